@@ -1,0 +1,1 @@
+"""Measurements of speed, search quality and statistical behaviour; see docs/performance.md."""

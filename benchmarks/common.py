@@ -1,0 +1,66 @@
+"""The workloads, and how they are timed and printed."""
+
+import statistics
+import time
+from typing import NamedTuple
+
+from sklearn_lca.datasets import load_symptoms, make_latent_classes
+
+
+class Workload(NamedTuple):
+    n_rows: int
+    n_items: int
+    n_categories: int
+    missing_rate: float
+    n_classes: int
+    n_starts: int
+
+
+WORKLOADS = {
+    "survey": Workload(1_800, 12, 4, 0.07, 5, 20),
+    "symptoms": Workload(7_161, 8, 2, 0.0, 6, 20),
+    "wide": Workload(3_000, 180, 2, 0.0, 4, 20),
+    "tall": Workload(100_000, 30, 2, 0.0, 6, 10),
+    "likert": Workload(200_000, 20, 5, 0.10, 5, 10),
+}
+
+
+def make_table(name):
+    if name == "symptoms":
+        return load_symptoms().data
+    n_rows, n_items, n_categories, missing_rate, n_classes, _ = WORKLOADS[name]
+    return make_latent_classes(
+        n_rows,
+        n_items,
+        n_classes,
+        n_categories=n_categories,
+        separation=0.4,
+        missing_rate=missing_rate,
+        random_state=0,
+    )[0]
+
+
+def timed(function, *args, **kwargs):
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return time.perf_counter() - start, result
+
+
+def medians(run, repeats=5, seconds=15):
+    """Median time and result of ``run(seed)``, with fewer repeats once ``seconds`` are spent."""
+    times, results = [], []
+    while len(times) < repeats and sum(times) < seconds:
+        elapsed, result = run(len(times))
+        times.append(elapsed)
+        results.append(result)
+    return statistics.median(times), statistics.median(results)
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells):
+    print()
+    print_row(*cells)
+    print_row(*["---"] * len(cells))

@@ -1,0 +1,20 @@
+"""The main job: a table with gaps in; a fit table, a chosen model and memberships out."""
+
+import numpy as np
+
+from sklearn_lca import EntropyClassSelector
+from sklearn_lca.datasets import load_house_votes
+
+votes = load_house_votes()
+selector = EntropyClassSelector(n_components=8, n_jobs=-1, random_state=0).fit(votes.data)
+print(selector.summary(feature_names=votes.feature_names))
+
+print("\nClass probabilities of the first five representatives")
+for party, shares in zip(votes.target[:5], selector.predict_proba(votes.data[:5]), strict=True):
+    print(f"{party:<12}", "  ".join(f"{share:.2f}" for share in shares))
+
+print("\nMembers of each class by party, which the model never saw")
+classes = selector.predict(votes.data)
+for party in ("democrat", "republican"):
+    members = np.bincount(classes[votes.target == party], minlength=selector.best_n_components_)
+    print(f"{party:<12}", "  ".join(f"{count:4d}" for count in members))

@@ -1,0 +1,167 @@
+"""Turn a table's labels into codes 0 to L - 1, with -1 for a missing answer."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import listing, quoted
+from ..exceptions import DataWarning
+from .inspection import CONTINUOUS_REMEDY, ColumnFacts, inspect_columns
+from .labels import MissingCodes, label_array, sort_labels, to_label
+from .table import Column, Table
+
+MAX_CATEGORIES = 10_000
+UNKNOWN_POLICIES = ("warn", "ignore", "error")
+
+
+class Encoded(NamedTuple):
+    codes: np.ndarray  # (n_rows, n_items), column-major
+    categories: list[np.ndarray]
+    warnings: list[Warning]  # returned, so that a search over many models issues them once
+
+
+def learn_codes(
+    table: Table,
+    weights: np.ndarray | None,
+    categories: Any,
+    missing_values: Any,
+    handle_unknown: str,
+) -> Encoded:
+    """Learn the categories of each column from the rows that count, and encode it."""
+    missing = MissingCodes(missing_values)
+    declared = declared_categories(categories, table.names)
+    codes, learnt, facts, unknown = [], [], [], {}
+    for position, name in enumerate(table.names):
+        column = table.column(position)
+        totals = np.bincount(column.index_of_row, weights)
+        labels = _used_labels(column, totals, missing, name, MAX_CATEGORIES)
+        distinct = list(dict.fromkeys(labels.values()))
+        levels = declared[position]
+        if levels is None:
+            levels = distinct if column.ordered else sort_labels(distinct)
+        elif clash := [level for level in levels if missing.label(level) is None]:
+            raise ValueError(
+                f"{quoted(clash)} is in missing_values and in the categories of column {name!r}."
+            )
+        column_codes, unknown[name] = _apply(column, labels, levels)
+        codes.append(column_codes)
+        learnt.append(label_array(levels))
+        n_answers = max(totals[list(labels)].sum(), int(np.count_nonzero(column_codes >= 0)))
+        facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None))
+    warnings = [*_report_unknown(unknown, handle_unknown), *inspect_columns(facts)]
+    return Encoded(np.array(codes).T, learnt, list(warnings))
+
+
+def apply_codes(
+    table: Table,
+    weights: np.ndarray | None,
+    categories: list[np.ndarray],
+    missing_values: Any,
+    handle_unknown: str,
+) -> Encoded:
+    """Encode a table with known categories."""
+    missing = MissingCodes(missing_values)
+    codes, unknown = [], {}
+    for position, (name, levels) in enumerate(zip(table.names, categories, strict=True)):
+        column = table.column(position)
+        labels = _used_labels(column, np.bincount(column.index_of_row, weights), missing, name)
+        column_codes, unknown[name] = _apply(column, labels, levels.tolist())
+        codes.append(column_codes)
+    return Encoded(np.array(codes).T, categories, list(_report_unknown(unknown, handle_unknown)))
+
+
+def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | None]:
+    """Read the ``categories`` parameter: for each column its levels, or None to learn them."""
+    if isinstance(categories, str) and categories == "auto":
+        return [None] * len(names)
+    if isinstance(categories, Mapping):
+        if strangers := [name for name in categories if name not in names]:
+            raise ValueError(f"categories names columns that are not items: {quoted(strangers)}.")
+        categories = [categories.get(name) for name in names]
+    if not _is_list(categories) or len(categories) != len(names):
+        raise ValueError(
+            f"categories must be 'auto', a list of levels for each of the {len(names)} items, or "
+            f"a dict of such lists by column; got {categories!r:.200}."
+        )
+    return [
+        None if levels is None else _declared_levels(levels, name)
+        for levels, name in zip(categories, names, strict=True)
+    ]
+
+
+def _is_list(value: Any) -> bool:
+    is_sized = isinstance(value, Sequence) or hasattr(value, "__array__")
+    return is_sized and hasattr(value, "__len__") and not isinstance(value, str | bytes)
+
+
+def _declared_levels(levels: Any, name: Any) -> list[Any]:
+    labels = [to_label(level) for level in levels] if _is_list(levels) else [None]
+    if None in labels or len(set(labels)) != len(labels) or len(labels) > MAX_CATEGORIES:
+        raise ValueError(
+            f"The categories of column {name!r} must be a list of at most {MAX_CATEGORIES:,} "
+            f"distinct values, none of them missing; got {levels!r:.200}."
+        )
+    return labels
+
+
+def _used_labels(
+    column: Column, totals: np.ndarray, missing: MissingCodes, name: Any, limit: float = np.inf
+) -> dict[int, Any]:
+    """Map the position of each value that occurs, and is not missing, to its label."""
+    labels, distinct = {}, set()
+    for position in totals.nonzero()[0].tolist():
+        try:
+            label = missing.label(column.values[position])
+        except ValueError as error:
+            raise ValueError(f"Column {name!r} holds {error}.") from None
+        if label is not None:
+            labels[position] = label
+            distinct.add(label)
+        if len(distinct) > limit:
+            raise ValueError(
+                f"Column {name!r} has more than {limit:,} distinct values, too many for a "
+                f"categorical item. {CONTINUOUS_REMEDY}."
+            )
+    return labels
+
+
+def _apply(
+    column: Column, labels: dict[int, Any], levels: list[Any]
+) -> tuple[np.ndarray, list[Any]]:
+    code_of = {level: code for code, level in enumerate(levels)}
+    lookup = np.full(len(column.values), -1, np.int8 if len(levels) < 127 else np.int16)
+    unknown: dict[Any, None] = {}
+    for position, label in labels.items():
+        if label in code_of:
+            lookup[position] = code_of[label]
+        else:
+            unknown[label] = None
+    return lookup.take(column.index_of_row), list(unknown)
+
+
+def _report_unknown(unknown: dict[Any, list[Any]], handle_unknown: str) -> Iterator[Warning]:
+    found = [f"{quoted(values)} in column {name!r}" for name, values in unknown.items() if values]
+    if not found or handle_unknown == "ignore":
+        return
+    message = f"Found unknown categories: {listing(found, '; ')}."
+    if handle_unknown == "error":
+        raise ValueError(f"{message} Set handle_unknown='warn' to treat them as missing.")
+    yield DataWarning(
+        f"{message} They were treated as missing; handle_unknown='ignore' does so in silence."
+    )
+
+
+def decode(codes: np.ndarray, categories: list[np.ndarray]) -> np.ndarray:
+    """Return the labels of codes: numeric if all items are, or else objects with None for -1."""
+    dtypes = {levels.dtype for levels in categories}
+    is_plain = (codes >= 0).all() and (len(dtypes) == 1 or all(d.kind in "if" for d in dtypes))
+    labels = (
+        np.full(codes.shape, None)
+        if not is_plain
+        else np.empty(codes.shape, np.result_type(*dtypes))
+    )
+    for position, levels in enumerate(categories):
+        known = codes[:, position] >= 0
+        labels[known, position] = levels[codes[known, position]]
+    return labels

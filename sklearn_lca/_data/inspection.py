@@ -1,0 +1,95 @@
+"""Spot columns that can be fitted but probably do not hold what the user thinks."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any, NamedTuple
+
+from .._messages import listing, quoted
+from ..exceptions import DataWarning
+from .labels import spelt_number
+
+_MISSING_SPELLINGS = {"na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", ".", "?"}
+_MISSING_NUMBERS = {-9, -77, -88, -97, -98, -99, -999, -9999, 97, 98, 99, 998, 999, 9999}
+_MANY_NUMBERS = 20
+_MANY_FRACTIONS = 12
+_FEWEST_IDS = 10
+
+CONTINUOUS_REMEDY = "Drop an ID, and bin a measurement (for example with KBinsDiscretizer)"
+
+
+class ColumnFacts(NamedTuple):
+    name: Any
+    labels: list[Any]  # those that occur
+    n_answers: float
+    declared: bool  # the user listed its categories, and so vouches for them
+
+
+def inspect_columns(columns: list[ColumnFacts]) -> Iterator[DataWarning]:
+    """Yield at most one warning of each kind for the whole table."""
+    learnt = [column for column in columns if not column.declared]
+    doubts = [
+        f"column {column.name!r} has {' and '.join(found)}"
+        for column in learnt
+        if (found := _doubtful_labels(column.labels))
+    ]
+    if doubts:
+        yield DataWarning(
+            f"Some values were kept as categories of their own: {listing(doubts, '; ')}. "
+            "If they mean a missing answer, pass them in missing_values; if they mean the same "
+            "answer, recode them; if they are right, list them in categories."
+        )
+    if many := [column for column in learnt if _looks_continuous(column)]:
+        found = [f"{column.name!r} ({len(column.labels):,} values)" for column in many]
+        yield DataWarning(
+            f"These columns look continuous or like an ID: {listing(found)}. Each value was "
+            f"treated as a category. {CONTINUOUS_REMEDY}; if the column is categorical, "
+            "list its values in categories."
+        )
+    if empty := [column.name for column in columns if not column.labels]:
+        yield DataWarning(
+            f"These columns are wholly missing and say nothing about the classes: {quoted(empty)}."
+        )
+    if constant := [column.name for column in columns if len(column.labels) == 1]:
+        yield DataWarning(
+            f"These columns are constant and say nothing about the classes: {quoted(constant)}."
+        )
+
+
+def _doubtful_labels(labels: list[Any]) -> list[str]:
+    alike: dict[Any, list[Any]] = {}
+    for label in labels:
+        key = spelt_number(label)
+        if isinstance(key, str):
+            key = " ".join(key.casefold().split())
+            key = {"true": True, "false": False}.get(key, key)
+        alike.setdefault(key, []).append(label)
+    found = [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+    found = [listing(found, limit=3)] if found else []
+
+    ordinary = [float(k) for k in alike if isinstance(k, Real) and k not in _MISSING_NUMBERS]
+    suspects = [
+        label
+        for key, group in alike.items()
+        for label in group
+        if key in _MISSING_SPELLINGS or (key in _MISSING_NUMBERS and _stands_apart(key, ordinary))
+    ]
+    if suspects:
+        found.append(f"{quoted(suspects)} (often a code for missing)")
+    return found
+
+
+def _stands_apart(code: float, ordinary: list[float]) -> bool:
+    if code < 0:
+        return min(ordinary, default=0) > code / 3
+    return max(ordinary, default=0) < code / 3
+
+
+def _looks_continuous(column: ColumnFacts) -> bool:
+    n_labels = len(column.labels)
+    if n_labels < _FEWEST_IDS:
+        return False
+    if n_labels >= column.n_answers * (0.5 if n_labels > _MANY_NUMBERS else 1):
+        return True
+    numbers = [n for n in map(spelt_number, column.labels) if isinstance(n, Real)]
+    has_fractions = any(isinstance(number, float) for number in numbers)
+    return len(numbers) > (_MANY_FRACTIONS if has_fractions else _MANY_NUMBERS)

@@ -1,0 +1,193 @@
+"""Read any container column by column, without converting it as a whole."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import narwhals as nw
+import numpy as np
+from scipy import sparse
+
+# Whole numbers within this span are their own index, which saves a sort.
+_DIRECT_SPAN = 4096
+# Below this many rows a Python loop is quicker than a handful of NumPy calls.
+_FEW_ROWS = 32
+
+
+class Column(NamedTuple):
+    """A column as ``values[index]``. Values are raw, and some may be unused."""
+
+    values: Sequence[Any] | np.ndarray
+    index_of_row: np.ndarray
+    ordered: bool = False
+
+
+class Table:
+    """A read-only view of the user's table.
+
+    ``native`` is what scikit-learn may inspect for column names and counts, and ``names``
+    are what messages call the columns: their labels, or else their positions.
+    """
+
+    def __init__(self, X: Any) -> None:
+        self.native = _as_two_dimensional(X)
+        self.shape: tuple[int, int] = self.native.shape
+        for size, unit in zip(self.shape, ("sample(s)", "feature(s)"), strict=True):
+            if size == 0:
+                raise ValueError(
+                    f"X is empty: found 0 {unit} (shape={self.shape}) "
+                    "while a minimum of 1 is required."
+                )
+        self.is_pandas = nw.dependencies.is_pandas_dataframe(self.native)
+        self.frame: Any = None
+        self.names: list[Any] = list(range(self.shape[1]))
+        if self.is_pandas:
+            self.names = self.native.columns.tolist()
+        elif not isinstance(self.native, np.ndarray) and not sparse.issparse(self.native):
+            self.frame = nw.from_native(self.native, eager_only=True)
+            self.names = self.frame.columns
+
+    def take(self, rows: np.ndarray) -> Any:
+        """Some of the rows, in the same kind of container."""
+        if self.is_pandas:
+            return self.native.iloc[rows]
+        return self.native[rows] if self.frame is None else self.frame[rows].to_native()
+
+    def column(self, position: int) -> Column:
+        """Factorise one column."""
+        try:
+            if self.is_pandas:
+                return _factorise_pandas(self.native.iloc[:, position])
+            if self.frame is not None:
+                return _factorise_series(self.frame.get_column(self.names[position]))
+            if isinstance(self.native, np.ndarray):
+                return _factorise_array(self.native[:, position])
+            return _factorise_array(self.native[:, [position]].toarray().ravel())
+        except TypeError as error:
+            raise TypeError(
+                f"Column {self.names[position]!r} holds a cell that cannot be a category: each "
+                f"argument must be a string, a number or another single value ({error})."
+            ) from None
+
+
+def _as_two_dimensional(X: Any) -> Any:
+    if not isinstance(X, np.ndarray):
+        if nw.dependencies.is_pandas_dataframe(X):
+            return X
+        if sparse.issparse(X):
+            _require_two_dimensions(X.shape)
+            return X.tocsc()
+        if isinstance(X, str | dict):
+            raise ValueError(
+                f"X must be a table (a dataframe, a 2-D array or a list of rows); got {X!r:.60}. "
+                "Load it into a pandas or polars DataFrame first."
+            )
+        frame = nw.from_native(X, pass_through=True)
+        if isinstance(frame, nw.DataFrame):
+            return frame.to_native()
+        if isinstance(frame, nw.LazyFrame):
+            raise ValueError(
+                f"X is a lazy table ({type(X).__module__.partition('.')[0]}), and this needs one "
+                "in memory. Call its collect() or compute() first if it fits."
+            )
+        X = _rows_to_array(X) if isinstance(X, list | tuple) else np.asarray(X)
+    if X.dtype.names and X.ndim == 1:
+        X = _rows_to_array(X.tolist())
+    _require_two_dimensions(X.shape)
+    return X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+
+
+def _rows_to_array(rows: Sequence[Any]) -> np.ndarray:
+    is_row = [hasattr(row, "__len__") and not isinstance(row, str | bytes) for row in rows]
+    if any(is_row):
+        lengths = [len(row) if ok else 1 for row, ok in zip(rows, is_row, strict=True)]
+        for number, length in enumerate(lengths):
+            if length != lengths[0]:
+                raise ValueError(
+                    f"The rows of X differ in length: row 0 has {lengths[0]} cells and "
+                    f"row {number} has {length}. Write None for a missing answer."
+                )
+    # Any other dtype would turn the NaN of ["a", nan] into text, and a masked cell into data.
+    masked = np.ma.MaskedArray
+    return np.array([row.tolist() if isinstance(row, masked) else row for row in rows], object)
+
+
+def _require_two_dimensions(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"X must be a 2D table of rows by items; got {len(shape)}D input of shape {shape}. "
+            "Reshape your data: [row] for a single row, or X.reshape(-1, 1) for a single item."
+        )
+
+
+def _factorise_pandas(series: Any) -> Column:
+    if series.dtype.name == "category":
+        values, index = series.cat.categories.tolist(), series.cat.codes.to_numpy()
+        return Column([None, *values], index.astype(np.intp) + 1, bool(series.cat.ordered))
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
+        return _factorise_array(series.to_numpy())
+    index, uniques = series.factorize()
+    values = uniques.to_numpy() if uniques.dtype.kind == "f" else uniques.tolist()
+    return Column([None, *values], index + 1)
+
+
+def _factorise_series(series: Any) -> Column:
+    dtype = series.dtype
+    exact_as_array = dtype.is_float() or (dtype.is_integer() and not series.null_count())
+    if exact_as_array:
+        return _factorise_array(series.to_numpy())
+    if dtype == nw.Categorical and series.implementation.is_polars():
+        series = series.cast(nw.String)
+    elif dtype not in (nw.String, nw.Enum) and not dtype.is_integer():
+        return _factorise_objects(series.to_list())
+    ordered = dtype == nw.Enum
+    values = list(dtype.categories) if ordered else series.drop_nulls().unique().to_list()
+    if not values:
+        return Column([None], np.zeros(len(series), np.intp))
+    positions = list(range(1, len(values) + 1))
+    index = series.replace_strict(values, positions, return_dtype=nw.Int64).fill_null(0)
+    return Column([None, *values], index.to_numpy(), ordered)
+
+
+def _factorise_array(cells: np.ndarray) -> Column:
+    if isinstance(cells, np.ma.MaskedArray):
+        values, index, _ = _factorise_array(cells.data)
+        return Column([None, *values], np.where(np.ma.getmaskarray(cells), 0, index + 1))
+    kind = cells.dtype.kind
+    if kind in "OT" or (kind in "biuUS" and len(cells) <= _FEW_ROWS):
+        return _factorise_objects(cells.tolist())
+    if len(cells) <= _FEW_ROWS:
+        return Column(cells, np.arange(len(cells)))
+    cells = np.ascontiguousarray(cells)
+    if kind == "b":
+        return Column([False, True], cells.astype(np.intp))
+    if kind in "iuf" and (column := _factorise_whole_numbers(cells)):
+        return column
+    return Column(*np.unique(cells, return_inverse=True))
+
+
+def _factorise_whole_numbers(cells: np.ndarray) -> Column | None:
+    low, high = float(np.fmin.reduce(cells)), float(np.fmax.reduce(cells))
+    if not (high - low < _DIRECT_SPAN and abs(low) < 2**23):
+        return None
+    gap = int(low) - 1
+    if cells.dtype.kind == "f":
+        # fmax turns NaN into the number just below the lowest value.
+        filled = np.fmax(cells, gap, dtype=np.float64)
+        index = filled.astype(np.intp)
+        if not np.array_equal(index, filled):
+            return None
+    else:
+        index = cells.astype(np.intp)
+    index -= gap
+    return Column([None, *range(int(low), int(high) + 1)], index)
+
+
+def _factorise_objects(cells: list[Any]) -> Column:
+    try:
+        distinct = dict.fromkeys(cells)
+    except TypeError:
+        cells = [None if cell is np.ma.masked else cell for cell in cells]
+        distinct = dict.fromkeys(cells)
+    position = {value: number for number, value in enumerate(distinct)}
+    index = np.fromiter(map(position.__getitem__, cells), np.intp, len(cells))
+    return Column(list(distinct), index)

@@ -1,0 +1,128 @@
+"""EM for a batch of starts at once, accelerated by SQUAREM (Varadhan and Roland, 2008)."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._progress import SILENT, Progress
+from .model import Model
+
+_BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
+_HOPE = 60  # cycles for which a run is credited with keeping up its present gain
+
+
+@dataclass
+class Runs:
+    """Where each of a batch of EM runs stands."""
+
+    theta: np.ndarray
+    objective: np.ndarray  # NaN for a run that failed
+    n_iter: np.ndarray
+    converged: np.ndarray
+    # How many random starts, and how many splits, each run stands for once equals are merged.
+    n_starts: np.ndarray
+    n_splits: np.ndarray
+
+    @classmethod
+    def begin(cls, theta: np.ndarray, *, are_splits: bool = False) -> "Runs":
+        n = len(theta)
+        return cls(
+            theta,
+            objective=np.full(n, -np.inf),
+            n_iter=np.zeros(n, int),
+            converged=np.zeros(n, bool),
+            n_starts=np.full(n, int(not are_splits)),
+            n_splits=np.full(n, int(are_splits)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, which: Any) -> "Runs":
+        return Runs(*(getattr(self, field.name)[which].copy() for field in fields(self)))
+
+    def __add__(self, other: "Runs") -> "Runs":
+        names = [field.name for field in fields(self)]
+        return Runs(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+
+def run_em(
+    model: Model,
+    starts: Runs,
+    max_iter: int,
+    tol: float,
+    *,
+    to_beat: float = -np.inf,
+    progress: Progress = SILENT,
+) -> Runs:
+    """Continue each run until its objective per row gains at most ``tol``, twice running.
+
+    A run that has no prospect of reaching ``to_beat`` is given up, not converged.
+    """
+    runs = starts[:]
+    batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
+    progress.expect(len(runs))
+    with np.errstate(all="ignore"):
+        for first in range(0, len(runs), batch_size):
+            batch = np.arange(first, min(first + batch_size, len(runs)))
+            _advance(model, runs, batch, max_iter, tol * model.patterns.total, to_beat, progress)
+    return runs
+
+
+def _advance(
+    model: Model,
+    runs: Runs,
+    active: np.ndarray,
+    max_iter: int,
+    least_gain: float,
+    to_beat: float,
+    progress: Progress,
+) -> None:
+    theta, n_iter = runs.theta[active], runs.n_iter[active]
+    before, gain_before = np.full((2, len(active)), [[-np.inf], [np.inf]])
+    longest_step = np.full(len(active), 4.0)
+    while True:
+        once, objective = model.step(theta)
+        gain = objective - before
+        recent_gain = np.maximum(gain, gain_before)
+        converged = recent_gain <= least_gain
+        failed = ~np.isfinite(objective)
+        hopeless = objective + _HOPE * recent_gain < to_beat
+        done = converged | failed | hopeless | (n_iter >= max_iter)
+        if done.any():
+            which = active[done]
+            runs.theta[which], runs.n_iter[which] = theta[done], n_iter[done]
+            runs.objective[which] = np.where(failed, np.nan, objective)[done]
+            runs.converged[which] = (converged & ~failed)[done]
+            progress.advance(len(which))
+            if done.all():
+                return
+            active, theta, once, objective, gain, n_iter, longest_step = (
+                array[~done]
+                for array in (active, theta, once, objective, gain, n_iter, longest_step)
+            )
+        before, gain_before = objective, gain
+        if n_iter.max() + 3 > max_iter:
+            theta, n_iter = once, n_iter + 1
+        else:
+            theta, longest_step = _squarem_cycle(model, theta, once, longest_step)
+            n_iter = n_iter + 3
+
+
+def _squarem_cycle(
+    model: Model, theta: np.ndarray, once: np.ndarray, longest_step: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Extrapolate from two EM steps, and keep the result only where the objective rose."""
+    twice, objective_once = model.step(once)
+    change = once - theta
+    bend = twice - once - change
+    ratio = np.einsum("skw,skw->s", change, change) / np.einsum("skw,skw->s", bend, bend)
+    step = np.fmin(np.fmax(np.sqrt(ratio), 1), longest_step)
+    reach = step[:, None, None]
+    extrapolated = model.project(theta + reach * (2 * change + reach * bend), twice)
+    settled, objective = model.step(extrapolated)
+    improved = objective >= objective_once
+    settled[~improved] = twice[~improved]
+    grown = np.where(step < longest_step, longest_step, np.minimum(4 * longest_step, 1e5))
+    return settled, np.where(improved, grown, np.maximum(step / 2, 2))

@@ -1,0 +1,134 @@
+"""One pass over the data for a whole batch of models.
+
+A pattern is a row of *features*: a one, then an indicator for each cell. The joint
+log-probability of a pattern and a class is the product of that row with the class's *natural
+parameters*: its log-weight, then its log-probabilities. So the E-step of all models is one
+matrix product, and their expected counts are another.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .patterns import Cells, Patterns
+from .threads import Threads
+
+_CACHE_BYTES = 2**28  # larger tables rebuild their features block by block
+_BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
+_THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
+_MAX_CHUNKS = 32
+_SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
+_NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
+
+
+class Kernel:
+    """Natural parameters in, expected counts and log-likelihoods out."""
+
+    def __init__(self, patterns: Patterns, threads: Threads, dtype: type = np.float64) -> None:
+        self._patterns, self._threads, self._dtype = patterns, threads, dtype
+        cells = patterns.cells
+        self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
+        # Shares keep weights of any scale within the range of single precision.
+        self._shares = patterns.counts / patterns.total
+        self._rounded_shares = self._shares.astype(dtype, copy=False)
+
+        # In an item without gaps the others imply the commonest cell, which halves binary data.
+        is_complete = patterns.codes.min(axis=0) >= 0
+        is_implied = is_complete[cells.item] & (patterns.cell_rank == cells.offsets[cells.item])
+        is_implied &= not self._is_sparse
+        stored = np.argsort(patterns.cell_rank)
+        stored = np.arange(cells.size) if self._is_sparse else stored[~is_implied[stored]]
+        self._stored_item = cells.item[stored]
+        self._stored_code = cells.code[stored, None].astype(patterns.codes.dtype)
+        self._expansion = _expansion(patterns, stored, np.flatnonzero(is_implied))
+        self._reduction = self._expansion.T
+
+        self._cache = None
+        if not self._is_sparse and (len(stored) + 1) * len(patterns) * 8 <= _CACHE_BYTES:
+            self._cache = self._features(slice(None))
+
+    def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``."""
+        n_models, n_classes, n_features = natural.shape
+        exact = natural.reshape(-1, n_features) @ self._reduction
+        stacked = exact.astype(self._dtype, copy=False)
+
+        def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
+            counts, log_likelihood = self._block(stacked, n_classes, blocks[0])
+            for rows in blocks[1:]:
+                more_counts, more_likelihood = self._block(stacked, n_classes, rows)
+                counts += more_counts
+                log_likelihood += more_likelihood
+            return counts, log_likelihood
+
+        parts = self._threads.map(run, self._chunks(*stacked.shape))
+        counts, log_likelihood = parts[0]
+        for more_counts, more_likelihood in parts[1:]:
+            counts += more_counts
+            log_likelihood += more_likelihood
+        if stacked is not exact:
+            # The counts are the gradient, so this undoes the rounding of the parameters.
+            log_likelihood += (counts * (exact - stacked)).reshape(n_models, -1).sum(axis=1)
+        total = self._patterns.total
+        return (counts @ self._expansion).reshape(natural.shape) * total, log_likelihood * total
+
+    def _chunks(self, n_columns: int, n_stored: int) -> list[list[slice]]:
+        """Cut the rows without regard to the threads, so that they cannot change a sum."""
+        n_rows = len(self._patterns)
+        width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
+        n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128))
+        if n_rows * (n_columns + n_stored // 4) >= 2 * _THREAD_ENTRIES:
+            n_blocks += n_blocks % 2
+        size = -(-n_rows // n_blocks)
+        blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
+        return [blocks[first::_MAX_CHUNKS] for first in range(min(len(blocks), _MAX_CHUNKS))]
+
+    def _features(self, rows: slice) -> Any:
+        """The stored features of some patterns, one pattern to a column."""
+        codes = self._patterns.codes[rows]
+        if self._is_sparse:
+            return one_hot(codes, self._patterns.cells).astype(self._dtype).T
+        features: np.ndarray = np.empty((len(self._stored_item) + 1, len(codes)), self._dtype)
+        features[0] = 1
+        features[1:] = codes.T[self._stored_item] == self._stored_code
+        return features
+
+    def _block(
+        self, stacked: np.ndarray, n_classes: int, rows: slice
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features = self._features(rows) if self._cache is None else self._cache[:, rows]
+        joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
+        shift = joint.max(axis=1)
+        joint -= shift[:, None]
+        np.maximum(joint, np.full(joint.shape[-1], _NEGLIGIBLE, self._dtype), out=joint)
+        np.exp(joint, out=joint)
+        total = joint.sum(axis=1)
+        joint *= (self._rounded_shares[rows] / total)[:, None]
+        counts = joint.reshape(len(stacked), -1) @ features.T
+        shift += np.log(total)
+        log_likelihood = shift.astype(float, copy=False) @ self._shares[rows]
+        return counts.astype(float, copy=False), log_likelihood
+
+
+def one_hot(codes: np.ndarray, cells: Cells) -> Any:
+    """The features of patterns as a sparse matrix, one pattern to a row."""
+    columns = np.column_stack([np.zeros(len(codes), np.intp), cells.of(codes) + 1])
+    present = columns <= cells.size
+    starts = np.append(0, present.sum(axis=1).cumsum())
+    shape = (len(codes), cells.size + 1)
+    return sparse.csr_array((np.ones(starts[-1]), columns[present], starts), shape=shape)
+
+
+def _expansion(patterns: Patterns, stored: np.ndarray, implied: np.ndarray) -> Any:
+    """The matrix that turns stored features into all features."""
+    cells = patterns.cells
+    implied_of_item = np.full(cells.n_items, -1)
+    implied_of_item[cells.item[implied]] = implied
+    partner = implied_of_item[cells.item[stored]]
+    has_partner = np.flatnonzero(partner >= 0)
+    rows = np.r_[0 : len(stored) + 1, np.zeros_like(implied), has_partner + 1]
+    columns = np.r_[0, stored + 1, implied + 1, partner[has_partner] + 1]
+    signs = np.r_[np.ones(1 + len(stored) + len(implied)), -np.ones(len(has_partner))]
+    matrix = sparse.csr_array((signs, (rows, columns)), shape=(len(stored) + 1, cells.size + 1))
+    return matrix.toarray() if cells.size <= 128 else matrix

@@ -1,0 +1,143 @@
+"""The search for the best optimum: random starts, then dropping and splitting classes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._progress import SILENT, Progress
+from .em import Runs, run_em
+from .model import Model
+from .optima import SAME_OBJECTIVE, merge_equal
+
+_ROUGH_TOL = 1e-6  # enough to see which optimum a run is heading for
+_SEARCH_TOL = 1e-8  # enough to rank optima; only the leaders go on to the user's tolerance
+_N_LEADERS = 8
+_SAMPLE_ROWS = 8_000
+_SAMPLE_ROWS_PER_CLASS = 1_000
+_MAX_ROUNDS = 40
+_N_NEIGHBOURS = 24
+_PATIENCE = 12  # rounds without a gain
+_IDLE_WORK = 2.5e9  # multiplications without a gain, which ends the search sooner on large tables
+
+
+@dataclass
+class Search:
+    """The settings of one fit, and its random numbers."""
+
+    max_iter: int
+    tol: float
+    refine: bool
+    rng: np.random.Generator
+    progress: Progress = SILENT
+    n_failed: int = 0
+
+    def run(self, model: Model, starts: np.ndarray) -> Runs:
+        """Return the distinct optima, best first."""
+        n_classes = starts.shape[1]
+        refine = self.refine and n_classes > 1
+        sample_size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CLASS * n_classes)
+        is_tall = len(model.patterns) > 3 * sample_size and min(len(starts), n_classes) > 1
+        scout = model.on(model.patterns.subsample(sample_size, self.rng)) if is_tall else model
+
+        optima = self._climb(scout, self._approach(scout, Runs.begin(starts)))
+        if refine:
+            # The fewer starts agree, the more rugged the likelihood and the longer the search.
+            disagreeing = 1 - optima.n_starts[0] / (len(starts) + 1)
+            optima = self._refine(scout, optima, int(np.ceil(_PATIENCE * disagreeing)))
+        if is_tall:
+            # What the split search passed through on the sample is not worth a full pass.
+            optima = optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)]
+            optima.n_iter[:] = 0
+            optima = self._climb(model, optima)
+            if refine:  # a class can be too rare to show in the sample
+                optima = self._refine(model, optima, patience=1)
+        return self._finish(model, optima)
+
+    def grow(self, model: Model, smaller: np.ndarray, n_classes: int) -> Runs:
+        """Return optima reached by splitting the classes of a smaller solution.
+
+        The smaller solution with a class in two equal halves is among the starts, so the best
+        result is at least as good as it.
+        """
+        theta = smaller
+        for size in range(len(smaller), n_classes):
+            halves = model.split(model.loosen(theta[None], self.rng)[0], self.rng)
+            starts = np.concatenate([np.tile(theta, (size, 1, 1)), halves[:, 1:]], axis=1)
+            starts[np.arange(size), np.arange(size)] = halves[:, 0]
+            twin = model.halve(theta[:1])
+            starts = np.concatenate([[np.concatenate([twin, theta[1:], twin])], starts])
+            optima = self._climb(model, Runs.begin(model.normalise(starts), are_splits=True))
+            theta = optima.theta[0]
+        return self._finish(model, optima)
+
+    def _approach(self, model: Model, starts: Runs, to_beat: float = -np.inf) -> Runs:
+        """Bring runs near their optima in single precision, leaving iterations for the rest."""
+        if len(starts) == 1 or self.max_iter < 100:
+            return starts
+        return self._run(model.rough, starts, self.max_iter // 2, _ROUGH_TOL, to_beat)
+
+    def _climb(self, model: Model, starts: Runs, to_beat: float = -np.inf) -> Runs:
+        return self._run(model, starts, self.max_iter, _SEARCH_TOL, to_beat)
+
+    def _run(self, model: Model, starts: Runs, max_iter: int, tol: float, to_beat: float) -> Runs:
+        tol = max(tol, self.tol)
+        runs = run_em(model, starts, max_iter, tol, to_beat=to_beat, progress=self.progress)
+        failed = np.isnan(runs.objective)
+        self.n_failed += int(runs.n_starts[failed].sum())
+        if failed.all():
+            raise ValueError(
+                f"The likelihood was not finite in any of {len(runs)} starts. Check the scale of "
+                f"sample_weight, whose sum is {model.patterns.total:g}."
+            )
+        return merge_equal(model, runs[~failed])
+
+    def _refine(self, model: Model, optima: Runs, patience: int) -> Runs:
+        """Try batches of neighbours of the best solution until several bring no gain."""
+        work_per_step = len(model.patterns) * optima.theta.shape[1] * (model.cells.size + 50)
+        margin = 0.1 * SAME_OBJECTIVE * model.patterns.total
+        idle_rounds = idle_work = 0
+        for _ in range(_MAX_ROUNDS):
+            best = optima.objective[0]
+            runs = Runs.begin(self._neighbours(model, optima.theta[0]), are_splits=True)
+            runs = self._approach(model, runs, to_beat=best)
+            idle_work += runs.n_iter.sum() * work_per_step
+            runs = runs[(runs.objective > best - 30 * margin) | (runs.n_iter == 0)]
+            if len(runs):
+                runs = self._climb(model, runs, to_beat=best - margin)
+                optima = merge_equal(model, optima + runs[runs.converged | (runs.objective > best)])
+            idle_rounds += 1
+            if optima.objective[0] > best + margin:
+                idle_rounds = idle_work = 0
+            if idle_rounds >= patience or (idle_rounds >= 2 and idle_work > _IDLE_WORK):
+                break
+        return optima
+
+    def _neighbours(self, model: Model, theta: np.ndarray) -> np.ndarray:
+        """Copies of a solution in which one class is dropped and another is split in two."""
+        n_classes = len(theta)
+        pairs = np.argwhere(~np.eye(n_classes, dtype=bool))
+        n_neighbours = min(_N_NEIGHBOURS, 3 * len(pairs))
+        dropped, parent = np.resize(self.rng.permutation(pairs), (n_neighbours, 2)).T
+        neighbours = model.loosen(np.tile(theta, (n_neighbours, 1, 1)), self.rng)
+        halves = model.split(neighbours[np.arange(n_neighbours), parent], self.rng)
+        neighbours[np.arange(n_neighbours), parent] = halves[:, 0]
+        neighbours[np.arange(n_neighbours), dropped] = halves[:, 1]
+        return model.normalise(neighbours)
+
+    def _finish(self, model: Model, optima: Runs) -> Runs:
+        """Take the leading solutions to the full tolerance, and the best off a false boundary."""
+        is_close = optima.objective >= optima.objective[0] - SAME_OBJECTIVE * model.patterns.total
+        n_leaders = min(int(is_close.sum()), _N_LEADERS)
+        leaders = run_em(model, optima[:n_leaders], self.max_iter, self.tol)
+        optima = merge_equal(model, leaders + optima[n_leaders:])
+        for _ in range(3):
+            lifted = model.release(optima.theta[:1]) if optima.converged[0] else None
+            if lifted is None:
+                break
+            run = optima[:1]
+            run.theta = lifted
+            run = run_em(model, run, self.max_iter, self.tol)
+            if not run.objective[0] > optima.objective[0]:
+                break
+            optima = merge_equal(model, run + optima[1:])
+        return optima

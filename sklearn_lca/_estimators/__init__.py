@@ -1,0 +1,1 @@
+"""Thin estimators: validate, encode, call the engine, name the results."""

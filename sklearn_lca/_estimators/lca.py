@@ -1,0 +1,293 @@
+"""Latent class analysis by maximum likelihood."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.encoding import declared_categories
+from .._data.labels import label_array
+from .._engine.criteria import classification_entropy
+from .._engine.em import Runs
+from .._engine.identifiability import count_parameters
+from .._engine.model import Model
+from .._engine.search import Search
+from .._engine.threads import use_threads
+from .._messages import counted
+from .._progress import progress_bar
+from .._reports.mixture import mixture_report
+from .._reports.report import Report
+from .._validation import check_flag, check_integer, check_number, make_rng
+from ..exceptions import ModelWarning
+from .base import Prepared
+from .findings import doubt_classes, doubt_size
+from .mixture import Mixture
+from .parameters import read_probabilities, read_weights
+
+_DEFAULT_STARTS = 20
+
+
+class LatentClassAnalysis(Mixture):
+    """Latent class analysis of categorical items, with missing answers.
+
+    Maximises ``sum_i log sum_k w_k prod_j p_kj(x_ij)``, where the product runs over the items
+    that row ``i`` answered. That is valid when answers are missing at random.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of classes.
+    n_init : int or "auto", default="auto"
+        The number of starts. "auto" is 20, or 1 when ``probabilities_init`` is given.
+    refine : bool, default=True
+        Whether to search on from the best start, by dropping one class and splitting another.
+        This finds optima that restarts alone miss.
+    max_iter : int, default=5000
+        The most EM steps that one start may take.
+    tol : float, default=1e-10
+        A solution has converged when two accelerated cycles running, of three EM steps each,
+        raise the log-likelihood per row by no more than this.
+    alpha : float, default=0.0
+        A pseudo-count added to each category of each item in each class. It keeps
+        probabilities off zero; 0 gives plain maximum likelihood.
+    weights_init : array-like of shape (n_components,), default=None
+        The class weights of the first start.
+    probabilities_init : list of arrays of shape (n_components, n_categories), default=None
+        The response probabilities of the first start, one array per item.
+    categories : "auto", list of lists or dict, default="auto"
+        The categories of each item, in order. A dict names only the columns it sets.
+    missing_values : value or list of values, default=None
+        Further codes that mean a missing answer, such as -99.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do with a value outside ``categories_``. Unless "error", it counts as missing.
+    n_jobs : int, default=None
+        The number of threads; None uses as many as BLAS may. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the starts and the search.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_components,)
+        The share of each class, largest first.
+    probabilities_ : list of ndarrays of shape (n_components, n_categories)
+        For each item, the probability of each category in each class.
+    categories_ : list of ndarrays
+        For each item, the labels of the columns of its probabilities.
+    log_likelihood_ : float
+        The total over the training rows, without any ``alpha`` term.
+    n_parameters_ : int
+        The number of free parameters.
+    n_samples_ : float
+        The number of rows with an answer, or the sum of their weights.
+    converged_ : bool
+        Whether the returned solution met ``tol``.
+    n_iter_ : int
+        The EM steps that the returned solution took.
+    optima_ : dict of ndarrays
+        The distinct solutions, best first: ``log_likelihood``; ``count``, how often each was
+        reached, which is ``n_starts`` starts plus ``n_splits`` split searches; ``converged``;
+        and ``weight_0``, ``weight_1`` and so on.
+    n_failed_starts_ : int
+        The starts that were dropped because their likelihood was not finite.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.datasets import load_caries
+    >>> model = LatentClassAnalysis(3, random_state=0).fit(load_caries().data)
+    >>> model.weights_.round(3)
+    array([0.717, 0.21 , 0.073])
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_init: int | str = "auto",
+        refine: bool = True,
+        max_iter: int = 5000,
+        tol: float = 1e-10,
+        alpha: float = 0.0,
+        weights_init: Any = None,
+        probabilities_init: Any = None,
+        categories: Any = "auto",
+        missing_values: Any = None,
+        handle_unknown: str = "warn",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_init = n_init
+        self.refine = refine
+        self.max_iter = max_iter
+        self.tol = tol
+        self.alpha = alpha
+        self.weights_init = weights_init
+        self.probabilities_init = probabilities_init
+        self.categories = categories
+        self.missing_values = missing_values
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @classmethod
+    def from_parameters(
+        cls, weights: Any, probabilities: Any, categories: Any = None, feature_names: Any = None
+    ) -> Self:
+        """Make a fitted model from published figures.
+
+        The classes keep the order in which they are given. Sums within 0.02 of one are taken
+        for rounding, and rescaled.
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_components,)
+            The share of each class.
+        probabilities : list of arrays of shape (n_components, n_categories)
+            For each item, the probability of each category in each class.
+        categories : list of lists, default=None
+            The labels of each item's categories; by default 0, 1, 2 and so on.
+        feature_names : list of str, default=None
+            The column names that new tables will have.
+
+        Returns
+        -------
+        LatentClassAnalysis
+            Ready to predict, score and sample.
+        """
+        weights = read_weights("weights", weights)
+        tables = read_probabilities("probabilities", probabilities, len(weights))
+        model = cls(len(weights), categories="auto" if categories is None else categories)
+        model.n_features_in_ = len(tables)
+        model._column_names = list(range(len(tables)))
+        if feature_names is not None:
+            model._column_names = model._item_names(feature_names)
+            model.feature_names_in_ = np.array(model._column_names, dtype=object)
+        declared = declared_categories(model.categories, model._column_names)
+        model.categories_ = [
+            label_array(list(range(table.shape[1])) if levels is None else levels)
+            for levels, table in zip(declared, tables, strict=True)
+        ]
+        n_levels = model._cells.n_levels.tolist()
+        model.probabilities_ = read_probabilities("probabilities", tables, len(weights), n_levels)
+        model.weights_ = weights
+        model.n_parameters_ = count_parameters(len(weights), model._cells)
+        return model
+
+    def summary(self, *, feature_names: Any = None) -> Report:
+        """Report the fit, the class sizes and the response probabilities.
+
+        Parameters
+        ----------
+        feature_names : list of str, default=None
+            Names for the columns of a table that had none.
+
+        Returns
+        -------
+        Report
+            Text to print, with its tables as data in ``tables``.
+        """
+        check_is_fitted(self)
+        return mixture_report(self, self._item_names(feature_names))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("n_components", self.n_components)
+        if not (isinstance(self.n_init, str) and self.n_init == "auto"):
+            check_integer("n_init", self.n_init)
+        check_flag("refine", self.refine)
+        check_integer("max_iter", self.max_iter)
+        check_number("tol", self.tol)
+        check_number("alpha", self.alpha)
+
+    def _fit_prepared(self, prepared: Prepared) -> None:
+        rng = make_rng(self.random_state)
+        with (
+            use_threads(self.n_jobs) as threads,
+            progress_bar(self.verbose, "Fitting", "run") as progress,
+        ):
+            model = Model(prepared.patterns, threads, self.alpha)
+            search = Search(self.max_iter, self.tol, self.refine, rng, progress)
+            optima = search.run(model, self._starts(model, rng))
+            self.n_failed_starts_ = search.n_failed
+            self._name_results(model, optima)
+
+    def _starts(self, model: Model, rng: np.random.Generator) -> np.ndarray:
+        is_given = self.probabilities_init is not None
+        n_starts = (1 if is_given else _DEFAULT_STARTS) if self.n_init == "auto" else self.n_init
+        n_classes = self.n_components
+        starts = model.random_starts(int(n_starts), n_classes, rng)
+        if self.weights_init is not None:
+            starts[0, :, 0] = read_weights("weights_init", self.weights_init, n_classes)
+        if is_given:
+            n_levels = model.cells.n_levels.tolist()
+            tables = read_probabilities(
+                "probabilities_init", self.probabilities_init, n_classes, n_levels
+            )
+            starts[0, :, 1:] = np.hstack(tables)
+        return starts
+
+    @property
+    def _theta(self) -> np.ndarray:
+        return np.column_stack([self.weights_, *self.probabilities_])
+
+    def _name_results(self, model: Model, optima: Runs) -> None:
+        patterns = model.patterns
+        theta = model.sort_classes(optima.theta[0])
+        log_likelihoods = optima.objective - model.penalty(optima.theta)
+        self.weights_ = theta[:, 0].copy()
+        self.probabilities_ = model.cells.split(theta[:, 1:])
+        self.log_likelihood_ = float(log_likelihoods[0])
+        self.n_parameters_ = count_parameters(len(theta), model.cells)
+        self.converged_ = bool(optima.converged[0])
+        self.n_iter_ = int(optima.n_iter[0])
+        sizes = -np.sort(-optima.theta[:, :, 0])
+        self.optima_ = {
+            "log_likelihood": log_likelihoods,
+            "count": optima.n_starts + optima.n_splits,
+            "n_starts": optima.n_starts,
+            "n_splits": optima.n_splits,
+            "converged": optima.converged,
+        } | {f"weight_{k}": column.copy() for k, column in enumerate(sizes.T)}
+        shares, _ = self._posteriors(patterns.codes)
+        entropy = classification_entropy(shares, patterns.counts)
+        self._fit_statistics = self._name_statistics(self.log_likelihood_, patterns.total, entropy)
+        self._doubts = [
+            *doubt_size(len(theta), patterns),
+            *doubt_classes(self.weights_, theta[:, 1:], patterns),
+        ]
+
+    def _model_warnings(self) -> list[Warning]:
+        warnings: list[Warning] = [ModelWarning(doubt) for doubt in self._doubts]
+        if not self.converged_:
+            warnings.append(
+                ConvergenceWarning(
+                    f"The best solution with {counted(len(self.weights_), 'class', 'classes')} did "
+                    f"not converge in {counted(self.max_iter, 'step')}. Raise max_iter or tol."
+                )
+            )
+        return warnings
+
+    def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
+        """Search again from a model with fewer classes that has the higher likelihood."""
+        before = self.optima_
+        with use_threads(self.n_jobs) as threads:
+            model = Model(prepared.patterns, threads, self.alpha)
+            search = Search(self.max_iter, self.tol, self.refine, make_rng(self.random_state))
+            grown = search.grow(model, smaller._theta, self.n_components)
+            objective = self.log_likelihood_ + model.penalty(self._theta)
+            if grown.objective[0] > objective + 1e-9 * model.patterns.total:
+                self._name_results(model, grown[:1])
+                self.optima_ = {n: np.append(self.optima_[n], before[n]) for n in before}
+        # Two models that fit the table equally well can still differ by rounding.
+        if 0 < smaller.log_likelihood_ - self.log_likelihood_ <= 2e-9 * self.n_samples_:
+            self.log_likelihood_ = self.optima_["log_likelihood"][0] = smaller.log_likelihood_
+            entropy = self._fit_statistics["classification_entropy"]
+            self._fit_statistics = self._name_statistics(
+                self.log_likelihood_, self.n_samples_, entropy
+            )

@@ -1,0 +1,137 @@
+"""What a fitted latent class model can do, however it was estimated."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.encoding import decode
+from .._engine import criteria
+from .._engine.model import floored_log
+from .._engine.scoring import draw_items, invert_cdf, posteriors
+from .._validation import check_integer, make_rng
+from .base import CategoricalEstimator, require_answers
+from .wrapped import unwrap
+
+
+class Mixture(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityMixin, CategoricalEstimator
+):
+    weights_: np.ndarray
+    probabilities_: list[np.ndarray]
+    n_parameters_: int
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "weights_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.weights_)
+
+    def _posteriors(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        probabilities = np.concatenate(self.probabilities_, axis=1)
+        return posteriors(floored_log(self.weights_), probabilities, self._cells, codes)
+
+    def _statistics(self, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+        n_samples = require_answers(counts)
+        shares, log_likelihoods = self._posteriors(codes)
+        log_likelihood = float(counts @ log_likelihoods)
+        entropy = criteria.classification_entropy(shares, counts)
+        return self._name_statistics(log_likelihood, n_samples, entropy)
+
+    def _name_statistics(
+        self, log_likelihood: float, n_samples: float, entropy: float
+    ) -> dict[str, float]:
+        return {
+            "log_likelihood": log_likelihood,
+            "n_parameters": self.n_parameters_,
+            "classification_entropy": entropy,
+            "relative_entropy": criteria.relative_entropy(entropy, n_samples, len(self.weights_)),
+            **criteria.information_criteria(log_likelihood, self.n_parameters_, n_samples, entropy),
+        }
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the posterior probability of each class, given the answers that a row has.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_columns)
+            Rows with the columns seen in ``fit``. A row without answers gets the class weights.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_components)
+            Each row sums to one.
+        """
+        return self._posteriors(self._encode(X)[0])[0]
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable class of each row, as an array of shape (n_rows,)."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+        """Fit the model, and return the most probable class of each row."""
+        return self.fit(X, y, sample_weight).predict(X)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the posteriors of ``predict_proba`` as features for a later step."""
+        return self.predict_proba(X)
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """Return the log-likelihood of each row's answers; zero for a row without any."""
+        codes, counts = self._encode(X)
+        return np.where(counts > 0, self._posteriors(codes)[1], 0.0)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean log-likelihood of the rows that have an answer; higher is better."""
+        codes, counts = self._encode(X, sample_weight)
+        return float(counts @ self._posteriors(codes)[1]) / require_answers(counts)
+
+    def aic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return Akaike's information criterion on ``X``; lower is better."""
+        return self._statistics(*self._encode(X, sample_weight))["aic"]
+
+    def bic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return the Bayesian information criterion on ``X``; lower is better."""
+        return self._statistics(*self._encode(X, sample_weight))["bic"]
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """Draw complete rows from the model.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int, RandomState or Generator, default=None
+            By default, that of the estimator.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_columns)
+            The answers, in the labels of ``categories_``.
+        classes : ndarray of shape (n_samples,)
+            The class that each row was drawn from.
+        """
+        check_is_fitted(self)
+        check_integer("n_samples", n_samples)
+        rng = make_rng(self.random_state if random_state is None else random_state)
+        classes = invert_cdf(self.weights_, rng.random(n_samples))
+        return decode(draw_items(classes, self.probabilities_, rng), self.categories_), classes
+
+
+def unwrap_mixture(estimator: Any, X: Any = None) -> tuple[Any, Any]:
+    """Like ``unwrap``, for statistics that only a latent class model has."""
+    model, X = unwrap(estimator, X)
+    if not isinstance(model, Mixture):
+        raise ValueError(
+            "This needs a fitted latent class model, or a search or pipeline that holds one; "
+            f"got {model!r}."
+        )
+    return model, X

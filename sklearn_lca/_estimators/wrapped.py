@@ -1,0 +1,83 @@
+"""An estimator that is searched over: bare, or at the end of a pipeline."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+
+def final_step(estimator: Any) -> Any:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    return estimator
+
+
+def parameter_path(estimator: Any, name: str) -> str:
+    """What ``set_params`` calls a parameter of the final step."""
+    if not isinstance(estimator, Pipeline):
+        return name
+    step_name, step = estimator.steps[-1]
+    return f"{step_name}__{parameter_path(step, name)}"
+
+
+def with_final_step(estimator: Any, final: Any) -> Any:
+    """A pipeline that shares the leading steps and ends in ``final``; or ``final`` itself."""
+    if not isinstance(estimator, Pipeline):
+        return final
+    name, step = estimator.steps[-1]
+    steps = [*estimator.steps[:-1], (name, with_final_step(step, final))]
+    return Pipeline(**estimator.get_params(deep=False) | {"steps": steps})
+
+
+def _leading_steps(estimator: Any) -> list[Any]:
+    if not isinstance(estimator, Pipeline):
+        return []
+    steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+    return steps[:-1] + _leading_steps(steps[-1])
+
+
+def fit_leading_steps(
+    estimator: Any, X: Any, y: Any, weights: np.ndarray | None
+) -> tuple[Any, Any]:
+    """Return a copy whose leading steps are fitted, and what they hand to the final step."""
+    estimator = clone(estimator)
+    for step in _leading_steps(estimator):
+        given = {"sample_weight": weights} if weights is not None and _takes_weights(step) else {}
+        if hasattr(step, "fit_transform"):
+            X = step.fit_transform(X, y, **given)
+        else:
+            X = step.fit(X, y, **given).transform(X)
+    return estimator, X
+
+
+def apply_leading_steps(estimator: Any, X: Any) -> Any:
+    for step in _leading_steps(estimator):
+        X = step.transform(X)
+    return X
+
+
+def _takes_weights(step: Any) -> bool:
+    if has_fit_parameter(step, "sample_weight"):
+        return True
+    # A composite step can pass weights on only through metadata routing.
+    return bool(
+        get_config()["enable_metadata_routing"]
+        and get_routing_for_object(step).consumes("fit_transform", ["sample_weight"])
+    )
+
+
+def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
+    """Return the model inside any fitted searches and pipelines, and ``X`` as it reaches it."""
+    while True:
+        if isinstance(estimator, Pipeline):
+            X = None if X is None else apply_leading_steps(estimator, X)
+            estimator = final_step(estimator)
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        else:
+            check_is_fitted(estimator)
+            return estimator, X

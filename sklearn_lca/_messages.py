@@ -1,0 +1,36 @@
+"""Helpers for the wording and the delivery of warnings and errors."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+_LIBRARY_PACKAGES = {"sklearn_lca", "sklearn", "joblib", "contextlib"}
+
+
+def warn(warning: Warning) -> None:
+    """Issue a warning that points at the user's line, however deep the call is."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY_PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+def listing(parts: Iterable[str], separator: str = ", ", limit: int = 10) -> str:
+    """Join phrases, counting those past the limit."""
+    parts = list(parts)
+    rest = f" and {len(parts) - limit:,} more" if len(parts) > limit else ""
+    return separator.join(parts[:limit]) + rest
+
+
+def quoted(values: Iterable[Any]) -> str:
+    """List values as the user would type them."""
+    return listing(map(repr, values))
+
+
+def counted(number: float, singular: str, plural: str | None = None) -> str:
+    """Write a number with its noun: ``1 row``, ``1,200 rows``."""
+    figure = f"{number:,.0f}" if number == round(number) else f"{number:,.6g}"
+    return f"{figure} {singular if number == 1 else plural or singular + 's'}"

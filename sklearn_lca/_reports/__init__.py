@@ -1,0 +1,1 @@
+"""Reports on fitted estimators, which are read by attribute and never imported."""

@@ -1,0 +1,1 @@
+"""Searches over models: the number of classes, and the items."""

@@ -1,0 +1,221 @@
+"""Choose the number of classes."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import validate_data
+
+from .._data.table import Table
+from .._engine.criteria import INFORMATION_CRITERIA
+from .._estimators.lca import LatentClassAnalysis
+from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
+from .._messages import listing, warn
+from .._progress import progress_bar
+from .._reports.report import Report
+from .._reports.selection import CRITERION_NAMES, selection_report
+from .._validation import check_execution, check_option, check_weights, draw_seed, is_integer
+from ..exceptions import ModelWarning
+from .base import ModelSearch
+from .folds import split_weights
+from .sweep import Sweep, tabulate
+
+
+class EntropyClassSelector(TransformerMixin, ModelSearch):
+    """Fit a model for each number of classes, and choose one.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline, default=None
+        A ``LatentClassAnalysis`` (the default), or a pipeline that ends in one. Settings for
+        reading the table, such as ``missing_values``, go on this estimator.
+    n_components : int or iterable of int, default=8
+        The candidates; an integer ``m`` means 1 to ``m``.
+    criterion : {"aic", "aic3", "bic", "sabic", "caic", "icl"}, default="bic"
+        What to choose by, unless ``cv`` is given.
+    cv : int, splitter or iterable of (train, test) row numbers, default=None
+        If given, the choice is by held-out log-likelihood. An integer makes that many shuffled
+        folds. Whole-number weights are split as the rows that they count.
+    n_jobs : int, default=None
+        How many candidates to fit at once; -1 uses all cores. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds every candidate and the folds; by default, that of ``estimator``.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    cv_results_ : dict of ndarrays
+        One row for each candidate, with its likelihood, entropies and criteria.
+    best_estimator_ : estimator or Pipeline
+        The chosen model, fitted to all rows.
+    best_n_components_ : int
+        Its number of classes.
+    best_params_ : dict
+        The same, as an argument for ``estimator.set_params``.
+    best_index_ : int
+        Its row in ``cv_results_``.
+    best_score_ : float
+        Its value of the criterion that chose it.
+    best_by_criterion_ : dict of str to int
+        The number of classes that each criterion would choose.
+    criterion_ : str
+        The key of ``best_by_criterion_`` that was followed.
+    estimators_ : list
+        The fitted candidates, in the order of ``cv_results_``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import EntropyClassSelector
+    >>> from sklearn_lca.datasets import load_caries
+    >>> selector = EntropyClassSelector(n_components=4, criterion="bic", random_state=0)
+    >>> selector.fit(load_caries().data).best_n_components_
+    3
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        n_components: int | Iterable[int] = 8,
+        *,
+        criterion: str = "bic",
+        cv: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.n_components = n_components
+        self.criterion = criterion
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit every candidate, and choose one.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_columns)
+            The answers, under any labels and with any gaps.
+        y : array-like of shape (n_rows,), default=None
+            Only handed to the steps of a pipeline and to a splitter.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Frequencies: a weight of 3 is the same as three copies of the row.
+
+        Returns
+        -------
+        self : object
+            The fitted selector.
+        """
+        self._forget_fit()
+        estimator, sizes = self._check_parameters()
+        table = Table(X)
+        weights = check_weights(sample_weight, table.shape[0])
+        validate_data(self, table.native, skip_check_array=True)
+        fitted, items = fit_leading_steps(estimator, X, y, weights)
+        template = final_step(fitted)
+        prepared = template._prepare(items, weights)
+        for warning in prepared.warnings:
+            warn(warning)
+
+        seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
+        held_out = {}
+        with progress_bar(self.verbose, "Choosing classes", "model") as progress:
+            sweep = Sweep(sizes, seed, self.n_jobs, progress)
+            if self.cv is not None:
+                folds = split_weights(self.cv, weights, prepared.pattern_of_row, y, seed)
+                scores = sweep.cross_validate(estimator, X, y, folds)
+                held_out = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
+            models, seconds = sweep.fit(template, prepared)
+        self.cv_results_ = tabulate(models, seconds) | held_out
+        self.estimators_ = [with_final_step(fitted, model) for model in models]
+        self._choose()
+        self.best_params_ = {parameter_path(fitted, "n_components"): self.best_n_components_}
+        self.best_estimator_ = self.estimators_[self.best_index_]
+        self._warn()
+        return self
+
+    def _check_parameters(self) -> tuple[Any, list[int]]:
+        check_option("criterion", self.criterion, INFORMATION_CRITERIA)
+        check_execution(self.n_jobs, self.verbose)
+        estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
+        if not isinstance(final_step(estimator), LatentClassAnalysis):
+            raise ValueError(
+                "estimator must be a LatentClassAnalysis, or a Pipeline that ends in one; "
+                f"got {estimator!r}."
+            )
+        given: Any = self.n_components
+        sizes = range(1, given + 1) if is_integer(given) else given
+        sizes = list(sizes) if isinstance(sizes, Iterable) else []
+        if not sizes or not all(is_integer(size) and size > 0 for size in sizes):
+            raise ValueError(
+                f"n_components must be a positive integer or a list of them; got {given!r}."
+            )
+        return estimator, sorted({int(size) for size in sizes})
+
+    def _choose(self) -> None:
+        results = self.cv_results_
+        sizes = results["n_components"].tolist()
+        choices = {name: int(results[name].argmin()) for name in INFORMATION_CRITERIA}
+        self.criterion_, column = self.criterion, self.criterion
+        if self.cv is not None:
+            choices["cv"] = int(results["mean_test_score"].argmax())
+            self.criterion_, column = "cv", "mean_test_score"
+        self.best_by_criterion_ = {name: sizes[index] for name, index in choices.items()}
+        self.best_index_ = choices[self.criterion_]
+        self.best_n_components_ = sizes[self.best_index_]
+        self.best_score_ = float(results[column][self.best_index_])
+        self._doubts = []
+        if len(sizes) > 1 and self.best_n_components_ == sizes[-1]:
+            self._doubts.append(
+                f"The choice by {CRITERION_NAMES[self.criterion_]} is the largest candidate "
+                f"({sizes[-1]}), so more classes may be better. Widen the range of n_components."
+            )
+
+    def _warn(self) -> None:
+        """Warn about the choice and the chosen model; the others are meant to be too large."""
+        for warning in [*map(ModelWarning, self._doubts), *self._best_model._model_warnings()]:
+            warn(warning)
+        results = self.cv_results_
+        unconverged = set(results["n_components"][~results["converged"]].tolist())
+        if others := sorted(unconverged - {self.best_n_components_}):
+            warn(
+                ConvergenceWarning(
+                    f"The candidates with {listing(map(str, others))} classes did not converge, "
+                    "so their criteria may be too high. Raise the estimator's max_iter."
+                )
+            )
+
+    def transform(self, X: Any) -> Any:
+        """Return what the chosen model's ``transform`` does, as features for a later step."""
+        return np.asarray(self._best_model.transform(self._model_input(X)))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns of ``transform``."""
+        model = self._best_model
+        if model is self.best_estimator_:
+            return model.get_feature_names_out(input_features)
+        return model.get_feature_names_out()
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """Return the log-likelihood of each row under the chosen model."""
+        return self._best_model.score_samples(self._model_input(X))
+
+    def summary(self, *, feature_names: Any = None) -> Report:
+        """Report every candidate, the choice of each criterion, and the chosen model.
+
+        Parameters
+        ----------
+        feature_names : list of str, default=None
+            Names for the columns of a table that had none.
+
+        Returns
+        -------
+        Report
+            Text to print, with its tables as data in ``tables``.
+        """
+        return selection_report(self, self._best_model.summary(feature_names=feature_names))

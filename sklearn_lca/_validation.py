@@ -1,0 +1,90 @@
+"""Checks of parameters and weights, with errors that quote the offending value."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: Any, minimum: int = 1) -> None:
+    if not is_integer(value) or value < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+
+
+def check_number(name: str, value: Any, *, positive: bool = False, below: float = np.inf) -> None:
+    """Require a finite number from zero (or above it) up to, but not including, ``below``."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not 0 <= value < below or (positive and value == 0):
+        lower = "above 0" if positive else "of at least 0"
+        upper = f" and below {below:g}" if below < np.inf else ""
+        raise ValueError(f"{name} must be a finite number {lower}{upper}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_option(name: str, value: Any, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def check_execution(n_jobs: Any, verbose: Any) -> None:
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    if not isinstance(verbose, bool):
+        check_integer("verbose", verbose, minimum=0)
+
+
+def draw_seed(random_state: Any) -> int:
+    """Turn any form of ``random_state`` into one integer that can travel to a worker."""
+    if is_integer(random_state) and random_state >= 0:
+        return int(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None:
+        # As in scikit-learn, None follows np.random.seed.
+        return int(np.random.randint(2**31 - 1))  # noqa: NPY002
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    raise ValueError(
+        "random_state must be None, a non-negative integer, a RandomState or a Generator; "
+        f"got {random_state!r}."
+    )
+
+
+def make_rng(random_state: Any) -> np.random.Generator:
+    return np.random.default_rng(draw_seed(random_state))
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
+    """Return frequency weights as floats, or None where every row counts once."""
+    if sample_weight is None:
+        return None
+    try:
+        if np.asarray(sample_weight).dtype.kind == "c":
+            raise TypeError("found complex values")
+        weights = np.ma.filled(np.asanyarray(sample_weight, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold real numbers: {error}.") from None
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have one entry per row, shape ({n_rows},); "
+            f"got shape {weights.shape}."
+        )
+    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if bad.size:
+        raise ValueError(
+            f"sample_weight must be finite and not negative; got {weights[bad[0]]} in row {bad[0]}."
+        )
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero (0.0); at least one must be positive.")
+    return weights

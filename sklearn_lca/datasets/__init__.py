@@ -1,0 +1,21 @@
+"""Bundled tables, and simulated ones with a known truth."""
+
+from ._bundled import (
+    load_caries,
+    load_five_items,
+    load_house_votes,
+    load_soybean,
+    load_symptoms,
+    load_zoo,
+)
+from ._simulated import make_latent_classes
+
+__all__ = [
+    "load_caries",
+    "load_five_items",
+    "load_house_votes",
+    "load_soybean",
+    "load_symptoms",
+    "load_zoo",
+    "make_latent_classes",
+]

@@ -1,0 +1,101 @@
+"""Tables drawn from a known latent class model."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._engine.scoring import draw_items, invert_cdf
+from .._estimators.lca import LatentClassAnalysis
+from .._estimators.parameters import read_weights
+from .._validation import check_integer, check_number, make_rng
+
+
+def make_latent_classes(
+    n_samples: int = 1000,
+    n_items: int = 10,
+    n_components: int = 3,
+    *,
+    n_categories: Any = 2,
+    weights: Any = None,
+    separation: float = 0.7,
+    missing_rate: float = 0.0,
+    return_model: bool = False,
+    random_state: Any = None,
+) -> tuple[Any, ...]:
+    """Simulate answers from latent classes.
+
+    Each class favours one category of each item, and the classes are made to favour different
+    ones as far as the items allow.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+        The number of rows.
+    n_items : int, default=10
+        The number of columns.
+    n_components : int, default=3
+        The number of classes.
+    n_categories : int or list of int, default=2
+        The number of categories, for all items or for each.
+    weights : array-like of shape (n_components,), default=None
+        The class shares. By default they fall evenly, the last being half the first.
+    separation : float, default=0.7
+        The probability, below 1, that an answer is the favoured one by design; otherwise it is
+        drawn from all categories alike. For binary items 0.7 gives 0.85 against 0.15.
+    missing_rate : float, default=0.0
+        The share of cells that are missing completely at random.
+    return_model : bool, default=False
+        Whether to return the true model as well.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the model and the rows.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_items)
+        Categories numbered from 0: integers, or floats with NaN if ``missing_rate`` is positive.
+    classes : ndarray of shape (n_samples,)
+        The true class of each row.
+    model : LatentClassAnalysis
+        The true model, if ``return_model`` is set.
+    """
+    check_integer("n_samples", n_samples)
+    check_integer("n_items", n_items)
+    check_integer("n_components", n_components)
+    check_number("separation", separation, below=1)
+    check_number("missing_rate", missing_rate, below=1)
+    n_levels = list(n_categories) if np.ndim(n_categories) else [n_categories] * n_items
+    if len(n_levels) != n_items:
+        raise ValueError(f"n_categories must have {n_items} entries; got {n_categories!r}.")
+    for n in n_levels:
+        check_integer("n_categories", n, minimum=2)
+    falling = np.linspace(2, 1, n_components)
+    weights = falling / falling.sum() if weights is None else weights
+    weights = read_weights("weights", weights, n_components)
+
+    rng = make_rng(random_state)
+    probabilities = [
+        (1 - separation) / n + separation * (favoured[:, None] == np.arange(n))
+        for n, favoured in zip(n_levels, _favourites(n_levels, n_components, rng), strict=True)
+    ]
+    classes = invert_cdf(weights, rng.random(n_samples))
+    codes = draw_items(classes, probabilities, rng)
+    X = codes.astype(float if missing_rate else int, order="C")
+    if missing_rate:
+        X[rng.random(X.shape) < missing_rate] = np.nan
+    if return_model:
+        return X, classes, LatentClassAnalysis.from_parameters(weights, probabilities)
+    return X, classes
+
+
+def _favourites(n_levels: list[int], n_classes: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """For each item, of a few random choices, the one that best parts the closest classes."""
+    distance, favourites = np.zeros((n_classes, n_classes)), []
+    pairs = np.triu_indices(n_classes, 1)
+    for n in n_levels:
+        options = [rng.permutation(np.resize(rng.permutation(n), n_classes)) for _ in range(8)]
+        distances = [distance + (option[:, None] != option) for option in options]
+        best = int(np.argmin([logsumexp(-d[pairs]) if n_classes > 1 else 0 for d in distances]))
+        distance = distances[best]
+        favourites.append(options[best])
+    return favourites
