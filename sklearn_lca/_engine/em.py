@@ -10,6 +10,7 @@ from .model import Model
 
 _BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
 _HOPE = 60  # cycles for which a run is credited with keeping up its present gain
+_RACE_MARGIN = 10.0  # runs this close to the leader are all finished
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Runs:
     objective: np.ndarray  # NaN for a run that failed
     n_iter: np.ndarray
     converged: np.ndarray
+    slope: np.ndarray  # the latest gain per row, which a tolerance is compared with
     # How many random starts, and how many splits, each run stands for once equals are merged.
     n_starts: np.ndarray
     n_splits: np.ndarray
@@ -32,6 +34,7 @@ class Runs:
             objective=np.full(n, -np.inf),
             n_iter=np.zeros(n, int),
             converged=np.zeros(n, bool),
+            slope=np.full(n, np.inf),
             n_starts=np.full(n, int(not are_splits)),
             n_splits=np.full(n, int(are_splits)),
         )
@@ -54,11 +57,13 @@ def run_em(
     tol: float,
     *,
     to_beat: float = -np.inf,
+    race: bool = False,
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until its objective per row gains at most ``tol``, twice running.
 
-    A run that has no prospect of reaching ``to_beat`` is given up, not converged.
+    A run that has no prospect of reaching ``to_beat``, or in a ``race`` the best of the others,
+    is given up, not converged.
     """
     runs = starts[:]
     batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
@@ -66,7 +71,7 @@ def run_em(
     with np.errstate(all="ignore"):
         for first in range(0, len(runs), batch_size):
             batch = np.arange(first, min(first + batch_size, len(runs)))
-            _advance(model, runs, batch, max_iter, tol * model.patterns.total, to_beat, progress)
+            _advance(model, runs, batch, max_iter, tol, to_beat, race, progress)
     return runs
 
 
@@ -75,8 +80,9 @@ def _advance(
     runs: Runs,
     active: np.ndarray,
     max_iter: int,
-    least_gain: float,
+    tol: float,
     to_beat: float,
+    race: bool,
     progress: Progress,
 ) -> None:
     theta, n_iter = runs.theta[active], runs.n_iter[active]
@@ -86,7 +92,11 @@ def _advance(
         once, objective = model.step(theta)
         gain = objective - before
         recent_gain = np.maximum(gain, gain_before)
-        converged = recent_gain <= least_gain
+        # A gain far below the tolerance needs no second look.
+        slope = np.minimum(recent_gain, 1000 * np.abs(gain)) / model.patterns.total
+        converged = slope <= tol
+        if race:
+            to_beat = np.fmax.reduce(objective - _RACE_MARGIN, initial=to_beat)
         failed = ~np.isfinite(objective)
         hopeless = objective + _HOPE * recent_gain < to_beat
         done = converged | failed | hopeless | (n_iter >= max_iter)
@@ -94,7 +104,7 @@ def _advance(
             which = active[done]
             runs.theta[which], runs.n_iter[which] = theta[done], n_iter[done]
             runs.objective[which] = np.where(failed, np.nan, objective)[done]
-            runs.converged[which] = (converged & ~failed)[done]
+            runs.converged[which], runs.slope[which] = (converged & ~failed)[done], slope[done]
             progress.advance(len(which))
             if done.all():
                 return

@@ -14,7 +14,7 @@ from scipy import sparse
 from .patterns import Cells, Patterns
 from .threads import Threads
 
-_CACHE_BYTES = 2**28  # larger tables rebuild their features block by block
+_CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
 _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
 _THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32

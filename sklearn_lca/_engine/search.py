@@ -1,6 +1,7 @@
 """The search for the best optimum: random starts, then dropping and splitting classes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Search:
             # What the split search passed through on the sample is not worth a full pass.
             optima = optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)]
             optima.n_iter[:] = 0
-            optima = self._climb(model, optima)
+            optima = self._climb(model, optima, race=True)
             if refine:  # a class can be too rare to show in the sample
                 optima = self._refine(model, optima, patience=1)
         return self._finish(model, optima)
@@ -74,14 +75,14 @@ class Search:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
         if len(starts) == 1 or self.max_iter < 100:
             return starts
-        return self._run(model.rough, starts, self.max_iter // 2, _ROUGH_TOL, to_beat)
+        return self._run(model.rough, starts, self.max_iter // 2, _ROUGH_TOL, to_beat=to_beat)
 
-    def _climb(self, model: Model, starts: Runs, to_beat: float = -np.inf) -> Runs:
-        return self._run(model, starts, self.max_iter, _SEARCH_TOL, to_beat)
+    def _climb(self, model: Model, starts: Runs, **giving_up: Any) -> Runs:
+        return self._run(model, starts, self.max_iter, _SEARCH_TOL, **giving_up)
 
-    def _run(self, model: Model, starts: Runs, max_iter: int, tol: float, to_beat: float) -> Runs:
+    def _run(self, model: Model, starts: Runs, max_iter: int, tol: float, **giving_up: Any) -> Runs:
         tol = max(tol, self.tol)
-        runs = run_em(model, starts, max_iter, tol, to_beat=to_beat, progress=self.progress)
+        runs = run_em(model, starts, max_iter, tol, progress=self.progress, **giving_up)
         failed = np.isnan(runs.objective)
         self.n_failed += int(runs.n_starts[failed].sum())
         if failed.all():
@@ -127,9 +128,10 @@ class Search:
     def _finish(self, model: Model, optima: Runs) -> Runs:
         """Take the leading solutions to the full tolerance, and the best off a false boundary."""
         is_close = optima.objective >= optima.objective[0] - SAME_OBJECTIVE * model.patterns.total
-        n_leaders = min(int(is_close.sum()), _N_LEADERS)
-        leaders = run_em(model, optima[:n_leaders], self.max_iter, self.tol)
-        optima = merge_equal(model, leaders + optima[n_leaders:])
+        is_unfinished = is_close & (optima.slope > self.tol) & (np.arange(len(optima)) < _N_LEADERS)
+        if is_unfinished.any():
+            leaders = run_em(model, optima[is_unfinished], self.max_iter, self.tol)
+            optima = merge_equal(model, leaders + optima[~is_unfinished])
         for _ in range(3):
             lifted = model.release(optima.theta[:1]) if optima.converged[0] else None
             if lifted is None:
