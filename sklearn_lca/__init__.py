@@ -1,7 +1,9 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
-from . import datasets, exceptions, metrics
+from . import datasets, exceptions, inference, metrics
+from ._estimators.imputer import LatentClassImputer
 from ._estimators.lca import LatentClassAnalysis
+from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._selection.selector import EntropyClassSelector
 
 __version__ = "0.1.0"
@@ -9,7 +11,10 @@ __version__ = "0.1.0"
 __all__ = [
     "EntropyClassSelector",
     "LatentClassAnalysis",
+    "LatentClassImputer",
+    "MultipleImputationLCA",
     "datasets",
     "exceptions",
+    "inference",
     "metrics",
 ]

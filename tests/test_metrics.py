@@ -45,7 +45,7 @@ def test_sampled_pattern_entropy_agrees_with_enumeration(seed, separation):
     *_, model = make_latent_classes(
         1, 11, 4, n_categories=3, separation=separation, return_model=True, random_state=seed
     )
-    sampled = sampled_pattern_entropy(model.weights_, model.probabilities_, 8192, seed)
+    sampled = sampled_pattern_entropy(model._theta[None], model._cells, 8192, [seed])[0]
     assert sampled == pytest.approx(metrics.pattern_entropy(model), abs=0.006)
 
 

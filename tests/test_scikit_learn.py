@@ -15,14 +15,24 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, KBinsDiscretizer, OrdinalEncoder
 from sklearn.utils import estimator_checks
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
+from sklearn_lca import (
+    EntropyClassSelector,
+    LatentClassAnalysis,
+    LatentClassImputer,
+    MultipleImputationLCA,
+)
 from sklearn_lca.datasets import load_house_votes, make_latent_classes
 from sklearn_lca.exceptions import DataWarning
 from tests.helpers import assert_same_mixture
 
 QUICK = LatentClassAnalysis(n_init=2, refine=False, random_state=0)
 # The sparse checks take anything with predict_proba for a classifier, and demand two columns.
-ESTIMATORS = [LatentClassAnalysis(), EntropyClassSelector(QUICK, [2])]
+ESTIMATORS = [
+    LatentClassAnalysis(),
+    EntropyClassSelector(QUICK, [2]),
+    MultipleImputationLCA(thin=2, burn_in=5),
+    LatentClassImputer(),
+]
 X, CLASSES = make_latent_classes(900, 9, 3, random_state=0)
 # scikit-learn's checks fit tiny tables of noise, which rightly draws warnings.
 on_noise = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._messages import listing, quoted
+from .._validation import is_auto
 from ..exceptions import DataWarning
 from .inspection import CONTINUOUS_REMEDY, ColumnFacts, inspect_columns
 from .labels import MissingCodes, label_array, sort_labels, to_label
@@ -59,21 +60,22 @@ def apply_codes(
     categories: list[np.ndarray],
     missing_values: Any,
     handle_unknown: str,
+    unknown_code: int = -1,
 ) -> Encoded:
-    """Encode a table with known categories."""
+    """Encode a table with known categories. An unknown value gets the code ``unknown_code``."""
     missing = MissingCodes(missing_values)
     codes, unknown = [], {}
     for position, (name, levels) in enumerate(zip(table.names, categories, strict=True)):
         column = table.column(position)
         labels = _used_labels(column, np.bincount(column.index_of_row, weights), missing, name)
-        column_codes, unknown[name] = _apply(column, labels, levels.tolist())
+        column_codes, unknown[name] = _apply(column, labels, levels.tolist(), unknown_code)
         codes.append(column_codes)
     return Encoded(np.array(codes).T, categories, list(_report_unknown(unknown, handle_unknown)))
 
 
 def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | None]:
     """Read the ``categories`` parameter: for each column its levels, or None to learn them."""
-    if isinstance(categories, str) and categories == "auto":
+    if is_auto(categories):
         return [None] * len(names)
     if isinstance(categories, Mapping):
         if strangers := [name for name in categories if name not in names]:
@@ -127,15 +129,14 @@ def _used_labels(
 
 
 def _apply(
-    column: Column, labels: dict[int, Any], levels: list[Any]
+    column: Column, labels: dict[int, Any], levels: list[Any], unknown_code: int = -1
 ) -> tuple[np.ndarray, list[Any]]:
     code_of = {level: code for code, level in enumerate(levels)}
     lookup = np.full(len(column.values), -1, np.int8 if len(levels) < 127 else np.int16)
     unknown: dict[Any, None] = {}
     for position, label in labels.items():
-        if label in code_of:
-            lookup[position] = code_of[label]
-        else:
+        lookup[position] = code_of.get(label, unknown_code)
+        if label not in code_of:
             unknown[label] = None
     return lookup.take(column.index_of_row), list(unknown)
 

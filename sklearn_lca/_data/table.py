@@ -29,6 +29,7 @@ class Table:
     """
 
     def __init__(self, X: Any) -> None:
+        self.given = X
         self.native = _as_two_dimensional(X)
         self.shape: tuple[int, int] = self.native.shape
         for size, unit in zip(self.shape, ("sample(s)", "feature(s)"), strict=True):

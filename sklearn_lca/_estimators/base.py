@@ -8,10 +8,21 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.encoding import UNKNOWN_POLICIES, apply_codes, learn_codes
+from .._data.filling import Filler
 from .._data.table import Table
 from .._engine.patterns import Cells, Patterns, collapse
 from .._messages import warn
 from .._validation import check_execution, check_option, check_weights
+
+_SHARED_PARAMETERS = ("categories", "missing_values", "handle_unknown", "n_jobs")
+_TABLE_ATTRIBUTES = (
+    "n_features_in_",
+    "feature_names_in_",
+    "categories_",
+    "n_samples_",
+    "_column_names",
+    "_gaps",
+)
 
 
 class Prepared(NamedTuple):
@@ -20,6 +31,7 @@ class Prepared(NamedTuple):
     patterns: Patterns
     pattern_of_row: np.ndarray  # -1 for a row that does not count
     warnings: list[Warning]
+    fractional_weight: float | None  # an example, if the weights are not all counts
 
 
 class TableEstimator(BaseEstimator):
@@ -106,7 +118,15 @@ class CategoricalEstimator(TableEstimator):
             "incomplete_rows": float(patterns.counts @ (n_gaps > 0)),
             "missing_cells": float(patterns.counts @ n_gaps),
         }
-        return Prepared(patterns, pattern_of_row, warnings)
+        fractions = [] if weights is None else weights[weights != weights.round()][:1].tolist()
+        return Prepared(patterns, pattern_of_row, warnings, next(iter(fractions), None))
+
+    def _lend_table(self, other: Any, seed: int) -> Any:
+        """Make another estimator read tables as this one, as if it had read the same one."""
+        for name in (*_SHARED_PARAMETERS, *_TABLE_ATTRIBUTES):
+            if hasattr(self, name):
+                setattr(other, name, getattr(self, name))
+        return other.set_params(random_state=seed)
 
     @property
     def _cells(self) -> Cells:
@@ -126,16 +146,26 @@ class CategoricalEstimator(TableEstimator):
             )
         return table
 
+    def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
+        codes, _, warnings = apply_codes(
+            table, weights, self.categories_, self.missing_values, self.handle_unknown, unknown_code
+        )
+        for warning in warnings:
+            warn(warning)
+        return codes
+
     def _encode(self, X: Any, sample_weight: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the codes of new rows, and their weights: zero for a row without answers."""
         table = self._read(X)
         weights = check_weights(sample_weight, table.shape[0])
-        codes, _, warnings = apply_codes(
-            table, weights, self.categories_, self.missing_values, self.handle_unknown
-        )
-        for warning in warnings:
-            warn(warning)
+        codes = self._codes(table, weights, unknown_code=-1)
         return codes, (codes.max(axis=1) >= 0) * (1.0 if weights is None else weights)
+
+    def _encode_for_filling(self, X: Any) -> tuple[np.ndarray, Filler]:
+        """An unknown value tells the model nothing, but it is an answer and keeps its cell."""
+        table = self._read(X)
+        codes = self._codes(table, None, unknown_code=-2)
+        return np.maximum(codes, -1), Filler(table, codes == -1, self.categories_)
 
     def _item_names(self, feature_names: Any = None) -> list[str]:
         if feature_names is None:

@@ -18,7 +18,7 @@ from .._messages import counted
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
-from .._validation import check_flag, check_integer, check_number, make_rng
+from .._validation import check_flag, check_integer, check_number, is_auto, make_rng
 from ..exceptions import ModelWarning
 from .base import Prepared
 from .findings import doubt_classes, doubt_size
@@ -198,7 +198,7 @@ class LatentClassAnalysis(Mixture):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_integer("n_components", self.n_components)
-        if not (isinstance(self.n_init, str) and self.n_init == "auto"):
+        if not is_auto(self.n_init):
             check_integer("n_init", self.n_init)
         check_flag("refine", self.refine)
         check_integer("max_iter", self.max_iter)
@@ -231,10 +231,6 @@ class LatentClassAnalysis(Mixture):
             )
             starts[0, :, 1:] = np.hstack(tables)
         return starts
-
-    @property
-    def _theta(self) -> np.ndarray:
-        return np.column_stack([self.weights_, *self.probabilities_])
 
     def _name_results(self, model: Model, optima: Runs) -> None:
         patterns = model.patterns
@@ -272,6 +268,11 @@ class LatentClassAnalysis(Mixture):
                 )
             )
         return warnings
+
+    @property
+    def _likelihood_model(self) -> Self:
+        """What a search computes a candidate's likelihood and criteria from."""
+        return self
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
         """Search again from a model with fewer classes that has the higher likelihood."""

@@ -35,6 +35,10 @@ class Mixture(
     def _n_features_out(self) -> int:
         return len(self.weights_)
 
+    @property
+    def _theta(self) -> np.ndarray:
+        return np.column_stack([self.weights_, *self.probabilities_])
+
     def _posteriors(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         probabilities = np.concatenate(self.probabilities_, axis=1)
         return posteriors(floored_log(self.weights_), probabilities, self._cells, codes)

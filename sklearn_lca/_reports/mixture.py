@@ -18,6 +18,12 @@ FIT_COLUMNS = {
     "icl": ("ICL", ".1f"),
     "relative_entropy": ("rel. entropy", ".3f"),
 }
+INTERVAL_COLUMNS = {
+    "estimate": ("estimate", ".3f"),
+    "std_error": ("std. error", ".3f"),
+    "lower": ("95% from", ".3f"),
+    "upper": ("to", ".3f"),
+}
 _SAME_LIKELIHOOD = 1e-6  # per row
 
 
@@ -34,6 +40,40 @@ def mixture_report(model: Any, names: list[str]) -> Report:
         *_parameter_sections(model, names),
     ]
     return Report(title, sections)
+
+
+def pooled_report(model: Any, names: list[str]) -> Report:
+    pooled = model.pooled_ | parameter_labels(model, names)
+    notes = [
+        f"Pooled over {len(model.entropies_)} imputations, {model.thin_} sweeps apart "
+        f"(autocorrelation {model.autocorrelation_:z.2f}). FMI is the fraction of missing "
+        "information, which includes the unknown classes.",
+        *_describe_search(model.em_model_),
+    ]
+    sections = [
+        Section("", describe_data(model)),
+        Section("Imputation", notes),
+        *warning_sections(model._model_warnings()),
+        *interval_sections(pooled, {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}),
+    ]
+    size = counted(len(model.weights_), "class", "classes")
+    return Report(f"Latent class model with {size}, by multiple imputation", sections)
+
+
+def interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> list[Section]:
+    """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
+    figures = INTERVAL_COLUMNS | extra
+    parts = {
+        "weight": ("Class sizes", "classes", ["class"]),
+        "probability": ("Response probabilities", "probabilities", ["item", "category", "class"]),
+    }
+    sections = []
+    for kind, (heading, key, labels) in parts.items():
+        rows = table["parameter"] == kind
+        part = {name: table[name][rows] for name in (*labels, *figures)}
+        shown = {name: (name, "") for name in labels} | figures
+        sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))
+    return sections
 
 
 def describe_data(model: Any) -> list[str]:
@@ -84,6 +124,17 @@ def _parameter_sections(model: Any, names: list[str]) -> list[Section]:
         Section("Class sizes", key="classes", table=sizes),
         Section("Response probabilities", key="probabilities", table=profiles, grouped=True),
     ]
+
+
+def parameter_labels(model: Any, names: list[str]) -> dict[str, np.ndarray]:
+    """Name the weights and then the probabilities, the class changing fastest."""
+    n_classes, cells = len(model.weights_), cell_labels(model, names)
+    kinds = np.array(["weight", "probability"]).repeat([1, len(cells["item"])])
+    return {
+        "parameter": kinds.repeat(n_classes),
+        "class": np.tile(np.arange(n_classes), len(kinds)),
+        **{name: np.append("", column).repeat(n_classes) for name, column in cells.items()},
+    }
 
 
 def cell_labels(model: Any, names: list[str]) -> dict[str, np.ndarray]:

@@ -9,14 +9,16 @@ from .mixture import FIT_COLUMNS
 from .report import Report, Section, as_text
 
 CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
-    "cv": "held-out likelihood"
+    "entropy": "entropy",
+    "cv": "held-out likelihood",
 }
 _OTHER_COLUMNS = {
     "n_components": ("classes", ""),
     "entropy": ("pattern entropy", ".4f"),
     "entropy_change": ("change", ".5f"),
+    "entropy_threshold": ("threshold", ".5f"),
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
-    "smallest_class": ("smallest class", ".3f"),
+    "smallest_class": ("smallest", ".3f"),
     "mean_test_score": ("held-out", ".4f"),
     "std_test_score": ("its sd", ".4f"),
     "converged": ("converged", ""),

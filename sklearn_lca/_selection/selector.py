@@ -1,6 +1,7 @@
 """Choose the number of classes."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +11,27 @@ from sklearn.utils.validation import validate_data
 
 from .._data.table import Table
 from .._engine.criteria import INFORMATION_CRITERIA
+from .._engine.sampler import Sampler
+from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
+from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
 from .._messages import listing, warn
 from .._progress import progress_bar
 from .._reports.report import Report
 from .._reports.selection import CRITERION_NAMES, selection_report
-from .._validation import check_execution, check_option, check_weights, draw_seed, is_integer
+from .._validation import (
+    check_execution,
+    check_number,
+    check_option,
+    check_weights,
+    draw_seed,
+    is_integer,
+)
 from ..exceptions import ModelWarning
+from ..metrics import entropy_rule, pattern_entropy
 from .base import ModelSearch
+from .entropy import impute_entropies
 from .folds import split_weights
 from .sweep import Sweep, tabulate
 
@@ -29,12 +42,19 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
-        A ``LatentClassAnalysis`` (the default), or a pipeline that ends in one. Settings for
-        reading the table, such as ``missing_values``, go on this estimator.
+        A ``LatentClassAnalysis`` (the default) or ``MultipleImputationLCA``, or a pipeline that
+        ends in one. Settings such as ``missing_values`` go on this estimator.
     n_components : int or iterable of int, default=8
         The candidates; an integer ``m`` means 1 to ``m``.
-    criterion : {"aic", "aic3", "bic", "sabic", "caic", "icl"}, default="bic"
-        What to choose by, unless ``cv`` is given.
+    criterion : {"entropy", "aic", "aic3", "bic", "sabic", "caic", "icl"}, default="entropy"
+        What to choose by, unless ``cv`` is given. "entropy" is the first number of classes after
+        which the pattern entropy, averaged over imputations, stops falling. Where that is not
+        defined, the selector says so and chooses by BIC.
+    threshold_divisor : float, default=2.0
+        The t of :func:`~sklearn_lca.metrics.entropy_rule`. A larger one chooses more classes.
+    noise_floor : float, default=1.5
+        The least fall in entropy that counts, in units of parameters per class over rows.
+        0 gives the published rule.
     cv : int, splitter or iterable of (train, test) row numbers, default=None
         If given, the choice is by held-out log-likelihood. An integer makes that many shuffled
         folds. Whole-number weights are split as the rows that they count.
@@ -70,7 +90,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     --------
     >>> from sklearn_lca import EntropyClassSelector
     >>> from sklearn_lca.datasets import load_caries
-    >>> selector = EntropyClassSelector(n_components=4, criterion="bic", random_state=0)
+    >>> selector = EntropyClassSelector(n_components=4, random_state=0)
     >>> selector.fit(load_caries().data).best_n_components_
     3
     """
@@ -80,7 +100,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         estimator: Any = None,
         n_components: int | Iterable[int] = 8,
         *,
-        criterion: str = "bic",
+        criterion: str = "entropy",
+        threshold_divisor: float = 2.0,
+        noise_floor: float = 1.5,
         cv: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -89,6 +111,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         self.estimator = estimator
         self.n_components = n_components
         self.criterion = criterion
+        self.threshold_divisor = threshold_divisor
+        self.noise_floor = noise_floor
         self.cv = cv
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -124,29 +148,34 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
         held_out = {}
-        with progress_bar(self.verbose, "Choosing classes", "model") as progress:
+        self._doubts: list[str] = []
+        with progress_bar(self.verbose, "Choosing classes", "job") as progress:
             sweep = Sweep(sizes, seed, self.n_jobs, progress)
             if self.cv is not None:
                 folds = split_weights(self.cv, weights, prepared.pattern_of_row, y, seed)
                 scores = sweep.cross_validate(estimator, X, y, folds)
                 held_out = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
-        self.cv_results_ = tabulate(models, seconds) | held_out
+            fits = [model._likelihood_model for model in models]
+            entropies, obstacle = self._entropies(fits, template, prepared, sweep)
+        self.cv_results_ = tabulate(fits, entropies, seconds) | held_out
         self.estimators_ = [with_final_step(fitted, model) for model in models]
-        self._choose()
+        self._choose(obstacle)
         self.best_params_ = {parameter_path(fitted, "n_components"): self.best_n_components_}
         self.best_estimator_ = self.estimators_[self.best_index_]
         self._warn()
         return self
 
     def _check_parameters(self) -> tuple[Any, list[int]]:
-        check_option("criterion", self.criterion, INFORMATION_CRITERIA)
+        check_option("criterion", self.criterion, ("entropy", *INFORMATION_CRITERIA))
+        check_number("threshold_divisor", self.threshold_divisor, positive=True)
+        check_number("noise_floor", self.noise_floor)
         check_execution(self.n_jobs, self.verbose)
         estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
-        if not isinstance(final_step(estimator), LatentClassAnalysis):
+        if not isinstance(final_step(estimator), LatentClassAnalysis | MultipleImputationLCA):
             raise ValueError(
-                "estimator must be a LatentClassAnalysis, or a Pipeline that ends in one; "
-                f"got {estimator!r}."
+                "estimator must be a LatentClassAnalysis or a MultipleImputationLCA, or a "
+                f"Pipeline that ends in one; got {estimator!r}."
             )
         given: Any = self.n_components
         sizes = range(1, given + 1) if is_integer(given) else given
@@ -157,19 +186,69 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             )
         return estimator, sorted({int(size) for size in sizes})
 
-    def _choose(self) -> None:
+    def _entropies(
+        self, fits: list[Any], template: Any, prepared: Prepared, sweep: Sweep
+    ) -> tuple[dict[str, np.ndarray], str | None]:
+        """The entropy columns, and the reason if the entropy rule cannot be applied."""
+        patterns, sizes = prepared.patterns, sweep.sizes
+        rule = partial(
+            entropy_rule,
+            threshold_divisor=self.threshold_divisor,
+            noise_floor=self.noise_floor,
+            n_samples=patterns.total,
+            parameters_per_class=patterns.cells.n_free + 1,
+        )
+        obstacle = None
+        if sizes[-1] - sizes[0] >= len(sizes):
+            obstacle = f"the candidates {sizes} are not consecutive"
+        if prepared.fractional_weight is not None:
+            obstacle = f"a fractional weight ({prepared.fractional_weight}) cannot be imputed"
+            means, errors = np.array([pattern_entropy(fit) for fit in fits]), np.nan
+        else:
+            decides = self.criterion == "entropy" and self.cv is None and not obstacle
+            means, errors, is_doubtful = impute_entropies(
+                Sampler(patterns, getattr(template, "prior", MultipleImputationLCA().prior)),
+                [fit._theta for fit in fits],
+                (lambda entropies: rule(entropies).n_components) if decides else None,
+                sweep.seed,
+                sweep.count_workers(prepared),
+                sweep.progress,
+            )
+            if is_doubtful:
+                self._doubts.append(
+                    "The choice by entropy is a close call, within Monte Carlo error: another "
+                    "random_state may change it. Compare the other criteria in best_by_criterion_."
+                )
+        choice = rule(means)
+        columns = {
+            "entropy": means,
+            "entropy_error": np.full(len(sizes), errors),
+            "entropy_change": np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan),
+            "entropy_threshold": np.full(len(sizes), np.nan if obstacle else choice.thresholds),
+        }
+        return columns, obstacle
+
+    def _choose(self, obstacle: str | None) -> None:
         results = self.cv_results_
         sizes = results["n_components"].tolist()
         choices = {name: int(results[name].argmin()) for name in INFORMATION_CRITERIA}
+        if not obstacle:
+            is_below = results["entropy_change"] < results["entropy_threshold"]
+            choices = {"entropy": int(np.append(is_below[:-1], True).argmax())} | choices
         self.criterion_, column = self.criterion, self.criterion
         if self.cv is not None:
             choices["cv"] = int(results["mean_test_score"].argmax())
             self.criterion_, column = "cv", "mean_test_score"
+        elif self.criterion not in choices:
+            self.criterion_ = column = "bic"
+            self._doubts.append(
+                f"The entropy criterion is not defined here, because {obstacle}. The choice is by "
+                "BIC; criterion='bic' says so explicitly."
+            )
         self.best_by_criterion_ = {name: sizes[index] for name, index in choices.items()}
         self.best_index_ = choices[self.criterion_]
         self.best_n_components_ = sizes[self.best_index_]
         self.best_score_ = float(results[column][self.best_index_])
-        self._doubts = []
         if len(sizes) > 1 and self.best_n_components_ == sizes[-1]:
             self._doubts.append(
                 f"The choice by {CRITERION_NAMES[self.criterion_]} is the largest candidate "

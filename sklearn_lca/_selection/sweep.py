@@ -14,7 +14,6 @@ from .._estimators.base import Prepared
 from .._estimators.wrapped import apply_leading_steps, final_step, fit_leading_steps
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress
-from ..metrics import pattern_entropy
 
 # Below this many patterns times cells, threads mostly wait for Python's global lock.
 _PARALLEL_WORK = 50_000
@@ -27,11 +26,13 @@ class Sweep:
     n_jobs: int | None
     progress: Progress
 
+    def count_workers(self, prepared: Prepared) -> int:
+        patterns = prepared.patterns
+        return count_workers(self.n_jobs, len(patterns) * patterns.cells.size >= _PARALLEL_WORK)
+
     def fit(self, template: Any, prepared: Prepared) -> tuple[list[Any], list[float]]:
         """Fit copies of an estimator that has read the table; also return their times."""
-        patterns = prepared.patterns
-        worthwhile = len(patterns) * patterns.cells.size >= _PARALLEL_WORK
-        n_workers = count_workers(self.n_jobs, worthwhile)
+        n_workers = self.count_workers(prepared)
         # Candidates that run side by side take one core each.
         n_threads = 1 if n_workers > 1 else self.n_jobs or template.n_jobs
         settings = {"random_state": self.seed, "n_jobs": n_threads, "verbose": 0}
@@ -42,7 +43,7 @@ class Sweep:
         fits = run_jobs(_fit_timed, jobs, n_workers, self.progress, prefer="threads")[::-1]
         models = [model for model, _ in fits]
         for smaller, larger in pairwise(models):
-            if larger.log_likelihood_ < smaller.log_likelihood_:
+            if larger._likelihood_model.log_likelihood_ < smaller._likelihood_model.log_likelihood_:
                 larger._outgrow(smaller, prepared)
         for model in models:
             model.set_params(n_jobs=template.n_jobs, verbose=template.verbose)
@@ -73,19 +74,17 @@ def _fit_timed(model: Any, prepared: Prepared) -> tuple[Any, float]:
     return model, perf_counter() - start
 
 
-def tabulate(models: list[Any], seconds: list[float]) -> dict[str, np.ndarray]:
+def tabulate(
+    models: list[Any], entropies: dict[str, np.ndarray], seconds: list[float]
+) -> dict[str, np.ndarray]:
     def statistic(name: str) -> np.ndarray:
         return np.array([model._fit_statistics[name] for model in models])
 
-    entropy = np.array([pattern_entropy(model) for model in models])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        change = np.append(-np.diff(entropy) / entropy[1:], np.nan)
     return {
         "n_components": np.array([len(model.weights_) for model in models]),
         "log_likelihood": statistic("log_likelihood"),
         "n_parameters": statistic("n_parameters"),
-        "entropy": entropy,
-        "entropy_change": change,
+        **entropies,
         "relative_entropy": statistic("relative_entropy"),
         **{name: statistic(name) for name in ("aic", "aic3", "bic", "sabic", "caic", "icl")},
         "smallest_class": np.array([model.weights_.min() for model in models]),

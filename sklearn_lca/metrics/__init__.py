@@ -1,5 +1,6 @@
 """Statistics of a fitted model: information criteria and entropies."""
 
+from ._entropy_rule import entropy_rule
 from ._information import (
     classification_entropy,
     information_criteria,
@@ -10,6 +11,7 @@ from ._information import (
 
 __all__ = [
     "classification_entropy",
+    "entropy_rule",
     "information_criteria",
     "pattern_entropy",
     "relative_entropy",

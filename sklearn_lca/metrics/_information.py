@@ -63,10 +63,11 @@ def pattern_entropy(estimator: Any) -> float:
         table[:, np.argsort(-(model.weights_ @ table).round(6), kind="stable")]
         for table in model.probabilities_
     ]
-    return entropy.pattern_entropy(model.weights_, tables)
+    theta = np.column_stack([model.weights_, *tables])
+    return float(entropy.pattern_entropy(theta[None], model._cells, 8192, [0])[0])
 
 
 def within_class_entropy(estimator: Any) -> float:
     """Return the entropy of the answers given the class; 0 if the class determines them."""
     model, _ = unwrap_mixture(estimator)
-    return entropy.within_class_entropy(model.weights_, model.probabilities_)
+    return float(entropy.within_class_entropy(model._theta))

@@ -28,7 +28,7 @@ def make_selector(estimator=QUICK, n_components=4, **params):
 def test_results_are_those_of_separate_fits():
     selector = make_selector().fit(X)
     results = pd.DataFrame(selector.cv_results_)
-    assert pl.DataFrame(selector.cv_results_).shape == results.shape == (4, 15)
+    assert pl.DataFrame(selector.cv_results_).shape == results.shape == (4, 17)
     for _, row in results.iterrows():
         model = LatentClassAnalysis(row.n_components, n_init=4, refine=False, random_state=0).fit(X)
         expected = metrics.information_criteria(model, X) | {

@@ -1,0 +1,106 @@
+"""Write labels into the gaps of a table, in a copy of the user's own container."""
+
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+from scipy import sparse
+
+from .labels import label_array, to_label
+from .table import Table
+
+
+class Filler:
+    """Fills the same cells of one table, any number of times."""
+
+    def __init__(self, table: Table, is_gap: np.ndarray, categories: list[np.ndarray]) -> None:
+        self._table = table
+        self._gaps = {
+            item: (np.flatnonzero(is_gap[:, item]), _as_spelt(table, item, levels))
+            for item, levels in enumerate(categories)
+            if len(levels) and is_gap[:, item].any()
+        }
+
+    def fill(self, codes: np.ndarray) -> Any:
+        table = self._table
+        cells = {
+            item: (rows, labels[codes[rows, item]]) for item, (rows, labels) in self._gaps.items()
+        }
+        if table.is_pandas:
+            frame = table.native.copy()
+            for item, (rows, labels) in cells.items():
+                frame.isetitem(item, _fill_pandas(frame.iloc[:, item], rows, labels))
+            return frame
+        if table.frame is not None:
+            filled = [_fill_series(table.frame[:, item], *cells[item]) for item in cells]
+            return table.frame.with_columns(filled).to_native()
+        if sparse.issparse(table.native):
+            return type(table.given)(_fill_array(table.native.toarray(), cells))
+        array = _fill_array(table.native, cells)
+        if isinstance(table.given, list | tuple):
+            return array.tolist()
+        if isinstance(table.given, np.ndarray) and table.given.dtype.names:
+            return np.array(list(map(tuple, array)), table.given.dtype).view(type(table.given))
+        return array
+
+
+def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:
+    """The categories as this column writes them, which may be padded, or bytes, or dates."""
+    labels = levels.tolist()
+    if levels.dtype.kind != "O":
+        return levels
+    spelling = {}
+    for value in table.column(item).values:
+        if not isinstance(value, float | np.floating):
+            label = to_label(value)
+            if label not in spelling or (isinstance(value, str) and value == label):
+                spelling[label] = value
+    return label_array([spelling.get(label, label) for label in labels])
+
+
+def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+    dtype = series.dtype
+    if dtype.name == "category":
+        absent = [
+            label for label in dict.fromkeys(labels.tolist()) if label not in dtype.categories
+        ]
+        dtype = series.cat.add_categories(absent).dtype
+    cells = series.to_numpy(dtype=object, copy=True)
+    cells[rows] = labels.tolist()
+    filled = type(series)(cells, index=series.index, dtype=object)
+    # New rows may have a column of NaN where the labels are text; then its type must give way.
+    try:
+        typed = filled.astype(dtype)
+    except (TypeError, ValueError):
+        return filled
+    return typed if _same_labels(typed.iloc[rows].to_numpy(), labels) else filled
+
+
+def _fill_series(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+    cells = series.to_list()
+    for row, label in zip(rows.tolist(), labels.tolist(), strict=True):
+        cells[row] = label
+    dtype = series.dtype
+    if dtype == nw.Enum:
+        dtype = nw.Enum(list(dict.fromkeys([*dtype.categories, *labels.tolist()])))
+    elif len(rows) == len(cells):
+        dtype = None
+    elif labels.dtype.kind == "f" and dtype.is_integer():
+        dtype = nw.Float64
+    return nw.new_series(series.name, cells, dtype, backend=series.implementation)
+
+
+def _fill_array(array: np.ndarray, cells: dict[int, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Keep the dtype if it holds every label exactly, and fall back on objects if not."""
+    try:
+        fits = all(_same_labels(labels.astype(array.dtype), labels) for _, labels in cells.values())
+    except (TypeError, ValueError, OverflowError):
+        fits = False
+    filled = array.astype(array.dtype if fits else object)
+    for item, (rows, labels) in cells.items():
+        filled[rows, item] = labels
+    return filled
+
+
+def _same_labels(stored: np.ndarray, labels: np.ndarray) -> bool:
+    return set(map(to_label, set(stored))) == set(map(to_label, set(labels.tolist())))

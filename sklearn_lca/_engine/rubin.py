@@ -1,0 +1,50 @@
+"""Rubin's rules (1987), with the small-sample correction of Barnard and Rubin (1999)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+
+class Pooled(NamedTuple):
+    """The result of pooling. Each field has the shape of one estimate."""
+
+    estimate: np.ndarray
+    std_error: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    df: np.ndarray
+    fmi: np.ndarray
+    variance: np.ndarray
+    within_variance: np.ndarray
+    between_variance: np.ndarray
+    relative_increase: np.ndarray
+
+
+def rubins_rules(
+    estimates: np.ndarray, variances: np.ndarray, complete_df: np.ndarray | float, level: float
+) -> Pooled:
+    n_imputations = len(estimates)
+    estimate, within = estimates.mean(axis=0), variances.mean(axis=0)
+    between = (estimates - estimates[0]).var(axis=0, ddof=1)
+    added = (1 + 1 / n_imputations) * between
+    total = within + added
+    with np.errstate(divide="ignore", invalid="ignore"):
+        increase = np.where(added > 0, added / within, 0.0)
+        missing_share = np.where(added > 0, added / total, 0.0)
+        observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - missing_share)
+        observed_df = np.where(np.isinf(complete_df), np.inf, observed_df)
+        df = 1 / (missing_share**2 / (n_imputations - 1) + 1 / observed_df)
+    fmi = missing_share + (1 - missing_share) * 2 / (df + 3)
+    error = np.sqrt(total)
+    reach = error * np.where(df > 0, special.stdtrit(df, (1 + level) / 2), np.inf)
+    fields = estimate, error, estimate - reach, estimate + reach, df, fmi
+    return Pooled(*(np.asarray(f)[()] for f in (*fields, total, within, between, increase)))
+
+
+def share_interval(estimate: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Carry ``estimate ± reach`` to the logit scale and back, so that it stays within 0 to 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centre, width = special.logit(estimate), reach / (estimate * (1 - estimate))
+        bounds = special.expit(centre - width), special.expit(centre + width)
+    return np.where(reach == 0, estimate, bounds[0]), np.where(reach == 0, estimate, bounds[1])

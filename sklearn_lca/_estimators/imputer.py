@@ -1,0 +1,145 @@
+"""Fill categorical gaps from a latent class model."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from .._engine.scoring import invert_cdf
+from .._progress import progress_bar
+from .._validation import check_flag, check_integer, draw_seed, is_auto
+from .base import CategoricalEstimator, Prepared
+from .lca import LatentClassAnalysis
+
+_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
+_ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
+
+
+class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEstimator):
+    """Fill missing categorical answers from a latent class model of all the columns.
+
+    This gives one completed table, for prediction. For inference, which needs the variation
+    between imputations, use :class:`MultipleImputationLCA`.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        The number of classes. "auto" chooses up to 50 by AIC, which is generous: the model only
+        has to describe the data, and too many classes do less harm than too few.
+    sample_posterior : bool, default=False
+        Whether to draw each row's missing answers, instead of taking the most probable ones.
+    categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
+        As in :class:`LatentClassAnalysis`. An unknown category is left in its cell.
+
+    Attributes
+    ----------
+    model_ : LatentClassAnalysis
+        The model that the answers come from. Its classes are not meant to be interpreted.
+    categories_ : list of ndarrays
+        The labels of each item.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassImputer
+    >>> from sklearn_lca.datasets import load_house_votes
+    >>> votes = load_house_votes().data
+    >>> votes[2, :4]
+    array([None, 'y', 'y', None], dtype=object)
+    >>> LatentClassImputer(random_state=0).fit_transform(votes)[2, :4]
+    array(['n', 'y', 'y', 'n'], dtype=object)
+    """
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        sample_posterior: bool = False,
+        categories: Any = "auto",
+        missing_values: Any = None,
+        handle_unknown: str = "warn",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.sample_posterior = sample_posterior
+        self.categories = categories
+        self.missing_values = missing_values
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def transform(self, X: Any) -> Any:
+        """Return a copy of ``X`` with its gaps filled.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_columns)
+            Rows with the columns seen in ``fit``.
+
+        Returns
+        -------
+        table of the same shape
+            An array, or what ``set_output`` asks for; a dataframe then keeps its dtypes.
+        """
+        codes, filler = self._encode_for_filling(X)
+        shares, _ = self.model_._posteriors(codes)
+        if self.sample_posterior:
+            rng = np.random.default_rng(draw_seed(self.random_state))
+            # One class for the whole row keeps the association between its missing answers.
+            classes = invert_cdf(shares, rng.random(len(codes)))
+        for item, table in enumerate(self.model_.probabilities_):
+            gaps = np.flatnonzero(codes[:, item] < 0)
+            if table.size and self.sample_posterior:
+                codes[gaps, item] = invert_cdf(table[classes[gaps]], rng.random(len(gaps)))
+            elif table.size:
+                codes[gaps, item] = (shares[gaps] @ table).argmax(axis=1)
+        return self._as_output(filler.fill(codes))
+
+    def _as_output(self, filled: Any) -> Any:
+        configured = getattr(self, "_sklearn_output_config", {})
+        library = configured.get("transform", get_config()["transform_output"])
+        if type(filled).__module__.partition(".")[0] == library:
+            return filled
+        if sparse.issparse(filled):
+            return filled if library == "default" else filled.toarray()
+        if isinstance(filled, list):
+            filled = np.array(filled, dtype=object)
+            is_numeric = all(levels.dtype.kind in "biuf" for levels in self.categories_)
+            return np.array(filled.tolist()) if is_numeric else filled
+        return np.asarray(filled)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if not is_auto(self.n_components):
+            check_integer("n_components", self.n_components)
+        check_flag("sample_posterior", self.sample_posterior)
+
+    def _fit_prepared(self, prepared: Prepared) -> None:
+        seed = draw_seed(self.random_state)
+        sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
+        models, scores = [], []
+        with progress_bar(self.verbose, "Fitting", "model") as progress:
+            for size in sizes:
+                progress.expect(1)
+                model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=_ALPHA)
+                self._lend_table(model, seed)._fit_prepared(prepared)
+                progress.advance()
+                models.append(model)
+                scores.append(model._fit_statistics["aic"])
+                if np.argmin(scores) < len(scores) - 2:
+                    break
+        self.model_ = models[np.argmin(scores)]
+
+    def _model_warnings(self) -> list[Warning]:
+        # Twin or unidentified classes do no harm to a density.
+        if self.model_.converged_:
+            return []
+        return [ConvergenceWarning("The model did not converge. Set a smaller n_components.")]

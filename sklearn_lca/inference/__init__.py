@@ -1,0 +1,5 @@
+"""Inference from fitted models and from completed tables."""
+
+from ._pooling import pool
+
+__all__ = ["pool"]

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from sklearn_lca.inference import pool
+
+ESTIMATES, VARIANCES = [0.42, 0.47, 0.39, 0.45, 0.51], [0.0021, 0.0024, 0.0019, 0.0022, 0.0026]
+
+
+@pytest.mark.parametrize(
+    ("complete_df", "df", "fmi"), [(None, 14.145168, 0.58639174), (108, 11.009155, 0.5986185)]
+)
+def test_matches_mice(complete_df, df, fmi):
+    """The figures are those of the R package mice 3.15."""
+    result = pool(ESTIMATES, VARIANCES, complete_df)
+    found = result.estimate, result.variance, result.relative_increase, result.df, result.fmi
+    assert found == pytest.approx((0.448, 0.004784, 1.1357143, df, fmi), rel=1e-7)
+    assert (result.lower, result.upper) == pytest.approx(
+        stats.t.interval(0.95, df, 0.448, 0.004784**0.5)
+    )
+
+
+def test_arrays_are_pooled_entry_by_entry():
+    estimates, variances = np.random.default_rng(0).random((2, 5, 3, 2))
+    together = pool(estimates, variances, 30)
+    alone = pool(estimates[:, 2, 1], variances[:, 2, 1], 30)
+    assert [field[2, 1] for field in together] == pytest.approx(list(alone))
+
+
+def test_identical_estimates_give_the_complete_data_interval():
+    result = pool([0.1] * 3, [4.0] * 3)
+    assert (result.df, result.fmi, result.upper) == pytest.approx((np.inf, 0, 0.1 + 2 * 1.959964))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([1.0], [1.0]), "at least 2"),
+        (([1, 2], [1, -3]), "-3"),
+        (([1, np.nan], [1, 1]), "nan"),
+        (([1, 2], [1, 1], 0), "complete_df"),
+    ],
+)
+def test_bad_input(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        pool(*arguments)
