@@ -1,6 +1,7 @@
 """Write labels into the gaps of a table, in a copy of the user's own container."""
 
-from typing import Any
+from numbers import Real
+from typing import Any, cast
 
 import narwhals as nw
 import numpy as np
@@ -42,6 +43,30 @@ class Filler:
         if isinstance(table.given, np.ndarray) and table.given.dtype.names:
             return np.array(list(map(tuple, array)), table.given.dtype).view(type(table.given))
         return array
+
+
+def convert(table: Any, library: str) -> Any:
+    """A table as an array for "default", or else as a dataframe of the named library."""
+    if type(table).__module__.partition(".")[0] == library:
+        return table
+    if sparse.issparse(table):
+        return table if library == "default" else table.toarray()
+    if library == "default" and not isinstance(table, list):
+        return np.asarray(table)
+    source = Table(table)
+    if isinstance(source.native, np.ndarray) and source.native.dtype.kind != "O":
+        return source.native
+    columns = [
+        [values[index] for index in index_of_row.tolist()]
+        for values, index_of_row, _ in map(source.column, range(source.shape[1]))
+    ]
+    if library == "default":
+        is_numeric = all(isinstance(cell, Real) for column in columns for cell in column)
+        return np.array(columns).T if is_numeric else source.native
+    # Column by column each keeps a type of its own, which an array of objects would lose.
+    return nw.from_dict(
+        dict(zip(map(str, source.names), columns, strict=True)), backend=cast(Any, library)
+    ).to_native()
 
 
 def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
+from .._data.filling import convert
 from .._engine.scoring import invert_cdf
 from .._progress import progress_bar
 from .._validation import check_flag, check_integer, draw_seed, is_auto
@@ -46,10 +46,10 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     >>> from sklearn_lca import LatentClassImputer
     >>> from sklearn_lca.datasets import load_house_votes
     >>> votes = load_house_votes().data
-    >>> votes[2, :4]
-    array([None, 'y', 'y', None], dtype=object)
-    >>> LatentClassImputer(random_state=0).fit_transform(votes)[2, :4]
-    array(['n', 'y', 'y', 'n'], dtype=object)
+    >>> votes[0, 9:12]
+    array(['y', None, 'y'], dtype=object)
+    >>> LatentClassImputer(random_state=0).fit_transform(votes)[0, 9:12]
+    array(['y', 'n', 'y'], dtype=object)
     """
 
     def __init__(
@@ -101,20 +101,9 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
                 codes[gaps, item] = invert_cdf(table[classes[gaps]], rng.random(len(gaps)))
             elif table.size:
                 codes[gaps, item] = (shares[gaps] @ table).argmax(axis=1)
-        return self._as_output(filler.fill(codes))
-
-    def _as_output(self, filled: Any) -> Any:
         configured = getattr(self, "_sklearn_output_config", {})
         library = configured.get("transform", get_config()["transform_output"])
-        if type(filled).__module__.partition(".")[0] == library:
-            return filled
-        if sparse.issparse(filled):
-            return filled if library == "default" else filled.toarray()
-        if isinstance(filled, list):
-            filled = np.array(filled, dtype=object)
-            is_numeric = all(levels.dtype.kind in "biuf" for levels in self.categories_)
-            return np.array(filled.tolist()) if is_numeric else filled
-        return np.asarray(filled)
+        return convert(filler.fill(codes), library)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -203,7 +203,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             obstacle = f"the candidates {sizes} are not consecutive"
         if prepared.fractional_weight is not None:
             obstacle = f"a fractional weight ({prepared.fractional_weight}) cannot be imputed"
-            means, errors = np.array([pattern_entropy(fit) for fit in fits]), np.nan
+            means = np.array([pattern_entropy(fit) for fit in fits])
+            errors = np.full(len(sizes), np.nan)
         else:
             decides = self.criterion == "entropy" and self.cv is None and not obstacle
             means, errors, is_doubtful = impute_entropies(
@@ -222,7 +223,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         choice = rule(means)
         columns = {
             "entropy": means,
-            "entropy_error": np.full(len(sizes), errors),
+            "entropy_error": errors,
             "entropy_change": np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan),
             "entropy_threshold": np.full(len(sizes), np.nan if obstacle else choice.thresholds),
         }
