@@ -2,6 +2,7 @@
 
 from . import datasets, exceptions, inference, metrics
 from ._estimators.imputer import LatentClassImputer
+from ._estimators.kmodes import KModes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._selection.selector import EntropyClassSelector
@@ -10,6 +11,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "EntropyClassSelector",
+    "KModes",
     "LatentClassAnalysis",
     "LatentClassImputer",
     "MultipleImputationLCA",

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from sklearn.base import clone
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, MultipleImputationLCA
+from sklearn_lca import EntropyClassSelector, KModes, LatentClassAnalysis, MultipleImputationLCA
 from sklearn_lca.datasets import make_latent_classes
 
 # Too many classes and too few starts, so that any change in the random numbers would show.
@@ -17,6 +17,7 @@ ESTIMATORS = [
     LatentClassAnalysis(4, n_init=2, tol=1e-7),
     EntropyClassSelector(ROUGH, [3, 4, 5]),
     MultipleImputationLCA(2, n_imputations=3, thin=10),
+    KModes(4, n_init=2),
 ]
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
 

@@ -17,6 +17,7 @@ from sklearn.utils import estimator_checks
 
 from sklearn_lca import (
     EntropyClassSelector,
+    KModes,
     LatentClassAnalysis,
     LatentClassImputer,
     MultipleImputationLCA,
@@ -32,14 +33,20 @@ ESTIMATORS = [
     EntropyClassSelector(QUICK, [2]),
     MultipleImputationLCA(thin=2, burn_in=5),
     LatentClassImputer(),
+    KModes(2),
 ]
 X, CLASSES = make_latent_classes(900, 9, 3, random_state=0)
 # scikit-learn's checks fit tiny tables of noise, which rightly draws warnings.
 on_noise = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+def declared_failures(estimator):
+    reason = "its blobs are continuous; test_kmodes.py has the same check on binned blobs"
+    return {"check_clustering": reason} if isinstance(estimator, KModes) else {}
+
+
 @on_noise
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+@estimator_checks.parametrize_with_checks(ESTIMATORS, expected_failed_checks=declared_failures)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -25,13 +25,12 @@ class Encoded(NamedTuple):
 def learn_codes(
     table: Table,
     weights: np.ndarray | None,
-    categories: Any,
+    declared: list[list[Any] | None],
     missing_values: Any,
     handle_unknown: str,
 ) -> Encoded:
     """Learn the categories of each column from the rows that count, and encode it."""
     missing = MissingCodes(missing_values)
-    declared = declared_categories(categories, table.names)
     codes, learnt, facts, unknown = [], [], [], {}
     for position, name in enumerate(table.names):
         column = table.column(position)
@@ -51,7 +50,7 @@ def learn_codes(
         n_answers = max(totals[list(labels)].sum(), int(np.count_nonzero(column_codes >= 0)))
         facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None))
     warnings = [*_report_unknown(unknown, handle_unknown), *inspect_columns(facts)]
-    return Encoded(np.array(codes).T, learnt, list(warnings))
+    return Encoded(_stack(codes, table), learnt, list(warnings))
 
 
 def apply_codes(
@@ -70,7 +69,12 @@ def apply_codes(
         labels = _used_labels(column, np.bincount(column.index_of_row, weights), missing, name)
         column_codes, unknown[name] = _apply(column, labels, levels.tolist(), unknown_code)
         codes.append(column_codes)
-    return Encoded(np.array(codes).T, categories, list(_report_unknown(unknown, handle_unknown)))
+    warnings = list(_report_unknown(unknown, handle_unknown))
+    return Encoded(_stack(codes, table), categories, warnings)
+
+
+def _stack(columns: list[np.ndarray], table: Table) -> np.ndarray:
+    return np.array(columns).T if columns else np.empty(table.shape, np.int8)
 
 
 def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | None]:
@@ -79,7 +83,7 @@ def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | N
         return [None] * len(names)
     if isinstance(categories, Mapping):
         if strangers := [name for name in categories if name not in names]:
-            raise ValueError(f"categories names columns that are not items: {quoted(strangers)}.")
+            raise ValueError(f"categories names columns that X does not have: {quoted(strangers)}.")
         categories = [categories.get(name) for name in names]
     if not _is_list(categories) or len(categories) != len(names):
         raise ValueError(
@@ -153,16 +157,21 @@ def _report_unknown(unknown: dict[Any, list[Any]], handle_unknown: str) -> Itera
     )
 
 
-def decode(codes: np.ndarray, categories: list[np.ndarray]) -> np.ndarray:
-    """Return the labels of codes: numeric if all items are, or else objects with None for -1."""
-    dtypes = {levels.dtype for levels in categories}
-    is_plain = (codes >= 0).all() and (len(dtypes) == 1 or all(d.kind in "if" for d in dtypes))
-    labels = (
-        np.full(codes.shape, None)
-        if not is_plain
-        else np.empty(codes.shape, np.result_type(*dtypes))
+def decode(
+    codes: np.ndarray, categories: list[np.ndarray], measures: np.ndarray, positions: list[int]
+) -> np.ndarray:
+    """Return labels and measures: numeric if all are, or else objects with None for a gap.
+
+    ``positions`` are those of the items, then of the measures, in the user's table.
+    """
+    dtypes = {levels.dtype for levels in categories} | (
+        {measures.dtype} if measures.size else set()
     )
-    for position, levels in enumerate(categories):
-        known = codes[:, position] >= 0
-        labels[known, position] = levels[codes[known, position]]
-    return labels
+    is_plain = (codes >= 0).all() and (len(dtypes) == 1 or all(d.kind in "if" for d in dtypes))
+    shape = len(codes), len(positions)
+    labels = np.empty(shape, np.result_type(*dtypes)) if is_plain else np.full(shape, None)
+    for item, levels in enumerate(categories):
+        known = codes[:, item] >= 0
+        labels[known, item] = levels[codes[known, item]]
+    labels[:, len(categories) :] = measures
+    return labels[:, np.argsort(positions)]

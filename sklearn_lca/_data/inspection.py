@@ -9,12 +9,15 @@ from ..exceptions import DataWarning
 from .labels import spelt_number
 
 _MISSING_SPELLINGS = {"na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", ".", "?"}
-_MISSING_NUMBERS = {-9, -77, -88, -97, -98, -99, -999, -9999, 97, 98, 99, 998, 999, 9999}
+MISSING_NUMBERS = {-9, -77, -88, -97, -98, -99, -999, -9999, 97, 98, 99, 998, 999, 9999}
 _MANY_NUMBERS = 20
 _MANY_FRACTIONS = 12
 _FEWEST_IDS = 10
 
-CONTINUOUS_REMEDY = "Drop an ID, and bin a measurement (for example with KBinsDiscretizer)"
+CONTINUOUS_REMEDY = (
+    "Drop an ID; name a measurement in continuous=[...] of LatentClassAnalysis or KPrototypes, or "
+    "bin it (for example with KBinsDiscretizer)"
+)
 
 
 class ColumnFacts(NamedTuple):
@@ -66,12 +69,12 @@ def _doubtful_labels(labels: list[Any]) -> list[str]:
     found = [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
     found = [listing(found, limit=3)] if found else []
 
-    ordinary = [float(k) for k in alike if isinstance(k, Real) and k not in _MISSING_NUMBERS]
+    ordinary = [float(k) for k in alike if isinstance(k, Real) and k not in MISSING_NUMBERS]
     suspects = [
         label
         for key, group in alike.items()
         for label in group
-        if key in _MISSING_SPELLINGS or (key in _MISSING_NUMBERS and _stands_apart(key, ordinary))
+        if key in _MISSING_SPELLINGS or (key in MISSING_NUMBERS and _stands_apart(key, ordinary))
     ]
     if suspects:
         found.append(f"{quoted(suspects)} (often a code for missing)")

@@ -67,6 +67,7 @@ class MissingCodes:
                 f"missing_values must be a value or a list of values; got {missing_values!r}."
             ) from None
         self._codes.discard(None)
+        self.numbers = [float(c) for c in self._codes | self._infinite if isinstance(c, Real)]
 
     def label(self, value: Any) -> Any:
         """Like ``to_label``, with the codes read as missing."""

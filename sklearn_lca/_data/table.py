@@ -1,6 +1,7 @@
 """Read any container column by column, without converting it as a whole."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import narwhals as nw
@@ -46,6 +47,15 @@ class Table:
         elif not isinstance(self.native, np.ndarray) and not sparse.issparse(self.native):
             self.frame = nw.from_native(self.native, eager_only=True)
             self.names = self.frame.columns
+        self._positions = list(range(self.shape[1]))
+
+    def select(self, positions: list[int]) -> "Table":
+        """A view for reading some of the columns."""
+        view = copy(self)
+        view._positions = [self._positions[position] for position in positions]
+        view.names = [self.names[position] for position in positions]
+        view.shape = self.shape[0], len(positions)
+        return view
 
     def take(self, rows: np.ndarray) -> Any:
         """Some of the rows, in the same kind of container."""
@@ -53,16 +63,39 @@ class Table:
             return self.native.iloc[rows]
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()
 
+    def _cells(self, position: int) -> Any:
+        if self.frame is not None:
+            return self.frame.get_column(self.names[position])
+        position = self._positions[position]
+        if self.is_pandas:
+            return self.native.iloc[:, position]
+        if isinstance(self.native, np.ndarray):
+            return self.native[:, position]
+        return self.native[:, [position]].toarray().ravel()
+
+    def is_categorical(self, position: int) -> bool:
+        """Whether the column's own type says that it is."""
+        dtype = self._cells(position).dtype
+        if self.frame is not None:
+            return dtype in (nw.Categorical, nw.Enum)
+        return dtype.name == "category"
+
+    def plain_numbers(self, position: int) -> np.ndarray | None:
+        """A copy of the column as floats, if its type holds nothing but numbers and gaps."""
+        cells = self._cells(position)
+        if self.frame is not None:
+            return cells.cast(nw.Float64).to_numpy().copy() if cells.dtype.is_numeric() else None
+        if not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
+            return None
+        return np.ma.filled(np.asanyarray(cells).astype(float), np.nan)
+
     def column(self, position: int) -> Column:
         """Factorise one column."""
+        cells = self._cells(position)
         try:
             if self.is_pandas:
-                return _factorise_pandas(self.native.iloc[:, position])
-            if self.frame is not None:
-                return _factorise_series(self.frame.get_column(self.names[position]))
-            if isinstance(self.native, np.ndarray):
-                return _factorise_array(self.native[:, position])
-            return _factorise_array(self.native[:, [position]].toarray().ravel())
+                return _factorise_pandas(cells)
+            return _factorise_array(cells) if self.frame is None else _factorise_series(cells)
         except TypeError as error:
             raise TypeError(
                 f"Column {self.names[position]!r} holds a cell that cannot be a category: each "

@@ -1,9 +1,9 @@
 """One pass over the data for a whole batch of models.
 
-A pattern is a row of *features*: a one, then an indicator for each cell. The joint
-log-probability of a pattern and a class is the product of that row with the class's *natural
-parameters*: its log-weight, then its log-probabilities. So the E-step of all models is one
-matrix product, and their expected counts are another.
+A pattern is a row of *features*: a one, an indicator for each cell, and any further numbers that
+a model adds. The joint log-probability of a pattern and a class is the product of that row with
+the class's *natural parameters*: its log-weight, its log-probabilities, and so on. So the E-step
+of all models is one matrix product, and their expected counts are another.
 """
 
 from typing import Any
@@ -23,14 +23,28 @@ _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnorm
 
 
 class Kernel:
-    """Natural parameters in, expected counts and log-likelihoods out."""
+    """Natural parameters in, expected counts and log-likelihoods out.
 
-    def __init__(self, patterns: Patterns, threads: Threads, dtype: type = np.float64) -> None:
+    ``extra`` holds the further features, one pattern to a column. A ``hard`` kernel gives each
+    row to its best class alone, the first in a tie, and sums the best scores.
+    """
+
+    def __init__(
+        self,
+        patterns: Patterns,
+        threads: Threads,
+        dtype: type = np.float64,
+        extra: np.ndarray | None = None,
+        hard: bool = False,
+    ) -> None:
         self._patterns, self._threads, self._dtype = patterns, threads, dtype
+        self._extra = np.empty((0, len(patterns))) if extra is None else extra
+        self._assign = _assign_hard if hard else _assign_soft
         cells = patterns.cells
         self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
-        # Shares keep weights of any scale within the range of single precision.
-        self._shares = patterns.counts / patterns.total
+        # Keeps weights of any scale within single precision; a power of two keeps counts exact.
+        self._scale = 2.0 ** np.floor(np.log2(patterns.total))
+        self._shares = patterns.counts / self._scale
         self._rounded_shares = self._shares.astype(dtype, copy=False)
 
         # In an item without gaps the others imply the commonest cell, which halves binary data.
@@ -41,11 +55,12 @@ class Kernel:
         stored = np.arange(cells.size) if self._is_sparse else stored[~is_implied[stored]]
         self._stored_item = cells.item[stored]
         self._stored_code = cells.code[stored, None].astype(patterns.codes.dtype)
-        self._expansion = _expansion(patterns, stored, np.flatnonzero(is_implied))
+        self._expansion = _expansion(cells, stored, np.flatnonzero(is_implied), len(self._extra))
         self._reduction = self._expansion.T
 
         self._cache = None
-        if not self._is_sparse and (len(stored) + 1) * len(patterns) * 8 <= _CACHE_BYTES:
+        n_bytes = self._expansion.shape[0] * len(patterns) * np.dtype(dtype).itemsize
+        if not self._is_sparse and n_bytes <= _CACHE_BYTES:
             self._cache = self._features(slice(None))
 
     def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,8 +85,8 @@ class Kernel:
         if stacked is not exact:
             # The counts are the gradient, so this undoes the rounding of the parameters.
             log_likelihood += (counts * (exact - stacked)).reshape(n_models, -1).sum(axis=1)
-        total = self._patterns.total
-        return (counts @ self._expansion).reshape(natural.shape) * total, log_likelihood * total
+        counts = (counts @ self._expansion).reshape(natural.shape)
+        return counts * self._scale, log_likelihood * self._scale
 
     def _chunks(self, n_columns: int, n_stored: int) -> list[list[slice]]:
         """Cut the rows without regard to the threads, so that they cannot change a sum."""
@@ -86,12 +101,17 @@ class Kernel:
 
     def _features(self, rows: slice) -> Any:
         """The stored features of some patterns, one pattern to a column."""
-        codes = self._patterns.codes[rows]
+        codes, extra = self._patterns.codes[rows], self._extra[:, rows]
         if self._is_sparse:
-            return one_hot(codes, self._patterns.cells).astype(self._dtype).T
-        features: np.ndarray = np.empty((len(self._stored_item) + 1, len(codes)), self._dtype)
+            by_row = one_hot(codes, self._patterns.cells)
+            if len(extra):
+                by_row = sparse.hstack([by_row, sparse.csr_array(extra.T)], format="csr")
+            return by_row.astype(self._dtype).T
+        n_indicators = 1 + len(self._stored_item)
+        features: np.ndarray = np.empty((n_indicators + len(extra), len(codes)), self._dtype)
         features[0] = 1
-        features[1:] = codes.T[self._stored_item] == self._stored_code
+        features[1:n_indicators] = codes.T[self._stored_item] == self._stored_code
+        features[n_indicators:] = extra
         return features
 
     def _block(
@@ -99,20 +119,36 @@ class Kernel:
     ) -> tuple[np.ndarray, np.ndarray]:
         features = self._features(rows) if self._cache is None else self._cache[:, rows]
         joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
-        shift = joint.max(axis=1)
-        joint -= shift[:, None]
-        np.maximum(joint, np.full(joint.shape[-1], _NEGLIGIBLE, self._dtype), out=joint)
-        np.exp(joint, out=joint)
-        total = joint.sum(axis=1)
-        joint *= (self._rounded_shares[rows] / total)[:, None]
+        scores = self._assign(joint, self._rounded_shares[rows])
         counts = joint.reshape(len(stacked), -1) @ features.T
-        shift += np.log(total)
-        log_likelihood = shift.astype(float, copy=False) @ self._shares[rows]
+        log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
         return counts.astype(float, copy=False), log_likelihood
 
 
+def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Turn joint log-probabilities into weighted posteriors in place; return their log-sums."""
+    shift = joint.max(axis=1)
+    joint -= shift[:, None]
+    np.maximum(joint, np.full(joint.shape[-1], _NEGLIGIBLE, joint.dtype), out=joint)
+    np.exp(joint, out=joint)
+    total = joint.sum(axis=1)
+    joint *= (weights / total)[:, None]
+    shift += np.log(total)
+    return shift
+
+
+def _assign_hard(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    best = joint.max(axis=1)
+    n_classes = joint.shape[1]
+    priority = np.arange(n_classes, 0, -1, dtype=np.min_scalar_type(n_classes))[:, None]
+    claims = (joint == best[:, None]).view(np.uint8) * priority
+    joint[...] = claims == claims.max(axis=1, keepdims=True)
+    joint *= weights
+    return best
+
+
 def one_hot(codes: np.ndarray, cells: Cells) -> Any:
-    """The features of patterns as a sparse matrix, one pattern to a row."""
+    """The indicators of patterns, after a leading one, as a sparse matrix with a row for each."""
     columns = np.column_stack([np.zeros(len(codes), np.intp), cells.of(codes) + 1])
     present = columns <= cells.size
     starts = np.append(0, present.sum(axis=1).cumsum())
@@ -120,15 +156,30 @@ def one_hot(codes: np.ndarray, cells: Cells) -> Any:
     return sparse.csr_array((np.ones(starts[-1]), columns[present], starts), shape=shape)
 
 
-def _expansion(patterns: Patterns, stored: np.ndarray, implied: np.ndarray) -> Any:
+def count_members(
+    patterns: Patterns, labels: np.ndarray, n_classes: int, extra: np.ndarray | None = None
+) -> np.ndarray:
+    """The counts that a kernel would give if each pattern lay wholly in the class of its label."""
+    weights, slots = patterns.counts, labels + n_classes
+    counts = [np.bincount(labels, weights, n_classes)]
+    for codes, n_levels in zip(patterns.codes.T, patterns.cells.n_levels, strict=True):
+        cells = slots + n_classes * codes.astype(np.intp)
+        counts.append(np.bincount(cells, weights, (n_levels + 1) * n_classes)[n_classes:])
+    for values in () if extra is None else extra:
+        counts.append(np.bincount(labels, weights * values, n_classes))
+    return np.concatenate(counts).reshape(-1, n_classes).T.copy()
+
+
+def _expansion(cells: Cells, stored: np.ndarray, implied: np.ndarray, n_extra: int) -> Any:
     """The matrix that turns stored features into all features."""
-    cells = patterns.cells
     implied_of_item = np.full(cells.n_items, -1)
     implied_of_item[cells.item[implied]] = implied
     partner = implied_of_item[cells.item[stored]]
     has_partner = np.flatnonzero(partner >= 0)
-    rows = np.r_[0 : len(stored) + 1, np.zeros_like(implied), has_partner + 1]
-    columns = np.r_[0, stored + 1, implied + 1, partner[has_partner] + 1]
-    signs = np.r_[np.ones(1 + len(stored) + len(implied)), -np.ones(len(has_partner))]
-    matrix = sparse.csr_array((signs, (rows, columns)), shape=(len(stored) + 1, cells.size + 1))
-    return matrix.toarray() if cells.size <= 128 else matrix
+    kept = np.r_[0, stored + 1, cells.size + 1 + np.arange(n_extra)]
+    rows = np.r_[0 : len(kept), np.zeros_like(implied), has_partner + 1]
+    columns = np.r_[kept, implied + 1, partner[has_partner] + 1]
+    signs = np.r_[np.ones(len(kept) + len(implied)), -np.ones(len(has_partner))]
+    shape = len(kept), cells.size + 1 + n_extra
+    matrix = sparse.csr_array((signs, (rows, columns)), shape=shape)
+    return matrix.toarray() if shape[1] <= 129 else matrix

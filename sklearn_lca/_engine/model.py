@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .kernel import Kernel
+from .kernel import Kernel, count_members
 from .patterns import Patterns
 from .threads import Threads
 
@@ -55,6 +55,10 @@ class Model:
         if self.alpha:
             counts[..., self._probabilities] += self.alpha
         return self.normalise(counts)
+
+    def induce(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
+        """The model whose classes are the given groups of patterns."""
+        return self._maximise(count_members(self.patterns, labels, n_classes)[None])
 
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         if not self.alpha:

@@ -1,6 +1,5 @@
 """Distinct response patterns with their counts, the form in which the engine sees data."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +21,12 @@ class Cells:
     def _same_item(self) -> np.ndarray:
         return (self.item[:, None] == self.item).astype(float)
 
+    @cached_property
+    def by_size(self) -> dict[int, np.ndarray]:
+        """The items that have each positive number of categories."""
+        sizes = np.unique(self.n_levels[self.n_levels > 0]).tolist()
+        return {size: np.flatnonzero(self.n_levels == size) for size in sizes}
+
     def item_totals(self, values: np.ndarray) -> np.ndarray:
         """Give each cell the sum over its item, along the last axis."""
         if self.size <= 128:  # one small product beats many short reductions
@@ -39,15 +44,46 @@ class Cells:
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut the last axis into one array per item."""
-        return [part.copy() for part in np.split(values, self.offsets[1:], axis=-1)]
+        spans = zip(self.offsets.tolist(), self.n_levels.tolist(), strict=True)
+        return [values[..., first : first + n].copy() for first, n in spans]
 
     def of(self, codes: np.ndarray) -> np.ndarray:
         """Return the cell of each code, and ``size`` for a missing answer."""
         return np.where(codes < 0, self.size, codes + self.offsets)
 
 
-@dataclass(frozen=True)
-class Patterns:
+class Rows:
+    """Encoded rows: the codes of items, continuous measures, and the covariates' design matrix."""
+
+    def __init__(
+        self,
+        codes: np.ndarray,  # (n_rows, n_items), column-major, -1 for a gap
+        measures: np.ndarray | None = None,  # (n_rows, n_measures), NaN for a gap
+        design: np.ndarray | None = None,  # (n_rows, n_terms), without the intercept
+    ) -> None:
+        self.codes = codes
+        self.measures = np.empty((len(codes), 0)) if measures is None else measures
+        self.design = np.empty((len(codes), 0)) if design is None else design
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        """Select rows and stay column-major."""
+        parts = self.codes, self.measures, self.design
+        return Rows(*(part.T.take(rows, axis=1).T for part in parts))
+
+    def has_answer(self) -> np.ndarray:
+        has_item = self.codes.max(axis=1, initial=-1) >= 0
+        return has_item | ~np.isnan(self.measures).all(axis=1) if self.measures.size else has_item
+
+    def count_gaps(self) -> np.ndarray:
+        counter = np.min_scalar_type(self.codes.shape[1] + self.measures.shape[1])
+        gaps = self.codes < 0, np.isnan(self.measures)
+        return np.add(*(is_gap.view(np.uint8).sum(axis=1, dtype=counter) for is_gap in gaps))
+
+
+class Patterns(Rows):
     """Distinct rows that have at least one answer and a positive count.
 
     The order of the rows, and ``cell_rank``, depend on the data alone: not on the order of the
@@ -55,13 +91,12 @@ class Patterns:
     neither shuffling nor renaming changes a result.
     """
 
-    codes: np.ndarray  # (n_patterns, n_items), column-major
-    counts: np.ndarray  # (n_patterns,)
-    cells: Cells
-    cell_rank: np.ndarray  # where each cell would lie if categories were sorted by frequency
-
-    def __len__(self) -> int:
-        return len(self.counts)
+    def __init__(self, rows: Rows, counts: np.ndarray, cells: Cells, cell_rank: np.ndarray) -> None:
+        super().__init__(rows.codes, rows.measures, rows.design)
+        self.counts, self.cells = counts, cells
+        self.cell_rank = (
+            cell_rank  # where each cell would lie if categories were sorted by frequency
+        )
 
     @cached_property
     def total(self) -> float:
@@ -71,10 +106,22 @@ class Patterns:
     def cell_counts(self) -> np.ndarray:
         return _count_cells(self.codes, self.counts, self.cells)
 
+    @cached_property
+    def are_counted(self) -> bool:
+        """Whether every count is a whole number."""
+        return bool((self.counts == self.counts.round()).all())
+
+    @cached_property
+    def measure_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of each measure; zeros for one that was never observed."""
+        n_observed = np.maximum(self.counts @ ~np.isnan(self.measures), 1e-300)
+        means = self.counts @ np.nan_to_num(self.measures) / n_observed
+        return means, self.counts @ np.nan_to_num(self.measures - means) ** 2 / n_observed
+
     def recounted(self, counts: np.ndarray) -> "Patterns":
         """The same patterns with other counts, less those that no longer occur."""
         kept = np.flatnonzero(counts)
-        return replace(self, codes=take_rows(self.codes, kept), counts=counts[kept].astype(float))
+        return Patterns(self.take(kept), counts[kept].astype(float), self.cells, self.cell_rank)
 
     def subsample(self, size: int, rng: np.random.Generator) -> "Patterns":
         """Draw evenly spaced rows, which the sorted order makes a stratified sample."""
@@ -83,27 +130,28 @@ class Patterns:
         return self.recounted(np.diff(marks, prepend=0) * step)
 
 
-def take_rows(codes: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Select rows and stay column-major."""
-    return codes.T.take(rows, axis=1).T
-
-
-def collapse(
-    codes: np.ndarray, weights: np.ndarray | None, cells: Cells
-) -> tuple[Patterns, np.ndarray]:
+def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patterns, np.ndarray]:
     """Merge equal rows. Also return each row's pattern, or -1 for a row that does not count."""
-    counts = np.ones(len(codes)) if weights is None else weights
-    counted = (counts > 0) & (codes.max(axis=1, initial=-1) >= 0)
-    rows = slice(None) if counted.all() else np.flatnonzero(counted)
-    if isinstance(rows, np.ndarray):
-        codes, counts = take_rows(codes, rows), counts[rows]
+    counted = rows.has_answer() if weights is None else rows.has_answer() & (weights > 0)
+    if not counted.all():
+        rows = rows.take(np.flatnonzero(counted))
+        weights = None if weights is None else weights[counted]
 
-    cell_rank = _rank_cells(codes, None if weights is None else counts, cells)
-    group, example = _group_rows(codes, cell_rank, cells)
+    frequency = _count_cells(rows.codes, weights, cells)
+    cell_rank = _rank_cells(rows.codes, weights, cells, frequency)
+    group, example = _group_rows(rows.codes, cell_rank, cells)
+    for column in (*rows.measures.T, *rows.design.T):
+        if len(example) < len(rows):
+            values, digit = np.unique(column, return_inverse=True)
+            group, example = _number_keys(group * len(values) + digit)
+    merged = np.bincount(group, weights, len(example)).astype(float)
+    patterns = Patterns(rows.take(example), merged, cells, cell_rank)
+    patterns.cell_counts = frequency
+    if len(group) == len(counted):
+        return patterns, group
     pattern_of_row = np.full(len(counted), -1)
-    pattern_of_row[rows] = group
-    merged = np.bincount(group, counts, len(example))
-    return Patterns(take_rows(codes, example), merged, cells, cell_rank), pattern_of_row
+    pattern_of_row[counted] = group
+    return patterns, pattern_of_row
 
 
 def _count_cells(codes: np.ndarray, weights: np.ndarray | None, cells: Cells) -> np.ndarray:
@@ -114,8 +162,9 @@ def _count_cells(codes: np.ndarray, weights: np.ndarray | None, cells: Cells) ->
     return np.concatenate([np.zeros(0), *counts])
 
 
-def _rank_cells(codes: np.ndarray, weights: np.ndarray | None, cells: Cells) -> np.ndarray:
-    frequency = _count_cells(codes, weights, cells)
+def _rank_cells(
+    codes: np.ndarray, weights: np.ndarray | None, cells: Cells, frequency: np.ndarray
+) -> np.ndarray:
     company = np.zeros(cells.size)
     order = np.lexsort((-frequency, cells.item))
     if ((np.diff(frequency[order]) == 0) & (np.diff(cells.item) == 0)).any():

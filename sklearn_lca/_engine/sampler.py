@@ -76,8 +76,8 @@ class Sampler:
         n_missing = counts[..., :1] - self.cells.item_totals(counts[..., 1:])
         if not n_missing.any():
             return added
-        for n_levels in np.unique(self.cells.n_levels[self.cells.n_levels > 0]):
-            first = self.cells.offsets[self.cells.n_levels == n_levels]
+        for n_levels, items in self.cells.by_size.items():
+            first = self.cells.offsets[items]
             columns = 1 + first[:, None] + np.arange(n_levels)
             totals = n_missing[..., first].astype(np.int64)
             added[..., columns] = rng.multinomial(totals, theta[..., columns] * (1 - 1e-12))

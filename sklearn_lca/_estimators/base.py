@@ -7,10 +7,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.encoding import UNKNOWN_POLICIES, apply_codes, learn_codes
+from .._data.encoding import UNKNOWN_POLICIES, apply_codes, decode, learn_codes
 from .._data.filling import Filler
+from .._data.numbers import (
+    design_names,
+    inspect_numbers,
+    learn_covariates,
+    read_design,
+    read_numbers,
+)
+from .._data.roles import Roles, assign_roles, declared_by_column
 from .._data.table import Table
-from .._engine.patterns import Cells, Patterns, collapse
+from .._engine.patterns import Cells, Patterns, Rows, collapse
 from .._messages import warn
 from .._validation import check_execution, check_option, check_weights
 
@@ -21,6 +29,8 @@ _TABLE_ATTRIBUTES = (
     "categories_",
     "n_samples_",
     "_column_names",
+    "_roles",
+    "_covariate_levels",
     "_gaps",
 )
 
@@ -30,6 +40,7 @@ class Prepared(NamedTuple):
 
     patterns: Patterns
     pattern_of_row: np.ndarray  # -1 for a row that does not count
+    uncounted: Rows  # those rows
     warnings: list[Warning]
     fractional_weight: float | None  # an example, if the weights are not all counts
 
@@ -61,6 +72,9 @@ class CategoricalEstimator(TableEstimator):
     n_jobs: int | None
     random_state: Any
     verbose: int
+    _size_parameter = "n_components"
+    _roles: Roles
+    _covariate_levels: list[np.ndarray | None]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model.
@@ -103,23 +117,58 @@ class CategoricalEstimator(TableEstimator):
         table = Table(X)
         weights = check_weights(sample_weight, table.shape[0])
         validate_data(self, table.native, skip_check_array=True)
-        self._column_names = table.names
-        codes, self.categories_, warnings = learn_codes(
-            table, weights, self.categories, self.missing_values, self.handle_unknown
-        )
-        patterns, pattern_of_row = collapse(codes, weights, self._cells)
+        rows, warnings = self._learn_columns(table, weights)
+        patterns, pattern_of_row = collapse(rows, weights, self._cells)
         if not len(patterns):
             raise ValueError("Every answer in X is missing, so there is nothing to fit.")
         self.n_samples_ = patterns.total
         is_empty = pattern_of_row < 0
-        n_gaps = sum(column < 0 for column in patterns.codes.T)
+        n_gaps = patterns.count_gaps()
         self._gaps = {
             "empty_rows": float(is_empty.sum() if weights is None else weights[is_empty].sum()),
             "incomplete_rows": float(patterns.counts @ (n_gaps > 0)),
             "missing_cells": float(patterns.counts @ n_gaps),
         }
         fractions = [] if weights is None else weights[weights != weights.round()][:1].tolist()
-        return Prepared(patterns, pattern_of_row, warnings, next(iter(fractions), None))
+        uncounted = rows.take(np.flatnonzero(is_empty))
+        return Prepared(patterns, pattern_of_row, uncounted, warnings, next(iter(fractions), None))
+
+    def _learn_columns(
+        self, table: Table, weights: np.ndarray | None
+    ) -> tuple[Rows, list[Warning]]:
+        self._column_names = table.names
+        self._roles = roles = assign_roles(
+            table.names, getattr(self, "continuous", None), getattr(self, "covariates", None)
+        )
+        declared = declared_by_column(self.categories, table.names, roles)
+        items, covariates = ([declared[p] for p in roles[r]] for r in ("items", "covariates"))
+        codes, self.categories_, warnings = learn_codes(
+            table.select(roles["items"]), weights, items, self.missing_values, self.handle_unknown
+        )
+        self._covariate_levels, more_warnings = learn_covariates(
+            table.select(roles["covariates"]), weights, covariates, self.missing_values
+        )
+        rows = self._add_numbers(codes, table, weights, all_rows=False)
+        warnings += inspect_numbers(rows.measures, weights, table.select(roles["continuous"]).names)
+        return rows, warnings + more_warnings
+
+    def _add_numbers(
+        self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool
+    ) -> Rows:
+        """Read measures and covariates. Unless ``all_rows``, an empty row needs no covariates."""
+        roles, rows = self._roles, Rows(codes)
+        if roles["continuous"]:
+            rows.measures = read_numbers(
+                table.select(roles["continuous"]), weights, self.missing_values
+            )
+        if roles["covariates"]:
+            needed = (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
+            covariates = table.select(roles["covariates"])
+            design = read_design(
+                covariates, weights, self._covariate_levels, self.missing_values, needed=needed
+            )
+            rows.design = np.nan_to_num(design)
+        return rows
 
     def _lend_table(self, other: Any, seed: int) -> Any:
         """Make another estimator read tables as this one, as if it had read the same one."""
@@ -147,19 +196,32 @@ class CategoricalEstimator(TableEstimator):
         return table
 
     def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
+        items = table.select(self._roles["items"])
         codes, _, warnings = apply_codes(
-            table, weights, self.categories_, self.missing_values, self.handle_unknown, unknown_code
+            items, weights, self.categories_, self.missing_values, self.handle_unknown, unknown_code
         )
         for warning in warnings:
             warn(warning)
         return codes
 
-    def _encode(self, X: Any, sample_weight: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the codes of new rows, and their weights: zero for a row without answers."""
+    def _encode(
+        self, X: Any, sample_weight: Any = None, *, all_rows: bool = False
+    ) -> tuple[Rows, np.ndarray]:
+        """Return new rows encoded, and their weights: zero for a row without answers."""
         table = self._read(X)
         weights = check_weights(sample_weight, table.shape[0])
         codes = self._codes(table, weights, unknown_code=-1)
-        return codes, (codes.max(axis=1) >= 0) * (1.0 if weights is None else weights)
+        rows = self._add_numbers(codes, table, weights, all_rows)
+        return rows, rows.has_answer() * (1.0 if weights is None else weights)
+
+    def _collapse(self, X: Any, sample_weight: Any) -> Patterns:
+        rows, counts = self._encode(X, sample_weight)
+        require_answers(counts)
+        return collapse(rows, counts, self._cells)[0]
+
+    def _decode(self, codes: np.ndarray, measures: np.ndarray) -> np.ndarray:
+        positions = self._roles["items"] + self._roles["continuous"]
+        return decode(codes, self.categories_, measures, positions)
 
     def _encode_for_filling(self, X: Any) -> tuple[np.ndarray, Filler]:
         """An unknown value tells the model nothing, but it is an answer and keeps its cell."""
@@ -167,7 +229,13 @@ class CategoricalEstimator(TableEstimator):
         codes = self._codes(table, None, unknown_code=-2)
         return np.maximum(codes, -1), Filler(table, codes == -1, self.categories_)
 
-    def _item_names(self, feature_names: Any = None) -> list[str]:
+    def _names(self, feature_names: Any = None) -> dict[str, list[str]]:
+        """What reports call the columns of each role; covariates as the terms of the design."""
+        names = self._name_columns(feature_names)
+        by_role = {role: [names[p] for p in positions] for role, positions in self._roles.items()}
+        return by_role | {"covariates": design_names(by_role["covariates"], self._covariate_levels)}
+
+    def _name_columns(self, feature_names: Any = None) -> list[str]:
         if feature_names is None:
             if self._column_names == list(range(self.n_features_in_)):
                 return [f"x{position}" for position in self._column_names]

@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.filling import convert
+from .._engine.patterns import Rows
 from .._engine.scoring import invert_cdf
 from .._progress import progress_bar
 from .._validation import check_flag, check_integer, draw_seed, is_auto
@@ -90,7 +91,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             An array, or what ``set_output`` asks for; a dataframe then keeps its dtypes.
         """
         codes, filler = self._encode_for_filling(X)
-        shares, _ = self.model_._posteriors(codes)
+        shares, _ = self.model_._posteriors(Rows(codes))
         if self.sample_posterior:
             rng = np.random.default_rng(draw_seed(self.random_state))
             # One class for the whole row keeps the association between its missing answers.

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.encoding import declared_categories
 from .._data.labels import label_array
+from .._data.roles import assign_roles
 from .._engine.criteria import classification_entropy
 from .._engine.em import Runs
 from .._engine.identifiability import count_parameters
@@ -166,8 +167,9 @@ class LatentClassAnalysis(Mixture):
         model.n_features_in_ = len(tables)
         model._column_names = list(range(len(tables)))
         if feature_names is not None:
-            model._column_names = model._item_names(feature_names)
+            model._column_names = model._name_columns(feature_names)
             model.feature_names_in_ = np.array(model._column_names, dtype=object)
+        model._roles, model._covariate_levels = assign_roles(model._column_names), []
         declared = declared_categories(model.categories, model._column_names)
         model.categories_ = [
             label_array(list(range(table.shape[1])) if levels is None else levels)
@@ -193,7 +195,7 @@ class LatentClassAnalysis(Mixture):
             Text to print, with its tables as data in ``tables``.
         """
         check_is_fitted(self)
-        return mixture_report(self, self._item_names(feature_names))
+        return mixture_report(self, self._names(feature_names))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -250,7 +252,7 @@ class LatentClassAnalysis(Mixture):
             "n_splits": optima.n_splits,
             "converged": optima.converged,
         } | {f"weight_{k}": column.copy() for k, column in enumerate(sizes.T)}
-        shares, _ = self._posteriors(patterns.codes)
+        shares, _ = self._posteriors(patterns)
         entropy = classification_entropy(shares, patterns.counts)
         self._fit_statistics = self._name_statistics(self.log_likelihood_, patterns.total, entropy)
         self._doubts = [
@@ -270,9 +272,21 @@ class LatentClassAnalysis(Mixture):
         return warnings
 
     @property
-    def _likelihood_model(self) -> Self:
+    def _objective(self) -> float:
+        """What must not fall as classes are added."""
+        return self.log_likelihood_
+
+    def _as_mixture(self, prepared: Prepared) -> Self:
         """What a search computes a candidate's likelihood and criteria from."""
         return self
+
+    def _induce(self, labels: np.ndarray, prepared: Prepared) -> None:
+        """Become the model whose classes are the given groups of patterns."""
+        with use_threads(1) as threads:
+            model = Model(prepared.patterns, threads)
+            run = Runs.begin(model.induce(labels, self.n_components))
+            run.objective = model.step(run.theta)[1]
+            self._name_results(model, run)
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
         """Search again from a model with fewer classes that has the higher likelihood."""

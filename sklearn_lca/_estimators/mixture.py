@@ -7,9 +7,9 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, Transfor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.encoding import decode
 from .._engine import criteria
 from .._engine.model import floored_log
+from .._engine.patterns import Rows
 from .._engine.scoring import draw_items, invert_cdf, posteriors
 from .._validation import check_integer, make_rng
 from .base import CategoricalEstimator, require_answers
@@ -39,13 +39,16 @@ class Mixture(
     def _theta(self) -> np.ndarray:
         return np.column_stack([self.weights_, *self.probabilities_])
 
-    def _posteriors(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        probabilities = np.concatenate(self.probabilities_, axis=1)
-        return posteriors(floored_log(self.weights_), probabilities, self._cells, codes)
+    def _posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        return posteriors(self._log_prior(rows), self._theta[:, 1:], self._cells, rows.codes)
 
-    def _statistics(self, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+    def _log_prior(self, rows: Rows) -> np.ndarray:
+        """Everything in a class's joint log-probability but the categorical items."""
+        return floored_log(self.weights_)
+
+    def _statistics(self, rows: Rows, counts: np.ndarray) -> dict[str, float]:
         n_samples = require_answers(counts)
-        shares, log_likelihoods = self._posteriors(codes)
+        shares, log_likelihoods = self._posteriors(rows)
         log_likelihood = float(counts @ log_likelihoods)
         entropy = criteria.classification_entropy(shares, counts)
         return self._name_statistics(log_likelihood, n_samples, entropy)
@@ -74,7 +77,7 @@ class Mixture(
         ndarray of shape (n_rows, n_components)
             Each row sums to one.
         """
-        return self._posteriors(self._encode(X)[0])[0]
+        return self._posteriors(self._encode(X, all_rows=True)[0])[0]
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row, as an array of shape (n_rows,)."""
@@ -90,13 +93,13 @@ class Mixture(
 
     def score_samples(self, X: Any) -> np.ndarray:
         """Return the log-likelihood of each row's answers; zero for a row without any."""
-        codes, counts = self._encode(X)
-        return np.where(counts > 0, self._posteriors(codes)[1], 0.0)
+        rows, counts = self._encode(X)
+        return np.where(counts > 0, self._posteriors(rows)[1], 0.0)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood of the rows that have an answer; higher is better."""
-        codes, counts = self._encode(X, sample_weight)
-        return float(counts @ self._posteriors(codes)[1]) / require_answers(counts)
+        rows, counts = self._encode(X, sample_weight)
+        return float(counts @ self._posteriors(rows)[1]) / require_answers(counts)
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion on ``X``; lower is better."""
@@ -127,7 +130,11 @@ class Mixture(
         check_integer("n_samples", n_samples)
         rng = make_rng(self.random_state if random_state is None else random_state)
         classes = invert_cdf(self.weights_, rng.random(n_samples))
-        return decode(draw_items(classes, self.probabilities_, rng), self.categories_), classes
+        rows = self._draw_rows(classes, rng)
+        return self._decode(rows.codes, rows.measures), classes
+
+    def _draw_rows(self, classes: np.ndarray, rng: np.random.Generator) -> Rows:
+        return Rows(draw_items(classes, self.probabilities_, rng))
 
 
 def unwrap_mixture(estimator: Any, X: Any = None) -> tuple[Any, Any]:

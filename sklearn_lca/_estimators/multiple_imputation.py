@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.entropy import pattern_entropy
 from .._engine.imputation import Imputation, run_chain
-from .._engine.patterns import Patterns, collapse
+from .._engine.patterns import Patterns, Rows, collapse
 from .._engine.rubin import rubins_rules, share_interval
 from .._engine.sampler import Sampler
 from .._engine.scoring import draw_items, invert_cdf
@@ -125,7 +125,7 @@ class MultipleImputationLCA(Mixture):
         """
         check_flag("return_classes", return_classes)
         codes, filler = self._encode_for_filling(X)
-        patterns, pattern_of_row = collapse(codes, None, self._cells)
+        patterns, pattern_of_row = collapse(Rows(codes), None, self._cells)
         is_empty = pattern_of_row < 0
         sampler = Sampler(patterns, self.prior) if len(patterns) else None
         tables, classes = [], np.empty((len(self._states), len(codes)), np.intp)
@@ -148,7 +148,7 @@ class MultipleImputationLCA(Mixture):
     def summary(self, *, feature_names: Any = None) -> Report:
         """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
         check_is_fitted(self)
-        return pooled_report(self, self._item_names(feature_names))
+        return pooled_report(self, self._names(feature_names))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -175,7 +175,10 @@ class MultipleImputationLCA(Mixture):
         self._impute_and_pool(prepared.patterns)
 
     @property
-    def _likelihood_model(self) -> LatentClassAnalysis:
+    def _objective(self) -> float:
+        return self.em_model_._objective
+
+    def _as_mixture(self, prepared: Prepared) -> LatentClassAnalysis:
         return self.em_model_
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
@@ -219,9 +222,9 @@ class MultipleImputationLCA(Mixture):
         self.weights_ = pooled.estimate[:, 0].copy()
         self.probabilities_ = patterns.cells.split(pooled.estimate[:, 1:])
         self.n_parameters_ = self.em_model_.n_parameters_
-        self.log_likelihood_ = float(patterns.counts @ self._posteriors(patterns.codes)[1])
+        self.log_likelihood_ = float(patterns.counts @ self._posteriors(patterns)[1])
         columns = pooled._replace(lower=lower, upper=upper)._asdict()
-        self.pooled_ = parameter_labels(self, self._item_names()) | {
+        self.pooled_ = parameter_labels(self, self._names()) | {
             name: columns[name].T.ravel()
             for name in ("estimate", "std_error", "lower", "upper", "df", "fmi")
         }

@@ -7,6 +7,8 @@ import numpy as np
 from .._messages import counted
 from .report import Report, Section, as_text
 
+Names = dict[str, list[str]]  # of the columns of each role
+
 FIT_COLUMNS = {
     "log_likelihood": ("log-lik", ".2f"),
     "n_parameters": ("params", ""),
@@ -27,7 +29,7 @@ INTERVAL_COLUMNS = {
 _SAME_LIKELIHOOD = 1e-6  # per row
 
 
-def mixture_report(model: Any, names: list[str]) -> Report:
+def mixture_report(model: Any, names: Names) -> Report:
     title = f"Latent class model with {counted(len(model.weights_), 'class', 'classes')}"
     if not hasattr(model, "n_samples_"):
         origin = Section("", ["Made from given parameters, not fitted to data."])
@@ -42,7 +44,7 @@ def mixture_report(model: Any, names: list[str]) -> Report:
     return Report(title, sections)
 
 
-def pooled_report(model: Any, names: list[str]) -> Report:
+def pooled_report(model: Any, names: Names) -> Report:
     pooled = model.pooled_ | parameter_labels(model, names)
     notes = [
         f"Pooled over {len(model.entropies_)} imputations, {model.thin_} sweeps apart "
@@ -77,7 +79,7 @@ def interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> li
 
 
 def describe_data(model: Any) -> list[str]:
-    gaps, n_items = model._gaps, model.n_features_in_
+    gaps, n_items = model._gaps, model.n_features_in_ - len(model._roles["covariates"])
     size = f"{counted(model.n_samples_, 'row')} and {counted(n_items, 'item')}"
     if gaps["missing_cells"]:
         share = gaps["missing_cells"] / (model.n_samples_ * n_items)
@@ -115,7 +117,7 @@ def _describe_search(model: Any) -> list[str]:
     return notes
 
 
-def _parameter_sections(model: Any, names: list[str]) -> list[Section]:
+def _parameter_sections(model: Any, names: Names) -> list[Section]:
     sizes = {"class": np.arange(len(model.weights_)), "weight": model.weights_.copy()}
     profiles = cell_labels(model, names) | {
         f"class_{k}": row for k, row in enumerate(np.hstack(model.probabilities_))
@@ -126,7 +128,7 @@ def _parameter_sections(model: Any, names: list[str]) -> list[Section]:
     ]
 
 
-def parameter_labels(model: Any, names: list[str]) -> dict[str, np.ndarray]:
+def parameter_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
     """Name the weights and then the probabilities, the class changing fastest."""
     n_classes, cells = len(model.weights_), cell_labels(model, names)
     kinds = np.array(["weight", "probability"]).repeat([1, len(cells["item"])])
@@ -137,9 +139,9 @@ def parameter_labels(model: Any, names: list[str]) -> dict[str, np.ndarray]:
     }
 
 
-def cell_labels(model: Any, names: list[str]) -> dict[str, np.ndarray]:
+def cell_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
     """The item and the category of each cell, as two columns of a table."""
     return {
-        "item": as_text(names).repeat([len(levels) for levels in model.categories_]),
+        "item": as_text(names["items"]).repeat([len(levels) for levels in model.categories_]),
         "category": as_text(label for levels in model.categories_ for label in levels.tolist()),
     }

@@ -29,11 +29,14 @@ class Section:
     table: dict[str, np.ndarray] = field(default_factory=dict)
     # The columns shown, each with its header and its number format; by default, all of them.
     shown: dict[str, tuple[str, str]] | None = None
+    number_format: str = ".3f"  # where ``shown`` is not given
     grouped: bool = False  # whether repeats in the first column are left blank
 
     def columns(self) -> list[tuple[list[str], bool]]:
         """Each column as text, header first, and whether it is aligned to the left."""
-        shown = self.shown or {name: (name.replace("_", " "), ".3f") for name in self.table}
+        shown = self.shown or {
+            name: (name.replace("_", " "), self.number_format) for name in self.table
+        }
         columns: list[tuple[list[str], bool]] = []
         for name, (header, spec) in shown.items():
             values = self.table[name]

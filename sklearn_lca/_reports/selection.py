@@ -18,6 +18,7 @@ _OTHER_COLUMNS = {
     "entropy_change": ("change", ".5f"),
     "entropy_threshold": ("threshold", ".5f"),
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
+    "maf": ("MAF", ".4f"),
     "smallest_class": ("smallest", ".3f"),
     "mean_test_score": ("held-out", ".4f"),
     "std_test_score": ("its sd", ".4f"),

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
 from .._data.table import Table
@@ -14,7 +15,9 @@ from .._engine.criteria import INFORMATION_CRITERIA
 from .._engine.sampler import Sampler
 from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
+from .._estimators.mixture import Mixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
+from .._estimators.partitioning import Partitioning
 from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
 from .._messages import listing, warn
 from .._progress import progress_bar
@@ -42,8 +45,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
-        A ``LatentClassAnalysis`` (the default) or ``MultipleImputationLCA``, or a pipeline that
-        ends in one. Settings such as ``missing_values`` go on this estimator.
+        A ``LatentClassAnalysis`` (the default), ``MultipleImputationLCA``, ``KModes`` or
+        ``KPrototypes``, or a pipeline that ends in one. Settings such as ``missing_values`` go on
+        this estimator. A partition is scored by the latent class model that it induces.
     n_components : int or iterable of int, default=8
         The candidates; an integer ``m`` means 1 to ``m``.
     criterion : {"entropy", "aic", "aic3", "bic", "sabic", "caic", "icl"}, default="entropy"
@@ -156,12 +160,17 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
                 scores = sweep.cross_validate(estimator, X, y, folds)
                 held_out = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
-            fits = [model._likelihood_model for model in models]
+            fits = [model._as_mixture(prepared) for model in models]
             entropies, obstacle = self._entropies(fits, template, prepared, sweep)
         self.cv_results_ = tabulate(fits, entropies, seconds) | held_out
+        if isinstance(template, Partitioning):
+            self.cv_results_["inertia"] = np.array([model.inertia_ for model in models])
+            self.cv_results_["maf"] = np.array([model.maf_ for model in models])
         self.estimators_ = [with_final_step(fitted, model) for model in models]
         self._choose(obstacle)
-        self.best_params_ = {parameter_path(fitted, "n_components"): self.best_n_components_}
+        self.best_params_ = {
+            parameter_path(fitted, template._size_parameter): self.best_n_components_
+        }
         self.best_estimator_ = self.estimators_[self.best_index_]
         self._warn()
         return self
@@ -172,10 +181,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         check_number("noise_floor", self.noise_floor)
         check_execution(self.n_jobs, self.verbose)
         estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
-        if not isinstance(final_step(estimator), LatentClassAnalysis | MultipleImputationLCA):
+        if not isinstance(final_step(estimator), Mixture | Partitioning):
             raise ValueError(
-                "estimator must be a LatentClassAnalysis or a MultipleImputationLCA, or a "
-                f"Pipeline that ends in one; got {estimator!r}."
+                "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
+                f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}."
             )
         given: Any = self.n_components
         sizes = range(1, given + 1) if is_integer(given) else given
@@ -281,6 +290,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             return model.get_feature_names_out(input_features)
         return model.get_feature_names_out()
 
+    @available_if(lambda self: not isinstance(final_step(self.estimator), Partitioning))
     def score_samples(self, X: Any) -> np.ndarray:
         """Return the log-likelihood of each row under the chosen model."""
         return self._best_model.score_samples(self._model_input(X))

@@ -37,13 +37,16 @@ class Sweep:
         n_threads = 1 if n_workers > 1 else self.n_jobs or template.n_jobs
         settings = {"random_state": self.seed, "n_jobs": n_threads, "verbose": 0}
         jobs = [
-            (deepcopy(template).set_params(n_components=size, **settings), prepared)
+            (
+                deepcopy(template).set_params(**{template._size_parameter: size}, **settings),
+                prepared,
+            )
             for size in reversed(self.sizes)  # the longest first
         ]
         fits = run_jobs(_fit_timed, jobs, n_workers, self.progress, prefer="threads")[::-1]
         models = [model for model, _ in fits]
         for smaller, larger in pairwise(models):
-            if larger._likelihood_model.log_likelihood_ < smaller._likelihood_model.log_likelihood_:
+            if larger._objective < smaller._objective:
                 larger._outgrow(smaller, prepared)
         for model in models:
             model.set_params(n_jobs=template.n_jobs, verbose=template.verbose)
@@ -61,7 +64,8 @@ class Sweep:
             fitted, items = fit_leading_steps(estimator, table.take(rows), targets, weights)
             # An answer that a fold has not seen counts as missing for every candidate alike.
             template = final_step(fitted).set_params(handle_unknown="ignore")
-            models, _ = self.fit(template, template._prepare(items, weights))
+            prepared = template._prepare(items, weights)
+            models = [model._as_mixture(prepared) for model in self.fit(template, prepared)[0]]
             rows = np.flatnonzero(test)
             held_out = apply_leading_steps(fitted, table.take(rows))
             scores.append([model.score(held_out, sample_weight=test[rows]) for model in models])

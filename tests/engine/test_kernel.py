@@ -6,7 +6,7 @@ from sklearn_lca import LatentClassAnalysis
 from sklearn_lca._engine import kernel
 from sklearn_lca._engine.em import Runs, run_em
 from sklearn_lca._engine.model import Model
-from sklearn_lca._engine.patterns import Cells, collapse
+from sklearn_lca._engine.patterns import Cells, Rows, collapse
 from sklearn_lca._engine.search import Search
 from sklearn_lca._engine.threads import Threads
 from sklearn_lca.datasets import make_latent_classes
@@ -17,7 +17,7 @@ def make_model(n_levels, n_rows=700):
     X, _ = make_latent_classes(n_rows, len(n_levels), n_categories=n_levels, random_state=0)
     X = X.astype(float)
     X[::3, 1] = X[::4, 2] = np.nan
-    patterns, _ = collapse(np.nan_to_num(X, nan=-1).astype(np.int16), None, Cells(n_levels))
+    patterns, _ = collapse(Rows(np.nan_to_num(X, nan=-1).astype(np.int16)), None, Cells(n_levels))
     return X, Model(patterns, Threads())
 
 
@@ -42,7 +42,7 @@ def test_collapse_matches_numpy(n_items):
     rng = np.random.default_rng(0)
     codes = rng.integers(-1, 3, (50, n_items), np.int8)[rng.integers(50, size=400)]
     codes[:, -1] = rng.integers(3, size=400)
-    patterns, pattern_of_row = collapse(codes, None, Cells([3] * n_items))
+    patterns, pattern_of_row = collapse(Rows(codes), None, Cells([3] * n_items))
     np.testing.assert_array_equal(patterns.codes[pattern_of_row], codes)
     assert sorted(patterns.counts) == sorted(np.unique(codes, axis=0, return_counts=True)[1])
 

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA
-from sklearn_lca._engine.patterns import Cells, collapse
+from sklearn_lca._engine.patterns import Cells, Rows, collapse
 from sklearn_lca._engine.sampler import Sampler
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import DataWarning
@@ -53,7 +53,10 @@ def test_the_chain_has_the_exact_posterior():
         sizes.append(classes.sum())
     expected = np.bincount(sizes, special.softmax(log_odds))
 
-    sampler, rng = Sampler(collapse(codes, None, Cells([2, 2]))[0], 0.5), np.random.default_rng(0)
+    sampler, rng = (
+        Sampler(collapse(Rows(codes), None, Cells([2, 2]))[0], 0.5),
+        np.random.default_rng(0),
+    )
     theta = np.full((20_000, 2, 5), 0.5)
     for _ in range(40):
         counts = sampler.count(sampler.draw_classes(theta, rng))
@@ -126,7 +129,7 @@ def test_arrays_keep_their_type(table):
     assert type(filled) is type(table)
     assert getattr(filled, "dtype", None) == getattr(table, "dtype", None)
     codes = model._encode(filled)[0]
-    assert codes.min() == 0
+    assert codes.codes.min() == 0
     np.testing.assert_array_equal(codes[~np.isnan(X)], X[~np.isnan(X)])
 
 

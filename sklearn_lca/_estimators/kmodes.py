@@ -1,0 +1,92 @@
+"""K-modes clustering."""
+
+from typing import Any
+
+from .base import require_answers
+from .partitioning import Partitioning
+
+
+class KModes(Partitioning):
+    """Cluster categorical rows about their modes, with missing answers.
+
+    Minimises the number of cells that differ from the mode of their cluster. A missing cell
+    neither matches nor mismatches.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of clusters.
+    init : {"k-modes++", "huang", "cao", "random"} or table, default="k-modes++"
+        How the starts are made: from rows that lie far apart, as Huang (1998) or Cao, Liang and
+        Bai (2009) do, or from a random partition. A table of shape (n_clusters, n_columns) gives
+        the modes in your own labels. It and "cao" make a single start.
+    n_init : int or "auto", default="auto"
+        The number of starts; "auto" is 10.
+    max_iter : int, default=100
+        The most steps that one start may take.
+    refine : bool, default=True
+        Whether to search on from the best start, by moving one mode to a badly matched row.
+    categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
+        As in :class:`LatentClassAnalysis`.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_columns)
+        The modes in your own labels, largest cluster first.
+    labels_ : ndarray of shape (n_rows,)
+        The cluster of each training row.
+    inertia_ : float
+        The number of mismatched cells.
+    maf_ : float
+        The matches accounted for: matched cells over observed cells.
+    sharpness_ : float
+        The b of ``predict_proba``, estimated by maximum likelihood.
+    categories_ : list of ndarrays
+        The labels of each item.
+    n_iter_ : int
+        The steps that the returned solution took.
+    converged_ : bool
+        Whether its cost had stopped falling.
+
+    Examples
+    --------
+    >>> from sklearn_lca import KModes
+    >>> X = [["red", "S"], ["red", "S"], ["red", None], ["blue", "L"], [None, "L"]]
+    >>> model = KModes(2, random_state=0).fit(X)
+    >>> model.cluster_centers_.tolist(), model.labels_.tolist()
+    ([['red', 'S'], ['blue', 'L']], [0, 0, 0, 1, 1])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-modes++",
+        n_init: int | str = "auto",
+        max_iter: int = 100,
+        refine: bool = True,
+        categories: Any = "auto",
+        missing_values: Any = None,
+        handle_unknown: str = "warn",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.refine = refine
+        self.categories = categories
+        self.missing_values = missing_values
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the share of observed cells that match their row's mode, from 0 to 1."""
+        rows, counts = self._encode(X, sample_weight)
+        require_answers(counts)
+        n_answers = counts @ (rows.codes >= 0).sum(axis=1)
+        return float(1 - counts @ self._costs(rows).min(axis=0) / n_answers)

@@ -1,0 +1,220 @@
+"""What k-modes and k-prototypes share, which is all but their parameters."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.encoding import apply_codes
+from .._data.table import Table
+from .._engine.partition import Partitioner, fit_sharpness, row_costs
+from .._engine.patterns import Patterns, Rows
+from .._engine.seeding import SEEDINGS
+from .._engine.swaps import Solutions, SwapSearch, descend, first_minimum, number_by_size
+from .._engine.threads import use_threads
+from .._messages import counted
+from .._progress import progress_bar
+from .._reports.partition import partition_report
+from .._reports.report import Report
+from .._validation import check_flag, check_integer, check_option, is_auto, make_rng
+from ..exceptions import ModelWarning
+from .base import CategoricalEstimator, Prepared
+from .lca import LatentClassAnalysis
+
+_DEFAULT_STARTS = 10
+
+
+class Partitioning(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, CategoricalEstimator
+):
+    n_clusters: int
+    init: Any
+    n_init: int | str
+    max_iter: int
+    refine: bool
+    _size_parameter = "n_clusters"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "labels_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    @property
+    def cluster_centroids_(self) -> np.ndarray:
+        """``cluster_centers_``, as the kmodes package calls it."""
+        return self.cluster_centers_
+
+    @property
+    def cost_(self) -> float:
+        """``inertia_``, as the kmodes package calls it."""
+        return self.inertia_
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self._centres)
+
+    def _costs(self, rows: Rows) -> np.ndarray:
+        return row_costs(rows, self._centres, self._gamma)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the cost of each row in each cluster: for k-modes, its mismatches."""
+        return self._costs(self._encode(X)[0]).T.astype(float, order="C")
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the cheapest cluster of each row; the first, and so the largest, in a tie."""
+        return first_minimum(self._costs(self._encode(X)[0]))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return cluster probabilities in proportion to ``exp(-sharpness_ * cost)``.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_columns)
+            Rows with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_clusters)
+            Each row sums to one, and is highest where ``predict`` points.
+        """
+        costs = self._costs(self._encode(X)[0])
+        odds = np.exp(-self.sharpness_ * (costs - costs.min(axis=0)).astype(float))
+        return np.ascontiguousarray((odds / sum(odds)).T)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+        """Fit the model, and return the cluster of each row."""
+        return self.fit(X, y, sample_weight).labels_
+
+    def summary(self, *, feature_names: Any = None) -> Report:
+        """Report the fit, the sizes and the centres; see ``LatentClassAnalysis.summary``."""
+        check_is_fitted(self)
+        return partition_report(self, self._names(feature_names))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("n_clusters", self.n_clusters)
+        if isinstance(self.init, str):
+            check_option("init", self.init, (*SEEDINGS, "Huang", "Cao"))
+        if not is_auto(self.n_init):
+            check_integer("n_init", self.n_init)
+        check_integer("max_iter", self.max_iter)
+        check_flag("refine", self.refine)
+
+    def _choose_gamma(self, patterns: Patterns) -> float:
+        """The cost of one mismatch."""
+        return 1.0
+
+    def _fit_prepared(self, prepared: Prepared) -> None:
+        rng = make_rng(self.random_state)
+        self._gamma = self._choose_gamma(prepared.patterns)
+        with (
+            use_threads(self.n_jobs) as threads,
+            progress_bar(self.verbose, "Clustering", "round") as progress,
+        ):
+            table = Partitioner(prepared.patterns, threads, self._gamma)
+            search = SwapSearch(self.max_iter, self.refine, rng, progress)
+            best = search.run(table, self.n_clusters, self._seeding(table, rng))
+            self._starts = {"tried": search.n_starts, "best": search.n_best_starts}
+            self._name_results(table, best, prepared)
+
+    def _seeding(
+        self, table: Partitioner, rng: np.random.Generator
+    ) -> Callable[[Partitioner], np.ndarray]:
+        if isinstance(self.init, str):
+            n_starts = _DEFAULT_STARTS if is_auto(self.n_init) else int(self.n_init)
+            seeding = SEEDINGS[self.init.lower()]
+            return partial(seeding, n_starts=n_starts, n_clusters=self.n_clusters, rng=rng)
+        given = self._read_init()
+        return lambda _: table.as_centres(given)[None]
+
+    def _read_init(self) -> Rows:
+        shape = self.n_clusters, self.n_features_in_
+        try:
+            table = Table(self.init)
+        except ValueError:
+            table = None
+        if table is None or table.shape != shape:
+            raise ValueError(
+                f"init must name a method or be a table of shape {shape}, with a centre for each "
+                f"cluster; got {self.init!r:.200}."
+            )
+        if table.names != self._column_names and set(table.names) == set(self._column_names):
+            table = table.select([table.names.index(name) for name in self._column_names])
+        items = table.select(self._roles["items"])
+        codes = apply_codes(items, None, self.categories_, self.missing_values, "ignore", -2).codes
+        for row, item in np.argwhere(codes == -2):
+            values, index_of_row, _ = items.column(item)
+            raise ValueError(
+                f"init has {values[index_of_row[row]]!r} in column "
+                f"{self._names()['items'][item]!r}, which is none of its categories."
+            )
+        return self._add_numbers(codes, table, None, all_rows=True)
+
+    def _name_results(self, table: Partitioner, best: Solutions, prepared: Prepared) -> None:
+        patterns, n_items = table.patterns, table.cells.n_items
+        best, costs, labels = number_by_size(table, best, self.max_iter)
+        self._centres = centres = best.centres[0]
+        self.cluster_centers_ = self._decode(centres[:, :n_items].astype(int), centres[:, n_items:])
+        self.labels_ = labels[prepared.pattern_of_row]
+        self.labels_[prepared.pattern_of_row < 0] = first_minimum(self._costs(prepared.uncounted))
+        least = costs.min(axis=0) * patterns.counts
+        self.inertia_ = float(least.sum())
+        self.n_iter_, self.converged_ = int(best.n_iter[0]), bool(best.converged[0])
+        self.sharpness_ = fit_sharpness(patterns, costs, self._gamma)
+        self._n_distinct = len(patterns)
+        self._clusters = {
+            "size": np.bincount(labels, patterns.counts, len(centres)),
+            "cost": np.bincount(labels, least, len(centres)),
+        }
+        n_answers = float(patterns.cell_counts.sum())
+        n_misses = self.inertia_
+        if patterns.measures.size:
+            mismatches = row_costs(Rows(patterns.codes), centres[:, :n_items], 1.0)
+            n_misses = patterns.counts @ mismatches[labels, np.arange(len(labels))]
+        self.maf_ = float(1 - n_misses / n_answers) if n_answers else np.nan
+
+    def _model_warnings(self) -> list[Warning]:
+        warnings: list[Warning] = []
+        n_clusters = len(self._centres)
+        if n_empty := int((self._clusters["size"] == 0).sum()):
+            cause = (
+                f"There are more clusters ({n_clusters}) than distinct rows ({self._n_distinct})"
+                if n_clusters > self._n_distinct
+                else f"Fewer than {n_clusters} centres match the rows as well"
+            )
+            empty = counted(n_empty, "cluster is", "clusters are")
+            warnings.append(ModelWarning(f"{cause}, so {empty} empty. Use fewer clusters."))
+        if not self.converged_:
+            steps = counted(self.max_iter, "step")
+            warnings.append(
+                ConvergenceWarning(f"The clusters did not converge in {steps}. Raise max_iter.")
+            )
+        return warnings
+
+    @property
+    def _objective(self) -> float:
+        return -self.inertia_
+
+    def _as_mixture(self, prepared: Prepared) -> LatentClassAnalysis:
+        """The latent class model that the partition induces."""
+        labels = first_minimum(self._costs(prepared.patterns))
+        model = self._lend_table(LatentClassAnalysis(len(self._centres)), self.random_state)
+        model._induce(labels, prepared)
+        model.converged_ = self.converged_
+        return model
+
+    def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
+        """Descend from fewer centres that cost less. The added ones start empty, and so move."""
+        centres = np.resize(smaller._centres, (1, *self._centres.shape))
+        with use_threads(self.n_jobs) as threads:
+            table = Partitioner(prepared.patterns, threads, self._gamma)
+            self._starts["best"] = 0
+            self._name_results(table, descend(table, centres, self.max_iter), prepared)
