@@ -34,7 +34,7 @@ def run_kmodes(X, n_clusters, seed):
 
 def run_faster(X, n_clusters, seed):
     model = FasterKModes(n_clusters, n_init=10, n_jobs=2, random_state=seed + 1, print_log=False)
-    return timed(model.fit, X)[0], cost(X, model.get_centroids())
+    return timed(model.fit, X)[0], cost(X, model.C)
 
 
 def compare(peer_name, run_peer, max_rows=None):

@@ -85,27 +85,30 @@ class SwapSearch:
     def _patience(self, table: Partitioner, starts: Solutions) -> int:
         """The fewer starts agree, the more rugged the cost and the longer the search."""
         n_agreeing = (starts.costs <= starts.costs.min() + table.negligible).sum()
-        if len(table.patterns) * table.cells.size < 20_000:  # rounds cost next to nothing
+        if _is_tiny(table, starts.centres.shape[1]):
             return _PATIENCE
-        return max(int(_PATIENCE / n_agreeing**1.5), 1)
+        return max(int(_PATIENCE / n_agreeing**0.5), 2)
 
     def _swap(self, table: Partitioner, best: Solutions, patience: int) -> Solutions:
         """Move one centre to a badly served row and descend, in batches, while that gains."""
         patterns, n_clusters = table.patterns, best.centres.shape[1]
         work_per_step = len(patterns) * n_clusters * (table.cells.size + 50)
-        idle_rounds = idle_work = 0
+        n_swaps = 4 * _N_SWAPS if _is_tiny(table, n_clusters) else _N_SWAPS
+        trials, idle_rounds, idle_work = np.arange(n_swaps), 0, 0
         for _ in range(_MAX_ROUNDS):
             if best.costs[0] <= table.negligible:
                 break
             self.progress.expect(1)
             nearest = row_costs(patterns, best.centres[0], table.gamma).min(axis=0)
-            odds = np.broadcast_to(remoteness(table, nearest), (_N_SWAPS, len(patterns)))
-            moved = np.resize(self.rng.permutation(n_clusters), _N_SWAPS)
-            swaps = best.centres.repeat(_N_SWAPS, axis=0)
-            swaps[np.arange(_N_SWAPS), moved] = table.centres_at(draw_rows(odds, self.rng))
+            odds = np.broadcast_to(remoteness(table, nearest), (n_swaps, len(patterns)))
+            order = self.rng.permuted(np.tile(np.arange(n_clusters), (n_swaps, 1)), axis=1)
+            swaps = best.centres[0, order]
             # Another order of the clusters breaks ties another way, which opens other paths.
-            order = self.rng.permuted(np.tile(np.arange(n_clusters), (_N_SWAPS, 1)), axis=1)
-            found = descend(table, swaps[np.arange(_N_SWAPS)[:, None], order], self.max_iter)
+            moved = order.argsort(axis=1)[trials, np.resize(self.rng.permutation(n_clusters), n_swaps)]
+            swaps[trials, moved] = table.centres_at(draw_rows(odds, self.rng))
+            if n_swaps > _N_SWAPS:  # the further trials move a second centre
+                swaps[_N_SWAPS:, -1] = table.centres_at(draw_rows(odds[_N_SWAPS:], self.rng))
+            found = descend(table, swaps, self.max_iter)
             self.progress.advance()
             idle_rounds, idle_work = idle_rounds + 1, idle_work + found.n_iter.sum() * work_per_step
             if found.costs.min() < best.costs[0] - table.negligible:
@@ -113,6 +116,11 @@ class SwapSearch:
             if idle_rounds >= patience or idle_work > _IDLE_WORK:
                 break
         return best
+
+
+def _is_tiny(table: Partitioner, n_clusters: int) -> bool:
+    """Whether a round of swaps costs next to nothing."""
+    return len(table.patterns) * len(table.pooled) * n_clusters < 20_000
 
 
 def number_by_size(

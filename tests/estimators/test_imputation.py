@@ -128,8 +128,8 @@ def test_arrays_keep_their_type(table):
     filled = model.impute(table)[0]
     assert type(filled) is type(table)
     assert getattr(filled, "dtype", None) == getattr(table, "dtype", None)
-    codes = model._encode(filled)[0]
-    assert codes.codes.min() == 0
+    codes = model._encode(filled)[0].codes
+    assert codes.min() == 0
     np.testing.assert_array_equal(codes[~np.isnan(X)], X[~np.isnan(X)])
 
 
