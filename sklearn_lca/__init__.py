@@ -5,12 +5,14 @@ from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
+from ._selection.goodness import GoodnessOfFitSearch
 from ._selection.selector import EntropyClassSelector
 
 __version__ = "0.1.0"
 
 __all__ = [
     "EntropyClassSelector",
+    "GoodnessOfFitSearch",
     "KModes",
     "LatentClassAnalysis",
     "LatentClassImputer",

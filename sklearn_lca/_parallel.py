@@ -27,10 +27,11 @@ def run_jobs(
     n_workers: int,
     progress: Progress = SILENT,
     prefer: str = "processes",
+    is_expected: bool = False,  # whether the bar counts these jobs already
 ) -> list[Result]:
     """Return ``function(*job)`` for each job, in order."""
     results: dict[int, Result] = {}
-    progress.expect(len(jobs))
+    progress.expect(0 if is_expected else len(jobs))
     with single_threaded_blas():
         streams = get_active_backend()[0].supports_return_generator
         return_as = "generator_unordered" if streams else "list"

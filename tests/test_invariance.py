@@ -8,7 +8,13 @@ import polars as pl
 import pytest
 from sklearn.base import clone
 
-from sklearn_lca import EntropyClassSelector, KModes, LatentClassAnalysis, MultipleImputationLCA
+from sklearn_lca import (
+    EntropyClassSelector,
+    GoodnessOfFitSearch,
+    KModes,
+    LatentClassAnalysis,
+    MultipleImputationLCA,
+)
 from sklearn_lca.datasets import make_latent_classes
 
 # Too many classes and too few starts, so that any change in the random numbers would show.
@@ -18,8 +24,11 @@ ESTIMATORS = [
     EntropyClassSelector(ROUGH, [3, 4, 5]),
     MultipleImputationLCA(2, n_imputations=3, thin=10),
     KModes(4, n_init=2),
+    GoodnessOfFitSearch(ROUGH, alpha_chi2=0.4, max_components=3, max_subsets=6),
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn_lca.exceptions.ModelWarning", "ignore:.*tested on the"
+)
 
 
 def result(estimator, X, new, sample_weight=None, **params):

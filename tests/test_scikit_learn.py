@@ -17,6 +17,7 @@ from sklearn.utils import estimator_checks
 
 from sklearn_lca import (
     EntropyClassSelector,
+    GoodnessOfFitSearch,
     KModes,
     LatentClassAnalysis,
     LatentClassImputer,
@@ -34,6 +35,7 @@ ESTIMATORS = [
     MultipleImputationLCA(thin=2, burn_in=5),
     LatentClassImputer(),
     KModes(2),
+    GoodnessOfFitSearch(QUICK, max_components=2, max_subsets=5),
 ]
 X, CLASSES = make_latent_classes(900, 9, 3, random_state=0)
 # scikit-learn's checks fit tiny tables of noise, which rightly draws warnings.

@@ -63,6 +63,14 @@ class Table:
             return self.native.iloc[rows]
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()
 
+    def take_columns(self, positions: list[int]) -> Any:
+        """Some of the columns, in the same kind of container."""
+        if self.is_pandas:
+            return self.native.iloc[:, positions]
+        if self.frame is None:
+            return self.native[:, positions]
+        return self.frame[:, positions].to_native()
+
     def _cells(self, position: int) -> Any:
         if self.frame is not None:
             return self.frame.get_column(self.names[position])

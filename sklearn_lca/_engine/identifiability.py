@@ -8,7 +8,7 @@ import numpy as np
 from .kernel import one_hot
 from .model import floored_log
 from .patterns import Cells
-from .scoring import posteriors
+from .scoring import draw_items, posteriors
 
 _MAX_RANK_PARAMETERS = 1_000
 
@@ -20,6 +20,14 @@ def count_parameters(n_classes: int, cells: Cells) -> int:
 def count_table_cells(cells: Cells) -> int:
     """The number of possible complete patterns, as an integer of any size."""
     return math.prod(max(levels, 1) for levels in cells.n_levels.tolist())
+
+
+def class_bounds(cells: Cells) -> list[int]:
+    """The most classes by counting parameters; for binary items, also the stricter bound."""
+    bounds = [count_table_cells(cells) // (1 + cells.n_free)]
+    if cells.n_levels.max(initial=0) == 2:
+        bounds.append(2 ** ((cells.n_free - 1) // 2))
+    return bounds
 
 
 def explain_unidentified(n_classes: int, cells: Cells) -> str | None:
@@ -58,14 +66,28 @@ def _generic_rank(n_classes: int, levels: tuple[int, ...]) -> int:
 
 def jacobian_rank(weights: np.ndarray, probabilities: np.ndarray, cells: Cells) -> int:
     """The rank of the map from free parameters to pattern probabilities, at one point."""
-    n_rows = max(4 * len(weights) * (cells.n_free + 1), 2048)
+    n_classes = len(weights)
+    n_rows = max(6 * n_classes * (cells.n_free + 1), 2048)
     if count_table_cells(cells) <= n_rows:
-        codes = np.indices(cells.n_levels.tolist()).reshape(cells.n_items, -1).T
-    else:  # some of the rows have the rank of all
-        codes = np.random.default_rng(0).integers(cells.n_levels, size=(n_rows, cells.n_items))
+        codes = np.indices(np.maximum(cells.n_levels, 1).tolist()).reshape(cells.n_items, -1).T
+        codes[:, cells.n_levels == 0] = -1
+    else:  # rows from about each class have the rank of all
+        blurred = cells.split(cells.normalise(probabilities + 1 / cells.n_levels[cells.item]))
+        codes = draw_items(np.arange(n_rows) % n_classes, blurred, np.random.default_rng(0))
     shares, _ = posteriors(floored_log(weights), probabilities, cells, codes)
-    features = one_hot(codes, cells).toarray()[:, np.append(True, cells.code > 0)]
-    jacobian = (shares[:, :, None] * features[:, None, :]).reshape(len(codes), -1)
+    features = one_hot(codes, cells).toarray()
+    is_free = np.column_stack([np.ones(n_classes, bool), ~likeliest_cells(probabilities, cells)])
+    classes, columns = is_free.nonzero()
+    jacobian = shares[:, classes] * features[:, columns]
     jacobian /= np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
     # These columns also span the one direction that scales all probabilities alike.
     return int(np.linalg.matrix_rank(jacobian)) - 1
+
+
+def likeliest_cells(probabilities: np.ndarray, cells: Cells) -> np.ndarray:
+    """Mark each class's likeliest category of each item, the safest one to leave implied."""
+    is_likeliest = np.zeros(probabilities.shape, bool)
+    for first, table in zip(cells.offsets, cells.split(probabilities), strict=True):
+        if table.size:
+            is_likeliest[np.arange(len(table)), first + table.argmax(axis=1)] = True
+    return is_likeliest

@@ -104,7 +104,9 @@ class SwapSearch:
             order = self.rng.permuted(np.tile(np.arange(n_clusters), (n_swaps, 1)), axis=1)
             swaps = best.centres[0, order]
             # Another order of the clusters breaks ties another way, which opens other paths.
-            moved = order.argsort(axis=1)[trials, np.resize(self.rng.permutation(n_clusters), n_swaps)]
+            moved = order.argsort(axis=1)[
+                trials, np.resize(self.rng.permutation(n_clusters), n_swaps)
+            ]
             swaps[trials, moved] = table.centres_at(draw_rows(odds, self.rng))
             if n_swaps > _N_SWAPS:  # the further trials move a second centre
                 swaps[_N_SWAPS:, -1] = table.centres_at(draw_rows(odds[_N_SWAPS:], self.rng))

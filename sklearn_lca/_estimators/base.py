@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -48,6 +49,8 @@ class Prepared(NamedTuple):
 class TableEstimator(BaseEstimator):
     """An estimator that takes the user's table as it is."""
 
+    _column_names: list[Any]
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         accepts = tags.input_tags
@@ -61,6 +64,32 @@ class TableEstimator(BaseEstimator):
         """Drop an earlier fit, so that a failed one cannot leave a mixture of the two."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+
+    def _read(self, X: Any) -> Table:
+        """Open a table that must have the columns seen in ``fit``."""
+        check_is_fitted(self)
+        table = Table(X)
+        validate_data(self, table.native, skip_check_array=True, reset=False)
+        # scikit-learn compares names only if they are text.
+        names = self._column_names
+        if table.is_pandas and table.names != names and set(table.names) == set(names):
+            raise ValueError(
+                "The feature names should match those that were passed during fit.\n"
+                "Feature names must be in the same order as they were in fit."
+            )
+        return table
+
+    def _name_columns(self, feature_names: Any = None) -> list[str]:
+        if feature_names is None:
+            if self._column_names == list(range(self.n_features_in_)):
+                return [f"x{position}" for position in self._column_names]
+            feature_names = self._column_names
+        if isinstance(feature_names, str) or len(feature_names) != self.n_features_in_:
+            raise ValueError(
+                f"feature_names must name each of the {self.n_features_in_} columns; "
+                f"got {feature_names!r:.200}."
+            )
+        return [str(name) for name in feature_names]
 
 
 class CategoricalEstimator(TableEstimator):
@@ -181,20 +210,6 @@ class CategoricalEstimator(TableEstimator):
     def _cells(self) -> Cells:
         return Cells([len(levels) for levels in self.categories_])
 
-    def _read(self, X: Any) -> Table:
-        """Open a table that must have the columns seen in ``fit``."""
-        check_is_fitted(self)
-        table = Table(X)
-        validate_data(self, table.native, skip_check_array=True, reset=False)
-        # scikit-learn compares names only if they are text.
-        names = self._column_names
-        if table.is_pandas and table.names != names and set(table.names) == set(names):
-            raise ValueError(
-                "The feature names should match those that were passed during fit.\n"
-                "Feature names must be in the same order as they were in fit."
-            )
-        return table
-
     def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
         items = table.select(self._roles["items"])
         codes, _, warnings = apply_codes(
@@ -235,17 +250,11 @@ class CategoricalEstimator(TableEstimator):
         by_role = {role: [names[p] for p in positions] for role, positions in self._roles.items()}
         return by_role | {"covariates": design_names(by_role["covariates"], self._covariate_levels)}
 
-    def _name_columns(self, feature_names: Any = None) -> list[str]:
-        if feature_names is None:
-            if self._column_names == list(range(self.n_features_in_)):
-                return [f"x{position}" for position in self._column_names]
-            feature_names = self._column_names
-        if isinstance(feature_names, str) or len(feature_names) != self.n_features_in_:
-            raise ValueError(
-                f"feature_names must name each of the {self.n_features_in_} columns; "
-                f"got {feature_names!r:.200}."
-            )
-        return [str(name) for name in feature_names]
+
+def output_library(transformer: Any) -> str:
+    """What ``set_output``, or else the global configuration, asks ``transform`` for."""
+    configured = getattr(transformer, "_sklearn_output_config", {})
+    return configured.get("transform", get_config()["transform_output"])
 
 
 def require_answers(counts: np.ndarray) -> float:

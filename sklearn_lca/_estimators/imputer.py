@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
@@ -12,7 +11,7 @@ from .._engine.patterns import Rows
 from .._engine.scoring import invert_cdf
 from .._progress import progress_bar
 from .._validation import check_flag, check_integer, draw_seed, is_auto
-from .base import CategoricalEstimator, Prepared
+from .base import CategoricalEstimator, Prepared, output_library
 from .lca import LatentClassAnalysis
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
@@ -102,9 +101,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
                 codes[gaps, item] = invert_cdf(table[classes[gaps]], rng.random(len(gaps)))
             elif table.size:
                 codes[gaps, item] = (shares[gaps] @ table).argmax(axis=1)
-        configured = getattr(self, "_sklearn_output_config", {})
-        library = configured.get("transform", get_config()["transform_output"])
-        return convert(filler.fill(codes), library)
+        return convert(filler.fill(codes), output_library(self))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

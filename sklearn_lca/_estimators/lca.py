@@ -1,5 +1,6 @@
 """Latent class analysis by maximum likelihood."""
 
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +14,9 @@ from .._engine.criteria import classification_entropy
 from .._engine.em import Runs
 from .._engine.identifiability import count_parameters
 from .._engine.model import Model
+from .._engine.patterns import Patterns
 from .._engine.search import Search
-from .._engine.threads import use_threads
+from .._engine.threads import Threads, use_threads
 from .._messages import counted
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
@@ -27,6 +29,7 @@ from .mixture import Mixture
 from .parameters import read_probabilities, read_weights
 
 _DEFAULT_STARTS = 20
+_REPLICATE_TOL = 1e-8
 
 
 class LatentClassAnalysis(Mixture):
@@ -216,17 +219,21 @@ class LatentClassAnalysis(Mixture):
             model = Model(prepared.patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, rng, progress)
             optima = search.run(model, self._starts(model, rng))
-            self.n_failed_starts_ = search.n_failed
+            self.n_failed_starts_, self._n_tried = search.n_failed, self._n_starts
             self._name_results(model, optima)
 
+    @property
+    def _n_starts(self) -> int:
+        if is_auto(self.n_init):
+            return _DEFAULT_STARTS if self.probabilities_init is None else 1
+        return int(self.n_init)
+
     def _starts(self, model: Model, rng: np.random.Generator) -> np.ndarray:
-        is_given = self.probabilities_init is not None
-        n_starts = (1 if is_given else _DEFAULT_STARTS) if self.n_init == "auto" else self.n_init
         n_classes = self.n_components
-        starts = model.random_starts(int(n_starts), n_classes, rng)
+        starts = model.random_starts(self._n_starts, n_classes, rng)
         if self.weights_init is not None:
             starts[0, :, 0] = read_weights("weights_init", self.weights_init, n_classes)
-        if is_given:
+        if self.probabilities_init is not None:
             n_levels = model.cells.n_levels.tolist()
             tables = read_probabilities(
                 "probabilities_init", self.probabilities_init, n_classes, n_levels
@@ -279,6 +286,23 @@ class LatentClassAnalysis(Mixture):
     def _as_mixture(self, prepared: Prepared) -> Self:
         """What a search computes a candidate's likelihood and criteria from."""
         return self
+
+    def _refit(self, patterns: Patterns, n_random_starts: int, rng: np.random.Generator) -> Self:
+        """A copy fitted to a replicate table, from this solution and some random starts."""
+        twin = copy(self)
+        with use_threads(1) as threads:
+            model = Model(patterns, threads, self.alpha)
+            others = model.random_starts(
+                n_random_starts * (self.n_components > 1), self.n_components, rng
+            )
+            search = Search(self.max_iter, max(self.tol, _REPLICATE_TOL), False, rng)
+            twin._name_results(model, search.run(model, np.r_[self._theta[None], others]))
+        return twin
+
+    def _adopt(self, optima: Runs, patterns: Patterns, n_starts: int) -> None:
+        """Take solutions that were found elsewhere."""
+        self.n_failed_starts_, self._n_tried = 0, n_starts
+        self._name_results(Model(patterns, Threads()), optima)
 
     def _induce(self, labels: np.ndarray, prepared: Prepared) -> None:
         """Become the model whose classes are the given groups of patterns."""

@@ -13,7 +13,6 @@ from .._engine.patterns import Rows
 from .._engine.scoring import draw_items, invert_cdf, posteriors
 from .._validation import check_integer, make_rng
 from .base import CategoricalEstimator, require_answers
-from .wrapped import unwrap
 
 
 class Mixture(
@@ -133,16 +132,9 @@ class Mixture(
         rows = self._draw_rows(classes, rng)
         return self._decode(rows.codes, rows.measures), classes
 
+    def _draw_classes(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        """A class for each row, given only its covariates."""
+        return invert_cdf(self.weights_, rng.random(len(rows)))
+
     def _draw_rows(self, classes: np.ndarray, rng: np.random.Generator) -> Rows:
         return Rows(draw_items(classes, self.probabilities_, rng))
-
-
-def unwrap_mixture(estimator: Any, X: Any = None) -> tuple[Any, Any]:
-    """Like ``unwrap``, for statistics that only a latent class model has."""
-    model, X = unwrap(estimator, X)
-    if not isinstance(model, Mixture):
-        raise ValueError(
-            "This needs a fitted latent class model, or a search or pipeline that holds one; "
-            f"got {model!r}."
-        )
-    return model, X

@@ -76,6 +76,9 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
         if isinstance(estimator, Pipeline):
             X = None if X is None else apply_leading_steps(estimator, X)
             estimator = final_step(estimator)
+        elif hasattr(estimator, "_model_input"):
+            model = estimator._best_model
+            estimator, X = model, None if X is None else estimator._model_input(X)
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         else:

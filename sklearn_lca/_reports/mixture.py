@@ -104,7 +104,7 @@ def _describe_search(model: Any) -> list[str]:
     distance = np.abs(optima["log_likelihood"] - model.log_likelihood_)
     is_best = distance <= _SAME_LIKELIHOOD * model.n_samples_
     n_starts, n_splits = optima["n_starts"][is_best].sum(), optima["n_splits"][is_best].sum()
-    tried = counted(optima["n_starts"].sum() + model.n_failed_starts_, "start")
+    tried = counted(model._n_tried, "start")
     reached = f"reached by {n_starts} of {tried}"
     if n_splits:
         reached += f" and {counted(n_splits, 'time')} in the split search"

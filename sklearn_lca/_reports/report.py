@@ -32,6 +32,8 @@ class Section:
     number_format: str = ".3f"  # where ``shown`` is not given
     grouped: bool = False  # whether repeats in the first column are left blank
 
+    rows: Any = field(default_factory=lambda: slice(None))  # those that are shown
+
     def columns(self) -> list[tuple[list[str], bool]]:
         """Each column as text, header first, and whether it is aligned to the left."""
         shown = self.shown or {
@@ -39,7 +41,7 @@ class Section:
         }
         columns: list[tuple[list[str], bool]] = []
         for name, (header, spec) in shown.items():
-            values = self.table[name]
+            values = self.table[name][self.rows]
             cells = [_format(value, spec) for value in values.tolist()]
             if self.grouped and not columns:
                 cells = [c if c != a else "" for c, a in zip(cells, ["", *cells], strict=False)]
@@ -75,6 +77,10 @@ class Report(str):
     def tables(self) -> dict[str, dict[str, np.ndarray]]:
         return {section.key: section.table for section in self.sections if section.key}
 
+    def as_sections(self) -> list[Section]:
+        """This report as the end of another."""
+        return [Section(self.heading, self.sections[0].notes), *self.sections[1:]]
+
     def _repr_html_(self) -> str:
         body = "".join(map(_section_html, self.sections))
         # The two ignore classes keep a notebook from reading $...$ in a label as mathematics.
@@ -93,7 +99,9 @@ def _format(value: Any, spec: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "-" if np.isnan(value) else format(value, f"z{spec}")
+        if np.isnan(value):
+            return "-"
+        return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g")
     return " ".join(str(value).split())
 
 

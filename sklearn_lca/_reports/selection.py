@@ -39,8 +39,7 @@ def selection_report(selector: Any, chosen: Report) -> Report:
         Section("Information criteria (lower is better)", (), "candidates", results, fit_columns),
         Section("Entropy and class sizes", table=results, shown=other_columns),
         Section("Choice of each criterion", selector._doubts, "choices", choices),
-        Section(chosen.heading, chosen.sections[0].notes),
-        *chosen.sections[1:],
+        *chosen.as_sections(),
     ]
     size = counted(selector.best_n_components_, "class", "classes")
     return Report(f"{size}, chosen by {CRITERION_NAMES[selector.criterion_]}", sections)

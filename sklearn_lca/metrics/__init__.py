@@ -1,6 +1,7 @@
-"""Statistics of a fitted model: information criteria and entropies."""
+"""Statistics of a fitted model: information criteria, entropies, fit and classification."""
 
 from ._entropy_rule import entropy_rule
+from ._goodness import goodness_of_fit, identifiability
 from ._information import (
     classification_entropy,
     information_criteria,
@@ -12,6 +13,8 @@ from ._information import (
 __all__ = [
     "classification_entropy",
     "entropy_rule",
+    "goodness_of_fit",
+    "identifiability",
     "information_criteria",
     "pattern_entropy",
     "relative_entropy",

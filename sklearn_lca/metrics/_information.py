@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine import entropy
 from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.mixture import unwrap_mixture
+from .._estimators.fitted import unwrap_mixture
 
 
 def _statistics(estimator: Any, X: Any, sample_weight: Any) -> dict[str, float]:

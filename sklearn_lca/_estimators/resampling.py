@@ -1,0 +1,87 @@
+"""The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._engine.patterns import Patterns, collapse
+from .._parallel import count_workers, run_jobs
+from .._progress import Progress, progress_bar
+from .._validation import check_execution, draw_seed
+from .lca import LatentClassAnalysis
+
+MAX_DRAWN_ROWS = 20_000_000
+_REFIT_STARTS = 4  # beside the model that the table was drawn from
+_PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
+
+Statistic = Callable[[np.random.Generator], Any]
+
+
+def check_drawable(patterns: Patterns) -> None:
+    if not patterns.are_counted:
+        fraction = patterns.counts[patterns.counts != patterns.counts.round()][0]
+        raise ValueError(
+            "A bootstrap draws whole rows, so sample_weight must hold whole numbers; "
+            f"got {fraction}."
+        )
+    if patterns.total > MAX_DRAWN_ROWS:
+        raise ValueError(
+            f"A bootstrap draws at most {MAX_DRAWN_ROWS:,} rows, and sample_weight sums to "
+            f"{patterns.total:,.0f}."
+        )
+
+
+def simulate(model: LatentClassAnalysis, patterns: Patterns, rng: np.random.Generator) -> Patterns:
+    """New answers for the same rows: each keeps its gaps and its covariates."""
+    rows = patterns.take(np.arange(len(patterns)).repeat(patterns.counts.astype(np.intp)))
+    drawn = model._draw_rows(model._draw_classes(rows, rng), rng)
+    drawn.codes[rows.codes < 0] = -1
+    drawn.measures[np.isnan(rows.measures)] = np.nan
+    drawn.design = rows.design
+    return collapse(drawn, None, patterns.cells)[0]
+
+
+@dataclass
+class Refitted:
+    """A statistic of the model refitted to a table drawn from it."""
+
+    statistic: Callable[[LatentClassAnalysis, Patterns], Any]
+    model: LatentClassAnalysis
+    patterns: Patterns
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        table = simulate(self.model, self.patterns, rng)
+        return self.statistic(self.model._refit(table, _REFIT_STARTS, rng), table)
+
+
+def replicate(
+    statistic: Statistic, n_replicates: int, seed: int, n_jobs: int | None, progress: Progress
+) -> np.ndarray:
+    """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
+    jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
+    progress.expect(n_replicates)
+    start = perf_counter()
+    results = run_jobs(statistic, jobs[:2], 1, progress, is_expected=True)
+    seconds = (perf_counter() - start) * n_replicates / 2
+    n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
+    return np.array(results + run_jobs(statistic, jobs[2:], n_workers, progress, is_expected=True))
+
+
+def bootstrap(
+    statistic: Statistic, n_replicates: int, random_state: Any, n_jobs: int | None, verbose: int
+) -> np.ndarray:
+    """``replicate`` under a progress bar of its own, from the user's arguments."""
+    check_execution(n_jobs, verbose)
+    with progress_bar(verbose, "Bootstrap", "replicate") as progress:
+        return replicate(statistic, n_replicates, draw_seed(random_state), n_jobs, progress)
+
+
+def tail_share(replicates: np.ndarray, observed: Any) -> np.ndarray:
+    """The p-value that counts the observed table among the replicates, and so is never zero."""
+    is_as_large = replicates >= np.asarray(observed) * (1 - 1e-9) - 1e-6
+    return np.where(
+        np.isnan(observed), np.nan, (1 + is_as_large.sum(axis=0)) / (1 + len(replicates))
+    )

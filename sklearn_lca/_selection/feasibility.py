@@ -1,0 +1,159 @@
+"""Whether some number of classes fits some of the items."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.constrained import FitProblem
+from .._engine.discrepancy import (
+    Discrepancy,
+    complete_rows,
+    critical_value,
+    degrees_of_freedom,
+    p_value,
+)
+from .._engine.em import Runs, run_em
+from .._engine.identifiability import class_bounds, explain_unidentified
+from .._engine.model import Model
+from .._engine.optima import merge_equal
+from .._engine.patterns import Cells, Patterns, Rows, collapse
+from .._engine.search import Search
+from .._engine.threads import use_threads
+
+_SOLVED_OPTIMA = 3  # of those that fail X² alone; the harder search takes more
+_HARDER = 10
+_SCREENING_TOL = 1e-7
+_WIDE_MISS = 1.6
+
+
+class Trial(NamedTuple):
+    phase: str
+    items: tuple[int, ...]
+    n_classes: int
+    optima: Runs  # the feasible ones if there are any, and otherwise the best of EM
+    statistics: list[Discrepancy]  # of each of them
+    dof: int
+    limits: Discrepancy
+    n_tested: float
+    n_starts: int
+    feasible: bool
+    constrained: bool  # whether the best one comes from the constrained solver
+
+    @property
+    def excess(self) -> float:
+        """The larger ratio of a statistic to its limit; infinite where there is no test."""
+        with np.errstate(invalid="ignore"):
+            ratio = np.fmax.reduce(np.divide(self.statistics[0], self.limits))
+        return np.inf if np.isnan(ratio) else float(ratio)
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better: fewer classes, then the better G² for its degrees of freedom."""
+        g2 = self.statistics[0].g2
+        return self.n_classes, -p_value(g2, self.dof), g2
+
+
+def restrict(patterns: Patterns, items: tuple[int, ...]) -> Patterns:
+    """The patterns that are left when only some items are kept."""
+    cells = Cells(patterns.cells.n_levels[list(items)])
+    return collapse(Rows(patterns.codes.T[list(items)].T), patterns.counts, cells)[0]
+
+
+@dataclass
+class Examiner:
+    alphas: tuple[float, float]
+    max_classes: int
+    n_starts: int
+    refine: bool
+    max_iter: int
+    tol: float
+    seed: int
+
+    def sizes(self, patterns: Patterns) -> list[int]:
+        """The numbers of classes that are identified and leave something to test."""
+        cells, sizes = patterns.cells, [1]
+        most = min(self.max_classes, *class_bounds(cells), len(complete_rows(patterns)))
+        for size in range(2, most + 1):
+            if degrees_of_freedom(size, cells) <= 0 or explain_unidentified(size, cells):
+                break
+            sizes.append(size)
+        return sizes
+
+    def ascend(self, phase: str, table: Patterns, items: tuple[int, ...]) -> list[Trial]:
+        """Add classes until the model is feasible."""
+        patterns, trials = restrict(table, items), []
+        for size in self.sizes(patterns) if len(patterns) else []:
+            trials.append(self._examine(phase, patterns, items, size))
+            if trials[-1].feasible:
+                break
+        return trials
+
+    def reexamine(self, table: Patterns, earlier: Trial) -> Trial:
+        """Search harder, and keep what the earlier trial found."""
+        patterns = restrict(table, earlier.items)
+        return self._examine("C", patterns, earlier.items, earlier.n_classes, earlier.optima)
+
+    def _examine(
+        self,
+        phase: str,
+        patterns: Patterns,
+        items: tuple[int, ...],
+        n_classes: int,
+        known: Runs | None = None,
+    ) -> Trial:
+        effort = 1 if known is None else _HARDER
+        rng = np.random.default_rng([self.seed, effort, n_classes, *items])
+        complete, dof = complete_rows(patterns), degrees_of_freedom(n_classes, patterns.cells)
+        limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
+        problem = FitProblem(patterns, complete, limits)
+        with use_threads(1) as threads:
+            model = Model(patterns, threads)
+            starts = model.random_starts(effort * self.n_starts, n_classes, rng)
+            if known is not None:
+                starts[0] = known.theta[0]
+            search = Search(self.max_iter, self.tol, self.refine, rng)
+            if phase == "B":
+                optima = replace(search, refine=False, tol=_SCREENING_TOL).run(model, starts)
+                # A better optimum would not make up for a wide miss.
+                if not problem.statistics(optima.theta[0]).g2 > _WIDE_MISS * limits.g2:
+                    optima = search.run(model, optima.theta[:_SOLVED_OPTIMA])
+            else:
+                optima = search.run(model, starts)
+            is_feasible = np.array([problem.is_feasible(theta) for theta in optima.theta])
+            feasible = optima[is_feasible]
+            if len(complete) and dof > 0:
+                # G² falls as the likelihood of its rows rises, so their optima bound it.
+                hopeful = optima[~is_feasible]
+                if len(hopeful) and complete.total < patterns.total:
+                    hopeful = hopeful[: _SOLVED_OPTIMA * 3]
+                    hopeful.n_iter[:] = 0
+                    hopeful = run_em(model.on(complete), hopeful, self.max_iter, _SCREENING_TOL)
+                hopeful = hopeful[[problem.statistics(t).g2 < limits.g2 for t in hopeful.theta]]
+                if known is not None or not is_feasible[0]:
+                    feasible += _solve(problem, hopeful[: _SOLVED_OPTIMA * min(effort, 3)])
+            found = merge_equal(model, feasible) if len(feasible) else optima[:1]
+        if known is not None and not len(feasible) and problem.is_feasible(known.theta[0]):
+            found = feasible = known
+        return Trial(
+            phase,
+            items,
+            n_classes,
+            found,
+            [problem.statistics(theta) for theta in found.theta],
+            dof,
+            limits,
+            complete.total,
+            len(starts),
+            feasible=bool(len(feasible)),
+            constrained=found.objective[0] not in optima.objective,
+        )
+
+
+def _solve(problem: FitProblem, runs: Runs) -> Runs:
+    """Move each run to the best feasible model near it, and drop those that have none."""
+    solutions = [problem.solve(theta) for theta in runs.theta]
+    runs = runs[np.array([solved is not None for solved in solutions], bool)]
+    for number, solved in enumerate(filter(None, solutions)):
+        runs.theta[number], runs.objective[number], runs.converged[number] = solved
+    return runs

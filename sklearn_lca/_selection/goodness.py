@@ -1,0 +1,334 @@
+"""Find the smallest model that fits."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.encoding import declared_categories
+from .._data.filling import convert
+from .._data.table import Table
+from .._engine.discrepancy import as_float, is_sparse, p_value
+from .._engine.patterns import Patterns
+from .._estimators.base import output_library
+from .._estimators.lca import LatentClassAnalysis
+from .._messages import counted, listing, warn
+from .._parallel import count_workers, run_jobs
+from .._progress import Progress, progress_bar
+from .._reports.goodness import search_report
+from .._reports.report import Report, as_text
+from .._validation import (
+    check_execution,
+    check_integer,
+    check_number,
+    check_weights,
+    draw_seed,
+    is_auto,
+)
+from ..exceptions import DataWarning, ModelWarning
+from .base import ModelSearch
+from .feasibility import Examiner, Trial
+
+_UNSUPPORTED = ("covariates", "continuous", "weights_init", "probabilities_init")
+_PARALLEL_FITS = 24  # fewer do not repay starting processes
+
+
+class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
+    """Find the fewest classes, on the most items, that pass both X² and G².
+
+    This is the method of Fuchs and Neumaier. Phase A adds classes until the likelihood can be
+    maximised subject to both tests. If none will do, Phase B drops one item, then two, and so on.
+    Phase C searches harder at one class fewer, and then at the chosen number.
+
+    Parameters
+    ----------
+    estimator : LatentClassAnalysis, default=None
+        Carries settings such as ``missing_values`` and ``n_init``.
+    alpha_chi2, alpha_g2 : float, default=0.05
+        The levels of the two tests. 0 drops a test.
+    max_components : int, default=10
+        The most classes to try, within what the items can identify.
+    min_items : int, default=3
+        The fewest items to keep.
+    max_subsets : int, default=200
+        The most subsets that Phase B may try. It begins no size that it could not finish.
+    n_jobs : int, default=None
+        How many subsets to try at once; -1 uses all cores. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds every fit; by default, that of ``estimator``.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    feasible_ : bool
+        Whether a model passed. If not, a warning says so and the closest fit stands in.
+    best_estimator_ : LatentClassAnalysis
+        The chosen model. It takes the kept columns; the search itself takes all.
+    best_n_components_ : int
+        Its number of classes.
+    support_ : ndarray of bool, of shape (n_columns,)
+        Which columns were kept.
+    optima_ : dict of ndarrays
+        The distinct feasible optima of the chosen size, laid out as in
+        :class:`LatentClassAnalysis`, with their ``chi2`` and ``g2``.
+    history_ : dict of ndarrays
+        One row for each subset and number of classes that was tried.
+    best_index_ : int
+        The chosen row of ``history_``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import GoodnessOfFitSearch
+    >>> from sklearn_lca.datasets import load_caries
+    >>> search = GoodnessOfFitSearch(random_state=0).fit(load_caries().data)
+    >>> search.best_n_components_, search.optima_["chi2"].round(2)
+    (3, array([21.35]))
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        alpha_chi2: float = 0.05,
+        alpha_g2: float = 0.05,
+        max_components: int = 10,
+        min_items: int = 3,
+        max_subsets: int = 200,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.alpha_chi2 = alpha_chi2
+        self.alpha_g2 = alpha_g2
+        self.max_components = max_components
+        self.min_items = min_items
+        self.max_subsets = max_subsets
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = False
+        return tags
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Run the three phases.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_columns)
+            The answers. Models are fitted to all rows, and tested on those without gaps.
+        y : ignored
+            Present for pipelines.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Frequencies: a weight of 3 is the same as three copies of the row.
+
+        Returns
+        -------
+        self : object
+            The fitted search.
+        """
+        self._forget_fit()
+        template = self._check_parameters()
+        if sparse.issparse(X):
+            raise ValueError("This search is for few items, not sparse matrices. Use X.toarray().")
+        table = Table(X)
+        weights = check_weights(sample_weight, table.shape[0])
+        validate_data(self, table.native, skip_check_array=True)
+        prepared = template._prepare(X, weights)
+        for warning in prepared.warnings:
+            warn(warning)
+        self._column_names = table.names
+
+        seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
+        settings = template._n_starts, template.refine, template.max_iter, template.tol
+        examiner = Examiner((self.alpha_chi2, self.alpha_g2), self.max_components, *settings, seed)
+        with progress_bar(self.verbose, "Searching", "job") as progress:
+            trials, n_untried = self._explore(examiner, prepared.patterns, progress)
+            chosen = self._confirm(examiner, prepared.patterns, trials, progress)
+        self.feasible_, self.best_n_components_ = chosen.feasible, chosen.n_classes
+        self.support_ = np.isin(np.arange(table.shape[1]), chosen.items)
+        self.best_index_ = next(index for index, trial in enumerate(trials) if trial is chosen)
+        self._trial_items = [trial.items for trial in trials]
+        self.history_ = self._tabulate(trials)
+        self._adopt(clone(template).set_params(random_state=seed), table, weights, chosen)
+        self._warnings = list(self._doubt(chosen, n_untried))
+        for warning in [*self._warnings, *self.best_estimator_._model_warnings()]:
+            warn(warning)
+        return self
+
+    def _check_parameters(self) -> LatentClassAnalysis:
+        check_number("alpha_chi2", self.alpha_chi2, below=1)
+        check_number("alpha_g2", self.alpha_g2, below=1)
+        check_integer("max_components", self.max_components)
+        check_integer("min_items", self.min_items)
+        check_integer("max_subsets", self.max_subsets, minimum=0)
+        check_execution(self.n_jobs, self.verbose)
+        estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
+        if not isinstance(estimator, LatentClassAnalysis):
+            raise ValueError(
+                f"estimator must be a LatentClassAnalysis; got {estimator!r}. To use a Pipeline, "
+                "make this search its last step."
+            )
+        given = [name for name in _UNSUPPORTED if getattr(estimator, name, None) is not None]
+        if given := given + ["alpha"] * bool(estimator.alpha):
+            raise ValueError(
+                f"X² and G² need a plain maximum-likelihood model of categorical items, but the "
+                f"estimator sets {listing(given)}. EntropyClassSelector takes such a model."
+            )
+        return clone(estimator)
+
+    def _explore(
+        self, examiner: Examiner, patterns: Patterns, progress: Progress
+    ) -> tuple[list[Trial], int]:
+        """Phases A and B. Also return the subsets needed, if ``max_subsets`` ended the search."""
+        everything = tuple(range(patterns.cells.n_items))
+        varying = np.flatnonzero(patterns.cells.n_levels > 1).tolist()
+        (trials,) = run_jobs(examiner.ascend, [("A", patterns, everything)], 1, progress)
+        n_sizes, n_subsets = len(trials), 0
+        for n_dropped in range(1, len(varying) - self.min_items + 1):
+            if any(trial.feasible for trial in trials):
+                break
+            n_subsets += math.comb(len(varying), n_dropped)
+            if n_subsets > self.max_subsets:
+                return trials, n_subsets
+            jobs = [
+                ("B", patterns, tuple(item for item in everything if item not in dropped))
+                for dropped in combinations(varying, n_dropped)
+            ]
+            n_workers = count_workers(self.n_jobs, len(jobs) * n_sizes >= _PARALLEL_FITS)
+            for more in run_jobs(examiner.ascend, jobs, n_workers, progress):
+                trials += more
+        return trials, 0
+
+    def _confirm(
+        self, examiner: Examiner, patterns: Patterns, trials: list[Trial], progress: Progress
+    ) -> Trial:
+        """Phase C, whose trials are appended. Return the chosen one."""
+        feasible = [trial for trial in trials if trial.feasible]
+        if not feasible:
+            return min(trials, key=lambda trial: trial.excess)
+        best = min(feasible, key=lambda trial: trial.rank)
+        *smaller, _ = (trial for trial in trials if trial.items == best.items)
+        chosen = None
+        for earlier in reversed(smaller):
+            trials += run_jobs(examiner.reexamine, [(patterns, earlier)], 1, progress)
+            if not trials[-1].feasible:
+                break
+            chosen = trials[-1]
+        if chosen is None:
+            trials += run_jobs(examiner.reexamine, [(patterns, best)], 1, progress)
+        return chosen or trials[-1]
+
+    def _adopt(
+        self, model: LatentClassAnalysis, table: Table, weights: np.ndarray | None, trial: Trial
+    ) -> None:
+        if not is_auto(model.categories):
+            declared = declared_categories(model.categories, table.names)
+            model.set_params(categories=[declared[item] for item in trial.items])
+        model.set_params(n_components=trial.n_classes)
+        prepared = model._prepare(table.take_columns(list(trial.items)), weights)
+        model._column_names = [table.names[item] for item in trial.items]
+        model._adopt(trial.optima, prepared.patterns, trial.n_starts)
+        self.best_estimator_ = model
+        chi2, g2 = np.transpose(trial.statistics)
+        optima = model.optima_ | {"chi2": chi2, "g2": g2}
+        self.optima_ = {name: column[: len(g2) * trial.feasible] for name, column in optima.items()}
+
+    def _tabulate(self, trials: list[Trial]) -> dict[str, np.ndarray]:
+        rows = [
+            {
+                "n_items": len(trial.items),
+                "n_components": trial.n_classes,
+                "log_likelihood": trial.optima.objective[0],
+                "n_tested": trial.n_tested,
+                "dof": as_float(trial.dof),
+                "chi2": trial.statistics[0].chi2,
+                "chi2_limit": trial.limits.chi2,
+                "chi2_p_value": p_value(trial.statistics[0].chi2, trial.dof),
+                "g2": trial.statistics[0].g2,
+                "g2_limit": trial.limits.g2,
+                "g2_p_value": p_value(trial.statistics[0].g2, trial.dof),
+                "feasible": trial.feasible,
+                "constrained": trial.constrained,
+            }
+            for trial in trials
+        ]
+        return {
+            "phase": as_text(trial.phase for trial in trials),
+            "dropped": self._dropped(self._name_columns()),
+        } | {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def _dropped(self, names: list[str]) -> np.ndarray:
+        return as_text(
+            ", ".join(name for item, name in enumerate(names) if item not in kept)
+            for kept in self._trial_items
+        )
+
+    def _doubt(self, chosen: Trial, n_untried: int) -> Iterator[Warning]:
+        model = self.best_estimator_
+        if not chosen.feasible:
+            (chi2, g2), dropped = chosen.statistics[0], self.history_["dropped"][self.best_index_]
+            stop = (
+                f" Dropping more items would take {n_untried:,} subsets, past "
+                f"max_subsets={self.max_subsets}."
+            )
+            size = counted(chosen.n_classes, "class", "classes")
+            closest = (
+                f"The closest fit, which stands in, has {size} on all items"
+                f"{' but ' + dropped if dropped else ''}: X² = {chi2:.5g} (limit "
+                f"{chosen.limits.chi2:.5g}) and G² = {g2:.5g} (limit {chosen.limits.g2:.5g})."
+            )
+            if np.isinf(chosen.excess):
+                closest = "No fit left both complete rows and degrees of freedom for a test."
+            yield ModelWarning(
+                f"No model passes the tests.{stop * bool(n_untried)} {closest} Raise "
+                f"{'max_subsets or ' * bool(n_untried)}max_components, lower min_items or the "
+                "alphas, or choose by EntropyClassSelector."
+            )
+        if chosen.n_tested < model.n_samples_:
+            yield DataWarning(
+                f"The model was fitted to all {counted(model.n_samples_, 'row')}, and tested on "
+                f"the {counted(chosen.n_tested, 'row')} without gaps."
+            )
+        if is_sparse(chosen.n_tested, model._cells):
+            yield ModelWarning(
+                "The table is too sparse for the chi-square distribution, so these tests are "
+                "unreliable. Check the model with metrics.goodness_of_fit(n_bootstrap=500), or "
+                "choose by EntropyClassSelector."
+            )
+
+    def _model_input(self, X: Any) -> Any:
+        return self._read(X).take_columns(np.flatnonzero(self.support_).tolist())
+
+    def transform(self, X: Any) -> Any:
+        """Return the columns of ``X`` that were kept."""
+        kept = self._model_input(X)
+        return convert(kept.tolist() if isinstance(X, list) else kept, output_library(self))
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """Return a mask of the kept columns, or with ``indices`` their positions."""
+        check_is_fitted(self)
+        return np.flatnonzero(self.support_) if indices else self.support_.copy()
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the kept columns."""
+        check_is_fitted(self)
+        return OneToOneFeatureMixin.get_feature_names_out(self, input_features)[self.support_]
+
+    def summary(self, *, feature_names: Any = None) -> Report:
+        """Report the search and the chosen model; see ``LatentClassAnalysis.summary``."""
+        check_is_fitted(self)
+        names = self._name_columns(feature_names)
+        kept = [name for name, is_kept in zip(names, self.support_, strict=True) if is_kept]
+        history = self.history_ | {"dropped": self._dropped(names)}
+        return search_report(self, history, self.best_estimator_.summary(feature_names=kept))
