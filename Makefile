@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint benchmark clean
 
-demo: $(VENV)/.with-demo
+demo: $(VENV)/.with-plot
 	$(BIN)/python docs/examples/house_votes.py
 
 test: $(VENV)/.with-test
@@ -23,10 +23,6 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.with-demo: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

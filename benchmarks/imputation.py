@@ -2,15 +2,13 @@
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
 
 from sklearn_lca import LatentClassAnalysis, LatentClassImputer, MultipleImputationLCA, datasets
 from sklearn_lca.inference import pool
 
-from .common import print_header, print_row
+from .common import class_order, print_header, print_row
 
 N_RUNS = 400
 *_, TRUTH = datasets.make_latent_classes(
@@ -18,15 +16,10 @@ N_RUNS = 400
 )
 
 
-def match(model):
-    """The order that puts the model's classes beside the true ones."""
-    return linear_sum_assignment(cdist(*(np.hstack(m.probabilities_) for m in (TRUTH, model))))[1]
-
-
 def flatten(model):
     """The weights, then the probability of a 1 for each item and class."""
     rows = [model.weights_, *(table[:, 1] for table in model.probabilities_)]
-    return np.array(rows)[:, match(model)].ravel()
+    return np.array(rows)[:, class_order(TRUTH, model)].ravel()
 
 
 def log_odds_ratio(cells):
@@ -46,7 +39,7 @@ def run(seed):
 
     model = MultipleImputationLCA(3, random_state=seed).fit(X)
     rows = np.flatnonzero(np.isin(model.pooled_["category"], ["", "1"]))
-    rows = rows.reshape(-1, 3)[:, match(model)].ravel()
+    rows = rows.reshape(-1, 3)[:, class_order(TRUTH, model)].ravel()
     ratio = pool(*np.transpose([log_odds_ratio(two_way(table)) for table in model.impute(X)]))
     pooled = [
         np.append(model.pooled_[name][rows], getattr(ratio, name))
@@ -54,7 +47,7 @@ def run(seed):
     ]
     complete = X[~np.isnan(X).any(axis=1)]
     start = {"weights_init": TRUTH.weights_, "probabilities_init": TRUTH.probabilities_}
-    naive = LatentClassAnalysis(3, refine=False, **start).fit(complete)
+    naive = LatentClassAnalysis(3, refine=False, categories=[[0, 1]] * 8, **start).fit(complete)
     return [*pooled, np.append(flatten(naive), log_odds_ratio(two_way(complete) + 0.5)[0])]
 
 

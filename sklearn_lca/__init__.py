@@ -1,8 +1,9 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
-from . import datasets, exceptions, inference, metrics
+from . import datasets, exceptions, inference, metrics, plotting
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
+from ._estimators.kprototypes import KPrototypes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._selection.goodness import GoodnessOfFitSearch
@@ -14,6 +15,7 @@ __all__ = [
     "EntropyClassSelector",
     "GoodnessOfFitSearch",
     "KModes",
+    "KPrototypes",
     "LatentClassAnalysis",
     "LatentClassImputer",
     "MultipleImputationLCA",
@@ -21,4 +23,5 @@ __all__ = [
     "exceptions",
     "inference",
     "metrics",
+    "plotting",
 ]

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import special, stats
 
 from sklearn_lca import datasets
 
@@ -42,6 +44,33 @@ def naive_em_step(X, weights, probabilities, alpha=0.0):
         counts = [shares[X[:, j] == c].sum(axis=0) + alpha for c in range(table.shape[1])]
         tables.append((counts / np.sum(counts, axis=0)).T)
     return shares.mean(axis=0), tables
+
+
+def make_mixed(n_rows=600, seed=0):
+    """Five items, two measures with gaps, and two covariates, of three classes."""
+    rng = np.random.default_rng(seed)
+    age, group = rng.normal(50, 10, n_rows), rng.choice(list("abc"), n_rows)
+    logits = np.outer((age - 50) / 10, [0, 0.8, -0.6]) + np.outer(group == "b", [0, -0.5, 0.7])
+    classes = (logits - [0, 0.5, 1] + rng.gumbel(size=(n_rows, 3))).argmax(axis=1)
+    shares = np.array([[8, 8, 8, 2, 2], [2, 8, 2, 8, 2], [2, 2, 8, 8, 8]]) / 10
+    table = pd.DataFrame(rng.random((n_rows, 5)) < shares[classes], columns=list("vwxyz")) * 1.0
+    table["score"] = rng.normal(100 + 20 * classes, 10 + 2 * classes)
+    table["dose"] = rng.normal(0.01 * (classes == 1), 0.005)
+    return table.mask(rng.random(table.shape) < 0.07).assign(age=age, group=group), classes
+
+
+def naive_log_likelihoods(table, weights, probabilities, means, variances, logit):
+    """Each row's log-likelihood under a model of the table of ``make_mixed``."""
+    joint = naive_joint(table[list("vwxyz")].to_numpy(), weights, probabilities)
+    for name, mean, variance in zip(["score", "dose"], means.T, variances.T, strict=False):
+        densities = stats.norm.pdf(table[[name]].to_numpy(), mean, np.sqrt(variance))
+        joint *= np.nan_to_num(densities, nan=1)
+    if logit.size:
+        design = np.c_[
+            np.ones(len(table)), table["age"], table[["group"]] == "b", table[["group"]] == "c"
+        ]
+        joint *= special.softmax(design @ logit.T, axis=1) / weights
+    return np.log(joint.sum(axis=1))
 
 
 def assert_same_mixture(first, second, atol=1e-9):

@@ -19,6 +19,7 @@ from sklearn_lca import (
     EntropyClassSelector,
     GoodnessOfFitSearch,
     KModes,
+    KPrototypes,
     LatentClassAnalysis,
     LatentClassImputer,
     MultipleImputationLCA,
@@ -35,6 +36,8 @@ ESTIMATORS = [
     MultipleImputationLCA(thin=2, burn_in=5),
     LatentClassImputer(),
     KModes(2),
+    KPrototypes(2, continuous=[0], n_init=2),
+    clone(QUICK).set_params(continuous=[0]),
     GoodnessOfFitSearch(QUICK, max_components=2, max_subsets=5),
 ]
 X, CLASSES = make_latent_classes(900, 9, 3, random_state=0)
@@ -44,7 +47,7 @@ on_noise = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def declared_failures(estimator):
     reason = "its blobs are continuous; test_kmodes.py has the same check on binned blobs"
-    return {"check_clustering": reason} if isinstance(estimator, KModes) else {}
+    return {"check_clustering": reason} if isinstance(estimator, KModes | KPrototypes) else {}
 
 
 @on_noise

@@ -1,9 +1,12 @@
 """The main job: a table with gaps in; a fit table, a chosen model and memberships out."""
 
+from pathlib import Path
+
 import numpy as np
 
 from sklearn_lca import EntropyClassSelector
 from sklearn_lca.datasets import load_house_votes
+from sklearn_lca.plotting import ProfileDisplay, SelectionDisplay
 
 votes = load_house_votes()
 selector = EntropyClassSelector(n_components=8, n_jobs=-1, random_state=0).fit(votes.data)
@@ -18,3 +21,10 @@ classes = selector.predict(votes.data)
 for party in ("democrat", "republican"):
     members = np.bincount(classes[votes.target == party], minlength=selector.best_n_components_)
     print(f"{party:<12}", "  ".join(f"{count:4d}" for count in members))
+
+folder = Path("demo_output")
+folder.mkdir(exist_ok=True)
+profiles = ProfileDisplay.from_estimator(selector, feature_names=votes.feature_names)
+profiles.figure_.savefig(folder / "profiles.png")
+SelectionDisplay.from_estimator(selector).figure_.savefig(folder / "selection.png")
+print(f"\nSaved profiles.png and selection.png in {folder}/")

@@ -87,6 +87,19 @@ def inspect_numbers(
         )
 
 
+def inspect_measures(
+    measures: np.ndarray, weights: np.ndarray | None, names: list[Any]
+) -> Iterator[DataWarning]:
+    yield from inspect_numbers(measures, weights, names)
+    used = measures if weights is None else measures[weights > 0]
+    varies = np.fmax.reduce(used, axis=0) > np.fmin.reduce(used, axis=0)
+    if idle := [name for name, is_useful in zip(names, varies, strict=True) if not is_useful]:
+        yield DataWarning(
+            "These continuous columns are constant or wholly missing, and say nothing about the "
+            f"classes: {quoted(idle)}."
+        )
+
+
 def learn_covariates(
     table: Table, weights: np.ndarray | None, declared: list[Any], missing_values: Any
 ) -> tuple[list[np.ndarray | None], list[Warning]]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .identifiability import count_parameters, count_table_cells
+from .identifiability import count_table_cells
+from .kernel import one_hot
 from .patterns import Cells, Patterns, collapse
 
 SPARSE_ROWS_PER_PATTERN = 5
@@ -37,7 +38,7 @@ def discrepancy(log_probabilities: np.ndarray, counts: np.ndarray) -> Discrepanc
 
 
 def degrees_of_freedom(n_classes: int, cells: Cells) -> int:
-    return count_table_cells(cells) - 1 - count_parameters(n_classes, cells)
+    return count_table_cells(cells) - 1 - cells.count_parameters(n_classes)
 
 
 def as_float(dof: int) -> float:
@@ -58,3 +59,27 @@ def critical_value(alpha: float, dof: int) -> float:
 
 def is_sparse(n_rows: float, cells: Cells) -> bool:
     return bool(n_rows < SPARSE_ROWS_PER_PATTERN * as_float(count_table_cells(cells)))
+
+
+def pair_residuals(
+    patterns: Patterns, theta: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pearson's statistic of every two-way table, and its number of rows: ``(n_items, n_items)``.
+
+    The rows that answer both items can be a biased sample, so the others enter the table with
+    their expected answers. They say nothing of the pair, so n leaves them out.
+    """
+    cells, counts = patterns.cells, patterns.counts
+    indicators = one_hot(patterns.codes, cells)[:, 1:]
+    observed = (indicators.T @ indicators.multiply(counts[:, None])).toarray()
+    gaps, by_item = (patterns.codes < 0).astype(float), np.ix_(cells.item, cells.item)
+    for profile, share in zip(theta[:, 1:], shares.T, strict=True):
+        members = gaps * (counts * share)[:, None]
+        one_missing = (indicators.T @ members)[:, cells.item] * profile
+        observed += one_missing + one_missing.T
+        observed += (gaps.T @ members)[by_item] * np.outer(profile, profile)
+    expected = (theta[:, 1:].T * theta[:, 0]) @ theta[:, 1:]
+    n_rows = (1 - gaps.T) * counts @ (1 - gaps)
+    terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
+    item_of_cell = np.eye(cells.n_items)[cells.item]
+    return item_of_cell.T @ terms @ item_of_cell / np.where(n_rows > 0, n_rows, np.nan), n_rows

@@ -13,10 +13,6 @@ from .scoring import draw_items, posteriors
 _MAX_RANK_PARAMETERS = 1_000
 
 
-def count_parameters(n_classes: int, cells: Cells) -> int:
-    return int(n_classes - 1 + n_classes * cells.n_free)
-
-
 def count_table_cells(cells: Cells) -> int:
     """The number of possible complete patterns, as an integer of any size."""
     return math.prod(max(levels, 1) for levels in cells.n_levels.tolist())
@@ -32,7 +28,7 @@ def class_bounds(cells: Cells) -> list[int]:
 
 def explain_unidentified(n_classes: int, cells: Cells) -> str | None:
     """Say why no data could identify so many classes on these items, if that is so."""
-    n_parameters, n_free_cells = count_parameters(n_classes, cells), count_table_cells(cells) - 1
+    n_parameters, n_free_cells = cells.count_parameters(n_classes), count_table_cells(cells) - 1
     if n_parameters > n_free_cells:
         return (
             f"it has {n_parameters:,} free parameters, but the table of response patterns has "

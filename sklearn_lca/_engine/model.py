@@ -6,6 +6,7 @@ class has its weight, then its response probabilities.
 
 from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -34,19 +35,27 @@ class Model:
         return Kernel(self.patterns, self.threads)
 
     @cached_property
-    def rough(self) -> "Model":
+    def rough(self) -> Self:
         """The same model in single precision: twice as fast, and good enough far from the top."""
         twin = copy(self)
         twin.kernel = Kernel(self.patterns, self.threads, np.float32)
         return twin
 
-    def on(self, patterns: Patterns) -> "Model":
+    @cached_property
+    def extra(self) -> np.ndarray:
+        """The features beyond the cells."""
+        return np.empty((0, len(self.patterns)))
+
+    def on(self, patterns: Patterns) -> Self:
         """The same model for other data."""
-        return Model(patterns, self.threads, self.alpha)
+        return type(self)(patterns, self.threads, self.alpha)
+
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        return floored_log(theta)
 
     def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One EM step: the next parameters, and the objective at the given ones."""
-        counts, log_likelihood = self.kernel(floored_log(theta))
+        counts, log_likelihood = self.kernel(self.natural(theta))
         return self._maximise(counts), log_likelihood + self.penalty(theta)
 
     def _maximise(self, counts: np.ndarray) -> np.ndarray:
@@ -58,7 +67,7 @@ class Model:
 
     def induce(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
         """The model whose classes are the given groups of patterns."""
-        return self._maximise(count_members(self.patterns, labels, n_classes)[None])
+        return self._maximise(count_members(self.patterns, labels, n_classes, self.extra)[None])
 
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         if not self.alpha:
@@ -132,6 +141,24 @@ class Model:
         weights = theta[..., :1]
         return np.concatenate([weights, weights * theta[..., self._probabilities]], axis=-1)
 
+    def is_spurious(self, theta: np.ndarray) -> np.ndarray:
+        """Which solutions a search should pass over if it has others."""
+        return np.zeros(theta.shape[:-2], bool)
+
+    def class_sizes(self, theta: np.ndarray) -> np.ndarray:
+        return theta[..., 0]
+
     def sort_classes(self, theta: np.ndarray) -> np.ndarray:
         """Number the classes of one model by falling size."""
-        return theta[np.argsort(-theta[:, 0], kind="stable")]
+        return theta[np.argsort(-self.class_sizes(theta), kind="stable")]
+
+    def count_parameters(self, n_classes: int) -> int:
+        return self.cells.count_parameters(n_classes)
+
+    def publish(self, theta: np.ndarray) -> np.ndarray:
+        """One model's parameters in the user's units."""
+        return theta
+
+    def internal(self, parameters: np.ndarray) -> np.ndarray:
+        """The inverse of ``publish``."""
+        return parameters

@@ -17,7 +17,12 @@ def match_classes(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def merge_equal(model: Model, runs: Runs) -> Runs:
-    """Keep the best run of each optimum, best first, with the counts of all that reached it."""
+    """Keep the best run of each optimum, best first, with the counts of all that reached it.
+
+    Spurious optima are dropped, unless there are no others.
+    """
+    is_spurious = model.is_spurious(runs.theta)
+    runs = runs if is_spurious.all() else runs[~is_spurious]
     runs = runs[np.argsort(-runs.objective, kind="stable")]
     signatures = model.signature(runs.theta)
     margin = SAME_OBJECTIVE * model.patterns.total

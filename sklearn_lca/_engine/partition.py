@@ -31,7 +31,7 @@ def row_costs(rows: Rows, centres: np.ndarray, gamma: float) -> np.ndarray:
         n_observed = (block >= 0).view(np.uint8).sum(axis=0, dtype=counter)
         n_matches = (block == modes).view(np.uint8).sum(axis=1, dtype=counter)
         costs[:, start : start + block_size] = n_observed - n_matches
-    if gamma != 1 or rows.measures.size:
+    if gamma != 1 or rows.measures.shape[1]:
         costs = float(gamma) * costs
     for values, means in zip(rows.measures.T, centres[:, n_items:].T, strict=True):
         costs += np.fmax((values - means[:, None]) ** 2, 0)  # fmax turns NaN into 0

@@ -27,6 +27,9 @@ class Cells:
         sizes = np.unique(self.n_levels[self.n_levels > 0]).tolist()
         return {size: np.flatnonzero(self.n_levels == size) for size in sizes}
 
+    def count_parameters(self, n_classes: int) -> int:
+        return int(n_classes - 1 + n_classes * self.n_free)
+
     def item_totals(self, values: np.ndarray) -> np.ndarray:
         """Give each cell the sum over its item, along the last axis."""
         if self.size <= 128:  # one small product beats many short reductions
@@ -105,6 +108,11 @@ class Patterns(Rows):
     @cached_property
     def cell_counts(self) -> np.ndarray:
         return _count_cells(self.codes, self.counts, self.cells)
+
+    @cached_property
+    def unit(self) -> float:
+        """What one row weighs, for rules about few rows."""
+        return float(self.counts.min(initial=1))
 
     @cached_property
     def are_counted(self) -> bool:

@@ -61,15 +61,22 @@ class Search:
         result is at least as good as it.
         """
         theta = smaller
-        for size in range(len(smaller), n_classes):
-            halves = model.split(model.loosen(theta[None], self.rng)[0], self.rng)
-            starts = np.concatenate([np.tile(theta, (size, 1, 1)), halves[:, 1:]], axis=1)
-            starts[np.arange(size), np.arange(size)] = halves[:, 0]
+        for _ in range(len(smaller), n_classes):
             twin = model.halve(theta[:1])
-            starts = np.concatenate([[np.concatenate([twin, theta[1:], twin])], starts])
+            starts = np.concatenate(
+                [[np.concatenate([twin, theta[1:], twin])], self.splits(model, theta)]
+            )
             optima = self._climb(model, Runs.begin(model.normalise(starts), are_splits=True))
             theta = optima.theta[0]
         return self._finish(model, optima)
+
+    def splits(self, model: Model, theta: np.ndarray) -> np.ndarray:
+        """A start for each class of a solution, in which that class is split in two."""
+        size = len(theta)
+        halves = model.split(model.loosen(theta[None], self.rng)[0], self.rng)
+        starts = np.concatenate([np.tile(theta, (size, 1, 1)), halves[:, 1:]], axis=1)
+        starts[np.arange(size), np.arange(size)] = halves[:, 0]
+        return model.normalise(starts)
 
     def _approach(self, model: Model, starts: Runs, to_beat: float = -np.inf) -> Runs:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
@@ -94,7 +101,7 @@ class Search:
 
     def _refine(self, model: Model, optima: Runs, patience: int) -> Runs:
         """Try batches of neighbours of the best solution until several bring no gain."""
-        work_per_step = len(model.patterns) * optima.theta.shape[1] * (model.cells.size + 50)
+        work_per_step = len(model.patterns) * optima.theta.shape[1] * (optima.theta.shape[2] + 50)
         margin = 0.1 * SAME_OBJECTIVE * model.patterns.total
         idle_rounds = idle_work = 0
         for _ in range(_MAX_ROUNDS):

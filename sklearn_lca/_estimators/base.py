@@ -12,7 +12,7 @@ from .._data.encoding import UNKNOWN_POLICIES, apply_codes, decode, learn_codes
 from .._data.filling import Filler
 from .._data.numbers import (
     design_names,
-    inspect_numbers,
+    inspect_measures,
     learn_covariates,
     read_design,
     read_numbers,
@@ -23,7 +23,7 @@ from .._engine.patterns import Cells, Patterns, Rows, collapse
 from .._messages import warn
 from .._validation import check_execution, check_option, check_weights
 
-_SHARED_PARAMETERS = ("categories", "missing_values", "handle_unknown", "n_jobs")
+_SHARED_PARAMETERS = ("categories", "missing_values", "handle_unknown", "n_jobs", "continuous")
 _TABLE_ATTRIBUTES = (
     "n_features_in_",
     "feature_names_in_",
@@ -178,7 +178,9 @@ class CategoricalEstimator(TableEstimator):
             table.select(roles["covariates"]), weights, covariates, self.missing_values
         )
         rows = self._add_numbers(codes, table, weights, all_rows=False)
-        warnings += inspect_numbers(rows.measures, weights, table.select(roles["continuous"]).names)
+        warnings += inspect_measures(
+            rows.measures, weights, table.select(roles["continuous"]).names
+        )
         return rows, warnings + more_warnings
 
     def _add_numbers(

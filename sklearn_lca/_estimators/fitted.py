@@ -40,6 +40,11 @@ def explain_other_table(model: LatentClassAnalysis, patterns: Patterns) -> str |
     )
 
 
+def require_training_table(model: LatentClassAnalysis, patterns: Patterns) -> None:
+    if other := explain_other_table(model, patterns):
+        raise ValueError(f"{other} Pass the same table and weights as to fit.")
+
+
 def require_categorical(model: Any, statistic: str, instead: str) -> None:
     """Refuse a statistic of the table of patterns, which other kinds of columns do not have."""
     for role, columns in (("continuous", "continuous items"), ("covariates", "covariates")):

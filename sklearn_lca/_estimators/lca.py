@@ -1,20 +1,25 @@
 """Latent class analysis by maximum likelihood."""
 
-from copy import copy
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.encoding import declared_categories
 from .._data.labels import label_array
 from .._data.roles import assign_roles
+from .._engine.classification import classify
 from .._engine.criteria import classification_entropy
 from .._engine.em import Runs
-from .._engine.identifiability import count_parameters
+from .._engine.information import MAX_PARAMETERS
+from .._engine.logit import Whitening
+from .._engine.mixed import log_densities
 from .._engine.model import Model
-from .._engine.patterns import Patterns
+from .._engine.patterns import Patterns, Rows
+from .._engine.regression import make_model
+from .._engine.scoring import invert_cdf
 from .._engine.search import Search
 from .._engine.threads import Threads, use_threads
 from .._messages import counted
@@ -24,12 +29,12 @@ from .._reports.report import Report
 from .._validation import check_flag, check_integer, check_number, is_auto, make_rng
 from ..exceptions import ModelWarning
 from .base import Prepared
-from .findings import doubt_classes, doubt_size
+from .errors import analytic_errors, information_of
+from .findings import doubt_model, refuse_collinear
 from .mixture import Mixture
 from .parameters import read_probabilities, read_weights
 
 _DEFAULT_STARTS = 20
-_REPLICATE_TOL = 1e-8
 
 
 class LatentClassAnalysis(Mixture):
@@ -59,6 +64,11 @@ class LatentClassAnalysis(Mixture):
         The class weights of the first start.
     probabilities_init : list of arrays of shape (n_components, n_categories), default=None
         The response probabilities of the first start, one array per item.
+    covariates : list of str or int, default=None
+        Names or positions of columns that are no items, but predict the class through a
+        multinomial logit. Text and categorical ones are dummy-coded against their first level.
+    continuous : list of str or int, default=None
+        Names or positions of items that are normal within each class, with a variance per class.
     categories : "auto", list of lists or dict, default="auto"
         The categories of each item, in order. A dict names only the columns it sets.
     missing_values : value or list of values, default=None
@@ -80,6 +90,12 @@ class LatentClassAnalysis(Mixture):
         For each item, the probability of each category in each class.
     categories_ : list of ndarrays
         For each item, the labels of the columns of its probabilities.
+    means_, variances_ : ndarrays of shape (n_components, n_continuous)
+        In the order of ``continuous``; only with such items.
+    intercept_, coef_ : ndarrays of shape (n_components,) and (n_components, n_terms)
+        The log-odds of each class against class 0, whose own are zero; only with covariates.
+    covariate_names_ : ndarray of shape (n_terms,)
+        What the columns of ``coef_`` stand for.
     log_likelihood_ : float
         The total over the training rows, without any ``alpha`` term.
     n_parameters_ : int
@@ -117,6 +133,8 @@ class LatentClassAnalysis(Mixture):
         alpha: float = 0.0,
         weights_init: Any = None,
         probabilities_init: Any = None,
+        covariates: Any = None,
+        continuous: Any = None,
         categories: Any = "auto",
         missing_values: Any = None,
         handle_unknown: str = "warn",
@@ -132,6 +150,8 @@ class LatentClassAnalysis(Mixture):
         self.alpha = alpha
         self.weights_init = weights_init
         self.probabilities_init = probabilities_init
+        self.covariates = covariates
+        self.continuous = continuous
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown
@@ -181,7 +201,7 @@ class LatentClassAnalysis(Mixture):
         n_levels = model._cells.n_levels.tolist()
         model.probabilities_ = read_probabilities("probabilities", tables, len(weights), n_levels)
         model.weights_ = weights
-        model.n_parameters_ = count_parameters(len(weights), model._cells)
+        model.n_parameters_ = model._cells.count_parameters(len(weights))
         return model
 
     def summary(self, *, feature_names: Any = None) -> Report:
@@ -210,13 +230,28 @@ class LatentClassAnalysis(Mixture):
         check_number("tol", self.tol)
         check_number("alpha", self.alpha)
 
+    def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
+        prepared = super()._prepare(X, sample_weight)
+        if self._roles["covariates"]:
+            names, patterns = self._names(), prepared.patterns
+            levels = zip(self._roles["covariates"], self._covariate_levels, strict=True)
+            constant = [p for p, found in levels if found is not None and len(found) < 2]
+            refuse_collinear(np.array(constant), self._name_columns())
+            refuse_collinear(
+                Whitening(patterns.design, patterns.counts).collinear, names["covariates"]
+            )
+        return prepared
+
     def _fit_prepared(self, prepared: Prepared) -> None:
+        self._fit_patterns(prepared.patterns)
+
+    def _fit_patterns(self, patterns: Patterns) -> None:
         rng = make_rng(self.random_state)
         with (
             use_threads(self.n_jobs) as threads,
             progress_bar(self.verbose, "Fitting", "run") as progress,
         ):
-            model = Model(prepared.patterns, threads, self.alpha)
+            model = make_model(patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, rng, progress)
             optima = search.run(model, self._starts(model, rng))
             self.n_failed_starts_, self._n_tried = search.n_failed, self._n_starts
@@ -238,22 +273,30 @@ class LatentClassAnalysis(Mixture):
             tables = read_probabilities(
                 "probabilities_init", self.probabilities_init, n_classes, n_levels
             )
-            starts[0, :, 1:] = np.hstack(tables)
+            starts[0, :, 1 : 1 + model.cells.size] = np.hstack(tables)
         return starts
 
-    def _name_results(self, model: Model, optima: Runs) -> None:
-        patterns = model.patterns
+    def _name_parameters(self, model: Model, optima: Runs) -> np.ndarray:
         theta = model.sort_classes(optima.theta[0])
-        log_likelihoods = optima.objective - model.penalty(optima.theta)
-        self.weights_ = theta[:, 0].copy()
-        self.probabilities_ = model.cells.split(theta[:, 1:])
-        self.log_likelihood_ = float(log_likelihoods[0])
-        self.n_parameters_ = count_parameters(len(theta), model.cells)
+        ends = np.cumsum([1, model.cells.size, *[model.patterns.measures.shape[1]] * 2])
+        weights, cells, means, variances, logit = np.split(model.publish(theta), ends, axis=1)
+        self.weights_, self.probabilities_ = weights.flatten(), model.cells.split(cells)
+        if means.size:
+            self.means_, self.variances_ = means.copy(), variances.copy()
+        if logit.size:
+            self.intercept_, self.coef_ = logit[:, 0].copy(), logit[:, 1:].copy()
+            self.covariate_names_ = np.array(self._names()["covariates"], object)
+        self.log_likelihood_ = float(optima.objective[0] - model.penalty(theta))
+        self.n_parameters_ = model.count_parameters(len(theta))
+        return theta
+
+    def _name_results(self, model: Model, optima: Runs) -> None:
+        patterns, theta = model.patterns, self._name_parameters(model, optima)
         self.converged_ = bool(optima.converged[0])
         self.n_iter_ = int(optima.n_iter[0])
-        sizes = -np.sort(-optima.theta[:, :, 0])
+        sizes = -np.sort(-model.class_sizes(optima.theta))
         self.optima_ = {
-            "log_likelihood": log_likelihoods,
+            "log_likelihood": optima.objective - model.penalty(optima.theta),
             "count": optima.n_starts + optima.n_splits,
             "n_starts": optima.n_starts,
             "n_splits": optima.n_splits,
@@ -262,10 +305,44 @@ class LatentClassAnalysis(Mixture):
         shares, _ = self._posteriors(patterns)
         entropy = classification_entropy(shares, patterns.counts)
         self._fit_statistics = self._name_statistics(self.log_likelihood_, patterns.total, entropy)
-        self._doubts = [
-            *doubt_size(len(theta), patterns),
-            *doubt_classes(self.weights_, theta[:, 1:], patterns),
-        ]
+        self._classification = classify(shares, patterns.counts, self.weights_)._asdict()
+        self._doubts = list(doubt_model(model, theta, self._names()))
+        if self._roles["covariates"]:
+            self._keep_errors(patterns)
+
+    def _keep_errors(self, patterns: Patterns) -> None:
+        """The report shows the errors of the coefficients, and no longer has the table."""
+        self._errors = None
+        if self.n_parameters_ <= MAX_PARAMETERS:
+            self._errors = analytic_errors(information_of(self, patterns))
+            if "unidentified" in self._errors[1] and not self._doubts:
+                self._doubts.append(
+                    "The model is not identified: other values fit just as well, so do not "
+                    "interpret these. Use fewer classes or more items."
+                )
+
+    def _log_class_shares(self, rows: Rows) -> np.ndarray:
+        if not self._roles["covariates"]:
+            return super()._log_prior(rows)
+        return log_softmax(
+            self.intercept_ + np.einsum("nt,kt->nk", rows.design, self.coef_), axis=1
+        )
+
+    def _log_prior(self, rows: Rows) -> np.ndarray:
+        if not self._roles["continuous"]:
+            return self._log_class_shares(rows)
+        densities = log_densities(rows.measures, self.means_, self.variances_)
+        return self._log_class_shares(rows) + densities
+
+    def _draw_classes(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        return invert_cdf(np.exp(self._log_class_shares(rows)), rng.random(len(rows)))
+
+    def _draw_rows(self, classes: np.ndarray, rng: np.random.Generator) -> Rows:
+        rows = super()._draw_rows(classes, rng)
+        if self._roles["continuous"]:
+            noise = rng.standard_normal(self.means_[classes].shape)
+            rows.measures = self.means_[classes] + np.sqrt(self.variances_[classes]) * noise
+        return rows
 
     def _model_warnings(self) -> list[Warning]:
         warnings: list[Warning] = [ModelWarning(doubt) for doubt in self._doubts]
@@ -287,27 +364,15 @@ class LatentClassAnalysis(Mixture):
         """What a search computes a candidate's likelihood and criteria from."""
         return self
 
-    def _refit(self, patterns: Patterns, n_random_starts: int, rng: np.random.Generator) -> Self:
-        """A copy fitted to a replicate table, from this solution and some random starts."""
-        twin = copy(self)
-        with use_threads(1) as threads:
-            model = Model(patterns, threads, self.alpha)
-            others = model.random_starts(
-                n_random_starts * (self.n_components > 1), self.n_components, rng
-            )
-            search = Search(self.max_iter, max(self.tol, _REPLICATE_TOL), False, rng)
-            twin._name_results(model, search.run(model, np.r_[self._theta[None], others]))
-        return twin
-
     def _adopt(self, optima: Runs, patterns: Patterns, n_starts: int) -> None:
         """Take solutions that were found elsewhere."""
         self.n_failed_starts_, self._n_tried = 0, n_starts
-        self._name_results(Model(patterns, Threads()), optima)
+        self._name_results(make_model(patterns, Threads()), optima)
 
     def _induce(self, labels: np.ndarray, prepared: Prepared) -> None:
         """Become the model whose classes are the given groups of patterns."""
         with use_threads(1) as threads:
-            model = Model(prepared.patterns, threads)
+            model = make_model(prepared.patterns, threads)
             run = Runs.begin(model.induce(labels, self.n_components))
             run.objective = model.step(run.theta)[1]
             self._name_results(model, run)
@@ -316,9 +381,9 @@ class LatentClassAnalysis(Mixture):
         """Search again from a model with fewer classes that has the higher likelihood."""
         before = self.optima_
         with use_threads(self.n_jobs) as threads:
-            model = Model(prepared.patterns, threads, self.alpha)
+            model = make_model(prepared.patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, make_rng(self.random_state))
-            grown = search.grow(model, smaller._theta, self.n_components)
+            grown = search.grow(model, model.internal(smaller._parameters), self.n_components)
             objective = self.log_likelihood_ + model.penalty(self._theta)
             if grown.objective[0] > objective + 1e-9 * model.patterns.total:
                 self._name_results(model, grown[:1])

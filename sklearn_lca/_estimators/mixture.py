@@ -38,6 +38,14 @@ class Mixture(
     def _theta(self) -> np.ndarray:
         return np.column_stack([self.weights_, *self.probabilities_])
 
+    @property
+    def _parameters(self) -> np.ndarray:
+        """All estimates of each class: ``_theta``, means, variances, intercept and slopes."""
+        further = ("means_", "variances_", "intercept_", "coef_")
+        return np.column_stack(
+            [self._theta, *(getattr(self, n) for n in further if hasattr(self, n))]
+        )
+
     def _posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         return posteriors(self._log_prior(rows), self._theta[:, 1:], self._cells, rows.codes)
 
@@ -127,14 +135,15 @@ class Mixture(
         """
         check_is_fitted(self)
         check_integer("n_samples", n_samples)
+        if self._roles["covariates"]:
+            raise ValueError(
+                "A model with covariates says nothing about their distribution, so it cannot draw "
+                "rows. Fit it without covariates, or use from_parameters."
+            )
         rng = make_rng(self.random_state if random_state is None else random_state)
         classes = invert_cdf(self.weights_, rng.random(n_samples))
         rows = self._draw_rows(classes, rng)
         return self._decode(rows.codes, rows.measures), classes
-
-    def _draw_classes(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        """A class for each row, given only its covariates."""
-        return invert_cdf(self.weights_, rng.random(len(rows)))
 
     def _draw_rows(self, classes: np.ndarray, rng: np.random.Generator) -> Rows:
         return Rows(draw_items(classes, self.probabilities_, rng))

@@ -14,7 +14,8 @@ from .._engine.sampler import Sampler
 from .._engine.scoring import draw_items, invert_cdf
 from .._engine.threads import single_threaded_blas
 from .._progress import progress_bar
-from .._reports.mixture import parameter_labels, pooled_report
+from .._reports.mixture import pooled_report
+from .._reports.parameters import parameter_labels
 from .._reports.report import Report
 from .._validation import check_flag, check_integer, check_number, draw_seed, is_auto
 from .base import Prepared

@@ -1,6 +1,7 @@
 """The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -8,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._engine.patterns import Patterns, collapse
+from .._engine.regression import make_model
+from .._engine.search import Search
+from .._engine.threads import Threads
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
 from .._validation import check_execution, draw_seed
@@ -15,6 +19,8 @@ from .lca import LatentClassAnalysis
 
 MAX_DRAWN_ROWS = 20_000_000
 _REFIT_STARTS = 4  # beside the model that the table was drawn from
+_REFIT_TOL = 1e-9
+_RATIO_STARTS, _RATIO_TOL = 10, 1e-7
 _PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
 
 Statistic = Callable[[np.random.Generator], Any]
@@ -44,6 +50,43 @@ def simulate(model: LatentClassAnalysis, patterns: Patterns, rng: np.random.Gene
     return collapse(drawn, None, patterns.cells)[0]
 
 
+def refit(
+    model: LatentClassAnalysis, patterns: Patterns, n_random_starts: int, rng: np.random.Generator
+) -> LatentClassAnalysis:
+    """A copy with parameters for another table, from its own and some random starts."""
+    twin, n_classes = copy(model), len(model.weights_)
+    engine = make_model(patterns, Threads(), model.alpha)
+    others = engine.random_starts(n_random_starts * (n_classes > 1), n_classes, rng)
+    starts = np.concatenate([engine.internal(model._parameters)[None], others])
+    search = Search(model.max_iter, max(model.tol, _REFIT_TOL), False, rng)
+    twin._name_parameters(engine, search.run(engine, starts))
+    return twin
+
+
+@dataclass
+class LikelihoodRatio:
+    """Twice the gain from more classes, on a table drawn from the smaller model."""
+
+    smaller: LatentClassAnalysis
+    n_classes: int
+    patterns: Patterns
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        table = simulate(self.smaller, self.patterns, rng)
+        null = refit(self.smaller, table, _REFIT_STARTS, rng)
+        engine = make_model(table, Threads(), null.alpha)
+        search = Search(null.max_iter, max(null.tol, _RATIO_TOL), False, rng)
+        starts = engine.random_starts(_RATIO_STARTS, self.n_classes, rng)
+        if self.n_classes == len(null.weights_) + 1:
+            starts = np.concatenate(
+                [starts, search.splits(engine, engine.internal(null._parameters))]
+            )
+        best = search.run(engine, starts)
+        return max(
+            2 * float(best.objective[0] - engine.penalty(best.theta[0]) - null.log_likelihood_), 0
+        )
+
+
 @dataclass
 class Refitted:
     """A statistic of the model refitted to a table drawn from it."""
@@ -54,7 +97,7 @@ class Refitted:
 
     def __call__(self, rng: np.random.Generator) -> Any:
         table = simulate(self.model, self.patterns, rng)
-        return self.statistic(self.model._refit(table, _REFIT_STARTS, rng), table)
+        return self.statistic(refit(self.model, table, _REFIT_STARTS, rng), table)
 
 
 def replicate(

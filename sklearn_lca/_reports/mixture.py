@@ -5,9 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._messages import counted
+from .parameters import (
+    Names,
+    cell_labels,
+    coefficient_section,
+    error_table,
+    interval_columns,
+    parameter_labels,
+)
 from .report import Report, Section, as_text
-
-Names = dict[str, list[str]]  # of the columns of each role
 
 FIT_COLUMNS = {
     "log_likelihood": ("log-lik", ".2f"),
@@ -20,11 +26,12 @@ FIT_COLUMNS = {
     "icl": ("ICL", ".1f"),
     "relative_entropy": ("rel. entropy", ".3f"),
 }
-INTERVAL_COLUMNS = {
-    "estimate": ("estimate", ".3f"),
-    "std_error": ("std. error", ".3f"),
-    "lower": ("95% from", ".3f"),
-    "upper": ("to", ".3f"),
+_CLASS_COLUMNS = {
+    "class": ("class", ""),
+    "weight": ("weight", ".3f"),
+    "n_assigned": ("assigned", ",.10g"),
+    "avepp": ("AvePP", ".3f"),
+    "occ": ("OCC", "odds"),
 }
 _SAME_LIKELIHOOD = 1e-6  # per row
 
@@ -56,15 +63,15 @@ def pooled_report(model: Any, names: Names) -> Report:
         Section("", describe_data(model)),
         Section("Imputation", notes),
         *warning_sections(model._model_warnings()),
-        *interval_sections(pooled, {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}),
+        *_interval_sections(pooled, {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}),
     ]
     size = counted(len(model.weights_), "class", "classes")
     return Report(f"Latent class model with {size}, by multiple imputation", sections)
 
 
-def interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> list[Section]:
+def _interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> list[Section]:
     """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
-    figures = INTERVAL_COLUMNS | extra
+    figures = interval_columns(0.95) | extra
     parts = {
         "weight": ("Class sizes", "classes", ["class"]),
         "probability": ("Response probabilities", "probabilities", ["item", "category", "class"]),
@@ -118,30 +125,48 @@ def _describe_search(model: Any) -> list[str]:
 
 
 def _parameter_sections(model: Any, names: Names) -> list[Section]:
+    sections = [_class_section(model)]
+    if names["items"]:
+        profiles = cell_labels(model, names) | _by_class(model._theta[:, 1:])
+        sections.append(
+            Section("Response probabilities", (), "probabilities", profiles, grouped=True)
+        )
+    if names["continuous"]:
+        items = {"item": as_text(names["continuous"])}
+        for key, values in (("means", model.means_), ("variances", model.variances_)):
+            sections.append(
+                Section(key.title(), (), key, items | _by_class(values), number_format="#.4g")
+            )
+    if names["covariates"] and len(model.weights_) > 1:
+        sections.append(_logit_section(model, names))
+    return sections
+
+
+def _by_class(values: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"class_{k}": row.copy() for k, row in enumerate(values)}
+
+
+def _class_section(model: Any) -> Section:
     sizes = {"class": np.arange(len(model.weights_)), "weight": model.weights_.copy()}
-    profiles = cell_labels(model, names) | {
-        f"class_{k}": row for k, row in enumerate(np.hstack(model.probabilities_))
-    }
-    return [
-        Section("Class sizes", key="classes", table=sizes),
-        Section("Response probabilities", key="probabilities", table=profiles, grouped=True),
-    ]
+    if not hasattr(model, "_classification") or len(model.weights_) == 1:
+        return Section("Class sizes", (), "classes", sizes)
+    found = model._classification
+    sizes |= {"n_assigned": found["sizes"], "avepp": found["avepp"], "occ": found["occ"]}
+    note = (
+        "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
+        f"of the weight. About {found['error_rate']:.1%} of the rows are assigned wrongly."
+    )
+    return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
 
 
-def parameter_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
-    """Name the weights and then the probabilities, the class changing fastest."""
-    n_classes, cells = len(model.weights_), cell_labels(model, names)
-    kinds = np.array(["weight", "probability"]).repeat([1, len(cells["item"])])
-    return {
-        "parameter": kinds.repeat(n_classes),
-        "class": np.tile(np.arange(n_classes), len(kinds)),
-        **{name: np.append("", column).repeat(n_classes) for name, column in cells.items()},
-    }
-
-
-def cell_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
-    """The item and the category of each cell, as two columns of a table."""
-    return {
-        "item": as_text(names["items"]).repeat([len(levels) for levels in model.categories_]),
-        "category": as_text(label for levels in model.categories_ for label in levels.tolist()),
-    }
+def _logit_section(model: Any, names: Names) -> Section:
+    note = "The errors come from the observed information, and read any weights as frequencies."
+    errors = model._errors
+    if errors is None:
+        note = "The model is too large for its information matrix. Use a bootstrap for errors."
+        errors = np.full(model._parameters.shape, np.nan), np.full(model._parameters.shape, "")
+    table = error_table(model, names, errors[0], errors[1], level=0.95)
+    rows = table["parameter"] == "coefficient"
+    columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
+    logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}
+    return coefficient_section(logit, 0.95, [note])

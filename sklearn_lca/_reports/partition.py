@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._messages import counted
-from .mixture import Names, describe_data, warning_sections
+from .mixture import describe_data, warning_sections
+from .parameters import Names
 from .report import Report, Section, as_text
 
-_FIT_COLUMNS = {"cost": ("cost", ",.10g"), "maf": ("MAF", ".4f")}
+_FIT_COLUMNS = {"cost": ("cost", ",.8g"), "maf": ("MAF", ".4f")}
 _CLUSTER_COLUMNS = {
     "cluster": ("cluster", ""),
     "size": ("rows", ",.10g"),

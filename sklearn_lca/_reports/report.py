@@ -83,11 +83,22 @@ class Report(str):
 
     def _repr_html_(self) -> str:
         body = "".join(map(_section_html, self.sections))
-        # The two ignore classes keep a notebook from reading $...$ in a label as mathematics.
-        return (
-            f'<div class="lca-report tex2jax_ignore mathjax_ignore">{_STYLE}'
-            f"<h3>{html.escape(self.heading)}</h3>{body}</div>"
-        )
+        return _wrap_html(f"<h3>{html.escape(self.heading)}</h3>{body}")
+
+
+class ResultTable(dict[str, np.ndarray]):
+    """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
+
+    def _section(self) -> Section:
+        formats = {"n": ",.10g", "p_value": "p"}
+        shown = {name: (name, formats.get(name, ".4f")) for name in self}
+        return Section("", table=self, shown=shown)
+
+    def __repr__(self) -> str:
+        return _section_text(self._section())
+
+    def _repr_html_(self) -> str:
+        return _wrap_html(_section_html(self._section()))
 
 
 def as_text(values: Any) -> np.ndarray:
@@ -101,7 +112,11 @@ def _format(value: Any, spec: str) -> str:
     if isinstance(value, float):
         if np.isnan(value):
             return "-"
-        return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g")
+        if spec == "odds":
+            return ">9999" if value > 9999 else f"{value:.1f}"
+        if spec == "p":
+            return "<0.001" if value < 0.001 else f"{value:.3f}"
+        return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")
     return " ".join(str(value).split())
 
 
@@ -123,6 +138,11 @@ def _section_text(section: Section) -> str:
     if padded and section.notes:
         lines.append("")
     return "\n".join(lines + [textwrap.fill(note, _WIDTH) for note in section.notes])
+
+
+def _wrap_html(body: str) -> str:
+    # The two ignore classes keep a notebook from reading $...$ in a label as mathematics.
+    return f'<div class="lca-report tex2jax_ignore mathjax_ignore">{_STYLE}{body}</div>'
 
 
 def _section_html(section: Section) -> str:

@@ -10,6 +10,7 @@ from .report import Report, Section, as_text
 
 CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
     "entropy": "entropy",
+    "blrt": "bootstrap LRT",
     "cv": "held-out likelihood",
 }
 _OTHER_COLUMNS = {
@@ -20,6 +21,7 @@ _OTHER_COLUMNS = {
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "maf": ("MAF", ".4f"),
     "smallest_class": ("smallest", ".3f"),
+    "blrt_p_value": ("p of BLRT", ".2f"),
     "mean_test_score": ("held-out", ".4f"),
     "std_test_score": ("its sd", ".4f"),
     "converged": ("converged", ""),
@@ -31,6 +33,10 @@ def selection_report(selector: Any, chosen: Report) -> Report:
     fit_columns = {"n_components": ("classes", "")} | FIT_COLUMNS
     del fit_columns["relative_entropy"]
     other_columns = {name: shown for name, shown in _OTHER_COLUMNS.items() if name in results}
+    if np.isnan(results["entropy"]).all():
+        other_columns = {
+            n: shown for n, shown in other_columns.items() if not n.startswith("entropy")
+        }
     choices = {
         "criterion": as_text(CRITERION_NAMES[name] for name in selector.best_by_criterion_),
         "classes": np.array(list(selector.best_by_criterion_.values())),

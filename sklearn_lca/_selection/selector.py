@@ -18,6 +18,7 @@ from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import Mixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._estimators.partitioning import Partitioning
+from .._estimators.resampling import check_drawable
 from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
 from .._messages import listing, warn
 from .._progress import progress_bar
@@ -36,6 +37,7 @@ from ..metrics import entropy_rule, pattern_entropy
 from .base import ModelSearch
 from .entropy import impute_entropies
 from .folds import split_weights
+from .ratio_tests import choose_by_tests, ratio_p_values
 from .sweep import Sweep, tabulate
 
 
@@ -50,10 +52,12 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         this estimator. A partition is scored by the latent class model that it induces.
     n_components : int or iterable of int, default=8
         The candidates; an integer ``m`` means 1 to ``m``.
-    criterion : {"entropy", "aic", "aic3", "bic", "sabic", "caic", "icl"}, default="entropy"
+    criterion : str, default="entropy"
         What to choose by, unless ``cv`` is given. "entropy" is the first number of classes after
-        which the pattern entropy, averaged over imputations, stops falling. Where that is not
-        defined, the selector says so and chooses by BIC.
+        which the pattern entropy, averaged over imputations, stops falling; where that is not
+        defined, the selector says so and chooses by BIC. "aic", "aic3", "bic", "sabic", "caic"
+        and "icl" take their lowest value. "blrt" adds classes while the bootstrap
+        likelihood-ratio test, with 99 replicates, rejects at 5%.
     threshold_divisor : float, default=2.0
         The t of :func:`~sklearn_lca.metrics.entropy_rule`. A larger one chooses more classes.
     noise_floor : float, default=1.5
@@ -151,21 +155,26 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             warn(warning)
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
-        held_out = {}
+        by_tests = self.criterion == "blrt" and self.cv is None
+        if by_tests:
+            check_drawable(prepared.patterns)
+        further = {}
         self._doubts: list[str] = []
         with progress_bar(self.verbose, "Choosing classes", "job") as progress:
             sweep = Sweep(sizes, seed, self.n_jobs, progress)
             if self.cv is not None:
                 folds = split_weights(self.cv, weights, prepared.pattern_of_row, y, seed)
                 scores = sweep.cross_validate(estimator, X, y, folds)
-                held_out = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
+                further = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
             fits = [model._as_mixture(prepared) for model in models]
             entropies, obstacle = self._entropies(fits, template, prepared, sweep)
-        self.cv_results_ = tabulate(fits, entropies, seconds) | held_out
+            if by_tests:
+                further["blrt_p_value"] = ratio_p_values(fits, prepared.patterns, sweep)
         if isinstance(template, Partitioning):
-            self.cv_results_["inertia"] = np.array([model.inertia_ for model in models])
-            self.cv_results_["maf"] = np.array([model.maf_ for model in models])
+            further["inertia"] = np.array([model.inertia_ for model in models])
+            further["maf"] = np.array([model.maf_ for model in models])
+        self.cv_results_ = tabulate(fits, entropies, seconds) | further
         self.estimators_ = [with_final_step(fitted, model) for model in models]
         self._choose(obstacle)
         self.best_params_ = {
@@ -176,7 +185,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         return self
 
     def _check_parameters(self) -> tuple[Any, list[int]]:
-        check_option("criterion", self.criterion, ("entropy", *INFORMATION_CRITERIA))
+        check_option("criterion", self.criterion, ("entropy", *INFORMATION_CRITERIA, "blrt"))
         check_number("threshold_divisor", self.threshold_divisor, positive=True)
         check_number("noise_floor", self.noise_floor)
         check_execution(self.n_jobs, self.verbose)
@@ -185,6 +194,11 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             raise ValueError(
                 "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
                 f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}."
+            )
+        if self.criterion == "blrt" and isinstance(final_step(estimator), Partitioning):
+            raise ValueError(
+                "criterion='blrt' needs a model fitted by maximum likelihood. Use "
+                "LatentClassAnalysis, or criterion='bic'."
             )
         given: Any = self.n_components
         sizes = range(1, given + 1) if is_integer(given) else given
@@ -200,6 +214,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     ) -> tuple[dict[str, np.ndarray], str | None]:
         """The entropy columns, and the reason if the entropy rule cannot be applied."""
         patterns, sizes = prepared.patterns, sweep.sizes
+        if patterns.measures.size or patterns.design.size:
+            names = ("entropy", "entropy_error", "entropy_change", "entropy_threshold")
+            kind = "continuous items" if patterns.measures.size else "covariates"
+            return {name: np.full(len(sizes), np.nan) for name in names}, f"the model has {kind}"
         rule = partial(
             entropy_rule,
             threshold_divisor=self.threshold_divisor,
@@ -249,6 +267,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         if self.cv is not None:
             choices["cv"] = int(results["mean_test_score"].argmax())
             self.criterion_, column = "cv", "mean_test_score"
+        elif self.criterion == "blrt":
+            column = "blrt_p_value"
+            choices["blrt"] = choose_by_tests(results[column])
         elif self.criterion not in choices:
             self.criterion_ = column = "bic"
             self._doubts.append(

@@ -1,5 +1,14 @@
 """Inference from fitted models and from completed tables."""
 
+from ._errors import standard_errors
+from ._likelihood_ratio import bootstrap_lrt
 from ._pooling import pool
+from ._three_step import three_step_outcomes, three_step_predictors
 
-__all__ = ["pool"]
+__all__ = [
+    "bootstrap_lrt",
+    "pool",
+    "standard_errors",
+    "three_step_outcomes",
+    "three_step_predictors",
+]

@@ -1,5 +1,6 @@
 """Statistics of a fitted model: information criteria, entropies, fit and classification."""
 
+from ._diagnostics import bivariate_residuals, classification_diagnostics
 from ._entropy_rule import entropy_rule
 from ._goodness import goodness_of_fit, identifiability
 from ._information import (
@@ -11,6 +12,8 @@ from ._information import (
 )
 
 __all__ = [
+    "bivariate_residuals",
+    "classification_diagnostics",
     "classification_entropy",
     "entropy_rule",
     "goodness_of_fit",

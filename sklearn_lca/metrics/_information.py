@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine import entropy
 from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.fitted import unwrap_mixture
+from .._estimators.fitted import require_categorical, unwrap_mixture
 
 
 def _statistics(estimator: Any, X: Any, sample_weight: Any) -> dict[str, float]:
@@ -58,6 +58,7 @@ def pattern_entropy(estimator: Any) -> float:
     with fixed random numbers and an error of about 0.002.
     """
     model, _ = unwrap_mixture(estimator)
+    require_categorical(model, "Pattern entropy", "relative_entropy or BIC")
     # Commonest category first, so that a sampled value does not depend on the labels.
     tables = [
         table[:, np.argsort(-(model.weights_ @ table).round(6), kind="stable")]
@@ -70,4 +71,5 @@ def pattern_entropy(estimator: Any) -> float:
 def within_class_entropy(estimator: Any) -> float:
     """Return the entropy of the answers given the class; 0 if the class determines them."""
     model, _ = unwrap_mixture(estimator)
+    require_categorical(model, "The entropy within classes", "relative_entropy or BIC")
     return float(entropy.within_class_entropy(model._theta))

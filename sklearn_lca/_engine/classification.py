@@ -1,0 +1,26 @@
+"""How well rows can be assigned to classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Classification(NamedTuple):
+    weights: np.ndarray
+    sizes: np.ndarray
+    avepp: np.ndarray
+    occ: np.ndarray
+    error_matrix: np.ndarray
+    error_rate: float
+
+
+def classify(shares: np.ndarray, counts: np.ndarray, weights: np.ndarray) -> Classification:
+    labels = shares.argmax(axis=1)
+    joint = np.array([np.bincount(labels, counts * share, len(weights)) for share in shares.T])
+    sizes = np.bincount(labels, counts, len(weights))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        avepp = np.minimum(joint.diagonal() / sizes, 1)
+        occ = avepp / (1 - avepp) / (weights / (1 - weights))
+        error_matrix = joint / joint.sum(axis=1, keepdims=True)
+    error_rate = max(float(1 - joint.trace() / counts.sum()), 0.0)
+    return Classification(weights.copy(), sizes, avepp, occ, error_matrix, error_rate)

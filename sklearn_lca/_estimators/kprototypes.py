@@ -1,0 +1,101 @@
+"""K-prototypes clustering."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.patterns import Patterns
+from .._validation import check_number
+from .base import require_answers
+from .partitioning import Partitioning
+
+
+class KPrototypes(Partitioning):
+    """Cluster rows of categorical and continuous columns, with missing values (Huang, 1998).
+
+    The cost of a row is its squared distance from its cluster's means, plus ``gamma`` for each
+    category that differs from the mode. A missing cell costs nothing. Continuous columns are used
+    as they are, so put them on one scale first.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of clusters.
+    continuous : list of str or int, default=None
+        The names or positions of the continuous columns. The rest are categorical.
+    gamma : float, default=None
+        The cost of a mismatch; by default half the mean standard deviation of those columns.
+    init, n_init, max_iter, refine : optional
+        As in :class:`KModes`.
+    categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
+        As in :class:`LatentClassAnalysis`.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_columns)
+        The modes and means, in the order of your columns; largest cluster first.
+    inertia_ : float
+        The total cost.
+    gamma_ : float
+        The cost of a mismatch that was used.
+    labels_, maf_, sharpness_, categories_, n_iter_, converged_ : various
+        As in :class:`KModes`; ``maf_`` and ``categories_`` cover the categorical columns.
+
+    Examples
+    --------
+    >>> from sklearn_lca import KPrototypes
+    >>> X = [["red", 1.0], ["red", 2.0], ["red", None], ["blue", 8.0], [None, 9.0]]
+    >>> KPrototypes(2, continuous=[1], random_state=0).fit(X).cluster_centers_.tolist()
+    [['red', 1.5], ['blue', 8.5]]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        continuous: Any = None,
+        gamma: float | None = None,
+        init: Any = "k-modes++",
+        n_init: int | str = "auto",
+        max_iter: int = 100,
+        refine: bool = True,
+        categories: Any = "auto",
+        missing_values: Any = None,
+        handle_unknown: str = "warn",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.continuous = continuous
+        self.gamma = gamma
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.refine = refine
+        self.categories = categories
+        self.missing_values = missing_values
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @property
+    def gamma_(self) -> float:
+        return self._gamma
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return minus the mean cost of the rows that have a value; higher is better."""
+        rows, counts = self._encode(X, sample_weight)
+        return -float(counts @ self._costs(rows).min(axis=0)) / require_answers(counts)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.gamma is not None:
+            check_number("gamma", self.gamma)
+
+    def _choose_gamma(self, patterns: Patterns) -> float:
+        if self.gamma is not None:
+            return float(self.gamma)
+        deviations = np.sqrt(patterns.measure_moments[1])
+        return float(deviations.mean() / 2) if deviations.any() else 1.0

@@ -1,0 +1,60 @@
+"""The reports on three-step analyses."""
+
+from typing import Any
+
+import numpy as np
+
+from .mixture import warning_sections
+from .parameters import coefficient_section, interval_columns
+from .report import Report, Section
+
+Records = list[dict[str, Any]]
+
+_WALD_COLUMNS = {"wald": ("Wald", ".2f"), "dof": ("df", ""), "p_value": ("p", "p")}
+_ERRORS = "The errors allow for the uncertainty of the fitted model."
+
+
+def outcome_report(
+    estimates: Records, overall: Records, pairwise: Records, notes: list[str], level: float
+) -> Report:
+    labels = ["outcome", *["category"] * any(row["category"] for row in estimates), "class"]
+    shown = {name: (name, "") for name in labels} | interval_columns(level, "#.4g")
+    tests = {"outcome": ("outcome", ""), "n": ("rows", ",.10g")} | _WALD_COLUMNS
+    pairs = {"outcome": ("outcome", ""), "class_a": ("class", ""), "class_b": ("against", "")}
+    unadjusted = ["These p-values are not adjusted for the number of comparisons."]
+    sections = [
+        Section(
+            "Class means and shares",
+            [*notes, _ERRORS],
+            "estimates",
+            _table(estimates),
+            shown,
+            grouped=True,
+        ),
+        Section("Are all classes equal?", (), "overall", _table(overall), tests),
+        Section(
+            "Pairs of classes",
+            unadjusted,
+            "pairwise",
+            _table(pairwise),
+            pairs | _WALD_COLUMNS,
+            grouped=True,
+        ),
+    ]
+    return Report("Distal outcomes, by the BCH method", sections)
+
+
+def predictor_report(
+    coefficients: Records, overall: Records, warnings: list[Warning], level: float
+) -> Report:
+    tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
+    sections = [
+        *warning_sections(warnings),
+        coefficient_section(_table(coefficients), level, [_ERRORS]),
+        Section("Does the predictor matter?", (), "overall", _table(overall), tests),
+    ]
+    return Report("Predictors of the class, by three-step maximum likelihood", sections)
+
+
+def _table(records: Records) -> dict[str, np.ndarray]:
+    return {name: np.array([record[name] for record in records]) for name in records[0]}

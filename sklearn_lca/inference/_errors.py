@@ -1,0 +1,173 @@
+"""Standard errors and confidence intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._engine.information import MAX_PARAMETERS
+from .._engine.logit import Whitening
+from .._engine.optima import match_classes
+from .._engine.patterns import Patterns, collapse
+from .._engine.uncertainty import flag_limits
+from .._estimators.base import require_answers
+from .._estimators.errors import analytic_errors, information_of, require_invertible
+from .._estimators.fitted import require_training_table, unwrap_mixture
+from .._estimators.lca import LatentClassAnalysis
+from .._estimators.resampling import bootstrap, check_drawable, refit
+from .._messages import counted, warn
+from .._reports.parameters import error_table
+from .._reports.report import ResultTable
+from .._validation import check_integer, check_number, check_option
+from ..exceptions import ModelWarning
+
+METHODS = ("observed", "outer_product", "sandwich", "bootstrap")
+_FLAG_MEANINGS = {
+    "boundary": "on the boundary (a probability of 0 or 1, or a variance at its floor)",
+    "unidentified": "not identified",
+    "separation": "lost to separation",
+}
+
+
+def standard_errors(
+    estimator: Any,
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    method: str = "observed",
+    level: float = 0.95,
+    n_bootstrap: int = 500,
+    feature_names: Any = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> ResultTable:
+    """Return a standard error and an interval for every parameter of a model.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted ``LatentClassAnalysis``, or a search or pipeline that holds one.
+    X : table of shape (n_rows, n_columns)
+        The table that it was fitted to.
+    sample_weight : array-like of shape (n_rows,), default=None
+        The weights that it was fitted with.
+    method : {"observed", "outer_product", "sandwich", "bootstrap"}, default="observed"
+        The observed information; the outer product of the scores, as in poLCA; the sandwich of the
+        two, which alone reads the weights as sampling weights; or resampled rows, with each
+        replicate's classes aligned to the model's.
+    level : float, default=0.95
+        The confidence level. Intervals are symmetric on the logit scale for shares and on the log
+        scale for variances; those of the bootstrap are percentiles.
+    n_bootstrap : int, default=500
+        The number of replicates, for that method.
+    feature_names : list of str, default=None
+        Names for the columns of a table that had none.
+    n_jobs, random_state, verbose : optional
+        For the bootstrap, as in the estimators.
+
+    Returns
+    -------
+    dict of ndarrays
+        A row for each parameter: ``parameter``, ``class``, ``item``, ``category``, ``estimate``,
+        ``std_error``, ``lower``, ``upper`` and ``flag``. An estimate that is flagged "boundary",
+        "unidentified" or "separation" has NaN for the other three, and draws a warning.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X = datasets.load_caries().data
+    >>> table = inference.standard_errors(LatentClassAnalysis(2, random_state=0).fit(X), X)
+    >>> table["estimate"][:2].round(3), table["std_error"][:2].round(3)
+    (array([0.804, 0.196]), array([0.009, 0.009]))
+    """
+    check_option("method", method, METHODS)
+    check_number("level", level, positive=True, below=1)
+    check_integer("n_bootstrap", n_bootstrap, minimum=2)
+    model, X = unwrap_mixture(estimator, X)
+    if not isinstance(model, LatentClassAnalysis):
+        raise ValueError(
+            "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "
+            "likelihood, pass its em_model_."
+        )
+    rows, weights = model._encode(X, sample_weight)
+    require_answers(weights)
+    patterns, pattern_of_row = collapse(rows, weights, model._cells)
+    require_training_table(model, patterns)
+    pattern_of_row, weights = pattern_of_row[weights > 0], weights[weights > 0]
+
+    is_sandwich, bounds = method == "sandwich", None
+    information = information_of(model, patterns, weights.min() if is_sandwich else None)
+    if method == "bootstrap":
+        check_drawable(patterns)
+        is_small = model.n_parameters_ <= MAX_PARAMETERS
+        flags = analytic_errors(information)[1] if is_small else flag_limits(information)
+        draws = bootstrap(_Resampled(model, patterns), n_bootstrap, random_state, n_jobs, verbose)
+        draws = _drop_failures(draws)
+        errors = draws.std(axis=0, ddof=1)
+        bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    else:
+        require_invertible(model, "Use method='bootstrap'.")
+        squares = np.bincount(pattern_of_row, weights**2) if is_sandwich else None
+        errors, flags = analytic_errors(information, method, squares)
+    if not is_sandwich and not patterns.are_counted:
+        warn(
+            ModelWarning(
+                "The weights are fractional but were read as frequencies. If they are sampling "
+                "weights, use method='sandwich'."
+            )
+        )
+    table = error_table(model, model._names(feature_names), errors, flags, level, bounds)
+    _warn_of_flags(table["flag"])
+    return table
+
+
+def _warn_of_flags(flags: np.ndarray) -> None:
+    found = [
+        f"{counted(int((flags == flag).sum()), 'estimate is', 'estimates are')} {meaning}"
+        for flag, meaning in _FLAG_MEANINGS.items()
+        if flag in flags
+    ]
+    if found:
+        warn(
+            ModelWarning(
+                f"{'; '.join(found)}. Such estimates are marked in the column 'flag' and have no "
+                "standard error. The other errors take boundary values as known."
+            )
+        )
+
+
+def _drop_failures(draws: np.ndarray) -> np.ndarray:
+    failed = np.isnan(draws[:, 0, 0])
+    message = (
+        f"In {failed.sum()} of {len(draws)} replicates the covariates were constant or collinear, "
+        "as happens with a rare level."
+    )
+    if (~failed).sum() < 2:
+        raise ValueError(f"{message} Merge such levels.")
+    if failed.any():
+        warn(ModelWarning(f"{message} Those replicates were left out."))
+    return draws[~failed]
+
+
+@dataclass
+class _Resampled:
+    """The estimates from rows drawn with replacement, in the model's order of classes."""
+
+    model: LatentClassAnalysis
+    patterns: Patterns
+
+    def __call__(self, rng: np.random.Generator) -> np.ndarray:
+        model, patterns = self.model, self.patterns
+        table = patterns.recounted(
+            rng.multinomial(int(patterns.total), patterns.counts / patterns.total)
+        )
+        if table.design.size and len(Whitening(table.design, table.counts).collinear):
+            return np.full(model._parameters.shape, np.nan)
+        twin = refit(model, table, 0, rng)
+        members = (fit._posteriors(table)[0].T * np.sqrt(table.counts) for fit in (model, twin))
+        parameters = twin._parameters[match_classes(*members)]
+        if table.design.size:
+            logit = slice(-1 - table.design.shape[1], None)
+            parameters[:, logit] -= parameters[0, logit].copy()
+        return parameters

@@ -1,0 +1,115 @@
+"""Local dependence, and the quality of the classification."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.classification import Classification, classify
+from .._engine.discrepancy import pair_residuals
+from .._engine.patterns import Patterns
+from .._estimators.fitted import require_training_table, unwrap_fit, unwrap_mixture
+from .._estimators.resampling import Refitted, bootstrap, check_drawable, tail_share
+from .._reports.report import ResultTable, as_text
+from .._validation import check_integer
+
+_MAX_CELLS = 5_000
+
+
+def bivariate_residuals(
+    estimator: Any,
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    n_bootstrap: int = 0,
+    feature_names: Any = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> ResultTable:
+    """Measure the association that the classes leave between each pair of categorical items.
+
+    A residual is Pearson's statistic of the pair's table against the model, over its degrees of
+    freedom. It is not chi-square distributed, so p-values come from a bootstrap (Oberski, van
+    Kollenburg and Vermunt, 2013).
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted latent class model, or a search or pipeline that holds one.
+    X : table of shape (n_rows, n_columns)
+        The answers. A gap enters a table as its expectation, given the rest of the row.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Frequencies.
+    n_bootstrap : int, default=0
+        How many tables to draw from the model and refit, for p-values.
+    feature_names : list of str, default=None
+        Names for the columns of a table that had none.
+    n_jobs, random_state, verbose : optional
+        For the bootstrap, as in the estimators.
+
+    Returns
+    -------
+    dict of ndarrays
+        A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
+        (NaN if no row has both) and, with a bootstrap, ``p_value``.
+    """
+    check_integer("n_bootstrap", n_bootstrap, minimum=0)
+    model, patterns = unwrap_fit(estimator, X, sample_weight)
+    cells = patterns.cells
+    first, second = _pairs(patterns)
+    if not len(first) or cells.size > _MAX_CELLS:
+        raise ValueError(
+            f"Bivariate residuals need two categorical items that vary, and at most {_MAX_CELLS:,} "
+            f"categories in all; got {(cells.n_levels > 1).sum()} and {cells.size:,}. Models can "
+            "still be compared by BIC or bootstrap_lrt."
+        )
+    statistics, n_rows = (matrix[first, second] for matrix in _residuals(model, patterns))
+    dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
+    names = as_text(model._names(feature_names)["items"])
+    table = {
+        "item_a": names[first],
+        "item_b": names[second],
+        "n": n_rows.round(6),
+        "dof": dof,
+        "residual": statistics / dof,
+    }
+    if n_bootstrap:
+        require_training_table(model, patterns)
+        check_drawable(patterns)
+        statistic = Refitted(_pair_statistics, model, patterns)
+        replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
+        table["p_value"] = tail_share(replicates, statistics)
+    order = np.argsort(-table["residual"], kind="stable")
+    return ResultTable({name: column[order] for name, column in table.items()})
+
+
+def _pairs(patterns: Patterns) -> np.ndarray:
+    varying = np.flatnonzero(patterns.cells.n_levels > 1)
+    return varying[np.array(np.triu_indices(len(varying), 1))]
+
+
+def _residuals(model: Any, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
+    return pair_residuals(patterns, model._theta, model._posteriors(patterns)[0])
+
+
+def _pair_statistics(model: Any, patterns: Patterns) -> np.ndarray:
+    return _residuals(model, patterns)[0][tuple(_pairs(patterns))]
+
+
+def classification_diagnostics(estimator: Any, X: Any, sample_weight: Any = None) -> Classification:
+    """Describe how cleanly rows fall into their most probable class.
+
+    The arguments are those of :func:`information_criteria`.
+
+    Returns
+    -------
+    namedtuple
+        For each class: the model's ``weights``; ``sizes``, the rows assigned to it; ``avepp``,
+        their mean posterior; and ``occ``, the odds of that over the odds of the weight. Nagin
+        (2005) asks for an AvePP above 0.7 and an OCC above 5. ``error_matrix[k, s]`` is the
+        probability that a member of class k is assigned to s, and ``error_rate`` the expected
+        share of wrong assignments.
+    """
+    model, X = unwrap_mixture(estimator, X)
+    patterns = model._collapse(X, sample_weight)
+    return classify(model._posteriors(patterns)[0], patterns.counts, model.weights_)

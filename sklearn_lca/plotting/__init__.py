@@ -1,0 +1,7 @@
+"""Plots of fitted models. They need matplotlib, which is the ``plot`` extra."""
+
+from ._profiles import ProfileDisplay
+from ._residuals import ResidualDisplay
+from ._selection import ScreeDisplay, SelectionDisplay
+
+__all__ = ["ProfileDisplay", "ResidualDisplay", "ScreeDisplay", "SelectionDisplay"]

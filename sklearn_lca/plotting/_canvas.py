@@ -1,0 +1,87 @@
+"""Axes, colours and labels that all the plots share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+# The palette of Okabe and Ito, then three of Tol's; markers and dashes repeat the distinction.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#888888"),
+)
+_MARKERS = "os^DvP<X>h*"
+_DASHES = ("-", "--", ":")
+_LONGEST_LABEL = 40
+
+LITERAL = {"parse_math": False, "usetex": False}  # a user's $ is no mathematics
+
+
+class Display:
+    """A plot that keeps its figure."""
+
+    ax_: Any
+    figure_: Any
+
+    def _open(self, ax: Any, widths: Sequence[float], height: float) -> list[Any]:
+        """A panel for each width in inches: new, or in the user's axes."""
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib. Install the 'plot' extra of sklearn-lca, with "
+                "pip install '.[plot]' in a clone, or run pip install matplotlib."
+            ) from error
+        n_panels = len(widths)
+        if ax is None:
+            size = sum(widths), height
+            ax = plt.subplots(1, n_panels, figsize=size, width_ratios=widths, layout="constrained")[
+                1
+            ]
+        panels = list(np.ravel(ax))
+        if len(panels) == 1 < n_panels:
+            edges = np.cumsum([0, *widths]) / sum(widths)
+            ax = panels[0]
+            ax.set_axis_off()
+            spans = zip(edges, np.diff(edges), strict=False)
+            panels = [
+                ax.inset_axes([left + 0.2 * w * (left > 0), 0, 0.8 * w, 1]) for left, w in spans
+            ]
+        if len(panels) != n_panels:
+            raise ValueError(f"ax must be one Axes, or {n_panels} of them; got {len(panels)}.")
+        for panel in panels:
+            panel.spines[["top", "right"]].set_visible(False)
+        self.ax_, self.figure_ = ax, panels[0].figure
+        return panels
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number // 5 % len(_DASHES)],
+        "markersize": 5,
+        "linewidth": 1.4,
+    }
+
+
+def shorten(labels: Iterable[Any], longest: int = _LONGEST_LABEL) -> list[str]:
+    """Cut the middle out of a long label, since survey items often differ only at one end."""
+    texts, head = (" ".join(str(label).split()) for label in labels), longest * 3 // 5
+    return [t if len(t) <= longest else f"{t[:head]}…{t[head + 1 - longest :]}" for t in texts]
+
+
+def inches(labels: Iterable[str]) -> float:
+    """About how much room the longest label takes."""
+    return 0.075 * max(map(len, labels), default=0)
+
+
+def slant_labels(ax: Any, labels: list[str]) -> None:
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(labels)), labels, fontsize=9, **slant, **LITERAL)
+
+
+def add_legend(ax: Any, handles: list[Any], labels: list[str], **placement: Any) -> None:
+    placement = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | placement
+    for text in ax.legend(handles, labels, frameon=False, fontsize=9, **placement).get_texts():
+        text.update(LITERAL)

@@ -1,0 +1,71 @@
+"""A heat map of bivariate residuals."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._estimators.fitted import unwrap_mixture
+from ..metrics import bivariate_residuals
+from ._canvas import LITERAL, Display, inches, shorten, slant_labels
+
+_ANNOTATED_ITEMS = 18
+_NOTABLE = 3.84  # the usual rule of thumb, below which the map stays pale
+
+
+class ResidualDisplay(Display):
+    """The association that the classes leave between each pair of items.
+
+    Parameters
+    ----------
+    table : dict of ndarrays
+        The result of ``metrics.bivariate_residuals``.
+    items : list of str
+        The items in the order in which to draw them.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes and Figure
+        Where it was drawn.
+    """
+
+    def __init__(self, table: dict[str, np.ndarray], items: list[str]) -> None:
+        self.table, self.items = table, items
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, sample_weight: Any = None, *, ax: Any = None, **options: Any
+    ) -> Self:
+        """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
+        table = bivariate_residuals(estimator, X, sample_weight, **options)
+        names = unwrap_mixture(estimator)[0]._names(options.get("feature_names"))["items"]
+        paired = {*table["item_a"], *table["item_b"]}
+        return cls(table, [name for name in names if name in paired]).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        table, labels, n_items = self.table, shorten(self.items), len(self.items)
+        is_annotated = n_items <= _ANNOTATED_ITEMS
+        side = max(n_items * (0.4 if is_annotated else 0.22), 3)
+        (panel,) = self._open(ax, [side + inches(labels) + 1.6], side + 0.75 * inches(labels) + 0.6)
+        position = {item: number for number, item in enumerate(self.items)}
+        pairs = [[position[item] for item in table[name]] for name in ("item_a", "item_b")]
+        columns, rows = np.sort(pairs, axis=0) - [[0], [1]]
+        matrix = np.full((n_items - 1, n_items - 1), np.nan)
+        matrix[rows, columns] = table["residual"]
+        top = np.fmax.reduce([*table["residual"], 2 * _NOTABLE])
+        image = panel.imshow(matrix, cmap="Blues", vmin=0, vmax=top, aspect="auto")
+        self.figure_.colorbar(image, ax=panel, shrink=0.6, label="bivariate residual")
+
+        is_marked = table.get("p_value", np.ones(len(rows))) <= 0.05
+        for row, column, value, mark in zip(
+            rows, columns, table["residual"], is_marked, strict=True
+        ):
+            text = f"{value:.{int(value < 99.5)}f}" * is_annotated + "*" * int(mark)
+            if text and not np.isnan(value):
+                colour = "white" if value > 0.55 * top else "black"
+                panel.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
+        if "p_value" in table:
+            panel.set_title("* bootstrap p ≤ 0.05", loc="right", fontsize=9)
+        slant_labels(panel, labels[:-1])
+        panel.set_yticks(range(n_items - 1), labels[1:], fontsize=9, **LITERAL)
+        return self

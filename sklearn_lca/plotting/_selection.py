@@ -1,0 +1,128 @@
+"""The curves from which the number of classes is chosen."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.criteria import INFORMATION_CRITERIA
+from .._estimators.wrapped import final_step
+from .._reports.selection import CRITERION_NAMES
+from .._selection.ratio_tests import LEVEL
+from .._selection.selector import EntropyClassSelector
+from ._canvas import Display, add_legend, line_style
+
+_INSIDE = {"loc": "best", "bbox_to_anchor": None}
+
+
+class _SweepDisplay(Display):
+    def __init__(
+        self, results: dict[str, np.ndarray], choices: dict[str, int], chosen_by: str
+    ) -> None:
+        self.results, self.choices, self.chosen_by = results, choices, chosen_by
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Draw the results of a fitted ``EntropyClassSelector``, in ``ax`` or a new figure."""
+        selector = final_step(estimator)
+        if not isinstance(selector, EntropyClassSelector):
+            raise ValueError(f"This plot needs a fitted EntropyClassSelector; got {estimator!r}.")
+        check_is_fitted(selector)
+        return cls(selector.cv_results_, selector.best_by_criterion_, selector.criterion_).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        raise NotImplementedError
+
+    def _curve(self, ax: Any, column: str, criterion: str, number: int = 0) -> tuple[Any, str]:
+        """Draw a column, ring the criterion's choice, and return the entry for a legend."""
+        sizes, values = self.results["n_components"], self.results[column]
+        style, choice = line_style(number), self.choices.get(criterion)
+        (line,) = ax.plot(sizes, values, **style)
+        ax.scatter(
+            sizes[sizes == choice], values[sizes == choice], 170, "none", edgecolors=style["color"]
+        )
+        ax.set_xticks(sizes[:: -(-len(sizes) // 15)])
+        ax.set_xlim(sizes[0] - 0.3, sizes[-1] + 0.3)
+        ax.set_xlabel("number of clusters" if "maf" in self.results else "number of classes")
+        ax.axvline(self.choices[self.chosen_by], color="0.88", linewidth=5, zorder=0)
+        return line, f"{CRITERION_NAMES[criterion]} chooses {choice}"
+
+
+class SelectionDisplay(_SweepDisplay):
+    """The information criteria, and the entropy changes against their thresholds.
+
+    Held-out likelihoods and bootstrap tests get a panel if there are any. A ring marks each
+    criterion's choice, and a grey band the one that was followed.
+
+    Parameters
+    ----------
+    results, choices, chosen_by : dict, dict and str
+        A selector's ``cv_results_``, ``best_by_criterion_`` and ``criterion_``.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes and Figure
+        Where it was drawn; ``ax_`` is an array if there are several panels.
+    """
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        further = {"entropy": self._entropy, "cv": self._held_out, "blrt": self._tests}
+        draws = [self._criteria, *(draw for name, draw in further.items() if name in self.choices)]
+        for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.2), draws, strict=True):
+            lines, labels = zip(*draw(panel), strict=True)
+            add_legend(panel, list(lines), list(labels), ncols=1 + len(lines) // 4, **_INSIDE)
+        return self
+
+    def _criteria(self, ax: Any) -> list[tuple[Any, str]]:
+        ax.set_ylabel("criterion (lower is better)")
+        ax.ticklabel_format(axis="y", useOffset=False)
+        entries = [self._curve(ax, name, name, k) for k, name in enumerate(INFORMATION_CRITERIA)]
+        values = np.array([self.results[name] for name in INFORMATION_CRITERIA])
+        if values.shape[1] > 3:  # one class is often so bad that it would flatten the rest
+            low, top = values.min(), max(values[:, 1:].max(), values.min(axis=1).max())
+            if values.max() - low > 2 * (top - low):
+                ax.set_ylim(low - 0.06 * (top - low), top + 0.5 * (top - low))
+        return entries
+
+    def _entropy(self, ax: Any) -> list[tuple[Any, str]]:
+        sizes, thresholds = self.results["n_components"], self.results["entropy_threshold"]
+        change = self._curve(ax, "entropy_change", "entropy")
+        (limit,) = ax.plot(sizes, thresholds, color="k", linestyle="--", linewidth=1)
+        ax.set_yscale(
+            "symlog", linthresh=10 ** np.ceil(np.log10(np.fmax.reduce([*thresholds, 1e-6])))
+        )
+        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%".replace("-", "−"))
+        ax.autoscale(axis="y")
+        ax.set_ylabel("fall in pattern entropy from one more class")
+        return [change, (limit, "threshold")]
+
+    def _held_out(self, ax: Any) -> list[tuple[Any, str]]:
+        ax.set_ylabel("held-out log-likelihood per row")
+        return [self._curve(ax, "mean_test_score", "cv")]
+
+    def _tests(self, ax: Any) -> list[tuple[Any, str]]:
+        ax.set(ylabel="p-value against the candidate before", ylim=(-0.03, 1.03))
+        limit = ax.axhline(LEVEL, color="k", linestyle="--", linewidth=1)
+        return [self._curve(ax, "blrt_p_value", "blrt"), (limit, f"{LEVEL:.0%} level")]
+
+
+class ScreeDisplay(_SweepDisplay):
+    """The MAF of k-modes, or the cost of k-prototypes, against the number of clusters.
+
+    Its parameters and attributes are those of :class:`SelectionDisplay`.
+    """
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        if "maf" not in self.results:
+            raise ValueError(
+                "A scree plot needs a selector over KModes or KPrototypes. For latent class "
+                "models use SelectionDisplay."
+            )
+        (panel,) = self._open(ax, [5.5], 4.0)
+        has_measures = np.isnan(self.results["entropy"]).all()
+        line, label = self._curve(panel, "inertia" if has_measures else "maf", self.chosen_by)
+        panel.set_ylabel("cost" if has_measures else "matches accounted for (MAF)")
+        add_legend(panel, [line], [label], **_INSIDE)
+        return self

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from sklearn_lca import EntropyClassSelector, KModes, LatentClassAnalysis, datasets
+from sklearn_lca._estimators.resampling import simulate
+from sklearn_lca.inference import bootstrap_lrt
+from tests.helpers import make_mixed
+
+X, _ = datasets.make_latent_classes(300, 6, 2, missing_rate=0.1, random_state=0)
+
+
+def fit(n_classes):
+    return LatentClassAnalysis(n_classes, random_state=0).fit(X)
+
+
+def test_rejects_too_few_classes_and_keeps_enough():
+    test = bootstrap_lrt(fit(2), X, n_bootstrap=19, random_state=0)
+    assert test.statistic == pytest.approx(2 * (fit(2).log_likelihood_ - fit(1).log_likelihood_))
+    assert test.p_value == 0.05
+    test = bootstrap_lrt(fit(3), X, n_bootstrap=19, random_state=0)
+    assert test.p_value == (1 + (test.replicates >= test.statistic).sum()) / 20 > 0.05
+    assert test.replicates.min() > 0
+
+
+def test_replicates_keep_gaps_and_covariates():
+    table = make_mixed(200)[0]
+    model = LatentClassAnalysis(
+        covariates=["age", "group"], continuous=["score", "dose"], random_state=0
+    )
+    patterns = model.fit(table)._collapse(table, None)
+    drawn = simulate(model, patterns, np.random.default_rng(0))
+
+    def frame(rows):
+        return np.unique(np.c_[rows.design, rows.codes < 0, np.isnan(rows.measures)], axis=0)
+
+    np.testing.assert_array_equal(frame(drawn), frame(patterns))
+    assert not np.isin(drawn.measures, patterns.measures).any()
+    assert bootstrap_lrt(model, table, n_bootstrap=4, random_state=0).p_value == 0.2
+
+
+def test_one_bar_and_the_same_result_in_parallel(capsys, monkeypatch):
+    monkeypatch.setattr("sklearn_lca._estimators.resampling._PARALLEL_SECONDS", 0)
+    settings = {"n_bootstrap": 6, "random_state": 0}
+    serial = bootstrap_lrt(fit(2), X, **settings)
+    parallel = bootstrap_lrt(fit(2), X, n_jobs=2, verbose=1, **settings)
+    np.testing.assert_allclose(parallel.replicates, serial.replicates, atol=1e-6)
+    shown = capsys.readouterr().err
+    assert shown.count("\n") == 1 and "6/6" in shown
+
+
+def test_as_a_criterion():
+    selector = EntropyClassSelector(n_components=4, criterion="blrt", random_state=0).fit(X)
+    p_values = selector.cv_results_["blrt_p_value"]
+    assert selector.best_n_components_ == 2 and p_values[1] == 0.01 and p_values[2] > 0.05
+    assert np.isnan(p_values[[0, 3]]).all() and "bootstrap LRT" in selector.summary()
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="at least 2"):
+        bootstrap_lrt(fit(1), X)
+    with pytest.raises(ValueError, match="maximum likelihood"):
+        EntropyClassSelector(KModes(), criterion="blrt").fit(X)
+    with pytest.raises(ValueError, match="whole numbers"):
+        EntropyClassSelector(criterion="blrt").fit(X, sample_weight=np.full(len(X), 0.3))

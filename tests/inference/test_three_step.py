@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import optimize, special
+
+from sklearn_lca import LatentClassAnalysis
+from sklearn_lca.exceptions import DataWarning, ModelWarning
+from sklearn_lca.inference import three_step_outcomes, three_step_predictors
+from tests.helpers import make_mixed
+
+TABLE, CLASSES = make_mixed(3000)
+X = TABLE[list("vwxyz")]
+MODEL = LatentClassAnalysis(3, random_state=0).fit(X)
+SHARES = MODEL.predict_proba(X)
+ASSIGNED = np.eye(3)[SHARES.argmax(axis=1)]
+ERRORS = SHARES.T @ ASSIGNED / SHARES.sum(axis=0)[:, None]
+
+
+def test_bch_follows_its_formula_and_removes_the_bias():
+    report = three_step_outcomes(MODEL, X, TABLE[["score", "group"]])
+    estimates, score = report.tables["estimates"], TABLE["score"].to_numpy()
+    known = ~np.isnan(score)
+    members = ASSIGNED @ np.linalg.inv(ERRORS)
+    means = estimates["estimate"][:3]
+    np.testing.assert_allclose(means, score[known] @ members[known] / members[known].sum(axis=0))
+    truth = np.array([100, 120, 140])
+    naive = score[known] @ ASSIGNED[known] / ASSIGNED[known].sum(axis=0)
+    assert (np.abs(means - truth) < 3 * estimates["std_error"][:3]).all()
+    assert np.abs(naive - truth).max() > 2 * np.abs(means - truth).max()
+    np.testing.assert_allclose(estimates["estimate"][3:].reshape(3, 3).sum(axis=0), 1)
+    assert report.tables["overall"]["dof"].tolist() == [2, 4]
+    assert report.tables["pairwise"]["dof"].tolist() == [1, 1, 1, 2, 2, 2]
+    assert f"score is missing in {(~known).sum()} rows" in report
+
+
+def test_predictors_maximise_the_corrected_likelihood():
+    report = three_step_predictors(MODEL, X, TABLE[["age", "group"]])
+    design = np.c_[np.ones(3000), TABLE["age"] / 50, TABLE["group"] == "b", TABLE["group"] == "c"]
+
+    def loss(free):
+        prior = special.softmax(design @ np.c_[np.zeros(4), free.reshape(4, 2)], axis=1)
+        return -np.log((prior @ ERRORS * ASSIGNED).sum(axis=1)).sum()
+
+    expected = optimize.minimize(loss, np.zeros(8)).x / np.repeat([1, 50, 1, 1], 2)
+    table = report.tables["coefficients"]
+    np.testing.assert_allclose(table["estimate"], expected, atol=2e-3)
+    np.testing.assert_allclose(table["odds_ratio"], np.exp(table["estimate"]))
+    assert (
+        np.abs(table["estimate"][2:6] - [0.08, -0.06, -0.5, 0.7]) < 3 * table["std_error"][2:6]
+    ).all()
+    assert report.tables["overall"]["dof"].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
+def test_errors_equal_the_influence_of_each_row_on_all_three_steps(analyse):
+    rows = X.fillna(0).assign(old=TABLE["age"] > 52).iloc[:, [0, 1, 2, 3, 5]]
+    rows, counts = np.unique(rows.to_numpy(float), axis=0, return_counts=True)
+    start = LatentClassAnalysis(random_state=0).fit(rows[:, :4], sample_weight=counts)
+    given = {"weights_init": start.weights_, "probabilities_init": start.probabilities_}
+
+    def estimates(weights):
+        model = LatentClassAnalysis(refine=False, tol=1e-15, **given)
+        model.fit(rows[:, :4], sample_weight=weights)
+        return next(iter(analyse(model, rows[:, :4], rows[:, 4], weights).tables.values()))
+
+    steps = 0.1 * np.eye(len(rows))
+    moved = np.array([[estimates(counts + s)["estimate"] for s in (e, -e)] for e in steps])
+    influence = (moved[:, 0] - moved[:, 1]) / 0.2
+    np.testing.assert_allclose(estimates(counts)["std_error"], np.sqrt(counts @ influence**2), 5e-3)
+
+
+@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
+def test_weights_are_frequencies_unless_told_otherwise(analyse):
+    def figures(table, weights=None, **options):
+        model = LatentClassAnalysis(random_state=0).fit(table[list("vwxyz")], sample_weight=weights)
+        report = analyse(model, table[list("vwxyz")], table["age"], weights, **options)
+        first = next(iter(report.tables.values()))
+        return [first["estimate"], first["std_error"]]
+
+    counts = np.random.default_rng(0).integers(0, 4, len(TABLE))
+    np.testing.assert_allclose(
+        figures(TABLE, counts), figures(TABLE.loc[TABLE.index.repeat(counts)])
+    )
+    scaled = figures(TABLE, np.full(len(TABLE), 7.5), sampling_weights=True)
+    np.testing.assert_allclose(scaled, figures(TABLE), rtol=1e-3)
+
+
+def test_any_container_of_outcomes():
+    group = TABLE["group"]
+    expected = three_step_outcomes(MODEL, X, group).tables["estimates"]["estimate"]
+    codes = pd.Categorical(group).codes
+    for column in (
+        group.tolist(),
+        group.to_numpy(),
+        pl.Series(group),
+        pd.Categorical(group),
+        codes,
+    ):
+        report = three_step_outcomes(MODEL, X, column, categorical=column is codes)
+        np.testing.assert_allclose(report.tables["estimates"]["estimate"], expected)
+    with pytest.raises(ValueError, match="3,000 rows, but the outcomes have 10"):
+        three_step_outcomes(MODEL, X, group[:10])
+
+
+def test_troubled_predictors():
+    with pytest.warns(DataWarning, match=r"\d+ rows lack a predictor"):
+        three_step_predictors(MODEL, X, TABLE["dose"])
+    with pytest.raises(ValueError, match="'age', 'months' are constant or collinear"):
+        three_step_predictors(MODEL, X, TABLE[["age"]].assign(months=12 * TABLE["age"]))
+    with pytest.warns(ModelWarning, match="separation"):
+        report = three_step_predictors(MODEL, X, SHARES[:, 2] > 0.9)
+    assert np.isnan(report.tables["coefficients"]["std_error"][-1])
