@@ -1,8 +1,11 @@
 """The workloads, and how they are timed and printed."""
 
+import os
 import statistics
 import time
+from importlib.util import find_spec
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -27,6 +30,15 @@ WORKLOADS = {
     "tall": Workload(100_000, 30, 2, 0.0, 6, 10),
     "likert": Workload(200_000, 20, 5, 0.10, 5, 10),
 }
+
+
+PATHS = ["NumPy", "numba"] if find_spec("numba") else ["NumPy"]
+
+
+def switched(path):
+    """Force one path, or with None leave the choice to the library."""
+    setting = {"NumPy": "0", "numba": "1", None: "auto"}[path]
+    return mock.patch.dict(os.environ, SKLEARN_LCA_NUMBA=setting)
 
 
 def make_table(name):

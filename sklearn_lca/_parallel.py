@@ -1,6 +1,6 @@
 """Run independent jobs with joblib, under one progress bar."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
@@ -33,13 +33,22 @@ def run_jobs(
     results: dict[int, Result] = {}
     progress.expect(0 if is_expected else len(jobs))
     with single_threaded_blas():
-        streams = get_active_backend()[0].supports_return_generator
-        return_as = "generator_unordered" if streams else "list"
-        parallel = Parallel(n_workers, prefer=prefer, return_as=return_as)
-        for number, result in parallel(delayed(_run)(function, *job) for job in enumerate(jobs)):
+        for number, result in _dispatch(function, jobs, n_workers, prefer):
             results[number] = result
             progress.advance()
     return [results[number] for number in range(len(jobs))]
+
+
+def _dispatch(
+    function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], n_workers: int, prefer: str
+) -> Iterable[tuple[int, Result]]:
+    if n_workers == 1:  # Dask's backend would take even these, whatever n_jobs is
+        return (_run(function, *job) for job in enumerate(jobs))
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = Parallel(
+        n_workers, prefer=prefer, return_as="generator_unordered" if streams else "list"
+    )
+    return parallel(delayed(_run)(function, *job) for job in enumerate(jobs))
 
 
 def _run(function: Callable[..., Result], number: int, job: tuple[Any, ...]) -> tuple[int, Result]:

@@ -11,6 +11,9 @@ class Progress:
     def __init__(self, bar: Any = None) -> None:
         self._bar = bar
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Progress, ()  # a bar stays in its own process
+
     def expect(self, n_more: int) -> None:
         if self._bar is not None:
             self._bar.total += n_more

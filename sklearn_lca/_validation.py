@@ -71,6 +71,8 @@ def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
     """Return frequency weights as floats, or None where every row counts once."""
     if sample_weight is None:
         return None
+    if hasattr(sample_weight, "__dask_graph__"):
+        raise ValueError("sample_weight is a Dask collection, but X is in memory.")
     try:
         if np.asarray(sample_weight).dtype.kind == "c":
             raise TypeError("found complex values")

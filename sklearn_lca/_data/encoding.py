@@ -1,5 +1,6 @@
 """Turn a table's labels into codes 0 to L - 1, with -1 for a missing answer."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -40,10 +41,8 @@ def learn_codes(
         levels = declared[position]
         if levels is None:
             levels = distinct if column.ordered else sort_labels(distinct)
-        elif clash := [level for level in levels if missing.label(level) is None]:
-            raise ValueError(
-                f"{quoted(clash)} is in missing_values and in the categories of column {name!r}."
-            )
+        else:
+            check_declared(levels, missing, name)
         column_codes, unknown[name] = _apply(column, labels, levels)
         codes.append(column_codes)
         learnt.append(label_array(levels))
@@ -51,6 +50,27 @@ def learn_codes(
         facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None))
     warnings = [*_report_unknown(unknown, handle_unknown), *inspect_columns(facts)]
     return Encoded(_stack(codes, table), learnt, list(warnings))
+
+
+def check_declared(levels: list[Any], missing: MissingCodes, name: Any) -> None:
+    if clash := [level for level in levels if missing.label(level) is None]:
+        raise ValueError(
+            f"{quoted(clash)} is in missing_values and in the categories of column {name!r}."
+        )
+
+
+def tally_labels(
+    table: Table, position: int, weights: np.ndarray | None, missing: MissingCodes
+) -> Counter[Any]:
+    """How many rows give each label of a column."""
+    column = table.column(position)
+    totals = np.bincount(column.index_of_row, None if weights is None else np.ceil(weights))
+    tally: Counter[Any] = Counter()
+    for index, label in _used_labels(
+        column, totals, missing, table.names[position], MAX_CATEGORIES
+    ).items():
+        tally[label] += int(totals[index])
+    return tally
 
 
 def apply_codes(
@@ -125,11 +145,15 @@ def _used_labels(
             labels[position] = label
             distinct.add(label)
         if len(distinct) > limit:
-            raise ValueError(
-                f"Column {name!r} has more than {limit:,} distinct values, too many for a "
-                f"categorical item. {CONTINUOUS_REMEDY}."
-            )
+            raise too_many_categories(name)
     return labels
+
+
+def too_many_categories(name: Any) -> ValueError:
+    return ValueError(
+        f"Column {name!r} has more than {MAX_CATEGORIES:,} distinct values, too many for a "
+        f"categorical item. {CONTINUOUS_REMEDY}."
+    )
 
 
 def _apply(

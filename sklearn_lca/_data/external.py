@@ -59,6 +59,8 @@ def read_predictors(
 
 
 def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:
+    if hasattr(given, "__dask_graph__"):
+        raise ValueError(f"The {kind}s must be in memory, not in a Dask collection.")
     if isinstance(nw.from_native(given, allow_series=True, pass_through=True), nw.Series):
         given = nw.from_native(given, series_only=True).to_frame().to_native()
     elif isinstance(given, np.ndarray) and given.ndim == 1:

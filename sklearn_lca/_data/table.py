@@ -123,13 +123,19 @@ def _as_two_dimensional(X: Any) -> Any:
                 f"X must be a table (a dataframe, a 2-D array or a list of rows); got {X!r:.60}. "
                 "Load it into a pandas or polars DataFrame first."
             )
+        if hasattr(X, "__dask_graph__"):
+            raise ValueError(
+                "This needs a table in memory, and got a Dask collection. Call its compute() if "
+                "it fits, or that of a sample. Only LatentClassAnalysis, alone or in an "
+                "EntropyClassSelector, is fitted to a Dask DataFrame."
+            )
         frame = nw.from_native(X, pass_through=True)
         if isinstance(frame, nw.DataFrame):
             return frame.to_native()
         if isinstance(frame, nw.LazyFrame):
             raise ValueError(
                 f"X is a lazy table ({type(X).__module__.partition('.')[0]}), and this needs one "
-                "in memory. Call its collect() or compute() first if it fits."
+                "in memory. Call its collect() first if it fits."
             )
         X = _rows_to_array(X) if isinstance(X, list | tuple) else np.asarray(X)
     if X.dtype.names and X.ndim == 1:

@@ -14,13 +14,17 @@ class Classification(NamedTuple):
     error_rate: float
 
 
-def classify(shares: np.ndarray, counts: np.ndarray, weights: np.ndarray) -> Classification:
-    labels = shares.argmax(axis=1)
-    joint = np.array([np.bincount(labels, counts * share, len(weights)) for share in shares.T])
-    sizes = np.bincount(labels, counts, len(weights))
+def tally_classes(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The expected rows by true and assigned class, and the rows assigned to each."""
+    labels, n_classes = shares.argmax(axis=1), shares.shape[1]
+    joint = np.array([np.bincount(labels, counts * share, n_classes) for share in shares.T])
+    return joint, np.bincount(labels, counts, n_classes)
+
+
+def classify(joint: np.ndarray, sizes: np.ndarray, weights: np.ndarray) -> Classification:
     with np.errstate(divide="ignore", invalid="ignore"):
         avepp = np.minimum(joint.diagonal() / sizes, 1)
         occ = avepp / (1 - avepp) / (weights / (1 - weights))
         error_matrix = joint / joint.sum(axis=1, keepdims=True)
-    error_rate = max(float(1 - joint.trace() / counts.sum()), 0.0)
+    error_rate = max(float(1 - joint.trace() / sizes.sum()), 0.0)
     return Classification(weights.copy(), sizes, avepp, occ, error_matrix, error_rate)

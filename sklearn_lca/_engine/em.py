@@ -10,6 +10,7 @@ from .model import Model
 
 _BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
 _HOPE = 60  # cycles for which a run is credited with keeping up its present gain
+_REPLICATED, _FAR_BEHIND, _FAR_BEHIND_PER_ROW = 3, 50.0, 0.02
 _RACE_MARGIN = 10.0  # runs this close to the leader are all finished
 
 
@@ -58,21 +59,31 @@ def run_em(
     *,
     to_beat: float = -np.inf,
     race: bool = False,
+    hasty: bool = False,
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until its objective per row gains at most ``tol``, twice running.
 
-    A run that has no prospect of reaching ``to_beat``, or in a ``race`` the best of the others,
-    is given up, not converged.
+    A run that has no prospect of reaching ``to_beat`` is given up, not converged. So is one that
+    lies far behind what several others agree on, or in a ``race`` just behind any other.
+    A ``hasty`` run, which will be continued, also stops when its gains are shrinking fast.
     """
     runs = starts[:]
+    runs.objective[:] = -np.inf
     batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
     progress.expect(len(runs))
     with np.errstate(all="ignore"):
         for first in range(0, len(runs), batch_size):
             batch = np.arange(first, min(first + batch_size, len(runs)))
-            _advance(model, runs, batch, max_iter, tol, to_beat, race, progress)
+            _advance(model, runs, batch, max_iter, tol, to_beat, race, hasty, progress)
     return runs
+
+
+def far_behind(runs: Runs, n_rows: float) -> float:
+    """The objective below which a run is not worth finishing, once the best is replicated."""
+    best = np.fmax.reduce(runs.objective)
+    is_replicated = runs.n_starts[runs.objective > best - 1e-4 * n_rows].sum() >= _REPLICATED
+    return best - max(_FAR_BEHIND, _FAR_BEHIND_PER_ROW * n_rows) if is_replicated else -np.inf
 
 
 def _advance(
@@ -83,6 +94,7 @@ def _advance(
     tol: float,
     to_beat: float,
     race: bool,
+    hasty: bool,
     progress: Progress,
 ) -> None:
     theta, n_iter = runs.theta[active], runs.n_iter[active]
@@ -94,6 +106,11 @@ def _advance(
         recent_gain = np.maximum(gain, gain_before)
         # A gain far below the tolerance needs no second look.
         slope = np.minimum(recent_gain, 1000 * np.abs(gain)) / model.patterns.total
+        if hasty:
+            expected = np.where(gain_before < np.inf, gain**2 / np.abs(gain_before), np.inf)
+            slope = np.fmin(
+                slope, np.maximum(10 * expected, np.abs(gain) / 30) / model.patterns.total
+            )
         converged = slope <= tol
         if race:
             to_beat = np.fmax.reduce(objective - _RACE_MARGIN, initial=to_beat)
@@ -108,6 +125,7 @@ def _advance(
             progress.advance(len(which))
             if done.all():
                 return
+            to_beat = max(to_beat, far_behind(runs, model.patterns.total))
             active, theta, once, objective, gain, n_iter, longest_step = (
                 array[~done]
                 for array in (active, theta, once, objective, gain, n_iter, longest_step)

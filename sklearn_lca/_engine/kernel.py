@@ -16,7 +16,7 @@ from .threads import Threads
 
 _CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
 _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
-_THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
+_THREAD_ENTRIES = 2**16  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32
 _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
 _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
@@ -42,8 +42,7 @@ class Kernel:
         self._assign = _assign_hard if hard else _assign_soft
         cells = patterns.cells
         self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
-        # Keeps weights of any scale within single precision; a power of two keeps counts exact.
-        self._scale = 2.0 ** np.floor(np.log2(patterns.total))
+        self._scale = patterns.scale
         self._shares = patterns.counts / self._scale
         self._rounded_shares = self._shares.astype(dtype, copy=False)
 

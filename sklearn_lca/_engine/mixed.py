@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from .kernel import Kernel
-from .model import Model, floored_log
+from .model import Model, Pass, floored_log
 from .patterns import Patterns
 from .threads import Threads
 
@@ -48,7 +48,7 @@ class MixedModel(Model):
         return np.concatenate([~np.isnan(self.standardised.T), values, values**2])
 
     @cached_property
-    def kernel(self) -> Kernel:
+    def kernel(self) -> Pass:
         return Kernel(self.patterns, self.threads, extra=self.extra)
 
     @cached_property

@@ -4,15 +4,20 @@ A batch of models is one array ``theta`` of shape ``(n_models, n_classes, 1 + n_
 class has its weight, then its response probabilities.
 """
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from .kernel import Kernel, count_members
+from .kernel import count_members
+from .lookup import make_kernel
 from .patterns import Patterns
 from .threads import Threads
+
+Pass = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Result = TypeVar("Result")
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
@@ -25,20 +30,22 @@ def floored_log(probabilities: np.ndarray) -> np.ndarray:
 class Model:
     """Maximises the log-likelihood plus ``alpha`` times the sum of the log-probabilities."""
 
+    is_local = True
+
     def __init__(self, patterns: Patterns, threads: Threads, alpha: float = 0.0) -> None:
         self.patterns, self.threads, self.alpha = patterns, threads, alpha
         self.cells = patterns.cells
         self._probabilities = slice(1, 1 + self.cells.size)
 
     @cached_property
-    def kernel(self) -> Kernel:
-        return Kernel(self.patterns, self.threads)
+    def kernel(self) -> Pass:
+        return make_kernel(self.patterns, self.threads)
 
     @cached_property
     def rough(self) -> Self:
         """The same model in single precision: twice as fast, and good enough far from the top."""
         twin = copy(self)
-        twin.kernel = Kernel(self.patterns, self.threads, np.float32)
+        twin.kernel = make_kernel(self.patterns, self.threads, np.float32)
         return twin
 
     @cached_property
@@ -49,6 +56,12 @@ class Model:
     def on(self, patterns: Patterns) -> Self:
         """The same model for other data."""
         return type(self)(patterns, self.threads, self.alpha)
+
+    def with_sample(
+        self, size: int, rng: np.random.Generator, function: Callable[["Model"], Result]
+    ) -> Result:
+        """Apply a function to this model on a sample of the rows."""
+        return function(self.on(self.patterns.subsample(size, rng)))
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return floored_log(theta)

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from .kernel import Kernel
+from .lookup import make_kernel
+from .model import Pass
 from .patterns import Patterns, Rows
 from .threads import Threads
 
@@ -61,11 +62,11 @@ class Partitioner:
         return np.concatenate([~np.isnan(centred), np.nan_to_num(centred)])
 
     @cached_property
-    def _kernel(self) -> Kernel:
+    def _kernel(self) -> Pass:
         patterns, extra = self.patterns, self.extra
         is_whole = not len(extra) and self.gamma == 1 and patterns.are_counted
         dtype = np.float32 if is_whole and patterns.total < 2**24 else np.float64
-        return Kernel(patterns, self.threads, dtype, extra, hard=True)
+        return make_kernel(patterns, self.threads, dtype, extra, hard=True)
 
     @cached_property
     def pooled(self) -> np.ndarray:

@@ -1,8 +1,13 @@
 """Distinct response patterns with their counts, the form in which the engine sees data."""
 
+import math
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+_BLOCK_ROWS = 2**16
 
 
 class Cells:
@@ -33,8 +38,11 @@ class Cells:
     def item_totals(self, values: np.ndarray) -> np.ndarray:
         """Give each cell the sum over its item, along the last axis."""
         if self.size <= 128:  # one small product beats many short reductions
-            rows = values.reshape(int(np.prod(values.shape[:-1])), self.size)
-            return (rows @ self._same_item).reshape(values.shape)
+            rows = values.reshape(math.prod(values.shape[:-1]), self.size)
+            return rows.dot(self._same_item).reshape(values.shape)
+        if len(self.by_size) == 1 and (n_levels := next(iter(self.by_size))) <= 8:
+            totals = sum(values[..., code::n_levels] for code in range(n_levels))
+            return np.repeat(totals, n_levels, axis=-1)
         answered = self.n_levels > 0
         totals = np.add.reduceat(values, self.offsets[answered], axis=-1)
         return totals.repeat(self.n_levels[answered], axis=-1)
@@ -71,9 +79,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def take(self, rows: np.ndarray) -> "Rows":
+    def take(self, rows: np.ndarray | slice) -> "Rows":
         """Select rows and stay column-major."""
         parts = self.codes, self.measures, self.design
+        if isinstance(rows, slice):
+            return Rows(*(part[rows] for part in parts))
         return Rows(*(part.T.take(rows, axis=1).T for part in parts))
 
     def has_answer(self) -> np.ndarray:
@@ -97,6 +107,8 @@ class Patterns(Rows):
     def __init__(self, rows: Rows, counts: np.ndarray, cells: Cells, cell_rank: np.ndarray) -> None:
         super().__init__(rows.codes, rows.measures, rows.design)
         self.counts, self.cells = counts, cells
+        self.n_parent_rows = len(counts)  # of the table that these are a sample of
+        self.derived: dict[str, Any] = {}  # what kernels share
         self.cell_rank = (
             cell_rank  # where each cell would lie if categories were sorted by frequency
         )
@@ -108,6 +120,11 @@ class Patterns(Rows):
     @cached_property
     def cell_counts(self) -> np.ndarray:
         return _count_cells(self.codes, self.counts, self.cells)
+
+    @property
+    def scale(self) -> float:
+        """Keeps weights of any size within single precision; a power of two keeps counts exact."""
+        return float(2.0 ** np.floor(np.log2(self.total)))
 
     @cached_property
     def unit(self) -> float:
@@ -129,13 +146,31 @@ class Patterns(Rows):
     def recounted(self, counts: np.ndarray) -> "Patterns":
         """The same patterns with other counts, less those that no longer occur."""
         kept = np.flatnonzero(counts)
-        return Patterns(self.take(kept), counts[kept].astype(float), self.cells, self.cell_rank)
+        sample = Patterns(self.take(kept), counts[kept].astype(float), self.cells, self.cell_rank)
+        sample.n_parent_rows = self.n_parent_rows
+        return sample
+
+    def sum_blocks(self, function: Callable[["Patterns"], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """Add up what a function gives for blocks of patterns, which bounds its memory."""
+        blocks = (slice(first, first + _BLOCK_ROWS) for first in range(0, len(self), _BLOCK_ROWS))
+        return add_parts(
+            function(Patterns(self.take(rows), self.counts[rows], self.cells, self.cell_rank))
+            for rows in blocks
+        )
 
     def subsample(self, size: int, rng: np.random.Generator) -> "Patterns":
         """Draw evenly spaced rows, which the sorted order makes a stratified sample."""
         step = self.total / size
         marks = np.floor(self.counts.cumsum() / step + rng.random())
         return self.recounted(np.diff(marks, prepend=0) * step)
+
+
+def add_parts(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
+    return tuple(map(sum, zip(*parts, strict=True)))
+
+
+def rank_by_frequency(frequency: np.ndarray, cells: Cells) -> np.ndarray:
+    return np.argsort(np.lexsort((-frequency, cells.item)))
 
 
 def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patterns, np.ndarray]:
@@ -174,7 +209,7 @@ def _rank_cells(
     codes: np.ndarray, weights: np.ndarray | None, cells: Cells, frequency: np.ndarray
 ) -> np.ndarray:
     company = np.zeros(cells.size)
-    order = np.lexsort((-frequency, cells.item))
+    order = np.argsort(rank_by_frequency(frequency, cells))
     if ((np.diff(frequency[order]) == 0) & (np.diff(cells.item) == 0)).any():
         # Tell equally frequent categories apart by the answers that they come with.
         typicality = np.zeros(len(codes))

@@ -13,7 +13,6 @@ from scipy.special import softmax
 
 from .logit import Whitening, class_shares, log_normaliser, logit_information, row_blocks
 from .mixed import MixedModel
-from .model import Model
 from .patterns import Patterns
 from .threads import Threads
 
@@ -130,11 +129,3 @@ class RegressionModel(MixedModel):
         )
         theta[:, 0] = softmax(coefficients[:, 0])
         return theta
-
-
-def make_model(patterns: Patterns, threads: Threads, alpha: float = 0.0) -> Model:
-    """The simplest kind of model that takes all the columns."""
-    kind = (
-        RegressionModel if patterns.design.size else MixedModel if patterns.measures.size else Model
-    )
-    return kind(patterns, threads, alpha)

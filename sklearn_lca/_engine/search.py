@@ -1,12 +1,13 @@
 """The search for the best optimum: random starts, then dropping and splitting classes."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._progress import SILENT, Progress
-from .em import Runs, run_em
+from .em import Runs, far_behind, run_em
 from .model import Model
 from .optima import SAME_OBJECTIVE, merge_equal
 
@@ -15,6 +16,7 @@ _SEARCH_TOL = 1e-8  # enough to rank optima; only the leaders go on to the user'
 _N_LEADERS = 8
 _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
+_SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
 _MAX_ROUNDS = 40
 _N_NEIGHBOURS = 24
 _PATIENCE = 12  # rounds without a gain
@@ -34,25 +36,40 @@ class Search:
 
     def run(self, model: Model, starts: np.ndarray) -> Runs:
         """Return the distinct optima, best first."""
-        n_classes = starts.shape[1]
-        refine = self.refine and n_classes > 1
-        sample_size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CLASS * n_classes)
-        is_tall = len(model.patterns) > 3 * sample_size and min(len(starts), n_classes) > 1
-        scout = model.on(model.patterns.subsample(sample_size, self.rng)) if is_tall else model
+        optima, stragglers = self._explore(model, starts)
+        optima = self._finish(model, optima)
+        if len(stragglers):  # they are listed where they stand
+            stragglers.objective = model.step(stragglers.theta)[1]
+            stragglers.converged[:] = False
+            optima += stragglers
+            optima = optima[np.argsort(-optima.objective, kind="stable")]
+        return optima
 
-        optima = self._climb(scout, self._approach(scout, Runs.begin(starts)))
-        if refine:
+    def _explore(self, model: Model, starts: np.ndarray) -> tuple[Runs, Runs]:
+        """Find the optima, and the runs that were given up. A tall table starts on a sample."""
+        n_starts, n_classes, _ = starts.shape
+        refine, n_rows = self.refine and n_classes > 1, len(model.patterns)
+        size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CLASS * n_classes)
+        is_tall = n_rows > 3 * size and min(n_starts, n_classes) > 1
+        is_huge = not model.is_local or (is_tall and n_rows > 3 * _SAMPLE_GROWTH * size)
+        if not (is_tall or is_huge):
+            optima, stragglers = _part(self._approach(model, Runs.begin(starts)), model)
+            optima = self._climb(model, optima)
             # The fewer starts agree, the more rugged the likelihood and the longer the search.
-            disagreeing = 1 - optima.n_starts[0] / (len(starts) + 1)
-            optima = self._refine(scout, optima, int(np.ceil(_PATIENCE * disagreeing)))
-        if is_tall:
-            # What the split search passed through on the sample is not worth a full pass.
-            optima = optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)]
-            optima.n_iter[:] = 0
-            optima = self._climb(model, optima, race=True)
-            if refine:  # a class can be too rare to show in the sample
-                optima = self._refine(model, optima, patience=1)
-        return self._finish(model, optima)
+            patience = int(np.ceil(_PATIENCE * (1 - optima.n_starts[0] / (n_starts + 1))))
+            return self._refine(model, optima, patience) if refine else optima, stragglers
+
+        size *= _SAMPLE_GROWTH if is_huge else 1
+        optima, stragglers = model.with_sample(
+            size, self.rng, partial(self._explore, starts=starts)
+        )
+        # What the split search passed through on the sample is not worth a full pass.
+        optima, more = _part(optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)], model)
+        optima.n_iter[:] = 0
+        optima = self._climb(model, optima, race=True)
+        if refine and not is_huge:  # a class can be too rare to show in a small sample
+            optima = self._refine(model, optima, patience=1)
+        return optima, stragglers + more
 
     def grow(self, model: Model, smaller: np.ndarray, n_classes: int) -> Runs:
         """Return optima reached by splitting the classes of a smaller solution.
@@ -82,7 +99,9 @@ class Search:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
         if len(starts) == 1 or self.max_iter < 100:
             return starts
-        return self._run(model.rough, starts, self.max_iter // 2, _ROUGH_TOL, to_beat=to_beat)
+        return self._run(
+            model.rough, starts, self.max_iter // 2, _ROUGH_TOL, to_beat=to_beat, hasty=True
+        )
 
     def _climb(self, model: Model, starts: Runs, **giving_up: Any) -> Runs:
         return self._run(model, starts, self.max_iter, _SEARCH_TOL, **giving_up)
@@ -150,3 +169,9 @@ class Search:
                 break
             optima = merge_equal(model, run + optima[1:])
         return optima
+
+
+def _part(runs: Runs, model: Model) -> tuple[Runs, Runs]:
+    """The runs that are worth finishing, and the rest."""
+    is_behind = runs.objective < far_behind(runs, model.patterns.total)
+    return runs[~is_behind], runs[is_behind]

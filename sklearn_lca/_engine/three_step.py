@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from .classification import classify
+from .classification import classify, tally_classes
 from .information import Information
 from .logit import Whitening, class_shares, logit_information
 from .uncertainty import invert
@@ -38,7 +38,9 @@ class Assignment:
         self._information, counts = information, information.model.patterns.counts
         self._shares = information.posteriors
         self._sizes = counts @ self._shares
-        self.errors = classify(self._shares, counts, self._sizes / counts.sum()).error_matrix
+        self.errors = classify(
+            *tally_classes(self._shares, counts), self._sizes / counts.sum()
+        ).error_matrix
         self._label_of_pattern = self._shares.argmax(axis=1)
         self.labels = self._label_of_pattern[pattern_of_row]
         self._model_covariance = invert(information).covariance if is_estimated else None

@@ -103,6 +103,9 @@ class CategoricalEstimator(TableEstimator):
     verbose: int
     _size_parameter = "n_components"
     _roles: Roles
+    _gaps: dict[str, float]
+    categories_: list[np.ndarray]
+    n_samples_: float
     _covariate_levels: list[np.ndarray | None]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -152,12 +155,7 @@ class CategoricalEstimator(TableEstimator):
             raise ValueError("Every answer in X is missing, so there is nothing to fit.")
         self.n_samples_ = patterns.total
         is_empty = pattern_of_row < 0
-        n_gaps = patterns.count_gaps()
-        self._gaps = {
-            "empty_rows": float(is_empty.sum() if weights is None else weights[is_empty].sum()),
-            "incomplete_rows": float(patterns.counts @ (n_gaps > 0)),
-            "missing_cells": float(patterns.counts @ n_gaps),
-        }
+        self._gaps = tally_gaps(patterns, is_empty, weights)
         fractions = [] if weights is None else weights[weights != weights.round()][:1].tolist()
         uncounted = rows.take(np.flatnonzero(is_empty))
         return Prepared(patterns, pattern_of_row, uncounted, warnings, next(iter(fractions), None))
@@ -251,6 +249,17 @@ class CategoricalEstimator(TableEstimator):
         names = self._name_columns(feature_names)
         by_role = {role: [names[p] for p in positions] for role, positions in self._roles.items()}
         return by_role | {"covariates": design_names(by_role["covariates"], self._covariate_levels)}
+
+
+def tally_gaps(
+    patterns: Patterns, is_empty: np.ndarray, weights: np.ndarray | None
+) -> dict[str, float]:
+    n_gaps = patterns.count_gaps()
+    return {
+        "empty_rows": float(is_empty.sum() if weights is None else weights[is_empty].sum()),
+        "incomplete_rows": float(patterns.counts @ (n_gaps > 0)),
+        "missing_cells": float(patterns.counts @ n_gaps),
+    }
 
 
 def output_library(transformer: Any) -> str:

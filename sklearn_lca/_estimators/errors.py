@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._engine.information import MAX_PARAMETERS, Information
+from .._engine.kinds import make_model
 from .._engine.patterns import Patterns
-from .._engine.regression import make_model
 from .._engine.threads import Threads
 from .._engine.uncertainty import delta_method, invert
 from .mixture import Mixture

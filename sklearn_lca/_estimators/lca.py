@@ -9,16 +9,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.encoding import declared_categories
 from .._data.labels import label_array
+from .._data.partitions import is_dask_frame
 from .._data.roles import assign_roles
-from .._engine.classification import classify
-from .._engine.criteria import classification_entropy
 from .._engine.em import Runs
 from .._engine.information import MAX_PARAMETERS
+from .._engine.kinds import make_model
 from .._engine.logit import Whitening
 from .._engine.mixed import log_densities
 from .._engine.model import Model
 from .._engine.patterns import Patterns, Rows
-from .._engine.regression import make_model
 from .._engine.scoring import invert_cdf
 from .._engine.search import Search
 from .._engine.threads import Threads, use_threads
@@ -33,6 +32,7 @@ from .errors import analytic_errors, information_of
 from .findings import doubt_model, refuse_collinear
 from .mixture import Mixture
 from .parameters import read_probabilities, read_weights
+from .scattered import prepare_scattered
 
 _DEFAULT_STARTS = 20
 
@@ -231,6 +231,8 @@ class LatentClassAnalysis(Mixture):
         check_number("alpha", self.alpha)
 
     def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
+        if is_dask_frame(X):
+            return prepare_scattered(self, X, sample_weight)
         prepared = super()._prepare(X, sample_weight)
         if self._roles["covariates"]:
             names, patterns = self._names(), prepared.patterns
@@ -302,10 +304,8 @@ class LatentClassAnalysis(Mixture):
             "n_splits": optima.n_splits,
             "converged": optima.converged,
         } | {f"weight_{k}": column.copy() for k, column in enumerate(sizes.T)}
-        shares, _ = self._posteriors(patterns)
-        entropy = classification_entropy(shares, patterns.counts)
-        self._fit_statistics = self._name_statistics(self.log_likelihood_, patterns.total, entropy)
-        self._classification = classify(shares, patterns.counts, self.weights_)._asdict()
+        self._fit_statistics, classification = self._assess(patterns, self.log_likelihood_)
+        self._classification = classification._asdict()
         self._doubts = list(doubt_model(model, theta, self._names()))
         if self._roles["covariates"]:
             self._keep_errors(patterns)

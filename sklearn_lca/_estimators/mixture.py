@@ -7,12 +7,15 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, Transfor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.partitions import is_dask_frame
 from .._engine import criteria
+from .._engine.classification import Classification, classify, tally_classes
 from .._engine.model import floored_log
-from .._engine.patterns import Rows
+from .._engine.patterns import Patterns, Rows
 from .._engine.scoring import draw_items, invert_cdf, posteriors
 from .._validation import check_integer, make_rng
-from .base import CategoricalEstimator, require_answers
+from .base import CategoricalEstimator
+from .scattered import encode_scattered, map_rows
 
 
 class Mixture(
@@ -53,12 +56,24 @@ class Mixture(
         """Everything in a class's joint log-probability but the categorical items."""
         return floored_log(self.weights_)
 
-    def _statistics(self, rows: Rows, counts: np.ndarray) -> dict[str, float]:
-        n_samples = require_answers(counts)
-        shares, log_likelihoods = self._posteriors(rows)
-        log_likelihood = float(counts @ log_likelihoods)
+    def _patterns(self, X: Any, sample_weight: Any) -> Patterns:
+        """Like ``_collapse``, for what can be summed over the partitions of a Dask table too."""
+        if is_dask_frame(X):
+            return encode_scattered(self, X, sample_weight)
+        return self._collapse(X, sample_weight)
+
+    def _tally(self, patterns: Patterns) -> tuple[Any, ...]:
+        (shares, log_likelihoods), counts = self._posteriors(patterns), patterns.counts
         entropy = criteria.classification_entropy(shares, counts)
-        return self._name_statistics(log_likelihood, n_samples, entropy)
+        return float(counts @ log_likelihoods), entropy, *tally_classes(shares, counts)
+
+    def _assess(
+        self, patterns: Patterns, log_likelihood: float | None = None
+    ) -> tuple[dict[str, float], Classification]:
+        found, entropy, joint, sizes = patterns.sum_blocks(self._tally)
+        found = found if log_likelihood is None else log_likelihood
+        statistics = self._name_statistics(found, patterns.total, entropy)
+        return statistics, classify(joint, sizes, self.weights_)
 
     def _name_statistics(
         self, log_likelihood: float, n_samples: float, entropy: float
@@ -82,12 +97,17 @@ class Mixture(
         Returns
         -------
         ndarray of shape (n_rows, n_components)
-            Each row sums to one.
+            Each row sums to one. For a Dask table it is a lazy Dask array.
         """
+        check_is_fitted(self)
+        if is_dask_frame(X):
+            return map_rows(self, self.predict_proba, X, np.empty((0, len(self.weights_))))
         return self._posteriors(self._encode(X, all_rows=True)[0])[0]
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row, as an array of shape (n_rows,)."""
+        if is_dask_frame(X):
+            return map_rows(self, self.predict, X, np.empty(0, np.intp))
         return self.predict_proba(X).argmax(axis=1)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
@@ -100,21 +120,23 @@ class Mixture(
 
     def score_samples(self, X: Any) -> np.ndarray:
         """Return the log-likelihood of each row's answers; zero for a row without any."""
+        if is_dask_frame(X):
+            return map_rows(self, self.score_samples, X, np.empty(0))
         rows, counts = self._encode(X)
         return np.where(counts > 0, self._posteriors(rows)[1], 0.0)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood of the rows that have an answer; higher is better."""
-        rows, counts = self._encode(X, sample_weight)
-        return float(counts @ self._posteriors(rows)[1]) / require_answers(counts)
+        patterns = self._patterns(X, sample_weight)
+        return self._assess(patterns)[0]["log_likelihood"] / patterns.total
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion on ``X``; lower is better."""
-        return self._statistics(*self._encode(X, sample_weight))["aic"]
+        return self._assess(self._patterns(X, sample_weight))[0]["aic"]
 
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """Return the Bayesian information criterion on ``X``; lower is better."""
-        return self._statistics(*self._encode(X, sample_weight))["bic"]
+        return self._assess(self._patterns(X, sample_weight))[0]["bic"]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Draw complete rows from the model.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.kinds import make_model
 from .._engine.patterns import Patterns, collapse
-from .._engine.regression import make_model
 from .._engine.search import Search
 from .._engine.threads import Threads
 from .._parallel import count_workers, run_jobs

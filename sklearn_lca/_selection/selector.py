@@ -10,9 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
+from .._data.partitions import is_dask_frame
 from .._data.table import Table
 from .._engine.criteria import INFORMATION_CRITERIA
 from .._engine.sampler import Sampler
+from .._engine.scattered import ScatteredPatterns
 from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import Mixture
@@ -145,9 +147,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         """
         self._forget_fit()
         estimator, sizes = self._check_parameters()
-        table = Table(X)
-        weights = check_weights(sample_weight, table.shape[0])
-        validate_data(self, table.native, skip_check_array=True)
+        weights = self._open(X, sample_weight, estimator)
         fitted, items = fit_leading_steps(estimator, X, y, weights)
         template = final_step(fitted)
         prepared = template._prepare(items, weights)
@@ -209,6 +209,24 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             )
         return estimator, sorted({int(size) for size in sizes})
 
+    def _open(self, X: Any, sample_weight: Any, estimator: Any) -> Any:
+        """Note the columns, and return the checked weights."""
+        if not is_dask_frame(X):
+            table = Table(X)
+            validate_data(self, table.native, skip_check_array=True)
+            return check_weights(sample_weight, table.shape[0])
+        if (
+            self.cv is not None
+            or self.criterion == "blrt"
+            or not isinstance(estimator, LatentClassAnalysis)
+        ):
+            raise ValueError(
+                "On a Dask table the selector takes a bare LatentClassAnalysis and an information "
+                "criterion. For cv, 'blrt', a Pipeline or another estimator, use a sample."
+            )
+        validate_data(self, X._meta, skip_check_array=True)
+        return sample_weight
+
     def _entropies(
         self, fits: list[Any], template: Any, prepared: Prepared, sweep: Sweep
     ) -> tuple[dict[str, np.ndarray], str | None]:
@@ -228,8 +246,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         obstacle = None
         if sizes[-1] - sizes[0] >= len(sizes):
             obstacle = f"the candidates {sizes} are not consecutive"
-        if prepared.fractional_weight is not None:
-            obstacle = f"a fractional weight ({prepared.fractional_weight}) cannot be imputed"
+        is_scattered = isinstance(patterns, ScatteredPatterns)
+        if is_scattered or prepared.fractional_weight is not None:
+            cause = f"a fractional weight ({prepared.fractional_weight})"
+            obstacle = f"{'a Dask table' if is_scattered else cause} cannot be imputed"
             means = np.array([pattern_entropy(fit) for fit in fits])
             errors = np.full(len(sizes), np.nan)
         else:
@@ -302,7 +322,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
 
     def transform(self, X: Any) -> Any:
         """Return what the chosen model's ``transform`` does, as features for a later step."""
-        return np.asarray(self._best_model.transform(self._model_input(X)))
+        features = self._best_model.transform(self._model_input(X))
+        return features if is_dask_frame(X) else np.asarray(features)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns of ``transform``."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._data.table import Table
+from .._engine.scattered import ScatteredPatterns
 from .._estimators.base import Prepared
 from .._estimators.wrapped import apply_leading_steps, final_step, fit_leading_steps
 from .._parallel import count_workers, run_jobs
@@ -28,6 +29,8 @@ class Sweep:
 
     def count_workers(self, prepared: Prepared) -> int:
         patterns = prepared.patterns
+        if isinstance(patterns, ScatteredPatterns):  # each pass already fills the cluster
+            return 1
         return count_workers(self.n_jobs, len(patterns) * patterns.cells.size >= _PARALLEL_WORK)
 
     def fit(self, template: Any, prepared: Prepared) -> tuple[list[Any], list[float]]:

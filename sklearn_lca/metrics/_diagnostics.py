@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.classification import Classification, classify
+from .._engine.classification import Classification
 from .._engine.discrepancy import pair_residuals
 from .._engine.patterns import Patterns
 from .._estimators.fitted import require_training_table, unwrap_fit, unwrap_mixture
@@ -111,5 +111,4 @@ def classification_diagnostics(estimator: Any, X: Any, sample_weight: Any = None
         share of wrong assignments.
     """
     model, X = unwrap_mixture(estimator, X)
-    patterns = model._collapse(X, sample_weight)
-    return classify(model._posteriors(patterns)[0], patterns.counts, model.weights_)
+    return model._assess(model._patterns(X, sample_weight))[1]

@@ -11,7 +11,7 @@ from .._estimators.fitted import require_categorical, unwrap_mixture
 
 def _statistics(estimator: Any, X: Any, sample_weight: Any) -> dict[str, float]:
     model, X = unwrap_mixture(estimator, X)
-    return model._statistics(*model._encode(X, sample_weight))
+    return model._assess(model._patterns(X, sample_weight))[0]
 
 
 def information_criteria(estimator: Any, X: Any, sample_weight: Any = None) -> dict[str, float]:
