@@ -1,25 +1,35 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test test-oldest lint docs benchmark clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/python docs/examples/house_votes.py
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --requirement .ci/oldest.txt --editable .
+	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.with-docs
+	$(BIN)/python docs/run_examples.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs docs/_build
+
 benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist *.egg-info docs/_build demo_output
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

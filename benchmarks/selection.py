@@ -12,7 +12,7 @@ from .common import print_header, print_row
 
 ROWS = (300, 1000, 5000)
 # Items as (number, categories, separation), and the number of sets in each cell.
-GRIDS = {"main": ([(10, 2, 0.7), (6, 3, 0.7)], 4), "other": ([(16, 2, 0.5), (8, 4, 0.5)], 2)}
+GRIDS = {"clear": ([(10, 2, 0.7), (6, 3, 0.7)], 4), "faint": ([(16, 2, 0.5), (8, 4, 0.5)], 2)}
 
 
 def choices(true_size, n_rows, items, missing_rate, seed):
@@ -35,7 +35,6 @@ def choices(true_size, n_rows, items, missing_rate, seed):
     variants = {
         "entropy, floor 0 (published)": metrics.entropy_rule(entropies),
         "entropy, floor 1": metrics.entropy_rule(entropies, noise_floor=1, **size),
-        "entropy, floor 0.75": metrics.entropy_rule(entropies, noise_floor=0.75, **size),
     }
     return selector.best_by_criterion_ | {name: c.n_components for name, c in variants.items()}
 

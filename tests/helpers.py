@@ -1,17 +1,43 @@
 """Independent references that several test modules share."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+import sklearn_lca
 from sklearn_lca import datasets
+
+_QUICK = sklearn_lca.LatentClassAnalysis(n_init=2, refine=False, tol=1e-8, random_state=0)
+QUICK_ESTIMATORS = [
+    _QUICK,
+    sklearn_lca.MultipleImputationLCA(n_imputations=3, burn_in=10, thin=6, random_state=0),
+    sklearn_lca.LatentClassImputer(2, random_state=0),
+    sklearn_lca.KModes(2, n_init=2, random_state=0),
+    sklearn_lca.KPrototypes(2, continuous=[4], n_init=2, random_state=0),
+    sklearn_lca.EntropyClassSelector(_QUICK, [1, 2]),
+    sklearn_lca.GoodnessOfFitSearch(_QUICK, max_components=2, max_subsets=6),
+]
 
 # Output of poLCA 1.6.0.2 (Linzer and Lewis, 2011) at the best of many starts.
 POLCA = json.loads((Path(__file__).parent / "polca_results.json").read_text())
 POLCA_PLAIN = [case for case in POLCA if "covariates" not in case]
+
+
+def estimator_name(estimator):
+    return type(estimator).__name__
+
+
+def outputs(fitted, X):
+    """Class probabilities, or for the imputer the likelihood of each filled row."""
+    if hasattr(fitted, "predict_proba"):
+        return fitted.predict_proba(X)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X does not have valid feature names")
+        return fitted.model_.score_samples(fitted.transform(X))
 
 
 def case_name(case):

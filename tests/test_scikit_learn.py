@@ -26,7 +26,7 @@ from sklearn_lca import (
 )
 from sklearn_lca.datasets import load_house_votes, make_latent_classes
 from sklearn_lca.exceptions import DataWarning
-from tests.helpers import assert_same_mixture
+from tests.helpers import assert_same_mixture, estimator_name
 
 QUICK = LatentClassAnalysis(n_init=2, refine=False, random_state=0)
 # The sparse checks take anything with predict_proba for a classifier, and demand two columns.
@@ -47,7 +47,7 @@ on_noise = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def declared_failures(estimator):
     reason = "its blobs are continuous; test_kmodes.py has the same check on binned blobs"
-    return {"check_clustering": reason} if isinstance(estimator, KModes | KPrototypes) else {}
+    return {"check_clustering": reason} if isinstance(estimator, KModes) else {}
 
 
 @on_noise
@@ -57,7 +57,7 @@ def test_estimator_checks(estimator, check):
 
 
 @on_noise
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda estimator: type(estimator).__name__)
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=estimator_name)
 def test_column_names_and_set_output(estimator):
     checks = ["check_dataframe_column_names_consistency"]
     if hasattr(estimator, "transform"):

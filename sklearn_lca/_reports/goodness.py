@@ -34,7 +34,7 @@ def search_report(search: Any, history: dict[str, np.ndarray], chosen: Report) -
     if history["constrained"][best]:
         notes.append("A limit binds, so the chosen model lies below the maximum of the likelihood.")
     trials = Section("Trials", notes, "history", history, _TRIAL_COLUMNS, rows=is_shown)
-    sections = [trials, *warning_sections(search._warnings)]
+    sections = [trials, *warning_sections(search._doubts)]
     if search.feasible_:
         n_optima, shown = len(search.optima_["count"]), _STATISTICS | {"count": ("reached", "")}
         notes = [f"The best {_MAX_OPTIMA} of {n_optima} are shown."] * (n_optima > _MAX_OPTIMA)

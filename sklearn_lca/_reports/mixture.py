@@ -102,7 +102,7 @@ def describe_data(model: Any) -> list[str]:
     return notes
 
 
-def warning_sections(warnings: list[Warning]) -> list[Section]:
+def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
     return [Section("Warnings", [str(warning) for warning in warnings])] if warnings else []
 
 

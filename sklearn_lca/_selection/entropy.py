@@ -1,15 +1,22 @@
 """Impute under each candidate until the entropy rule's choice is clear."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.imputed_entropy import EntropyChains
 from .._engine.sampler import Sampler
+from .._engine.scattered import ScatteredPatterns
+from .._estimators.base import Prepared
 from .._parallel import run_jobs
 from .._progress import Progress
+from ..metrics import entropy_rule, pattern_entropy
+from .sweep import Sweep
 
+_COLUMNS = ("entropy", "entropy_error", "entropy_change", "entropy_threshold")
 _FIRST_SWEEPS = 40
 _CLEAR_ERRORS = 4.0  # a choice is clear if no entropy moved by this many errors changes it
 _DOUBTFUL_ERRORS = 1.5
@@ -23,7 +30,59 @@ class Entropies(NamedTuple):
     is_doubtful: bool  # whether Monte Carlo error could still change the choice
 
 
-def impute_entropies(
+@dataclass
+class EntropyCriterion:
+    threshold_divisor: float
+    noise_floor: float
+    prior: float
+    decides: bool  # if not, the chains stay short
+
+    def apply(
+        self, fits: list[Any], prepared: Prepared, sweep: Sweep
+    ) -> tuple[dict[str, np.ndarray], str | None, bool]:
+        """The entropy columns; why the rule does not apply, if so; and whether it is in doubt."""
+        patterns, sizes = prepared.patterns, sweep.sizes
+        if patterns.measures.size or patterns.design.size:
+            kind = "continuous items" if patterns.measures.size else "covariates"
+            undefined = {name: np.full(len(sizes), np.nan) for name in _COLUMNS}
+            return undefined, f"the model has {kind}", False
+        rule = partial(
+            entropy_rule,
+            threshold_divisor=self.threshold_divisor,
+            noise_floor=self.noise_floor,
+            n_samples=patterns.total,
+            parameters_per_class=patterns.cells.n_free + 1,
+        )
+        if obstacle := _explain_no_imputation(prepared):
+            means = np.array([pattern_entropy(fit) for fit in fits])
+            found = Entropies(means, np.full(len(sizes), np.nan), False)
+        else:
+            if sizes[-1] - sizes[0] >= len(sizes):
+                obstacle = f"the candidates {sizes} are not consecutive"
+            found = _impute_entropies(
+                Sampler(patterns, self.prior),
+                [fit._theta for fit in fits],
+                (lambda means: rule(means).n_components) if self.decides and not obstacle else None,
+                sweep.seed,
+                sweep.count_workers(prepared),
+                sweep.progress,
+            )
+        choice = rule(found.means)
+        changes = np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan)
+        thresholds = np.full(len(sizes), np.nan if obstacle else choice.thresholds)
+        columns = dict(zip(_COLUMNS, (found.means, found.errors, changes, thresholds), strict=True))
+        return columns, obstacle, found.is_doubtful
+
+
+def _explain_no_imputation(prepared: Prepared) -> str | None:
+    if isinstance(prepared.patterns, ScatteredPatterns):
+        return "a Dask table cannot be imputed"
+    if prepared.fractional_weight is not None:
+        return f"a fractional weight ({prepared.fractional_weight}) cannot be imputed"
+    return None
+
+
+def _impute_entropies(
     sampler: Sampler,
     solutions: list[np.ndarray],
     choose: Callable[[np.ndarray], int] | None,

@@ -161,8 +161,9 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         self._trial_items = [trial.items for trial in trials]
         self.history_ = self._tabulate(trials)
         self._adopt(clone(template).set_params(random_state=seed), table, weights, chosen)
-        self._warnings = list(self._doubt(chosen, n_untried))
-        for warning in [*self._warnings, *self.best_estimator_._model_warnings()]:
+        doubts = list(self._doubt(chosen, n_untried))
+        self._doubts = [str(doubt) for doubt in doubts]
+        for warning in [*doubts, *self.best_estimator_._model_warnings()]:
             warn(warning)
         return self
 

@@ -1,7 +1,6 @@
 """Choose the number of classes."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +12,6 @@ from sklearn.utils.validation import validate_data
 from .._data.partitions import is_dask_frame
 from .._data.table import Table
 from .._engine.criteria import INFORMATION_CRITERIA
-from .._engine.sampler import Sampler
-from .._engine.scattered import ScatteredPatterns
-from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import Mixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
@@ -35,12 +31,16 @@ from .._validation import (
     is_integer,
 )
 from ..exceptions import ModelWarning
-from ..metrics import entropy_rule, pattern_entropy
 from .base import ModelSearch
-from .entropy import impute_entropies
+from .entropy import EntropyCriterion
 from .folds import split_weights
 from .ratio_tests import choose_by_tests, ratio_p_values
 from .sweep import Sweep, tabulate
+
+_CLOSE_CALL = (
+    "The choice by entropy is a close call, within Monte Carlo error: another random_state may "
+    "change it. Compare the other criteria in best_by_criterion_."
+)
 
 
 class EntropyClassSelector(TransformerMixin, ModelSearch):
@@ -159,7 +159,6 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         if by_tests:
             check_drawable(prepared.patterns)
         further = {}
-        self._doubts: list[str] = []
         with progress_bar(self.verbose, "Choosing classes", "job") as progress:
             sweep = Sweep(sizes, seed, self.n_jobs, progress)
             if self.cv is not None:
@@ -168,7 +167,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
                 further = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
             fits = [model._as_mixture(prepared) for model in models]
-            entropies, obstacle = self._entropies(fits, template, prepared, sweep)
+            entropies, obstacle, is_doubtful = self._entropy_criterion(template).apply(
+                fits, prepared, sweep
+            )
             if by_tests:
                 further["blrt_p_value"] = ratio_p_values(fits, prepared.patterns, sweep)
         if isinstance(template, Partitioning):
@@ -176,6 +177,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             further["maf"] = np.array([model.maf_ for model in models])
         self.cv_results_ = tabulate(fits, entropies, seconds) | further
         self.estimators_ = [with_final_step(fitted, model) for model in models]
+        self._doubts = [_CLOSE_CALL] * is_doubtful
         self._choose(obstacle)
         self.best_params_ = {
             parameter_path(fitted, template._size_parameter): self.best_n_components_
@@ -227,54 +229,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         validate_data(self, X._meta, skip_check_array=True)
         return sample_weight
 
-    def _entropies(
-        self, fits: list[Any], template: Any, prepared: Prepared, sweep: Sweep
-    ) -> tuple[dict[str, np.ndarray], str | None]:
-        """The entropy columns, and the reason if the entropy rule cannot be applied."""
-        patterns, sizes = prepared.patterns, sweep.sizes
-        if patterns.measures.size or patterns.design.size:
-            names = ("entropy", "entropy_error", "entropy_change", "entropy_threshold")
-            kind = "continuous items" if patterns.measures.size else "covariates"
-            return {name: np.full(len(sizes), np.nan) for name in names}, f"the model has {kind}"
-        rule = partial(
-            entropy_rule,
-            threshold_divisor=self.threshold_divisor,
-            noise_floor=self.noise_floor,
-            n_samples=patterns.total,
-            parameters_per_class=patterns.cells.n_free + 1,
-        )
-        obstacle = None
-        if sizes[-1] - sizes[0] >= len(sizes):
-            obstacle = f"the candidates {sizes} are not consecutive"
-        is_scattered = isinstance(patterns, ScatteredPatterns)
-        if is_scattered or prepared.fractional_weight is not None:
-            cause = f"a fractional weight ({prepared.fractional_weight})"
-            obstacle = f"{'a Dask table' if is_scattered else cause} cannot be imputed"
-            means = np.array([pattern_entropy(fit) for fit in fits])
-            errors = np.full(len(sizes), np.nan)
-        else:
-            decides = self.criterion == "entropy" and self.cv is None and not obstacle
-            means, errors, is_doubtful = impute_entropies(
-                Sampler(patterns, getattr(template, "prior", MultipleImputationLCA().prior)),
-                [fit._theta for fit in fits],
-                (lambda entropies: rule(entropies).n_components) if decides else None,
-                sweep.seed,
-                sweep.count_workers(prepared),
-                sweep.progress,
-            )
-            if is_doubtful:
-                self._doubts.append(
-                    "The choice by entropy is a close call, within Monte Carlo error: another "
-                    "random_state may change it. Compare the other criteria in best_by_criterion_."
-                )
-        choice = rule(means)
-        columns = {
-            "entropy": means,
-            "entropy_error": errors,
-            "entropy_change": np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan),
-            "entropy_threshold": np.full(len(sizes), np.nan if obstacle else choice.thresholds),
-        }
-        return columns, obstacle
+    def _entropy_criterion(self, template: Any) -> EntropyCriterion:
+        prior = getattr(template, "prior", MultipleImputationLCA().prior)
+        decides = self.criterion == "entropy" and self.cv is None
+        return EntropyCriterion(self.threshold_divisor, self.noise_floor, prior, decides)
 
     def _choose(self, obstacle: str | None) -> None:
         results = self.cv_results_

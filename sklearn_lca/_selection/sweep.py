@@ -36,8 +36,8 @@ class Sweep:
     def fit(self, template: Any, prepared: Prepared) -> tuple[list[Any], list[float]]:
         """Fit copies of an estimator that has read the table; also return their times."""
         n_workers = self.count_workers(prepared)
-        # Candidates that run side by side take one core each.
-        n_threads = 1 if n_workers > 1 else self.n_jobs or template.n_jobs
+        # A second thread lets the longest candidate use a core that the others have left.
+        n_threads = 2 if n_workers > 1 else self.n_jobs or template.n_jobs
         settings = {"random_state": self.seed, "n_jobs": n_threads, "verbose": 0}
         jobs = [
             (

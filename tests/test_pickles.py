@@ -1,0 +1,75 @@
+"""What a release stored must open in every later one.
+
+To add the fixtures of a new release, run ``python -m tests.test_pickles`` with the oldest supported
+NumPy, whose arrays all later ones can read. Never rewrite those of an earlier release.
+"""
+
+import io
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+import sklearn_lca
+from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_mixed, outputs
+
+FOLDER = Path(__file__).parent / "pickles"
+PICKLES = sorted(FOLDER.glob("*/*.pickle"))
+
+
+def fit_all():
+    table = make_mixed(200)[0][["v", "w", "x", "y", "score", "z", "age"]]
+    items = table[list("vwxyz")].set_axis(list("abcde"), axis=1)
+    full = sklearn_lca.LatentClassAnalysis(continuous=["score"], covariates=["age"], random_state=0)
+    with warnings.catch_warnings(action="ignore"):
+        fits = {estimator_name(e): (clone(e).fit(items), items) for e in QUICK_ESTIMATORS}
+        return fits | {"regression": (full.fit(table), table)}
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_opens_whole(path):
+    model, stored = (
+        pickle.loads(path.read_bytes()),
+        json.loads(path.with_suffix(".json").read_text()),
+    )
+    np.testing.assert_allclose(outputs(model, stored["rows"]), stored["outputs"], atol=1e-10)
+    assert set(stored["attributes"]) <= set(dir(model))
+    assert clone(model).get_params().keys() >= set(stored["parameters"])
+    if hasattr(model, "summary"):
+        assert model.summary().tables
+    if hasattr(model, "impute"):
+        assert None not in np.ravel(model.impute(stored["rows"]))
+
+
+def test_every_estimator_has_a_fixture():
+    assert {name for name in sklearn_lca.__all__ if name[0].isupper()} <= {p.stem for p in PICKLES}
+
+
+def test_pickles_hold_only_arrays_built_ins_and_estimators():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or name in sklearn_lca.__all__, (module, name)
+            return super().find_class(module, name)
+
+    for model, _ in fit_all().values():
+        Recorder(io.BytesIO(pickle.dumps(model))).load()
+
+
+if __name__ == "__main__":
+    folder = FOLDER / sklearn_lca.__version__
+    folder.mkdir(parents=True)
+    for name, (model, table) in fit_all().items():
+        rows = table[:20].astype(object).where(table.notna(), None).to_numpy().tolist()
+        stored = {
+            "rows": rows,
+            "outputs": outputs(model, table[:20]).tolist(),
+            "attributes": [name for name in vars(model) if name[0] != "_"],
+            "parameters": list(model.get_params()),
+        }
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
+        (folder / f"{name}.json").write_text(json.dumps(stored) + "\n")
