@@ -1,5 +1,7 @@
 """Coverage of pooled intervals, and accuracy of the imputer: python -m benchmarks.imputation"""
 
+import warnings
+
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -47,7 +49,8 @@ def run(seed):
     ]
     complete = X[~np.isnan(X).any(axis=1)]
     start = {"weights_init": TRUTH.weights_, "probabilities_init": TRUTH.probabilities_}
-    naive = LatentClassAnalysis(3, refine=False, categories=[[0, 1]] * 8, **start).fit(complete)
+    with warnings.catch_warnings(action="ignore"):  # the first item is often constant there
+        naive = LatentClassAnalysis(3, refine=False, categories=[[0, 1]] * 8, **start).fit(complete)
     return [*pooled, np.append(flatten(naive), log_odds_ratio(two_way(complete) + 0.5)[0])]
 
 
@@ -85,4 +88,5 @@ def accuracy():
 
 if __name__ == "__main__":
     coverage()
-    accuracy()
+    with warnings.catch_warnings(action="ignore"):  # of IterativeImputer
+        accuracy()

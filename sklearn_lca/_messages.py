@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
 _LIBRARY_PACKAGES = {"sklearn_lca", "sklearn", "joblib", "contextlib"}
 
 
@@ -30,7 +32,23 @@ def quoted(values: Iterable[Any]) -> str:
     return listing(map(repr, values))
 
 
+def figure(number: float) -> str:
+    """Write a count, which weights can make fractional."""
+    is_whole = number == round(number) or abs(number) >= 1e5
+    return f"{number:,.0f}" if is_whole else f"{number:,.6g}"
+
+
 def counted(number: float, singular: str, plural: str | None = None) -> str:
     """Write a number with its noun: ``1 row``, ``1,200 rows``."""
-    figure = f"{number:,.0f}" if number == round(number) else f"{number:,.6g}"
-    return f"{figure} {singular if number == 1 else plural or singular + 's'}"
+    return f"{figure(number)} {singular if number == 1 else plural or singular + 's'}"
+
+
+def show_fields(result: Any) -> str:
+    """A named tuple with a line for each field, rounded for reading."""
+    width, lines = max(map(len, result._fields)) + 2, []
+    for name, value in result._asdict().items():
+        text = f"{value:.6g}" if isinstance(value, float) else str(value)
+        if isinstance(value, np.ndarray):
+            text = np.array2string(value, precision=3, suppress_small=True, prefix=" " * width)
+        lines.append(name.ljust(width) + text)
+    return "\n".join(lines)

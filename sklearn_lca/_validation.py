@@ -71,6 +71,10 @@ def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
     """Return frequency weights as floats, or None where every row counts once."""
     if sample_weight is None:
         return None
+    if isinstance(sample_weight, str):
+        raise ValueError(
+            f"sample_weight must be the column itself, not its name; got {sample_weight!r}."
+        )
     if hasattr(sample_weight, "__dask_graph__"):
         raise ValueError("sample_weight is a Dask collection, but X is in memory.")
     try:

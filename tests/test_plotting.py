@@ -78,6 +78,11 @@ def test_heat_map():
     assert "&lt;b&gt;$5 &amp;" in table._repr_html_()
 
 
+def test_long_labels_keep_what_tells_them_apart():
+    names = [f"In the past 12 months, have you had {x} on most days of the week?" for x in "abcde"]
+    assert "…c…" in texts(ProfileDisplay.from_estimator(MODEL, feature_names=names))
+
+
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="'plot' extra"):

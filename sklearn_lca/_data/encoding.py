@@ -10,7 +10,7 @@ from .._messages import listing, quoted
 from .._validation import is_auto
 from ..exceptions import DataWarning
 from .inspection import CONTINUOUS_REMEDY, ColumnFacts, inspect_columns
-from .labels import MissingCodes, label_array, sort_labels, to_label
+from .labels import MissingCodes, label_array, sort_labels, spelt_number, to_label
 from .table import Column, Table
 
 MAX_CATEGORIES = 10_000
@@ -47,7 +47,8 @@ def learn_codes(
         codes.append(column_codes)
         learnt.append(label_array(levels))
         n_answers = max(totals[list(labels)].sum(), int(np.count_nonzero(column_codes >= 0)))
-        facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None))
+        rare = [label for index, label in labels.items() if totals[index] in (1, 2)]
+        facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None, rare))
     warnings = [*_report_unknown(unknown, handle_unknown), *inspect_columns(facts)]
     return Encoded(_stack(codes, table), learnt, list(warnings))
 
@@ -174,6 +175,8 @@ def _report_unknown(unknown: dict[Any, list[Any]], handle_unknown: str) -> Itera
     if not found or handle_unknown == "ignore":
         return
     message = f"Found unknown categories: {listing(found, '; ')}."
+    if any(spelt_number(value) != value for values in unknown.values() for value in values):
+        message += " Numbers written as text do not match numbers; read the table as for fit."
     if handle_unknown == "error":
         raise ValueError(f"{message} Set handle_unknown='warn' to treat them as missing.")
     yield DataWarning(

@@ -59,6 +59,8 @@ def read_predictors(
 
 
 def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:
+    if isinstance(given, str):
+        raise ValueError(f"The {kind}s must be the columns themselves, not names; got {given!r}.")
     if hasattr(given, "__dask_graph__"):
         raise ValueError(f"The {kind}s must be in memory, not in a Dask collection.")
     if isinstance(nw.from_native(given, allow_series=True, pass_through=True), nw.Series):

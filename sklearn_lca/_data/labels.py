@@ -90,10 +90,16 @@ def sort_labels(labels: Iterable[Any]) -> list[Any]:
     ordered = []
     for _, group in sorted(groups.items()):
         try:
-            ordered += sorted(group)
+            ordered += sorted(group, key=_text_order if isinstance(group[0], str) else None)
         except TypeError:
             ordered += sorted(group, key=repr)
     return ordered
+
+
+def _text_order(text: str) -> tuple[bool, Any, str]:
+    """Numbers that are written as text come first, in the order of their values."""
+    number = spelt_number(text)
+    return isinstance(number, str), number, text
 
 
 def label_array(labels: list[Any]) -> np.ndarray:

@@ -116,15 +116,15 @@ def learn_covariates(
                 continue
             if not np.isnan(numbers if weights is None else numbers[weights > 0]).all():
                 raise ValueError(
-                    f"Covariate {name!r} mixes numbers with {quoted(text)}. Pass a code for "
-                    "missing in missing_values, or list the levels in categories."
+                    f"Column {name!r} mixes numbers with {quoted(text)}. Pass a code for missing "
+                    "in missing_values, or give the column a categorical type."
                 )
         _, (found,), more = learn_codes(
             column, weights, [declared[position]], missing_values, "error"
         )
         if len(found) > MAX_COVARIATE_LEVELS:
             raise ValueError(
-                f"Covariate {name!r} has {len(found):,} levels, and at most "
+                f"Column {name!r} has {len(found):,} levels, and at most "
                 f"{MAX_COVARIATE_LEVELS} are dummy-coded. Merge levels, or drop it if it is an ID."
             )
         levels.append(found)
@@ -162,8 +162,9 @@ def read_design(
             is_gap = codes[:, 0] < 0
         if (gaps := np.flatnonzero(is_gap & needed)).size:
             raise ValueError(
-                f"Covariate {name!r} is missing (NaN) in {counted(len(gaps), 'row')}, first in row "
-                f"{gaps[0]}. Covariates must be complete: drop those rows, or impute them."
+                f"Covariate {name!r} is missing (NaN, or in missing_values) in "
+                f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Covariates must be "
+                "complete: drop those rows, or impute them."
             )
         parts.append(part)
     return np.hstack(parts)

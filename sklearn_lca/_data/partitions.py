@@ -47,7 +47,8 @@ def learn_scattered(
     merged = delayed(_merge, pure=False)([tally(*part) for part in parts], names).compute()
     categories, facts = [], []
     for name, dtype, counts, levels in zip(names, X.dtypes, merged, declared, strict=True):
-        facts.append(ColumnFacts(name, list(counts), counts.total(), levels is not None))
+        rare = [label for label, count in counts.items() if count <= 2]
+        facts.append(ColumnFacts(name, list(counts), counts.total(), levels is not None, rare))
         if levels is not None:
             check_declared(levels, missing, name)
         elif getattr(dtype, "ordered", False):

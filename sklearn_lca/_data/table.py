@@ -8,6 +8,8 @@ import narwhals as nw
 import numpy as np
 from scipy import sparse
 
+from .._messages import quoted
+
 # Whole numbers within this span are their own index, which saves a sort.
 _DIRECT_SPAN = 4096
 # Below this many rows a Python loop is quicker than a handful of NumPy calls.
@@ -44,6 +46,9 @@ class Table:
         self.names: list[Any] = list(range(self.shape[1]))
         if self.is_pandas:
             self.names = self.native.columns.tolist()
+            if self.native.columns.has_duplicates:
+                repeated = self.native.columns[self.native.columns.duplicated()].tolist()
+                raise ValueError(f"Column names must be unique, but X repeats {quoted(repeated)}.")
         elif not isinstance(self.native, np.ndarray) and not sparse.issparse(self.native):
             self.frame = nw.from_native(self.native, eager_only=True)
             self.names = self.frame.columns
@@ -204,7 +209,7 @@ def _factorise_array(cells: np.ndarray) -> Column:
     if kind in "OT" or (kind in "biuUS" and len(cells) <= _FEW_ROWS):
         return _factorise_objects(cells.tolist())
     if len(cells) <= _FEW_ROWS:
-        return Column(cells, np.arange(len(cells)))
+        return _factorise_objects(list(cells))
     cells = np.ascontiguousarray(cells)
     if kind == "b":
         return Column([False, True], cells.astype(np.intp))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._messages import show_fields
+
 
 class Classification(NamedTuple):
     weights: np.ndarray
@@ -12,6 +14,9 @@ class Classification(NamedTuple):
     occ: np.ndarray
     error_matrix: np.ndarray
     error_rate: float
+
+    def __repr__(self) -> str:
+        return show_fields(self)
 
 
 def tally_classes(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

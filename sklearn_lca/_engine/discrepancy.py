@@ -37,6 +37,14 @@ def discrepancy(log_probabilities: np.ndarray, counts: np.ndarray) -> Discrepanc
     return Discrepancy(max(float(chi2), 0.0), max(float(2 * counts @ log_ratios), 0.0))
 
 
+def live_cells(patterns: Patterns, theta: np.ndarray | None = None) -> Cells:
+    """The layout without categories that are neither seen nor expected, which test nothing."""
+    cells, is_live = patterns.cells, patterns.cell_counts > 0
+    if theta is not None:
+        is_live |= theta[:, 1:].max(axis=0) > 1e-9
+    return Cells(np.bincount(cells.item[is_live], minlength=cells.n_items))
+
+
 def degrees_of_freedom(n_classes: int, cells: Cells) -> int:
     return count_table_cells(cells) - 1 - cells.count_parameters(n_classes)
 

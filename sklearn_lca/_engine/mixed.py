@@ -14,7 +14,7 @@ from .model import Model, Pass, floored_log
 from .patterns import Patterns
 from .threads import Threads
 
-_SMALLEST_VARIANCE = 1e-6
+_SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
 _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
 
 

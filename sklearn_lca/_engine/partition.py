@@ -50,7 +50,7 @@ class Partitioner:
         centred = np.nan_to_num(patterns.measures - self._origin)
         # What a solution that matched nothing would cost.
         self._worst = gamma * patterns.cell_counts.sum() + (patterns.counts @ centred**2).sum()
-        self.negligible = 1e-12 * self._worst
+        self.negligible = 1e-14 * self._worst
 
     def on(self, patterns: Patterns) -> "Partitioner":
         return Partitioner(patterns, self.threads, self.gamma)

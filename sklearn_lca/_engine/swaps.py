@@ -39,7 +39,9 @@ def descend(table: Partitioner, centres: np.ndarray, max_iter: int) -> Solutions
     for n_iter in range(1, max_iter + 2):
         following, costs = table.step(centres)
         has_stalled = costs >= result.costs[active] - table.negligible
-        is_done = has_stalled | (following == centres).all(axis=(1, 2))
+        # Modes can go round in ties. Means cannot, and an outlier would drown their small gains.
+        has_stalled &= not table.patterns.measures.size
+        is_done = has_stalled | np.isclose(following, centres, 1e-12, 0).all(axis=(1, 2))
         result.centres[active], result.costs[active] = centres, costs
         result.n_iter[active], result.converged[active] = min(n_iter, max_iter), is_done
         active, centres = active[~is_done], following[~is_done]

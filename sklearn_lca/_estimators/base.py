@@ -1,5 +1,6 @@
 """What every estimator does with a table before and after its own work."""
 
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,9 +20,12 @@ from .._data.numbers import (
 )
 from .._data.roles import Roles, assign_roles, declared_by_column
 from .._data.table import Table
+from .._data.weighting import doubt_count_column, doubt_counts_as_y, doubt_order
+from .._engine.identifiability import count_table_cells
 from .._engine.patterns import Cells, Patterns, Rows, collapse
 from .._messages import warn
 from .._validation import check_execution, check_option, check_weights
+from ..exceptions import DataWarning
 
 _SHARED_PARAMETERS = ("categories", "missing_values", "handle_unknown", "n_jobs", "continuous")
 _TABLE_ATTRIBUTES = (
@@ -33,6 +37,7 @@ _TABLE_ATTRIBUTES = (
     "_roles",
     "_covariate_levels",
     "_gaps",
+    "_n_weighted_rows",
 )
 
 
@@ -45,11 +50,21 @@ class Prepared(NamedTuple):
     warnings: list[Warning]
     fractional_weight: float | None  # an example, if the weights are not all counts
 
+    def warn(self, y: Any, sample_weight: Any) -> None:
+        """Issue the warnings about the table, and about the other arguments of ``fit``."""
+        warnings, patterns = [*self.warnings], self.patterns
+        is_plain = not patterns.measures.size + patterns.design.size
+        if sample_weight is None and is_plain and len(patterns) == len(self.pattern_of_row):
+            warnings += doubt_counts_as_y(y, len(patterns), count_table_cells(patterns.cells))
+        for warning in warnings:
+            warn(warning)
+
 
 class TableEstimator(BaseEstimator):
     """An estimator that takes the user's table as it is."""
 
     _column_names: list[Any]
+    _support: np.ndarray | None = None  # which columns of a wider table a search kept for it
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -84,6 +99,8 @@ class TableEstimator(BaseEstimator):
             if self._column_names == list(range(self.n_features_in_)):
                 return [f"x{position}" for position in self._column_names]
             feature_names = self._column_names
+        elif self._support is not None and np.shape(feature_names) == self._support.shape:
+            feature_names = list(compress(feature_names, self._support))
         if isinstance(feature_names, str) or len(feature_names) != self.n_features_in_:
             raise ValueError(
                 f"feature_names must name each of the {self.n_features_in_} columns; "
@@ -104,6 +121,7 @@ class CategoricalEstimator(TableEstimator):
     _size_parameter = "n_components"
     _roles: Roles
     _gaps: dict[str, float]
+    _n_weighted_rows = 0  # those of the training table, if it had weights other than one
     categories_: list[np.ndarray]
     n_samples_: float
     _covariate_levels: list[np.ndarray | None]
@@ -126,8 +144,7 @@ class CategoricalEstimator(TableEstimator):
             The fitted estimator.
         """
         prepared = self._prepare(X, sample_weight)
-        for warning in prepared.warnings:
-            warn(warning)
+        prepared.warn(y, sample_weight)
         self._fit_prepared(prepared)
         for warning in self._model_warnings():
             warn(warning)
@@ -154,6 +171,10 @@ class CategoricalEstimator(TableEstimator):
         if not len(patterns):
             raise ValueError("Every answer in X is missing, so there is nothing to fit.")
         self.n_samples_ = patterns.total
+        self._n_weighted_rows = 0 if weights is None or (weights == 1).all() else len(weights)
+        warnings += doubt_order(X, sample_weight, "sample_weight")
+        if weights is None and len(patterns) == len(rows):
+            warnings += doubt_count_column([table.names[p] for p in self._roles["items"]])
         is_empty = pattern_of_row < 0
         self._gaps = tally_gaps(patterns, is_empty, weights)
         fractions = [] if weights is None else weights[weights != weights.round()][:1].tolist()
@@ -229,9 +250,16 @@ class CategoricalEstimator(TableEstimator):
         rows = self._add_numbers(codes, table, weights, all_rows)
         return rows, rows.has_answer() * (1.0 if weights is None else weights)
 
-    def _collapse(self, X: Any, sample_weight: Any) -> Patterns:
+    def _collapse(self, X: Any, sample_weight: Any, expect_weights: bool = True) -> Patterns:
         rows, counts = self._encode(X, sample_weight)
         require_answers(counts)
+        if sample_weight is None and len(rows) == self._n_weighted_rows and expect_weights:
+            warn(
+                DataWarning(
+                    f"The model was fitted to {len(rows):,} rows with sample_weight, and none was "
+                    "given here, so each row counts once. Pass the same weights."
+                )
+            )
         return collapse(rows, counts, self._cells)[0]
 
     def _decode(self, codes: np.ndarray, measures: np.ndarray) -> np.ndarray:

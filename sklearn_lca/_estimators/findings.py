@@ -60,9 +60,9 @@ def _doubt_classes(is_empty: np.ndarray, profiles: np.ndarray) -> Iterator[str]:
 def _doubt_variances(model: MixedModel, theta: np.ndarray, names: list[str]) -> Iterator[str]:
     if floored := [f"{names[j]!r} in class {k}" for k, j in np.argwhere(model.is_floored(theta))]:
         yield (
-            f"Some variances are at their floor, on rows of nearly one value: {listing(floored)}. "
-            "The likelihood and the criteria then depend on that floor. Use fewer classes, or "
-            "treat the column as categorical."
+            f"Some variances are at their floor: {listing(floored)}. The likelihood and the "
+            "criteria then depend on that floor. Check the column for outliers; if many rows share "
+            "one value, use fewer classes or treat it as categorical."
         )
     elif model.is_spurious(theta):
         yield "A class is a narrow spike on a few rows, and may be chance. Use fewer classes."

@@ -97,5 +97,6 @@ class KPrototypes(Partitioning):
     def _choose_gamma(self, patterns: Patterns) -> float:
         if self.gamma is not None:
             return float(self.gamma)
-        deviations = np.sqrt(patterns.measure_moments[1])
-        return float(deviations.mean() / 2) if deviations.any() else 1.0
+        varies = np.fmax.reduce(patterns.measures) > np.fmin.reduce(patterns.measures)
+        deviations = np.sqrt(patterns.measure_moments[1][varies])
+        return float(deviations.mean() / 2) if varies.any() else 1.0

@@ -56,11 +56,11 @@ class Mixture(
         """Everything in a class's joint log-probability but the categorical items."""
         return floored_log(self.weights_)
 
-    def _patterns(self, X: Any, sample_weight: Any) -> Patterns:
+    def _patterns(self, X: Any, sample_weight: Any, expect_weights: bool = True) -> Patterns:
         """Like ``_collapse``, for what can be summed over the partitions of a Dask table too."""
         if is_dask_frame(X):
             return encode_scattered(self, X, sample_weight)
-        return self._collapse(X, sample_weight)
+        return self._collapse(X, sample_weight, expect_weights)
 
     def _tally(self, patterns: Patterns) -> tuple[Any, ...]:
         (shares, log_likelihoods), counts = self._posteriors(patterns), patterns.counts
@@ -127,7 +127,7 @@ class Mixture(
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood of the rows that have an answer; higher is better."""
-        patterns = self._patterns(X, sample_weight)
+        patterns = self._patterns(X, sample_weight, expect_weights=False)
         return self._assess(patterns)[0]["log_likelihood"] / patterns.total
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:

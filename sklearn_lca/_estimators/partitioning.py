@@ -162,6 +162,7 @@ class Partitioning(
         patterns, n_items = table.patterns, table.cells.n_items
         best, costs, labels = number_by_size(table, best, self.max_iter)
         self._centres = centres = best.centres[0]
+        centres[:, n_items:][:, np.isnan(patterns.measures).all(axis=0)] = np.nan
         self.cluster_centers_ = self._decode(centres[:, :n_items].astype(int), centres[:, n_items:])
         self.labels_ = labels[prepared.pattern_of_row]
         self.labels_[prepared.pattern_of_row < 0] = first_minimum(self._costs(prepared.uncounted))
@@ -213,7 +214,7 @@ class Partitioning(
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
         """Descend from fewer centres that cost less. The added ones start empty, and so move."""
-        centres = np.resize(smaller._centres, (1, *self._centres.shape))
+        centres = np.resize(np.nan_to_num(smaller._centres), (1, *self._centres.shape))
         with use_threads(self.n_jobs) as threads:
             table = Partitioner(prepared.patterns, threads, self._gamma)
             self._starts["best"] = 0

@@ -12,9 +12,11 @@ from .._engine.kinds import make_model
 from .._engine.patterns import Patterns, collapse
 from .._engine.search import Search
 from .._engine.threads import Threads
+from .._messages import warn
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
 from .._validation import check_execution, draw_seed
+from ..exceptions import ModelWarning
 from .lca import LatentClassAnalysis
 
 MAX_DRAWN_ROWS = 20_000_000
@@ -61,6 +63,22 @@ def refit(
     search = Search(model.max_iter, max(model.tol, _REFIT_TOL), False, rng)
     twin._name_parameters(engine, search.run(engine, starts))
     return twin
+
+
+def doubt_given_model(model: LatentClassAnalysis, patterns: Patterns) -> None:
+    """Warn if given parameters are plainly not the estimates for this table."""
+    if hasattr(model, "log_likelihood_"):
+        return
+    best = refit(model, patterns, 0, np.random.default_rng(0)).log_likelihood_
+    gain = best - patterns.counts @ model._posteriors(patterns)[1]
+    if gain > 1:
+        warn(
+            ModelWarning(
+                "Standard errors, degrees of freedom and p-values assume that the parameters were "
+                f"estimated from this table, but fitting it gains {gain:,.1f} in log-likelihood. "
+                "They do not hold for these given parameters."
+            )
+        )
 
 
 @dataclass

@@ -81,6 +81,9 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
             estimator, X = model, None if X is None else estimator._model_input(X)
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
+        elif not hasattr(estimator, "fit"):
+            kind = type(estimator).__name__
+            raise ValueError(f"The first argument must be a fitted estimator; got a {kind}.")
         else:
             check_is_fitted(estimator)
             return estimator, X

@@ -19,8 +19,8 @@ _TRIAL_COLUMNS = {
     "n_components": ("classes", ""),
     **_STATISTICS,
     "dof": ("df", ".6g"),
-    "chi2_p_value": ("p of X²", ".3f"),
-    "g2_p_value": ("p of G²", ".3f"),
+    "chi2_p_value": ("p of X²", "p"),
+    "g2_p_value": ("p of G²", "p"),
     "feasible": ("passes", ""),
 }
 _MAX_OPTIMA = 10

@@ -29,7 +29,7 @@ FIT_COLUMNS = {
 _CLASS_COLUMNS = {
     "class": ("class", ""),
     "weight": ("weight", ".3f"),
-    "n_assigned": ("assigned", ",.10g"),
+    "n_assigned": ("assigned", "count"),
     "avepp": ("AvePP", ".3f"),
     "occ": ("OCC", "odds"),
 }
@@ -96,6 +96,8 @@ def describe_data(model: Any) -> list[str]:
         ]
     else:
         notes = [f"{size}, with no missing cells."]
+    if model._n_weighted_rows:
+        notes.append(f"These are sums of the weights of {counted(model._n_weighted_rows, 'row')}.")
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
         notes.append(f"Not counted: {counted(gaps['empty_rows'], 'row')} with no answer ({cells}).")

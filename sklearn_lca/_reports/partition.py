@@ -9,10 +9,10 @@ from .mixture import describe_data, warning_sections
 from .parameters import Names
 from .report import Report, Section, as_text
 
-_FIT_COLUMNS = {"cost": ("cost", ",.8g"), "maf": ("MAF", ".4f")}
+_FIT_COLUMNS = {"cost": ("cost", "count"), "maf": ("MAF", ".4f")}
 _CLUSTER_COLUMNS = {
     "cluster": ("cluster", ""),
-    "size": ("rows", ",.10g"),
+    "size": ("rows", "count"),
     "share": ("share", ".3f"),
     "cost": _FIT_COLUMNS["cost"],
 }
@@ -66,5 +66,7 @@ def _describe_fit(model: Any) -> list[str]:
     elif best:
         search = f"The lowest cost was not replicated: reached by 1 of {tried}."
     else:
-        search = f"The lowest cost was not replicated: the search went on to it from {tried}."
+        search = (
+            f"The lowest cost was not replicated: moving centres improved on the best of {tried}."
+        )
     return [f"The cost is {cost}. MAF is the share of observed answers that match.", search]

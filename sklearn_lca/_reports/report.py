@@ -9,6 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._messages import figure
+
 _WIDTH = 96
 _STYLE = (
     "<style>.lca-report table{border-collapse:collapse;margin:.4em 0}"
@@ -74,8 +76,8 @@ class Report(str):
         return str(self)
 
     @property
-    def tables(self) -> dict[str, dict[str, np.ndarray]]:
-        return {section.key: section.table for section in self.sections if section.key}
+    def tables(self) -> dict[str, "ResultTable"]:
+        return {section.key: ResultTable(section.table) for section in self.sections if section.key}
 
     def as_sections(self) -> list[Section]:
         """This report as the end of another."""
@@ -90,7 +92,7 @@ class ResultTable(dict[str, np.ndarray]):
     """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
 
     def _section(self) -> Section:
-        formats = {"n": ",.10g", "p_value": "p"}
+        formats = {"n": "count", "p_value": "p"}
         shown = {name: (name, formats.get(name, ".4f")) for name in self}
         return Section("", table=self, shown=shown)
 
@@ -112,6 +114,8 @@ def _format(value: Any, spec: str) -> str:
     if isinstance(value, float):
         if np.isnan(value):
             return "-"
+        if spec == "count":
+            return figure(value)
         if spec == "odds":
             return ">9999" if value > 9999 else f"{value:.1f}"
         if spec == "p":

@@ -19,7 +19,7 @@ def outcome_report(
 ) -> Report:
     labels = ["outcome", *["category"] * any(row["category"] for row in estimates), "class"]
     shown = {name: (name, "") for name in labels} | interval_columns(level, "#.4g")
-    tests = {"outcome": ("outcome", ""), "n": ("rows", ",.10g")} | _WALD_COLUMNS
+    tests = {"outcome": ("outcome", ""), "n": ("rows", "count")} | _WALD_COLUMNS
     pairs = {"outcome": ("outcome", ""), "class_a": ("class", ""), "class_b": ("against", "")}
     unadjusted = ["These p-values are not adjusted for the number of comparisons."]
     sections = [

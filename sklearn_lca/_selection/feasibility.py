@@ -11,6 +11,8 @@ from .._engine.discrepancy import (
     complete_rows,
     critical_value,
     degrees_of_freedom,
+    is_sparse,
+    live_cells,
     p_value,
 )
 from .._engine.em import Runs, run_em
@@ -36,6 +38,7 @@ class Trial(NamedTuple):
     dof: int
     limits: Discrepancy
     n_tested: float
+    is_sparse: bool
     n_starts: int
     feasible: bool
     constrained: bool  # whether the best one comes from the constrained solver
@@ -72,7 +75,7 @@ class Examiner:
 
     def sizes(self, patterns: Patterns) -> list[int]:
         """The numbers of classes that are identified and leave something to test."""
-        cells, sizes = patterns.cells, [1]
+        cells, sizes = live_cells(patterns), [1]
         most = min(self.max_classes, *class_bounds(cells), len(complete_rows(patterns)))
         for size in range(2, most + 1):
             if degrees_of_freedom(size, cells) <= 0 or explain_unidentified(size, cells):
@@ -104,7 +107,7 @@ class Examiner:
     ) -> Trial:
         effort = 1 if known is None else _HARDER
         rng = np.random.default_rng([self.seed, effort, n_classes, *items])
-        complete, dof = complete_rows(patterns), degrees_of_freedom(n_classes, patterns.cells)
+        complete, dof = complete_rows(patterns), degrees_of_freedom(n_classes, live_cells(patterns))
         limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
         problem = FitProblem(patterns, complete, limits)
         with use_threads(1) as threads:
@@ -144,6 +147,7 @@ class Examiner:
             dof,
             limits,
             complete.total,
+            is_sparse(complete.total, live_cells(patterns)),
             len(starts),
             feasible=bool(len(feasible)),
             constrained=found.objective[0] not in optima.objective,

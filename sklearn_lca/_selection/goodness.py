@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._data.encoding import declared_categories
 from .._data.filling import convert
 from .._data.table import Table
-from .._engine.discrepancy import as_float, is_sparse, p_value
+from .._engine.discrepancy import as_float, p_value
 from .._engine.patterns import Patterns
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
@@ -144,9 +144,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         table = Table(X)
         weights = check_weights(sample_weight, table.shape[0])
         validate_data(self, table.native, skip_check_array=True)
-        prepared = template._prepare(X, weights)
-        for warning in prepared.warnings:
-            warn(warning)
+        prepared = template._prepare(X, sample_weight)
+        prepared.warn(y, sample_weight)
         self._column_names = table.names
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
@@ -238,7 +237,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             model.set_params(categories=[declared[item] for item in trial.items])
         model.set_params(n_components=trial.n_classes)
         prepared = model._prepare(table.take_columns(list(trial.items)), weights)
-        model._column_names = [table.names[item] for item in trial.items]
+        names = self._name_columns()
+        model._column_names, model._support = [names[item] for item in trial.items], self.support_
         model._adopt(trial.optima, prepared.patterns, trial.n_starts)
         self.best_estimator_ = model
         chi2, g2 = np.transpose(trial.statistics)
@@ -301,7 +301,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 f"The model was fitted to all {counted(model.n_samples_, 'row')}, and tested on "
                 f"the {counted(chosen.n_tested, 'row')} without gaps."
             )
-        if is_sparse(chosen.n_tested, model._cells):
+        if chosen.is_sparse:
             yield ModelWarning(
                 "The table is too sparse for the chi-square distribution, so these tests are "
                 "unreliable. Check the model with metrics.goodness_of_fit(n_bootstrap=500), or "
@@ -330,6 +330,5 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         """Report the search and the chosen model; see ``LatentClassAnalysis.summary``."""
         check_is_fitted(self)
         names = self._name_columns(feature_names)
-        kept = [name for name, is_kept in zip(names, self.support_, strict=True) if is_kept]
         history = self.history_ | {"dropped": self._dropped(names)}
-        return search_report(self, history, self.best_estimator_.summary(feature_names=kept))
+        return search_report(self, history, self.best_estimator_.summary(feature_names=names))

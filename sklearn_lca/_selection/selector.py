@@ -11,7 +11,9 @@ from sklearn.utils.validation import validate_data
 
 from .._data.partitions import is_dask_frame
 from .._data.table import Table
+from .._data.weighting import doubt_order
 from .._engine.criteria import INFORMATION_CRITERIA
+from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import Mixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
@@ -151,8 +153,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         fitted, items = fit_leading_steps(estimator, X, y, weights)
         template = final_step(fitted)
         prepared = template._prepare(items, weights)
-        for warning in prepared.warnings:
-            warn(warning)
+        prepared.warn(y, sample_weight)
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
         by_tests = self.criterion == "blrt" and self.cv is None
@@ -178,6 +179,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         self.cv_results_ = tabulate(fits, entropies, seconds) | further
         self.estimators_ = [with_final_step(fitted, model) for model in models]
         self._doubts = [_CLOSE_CALL] * is_doubtful
+        self._doubts += _doubt_scale(prepared)
         self._choose(obstacle)
         self.best_params_ = {
             parameter_path(fitted, template._size_parameter): self.best_n_components_
@@ -195,7 +197,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         if not isinstance(final_step(estimator), Mixture | Partitioning):
             raise ValueError(
                 "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
-                f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}."
+                f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}. The numbers of "
+                "classes go in n_components."
             )
         if self.criterion == "blrt" and isinstance(final_step(estimator), Partitioning):
             raise ValueError(
@@ -216,6 +219,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         if not is_dask_frame(X):
             table = Table(X)
             validate_data(self, table.native, skip_check_array=True)
+            for warning in doubt_order(X, sample_weight, "sample_weight"):
+                warn(warning)
             return check_weights(sample_weight, table.shape[0])
         if (
             self.cv is not None
@@ -309,3 +314,13 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             Text to print, with its tables as data in ``tables``.
         """
         return selection_report(self, self._best_model.summary(feature_names=feature_names))
+
+
+def _doubt_scale(prepared: Prepared) -> list[str]:
+    total, n_rows = prepared.patterns.total, int((prepared.pattern_of_row >= 0).sum())
+    if prepared.fractional_weight is None or n_rows / 2 <= total <= 2 * n_rows:
+        return []
+    return [
+        f"The criteria take the sum of the weights, {total:,.6g}, for the sample size, and there "
+        f"are {n_rows:,} rows. Scale sampling weights to sum to the number of respondents."
+    ]

@@ -14,7 +14,7 @@ from .._estimators.base import require_answers
 from .._estimators.errors import analytic_errors, information_of, require_invertible
 from .._estimators.fitted import require_training_table, unwrap_mixture
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.resampling import bootstrap, check_drawable, refit
+from .._estimators.resampling import bootstrap, check_drawable, doubt_given_model, refit
 from .._messages import counted, warn
 from .._reports.parameters import error_table
 from .._reports.report import ResultTable
@@ -94,6 +94,7 @@ def standard_errors(
     require_answers(weights)
     patterns, pattern_of_row = collapse(rows, weights, model._cells)
     require_training_table(model, patterns)
+    doubt_given_model(model, patterns)
     pattern_of_row, weights = pattern_of_row[weights > 0], weights[weights > 0]
 
     is_sandwich, bounds = method == "sandwich", None
@@ -103,7 +104,7 @@ def standard_errors(
         is_small = model.n_parameters_ <= MAX_PARAMETERS
         flags = analytic_errors(information)[1] if is_small else flag_limits(information)
         draws = bootstrap(_Resampled(model, patterns), n_bootstrap, random_state, n_jobs, verbose)
-        draws = _drop_failures(draws)
+        draws = _drop_failures(draws, model._parameters)
         errors = draws.std(axis=0, ddof=1)
         bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     else:
@@ -131,20 +132,21 @@ def _warn_of_flags(flags: np.ndarray) -> None:
     if found:
         warn(
             ModelWarning(
-                f"{'; '.join(found)}. Such estimates are marked in the column 'flag' and have no "
-                "standard error. The other errors take boundary values as known."
+                f"{'; '.join(found)}. Such estimates have no standard error or interval, "
+                "and standard_errors marks them under 'flag'. The other errors "
+                "take boundary values as known."
             )
         )
 
 
-def _drop_failures(draws: np.ndarray) -> np.ndarray:
-    failed = np.isnan(draws[:, 0, 0])
+def _drop_failures(draws: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    failed = (np.isnan(draws) & ~np.isnan(estimates)).any(axis=(1, 2))
     message = (
-        f"In {failed.sum()} of {len(draws)} replicates the covariates were constant or collinear, "
-        "as happens with a rare level."
+        f"In {failed.sum()} of {len(draws)} replicates a rare level of a covariate, or a rarely "
+        "observed item, was missed and could not be estimated."
     )
     if (~failed).sum() < 2:
-        raise ValueError(f"{message} Merge such levels.")
+        raise ValueError(f"{message} Merge such levels, or drop the item.")
     if failed.any():
         warn(ModelWarning(f"{message} Those replicates were left out."))
     return draws[~failed]

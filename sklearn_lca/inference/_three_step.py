@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._data.external import read_outcomes, read_predictors
+from .._data.weighting import doubt_order
 from .._engine.logit import Whitening
 from .._engine.patterns import collapse
 from .._engine.three_step import Assignment, Estimates, class_logit, class_means
@@ -21,6 +22,7 @@ from .._validation import check_flag, check_number
 from ..exceptions import DataWarning, ModelWarning
 
 _LARGEST_CONDITION = 1e4
+_FEWEST_ROWS = 10
 
 
 def three_step_outcomes(
@@ -30,6 +32,7 @@ def three_step_outcomes(
     sample_weight: Any = None,
     *,
     categorical: bool = False,
+    missing_values: Any = None,
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
@@ -42,12 +45,14 @@ def three_step_outcomes(
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     outcomes : column or table with n_rows rows
-        In the order of ``X``. Numbers give class means; text and categoricals give class shares.
-        Each outcome uses the rows that have it. The model's ``missing_values`` apply.
+        In the order of ``X``. Numbers give class means, also if written as text; other text and
+        categoricals give class shares. Each outcome uses the rows that have it.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that the model was fitted with.
     categorical : bool, default=False
         Whether to read numbers as categories too.
+    missing_values : value or list of values, default=None
+        Further codes that mean a missing outcome. Those of the model do not apply.
     sampling_weights : bool, default=False
         Whether the weights are sampling weights, not frequencies. It changes only the errors.
     level : float, default=0.95
@@ -71,8 +76,8 @@ def three_step_outcomes(
     check_number("level", level, positive=True, below=1)
     model, assignment, weights = _assign(estimator, X, sample_weight, sampling_weights)
     n_classes = len(model.weights_)
-    columns, warnings = read_outcomes(outcomes, weights, model.missing_values, categorical)
-    for warning in warnings:
+    columns, warnings = read_outcomes(outcomes, weights, missing_values, categorical)
+    for warning in [*doubt_order(X, outcomes, "outcomes"), *warnings]:
         warn(warning)
     estimates, overall, pairwise, notes = [], [], [], []
     for name, categories, values in columns:
@@ -80,6 +85,15 @@ def three_step_outcomes(
         is_observed = ~np.isnan(values[:, 0])
         if len(set(assignment.labels[is_observed])) < n_classes:
             raise ValueError(f"Outcome {name!r} is missing for all who are assigned to some class.")
+        fewest = np.bincount(
+            assignment.labels, is_observed * np.maximum(assignment.weights, 1)
+        ).min()
+        if fewest < _FEWEST_ROWS:
+            notes.append(
+                f"Some class has only {counted(fewest, 'row')} with {name}, too few for its errors "
+                "and tests to hold."
+            )
+            warn(ModelWarning(notes[-1]))
         result = class_means(assignment, values)
         figures = _figures(result, level)
         for column, k in np.ndindex(len(categories) or 1, n_classes):
@@ -113,6 +127,7 @@ def three_step_predictors(
     predictors: Any,
     sample_weight: Any = None,
     *,
+    missing_values: Any = None,
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
@@ -120,7 +135,7 @@ def three_step_predictors(
 
     Parameters
     ----------
-    estimator, X, sample_weight, sampling_weights, level : various
+    estimator, X, sample_weight, missing_values, sampling_weights, level : various
         As in :func:`three_step_outcomes`. The model must have no covariates.
     predictors : column or table with n_rows rows
         In the order of ``X``. Text and categoricals are dummy-coded against their first level.
@@ -139,7 +154,7 @@ def three_step_predictors(
             "The model has covariates, so its classes already depend on predictors. Add these to "
             "its covariates, or fit it without any."
         )
-    design, terms, owners, warnings = read_predictors(predictors, weights, model.missing_values)
+    design, terms, owners, warnings = read_predictors(predictors, weights, missing_values)
     design = design[weights > 0]
     is_complete = ~np.isnan(design).any(axis=1)
     if not is_complete.any():
@@ -153,7 +168,7 @@ def three_step_predictors(
             DataWarning(f"{lost} a predictor, and the third step leaves such rows out.")
         )
     warnings += map(ModelWarning, doubt_separation([terms[term] for term in separated]))
-    for warning in warnings:
+    for warning in [*doubt_order(X, predictors, "predictors"), *warnings]:
         warn(warning)
 
     figures = _figures(result, level)
@@ -217,7 +232,7 @@ def _wald(result: Estimates, contrasts: np.ndarray) -> dict[str, Any]:
     contrasts, values = contrasts[:, used], result.values.ravel()[used]
     covariance = contrasts @ result.covariance[np.ix_(used, used)] @ contrasts.T
     gaps, scale = contrasts @ values, np.sqrt(np.abs(covariance.diagonal()))
-    if not len(gaps) or not (scale > 1e-10 * np.abs(contrasts) @ np.abs(values)).all():
+    if not len(gaps) or not (scale > 1e-13 * np.abs(contrasts) @ np.abs(values)).all():
         return {"wald": np.nan, "dof": len(gaps), "p_value": np.nan}
     inverse = np.linalg.pinv(covariance / np.outer(scale, scale), 1e-13, hermitian=True)
     statistic = float(gaps / scale @ inverse @ (gaps / scale))

@@ -1,14 +1,21 @@
 """Local dependence, and the quality of the classification."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._engine.classification import Classification
-from .._engine.discrepancy import pair_residuals
+from .._engine.discrepancy import live_cells, pair_residuals
 from .._engine.patterns import Patterns
 from .._estimators.fitted import require_training_table, unwrap_fit, unwrap_mixture
-from .._estimators.resampling import Refitted, bootstrap, check_drawable, tail_share
+from .._estimators.resampling import (
+    Refitted,
+    bootstrap,
+    check_drawable,
+    doubt_given_model,
+    tail_share,
+)
 from .._reports.report import ResultTable, as_text
 from .._validation import check_integer
 
@@ -55,12 +62,13 @@ def bivariate_residuals(
     """
     check_integer("n_bootstrap", n_bootstrap, minimum=0)
     model, patterns = unwrap_fit(estimator, X, sample_weight)
-    cells = patterns.cells
-    first, second = _pairs(patterns)
-    if not len(first) or cells.size > _MAX_CELLS:
+    cells = live_cells(patterns, model._theta)
+    varying = np.flatnonzero(cells.n_levels > 1)
+    first, second = varying[np.array(np.triu_indices(len(varying), 1))]
+    if not len(first) or patterns.cells.size > _MAX_CELLS:
         raise ValueError(
             f"Bivariate residuals need two categorical items that vary, and at most {_MAX_CELLS:,} "
-            f"categories in all; got {(cells.n_levels > 1).sum()} and {cells.size:,}. Models can "
+            f"categories in all; got {len(varying)} and {patterns.cells.size:,}. Models can "
             "still be compared by BIC or bootstrap_lrt."
         )
     statistics, n_rows = (matrix[first, second] for matrix in _residuals(model, patterns))
@@ -75,25 +83,23 @@ def bivariate_residuals(
     }
     if n_bootstrap:
         require_training_table(model, patterns)
+        doubt_given_model(model, patterns)
         check_drawable(patterns)
-        statistic = Refitted(_pair_statistics, model, patterns)
+        statistic = Refitted(partial(_pair_statistics, first, second), model, patterns)
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         table["p_value"] = tail_share(replicates, statistics)
     order = np.argsort(-table["residual"], kind="stable")
     return ResultTable({name: column[order] for name, column in table.items()})
 
 
-def _pairs(patterns: Patterns) -> np.ndarray:
-    varying = np.flatnonzero(patterns.cells.n_levels > 1)
-    return varying[np.array(np.triu_indices(len(varying), 1))]
-
-
 def _residuals(model: Any, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
     return pair_residuals(patterns, model._theta, model._posteriors(patterns)[0])
 
 
-def _pair_statistics(model: Any, patterns: Patterns) -> np.ndarray:
-    return _residuals(model, patterns)[0][tuple(_pairs(patterns))]
+def _pair_statistics(
+    first: np.ndarray, second: np.ndarray, model: Any, patterns: Patterns
+) -> np.ndarray:
+    return _residuals(model, patterns)[0][first, second]
 
 
 def classification_diagnostics(estimator: Any, X: Any, sample_weight: Any = None) -> Classification:

@@ -11,18 +11,25 @@ from .._engine.discrepancy import (
     degrees_of_freedom,
     discrepancy,
     is_sparse,
+    live_cells,
     p_value,
 )
 from .._engine.entropy import pattern_probabilities
-from .._engine.patterns import Patterns
+from .._engine.patterns import Cells, Patterns
 from .._estimators.fitted import (
     explain_other_table,
     require_categorical,
     unwrap_fit,
     unwrap_mixture,
 )
-from .._estimators.resampling import Refitted, bootstrap, check_drawable, tail_share
-from .._messages import counted, warn
+from .._estimators.resampling import (
+    Refitted,
+    bootstrap,
+    check_drawable,
+    doubt_given_model,
+    tail_share,
+)
+from .._messages import counted, show_fields, warn
 from .._validation import check_integer
 from ..exceptions import DataWarning, ModelWarning
 
@@ -41,6 +48,9 @@ class GoodnessOfFit(NamedTuple):
     n_tested: float
     n_left_out: float
 
+    def __repr__(self) -> str:
+        return show_fields(self)
+
 
 class Identifiability(NamedTuple):
     identified: bool
@@ -49,6 +59,9 @@ class Identifiability(NamedTuple):
     dof: int
     counting_bound: int
     binary_bound: int | None
+
+    def __repr__(self) -> str:
+        return show_fields(self)
 
 
 def goodness_of_fit(
@@ -99,7 +112,9 @@ def goodness_of_fit(
     n_tested = complete_rows(patterns).total
     if not n_tested:
         raise ValueError("X² and G² need complete rows, and X has none. Use bivariate_residuals.")
-    observed, dof = _measure(model, patterns), degrees_of_freedom(len(model.weights_), model._cells)
+    cells = live_cells(patterns, model._theta)
+    observed, dof = _measure(model, patterns), degrees_of_freedom(len(model.weights_), cells)
+    doubt_given_model(model, patterns)
     if other := explain_other_table(model, patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
     if n_tested < patterns.total:
@@ -111,7 +126,7 @@ def goodness_of_fit(
         )
     if dof <= 0:
         warn(ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value."))
-    elif not n_bootstrap and _is_too_sparse(model, n_tested):
+    elif not n_bootstrap and _is_too_sparse(model, cells, n_tested):
         warn(
             ModelWarning(
                 "The table is too sparse for the chi-square distribution, so these p-values are "
@@ -134,13 +149,14 @@ def _measure(model: Any, patterns: Patterns) -> Discrepancy:
     return discrepancy(model._posteriors(complete)[1], complete.counts)
 
 
-def _is_too_sparse(model: Any, n_rows: float) -> bool:
+def _is_too_sparse(model: Any, live: Cells, n_rows: float) -> bool:
     """Under five rows to a pattern, or a fifth of the patterns expected less than once."""
-    if is_sparse(n_rows, model._cells):
+    if is_sparse(n_rows, live):
         return True
     if engine.count_table_cells(model._cells) > _ENUMERATED_PATTERNS:
         return False
-    return bool((n_rows * pattern_probabilities(model._theta[None], model._cells) < 1).mean() > 0.2)
+    expected = n_rows * pattern_probabilities(model._theta[None], model._cells)
+    return bool((expected >= 1).sum() < 0.8 * engine.count_table_cells(live))
 
 
 def identifiability(estimator: Any) -> Identifiability:

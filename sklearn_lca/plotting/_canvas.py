@@ -1,6 +1,7 @@
 """Axes, colours and labels that all the plots share."""
 
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,22 @@ def line_style(number: int) -> dict[str, Any]:
 
 
 def shorten(labels: Iterable[Any], longest: int = _LONGEST_LABEL) -> list[str]:
-    """Cut the middle out of a long label, since survey items often differ only at one end."""
-    texts, head = (" ".join(str(label).split()) for label in labels), longest * 3 // 5
+    """Cut from long labels the words that all begin and end with, and then their middles."""
+    texts, head = [" ".join(str(label).split()) for label in labels], longest * 3 // 5
+    if len(texts) > 1 and max(map(len, texts)) > longest:
+        words = [text.split() for text in texts]
+        first, last = (_count_shared([w[::step] for w in words]) for step in (1, -1))
+        if first + last < min(map(len, words)):
+            texts = [
+                "…" * bool(first) + " ".join(w[first : len(w) - last]) + "…" * bool(last)
+                for w in words
+            ]
     return [t if len(t) <= longest else f"{t[:head]}…{t[head + 1 - longest :]}" for t in texts]
+
+
+def _count_shared(words: list[list[str]]) -> int:
+    places = zip(*words, strict=False)
+    return len(list(takewhile(lambda found: len(set(found)) == 1, places)))
 
 
 def inches(labels: Iterable[str]) -> float:

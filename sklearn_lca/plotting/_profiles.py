@@ -91,7 +91,7 @@ class ProfileDisplay(Display):
             height = max(height, 3.6 + 0.7 * inches(labels))
         elif len(items):
             labels = shorten(items[cell[0]] for cell in cells)
-            keys = [tuple(shorten(categories[cell], 24)) for cell in cells]
+            keys = [tuple(shorten(categories[cell])) for cell in cells]
             key_width = inches(keys[0] if len(set(keys)) == 1 else map(_join, keys))
             widths.append(1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width)
             height = max(height, 1.6 + 0.27 * len(cells))
@@ -169,6 +169,11 @@ def _draw_bars(
         starts = origins + shares.cumsum(axis=0) - shares
         fill = {"color": colours.repeat(len(classes), axis=0), "edgecolor": "white", "lw": 0.4}
         ax.barh(row, shares.ravel(), 0.8, starts.ravel(), **fill)
+        if len(set(keys)) > 1 and not bounds:  # no legend could say what each colour means
+            for cell, k in np.argwhere(shares > 0.08 + 0.07 * np.char.str_len(keys[row])[:, None]):
+                ink = {"color": "w" if colours[cell, :3].mean() < 0.55 else "k", "fontsize": 7}
+                middle = starts[cell, k] + shares[cell, k] / 2
+                ax.text(middle, row, keys[row][cell], ha="center", va="center", **ink, **LITERAL)
         if bounds:  # about the end of each segment but the last, which ends at one
             heights = row + np.linspace(-0.3, 0.3, len(shares) + 1)[1:-1].repeat(len(classes))
             ends = (np.minimum(starts + bound, origins + 1)[:-1].ravel() for bound in bounds)

@@ -12,6 +12,7 @@ from .._selection.ratio_tests import LEVEL
 from .._selection.selector import EntropyClassSelector
 from ._canvas import Display, add_legend, line_style
 
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
 _INSIDE = {"loc": "best", "bbox_to_anchor": None}
 
 
@@ -69,9 +70,9 @@ class SelectionDisplay(_SweepDisplay):
         """Draw in ``ax``, or in a new figure."""
         further = {"entropy": self._entropy, "cv": self._held_out, "blrt": self._tests}
         draws = [self._criteria, *(draw for name, draw in further.items() if name in self.choices)]
-        for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.2), draws, strict=True):
+        for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.8), draws, strict=True):
             lines, labels = zip(*draw(panel), strict=True)
-            add_legend(panel, list(lines), list(labels), ncols=1 + len(lines) // 4, **_INSIDE)
+            add_legend(panel, list(lines), list(labels), ncols=2, **_BELOW)
         return self
 
     def _criteria(self, ax: Any) -> list[tuple[Any, str]]:
@@ -80,7 +81,8 @@ class SelectionDisplay(_SweepDisplay):
         entries = [self._curve(ax, name, name, k) for k, name in enumerate(INFORMATION_CRITERIA)]
         values = np.array([self.results[name] for name in INFORMATION_CRITERIA])
         if values.shape[1] > 3:  # one class is often so bad that it would flatten the rest
-            low, top = values.min(), max(values[:, 1:].max(), values.min(axis=1).max())
+            others = values[[name != "icl" for name in INFORMATION_CRITERIA]]  # and so can ICL
+            low, top = values.min(), max(others[:, 1:].max(), values.min(axis=1).max())
             if values.max() - low > 2 * (top - low):
                 ax.set_ylim(low - 0.06 * (top - low), top + 0.5 * (top - low))
         return entries
@@ -89,12 +91,14 @@ class SelectionDisplay(_SweepDisplay):
         sizes, thresholds = self.results["n_components"], self.results["entropy_threshold"]
         change = self._curve(ax, "entropy_change", "entropy")
         (limit,) = ax.plot(sizes, thresholds, color="k", linestyle="--", linewidth=1)
-        ax.set_yscale(
-            "symlog", linthresh=10 ** np.ceil(np.log10(np.fmax.reduce([*thresholds, 1e-6])))
-        )
+        linear = 10 ** np.ceil(np.log10(np.fmax.reduce([*thresholds, 1e-6])))
+        ax.set_yscale("symlog", linthresh=linear)
         ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%".replace("-", "−"))
         ax.autoscale(axis="y")
-        ax.set_ylabel("fall in pattern entropy from one more class")
+        low, high = ax.get_ylim()
+        marks = np.outer([1, 10, 100, 1000], [0.5, 1, 2]).ravel() * linear
+        ax.set_yticks([mark for mark in (*-marks, 0, *marks) if low <= mark <= high] or [0])
+        ax.set_ylabel("fall in entropy from one more class (log scale)")
         return [change, (limit, "threshold")]
 
     def _held_out(self, ax: Any) -> list[tuple[Any, str]]:

@@ -106,9 +106,11 @@ def test_given_modes():
         KModes(3, init=modes).fit(votes)
 
 
-def test_rows_of_weight_zero_get_their_nearest_cluster():
-    model = KModes(3, random_state=0).fit(X, sample_weight=np.arange(len(X)) % 2)
-    np.testing.assert_array_equal(model.labels_, model.predict(X))
+@pytest.mark.parametrize("n_rows", [30, 400])
+def test_rows_of_weight_zero_get_their_nearest_cluster(n_rows):
+    model = KModes(3, handle_unknown="ignore", random_state=0)
+    model.fit(X[:n_rows], sample_weight=np.arange(n_rows) % 3)
+    np.testing.assert_array_equal(model.labels_, model.predict(X[:n_rows]))
 
 
 def test_warnings_name_their_cause():

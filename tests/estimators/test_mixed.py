@@ -186,3 +186,22 @@ def test_selector_over_prototypes():
     estimator = KPrototypes(continuous=[0, 1])
     selector = EntropyClassSelector(estimator, 5, criterion="bic", random_state=0)
     assert selector.fit(np.c_[X, classes == 1]).best_n_components_ == 3
+
+
+def test_prototypes_despite_an_outlier_and_idle_columns():
+    X = np.append(np.random.default_rng(0).normal(size=600), 9_999_999)[:, None]
+    model = KPrototypes(6, continuous=[0], random_state=0).fit(X)
+    means = np.bincount(model.labels_, X[:, 0]) / np.bincount(model.labels_)
+    np.testing.assert_allclose(model.cluster_centers_[:, 0], means, atol=1e-8)
+    table = TABLE[[*ITEMS, "score"]].assign(one=36.6, none=np.nan)
+    with pytest.warns(DataWarning, match="constant or wholly missing"):
+        model = KPrototypes(2, continuous=["score", "one", "none"], random_state=0).fit(table)
+    assert model.gamma_ == pytest.approx(table["score"].std(ddof=0) / 2)
+    assert np.isnan(model.cluster_centers_[:, -1].astype(float)).all()
+
+
+def test_narrow_classes_far_apart_keep_their_variances():
+    values = np.random.default_rng(0).normal(100 * (CLASSES > 0), 0.01)
+    model = fit(values[:, None], continuous=[0])
+    expected = [values[side].var() for side in (CLASSES > 0, CLASSES == 0)]
+    np.testing.assert_allclose(np.sort(model.variances_[:, 0]), np.sort(expected), rtol=1e-4)

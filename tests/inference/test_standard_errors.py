@@ -133,3 +133,12 @@ def test_refusals():
         standard_errors(MultipleImputationLCA(random_state=0).fit(X), X)
     with pytest.raises(ValueError, match="'hessian'"):
         standard_errors(fit(X), X, method="hessian")
+
+
+def test_bootstrap_with_a_seldom_observed_item():
+    table = np.c_[X, np.where(np.arange(len(X)) < 3, np.arange(len(X)) ** 2, np.nan)]
+    with pytest.warns(ModelWarning, match="rarely observed item"):
+        result = standard_errors(
+            fit(table, 1, continuous=[6]), table, method="bootstrap", n_bootstrap=80, random_state=0
+        )
+    assert np.isfinite(result["std_error"]).all()

@@ -111,3 +111,10 @@ def test_troubled_predictors():
     with pytest.warns(ModelWarning, match="separation"):
         report = three_step_predictors(MODEL, X, SHARES[:, 2] > 0.9)
     assert np.isnan(report.tables["coefficients"]["std_error"][-1])
+
+
+def test_outcomes_far_from_zero_or_seldom_seen():
+    near, far = (three_step_outcomes(MODEL, X, TABLE["age"] + shift) for shift in (0, 1.7e9))
+    assert far.tables["overall"]["wald"] == pytest.approx(near.tables["overall"]["wald"], 1e-3)
+    with pytest.warns(ModelWarning, match="too few for its errors"):
+        three_step_outcomes(MODEL, X, TABLE["age"].where(TABLE.index < 20))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sklearn_lca import LatentClassAnalysis, metrics
+from sklearn_lca import GoodnessOfFitSearch, LatentClassAnalysis, metrics
 from sklearn_lca.datasets import load_caries, load_house_votes, make_latent_classes
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import POLCA, case_name, case_table, naive_joint
@@ -100,3 +100,28 @@ def test_twin_classes_are_not_locally_identified():
     model = LatentClassAnalysis.from_parameters([0.6, 0.4], [[[0.2, 0.3, 0.5]] * 2] * 6)
     result = metrics.identifiability(model)
     assert (result.identified, result.rank, result.binary_bound) == (False, 12, None)
+
+
+def test_a_level_that_nobody_chose_changes_no_test():
+    X = load_caries().data
+    plain, listed = (
+        fit(X, 2),
+        LatentClassAnalysis(categories=[[0, 1, 7]] * 5, random_state=0).fit(X),
+    )
+    assert metrics.goodness_of_fit(listed, X)[:3] == pytest.approx(
+        metrics.goodness_of_fit(plain, X)[:3], 1e-3
+    )
+    first, second = (metrics.bivariate_residuals(m, X)["residual"] for m in (plain, listed))
+    np.testing.assert_allclose(first, second, atol=0.01)
+    assert GoodnessOfFitSearch(listed).fit(X).best_n_components_ == 3
+
+
+def test_given_parameters_must_be_estimates():
+    X = load_caries().data
+    model = fit(X, 2)
+    published = LatentClassAnalysis.from_parameters(
+        model.weights_.round(3), np.round(model.probabilities_, 3)
+    )
+    assert metrics.goodness_of_fit(published, X).dof == 20
+    with pytest.warns(ModelWarning, match="do not hold for these given parameters"):
+        metrics.goodness_of_fit(published, published.sample(20_000, 0)[0])

@@ -94,6 +94,8 @@ def test_a_nearly_duplicated_item_is_dropped(container):
     assert found.get_support(indices=True).tolist() == np.flatnonzero(found.support_).tolist()
     assert set(pl.DataFrame(found.history_)["dropped"]) == {"", *"abcdef"}
     assert f"all items but {dropped}" in found.summary()
+    renamed = metrics.bivariate_residuals(found, table, feature_names=list("ABCDEF"))
+    assert {*renamed["item_a"], *renamed["item_b"]} == set("ABCDEF") - {dropped.upper()}
     assert metrics.goodness_of_fit(found, table).g2 == pytest.approx(found.optima_["g2"][0])
 
 

@@ -70,7 +70,7 @@ def test_parallel_sweeps_give_the_same_results(backend):
     np.testing.assert_array_equal(parallel["bic"], make_selector().fit(X).cv_results_["bic"])
 
 
-def test_longest_jobs_go_first_with_one_thread_each(monkeypatch):
+def test_longest_jobs_go_first_with_few_threads(monkeypatch):
     seen, run_jobs = [], sweep.run_jobs
 
     def spy(function, jobs, *args, **kwargs):
@@ -80,7 +80,7 @@ def test_longest_jobs_go_first_with_one_thread_each(monkeypatch):
     monkeypatch.setattr(sweep, "run_jobs", spy)
     with joblib.parallel_config(backend="threading"):
         make_selector(n_jobs=2).fit(X)
-    assert seen == [(4, 1), (3, 1), (2, 1), (1, 1)]
+    assert seen == [(4, 2), (3, 2), (2, 2), (1, 2)]
 
 
 def test_held_out_scores_match_cross_val_score():
