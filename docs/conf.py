@@ -13,5 +13,5 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,BaseException",
     # scikit-learn writes these docstrings, and they link into its own manual.
-    "exclude-members": "set_fit_request,set_score_request,set_output",
+    "exclude-members": "get_metadata_routing,set_fit_request,set_score_request,set_output",
 }

@@ -89,7 +89,9 @@ def naive_log_likelihoods(table, weights, probabilities, means, variances, logit
     """Each row's log-likelihood under a model of the table of ``make_mixed``."""
     joint = np.tile(weights, (len(table), 1))
     for name, shares in zip("vwxyz", probabilities, strict=True):
-        joint *= np.vstack([shares.T, np.ones(len(weights))])[np.nan_to_num(table[name].values, nan=2).astype(int)]
+        joint *= np.vstack([shares.T, np.ones(len(weights))])[
+            np.nan_to_num(table[name].values, nan=2).astype(int)
+        ]
     for name, mean, variance in zip(["score", "dose"], means.T, variances.T, strict=False):
         densities = stats.norm.pdf(table[name].values[:, None], mean, np.sqrt(variance))
         joint *= np.nan_to_num(densities, nan=1)

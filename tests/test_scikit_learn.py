@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
@@ -46,6 +47,8 @@ on_noise = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def declared_failures(estimator):
+    if isinstance(estimator, GoodnessOfFitSearch) and sklearn.__version__.startswith("1.6."):
+        return {"check_sample_weight_equivalence_on_sparse_data": "1.6 ignores the sparse tag"}
     reason = "its blobs are continuous; test_kmodes.py has the same check on binned blobs"
     return {"check_clustering": reason} if isinstance(estimator, KModes) else {}
 
@@ -110,12 +113,14 @@ def test_weights_through_metadata_routing():
     with config_context(enable_metadata_routing=True):
         model = clone(QUICK).set_fit_request(sample_weight=True)
         model.set_score_request(sample_weight=True)
-        search = GridSearchCV(make_pipeline(FunctionTransformer(), model), {}, cv=2)
+        search = GridSearchCV(model, {}, cv=2)
         search.fit(X, sample_weight=weights)
         selector = EntropyClassSelector(QUICK, [2], criterion="bic")
-        pipeline = make_pipeline(selector.set_fit_request(sample_weight=True))
+        pipeline = make_pipeline(
+            FunctionTransformer(), selector.set_fit_request(sample_weight=True)
+        )
         pipeline.fit(X, sample_weight=weights)
-    assert_same_mixture(search.best_estimator_[-1], direct)
+    assert_same_mixture(search.best_estimator_, direct)
     assert_same_mixture(selector.best_estimator_, direct)
     half = clone(QUICK).fit(X[450:], sample_weight=weights[450:])
     expected = np.average(half.score_samples(X[:450]), weights=weights[:450])

@@ -13,7 +13,7 @@ from .patterns import Patterns
 
 MAX_VIOLATION = 1e-5
 _MARGIN = 1e-6  # the solver aims this far inside the limits
-_SOLVER_WORK = 3e10  # an iteration of SLSQP takes the cube of the parameters
+_SOLVER_WORK = 5e9  # an iteration of SLSQP takes the cube of the parameters
 
 
 class Solved(NamedTuple):
