@@ -73,7 +73,11 @@ def speed():
 
     def theirs():
         models = [StepMix(k, measurement="binary", random_state=0, progress_bar=0) for k in (2, 3)]
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            contextlib.redirect_stderr(io.StringIO()),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
             return blrt(*models, X, n_repetitions=100, random_state=0)
 
     our_time, their_time = timed(ours)[0], timed(theirs)[0]
