@@ -46,7 +46,7 @@ def learn_codes(
         column_codes, unknown[name] = _apply(column, labels, levels)
         codes.append(column_codes)
         learnt.append(label_array(levels))
-        n_answers = max(totals[list(labels)].sum(), int(np.count_nonzero(column_codes >= 0)))
+        n_answers = max(float(totals[list(labels)].sum()), int(np.count_nonzero(column_codes >= 0)))
         rare = [label for index, label in labels.items() if totals[index] in (1, 2)]
         facts.append(ColumnFacts(name, distinct, n_answers, declared[position] is not None, rare))
     warnings = [*_report_unknown(unknown, handle_unknown), *inspect_columns(facts)]
