@@ -88,10 +88,8 @@ class Model:
         return self.alpha * floored_log(theta[..., self._probabilities]).sum(axis=(-2, -1))
 
     def normalise(self, theta: np.ndarray) -> np.ndarray:
-        """Scale weights and probabilities to sum to one, in place."""
-        theta[..., 0] /= theta[..., 0].sum(axis=-1, keepdims=True)
-        theta[..., self._probabilities] = self.cells.normalise(theta[..., self._probabilities])
-        return theta
+        """Bring parameters within their constraints, in place."""
+        return self.cells.normalise_models(theta)
 
     def project(self, extrapolated: np.ndarray, valid: np.ndarray) -> np.ndarray:
         """Bring an extrapolation back inside the bounds, never onto them."""

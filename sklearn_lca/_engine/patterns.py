@@ -53,6 +53,13 @@ class Cells:
         values /= self.item_totals(values)
         return values
 
+    def normalise_models(self, theta: np.ndarray) -> np.ndarray:
+        """Scale the weights, and the probabilities that follow them, to sum to one, in place."""
+        probabilities = slice(1, 1 + self.size)
+        theta[..., 0] /= theta[..., 0].sum(axis=-1, keepdims=True)
+        theta[..., probabilities] = self.normalise(theta[..., probabilities])
+        return theta
+
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut the last axis into one array per item."""
         spans = zip(self.offsets.tolist(), self.n_levels.tolist(), strict=True)
@@ -109,9 +116,8 @@ class Patterns(Rows):
         self.counts, self.cells = counts, cells
         self.n_parent_rows = len(counts)  # of the table that these are a sample of
         self.derived: dict[str, Any] = {}  # what kernels share
-        self.cell_rank = (
-            cell_rank  # where each cell would lie if categories were sorted by frequency
-        )
+        # Where each cell would lie if categories were sorted by frequency.
+        self.cell_rank = cell_rank
 
     @cached_property
     def total(self) -> float:

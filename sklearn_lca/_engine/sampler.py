@@ -84,18 +84,13 @@ class Sampler:
         return added
 
     def draw_parameters(self, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self._scale(rng.standard_gamma(counts + self.prior) + 1e-300)
+        return self.cells.normalise_models(rng.standard_gamma(counts + self.prior) + 1e-300)
 
     def estimate(self, counts: np.ndarray) -> np.ndarray:
         """The posterior mean of the parameters given a completed table."""
-        return self._scale(counts + self.prior)
+        return self.cells.normalise_models(counts + self.prior)
 
     def variance(self, counts: np.ndarray) -> np.ndarray:
         """The posterior variance of the parameters given a completed table."""
         mean = self.estimate(counts)
         return mean * (1 - mean) / ((counts + self.prior) / mean + 1)
-
-    def _scale(self, theta: np.ndarray) -> np.ndarray:
-        theta[..., 0] /= theta[..., 0].sum(axis=-1, keepdims=True)
-        theta[..., 1:] = self.cells.normalise(theta[..., 1:])
-        return theta

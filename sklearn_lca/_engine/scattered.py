@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
 from .lookup import make_kernel
-from .model import Model
+from .model import Model, Result
 from .patterns import Cells, Patterns, Rows, add_parts, collapse, rank_by_frequency
 from .threads import Threads
-
-Result = TypeVar("Result")
 
 _FAN_IN = 16
 

@@ -250,10 +250,10 @@ class CategoricalEstimator(TableEstimator):
         rows = self._add_numbers(codes, table, weights, all_rows)
         return rows, rows.has_answer() * (1.0 if weights is None else weights)
 
-    def _collapse(self, X: Any, sample_weight: Any, expect_weights: bool = True) -> Patterns:
+    def _collapse(self, X: Any, sample_weight: Any) -> Patterns:
         rows, counts = self._encode(X, sample_weight)
         require_answers(counts)
-        if sample_weight is None and len(rows) == self._n_weighted_rows and expect_weights:
+        if sample_weight is None and len(rows) == self._n_weighted_rows:
             warn(
                 DataWarning(
                     f"The model was fitted to {len(rows):,} rows with sample_weight, and none was "

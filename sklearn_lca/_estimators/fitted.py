@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from .._engine.patterns import Patterns
+import numpy as np
+
+from .._engine.patterns import Patterns, collapse
+from .base import require_answers
 from .lca import LatentClassAnalysis
 from .mixture import Mixture
 from .wrapped import unwrap
@@ -43,6 +46,17 @@ def explain_other_table(model: LatentClassAnalysis, patterns: Patterns) -> str |
 def require_training_table(model: LatentClassAnalysis, patterns: Patterns) -> None:
     if other := explain_other_table(model, patterns):
         raise ValueError(f"{other} Pass the same table and weights as to fit.")
+
+
+def read_training_rows(
+    model: LatentClassAnalysis, X: Any, sample_weight: Any
+) -> tuple[Patterns, np.ndarray, np.ndarray]:
+    """The training table as patterns, with the pattern and the weight of each of its rows."""
+    rows, weights = model._encode(X, sample_weight)
+    require_answers(weights)
+    patterns, pattern_of_row = collapse(rows, weights, model._cells)
+    require_training_table(model, patterns)
+    return patterns, pattern_of_row, weights
 
 
 def require_categorical(model: Any, statistic: str, instead: str) -> None:

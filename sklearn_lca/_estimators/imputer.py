@@ -10,7 +10,7 @@ from .._data.filling import convert
 from .._engine.patterns import Rows
 from .._engine.scoring import invert_cdf
 from .._progress import progress_bar
-from .._validation import check_flag, check_integer, draw_seed, is_auto
+from .._validation import check_flag, check_integer, draw_seed, is_auto, make_rng
 from .base import CategoricalEstimator, Prepared, output_library
 from .lca import LatentClassAnalysis
 
@@ -92,7 +92,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         codes, filler = self._encode_for_filling(X)
         shares, _ = self.model_._posteriors(Rows(codes))
         if self.sample_posterior:
-            rng = np.random.default_rng(draw_seed(self.random_state))
+            rng = make_rng(self.random_state)
             # One class for the whole row keeps the association between its missing answers.
             classes = invert_cdf(shares, rng.random(len(codes)))
         for item, table in enumerate(self.model_.probabilities_):

@@ -66,7 +66,7 @@ class LatentClassAnalysis(Mixture):
         The response probabilities of the first start, one array per item.
     covariates : list of str or int, default=None
         Names or positions of columns that are no items, but predict the class through a
-        multinomial logit. Text and categorical ones are dummy-coded against their first level.
+        multinomial logit. Categorical ones, and text other than numbers, are dummy-coded.
     continuous : list of str or int, default=None
         Names or positions of items that are normal within each class, with a variance per class.
     categories : "auto", list of lists or dict, default="auto"

@@ -14,7 +14,7 @@ from .._engine.model import floored_log
 from .._engine.patterns import Patterns, Rows
 from .._engine.scoring import draw_items, invert_cdf, posteriors
 from .._validation import check_integer, make_rng
-from .base import CategoricalEstimator
+from .base import CategoricalEstimator, require_answers
 from .scattered import encode_scattered, map_rows
 
 
@@ -56,11 +56,11 @@ class Mixture(
         """Everything in a class's joint log-probability but the categorical items."""
         return floored_log(self.weights_)
 
-    def _patterns(self, X: Any, sample_weight: Any, expect_weights: bool = True) -> Patterns:
+    def _patterns(self, X: Any, sample_weight: Any) -> Patterns:
         """Like ``_collapse``, for what can be summed over the partitions of a Dask table too."""
         if is_dask_frame(X):
             return encode_scattered(self, X, sample_weight)
-        return self._collapse(X, sample_weight, expect_weights)
+        return self._collapse(X, sample_weight)
 
     def _tally(self, patterns: Patterns) -> tuple[Any, ...]:
         (shares, log_likelihoods), counts = self._posteriors(patterns), patterns.counts
@@ -127,8 +127,11 @@ class Mixture(
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood of the rows that have an answer; higher is better."""
-        patterns = self._patterns(X, sample_weight, expect_weights=False)
-        return self._assess(patterns)[0]["log_likelihood"] / patterns.total
+        if is_dask_frame(X):
+            patterns = self._patterns(X, sample_weight)
+            return self._assess(patterns)[0]["log_likelihood"] / patterns.total
+        rows, counts = self._encode(X, sample_weight)
+        return float(counts @ self._posteriors(rows)[1]) / require_answers(counts)
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion on ``X``; lower is better."""

@@ -107,7 +107,8 @@ class Examiner:
     ) -> Trial:
         effort = 1 if known is None else _HARDER
         rng = np.random.default_rng([self.seed, effort, n_classes, *items])
-        complete, dof = complete_rows(patterns), degrees_of_freedom(n_classes, live_cells(patterns))
+        complete, cells = complete_rows(patterns), live_cells(patterns)
+        dof = degrees_of_freedom(n_classes, cells)
         limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
         problem = FitProblem(patterns, complete, limits)
         with use_threads(1) as threads:
@@ -147,7 +148,7 @@ class Examiner:
             dof,
             limits,
             complete.total,
-            is_sparse(complete.total, live_cells(patterns)),
+            is_sparse(complete.total, cells),
             len(starts),
             feasible=bool(len(feasible)),
             constrained=found.objective[0] not in optima.objective,

@@ -8,11 +8,10 @@ import numpy as np
 from .._engine.information import MAX_PARAMETERS
 from .._engine.logit import Whitening
 from .._engine.optima import match_classes
-from .._engine.patterns import Patterns, collapse
+from .._engine.patterns import Patterns
 from .._engine.uncertainty import flag_limits
-from .._estimators.base import require_answers
 from .._estimators.errors import analytic_errors, information_of, require_invertible
-from .._estimators.fitted import require_training_table, unwrap_mixture
+from .._estimators.fitted import read_training_rows, unwrap_mixture
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.resampling import bootstrap, check_drawable, doubt_given_model, refit
 from .._messages import counted, warn
@@ -90,10 +89,7 @@ def standard_errors(
             "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "
             "likelihood, pass its em_model_."
         )
-    rows, weights = model._encode(X, sample_weight)
-    require_answers(weights)
-    patterns, pattern_of_row = collapse(rows, weights, model._cells)
-    require_training_table(model, patterns)
+    patterns, pattern_of_row, weights = read_training_rows(model, X, sample_weight)
     doubt_given_model(model, patterns)
     pattern_of_row, weights = pattern_of_row[weights > 0], weights[weights > 0]
 

@@ -9,12 +9,10 @@ from scipy import special
 from .._data.external import read_outcomes, read_predictors
 from .._data.weighting import doubt_order
 from .._engine.logit import Whitening
-from .._engine.patterns import collapse
 from .._engine.three_step import Assignment, Estimates, class_logit, class_means
-from .._estimators.base import require_answers
 from .._estimators.errors import information_of, require_invertible
 from .._estimators.findings import doubt_separation, refuse_collinear
-from .._estimators.fitted import require_training_table, unwrap_mixture
+from .._estimators.fitted import read_training_rows, unwrap_mixture
 from .._messages import counted, warn
 from .._reports.report import Report
 from .._reports.three_step import outcome_report, predictor_report
@@ -138,7 +136,7 @@ def three_step_predictors(
     estimator, X, sample_weight, missing_values, sampling_weights, level : various
         As in :func:`three_step_outcomes`. The model must have no covariates.
     predictors : column or table with n_rows rows
-        In the order of ``X``. Text and categoricals are dummy-coded against their first level.
+        In the order of ``X``. Categoricals, and text other than numbers, are dummy-coded.
         Rows that lack a predictor are left out of this step, with a warning.
 
     Returns
@@ -190,10 +188,7 @@ def _assign(
     check_flag("sampling_weights", sampling_weights)
     model, X = unwrap_mixture(estimator, X)
     model = getattr(model, "em_model_", model)
-    rows, weights = model._encode(X, sample_weight)
-    require_answers(weights)
-    patterns, pattern_of_row = collapse(rows, weights, model._cells)
-    require_training_table(model, patterns)
+    patterns, pattern_of_row, weights = read_training_rows(model, X, sample_weight)
     require_invertible(model, "Use fewer classes or items.")
     kept = weights[weights > 0]
     information = information_of(model, patterns, kept.min() if sampling_weights else None)
