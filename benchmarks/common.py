@@ -7,10 +7,6 @@ from importlib.util import find_spec
 from typing import NamedTuple
 from unittest import mock
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
-
 from sklearn_lca.datasets import load_symptoms, make_latent_classes
 
 
@@ -54,11 +50,6 @@ def make_table(name):
         missing_rate=missing_rate,
         random_state=0,
     )[0]
-
-
-def class_order(truth, model):
-    """The order that puts a model's classes beside the true ones."""
-    return linear_sum_assignment(cdist(*(np.hstack(m.probabilities_) for m in (truth, model))))[1]
 
 
 def timed(function, *args, **kwargs):

@@ -32,7 +32,9 @@ def run(model, rate, seed):
     X[is_lost, ITEMS.index("predator")] = np.nan
     estimator = LatentClassAnalysis(n_init=6, refine=False, tol=1e-7)
     with warnings.catch_warnings(action="ignore"):
-        selector = EntropyClassSelector(estimator, range(2, 11), random_state=seed).fit(X)
+        selector = EntropyClassSelector(
+            estimator, range(2, 11), noise_floor=1.5, random_state=seed
+        ).fit(X)
     return selector.best_by_criterion_, selector.cv_results_["entropy"]
 
 

@@ -76,9 +76,10 @@ def test_weights_empty_partitions_and_warnings():
 
 def test_selector():
     lazy = dd.from_pandas(TABLE, 2)
-    with pytest.warns(ModelWarning, match="a Dask table cannot be imputed"):
-        selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-8, **QUICK), 3).fit(lazy)
-    assert selector.best_n_components_ == 2
+    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-8, **QUICK), 3)
+    expected = selector.fit(TABLE).cv_results_["entropy_threshold"]
+    assert (selector.fit(lazy).criterion_, selector.best_n_components_) == ("entropy", 2)
+    np.testing.assert_allclose(selector.cv_results_["entropy_threshold"], expected, rtol=1e-3)
     np.testing.assert_allclose(
         selector.transform(lazy).compute(), LOCAL.transform(TABLE), atol=1e-3
     )

@@ -20,9 +20,7 @@ TOUCHY = [
     KModes(4, n_init=2),
     GoodnessOfFitSearch(ROUGH, alpha_chi2=0.4, max_components=3, max_subsets=6),
 ]
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn_lca.exceptions.ModelWarning", "ignore:.*tested on the"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
 
 
 @pytest.mark.parametrize(

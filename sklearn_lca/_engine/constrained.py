@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from .discrepancy import Discrepancy, discrepancy
+from .discrepancy import Benchmark, Discrepancy
 from .kernel import one_hot
 from .model import floored_log
 from .patterns import Patterns
@@ -23,17 +23,17 @@ class Solved(NamedTuple):
 
 
 class FitProblem:
-    """The likelihood of all rows, and the slack of the two statistics on the complete ones.
+    """The likelihood of all rows, and the slack of the two statistics on the tested ones.
 
     The variables are square roots of the weights and probabilities, up to scale. They need no
     constraints of their own, can reach the boundary, and have nearly equal curvatures.
     """
 
-    def __init__(self, patterns: Patterns, complete: Patterns, limits: Discrepancy) -> None:
-        self._patterns, self._complete, self._limits = patterns, complete, np.array(limits)
+    def __init__(self, patterns: Patterns, benchmark: Benchmark, limits: Discrepancy) -> None:
+        self._patterns, self._benchmark, self._limits = patterns, benchmark, np.array(limits)
         self._cells = patterns.cells
         self._features = one_hot(patterns.codes, self._cells)
-        self._complete_features = one_hot(complete.codes, self._cells)
+        self._tested_features = one_hot(benchmark.patterns.codes, self._cells)
 
     def roots(self, theta: np.ndarray) -> np.ndarray:
         """Variables for a model, moved off the boundary, where their gradient would vanish."""
@@ -65,9 +65,10 @@ class FitProblem:
 
         That of X² is ``n log((limit + n) / (X² + n))``, which cannot overflow.
         """
-        features, counts, n = self._complete_features, self._complete.counts, self._complete.total
+        tested = self._benchmark.patterns
+        features, counts, n = self._tested_features, tested.counts, tested.total
         joint = features @ np.log(self.theta(roots)).T
-        log_ratios = np.log(counts / n) - logsumexp(joint, axis=1)
+        log_ratios = self._benchmark.log_probabilities - logsumexp(joint, axis=1)
         terms = log_ratios + np.log(counts)
         values = np.array(
             [
@@ -83,9 +84,11 @@ class FitProblem:
         is_finite = np.isfinite(self._limits)
         return values[is_finite] - _MARGIN, np.array(gradients)[is_finite]
 
+    def log_probabilities(self, theta: np.ndarray) -> np.ndarray:
+        return logsumexp(self._tested_features @ floored_log(theta).T, axis=1)
+
     def statistics(self, theta: np.ndarray) -> Discrepancy:
-        joint = self._complete_features @ floored_log(theta).T
-        return discrepancy(logsumexp(joint, axis=1), self._complete.counts)
+        return self._benchmark.measure(self.log_probabilities(theta))
 
     def is_feasible(self, theta: np.ndarray) -> bool:
         is_within = np.array(self.statistics(theta)) <= self._limits + MAX_VIOLATION

@@ -1,15 +1,24 @@
 """How far observed counts of patterns lie from a model: X², G² and bivariate residuals."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from .identifiability import count_table_cells
+from .entropy import pattern_probabilities
 from .kernel import one_hot
 from .patterns import Cells, Patterns, collapse
+from .saturated import (
+    MAX_COMPLETIONS,
+    count_completions,
+    count_saturated_parameters,
+    saturated_log_probabilities,
+)
 
-SPARSE_ROWS_PER_PATTERN = 5
+_SPARSE_ROWS_PER_PATTERN = 5
+_ENUMERATED_PATTERNS = 2**20
+_LARGEST_SHIFT = 0.25  # of G², in standard deviations, which takes a level of 5% to 8%
 
 
 class Discrepancy(NamedTuple):
@@ -17,36 +26,105 @@ class Discrepancy(NamedTuple):
     g2: float
 
 
-def complete_rows(patterns: Patterns) -> Patterns:
-    """The patterns that answer every item which can vary, merged over the items which cannot."""
-    varies = patterns.cells.n_levels > 1
-    complete = patterns.recounted(patterns.counts * (patterns.codes[:, varies] >= 0).all(axis=1))
-    if varies.all():
-        return complete
-    complete.codes[:, patterns.cells.n_levels == 1] = 0
-    return collapse(complete, complete.counts, patterns.cells)[0]
+class Benchmark:
+    """The rows that a model is tested on, and the saturated model that it is tested against."""
+
+    def __init__(self, patterns: Patterns, keeps_gaps: bool | None = None) -> None:
+        """By default it keeps the rows with gaps, if they can be filled in few enough ways."""
+        if keeps_gaps is None:
+            keeps_gaps = count_completions(patterns) <= MAX_COMPLETIONS
+        self.keeps_gaps, n_levels = keeps_gaps, patterns.cells.n_levels
+        is_kept = keeps_gaps | (patterns.codes[:, n_levels > 1] >= 0).all(axis=1)
+        self.patterns = tested = patterns.recounted(patterns.counts * is_kept)
+        if len(tested) and (n_levels == 1).any():  # a gap there hides nothing
+            tested.codes[:, n_levels == 1] = 0
+            self.patterns = collapse(tested, tested.counts, tested.cells)[0]
+
+    @cached_property
+    def log_probabilities(self) -> np.ndarray:
+        return saturated_log_probabilities(self.patterns)
+
+    @cached_property
+    def _forms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct sets of answered items, their rows, and the set of each pattern."""
+        forms, form = np.unique(self.patterns.codes >= 0, axis=0, return_inverse=True)
+        return forms, np.bincount(form.ravel(), self.patterns.counts), form.ravel()
+
+    def measure(self, log_probabilities: np.ndarray) -> Discrepancy:
+        """The two statistics that follow the chi-square distribution, whatever the gaps."""
+        if not len(self.patterns):
+            return Discrepancy(np.nan, np.nan)
+        g2 = 2 * self.patterns.counts @ (self.log_probabilities - log_probabilities)
+        return Discrepancy(
+            self._pearson(log_probabilities, self.patterns.counts), max(float(g2), 0.0)
+        )
+
+    def customary_chi2(self, log_probabilities: np.ndarray) -> float:
+        """Pearson's sum within each set of answered items, less that of the saturated model.
+
+        Mplus prints this. Without gaps it is that of ``measure``; with them it is noisier, and off
+        altogether if they depend on the answers.
+        """
+        if not len(self.patterns):
+            return np.nan
+        (_, n_rows, form), counts = self._forms, self.patterns.counts
+        expected = n_rows[form] * np.exp(self.log_probabilities)
+        return self._pearson(log_probabilities, counts * (counts / expected))
+
+    def _pearson(self, log_probabilities: np.ndarray, weights: np.ndarray) -> float:
+        with np.errstate(over="ignore"):
+            return max(float(weights @ np.expm1(self.log_probabilities - log_probabilities)), 0.0)
+
+    def degrees_of_freedom(self, n_classes: int, live: Cells) -> int:
+        answered = self._forms[0] if len(self.patterns) else np.ones((1, live.n_items), bool)
+        return count_saturated_parameters(answered, live) - live.count_parameters(n_classes)
+
+    @cached_property
+    def _fullest(self) -> tuple[np.ndarray, float, float]:
+        """A set of answered items with the most patterns, its rows, and those patterns."""
+        forms, n_rows, _ = self._forms
+        sizes = forms @ np.log(np.maximum(live_cells(self.patterns).n_levels, 1))
+        is_fullest = sizes > sizes.max() - 1e-9
+        n_patterns = np.exp(min(sizes.max(), 600)).round()
+        return forms[is_fullest][0], n_rows[is_fullest].mean(), n_patterns
+
+    @property
+    def has_few_rows(self) -> bool:
+        """Whether even the fullest rows are few for their patterns, whatever the model."""
+        if not len(self.patterns):
+            return True
+        _, n_rows, n_patterns = self._fullest
+        return bool(n_rows < _SPARSE_ROWS_PER_PATTERN * n_patterns)
+
+    def is_sparse(self, theta: np.ndarray, dof: int) -> bool:
+        """Whether the expected counts are too small for the chi-square distribution to hold."""
+        cells = self.patterns.cells
+        if self.has_few_rows or cells.n_patterns > _ENUMERATED_PATTERNS:
+            return self.has_few_rows
+        items, n_rows, n_patterns = self._fullest
+        margin = theta[None][..., np.append(True, items[cells.item])]
+        expected = n_rows * pattern_probabilities(margin, Cells(cells.n_levels[items]))
+        if (expected >= 1).sum() < 0.8 * n_patterns:
+            return True
+        # The fitted parameters take up their share of the excess.
+        n_free = max(n_patterns - 1, 1)
+        shift = _excess_deviance(expected[expected > 1e-6]) * min(dof / n_free, 1)
+        return bool(dof > 0 and shift > _LARGEST_SHIFT * np.sqrt(2 * dof))
 
 
-def discrepancy(log_probabilities: np.ndarray, counts: np.ndarray) -> Discrepancy:
-    """X² and G². The patterns that nobody gave enter only through the sum of the counts."""
-    if not len(counts):
-        return Discrepancy(np.nan, np.nan)
-    log_ratios = np.log(counts / counts.sum()) - log_probabilities
-    with np.errstate(over="ignore"):
-        chi2 = counts @ np.expm1(log_ratios)
-    return Discrepancy(max(float(chi2), 0.0), max(float(2 * counts @ log_ratios), 0.0))
+def _excess_deviance(expected: np.ndarray) -> float:
+    """How far the mean of G² lies above its degrees of freedom, for Poisson counts."""
+    means, counts = np.geomspace(0.01, 30, 60)[:, None], np.arange(100)
+    excess = (stats.poisson.pmf(counts, means) * 2 * special.kl_div(counts, means)).sum(axis=1) - 1
+    return float(np.interp(expected, means.ravel(), excess, right=0).sum())
 
 
 def live_cells(patterns: Patterns, theta: np.ndarray | None = None) -> Cells:
     """The layout without categories that are neither seen nor expected, which test nothing."""
     cells, is_live = patterns.cells, patterns.cell_counts > 0
     if theta is not None:
-        is_live |= theta[:, 1:].max(axis=0) > 1e-9
+        is_live |= theta[:, 1 : 1 + cells.size].max(axis=0) > 1e-9
     return Cells(np.bincount(cells.item[is_live], minlength=cells.n_items))
-
-
-def degrees_of_freedom(n_classes: int, cells: Cells) -> int:
-    return count_table_cells(cells) - 1 - cells.count_parameters(n_classes)
 
 
 def as_float(dof: int) -> float:
@@ -63,10 +141,6 @@ def critical_value(alpha: float, dof: int) -> float:
     if alpha == 0:
         return np.inf
     return float(special.chdtri(as_float(dof), alpha)) if dof > 0 else np.nan
-
-
-def is_sparse(n_rows: float, cells: Cells) -> bool:
-    return bool(n_rows < SPARSE_ROWS_PER_PATTERN * as_float(count_table_cells(cells)))
 
 
 def pair_residuals(

@@ -79,10 +79,16 @@ def run_em(
     return runs
 
 
-def far_behind(runs: Runs, n_rows: float) -> float:
+def standing(model: Model, theta: np.ndarray, objective: np.ndarray) -> np.ndarray:
+    """The objectives that other runs must beat, which a degenerate solution does not set."""
+    return np.where(model.is_degenerate(theta), -np.inf, objective)
+
+
+def far_behind(model: Model, runs: Runs) -> float:
     """The objective below which a run is not worth finishing, once the best is replicated."""
-    best = np.fmax.reduce(runs.objective)
-    is_replicated = runs.n_starts[runs.objective > best - 1e-4 * n_rows].sum() >= _REPLICATED
+    objective, n_rows = standing(model, runs.theta, runs.objective), model.patterns.total
+    best = np.fmax.reduce(objective)
+    is_replicated = runs.n_starts[objective > best - 1e-4 * n_rows].sum() >= _REPLICATED
     return best - max(_FAR_BEHIND, _FAR_BEHIND_PER_ROW * n_rows) if is_replicated else -np.inf
 
 
@@ -113,7 +119,8 @@ def _advance(
             )
         converged = slope <= tol
         if race:
-            to_beat = np.fmax.reduce(objective - _RACE_MARGIN, initial=to_beat)
+            leads = standing(model, theta, objective) - _RACE_MARGIN
+            to_beat = np.fmax.reduce(leads, initial=to_beat)
         failed = ~np.isfinite(objective)
         hopeless = objective + _HOPE * recent_gain < to_beat
         done = converged | failed | hopeless | (n_iter >= max_iter)
@@ -125,7 +132,7 @@ def _advance(
             progress.advance(len(which))
             if done.all():
                 return
-            to_beat = max(to_beat, far_behind(runs, model.patterns.total))
+            to_beat = max(to_beat, far_behind(model, runs))
             active, theta, once, objective, gain, n_iter, longest_step = (
                 array[~done]
                 for array in (active, theta, once, objective, gain, n_iter, longest_step)

@@ -6,7 +6,6 @@ The functions take a batch of models, ``(n_models, n_classes, 1 + n_cells)``.
 import numpy as np
 from scipy.special import entr
 
-from .identifiability import count_table_cells
 from .model import floored_log
 from .patterns import Cells
 
@@ -21,7 +20,7 @@ def within_class_entropy(theta: np.ndarray) -> np.ndarray:
 
 def pattern_entropy(theta: np.ndarray, cells: Cells, n_draws: int, seed: list[int]) -> np.ndarray:
     """Exact while the patterns can be enumerated, and sampled past that."""
-    if count_table_cells(cells) > _ENUMERATED_PER_DRAW * n_draws:
+    if cells.n_patterns > _ENUMERATED_PER_DRAW * n_draws:
         return sampled_pattern_entropy(theta, cells, n_draws, seed)
     probabilities = pattern_probabilities(theta, cells)
     return -np.einsum("sp,sp->s", probabilities, np.log(probabilities + 1e-300))

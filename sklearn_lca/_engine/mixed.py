@@ -26,6 +26,7 @@ class MixedModel(Model):
         self.variances = slice(first + n_measures, first + 2 * n_measures)
         steps = np.array([_smallest_step(column) for column in patterns.measures.T])
         self.varies = steps > 0  # the others are left out of the likelihood
+        self.is_categorical = not self.varies.any() and not patterns.design.size
         self.origin, variances = patterns.measure_moments
         self.scale = np.sqrt(np.where(self.varies, variances, 1))
         # Values that are recorded in steps cannot vary by less than their rounding error.
@@ -105,13 +106,36 @@ class MixedModel(Model):
             [super().signature(theta), *(theta[..., :1] * m for m in moments)], -1
         )
 
-    def is_spurious(self, theta: np.ndarray) -> np.ndarray:
-        """A narrow class on a few rows gains likelihood by chance alone."""
-        patterns = self.patterns
-        n_observed = patterns.counts @ ~np.isnan(self.standardised) / patterns.unit
-        is_small = self.class_sizes(theta)[..., None] * n_observed < _SPIKE_ROWS
-        is_narrow = theta[..., self.variances] <= np.maximum(_SPIKE_VARIANCE, self.floor)
-        return (is_small & is_narrow).any(axis=(-2, -1))
+    @cached_property
+    def _n_observed(self) -> np.ndarray:
+        return self.patterns.counts @ ~np.isnan(self.standardised) / self.patterns.unit
+
+    def _is_small(self, theta: np.ndarray) -> np.ndarray:
+        return self.class_sizes(theta)[..., None] * self._n_observed < _SPIKE_ROWS
+
+    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+        """The variances that have shrunk onto one heaped value, or onto a few rows.
+
+        The likelihood grows without bound along those, so its value says nothing.
+        """
+        is_narrow = (theta[..., self.variances] <= _SPIKE_VARIANCE) & self.varies
+        if is_narrow.any():
+            is_narrow &= self._is_small(theta)
+        return is_narrow | self.is_floored(theta) & self.varies
+
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
+        return np.asarray(self.collapsed(theta).any(axis=(-2, -1)))
+
+    def heaped(self, theta: np.ndarray) -> np.ndarray:
+        """The collapsed variances that belong to many rows."""
+        return self.collapsed(theta) & ~self._is_small(theta)
+
+    def widened(self, theta: np.ndarray) -> np.ndarray:
+        """One model with the usual variance of a class in place of those that have collapsed."""
+        variances, theta = theta[:, self.variances], theta.copy()
+        usual = self.class_sizes(theta) @ variances
+        theta[:, self.variances] = np.where(self.collapsed(theta), usual, variances)
+        return theta
 
     def is_floored(self, theta: np.ndarray) -> np.ndarray:
         return theta[..., self.variances] <= self.floor * (1 + 1e-6)

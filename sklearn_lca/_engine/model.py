@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from .kernel import count_members
 from .lookup import make_kernel
@@ -21,6 +22,7 @@ Result = TypeVar("Result")
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
+_TWIN_DISTANCE = 0.005
 
 
 def floored_log(probabilities: np.ndarray) -> np.ndarray:
@@ -31,6 +33,7 @@ class Model:
     """Maximises the log-likelihood plus ``alpha`` times the sum of the log-probabilities."""
 
     is_local = True
+    is_categorical = True  # whether the likelihood rests on categorical items alone
 
     def __init__(self, patterns: Patterns, threads: Threads, alpha: float = 0.0) -> None:
         self.patterns, self.threads, self.alpha = patterns, threads, alpha
@@ -152,9 +155,14 @@ class Model:
         weights = theta[..., :1]
         return np.concatenate([weights, weights * theta[..., self._probabilities]], axis=-1)
 
-    def is_spurious(self, theta: np.ndarray) -> np.ndarray:
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         """Which solutions a search should pass over if it has others."""
         return np.zeros(theta.shape[:-2], bool)
+
+    def twins(self, theta: np.ndarray) -> np.ndarray:
+        """The pairs of classes of one model that differ in nothing but their size."""
+        pairs = np.transpose(np.triu_indices(len(theta), 1))
+        return pairs[pdist(theta[:, 1:], "chebyshev") < _TWIN_DISTANCE]
 
     def class_sizes(self, theta: np.ndarray) -> np.ndarray:
         return theta[..., 0]

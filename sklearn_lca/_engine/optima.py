@@ -19,10 +19,10 @@ def match_classes(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
 def merge_equal(model: Model, runs: Runs) -> Runs:
     """Keep the best run of each optimum, best first, with the counts of all that reached it.
 
-    Spurious optima are dropped, unless there are no others.
+    Degenerate optima are dropped, unless there are no others.
     """
-    is_spurious = model.is_spurious(runs.theta)
-    runs = runs if is_spurious.all() else runs[~is_spurious]
+    is_degenerate = model.is_degenerate(runs.theta)
+    runs = runs if is_degenerate.all() else runs[~is_degenerate]
     runs = runs[np.argsort(-runs.objective, kind="stable")]
     signatures = model.signature(runs.theta)
     margin = SAME_OBJECTIVE * model.patterns.total

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .weighting import Weighting
+
 _BLOCK_ROWS = 2**16
 
 
@@ -31,6 +33,11 @@ class Cells:
         """The items that have each positive number of categories."""
         sizes = np.unique(self.n_levels[self.n_levels > 0]).tolist()
         return {size: np.flatnonzero(self.n_levels == size) for size in sizes}
+
+    @cached_property
+    def n_patterns(self) -> int:
+        """The number of possible complete patterns, as an integer of any size."""
+        return math.prod(max(levels, 1) for levels in self.n_levels.tolist())
 
     def count_parameters(self, n_classes: int) -> int:
         return int(n_classes - 1 + n_classes * self.n_free)
@@ -138,6 +145,21 @@ class Patterns(Rows):
         return float(self.counts.min(initial=1))
 
     @cached_property
+    def forms(self) -> np.ndarray:
+        """Which items the rows answer. A complete row, if there is one, stands for all."""
+        for rows in (slice(1000), slice(None)):  # a glance spares most tall tables a full pass
+            answered = self.codes[rows] >= 0
+            is_complete = (answered | (self.cells.n_levels == 0)).all(axis=1)
+            if is_complete.any():
+                return answered[[is_complete.argmax()]]
+        return answered
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        """That of the rows which were merged; without any, the counts stand in."""
+        return Weighting.of(self.counts, np.arange(len(self)), 0)
+
+    @cached_property
     def are_counted(self) -> bool:
         """Whether every count is a whole number."""
         return bool((self.counts == self.counts.round()).all())
@@ -196,6 +218,9 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     merged = np.bincount(group, weights, len(example)).astype(float)
     patterns = Patterns(rows.take(example), merged, cells, cell_rank)
     patterns.cell_counts = frequency
+    has_numbers = rows.measures.size + rows.design.size
+    n_possible = np.inf if has_numbers else min(cells.n_patterns, 2**62)
+    patterns.weighting = Weighting.of(weights, group, n_possible)
     if len(group) == len(counted):
         return patterns, group
     pattern_of_row = np.full(len(counted), -1)

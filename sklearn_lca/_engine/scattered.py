@@ -10,8 +10,10 @@ from .lookup import make_kernel
 from .model import Model, Result
 from .patterns import Cells, Patterns, Rows, add_parts, collapse, rank_by_frequency
 from .threads import Threads
+from .weighting import Weighting
 
 _FAN_IN = 16
+_MAX_FORMS = 256
 
 
 class ScatteredPatterns(Patterns):
@@ -22,13 +24,15 @@ class ScatteredPatterns(Patterns):
         import dask
 
         described = dask.compute(*(dask.delayed(_describe, pure=False)(part) for part in parts))
-        lengths, self.totals, units, cell_counts = map(np.array, zip(*described, strict=True))
+        *figures, weightings, forms = zip(*described, strict=True)
+        lengths, self.totals, units, cell_counts = map(np.array, figures)
         rank = rank_by_frequency(cell_counts.sum(axis=0), cells)
         super().__init__(Rows(np.empty((0, cells.n_items), np.int8)), np.empty(0), cells, rank)
         self.parts = [part for part, length in zip(parts, lengths, strict=True) if length]
         self.totals, self.n_parent_rows = self.totals[lengths > 0], int(lengths.sum())
         self.total, self.unit = float(self.totals.sum()), float(units.min())
-        self.cell_counts = cell_counts.sum(axis=0)
+        self.cell_counts, self.weighting = cell_counts.sum(axis=0), Weighting.join(list(weightings))
+        self.forms = np.concatenate(forms)
 
     def __len__(self) -> int:
         """A pattern counts once for each partition that has it."""
@@ -80,8 +84,11 @@ def _apply(function: Callable[[Any], Result], argument: Any) -> Result:
     return function(argument)
 
 
-def _describe(part: Patterns) -> tuple[int, float, float, np.ndarray]:
-    return len(part), part.total, part.unit, part.cell_counts
+def _describe(part: Patterns) -> tuple[Any, ...]:
+    # So many different sets of answers are no planned design, and are taken for complete rows.
+    forms = np.unique(part.forms, axis=0)
+    forms = forms if len(forms) <= _MAX_FORMS else np.ones_like(forms[:1])
+    return len(part), part.total, part.unit, part.cell_counts, part.weighting, forms
 
 
 def _count(natural: np.ndarray, part: Patterns) -> tuple[np.ndarray, np.ndarray]:

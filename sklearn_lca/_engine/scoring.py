@@ -1,5 +1,7 @@
 """Apply one fitted model to rows of codes, or draw rows from it."""
 
+import zlib
+
 import numpy as np
 
 from .model import floored_log
@@ -32,6 +34,11 @@ def posteriors(
         total = sum(joint)
         shares[rows], log_likelihood[rows] = (joint / total).T, np.log(total) + shift
     return shares, log_likelihood
+
+
+def checksum(codes: np.ndarray) -> int:
+    """A part of a seed that gives each table random numbers of its own."""
+    return zlib.crc32(codes.astype(np.int16).tobytes())
 
 
 def invert_cdf(probabilities: np.ndarray, uniforms: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._progress import SILENT, Progress
-from .em import Runs, far_behind, run_em
+from .em import Runs, far_behind, run_em, standing
 from .model import Model
 from .optima import SAME_OBJECTIVE, merge_equal
 
@@ -17,6 +17,7 @@ _N_LEADERS = 8
 _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
 _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
+_SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
 _MAX_ROUNDS = 40
 _N_NEIGHBOURS = 24
 _PATIENCE = 12  # rounds without a gain
@@ -33,11 +34,23 @@ class Search:
     rng: np.random.Generator
     progress: Progress = SILENT
     n_failed: int = 0
+    n_extra_starts: int = 0
+    degenerate: Runs | None = None  # the highest of the degenerate solutions that were met
 
     def run(self, model: Model, starts: np.ndarray) -> Runs:
         """Return the distinct optima, best first."""
         optima, stragglers = self._explore(model, starts)
+        if len(starts) > 1 and model.is_degenerate(optima.theta[0]):
+            more = model.random_starts(_SECOND_TRY * len(starts), starts.shape[1], self.rng)
+            self.n_extra_starts = len(more)
+            optima = merge_equal(model, optima + self._explore(model, more)[0])
+        if self.degenerate is not None:  # it may come from a sample, or have stopped short
+            optima = merge_equal(model, optima + self._climb(model, self._take_degenerate()))
         optima = self._finish(model, optima)
+        # Twins are a smaller model in disguise, and no answer to a degenerate solution.
+        rival = self.degenerate
+        if rival and rival.objective[0] > optima.objective[0] and model.twins(optima.theta[0]).size:
+            return self._finish(model, rival)
         if len(stragglers):  # they are listed where they stand
             stragglers.objective = model.step(stragglers.theta)[1]
             stragglers.converged[:] = False
@@ -79,6 +92,7 @@ class Search:
         """
         theta = smaller
         for _ in range(len(smaller), n_classes):
+            self.degenerate = None  # one of another size cannot be compared
             twin = model.halve(theta[:1])
             starts = np.concatenate(
                 [[np.concatenate([twin, theta[1:], twin])], self.splits(model, theta)]
@@ -116,7 +130,21 @@ class Search:
                 f"The likelihood was not finite in any of {len(runs)} starts. Check the scale of "
                 f"sample_weight, whose sum is {model.patterns.total:g}."
             )
-        return merge_equal(model, runs[~failed])
+        runs = runs[~failed]
+        self._note_degenerate(model, runs)
+        return merge_equal(model, runs)
+
+    def _note_degenerate(self, model: Model, runs: Runs) -> None:
+        found = runs[model.is_degenerate(runs.theta)]
+        if len(found):
+            found = found if self.degenerate is None else found + self.degenerate
+            self.degenerate = found[[found.objective.argmax()]]
+
+    def _take_degenerate(self) -> Runs:
+        """That solution as a fresh run, whose starts have been counted already."""
+        assert self.degenerate is not None
+        run, self.degenerate = Runs.begin(self.degenerate.theta, are_splits=True), None
+        return run
 
     def _refine(self, model: Model, optima: Runs, patience: int) -> Runs:
         """Try batches of neighbours of the best solution until several bring no gain."""
@@ -124,16 +152,16 @@ class Search:
         margin = 0.1 * SAME_OBJECTIVE * model.patterns.total
         idle_rounds = idle_work = 0
         for _ in range(_MAX_ROUNDS):
-            best = optima.objective[0]
+            best, lead = optima.objective[0], standing(model, optima.theta, optima.objective)[0]
             runs = Runs.begin(self._neighbours(model, optima.theta[0]), are_splits=True)
-            runs = self._approach(model, runs, to_beat=best)
+            runs = self._approach(model, runs, to_beat=lead)
             idle_work += runs.n_iter.sum() * work_per_step
-            runs = runs[(runs.objective > best - 30 * margin) | (runs.n_iter == 0)]
+            runs = runs[(runs.objective > lead - 30 * margin) | (runs.n_iter == 0)]
             if len(runs):
-                runs = self._climb(model, runs, to_beat=best - margin)
+                runs = self._climb(model, runs, to_beat=lead - margin)
                 optima = merge_equal(model, optima + runs[runs.converged | (runs.objective > best)])
             idle_rounds += 1
-            if optima.objective[0] > best + margin:
+            if abs(optima.objective[0] - best) > margin:
                 idle_rounds = idle_work = 0
             if idle_rounds >= patience or (idle_rounds >= 2 and idle_work > _IDLE_WORK):
                 break
@@ -173,5 +201,5 @@ class Search:
 
 def _part(runs: Runs, model: Model) -> tuple[Runs, Runs]:
     """The runs that are worth finishing, and the rest."""
-    is_behind = runs.objective < far_behind(runs, model.patterns.total)
+    is_behind = runs.objective < far_behind(model, runs)
     return runs[~is_behind], runs[is_behind]

@@ -79,9 +79,12 @@ class SwapSearch:
             rivals = starts.cheapest(_N_FINALISTS)
             is_close = (best.costs < rivals.costs) & (rivals.costs < 1.005 * best.costs)
             finalists = np.concatenate([best.centres, rivals.centres[is_close]])
-            best = descend(table, finalists, self.max_iter).cheapest()
+            ends = descend(table, finalists, self.max_iter)
+            best = ends.cheapest()
             if self.n_best_starts < 2 and n_clusters > 1:
                 best = self._swap(table, best, patience=1)
+            if best.costs[0] < ends.costs[0] - table.negligible:  # not where those starts led
+                self.n_best_starts = int(best.costs[0] >= ends.costs.min() - table.negligible)
         return best
 
     def _patience(self, table: Partitioner, starts: Solutions) -> int:

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .discrepancy import live_cells
 from .identifiability import explain_unidentified
 from .information import Information
 from .mixed import MixedModel
+from .model import Model
 from .regression import RegressionModel
 
 # Eigenvalues, as shares of the complete information, below which a direction is flat.
@@ -56,6 +58,13 @@ def jacobian(information: Information, k: int) -> np.ndarray:
     return slopes[:, information.is_free]
 
 
+def explain_flat(model: Model, n_classes: int) -> str | None:
+    """Say why the table cannot identify so many classes. Unused levels are no help to it."""
+    if not model.is_categorical:
+        return None
+    return explain_unidentified(n_classes, live_cells(model.patterns), model.patterns.forms)
+
+
 def flag_limits(information: Information) -> np.ndarray:
     """Mark the published parameters that have no standard error, whatever the method."""
     model, theta, cells = information.model, information.theta, information.model.cells
@@ -72,7 +81,7 @@ def flag_limits(information: Information) -> np.ndarray:
     if isinstance(model, RegressionModel):
         flags[on_boundary.all(axis=1), -1] = "boundary"
         flags[0, model.slopes] = "fixed"
-    elif not isinstance(model, MixedModel) and explain_unidentified(len(theta), cells):
+    elif explain_flat(model, len(theta)):
         flags[flags == ""] = "unidentified"
     return flags
 

@@ -21,7 +21,6 @@ from .._data.numbers import (
 from .._data.roles import Roles, assign_roles, declared_by_column
 from .._data.table import Table
 from .._data.weighting import doubt_count_column, doubt_counts_as_y, doubt_order
-from .._engine.identifiability import count_table_cells
 from .._engine.patterns import Cells, Patterns, Rows, collapse
 from .._messages import warn
 from .._validation import check_execution, check_option, check_weights
@@ -38,7 +37,9 @@ _TABLE_ATTRIBUTES = (
     "_covariate_levels",
     "_gaps",
     "_n_weighted_rows",
+    "_weight_doubt",
 )
+_GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 
 
 class Prepared(NamedTuple):
@@ -48,14 +49,13 @@ class Prepared(NamedTuple):
     pattern_of_row: np.ndarray  # -1 for a row that does not count
     uncounted: Rows  # those rows
     warnings: list[Warning]
-    fractional_weight: float | None  # an example, if the weights are not all counts
 
     def warn(self, y: Any, sample_weight: Any) -> None:
         """Issue the warnings about the table, and about the other arguments of ``fit``."""
         warnings, patterns = [*self.warnings], self.patterns
         is_plain = not patterns.measures.size + patterns.design.size
         if sample_weight is None and is_plain and len(patterns) == len(self.pattern_of_row):
-            warnings += doubt_counts_as_y(y, len(patterns), count_table_cells(patterns.cells))
+            warnings += doubt_counts_as_y(y, len(patterns), patterns.cells.n_patterns)
         for warning in warnings:
             warn(warning)
 
@@ -122,6 +122,7 @@ class CategoricalEstimator(TableEstimator):
     _roles: Roles
     _gaps: dict[str, float]
     _n_weighted_rows = 0  # those of the training table, if it had weights other than one
+    _weight_doubt: str | None = None  # why its weights may be no counts
     categories_: list[np.ndarray]
     n_samples_: float
     _covariate_levels: list[np.ndarray | None]
@@ -170,16 +171,20 @@ class CategoricalEstimator(TableEstimator):
         patterns, pattern_of_row = collapse(rows, weights, self._cells)
         if not len(patterns):
             raise ValueError("Every answer in X is missing, so there is nothing to fit.")
-        self.n_samples_ = patterns.total
         self._n_weighted_rows = 0 if weights is None or (weights == 1).all() else len(weights)
         warnings += doubt_order(X, sample_weight, "sample_weight")
         if weights is None and len(patterns) == len(rows):
             warnings += doubt_count_column([table.names[p] for p in self._roles["items"]])
-        is_empty = pattern_of_row < 0
-        self._gaps = tally_gaps(patterns, is_empty, weights)
-        fractions = [] if weights is None else weights[weights != weights.round()][:1].tolist()
-        uncounted = rows.take(np.flatnonzero(is_empty))
-        return Prepared(patterns, pattern_of_row, uncounted, warnings, next(iter(fractions), None))
+        self._describe_sample(patterns, tally_gaps(patterns, pattern_of_row, weights))
+        uncounted = rows.take(np.flatnonzero(pattern_of_row < 0))
+        return Prepared(patterns, pattern_of_row, uncounted, warnings)
+
+    def _describe_sample(self, patterns: Patterns, gaps: np.ndarray) -> None:
+        """Reports count respondents: by their weights, unless those are no counts."""
+        self.n_samples_, self._weight_doubt = patterns.total, patterns.weighting.doubt()
+        self._gaps = dict(
+            zip(_GAP_NAMES, gaps[int(bool(self._weight_doubt))].tolist(), strict=True)
+        )
 
     def _learn_columns(
         self, table: Table, weights: np.ndarray | None
@@ -280,14 +285,18 @@ class CategoricalEstimator(TableEstimator):
 
 
 def tally_gaps(
-    patterns: Patterns, is_empty: np.ndarray, weights: np.ndarray | None
-) -> dict[str, float]:
-    n_gaps = patterns.count_gaps()
-    return {
-        "empty_rows": float(is_empty.sum() if weights is None else weights[is_empty].sum()),
-        "incomplete_rows": float(patterns.counts @ (n_gaps > 0)),
-        "missing_cells": float(patterns.counts @ n_gaps),
-    }
+    patterns: Patterns, pattern_of_row: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
+    """The figures of ``_GAP_NAMES``, first by weight and then with each row counting once."""
+    is_empty, n_gaps = pattern_of_row < 0, patterns.count_gaps()
+
+    def tally(counts: np.ndarray, n_empty: float) -> list[float]:
+        return [counts.sum(), n_empty, counts @ (n_gaps > 0), counts @ n_gaps]
+
+    if weights is None:
+        return np.array([tally(patterns.counts, is_empty.sum())] * 2)
+    repeats, of_empty = np.bincount(pattern_of_row[~is_empty]), weights[is_empty]
+    return np.array([tally(patterns.counts, of_empty.sum()), tally(repeats, (of_empty > 0).sum())])
 
 
 def output_library(transformer: Any) -> str:

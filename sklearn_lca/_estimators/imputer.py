@@ -8,14 +8,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._data.filling import convert
 from .._engine.patterns import Rows
-from .._engine.scoring import invert_cdf
+from .._engine.scoring import checksum, invert_cdf
 from .._progress import progress_bar
-from .._validation import check_flag, check_integer, draw_seed, is_auto, make_rng
+from .._validation import check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, Prepared, output_library
 from .lca import LatentClassAnalysis
+from .weights import weight_warnings
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
+_ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp the data
 
 
 class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEstimator):
@@ -31,6 +33,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         has to describe the data, and too many classes do less harm than too few.
     sample_posterior : bool, default=False
         Whether to draw each row's missing answers, instead of taking the most probable ones.
+        Each call makes new draws; ``random_state`` fixes their sequence from ``fit`` on.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`. An unknown category is left in its cell.
 
@@ -51,6 +54,8 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     >>> LatentClassImputer(random_state=0).fit_transform(votes)[0, 9:12]
     array(['y', 'n', 'y'], dtype=object)
     """
+
+    _n_draws = 0  # the calls since ``fit`` that drew answers
 
     def __init__(
         self,
@@ -92,7 +97,10 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         codes, filler = self._encode_for_filling(X)
         shares, _ = self.model_._posteriors(Rows(codes))
         if self.sample_posterior:
-            rng = make_rng(self.random_state)
+            # Copies in other processes count their calls alike, so the table joins the seed.
+            self._n_draws += 1
+            seed = [draw_seed(self.random_state), self._n_draws, checksum(codes)]
+            rng = np.random.default_rng(seed)
             # One class for the whole row keeps the association between its missing answers.
             classes = invert_cdf(shares, rng.random(len(codes)))
         for item, table in enumerate(self.model_.probabilities_):
@@ -110,13 +118,14 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         check_flag("sample_posterior", self.sample_posterior)
 
     def _fit_prepared(self, prepared: Prepared) -> None:
-        seed = draw_seed(self.random_state)
+        seed, self._n_draws = draw_seed(self.random_state), 0
+        alpha = min(_ALPHA, _ALPHA_ROWS / prepared.patterns.cells.n_levels.max())
         sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
         models, scores = [], []
         with progress_bar(self.verbose, "Fitting", "model") as progress:
             for size in sizes:
                 progress.expect(1)
-                model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=_ALPHA)
+                model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=alpha)
                 self._lend_table(model, seed)._fit_prepared(prepared)
                 progress.advance()
                 models.append(model)
@@ -127,6 +136,9 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
 
     def _model_warnings(self) -> list[Warning]:
         # Twin or unidentified classes do no harm to a density.
-        if self.model_.converged_:
-            return []
-        return [ConvergenceWarning("The model did not converge. Set a smaller n_components.")]
+        doubt = self._weight_doubt if is_auto(self.n_components) else None
+        warnings = weight_warnings(doubt, "imputer")
+        if not self.model_.converged_:
+            advice = "The model did not converge. Set a smaller n_components."
+            warnings.append(ConvergenceWarning(advice))
+        return warnings

@@ -12,16 +12,17 @@ from .._data.labels import label_array
 from .._data.partitions import is_dask_frame
 from .._data.roles import assign_roles
 from .._engine.em import Runs
+from .._engine.identifiability import limiting_forms
 from .._engine.information import MAX_PARAMETERS
 from .._engine.kinds import make_model
 from .._engine.logit import Whitening
-from .._engine.mixed import log_densities
+from .._engine.mixed import MixedModel, log_densities
 from .._engine.model import Model
 from .._engine.patterns import Patterns, Rows
 from .._engine.scoring import invert_cdf
 from .._engine.search import Search
 from .._engine.threads import Threads, use_threads
-from .._messages import counted
+from .._messages import counted, warn
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
@@ -29,10 +30,11 @@ from .._validation import check_flag, check_integer, check_number, is_auto, make
 from ..exceptions import ModelWarning
 from .base import Prepared
 from .errors import analytic_errors, information_of
-from .findings import doubt_model, refuse_collinear
+from .findings import doubt_model, explain_passed_over, refuse_collinear
 from .mixture import Mixture
 from .parameters import read_probabilities, read_weights
 from .scattered import prepare_scattered
+from .weights import weight_warnings
 
 _DEFAULT_STARTS = 20
 
@@ -107,9 +109,9 @@ class LatentClassAnalysis(Mixture):
     n_iter_ : int
         The EM steps that the returned solution took.
     optima_ : dict of ndarrays
-        The distinct solutions, best first: ``log_likelihood``; ``count``, how often each was
-        reached, which is ``n_starts`` starts plus ``n_splits`` split searches; ``converged``;
-        and ``weight_0``, ``weight_1`` and so on.
+        The distinct solutions, best first and without degenerate ones: ``log_likelihood``;
+        ``count``, how often each was reached, which is ``n_starts`` starts plus ``n_splits``
+        split searches; ``converged``; and ``weight_0``, ``weight_1`` and so on.
     n_failed_starts_ : int
         The starts that were dropped because their likelihood was not finite.
 
@@ -121,6 +123,10 @@ class LatentClassAnalysis(Mixture):
     >>> model.weights_.round(3)
     array([0.717, 0.21 , 0.073])
     """
+
+    _is_degenerate = False
+    _limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
+    _passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
 
     def __init__(
         self,
@@ -218,7 +224,10 @@ class LatentClassAnalysis(Mixture):
             Text to print, with its tables as data in ``tables``.
         """
         check_is_fitted(self)
-        return mixture_report(self, self._names(feature_names))
+        doubts = weight_warnings(self._weight_doubt, "report")
+        for doubt in doubts:
+            warn(doubt)
+        return mixture_report(self, self._names(feature_names), doubts)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -256,8 +265,18 @@ class LatentClassAnalysis(Mixture):
             model = make_model(patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, rng, progress)
             optima = search.run(model, self._starts(model, rng))
-            self.n_failed_starts_, self._n_tried = search.n_failed, self._n_starts
+            self.n_failed_starts_ = search.n_failed
+            self._n_tried = self._n_starts + search.n_extra_starts
             self._name_results(model, optima)
+            self._note_passed_over(model, search.degenerate, optima.objective[0])
+
+    def _note_passed_over(self, model: Model, degenerate: Runs | None, objective: float) -> None:
+        self._passed_over = None
+        if degenerate is None or self._is_degenerate or degenerate.objective[0] <= objective:
+            return
+        assert isinstance(model, MixedModel)
+        names = self._names()["continuous"]
+        self._passed_over = explain_passed_over(model, degenerate, objective, names)
 
     @property
     def _n_starts(self) -> int:
@@ -306,6 +325,12 @@ class LatentClassAnalysis(Mixture):
         } | {f"weight_{k}": column.copy() for k, column in enumerate(sizes.T)}
         self._fit_statistics, classification = self._assess(patterns, self.log_likelihood_)
         self._classification = classification._asdict()
+        self._is_degenerate = bool(model.is_degenerate(theta))
+        self._limiting_forms = (
+            limiting_forms(len(theta), model.cells, patterns.forms)
+            if model.is_categorical
+            else None
+        )
         self._doubts = list(doubt_model(model, theta, self._names()))
         if self._roles["covariates"]:
             self._keep_errors(patterns)
@@ -346,6 +371,8 @@ class LatentClassAnalysis(Mixture):
 
     def _model_warnings(self) -> list[Warning]:
         warnings: list[Warning] = [ModelWarning(doubt) for doubt in self._doubts]
+        if self._passed_over and self._passed_over[1]:
+            warnings.append(ModelWarning(self._passed_over[0]))
         if not self.converged_:
             warnings.append(
                 ConvergenceWarning(
@@ -376,17 +403,23 @@ class LatentClassAnalysis(Mixture):
             run = Runs.begin(model.induce(labels, self.n_components))
             run.objective = model.step(run.theta)[1]
             self._name_results(model, run)
+        self._is_degenerate = False  # the likelihood did not draw these classes
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
         """Search again from a model with fewer classes that has the higher likelihood."""
+        if smaller._is_degenerate:  # its likelihood is no mark to reach
+            return
         before = self.optima_
         with use_threads(self.n_jobs) as threads:
             model = make_model(prepared.patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, make_rng(self.random_state))
             grown = search.grow(model, model.internal(smaller._parameters), self.n_components)
             objective = self.log_likelihood_ + model.penalty(self._theta)
-            if grown.objective[0] > objective + 1e-9 * model.patterns.total:
+            is_better = grown.objective[0] > objective + 1e-9 * model.patterns.total
+            if is_better and not model.is_degenerate(grown.theta[0]):
                 self._name_results(model, grown[:1])
+                if self._passed_over and not self._passed_over[1]:  # it may no longer be higher
+                    self._passed_over = None
                 self.optima_ = {n: np.append(self.optima_[n], before[n]) for n in before}
         # Two models that fit the table equally well can still differ by rounding.
         if 0 < smaller.log_likelihood_ - self.log_likelihood_ <= 2e-9 * self.n_samples_:

@@ -16,6 +16,7 @@ from .._engine.scoring import draw_items, invert_cdf, posteriors
 from .._validation import check_integer, make_rng
 from .base import CategoricalEstimator, require_answers
 from .scattered import encode_scattered, map_rows
+from .weights import warn_of_weights
 
 
 class Mixture(
@@ -74,6 +75,12 @@ class Mixture(
         found = found if log_likelihood is None else log_likelihood
         statistics = self._name_statistics(found, patterns.total, entropy)
         return statistics, classify(joint, sizes, self.weights_)
+
+    def _criteria(self, X: Any, sample_weight: Any) -> dict[str, float]:
+        patterns = self._patterns(X, sample_weight)
+        warn_of_weights(patterns, "criteria")
+        statistics = self._assess(patterns)[0]
+        return {name: statistics[name] for name in criteria.INFORMATION_CRITERIA}
 
     def _name_statistics(
         self, log_likelihood: float, n_samples: float, entropy: float
@@ -135,11 +142,11 @@ class Mixture(
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """Return Akaike's information criterion on ``X``; lower is better."""
-        return self._assess(self._patterns(X, sample_weight))[0]["aic"]
+        return self._criteria(X, sample_weight)["aic"]
 
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """Return the Bayesian information criterion on ``X``; lower is better."""
-        return self._assess(self._patterns(X, sample_weight))[0]["bic"]
+        return self._criteria(X, sample_weight)["bic"]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Draw complete rows from the model.

@@ -8,10 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.entropy import pattern_entropy
 from .._engine.imputation import Imputation, run_chain
+from .._engine.overfitting import WITHIN_CLASS
 from .._engine.patterns import Patterns, Rows, collapse
 from .._engine.rubin import rubins_rules, share_interval
 from .._engine.sampler import Sampler
-from .._engine.scoring import draw_items, invert_cdf
+from .._engine.scoring import checksum, draw_items, invert_cdf
 from .._engine.threads import single_threaded_blas
 from .._progress import progress_bar
 from .._reports.mixture import pooled_report
@@ -19,8 +20,10 @@ from .._reports.parameters import parameter_labels
 from .._reports.report import Report
 from .._validation import check_flag, check_integer, check_number, draw_seed, is_auto
 from .base import Prepared
+from .errors import explain_widening, information_of, interval_widening, widening_warnings
 from .lca import LatentClassAnalysis
 from .mixture import Mixture
+from .weights import weight_warnings
 
 _POORLY_MIXED = 0.4
 
@@ -43,8 +46,10 @@ class MultipleImputationLCA(Mixture):
     thin : int or "auto", default="auto"
         The sweeps between imputations. "auto" doubles it from 8, to at most 256, until
         successive imputations are nearly uncorrelated.
-    prior : float, default=0.5
-        The Dirichlet pseudo-count of each class, and of each category within a class.
+    prior : float or "auto", default="auto"
+        The Dirichlet pseudo-count of each class, and of each category within a class. "auto" is
+        0.5 up to four categories. Beyond that the estimates share a count of 2 among the
+        categories, and the draws take the count up to 0.5 that suits the item best.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -77,6 +82,8 @@ class MultipleImputationLCA(Mixture):
     (5, ['n', 'y'])
     """
 
+    _widening = 1.0  # of the intervals
+
     def __init__(
         self,
         n_components: int = 2,
@@ -84,7 +91,7 @@ class MultipleImputationLCA(Mixture):
         n_imputations: int = 20,
         burn_in: int = 100,
         thin: int | str = "auto",
-        prior: float = 0.5,
+        prior: float | str = "auto",
         categories: Any = "auto",
         missing_values: Any = None,
         handle_unknown: str = "warn",
@@ -105,7 +112,7 @@ class MultipleImputationLCA(Mixture):
         self.verbose = verbose
 
     def impute(self, X: Any, return_classes: bool = False) -> Any:
-        """Return completed copies of a table, the same ones at every call.
+        """Return completed copies of a table, the same ones at every call with that table.
 
         For the training table these are the very imputations behind ``pooled_``. Each row gets
         one draw, so expand a table of counts first.
@@ -128,16 +135,18 @@ class MultipleImputationLCA(Mixture):
         codes, filler = self._encode_for_filling(X)
         patterns, pattern_of_row = collapse(Rows(codes), None, self._cells)
         is_empty = pattern_of_row < 0
-        sampler = Sampler(patterns, self.prior) if len(patterns) else None
+        sampler = Sampler(patterns, self._cell_prior) if len(patterns) else None
+        # Other tables get other random numbers, or rows that come one by one would move together.
+        stream = [] if self._is_training_table(patterns) else [checksum(codes)]
         tables, classes = [], np.empty((len(self._states), len(codes)), np.intp)
         with single_threaded_blas():
             for number, theta in enumerate(self._states):
                 if sampler:
-                    imputation = self._imputation(sampler, number)
+                    imputation = self._imputation(sampler, number, *stream)
                     drawn = imputation.rows(pattern_of_row[~is_empty])
                     codes[~is_empty], classes[number, ~is_empty] = drawn
                 if is_empty.any():
-                    rng = np.random.default_rng([self._seed, 2, number])
+                    rng = np.random.default_rng([self._seed, 2, number, *stream])
                     drawn_classes = invert_cdf(theta[:, 0], rng.random(is_empty.sum()))
                     classes[number, is_empty] = drawn_classes
                     codes[is_empty] = draw_items(
@@ -149,7 +158,8 @@ class MultipleImputationLCA(Mixture):
     def summary(self, *, feature_names: Any = None) -> Report:
         """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
         check_is_fitted(self)
-        return pooled_report(self, self._names(feature_names))
+        notes = [] if widening_warnings(self._widening) else explain_widening(self._widening)
+        return pooled_report(self, self._names(feature_names), notes)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -158,14 +168,19 @@ class MultipleImputationLCA(Mixture):
         check_integer("burn_in", self.burn_in, minimum=0)
         if not is_auto(self.thin):
             check_integer("thin", self.thin)
-        check_number("prior", self.prior, positive=True)
+        if not is_auto(self.prior):
+            check_number("prior", self.prior, positive=True)
+
+    @property
+    def _cell_prior(self) -> float | None:
+        return None if is_auto(self.prior) else float(self.prior)
 
     def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
         prepared = super()._prepare(X, sample_weight)
-        if prepared.fractional_weight is not None:
+        if (fraction := prepared.patterns.weighting.fraction) is not None:
             raise ValueError(
                 "Imputation draws whole rows, so sample_weight must hold whole numbers; got "
-                f"{prepared.fractional_weight}. LatentClassAnalysis takes fractional weights."
+                f"{fraction}. LatentClassAnalysis takes fractional weights."
             )
         return prepared
 
@@ -186,14 +201,21 @@ class MultipleImputationLCA(Mixture):
         self.em_model_._outgrow(smaller.em_model_, prepared)
         self._impute_and_pool(prepared.patterns)
 
-    def _imputation(self, sampler: Sampler, number: int) -> Imputation:
-        return Imputation(sampler, sampler.ranked(self._states[number]), [self._seed, 1, number])
+    def _is_training_table(self, patterns: Patterns) -> bool:
+        found = patterns.counts @ self._posteriors(patterns)[1]
+        return bool(np.isclose(found, self.log_likelihood_, rtol=1e-10, atol=0))
+
+    def _imputation(self, sampler: Sampler, number: int, *stream: int) -> Imputation:
+        seed = [self._seed, 1, number, *stream]
+        return Imputation(sampler, sampler.ranked(self._states[number]), seed)
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
-        sampler, rng = Sampler(patterns, self.prior), np.random.default_rng(self._seed)
+        sampler, rng = Sampler(patterns, self._cell_prior), np.random.default_rng(self._seed)
         thin = None if is_auto(self.thin) else int(self.thin)
         with single_threaded_blas(), progress_bar(self.verbose, "Imputing", "sweep") as progress:
             start = self.em_model_._theta
+            if is_auto(self.prior):
+                sampler.suit_prior(start)
             chain = run_chain(sampler, start, self.n_imputations, self.burn_in, thin, rng, progress)
             self._states = sampler.unranked(chain.states)
             counts = np.array(
@@ -219,7 +241,12 @@ class MultipleImputationLCA(Mixture):
         n_rows[:, 0] = patterns.total
         complete_df = np.maximum(n_rows - 1, 1)
         pooled = rubins_rules(sampler.estimate(counts), sampler.variance(counts), complete_df, 0.95)
-        lower, upper = share_interval(pooled.estimate, pooled.upper - pooled.estimate)
+        information = information_of(self.em_model_, patterns)
+        widening = interval_widening(self.em_model_, information, patterns.total)
+        self._widening, reach = widening, pooled.upper - pooled.estimate
+        reach[:, 0] *= widening
+        reach[:, 1:] *= 1 + WITHIN_CLASS * (widening - 1)
+        lower, upper = share_interval(pooled.estimate, reach)
         self.weights_ = pooled.estimate[:, 0].copy()
         self.probabilities_ = patterns.cells.split(pooled.estimate[:, 1:])
         self.n_parameters_ = self.em_model_.n_parameters_
@@ -231,7 +258,8 @@ class MultipleImputationLCA(Mixture):
         }
 
     def _model_warnings(self) -> list[Warning]:
-        warnings = self.em_model_._model_warnings()
+        warnings = weight_warnings(self._weight_doubt, "imputation")
+        warnings += self.em_model_._model_warnings() + widening_warnings(self._widening)
         if self.autocorrelation_ > _POORLY_MIXED:
             warnings.append(
                 ConvergenceWarning(

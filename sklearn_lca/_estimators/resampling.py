@@ -29,8 +29,7 @@ Statistic = Callable[[np.random.Generator], Any]
 
 
 def check_drawable(patterns: Patterns) -> None:
-    if not patterns.are_counted:
-        fraction = patterns.counts[patterns.counts != patterns.counts.round()][0]
+    if (fraction := patterns.weighting.fraction) is not None:
         raise ValueError(
             "A bootstrap draws whole rows, so sample_weight must hold whole numbers; "
             f"got {fraction}."

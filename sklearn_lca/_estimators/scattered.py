@@ -30,9 +30,9 @@ def prepare_scattered(model: CategoricalEstimator, X: Any, sample_weight: Any) -
     model._column_names, model._roles, model._covariate_levels = names, assign_roles(names), []
     declared = declared_categories(model.categories, names)
     model.categories_, warnings = learn_scattered(X, parts, declared, model.missing_values)
-    patterns, model._gaps, unknown = _scatter(model, parts)
-    model.n_samples_ = patterns.total
-    return Prepared(patterns, np.empty(0, int), Rows(patterns.codes), unknown + warnings, None)
+    patterns, gaps, unknown = _scatter(model, parts)
+    model._describe_sample(patterns, gaps)
+    return Prepared(patterns, np.empty(0, int), Rows(patterns.codes), unknown + warnings)
 
 
 def encode_scattered(model: CategoricalEstimator, X: Any, sample_weight: Any) -> Patterns:
@@ -72,7 +72,7 @@ def _check_columns(model: CategoricalEstimator, X: Any) -> None:
 
 def _scatter(
     model: CategoricalEstimator, parts: list[tuple[Any, Any]]
-) -> tuple[ScatteredPatterns, dict[str, float], list[Warning]]:
+) -> tuple[ScatteredPatterns, np.ndarray, list[Warning]]:
     import dask
 
     settings = model.categories_, model.missing_values, model.handle_unknown
@@ -85,12 +85,12 @@ def _scatter(
         raise ValueError("Every answer in X is missing, or X has no rows.")
     # One partition's warning about unknown values stands for all.
     first: list[Warning] = next(filter(None, warnings), [])
-    return patterns, {name: sum(part[name] for part in gaps) for name in gaps[0]}, first
+    return patterns, np.sum(gaps, axis=0), first
 
 
 def _encode(
     categories: list[np.ndarray], missing_values: Any, handle_unknown: str, part: Any, weights: Any
-) -> tuple[Patterns, tuple[dict[str, float], list[Warning]]]:
+) -> tuple[Patterns, tuple[np.ndarray, list[Warning]]]:
     table, weights = read_part(part, weights)
     codes = np.empty((0, len(categories)), np.int8)
     warnings: list[Warning] = []
@@ -98,4 +98,4 @@ def _encode(
         codes, _, warnings = apply_codes(table, weights, categories, missing_values, handle_unknown)
     cells = Cells([len(levels) for levels in categories])
     patterns, pattern_of_row = collapse(Rows(codes), weights, cells)
-    return patterns, (tally_gaps(patterns, pattern_of_row < 0, weights), warnings)
+    return patterns, (tally_gaps(patterns, pattern_of_row, weights), warnings)

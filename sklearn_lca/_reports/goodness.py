@@ -36,7 +36,7 @@ def search_report(search: Any, history: dict[str, np.ndarray], chosen: Report) -
     trials = Section("Trials", notes, "history", history, _TRIAL_COLUMNS, rows=is_shown)
     sections = [trials, *warning_sections(search._doubts)]
     if search.feasible_:
-        n_optima, shown = len(search.optima_["count"]), _STATISTICS | {"count": ("reached", "")}
+        n_optima, shown = len(search.optima_["count"]), _STATISTICS | {"n_starts": ("starts", "")}
         notes = [f"The best {_MAX_OPTIMA} of {n_optima} are shown."] * (n_optima > _MAX_OPTIMA)
         rows = slice(_MAX_OPTIMA)
         sections.append(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import counted
+from .._messages import counted, figure
 from .parameters import (
     Names,
     cell_labels,
@@ -36,7 +36,7 @@ _CLASS_COLUMNS = {
 _SAME_LIKELIHOOD = 1e-6  # per row
 
 
-def mixture_report(model: Any, names: Names) -> Report:
+def mixture_report(model: Any, names: Names, doubts: list[Warning]) -> Report:
     title = f"Latent class model with {counted(len(model.weights_), 'class', 'classes')}"
     if not hasattr(model, "n_samples_"):
         origin = Section("", ["Made from given parameters, not fitted to data."])
@@ -45,18 +45,19 @@ def mixture_report(model: Any, names: Names) -> Report:
     sections = [
         Section("", describe_data(model)),
         Section("Fit", _describe_search(model), "fit", statistics, FIT_COLUMNS),
-        *warning_sections(model._model_warnings()),
+        *warning_sections(doubts + model._model_warnings()),
         *_parameter_sections(model, names),
     ]
     return Report(title, sections)
 
 
-def pooled_report(model: Any, names: Names) -> Report:
+def pooled_report(model: Any, names: Names, remarks: list[str]) -> Report:
     pooled = model.pooled_ | parameter_labels(model, names)
     notes = [
         f"Pooled over {len(model.entropies_)} imputations, {model.thin_} sweeps apart "
         f"(autocorrelation {model.autocorrelation_:z.2f}). FMI is the fraction of missing "
         "information, which includes the unknown classes.",
+        *remarks,
         *_describe_search(model.em_model_),
     ]
     sections = [
@@ -87,16 +88,21 @@ def _interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> l
 
 def describe_data(model: Any) -> list[str]:
     gaps, n_items = model._gaps, model.n_features_in_ - len(model._roles["covariates"])
-    size = f"{counted(model.n_samples_, 'row')} and {counted(n_items, 'item')}"
+    n_rows = gaps.get("rows", model.n_samples_)  # 0.1.0 kept only sums of weights
+    size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
     if gaps["missing_cells"]:
-        share = gaps["missing_cells"] / (model.n_samples_ * n_items)
+        share = gaps["missing_cells"] / (n_rows * n_items)
         notes = [
             f"{size}, with {counted(gaps['missing_cells'], 'missing cell')} ({share:.1%}) in "
             f"{counted(gaps['incomplete_rows'], 'row')}."
         ]
     else:
         notes = [f"{size}, with no missing cells."]
-    if model._n_weighted_rows:
+    if model._weight_doubt:
+        notes.append(
+            f"The figures below are weighted; the weights sum to {figure(model.n_samples_)}."
+        )
+    elif model._n_weighted_rows:
         notes.append(f"These are sums of the weights of {counted(model._n_weighted_rows, 'row')}.")
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
@@ -113,14 +119,15 @@ def _describe_search(model: Any) -> list[str]:
     distance = np.abs(optima["log_likelihood"] - model.log_likelihood_)
     is_best = distance <= _SAME_LIKELIHOOD * model.n_samples_
     n_starts, n_splits = optima["n_starts"][is_best].sum(), optima["n_splits"][is_best].sum()
-    tried = counted(model._n_tried, "start")
-    reached = f"reached by {n_starts} of {tried}"
-    if n_splits:
-        reached += f" and {counted(n_splits, 'time')} in the split search"
-    if n_starts + n_splits > 1:
+    reached = f"reached by {n_starts} of {counted(model._n_tried, 'start')}"
+    # The split search sets out from the best solution, so its returns there confirm nothing.
+    if n_starts > 1:
         notes = [f"The best log-likelihood was replicated: {reached}."]
     else:
-        notes = [f"The best log-likelihood was not replicated: {reached}. Raise n_init."]
+        origin = ", and found by the split search" * bool(n_splits and not n_starts)
+        notes = [f"The best log-likelihood was not replicated: {reached}{origin}. Raise n_init."]
+    if model._passed_over and not model._passed_over[1]:
+        notes.append(model._passed_over[0])
     if model.n_failed_starts_:
         notes.append(f"{counted(model.n_failed_starts_, 'start')} failed.")
     return notes
@@ -162,7 +169,9 @@ def _class_section(model: Any) -> Section:
 
 
 def _logit_section(model: Any, names: Names) -> Section:
-    note = "The errors come from the observed information, and read any weights as frequencies."
+    note = "The errors come from the observed information."
+    if model._n_weighted_rows:
+        note = "The errors come from the observed information, and read the weights as counts."
     errors = model._errors
     if errors is None:
         note = "The model is too large for its information matrix. Use a bootstrap for errors."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._engine.overfitting import WITHIN_CLASS
 from .._engine.rubin import share_interval
 from .report import ResultTable, Section, as_text
 
@@ -55,15 +56,19 @@ def error_table(
     flags: np.ndarray,
     level: float,
     bounds: np.ndarray | None = None,
+    widening: float = 1.0,
 ) -> ResultTable:
     """Join estimates with errors, flags and any bounds that are laid out like ``_parameters``."""
     table = parameter_labels(model, names)
     kinds, estimates, flags = table["parameter"], model._parameters.T.ravel(), flags.T.ravel()
     errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
+    factors = 1 + (widening - 1) * np.select(
+        [kinds == "weight", kinds == "coefficient"], [1, 0], WITHIN_CLASS
+    )
+    is_kind = [np.isin(kinds, ["weight", "probability"]), kinds == "variance"]
     if bounds is None:
-        reach = special.ndtri((1 + level) / 2) * errors
+        reach = special.ndtri((1 + level) / 2) * errors * factors
         with np.errstate(all="ignore"):
-            is_kind = [np.isin(kinds, ["weight", "probability"]), kinds == "variance"]
             signed = np.array([-reach, reach])
             scales = [
                 np.array(share_interval(estimates, reach)),
@@ -71,7 +76,9 @@ def error_table(
             ]
             lower, upper = np.select(is_kind, scales, estimates + signed)
     else:
-        lower, upper = (np.where(np.isnan(errors), np.nan, bound.T.ravel()) for bound in bounds)
+        ends = np.where(np.isnan(errors), np.nan, [bound.T.ravel() for bound in bounds])
+        ends += (factors - 1) * (ends - estimates)
+        lower, upper = np.select(is_kind, [ends.clip(0, 1), ends.clip(0)], ends)
     table |= {
         "estimate": estimates,
         "std_error": errors,

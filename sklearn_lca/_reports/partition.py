@@ -27,11 +27,12 @@ def partition_report(model: Any, names: Names) -> Report:
         "share": sizes / sizes.sum(),
         "cost": costs.copy(),
     }
+    weighted = {"size": ("weight", "count")} if model._weight_doubt else {}
     sections = [
         Section("", describe_data(model)),
         Section("Fit", _describe_fit(model), "fit", fit, _FIT_COLUMNS),
         *warning_sections(model._model_warnings()),
-        Section("Cluster sizes", (), "clusters", clusters, _CLUSTER_COLUMNS),
+        Section("Cluster sizes", (), "clusters", clusters, _CLUSTER_COLUMNS | weighted),
     ]
     if names["items"]:
         modes = {

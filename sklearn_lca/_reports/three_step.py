@@ -11,33 +11,42 @@ from .report import Report, Section
 Records = list[dict[str, Any]]
 
 _WALD_COLUMNS = {"wald": ("Wald", ".2f"), "dof": ("df", ""), "p_value": ("p", "p")}
-_ERRORS = "The errors allow for the uncertainty of the fitted model."
+_TEST_COLUMNS = {"wald": _WALD_COLUMNS["wald"], "score": ("score", ".2f")} | _WALD_COLUMNS
+_TWO_STATISTICS = (
+    "Wald's statistic allows for unequal variances, and the score statistic for rare or extreme "
+    "values. The p-value is that of the smaller."
+)
 
 
 def outcome_report(
-    estimates: Records, overall: Records, pairwise: Records, notes: list[str], level: float
+    estimates: Records,
+    overall: Records,
+    pairwise: Records,
+    notes: list[str],
+    level: float,
+    method: list[str],
 ) -> Report:
     labels = ["outcome", *["category"] * any(row["category"] for row in estimates), "class"]
     shown = {name: (name, "") for name in labels} | interval_columns(level, "#.4g")
-    tests = {"outcome": ("outcome", ""), "n": ("rows", "count")} | _WALD_COLUMNS
+    tests = {"outcome": ("outcome", ""), "n": ("rows", "count")} | _TEST_COLUMNS
     pairs = {"outcome": ("outcome", ""), "class_a": ("class", ""), "class_b": ("against", "")}
     unadjusted = ["These p-values are not adjusted for the number of comparisons."]
     sections = [
         Section(
             "Class means and shares",
-            [*notes, _ERRORS],
+            notes + method,
             "estimates",
             _table(estimates),
             shown,
             grouped=True,
         ),
-        Section("Are all classes equal?", (), "overall", _table(overall), tests),
+        Section("Are all classes equal?", [_TWO_STATISTICS], "overall", _table(overall), tests),
         Section(
             "Pairs of classes",
             unadjusted,
             "pairwise",
             _table(pairwise),
-            pairs | _WALD_COLUMNS,
+            pairs | _TEST_COLUMNS,
             grouped=True,
         ),
     ]
@@ -45,15 +54,19 @@ def outcome_report(
 
 
 def predictor_report(
-    coefficients: Records, overall: Records, warnings: list[Warning], level: float
+    coefficients: Records,
+    overall: Records,
+    warnings: list[Warning],
+    level: float,
+    method: list[str],
 ) -> Report:
     tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
     sections = [
         *warning_sections(warnings),
-        coefficient_section(_table(coefficients), level, [_ERRORS]),
+        coefficient_section(_table(coefficients), level, method),
         Section("Does the predictor matter?", (), "overall", _table(overall), tests),
     ]
-    return Report("Predictors of the class, by three-step maximum likelihood", sections)
+    return Report("Predictors of the class, by stepwise maximum likelihood", sections)
 
 
 def _table(records: Records) -> dict[str, np.ndarray]:

@@ -1,27 +1,38 @@
-"""Impute under each candidate until the entropy rule's choice is clear."""
+"""The entropy criterion: against a superfluous class, or by the published rule on imputations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.imputed_entropy import EntropyChains
-from .._engine.sampler import Sampler
+from .._engine.patterns import Patterns
+from .._engine.sampler import JEFFREYS, Sampler
 from .._engine.scattered import ScatteredPatterns
+from .._engine.superfluous import superfluous_gain
 from .._estimators.base import Prepared
 from .._parallel import run_jobs
 from .._progress import Progress
 from ..metrics import entropy_rule, pattern_entropy
 from .sweep import Sweep
 
-_COLUMNS = ("entropy", "entropy_error", "entropy_change", "entropy_threshold")
+_DIVISOR, _FLOOR = 2.0, 1.5  # for the published rule, if only the other is given
 _FIRST_SWEEPS = 40
 _CLEAR_ERRORS = 4.0  # a choice is clear if no entropy moved by this many errors changes it
 _DOUBTFUL_ERRORS = 1.5
 _CHAIN_WORK = 1e8  # a few seconds for one candidate
 _SWEEP_OVERHEAD = 8_000  # Python's share of a sweep, in the same units
+_CLOSE_CALL = (
+    "The choice by entropy is a close call, within Monte Carlo error: another random_state may "
+    "change it. Compare the other criteria in best_by_criterion_."
+)
+_UNDEFINED = (
+    "The published entropy rule is not defined here, because {}. The choice is by BIC; without "
+    "threshold_divisor and noise_floor, the default rule applies."
+)
 
 
 class Entropies(NamedTuple):
@@ -30,55 +41,100 @@ class Entropies(NamedTuple):
     is_doubtful: bool  # whether Monte Carlo error could still change the choice
 
 
+class Verdict(NamedTuple):
+    columns: dict[str, np.ndarray]
+    losses: np.ndarray | None  # the first of the lowest is the choice
+    doubts: list[str]  # about that choice, or why there is none
+
+
 @dataclass
 class EntropyCriterion:
-    threshold_divisor: float
-    noise_floor: float
-    prior: float
+    threshold_divisor: float | None
+    noise_floor: float | None
+    prior: float | None
     decides: bool  # if not, the chains stay short
 
-    def apply(
-        self, fits: list[Any], prepared: Prepared, sweep: Sweep
-    ) -> tuple[dict[str, np.ndarray], str | None, bool]:
-        """The entropy columns; why the rule does not apply, if so; and whether it is in doubt."""
+    def apply(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
+        if self.threshold_divisor is None and self.noise_floor is None:
+            return self._against_superfluous(fits, prepared, sweep)
+        return self._as_published(fits, prepared, sweep)
+
+    def _against_superfluous(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
+        patterns = prepared.patterns
+        entropies = -np.array([fit.log_likelihood_ for fit in fits]) / patterns.total
+        gains = [
+            sum(superfluous_gain(patterns, fit._theta, size) for size in range(*sizes))
+            for fit, sizes in zip(fits, pairwise(sweep.sizes), strict=False)
+        ]
+        thresholds = np.array(gains) / (2 * patterns.total)
+        found = _pattern_entropies(fits, prepared, sweep, self.prior, None)
+        changes, limits = np.append(-np.diff(entropies), np.nan), np.append(thresholds, np.nan)
+        changes[:-1][[fit._is_degenerate for fit in fits[1:]]] = np.nan
+        # Unlike a rule that stops at the first small fall, this cannot depend on the range.
+        losses = entropies + np.append(0, thresholds.cumsum())
+        return Verdict(_columns(found, changes, limits), losses, [])
+
+    def _as_published(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
         patterns, sizes = prepared.patterns, sweep.sizes
-        if patterns.measures.size or patterns.design.size:
-            kind = "continuous items" if patterns.measures.size else "covariates"
-            undefined = {name: np.full(len(sizes), np.nan) for name in _COLUMNS}
-            return undefined, f"the model has {kind}", False
         rule = partial(
             entropy_rule,
-            threshold_divisor=self.threshold_divisor,
-            noise_floor=self.noise_floor,
+            threshold_divisor=self.threshold_divisor or _DIVISOR,
+            noise_floor=_FLOOR if self.noise_floor is None else self.noise_floor,
             n_samples=patterns.total,
             parameters_per_class=patterns.cells.n_free + 1,
         )
-        if obstacle := _explain_no_imputation(prepared):
-            means = np.array([pattern_entropy(fit) for fit in fits])
-            found = Entropies(means, np.full(len(sizes), np.nan), False)
-        else:
-            if sizes[-1] - sizes[0] >= len(sizes):
-                obstacle = f"the candidates {sizes} are not consecutive"
-            found = _impute_entropies(
-                Sampler(patterns, self.prior),
-                [fit._theta for fit in fits],
-                (lambda means: rule(means).n_components) if self.decides and not obstacle else None,
-                sweep.seed,
-                sweep.count_workers(prepared),
-                sweep.progress,
-            )
-        choice = rule(found.means)
-        changes = np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan)
-        thresholds = np.full(len(sizes), np.nan if obstacle else choice.thresholds)
-        columns = dict(zip(_COLUMNS, (found.means, found.errors, changes, thresholds), strict=True))
-        return columns, obstacle, found.is_doubtful
+        obstacle = _explain_no_imputation(patterns)
+        if not obstacle and sizes[-1] - sizes[0] >= len(sizes):
+            obstacle = f"the candidates {sizes} are not consecutive"
+        choose = (lambda means: rule(means).n_components) if self.decides and not obstacle else None
+        found = _pattern_entropies(fits, prepared, sweep, self.prior or JEFFREYS, choose)
+        changes = thresholds = np.full(len(sizes), np.nan)
+        losses, doubts = None, [_UNDEFINED.format(obstacle)]
+        if not np.isnan(found.means).all():
+            choice = rule(found.means)
+            changes = np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan)
+            if not obstacle:
+                thresholds, doubts = choice.thresholds, [_CLOSE_CALL] * found.is_doubtful
+                losses = 1.0 * (np.arange(1, len(sizes) + 1) != choice.n_components)
+        return Verdict(_columns(found, changes, thresholds), losses, doubts)
 
 
-def _explain_no_imputation(prepared: Prepared) -> str | None:
-    if isinstance(prepared.patterns, ScatteredPatterns):
+def _columns(
+    found: Entropies, changes: np.ndarray, thresholds: np.ndarray
+) -> dict[str, np.ndarray]:
+    return {
+        "entropy": found.means,
+        "entropy_error": found.errors,
+        "entropy_change": changes,
+        "entropy_threshold": thresholds,
+    }
+
+
+def _pattern_entropies(
+    fits: list[Any],
+    prepared: Prepared,
+    sweep: Sweep,
+    prior: float | None,
+    choose: Callable[[np.ndarray], int] | None,
+) -> Entropies:
+    """Over imputations; or else of the fits themselves, if they have any."""
+    patterns, unknown = prepared.patterns, np.full(len(fits), np.nan)
+    if patterns.measures.size or patterns.design.size:
+        return Entropies(unknown, unknown.copy(), False)
+    if _explain_no_imputation(patterns):
+        return Entropies(np.array([pattern_entropy(fit) for fit in fits]), unknown, False)
+    solutions, n_workers = [fit._theta for fit in fits], sweep.count_workers(prepared)
+    sampler = Sampler(patterns, prior)
+    return _impute_entropies(sampler, solutions, choose, sweep.seed, n_workers, sweep.progress)
+
+
+def _explain_no_imputation(patterns: Patterns) -> str | None:
+    if patterns.measures.size or patterns.design.size:
+        return f"the model has {'continuous items' if patterns.measures.size else 'covariates'}"
+    if isinstance(patterns, ScatteredPatterns):
         return "a Dask table cannot be imputed"
-    if prepared.fractional_weight is not None:
-        return f"a fractional weight ({prepared.fractional_weight}) cannot be imputed"
+    if patterns.weighting.fraction is not None:
+        return f"a fractional weight ({patterns.weighting.fraction}) cannot be imputed"
     return None
 
 

@@ -6,15 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.constrained import FitProblem
-from .._engine.discrepancy import (
-    Discrepancy,
-    complete_rows,
-    critical_value,
-    degrees_of_freedom,
-    is_sparse,
-    live_cells,
-    p_value,
-)
+from .._engine.discrepancy import Benchmark, Discrepancy, critical_value, live_cells, p_value
 from .._engine.em import Runs, run_em
 from .._engine.identifiability import class_bounds, explain_unidentified
 from .._engine.model import Model
@@ -35,6 +27,7 @@ class Trial(NamedTuple):
     n_classes: int
     optima: Runs  # the feasible ones if there are any, and otherwise the best of EM
     statistics: list[Discrepancy]  # of each of them
+    customary_chi2: list[float]  # which is what gets reported
     dof: int
     limits: Discrepancy
     n_tested: float
@@ -49,6 +42,12 @@ class Trial(NamedTuple):
         with np.errstate(invalid="ignore"):
             ratio = np.fmax.reduce(np.divide(self.statistics[0], self.limits))
         return np.inf if np.isnan(ratio) else float(ratio)
+
+    @property
+    def reported(self) -> tuple[float, float]:
+        """The customary X², and its limit, which moves with it so that the test stays the same."""
+        chi2 = self.customary_chi2[0]
+        return chi2, self.limits.chi2 + np.nan_to_num(chi2 - self.statistics[0].chi2)
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -73,12 +72,13 @@ class Examiner:
     tol: float
     seed: int
 
-    def sizes(self, patterns: Patterns) -> list[int]:
+    def sizes(self, patterns: Patterns, benchmark: Benchmark) -> list[int]:
         """The numbers of classes that are identified and leave something to test."""
         cells, sizes = live_cells(patterns), [1]
-        most = min(self.max_classes, *class_bounds(cells), len(complete_rows(patterns)))
+        most = min(self.max_classes, *class_bounds(cells), len(benchmark.patterns))
         for size in range(2, most + 1):
-            if degrees_of_freedom(size, cells) <= 0 or explain_unidentified(size, cells):
+            is_testable = benchmark.degrees_of_freedom(size, cells) > 0
+            if not is_testable or explain_unidentified(size, cells, patterns.forms):
                 break
             sizes.append(size)
         return sizes
@@ -86,31 +86,36 @@ class Examiner:
     def ascend(self, phase: str, table: Patterns, items: tuple[int, ...]) -> list[Trial]:
         """Add classes until the model is feasible."""
         patterns, trials = restrict(table, items), []
-        for size in self.sizes(patterns) if len(patterns) else []:
-            trials.append(self._examine(phase, patterns, items, size))
+        benchmark = Benchmark(patterns)
+        for size in self.sizes(patterns, benchmark) if len(patterns) else []:
+            trials.append(self._examine(phase, patterns, benchmark, items, size))
             if trials[-1].feasible:
                 break
         return trials
 
     def reexamine(self, table: Patterns, earlier: Trial) -> Trial:
         """Search harder, and keep what the earlier trial found."""
-        patterns = restrict(table, earlier.items)
-        return self._examine("C", patterns, earlier.items, earlier.n_classes, earlier.optima)
+        patterns, items = restrict(table, earlier.items), earlier.items
+        benchmark = Benchmark(patterns)
+        return self._examine("C", patterns, benchmark, items, earlier.n_classes, earlier.optima)
 
     def _examine(
         self,
         phase: str,
         patterns: Patterns,
+        benchmark: Benchmark,
         items: tuple[int, ...],
         n_classes: int,
         known: Runs | None = None,
     ) -> Trial:
         effort = 1 if known is None else _HARDER
         rng = np.random.default_rng([self.seed, effort, n_classes, *items])
-        complete, cells = complete_rows(patterns), live_cells(patterns)
-        dof = degrees_of_freedom(n_classes, cells)
+        tested, dof = (
+            benchmark.patterns,
+            benchmark.degrees_of_freedom(n_classes, live_cells(patterns)),
+        )
         limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
-        problem = FitProblem(patterns, complete, limits)
+        problem = FitProblem(patterns, benchmark, limits)
         with use_threads(1) as threads:
             model = Model(patterns, threads)
             starts = model.random_starts(effort * self.n_starts, n_classes, rng)
@@ -126,13 +131,13 @@ class Examiner:
                 optima = search.run(model, starts)
             is_feasible = np.array([problem.is_feasible(theta) for theta in optima.theta])
             feasible = optima[is_feasible]
-            if len(complete) and dof > 0:
+            if len(tested) and dof > 0:
                 # G² falls as the likelihood of its rows rises, so their optima bound it.
                 hopeful = optima[~is_feasible]
-                if len(hopeful) and complete.total < patterns.total:
+                if len(hopeful) and not benchmark.keeps_gaps:
                     hopeful = hopeful[: _SOLVED_OPTIMA * 3]
                     hopeful.n_iter[:] = 0
-                    hopeful = run_em(model.on(complete), hopeful, self.max_iter, _SCREENING_TOL)
+                    hopeful = run_em(model.on(tested), hopeful, self.max_iter, _SCREENING_TOL)
                 hopeful = hopeful[[problem.statistics(t).g2 < limits.g2 for t in hopeful.theta]]
                 if known is not None or not is_feasible[0]:
                     feasible += _solve(problem, hopeful[: _SOLVED_OPTIMA * min(effort, 3)])
@@ -145,10 +150,11 @@ class Examiner:
             n_classes,
             found,
             [problem.statistics(theta) for theta in found.theta],
+            [benchmark.customary_chi2(problem.log_probabilities(theta)) for theta in found.theta],
             dof,
             limits,
-            complete.total,
-            is_sparse(complete.total, cells),
+            patterns.total if benchmark.keeps_gaps else tested.total,
+            benchmark.is_sparse(found.theta[0], dof),
             len(starts),
             feasible=bool(len(feasible)),
             constrained=found.objective[0] not in optima.objective,

@@ -18,6 +18,7 @@ from .._engine.discrepancy import as_float, p_value
 from .._engine.patterns import Patterns
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
+from .._estimators.weights import weight_warnings
 from .._messages import counted, listing, warn
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
@@ -126,7 +127,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The answers. Models are fitted to all rows, and tested on those without gaps.
+            The answers. Gaps are treated as in :func:`~sklearn_lca.metrics.goodness_of_fit`.
         y : ignored
             Present for pipelines.
         sample_weight : array-like of shape (n_rows,), default=None
@@ -160,7 +161,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         self._trial_items = [trial.items for trial in trials]
         self.history_ = self._tabulate(trials)
         self._adopt(clone(template).set_params(random_state=seed), table, weights, chosen)
-        doubts = list(self._doubt(chosen, n_untried))
+        doubts = weight_warnings(prepared.patterns.weighting.doubt(), "tests")
+        doubts += self._doubt(chosen, n_untried)
         self._doubts = [str(doubt) for doubt in doubts]
         for warning in [*doubts, *self.best_estimator_._model_warnings()]:
             warn(warning)
@@ -241,8 +243,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         model._column_names, model._support = [names[item] for item in trial.items], self.support_
         model._adopt(trial.optima, prepared.patterns, trial.n_starts)
         self.best_estimator_ = model
-        chi2, g2 = np.transpose(trial.statistics)
-        optima = model.optima_ | {"chi2": chi2, "g2": g2}
+        g2 = np.array([found.g2 for found in trial.statistics])
+        optima = model.optima_ | {"chi2": np.array(trial.customary_chi2), "g2": g2}
         self.optima_ = {name: column[: len(g2) * trial.feasible] for name, column in optima.items()}
 
     def _tabulate(self, trials: list[Trial]) -> dict[str, np.ndarray]:
@@ -253,8 +255,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 "log_likelihood": trial.optima.objective[0],
                 "n_tested": trial.n_tested,
                 "dof": as_float(trial.dof),
-                "chi2": trial.statistics[0].chi2,
-                "chi2_limit": trial.limits.chi2,
+                "chi2": trial.reported[0],
+                "chi2_limit": trial.reported[1],
                 "chi2_p_value": p_value(trial.statistics[0].chi2, trial.dof),
                 "g2": trial.statistics[0].g2,
                 "g2_limit": trial.limits.g2,
@@ -278,7 +280,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
     def _doubt(self, chosen: Trial, n_untried: int) -> Iterator[Warning]:
         model = self.best_estimator_
         if not chosen.feasible:
-            (chi2, g2), dropped = chosen.statistics[0], self.history_["dropped"][self.best_index_]
+            (chi2, chi2_limit), g2 = chosen.reported, chosen.statistics[0].g2
+            dropped = self.history_["dropped"][self.best_index_]
             stop = (
                 f" Dropping more items would take {n_untried:,} subsets, past "
                 f"max_subsets={self.max_subsets}."
@@ -287,10 +290,10 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             closest = (
                 f"The closest fit, which stands in, has {size} on all items"
                 f"{' but ' + dropped if dropped else ''}: X² = {chi2:.5g} (limit "
-                f"{chosen.limits.chi2:.5g}) and G² = {g2:.5g} (limit {chosen.limits.g2:.5g})."
+                f"{chi2_limit:.5g}) and G² = {g2:.5g} (limit {chosen.limits.g2:.5g})."
             )
             if np.isinf(chosen.excess):
-                closest = "No fit left both complete rows and degrees of freedom for a test."
+                closest = "No fit left both rows and degrees of freedom for a test."
             yield ModelWarning(
                 f"No model passes the tests.{stop * bool(n_untried)} {closest} Raise "
                 f"{'max_subsets or ' * bool(n_untried)}max_components, lower min_items or the "
@@ -298,8 +301,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             )
         if chosen.n_tested < model.n_samples_:
             yield DataWarning(
-                f"The model was fitted to all {counted(model.n_samples_, 'row')}, and tested on "
-                f"the {counted(chosen.n_tested, 'row')} without gaps."
+                "The gaps hide too many patterns for the saturated model, so the model was fitted "
+                "to all rows and tested on the complete ones. These tests do not hold."
             )
         if chosen.is_sparse:
             yield ModelWarning(

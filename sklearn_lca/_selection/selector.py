@@ -13,12 +13,11 @@ from .._data.partitions import is_dask_frame
 from .._data.table import Table
 from .._data.weighting import doubt_order
 from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.base import Prepared
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import Mixture
-from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._estimators.partitioning import Partitioning
 from .._estimators.resampling import check_drawable
+from .._estimators.weights import weight_warnings
 from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
 from .._messages import listing, warn
 from .._progress import progress_bar
@@ -34,15 +33,11 @@ from .._validation import (
 )
 from ..exceptions import ModelWarning
 from .base import ModelSearch
-from .entropy import EntropyCriterion
+from .entropy import EntropyCriterion, Verdict
 from .folds import split_weights
 from .ratio_tests import choose_by_tests, ratio_p_values
+from .support import supported_range, suspect_pairs
 from .sweep import Sweep, tabulate
-
-_CLOSE_CALL = (
-    "The choice by entropy is a close call, within Monte Carlo error: another random_state may "
-    "change it. Compare the other criteria in best_by_criterion_."
-)
 
 
 class EntropyClassSelector(TransformerMixin, ModelSearch):
@@ -57,16 +52,14 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     n_components : int or iterable of int, default=8
         The candidates; an integer ``m`` means 1 to ``m``.
     criterion : str, default="entropy"
-        What to choose by, unless ``cv`` is given. "entropy" is the first number of classes after
-        which the pattern entropy, averaged over imputations, stops falling; where that is not
-        defined, the selector says so and chooses by BIC. "aic", "aic3", "bic", "sabic", "caic"
-        and "icl" take their lowest value. "blrt" adds classes while the bootstrap
+        What to choose by, unless ``cv`` is given. "entropy" takes further classes while they lower
+        the entropy of the answers by more than superfluous ones would. "aic", "aic3", "bic",
+        "sabic", "caic" and "icl" take their lowest value. "blrt" adds classes while the bootstrap
         likelihood-ratio test, with 99 replicates, rejects at 5%.
-    threshold_divisor : float, default=2.0
-        The t of :func:`~sklearn_lca.metrics.entropy_rule`. A larger one chooses more classes.
-    noise_floor : float, default=1.5
-        The least fall in entropy that counts, in units of parameters per class over rows.
-        0 gives the published rule.
+    threshold_divisor, noise_floor : float, default=None
+        Giving either makes "entropy" follow :func:`~sklearn_lca.metrics.entropy_rule`, on pattern
+        entropies averaged over imputations; the other is then 2 or 1.5. ``noise_floor=0`` is the
+        published rule. Where it is not defined, the selector says so and chooses by BIC.
     cv : int, splitter or iterable of (train, test) row numbers, default=None
         If given, the choice is by held-out log-likelihood. An integer makes that many shuffled
         folds. Whole-number weights are split as the rows that they count.
@@ -107,14 +100,19 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     3
     """
 
+    # As in a selector that 0.1.0 stored.
+    _is_published_rule = True
+    _support_range: tuple[int, int] | None = None
+    _suspect_pairs: dict[str, Any] | None = None
+
     def __init__(
         self,
         estimator: Any = None,
         n_components: int | Iterable[int] = 8,
         *,
         criterion: str = "entropy",
-        threshold_divisor: float = 2.0,
-        noise_floor: float = 1.5,
+        threshold_divisor: float | None = None,
+        noise_floor: float | None = None,
         cv: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -168,19 +166,24 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
                 further = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
             fits = [model._as_mixture(prepared) for model in models]
-            entropies, obstacle, is_doubtful = self._entropy_criterion(template).apply(
-                fits, prepared, sweep
-            )
+            verdict = self._entropy_criterion(template).apply(fits, prepared, sweep)
             if by_tests:
                 further["blrt_p_value"] = ratio_p_values(fits, prepared.patterns, sweep)
         if isinstance(template, Partitioning):
             further["inertia"] = np.array([model.inertia_ for model in models])
             further["maf"] = np.array([model.maf_ for model in models])
-        self.cv_results_ = tabulate(fits, entropies, seconds) | further
+        elif prepared.patterns.measures.size:
+            further["degenerate"] = np.array([fit._is_degenerate for fit in fits])
+        self.cv_results_ = tabulate(fits, verdict.columns, seconds) | further
         self.estimators_ = [with_final_step(fitted, model) for model in models]
-        self._doubts = [_CLOSE_CALL] * is_doubtful
-        self._doubts += _doubt_scale(prepared)
-        self._choose(obstacle)
+        weighting = prepared.patterns.weighting
+        result = "selector" if weighting.inflation == 1 else "scaled_selector"
+        self._doubts = [*map(str, weight_warnings(weighting.doubt(), result))]
+        self._choose(verdict, prepared.patterns.total)
+        self._is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
+        self._support_range = supported_range(fits, prepared.patterns, self.best_by_criterion_)
+        ends = map(sizes.index, self._support_range)
+        self._suspect_pairs = suspect_pairs(fits, prepared.patterns, *ends)
         self.best_params_ = {
             parameter_path(fitted, template._size_parameter): self.best_n_components_
         }
@@ -190,8 +193,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
 
     def _check_parameters(self) -> tuple[Any, list[int]]:
         check_option("criterion", self.criterion, ("entropy", *INFORMATION_CRITERIA, "blrt"))
-        check_number("threshold_divisor", self.threshold_divisor, positive=True)
-        check_number("noise_floor", self.noise_floor)
+        if self.threshold_divisor is not None:
+            check_number("threshold_divisor", self.threshold_divisor, positive=True)
+        if self.noise_floor is not None:
+            check_number("noise_floor", self.noise_floor)
         check_execution(self.n_jobs, self.verbose)
         estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
         if not isinstance(final_step(estimator), Mixture | Partitioning):
@@ -228,45 +233,56 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             or not isinstance(estimator, LatentClassAnalysis)
         ):
             raise ValueError(
-                "On a Dask table the selector takes a bare LatentClassAnalysis and an information "
-                "criterion. For cv, 'blrt', a Pipeline or another estimator, use a sample."
+                "On a Dask table the selector takes a bare LatentClassAnalysis, and entropy or an "
+                "information criterion. For cv, 'blrt', a Pipeline or another estimator, use a "
+                "sample."
             )
         validate_data(self, X._meta, skip_check_array=True)
         return sample_weight
 
     def _entropy_criterion(self, template: Any) -> EntropyCriterion:
-        prior = getattr(template, "prior", MultipleImputationLCA().prior)
+        prior = getattr(template, "_cell_prior", None)
         decides = self.criterion == "entropy" and self.cv is None
         return EntropyCriterion(self.threshold_divisor, self.noise_floor, prior, decides)
 
-    def _choose(self, obstacle: str | None) -> None:
+    def _choose(self, verdict: Verdict, n_samples: float) -> None:
         results = self.cv_results_
-        sizes = results["n_components"].tolist()
-        choices = {name: int(results[name].argmin()) for name in INFORMATION_CRITERIA}
-        if not obstacle:
-            is_below = results["entropy_change"] < results["entropy_threshold"]
-            choices = {"entropy": int(np.append(is_below[:-1], True).argmax())} | choices
+        sizes = results["n_components"]
+        is_degenerate = results.get("degenerate", np.zeros(len(sizes), bool))
+        # The likelihood of a degenerate fit can be made as high as one likes.
+        is_barred = is_degenerate & ~is_degenerate.all()
+        losses = {} if verdict.losses is None else {"entropy": verdict.losses}
+        losses |= {name: results[name] for name in INFORMATION_CRITERIA}
         self.criterion_, column = self.criterion, self.criterion
         if self.cv is not None:
-            choices["cv"] = int(results["mean_test_score"].argmax())
+            losses["cv"] = -results["mean_test_score"]
             self.criterion_, column = "cv", "mean_test_score"
         elif self.criterion == "blrt":
             column = "blrt_p_value"
-            choices["blrt"] = choose_by_tests(results[column])
-        elif self.criterion not in choices:
-            self.criterion_ = column = "bic"
-            self._doubts.append(
-                f"The entropy criterion is not defined here, because {obstacle}. The choice is by "
-                "BIC; criterion='bic' says so explicitly."
-            )
-        self.best_by_criterion_ = {name: sizes[index] for name, index in choices.items()}
-        self.best_index_ = choices[self.criterion_]
-        self.best_n_components_ = sizes[self.best_index_]
+            losses["blrt"] = np.abs(np.arange(len(sizes)) - choose_by_tests(results[column]))
+        elif self.criterion == "entropy":
+            self._doubts += verdict.doubts
+            if verdict.losses is None:
+                self.criterion_ = column = "bic"
+            elif np.isnan(results[column]).all():  # there is no pattern entropy
+                results = results | {column: -results["log_likelihood"] / n_samples}
+        choices = {
+            name: np.where(is_barred, np.inf, loss).argmin() for name, loss in losses.items()
+        }
+        self.best_by_criterion_ = {name: int(sizes[index]) for name, index in choices.items()}
+        self.best_index_ = int(choices[self.criterion_])
+        self.best_n_components_ = int(sizes[self.best_index_])
         self.best_score_ = float(results[column][self.best_index_])
         if len(sizes) > 1 and self.best_n_components_ == sizes[-1]:
             self._doubts.append(
                 f"The choice by {CRITERION_NAMES[self.criterion_]} is the largest candidate "
                 f"({sizes[-1]}), so more classes may be better. Widen the range of n_components."
+            )
+        elif is_barred[self.best_index_ + 1 : self.best_index_ + 2].any():
+            self._doubts.append(
+                f"With {listing(map(str, sizes[is_barred]))} classes the search found only "
+                "degenerate solutions, which no criterion may choose. If many rows share one value "
+                "of a continuous item, treat it as categorical."
             )
 
     def _warn(self) -> None:
@@ -301,7 +317,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         return self._best_model.score_samples(self._model_input(X))
 
     def summary(self, *, feature_names: Any = None) -> Report:
-        """Report every candidate, the choice of each criterion, and the chosen model.
+        """Report the candidates, the range that the criteria support, and the chosen model.
 
         Parameters
         ----------
@@ -313,14 +329,6 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        return selection_report(self, self._best_model.summary(feature_names=feature_names))
-
-
-def _doubt_scale(prepared: Prepared) -> list[str]:
-    total, n_rows = prepared.patterns.total, int((prepared.pattern_of_row >= 0).sum())
-    if prepared.fractional_weight is None or n_rows / 2 <= total <= 2 * n_rows:
-        return []
-    return [
-        f"The criteria take the sum of the weights, {total:,.6g}, for the sample size, and there "
-        f"are {n_rows:,} rows. Scale sampling weights to sum to the number of respondents."
-    ]
+        model = self._best_model
+        chosen = model.summary(feature_names=feature_names)
+        return selection_report(self, chosen, model._names(feature_names))

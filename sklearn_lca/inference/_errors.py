@@ -10,10 +10,17 @@ from .._engine.logit import Whitening
 from .._engine.optima import match_classes
 from .._engine.patterns import Patterns
 from .._engine.uncertainty import flag_limits
-from .._estimators.errors import analytic_errors, information_of, require_invertible
+from .._estimators.errors import (
+    analytic_errors,
+    information_of,
+    interval_widening,
+    require_invertible,
+    widening_warnings,
+)
 from .._estimators.fitted import read_training_rows, unwrap_mixture
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.resampling import bootstrap, check_drawable, doubt_given_model, refit
+from .._estimators.weights import warn_of_weights
 from .._messages import counted, warn
 from .._reports.parameters import error_table
 from .._reports.report import ResultTable
@@ -22,7 +29,7 @@ from ..exceptions import ModelWarning
 
 METHODS = ("observed", "outer_product", "sandwich", "bootstrap")
 _FLAG_MEANINGS = {
-    "boundary": "on the boundary (a probability of 0 or 1, or a variance at its floor)",
+    "boundary": "on the boundary (a probability of 0, or a variance at its floor)",
     "unidentified": "not identified",
     "separation": "lost to separation",
 }
@@ -57,7 +64,8 @@ def standard_errors(
         replicate's classes aligned to the model's.
     level : float, default=0.95
         The confidence level. Intervals are symmetric on the logit scale for shares and on the log
-        scale for variances; those of the bootstrap are percentiles.
+        scale for variances; those of the bootstrap are percentiles. All are widened where the rows
+        are few for the model.
     n_bootstrap : int, default=500
         The number of replicates, for that method.
     feature_names : list of str, default=None
@@ -107,19 +115,20 @@ def standard_errors(
         require_invertible(model, "Use method='bootstrap'.")
         squares = np.bincount(pattern_of_row, weights**2) if is_sandwich else None
         errors, flags = analytic_errors(information, method, squares)
-    if not is_sandwich and not patterns.are_counted:
-        warn(
-            ModelWarning(
-                "The weights are fractional but were read as frequencies. If they are sampling "
-                "weights, use method='sandwich'."
-            )
-        )
-    table = error_table(model, model._names(feature_names), errors, flags, level, bounds)
-    _warn_of_flags(table["flag"])
+    if not is_sandwich:
+        warn_of_weights(patterns, "errors")
+    widening = interval_widening(model, information, patterns.weighting.n_effective(is_sandwich))
+    for warning in widening_warnings(widening):
+        warn(warning)
+    table = error_table(model, model._names(feature_names), errors, flags, level, bounds, widening)
+    _warn_of_flags(table)
     return table
 
 
-def _warn_of_flags(flags: np.ndarray) -> None:
+def _warn_of_flags(table: ResultTable) -> None:
+    # A share of one is only what zeros leave over, and no estimate of its own.
+    is_implied = np.isin(table["parameter"], ["weight", "probability"]) & (table["estimate"] > 0.5)
+    flags = table["flag"][~(is_implied & (table["flag"] == "boundary"))]
     found = [
         f"{counted(int((flags == flag).sum()), 'estimate is', 'estimates are')} {meaning}"
         for flag, meaning in _FLAG_MEANINGS.items()

@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from .._estimators.fitted import require_training_table, unwrap_fit
 from .._estimators.resampling import LikelihoodRatio, bootstrap, check_drawable, tail_share
+from .._estimators.weights import warn_of_weights
 from .._validation import check_integer, draw_seed
 
 
@@ -75,6 +76,7 @@ def bootstrap_lrt(
         )
     require_training_table(model, patterns)
     check_drawable(patterns)
+    warn_of_weights(patterns, "tests")
     smaller = model._lend_table(clone(model), seed)
     smaller.set_params(
         n_components=n_classes - 1, weights_init=None, probabilities_init=None, verbose=0

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.labelled import line_up
 from .._engine.rubin import Pooled, rubins_rules
 from .._validation import check_number
 
@@ -14,7 +15,8 @@ def pool(estimates: Any, variances: Any, complete_df: Any = None, *, level: floa
     Parameters
     ----------
     estimates : array-like of shape (n_imputations, ...)
-        The estimate from each completed table: a number, or an array of them.
+        The estimate from each completed table: a number, or an array of them. Series, dataframes
+        and dicts are matched by their labels, and the result follows the order of the first.
     variances : array-like of the same shape
         Their squared standard errors.
     complete_df : float or array-like, default=None
@@ -38,7 +40,7 @@ def pool(estimates: Any, variances: Any, complete_df: Any = None, *, level: floa
     0.427 (0.066)
     """
     check_number("level", level, positive=True, below=1)
-    estimates, variances = np.asarray(estimates, float), np.asarray(variances, float)
+    estimates, variances, complete_df = line_up(estimates, variances, complete_df)
     if estimates.shape != variances.shape or estimates.ndim == 0 or len(estimates) < 2:
         raise ValueError(
             "estimates and variances must have one shape, with at least 2 imputations on the "

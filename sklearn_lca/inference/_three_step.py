@@ -8,11 +8,20 @@ from scipy import special
 
 from .._data.external import read_outcomes, read_predictors
 from .._data.weighting import doubt_order
+from .._engine.first_step import Estimates, FirstStep
 from .._engine.logit import Whitening
-from .._engine.three_step import Assignment, Estimates, class_logit, class_means
-from .._estimators.errors import information_of, require_invertible
+from .._engine.outcomes import ClassMeans, ClassWeights
+from .._engine.predictors import class_logit
+from .._estimators.errors import (
+    explain_widening,
+    information_of,
+    interval_widening,
+    require_invertible,
+    widening_warnings,
+)
 from .._estimators.findings import doubt_separation, refuse_collinear
 from .._estimators.fitted import read_training_rows, unwrap_mixture
+from .._estimators.weights import warn_of_weights, weight_warnings
 from .._messages import counted, warn
 from .._reports.report import Report
 from .._reports.three_step import outcome_report, predictor_report
@@ -35,6 +44,8 @@ def three_step_outcomes(
     level: float = 0.95,
 ) -> Report:
     """Compare distal outcomes between the classes, by the BCH method.
+
+    Where rows differ in their gaps or covariates, each row's weights allow for its own.
 
     Parameters
     ----------
@@ -59,7 +70,9 @@ def three_step_outcomes(
     Returns
     -------
     Report
-        Its ``tables`` are ``"estimates"``, and the Wald tests ``"overall"`` and ``"pairwise"``.
+        Its ``tables`` are ``"estimates"``, and the tests ``"overall"`` and ``"pairwise"``. A
+        ``p_value`` is that of the smaller of two statistics: ``wald``, which allows for unequal
+        variances, and ``score``, which allows for rare or extreme values.
 
     Examples
     --------
@@ -68,55 +81,59 @@ def three_step_outcomes(
     >>> model = LatentClassAnalysis(2, random_state=0).fit(votes)
     >>> report = inference.three_step_outcomes(model, votes, party)
     >>> report.tables["estimates"]["estimate"].round(2)  # Democrats in each class, then Republicans
-    array([0.97, 0.23, 0.03, 0.77])
+    array([0.98, 0.22, 0.02, 0.78])
     """
     check_flag("categorical", categorical)
     check_number("level", level, positive=True, below=1)
-    model, assignment, weights = _assign(estimator, X, sample_weight, sampling_weights)
-    n_classes = len(model.weights_)
+    model, first, weights, n_rows = _assign(estimator, X, sample_weight, sampling_weights)
+    n_classes, labels = len(model.weights_), first.labels[first.pattern_of_row]
     columns, warnings = read_outcomes(outcomes, weights, missing_values, categorical)
     for warning in [*doubt_order(X, outcomes, "outcomes"), *warnings]:
         warn(warning)
-    estimates, overall, pairwise, notes = [], [], [], []
+    class_weights, unit = ClassWeights(first), np.eye(n_classes)
+    weighting = first.information.model.patterns.weighting
+    widening = interval_widening(model, first.information, weighting.n_effective(sampling_weights))
+    for warning in widening_warnings(widening):
+        warn(warning)
+    estimates, overall, pairwise, notes = [], [], [], explain_widening(widening)
     for name, categories, values in columns:
         values = values[weights > 0]
         is_observed = ~np.isnan(values[:, 0])
-        if len(set(assignment.labels[is_observed])) < n_classes:
+        fewest = np.bincount(labels, is_observed * n_rows, n_classes).min()
+        if not fewest:
             raise ValueError(f"Outcome {name!r} is missing for all who are assigned to some class.")
-        fewest = np.bincount(
-            assignment.labels, is_observed * np.maximum(assignment.weights, 1)
-        ).min()
         if fewest < _FEWEST_ROWS:
             notes.append(
                 f"Some class has only {counted(fewest, 'row')} with {name}, too few for its errors "
                 "and tests to hold."
             )
             warn(ModelWarning(notes[-1]))
-        result = class_means(assignment, values)
-        figures = _figures(result, level)
+        means = ClassMeans(class_weights, values)
+        figures = _figures(means.estimates, level)
+        figures["lower"], figures["upper"] = means.intervals(level, widening)
         for column, k in np.ndindex(len(categories) or 1, n_classes):
-            labels = {
+            row = {
                 "outcome": name,
                 "category": categories[column] if categories else "",
                 "class": k,
             }
-            estimates.append(labels | {key: table[k, column] for key, table in figures.items()})
+            estimates.append(row | {key: table[k, column] for key, table in figures.items()})
         # The last share follows from the others.
         tested = np.eye(values.shape[1])[: -1 if categories else None]
-        unit, n_rows = np.eye(n_classes), float(assignment.weights @ is_observed)
-        overall.append(
-            {"outcome": name, "n": n_rows} | _wald(result, np.kron(unit[1:] - unit[0], tested))
-        )
+        test = _compare(means, list(range(n_classes)), np.kron(unit[1:] - unit[0], tested))
+        overall.append({"outcome": name, "n": float(n_rows @ is_observed)} | test)
         for a, b in combinations(range(n_classes), 2):
-            test = _wald(result, np.kron(unit[a] - unit[b], tested))
+            test = _compare(means, [a, b], np.kron(unit[a] - unit[b], tested))
             pairwise.append({"outcome": name, "class_a": a, "class_b": b} | test)
-        if n_missing := float(assignment.weights @ ~is_observed):
+        if n_missing := float(n_rows @ ~is_observed):
             notes.append(f"{name} is missing in {counted(n_missing, 'row')}.")
-        if categories and (np.abs(result.values - 0.5) > 0.5 + 1e-9).any():
+        if categories and (np.abs(means.values - 0.5) > 0.5 + 1e-9).any():
             notes.append(
                 f"Some shares of {name} lie outside 0 to 1, as BCH allows near those ends."
             )
-    return outcome_report(estimates, overall, pairwise, notes, level)
+    return outcome_report(
+        estimates, overall, pairwise, notes, level, _describe(model, first, sampling_weights)
+    )
 
 
 def three_step_predictors(
@@ -129,7 +146,10 @@ def three_step_predictors(
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
-    """Regress the class on predictors, with the maximum-likelihood correction (Vermunt, 2010).
+    """Regress the class on predictors, by maximum likelihood with the classes held as fitted.
+
+    Without gaps this is the three-step estimator of Vermunt (2010), and with them the two-step
+    one of Bakk and Kuha (2018), which uses each row's own answers.
 
     Parameters
     ----------
@@ -146,7 +166,7 @@ def three_step_predictors(
         ``"overall"``, a Wald test of each predictor.
     """
     check_number("level", level, positive=True, below=1)
-    model, assignment, weights = _assign(estimator, X, sample_weight, sampling_weights)
+    model, first, weights, n_rows = _assign(estimator, X, sample_weight, sampling_weights)
     if model._roles["covariates"]:
         raise ValueError(
             "The model has covariates, so its classes already depend on predictors. Add these to "
@@ -157,10 +177,10 @@ def three_step_predictors(
     is_complete = ~np.isnan(design).any(axis=1)
     if not is_complete.any():
         raise ValueError("Every row lacks some predictor, so there is nothing to regress.")
-    whitening = Whitening(design[is_complete], assignment.weights[is_complete])
+    whitening = Whitening(design[is_complete], first.weights[is_complete])
     refuse_collinear(whitening.collinear, terms)
-    result, separated = class_logit(assignment, design, is_complete, whitening)
-    if n_lost := float(assignment.weights @ ~is_complete):
+    result, separated = class_logit(first, design, is_complete, whitening)
+    if n_lost := float(n_rows @ ~is_complete):
         lost = counted(n_lost, "row lacks", "rows lack")
         warnings.append(
             DataWarning(f"{lost} a predictor, and the third step leaves such rows out.")
@@ -179,12 +199,14 @@ def three_step_predictors(
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | _wald(result, np.kron(unit, tested)))
-    return predictor_report(coefficients, overall, warnings, level)
+    method = _describe(model, first, sampling_weights)
+    return predictor_report(coefficients, overall, warnings, level, method)
 
 
 def _assign(
     estimator: Any, X: Any, sample_weight: Any, sampling_weights: bool
-) -> tuple[Any, Assignment, np.ndarray]:
+) -> tuple[Any, FirstStep, np.ndarray, np.ndarray]:
+    """Also return the weight of every row, and the respondents behind each row that counts."""
     check_flag("sampling_weights", sampling_weights)
     model, X = unwrap_mixture(estimator, X)
     model = getattr(model, "em_model_", model)
@@ -193,19 +215,44 @@ def _assign(
     kept = weights[weights > 0]
     information = information_of(model, patterns, kept.min() if sampling_weights else None)
     is_estimated = hasattr(model, "log_likelihood_")
-    assignment = Assignment(
+    first = FirstStep(
         information, pattern_of_row[weights > 0], kept, sampling_weights, is_estimated
     )
-    errors = assignment.errors
-    sizes = np.bincount(assignment.labels, kept, len(errors))
+    is_sampled = sampling_weights or patterns.weighting.looks_sampled
+    n_rows, errors = np.ones(len(kept)) if is_sampled else kept, first.errors
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
+        sizes = np.bincount(first.labels[first.pattern_of_row], n_rows, len(errors))
         raise ValueError(
             f"A three-step analysis needs at least two classes that assignment can tell apart; "
-            f"the rows assigned to each are {sizes.tolist()}."
+            f"the rows assigned to each are {sizes.astype(int).tolist()}."
         )
     for doubt in getattr(model, "_doubts", []):
         warn(ModelWarning(doubt))
-    return model, assignment, weights
+    if not sampling_weights:
+        warn_of_weights(patterns, "three_step")
+    return model, first, weights, n_rows
+
+
+def _describe(model: Any, first: FirstStep, sampling_weights: bool) -> list[str]:
+    """Sentences on how the estimates and their errors came about."""
+    notes = ["The errors take the model's given parameters as known."]
+    if hasattr(model, "log_likelihood_"):
+        notes = ["The errors allow for the uncertainty of the fitted model."]
+    if not first.is_uniform:
+        notes.append("Each row's classification allows for its own gaps and any covariates.")
+    if sampling_weights:
+        notes.append("The weights are read as sampling weights, without strata or clusters.")
+    else:
+        doubt = first.information.model.patterns.weighting.doubt()
+        notes += map(str, weight_warnings(doubt, "three_step"))
+    return notes
+
+
+def _compare(means: ClassMeans, classes: list[int], contrasts: np.ndarray) -> dict[str, Any]:
+    """Each statistic is too large where the other holds, so the smaller one decides."""
+    wald, score = (_wald(found, contrasts) for found in (means.estimates, means.if_alike(classes)))
+    p_value = np.fmax(wald["p_value"], score["p_value"])
+    return {"wald": wald["wald"], "score": score["wald"], "dof": wald["dof"], "p_value": p_value}
 
 
 def _figures(result: Estimates, level: float) -> dict[str, np.ndarray]:

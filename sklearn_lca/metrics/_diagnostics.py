@@ -16,6 +16,7 @@ from .._estimators.resampling import (
     doubt_given_model,
     tail_share,
 )
+from .._estimators.weights import warn_of_weights
 from .._reports.report import ResultTable, as_text
 from .._validation import check_integer
 
@@ -71,6 +72,9 @@ def bivariate_residuals(
             f"categories in all; got {len(varying)} and {patterns.cells.size:,}. Models can "
             "still be compared by BIC or bootstrap_lrt."
         )
+    if n_bootstrap:
+        check_drawable(patterns)
+    warn_of_weights(patterns, "tests")
     statistics, n_rows = (matrix[first, second] for matrix in _residuals(model, patterns))
     dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
     names = as_text(model._names(feature_names)["items"])
@@ -84,7 +88,6 @@ def bivariate_residuals(
     if n_bootstrap:
         require_training_table(model, patterns)
         doubt_given_model(model, patterns)
-        check_drawable(patterns)
         statistic = Refitted(partial(_pair_statistics, first, second), model, patterns)
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         table["p_value"] = tail_share(replicates, statistics)

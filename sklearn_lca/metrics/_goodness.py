@@ -1,21 +1,15 @@
 """Absolute fit, and identifiability."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine import identifiability as engine
-from .._engine.discrepancy import (
-    Discrepancy,
-    complete_rows,
-    degrees_of_freedom,
-    discrepancy,
-    is_sparse,
-    live_cells,
-    p_value,
-)
-from .._engine.entropy import pattern_probabilities
-from .._engine.patterns import Cells, Patterns
+from .._engine.discrepancy import Benchmark, Discrepancy, as_float, live_cells, p_value
+from .._engine.patterns import Patterns
+from .._engine.saturated import count_saturated_parameters
 from .._estimators.fitted import (
     explain_other_table,
     require_categorical,
@@ -29,11 +23,12 @@ from .._estimators.resampling import (
     doubt_given_model,
     tail_share,
 )
-from .._messages import counted, show_fields, warn
+from .._estimators.weights import warn_of_weights
+from .._messages import show_fields, warn
 from .._validation import check_integer
 from ..exceptions import DataWarning, ModelWarning
 
-_ENUMERATED_PATTERNS = 2**20
+_TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
 _MAX_RANK_PARAMETERS = 2_000
 
 
@@ -74,16 +69,19 @@ def goodness_of_fit(
     random_state: Any = None,
     verbose: int = 0,
 ) -> GoodnessOfFit:
-    """Test the model against the counts of complete patterns, by Pearson's X² and by G².
+    """Test the model against the saturated one, by Pearson's X² and by G².
 
-    Only the observed patterns are visited, so many items cost no more than their rows.
+    With gaps the saturated model is fitted to all rows by EM, and both statistics are those that
+    Mplus prints. The p-values of X² then come from a form of it that holds under any gaps that are
+    missing at random.
 
     Parameters
     ----------
     estimator : estimator
         A fitted latent class model, or a search or pipeline that holds one.
     X : table of shape (n_rows, n_columns)
-        The table that it was fitted to. Rows with gaps are left out, with a warning.
+        The table that it was fitted to. If its gaps can be filled in more than four million ways,
+        only the complete rows are tested, with a warning and without chi-square p-values.
     sample_weight : array-like of shape (n_rows,), default=None
         Frequencies.
     n_bootstrap : int, default=0
@@ -109,58 +107,74 @@ def goodness_of_fit(
     check_integer("n_bootstrap", n_bootstrap, minimum=0)
     model, patterns = unwrap_fit(estimator, X, sample_weight)
     require_categorical(model, "X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
-    n_tested = complete_rows(patterns).total
-    if not n_tested:
-        raise ValueError("X² and G² need complete rows, and X has none. Use bivariate_residuals.")
-    cells = live_cells(patterns, model._theta)
-    observed, dof = _measure(model, patterns), degrees_of_freedom(len(model.weights_), cells)
+    if n_bootstrap:
+        check_drawable(patterns)
+    benchmark = Benchmark(patterns)
+    if not len(benchmark.patterns):
+        raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
+    dof = benchmark.degrees_of_freedom(len(model.weights_), live_cells(patterns, model._theta))
+    log_probabilities = model._posteriors(benchmark.patterns)[1]
+    observed, chi2 = (
+        benchmark.measure(log_probabilities),
+        benchmark.customary_chi2(log_probabilities),
+    )
     doubt_given_model(model, patterns)
     if other := explain_other_table(model, patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
-    if n_tested < patterns.total:
+    warn_of_weights(patterns, "tests")
+    for warning in _doubt_tests(benchmark, model._theta, dof, bool(n_bootstrap)):
+        warn(warning)
+    noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
+    if abs(chi2 - observed.chi2) > noise:
         warn(
             DataWarning(
-                f"X² and G² use only the {counted(n_tested, 'complete row')}, of "
-                f"{patterns.total:,.10g}. That is valid if the gaps are completely at random."
+                f"These gaps distort the customary X² ({chi2:.5g}), so do not report it. Its "
+                f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
             )
         )
-    if dof <= 0:
-        warn(ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value."))
-    elif not n_bootstrap and _is_too_sparse(model, cells, n_tested):
-        warn(
-            ModelWarning(
-                "The table is too sparse for the chi-square distribution, so these p-values are "
-                "unreliable. Set n_bootstrap, for example to 500."
-            )
-        )
+    p_values = [p_value(value, dof) if benchmark.keeps_gaps else np.nan for value in observed]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
-        check_drawable(patterns)
-        statistic = Refitted(_measure, model, patterns)
+        statistic = Refitted(partial(_measure, benchmark.keeps_gaps), model, patterns)
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         shares = tail_share(replicates, observed).tolist()
-    p_chi2, p_g2 = (p_value(statistic, dof) for statistic in observed)
-    left_out = patterns.total - n_tested
-    return GoodnessOfFit(*observed, dof, p_chi2, p_g2, shares[0], shares[1], n_tested, left_out)
+    n_tested = patterns.total if benchmark.keeps_gaps else benchmark.patterns.total
+    return GoodnessOfFit._make(
+        [chi2, observed.g2, dof, *p_values, *shares, n_tested, patterns.total - n_tested]
+    )
 
 
-def _measure(model: Any, patterns: Patterns) -> Discrepancy:
-    complete = complete_rows(patterns)
-    return discrepancy(model._posteriors(complete)[1], complete.counts)
+def _doubt_tests(
+    benchmark: Benchmark, theta: np.ndarray, dof: int, has_bootstrap: bool
+) -> Iterator[Warning]:
+    if dof <= 0:
+        yield ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value.")
+    elif not benchmark.keeps_gaps:
+        yield DataWarning(
+            f"{_TOO_MANY_GAPS}, so X² and G² use only the complete rows, and have no chi-square "
+            "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
+        )
+    elif not has_bootstrap and benchmark.is_sparse(theta, dof):
+        yield ModelWarning(
+            "The table is too sparse for the chi-square distribution, so these p-values are "
+            "unreliable. Set n_bootstrap, for example to 500, and read the p-value of X²."
+        )
+    elif has_bootstrap and benchmark.has_few_rows:
+        yield ModelWarning(
+            "On so sparse a table, G² is unreliable even under the bootstrap, and so are the "
+            "chi-square p-values. Report chi2_bootstrap_p_value."
+        )
 
 
-def _is_too_sparse(model: Any, live: Cells, n_rows: float) -> bool:
-    """Under five rows to a pattern, or a fifth of the patterns expected less than once."""
-    if is_sparse(n_rows, live):
-        return True
-    if engine.count_table_cells(model._cells) > _ENUMERATED_PATTERNS:
-        return False
-    expected = n_rows * pattern_probabilities(model._theta[None], model._cells)
-    return bool((expected >= 1).sum() < 0.8 * engine.count_table_cells(live))
+def _measure(keeps_gaps: bool, model: Any, patterns: Patterns) -> Discrepancy:
+    benchmark = Benchmark(patterns, keeps_gaps)
+    return benchmark.measure(model._posteriors(benchmark.patterns)[1])
 
 
 def identifiability(estimator: Any) -> Identifiability:
     """Check whether the distribution of the answers determines a model's parameters.
+
+    For a fitted model, items that no row answered together count as never seen together.
 
     Parameters
     ----------
@@ -183,9 +197,13 @@ def identifiability(estimator: Any) -> Identifiability:
             f"The rank is computed for at most {_MAX_RANK_PARAMETERS:,} parameters; got "
             f"{n_parameters:,}."
         )
-    rank = engine.jacobian_rank(model.weights_, model._theta[:, 1:], cells)
+    answered = getattr(model, "em_model_", model)._limiting_forms
+    rank = engine.jacobian_rank(model.weights_, model._theta[:, 1:], cells, answered)
     counting, *binary = engine.class_bounds(cells)
-    dof = degrees_of_freedom(len(model.weights_), cells)
+    n_saturated = cells.n_patterns - 1
+    if answered is not None:
+        n_saturated = count_saturated_parameters(answered, cells)
+    dof = n_saturated - n_parameters
     return Identifiability(
         rank == n_parameters, rank, n_parameters, dof, counting, next(iter(binary), None)
     )

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._engine import entropy
-from .._engine.criteria import INFORMATION_CRITERIA
 from .._estimators.fitted import require_categorical, unwrap_mixture
 
 
@@ -31,8 +30,8 @@ def information_criteria(estimator: Any, X: Any, sample_weight: Any = None) -> d
     dict of str to float
         ``aic``, ``aic3``, ``bic``, ``sabic``, ``caic`` and ``icl``.
     """
-    statistics = _statistics(estimator, X, sample_weight)
-    return {name: statistics[name] for name in INFORMATION_CRITERIA}
+    model, X = unwrap_mixture(estimator, X)
+    return model._criteria(X, sample_weight)
 
 
 def classification_entropy(estimator: Any, X: Any, sample_weight: Any = None) -> float:

@@ -93,7 +93,7 @@ class SelectionDisplay(_SweepDisplay):
         (limit,) = ax.plot(sizes, thresholds, color="k", linestyle="--", linewidth=1)
         linear = 10 ** np.ceil(np.log10(np.fmax.reduce([*thresholds, 1e-6])))
         ax.set_yscale("symlog", linthresh=linear)
-        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%".replace("-", "−"))
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
         ax.autoscale(axis="y")
         low, high = ax.get_ylim()
         marks = np.outer([1, 10, 100, 1000], [0.5, 1, 2]).ravel() * linear

@@ -1,4 +1,5 @@
 import itertools
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -191,3 +192,34 @@ def test_imputer_output():
     assert imputer.set_output(transform="pandas").transform(FRAME).dtypes.equals(FRAME.dtypes)
     filled = imputer.set_output(transform="polars").transform(FRAME)
     assert filled.columns == list(FRAME.columns) and pl.Object not in filled.dtypes
+
+
+@pytest.mark.parametrize("n_levels", [20, 50])
+def test_the_prior_does_not_swamp_items_of_many_levels(n_levels):
+    rows, classes = make_latent_classes(
+        160, 6, 3, n_categories=n_levels, separation=0.8, random_state=0
+    )
+    levels = [list(range(n_levels))] * 6
+    model = fit(rows, n_components=3, categories=levels)
+    imputer = LatentClassImputer(3, categories=levels, random_state=0).fit(rows)
+    found = [np.max(m.probabilities_, axis=2).mean() for m in (model, imputer.model_)]
+    modal = [np.bincount(item).max() / len(item) for k in range(3) for item in rows[classes == k].T]
+    assert found == pytest.approx([np.mean(modal)] * 2, abs=0.04)
+
+
+def test_draws_differ_between_calls_and_repeat_after_a_refit():
+    rows = np.c_[X, np.random.default_rng(1).integers(0, 2, 1000)]
+    imputer = LatentClassImputer(2, sample_posterior=True, random_state=0)
+    blank = np.c_[X, np.full(1000, np.nan)]
+    first, second = (imputer.fit(rows).transform(blank)[:, -1], imputer.transform(blank)[:, -1])
+    assert np.mean(first == second) == pytest.approx(0.5, abs=0.06)
+    np.testing.assert_array_equal(imputer.fit(rows).transform(blank)[:, -1], first)
+
+    # Rows that come one by one, also to copies of the imputer, must not share their luck.
+    model, singles = (
+        fit(rows, n_imputations=2),
+        np.unique(np.nan_to_num(blank, nan=-99), axis=0)[:150, None],
+    )
+    singles[singles == -99] = np.nan
+    for fill in (lambda row: copy(imputer).transform(row), lambda row: model.impute(row)[0]):
+        assert np.mean([fill(row)[0, -1] for row in singles]) == pytest.approx(0.5, abs=0.15)

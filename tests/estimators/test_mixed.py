@@ -87,17 +87,13 @@ def test_latent_profiles_match_gaussian_mixture(n_classes):
 def test_selector_is_not_misled_by_spikes(seed):
     X, _ = make_blobs(150, centers=[[0, 0], [6, 0], [0, 6]], random_state=seed)
     estimator = LatentClassAnalysis(continuous=[0, 1], n_init=5)
-    with pytest.warns(ModelWarning, match="continuous items. The choice is by BIC"):
-        selector = EntropyClassSelector(estimator, 5, random_state=seed).fit(X)
+    selector = EntropyClassSelector(estimator, 5, random_state=seed).fit(X)
     assert selector.best_n_components_ == 3
     assert (np.diff(selector.cv_results_["log_likelihood"]) >= 0).all()
 
 
-def test_variance_floor_and_idle_columns():
+def test_idle_columns():
     table = TABLE[ITEMS + MEASURES]
-    with pytest.warns(ModelWarning, match="at their floor.*'dose'"):
-        model = fit(table.assign(dose=table["dose"].where(CLASSES == 1, 0)), continuous=MEASURES)
-    assert model.variances_.min() > 0
     with pytest.warns(DataWarning, match="constant or wholly missing.*'one', 'none'"):
         model = fit(table.assign(one=1.5, none=np.nan), continuous=[*MEASURES, "one", "none"])
     assert model.bic(table.assign(one=9, none=2)) == pytest.approx(

@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from scipy import stats
 
@@ -44,3 +46,39 @@ def test_identical_estimates_give_the_complete_data_interval():
 def test_bad_input(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         pool(*arguments)
+
+
+LABELLED = pd.DataFrame({"age": [1.0, 1.1, 0.9], "income": [10.0, 10.2, 10.1]})
+SPREAD = pd.DataFrame({"age": [0.1, 0.2, 0.3], "income": [4.0, 5.0, 6.0]})
+
+
+def rows_of(frame, turned):
+    """A series for each imputation, of which one lists its labels backwards."""
+    return [row[::-1] if number == turned else row for number, row in frame.iterrows()]
+
+
+@pytest.mark.parametrize(
+    ("estimates", "variances"),
+    [
+        (rows_of(LABELLED, 1), rows_of(SPREAD, 0)),
+        (rows_of(LABELLED, 1), [row.to_numpy() for row in rows_of(SPREAD, 1)]),
+        ([row.to_dict() for row in rows_of(LABELLED, 2)], SPREAD),
+        (LABELLED, SPREAD.iloc[::-1, ::-1]),
+        (LABELLED, SPREAD.add_prefix("variance_")),
+        (pl.from_pandas(LABELLED), pl.from_pandas(SPREAD)["income", "age"]),
+    ],
+)
+def test_labels_decide_what_is_pooled(estimates, variances):
+    found = pool(estimates, variances, pd.Series({"income": 50, "age": 8}))
+    np.testing.assert_allclose(found, pool(LABELLED.to_numpy(), SPREAD.to_numpy(), [8, 50]))
+
+
+def test_tables_are_matched_on_both_axes():
+    found = pool([LABELLED, LABELLED.iloc[::-1, ::-1]], [SPREAD[::-1], SPREAD])
+    np.testing.assert_allclose([found.estimate, found.variance], [LABELLED, SPREAD])
+
+
+def test_a_label_that_one_analysis_lacks_is_named():
+    estimates = [{"age": 1.0, "north": 2.0}, {"age": 1.0, "south": 3.0}]
+    with pytest.raises(ValueError, match="only some have 'south', 'north'"):
+        pool(estimates, [[1, 1], [1, 1]])

@@ -106,9 +106,10 @@ def test_sandwich_ignores_the_scale_of_the_weights():
 @pytest.mark.parametrize("method", ["observed", "outer_product", "sandwich", "bootstrap"])
 def test_boundary_estimates_are_flagged(method):
     five = datasets.load_five_items().data
-    with pytest.warns(ModelWarning, match="4 estimates are on the boundary"):
+    with pytest.warns(ModelWarning, match="2 estimates are on the boundary"):
         result = standard_errors(fit(five, 3), five, method=method, n_bootstrap=5, random_state=0)
     is_flagged = result["flag"] == "boundary"
+    assert is_flagged.sum() == 4  # each zero leaves a one
     np.testing.assert_array_equal(is_flagged, np.abs(result["estimate"] - 0.5) > 0.4999)
     np.testing.assert_array_equal(is_flagged, np.isnan(result["std_error"]))
     assert (result["std_error"][~is_flagged] > 1e-3).all()
@@ -122,8 +123,10 @@ def test_unidentified_models_are_flagged():
     # Six items would do, but nobody answered more than two of them.
     pairs = datasets.make_latent_classes(3000, 6, 2, random_state=0)[0].astype(float)
     pairs[np.arange(3000)[:, None] % 3 != np.arange(6) // 2] = np.nan
+    with pytest.warns(ModelWarning, match="too few items were answered together"):
+        model = fit(pairs)
     with pytest.warns(ModelWarning, match="not identified"):
-        assert np.isnan(standard_errors(fit(pairs), pairs)["std_error"]).all()
+        assert np.isnan(standard_errors(model, pairs)["std_error"]).all()
 
 
 def test_refusals():
@@ -142,3 +145,24 @@ def test_bootstrap_with_a_seldom_observed_item():
             fit(table, 1, continuous=[6]), table, method="bootstrap", n_bootstrap=80, random_state=0
         )
     assert np.isfinite(result["std_error"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+def test_intervals_cover_where_the_rows_are_few_for_the_model():
+    design = {"n_categories": 10, "separation": 0.4, "weights": [0.7, 0.3]}
+    covers, plain = [], []
+    for seed in range(80):
+        rows, _ = datasets.make_latent_classes(300, 6, 2, **design, random_state=seed)
+        table = standard_errors(fit(rows, n_init=5, refine=False), rows)
+        covers.append(table["lower"][0] < 0.7 < table["upper"][0])
+        plain.append(abs(table["estimate"][0] - 0.7) < 1.96 * table["std_error"][0])
+    assert np.mean(covers) >= 0.92 > np.mean(plain)
+
+
+@pytest.mark.filterwarnings("ignore:.*on the boundary")
+def test_errors_that_are_much_too_small_draw_a_warning():
+    rows, _ = datasets.make_latent_classes(
+        200, 6, 3, n_categories=5, separation=0.4, random_state=0
+    )
+    with pytest.warns(ModelWarning, match="rows are few for this model"):
+        standard_errors(fit(rows, 3), rows)

@@ -1,3 +1,6 @@
+import itertools
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,40 +10,60 @@ from scipy import optimize, special
 from sklearn_lca import LatentClassAnalysis
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from sklearn_lca.inference import three_step_outcomes, three_step_predictors
-from tests.helpers import make_mixed
+from tests.helpers import make_mixed, naive_joint
 
 TABLE, CLASSES = make_mixed(3000)
 X = TABLE[list("vwxyz")]
 MODEL = LatentClassAnalysis(3, random_state=0).fit(X)
 SHARES = MODEL.predict_proba(X)
 ASSIGNED = np.eye(3)[SHARES.argmax(axis=1)]
-ERRORS = SHARES.T @ ASSIGNED / SHARES.sum(axis=0)[:, None]
+COMPLETE = TABLE.dropna(subset=list("vwxyz"))
 
 
-def test_bch_follows_its_formula_and_removes_the_bias():
+def assign(table):
+    """The model of some rows, their assigned classes, and the matrix of errors."""
+    model = LatentClassAnalysis(3, random_state=0).fit(table[list("vwxyz")])
+    shares = model.predict_proba(table[list("vwxyz")])
+    assigned = np.eye(3)[shares.argmax(axis=1)]
+    return model, assigned, shares.T @ assigned / shares.sum(axis=0)[:, None]
+
+
+def test_without_gaps_bch_follows_its_published_formula():
+    model, assigned, errors = assign(COMPLETE)
+    score = COMPLETE["score"].to_numpy()
+    members = (assigned @ np.linalg.inv(errors))[~np.isnan(score)]
+    report = three_step_outcomes(model, COMPLETE[list("vwxyz")], score)
+    expected = score[~np.isnan(score)] @ members / members.sum(axis=0)
+    np.testing.assert_allclose(report.tables["estimates"]["estimate"], expected)
+
+
+def test_bch_removes_the_bias():
     report = three_step_outcomes(MODEL, X, TABLE[["score", "group"]])
     estimates, score = report.tables["estimates"], TABLE["score"].to_numpy()
-    known = ~np.isnan(score)
-    members = ASSIGNED @ np.linalg.inv(ERRORS)
-    means = estimates["estimate"][:3]
-    np.testing.assert_allclose(means, score[known] @ members[known] / members[known].sum(axis=0))
+    known, means = ~np.isnan(score), estimates["estimate"][:3]
     truth = np.array([100, 120, 140])
     naive = score[known] @ ASSIGNED[known] / ASSIGNED[known].sum(axis=0)
     assert (np.abs(means - truth) < 3 * estimates["std_error"][:3]).all()
     assert np.abs(naive - truth).max() > 2 * np.abs(means - truth).max()
     np.testing.assert_allclose(estimates["estimate"][3:].reshape(3, 3).sum(axis=0), 1)
     assert report.tables["overall"]["dof"].tolist() == [2, 4]
+    assert (report.tables["overall"]["p_value"] < 1e-4).all()
     assert report.tables["pairwise"]["dof"].tolist() == [1, 1, 1, 2, 2, 2]
     assert f"score is missing in {(~known).sum()} rows" in report
 
 
-def test_predictors_maximise_the_corrected_likelihood():
-    report = three_step_predictors(MODEL, X, TABLE[["age", "group"]])
-    design = np.c_[np.ones(3000), TABLE["age"] / 50, TABLE["group"] == "b", TABLE["group"] == "c"]
+@pytest.mark.parametrize("rows", [COMPLETE, TABLE], ids=["three steps", "two steps"])
+def test_predictors_maximise_the_corrected_likelihood(rows):
+    model, assigned, errors = assign(rows)
+    report = three_step_predictors(model, rows[list("vwxyz")], rows[["age", "group"]])
+    design = np.c_[np.ones(len(rows)), rows["age"] / 50, rows["group"] == "b", rows["group"] == "c"]
+    evidence = assigned @ errors.T
+    if rows is TABLE:
+        evidence = naive_joint(X.to_numpy(), np.ones(3), model.probabilities_)
 
     def loss(free):
         prior = special.softmax(design @ np.c_[np.zeros(4), free.reshape(4, 2)], axis=1)
-        return -np.log((prior @ ERRORS * ASSIGNED).sum(axis=1)).sum()
+        return -np.log((prior * evidence).sum(axis=1)).sum()
 
     expected = optimize.minimize(loss, np.zeros(8)).x / np.repeat([1, 50, 1, 1], 2)
     table = report.tables["coefficients"]
@@ -52,22 +75,38 @@ def test_predictors_maximise_the_corrected_likelihood():
     assert report.tables["overall"]["dof"].tolist() == [2, 4]
 
 
-@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
-def test_errors_equal_the_influence_of_each_row_on_all_three_steps(analyse):
-    rows = X.fillna(0).assign(old=TABLE["age"] > 52).iloc[:, [0, 1, 2, 3, 5]]
-    rows, counts = np.unique(rows.to_numpy(float), axis=0, return_counts=True)
-    start = LatentClassAnalysis(random_state=0).fit(rows[:, :4], sample_weight=counts)
-    given = {"weights_init": start.weights_, "probabilities_init": start.probabilities_}
+@pytest.mark.parametrize(
+    ("analyse", "variant"),
+    [
+        *itertools.product([three_step_outcomes, three_step_predictors], ["complete", "gaps"]),
+        (three_step_outcomes, "covariate"),
+    ],
+)
+def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant):
+    rows = X.fillna(0).assign(z=TABLE["group"] == "b", old=TABLE["age"] > 52).to_numpy(float)
+    rows = rows[:, [0, 1, 2, 3, *[4] * (variant == "covariate"), 5]]
+    if variant == "gaps":
+        rows[::3, 3] = -1
+    rows, counts = np.unique(rows, axis=0, return_counts=True)
+    items, counts = rows[:, :-1], 1000 * counts
+    settings = {"missing_values": -1, "covariates": [4] if variant == "covariate" else None}
+    start = LatentClassAnalysis(random_state=0, **settings).fit(items, sample_weight=counts)
+    settings |= {"weights_init": start.weights_, "probabilities_init": start.probabilities_}
 
     def estimates(weights):
-        model = LatentClassAnalysis(refine=False, tol=1e-15, **given)
-        model.fit(rows[:, :4], sample_weight=weights)
-        return next(iter(analyse(model, rows[:, :4], rows[:, 4], weights).tables.values()))
+        model = LatentClassAnalysis(refine=False, tol=1e-15, random_state=0, **settings)
+        model.fit(items, sample_weight=weights)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "sample_weight is read as counts")
+            return next(iter(analyse(model, items, rows[:, -1], weights).tables.values()))
 
-    steps = 0.1 * np.eye(len(rows))
+    steps = 300 * np.eye(len(rows))
     moved = np.array([[estimates(counts + s)["estimate"] for s in (e, -e)] for e in steps])
-    influence = (moved[:, 0] - moved[:, 1]) / 0.2
-    np.testing.assert_allclose(estimates(counts)["std_error"], np.sqrt(counts @ influence**2), 5e-3)
+    influence = (moved[:, 0] - moved[:, 1]) / 600
+    # With gaps the errors leave out how the rows' amplifiers move, which vanishes as n grows.
+    tolerance = 0.04 if (analyse, variant) == (three_step_outcomes, "gaps") else 5e-3
+    found = estimates(counts)["std_error"]
+    np.testing.assert_allclose(found, np.sqrt(counts @ influence**2), tolerance)
 
 
 @pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])

@@ -1,13 +1,14 @@
 """X², G² and identifiability."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from sklearn_lca import GoodnessOfFitSearch, LatentClassAnalysis, metrics
-from sklearn_lca.datasets import load_caries, load_house_votes, make_latent_classes
+from sklearn_lca.datasets import load_caries, make_latent_classes
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import POLCA, case_name, case_table, naive_joint
 
@@ -58,19 +59,65 @@ def test_many_items(n_items):
     assert result.dof == 2**n_items - 1 - n_items and np.isfinite(result.g2)
 
 
-def test_gaps_and_other_tables_are_named():
-    votes = load_house_votes().data[:, :5]
-    model = fit(votes, 2)
-    n_complete = int((votes != None).all(axis=1).sum())  # noqa: E711
-    with pytest.warns(DataWarning, match=f"only the {n_complete} complete rows"):
-        result = metrics.goodness_of_fit(model, votes, n_bootstrap=3)
-    assert (result.n_tested, result.n_left_out) == (n_complete, model.n_samples_ - n_complete)
+def test_with_gaps_the_statistics_are_those_of_the_saturated_model():
+    X = make_latent_classes(
+        3000, 4, 2, n_categories=[2, 3, 2, 2], missing_rate=0.15, random_state=0
+    )[0]
+    X = X[~np.isnan(X).all(axis=1)]
+    model = fit(X, 2)
+    table = np.array(list(itertools.product(*map(range, [2, 3, 2, 2]))))
+    rows, counts = np.unique(np.nan_to_num(X, nan=-1), axis=0, return_counts=True)
+    agrees = ((rows[:, None] == table) | (rows[:, None] < 0)).all(axis=2)
+    saturated = np.full(len(table), 1 / len(table))
+    for _ in range(300):
+        saturated *= counts / (agrees @ saturated) @ agrees / len(X)
+    fitted = naive_joint(table, model.weights_, model.probabilities_).sum(axis=1)
+    n_alike = ((rows[:, None] < 0) == (rows < 0)).all(axis=2) @ counts
+    pearson = [(counts**2 / (n_alike * (agrees @ p))).sum() - len(X) for p in (fitted, saturated)]
+    result = metrics.goodness_of_fit(model, X)
+    assert result.g2 == pytest.approx(2 * counts @ np.log(agrees @ saturated / (agrees @ fitted)))
+    assert result.chi2 == pytest.approx(pearson[0] - pearson[1], abs=1e-3)
+    assert (result.dof, result.n_tested, result.n_left_out) == (12, len(X), 0)
+    history = GoodnessOfFitSearch(alpha_chi2=1e-6, alpha_g2=1e-6, random_state=0).fit(X).history_
+    for name in ("chi2", "g2", "dof", "chi2_p_value", "g2_p_value"):
+        assert history[name][1] == pytest.approx(getattr(result, name), abs=1e-3)
+
+
+@pytest.mark.parametrize("rates", [(0.3, 0.3), (0.05, 0.4)], ids=["at random", "by an answer"])
+def test_both_tests_keep_their_level_with_gaps(rates):
+    p_values = []
+    for seed in range(60):
+        X = make_latent_classes(3000, 5, 2, separation=0.5, random_state=seed)[0].astype(float)
+        rate = np.where(X[:, :1] == 1, *rates)
+        X[:, 1:][np.random.default_rng([seed, 1]).random((3000, 4)) < rate] = np.nan
+        model = LatentClassAnalysis(n_init=2, refine=False, random_state=0).fit(X)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "These gaps distort")
+            p_values.append(metrics.goodness_of_fit(model, X)[3:5])
+    assert min(stats.kstest(p, "uniform").pvalue for p in np.transpose(p_values)) > 0.01
+
+
+def test_items_never_answered_together_add_no_degrees_of_freedom():
+    X = make_latent_classes(6000, 5, 2, random_state=0)[0].astype(float)
+    X[:3000, 0] = X[3000:, 4] = np.nan
+    # Two tables of 15 free cells share the 7 of their three common items.
+    assert metrics.goodness_of_fit(fit(X, 2), X).dof == 15 + 15 - 7 - 11
+
+
+def test_too_many_gaps_and_other_tables_are_named():
+    X, _ = make_latent_classes(300, 40, 2, missing_rate=0.01, random_state=0)
+    X[0, 1:], n_complete = np.nan, (~np.isnan(X[1:])).all(axis=1).sum()
+    model = fit(X, 2)
+    with pytest.warns(DataWarning, match="only the complete rows"):
+        result = metrics.goodness_of_fit(model, X, n_bootstrap=3)
+    assert (result.n_tested, result.n_left_out) == (n_complete, 300 - n_complete)
+    assert np.isnan(result.g2_p_value) and result.g2_bootstrap_p_value >= 0.25
+    X[np.arange(300), np.arange(300) % 39 + 1] = np.nan
+    with pytest.raises(ValueError, match="no complete row"):
+        metrics.goodness_of_fit(fit(X, 1), X)
     X = load_caries().data
     with pytest.warns(DataWarning, match="not those that the model was fitted to"):
-        metrics.goodness_of_fit(fit(X, 2), X[::2])
-    X = np.where(np.arange(len(X))[:, None] % 5 == np.arange(5), np.nan, X)
-    with pytest.raises(ValueError, match="X has none"):
-        metrics.goodness_of_fit(fit(X, 1), X)
+        metrics.goodness_of_fit(fit(X[::2], 2), X)
 
 
 def test_bootstrap_agrees_with_chi_square_on_a_full_table():
@@ -125,3 +172,30 @@ def test_given_parameters_must_be_estimates():
     assert metrics.goodness_of_fit(published, X).dof == 20
     with pytest.warns(ModelWarning, match="do not hold for these given parameters"):
         metrics.goodness_of_fit(published, published.sample(20_000, 0)[0])
+
+
+@pytest.mark.parametrize(
+    ("forms", "rank"),
+    [
+        ([[0, 1], [2, 3]], 6),
+        ([[0, 1], [1, 2], [2, 3], [0, 3], [0, 2]], 8),
+        ([[0, 1, 2], [2, 3]], 9),
+    ],
+)
+def test_only_items_answered_together_identify_a_model(forms, rank, recwarn):
+    X = make_latent_classes(3000, 4, 2, random_state=0)[0].astype(float)
+    for number, items in enumerate(forms):
+        X[number :: len(forms), np.setdiff1d(range(4), items)] = np.nan
+    result = metrics.identifiability(fit(X, 2))
+    assert (result.rank, result.identified) == (rank, rank == 9)
+    assert [f"only {rank} of its 9" in str(w.message) for w in recwarn] == [True] * (rank < 9)
+
+
+@pytest.mark.filterwarnings("ignore:These .*columns are constant")
+@pytest.mark.parametrize(
+    "settings", [{"continuous": [3]}, {"categories": {item: [0, 1, 2] for item in range(3)}}]
+)
+def test_idle_columns_and_levels_do_not_hide_an_unidentified_model(settings):
+    X = np.c_[make_latent_classes(1000, 3, 2, random_state=0)[0], np.ones(1000)]
+    with pytest.warns(ModelWarning, match="11 free parameters, but .* only 7"):
+        LatentClassAnalysis(3, random_state=0, **settings).fit(X)

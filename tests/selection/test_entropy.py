@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 from scipy.stats import entropy
+from sklearn.base import clone
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, MultipleImputationLCA, metrics
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import ModelWarning
-from tests.helpers import load_frame
+from tests.helpers import load_frame, make_mixed
 
 X, _ = make_latent_classes(900, 9, 3, missing_rate=0.1, random_state=0)
 QUICK = LatentClassAnalysis(n_init=4, refine=False)
+ROUGH = LatentClassAnalysis(n_init=3, refine=False, tol=1e-7)
 
 
 def test_rule_by_hand():
@@ -48,11 +50,66 @@ def test_default_finds_the_truth(estimator):
     assert (selector.criterion_, selector.best_n_components_) == ("entropy", 3)
     assert type(selector.best_estimator_) is type(estimator)
     results = selector.cv_results_
-    rule = metrics.entropy_rule(
-        results["entropy"], noise_floor=1.5, n_samples=900, parameters_per_class=10
+    np.testing.assert_allclose(
+        results["entropy_change"][:-1], np.diff(results["log_likelihood"]) / 900
     )
-    np.testing.assert_allclose(results["entropy_threshold"], rule.thresholds)
+    assert (results["entropy_change"] > results["entropy_threshold"]).tolist() == [1, 1, 0, 0, 0]
     assert selector.summary().tables["choices"]["criterion"][0] == "entropy"
+
+
+@pytest.mark.filterwarnings("ignore:.*largest candidate", "ignore:.*close call")
+@pytest.mark.parametrize(
+    "given",
+    [{"noise_floor": 0}, {"threshold_divisor": 0.01}, {"threshold_divisor": 9, "noise_floor": 1}],
+)
+def test_either_setting_asks_for_the_published_rule(given):
+    selector = EntropyClassSelector(QUICK, 6, random_state=0, **given).fit(X)
+    results, sizes = selector.cv_results_, {"n_samples": 900, "parameters_per_class": 10}
+    rule = metrics.entropy_rule(results["entropy"], **sizes, **{"noise_floor": 1.5} | given)
+    np.testing.assert_allclose(results["entropy_threshold"], rule.thresholds)
+    np.testing.assert_allclose(results["entropy_change"], rule.changes)
+    assert selector.best_n_components_ == rule.n_components
+
+
+@pytest.mark.parametrize("sizes", [range(1, 7), range(3, 8), [2, 5, 7]])
+def test_a_small_clear_class_is_found_whatever_the_range(sizes):
+    shares = [0.3, 0.25, 0.22, 0.2, 0.03]
+    table, _ = make_latent_classes(2500, 12, 5, weights=shares, random_state=0)
+    assert EntropyClassSelector(ROUGH, sizes, random_state=0).fit(table).best_n_components_ == 5
+
+
+def test_many_gaps_add_no_classes():
+    table, _ = make_latent_classes(2000, 10, 3, missing_rate=0.6, random_state=0)
+    assert EntropyClassSelector(ROUGH, 6, random_state=0).fit(table).best_n_components_ == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*largest candidate")
+def test_the_threshold_lies_just_above_what_superfluous_classes_give():
+    ratios = []
+    for seed in range(20):
+        table, _ = make_latent_classes(
+            500, 8 + seed, 1, n_categories=2 + seed % 3, separation=0.3, random_state=seed
+        )
+        results = EntropyClassSelector(n_components=2, random_state=0).fit(table).cv_results_
+        ratios.append(results["entropy_change"][0] / results["entropy_threshold"][0])
+    assert 0.7 < np.median(ratios) < 0.9 and np.sum(np.array(ratios) > 1) <= 1
+
+
+@pytest.mark.parametrize("role", ["continuous", "covariates"])
+def test_default_serves_measures_and_covariates(role):
+    columns = {"continuous": ["score", "dose"], "covariates": ["age", "group"]}[role]
+    table = make_mixed(900)[0][[*"vwxyz", *columns]]
+    selector = EntropyClassSelector(clone(ROUGH).set_params(**{role: columns}), 4, random_state=0)
+    assert (selector.fit(table).criterion_, selector.best_n_components_) == ("entropy", 3)
+    assert np.isfinite(selector.best_score_) and "threshold" in selector.summary()
+
+
+@pytest.mark.parametrize("scale", [0.001, 1, 5000])
+def test_default_allows_for_sampling_weights_of_any_scale(scale):
+    weights = scale * np.random.default_rng(0).lognormal(0, 0.8, len(X))
+    with pytest.warns(ModelWarning) as caught:
+        selector = EntropyClassSelector(ROUGH, 5, random_state=0).fit(X, sample_weight=weights)
+    assert selector.best_n_components_ == 3 and "sampling weights" in str(caught[0].message)
 
 
 def test_entropy_is_the_mean_over_imputations():
@@ -73,12 +130,14 @@ def test_two_hundred_items(true_size):
     assert EntropyClassSelector(QUICK, 5, random_state=0).fit(wide).best_n_components_ == true_size
 
 
+@pytest.mark.filterwarnings("ignore:sample_weight is read as counts")
 @pytest.mark.parametrize(
     ("sizes", "weight", "cause"), [([1, 3, 5], 1, "not consecutive"), (4, 1.5, r"weight \(1.5\)")]
 )
-def test_falls_back_on_bic(sizes, weight, cause):
+def test_the_published_rule_falls_back_on_bic(sizes, weight, cause):
+    selector = EntropyClassSelector(QUICK, sizes, noise_floor=0, random_state=0)
     with pytest.warns(ModelWarning, match=f"{cause}.*by BIC"):
-        selector = EntropyClassSelector(QUICK, sizes, random_state=0).fit(X, sample_weight=weight)
+        selector.fit(X, sample_weight=weight)
     assert (selector.criterion_, selector.best_n_components_) == ("bic", 3)
     assert "entropy" not in selector.best_by_criterion_
 

@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 from sklearn_lca import GoodnessOfFitSearch, LatentClassAnalysis, datasets, metrics
 from sklearn_lca._engine.constrained import FitProblem
-from sklearn_lca._engine.discrepancy import Discrepancy, complete_rows
-from sklearn_lca.exceptions import DataWarning, ModelWarning
+from sklearn_lca._engine.discrepancy import Benchmark, Discrepancy
+from sklearn_lca.exceptions import ModelWarning
 from tests.helpers import load_frame
 
 FIVE = datasets.load_five_items().data
@@ -44,7 +44,7 @@ def test_results_of_fuchs_and_neumaier(name, items, weights, statistics):
 def test_gradients_match_finite_differences():
     X, _ = datasets.make_latent_classes(200, 4, 2, n_categories=3, missing_rate=0.1, random_state=0)
     patterns = LatentClassAnalysis()._prepare(X, None).patterns
-    problem = FitProblem(patterns, complete_rows(patterns), Discrepancy(50.0, 60.0))
+    problem = FitProblem(patterns, Benchmark(patterns), Discrepancy(50.0, 60.0))
     roots = np.random.default_rng(0).uniform(0.5, 2, 3 * 13)
     for function in (problem.loss, problem.slack):
         numeric = optimize.approx_fprime(roots, lambda x, f=function: f(x)[0], 1e-6)
@@ -119,7 +119,6 @@ def test_an_alpha_of_zero_drops_its_test():
 
 def test_gaps():
     X, _ = datasets.make_latent_classes(1500, 6, 3, missing_rate=0.05, random_state=0)
-    with pytest.warns(DataWarning, match="tested on the"):
-        found = search(X)
+    found = search(X)
     free = LatentClassAnalysis(3, random_state=0).fit(X)
     assert found.best_estimator_.log_likelihood_ == pytest.approx(free.log_likelihood_)

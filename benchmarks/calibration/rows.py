@@ -1,0 +1,290 @@
+"""One replicate of each analysis. It yields its rows: rejections of a true null, or coverages.
+
+A new p-value or interval gets a row here, in a function that ``ANALYSES`` lists.
+"""
+
+import warnings
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.special import softmax
+
+from sklearn_lca import (
+    GoodnessOfFitSearch,
+    LatentClassAnalysis,
+    MultipleImputationLCA,
+    inference,
+    metrics,
+)
+
+from .conditions import MEANS, SPREADS, Sample
+
+# With 19 replicates a bootstrap test has a level of exactly 5%.
+N_TEST_REPLICATES, N_INTERVAL_REPLICATES = 19, 100
+
+
+class Result(NamedTuple):
+    row: str
+    is_test: bool
+    hits: np.ndarray  # NaN where the package gave no figure
+    was_warned: bool  # whether it said that the figures are unreliable
+
+
+def test(row, p_values, said=()):
+    p_values = np.ravel(p_values)
+    return Result(row, True, np.where(np.isnan(p_values), np.nan, p_values <= 0.05), bool(said))
+
+
+def interval(row, table, rows, truth, said=()):
+    lower, upper, truth = (
+        table["lower"][rows].ravel(),
+        table["upper"][rows].ravel(),
+        np.ravel(truth),
+    )
+    covers = (lower <= truth) & (truth <= upper)
+    return Result(row, False, np.where(np.isnan(lower), np.nan, covers), bool(said))
+
+
+@contextmanager
+def listening():
+    """Collect the warnings that call figures unreliable."""
+    said = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield said
+    said += [w for w in caught if "unreliable" in str(w.message)]
+
+
+def fit(sample, X=None, weights=None, n_classes=None, **roles):
+    model = LatentClassAnalysis(n_classes or sample.n_classes, random_state=sample.seed, **roles)
+    return model.fit(sample.X if X is None else X, sample_weight=weights)
+
+
+def class_order(sample, model, X):
+    """For each true class, the model's class that holds most of its rows."""
+    overlap = np.eye(sample.n_classes)[sample.classes].T @ model.predict_proba(X)
+    return linear_sum_assignment(overlap, maximize=True)[1]
+
+
+def places(table, kind, order):
+    """The rows of one kind of parameter, with a column for each true class."""
+    return np.flatnonzero(table["parameter"] == kind).reshape(-1, len(order))[:, order]
+
+
+def shares_and_probabilities(name, table, sample, model, order, said=()):
+    truth = [
+        t[:, seen.astype(int)].T
+        for t, seen in zip(sample.probabilities, model.categories_, strict=True)
+    ]
+    yield interval(
+        f"{name}: class shares", table, places(table, "weight", order), sample.shares, said
+    )
+    rows = places(table, "probability", order)
+    yield interval(f"{name}: probabilities", table, rows, np.concatenate(truth), said)
+
+
+def against_first(values, order):
+    """True logits as the model gives them: of its classes 1 and up, against its class 0."""
+    values = np.atleast_2d(values)[:, np.argsort(order)]
+    return values[:, 1:] - values[:, :1]
+
+
+def errors(sample, methods):
+    model = fit(sample)
+    order = class_order(sample, model, sample.X)
+    for method in methods:
+        with listening() as said:
+            table = inference.standard_errors(
+                model,
+                sample.X,
+                method=method,
+                n_bootstrap=N_INTERVAL_REPLICATES,
+                random_state=sample.seed,
+            )
+        yield from shares_and_probabilities(f"errors, {method}", table, sample, model, order, said)
+
+
+def analytic_errors(condition, seed):
+    yield from errors(Sample(condition, seed), ["observed", "outer_product", "sandwich"])
+
+
+def bootstrap_errors(condition, seed):
+    yield from errors(Sample(condition, seed), ["bootstrap"])
+
+
+def sampling_weights(condition, seed):
+    """The rows with the last category of the second item are sampled at a third of the rate."""
+    sample = Sample(condition._replace(n_rows=int(1.25 * condition.n_rows)), seed)
+    weights = np.where(sample.X[:, 1] == condition.n_levels - 1, 3.0, 1.0)
+    weights *= sample.rng.random(len(weights)) < 1 / weights
+    model = fit(sample, weights=weights)
+    order = class_order(sample, model, sample.X)
+    (number, truth), null = sample.number(MEANS), sample.number(0 * MEANS)[0]
+    with listening() as said:
+        table = inference.standard_errors(model, sample.X, weights, method="sandwich")
+    yield from shares_and_probabilities("weighted, sandwich", table, sample, model, order, said)
+    options = {"sample_weight": weights, "sampling_weights": True}
+    with listening() as said:
+        outcomes = inference.three_step_outcomes(
+            model, sample.X, np.c_[number, null], **options
+        ).tables
+        predictors = inference.three_step_predictors(
+            model, sample.X, sample.group, **options
+        ).tables
+    yield interval("weighted, outcomes: means", outcomes["estimates"], order, truth, said)
+    yield test("weighted, outcomes: overall test", outcomes["overall"]["p_value"][1], said)
+    yield test("weighted, predictors: overall test", predictors["overall"]["p_value"], said)
+
+
+def regression(condition, seed):
+    sample = Sample(condition, seed, slopes=True)
+    X = np.c_[sample.X, sample.with_gaps(np.c_[sample.X[:, 0], sample.measure])[:, 1]]
+    X = np.c_[X, sample.predictor, sample.group]
+    # Three starts spare most of the time, and the true model is no hard one to find.
+    model = fit(sample, X, continuous=[8], covariates=[9, 10], n_init=3, refine=False)
+    order = class_order(sample, model, X)
+    with listening() as said:
+        table = inference.standard_errors(model, X)
+    yield interval("continuous item: means", table, places(table, "mean", order), MEANS, said)
+    yield interval(
+        "continuous item: variances", table, places(table, "variance", order), SPREADS**2, said
+    )
+    rows = places(table, "weight", order)
+    yield interval("covariates: class shares", table, rows, sample.priors.mean(axis=0), said)
+    truth = against_first([np.log(sample.shares), sample.slopes, 0 * sample.slopes], order)
+    yield interval(
+        "covariates: coefficients", table, table["parameter"] == "coefficient", truth, said
+    )
+    yield test(
+        "covariates: p of a coefficient",
+        model.summary().tables["coefficients"]["p_value"][-2:],
+        said,
+    )
+
+    # This outcome is related to the classes only through their covariate.
+    grid, mass = np.polynomial.hermite_e.hermegauss(40)
+    priors = softmax(np.log(sample.shares) + np.outer(grid, sample.slopes), axis=1)
+    outcome = sample.predictor + sample.rng.standard_normal(len(X))
+    with listening() as said:
+        table = inference.three_step_outcomes(model, X, outcome).tables["estimates"]
+    yield interval(
+        "covariates: outcome means", table, order, grid * mass @ priors / (mass @ priors), said
+    )
+
+
+def outcomes(condition, seed):
+    sample = Sample(condition, seed)
+    model, rates = fit(sample), condition.rates
+    order = class_order(sample, model, sample.X)
+    twins = np.sort(order[1:])  # the two smaller classes are alike in the third outcome of a kind
+    numbers = [sample.number(means) for means in (MEANS, 0 * MEANS, MEANS[[0, 1, 1]])]
+    events = [(sample.event(r), r) for r in (rates, rates[[1, 1, 1]], rates[[0, 2, 2]])]
+    for kind, found in {"means": numbers, "shares": events}.items():
+        columns = np.column_stack([values for values, _ in found] + [sample.group]).astype(float)
+        with listening() as said:
+            tables = inference.three_step_outcomes(model, sample.X, columns).tables
+        pairs = tables["pairwise"]
+        is_null = (
+            (pairs["outcome"] == "outcome 2")
+            & (pairs["class_a"] == twins[0])
+            & (pairs["class_b"] == twins[1])
+        )
+        yield interval(f"outcomes: {kind}", tables["estimates"], order, found[0][1], said)
+        yield test(f"outcomes: overall test of {kind}", tables["overall"]["p_value"][1], said)
+        yield test(f"outcomes: pairwise test of {kind}", pairs["p_value"][is_null], said)
+    yield test("outcomes: test of the group", tables["overall"]["p_value"][3], said)
+
+
+def predictors(condition, seed):
+    sample = Sample(condition, seed, slopes=True)
+    model = fit(sample)
+    order = class_order(sample, model, sample.X)
+    with listening() as said:
+        tables = inference.three_step_predictors(
+            model, sample.X, np.c_[sample.predictor, sample.group]
+        ).tables
+    truth = against_first([np.log(sample.shares), sample.slopes, 0 * sample.slopes], order)
+    yield interval("predictors: coefficients", tables["coefficients"], slice(None), truth, said)
+    yield test("predictors: p of a coefficient", tables["coefficients"]["p_value"][-2:], said)
+    yield test("predictors: overall test", tables["overall"]["p_value"][1], said)
+
+
+def small_sample(condition, seed):
+    """Two classes, on so few items that the table of patterns can be tested."""
+    return Sample(condition, seed, n_items=5 if condition.n_levels == 2 else 3, n_classes=2)
+
+
+def fit_tests(condition, seed):
+    sample = small_sample(condition, seed)
+    with listening() as said:
+        found = metrics.goodness_of_fit(fit(sample), sample.X)
+    yield test("X²", found.chi2_p_value, said)
+    yield test("G²", found.g2_p_value, said)
+    with listening() as said:
+        search = GoodnessOfFitSearch(
+            max_components=2, max_subsets=0, alpha_chi2=0, random_state=seed
+        )
+        history = search.fit(sample.X).history_
+    is_true = (history["phase"] == "A") & (history["n_components"] == 2)
+    p_values = history["g2_p_value"][is_true] if is_true.any() else [np.nan]
+    yield test("G² in the search", p_values, said)
+
+
+def bootstrap_tests(condition, seed):
+    sample = small_sample(condition, seed)
+    model, options = fit(sample), {"n_bootstrap": N_TEST_REPLICATES, "random_state": seed}
+    with listening() as said:
+        found = metrics.goodness_of_fit(model, sample.X, **options)
+    yield test("X², bootstrap", found.chi2_bootstrap_p_value)  # the one that the warning offers
+    yield test("G², bootstrap", found.g2_bootstrap_p_value, said)
+    with listening() as said:
+        residuals = metrics.bivariate_residuals(model, sample.X, **options)
+    order = np.lexsort([residuals["item_b"], residuals["item_a"]])
+    yield test("bivariate residuals", residuals["p_value"][order], said)
+
+
+def ratio_test(condition, seed):
+    sample = Sample(condition, seed, n_items=6 if condition.n_levels == 2 else 4, n_classes=2)
+    model = fit(sample, n_classes=3)
+    # A seed fixes each replicate, so one early one that reaches the statistic settles the test.
+    for n_bootstrap in (1, 4, N_TEST_REPLICATES):
+        with listening() as said:
+            found = inference.bootstrap_lrt(
+                model, sample.X, n_bootstrap=n_bootstrap, random_state=seed
+            )
+        if found.p_value > 1 / (n_bootstrap + 1):
+            break
+    yield test("bootstrap likelihood ratio", found.p_value, said)
+
+
+def imputation(condition, seed):
+    sample = Sample(condition, seed)
+    with listening() as said:
+        model = MultipleImputationLCA(3, random_state=seed).fit(sample.X)
+    order = class_order(sample, model, sample.X)
+    yield from shares_and_probabilities("imputation", model.pooled_, sample, model, order, said)
+    # How often the second and the third item both have their first category.
+    shares = np.array([(table[:, 1:3] == 0).all(axis=1).mean() for table in model.impute(sample.X)])
+    pooled = inference.pool(shares, shares * (1 - shares) / len(sample.X), len(sample.X) - 1)
+    truth = sample.shares @ sample.probabilities[1:3, :, 0].prod(axis=0)
+    bounds = {"lower": np.ravel(pooled.lower), "upper": np.ravel(pooled.upper)}
+    yield interval("imputation: `pool`", bounds, slice(None), truth, said)
+
+
+ANALYSES = {
+    analysis.__name__: analysis
+    for analysis in (
+        analytic_errors,
+        bootstrap_errors,
+        sampling_weights,
+        regression,
+        outcomes,
+        predictors,
+        imputation,
+        fit_tests,
+        bootstrap_tests,
+        ratio_test,
+    )
+}

@@ -1,0 +1,79 @@
+"""Tables of random design, whose true number of classes is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from sklearn_lca.datasets import make_latent_classes
+
+KINDS = ("categorical", "covariates", "continuous", "mixed")
+
+
+class RandomTable(NamedTuple):
+    X: np.ndarray
+    n_classes: int
+    roles: dict  # the arguments that name the continuous items and the covariates
+
+
+def class_shares(n_classes, rng):
+    """Even, uneven, or with one class of 2% to 6%."""
+    kind = rng.integers(3)
+    shares = rng.dirichlet(np.full(n_classes, 3.0)) if kind == 1 else np.ones(n_classes)
+    if kind == 2 and n_classes > 1:
+        small = rng.uniform(0.02, 0.06)
+        shares[-1] = small / (1 - small) * (n_classes - 1)
+    return shares / shares.sum()
+
+
+def item_profiles(n_items, n_classes, rng):
+    """Half of the tables have one favoured answer to a class, and half have skewed profiles."""
+    n_levels = rng.integers(2, 6, n_items if rng.random() < 0.3 else 1)
+    n_levels = np.resize(n_levels, n_items).tolist()
+    if rng.random() < 0.5:
+        design = {"n_categories": n_levels, "separation": rng.uniform(0.35, 0.8)}
+        *_, model = make_latent_classes(
+            1, n_items, n_classes, **design, return_model=True, random_state=rng
+        )
+        return model.probabilities_
+    spread = rng.uniform(0.7, 1.5)
+    return [
+        softmax(rng.normal(0, 0.7, n) + rng.normal(0, spread, (n_classes, n)), axis=1)
+        for n in n_levels
+    ]
+
+
+def draw_categories(probabilities, rng):
+    """One category for each row of probabilities."""
+    return (probabilities.cumsum(axis=1)[:, :-1] <= rng.random((len(probabilities), 1))).sum(axis=1)
+
+
+def random_table(kind, seed):
+    rng = np.random.default_rng([KINDS.index(kind), seed])
+    is_plain = kind == "categorical"
+    n_classes = int(rng.integers(1, 8 if is_plain else 6))
+    n_rows = int(np.exp(rng.uniform(np.log(250), np.log(15_000 if is_plain else 4_000))))
+    n_items = 0 if kind == "continuous" else int(rng.integers(6, 25 if is_plain else 13))
+    n_measures = int(rng.integers(*{"continuous": (2, 11), "mixed": (1, 5)}.get(kind, (0, 1))))
+    n_covariates = int(rng.integers(1, 5)) if kind == "covariates" else 0
+
+    covariates = rng.standard_normal((n_rows, n_covariates))
+    covariates[:, 1::2] = covariates[:, 1::2] > 0
+    slopes = rng.normal(0, 0.5, (n_covariates, n_classes))
+    priors = softmax(np.log(class_shares(n_classes, rng)) + covariates @ slopes, axis=1)
+    classes = draw_categories(priors, rng)
+    profiles = item_profiles(n_items, n_classes, rng) if n_items else []
+    means = rng.normal(0, rng.uniform(0.7, 1.6), (n_classes, n_measures))
+    spreads = rng.uniform(0.7, 1.3, (n_classes, n_measures))
+    answers = np.column_stack(
+        [
+            *(draw_categories(table[classes], rng) for table in profiles),
+            rng.normal(means[classes], spreads[classes]),
+        ]
+    )
+    answers[rng.random(answers.shape) < rng.choice([0, 0.05, 0.1, 0.2, 0.35, 0.5])] = np.nan
+    roles = {
+        "continuous": list(range(n_items, answers.shape[1])) or None,
+        "covariates": list(range(answers.shape[1], answers.shape[1] + n_covariates)) or None,
+    }
+    return RandomTable(np.hstack([answers, covariates]), n_classes, roles)

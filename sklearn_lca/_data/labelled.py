@@ -1,0 +1,86 @@
+"""Read the results of several analyses, and line up those that carry labels."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import narwhals as nw
+import numpy as np
+
+from .._messages import quoted
+
+Labels = list[Any] | None
+
+
+class Labelled(NamedTuple):
+    values: np.ndarray
+    axes: list[Labels]
+
+    def like(self, other: "Labelled", name: str, *, may_differ: bool = False) -> "Labelled":
+        """In the order of another's labels. If they ``may_differ`` wholly, positions decide."""
+        if self.values.ndim != other.values.ndim:
+            return self
+        values, axes = self.values, [*self.axes]
+        for axis, (own, wanted) in enumerate(zip(self.axes, other.axes, strict=True)):
+            if own is None or wanted is None or own == wanted:
+                continue
+            if may_differ and set(own).isdisjoint(wanted):
+                continue
+            if odd := [label for label in (*own, *wanted) if (label in own) != (label in wanted)]:
+                raise ValueError(
+                    f"{name} must have the same labels throughout, but only some have "
+                    f"{quoted(odd)}. Give every completed table the same analysis."
+                )
+            if len(set(own)) < len(own) or len(own) != len(wanted):
+                raise ValueError(f"{name} have repeated labels in different orders: {quoted(own)}.")
+            values, axes[axis] = values.take([own.index(label) for label in wanted], axis), wanted
+        return Labelled(values, axes)
+
+
+def line_up(estimates: Any, variances: Any, complete_df: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return arrays with an imputation to a row, in the order of the first estimate's labels."""
+    if isinstance(estimates, list | tuple) and estimates:
+        variances = _beside(estimates, variances)
+    first = _read(estimates, "estimates")
+    second = _read(variances, "variances").like(first, "estimates and variances", may_differ=True)
+    if complete_df is not None:
+        one = Labelled(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
+        complete_df = _read(complete_df, "complete_df")
+        complete_df = complete_df.like(one, "estimates and complete_df", may_differ=True).values
+    return first.values, second.values, complete_df
+
+
+def _beside(estimates: Any, variances: Any) -> Any:
+    """Give variances without labels those of the estimates that they came with."""
+    parts, found = [_read(part, "estimates") for part in estimates], _read(variances, "variances")
+    if any(found.axes[1:]) or found.values.shape != (len(parts), *parts[0].values.shape):
+        return variances
+    return [Labelled(values, part.axes) for values, part in zip(found.values, parts, strict=True)]
+
+
+def _read(given: Any, name: str) -> Labelled:
+    if isinstance(given, Labelled):
+        return given
+    labels = list(given) if isinstance(given, Mapping) else None
+    if labels is None and not isinstance(given, list | tuple):
+        return _read_array(given, name)
+    parts = [_read(part, name) for part in (given.values() if labels else given)]
+    if not parts:
+        return Labelled(np.empty(0), [None])
+    first = next((part for part in parts if any(part.axes)), parts[0])
+    values = [part.like(first, name).values for part in parts]
+    if len(shapes := {part.shape for part in values}) > 1:
+        raise ValueError(f"{name} must have one shape throughout; got {quoted(sorted(shapes))}.")
+    return Labelled(np.array(values), [labels, *first.axes])
+
+
+def _read_array(given: Any, name: str) -> Labelled:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}.") from None
+    if nw.dependencies.is_pandas_dataframe(given) or nw.dependencies.is_pandas_series(given):
+        return Labelled(values, [axis.tolist() for axis in given.axes])
+    frame = nw.from_native(given, eager_only=True, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        return Labelled(values, [None, frame.columns])
+    return Labelled(values, [None] * values.ndim)

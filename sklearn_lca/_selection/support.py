@@ -1,0 +1,82 @@
+"""The sizes that the criteria support, and the dependent pairs that may explain the larger ones."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._engine.criteria import INFORMATION_CRITERIA, information_criteria
+from .._engine.dependence import MAX_WIDTH, Dependence, within_class_dependence
+from .._engine.patterns import Patterns
+
+_N_PAIRS = 5
+_LEVEL = 0.05  # for all pairs together
+_EXPLAINED = 0.4  # of a class's likelihood ratio
+_STANDS_OUT = 4.0  # times the statistic of any pair that shares an item with it
+_STANDS_ALONE = 20.0  # the same, for a pair to be blamed for all classes
+# AIC takes too many classes at any sample size, and ICL too few if they overlap.
+_SOUND_CRITERIA = ("aic3", "bic", "sabic", "caic")
+
+
+def supported_range(
+    fits: list[Any], patterns: Patterns, choices: dict[str, int]
+) -> tuple[int, int]:
+    """Sampling weights count for their effective rows here, or every criterion would want more."""
+    sizes = [size for name, size in choices.items() if name not in INFORMATION_CRITERIA]
+    proper = [fit for fit in fits if not fit._is_degenerate] or fits
+    inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective()
+    criteria = [
+        information_criteria(fit.log_likelihood_ / inflation, fit.n_parameters_, n_rows, 0)
+        for fit in proper
+    ]
+    for name in _SOUND_CRITERIA:
+        sizes.append(len(proper[np.argmin([found[name] for found in criteria])].weights_))
+    return min(sizes), max(sizes)
+
+
+def suspect_pairs(
+    fits: list[Any], patterns: Patterns, lowest: int, highest: int
+) -> dict[str, Any] | None:
+    """The dependent pairs under the smallest supported candidate, and under the largest.
+
+    The comparison starts lower still if one pair alone accounts for much of a class's gain.
+    """
+    n_columns = patterns.cells.n_items + patterns.measures.shape[1]
+    if n_columns < 2 or patterns.cells.size + patterns.measures.shape[1] > MAX_WIDTH:
+        return None
+    pairs = np.triu_indices(n_columns, 1)
+
+    @cache
+    def measure(index: int) -> Dependence:
+        fit = fits[index]
+        centres = np.hstack([fit._theta[:, 1:], getattr(fit, "means_", fit._theta[:, :0])])
+        found = within_class_dependence(patterns, centres, fit._posteriors)
+        return Dependence(*(matrix[pairs] for matrix in found))
+
+    def explains_next_class(index: int) -> bool:
+        """A real class relates many items to each other, and a dependent pair only those two."""
+        statistics = measure(index).statistic * patterns.weighting.inflation
+        top = statistics.argmax()
+        is_neighbour = np.isin(pairs, np.array(pairs)[:, top]).sum(axis=0) == 1
+        gain = 2 * (fits[index + 1].log_likelihood_ - fits[index].log_likelihood_)
+        rival = statistics[is_neighbour].max(initial=0)
+        lead = _STANDS_OUT if len(fits[index].weights_) > 1 else _STANDS_ALONE
+        return bool(statistics[top] > max(_EXPLAINED * gain, lead * rival))
+
+    if n_columns > 2:
+        smaller = (index for index in range(lowest) if not fits[index]._is_degenerate)
+        lowest = next(filter(explains_next_class, smaller), lowest)
+    before = measure(lowest)
+    limits = special.chdtri(np.maximum(before.dof, 1), _LEVEL / len(before.dof))
+    order = np.argsort(-before.statistic / limits, kind="stable")
+    order = order[(before.statistic > limits)[order]]
+    shown = order[:_N_PAIRS]
+    return {
+        "sizes": [len(fits[index].weights_) for index in (lowest, highest)],
+        "columns": np.array(pairs)[:, shown],
+        "correlations": np.array(
+            [measure(index).correlation[shown] for index in (lowest, highest)]
+        ),
+        "n_found": len(order),
+    }

@@ -1,0 +1,59 @@
+"""Solutions whose likelihood is high only because a variance has collapsed."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
+from sklearn_lca.datasets import load_soybean
+from sklearn_lca.exceptions import ModelWarning
+
+
+def scale_means():
+    """Three scales of five answers from 1 to 5, whose means are heaped at the top."""
+    rng = np.random.default_rng(0)
+    classes = rng.choice(3, 500, p=[0.4, 0.4, 0.2])
+    centres = np.array([[3.2, 3.2, 3.2], [5, 4.3, 4.3], [2, 2.2, 2]])
+    traits = centres[classes] + rng.normal(0, 0.6, (500, 3))
+    answers = np.rint(traits[..., None] + rng.normal(0, 0.5, (500, 3, 5))).clip(1, 5)
+    answers[..., 1:][rng.random((500, 3, 4)) < 0.05] = np.nan
+    return np.nanmean(answers, axis=2), classes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heaped_value_does_not_become_a_class(seed):
+    X, classes = scale_means()
+    with pytest.warns(ModelWarning, match="degenerate .* passed over: .* heaped value of 'x0'"):
+        model = LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=seed).fit(X)
+    assert model.variances_.min() > 0.05 and "passed over" in model.summary()
+    assert adjusted_rand_score(classes, model.predict(X)) > 0.6
+    assert model.optima_["log_likelihood"].max() == model.log_likelihood_
+
+
+def test_an_outlier_that_would_take_a_class_is_named():
+    rng = np.random.default_rng(0)
+    X = np.r_[rng.normal(0, 1, (200, 3)), rng.normal(3, 1, (200, 3))]
+    X[0, 1] = 30
+    with pytest.warns(ModelWarning, match="passed over: .* Check 'x1' for outliers"):
+        LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=0).fit(X)
+
+
+def test_a_degenerate_solution_is_returned_only_for_want_of_another():
+    rng = np.random.default_rng(0)
+    X = np.where(np.arange(400) < 200, 0, rng.normal(5, 1, 400))[:, None]
+    estimator = LatentClassAnalysis(continuous=[0], n_init=3, random_state=0)
+    with pytest.warns(ModelWarning, match="only degenerate solutions.*'x0' in class"):
+        assert 0 < estimator.fit(X).variances_.min() < 1e-6
+    with pytest.warns(ModelWarning, match="no criterion may choose"):
+        selector = EntropyClassSelector(estimator, 3).fit(X)
+    assert selector.cv_results_["degenerate"].tolist() == [False, True, True]
+    assert set(selector.best_by_criterion_.values()) == {1}
+
+
+@pytest.mark.parametrize(
+    ("n_init", "n_classes", "verdict"), [(1, 2, "not"), (2, 8, "not"), (20, 2, "")]
+)
+def test_only_starts_replicate_an_optimum(n_init, n_classes, verdict):
+    model = LatentClassAnalysis(n_classes, n_init=n_init, random_state=1).fit(load_soybean().data)
+    assert model.optima_["n_splits"][0] > 1
+    assert " ".join(f"was {verdict} replicated".split()) in model.summary()

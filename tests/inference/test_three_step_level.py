@@ -1,0 +1,92 @@
+"""Three-step analyses against a known truth, where rows differ in their gaps or covariates."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from sklearn_lca import LatentClassAnalysis
+from sklearn_lca.datasets import make_latent_classes
+from sklearn_lca.inference import three_step_outcomes, three_step_predictors
+
+
+def fit(X, **settings):
+    return LatentClassAnalysis(n_init=2, refine=False, random_state=0, **settings).fit(X)
+
+
+def draw(n_rows, seed):
+    X, classes = make_latent_classes(
+        n_rows, 6, 2, weights=[0.75, 0.25], separation=0.5, random_state=seed
+    )
+    return X, classes, np.random.default_rng([seed, 1])
+
+
+def punch(X, rates, rng):
+    return np.where(rng.random(X.shape) < rates[:, None] * (np.arange(6) > 0), np.nan, X)
+
+
+@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
+def test_a_group_with_more_gaps_is_not_related_to_the_classes(analyse):
+    p_values = []
+    for seed in range(30):
+        X, _, rng = draw(4000, seed)
+        group = rng.integers(0, 2, 4000)
+        X = punch(X, 0.7 * group, rng)
+        p_values.append(analyse(fit(X), X, group).tables["overall"]["p_value"][0])
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("cause", ["group", "interaction", "answer", "outcome", "attrition"])
+def test_class_means_are_unbiased_whatever_the_gaps_depend_on(cause):
+    X, classes, rng = draw(40_000, 0)
+    group = rng.integers(0, 2, len(X))
+    outcome = classes + 2 * group + rng.normal(size=len(X))
+    if cause == "interaction":
+        outcome += 2 * classes * group
+    is_hit = {"answer": X[:, 0], "outcome": outcome > 1.5}.get(cause, group)
+    truth, X = [outcome[classes == k].mean() for k in (0, 1)], punch(X, 0.5 * is_hit, rng)
+    if cause == "attrition":
+        outcome[rng.random(len(X)) < 0.5 * classes] = np.nan
+    table = three_step_outcomes(fit(X), X, outcome).tables["estimates"]
+    assert (np.abs(table["estimate"] - truth) < 3 * table["std_error"]).all()
+    assert table["std_error"].max() < 0.05
+
+
+@pytest.mark.parametrize("shape", [lambda z, k: z, lambda z, k: z**2 + k, lambda z, k: z * k])
+def test_class_means_are_unbiased_for_a_model_with_covariates(shape):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=10_000)
+    classes = rng.random(10_000) < expit(2 * z - 0.5)
+    X = np.c_[rng.random((10_000, 5)) < np.where(classes[:, None], 0.72, 0.28), z]
+    outcome = shape(z, classes) + rng.normal(size=10_000)
+    table = three_step_outcomes(fit(X, covariates=[5]), X, outcome).tables["estimates"]
+    truth = [outcome[~classes].mean(), outcome[classes].mean()]
+    assert table["estimate"] == pytest.approx(truth, abs=0.08)
+
+
+@pytest.mark.parametrize("amounts", [1, np.arange(1, 601)[:, None]], ids=["events", "costs"])
+def test_rare_outcomes_keep_the_level_and_the_coverage(amounts):
+    X, _ = make_latent_classes(600, 8, 2, weights=[0.85, 0.15], random_state=0)
+    outcomes = amounts * (np.random.default_rng(0).random((600, 300)) < 0.02).astype(float)
+    tables = three_step_outcomes(fit(X), X, outcomes).tables
+    assert np.mean(tables["overall"]["p_value"] < 0.05) < 0.07
+    truth, estimates = 0.02 * np.mean(amounts), tables["estimates"]
+    assert np.mean(((estimates["lower"] < truth) & (truth < estimates["upper"]))[1::2]) > 0.93
+
+
+def test_a_class_without_events_gets_the_binomial_interval():
+    X, classes = make_latent_classes(
+        600, 10, 2, weights=[0.85, 0.15], separation=0.9, random_state=0
+    )
+    event = (np.random.default_rng(0).random(600) < 0.02) & (classes == 0)
+    table = three_step_outcomes(fit(X), X, event.astype(float)).tables["estimates"]
+    exact = stats.binomtest(0, int(classes.sum())).proportion_ci()
+    assert (table["lower"][1], table["upper"][1]) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
+def test_given_parameters_are_said_to_be_taken_as_known(analyse):
+    X, classes, given = make_latent_classes(500, 6, 2, return_model=True, random_state=0)
+    other = classes + np.random.default_rng(0).normal(size=500)
+    assert "given parameters as known" in analyse(given, X, other)
+    assert "allow for the uncertainty" in analyse(fit(X), X, other)
