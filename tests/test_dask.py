@@ -140,3 +140,16 @@ def test_a_fit_survives_the_loss_of_a_worker(client, monkeypatch):
     model = LatentClassAnalysis(**QUICK).fit(dd.from_pandas(TABLE, 4))
     assert len(passes) > 2
     assert model.log_likelihood_ == pytest.approx(LOCAL.log_likelihood_, abs=1e-5)
+
+
+def test_a_table_of_counts_is_known_across_partitions():
+    rows, counts = np.unique(
+        datasets.make_latent_classes(20_000, 6, 2, separation=0.4, random_state=0)[0],
+        axis=0,
+        return_counts=True,
+    )
+    lazy = dd.from_pandas(pd.DataFrame(rows, columns=list("abcdef")).assign(w=counts), 4)
+    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-8, **QUICK), 3)
+    assert selector.fit(lazy[list("abcdef")], None, lazy["w"]).best_n_components_ == 2
+    with pytest.warns(ModelWarning, match="as sampling weights would"):
+        assert selector.fit(lazy[list("abcdef")], None, lazy["w"] + 0.5).best_n_components_ == 2

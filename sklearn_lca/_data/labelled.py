@@ -38,10 +38,14 @@ class Labelled(NamedTuple):
 
 def line_up(estimates: Any, variances: Any, complete_df: Any) -> tuple[np.ndarray, np.ndarray, Any]:
     """Return arrays with an imputation to a row, in the order of the first estimate's labels."""
-    if isinstance(estimates, list | tuple) and estimates:
-        variances = _beside(estimates, variances)
-    first = _read(estimates, "estimates")
-    second = _read(variances, "variances").like(first, "estimates and variances", may_differ=True)
+    estimates, variances = _beside(variances, estimates), _beside(estimates, variances)
+    first, second = _read(estimates, "estimates"), _read(variances, "variances")
+    if first.axes and second.axes:
+        # The first axis only numbers the imputations, unless both list the same ones.
+        own, wanted = (found.axes[0] or [] for found in (second, first))
+        if set(own) != set(wanted) or len(set(own)) < len(own):
+            second.axes[0] = None
+    second = second.like(first, "estimates and variances", may_differ=True)
     if complete_df is not None:
         one = Labelled(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
         complete_df = _read(complete_df, "complete_df")
@@ -49,11 +53,16 @@ def line_up(estimates: Any, variances: Any, complete_df: Any) -> tuple[np.ndarra
     return first.values, second.values, complete_df
 
 
-def _beside(estimates: Any, variances: Any) -> Any:
-    """Give variances without labels those of the estimates that they came with."""
-    parts, found = [_read(part, "estimates") for part in estimates], _read(variances, "variances")
-    if any(found.axes[1:]) or found.values.shape != (len(parts), *parts[0].values.shape):
-        return variances
+def _beside(labelled: Any, other: Any) -> Any:
+    """Give figures without labels those of the figures that they came with."""
+    if not isinstance(labelled, list | tuple | Mapping) or not labelled:
+        return other
+    name = "estimates and variances"
+    given = labelled.values() if isinstance(labelled, Mapping) else labelled
+    parts, found = [_read(part, name) for part in given], _read(other, name)
+    is_unlabelled = any(parts[0].axes) and not any(found.axes[1:])
+    if not is_unlabelled or found.values.shape != (len(parts), *parts[0].values.shape):
+        return other
     return [Labelled(values, part.axes) for values, part in zip(found.values, parts, strict=True)]
 
 
@@ -79,7 +88,11 @@ def _read_array(given: Any, name: str) -> Labelled:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers: {error}.") from None
     if nw.dependencies.is_pandas_dataframe(given) or nw.dependencies.is_pandas_series(given):
-        return Labelled(values, [axis.tolist() for axis in given.axes])
+        # NaN does not equal itself, so a missing label becomes None.
+        axes = [axis.to_flat_index() for axis in given.axes]
+        return Labelled(
+            values, [axis.astype(object).where(axis.notna(), None).tolist() for axis in axes]
+        )
     frame = nw.from_native(given, eager_only=True, pass_through=True)
     if isinstance(frame, nw.DataFrame):
         return Labelled(values, [None, frame.columns])

@@ -30,11 +30,16 @@ def within_class_dependence(
     """``centres`` holds each class's probabilities, and then its means."""
     products, n_rows = patterns.sum_blocks(partial(_sum_products, centres, posteriors))
     owner = _owners(patterns)
+    # Below these, a variance is rounding error.
+    least = np.append(
+        np.full(patterns.cells.n_items, 1e-9),
+        1e-26 * np.nan_to_num(centres[0, patterns.cells.size :]) ** 2,
+    )
     whitenings = []
     for column, n_answers in enumerate(n_rows.diagonal()):
         own = products[np.ix_(owner == column, owner == column)] / max(n_answers, 1e-300)
         values, vectors = np.linalg.eigh(own)
-        is_kept = values > (1e-9 if column < patterns.cells.n_items else 0)
+        is_kept = values > least[column]
         whitenings.append(vectors[:, is_kept] / np.sqrt(values[is_kept]))
     ranks, whitening = np.array([w.shape[1] for w in whitenings]), block_diag(*whitenings)
     by_column = np.eye(len(ranks)).repeat(ranks, axis=1)

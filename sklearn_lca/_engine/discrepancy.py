@@ -33,11 +33,13 @@ class Benchmark:
         """By default it keeps the rows with gaps, if they can be filled in few enough ways."""
         if keeps_gaps is None:
             keeps_gaps = count_completions(patterns) <= MAX_COMPLETIONS
-        self.keeps_gaps, n_levels = keeps_gaps, patterns.cells.n_levels
+        self.keeps_gaps, n_levels = keeps_gaps, live_cells(patterns).n_levels
         is_kept = keeps_gaps | (patterns.codes[:, n_levels > 1] >= 0).all(axis=1)
         self.patterns = tested = patterns.recounted(patterns.counts * is_kept)
         if len(tested) and (n_levels == 1).any():  # a gap there hides nothing
-            tested.codes[:, n_levels == 1] = 0
+            cells = patterns.cells
+            is_only = (patterns.cell_counts > 0) & (n_levels == 1)[cells.item]
+            tested.codes[:, n_levels == 1] = cells.code[is_only]
             self.patterns = collapse(tested, tested.counts, tested.cells)[0]
 
     @cached_property

@@ -130,12 +130,15 @@ class MixedModel(Model):
         """The collapsed variances that belong to many rows."""
         return self.collapsed(theta) & ~self._is_small(theta)
 
-    def widened(self, theta: np.ndarray) -> np.ndarray:
-        """One model with the usual variance of a class in place of those that have collapsed."""
+    def is_heap_a_class(self, degenerate: np.ndarray, objective: float) -> bool:
+        return bool(self.heaped(degenerate).any()) and self.sound_objective(degenerate) > objective
+
+    def sound_objective(self, theta: np.ndarray) -> float:
+        """With the usual variance of a class in place of those that have collapsed."""
         variances, theta = theta[:, self.variances], theta.copy()
         usual = self.class_sizes(theta) @ variances
         theta[:, self.variances] = np.where(self.collapsed(theta), usual, variances)
-        return theta
+        return super().sound_objective(theta)
 
     def is_floored(self, theta: np.ndarray) -> np.ndarray:
         return theta[..., self.variances] <= self.floor * (1 + 1e-6)

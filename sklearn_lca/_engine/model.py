@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from .kernel import count_members
 from .lookup import make_kernel
@@ -22,7 +21,6 @@ Result = TypeVar("Result")
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
-_TWIN_DISTANCE = 0.005
 
 
 def floored_log(probabilities: np.ndarray) -> np.ndarray:
@@ -159,10 +157,13 @@ class Model:
         """Which solutions a search should pass over if it has others."""
         return np.zeros(theta.shape[:-2], bool)
 
-    def twins(self, theta: np.ndarray) -> np.ndarray:
-        """The pairs of classes of one model that differ in nothing but their size."""
-        pairs = np.transpose(np.triu_indices(len(theta), 1))
-        return pairs[pdist(theta[:, 1:], "chebyshev") < _TWIN_DISTANCE]
+    def sound_objective(self, theta: np.ndarray) -> float:
+        """The objective of one model, less whatever it owes to being degenerate."""
+        return float(self.step(theta[None])[1][0])
+
+    def is_heap_a_class(self, degenerate: np.ndarray, objective: float) -> bool:
+        """Whether a solution with a class on one value would beat an objective without that."""
+        return False
 
     def class_sizes(self, theta: np.ndarray) -> np.ndarray:
         return theta[..., 0]

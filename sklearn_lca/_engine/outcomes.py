@@ -106,7 +106,7 @@ class ClassMeans:
             return low + span * bounds[0], low + span * bounds[1]
         # The counterpart of the rows that _share_bounds adds: ones as far out as the tails reach.
         squares = self._residuals(self.values) ** 2
-        tails = first.weights @ squares**2 / np.maximum(first.weights @ squares, 1e-300)
+        tails = first.weights @ (squares * (squares / np.maximum(first.weights @ squares, 1e-300)))
         reach = z * np.sqrt(variances + z**2 / 2 * tails / n_effective**2)
         return self.values - reach, self.values + reach
 

@@ -157,7 +157,7 @@ class Patterns(Rows):
     @cached_property
     def weighting(self) -> Weighting:
         """That of the rows which were merged; without any, the counts stand in."""
-        return Weighting.of(self.counts, np.arange(len(self)), 0)
+        return Weighting.of(self.counts, np.ones(len(self)), 0, 0)
 
     @cached_property
     def are_counted(self) -> bool:
@@ -218,9 +218,14 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     merged = np.bincount(group, weights, len(example)).astype(float)
     patterns = Patterns(rows.take(example), merged, cells, cell_rank)
     patterns.cell_counts = frequency
-    has_numbers = rows.measures.size + rows.design.size
-    n_possible = np.inf if has_numbers else min(cells.n_patterns, 2**62)
-    patterns.weighting = Weighting.of(weights, group, n_possible)
+    n_possible, agreement = np.inf, 0.0
+    if weights is not None and not rows.measures.size + rows.design.size:
+        n_possible = min(cells.n_patterns, 2**62)
+        shares = frequency / (patterns.total or 1)
+        answers, matches = (np.bincount(cells.item, s, cells.n_items) for s in (shares, shares**2))
+        agreement = max(float(np.prod(matches + (1 - answers) ** 2)), 1e-300)
+    repeats = merged if weights is None else np.bincount(group)
+    patterns.weighting = Weighting.of(weights, repeats, n_possible, agreement)
     if len(group) == len(counted):
         return patterns, group
     pattern_of_row = np.full(len(counted), -1)

@@ -44,12 +44,11 @@ class Search:
             more = model.random_starts(_SECOND_TRY * len(starts), starts.shape[1], self.rng)
             self.n_extra_starts = len(more)
             optima = merge_equal(model, optima + self._explore(model, more)[0])
-        if self.degenerate is not None:  # it may come from a sample, or have stopped short
-            optima = merge_equal(model, optima + self._climb(model, self._take_degenerate()))
+        if self.degenerate is not None:
+            self._settle_degenerate(model)
         optima = self._finish(model, optima)
-        # Twins are a smaller model in disguise, and no answer to a degenerate solution.
         rival = self.degenerate
-        if rival and rival.objective[0] > optima.objective[0] and model.twins(optima.theta[0]).size:
+        if rival and model.is_heap_a_class(rival.theta[0], optima.objective[0]):
             return self._finish(model, rival)
         if len(stragglers):  # they are listed where they stand
             stragglers.objective = model.step(stragglers.theta)[1]
@@ -138,13 +137,14 @@ class Search:
         found = runs[model.is_degenerate(runs.theta)]
         if len(found):
             found = found if self.degenerate is None else found + self.degenerate
-            self.degenerate = found[[found.objective.argmax()]]
+            self.degenerate = merge_equal(model, found)[:1]
 
-    def _take_degenerate(self) -> Runs:
-        """That solution as a fresh run, whose starts have been counted already."""
+    def _settle_degenerate(self, model: Model) -> None:
+        """It may come from a sample, or have stopped short."""
         assert self.degenerate is not None
-        run, self.degenerate = Runs.begin(self.degenerate.theta, are_splits=True), None
-        return run
+        run, self.degenerate = self.degenerate, None
+        run.n_iter[:] = 0
+        self._climb(model, run)
 
     def _refine(self, model: Model, optima: Runs, patience: int) -> Runs:
         """Try batches of neighbours of the best solution until several bring no gain."""

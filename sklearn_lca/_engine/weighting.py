@@ -1,12 +1,16 @@
 """What the weights of a table look like. Only the user knows what they stand for."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import norm
 
 # A table of counts has rare patterns, unless it lists nearly every possible one.
-_RARE_COUNT, _RARE_SHARE, _LARGE_MEAN = 2, 0.05, 5
+_RARE_COUNT, _RARE_SHARE, _LARGE_MEAN = 2, 0.15, 5
 _FEW_ROWS = 30
+_EXPECTED_REPEATS = 5  # so many would not all fail to occur among respondents
+_LARGEST_DESIGN_EFFECT = 4
 
 
 class Weighting(NamedTuple):
@@ -14,35 +18,44 @@ class Weighting(NamedTuple):
 
     n_rows: int
     total: float
-    squares: float
+    length: float  # the root of the sum of squares
     n_rare: int
     fraction: float | None  # an example, if the weights are not all whole
-    is_cross_table: bool  # whether the rows list most patterns, equally often
+    is_distinct: bool  # whether no pattern has two rows
+    is_aggregated: bool  # whether the rows seem to be patterns, and not respondents
 
     @classmethod
-    def of(cls, weights: np.ndarray | None, pattern_of_row: np.ndarray, n_possible: float) -> Self:
-        n_rows = len(pattern_of_row)
+    def of(
+        cls, weights: np.ndarray | None, repeats: np.ndarray, n_possible: float, agreement: float
+    ) -> Self:
+        """``repeats`` counts each pattern's rows; ``agreement`` is the chance that two match."""
+        n_rows = int(repeats.sum())
+        is_distinct = n_rows == len(repeats)
         if weights is None or not n_rows:
-            return cls(n_rows, n_rows, n_rows, n_rows, None, False)
-        repeats = np.bincount(pattern_of_row)
-        is_even = np.median(repeats) == repeats.max()
-        with np.errstate(over="ignore"):
-            squares = float(weights @ weights)
-        return cls(
-            n_rows,
-            float(weights.sum()),
-            squares,
-            int((weights <= _RARE_COUNT).sum()),
-            next(iter(weights[weights != weights.round()][:1].tolist()), None),
-            bool(is_even and len(repeats) >= n_possible / 2),
-        )
+            return cls(n_rows, n_rows, n_rows**0.5, n_rows, None, is_distinct, False)
+        total, length = float(weights.sum()), float(norm(weights, check_finite=False))
+        is_aggregated = np.median(repeats) == repeats.max() and len(repeats) >= n_possible / 2
+        if is_distinct and agreement > 0 and not is_aggregated:
+            low, middle = np.quantile(weights, [0.1, 0.5])
+            # Counts are mostly those of single rows, with a few far larger.
+            is_peaked = n_rows * (length / total) ** 2 > _LARGEST_DESIGN_EFFECT and middle < 2 * low
+            is_aggregated = is_peaked or agreement * n_rows**2 / 2 > _EXPECTED_REPEATS
+        fraction = next(iter(weights[weights != weights.round()][:1].tolist()), None)
+        n_rare = int((weights <= _RARE_COUNT).sum())
+        return cls(n_rows, total, length, n_rare, fraction, is_distinct, bool(is_aggregated))
 
     @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        n_rows, total, squares, n_rare, fractions, are_cross_tables = zip(*parts, strict=True)
-        fraction = next(filter(None, fractions), None)
+    def join(cls, parts: list[Self], n_possible: float) -> Self:
+        rows, totals, lengths, rare, fractions, distinct, aggregated = zip(*parts, strict=True)
+        is_full = n_possible / 2 <= sum(rows) <= n_possible
         return cls(
-            sum(n_rows), sum(total), sum(squares), sum(n_rare), fraction, all(are_cross_tables)
+            sum(rows),
+            sum(totals),
+            math.hypot(*lengths),
+            sum(rare),
+            next(filter(None, fractions), None),
+            all(distinct),
+            all(aggregated) or (all(distinct) and (is_full or any(aggregated))),
         )
 
     @property
@@ -52,27 +65,27 @@ class Weighting(NamedTuple):
             self.n_rows > _FEW_ROWS
             and self.total > _LARGE_MEAN * self.n_rows
             and self.n_rare < _RARE_SHARE * self.n_rows
-            and not self.is_cross_table
+            and not self.is_aggregated
         )
 
     def n_effective(self, are_sampling_weights: bool = False) -> float:
-        """The rows of equal weight that would say as much."""
-        return self.total**2 / self.squares if are_sampling_weights else self.total / self.inflation
+        """The rows of equal weight that would say as much (Kish, 1965).
+
+        Unless told otherwise, whole numbers are counts, and so are the weights of patterns.
+        """
+        is_counted = not are_sampling_weights and (self.fraction is None or self.is_aggregated)
+        return self.total if is_counted else (self.total / self.length) ** 2
 
     @property
     def inflation(self) -> float:
-        """How much the weights magnify a likelihood ratio that is due to chance (Kish, 1965).
-
-        Whole numbers are counts by contract, and so are the entries of a cross-table.
-        """
-        is_counted = self.fraction is None or self.is_cross_table
-        return 1.0 if is_counted else self.squares / self.total
+        """How much the weights magnify a likelihood ratio that is due to chance."""
+        return self.total / self.n_effective()
 
     def doubt(self) -> str | None:
         """The start of a warning, if the weights may be no counts."""
         if not self.looks_sampled:
             return None
-        sign = "are all large" if self.fraction is None else f"include {self.fraction}"
+        sign = "run large" if self.fraction is None else f"include {self.fraction}"
         return (
             f"sample_weight is read as counts of rows, which takes the sum of the weights, "
             f"{self.total:,.10g}, for the sample size. But the weights of these {self.n_rows:,} "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from .._engine.em import Runs
 from .._engine.mixed import MixedModel
@@ -11,12 +12,14 @@ from .._engine.regression import RegressionModel
 from .._engine.uncertainty import explain_flat
 from .._messages import counted, listing, quoted
 
+_TWIN_DISTANCE = 0.005
+
 
 def doubt_model(model: Model, theta: np.ndarray, names: dict[str, list[str]]) -> Iterator[str]:
     patterns = model.patterns
     is_empty = model.class_sizes(theta) * patterns.total < 0.5 * patterns.unit
     yield from _doubt_size(len(theta), model)
-    yield from _doubt_classes(is_empty, model.twins(theta))
+    yield from _doubt_classes(is_empty, theta[:, 1:])
     if isinstance(model, MixedModel):
         yield from _doubt_variances(model, theta, names["continuous"])
     if isinstance(model, RegressionModel) and not is_empty.any():
@@ -37,7 +40,7 @@ def _doubt_size(n_classes: int, model: Model) -> Iterator[str]:
         )
 
 
-def _doubt_classes(is_empty: np.ndarray, twins: np.ndarray) -> Iterator[str]:
+def _doubt_classes(is_empty: np.ndarray, profiles: np.ndarray) -> Iterator[str]:
     """Doubts about classes that hold nobody or repeat another."""
     if is_empty.any():
         empty = np.flatnonzero(is_empty)
@@ -45,7 +48,9 @@ def _doubt_classes(is_empty: np.ndarray, twins: np.ndarray) -> Iterator[str]:
             f"The model has {counted(len(empty), 'empty class', 'empty classes')} "
             f"({listing(map(str, empty))}), with less than half a row. Use fewer classes."
         )
-    twins = twins[~is_empty[twins].any(axis=1)]
+    occupied = np.flatnonzero(~is_empty)
+    pairs = occupied[np.transpose(np.triu_indices(len(occupied), 1))]
+    twins = pairs[pdist(profiles[occupied], "chebyshev") < _TWIN_DISTANCE]
     if len(twins):
         found = listing((f"{first} and {second}" for first, second in twins), "; ")
         yield f"Some classes are twins, with the same probabilities: {found}. Use fewer classes."
@@ -55,10 +60,9 @@ def _doubt_variances(model: MixedModel, theta: np.ndarray, names: list[str]) -> 
     is_floored = model.is_floored(theta) & model.varies
     if floored := [f"{names[j]!r} in class {k}" for k, j in np.argwhere(is_floored)]:
         yield (
-            "The search found only degenerate solutions, in which some variances are at their "
-            f"floor: {listing(floored)}. The likelihood and the criteria then depend on that "
-            "floor. Check the column for outliers; if many rows share one value, use fewer classes "
-            "or treat it as categorical."
+            f"The solution is degenerate, with some variances at their floor: {listing(floored)}. "
+            "The likelihood and the criteria then depend on that floor. Check the column for "
+            "outliers; if many rows share one value, use fewer classes or treat it as categorical."
         )
     elif model.is_degenerate(theta):
         yield (
@@ -83,7 +87,7 @@ def explain_passed_over(
             f"{quoted(heaped)}, with its variance at the floor. If that "
             "value marks a group of its own, treat the column as categorical."
         ), True
-    if model.step(model.widened(theta)[None])[1][0] > objective:
+    if model.sound_objective(theta) > objective:
         means = np.abs(theta[:, model.means] * model.collapsed(theta)).max(axis=0)
         return (
             f"{start}: it spends a class on a few outlying rows. Check {names[means.argmax()]!r} "

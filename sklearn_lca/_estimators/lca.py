@@ -125,6 +125,7 @@ class LatentClassAnalysis(Mixture):
     """
 
     _is_degenerate = False
+    _degenerate_gain = 0.0  # the part of the log-likelihood that it owes to that
     _limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
     _passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
 
@@ -326,6 +327,8 @@ class LatentClassAnalysis(Mixture):
         self._fit_statistics, classification = self._assess(patterns, self.log_likelihood_)
         self._classification = classification._asdict()
         self._is_degenerate = bool(model.is_degenerate(theta))
+        sound = model.sound_objective(theta) if self._is_degenerate else optima.objective[0]
+        self._degenerate_gain = float(optima.objective[0] - sound)
         self._limiting_forms = (
             limiting_forms(len(theta), model.cells, patterns.forms)
             if model.is_categorical
@@ -387,6 +390,11 @@ class LatentClassAnalysis(Mixture):
         """What must not fall as classes are added."""
         return self.log_likelihood_
 
+    @property
+    def _sound_log_likelihood(self) -> float:
+        """What a candidate is judged by."""
+        return self.log_likelihood_ - self._degenerate_gain
+
     def _as_mixture(self, prepared: Prepared) -> Self:
         """What a search computes a candidate's likelihood and criteria from."""
         return self
@@ -403,7 +411,7 @@ class LatentClassAnalysis(Mixture):
             run = Runs.begin(model.induce(labels, self.n_components))
             run.objective = model.step(run.theta)[1]
             self._name_results(model, run)
-        self._is_degenerate = False  # the likelihood did not draw these classes
+        self._is_degenerate, self._degenerate_gain = False, 0.0  # no likelihood drew these classes
 
     def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
         """Search again from a model with fewer classes that has the higher likelihood."""

@@ -17,7 +17,7 @@ CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | 
 _OTHER_COLUMNS = {
     "n_components": ("classes", ""),
     "entropy": ("pattern entropy", ".4f"),
-    "sample_entropy": ("entropy", ".4f"),
+    "sample_entropy": ("answers' entropy", ".4f"),
     "entropy_change": ("change", ".5f"),
     "entropy_threshold": ("threshold", ".5f"),
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
@@ -31,8 +31,8 @@ _OTHER_COLUMNS = {
 }
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
-    "The entropy is minus the log-likelihood per row. The change is its fall with the next "
-    "candidate, and the threshold a fall that superfluous classes seldom exceed."
+    "The answers' entropy is minus the log-likelihood per row. The change is its fall with the "
+    "next candidate, and the threshold a fall that superfluous classes seldom exceed."
 )
 
 
@@ -76,8 +76,8 @@ def _describe_range(selector: Any) -> str:
     sizes = selector.best_by_criterion_.values()
     widest = min(sizes), max(sizes)
     supported = selector._support_range or widest
-    if selector._best_model._weight_doubt:
-        return f"The criteria support {_span(*supported)}, with any fractional weights allowed for."
+    if selector._allows_for_weights:
+        return f"The criteria support {_span(*supported)}, once the weights are allowed for."
     if widest == supported:
         return f"The criteria support {_span(*supported)}."
     return (

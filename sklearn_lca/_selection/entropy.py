@@ -61,7 +61,7 @@ class EntropyCriterion:
 
     def _against_superfluous(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
         patterns = prepared.patterns
-        entropies = -np.array([fit.log_likelihood_ for fit in fits]) / patterns.total
+        entropies = -np.array([fit._sound_log_likelihood for fit in fits]) / patterns.total
         gains = [
             sum(superfluous_gain(patterns, fit._theta, size) for size in range(*sizes))
             for fit, sizes in zip(fits, pairwise(sweep.sizes), strict=False)
@@ -69,7 +69,6 @@ class EntropyCriterion:
         thresholds = np.array(gains) / (2 * patterns.total)
         found = _pattern_entropies(fits, prepared, sweep, self.prior, None)
         changes, limits = np.append(-np.diff(entropies), np.nan), np.append(thresholds, np.nan)
-        changes[:-1][[fit._is_degenerate for fit in fits[1:]]] = np.nan
         # Unlike a rule that stops at the first small fall, this cannot depend on the range.
         losses = entropies + np.append(0, thresholds.cumsum())
         return Verdict(_columns(found, changes, limits), losses, [])
@@ -135,6 +134,8 @@ def _explain_no_imputation(patterns: Patterns) -> str | None:
         return "a Dask table cannot be imputed"
     if patterns.weighting.fraction is not None:
         return f"a fractional weight ({patterns.weighting.fraction}) cannot be imputed"
+    if patterns.total > 2**53:
+        return f"{patterns.total:.3g} rows cannot be imputed"
     return None
 
 

@@ -83,7 +83,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     best_index_ : int
         Its row in ``cv_results_``.
     best_score_ : float
-        Its value of the criterion that chose it.
+        Its value of the criterion that chose it; for "entropy", its pattern entropy if it has one.
     best_by_criterion_ : dict of str to int
         The number of classes that each criterion would choose.
     criterion_ : str
@@ -102,6 +102,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
 
     # As in a selector that 0.1.0 stored.
     _is_published_rule = True
+    _allows_for_weights = False
     _support_range: tuple[int, int] | None = None
     _suspect_pairs: dict[str, Any] | None = None
 
@@ -177,9 +178,10 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         self.cv_results_ = tabulate(fits, verdict.columns, seconds) | further
         self.estimators_ = [with_final_step(fitted, model) for model in models]
         weighting = prepared.patterns.weighting
-        result = "selector" if weighting.inflation == 1 else "scaled_selector"
+        self._allows_for_weights = weighting.inflation != 1
+        result = "scaled_selector" if self._allows_for_weights else "selector"
         self._doubts = [*map(str, weight_warnings(weighting.doubt(), result))]
-        self._choose(verdict, prepared.patterns.total)
+        self._choose(verdict, fits)
         self._is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
         self._support_range = supported_range(fits, prepared.patterns, self.best_by_criterion_)
         ends = map(sizes.index, self._support_range)
@@ -245,14 +247,13 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         decides = self.criterion == "entropy" and self.cv is None
         return EntropyCriterion(self.threshold_divisor, self.noise_floor, prior, decides)
 
-    def _choose(self, verdict: Verdict, n_samples: float) -> None:
+    def _choose(self, verdict: Verdict, fits: list[Any]) -> None:
         results = self.cv_results_
         sizes = results["n_components"]
-        is_degenerate = results.get("degenerate", np.zeros(len(sizes), bool))
         # The likelihood of a degenerate fit can be made as high as one likes.
-        is_barred = is_degenerate & ~is_degenerate.all()
+        unearned = 2 * np.array([fit._degenerate_gain for fit in fits])
         losses = {} if verdict.losses is None else {"entropy": verdict.losses}
-        losses |= {name: results[name] for name in INFORMATION_CRITERIA}
+        losses |= {name: results[name] + unearned for name in INFORMATION_CRITERIA}
         self.criterion_, column = self.criterion, self.criterion
         if self.cv is not None:
             losses["cv"] = -results["mean_test_score"]
@@ -265,10 +266,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             if verdict.losses is None:
                 self.criterion_ = column = "bic"
             elif np.isnan(results[column]).all():  # there is no pattern entropy
-                results = results | {column: -results["log_likelihood"] / n_samples}
-        choices = {
-            name: np.where(is_barred, np.inf, loss).argmin() for name, loss in losses.items()
-        }
+                results = results | {column: -results["log_likelihood"] / fits[0].n_samples_}
+        choices = {name: loss.argmin() for name, loss in losses.items()}
         self.best_by_criterion_ = {name: int(sizes[index]) for name, index in choices.items()}
         self.best_index_ = int(choices[self.criterion_])
         self.best_n_components_ = int(sizes[self.best_index_])
@@ -278,11 +277,11 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
                 f"The choice by {CRITERION_NAMES[self.criterion_]} is the largest candidate "
                 f"({sizes[-1]}), so more classes may be better. Widen the range of n_components."
             )
-        elif is_barred[self.best_index_ + 1 : self.best_index_ + 2].any():
+        if unearned[results["bic"].argmin()] and results["bic"].argmin() != choices["bic"]:
             self._doubts.append(
-                f"With {listing(map(str, sizes[is_barred]))} classes the search found only "
-                "degenerate solutions, which no criterion may choose. If many rows share one value "
-                "of a continuous item, treat it as categorical."
+                f"With {listing(map(str, sizes[unearned > 0]))} classes the solution is "
+                "degenerate, so the criteria judge it as if no variance had collapsed. If many "
+                "rows share one value of a continuous item, treat it as categorical."
             )
 
     def _warn(self) -> None:

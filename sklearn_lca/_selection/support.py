@@ -24,14 +24,13 @@ def supported_range(
 ) -> tuple[int, int]:
     """Sampling weights count for their effective rows here, or every criterion would want more."""
     sizes = [size for name, size in choices.items() if name not in INFORMATION_CRITERIA]
-    proper = [fit for fit in fits if not fit._is_degenerate] or fits
     inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective()
     criteria = [
-        information_criteria(fit.log_likelihood_ / inflation, fit.n_parameters_, n_rows, 0)
-        for fit in proper
+        information_criteria(fit._sound_log_likelihood / inflation, fit.n_parameters_, n_rows, 0)
+        for fit in fits
     ]
     for name in _SOUND_CRITERIA:
-        sizes.append(len(proper[np.argmin([found[name] for found in criteria])].weights_))
+        sizes.append(len(fits[np.argmin([found[name] for found in criteria])].weights_))
     return min(sizes), max(sizes)
 
 
@@ -59,14 +58,13 @@ def suspect_pairs(
         statistics = measure(index).statistic * patterns.weighting.inflation
         top = statistics.argmax()
         is_neighbour = np.isin(pairs, np.array(pairs)[:, top]).sum(axis=0) == 1
-        gain = 2 * (fits[index + 1].log_likelihood_ - fits[index].log_likelihood_)
+        gain = 2 * (fits[index + 1]._sound_log_likelihood - fits[index]._sound_log_likelihood)
         rival = statistics[is_neighbour].max(initial=0)
         lead = _STANDS_OUT if len(fits[index].weights_) > 1 else _STANDS_ALONE
         return bool(statistics[top] > max(_EXPLAINED * gain, lead * rival))
 
     if n_columns > 2:
-        smaller = (index for index in range(lowest) if not fits[index]._is_degenerate)
-        lowest = next(filter(explains_next_class, smaller), lowest)
+        lowest = next(filter(explains_next_class, range(lowest)), lowest)
     before = measure(lowest)
     limits = special.chdtri(np.maximum(before.dof, 1), _LEVEL / len(before.dof))
     order = np.argsort(-before.statistic / limits, kind="stable")

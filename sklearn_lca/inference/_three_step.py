@@ -127,9 +127,16 @@ def three_step_outcomes(
             pairwise.append({"outcome": name, "class_a": a, "class_b": b} | test)
         if n_missing := float(n_rows @ ~is_observed):
             notes.append(f"{name} is missing in {counted(n_missing, 'row')}.")
-        if categories and (np.abs(means.values - 0.5) > 0.5 + 1e-9).any():
+        low, high = np.nanmin(values), np.nanmax(values)
+        if low == high and not categories:
+            warn(
+                DataWarning(f"Outcome {name!r} is constant, so its errors and tests mean nothing.")
+            )
+        elif (np.abs(means.values - (low + high) / 2) > (0.5 + 1e-9) * (high - low) + 1e-12).any():
+            kind = "shares" if categories else "means"
             notes.append(
-                f"Some shares of {name} lie outside 0 to 1, as BCH allows near those ends."
+                f"Some {kind} of {name} lie outside {low:g} to {high:g}, as BCH allows near those "
+                "ends."
             )
     return outcome_report(
         estimates, overall, pairwise, notes, level, _describe(model, first, sampling_weights)

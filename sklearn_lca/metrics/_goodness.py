@@ -109,10 +109,12 @@ def goodness_of_fit(
     require_categorical(model, "X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:
         check_drawable(patterns)
+    # A fitted model expects an unused level only through alpha, or for want of any answer.
+    given = None if hasattr(model, "log_likelihood_") else model._theta
     benchmark = Benchmark(patterns)
     if not len(benchmark.patterns):
         raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
-    dof = benchmark.degrees_of_freedom(len(model.weights_), live_cells(patterns, model._theta))
+    dof = benchmark.degrees_of_freedom(len(model.weights_), live_cells(patterns, given))
     log_probabilities = model._posteriors(benchmark.patterns)[1]
     observed, chi2 = (
         benchmark.measure(log_probabilities),

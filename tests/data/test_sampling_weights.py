@@ -104,3 +104,23 @@ def test_the_remedies_draw_no_warning():
     with pytest.warns(ModelWarning, match="Use method='sandwich'"):
         naive = inference.standard_errors(model, X, weights)
     assert (robust["std_error"] > 30 * naive["std_error"]).all()
+
+
+@pytest.mark.parametrize("spread", [0.5, 2])
+def test_skewed_whole_weights_are_pointed_out(spread, recwarn):
+    RESULTS["bic"](X, np.ceil(np.random.default_rng(1).lognormal(3.5, spread, 1000)))
+    assert says_so(recwarn)
+
+
+@pytest.mark.filterwarnings("ignore:sample_weight is read as counts", "ignore:.*largest candidate")
+@pytest.mark.parametrize(("n_items", "shares"), [(6, None), (12, [0.8, 0.15, 0.05]), (20, None)])
+def test_weights_that_were_summed_by_pattern_are_no_design_effect(n_items, shares):
+    table, _ = make_latent_classes(
+        2000, n_items, 3, separation=0.85, weights=shares, random_state=0
+    )
+    rows, counts = np.unique(table, axis=0, return_counts=True)
+    found = [
+        EntropyClassSelector(QUICK, [2, 3], criterion="aic3").fit(rows, None, weights)
+        for weights in (counts, counts + 1e-6)
+    ]
+    np.testing.assert_allclose(*(s.cv_results_["entropy_threshold"] for s in found), rtol=1e-2)

@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
-from sklearn_lca.datasets import load_soybean
+from sklearn_lca.datasets import load_soybean, make_latent_classes
 from sklearn_lca.exceptions import ModelWarning
 
 
@@ -38,16 +38,30 @@ def test_an_outlier_that_would_take_a_class_is_named():
         LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=0).fit(X)
 
 
-def test_a_degenerate_solution_is_returned_only_for_want_of_another():
-    rng = np.random.default_rng(0)
-    X = np.where(np.arange(400) < 200, 0, rng.normal(5, 1, 400))[:, None]
-    estimator = LatentClassAnalysis(continuous=[0], n_init=3, random_state=0)
-    with pytest.warns(ModelWarning, match="only degenerate solutions.*'x0' in class"):
-        assert 0 < estimator.fit(X).variances_.min() < 1e-6
-    with pytest.warns(ModelWarning, match="no criterion may choose"):
+def test_a_real_class_is_kept_although_it_has_one_value():
+    items, classes = make_latent_classes(400, 6, 2, random_state=0)
+    X = np.c_[items, np.where(classes == 0, 0, np.random.default_rng(0).poisson(8, 400))]
+    estimator = LatentClassAnalysis(continuous=[6], n_init=3, tol=1e-7, random_state=0)
+    with pytest.warns(ModelWarning, match="degenerate") as caught:
         selector = EntropyClassSelector(estimator, 3).fit(X)
+    assert "at their floor: 'x6' in class 0" in str(caught[-1].message)
     assert selector.cv_results_["degenerate"].tolist() == [False, True, True]
-    assert set(selector.best_by_criterion_.values()) == {1}
+    assert adjusted_rand_score(classes, selector.predict(X)) > 0.95
+
+
+def test_no_criterion_pays_for_a_collapsed_variance():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 1))
+    X[:40] = 0.5
+    with pytest.warns(ModelWarning, match="as if no variance had collapsed"):
+        selector = EntropyClassSelector(
+            LatentClassAnalysis(continuous=[0], n_init=2, refine=False, tol=1e-7),
+            [1, 6],
+            random_state=0,
+        ).fit(X)
+    assert selector.cv_results_["bic"].argmin() == 1 and set(
+        selector.best_by_criterion_.values()
+    ) == {1}
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,10 @@ def rows_of(frame, turned):
         (rows_of(LABELLED, 1), [row.to_numpy() for row in rows_of(SPREAD, 1)]),
         ([row.to_dict() for row in rows_of(LABELLED, 2)], SPREAD),
         (LABELLED, SPREAD.iloc[::-1, ::-1]),
+        (LABELLED.set_axis([1, 2, 3]), SPREAD),
+        (LABELLED.set_axis([0, 0, 0]), SPREAD),
+        ([row.to_numpy() for row in rows_of(LABELLED, 1)], rows_of(SPREAD, 1)),
+        (dict(enumerate(rows_of(LABELLED, 1))), [row.to_numpy() for row in rows_of(SPREAD, 1)]),
         (LABELLED, SPREAD.add_prefix("variance_")),
         (pl.from_pandas(LABELLED), pl.from_pandas(SPREAD)["income", "age"]),
     ],
@@ -82,3 +86,8 @@ def test_a_label_that_one_analysis_lacks_is_named():
     estimates = [{"age": 1.0, "north": 2.0}, {"age": 1.0, "south": 3.0}]
     with pytest.raises(ValueError, match="only some have 'south', 'north'"):
         pool(estimates, [[1, 1], [1, 1]])
+
+
+def test_a_missing_label_is_a_label():
+    shares = [pd.Series([0.7, 0.3], [1.0, np.nan]), pd.Series([0.1, 0.9], [np.nan, 1.0])]
+    assert pool(shares, shares).estimate == pytest.approx([0.8, 0.2])

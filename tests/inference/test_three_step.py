@@ -157,3 +157,8 @@ def test_outcomes_far_from_zero_or_seldom_seen():
     assert far.tables["overall"]["wald"] == pytest.approx(near.tables["overall"]["wald"], 1e-3)
     with pytest.warns(ModelWarning, match="too few for its errors"):
         three_step_outcomes(MODEL, X, TABLE["age"].where(TABLE.index < 20))
+
+
+def test_a_constant_outcome_is_named():
+    with pytest.warns(DataWarning, match="is constant"):
+        three_step_outcomes(MODEL, X, np.zeros(len(X)))

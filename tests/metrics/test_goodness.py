@@ -199,3 +199,13 @@ def test_idle_columns_and_levels_do_not_hide_an_unidentified_model(settings):
     X = np.c_[make_latent_classes(1000, 3, 2, random_state=0)[0], np.ones(1000)]
     with pytest.warns(ModelWarning, match="11 free parameters, but .* only 7"):
         LatentClassAnalysis(3, random_state=0, **settings).fit(X)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.DataWarning")
+@pytest.mark.parametrize("value", [np.nan, 1])
+def test_a_declared_item_that_does_not_vary_changes_no_test(value):
+    X = load_caries().data
+    padded = np.c_[X, np.where(X[:, 0] == 1, np.nan, value)]
+    listed = LatentClassAnalysis(categories=[[0, 1]] * 6, random_state=0).fit(padded)
+    expected = metrics.goodness_of_fit(fit(X, 2), X)[:3]
+    assert metrics.goodness_of_fit(listed, padded)[:3] == pytest.approx(expected, 1e-3)

@@ -54,3 +54,10 @@ def test_the_range_allows_for_sampling_weights():
     )
     report = selector.fit(X, sample_weight=weights).summary()
     assert selector.best_by_criterion_["bic"] == 5 and "support 3 classes" in report
+
+
+@pytest.mark.filterwarnings("ignore:.*columns are constant")
+def test_constant_measures_are_not_suspected():
+    assert (
+        "dependence" not in summarise(TABLE.assign(y=0.1, z=7.3), 4, continuous=["y", "z"]).tables
+    )
