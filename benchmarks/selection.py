@@ -1,6 +1,6 @@
 """How often each criterion finds the true number of classes: python -m benchmarks.selection
 
-The default rule's constants were fitted to the tables of seeds 10,000 and up.
+The default rule's constants were set on other seeds: those below 1,000 and from 10,000 on.
 """
 
 import warnings
@@ -19,6 +19,7 @@ GROUPS = {
 }
 # Larger candidates take most of the time, and a criterion that wants them has erred already.
 _SURPLUS = 2
+_FIRST_SEED = 1000
 
 
 def errors(kind, seed):
@@ -34,7 +35,11 @@ def errors(kind, seed):
 
 def main():
     for name, kinds in GROUPS.items():
-        jobs = [(kind, seed) for kind, n_tables in kinds.items() for seed in range(n_tables)]
+        jobs = [
+            (kind, seed)
+            for kind, n_tables in kinds.items()
+            for seed in range(_FIRST_SEED, _FIRST_SEED + n_tables)
+        ]
         found = Parallel(-1, batch_size=1)(delayed(errors)(*job) for job in jobs)
         print_header(f"{name}, {len(jobs)} tables", "right", "too few", "too many")
         for criterion in found[0]:

@@ -15,8 +15,8 @@ _PER_LOG_CLASS = 0.11  # more classes offer more ways to split
 _OWN_ITEM = 1.3  # a category cannot be associated with its own item
 _FEW_ROWS = 0.7  # what is lost if the rows are fewer than the parameters
 _EMPTY_CELL, _EMPTY_ROWS = 1.28, 0.3  # nor is anything gained where a class has no rows
-_MARGIN, _MANY_PARAMETERS = 2.8, 200
-_MEASURE_VARIANCE = 7.0  # a narrow class on a few close values can gain much
+_MARGIN, _MANY_PARAMETERS = 3.3, 200
+_MEASURE_VARIANCE = 5.5  # a narrow class on a few close values can gain much
 
 
 def superfluous_gain(patterns: Patterns, theta: np.ndarray, n_classes: int) -> float:
