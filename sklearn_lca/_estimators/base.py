@@ -290,8 +290,8 @@ def tally_gaps(
     """The figures of ``_GAP_NAMES``, first by weight and then with each row counting once."""
     is_empty, n_gaps = pattern_of_row < 0, patterns.count_gaps()
 
-    def tally(counts: np.ndarray, n_empty: float) -> list[float]:
-        return [counts.sum(), n_empty, counts @ (n_gaps > 0), counts @ n_gaps]
+    def tally(counts: np.ndarray, n_empty: float | np.number) -> list[float]:
+        return [counts.sum(), float(n_empty), counts @ (n_gaps > 0), counts @ n_gaps]
 
     if weights is None:
         return np.array([tally(patterns.counts, is_empty.sum())] * 2)
