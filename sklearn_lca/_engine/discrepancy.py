@@ -1,6 +1,6 @@
 """How far observed counts of patterns lie from a model: X², G² and bivariate residuals."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -116,9 +116,14 @@ class Benchmark:
 
 def _excess_deviance(expected: np.ndarray) -> float:
     """How far the mean of G² lies above its degrees of freedom, for Poisson counts."""
+    return float(np.interp(expected, *_excess_by_mean(), right=0).sum())
+
+
+@cache
+def _excess_by_mean() -> tuple[np.ndarray, np.ndarray]:
     means, counts = np.geomspace(0.01, 30, 60)[:, None], np.arange(100)
     excess = (stats.poisson.pmf(counts, means) * 2 * special.kl_div(counts, means)).sum(axis=1) - 1
-    return float(np.interp(expected, means.ravel(), excess, right=0).sum())
+    return means.ravel(), excess
 
 
 def live_cells(patterns: Patterns, theta: np.ndarray | None = None) -> Cells:

@@ -31,10 +31,8 @@ class ScatteredPatterns(Patterns):
         self.parts = [part for part, length in zip(parts, lengths, strict=True) if length]
         self.totals, self.n_parent_rows = self.totals[lengths > 0], int(lengths.sum())
         self.total, self.unit = float(self.totals.sum()), float(units.min())
-        self.cell_counts, self.weighting = (
-            cell_counts.sum(axis=0),
-            Weighting.join(list(weightings), min(cells.n_patterns, 2**62)),
-        )
+        self.cell_counts = cell_counts.sum(axis=0)
+        self.weighting = Weighting.join(list(weightings), min(cells.n_patterns, 2**62))
         self.forms = np.concatenate(forms)
 
     def __len__(self) -> int:

@@ -54,10 +54,14 @@ class EntropyCriterion:
     prior: float | None
     decides: bool  # if not, the chains stay short
 
+    @property
+    def is_published(self) -> bool:
+        return self.threshold_divisor is not None or self.noise_floor is not None
+
     def apply(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
-        if self.threshold_divisor is None and self.noise_floor is None:
-            return self._against_superfluous(fits, prepared, sweep)
-        return self._as_published(fits, prepared, sweep)
+        if self.is_published:
+            return self._as_published(fits, prepared, sweep)
+        return self._against_superfluous(fits, prepared, sweep)
 
     def _against_superfluous(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
         patterns = prepared.patterns

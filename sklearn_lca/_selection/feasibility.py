@@ -110,10 +110,8 @@ class Examiner:
     ) -> Trial:
         effort = 1 if known is None else _HARDER
         rng = np.random.default_rng([self.seed, effort, n_classes, *items])
-        tested, dof = (
-            benchmark.patterns,
-            benchmark.degrees_of_freedom(n_classes, live_cells(patterns)),
-        )
+        tested = benchmark.patterns
+        dof = benchmark.degrees_of_freedom(n_classes, live_cells(patterns))
         limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
         problem = FitProblem(patterns, benchmark, limits)
         with use_threads(1) as threads:

@@ -167,7 +167,8 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
                 further = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
             models, seconds = sweep.fit(template, prepared)
             fits = [model._as_mixture(prepared) for model in models]
-            verdict = self._entropy_criterion(template).apply(fits, prepared, sweep)
+            entropy = self._entropy_criterion(template)
+            verdict = entropy.apply(fits, prepared, sweep)
             if by_tests:
                 further["blrt_p_value"] = ratio_p_values(fits, prepared.patterns, sweep)
         if isinstance(template, Partitioning):
@@ -182,7 +183,7 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         result = "scaled_selector" if self._allows_for_weights else "selector"
         self._doubts = [*map(str, weight_warnings(weighting.doubt(), result))]
         self._choose(verdict, fits)
-        self._is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
+        self._is_published_rule = entropy.is_published
         self._support_range = supported_range(fits, prepared.patterns, self.best_by_criterion_)
         ends = map(sizes.index, self._support_range)
         self._suspect_pairs = suspect_pairs(fits, prepared.patterns, *ends)

@@ -116,10 +116,8 @@ def goodness_of_fit(
         raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
     dof = benchmark.degrees_of_freedom(len(model.weights_), live_cells(patterns, given))
     log_probabilities = model._posteriors(benchmark.patterns)[1]
-    observed, chi2 = (
-        benchmark.measure(log_probabilities),
-        benchmark.customary_chi2(log_probabilities),
-    )
+    observed = benchmark.measure(log_probabilities)
+    chi2 = benchmark.customary_chi2(log_probabilities)
     doubt_given_model(model, patterns)
     if other := explain_other_table(model, patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
