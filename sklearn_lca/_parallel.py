@@ -1,12 +1,13 @@
 """Run independent jobs with joblib, under one progress bar."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from ._engine.threads import single_threaded_blas
+from ._engine.threads import Stop, joblib_setting, single_threaded_blas
 from ._progress import SILENT, Progress
 
 Result = TypeVar("Result")
@@ -18,7 +19,7 @@ def count_workers(n_jobs: int | None, worthwhile: bool = True) -> int:
     is_default = backend is not get_active_backend()[0]  # only the default is made anew each time
     if is_default and not worthwhile:
         return 1
-    return backend.effective_n_jobs(configured_jobs if n_jobs is None else n_jobs)
+    return backend.effective_n_jobs(n_jobs or joblib_setting("n_jobs") or configured_jobs)
 
 
 def run_jobs(
@@ -27,29 +28,33 @@ def run_jobs(
     n_workers: int,
     progress: Progress = SILENT,
     prefer: str = "processes",
-    is_expected: bool = False,  # whether the bar counts these jobs already
 ) -> list[Result]:
     """Return ``function(*job)`` for each job, in order."""
     results: dict[int, Result] = {}
-    progress.expect(0 if is_expected else len(jobs))
-    with single_threaded_blas():
-        for number, result in _dispatch(function, jobs, n_workers, prefer):
-            results[number] = result
-            progress.advance()
+    stop = Stop()
+    try:
+        with single_threaded_blas():
+            for number, result in _dispatch(partial(_run, function, stop), jobs, n_workers, prefer):
+                results[number] = result
+                progress.advance()
+    finally:
+        stop.is_asked = True  # after Ctrl-C or an error, joblib lets its threads run on
     return [results[number] for number in range(len(jobs))]
 
 
 def _dispatch(
-    function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], n_workers: int, prefer: str
-) -> Iterable[tuple[int, Result]]:
+    run: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], n_workers: int, prefer: str
+) -> Iterable[Result]:
     if n_workers == 1:  # Dask's backend would take even these, whatever n_jobs is
-        return (_run(function, *job) for job in enumerate(jobs))
+        return (run(*job) for job in enumerate(jobs))
     streams = get_active_backend()[0].supports_return_generator
-    parallel = Parallel(
-        n_workers, prefer=prefer, return_as="generator_unordered" if streams else "list"
-    )
-    return parallel(delayed(_run)(function, *job) for job in enumerate(jobs))
+    hint = {} if joblib_setting("prefer") or joblib_setting("require") else {"prefer": prefer}
+    parallel = Parallel(n_workers, return_as="generator_unordered" if streams else "list", **hint)
+    return parallel(delayed(run)(*job) for job in enumerate(jobs))
 
 
-def _run(function: Callable[..., Result], number: int, job: tuple[Any, ...]) -> tuple[int, Result]:
-    return number, function(*job)
+def _run(
+    function: Callable[..., Result], stop: Stop, number: int, job: tuple[Any, ...]
+) -> tuple[int, Result]:
+    with stop.obeyed():
+        return number, function(*job)

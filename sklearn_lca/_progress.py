@@ -1,4 +1,4 @@
-"""One progress bar for a job whose size may grow as it runs."""
+"""One progress bar, whose total is the most that a job can take."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,31 +8,39 @@ from typing import Any
 class Progress:
     """Counts work done; without a bar it shows nothing."""
 
-    def __init__(self, bar: Any = None) -> None:
-        self._bar = bar
+    def __init__(self, bar: Any = None, total: int = 0) -> None:
+        self._bar, self._n_done, self._end = bar, 0, total
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Progress, ()  # a bar stays in its own process
 
-    def expect(self, n_more: int) -> None:
-        if self._bar is not None:
-            self._bar.total += n_more
-            self._bar.refresh()
-
     def advance(self, n_done: int = 1) -> None:
-        if self._bar is not None:
+        if n_done := min(n_done, self._end - self._n_done):
+            self._n_done += n_done
             self._bar.update(n_done)
+
+    @contextmanager
+    def stage(self, size: int) -> Iterator[None]:
+        """A part of the job that counts for ``size``, however much work it turns out to be."""
+        end, self._end = self._end, min(self._end, self._n_done + size)
+        try:
+            yield
+            self.advance(size)
+        finally:
+            self._end = end
 
 
 SILENT = Progress()
 
 
 @contextmanager
-def progress_bar(verbose: int, title: str, unit: str) -> Iterator[Progress]:
+def progress_bar(verbose: int, title: str, unit: str, total: int) -> Iterator[Progress]:
     if not verbose:
         yield SILENT
         return
     from tqdm import tqdm
 
-    with tqdm(total=0, desc=title, unit=unit) as bar:
-        yield Progress(bar)
+    with tqdm(total=int(total), desc=title, unit=unit) as bar:
+        progress = Progress(bar, int(total))
+        yield progress
+        progress.advance(int(total))

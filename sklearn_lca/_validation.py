@@ -6,6 +6,13 @@ from typing import Any
 
 import numpy as np
 
+# Sizes past these are slips, and would run for days or exhaust the memory.
+MAX_CLASSES = 10_000
+MAX_STARTS = 100_000
+MAX_REPLICATES = 100_000  # of a bootstrap; also imputations
+MAX_ENTRIES = 1_000_000_000
+MAX_JOBS = 4_096
+
 
 def is_integer(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
@@ -15,9 +22,25 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def check_integer(name: str, value: Any, minimum: int = 1) -> None:
+def is_sas_zero(number: Any) -> Any:
+    """``pandas.read_sas`` gives 16 ** -65 for the zero of a transport file; a CSV may round it."""
+    return (number > 5.39e-79) & (number < 5.41e-79)
+
+
+def check_integer(name: str, value: Any, minimum: int = 1, maximum: float = np.inf) -> None:
     if not is_integer(value) or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    if value > maximum:
+        raise ValueError(f"{name} must be at most {maximum:,}; got {value!r}.")
+
+
+def check_entries(n_entries: int, cause: str, remedy: str) -> None:
+    """Refuse an array that could only end in a ``MemoryError``."""
+    if n_entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{cause} would need {n_entries:,} numbers at once, and the limit is {MAX_ENTRIES:,}. "
+            f"{remedy}."
+        )
 
 
 def check_number(name: str, value: Any, *, positive: bool = False, below: float = np.inf) -> None:
@@ -42,6 +65,8 @@ def check_option(name: str, value: Any, options: Collection[str]) -> None:
 def check_execution(n_jobs: Any, verbose: Any) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    if n_jobs is not None and n_jobs > 0:
+        check_integer("n_jobs", n_jobs, maximum=MAX_JOBS)
     if not isinstance(verbose, bool):
         check_integer("verbose", verbose, minimum=0)
 
@@ -90,6 +115,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
             f"sample_weight must have one entry per row, shape ({n_rows},); "
             f"got shape {weights.shape}."
         )
+    weights = np.where(is_sas_zero(weights), 0.0, weights)
     bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
     if bad.size:
         raise ValueError(

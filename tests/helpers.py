@@ -1,12 +1,17 @@
 """Independent references that several test modules share."""
 
 import json
+import os
+import subprocess
+import sys
+import textwrap
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from sklearn.base import clone
 
 import sklearn_lca
 from sklearn_lca import datasets
@@ -108,3 +113,35 @@ def assert_same_mixture(first, second, atol=1e-9):
     np.testing.assert_allclose(
         np.hstack(first.probabilities_), np.hstack(second.probabilities_), atol=atol
     )
+
+
+def make_survey(levels=(1, 2), n_rows=600, seed=0):
+    """Five items, q1 to q5, from two classes that lean to opposite ends of a scale."""
+    rng = np.random.default_rng(seed)
+    lean = rng.choice([0.2, 0.8], (n_rows, 1), p=[0.6, 0.4])
+    cells = np.array(levels)[rng.binomial(len(levels) - 1, lean, (n_rows, 5))]
+    return pd.DataFrame(cells, columns=[f"q{number}" for number in range(1, 6)])
+
+
+def quick_model(**params):
+    return clone(_QUICK).set_params(**params)
+
+
+def with_setting(estimator, **params):
+    """A copy with parameters that, in a search, go on its estimator."""
+    prefix = "estimator__" * hasattr(estimator, "estimator")
+    return clone(estimator).set_params(**{prefix + name: v for name, v in params.items()})
+
+
+def levels_of(model):
+    return [levels.tolist() for levels in model.categories_]
+
+
+def run_python(script, **environment):
+    """What a script prints in a fresh interpreter."""
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

@@ -6,6 +6,7 @@ import narwhals as nw
 import numpy as np
 
 from .encoding import apply_codes, learn_codes
+from .inspection import Inspection
 from .numbers import MAX_COVARIATE_LEVELS, design_names, learn_covariates, read_design, read_numbers
 from .table import Table
 
@@ -20,27 +21,28 @@ def read_outcomes(
     given: Any, weights: np.ndarray, missing_values: Any, categorical: bool
 ) -> tuple[list[Outcome], list[Warning]]:
     table, names = _open(given, "outcome", len(weights))
+    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
     undeclared: list[Any] = [None] * len(names)
     if categorical:
-        _, found, warnings = learn_codes(table, weights, undeclared, missing_values, "ignore")
+        found = learn_codes(table, weights, undeclared, "ignore", inspection).categories
         levels: list[np.ndarray | None] = [*found]
     else:
-        levels, warnings = learn_covariates(table, weights, undeclared, missing_values)
+        levels = learn_covariates(table, weights, undeclared, inspection)
     outcomes = []
     for position, (name, labels) in enumerate(zip(names, levels, strict=True)):
         column = table.select([position])
         if labels is None or not len(labels):
-            outcomes.append(Outcome(name, [], read_numbers(column, weights, missing_values)))
+            outcomes.append(Outcome(name, [], read_numbers(column, weights)))
             continue
         if len(labels) > MAX_COVARIATE_LEVELS:
             raise ValueError(
                 f"Outcome {name!r} has {len(labels):,} categories, and at most "
                 f"{MAX_COVARIATE_LEVELS} are compared."
             )
-        codes = apply_codes(column, weights, [labels], missing_values, "ignore").codes
+        codes = apply_codes(column, weights, [labels], "ignore").codes
         indicators = np.where(codes < 0, np.nan, codes == np.arange(len(labels)))
         outcomes.append(Outcome(name, [str(label) for label in labels.tolist()], indicators))
-    return outcomes, warnings
+    return outcomes, inspection.warnings()
 
 
 def read_predictors(
@@ -48,14 +50,15 @@ def read_predictors(
 ) -> tuple[np.ndarray, list[str], list[str], list[Warning]]:
     """Return the design with NaN for gaps, its terms, the predictor of each, and warnings."""
     table, names = _open(given, "predictor", len(weights))
-    levels, warnings = learn_covariates(table, weights, [None] * len(names), missing_values)
+    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
+    levels = learn_covariates(table, weights, [None] * len(names), inspection)
     owners = []
     for name, found in zip(names, levels, strict=True):
         if found is not None and len(found) < 2:
             raise ValueError(f"Predictor {name!r} is constant, so it has no coefficient.")
         owners += [name] * len(design_names([name], [found]))
-    design = read_design(table, weights, levels, missing_values, needed=False)
-    return design, design_names(names, levels), owners, warnings
+    design = read_design(table, weights, levels, needed=False)
+    return design, design_names(names, levels), owners, inspection.warnings()
 
 
 def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:

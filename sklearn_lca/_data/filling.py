@@ -1,5 +1,7 @@
 """Write labels into the gaps of a table, in a copy of the user's own container."""
 
+import datetime
+from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
 
@@ -7,6 +9,7 @@ import narwhals as nw
 import numpy as np
 from scipy import sparse
 
+from . import arrow
 from .labels import label_array, to_label
 from .table import Table
 
@@ -31,6 +34,12 @@ class Filler:
             frame = table.native.copy()
             for item, (rows, labels) in cells.items():
                 frame.isetitem(item, _fill_pandas(frame.iloc[:, item], rows, labels))
+            return frame
+        if table.is_arrow:
+            frame = table.native
+            for item, (rows, labels) in cells.items():
+                filled = _fill_arrow(frame.column(item), rows, labels)
+                frame = frame.set_column(item, frame.field(item).with_type(filled.type), filled)
             return frame
         if table.frame is not None:
             filled = [_fill_series(table.frame[:, item], *cells[item]) for item in cells]
@@ -70,21 +79,34 @@ def convert(table: Any, library: str) -> Any:
 
 
 def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:
-    """The categories as this column writes them, which may be padded, or bytes, or dates."""
-    labels = levels.tolist()
-    if levels.dtype.kind != "O":
+    """The categories as this column writes them: padded, or as bytes, dates or decimals."""
+    values = table.column(item).values
+    kinds = set(map(type, values))
+    if levels.dtype.kind != "O" and Decimal not in kinds:
         return levels
     spelling = {}
-    for value in table.column(item).values:
+    for value in values:
         if not isinstance(value, float | np.floating):
             label = to_label(value)
             if label not in spelling or (isinstance(value, str) and value == label):
                 spelling[label] = value
-    return label_array([spelling.get(label, label) for label in labels])
+    return label_array([spelling.get(label, _as_kind(label, kinds)) for label in levels.tolist()])
+
+
+def _as_kind(label: Any, kinds: set[type]) -> Any:
+    """A label that the column lacks, in the type of those that it has."""
+    if Decimal in kinds and isinstance(label, Real):
+        return Decimal(str(label))
+    if datetime.date in kinds and isinstance(label, datetime.datetime):
+        return label.date() if label.time() == datetime.time() else label
+    return label.encode() if bytes in kinds and isinstance(label, str) else label
 
 
 def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     dtype = series.dtype
+    if hasattr(dtype, "pyarrow_dtype"):
+        filled = _fill_arrow(series.array.__arrow_array__(), rows, labels)
+        return type(series)(type(series.array)(filled), index=series.index)
     if dtype.name == "category":
         absent = [
             label for label in dict.fromkeys(labels.tolist()) if label not in dtype.categories
@@ -101,17 +123,28 @@ def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     return typed if _same_labels(typed.iloc[rows].to_numpy(), labels) else filled
 
 
-def _fill_series(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
-    cells = series.to_list()
+def _fill_list(cells: list[Any], rows: np.ndarray, labels: np.ndarray) -> list[Any]:
     for row, label in zip(rows.tolist(), labels.tolist(), strict=True):
         cells[row] = label
-    dtype = series.dtype
+    return cells
+
+
+def _fill_arrow(column: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+    return arrow.rebuild(column, _fill_list(column.to_pylist(), rows, labels))
+
+
+def _fill_series(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+    cells, dtype = _fill_list(series.to_list(), rows, labels), series.dtype
     if dtype == nw.Enum:
         dtype = nw.Enum(list(dict.fromkeys([*dtype.categories, *labels.tolist()])))
     elif len(rows) == len(cells):
         dtype = None
     elif labels.dtype.kind == "f" and dtype.is_integer():
         dtype = nw.Float64
+    elif dtype == nw.Decimal:  # older narwhals cannot name a precision
+        exact = nw.new_series(series.name, cells, backend=series.implementation)
+        typed = exact.to_native().cast(series.to_native().dtype, strict=False)
+        return nw.from_native(typed, series_only=True) if typed.to_list() == cells else exact
     return nw.new_series(series.name, cells, dtype, backend=series.implementation)
 
 

@@ -1,75 +1,194 @@
 """Spot columns that can be fitted but probably do not hold what the user thinks."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from .._messages import listing, quoted
 from ..exceptions import DataWarning
-from .labels import spelt_number
+from .labels import MissingCodes, plain_words, spelt_number
+from .refusals import suspect_labels, suspect_numbers
+from .scales import sort_labels
+from .tally import CONTINUOUS_REMEDY, Tally
 
-_MISSING_SPELLINGS = {"na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", ".", "?"}
-_MISSING_SPELLINGS |= {"-", "missing", "#div/0!", "#value!", "#ref!", "#num!"}
-MISSING_NUMBERS = {-9, -77, -88, -97, -98, -99, -999, -9999, 97, 98, 99, 998, 999, 9999}
 _MANY_NUMBERS = 20
 _MANY_FRACTIONS = 12
 _FEWEST_IDS = 10
 _ROWS_PER_LABEL = 25  # with this many, a label of one or two rows stands out
-
-CONTINUOUS_REMEDY = (
-    "Drop an ID; pass counts as sample_weight; name a measurement in continuous=[...] of "
-    "LatentClassAnalysis or KPrototypes, or bin it (for example with KBinsDiscretizer)"
-)
+_FEWEST_SUMMED = 10
+_SUMMARY_WORDS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "overall"}
 
 
-class ColumnFacts(NamedTuple):
+@dataclass
+class _Item:
     name: Any
-    labels: list[Any]  # those that occur
-    n_answers: float
-    declared: bool  # the user listed its categories, and so vouches for them
-    rare: list[Any]  # the labels of one or two rows
+    rows: dict[Any, int]
+    counts: Mapping[Any, float]  # the respondents that the rows may stand for
+    refusals: list[Any]
+
+    @property
+    def is_tall(self) -> bool:
+        return sum(self.counts.values()) >= _ROWS_PER_LABEL * len(self.rows) > 0
+
+    @property
+    def rare(self) -> list[Any]:
+        return [k for k, count in self.counts.items() if count <= 2 and k not in self.refusals]
 
 
-def inspect_columns(columns: list[ColumnFacts]) -> Iterator[DataWarning]:
-    """Yield at most one warning of each kind for the whole table."""
-    learnt = [column for column in columns if not column.declared]
-    doubts = [
-        f"column {column.name!r} has {' and '.join(found)}"
-        for column in learnt
-        if (found := _doubtful_labels(column.labels))
-    ]
-    if doubts:
-        yield DataWarning(
-            f"Some values were kept as categories of their own: {listing(doubts, '; ')}. "
-            "If they mean a missing answer, pass them in missing_values; if they mean the same "
-            "answer, recode them; if they are right, list them in categories."
-        )
-    if strays := _stray_labels(learnt):
-        yield DataWarning(
-            f"Some values occur once or twice and look out of place: {listing(strays, '; ')}. Drop "
-            "any second header row or row of totals; if they are right, list them in categories."
-        )
-    if len(columns) == 1 and any(mark in str(columns[0].name) for mark in ";\t"):
-        yield DataWarning(f"X has one column, {columns[0].name!r}. Check the file's separator.")
-    if many := [column for column in learnt if _looks_continuous(column)]:
-        found = [f"{column.name!r} ({len(column.labels):,} values)" for column in many]
-        yield DataWarning(
-            f"These columns look continuous or like an ID: {listing(found)}. Each value was "
-            f"treated as a category. {CONTINUOUS_REMEDY}; if the column is categorical, "
-            "list its values in categories."
-        )
-    if empty := [column.name for column in columns if not column.labels]:
-        yield DataWarning(
-            f"These columns are wholly missing and say nothing about the classes: {quoted(empty)}."
-        )
-    if constant := [column.name for column in columns if len(column.labels) == 1]:
-        yield DataWarning(
-            f"These columns are constant and say nothing about the classes: {quoted(constant)}."
+@dataclass
+class Inspection:
+    """Collects what is odd about the columns of one table, to warn once of each kind."""
+
+    has_categories: bool = True  # whether the caller has that parameter
+    _items: list[_Item] = field(default_factory=list)
+    _missing: dict[Any, MissingCodes] = field(default_factory=dict)
+    _refusals: dict[Any, list[Any]] = field(default_factory=dict)
+    _answers: list[set[Any] | np.ndarray] = field(default_factory=list)  # what is not suspected
+    _totals: dict[Any, list[Any]] = field(default_factory=dict)
+    _empty: list[Any] = field(default_factory=list)
+    _constant: list[Any] = field(default_factory=list)
+    _ticked: dict[Any, Any] = field(default_factory=dict)
+    _idle_measures: list[Any] = field(default_factory=list)
+
+    def add_item(
+        self, name: Any, tally: Tally, missing: MissingCodes, declared: list[Any] | None
+    ) -> None:
+        """A user who ``declared`` the categories vouches for them."""
+        labels, refusals = list(tally.rows), []
+        if not labels:
+            self._empty.append(name)
+        elif len(labels) == 1 and tally.n_gaps:
+            self._ticked[name] = labels[0]
+        elif len(labels) == 1:
+            self._constant.append(name)
+        if declared is None:
+            is_tall = tally.rows.total() >= _ROWS_PER_LABEL * len(labels)
+            counts = {k: n if is_tall else max(n, tally.weights[k]) for k, n in tally.rows.items()}
+            refusals = sort_labels(suspect_labels(counts))
+            self._items.append(_Item(name, tally.rows, counts, refusals))
+            if totals := _total_labels(tally.rows):
+                self._totals[name] = totals
+        answers = {spelt_number(label) for label in declared or labels if label not in refusals}
+        self._note_codes(name, missing, refusals, answers)
+
+    def add_numbers(
+        self, name: Any, numbers: np.ndarray, missing: MissingCodes, *, is_measure: bool
+    ) -> None:
+        """``numbers`` are those of the rows that count, with NaN for a gap."""
+        values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+        if is_measure and len(values) < 2:
+            self._idle_measures.append(name)
+        if _ends_in_total(values, counts):
+            self._totals[name] = [float(f"{values[-1]:.10g}")]
+        refusals = suspect_numbers(values, counts) if len(values) > 1 else []
+        self._note_codes(name, missing, refusals, values[~np.isin(values, refusals)])
+
+    def _note_codes(
+        self, name: Any, missing: MissingCodes, refusals: list[Any], answers: set[Any] | np.ndarray
+    ) -> None:
+        self._missing[name] = missing
+        self._answers.append(answers)
+        if refusals:
+            self._refusals[name] = refusals
+
+    def warnings(self) -> list[Warning]:
+        kinds: list[Callable[[], Iterator[str]]] = [
+            self._report_labels,
+            self._report_strays,
+            self._report_shapes,
+            self._report_idle,
+        ]
+        return [DataWarning(text) for kind in kinds for text in kind()]
+
+    def _if_right(self, start: str) -> str:
+        return f" {start} in categories." if self.has_categories else ""
+
+    def _report_labels(self) -> Iterator[str]:
+        twins = {item.name: _twin_labels(list(item.rows)) for item in self._items}
+        found = []
+        for name in self._missing:
+            parts = [listing(twins[name], limit=3)] if twins.get(name) else []
+            if name in self._refusals:
+                parts.append(quoted(self._refusals[name]))
+            found += [f"column {name!r} has {' and '.join(parts)}"] * bool(parts)
+        if not found:
+            return
+        hint = " (often a code for a refusal or a missing answer)" * bool(self._refusals)
+        recode = "; if they mean the same answer, recode them" * any(twins.values())
+        vouch = self._if_right("If they are right, list them") if twins else ""
+        line = f"\n    missing_values={self._remedy()!r}" if self._refusals else ""
+        yield (
+            f"Some doubtful values{hint} were kept as answers: {listing(found, '; ')}. If they "
+            f"mean a missing answer, pass them in missing_values{recode}.{vouch}{line}"
         )
 
+    def _remedy(self) -> list[Any] | dict[Any, list[Any]]:
+        """The present codes and the suspects: one list, unless that would drop some answer."""
+        by_column = {
+            name: codes
+            for name, missing in self._missing.items()
+            if (codes := [*missing.given, *self._refusals.get(name, [])])
+        }
+        keys = list(dict.fromkeys(spelt_number(c) for codes in by_column.values() for c in codes))
+        numbers = [key for key in keys if isinstance(key, Real)]
+        for answers in self._answers:
+            if isinstance(answers, set):
+                if not answers.isdisjoint(keys):
+                    return by_column
+            # A measure may well take a value in its range when new rows come.
+            elif len(answers) and any(answers[0] <= number <= answers[-1] for number in numbers):
+                return by_column
+        return keys
 
-def _doubtful_labels(labels: list[Any]) -> list[str]:
+    def _report_strays(self) -> Iterator[str]:
+        strays = _stray_labels(self._items)
+        for name, totals in self._totals.items():
+            strays[name] = list(dict.fromkeys([*totals, *strays.get(name, [])]))
+        if found := [f"{quoted(labels)} in column {name!r}" for name, labels in strays.items()]:
+            yield (
+                f"Some values are rare and look out of place: {listing(found, '; ')}. Drop any "
+                "second header row or row of totals."
+                + self._if_right("If they are right, list them")
+            )
+
+    def _report_shapes(self) -> Iterator[str]:
+        name, *others = self._missing or [None]
+        if not others and any(mark in str(name) for mark in ";\t"):
+            yield f"X has one column, {name!r}. Check the file's separator."
+        if many := [item for item in self._items if _looks_continuous(item)]:
+            found = [f"{item.name!r} ({len(item.rows):,} values)" for item in many]
+            remedy = f" {CONTINUOUS_REMEDY}." * self.has_categories
+            yield (
+                f"These columns look continuous or like an ID: {listing(found)}. Each value was "
+                f"treated as a category.{remedy}"
+                f"{self._if_right('If the column is categorical, list its values')}"
+            )
+
+    def _report_idle(self) -> Iterator[str]:
+        idle = "and say nothing about the classes"
+        if self._empty:
+            yield f"These columns are wholly missing {idle}: {quoted(self._empty)}."
+        if self._constant:
+            yield f"These columns are constant {idle}: {quoted(self._constant)}."
+        if self._ticked:
+            yield (
+                f"These columns are constant apart from blanks, {idle}: {quoted(self._ticked)}. If "
+                "they are tick boxes, a blank means not ticked and is no missing answer. Recode "
+                f"them, in pandas with\n    boxes = {list(self._ticked)!r}; "
+                f"X[boxes] = X[boxes].isin({list(dict.fromkeys(self._ticked.values()))!r})"
+            )
+        if self._idle_measures:
+            yield (
+                f"These continuous columns are constant or wholly missing, {idle}: "
+                f"{quoted(self._idle_measures)}."
+            )
+
+
+def _twin_labels(labels: list[Any]) -> list[str]:
     alike: dict[Any, list[Any]] = {}
     for label in labels:
         key = spelt_number(label)
@@ -77,57 +196,60 @@ def _doubtful_labels(labels: list[Any]) -> list[str]:
             key = " ".join(unicodedata.normalize("NFKC", key).casefold().split())
             key = {"true": True, "false": False}.get(key, key)
         alike.setdefault(key, []).append(label)
-    found = [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
-    found = [listing(found, limit=3)] if found else []
+    return [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
-    ordinary = [float(k) for k in alike if isinstance(k, Real) and k not in MISSING_NUMBERS]
-    suspects = [
+
+def _total_labels(rows: dict[Any, int]) -> list[Any]:
+    """A word such as "Total" in very few rows, or a number that is the sum of all the others."""
+    few = max(2, 0.01 * sum(rows.values())) * (sum(rows.values()) >= _FEWEST_SUMMED)
+    found = [
         label
-        for key, group in alike.items()
-        for label in group
-        if key in _MISSING_SPELLINGS or (key in MISSING_NUMBERS and _stands_apart(key, ordinary))
+        for label, count in rows.items()
+        if count <= few and isinstance(label, str) and plain_words(label) in _SUMMARY_WORDS
     ]
-    if suspects:
-        found.append(f"{quoted(suspects)} (often a code for missing)")
+    numbers = {n: label for label in rows if type(n := spelt_number(label)) in (int, float)}
+    if numbers and rows[numbers[max(numbers)]] == 1 and max(map(abs, numbers)) < 2**53:
+        values = sorted(numbers)
+        if _ends_in_total(np.array(values), np.array([rows[numbers[n]] for n in values])):
+            found.append(numbers[values[-1]])
     return found
 
 
-def _stray_labels(columns: list[ColumnFacts]) -> list[str]:
+def _ends_in_total(values: np.ndarray, counts: np.ndarray) -> bool:
+    if len(values) < 2 or counts[-1] > 1 or counts.sum() < _FEWEST_SUMMED:
+        return False
+    is_sum = np.isclose(values[:-1] @ counts[:-1], values[-1], rtol=1e-4, atol=0)
+    return bool(is_sum and values[-1] > 4 * abs(values[-2]))
+
+
+def _stray_labels(items: list[_Item]) -> dict[Any, list[Any]]:
     """Rare text among numbers, or a rare value in every column, as from a stray row."""
-    tall = [c for c in columns if c.n_answers >= _ROWS_PER_LABEL * len(c.labels) > 0]
-    is_row = len(tall) >= 3 and all(column.rare for column in tall)
-    found = []
-    for column in tall:
-        common = [spelt_number(label) for label in set(column.labels) - set(column.rare)]
+    tall = [item for item in items if item.is_tall]
+    is_row = len(tall) >= 3 and all(item.rare for item in tall)
+    found = {}
+    for item in tall:
+        common = [spelt_number(k) for k in item.rows.keys() - item.rare - set(item.refusals)]
         if common and all(isinstance(number, Real) for number in common):
             largest = max(map(abs, common))
             odd = [
                 label
-                for label, value in zip(column.rare, map(spelt_number, column.rare), strict=True)
+                for label, value in zip(item.rare, map(spelt_number, item.rare), strict=True)
                 if not isinstance(value, Real) or (is_row and abs(float(value)) > 5 * largest)
             ]
         else:
-            odd = column.rare * is_row
-        if odd and not _doubtful_labels(column.labels):
-            found.append(f"{quoted(odd)} in column {column.name!r}")
+            odd = item.rare * is_row
+        if odd and not _twin_labels(list(item.rows)):
+            found[item.name] = odd
     return found
 
 
-def _stands_apart(code: float, ordinary: list[float]) -> bool:
-    if code < 0:
-        return min(ordinary, default=0) > code / 3
-    return max(ordinary, default=0) < code / 3
-
-
-def _looks_continuous(column: ColumnFacts) -> bool:
-    n_labels = len(column.labels)
+def _looks_continuous(item: _Item) -> bool:
+    n_labels = len(item.rows)
     if n_labels < _FEWEST_IDS:
         return False
-    if n_labels >= column.n_answers * (0.5 if n_labels > _MANY_NUMBERS else 1):
+    if n_labels >= sum(item.counts.values()) * (0.5 if n_labels > _MANY_NUMBERS else 1):
         return True
-    spelt = (
-        label.replace(",", ".") if isinstance(label, str) else label for label in column.labels
-    )
+    spelt = (label.replace(",", ".") if isinstance(label, str) else label for label in item.rows)
     numbers = [n for n in map(spelt_number, spelt) if isinstance(n, Real)]
     has_fractions = any(isinstance(number, float) for number in numbers)
     return len(numbers) > (_MANY_FRACTIONS if has_fractions else _MANY_NUMBERS)

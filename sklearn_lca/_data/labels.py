@@ -2,12 +2,17 @@
 
 import datetime
 import math
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from .._messages import quoted
+from .._validation import is_sas_zero
 
 
 def to_label(value: Any) -> Any:
@@ -25,6 +30,8 @@ def to_label(value: Any) -> Any:
             raise ValueError(f"an infinite value ({number}), which is no category")
         if math.isnan(number):
             return None
+        if is_sas_zero(number):
+            return 0
         return int(value) if number.is_integer() else number
     if isinstance(value, complex | np.complexfloating):
         raise ValueError(f"the value {value}. Complex data not supported")
@@ -49,6 +56,11 @@ def spelt_number(label: Any) -> Any:
     return label
 
 
+def plain_words(text: str) -> str:
+    """The words of a label in lower case, without the marks between them."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+
+
 class MissingCodes:
     """The user's further codes for a missing answer. The code -99 covers the text "-99" too."""
 
@@ -57,17 +69,19 @@ class MissingCodes:
             missing_values, str | bytes
         )
         try:
-            if isinstance(missing_values, dict):
+            if isinstance(missing_values, Mapping):
                 raise TypeError
-            codes = missing_values if is_list else [missing_values]
+            codes = list(missing_values) if is_list else [missing_values]
             self._infinite = {code for code in codes if _is_infinite(code)}
-            self._codes = {spelt_number(to_label(c)) for c in codes if not _is_infinite(c)}
+            labels = [float(c) if _is_infinite(c) else to_label(c) for c in codes]
+            self.given = [label for label in labels if label is not None]
+            self._codes = {spelt_number(label) for label in self.given}
         except (TypeError, ValueError):
             raise ValueError(
-                f"missing_values must be a value or a list of values; got {missing_values!r}."
+                "missing_values must be a value, a list of values, or a dict of those by column; "
+                f"got {missing_values!r}."
             ) from None
-        self._codes.discard(None)
-        self.numbers = [float(c) for c in self._codes | self._infinite if isinstance(c, Real)]
+        self.numbers = [float(code) for code in self._codes if isinstance(code, Real)]
 
     def label(self, value: Any) -> Any:
         """Like ``to_label``, with the codes read as missing."""
@@ -81,25 +95,21 @@ def _is_infinite(value: Any) -> bool:
     return isinstance(value, float | np.floating) and math.isinf(value)
 
 
-def sort_labels(labels: Iterable[Any]) -> list[Any]:
-    """Order labels of any mix of types: numbers, then text, then the rest by type."""
-    groups: dict[str, list[Any]] = {}
-    for label in labels:
-        kind = "0" if isinstance(label, Real) else "1" if isinstance(label, str) else None
-        groups.setdefault(kind or type(label).__name__, []).append(label)
-    ordered = []
-    for _, group in sorted(groups.items()):
-        try:
-            ordered += sorted(group, key=_text_order if isinstance(group[0], str) else None)
-        except TypeError:
-            ordered += sorted(group, key=repr)
-    return ordered
+def missing_by_column(missing_values: Any, names: list[Any]) -> list[MissingCodes]:
+    """Read the ``missing_values`` parameter."""
+    if not isinstance(missing_values, Mapping):
+        return [MissingCodes(missing_values)] * len(names)
+    refuse_strangers("missing_values", missing_values, names)
+    return [MissingCodes(missing_values.get(name)) for name in names]
 
 
-def _text_order(text: str) -> tuple[bool, Any, str]:
-    """Numbers that are written as text come first, in the order of their values."""
-    number = spelt_number(text)
-    return isinstance(number, str), number, text
+def refuse_strangers(parameter: str, by_column: Mapping[Any, Any], names: list[Any]) -> None:
+    known = set(names)
+    if strangers := [name for name in by_column if name not in known]:
+        raise ValueError(
+            f"{parameter} names columns that X does not have: {quoted(strangers)}. Its columns "
+            f"are {quoted(names)}."
+        )
 
 
 def label_array(labels: list[Any]) -> np.ndarray:

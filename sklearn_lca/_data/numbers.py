@@ -1,44 +1,43 @@
 """Read columns as numbers: continuous items, and covariates with their dummy coding."""
 
-from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._messages import counted, listing, quoted
-from ..exceptions import DataWarning
+from .._messages import counted, quoted
+from .._validation import is_sas_zero
 from .encoding import apply_codes, learn_codes
-from .inspection import MISSING_NUMBERS
-from .labels import MissingCodes, spelt_number
+from .inspection import Inspection
+from .labels import spelt_number
 from .table import Table
 
 MAX_COVARIATE_LEVELS = 100
 _LARGEST = 1e100  # squares of anything larger would overflow
 
 
-def read_numbers(table: Table, weights: np.ndarray | None, missing_values: Any) -> np.ndarray:
+def read_numbers(table: Table, weights: np.ndarray | None) -> np.ndarray:
     """Return all columns as floats, with NaN for a gap. A row of weight zero raises no error."""
-    missing = MissingCodes(missing_values)
     numbers = np.empty(table.shape, order="F")
     for position, name in enumerate(table.names):
-        column, text = _read_column(table, position, weights, missing)
+        column, text = _read_column(table, position, weights)
         if text:
             raise ValueError(
                 f"Column {name!r} must hold numbers, but has {quoted(text)}. If that means a "
-                "missing value, pass it in missing_values."
+                "missing value, pass it in missing_values; if it is a row of totals, drop it."
             )
         numbers[:, position] = column
     return numbers
 
 
 def _read_column(
-    table: Table, position: int, weights: np.ndarray | None, missing: MissingCodes
+    table: Table, position: int, weights: np.ndarray | None
 ) -> tuple[np.ndarray, list[Any]]:
     """The numbers of a column, and the values in it that are no numbers."""
-    name, text = table.names[position], []
+    name, missing, text = table.names[position], table.missing[position], []
     numbers = table.plain_numbers(position)
     if numbers is not None:
+        numbers[is_sas_zero(numbers)] = 0
         numbers[np.isin(numbers, missing.numbers)] = np.nan
     else:
         values, index_of_row, _ = table.column(position)
@@ -65,78 +64,49 @@ def _read_column(
     return numbers, text
 
 
-def inspect_numbers(
-    numbers: np.ndarray, weights: np.ndarray | None, names: list[Any]
-) -> Iterator[DataWarning]:
-    """Warn of a usual code for missing that lies far outside the rest of its column."""
-    found = []
-    numbers = numbers if weights is None else numbers[weights > 0]
-    for column, name in zip(numbers.T, names, strict=True):
-        is_code = np.isin(column, list(MISSING_NUMBERS))
-        rest = column[~is_code & ~np.isnan(column)]
-        if is_code.any() and len(rest) > 1:
-            low, high = rest.min(), rest.max()
-            codes = np.unique(column[is_code])
-            is_far = np.maximum(low - codes, codes - high) > (high - low) / 2
-            is_far |= (codes < 0) & (low >= 0)
-            found += [f"{code:g} in column {name!r}" for code in codes[is_far]]
-    if found:
-        yield DataWarning(
-            f"Some numbers look like codes for a missing value, but were read as they are: "
-            f"{listing(found)}. If they are such codes, pass them in missing_values."
-        )
-
-
 def inspect_measures(
-    measures: np.ndarray, weights: np.ndarray | None, names: list[Any]
-) -> Iterator[DataWarning]:
-    yield from inspect_numbers(measures, weights, names)
+    table: Table, measures: np.ndarray, weights: np.ndarray | None, inspection: Inspection
+) -> None:
     used = measures if weights is None else measures[weights > 0]
-    varies = np.fmax.reduce(used, axis=0) > np.fmin.reduce(used, axis=0)
-    if idle := [name for name, is_useful in zip(names, varies, strict=True) if not is_useful]:
-        yield DataWarning(
-            "These continuous columns are constant or wholly missing, and say nothing about the "
-            f"classes: {quoted(idle)}."
-        )
+    for name, column, missing in zip(table.names, used.T, table.missing, strict=True):
+        inspection.add_numbers(name, column, missing, is_measure=True)
 
 
 def learn_covariates(
-    table: Table, weights: np.ndarray | None, declared: list[Any], missing_values: Any
-) -> tuple[list[np.ndarray | None], list[Warning]]:
+    table: Table, weights: np.ndarray | None, declared: list[Any], inspection: Inspection
+) -> list[np.ndarray | None]:
     """Return the levels of each categorical covariate, and None for a numeric one."""
     levels: list[np.ndarray | None] = []
-    warnings: list[Warning] = []
     for position, name in enumerate(table.names):
-        column = table.select([position])
         if declared[position] is None and not table.is_categorical(position):
-            numbers, text = _read_column(table, position, weights, MissingCodes(missing_values))
+            numbers, text = _read_column(table, position, weights)
+            numbers = numbers if weights is None else numbers[weights > 0]
             if not text:
                 levels.append(None)
-                warnings += inspect_numbers(numbers[:, None], weights, [name])
+                inspection.add_numbers(name, numbers, table.missing[position], is_measure=False)
                 continue
-            if not np.isnan(numbers if weights is None else numbers[weights > 0]).all():
+            if not np.isnan(numbers).all():
                 raise ValueError(
                     f"Column {name!r} mixes numbers with {quoted(text)}. Pass a code for missing "
                     "in missing_values, or give the column a categorical type."
                 )
-        _, (found,), more = learn_codes(
-            column, weights, [declared[position]], missing_values, "error"
-        )
+        column = table.select([position])
+        (found,) = learn_codes(
+            column, weights, [declared[position]], "error", inspection
+        ).categories
         if len(found) > MAX_COVARIATE_LEVELS:
             raise ValueError(
                 f"Column {name!r} has {len(found):,} levels, and at most "
                 f"{MAX_COVARIATE_LEVELS} are dummy-coded. Merge levels, or drop it if it is an ID."
             )
         levels.append(found)
-        warnings += more
-    return levels, warnings
+    return levels
 
 
 def read_design(
     table: Table,
     weights: np.ndarray | None,
     levels: list[np.ndarray | None],
-    missing_values: Any,
     *,
     needed: np.ndarray | bool,
 ) -> np.ndarray:
@@ -148,10 +118,10 @@ def read_design(
     for position, (name, found) in enumerate(zip(table.names, levels, strict=True)):
         column = table.select([position])
         if found is None:
-            part = read_numbers(column, weights, missing_values)
+            part = read_numbers(column, weights)
             is_gap = np.isnan(part[:, 0])
         else:
-            codes = apply_codes(column, weights, [found], missing_values, "ignore", -2).codes
+            codes = apply_codes(column, weights, [found], "ignore", -2).codes
             if (strangers := np.flatnonzero(codes == -2)).size:
                 values, index_of_row, _ = column.column(0)
                 raise ValueError(
@@ -162,7 +132,7 @@ def read_design(
             is_gap = codes[:, 0] < 0
         if (gaps := np.flatnonzero(is_gap & needed)).size:
             raise ValueError(
-                f"Covariate {name!r} is missing (NaN, or in missing_values) in "
+                f"Covariate {name!r} is missing (NaN, or a code for it) in "
                 f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Covariates must be "
                 "complete: drop those rows, or impute them."
             )

@@ -1,16 +1,16 @@
 """Learn the categories of a Dask DataFrame, from tallies that its workers make."""
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._validation import check_weights
-from .encoding import MAX_CATEGORIES, check_declared, tally_labels, too_many_categories
-from .inspection import ColumnFacts, inspect_columns
-from .labels import MissingCodes, label_array, sort_labels, to_label
+from .encoding import learn_levels
+from .inspection import Inspection
+from .labels import label_array, missing_by_column
 from .table import Table
+from .tally import Tally, merge_tallies, tally_column
 
 
 def is_dask_frame(X: Any) -> bool:
@@ -27,49 +27,65 @@ def split_frame(X: Any, sample_weight: Any) -> list[tuple[Any, Any]]:
             f"With a Dask table, sample_weight must be a Dask Series with its {X.npartitions} "
             f"partitions, such as one of its columns; got {type(sample_weight).__name__}."
         )
-    return list(zip(X.to_delayed(), sample_weight.to_delayed(), strict=True))
+    # Optimised apart, each would get a shuffle or a read of its own, with rows in another order.
+    parts, weights = (given.to_delayed(optimize_graph=False) for given in (X, sample_weight))
+    return list(zip(parts, weights, strict=True))
 
 
-def read_part(part: Any, weights: Any) -> tuple[Table | None, np.ndarray | None]:
+def read_part(
+    part: Any, weights: Any, missing_values: Any, names: list[Any]
+) -> tuple[Table | None, np.ndarray | None]:
     """A partition and its checked weights; no table if none of its rows counts."""
-    if not len(part) or (weights is not None and not np.asarray(weights, float).any()):
+    if weights is not None and not weights.index.equals(part.index):
+        weights = _line_up(part, weights)
+    if not len(part) or (weights is not None and (np.asarray(weights, float) == 0).all()):
         return None, None
-    return Table(part), check_weights(weights, len(part))
+    return Table(part).with_missing(missing_values, names), check_weights(weights, len(part))
+
+
+def _line_up(part: Any, weights: Any) -> Any:
+    """Dask keeps no order within a partition, so index labels decide where they can."""
+    if len(weights) != len(part):
+        raise ValueError(
+            f"A partition of X has {len(part):,} rows, and that of sample_weight {len(weights):,}. "
+            "Take both from one Dask table."
+        )
+    if not part.index.sort_values().equals(weights.index.sort_values()):
+        return weights
+    if not part.index.is_unique:
+        raise ValueError(
+            "X and sample_weight have repeated index labels in different orders, so their rows "
+            "cannot be paired. Take both from one Dask table."
+        )
+    return weights.loc[part.index]
 
 
 def learn_scattered(
-    X: Any, parts: list[tuple[Any, Any]], declared: list[Any], missing_values: Any
+    names: list[Any], parts: list[tuple[Any, Any]], declared: list[Any], missing_values: Any
 ) -> tuple[list[np.ndarray], list[Warning]]:
     from dask import delayed
 
-    names, missing = list(X.columns), MissingCodes(missing_values)
-    tally = delayed(partial(_tally, missing), pure=False)
-    merged = delayed(_merge, pure=False)([tally(*part) for part in parts], names).compute()
-    categories, facts = [], []
-    for name, dtype, counts, levels in zip(names, X.dtypes, merged, declared, strict=True):
-        rare = [label for label, count in counts.items() if count <= 2]
-        facts.append(ColumnFacts(name, list(counts), counts.total(), levels is not None, rare))
-        if levels is not None:
-            check_declared(levels, missing, name)
-        elif getattr(dtype, "ordered", False):
-            known = [label for label in map(to_label, dtype.categories) if label in counts]
-            levels = list(dict.fromkeys([*known, *counts]))
-        categories.append(label_array(sort_labels(counts) if levels is None else levels))
-    return categories, list(inspect_columns(facts))
+    missing, inspection = missing_by_column(missing_values, names), Inspection()
+    tally = delayed(partial(_tally, missing_values, names), pure=False)
+    merge = delayed(partial(_merge, names), pure=False)
+    tallies = merge([tally(*part) for part in parts]).compute()
+    columns = zip(names, tallies, missing, declared, strict=True)
+    categories = [label_array(learn_levels(*column, inspection)) for column in columns]
+    return categories, inspection.warnings()
 
 
-def _tally(missing: MissingCodes, part: Any, weights: Any) -> list[Counter[Any]]:
-    table, weights = read_part(part, weights)
+def _tally(missing_values: Any, names: list[Any], part: Any, weights: Any) -> list[Tally]:
+    table, weights = read_part(part, weights, missing_values, names)
     if table is None:
-        return [Counter() for _ in part.columns]
-    return [tally_labels(table, position, weights, missing) for position in range(table.shape[1])]
+        return []
+    return [
+        tally_column(table.column(position), weights, table.missing[position], name)[0]
+        for position, name in enumerate(names)
+    ]
 
 
-def _merge(tallies: list[list[Counter[Any]]], names: list[Any]) -> list[Counter[Any]]:
-    merged: list[Counter[Any]] = [Counter() for _ in names]
-    for tally in tallies:
-        for name, total, counts in zip(names, merged, tally, strict=True):
-            total.update(counts)
-            if len(total) > MAX_CATEGORIES:
-                raise too_many_categories(name)
-    return merged
+def _merge(names: list[Any], tallies: list[list[Tally]]) -> list[Tally]:
+    return [
+        merge_tallies([part[position] for part in tallies if part], name)
+        for position, name in enumerate(names)
+    ]

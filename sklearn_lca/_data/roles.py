@@ -1,11 +1,12 @@
 """Which columns are categorical items, which are continuous, and which are covariates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .._messages import quoted
 from .._validation import is_integer
-from .encoding import declared_categories
+from ..exceptions import DataWarning
+from .encoding import declared_categories, is_battery
 
 Roles = dict[str, list[int]]  # positions in the table, under "items", "continuous", "covariates"
 
@@ -18,7 +19,7 @@ def assign_roles(names: list[Any], continuous: Any = None, covariates: Any = Non
     taken = roles["continuous"] + roles["covariates"]
     if twice := sorted({position for position in taken if taken.count(position) > 1}):
         raise ValueError(
-            f"Columns are named more than once in continuous and covariates: "
+            "Columns are given a role more than once: "
             f"{quoted(names[position] for position in twice)}."
         )
     if len(roles["covariates"]) == len(names):
@@ -27,6 +28,23 @@ def assign_roles(names: list[Any], continuous: Any = None, covariates: Any = Non
             "measure the classes. X must hold the items too."
         )
     return roles | {"items": sorted(set(range(len(names))) - set(taken))}
+
+
+def compare_names(fitted: list[Any], given: list[Any]) -> Iterator[DataWarning]:
+    """Check column names that are not all text, which scikit-learn passes over."""
+    if given == fitted or any(all(isinstance(n, str) for n in names) for names in (fitted, given)):
+        return
+    are_named = list(range(len(given))) not in (fitted, given)
+    has_moved = any(new != old and new in fitted for old, new in zip(fitted, given, strict=True))
+    if set(given) == set(fitted) or (are_named and has_moved):
+        raise ValueError(
+            "The feature names should match those that were passed during fit.\n"
+            f"Feature names must be in the same order as they were in fit: {quoted(fitted)}."
+        )
+    yield DataWarning(
+        f"X has the columns {quoted(given)}, but the model was fitted to {quoted(fitted)}. They "
+        "were matched by position."
+    )
 
 
 def _positions(parameter: str, columns: Any, names: list[Any]) -> list[int]:
@@ -52,7 +70,8 @@ def _positions(parameter: str, columns: Any, names: list[Any]) -> list[int]:
 def declared_by_column(categories: Any, names: list[Any], roles: Roles) -> list[list[Any] | None]:
     """Read ``categories``, whose list may cover the items alone or all the columns."""
     items = roles["items"]
-    if isinstance(categories, list | tuple) and len(categories) != len(names):
+    is_short = isinstance(categories, list | tuple) and len(categories) != len(names)
+    if is_short or is_battery(categories):
         levels = declared_categories(categories, [names[position] for position in items])
         return [dict(zip(items, levels, strict=True)).get(p) for p in range(len(names))]
     declared = declared_categories(categories, names)

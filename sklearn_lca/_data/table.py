@@ -9,11 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from .._messages import quoted
+from . import arrow
+from .labels import MissingCodes, missing_by_column
 
 # Whole numbers within this span are their own index, which saves a sort.
 _DIRECT_SPAN = 4096
 # Below this many rows a Python loop is quicker than a handful of NumPy calls.
 _FEW_ROWS = 32
+_NO_CODES = MissingCodes(None)
 
 
 class Column(NamedTuple):
@@ -52,13 +55,22 @@ class Table:
         elif not isinstance(self.native, np.ndarray) and not sparse.issparse(self.native):
             self.frame = nw.from_native(self.native, eager_only=True)
             self.names = self.frame.columns
+        self.is_arrow = self.frame is not None and self.frame.implementation.is_pyarrow()
+        self.missing = [_NO_CODES] * self.shape[1]
         self._positions = list(range(self.shape[1]))
+
+    def with_missing(self, missing_values: Any, names: list[Any] | None = None) -> "Table":
+        """A view that knows each column's codes for missing, which a dict gives by ``names``."""
+        view = copy(self)
+        view.missing = missing_by_column(missing_values, self.names if names is None else names)
+        return view
 
     def select(self, positions: list[int]) -> "Table":
         """A view for reading some of the columns."""
         view = copy(self)
         view._positions = [self._positions[position] for position in positions]
         view.names = [self.names[position] for position in positions]
+        view.missing = [self.missing[position] for position in positions]
         view.shape = self.shape[0], len(positions)
         return view
 
@@ -66,6 +78,8 @@ class Table:
         """Some of the rows, in the same kind of container."""
         if self.is_pandas:
             return self.native.iloc[rows]
+        if self.is_arrow:
+            return arrow.take_rows(self.native, rows)
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()
 
     def take_columns(self, positions: list[int]) -> Any:
@@ -91,13 +105,14 @@ class Table:
         dtype = self._cells(position).dtype
         if self.frame is not None:
             return dtype in (nw.Categorical, nw.Enum)
-        return dtype.name == "category"
+        return dtype.name == "category" or dtype.name.startswith("dictionary<")
 
     def plain_numbers(self, position: int) -> np.ndarray | None:
         """A copy of the column as floats, if its type holds nothing but numbers and gaps."""
         cells = self._cells(position)
         if self.frame is not None:
-            return cells.cast(nw.Float64).to_numpy().copy() if cells.dtype.is_numeric() else None
+            is_plain = cells.dtype.is_integer() or cells.dtype in (nw.Float32, nw.Float64)
+            return cells.cast(nw.Float64).to_numpy().copy() if is_plain else None
         if not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
             return None
         return np.ma.filled(np.asanyarray(cells).astype(float), np.nan)
@@ -108,6 +123,8 @@ class Table:
         try:
             if self.is_pandas:
                 return _factorise_pandas(cells)
+            if self.is_arrow:
+                return Column(*arrow.factorise(cells.to_native()))
             return _factorise_array(cells) if self.frame is None else _factorise_series(cells)
         except TypeError as error:
             raise TypeError(
@@ -134,6 +151,8 @@ def _as_two_dimensional(X: Any) -> Any:
                 "it fits, or that of a sample. Only LatentClassAnalysis, alone or in an "
                 "EntropyClassSelector, is fitted to a Dask DataFrame."
             )
+        if type(X).__name__ == "RecordBatch":
+            X = nw.dependencies.get_pyarrow().table(X)
         frame = nw.from_native(X, pass_through=True)
         if isinstance(frame, nw.DataFrame):
             return frame.to_native()
@@ -178,6 +197,8 @@ def _factorise_pandas(series: Any) -> Column:
         return Column([None, *values], index.astype(np.intp) + 1, bool(series.cat.ordered))
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
         return _factorise_array(series.to_numpy())
+    if hasattr(series.dtype, "pyarrow_dtype"):
+        return Column(*arrow.factorise(series.array.__arrow_array__()))
     index, uniques = series.factorize()
     values = uniques.to_numpy() if uniques.dtype.kind == "f" else uniques.tolist()
     return Column([None, *values], index + 1)

@@ -15,9 +15,18 @@ _BLOCK = 64  # patterns at a time, so that their posteriors stay in the processo
 _FLUSH = 2**14  # patterns after which counts move to double precision
 _NEGLIGIBLE = -60.0
 
-_compile: Any = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz", "nnan", "ninf"}
-)
+_OPTIONS: Any = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "nnan", "ninf"},
+}
+
+
+def _compile(function: Any) -> Any:
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # there is nowhere to keep a cache, so each process compiles anew
+        return njit(**_OPTIONS)(function)
 
 
 @_compile

@@ -71,7 +71,6 @@ def run_em(
     runs = starts[:]
     runs.objective[:] = -np.inf
     batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
-    progress.expect(len(runs))
     with np.errstate(all="ignore"):
         for first in range(0, len(runs), batch_size):
             batch = np.arange(first, min(first + batch_size, len(runs)))

@@ -7,6 +7,7 @@ import numpy as np
 from .._progress import Progress
 from .optima import match_classes
 from .sampler import Sampler
+from .threads import checkpoint
 
 _FIRST_THIN = 8
 _LONGEST_THIN = 256
@@ -20,6 +21,10 @@ class Chain(NamedTuple):
     states: np.ndarray  # (n_imputations, n_classes, width), ranked and aligned
     thin: int
     autocorrelation: float
+
+
+def most_sweeps(n_states: int, burn_in: int, thin: int | None) -> int:
+    return burn_in + max(n_states, _FEWEST_STATES) * (thin or _LONGEST_THIN)
 
 
 def run_chain(
@@ -39,7 +44,6 @@ def run_chain(
     work_per_sweep = len(sampler.pattern_of_unit) * len(solution)
     states: list[np.ndarray] = []
     trace: list[np.ndarray] = []
-    progress.expect(burn_in + n_kept * step)
     sweep = -burn_in
     while True:
         while len(states) < n_kept:
@@ -51,11 +55,11 @@ def run_chain(
                 if sweep % step == 0:
                     states.append(theta[0])
             progress.advance()
+            checkpoint()
         correlation = _autocorrelation(np.array(trace), step)
         is_affordable = step < _LONGEST_THIN and 2 * sweep * work_per_sweep < _THINNING_WORK
         if thin or correlation < _WELL_MIXED or not is_affordable:
             return Chain(np.array(states[:n_states]), step, correlation)
-        progress.expect(sweep)
         states, step = states[1::2], 2 * step
 
 

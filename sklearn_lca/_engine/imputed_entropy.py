@@ -6,6 +6,7 @@ import numpy as np
 
 from .entropy import pattern_entropy
 from .sampler import Sampler
+from .threads import checkpoint
 
 _BURN_IN = 20
 _N_BATCHES = 8
@@ -32,6 +33,7 @@ class EntropyChains:
         # With this many draws, sampling the entropy adds less noise than imputing does.
         n_draws = int(np.clip(sampler.patterns.total / 8, 64, 8192))
         for sweep in range(len(self.entropies) if self.entropies else -_BURN_IN, n_sweeps):
+            checkpoint()
             counts = sampler.count(sampler.draw_classes(self.theta, self.rng))
             if sweep >= 0:
                 model = sampler.estimate(counts + sampler.draw_gaps(self.theta, counts, self.rng))

@@ -8,6 +8,7 @@ import math
 import os
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,21 +35,28 @@ def make_kernel(
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH} must be 'auto', '0' or '1'; got {setting!r}.")
-    if setting == "1" and not _load_compiled():
-        raise ImportError(f"{SWITCH}=1 needs numba, which is the 'fast' extra of sklearn-lca.")
     is_large = patterns.n_parent_rows * (patterns.cells.size + 50) >= _WORTHWHILE
     is_wanted = setting == "1" or (setting == "auto" and is_large)
-    if is_wanted and (extra is None or not len(extra)) and _load_compiled():
-        return LookupKernel(patterns, threads, dtype, hard)
+    if is_wanted and (extra is None or not len(extra)):
+        compiled = _load_compiled()
+        if isinstance(compiled, ModuleType):
+            return LookupKernel(patterns, threads, dtype, hard)
+        if setting == "1" and compiled is not None:
+            raise ImportError(
+                f"{SWITCH}=1 needs numba, which is the 'fast' extra of sklearn-lca: {compiled}"
+            )
     return Kernel(patterns, threads, dtype, extra, hard)
 
 
 @cache
 def _load_compiled() -> Any:
+    """The module, the error that importing it gave, or None if numba is switched off."""
     try:
+        if import_module("numba").config.DISABLE_JIT:  # the vector operations exist only compiled
+            return None
         return import_module(".compiled", __package__)
-    except (ImportError, RuntimeError):  # the second if numba has nowhere to keep its cache
-        return None
+    except ImportError as error:
+        return error
 
 
 class Groups(NamedTuple):

@@ -18,7 +18,7 @@ _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
 _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
 _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
-_MAX_ROUNDS = 40
+MAX_ROUNDS = 40
 _N_NEIGHBOURS = 24
 _PATIENCE = 12  # rounds without a gain
 _IDLE_WORK = 2.5e9  # multiplications without a gain, which ends the search sooner on large tables
@@ -65,8 +65,9 @@ class Search:
         is_tall = n_rows > 3 * size and min(n_starts, n_classes) > 1
         is_huge = not model.is_local or (is_tall and n_rows > 3 * _SAMPLE_GROWTH * size)
         if not (is_tall or is_huge):
-            optima, stragglers = _part(self._approach(model, Runs.begin(starts)), model)
-            optima = self._climb(model, optima)
+            with self.progress.stage(n_starts):
+                optima, stragglers = _part(self._approach(model, Runs.begin(starts)), model)
+                optima = self._climb(model, optima)
             # The fewer starts agree, the more rugged the likelihood and the longer the search.
             patience = int(np.ceil(_PATIENCE * (1 - optima.n_starts[0] / (n_starts + 1))))
             return self._refine(model, optima, patience) if refine else optima, stragglers
@@ -151,15 +152,17 @@ class Search:
         work_per_step = len(model.patterns) * optima.theta.shape[1] * (optima.theta.shape[2] + 50)
         margin = 0.1 * SAME_OBJECTIVE * model.patterns.total
         idle_rounds = idle_work = 0
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             best, lead = optima.objective[0], standing(model, optima.theta, optima.objective)[0]
             runs = Runs.begin(self._neighbours(model, optima.theta[0]), are_splits=True)
-            runs = self._approach(model, runs, to_beat=lead)
-            idle_work += runs.n_iter.sum() * work_per_step
-            runs = runs[(runs.objective > lead - 30 * margin) | (runs.n_iter == 0)]
-            if len(runs):
-                runs = self._climb(model, runs, to_beat=lead - margin)
-                optima = merge_equal(model, optima + runs[runs.converged | (runs.objective > best)])
+            with self.progress.stage(1):
+                runs = self._approach(model, runs, to_beat=lead)
+                idle_work += runs.n_iter.sum() * work_per_step
+                runs = runs[(runs.objective > lead - 30 * margin) | (runs.n_iter == 0)]
+                if len(runs):
+                    runs = self._climb(model, runs, to_beat=lead - margin)
+                    is_kept = runs.converged | (runs.objective > best)
+                    optima = merge_equal(model, optima + runs[is_kept])
             idle_rounds += 1
             if abs(optima.objective[0] - best) > margin:
                 idle_rounds = idle_work = 0

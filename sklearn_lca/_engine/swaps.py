@@ -13,7 +13,7 @@ from .seeding import draw_rows, remoteness
 _SAMPLE_ROWS = 4_000
 _SAMPLE_ROWS_PER_CLUSTER = 500
 _N_SWAPS = 16
-_MAX_ROUNDS = 50
+MAX_ROUNDS = 50
 _PATIENCE = 8  # rounds without a gain
 _IDLE_WORK = 1e9  # multiplications without a gain, which ends the search sooner on large tables
 _N_FINALISTS = 4
@@ -66,7 +66,6 @@ class SwapSearch:
         size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_CLUSTER * n_clusters)
         is_tall = len(table.patterns) > 3 * size and self.refine
         scout = table.on(table.patterns.subsample(size, self.rng)) if is_tall else table
-        self.progress.expect(1)
         starts = descend(scout, seed(scout), self.max_iter)
         self.progress.advance()
         best = starts.cheapest()
@@ -100,10 +99,9 @@ class SwapSearch:
         work_per_step = len(patterns) * n_clusters * (table.cells.size + 50)
         n_swaps = 4 * _N_SWAPS if _is_tiny(table, n_clusters) else _N_SWAPS
         trials, idle_rounds, idle_work = np.arange(n_swaps), 0, 0
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             if best.costs[0] <= table.negligible:
                 break
-            self.progress.expect(1)
             nearest = row_costs(patterns, best.centres[0], table.gamma).min(axis=0)
             odds = np.broadcast_to(remoteness(table, nearest), (n_swaps, len(patterns)))
             order = self.rng.permuted(np.tile(np.arange(n_clusters), (n_swaps, 1)), axis=1)

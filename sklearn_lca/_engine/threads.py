@@ -2,20 +2,50 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
+from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import cpu_count
+from joblib import cpu_count, parallel_config
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
-_users = 0
-_limiter: Any = None
+_owner: int | None = None  # the thread that holds the limit on BLAS
+
+
+class Stop:
+    """Tells the jobs in other threads that nobody waits for them any longer."""
+
+    def __init__(self) -> None:
+        self._outer, self.is_asked = _thread.stop, False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stop, ()  # joblib ends a process itself
+
+    def __bool__(self) -> bool:
+        return self.is_asked or bool(self._outer)
+
+    @contextmanager
+    def obeyed(self) -> Iterator[None]:
+        before, _thread.stop = _thread.stop, self
+        try:
+            checkpoint()
+            yield
+        finally:
+            _thread.stop = before
+
+
+class _ThreadState(threading.local):
+    stop: Stop | None = None
+    limits: ExitStack | None = None  # inside single_threaded_blas
+
+
+_thread = _ThreadState()
 
 
 @cache
@@ -30,25 +60,51 @@ def _n_cores() -> int:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS. The limit is process-wide, so the last fit to leave lifts it."""
-    global _users, _limiter
-    with _lock:
-        if _users == 0:
-            _limiter = _blas().limit(limits=1)
-        _users += 1
-    try:
+    """Limit BLAS, which is process-wide. Only the thread that set a limit can lift it."""
+    if _thread.limits is not None:
         yield
+        return
+    try:
+        with ExitStack() as _thread.limits:
+            checkpoint()
+            yield
     finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _limiter.restore_original_limits()
+        _thread.limits = None
+
+
+@contextmanager
+def _own_limit() -> Iterator[None]:
+    global _owner
+    with _lock:
+        is_free = _owner is None
+        _owner = threading.get_ident() if is_free else _owner
+    try:
+        with _blas().limit(limits=1) if is_free else nullcontext():
+            yield
+    finally:
+        if is_free:
+            _owner = None
+
+
+def checkpoint() -> None:
+    """Between passes: end a job that was stopped, and take over a limit that another fit lifted."""
+    if _thread.stop:
+        raise CancelledError
+    if _owner is None and _thread.limits is not None:
+        _thread.limits.enter_context(_own_limit())
+
+
+def joblib_setting(name: str) -> Any:
+    """What the user set with ``joblib.parallel_config``, or None."""
+    with parallel_config() as config:
+        return config[name] if isinstance(config[name], str | Integral) else None
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """None takes over the threads that BLAS may use, which joblib limits in its workers."""
+    """None takes over the threads that BLAS may use, within joblib's configuration."""
     if n_jobs is None:
-        return min([_n_cores(), *(library.num_threads for library in _blas().lib_controllers)])
+        allowed = [library.num_threads for library in _blas().lib_controllers]
+        return min([count_threads(joblib_setting("n_jobs") or -1), _n_cores(), *allowed])
     return n_jobs if n_jobs > 0 else max(_n_cores() + 1 + n_jobs, 1)
 
 
@@ -59,6 +115,7 @@ class Threads:
         self._n_threads, self._pool = n_threads, pool
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        checkpoint()
         n_shares = min(self._n_threads, len(tasks))
         if self._pool is None or n_shares < 2:
             return [function(task) for task in tasks]

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.encoding import UNKNOWN_POLICIES, apply_codes, decode, learn_codes
 from .._data.filling import Filler
+from .._data.inspection import Inspection
 from .._data.numbers import (
     design_names,
     inspect_measures,
@@ -18,12 +19,12 @@ from .._data.numbers import (
     read_design,
     read_numbers,
 )
-from .._data.roles import Roles, assign_roles, declared_by_column
+from .._data.roles import Roles, assign_roles, compare_names, declared_by_column
 from .._data.table import Table
 from .._data.weighting import doubt_count_column, doubt_counts_as_y, doubt_order
 from .._engine.patterns import Cells, Patterns, Rows, collapse
-from .._messages import warn
-from .._validation import check_execution, check_option, check_weights
+from .._messages import counted, listing, warn
+from .._validation import check_entries, check_execution, check_option, check_weights
 from ..exceptions import DataWarning
 
 _SHARED_PARAMETERS = ("categories", "missing_values", "handle_unknown", "n_jobs", "continuous")
@@ -39,6 +40,7 @@ _TABLE_ATTRIBUTES = (
     "_n_weighted_rows",
     "_weight_doubt",
 )
+_ANY_TABLE_CLASSES = 1_000
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 
 
@@ -50,14 +52,13 @@ class Prepared(NamedTuple):
     uncounted: Rows  # those rows
     warnings: list[Warning]
 
-    def warn(self, y: Any, sample_weight: Any) -> None:
-        """Issue the warnings about the table, and about the other arguments of ``fit``."""
+    def doubts(self, y: Any, sample_weight: Any) -> list[Warning]:
+        """The warnings about the table, and about the other arguments of ``fit``."""
         warnings, patterns = [*self.warnings], self.patterns
         is_plain = not patterns.measures.size + patterns.design.size
         if sample_weight is None and is_plain and len(patterns) == len(self.pattern_of_row):
             warnings += doubt_counts_as_y(y, len(patterns), patterns.cells.n_patterns)
-        for warning in warnings:
-            warn(warning)
+        return warnings
 
 
 class TableEstimator(BaseEstimator):
@@ -79,25 +80,25 @@ class TableEstimator(BaseEstimator):
         """Drop an earlier fit, so that a failed one cannot leave a mixture of the two."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+        for name in ("_support", *_TABLE_ATTRIBUTES):
+            self.__dict__.pop(name, None)
 
     def _read(self, X: Any) -> Table:
         """Open a table that must have the columns seen in ``fit``."""
         check_is_fitted(self)
         table = Table(X)
         validate_data(self, table.native, skip_check_array=True, reset=False)
-        # scikit-learn compares names only if they are text.
-        names = self._column_names
-        if table.is_pandas and table.names != names and set(table.names) == set(names):
-            raise ValueError(
-                "The feature names should match those that were passed during fit.\n"
-                "Feature names must be in the same order as they were in fit."
-            )
-        return table
+        if table.is_pandas:
+            for warning in compare_names(self._column_names, table.names):
+                warn(warning)
+        return table.with_missing(getattr(self, "missing_values", None), self._column_names)
 
     def _name_columns(self, feature_names: Any = None) -> list[str]:
         if feature_names is None:
-            if self._column_names == list(range(self.n_features_in_)):
-                return [f"x{position}" for position in self._column_names]
+            positions = list(range(self.n_features_in_))
+            kept = positions if self._support is None else np.flatnonzero(self._support).tolist()
+            if self._column_names in (positions, kept):
+                return [f"x{position}" for position in kept]
             feature_names = self._column_names
         elif self._support is not None and np.shape(feature_names) == self._support.shape:
             feature_names = list(compress(feature_names, self._support))
@@ -145,7 +146,8 @@ class CategoricalEstimator(TableEstimator):
             The fitted estimator.
         """
         prepared = self._prepare(X, sample_weight)
-        prepared.warn(y, sample_weight)
+        for warning in prepared.doubts(y, sample_weight):
+            warn(warning)
         self._fit_prepared(prepared)
         for warning in self._model_warnings():
             warn(warning)
@@ -161,17 +163,28 @@ class CategoricalEstimator(TableEstimator):
     def _model_warnings(self) -> list[Warning]:
         raise NotImplementedError
 
+    def _check_size(self, n_classes: int, n_starts: int, patterns: Patterns) -> None:
+        """The limits that depend on the table."""
+        size = f"{self._size_parameter}={n_classes}"
+        if n_classes > max(_ANY_TABLE_CLASSES, len(patterns)):
+            raise ValueError(
+                f"{size} is more than the {len(patterns):,} distinct rows of X. Above "
+                f"{_ANY_TABLE_CLASSES:,}, that is the limit."
+            )
+        width = 1 + patterns.cells.size + 2 * patterns.measures.shape[1] + patterns.design.shape[1]
+        check_entries(n_starts * n_classes * width, f"{n_starts:,} starts with {size}", "Use fewer")
+
     def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
         self._forget_fit()
         self._check_parameters()
-        table = Table(X)
+        table = Table(X).with_missing(self.missing_values)
         weights = check_weights(sample_weight, table.shape[0])
         validate_data(self, table.native, skip_check_array=True)
         rows, warnings = self._learn_columns(table, weights)
         patterns, pattern_of_row = collapse(rows, weights, self._cells)
         if not len(patterns):
             raise ValueError("Every answer in X is missing, so there is nothing to fit.")
-        self._n_weighted_rows = 0 if weights is None or (weights == 1).all() else len(weights)
+        self._n_weighted_rows = len(rows) * is_weighted(weights)
         warnings += doubt_order(X, sample_weight, "sample_weight")
         if weights is None and len(patterns) == len(rows):
             warnings += doubt_count_column([table.names[p] for p in self._roles["items"]])
@@ -195,17 +208,16 @@ class CategoricalEstimator(TableEstimator):
         )
         declared = declared_by_column(self.categories, table.names, roles)
         items, covariates = ([declared[p] for p in roles[r]] for r in ("items", "covariates"))
+        inspection = Inspection()
         codes, self.categories_, warnings = learn_codes(
-            table.select(roles["items"]), weights, items, self.missing_values, self.handle_unknown
+            table.select(roles["items"]), weights, items, self.handle_unknown, inspection
         )
-        self._covariate_levels, more_warnings = learn_covariates(
-            table.select(roles["covariates"]), weights, covariates, self.missing_values
+        self._covariate_levels = learn_covariates(
+            table.select(roles["covariates"]), weights, covariates, inspection
         )
         rows = self._add_numbers(codes, table, weights, all_rows=False)
-        warnings += inspect_measures(
-            rows.measures, weights, table.select(roles["continuous"]).names
-        )
-        return rows, warnings + more_warnings
+        inspect_measures(table.select(roles["continuous"]), rows.measures, weights, inspection)
+        return rows, warnings + inspection.warnings()
 
     def _add_numbers(
         self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool
@@ -213,15 +225,11 @@ class CategoricalEstimator(TableEstimator):
         """Read measures and covariates. Unless ``all_rows``, an empty row needs no covariates."""
         roles, rows = self._roles, Rows(codes)
         if roles["continuous"]:
-            rows.measures = read_numbers(
-                table.select(roles["continuous"]), weights, self.missing_values
-            )
+            rows.measures = read_numbers(table.select(roles["continuous"]), weights)
         if roles["covariates"]:
             needed = (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
             covariates = table.select(roles["covariates"])
-            design = read_design(
-                covariates, weights, self._covariate_levels, self.missing_values, needed=needed
-            )
+            design = read_design(covariates, weights, self._covariate_levels, needed=needed)
             rows.design = np.nan_to_num(design)
         return rows
 
@@ -239,7 +247,7 @@ class CategoricalEstimator(TableEstimator):
     def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
         items = table.select(self._roles["items"])
         codes, _, warnings = apply_codes(
-            items, weights, self.categories_, self.missing_values, self.handle_unknown, unknown_code
+            items, weights, self.categories_, self.handle_unknown, unknown_code
         )
         for warning in warnings:
             warn(warning)
@@ -254,6 +262,22 @@ class CategoricalEstimator(TableEstimator):
         codes = self._codes(table, weights, unknown_code=-1)
         rows = self._add_numbers(codes, table, weights, all_rows)
         return rows, rows.has_answer() * (1.0 if weights is None else weights)
+
+    def _encode_for_labels(self, X: Any, basis: str, *, all_rows: bool = False) -> Rows:
+        """A label hides that nothing is known of a row, where probabilities show it."""
+        table = self._read(X)
+        codes = self._codes(table, None, unknown_code=-2)  # those are reported as such
+        rows = self._add_numbers(np.maximum(codes, -1), table, None, all_rows)
+        if (blank := np.flatnonzero(~rows.has_answer() & (codes == -1).all(axis=1))).size:
+            where = listing(map(str, blank.tolist()), limit=5)
+            warn(
+                DataWarning(
+                    f"X has {counted(len(blank), 'row')} without any answer (at {where}, counting "
+                    f"from 0). Such a row is labelled {basis}, so leave it out before you use the "
+                    "labels."
+                )
+            )
+        return rows
 
     def _collapse(self, X: Any, sample_weight: Any) -> Patterns:
         rows, counts = self._encode(X, sample_weight)
@@ -282,6 +306,10 @@ class CategoricalEstimator(TableEstimator):
         names = self._name_columns(feature_names)
         by_role = {role: [names[p] for p in positions] for role, positions in self._roles.items()}
         return by_role | {"covariates": design_names(by_role["covariates"], self._covariate_levels)}
+
+
+def is_weighted(weights: np.ndarray | None) -> bool:
+    return weights is not None and bool((weights != 1).any())
 
 
 def tally_gaps(

@@ -10,7 +10,7 @@ from .._data.filling import convert
 from .._engine.patterns import Rows
 from .._engine.scoring import checksum, invert_cdf
 from .._progress import progress_bar
-from .._validation import check_flag, check_integer, draw_seed, is_auto
+from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, Prepared, output_library
 from .lca import LatentClassAnalysis
 from .weights import weight_warnings
@@ -114,7 +114,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def _check_parameters(self) -> None:
         super()._check_parameters()
         if not is_auto(self.n_components):
-            check_integer("n_components", self.n_components)
+            check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
         check_flag("sample_posterior", self.sample_posterior)
 
     def _fit_prepared(self, prepared: Prepared) -> None:
@@ -122,9 +122,8 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         alpha = min(_ALPHA, _ALPHA_ROWS / prepared.patterns.cells.n_levels.max())
         sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
         models, scores = [], []
-        with progress_bar(self.verbose, "Fitting", "model") as progress:
+        with progress_bar(self.verbose, "Fitting", "model", len(sizes)) as progress:
             for size in sizes:
-                progress.expect(1)
                 model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=alpha)
                 self._lend_table(model, seed)._fit_prepared(prepared)
                 progress.advance()

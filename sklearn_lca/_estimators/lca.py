@@ -20,17 +20,26 @@ from .._engine.mixed import MixedModel, log_densities
 from .._engine.model import Model
 from .._engine.patterns import Patterns, Rows
 from .._engine.scoring import invert_cdf
-from .._engine.search import Search
+from .._engine.search import MAX_ROUNDS, Search
 from .._engine.threads import Threads, use_threads
 from .._messages import counted, warn
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
-from .._validation import check_flag, check_integer, check_number, is_auto, make_rng
+from .._validation import (
+    MAX_CLASSES,
+    MAX_STARTS,
+    check_flag,
+    check_integer,
+    check_number,
+    is_auto,
+    make_rng,
+)
 from ..exceptions import ModelWarning
 from .base import Prepared
 from .errors import analytic_errors, information_of
 from .findings import doubt_model, explain_passed_over, refuse_collinear
+from .lazy_output import LazyOutput
 from .mixture import Mixture
 from .parameters import read_probabilities, read_weights
 from .scattered import prepare_scattered
@@ -39,7 +48,7 @@ from .weights import weight_warnings
 _DEFAULT_STARTS = 20
 
 
-class LatentClassAnalysis(Mixture):
+class LatentClassAnalysis(LazyOutput, Mixture):
     """Latent class analysis of categorical items, with missing answers.
 
     Maximises ``sum_i log sum_k w_k prod_j p_kj(x_ij)``, where the product runs over the items
@@ -71,10 +80,10 @@ class LatentClassAnalysis(Mixture):
         multinomial logit. Categorical ones, and text other than numbers, are dummy-coded.
     continuous : list of str or int, default=None
         Names or positions of items that are normal within each class, with a variance per class.
-    categories : "auto", list of lists or dict, default="auto"
-        The categories of each item, in order. A dict names only the columns it sets.
-    missing_values : value or list of values, default=None
-        Further codes that mean a missing answer, such as -99.
+    categories : "auto", list, list of lists or dict, default="auto"
+        The categories in order: one list for all items, a list for each, or a dict for some.
+    missing_values : value, list of values or dict, default=None
+        Further codes that mean a missing answer, such as -99. A dict gives them by column.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to do with a value outside ``categories_``. Unless "error", it counts as missing.
     n_jobs : int, default=None
@@ -232,9 +241,9 @@ class LatentClassAnalysis(Mixture):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_integer("n_components", self.n_components)
+        check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
         if not is_auto(self.n_init):
-            check_integer("n_init", self.n_init)
+            check_integer("n_init", self.n_init, maximum=MAX_STARTS)
         check_flag("refine", self.refine)
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol)
@@ -258,10 +267,11 @@ class LatentClassAnalysis(Mixture):
         self._fit_patterns(prepared.patterns)
 
     def _fit_patterns(self, patterns: Patterns) -> None:
-        rng = make_rng(self.random_state)
+        self._check_size(self.n_components, self._n_starts, patterns)
+        rng, n_steps = make_rng(self.random_state), self._n_starts + MAX_ROUNDS * self.refine
         with (
             use_threads(self.n_jobs) as threads,
-            progress_bar(self.verbose, "Fitting", "run") as progress,
+            progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
         ):
             model = make_model(patterns, threads, self.alpha)
             search = Search(self.max_iter, self.tol, self.refine, rng, progress)
@@ -372,7 +382,7 @@ class LatentClassAnalysis(Mixture):
             rows.measures = self.means_[classes] + np.sqrt(self.variances_[classes]) * noise
         return rows
 
-    def _model_warnings(self) -> list[Warning]:
+    def _model_warnings(self, remedy: str = "Raise max_iter or tol") -> list[Warning]:
         warnings: list[Warning] = [ModelWarning(doubt) for doubt in self._doubts]
         if self._passed_over and self._passed_over[1]:
             warnings.append(ModelWarning(self._passed_over[0]))
@@ -380,7 +390,7 @@ class LatentClassAnalysis(Mixture):
             warnings.append(
                 ConvergenceWarning(
                     f"The best solution with {counted(len(self.weights_), 'class', 'classes')} did "
-                    f"not converge in {counted(self.max_iter, 'step')}. Raise max_iter or tol."
+                    f"not converge in {counted(self.max_iter, 'step')}. {remedy}."
                 )
             )
         return warnings

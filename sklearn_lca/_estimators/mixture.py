@@ -13,7 +13,7 @@ from .._engine.classification import Classification, classify, tally_classes
 from .._engine.model import floored_log
 from .._engine.patterns import Patterns, Rows
 from .._engine.scoring import draw_items, invert_cdf, posteriors
-from .._validation import check_integer, make_rng
+from .._validation import check_entries, check_integer, make_rng
 from .base import CategoricalEstimator, require_answers
 from .scattered import encode_scattered, map_rows
 from .weights import warn_of_weights
@@ -108,14 +108,16 @@ class Mixture(
         """
         check_is_fitted(self)
         if is_dask_frame(X):
-            return map_rows(self, self.predict_proba, X, np.empty((0, len(self.weights_))))
+            return map_rows(self, "predict_proba", X, np.empty((0, len(self.weights_))))
         return self._posteriors(self._encode(X, all_rows=True)[0])[0]
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the most probable class of each row, as an array of shape (n_rows,)."""
+        """Return the most probable class of each row; one without answers draws a warning."""
         if is_dask_frame(X):
-            return map_rows(self, self.predict, X, np.empty(0, np.intp))
-        return self.predict_proba(X).argmax(axis=1)
+            return map_rows(self, "predict", X, np.empty(0, np.intp))
+        check_is_fitted(self)
+        basis = "by its covariates alone" if self._roles["covariates"] else "with the largest class"
+        return self._posteriors(self._encode_for_labels(X, basis, all_rows=True))[0].argmax(axis=1)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit the model, and return the most probable class of each row."""
@@ -128,7 +130,7 @@ class Mixture(
     def score_samples(self, X: Any) -> np.ndarray:
         """Return the log-likelihood of each row's answers; zero for a row without any."""
         if is_dask_frame(X):
-            return map_rows(self, self.score_samples, X, np.empty(0))
+            return map_rows(self, "score_samples", X, np.empty(0))
         rows, counts = self._encode(X)
         return np.where(counts > 0, self._posteriors(rows)[1], 0.0)
 
@@ -172,6 +174,7 @@ class Mixture(
                 "A model with covariates says nothing about their distribution, so it cannot draw "
                 "rows. Fit it without covariates, or use from_parameters."
             )
+        check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
         rng = make_rng(self.random_state if random_state is None else random_state)
         classes = invert_cdf(self.weights_, rng.random(n_samples))
         rows = self._draw_rows(classes, rng)

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.entropy import pattern_entropy
-from .._engine.imputation import Imputation, run_chain
+from .._engine.imputation import Imputation, most_sweeps, run_chain
 from .._engine.overfitting import WITHIN_CLASS
 from .._engine.patterns import Patterns, Rows, collapse
 from .._engine.rubin import rubins_rules, share_interval
@@ -18,17 +18,27 @@ from .._progress import progress_bar
 from .._reports.mixture import pooled_report
 from .._reports.parameters import parameter_labels
 from .._reports.report import Report
-from .._validation import check_flag, check_integer, check_number, draw_seed, is_auto
+from .._validation import (
+    MAX_CLASSES,
+    MAX_REPLICATES,
+    check_flag,
+    check_integer,
+    check_number,
+    draw_seed,
+    is_auto,
+)
 from .base import Prepared
 from .errors import explain_widening, information_of, interval_widening, widening_warnings
+from .lazy_output import LazyOutput
 from .lca import LatentClassAnalysis
 from .mixture import Mixture
 from .weights import weight_warnings
 
 _POORLY_MIXED = 0.4
+_MAX_SWEEPS = 50_000_000
 
 
-class MultipleImputationLCA(Mixture):
+class MultipleImputationLCA(LazyOutput, Mixture):
     """Latent class analysis in which the classes and the missing answers are imputed.
 
     Data augmentation runs from the maximum-likelihood solution. Each thinned state completes
@@ -163,17 +173,26 @@ class MultipleImputationLCA(Mixture):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_integer("n_components", self.n_components)
-        check_integer("n_imputations", self.n_imputations, minimum=2)
+        check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
+        check_integer("n_imputations", self.n_imputations, 2, MAX_REPLICATES)
         check_integer("burn_in", self.burn_in, minimum=0)
         if not is_auto(self.thin):
             check_integer("thin", self.thin)
+        if (n_sweeps := most_sweeps(self.n_imputations, self.burn_in, self._thin)) > _MAX_SWEEPS:
+            raise ValueError(
+                f"burn_in={self.burn_in}, thin={self.thin!r} and n_imputations="
+                f"{self.n_imputations} ask for {n_sweeps:,} sweeps; the limit is {_MAX_SWEEPS:,}."
+            )
         if not is_auto(self.prior):
             check_number("prior", self.prior, positive=True)
 
     @property
     def _cell_prior(self) -> float | None:
         return None if is_auto(self.prior) else float(self.prior)
+
+    @property
+    def _thin(self) -> int | None:
+        return None if is_auto(self.thin) else int(self.thin)
 
     def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
         prepared = super()._prepare(X, sample_weight)
@@ -211,12 +230,15 @@ class MultipleImputationLCA(Mixture):
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
         sampler, rng = Sampler(patterns, self._cell_prior), np.random.default_rng(self._seed)
-        thin = None if is_auto(self.thin) else int(self.thin)
-        with single_threaded_blas(), progress_bar(self.verbose, "Imputing", "sweep") as progress:
+        lengths = self.n_imputations, self.burn_in, self._thin
+        with (
+            single_threaded_blas(),
+            progress_bar(self.verbose, "Imputing", "sweep", most_sweeps(*lengths)) as progress,
+        ):
             start = self.em_model_._theta
             if is_auto(self.prior):
                 sampler.suit_prior(start)
-            chain = run_chain(sampler, start, self.n_imputations, self.burn_in, thin, rng, progress)
+            chain = run_chain(sampler, start, *lengths, rng, progress)
             self._states = sampler.unranked(chain.states)
             counts = np.array(
                 [self._imputation(sampler, m).counts for m in range(self.n_imputations)]
@@ -259,7 +281,9 @@ class MultipleImputationLCA(Mixture):
 
     def _model_warnings(self) -> list[Warning]:
         warnings = weight_warnings(self._weight_doubt, "imputation")
-        warnings += self.em_model_._model_warnings() + widening_warnings(self._widening)
+        warnings += self.em_model_._model_warnings("Use fewer classes") + widening_warnings(
+            self._widening
+        )
         if self.autocorrelation_ > _POORLY_MIXED:
             warnings.append(
                 ConvergenceWarning(

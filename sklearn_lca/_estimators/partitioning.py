@@ -15,13 +15,28 @@ from .._data.table import Table
 from .._engine.partition import Partitioner, fit_sharpness, row_costs
 from .._engine.patterns import Patterns, Rows
 from .._engine.seeding import SEEDINGS
-from .._engine.swaps import Solutions, SwapSearch, descend, first_minimum, number_by_size
+from .._engine.swaps import (
+    MAX_ROUNDS,
+    Solutions,
+    SwapSearch,
+    descend,
+    first_minimum,
+    number_by_size,
+)
 from .._engine.threads import use_threads
 from .._messages import counted
 from .._progress import progress_bar
 from .._reports.partition import partition_report
 from .._reports.report import Report
-from .._validation import check_flag, check_integer, check_option, is_auto, make_rng
+from .._validation import (
+    MAX_CLASSES,
+    MAX_STARTS,
+    check_flag,
+    check_integer,
+    check_option,
+    is_auto,
+    make_rng,
+)
 from ..exceptions import ModelWarning
 from .base import CategoricalEstimator, Prepared
 from .lca import LatentClassAnalysis
@@ -70,7 +85,7 @@ class Partitioning(
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the cheapest cluster of each row; the first, and so the largest, in a tie."""
-        return first_minimum(self._costs(self._encode(X)[0]))
+        return first_minimum(self._costs(self._encode_for_labels(X, "with the largest cluster")))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return cluster probabilities in proportion to ``exp(-sharpness_ * cost)``.
@@ -91,7 +106,10 @@ class Partitioning(
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit the model, and return the cluster of each row."""
-        return self.fit(X, y, sample_weight).labels_
+        self.fit(X, y, sample_weight)
+        if self._gaps["empty_rows"]:
+            self.predict(X)  # for its warning
+        return self.labels_
 
     def summary(self, *, feature_names: Any = None) -> Report:
         """Report the fit, the sizes and the centres; see ``LatentClassAnalysis.summary``."""
@@ -100,11 +118,11 @@ class Partitioning(
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_integer("n_clusters", self.n_clusters)
+        check_integer("n_clusters", self.n_clusters, maximum=MAX_CLASSES)
         if isinstance(self.init, str):
             check_option("init", self.init, (*SEEDINGS, "Huang", "Cao"))
         if not is_auto(self.n_init):
-            check_integer("n_init", self.n_init)
+            check_integer("n_init", self.n_init, maximum=MAX_STARTS)
         check_integer("max_iter", self.max_iter)
         check_flag("refine", self.refine)
 
@@ -113,11 +131,14 @@ class Partitioning(
         return 1.0
 
     def _fit_prepared(self, prepared: Prepared) -> None:
+        self._check_size(self.n_clusters, self._n_starts, prepared.patterns)
         rng = make_rng(self.random_state)
         self._gamma = self._choose_gamma(prepared.patterns)
         with (
             use_threads(self.n_jobs) as threads,
-            progress_bar(self.verbose, "Clustering", "round") as progress,
+            progress_bar(
+                self.verbose, "Clustering", "round", 1 + MAX_ROUNDS * self.refine
+            ) as progress,
         ):
             table = Partitioner(prepared.patterns, threads, self._gamma)
             search = SwapSearch(self.max_iter, self.refine, rng, progress)
@@ -125,13 +146,16 @@ class Partitioning(
             self._starts = {"tried": search.n_starts, "best": search.n_best_starts}
             self._name_results(table, best, prepared)
 
+    @property
+    def _n_starts(self) -> int:
+        return _DEFAULT_STARTS if is_auto(self.n_init) else int(self.n_init)
+
     def _seeding(
         self, table: Partitioner, rng: np.random.Generator
     ) -> Callable[[Partitioner], np.ndarray]:
         if isinstance(self.init, str):
-            n_starts = _DEFAULT_STARTS if is_auto(self.n_init) else int(self.n_init)
             seeding = SEEDINGS[self.init.lower()]
-            return partial(seeding, n_starts=n_starts, n_clusters=self.n_clusters, rng=rng)
+            return partial(seeding, n_starts=self._n_starts, n_clusters=self.n_clusters, rng=rng)
         given = self._read_init()
         return lambda _: table.as_centres(given)[None]
 
@@ -148,8 +172,9 @@ class Partitioning(
             )
         if table.names != self._column_names and set(table.names) == set(self._column_names):
             table = table.select([table.names.index(name) for name in self._column_names])
+        table = table.with_missing(self.missing_values, self._column_names)
         items = table.select(self._roles["items"])
-        codes = apply_codes(items, None, self.categories_, self.missing_values, "ignore", -2).codes
+        codes = apply_codes(items, None, self.categories_, "ignore", -2).codes
         for row, item in np.argwhere(codes == -2):
             values, index_of_row, _ = items.column(item)
             raise ValueError(

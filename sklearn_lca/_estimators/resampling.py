@@ -122,12 +122,11 @@ def replicate(
 ) -> np.ndarray:
     """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
     jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
-    progress.expect(n_replicates)
     start = perf_counter()
-    results = run_jobs(statistic, jobs[:2], 1, progress, is_expected=True)
+    results = run_jobs(statistic, jobs[:2], 1, progress)
     seconds = (perf_counter() - start) * n_replicates / 2
     n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
-    return np.array(results + run_jobs(statistic, jobs[2:], n_workers, progress, is_expected=True))
+    return np.array(results + run_jobs(statistic, jobs[2:], n_workers, progress))
 
 
 def bootstrap(
@@ -135,7 +134,7 @@ def bootstrap(
 ) -> np.ndarray:
     """``replicate`` under a progress bar of its own, from the user's arguments."""
     check_execution(n_jobs, verbose)
-    with progress_bar(verbose, "Bootstrap", "replicate") as progress:
+    with progress_bar(verbose, "Bootstrap", "replicate", n_replicates) as progress:
         return replicate(statistic, n_replicates, draw_seed(random_state), n_jobs, progress)
 
 

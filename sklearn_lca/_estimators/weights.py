@@ -16,7 +16,7 @@ _CONSEQUENCES = {
         "entropy criterion will allow for them"
     ),
     "scaled_selector": "only the default entropy criterion allows for them",
-    "errors": "these errors and intervals do not hold. Use method='sandwich'",
+    "errors": "these errors and intervals do not hold. Use method='sandwich' of standard_errors",
     "three_step": "these errors and tests do not hold. Set sampling_weights=True",
     "tests": f"do not trust these statistics and p-values, {_NO_TEST}",
     "imputation": "the pooled errors do not hold. Impute without weights, and weight the analysis",

@@ -1,18 +1,29 @@
 """An estimator that is searched over: bare, or at the end of a pipeline."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from ..exceptions import DataWarning
 
 
 def final_step(estimator: Any) -> Any:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
+    return estimator
+
+
+def thaw(estimator: Any) -> Any:
+    """The final step, through pipelines and frozen estimators alike."""
+    while isinstance(estimator := final_step(estimator), FrozenEstimator):
+        estimator = estimator.estimator
     return estimator
 
 
@@ -60,9 +71,19 @@ def apply_leading_steps(estimator: Any, X: Any) -> Any:
     return X
 
 
+def weight_request(consumer: Any, method: str) -> bool | str | None:
+    """What the user asked for with ``set_fit_request`` or the like; None if nothing."""
+    request = getattr(get_routing_for_object(consumer), method, None)
+    return getattr(request, "requests", {}).get("sample_weight")
+
+
+def declines_weights(consumer: Any, method: str) -> bool:
+    return get_config()["enable_metadata_routing"] and weight_request(consumer, method) is False
+
+
 def _takes_weights(step: Any) -> bool:
     if has_fit_parameter(step, "sample_weight"):
-        return True
+        return not declines_weights(step, "fit")
     # A composite step can pass weights on only through metadata routing.
     return bool(
         get_config()["enable_metadata_routing"]
@@ -70,10 +91,26 @@ def _takes_weights(step: Any) -> bool:
     )
 
 
+def doubt_unweighted_steps(estimator: Any) -> Iterator[Warning]:
+    """Parts of a composite step that could use the weights, and that they do not reach."""
+    for step in _leading_steps(estimator):
+        if _takes_weights(step) or isinstance(step, FrozenEstimator):
+            continue
+        for part in step.get_params().values() if hasattr(step, "get_params") else ():
+            if has_fit_parameter(part, "sample_weight") and not declines_weights(part, "fit"):
+                yield DataWarning(
+                    f"The {type(part).__name__} in the {type(step).__name__} was fitted without "
+                    "sample_weight. Enable scikit-learn's metadata routing, and call its "
+                    "set_fit_request(sample_weight=True), or False if that is meant."
+                )
+
+
 def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
-    """Return the model inside any fitted searches and pipelines, and ``X`` as it reaches it."""
+    """Return the model inside any searches, pipelines and freezing, and ``X`` as it reaches it."""
     while True:
-        if isinstance(estimator, Pipeline):
+        if isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        elif isinstance(estimator, Pipeline):
             X = None if X is None else apply_leading_steps(estimator, X)
             estimator = final_step(estimator)
         elif hasattr(estimator, "_model_input"):

@@ -44,7 +44,7 @@ def mixture_report(model: Any, names: Names, doubts: list[Warning]) -> Report:
     statistics = {name: np.array([value]) for name, value in model._fit_statistics.items()}
     sections = [
         Section("", describe_data(model)),
-        Section("Fit", _describe_search(model), "fit", statistics, FIT_COLUMNS),
+        Section("Fit", _describe_search(model, "Raise n_init"), "fit", statistics, FIT_COLUMNS),
         *warning_sections(doubts + model._model_warnings()),
         *_parameter_sections(model, names),
     ]
@@ -58,7 +58,7 @@ def pooled_report(model: Any, names: Names, remarks: list[str]) -> Report:
         f"(autocorrelation {model.autocorrelation_:z.2f}). FMI is the fraction of missing "
         "information, which includes the unknown classes.",
         *remarks,
-        *_describe_search(model.em_model_),
+        *_describe_search(model.em_model_, "Compare another random_state"),
     ]
     sections = [
         Section("", describe_data(model)),
@@ -114,7 +114,7 @@ def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
     return [Section("Warnings", [str(warning) for warning in warnings])] if warnings else []
 
 
-def _describe_search(model: Any) -> list[str]:
+def _describe_search(model: Any, remedy: str) -> list[str]:
     optima = model.optima_
     distance = np.abs(optima["log_likelihood"] - model.log_likelihood_)
     is_best = distance <= _SAME_LIKELIHOOD * model.n_samples_
@@ -125,7 +125,7 @@ def _describe_search(model: Any) -> list[str]:
         notes = [f"The best log-likelihood was replicated: {reached}."]
     else:
         origin = ", and found by the split search" * bool(n_splits and not n_starts)
-        notes = [f"The best log-likelihood was not replicated: {reached}{origin}. Raise n_init."]
+        notes = [f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."]
     if model._passed_over and not model._passed_over[1]:
         notes.append(model._passed_over[0])
     if model.n_failed_starts_:

@@ -9,10 +9,10 @@ from .mixture import FIT_COLUMNS
 from .parameters import Names
 from .report import Report, Section, as_text
 
-CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
+_CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
     "entropy": "entropy",
     "blrt": "bootstrap LRT",
-    "cv": "held-out likelihood",
+    "refit": "refit",
 }
 _OTHER_COLUMNS = {
     "n_components": ("classes", ""),
@@ -24,8 +24,6 @@ _OTHER_COLUMNS = {
     "maf": ("MAF", ".4f"),
     "smallest_class": ("smallest", ".3f"),
     "blrt_p_value": ("p of BLRT", ".2f"),
-    "mean_test_score": ("held-out", ".4f"),
-    "std_test_score": ("its sd", ".4f"),
     "converged": ("converged", ""),
     "degenerate": ("degenerate", ""),
 }
@@ -36,40 +34,91 @@ _DEFAULT_RULE = (
 )
 
 
-def selection_report(selector: Any, chosen: Report, names: Names) -> Report:
-    results = selector.cv_results_
-    fit_columns = {"n_components": ("classes", "")} | FIT_COLUMNS
+def name_criterion(key: str, scores_likelihood: bool = True) -> str:
+    """The name of a key of ``best_by_criterion_``."""
+    if key == "cv":
+        return "held-out likelihood" if scores_likelihood else "held-out score"
+    return _CRITERION_NAMES.get(key) or f"held-out {key.removeprefix('cv_')}"
+
+
+def score_column(key: str) -> str:
+    """The column of ``cv_results_`` that a key of ``best_by_criterion_`` goes by."""
+    if key.startswith("cv"):
+        return f"mean_test_{key.removeprefix('cv_') if key != 'cv' else 'score'}"
+    return "blrt_p_value" if key == "blrt" else key
+
+
+def rows_by_setting(results: dict[str, Any]) -> dict[str, np.ndarray]:
+    settings = results.get("setting", as_text([""] * len(results["n_components"])))
+    return {label: np.flatnonzero(settings == label) for label in dict.fromkeys(settings.tolist())}
+
+
+def selection_report(selector: Any, chosen: Report, names: Names, n_samples: np.ndarray) -> Report:
+    results = {n: c for n, c in selector.cv_results_.items() if not n.startswith("param")}
+    row, has_settings = selector._chosen_row, "setting" in results
+    first = {"setting": ("setting", "")} if has_settings else {}
+    fit_columns = first | {"n_components": ("classes", "")} | FIT_COLUMNS
+    fit_columns["n_parameters"] = ("params", "count")
     del fit_columns["relative_entropy"]
     hidden = {"sample_entropy" if selector._is_published_rule else "entropy"}
     if selector._is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
     if not np.any(results.get("degenerate")):
         hidden.add("degenerate")
-    other_columns = {
+    other_columns = first | {
         n: shown
         for n, shown in _OTHER_COLUMNS.items()
         if n in {*results, "sample_entropy"} - hidden
     }
-    entropies = {"sample_entropy": -results["log_likelihood"] / selector._best_model.n_samples_}
+    entropies = results | {"sample_entropy": -results["log_likelihood"] / n_samples}
     rule = [_DEFAULT_RULE] * (not selector._is_published_rule)
-    choices = {
-        "criterion": as_text(CRITERION_NAMES[name] for name in selector.best_by_criterion_),
-        "classes": np.array(list(selector.best_by_criterion_.values())),
+    layout: dict[str, Any] = {
+        "grouped": has_settings,
+        "rows": np.concatenate([*rows_by_setting(results).values()]),
     }
+    heading = "Information criteria (lower is better)"
     sections = [
-        Section("Information criteria (lower is better)", (), "candidates", results, fit_columns),
-        Section("Entropy and class sizes", rule, table=results | entropies, shown=other_columns),
-        Section(
-            "Choice of each criterion",
-            [_describe_range(selector), *selector._doubts],
-            "choices",
-            choices,
-        ),
+        Section(heading, (), "candidates", results, fit_columns, **layout),
+        Section("Entropy and class sizes", rule, "", entropies, other_columns, **layout),
+    ]
+    if scores := _score_columns(results):
+        shown = first | {"n_components": ("classes", "")} | scores
+        sections.append(
+            Section("Held-out scores (higher is better)", (), "", results, shown, **layout)
+        )
+    sections += [
+        _choice_section(selector),
         *_pair_sections(selector._suspect_pairs, names),
         *chosen.as_sections(),
     ]
-    size = counted(selector.best_n_components_, "class", "classes")
-    return Report(f"{size}, chosen by {CRITERION_NAMES[selector.criterion_]}", sections)
+    size = counted(results["n_components"][row], "class", "classes")
+    setting = f" with {results['setting'][row]}" if has_settings else ""
+    criterion = name_criterion(selector.criterion_, selector._scores_likelihood)
+    return Report(f"{size}{setting}, chosen by {criterion}", sections)
+
+
+def _score_columns(results: dict[str, Any]) -> dict[str, tuple[str, str]]:
+    shown: dict[str, tuple[str, str]] = {}
+    for name in (key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")):
+        headers = {"mean_test": name, "std_test": "its sd", "mean_train": "in training"}
+        shown |= {f"{k}_{name}": (h, ".4f") for k, h in headers.items() if f"{k}_{name}" in results}
+    return shown
+
+
+def _choice_section(selector: Any) -> Section:
+    sizes = selector.best_by_criterion_
+    choices = {
+        "criterion": as_text(name_criterion(key, selector._scores_likelihood) for key in sizes),
+        "classes": np.array(list(sizes.values())),
+    }
+    notes = [_describe_range(selector)]
+    if "setting" in selector.cv_results_:
+        choices["setting"] = selector.cv_results_["setting"][[*selector._chosen_rows.values()]]
+        notes = [
+            "Rules that compare neighbours choose within each setting, and BIC among those.",
+            f"Within the chosen setting, the criteria support {_span(*selector._support_range)}.",
+        ]
+    return Section("Choice of each criterion", notes + selector._doubts, "choices", choices)
 
 
 def _describe_range(selector: Any) -> str:

@@ -1,40 +1,112 @@
 """A search that hands predictions to the best model it found."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import TableEstimator
-from .._estimators.wrapped import apply_leading_steps, final_step
+from .._estimators.lca import LatentClassAnalysis
+from .._estimators.wrapped import apply_leading_steps, final_step, weight_request
+from .._messages import listing, warn
+from .._reports.report import Report
+
+
+def keeps_best(search: Any) -> bool:
+    if not getattr(search, "refit", True):
+        raise AttributeError(
+            "With refit=False there is no best_estimator_ to predict or to be examined. Set "
+            "refit, or take a candidate from estimators_."
+        )
+    return True
 
 
 class ModelSearch(MetaEstimatorMixin, TableEstimator):
+    estimator: Any
     best_estimator_: Any
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_")
 
+    def get_metadata_routing(self) -> Any:
+        """Return the requests for metadata; those that were not set follow the estimator's."""
+        request = super().get_metadata_routing()
+        for method in ("fit", "score"):
+            own = getattr(request, method)
+            if own.requests.get("sample_weight") is None:
+                alias = weight_request(final_step(self.estimator), method)
+                own.add_request(param="sample_weight", alias=alias)
+        return request
+
+    @property
+    def _searched(self) -> Any:
+        return LatentClassAnalysis() if self.estimator is None else self.estimator
+
     @property
     def _best_model(self) -> Any:
         check_is_fitted(self)
+        keeps_best(self)
         return final_step(self.best_estimator_)
 
     def _model_input(self, X: Any) -> Any:
         return apply_leading_steps(self.best_estimator_, X)
 
+    def _readdress(self, text: str) -> str:
+        """Say where to set the parameters that a message names and only the estimator has."""
+        model = final_step(self._searched)
+        theirs = model.get_params(deep=False) if isinstance(model, TableEstimator) else {}
+        names = [
+            name
+            for name in sorted(theirs.keys() - self.get_params(deep=False))
+            if re.search(rf"{'' if '_' in name else '(in|or|Raise) '}(?<![\w']){name}\b", text)
+        ]
+        if not names:
+            return text
+        example = f"{type(self).__name__}({type(model).__name__}({names[-1]}=...))"
+        sentences, *code = text.split("\n")
+        where = f"{sentences} Set {listing(names, ' or ')} on the estimator, as in {example}."
+        return "\n".join([where, *code])
+
+    def _pass_on(self, warnings: list[Warning]) -> None:
+        """Issue each of the warnings once."""
+        for kind, text in dict.fromkeys((type(warning), str(warning)) for warning in warnings):
+            warn(kind(self._readdress(text)))
+
+    @contextmanager
+    def _readdressed_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            if type(error) is ValueError and len(error.args) == 1:
+                error.args = (self._readdress(str(error)),)
+            raise
+
+    def _readdress_report(self, report: Report) -> Report:
+        sections = [replace(s, notes=[*map(self._readdress, s.notes)]) for s in report.sections]
+        return Report(report.heading, sections)
+
+    @available_if(keeps_best)
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the chosen model's class probabilities, of shape (n_rows, n_classes)."""
         return self._best_model.predict_proba(self._model_input(X))
 
+    @available_if(keeps_best)
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row under the chosen model."""
         return self._best_model.predict(self._model_input(X))
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+    @available_if(keeps_best)
+    def fit_predict(
+        self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+    ) -> np.ndarray:
         """Search, and return the most probable class of each row under the chosen model."""
-        return self.fit(X, y, sample_weight).predict(X)
+        return self.fit(X, y, sample_weight, **params).predict(X)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the chosen model's score on ``X``; higher is better."""

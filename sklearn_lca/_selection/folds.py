@@ -1,48 +1,91 @@
 """Cross-validation folds in which a row of weight 3 is three rows."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import KFold, check_cv
+from sklearn import model_selection
+from sklearn.model_selection import GroupKFold, KFold, check_cv
 
 from .._validation import check_integer, is_integer
 
 MAX_COUNTED_ROWS = 50_000_000
+# These look only at the number of rows, and at y. Any other may know the rows by their places.
+_BLIND_SPLITTERS = tuple(
+    getattr(model_selection, name)
+    for name in (
+        *("KFold", "RepeatedKFold", "ShuffleSplit", "LeaveOneOut", "LeavePOut", "TimeSeriesSplit"),
+        *("StratifiedKFold", "RepeatedStratifiedKFold", "StratifiedShuffleSplit"),
+    )
+)
 
 
-def split_weights(
-    cv: Any, weights: np.ndarray | None, pattern_of_row: np.ndarray, y: Any, seed: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each fold how much of each row's weight is for training, and for testing.
+class Part(NamedTuple):
+    rows: np.ndarray
+    weights: np.ndarray | None
 
-    A fractional weight is no count of rows, so with such weights every row stays whole. So it
-    does in folds that are given as lists of row numbers.
-    """
-    n_rows = len(pattern_of_row)
-    weights = np.ones(n_rows) if weights is None else weights
-    rows = np.arange(n_rows)
-    is_listed = not hasattr(cv, "split") and hasattr(cv, "__iter__") and not isinstance(cv, str)
-    if not is_listed and not hasattr(cv, "n_splits") and not hasattr(cv, "get_n_splits"):
-        check_integer("cv", cv, minimum=2)
-    if is_integer(cv):
-        # In the order of their patterns, shuffled or collapsed rows fall into the same folds.
-        rows = np.lexsort((weights, pattern_of_row))
-        rows = rows[pattern_of_row[rows] >= 0]
-        cv = KFold(cv, shuffle=True, random_state=seed % 2**32)
-    unit_weights = weights[rows]
-    if not is_listed and (weights == weights.round()).all():
-        if weights.sum() > MAX_COUNTED_ROWS:
-            raise ValueError(
-                f"cv splits at most {MAX_COUNTED_ROWS:,} counted rows, and sample_weight sums to "
-                f"{weights.sum():,.0f}. If these are sampling weights, scale them to sum to the "
-                "number of rows."
-            )
-        rows = rows.repeat(unit_weights.astype(int))
-        unit_weights = np.ones(len(rows))
-    targets = None if y is None else np.asarray(y)[rows]
-    for train, test in check_cv(cv).split(rows[:, None], targets):
-        yield (
-            np.bincount(rows[train], unit_weights[train], n_rows),
-            np.bincount(rows[test], unit_weights[test], n_rows),
-        )
+
+class Folds:
+    """Their number is known at once; their rows are fixed at first use, for all candidates."""
+
+    def __init__(self, cv: Any, X: Any, y: Any, weights: np.ndarray | None, groups: Any) -> None:
+        self._cv, self._data, self._weights = cv, (X, y, groups), weights
+        self._folds: list[tuple[Part, Part]] = []
+        n_rows = X.shape[0]
+        for name, given in (("y", y), ("groups", groups)):
+            if given is not None and np.shape(given)[:1] != (n_rows,):
+                raise ValueError(
+                    f"{name} must have an entry for each of the {n_rows:,} rows of X; got shape "
+                    f"{np.shape(given)}."
+                )
+        if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
+            check_integer("cv", cv, minimum=2)
+        elif type(cv) in _BLIND_SPLITTERS and groups is None:
+            self._folds = self._split_counts(cv, np.arange(n_rows))
+        else:
+            self._folds = self._split_rows(check_cv(cv))
+        if not len(self):
+            raise ValueError(f"cv must give at least one fold; got {cv!r}.")
+
+    def __len__(self) -> int:
+        return int(self._cv) if is_integer(self._cv) else len(self._folds)
+
+    def parts(self, pattern_of_row: np.ndarray, seed: int) -> list[tuple[Part, Part]]:
+        """The training and the test part of each fold."""
+        shuffled = {"shuffle": True, "random_state": seed % 2**32}
+        if not self._folds and self._data[2] is not None:
+            self._folds = self._split_rows(GroupKFold(self._cv, **shuffled))
+        elif not self._folds:
+            # In the order of their patterns, shuffled or collapsed rows fall into the same folds.
+            keys = [] if self._weights is None else [self._weights]
+            rows = np.lexsort([*keys, pattern_of_row])
+            rows = rows[pattern_of_row[rows] >= 0]
+            self._folds = self._split_counts(KFold(self._cv, **shuffled), rows)
+        return self._folds
+
+    def _whole(self, rows: Any) -> Part:
+        rows = np.arange(self._data[0].shape[0])[rows]
+        return Part(rows, None if self._weights is None else self._weights[rows])
+
+    def _split_rows(self, cv: Any) -> list[tuple[Part, Part]]:
+        return [(self._whole(train), self._whole(test)) for train, test in cv.split(*self._data)]
+
+    def _split_counts(self, cv: Any, rows: np.ndarray) -> list[tuple[Part, Part]]:
+        """A fractional weight is no count of rows, so with such weights every row stays whole."""
+        weights, y, gather = self._weights, self._data[1], self._whole
+        if weights is not None and (weights == weights.round()).all():
+            if weights.sum() > MAX_COUNTED_ROWS:
+                raise ValueError(
+                    f"cv splits at most {MAX_COUNTED_ROWS:,} counted rows, and sample_weight sums "
+                    f"to {weights.sum():,.0f}. If these are sampling weights, scale them to sum to "
+                    "the number of rows."
+                )
+            rows, gather = rows.repeat(weights[rows].astype(int)), _count
+        splits = cv.split(rows[:, None], None if y is None else np.asarray(y)[rows])
+        return [(gather(rows[train]), gather(rows[test])) for train, test in splits]
+
+
+def _count(rows: Any) -> Part:
+    counts = np.bincount(rows)
+    distinct = np.flatnonzero(counts)
+    return Part(distinct, None if counts.max() == 1 else counts[distinct].astype(float))

@@ -1,8 +1,8 @@
 """Find the smallest model that fits."""
 
 import math
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Mapping
+from itertools import combinations, compress
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._engine.patterns import Patterns
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.weights import weight_warnings
-from .._messages import counted, listing, warn
+from .._messages import counted, listing
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
 from .._reports.goodness import search_report
@@ -139,6 +139,11 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             The fitted search.
         """
         self._forget_fit()
+        with self._readdressed_errors():
+            self._search(X, y, sample_weight)
+        return self
+
+    def _search(self, X: Any, y: Any, sample_weight: Any) -> None:
         template = self._check_parameters()
         if sparse.issparse(X):
             raise ValueError("This search is for few items, not sparse matrices. Use X.toarray().")
@@ -146,15 +151,18 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         weights = check_weights(sample_weight, table.shape[0])
         validate_data(self, table.native, skip_check_array=True)
         prepared = template._prepare(X, sample_weight)
-        prepared.warn(y, sample_weight)
+        self._pass_on(prepared.doubts(y, sample_weight))
         self._column_names = table.names
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
         settings = template._n_starts, template.refine, template.max_iter, template.tol
         examiner = Examiner((self.alpha_chi2, self.alpha_g2), self.max_components, *settings, seed)
-        with progress_bar(self.verbose, "Searching", "job") as progress:
-            trials, n_untried = self._explore(examiner, prepared.patterns, progress)
-            chosen = self._confirm(examiner, prepared.patterns, trials, progress)
+        n_jobs = 1 + sum(self._plan_subsets(prepared.patterns)[0])
+        # Phase C counts as one more.
+        with progress_bar(self.verbose, "Searching", "job", n_jobs + 1) as progress:
+            with progress.stage(n_jobs):
+                trials, n_untried = self._explore(examiner, prepared.patterns, progress)
+            chosen = self._confirm(examiner, prepared.patterns, trials)
         self.feasible_, self.best_n_components_ = chosen.feasible, chosen.n_classes
         self.support_ = np.isin(np.arange(table.shape[1]), chosen.items)
         self.best_index_ = next(index for index, trial in enumerate(trials) if trial is chosen)
@@ -164,9 +172,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         doubts = weight_warnings(prepared.patterns.weighting.doubt(), "tests")
         doubts += self._doubt(chosen, n_untried)
         self._doubts = [str(doubt) for doubt in doubts]
-        for warning in [*doubts, *self.best_estimator_._model_warnings()]:
-            warn(warning)
-        return self
+        self._pass_on([*doubts, *self.best_estimator_._model_warnings()])
 
     def _check_parameters(self) -> LatentClassAnalysis:
         check_number("alpha_chi2", self.alpha_chi2, below=1)
@@ -175,7 +181,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         check_integer("min_items", self.min_items)
         check_integer("max_subsets", self.max_subsets, minimum=0)
         check_execution(self.n_jobs, self.verbose)
-        estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
+        estimator = self._searched
         if not isinstance(estimator, LatentClassAnalysis):
             raise ValueError(
                 f"estimator must be a LatentClassAnalysis; got {estimator!r}. To use a Pipeline, "
@@ -196,13 +202,10 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         everything = tuple(range(patterns.cells.n_items))
         varying = np.flatnonzero(patterns.cells.n_levels > 1).tolist()
         (trials,) = run_jobs(examiner.ascend, [("A", patterns, everything)], 1, progress)
-        n_sizes, n_subsets = len(trials), 0
-        for n_dropped in range(1, len(varying) - self.min_items + 1):
+        n_sizes, (planned, n_needed) = len(trials), self._plan_subsets(patterns)
+        for n_dropped in range(1, len(planned) + 1):
             if any(trial.feasible for trial in trials):
                 break
-            n_subsets += math.comb(len(varying), n_dropped)
-            if n_subsets > self.max_subsets:
-                return trials, n_subsets
             jobs = [
                 ("B", patterns, tuple(item for item in everything if item not in dropped))
                 for dropped in combinations(varying, n_dropped)
@@ -210,11 +213,18 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             n_workers = count_workers(self.n_jobs, len(jobs) * n_sizes >= _PARALLEL_FITS)
             for more in run_jobs(examiner.ascend, jobs, n_workers, progress):
                 trials += more
-        return trials, 0
+        return trials, n_needed
 
-    def _confirm(
-        self, examiner: Examiner, patterns: Patterns, trials: list[Trial], progress: Progress
-    ) -> Trial:
+    def _plan_subsets(self, patterns: Patterns) -> tuple[list[int], int]:
+        """The subsets of each step of Phase B, and the total with a step that is past the limit."""
+        n_varying, planned = int((patterns.cells.n_levels > 1).sum()), [0]
+        for n_dropped in range(1, n_varying - self.min_items + 1):
+            planned.append(math.comb(n_varying, n_dropped))
+            if sum(planned) > self.max_subsets:
+                return planned[1:-1], sum(planned)
+        return planned[1:], 0
+
+    def _confirm(self, examiner: Examiner, patterns: Patterns, trials: list[Trial]) -> Trial:
         """Phase C, whose trials are appended. Return the chosen one."""
         feasible = [trial for trial in trials if trial.feasible]
         if not feasible:
@@ -223,12 +233,12 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         *smaller, _ = (trial for trial in trials if trial.items == best.items)
         chosen = None
         for earlier in reversed(smaller):
-            trials += run_jobs(examiner.reexamine, [(patterns, earlier)], 1, progress)
+            trials += run_jobs(examiner.reexamine, [(patterns, earlier)], 1)
             if not trials[-1].feasible:
                 break
             chosen = trials[-1]
         if chosen is None:
-            trials += run_jobs(examiner.reexamine, [(patterns, best)], 1, progress)
+            trials += run_jobs(examiner.reexamine, [(patterns, best)], 1)
         return chosen or trials[-1]
 
     def _adopt(
@@ -237,10 +247,15 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         if not is_auto(model.categories):
             declared = declared_categories(model.categories, table.names)
             model.set_params(categories=[declared[item] for item in trial.items])
-        model.set_params(n_components=trial.n_classes)
-        prepared = model._prepare(table.take_columns(list(trial.items)), weights)
-        names = self._name_columns()
-        model._column_names, model._support = [names[item] for item in trial.items], self.support_
+        kept = table.take_columns(list(trial.items))
+        if isinstance(codes := model.missing_values, Mapping):
+            # An array's columns are numbered anew.
+            renamed = zip(Table(kept).names, compress(table.names, self.support_), strict=True)
+            model.set_params(
+                missing_values={new: codes[old] for new, old in renamed if old in codes}
+            )
+        prepared = model.set_params(n_components=trial.n_classes)._prepare(kept, weights)
+        model._support = self.support_
         model._adopt(trial.optima, prepared.patterns, trial.n_starts)
         self.best_estimator_ = model
         g2 = np.array([found.g2 for found in trial.statistics])
@@ -334,4 +349,5 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         check_is_fitted(self)
         names = self._name_columns(feature_names)
         history = self.history_ | {"dropped": self._dropped(names)}
-        return search_report(self, history, self.best_estimator_.summary(feature_names=names))
+        chosen = self.best_estimator_.summary(feature_names=names)
+        return self._readdress_report(search_report(self, history, chosen))

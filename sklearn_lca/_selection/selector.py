@@ -1,46 +1,55 @@
 """Choose the number of classes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.partitions import is_dask_frame
 from .._data.table import Table
 from .._data.weighting import doubt_order
-from .._engine.criteria import INFORMATION_CRITERIA
+from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.mixture import Mixture
 from .._estimators.partitioning import Partitioning
-from .._estimators.resampling import check_drawable
-from .._estimators.weights import weight_warnings
-from .._estimators.wrapped import final_step, fit_leading_steps, parameter_path, with_final_step
-from .._messages import listing, warn
+from .._estimators.wrapped import final_step
 from .._progress import progress_bar
 from .._reports.report import Report
-from .._reports.selection import CRITERION_NAMES, selection_report
-from .._validation import (
-    check_execution,
-    check_number,
-    check_option,
-    check_weights,
-    draw_seed,
-    is_integer,
+from .._reports.selection import name_criterion, score_column, selection_report
+from .._validation import check_execution, check_flag, check_number, check_option, check_weights
+from ..exceptions import DataWarning, ModelWarning
+from .base import ModelSearch, keeps_best
+from .campaign import Campaign
+from .choice import (
+    CRITERIA,
+    choose_by_callable,
+    choose_by_score,
+    deciding_key,
+    doubt_choice,
+    doubt_others,
+    doubt_settings,
+    score_key,
 )
-from ..exceptions import ModelWarning
-from .base import ModelSearch
-from .entropy import EntropyCriterion, Verdict
-from .folds import split_weights
-from .ratio_tests import choose_by_tests, ratio_p_values
-from .support import supported_range, suspect_pairs
-from .sweep import Sweep, tabulate
+from .failures import Failures
+from .folds import Folds
+from .grid import Grid
+from .ladder import choose_rows, join_columns
+from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
+
+_DEFAULT_FOLDS = 5
 
 
-class EntropyClassSelector(TransformerMixin, ModelSearch):
+class _TransformingSearch(TransformerMixin, ModelSearch):
+    """scikit-learn wraps this ``transform`` for ``set_output``, beneath ``LazyOutput``."""
+
+    def transform(self, X: Any) -> np.ndarray:
+        return np.asarray(self._best_model.transform(self._model_input(X)))
+
+
+class EntropyClassSelector(LazyOutput, _TransformingSearch):
     """Fit a model for each number of classes, and choose one.
 
     Parameters
@@ -61,8 +70,20 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         entropies averaged over imputations; the other is then 2 or 1.5. ``noise_floor=0`` is the
         published rule. Where it is not defined, the selector says so and chooses by BIC.
     cv : int, splitter or iterable of (train, test) row numbers, default=None
-        If given, the choice is by held-out log-likelihood. An integer makes that many shuffled
-        folds. Whole-number weights are split as the rows that they count.
+        If given, the choice is by held-out score. An integer makes that many shuffled folds; it
+        is 5 if ``scoring`` or ``return_train_score`` needs any.
+    param_grid : dict or list of dicts, default=None
+        Values of the estimator's other parameters, crossed with the sizes. "entropy" and "blrt"
+        choose a size within each setting, and BIC chooses among those.
+    scoring : str, callable, list or dict, default=None
+        As in ``GridSearchCV``; by default, the log-likelihood per row.
+    refit : bool, str or callable, default=True
+        The name of a score or a criterion that decides, or a function that takes ``cv_results_``
+        and returns a row. With False there is no ``best_estimator_``.
+    error_score : "raise" or float, default=np.nan
+        The score of a fit that fails, with a warning. If all fail, the error is raised.
+    return_train_score : bool, default=False
+        Whether to score the training rows of each fold too.
     n_jobs : int, default=None
         How many candidates to fit at once; -1 uses all cores. It does not change the result.
     random_state : int, RandomState or Generator, default=None
@@ -73,23 +94,26 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     Attributes
     ----------
     cv_results_ : dict of ndarrays
-        One row for each candidate, with its likelihood, entropies and criteria.
+        One row for each candidate, with its likelihood, entropies and criteria, and the keys that
+        ``GridSearchCV`` gives. ``params`` is a list, and ``setting`` its text without the size.
     best_estimator_ : estimator or Pipeline
         The chosen model, fitted to all rows.
     best_n_components_ : int
         Its number of classes.
     best_params_ : dict
-        The same, as an argument for ``estimator.set_params``.
+        That and its setting, as an argument for ``estimator.set_params``.
     best_index_ : int
         Its row in ``cv_results_``.
     best_score_ : float
         Its value of the criterion that chose it; for "entropy", its pattern entropy if it has one.
     best_by_criterion_ : dict of str to int
-        The number of classes that each criterion would choose.
+        The number of classes that each criterion would choose; "cv" is the held-out score.
     criterion_ : str
         The key of ``best_by_criterion_`` that was followed.
     estimators_ : list
-        The fitted candidates, in the order of ``cv_results_``.
+        The fitted candidates, in the order of ``cv_results_``; None for one that failed.
+    scorer_, multimetric_, n_splits_ : various
+        As in ``GridSearchCV``; only with cross-validation.
 
     Examples
     --------
@@ -101,6 +125,13 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
     """
 
     # As in a selector that 0.1.0 stored.
+    param_grid: Any = None
+    scoring: Any = None
+    refit: Any = True
+    error_score: Any = np.nan
+    return_train_score = False
+    _chosen_rows: dict[str, int] | None = None  # by criterion
+    _scores_likelihood = True
     _is_published_rule = True
     _allows_for_weights = False
     _support_range: tuple[int, int] | None = None
@@ -115,6 +146,11 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         threshold_divisor: float | None = None,
         noise_floor: float | None = None,
         cv: Any = None,
+        param_grid: Any = None,
+        scoring: Any = None,
+        refit: Any = True,
+        error_score: Any = np.nan,
+        return_train_score: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -125,11 +161,16 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         self.threshold_divisor = threshold_divisor
         self.noise_floor = noise_floor
         self.cv = cv
+        self.param_grid = param_grid
+        self.scoring = scoring
+        self.refit = refit
+        self.error_score = error_score
+        self.return_train_score = return_train_score
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Fit every candidate, and choose one.
 
         Parameters
@@ -137,9 +178,11 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         X : table of shape (n_rows, n_columns)
             The answers, under any labels and with any gaps.
         y : array-like of shape (n_rows,), default=None
-            Only handed to the steps of a pipeline and to a splitter.
+            Only handed to the steps of a pipeline, the splitter and the scorers.
         sample_weight : array-like of shape (n_rows,), default=None
             Frequencies: a weight of 3 is the same as three copies of the row.
+        groups : array-like of shape (n_rows,), default=None
+            For the splitter. An integer ``cv`` then keeps each group within one fold.
 
         Returns
         -------
@@ -147,162 +190,188 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             The fitted selector.
         """
         self._forget_fit()
-        estimator, sizes = self._check_parameters()
-        weights = self._open(X, sample_weight, estimator)
-        fitted, items = fit_leading_steps(estimator, X, y, weights)
-        template = final_step(fitted)
-        prepared = template._prepare(items, weights)
-        prepared.warn(y, sample_weight)
-
-        seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
-        by_tests = self.criterion == "blrt" and self.cv is None
-        if by_tests:
-            check_drawable(prepared.patterns)
-        further = {}
-        with progress_bar(self.verbose, "Choosing classes", "job") as progress:
-            sweep = Sweep(sizes, seed, self.n_jobs, progress)
-            if self.cv is not None:
-                folds = split_weights(self.cv, weights, prepared.pattern_of_row, y, seed)
-                scores = sweep.cross_validate(estimator, X, y, folds)
-                further = {"mean_test_score": scores.mean(0), "std_test_score": scores.std(0)}
-            models, seconds = sweep.fit(template, prepared)
-            fits = [model._as_mixture(prepared) for model in models]
-            entropy = self._entropy_criterion(template)
-            verdict = entropy.apply(fits, prepared, sweep)
-            if by_tests:
-                further["blrt_p_value"] = ratio_p_values(fits, prepared.patterns, sweep)
-        if isinstance(template, Partitioning):
-            further["inertia"] = np.array([model.inertia_ for model in models])
-            further["maf"] = np.array([model.maf_ for model in models])
-        elif prepared.patterns.measures.size:
-            further["degenerate"] = np.array([fit._is_degenerate for fit in fits])
-        self.cv_results_ = tabulate(fits, verdict.columns, seconds) | further
-        self.estimators_ = [with_final_step(fitted, model) for model in models]
-        weighting = prepared.patterns.weighting
-        self._allows_for_weights = weighting.inflation != 1
-        result = "scaled_selector" if self._allows_for_weights else "selector"
-        self._doubts = [*map(str, weight_warnings(weighting.doubt(), result))]
-        self._choose(verdict, fits)
-        self._is_published_rule = entropy.is_published
-        self._support_range = supported_range(fits, prepared.patterns, self.best_by_criterion_)
-        ends = map(sizes.index, self._support_range)
-        self._suspect_pairs = suspect_pairs(fits, prepared.patterns, *ends)
-        self.best_params_ = {
-            parameter_path(fitted, template._size_parameter): self.best_n_components_
-        }
-        self.best_estimator_ = self.estimators_[self.best_index_]
-        self._warn()
+        with self._readdressed_errors():
+            grid, failures = self._check_parameters(), Failures(self.error_score)
+            weights = self._open(X, sample_weight, groups, grid)
+            validation = self._plan_folds(X, y, weights, groups, grid, failures)
+            criterion = self._planned_criterion(grid, validation)
+            campaign = Campaign(self, grid, criterion, validation, failures)
+            with progress_bar(
+                self.verbose, "Choosing classes", "job", campaign.n_steps
+            ) as progress:
+                campaign.run(X, y, weights, progress)
+        try:
+            self._tabulate(campaign)
+            self._choose(campaign)
+        except Exception:
+            self._forget_fit()
+            raise
+        # Only the chosen model is judged, since the others are meant to be too large.
+        self._pass_on(
+            [
+                *failures.warnings(),
+                *(validation.doubts if validation else []),
+                *map(ModelWarning, self._doubts),
+                *final_step(self.estimators_[self._chosen_row])._model_warnings(),
+                *doubt_others(self.cv_results_, self.estimators_, self._chosen_row),
+            ]
+        )
         return self
 
-    def _check_parameters(self) -> tuple[Any, list[int]]:
-        check_option("criterion", self.criterion, ("entropy", *INFORMATION_CRITERIA, "blrt"))
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "criterion_")
+
+    def get_metadata_routing(self) -> Any:
+        """Return the requests for metadata; unset ones follow the estimator and the splitter."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None:
+            alias = get_routing_for_object(self.cv).split.requests.get("groups")
+            request.fit.add_request(param="groups", alias=alias or False)
+        return request
+
+    @property
+    def _folding(self) -> Any:
+        needs_folds = self.scoring is not None or self.return_train_score
+        return _DEFAULT_FOLDS if self.cv is None and needs_folds else self.cv
+
+    @property
+    def _chosen_row(self) -> int:
+        return self._chosen_rows[self.criterion_] if self._chosen_rows else self.best_index_
+
+    def _check_parameters(self) -> Grid:
+        check_option("criterion", self.criterion, CRITERIA)
         if self.threshold_divisor is not None:
             check_number("threshold_divisor", self.threshold_divisor, positive=True)
         if self.noise_floor is not None:
             check_number("noise_floor", self.noise_floor)
+        if not (callable(self.refit) or isinstance(self.refit, str)):
+            check_flag("refit", self.refit)
+        check_flag("return_train_score", self.return_train_score)
         check_execution(self.n_jobs, self.verbose)
-        estimator = LatentClassAnalysis() if self.estimator is None else self.estimator
-        if not isinstance(final_step(estimator), Mixture | Partitioning):
-            raise ValueError(
-                "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
-                f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}. The numbers of "
-                "classes go in n_components."
-            )
-        if self.criterion == "blrt" and isinstance(final_step(estimator), Partitioning):
-            raise ValueError(
-                "criterion='blrt' needs a model fitted by maximum likelihood. Use "
-                "LatentClassAnalysis, or criterion='bic'."
-            )
-        given: Any = self.n_components
-        sizes = range(1, given + 1) if is_integer(given) else given
-        sizes = list(sizes) if isinstance(sizes, Iterable) else []
-        if not sizes or not all(is_integer(size) and size > 0 for size in sizes):
-            raise ValueError(
-                f"n_components must be a positive integer or a list of them; got {given!r}."
-            )
-        return estimator, sorted({int(size) for size in sizes})
+        return Grid(self._searched, self.n_components, self.param_grid)
 
-    def _open(self, X: Any, sample_weight: Any, estimator: Any) -> Any:
+    def _open(self, X: Any, sample_weight: Any, groups: Any, grid: Grid) -> Any:
         """Note the columns, and return the checked weights."""
+        if groups is not None and self._folding is None:
+            self._pass_on([DataWarning("groups is ignored, because only cv uses it.")])
         if not is_dask_frame(X):
             table = Table(X)
             validate_data(self, table.native, skip_check_array=True)
-            for warning in doubt_order(X, sample_weight, "sample_weight"):
-                warn(warning)
+            beside = {"sample_weight": sample_weight, "groups": groups}
+            self._pass_on([w for name in beside for w in doubt_order(X, beside[name], name)])
             return check_weights(sample_weight, table.shape[0])
         if (
-            self.cv is not None
-            or self.criterion == "blrt"
-            or not isinstance(estimator, LatentClassAnalysis)
+            self._folding is not None
+            or "blrt" in (self.criterion, self.refit)
+            or not all(isinstance(s.estimator, LatentClassAnalysis) for s in grid.settings)
         ):
             raise ValueError(
                 "On a Dask table the selector takes a bare LatentClassAnalysis, and entropy or an "
-                "information criterion. For cv, 'blrt', a Pipeline or another estimator, use a "
-                "sample."
+                "information criterion. For cv, scoring, 'blrt', a Pipeline or another estimator, "
+                "use a sample."
             )
         validate_data(self, X._meta, skip_check_array=True)
         return sample_weight
 
-    def _entropy_criterion(self, template: Any) -> EntropyCriterion:
-        prior = getattr(template, "_cell_prior", None)
-        decides = self.criterion == "entropy" and self.cv is None
-        return EntropyCriterion(self.threshold_divisor, self.noise_floor, prior, decides)
+    def _plan_folds(
+        self, X: Any, y: Any, weights: Any, groups: Any, grid: Grid, failures: Failures
+    ) -> CrossValidation | None:
+        if self._folding is None:
+            return None
+        self.scorer_ = read_scoring(self._searched, self.scoring, y)
+        folds = Folds(self._folding, X, y, weights, groups)
+        scorer = None if self.scoring is None else self.scorer_
+        sides = ("test", "train") if self.return_train_score else ("test",)
+        return CrossValidation(Table(X), y, folds, scorer, sides, len(grid.params), failures)
 
-    def _choose(self, verdict: Verdict, fits: list[Any]) -> None:
+    def _planned_criterion(self, grid: Grid, validation: CrossValidation | None) -> str | None:
+        """What has to be worked out in full. A fault in ``refit`` shows here, before any fit."""
+        names = (
+            []
+            if not validation
+            else [*self.scorer_]
+            if isinstance(self.scorer_, dict)
+            else [SINGLE]
+        )
+        if callable(self.scoring) and isinstance(self.refit, str):  # it may return a dict
+            names = [self.refit] * (self.refit not in CRITERIA)
+        key = deciding_key(self.criterion, self.refit, names, self.scoring)
+        is_partition = isinstance(final_step(grid.settings[0].estimator), Partitioning)
+        if is_partition and "blrt" in (key, self.criterion):
+            raise ValueError(
+                "criterion='blrt' needs a model fitted by maximum likelihood. Use "
+                "LatentClassAnalysis, or criterion='bic'."
+            )
+        return self.criterion if key == "refit" else key
+
+    def _tabulate(self, campaign: Campaign) -> None:
+        grid, ladders, validation = campaign.grid, campaign.ladders, campaign.validation
+        results = join_columns(ladders, len(grid.params)) | {"n_components": grid.size_of_row}
+        if validation:
+            results |= validation.columns()
+            self.multimetric_, self.n_splits_ = validation.names != [SINGLE], len(validation.folds)
+        self.cv_results_: dict[str, Any] = results | grid.columns()
+        fitted = {row: e for x in ladders for row, e in zip(x.rows, x.estimators, strict=True)}
+        self.estimators_: list[Any] = [fitted.get(row) for row in range(len(grid.params))]
+
+    def _choose(self, campaign: Campaign) -> None:
+        results, ladders, validation = self.cv_results_, campaign.ladders, campaign.validation
+        has_failed = np.array([estimator is None for estimator in self.estimators_])
+        rows = choose_rows(ladders, len(has_failed))
+        names = validation.names if validation else []
+        for name in names:
+            if (found := choose_by_score(results[f"mean_test_{name}"], has_failed)) is not None:
+                rows[score_key(name)] = found
+        if validation and not names:
+            raise campaign.failures.no_score()
+        key = wanted = deciding_key(self.criterion, self.refit, names, self.scoring)
+        if key == "refit":
+            rows[key] = choose_by_callable(self.refit, results, has_failed)
+        elif key == "entropy" and key not in rows:
+            key = "bic"
+        elif key not in rows:
+            raise campaign.failures.no_score()
+        self._chosen_rows, self.criterion_, row = rows, key, rows[key]
+        self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
+
+        ladder = next(ladder for ladder in ladders if row in ladder.rows)
+        self._scores_likelihood = self.scoring is None
+        self._is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
+        self._allows_for_weights = ladder.allows_for_weights
+        self._support_range, self._suspect_pairs = ladder.support, ladder.pairs
+        self._doubts = ladder.doubts + ladder.verdict.doubts * (wanted == "entropy")
+        self._doubts += doubt_choice(ladder, row, name_criterion(key, self._scores_likelihood))
+        if key in CRITERIA or (key == "cv" and self._scores_likelihood):
+            self._doubts += doubt_settings(ladders)
+        if self.refit or len(names) < 2:
+            self._name_best(row)
+
+    def _name_best(self, row: int) -> None:
         results = self.cv_results_
-        sizes = results["n_components"]
-        # The likelihood of a degenerate fit can be made as high as one likes.
-        unearned = 2 * np.array([fit._degenerate_gain for fit in fits])
-        losses = {} if verdict.losses is None else {"entropy": verdict.losses}
-        losses |= {name: results[name] + unearned for name in INFORMATION_CRITERIA}
-        self.criterion_, column = self.criterion, self.criterion
-        if self.cv is not None:
-            losses["cv"] = -results["mean_test_score"]
-            self.criterion_, column = "cv", "mean_test_score"
-        elif self.criterion == "blrt":
-            column = "blrt_p_value"
-            losses["blrt"] = np.abs(np.arange(len(sizes)) - choose_by_tests(results[column]))
-        elif self.criterion == "entropy":
-            self._doubts += verdict.doubts
-            if verdict.losses is None:
-                self.criterion_ = column = "bic"
-            elif np.isnan(results[column]).all():  # there is no pattern entropy
-                results = results | {column: -results["log_likelihood"] / fits[0].n_samples_}
-        choices = {name: loss.argmin() for name, loss in losses.items()}
-        self.best_by_criterion_ = {name: int(sizes[index]) for name, index in choices.items()}
-        self.best_index_ = int(choices[self.criterion_])
-        self.best_n_components_ = int(sizes[self.best_index_])
-        self.best_score_ = float(results[column][self.best_index_])
-        if len(sizes) > 1 and self.best_n_components_ == sizes[-1]:
-            self._doubts.append(
-                f"The choice by {CRITERION_NAMES[self.criterion_]} is the largest candidate "
-                f"({sizes[-1]}), so more classes may be better. Widen the range of n_components."
-            )
-        if unearned[results["bic"].argmin()] and results["bic"].argmin() != choices["bic"]:
-            self._doubts.append(
-                f"With {listing(map(str, sizes[unearned > 0]))} classes the solution is "
-                "degenerate, so the criteria judge it as if no variance had collapsed. If many "
-                "rows share one value of a continuous item, treat it as categorical."
-            )
+        self.best_index_, self.best_params_ = row, dict(results["params"][row])
+        self.best_n_components_ = int(results["n_components"][row])
+        if self.criterion_ != "refit":
+            self.best_score_ = float(results[score_column(self.criterion_)][row])
+        if self.criterion_ == "entropy" and np.isnan(self.best_score_):  # no pattern entropy
+            n_samples = final_step(self.estimators_[row]).n_samples_
+            self.best_score_ = float(-results["log_likelihood"][row] / n_samples)
+        if self.refit:
+            self.best_estimator_ = self.estimators_[row]
 
-    def _warn(self) -> None:
-        """Warn about the choice and the chosen model; the others are meant to be too large."""
-        for warning in [*map(ModelWarning, self._doubts), *self._best_model._model_warnings()]:
-            warn(warning)
-        results = self.cv_results_
-        unconverged = set(results["n_components"][~results["converged"]].tolist())
-        if others := sorted(unconverged - {self.best_n_components_}):
-            warn(
-                ConvergenceWarning(
-                    f"The candidates with {listing(map(str, others))} classes did not converge, "
-                    "so their criteria may be too high. Raise the estimator's max_iter."
-                )
-            )
-
-    def transform(self, X: Any) -> Any:
-        """Return what the chosen model's ``transform`` does, as features for a later step."""
-        features = self._best_model.transform(self._model_input(X))
-        return features if is_dask_frame(X) else np.asarray(features)
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the chosen model's score on ``X``, by ``scoring`` if that made the choice."""
+        check_is_fitted(self)
+        keeps_best(self)
+        scorer = None if self._scores_likelihood else self.scorer_
+        name = score_column(self.criterion_).removeprefix("mean_test_")
+        if scorer is None or (self.multimetric_ and not self.criterion_.startswith("cv")):
+            return super().score(X, y, sample_weight)
+        doubts: list[Warning] = []
+        weights = check_weights(sample_weight, Table(X).shape[0])
+        scorer = scorer[name] if isinstance(scorer, dict) else scorer
+        found = apply_scorer(scorer, self.best_estimator_, X, y, weights, doubts)
+        self._pass_on(doubts)
+        return float(found[name] if isinstance(found, Mapping) else found)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns of ``transform``."""
@@ -311,7 +380,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
             return model.get_feature_names_out(input_features)
         return model.get_feature_names_out()
 
-    @available_if(lambda self: not isinstance(final_step(self.estimator), Partitioning))
+    @available_if(
+        lambda self: keeps_best(self) and not isinstance(final_step(self.estimator), Partitioning)
+    )
     def score_samples(self, X: Any) -> np.ndarray:
         """Return the log-likelihood of each row under the chosen model."""
         return self._best_model.score_samples(self._model_input(X))
@@ -329,6 +400,9 @@ class EntropyClassSelector(TransformerMixin, ModelSearch):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        model = self._best_model
+        check_is_fitted(self)
+        model = final_step(self.estimators_[self._chosen_row])
         chosen = model.summary(feature_names=feature_names)
-        return selection_report(self, chosen, model._names(feature_names))
+        counts = [getattr(final_step(e), "n_samples_", np.nan) for e in self.estimators_]
+        report = selection_report(self, chosen, model._names(feature_names), np.array(counts))
+        return self._readdress_report(report)

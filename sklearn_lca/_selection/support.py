@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._engine.criteria import INFORMATION_CRITERIA, information_criteria
+from .._engine.criteria import information_criteria
 from .._engine.dependence import MAX_WIDTH, Dependence, within_class_dependence
 from .._engine.patterns import Patterns
 
@@ -19,11 +19,12 @@ _STANDS_ALONE = 20.0  # the same, for a pair to be blamed for all classes
 _SOUND_CRITERIA = ("aic3", "bic", "sabic", "caic")
 
 
-def supported_range(
-    fits: list[Any], patterns: Patterns, choices: dict[str, int]
-) -> tuple[int, int]:
-    """Sampling weights count for their effective rows here, or every criterion would want more."""
-    sizes = [size for name, size in choices.items() if name not in INFORMATION_CRITERIA]
+def supported_range(fits: list[Any], patterns: Patterns, chosen: list[int]) -> tuple[int, int]:
+    """The span of the sizes that other rules have ``chosen``, and of the sound criteria.
+
+    Sampling weights count for their effective rows here, or every criterion would want more.
+    """
+    sizes = [*chosen]
     inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective()
     criteria = [
         information_criteria(fit._sound_log_likelihood / inflation, fit.n_parameters_, n_rows, 0)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from .._data.tally import MAX_CATEGORIES
 from .._engine.scoring import draw_items, invert_cdf
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.parameters import read_weights
-from .._validation import check_integer, check_number, make_rng
+from .._validation import MAX_CLASSES, check_entries, check_integer, check_number, make_rng
 
 
 def make_latent_classes(
@@ -61,14 +62,17 @@ def make_latent_classes(
     """
     check_integer("n_samples", n_samples)
     check_integer("n_items", n_items)
-    check_integer("n_components", n_components)
+    check_integer("n_components", n_components, maximum=MAX_CLASSES)
+    check_entries(
+        int(n_samples) * int(n_items), f"{n_samples:,} rows of {n_items:,} items", "Ask for fewer"
+    )
     check_number("separation", separation, below=1)
     check_number("missing_rate", missing_rate, below=1)
     n_levels = list(n_categories) if np.ndim(n_categories) else [n_categories] * n_items
     if len(n_levels) != n_items:
         raise ValueError(f"n_categories must have {n_items} entries; got {n_categories!r}.")
     for n in n_levels:
-        check_integer("n_categories", n, minimum=2)
+        check_integer("n_categories", n, 2, MAX_CATEGORIES)
     falling = np.linspace(2, 1, n_components)
     weights = falling / falling.sum() if weights is None else weights
     weights = read_weights("weights", weights, n_components)

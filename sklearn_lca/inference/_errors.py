@@ -24,7 +24,7 @@ from .._estimators.weights import warn_of_weights
 from .._messages import counted, warn
 from .._reports.parameters import error_table
 from .._reports.report import ResultTable
-from .._validation import check_integer, check_number, check_option
+from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning
 
 METHODS = ("observed", "outer_product", "sandwich", "bootstrap")
@@ -90,7 +90,7 @@ def standard_errors(
     """
     check_option("method", method, METHODS)
     check_number("level", level, positive=True, below=1)
-    check_integer("n_bootstrap", n_bootstrap, minimum=2)
+    check_integer("n_bootstrap", n_bootstrap, 2, MAX_REPLICATES)
     model, X = unwrap_mixture(estimator, X)
     if not isinstance(model, LatentClassAnalysis):
         raise ValueError(

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from .._estimators.fitted import require_training_table, unwrap_fit
 from .._estimators.resampling import LikelihoodRatio, bootstrap, check_drawable, tail_share
 from .._estimators.weights import warn_of_weights
-from .._validation import check_integer, draw_seed
+from .._validation import MAX_REPLICATES, check_integer, draw_seed
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -66,7 +66,7 @@ def bootstrap_lrt(
     >>> inference.bootstrap_lrt(model, X, n_bootstrap=19, random_state=0)
     2 against 3 classes: statistic=108.32, p_value=0.05 (19 replicates)
     """
-    check_integer("n_bootstrap", n_bootstrap)
+    check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
     model, patterns = unwrap_fit(estimator, X, sample_weight)
     n_classes, seed = len(model.weights_), draw_seed(random_state)
     if n_classes < 2 or not hasattr(model, "log_likelihood_"):

@@ -60,7 +60,7 @@ def three_step_outcomes(
         The weights that the model was fitted with.
     categorical : bool, default=False
         Whether to read numbers as categories too.
-    missing_values : value or list of values, default=None
+    missing_values : value, list of values or dict of those by column, default=None
         Further codes that mean a missing outcome. Those of the model do not apply.
     sampling_weights : bool, default=False
         Whether the weights are sampling weights, not frequencies. It changes only the errors.

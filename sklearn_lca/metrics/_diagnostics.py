@@ -18,7 +18,7 @@ from .._estimators.resampling import (
 )
 from .._estimators.weights import warn_of_weights
 from .._reports.report import ResultTable, as_text
-from .._validation import check_integer
+from .._validation import MAX_REPLICATES, check_integer
 
 _MAX_CELLS = 5_000
 
@@ -61,7 +61,7 @@ def bivariate_residuals(
         A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
         (NaN if no row has both) and, with a bootstrap, ``p_value``.
     """
-    check_integer("n_bootstrap", n_bootstrap, minimum=0)
+    check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     model, patterns = unwrap_fit(estimator, X, sample_weight)
     cells = live_cells(patterns, model._theta)
     varying = np.flatnonzero(cells.n_levels > 1)

@@ -25,7 +25,7 @@ from .._estimators.resampling import (
 )
 from .._estimators.weights import warn_of_weights
 from .._messages import show_fields, warn
-from .._validation import check_integer
+from .._validation import MAX_REPLICATES, check_integer
 from ..exceptions import DataWarning, ModelWarning
 
 _TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
@@ -104,7 +104,7 @@ def goodness_of_fit(
     >>> round(fit.g2, 2), fit.dof, round(fit.g2_p_value, 3)
     (21.53, 14, 0.089)
     """
-    check_integer("n_bootstrap", n_bootstrap, minimum=0)
+    check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     model, patterns = unwrap_fit(estimator, X, sample_weight)
     require_categorical(model, "X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:

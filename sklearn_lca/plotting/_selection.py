@@ -1,16 +1,17 @@
 """The curves from which the number of classes is chosen."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.wrapped import final_step
-from .._reports.selection import CRITERION_NAMES
+from .._estimators.wrapped import thaw
+from .._reports.selection import name_criterion, rows_by_setting, score_column
 from .._selection.ratio_tests import LEVEL
 from .._selection.selector import EntropyClassSelector
-from ._canvas import Display, add_legend, line_style
+from ._canvas import LITERAL, Display, add_legend, line_style, shorten
 
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
 _INSIDE = {"loc": "best", "bbox_to_anchor": None}
@@ -18,47 +19,75 @@ _INSIDE = {"loc": "best", "bbox_to_anchor": None}
 
 class _SweepDisplay(Display):
     def __init__(
-        self, results: dict[str, np.ndarray], choices: dict[str, int], chosen_by: str
+        self,
+        results: dict[str, np.ndarray],
+        choices: dict[str, int],
+        chosen_by: str,
+        *,
+        chosen_rows: dict[str, int] | None = None,
+        scores_likelihood: bool = True,
     ) -> None:
         self.results, self.choices, self.chosen_by = results, choices, chosen_by
+        self.chosen_rows, self.scores_likelihood = chosen_rows, scores_likelihood
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Draw the results of a fitted ``EntropyClassSelector``, in ``ax`` or a new figure."""
-        selector = final_step(estimator)
+        selector = thaw(estimator)
         if not isinstance(selector, EntropyClassSelector):
             raise ValueError(f"This plot needs a fitted EntropyClassSelector; got {estimator!r}.")
         check_is_fitted(selector)
-        return cls(selector.cv_results_, selector.best_by_criterion_, selector.criterion_).plot(ax)
+        found = selector.cv_results_, selector.best_by_criterion_, selector.criterion_
+        rows, is_likelihood = selector._chosen_rows, selector._scores_likelihood
+        return cls(*found, chosen_rows=rows, scores_likelihood=is_likelihood).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         raise NotImplementedError
 
     def _curve(self, ax: Any, column: str, criterion: str, number: int = 0) -> tuple[Any, str]:
         """Draw a column, ring the criterion's choice, and return the entry for a legend."""
-        sizes, values = self.results["n_components"], self.results[column]
-        style, choice = line_style(number), self.choices.get(criterion)
+        choice = self.choices.get(criterion)
+        line = self._line(ax, column, slice(None), self.results["n_components"] == choice, number)
+        return line, f"{name_criterion(criterion, self.scores_likelihood)} chooses {choice}"
+
+    def _settings(self, ax: Any, column: str, criterion: str) -> list[tuple[Any, str]]:
+        """Draw a column with a curve for each setting of a grid."""
+        if "setting" not in self.results:
+            return [self._curve(ax, column, criterion)]
+        groups, chosen = rows_by_setting(self.results), (self.chosen_rows or {}).get(criterion)
+        lines = [
+            self._line(ax, column, rows, rows == chosen, number)
+            for number, rows in enumerate(groups.values())
+        ]
+        return list(zip(lines, shorten(groups, 60), strict=True))
+
+    def _line(self, ax: Any, column: str, rows: Any, is_ringed: np.ndarray, number: int) -> Any:
+        sizes, values = self.results["n_components"][rows], self.results[column][rows]
+        style = line_style(number)
         (line,) = ax.plot(sizes, values, **style)
-        ax.scatter(
-            sizes[sizes == choice], values[sizes == choice], 170, "none", edgecolors=style["color"]
-        )
+        ax.scatter(sizes[is_ringed], values[is_ringed], 170, "none", edgecolors=style["color"])
         ax.set_xticks(sizes[:: -(-len(sizes) // 15)])
         ax.set_xlim(sizes[0] - 0.3, sizes[-1] + 0.3)
         ax.set_xlabel("number of clusters" if "maf" in self.results else "number of classes")
         ax.axvline(self.choices[self.chosen_by], color="0.88", linewidth=5, zorder=0)
-        return line, f"{CRITERION_NAMES[criterion]} chooses {choice}"
+        return line
 
 
 class SelectionDisplay(_SweepDisplay):
     """The information criteria, and the entropy changes against their thresholds.
 
     Held-out likelihoods and bootstrap tests get a panel if there are any. A ring marks each
-    criterion's choice, and a grey band the one that was followed.
+    criterion's choice, and a grey band the one that was followed. With a ``param_grid``, each
+    setting has a curve of the criterion that compared them.
 
     Parameters
     ----------
     results, choices, chosen_by : dict, dict and str
         A selector's ``cv_results_``, ``best_by_criterion_`` and ``criterion_``.
+    chosen_rows : dict of str to int, default=None
+        The row that each criterion chose; only a grid needs it.
+    scores_likelihood : bool, default=True
+        Whether the held-out score is the log-likelihood.
 
     Attributes
     ----------
@@ -68,11 +97,18 @@ class SelectionDisplay(_SweepDisplay):
 
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
-        further = {"entropy": self._entropy, "cv": self._held_out, "blrt": self._tests}
-        draws = [self._criteria, *(draw for name, draw in further.items() if name in self.choices)]
+        draws: list[Any] = [
+            partial(self._held_out, key) for key in self.choices if key.startswith("cv")
+        ]
+        has_grid = "setting" in self.results
+        if has_grid:
+            draws = [self._grid, *draws]
+        else:
+            draws = [self._criteria, *[self._entropy] * ("entropy" in self.choices), *draws]
+            draws += [self._tests] * ("blrt" in self.choices)
         for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.8), draws, strict=True):
             lines, labels = zip(*draw(panel), strict=True)
-            add_legend(panel, list(lines), list(labels), ncols=2, **_BELOW)
+            add_legend(panel, list(lines), list(labels), ncols=1 if has_grid else 2, **_BELOW)
         return self
 
     def _criteria(self, ax: Any) -> list[tuple[Any, str]]:
@@ -101,9 +137,18 @@ class SelectionDisplay(_SweepDisplay):
         ax.set_ylabel("fall in entropy from one more class (log scale)")
         return [change, (limit, "threshold")]
 
-    def _held_out(self, ax: Any) -> list[tuple[Any, str]]:
-        ax.set_ylabel("held-out log-likelihood per row")
-        return [self._curve(ax, "mean_test_score", "cv")]
+    def _grid(self, ax: Any) -> list[tuple[Any, str]]:
+        column = self.chosen_by if self.chosen_by in INFORMATION_CRITERIA else "bic"
+        ax.set_ylabel(f"{name_criterion(column)} (lower is better)")
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ringed = "bic" if self.chosen_by.startswith("cv") else self.chosen_by
+        ax.set_title(f"ringed: the choice by {name_criterion(ringed)}", fontsize=9)
+        return self._settings(ax, column, ringed)
+
+    def _held_out(self, key: str, ax: Any) -> list[tuple[Any, str]]:
+        name = "held-out log-likelihood per row"
+        ax.set_ylabel(name if self.scores_likelihood else name_criterion(key, False), **LITERAL)
+        return self._settings(ax, score_column(key), key)
 
     def _tests(self, ax: Any) -> list[tuple[Any, str]]:
         ax.set(ylabel="p-value against the candidate before", ylim=(-0.03, 1.03))
@@ -126,7 +171,8 @@ class ScreeDisplay(_SweepDisplay):
             )
         (panel,) = self._open(ax, [5.5], 4.0)
         has_measures = np.isnan(self.results["entropy"]).all()
-        line, label = self._curve(panel, "inertia" if has_measures else "maf", self.chosen_by)
+        entries = self._settings(panel, "inertia" if has_measures else "maf", self.chosen_by)
         panel.set_ylabel("cost" if has_measures else "matches accounted for (MAF)")
-        add_legend(panel, [line], [label], **_INSIDE)
+        lines, labels = zip(*entries, strict=True)
+        add_legend(panel, list(lines), list(labels), **_INSIDE)
         return self

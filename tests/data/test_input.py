@@ -296,7 +296,7 @@ def test_bad_tables(X, quoted):
         ("alpha", -0.5),
         ("handle_unknown", "drop"),
         ("categories", [[0, 1]]),
-        ("missing_values", {"x": 1}),
+        ("missing_values", [{"x": 1}]),
         ("n_jobs", 0),
         ("random_state", "seed"),
         ("verbose", -1),

@@ -71,6 +71,7 @@ def test_probabilities_are_those_of_the_implicit_mixture():
 
 
 @pytest.mark.parametrize("n_clusters", [1, 2, 7])
+@pytest.mark.filterwarnings("ignore:X has 2 rows without any answer")
 def test_most_probable_cluster_is_the_prediction_also_in_ties(n_clusters):
     noise = np.random.default_rng(0).choice([0, 1, np.nan], (300, 4))
     model = KModes(n_clusters, random_state=0).fit(noise)

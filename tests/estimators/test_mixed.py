@@ -185,7 +185,7 @@ def test_selector_over_prototypes():
 
 
 def test_prototypes_despite_an_outlier_and_idle_columns():
-    X = np.append(np.random.default_rng(0).normal(size=600), 9_999_999)[:, None]
+    X = np.append(np.random.default_rng(0).normal(size=600), 10_000_000)[:, None]
     model = KPrototypes(6, continuous=[0], random_state=0).fit(X)
     means = np.bincount(model.labels_, X[:, 0]) / np.bincount(model.labels_)
     np.testing.assert_allclose(model.cluster_centers_[:, 0], means, atol=1e-8)

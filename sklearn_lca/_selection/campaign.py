@@ -1,0 +1,83 @@
+"""One call of a selector's ``fit``: every setting, on the folds and on the whole table."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._estimators.resampling import check_drawable
+from .._estimators.wrapped import doubt_unweighted_steps, final_step, fit_leading_steps
+from .._progress import Progress
+from .._validation import draw_seed
+from .entropy import EntropyCriterion
+from .failures import Failures
+from .grid import Grid, Setting
+from .ladder import Ladder
+from .ratio_tests import N_REPLICATES
+from .scores import CrossValidation
+from .sweep import Sweep
+
+
+@dataclass
+class Campaign:
+    selector: Any
+    grid: Grid
+    criterion: str | None  # the one that decides, if any does
+    validation: CrossValidation | None
+    failures: Failures
+    ladders: list[Ladder] = field(default_factory=list)
+    _seed: int | None = None
+    _warned: set[str] = field(default_factory=set)
+
+    @property
+    def _steps_per_setting(self) -> int:
+        """For each size a fit, its entropy, a fit in each fold, and the replicates of a test."""
+        n_sizes, n_folds = (
+            len(self.grid.sizes),
+            len(self.validation.folds) if self.validation else 0,
+        )
+        return n_sizes * (2 + n_folds) + (self.criterion == "blrt") * (n_sizes - 1) * N_REPLICATES
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.grid.settings) * self._steps_per_setting
+
+    def run(self, X: Any, y: Any, weights: Any, progress: Progress) -> None:
+        for setting in self.grid.settings:
+            with progress.stage(self._steps_per_setting):
+                self._run_setting(setting, X, y, weights, progress)
+        if not self.ladders:
+            assert self.failures.first is not None
+            raise self.failures.first
+
+    def _run_setting(
+        self, setting: Setting, X: Any, y: Any, weights: Any, progress: Progress
+    ) -> None:
+        selector, sizes, prepared = self.selector, self.grid.sizes, None
+        with self.failures.noted(len(sizes)):
+            pipeline, items = fit_leading_steps(setting.estimator, X, y, weights)
+            template = final_step(pipeline)
+            prepared = template._prepare(items, weights)
+        if prepared is None:
+            return
+        doubts = [] if weights is None else [*doubt_unweighted_steps(pipeline)]
+        doubts += prepared.doubts(y, weights)
+        selector._pass_on([doubt for doubt in doubts if str(doubt) not in self._warned])
+        self._warned.update(map(str, doubts))
+        by_tests = self.criterion == "blrt"
+        if by_tests:
+            check_drawable(prepared.patterns)
+        if self._seed is None:
+            own = selector.random_state
+            self._seed = draw_seed(template.random_state if own is None else own)
+        seed = draw_seed(template.random_state) if setting.is_seeded else self._seed
+        sweep = Sweep(sizes, seed, selector.n_jobs, progress)
+        held_out = []
+        if self.validation:
+            self.validation.run(setting, sweep, prepared.pattern_of_row, self._seed)
+            held_out = [self.validation.means(name) for name in self.validation.names]
+        if fitted := sweep.fit(template, prepared, self.failures):
+            rule = selector.threshold_divisor, selector.noise_floor
+            prior, decides = getattr(template, "_cell_prior", None), self.criterion == "entropy"
+            entropy = EntropyCriterion(*rule, prior, decides)
+            self.ladders.append(
+                Ladder(setting.rows, pipeline, fitted, prepared, sweep, entropy, by_tests, held_out)
+            )

@@ -1,0 +1,120 @@
+"""The candidates of one setting, fitted to the whole table and compared with their neighbours."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._engine.criteria import INFORMATION_CRITERIA
+from .._engine.patterns import Patterns
+from .._estimators.base import Prepared
+from .._estimators.partitioning import Partitioning
+from .._estimators.weights import weight_warnings
+from .._estimators.wrapped import final_step, with_final_step
+from .entropy import EntropyCriterion
+from .ratio_tests import choose_by_tests, ratio_p_values
+from .support import supported_range, suspect_pairs
+from .sweep import Fitted, Sweep
+
+
+class Ladder:
+    """Holds the candidates that did not fail, and none of the table."""
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        pipeline: Any,
+        fitted: list[Fitted],
+        prepared: Prepared,
+        sweep: Sweep,
+        entropy: EntropyCriterion,
+        by_tests: bool,
+        held_out: list[np.ndarray],
+    ) -> None:
+        """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
+        places, models, seconds = map(list, zip(*fitted, strict=True))
+        for smaller, larger in pairwise(models):
+            if larger._objective < smaller._objective:
+                larger._outgrow(smaller, prepared)
+        self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
+        sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])
+        patterns, fits = prepared.patterns, [model._as_mixture(prepared) for model in models]
+        with sweep.progress.stage(len(fits)):
+            self.verdict = entropy.apply(fits, prepared, sweep)
+        self.columns = _tabulate(fits, self.verdict.columns, seconds)
+        if by_tests:
+            self.columns["blrt_p_value"] = ratio_p_values(fits, patterns, sweep)
+        if isinstance(final_step(pipeline), Partitioning):
+            self.columns["inertia"] = np.array([model.inertia_ for model in models])
+            self.columns["maf"] = np.array([model.maf_ for model in models])
+        elif patterns.measures.size:
+            self.columns["degenerate"] = np.array([fit._is_degenerate for fit in fits])
+
+        # The likelihood of a degenerate fit can be made as high as one likes.
+        self.unearned = 2 * np.array([fit._degenerate_gain for fit in fits])
+        self.criteria = {name: self.columns[name] + self.unearned for name in INFORMATION_CRITERIA}
+        self.picks = {}  # of the rules that compare neighbours
+        if self.verdict.losses is not None:
+            self.picks["entropy"] = int(self.verdict.losses.argmin())
+        if by_tests:
+            self.picks["blrt"] = choose_by_tests(self.columns["blrt_p_value"])
+        by_scores = [np.nan_to_num(means[self.rows], nan=-np.inf).argmax() for means in held_out]
+        chosen = [sweep.sizes[place] for place in (*self.picks.values(), *by_scores)]
+        self.support = supported_range(fits, patterns, chosen)
+        self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
+        self.allows_for_weights = patterns.weighting.inflation != 1
+        result = "scaled_selector" if self.allows_for_weights else "selector"
+        self.doubts = [*map(str, weight_warnings(patterns.weighting.doubt(), result))]
+        self.margins = _margins(patterns)
+
+
+def _margins(patterns: Patterns) -> np.ndarray:
+    """Equal for two readings of a table whose likelihoods can be compared."""
+    counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
+    return np.concatenate([counts, np.sort(patterns.measure_moments[1])])
+
+
+def _tabulate(
+    models: list[Any], entropies: dict[str, np.ndarray], seconds: list[float]
+) -> dict[str, np.ndarray]:
+    def statistic(name: str) -> np.ndarray:
+        return np.array([model._fit_statistics[name] for model in models])
+
+    return {
+        "n_components": np.array([len(model.weights_) for model in models]),
+        "log_likelihood": statistic("log_likelihood"),
+        "n_parameters": statistic("n_parameters"),
+        **entropies,
+        "relative_entropy": statistic("relative_entropy"),
+        **{name: statistic(name) for name in INFORMATION_CRITERIA},
+        "smallest_class": np.array([model.weights_.min() for model in models]),
+        "converged": np.array([model.converged_ for model in models]),
+        "fit_time": np.array(seconds),
+    }
+
+
+def join_columns(ladders: list[Ladder], n_rows: int) -> dict[str, np.ndarray]:
+    """The row of a candidate that failed holds NaN, or False."""
+    columns = {}
+    for name in dict.fromkeys(name for ladder in ladders for name in ladder.columns):
+        having = [ladder for ladder in ladders if name in ladder.columns]
+        rows = np.concatenate([ladder.rows for ladder in having])
+        values = np.concatenate([ladder.columns[name] for ladder in having])
+        is_typed = len(rows) == n_rows or values.dtype == bool
+        columns[name] = np.zeros(n_rows, values.dtype) if is_typed else np.full(n_rows, np.nan)
+        columns[name][rows] = values
+    return columns
+
+
+def choose_rows(ladders: list[Ladder], n_rows: int) -> dict[str, int]:
+    """The choice of each criterion. A rule picks within each setting, and BIC among its picks."""
+    rules = [rule for rule in ("entropy", "blrt") if any(rule in x.picks for x in ladders)]
+    losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *INFORMATION_CRITERIA, *rules)}
+    for ladder in ladders:
+        for name, values in ladder.criteria.items():
+            losses[name][ladder.rows] = values
+        for rule in rules:
+            pick = ladder.picks.get(rule, ladder.criteria["bic"].argmin())
+            losses[rule][ladder.rows[pick]] = ladder.criteria["bic"][pick]
+    return {name: int(loss.argmin()) for name, loss in losses.items()}

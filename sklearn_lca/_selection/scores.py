@@ -1,0 +1,170 @@
+"""Held-out scores of the candidates, in the columns that ``GridSearchCV`` gives them."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping
+from inspect import signature
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.metrics import check_scoring
+
+from .._data.table import Table
+from .._estimators.wrapped import (
+    apply_leading_steps,
+    declines_weights,
+    final_step,
+    fit_leading_steps,
+    with_final_step,
+)
+from ..exceptions import DataWarning
+from .failures import Failures
+from .folds import MAX_COUNTED_ROWS, Folds, Part
+from .grid import Setting
+from .sweep import Sweep
+
+SINGLE = "score"  # the name of the only score
+
+
+def read_scoring(estimator: Any, scoring: Any, y: Any) -> Any:
+    """A scorer, or a dict of them."""
+    if isinstance(scoring, list | tuple | set | Mapping):
+        check_scoring(estimator, dict(scoring) if isinstance(scoring, Mapping) else scoring)
+        named = scoring if isinstance(scoring, Mapping) else {name: name for name in scoring}
+        return {name: read_scoring(estimator, one, y) for name, one in named.items()}
+    scorer = check_scoring(estimator, scoring)
+    try:
+        signature(scorer).bind(estimator, "X", *([] if y is None else [y]))
+    except TypeError as error:
+        remedy = "Pass y to fit" if y is None else "A scorer takes (estimator, X, y)"
+        raise ValueError(f"The scoring {scoring!r} cannot be called: {error}. {remedy}.") from None
+    return scorer
+
+
+def apply_scorer(
+    scorer: Any, estimator: Any, X: Any, y: Any, weights: np.ndarray | None, doubts: list[Warning]
+) -> Any:
+    """For a scorer that takes no weights, rows are repeated as often as they count."""
+    targets = [] if y is None else [y]
+    if weights is None or declines_weights(scorer, "score"):
+        return scorer(estimator, X, *targets)
+    try:
+        return scorer(estimator, X, *targets, sample_weight=weights)
+    except TypeError as error:
+        if "sample_weight" not in str(error):
+            raise
+    if (weights % 1 == 0).all() and weights.sum() <= MAX_COUNTED_ROWS:
+        rows = np.arange(len(weights)).repeat(weights.astype(int))
+        return scorer(estimator, Table(X).take(rows), *(_take(y, rows) for y in targets))
+    doubts.append(
+        DataWarning(f"The scorer {scorer!r} takes no sample_weight, so each row counts once in it.")
+    )
+    return scorer(estimator, X, *targets)
+
+
+def _take(y: Any, rows: np.ndarray) -> Any:
+    return y if y is None else y.iloc[rows] if hasattr(y, "iloc") else np.asarray(y)[rows]
+
+
+class CrossValidation:
+    """Without a ``scorer``, the score is the log-likelihood per row."""
+
+    def __init__(
+        self,
+        table: Table,
+        y: Any,
+        folds: Folds,
+        scorer: Any,
+        sides: tuple[str, ...],
+        n_candidates: int,
+        failures: Failures,
+    ) -> None:
+        self._table, self._y, self.folds, self._scorer = table, y, folds, scorer
+        self._sides, self._failures = sides, failures
+        shape = len(folds), n_candidates
+        self._times = {"fit": np.zeros(shape), "score": np.zeros(shape)}
+        # By side and name. A score stays as it is made here if its fit fails.
+        self._scores: dict[tuple[str, str], np.ndarray] = defaultdict(
+            lambda: np.full(shape, np.nan if failures.are_raised else failures.score, float)
+        )
+        self.doubts: list[Warning] = []
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the scores, which a callable may tell only by returning a dict."""
+        return list(dict.fromkeys(name for _, name in self._scores))
+
+    def run(self, setting: Setting, sweep: Sweep, pattern_of_row: np.ndarray, seed: int) -> None:
+        for fold, parts in enumerate(self.folds.parts(pattern_of_row, seed)):
+            with (
+                sweep.progress.stage(len(sweep.sizes)),
+                self._failures.noted(len(sweep.sizes)),
+                warnings.catch_warnings(),
+            ):
+                # The table as a whole has been judged.
+                warnings.simplefilter("ignore", DataWarning)
+                self._run_fold(
+                    setting, sweep, fold, dict(zip(("train", "test"), parts, strict=True))
+                )
+
+    def _run_fold(self, setting: Setting, sweep: Sweep, fold: int, parts: dict[str, Part]) -> None:
+        tables = {
+            side: (self._table.take(rows), _take(self._y, rows), weights)
+            for side, (rows, weights) in parts.items()
+        }
+        fitted, items = fit_leading_steps(setting.estimator, *tables["train"])
+        # An answer that a fold has not seen counts as missing for every candidate alike.
+        template = final_step(fitted).set_params(handle_unknown="ignore")
+        prepared = template._prepare(items, parts["train"].weights)
+        if self._scorer is None:
+            tables = {
+                side: (apply_leading_steps(fitted, tables[side][0]), *tables[side][1:])
+                for side in self._sides
+            }
+        for index, model, seconds in sweep.fit(template, prepared, self._failures):
+            row, start = setting.rows[index], perf_counter()
+            model = (
+                model._as_mixture(prepared)
+                if self._scorer is None
+                else with_final_step(fitted, model)
+            )
+            for side in reversed(self._sides):
+                for name, score in self._score(model, template, *tables[side]).items():
+                    self._scores[side, name][fold, row] = score
+                elapsed, start = perf_counter() - start, perf_counter()
+            self._times["fit"][fold, row], self._times["score"][fold, row] = seconds, elapsed
+
+    def _score(self, model: Any, template: Any, X: Any, y: Any, weights: Any) -> dict[str, float]:
+        scores: dict[str, float] = {}
+        scorers = self._scorer if isinstance(self._scorer, dict) else {SINGLE: self._scorer}
+        for name, scorer in scorers.items():
+            with self._failures.noted():
+                if scorer is None:
+                    found = model.score(
+                        X, None, None if declines_weights(template, "score") else weights
+                    )
+                else:
+                    found = apply_scorer(scorer, model, X, y, weights, self.doubts)
+                named = found if isinstance(found, Mapping) else {name: found}
+                scores |= {key: float(value) for key, value in named.items()}
+        return scores
+
+    def means(self, name: str) -> np.ndarray:
+        return self._scores["test", name].mean(axis=0)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        columns: dict[str, np.ndarray] = {}
+        for kind, seconds in self._times.items():
+            columns |= {f"mean_{kind}_time": seconds.mean(0), f"std_{kind}_time": seconds.std(0)}
+        for name in self.names:
+            for side in self._sides:
+                scores, key = self._scores[side, name], f"{side}_{name}"
+                columns |= {f"split{fold}_{key}": row for fold, row in enumerate(scores)}
+                with np.errstate(invalid="ignore"):  # an error_score may be infinite
+                    columns |= {f"mean_{key}": scores.mean(0), f"std_{key}": scores.std(0)}
+                if side == "test":
+                    losses = np.where(np.isnan(means := self.means(name)), np.inf, -means)
+                    columns[f"rank_{key}"] = rankdata(losses, "min").astype(np.int32)
+        return columns
