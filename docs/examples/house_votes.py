@@ -17,9 +17,10 @@ for party, shares in zip(votes.target[:5], selector.predict_proba(votes.data[:5]
     print(f"{party:<12}", "  ".join(f"{share:.2f}" for share in shares))
 
 print("\nMembers of each class by party, which the model never saw")
-classes = selector.predict(votes.data)
+has_voted = np.array([any(row) for row in votes.data])  # one member cast no vote
+classes, parties = selector.predict(votes.data[has_voted]), votes.target[has_voted]
 for party in ("democrat", "republican"):
-    members = np.bincount(classes[votes.target == party], minlength=selector.best_n_components_)
+    members = np.bincount(classes[parties == party], minlength=selector.best_n_components_)
     print(f"{party:<12}", "  ".join(f"{count:4d}" for count in members))
 
 folder = Path("demo_output")

@@ -17,6 +17,20 @@ _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
 _INSIDE = {"loc": "best", "bbox_to_anchor": None}
 
 
+def _zoom(ax: Any, values: np.ndarray, shown: np.ndarray) -> None:
+    """One class is often so bad that it would flatten the rest."""
+    (lowest, highest), (low, high) = (
+        np.percentile(finite, [0, 100]) if len(finite := v[np.isfinite(v)]) else (0, 0)
+        for v in (values, shown)
+    )
+    span = high - low
+    if highest - lowest > 2 * span > 0:
+        ax.set_ylim(
+            max(lowest, low - 0.5 * span) - 0.06 * span,
+            min(highest, high + 0.5 * span) + 0.06 * span,
+        )
+
+
 class _SweepDisplay(Display):
     def __init__(
         self,
@@ -59,6 +73,9 @@ class _SweepDisplay(Display):
             self._line(ax, column, rows, rows == chosen, number)
             for number, rows in enumerate(groups.values())
         ]
+        sizes, values = self.results["n_components"], self.results[column]
+        if len(set(sizes)) > 3:
+            _zoom(ax, values, values[sizes > sizes.min()])
         return list(zip(lines, shorten(groups, 60), strict=True))
 
     def _line(self, ax: Any, column: str, rows: Any, is_ringed: np.ndarray, number: int) -> Any:
@@ -116,11 +133,9 @@ class SelectionDisplay(_SweepDisplay):
         ax.ticklabel_format(axis="y", useOffset=False)
         entries = [self._curve(ax, name, name, k) for k, name in enumerate(INFORMATION_CRITERIA)]
         values = np.array([self.results[name] for name in INFORMATION_CRITERIA])
-        if values.shape[1] > 3:  # one class is often so bad that it would flatten the rest
-            others = values[[name != "icl" for name in INFORMATION_CRITERIA]]  # and so can ICL
-            low, top = values.min(), max(others[:, 1:].max(), values.min(axis=1).max())
-            if values.max() - low > 2 * (top - low):
-                ax.set_ylim(low - 0.06 * (top - low), top + 0.5 * (top - low))
+        others = values[[name != "icl" for name in INFORMATION_CRITERIA]]  # ICL can flatten too
+        if values.shape[1] > 3:
+            _zoom(ax, values, np.append(others[:, 1:], np.fmin.reduce(values, axis=1)))
         return entries
 
     def _entropy(self, ax: Any) -> list[tuple[Any, str]]:
