@@ -97,3 +97,12 @@ def test_input_is_read_as_in_memory():
             model = quick_model(missing_values={"q4": 7}).fit(given)
         said.append((str(caught[0].message), levels_of(model)))
     assert said[0] == said[1]
+
+
+def test_weights_that_were_computed_apart_draw_a_warning():
+    lazy = dd.from_pandas(TABLE, 3).shuffle("key", ignore_index=True)
+    with pytest.warns(DataWarning, match="one Dask computation"):
+        WEIGHTED.score(lazy[ITEMS].persist(), sample_weight=lazy["n"].persist())
+    lazy = lazy.persist()
+    expected = WEIGHTED.score(X, sample_weight=TABLE["n"])
+    assert WEIGHTED.score(lazy[ITEMS], sample_weight=lazy["n"]) == pytest.approx(expected)

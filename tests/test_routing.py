@@ -5,7 +5,7 @@ import pytest
 from sklearn import config_context
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -99,3 +99,13 @@ def test_a_frozen_leading_step_is_not_refitted():
     steps = make_pipeline(FrozenEstimator(imputer), quick_model())
     EntropyClassSelector(steps, [2], cv=2).fit(X, sample_weight=WEIGHTS)
     assert imputer.n_samples_ == 100
+
+
+def test_weights_that_only_the_score_requests(routing):
+    model = quick_model().set_fit_request(sample_weight=False).set_score_request(sample_weight=True)
+    theirs = GridSearchCV(model, {"n_components": [2]}, cv=GroupKFold(2))
+    ours = EntropyClassSelector(model, [2], cv=GroupKFold(2))
+    for search in (theirs, make_pipeline(ours)):
+        search.fit(X, sample_weight=WEIGHTS, groups=GROUPS)
+    assert ours.best_score_ == pytest.approx(theirs.best_score_)
+    assert ours.best_estimator_.n_samples_ == 600

@@ -32,6 +32,15 @@ def without_views(cells: Any) -> Any:
     return cells if plain is None else pa.chunked_array([pa.array(cells.to_pylist(), plain)])
 
 
+def frame_without_views(frame: Any) -> Any:
+    """A pandas frame whose rows can be taken, which those of view columns cannot."""
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.name.endswith("_view[pyarrow]"):
+            frame, cells = frame.copy(deep=False), frame.iloc[:, position].array
+            frame.isetitem(position, type(cells)(without_views(cells.__arrow_array__())))
+    return frame
+
+
 def take_rows(table: Any, rows: np.ndarray) -> Any:
     columns = [without_views(column).take(rows) for column in table.columns]
     return type(table).from_arrays(columns, table.column_names)

@@ -1,6 +1,6 @@
 """Turn a table's labels into codes 0 to L - 1, with -1 for a missing answer."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +101,7 @@ def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | N
 
 def is_battery(categories: Any) -> bool:
     """Whether this is one list of levels, which every item shares."""
-    if not _is_list(categories) or any(map(_is_list, categories)):
+    if not _is_list(categories) or any(_is_list(x) or isinstance(x, Set) for x in categories):
         return False
     return any(level is not None for level in categories)
 

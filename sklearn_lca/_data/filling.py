@@ -60,6 +60,8 @@ def convert(table: Any, library: str) -> Any:
         return table
     if sparse.issparse(table):
         return table if library == "default" else table.toarray()
+    if library == "default" and nw.dependencies.is_pandas_dataframe(table):
+        return np.asarray(arrow.frame_without_views(table))
     if library == "default" and not isinstance(table, list):
         return np.asarray(table)
     source = Table(table)

@@ -47,11 +47,11 @@ class Inspection:
     _items: list[_Item] = field(default_factory=list)
     _missing: dict[Any, MissingCodes] = field(default_factory=dict)
     _refusals: dict[Any, list[Any]] = field(default_factory=dict)
-    _answers: list[set[Any] | np.ndarray] = field(default_factory=list)  # what is not suspected
+    _answers: dict[Any, set[Any] | np.ndarray] = field(default_factory=dict)  # not suspected
     _totals: dict[Any, list[Any]] = field(default_factory=dict)
     _empty: list[Any] = field(default_factory=list)
     _constant: list[Any] = field(default_factory=list)
-    _ticked: dict[Any, Any] = field(default_factory=dict)
+    _ticked: list[Any] = field(default_factory=list)
     _idle_measures: list[Any] = field(default_factory=list)
 
     def add_item(
@@ -62,7 +62,7 @@ class Inspection:
         if not labels:
             self._empty.append(name)
         elif len(labels) == 1 and tally.n_gaps:
-            self._ticked[name] = labels[0]
+            self._ticked.append(name)
         elif len(labels) == 1:
             self._constant.append(name)
         if declared is None:
@@ -70,7 +70,7 @@ class Inspection:
             counts = {k: n if is_tall else max(n, tally.weights[k]) for k, n in tally.rows.items()}
             refusals = sort_labels(suspect_labels(counts))
             self._items.append(_Item(name, tally.rows, counts, refusals))
-            if totals := _total_labels(tally.rows):
+            if totals := _total_labels(tally):
                 self._totals[name] = totals
         answers = {spelt_number(label) for label in declared or labels if label not in refusals}
         self._note_codes(name, missing, refusals, answers)
@@ -91,11 +91,27 @@ class Inspection:
         self, name: Any, missing: MissingCodes, refusals: list[Any], answers: set[Any] | np.ndarray
     ) -> None:
         self._missing[name] = missing
-        self._answers.append(answers)
+        self._answers[name] = answers
         if refusals:
             self._refusals[name] = refusals
 
+    def _spread_refusals(self) -> None:
+        """A code that is plain in one item is one in other items of the same scale too."""
+        scales = {
+            (frozenset(item.rows) - set(item.refusals), frozenset(item.refusals))
+            for item in self._items
+            if item.refusals
+        }
+        for item in self._items:
+            for answers, codes in scales:
+                if not item.refusals and item.rows.keys() <= answers | codes:
+                    found = sort_labels(item.rows.keys() & codes)
+                    if found and sum(item.counts[k] for k in found) < sum(item.counts.values()) / 4:
+                        item.refusals = self._refusals[item.name] = found
+                        self._answers[item.name] = {*map(spelt_number, item.rows.keys() - codes)}
+
     def warnings(self) -> list[Warning]:
+        self._spread_refusals()
         kinds: list[Callable[[], Iterator[str]]] = [
             self._report_labels,
             self._report_strays,
@@ -135,7 +151,7 @@ class Inspection:
         }
         keys = list(dict.fromkeys(spelt_number(c) for codes in by_column.values() for c in codes))
         numbers = [key for key in keys if isinstance(key, Real)]
-        for answers in self._answers:
+        for answers in self._answers.values():
             if isinstance(answers, set):
                 if not answers.isdisjoint(keys):
                     return by_column
@@ -175,11 +191,12 @@ class Inspection:
         if self._constant:
             yield f"These columns are constant {idle}: {quoted(self._constant)}."
         if self._ticked:
+            blanks = ["", *dict.fromkeys(c for n in self._ticked for c in self._missing[n].given)]
             yield (
                 f"These columns are constant apart from blanks, {idle}: {quoted(self._ticked)}. If "
                 "they are tick boxes, a blank means not ticked and is no missing answer. Recode "
-                f"them, in pandas with\n    boxes = {list(self._ticked)!r}; "
-                f"X[boxes] = X[boxes].isin({list(dict.fromkeys(self._ticked.values()))!r})"
+                f"them, in pandas with\n    boxes = {self._ticked!r}; "
+                f"X[boxes] = X[boxes].notna() & ~X[boxes].isin({blanks!r})"
             )
         if self._idle_measures:
             yield (
@@ -199,13 +216,19 @@ def _twin_labels(labels: list[Any]) -> list[str]:
     return [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
 
-def _total_labels(rows: dict[Any, int]) -> list[Any]:
+def _total_labels(tally: Tally) -> list[Any]:
     """A word such as "Total" in very few rows, or a number that is the sum of all the others."""
-    few = max(2, 0.01 * sum(rows.values())) * (sum(rows.values()) >= _FEWEST_SUMMED)
+    rows, half = tally.rows, tally.weights.total() / 2
+    few = max(2, 0.01 * rows.total()) * (rows.total() >= _FEWEST_SUMMED)
     found = [
         label
         for label, count in rows.items()
-        if count <= few and isinstance(label, str) and plain_words(label) in _SUMMARY_WORDS
+        if count <= few
+        and isinstance(label, str)
+        and (
+            plain_words(label) in _SUMMARY_WORDS
+            or (label == "All" and tally.weights[label] >= half)
+        )
     ]
     numbers = {n: label for label in rows if type(n := spelt_number(label)) in (int, float)}
     if numbers and rows[numbers[max(numbers)]] == 1 and max(map(abs, numbers)) < 2**53:
@@ -230,11 +253,13 @@ def _stray_labels(items: list[_Item]) -> dict[Any, list[Any]]:
     for item in tall:
         common = [spelt_number(k) for k in item.rows.keys() - item.rare - set(item.refusals)]
         if common and all(isinstance(number, Real) for number in common):
-            largest = max(map(abs, common))
+            largest, are_whole = max(map(abs, common)), all(type(n) is int for n in common)
             odd = [
                 label
                 for label, value in zip(item.rare, map(spelt_number, item.rare), strict=True)
-                if not isinstance(value, Real) or (is_row and abs(float(value)) > 5 * largest)
+                if not isinstance(value, Real)
+                or (is_row and abs(float(value)) > 5 * largest)
+                or (is_row and are_whole and type(value) is float)
             ]
         else:
             odd = item.rare * is_row

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import warn
 from .._validation import check_weights
+from ..exceptions import DataWarning
 from .encoding import learn_levels
 from .inspection import Inspection
 from .labels import label_array, missing_by_column
@@ -29,6 +31,15 @@ def split_frame(X: Any, sample_weight: Any) -> list[tuple[Any, Any]]:
         )
     # Optimised apart, each would get a shuffle or a read of its own, with rows in another order.
     parts, weights = (given.to_delayed(optimize_graph=False) for given in (X, sample_weight))
+    are_related = not set(parts[0].dask).isdisjoint(weights[0].dask)
+    if not are_related and not (X.known_divisions and sample_weight.known_divisions):
+        warn(
+            DataWarning(
+                "X and sample_weight do not come from one Dask computation, so their rows are "
+                "matched by position, which a shuffle or a merge does not keep. Take both from "
+                "one table; if you persist it, do so before you take them."
+            )
+        )
     return list(zip(parts, weights, strict=True))
 
 

@@ -8,28 +8,51 @@ import numpy as np
 
 from .labels import plain_words, spelt_number
 
-_HIGH_CODES = {6, 7, 8, 9, 66, 77, 88, 95, 96, 97, 98, 99, 666, 777, 888, 995, 996, 997, 998, 999}
+_HIGH_CODES = {
+    6,
+    7,
+    8,
+    9,
+    66,
+    77,
+    88,
+    94,
+    95,
+    96,
+    97,
+    98,
+    99,
+    666,
+    777,
+    888,
+    995,
+    996,
+    997,
+    998,
+    999,
+}
 _HIGH_CODES |= {
     code
     for nines in (10**digits - 1 for digits in range(4, 10))
     for code in (nines // 9 * 7, nines // 9 * 8, nines - 2, nines - 1, nines)
 }
-_LOW_CODES = {-code for code in (*range(1, 6), *_HIGH_CODES)}
+_LOW_CODES = {-code for code in (*range(1, 6), 100, *_HIGH_CODES)}
 _WELL_USED = 20  # after this many rows at the top of a scale, an empty level is no chance
-_RARE = 0.25
 _MANY_VALUES = 20
 
 _SPELLINGS = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!", ".", "?", "-", "--"}
 _SPELLINGS |= {"#div/0!", "#value!", "#ref!", "#num!"}
 _PHRASES = (
-    r"refus(ed|al|es?)( to (answer|say))?|(do ?n.?t|do not|does ?n.?t|does not) know|dk( na| ref)?"
+    r"refus(ed|al|es?)( to (answer|say))?|do(es)?( ?n.?t| not) know|dk( ?na| ?ref)?"
     r"|no (answer|response)|non ?response|not (applicable|answered|asked|stated|ascertained)"
     r"|inapplicable|iap|does not apply|declined?( to (answer|say|state))?|skipped( on web)?"
-    r"|(prefer|would prefer|would rather|rather) not( to)? (say|answer|respond|disclose)"
+    r"|(i )?(d |would )?(prefer|rather) not( to)? (say|answer|respond|disclose)"
+    r"|not available( in this .+)?"
     r"|(can.?t|cannot) (choose|say)|missing|unknown"
 )
 # Files put a code before the words: "-9. Refused", "(8) Don't know", ".d: Do not know".
-_REFUSAL = re.compile(rf"(\d+ |[a-z] )?({_PHRASES})( (or )?(not sure|no opinion|{_PHRASES}))*")
+_REFUSAL = re.compile(rf"(\d+ |[a-z] )?({_PHRASES})")
+_BETWEEN_PHRASES = re.compile(r"[/(),;]| - | or ")
 _STATA_CODE = re.compile(r"\.[a-z]")
 
 
@@ -37,9 +60,9 @@ def is_worded_refusal(label: Any) -> bool:
     if not isinstance(label, str) or len(label) > 60:
         return False
     text = label.casefold()
-    return text in _SPELLINGS or bool(
-        _STATA_CODE.fullmatch(text) or _REFUSAL.fullmatch(plain_words(text))
-    )
+    if text in _SPELLINGS or _STATA_CODE.fullmatch(text):
+        return True
+    return any(_REFUSAL.fullmatch(plain_words(part)) for part in _BETWEEN_PHRASES.split(text))
 
 
 def suspect_labels(counts: Mapping[Any, float]) -> list[Any]:
@@ -51,7 +74,8 @@ def suspect_labels(counts: Mapping[Any, float]) -> list[Any]:
     codes = []
     if not (_HIGH_CODES.isdisjoint(numbers) and _LOW_CODES.isdisjoint(numbers)):
         codes = suspect_numbers(*np.array(sorted(numbers.items()), float).T)
-    return [label for label in counts if is_worded_refusal(label) or spelt_number(label) in codes]
+    found = [label for label in counts if is_worded_refusal(label) or spelt_number(label) in codes]
+    return [label for label in found if not (label in ("-", "--") and "+" in counts)]
 
 
 def suspect_numbers(values: np.ndarray, counts: np.ndarray) -> list[int]:
@@ -79,25 +103,24 @@ def _stands_above(values: np.ndarray, counts: np.ndarray, cut: int) -> bool:
     if not cut:
         return bool(code >= 97 and values[-1] % 10 == 9 and len(values) <= 2)
     span, distance = scale[-1] - scale[0], code - scale[-1]
-    share = counts[cut:].sum() / counts.sum()
+    frequency = counts[cut:].mean() / counts[:cut].mean()  # near one for codes of places
     is_dense = cut > 0.75 * (span + 1)
     # An honest scale thins out before it skips a stretch.
-    top = scale > scale[-1] - min(distance - 1, span / 2)
-    is_cliff = counts[:cut][top].sum() >= _WELL_USED
+    n_at_top = counts[:cut][scale > scale[-1] - min(distance - 1, span / 2)].sum()
     if code < 10:
-        is_scale = scale[0] in (0, 1) and span >= 1 and (scale % 1 == 0).all()
-        is_scale = is_scale and counts.sum() >= _WELL_USED
+        is_scale = scale[0] in (0, 1, 2) and span >= 1 and (scale % 1 == 0).all()
         is_whole = cut == span + 1 or (is_dense and distance > 2)
-        is_apart = distance > 1 + (code == 6) and (is_cliff or distance > 2 * span)
-        is_apart = is_apart and values[-1] > 6
-        is_minor = share < _RARE or span == 1 or code == 9
-        return bool(is_scale and is_whole and is_apart and is_minor)
-    if is_dense and is_cliff and distance > 5 and counts[cut:].sum() >= 3:
+        is_pair = 9 in values[cut + 1 :] and counts[cut:].sum() >= 4 and n_at_top >= 5
+        is_apart = n_at_top >= _WELL_USED or distance > 2 * span or is_pair
+        is_odd = frequency < 0.5 or span == 1 or (code >= 8 and frequency > 1.5)
+        is_clear = counts.sum() >= _WELL_USED and distance > 1 + (code == 6) and values[-1] > 6
+        return bool(is_scale and is_whole and is_apart and is_odd and is_clear)
+    is_heaped = n_at_top >= _WELL_USED and counts[cut:].sum() >= 3
+    if is_dense and is_heaped and distance > 5 and code > 66:
         return True
     if (is_dense and scale[0] <= 1) or cut > _MANY_VALUES:  # a scale or a measure
         return bool(distance > span / 2 and code > 1.5 * scale[-1])
-    # Scattered numbers may be codes of places, which are about equally common.
-    return bool(code > 10 * scale[-1] or (code > 3 * scale[-1] and share < 0.5 / cut))
+    return bool(code > 10 * scale[-1] or (code > 3 * scale[-1] and frequency < 0.5))
 
 
 def _count_low_codes(values: np.ndarray, counts: np.ndarray, n_candidates: int) -> int:
@@ -134,4 +157,6 @@ def _is_two_sided(values: np.ndarray, counts: np.ndarray) -> bool:
     rises_to_zero = is_negative.sum() > 1 and (np.diff(counts[values <= 0]) > 0).all()
     if values[-1] > 10 * step:  # a measure, whose tail may just reach below zero
         return bool(is_negative.sum() > 1 or counts[0] < 3)
+    if is_negative.sum() * step < -values[0] < values[-1] - step:
+        return False
     return bool(-2 * values[0] >= values[-1] or (rises_to_zero and values[-1] > 5 * step))

@@ -19,7 +19,9 @@ _STRENGTHS = (
     "very strongly|extremely",
     "completely|totally|entirely|fully|definitely|absolutely",
 )
-_MIDPOINT = "neutral|neither( .+)?|undecided|uncertain|unsure|not sure|no opinion|indifferent|mixed"
+_MIDPOINT = "neutral|neither( .+)?|indifferent|mixed"
+_UNSURE = "undecided|uncertain|unsure|not sure|no opinion"  # the midpoint, if there is no other
+_NUMBERED = re.compile(r"\(?(\d+)\)?[ .:=)-]*(\D*)|(\D*?) *\((\d+)\)")
 # Each from its low end. Labels that all lie on one of these are put in its order.
 _LADDERS = (
     (
@@ -37,16 +39,23 @@ _LADDERS = (
         "almost always|nearly always",
         "always|all (of )?the time",
     ),
-    ("not at all", "several days", "(more than|over) half (of )?the days", "nearly every day"),
+    (
+        "not at all",
+        "several days|some days",
+        "(more than|over) half (of )?the days|most days",
+        "nearly every day",
+        "every day",
+    ),
     (
         "never",
         "less than once a year",
         "yearly|annually|(about )?once a year",
-        "(a few|several) times a year|less than monthly|less than once a month",
+        "(a few|several) times a year|less than monthly|less than once a month|monthly or less",
         "monthly|(about )?once a month",
-        "(a few|several|2 3) times a month|less than once a week",
+        "(a few|several|2 (to )?[34]) times a month|less than once a week",
         "weekly|every week|(about )?once a week",
-        "(a few|several|2 3) times a week|more than once a week",
+        "(a few|several|2 (to )?3) times a week|more than once a week",
+        "4 ((to )?6|or more) times a week",
         "(almost|nearly) (daily|every day)",
         "daily|every day|(about )?once a day|daily or almost daily",
         "(a few|several) times a day",
@@ -74,7 +83,7 @@ def _rung(ladder: Iterable[str], words: str) -> int | None:
 
 def _between_poles(against: str, towards: str, words: str) -> int | None:
     """Below zero on the side of ``against``, and further out the stronger the adverb."""
-    if re.fullmatch(_MIDPOINT, words):
+    if re.fullmatch(f"{_MIDPOINT}|{_UNSURE}", words):
         return 0
     denials = ("not (very|too|so|that|really)", "not", "not at all")
     for pole, sign in ((against, -1), (towards, 1)):
@@ -90,6 +99,7 @@ def _between_poles(against: str, towards: str, words: str) -> int | None:
 _SCALES: list[Callable[[str], int | None]] = [
     partial(_between_poles, "disagree", "agree"),
     partial(_between_poles, "dissatisfied|unsatisfied", "satisfied"),
+    partial(_between_poles, "bad|poor", "good"),
     *(partial(_rung, ladder) for ladder in _LADDERS),
 ]
 
@@ -114,14 +124,33 @@ def _sort_text(texts: list[str]) -> list[str]:
     texts = sorted(texts, key=lambda text: (isinstance(n := spelt_number(text), str), n, text))
     if len(texts) > _LONGEST_SCALE:
         return texts
-    answers = {
-        text: plain_words(text)
-        for text in texts
-        if isinstance(spelt_number(text), str) and not is_worded_refusal(text)
-    }
-    answers = {text: words for text, words in answers.items() if words != "other"}
-    for rank in _SCALES * (len(answers) > 1):
-        if all(rank(words) is not None for words in answers.values()):
-            scale = sorted(answers, key=lambda text: rank(answers[text]) or 0)
-            return scale + [text for text in texts if text not in answers]
+    answers = [text for text in texts if not _is_aside(text)]
+    sure = [text for text in answers if not re.fullmatch(_UNSURE, plain_words(text))]
+    has_midpoint = any(re.fullmatch(_MIDPOINT, plain_words(text)) for text in answers)
+    for tried in ([] if has_midpoint else [answers]) + [sure]:
+        if scale := _as_numbered_scale(tried) or _as_scale(tried):
+            return scale + [text for text in texts if text not in scale]
     return texts
+
+
+def _is_aside(text: str) -> bool:
+    return is_worded_refusal(text) or plain_words(text).split()[:1] == ["other"]
+
+
+def _as_scale(texts: list[str]) -> list[str]:
+    """The worded labels in order, or none if they are not all of one scale."""
+    words = {text: plain_words(text) for text in texts if isinstance(spelt_number(text), str)}
+    for rank in _SCALES * (len(words) > 1):
+        if all(rank(found) is not None for found in words.values()):
+            return sorted(words, key=lambda text: rank(words[text]) or 0)
+    return []
+
+
+def _as_numbered_scale(texts: list[str]) -> list[str]:
+    """Labels such as "1 - Never", "2" and "Always (3)", in the order of their numbers."""
+    found = {text: match for text in texts if (match := _NUMBERED.fullmatch(text))}
+    if len(found) < len(texts) or not _as_scale(
+        [m[2] or m[3] for m in found.values() if m[2] or m[3]]
+    ):
+        return []
+    return sorted(texts, key=lambda text: int(found[text][1] or found[text][4]))

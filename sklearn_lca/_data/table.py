@@ -77,7 +77,7 @@ class Table:
     def take(self, rows: np.ndarray) -> Any:
         """Some of the rows, in the same kind of container."""
         if self.is_pandas:
-            return self.native.iloc[rows]
+            return arrow.frame_without_views(self.native).iloc[rows]
         if self.is_arrow:
             return arrow.take_rows(self.native, rows)
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()

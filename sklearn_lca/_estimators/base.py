@@ -183,7 +183,8 @@ class CategoricalEstimator(TableEstimator):
         rows, warnings = self._learn_columns(table, weights)
         patterns, pattern_of_row = collapse(rows, weights, self._cells)
         if not len(patterns):
-            raise ValueError("Every answer in X is missing, so there is nothing to fit.")
+            unknown = "".join(f" {w}" for w in warnings if "unknown categories" in str(w))
+            raise ValueError(f"Every answer in X is missing, so there is nothing to fit.{unknown}")
         self._n_weighted_rows = len(rows) * is_weighted(weights)
         warnings += doubt_order(X, sample_weight, "sample_weight")
         if weights is None and len(patterns) == len(rows):

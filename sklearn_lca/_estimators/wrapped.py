@@ -81,6 +81,10 @@ def declines_weights(consumer: Any, method: str) -> bool:
     return get_config()["enable_metadata_routing"] and weight_request(consumer, method) is False
 
 
+def fit_weights(model: Any, weights: Any) -> Any:
+    return None if declines_weights(model, "fit") else weights
+
+
 def _takes_weights(step: Any) -> bool:
     if has_fit_parameter(step, "sample_weight"):
         return not declines_weights(step, "fit")

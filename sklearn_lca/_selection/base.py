@@ -27,6 +27,12 @@ def keeps_best(search: Any) -> bool:
     return True
 
 
+def _advises(text: str, name: str) -> bool:
+    """Whether a text names a parameter, and does not say whose it is."""
+    lead = "" if "_" in name else "(in|or|Raise) "  # the others are ordinary words too
+    return bool(re.search(rf"{lead}(?<![\w'])(?<!estimator's ){name}\b(?!=\[\.)", text))
+
+
 class ModelSearch(MetaEstimatorMixin, TableEstimator):
     estimator: Any
     best_estimator_: Any
@@ -41,6 +47,8 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
             own = getattr(request, method)
             if own.requests.get("sample_weight") is None:
                 alias = weight_request(final_step(self.estimator), method)
+                if alias is False and getattr(self, "cv", None) is not None:  # for the folds
+                    alias = weight_request(final_step(self.estimator), "score") or False
                 own.add_request(param="sample_weight", alias=alias)
         return request
 
@@ -61,11 +69,7 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         """Say where to set the parameters that a message names and only the estimator has."""
         model = final_step(self._searched)
         theirs = model.get_params(deep=False) if isinstance(model, TableEstimator) else {}
-        names = [
-            name
-            for name in sorted(theirs.keys() - self.get_params(deep=False))
-            if re.search(rf"{'' if '_' in name else '(in|or|Raise) '}(?<![\w']){name}\b", text)
-        ]
+        names = [name for name in sorted(theirs.keys() - self.get_params()) if _advises(text, name)]
         if not names:
             return text
         example = f"{type(self).__name__}({type(model).__name__}({names[-1]}=...))"

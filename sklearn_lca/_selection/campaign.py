@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._estimators.resampling import check_drawable
-from .._estimators.wrapped import doubt_unweighted_steps, final_step, fit_leading_steps
+from .._estimators.wrapped import doubt_unweighted_steps, final_step, fit_leading_steps, fit_weights
 from .._progress import Progress
 from .._validation import draw_seed
 from .entropy import EntropyCriterion
@@ -28,12 +28,13 @@ class Campaign:
     _warned: set[str] = field(default_factory=set)
 
     @property
+    def _n_folds(self) -> int:
+        return len(self.validation.folds) if self.validation else 0
+
+    @property
     def _steps_per_setting(self) -> int:
         """For each size a fit, its entropy, a fit in each fold, and the replicates of a test."""
-        n_sizes, n_folds = (
-            len(self.grid.sizes),
-            len(self.validation.folds) if self.validation else 0,
-        )
+        n_sizes, n_folds = len(self.grid.sizes), self._n_folds
         return n_sizes * (2 + n_folds) + (self.criterion == "blrt") * (n_sizes - 1) * N_REPLICATES
 
     @property
@@ -52,10 +53,10 @@ class Campaign:
         self, setting: Setting, X: Any, y: Any, weights: Any, progress: Progress
     ) -> None:
         selector, sizes, prepared = self.selector, self.grid.sizes, None
-        with self.failures.noted(len(sizes)):
+        with self.failures.noted(len(sizes) * (1 + self._n_folds)):
             pipeline, items = fit_leading_steps(setting.estimator, X, y, weights)
             template = final_step(pipeline)
-            prepared = template._prepare(items, weights)
+            prepared = template._prepare(items, fit_weights(template, weights))
         if prepared is None:
             return
         doubts = [] if weights is None else [*doubt_unweighted_steps(pipeline)]

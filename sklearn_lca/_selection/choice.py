@@ -20,8 +20,9 @@ def score_key(name: str) -> str:
     return "cv" if name == SINGLE else f"cv_{name}"
 
 
-def deciding_key(criterion: str, refit: Any, score_names: list[str], scoring: Any) -> str:
+def deciding_key(selector: Any, score_names: list[str]) -> str:
     """The key of ``best_by_criterion_`` that is to be followed."""
+    refit, scoring = selector.refit, selector.scoring
     if callable(refit):
         return "refit"
     if isinstance(refit, str):
@@ -34,13 +35,13 @@ def deciding_key(criterion: str, refit: Any, score_names: list[str], scoring: An
             )
         return refit
     if score_names == [SINGLE]:
-        return "cv"
+        return selector.criterion if selector.cv is None and scoring is None else "cv"
     if score_names and refit:
         raise ValueError(
             f"With several scores, refit must name the one that decides ({quoted(score_names)}), "
             f"or be a criterion, a callable or False; got {refit!r}."
         )
-    return criterion
+    return selector.criterion
 
 
 def choose_by_score(means: np.ndarray, has_failed: np.ndarray) -> int | None:

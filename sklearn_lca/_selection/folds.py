@@ -7,9 +7,11 @@ import numpy as np
 from sklearn import model_selection
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 
+from .._data.table import Table
 from .._validation import check_integer, is_integer
 
 MAX_COUNTED_ROWS = 50_000_000
+MAX_FOLDS = 10_000
 # These look only at the number of rows, and at y. Any other may know the rows by their places.
 _BLIND_SPLITTERS = tuple(
     getattr(model_selection, name)
@@ -31,7 +33,7 @@ class Folds:
     def __init__(self, cv: Any, X: Any, y: Any, weights: np.ndarray | None, groups: Any) -> None:
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
         self._folds: list[tuple[Part, Part]] = []
-        n_rows = X.shape[0]
+        self._n_rows = n_rows = Table(X).shape[0]
         for name, given in (("y", y), ("groups", groups)):
             if given is not None and np.shape(given)[:1] != (n_rows,):
                 raise ValueError(
@@ -39,7 +41,7 @@ class Folds:
                     f"{np.shape(given)}."
                 )
         if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-            check_integer("cv", cv, minimum=2)
+            check_integer("cv", cv, 2, MAX_FOLDS)
         elif type(cv) in _BLIND_SPLITTERS and groups is None:
             self._folds = self._split_counts(cv, np.arange(n_rows))
         else:
@@ -64,10 +66,11 @@ class Folds:
         return self._folds
 
     def _whole(self, rows: Any) -> Part:
-        rows = np.arange(self._data[0].shape[0])[rows]
+        rows = np.arange(self._n_rows)[rows]
         return Part(rows, None if self._weights is None else self._weights[rows])
 
     def _split_rows(self, cv: Any) -> list[tuple[Part, Part]]:
+        _check_number(cv, *self._data)
         return [(self._whole(train), self._whole(test)) for train, test in cv.split(*self._data)]
 
     def _split_counts(self, cv: Any, rows: np.ndarray) -> list[tuple[Part, Part]]:
@@ -81,8 +84,14 @@ class Folds:
                     "the number of rows."
                 )
             rows, gather = rows.repeat(weights[rows].astype(int)), _count
-        splits = cv.split(rows[:, None], None if y is None else np.asarray(y)[rows])
-        return [(gather(rows[train]), gather(rows[test])) for train, test in splits]
+        data = rows[:, None], None if y is None else np.asarray(y)[rows]
+        _check_number(cv, *data, None)
+        return [(gather(rows[train]), gather(rows[test])) for train, test in cv.split(*data)]
+
+
+def _check_number(cv: Any, *data: Any) -> None:
+    if hasattr(cv, "get_n_splits") and (n_folds := cv.get_n_splits(*data)) > MAX_FOLDS:
+        raise ValueError(f"cv may give at most {MAX_FOLDS:,} folds; {cv!r:.100} gives {n_folds:,}.")
 
 
 def _count(rows: Any) -> Part:

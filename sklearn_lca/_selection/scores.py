@@ -17,6 +17,7 @@ from .._estimators.wrapped import (
     declines_weights,
     final_step,
     fit_leading_steps,
+    fit_weights,
     with_final_step,
 )
 from ..exceptions import DataWarning
@@ -117,7 +118,7 @@ class CrossValidation:
         fitted, items = fit_leading_steps(setting.estimator, *tables["train"])
         # An answer that a fold has not seen counts as missing for every candidate alike.
         template = final_step(fitted).set_params(handle_unknown="ignore")
-        prepared = template._prepare(items, parts["train"].weights)
+        prepared = template._prepare(items, fit_weights(template, parts["train"].weights))
         if self._scorer is None:
             tables = {
                 side: (apply_leading_steps(fitted, tables[side][0]), *tables[side][1:])

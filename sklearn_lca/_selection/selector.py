@@ -112,8 +112,8 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         The key of ``best_by_criterion_`` that was followed.
     estimators_ : list
         The fitted candidates, in the order of ``cv_results_``; None for one that failed.
-    scorer_, multimetric_, n_splits_ : various
-        As in ``GridSearchCV``; only with cross-validation.
+    refit_time_, scorer_, multimetric_, n_splits_ : various
+        As in ``GridSearchCV``; the last three only with cross-validation.
 
     Examples
     --------
@@ -295,7 +295,7 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         )
         if callable(self.scoring) and isinstance(self.refit, str):  # it may return a dict
             names = [self.refit] * (self.refit not in CRITERIA)
-        key = deciding_key(self.criterion, self.refit, names, self.scoring)
+        key = deciding_key(self, names)
         is_partition = isinstance(final_step(grid.settings[0].estimator), Partitioning)
         if is_partition and "blrt" in (key, self.criterion):
             raise ValueError(
@@ -324,7 +324,7 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
                 rows[score_key(name)] = found
         if validation and not names:
             raise campaign.failures.no_score()
-        key = wanted = deciding_key(self.criterion, self.refit, names, self.scoring)
+        key = wanted = deciding_key(self, names)
         if key == "refit":
             rows[key] = choose_by_callable(self.refit, results, has_failed)
         elif key == "entropy" and key not in rows:
@@ -357,6 +357,7 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
             self.best_score_ = float(-results["log_likelihood"][row] / n_samples)
         if self.refit:
             self.best_estimator_ = self.estimators_[row]
+            self.refit_time_ = float(results["fit_time"][row])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the chosen model's score on ``X``, by ``scoring`` if that made the choice."""

@@ -79,8 +79,10 @@ def test_fitted_and_imputed_in_their_own_type(name, container):
 
 
 @pytest.mark.parametrize("name", ["decimal", "dictionary of integers", "time", "string view"])
-def test_in_folds_and_transforms(name):
-    table, selector = spelt(CODES, *TYPES[name]), EntropyClassSelector(quick_model(), [2], cv=2)
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_in_folds_and_transforms(name, container):
+    table = CONTAINERS[container](spelt(CODES, *TYPES[name]))
+    selector = EntropyClassSelector(quick_model(), [2], cv=2)
     assert selector.fit(table).best_score_ == pytest.approx(selector.fit(CODES).best_score_)
     imputer = LatentClassImputer(2, random_state=0)
     expected = cells_of(

@@ -49,6 +49,10 @@ def advised(call):
         *[(range(1, 6), c) for c in ([7, 9], [7], [77, 99], [7777, 9999], [-1], [-5, -4, -2, -1])],
         *[(range(11), c) for c in ([77, 88, 99], [97, 98], [-1], [-9])],
         (range(1, 10), [99]),
+        (range(1, 4), [-100, -99, -98]),
+        (range(2, 6), [7, 9]),
+        (range(11), [-5, -2, -1]),
+        (["No", "Yes"], ["Not sure/Don't know", "(VOL) Refused", "NA/DK", "I'd rather not say"]),
         (range(-2, 3), [-9, 99]),
         (["1", "2"], ["7", "9"]),
         (["No", "Yes"], ["Don't know", "Refused"]),
@@ -74,6 +78,7 @@ def test_codes_are_kept_and_named(levels, codes):
         *([1, 2, 3, 4, 6, 7], [1, 2, 3, 7, 8, 9], [0, 25, 50, 75, 100], [95, 96, 97, 98, 99]),
         *([11, 24, 53, 77, 99], [75, 77, 78, 91, 95], [11, 12, 21, 22, 77, 88]),
         *(["None", "Some", "All"], ["No", "Not sure", "Yes"], ["Knows", "Refuses help"]),
+        *([1, 2, 3, 4, 9], [1, 2, 3, 4, 7, 8], ["--", "-", "0", "+", "++"]),
     ],
     ids=str,
 )
@@ -108,6 +113,12 @@ def test_the_line_spares_columns_in_which_a_code_is_an_answer():
     assert advised(lambda: model.fit(table)) == expected
     assert levels_of(model.set_params(missing_values=expected).fit(table))[1] == [*range(1, 10)]
     assert model.means_.min() > 20
+
+
+def test_a_skewed_item_shares_the_codes_of_its_battery():
+    table = with_codes(make_survey(range(4)), [7, 9], ["q1"])
+    table["q5"] = np.repeat([0, 1, 2, 3, 7], [580, 12, 4, 3, 1])
+    assert advised(lambda: quick_model().fit(table)) == [7, 9]
 
 
 def test_covariates_and_outcomes_share_one_warning():

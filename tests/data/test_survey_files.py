@@ -31,6 +31,11 @@ SCALES = [
     "Never, Less than monthly, Monthly, Weekly, Daily",
     "Poor, Fair, Good, Very good, Excellent",
     "Very bad, Bad, Average, Good",
+    "Extremely bad, Slightly bad, Neither good nor bad, Slightly good, Extremely good",
+    "Never, Monthly or less, 2-4 times a month, 2-3 times a week, 4 or more times a week",
+    "Disagree, Not sure, Agree",
+    "Disagree, Neutral, Agree, Not sure",
+    "Never, Often, Always, No opinion, Other (please specify)",
 ]
 
 
@@ -41,6 +46,13 @@ def test_worded_scales_run_from_low_to_high(scale, spell):
     model = quick_model().fit(make_survey(words))
     assert levels_of(model) == [words] * 5
     assert_same_mixture(model, quick_model().fit(make_survey(range(len(words)))))
+
+
+@pytest.mark.parametrize(
+    "labels", [["1 - Never", "2", "3", "4 - Always"], ["Good (1)", "Fair (2)", "Bad (3)"]]
+)
+def test_numbered_scales_follow_their_numbers(labels):
+    assert levels_of(quick_model().fit(make_survey(labels))) == [labels] * 5
 
 
 def test_other_words_are_sorted_and_a_declared_order_wins():
@@ -74,7 +86,7 @@ def test_one_list_of_categories_serves_all_items(container):
 @pytest.mark.parametrize("blank", [None, ""])
 def test_the_line_for_tick_boxes_recodes_them(blank):
     clean = make_survey()
-    X = clean.assign(q1=np.where(clean.q1 == 2, "TV", blank), q2=clean.q2.where(clean.q2 == 2))
+    X = clean.assign(q1=np.where(clean.q1 == 2, "TV ", blank), q2=clean.q2.where(clean.q2 == 2))
     with pytest.warns(DataWarning, match="'q1', 'q2'. If they are tick boxes") as caught:
         quick_model().fit(X)
     exec(str(caught[0].message).splitlines()[-1].strip(), {"X": X})
@@ -104,12 +116,18 @@ def test_a_stored_model_that_learnt_the_zero_of_sas_as_a_label():
 
 
 @pytest.mark.parametrize("n_rows", [30, 600])
-@pytest.mark.parametrize("word", ["Total", "TOTAL:", "Grand Total"])
+@pytest.mark.parametrize("word", ["Total", "TOTAL:", "Grand Total", "All"])
 def test_a_total_row_under_words(word, n_rows):
     table = make_survey(["No", "Yes"], n_rows)
     table.loc[n_rows] = [word, None, None, None, None]
     with pytest.warns(DataWarning, match=f"'{word}' in column 'q1'.*row of totals"):
         quick_model().fit(table, sample_weight=[1] * n_rows + [n_rows])
+
+
+def test_a_row_of_means():
+    table = make_survey()
+    with pytest.warns(DataWarning, match="look out of place"):
+        quick_model().fit(pd.concat([table, table.mean().to_frame().T]))
 
 
 @pytest.mark.parametrize("role", [{}, {"continuous": ["q5"]}])

@@ -12,6 +12,7 @@ from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
     KFold,
+    LeavePOut,
     PredefinedSplit,
     ShuffleSplit,
     StratifiedKFold,
@@ -145,6 +146,11 @@ def test_refit_may_name_a_criterion():
     assert selector.best_by_criterion_.keys() > {"cv", "caic"}
 
 
+def test_train_scores_alone_do_not_change_the_choice():
+    selector = select(None, criterion="bic", return_train_score=True).fit(X.tolist())
+    assert (selector.criterion_, selector.n_splits_) == ("bic", 5)
+
+
 def test_every_setting_gets_the_same_random_folds():
     scores = select({"verbose": [0, False]}, cv=ShuffleSplit(2)).fit(X).cv_results_
     np.testing.assert_array_equal(*scores["split1_test_score"].reshape(3, 2).T)
@@ -181,6 +187,8 @@ def test_scorers_count_weighted_rows(scoring):
         ({"scoring": {"a": minus_bic, "b": minus_bic}}, "refit must name"),
         ({"scoring": "adjusted_rand_score"}, "Pass y"),
         ({"scoring": "nearness"}, "nearness"),
+        ({"cv": 10**9}, "10,000"),
+        ({"cv": LeavePOut(5)}, "10,000"),
         ({"error_score": "skip"}, "error_score"),
     ],
 )
