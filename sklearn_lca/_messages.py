@@ -1,10 +1,10 @@
 """Helpers for the wording and the delivery of warnings and errors."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from types import FrameType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,16 @@ _LIBRARY_PACKAGES = {"sklearn_lca", "sklearn", "joblib", "contextlib"}
 
 def warn(warning: Warning) -> None:
     """Issue a warning that points at the user's line, however deep the call is."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY_PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def warn_all(found: Iterable[Warning]) -> None:
+    for warning in found:
+        warn(warning)
 
 
 def listing(parts: Iterable[str], separator: str = ", ", limit: int = 10) -> str:
@@ -27,7 +32,7 @@ def listing(parts: Iterable[str], separator: str = ", ", limit: int = 10) -> str
     return separator.join(parts[:limit]) + rest
 
 
-def quoted(values: Iterable[Any]) -> str:
+def quoted(values: Iterable[object]) -> str:
     """List values as the user would type them."""
     return listing(map(repr, values))
 
@@ -43,7 +48,7 @@ def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{figure(number)} {singular if number == 1 else plural or singular + 's'}"
 
 
-def show_fields(result: Any) -> str:
+def show_fields(result: NamedTuple) -> str:
     """A named tuple with a line for each field, rounded for reading."""
     width, lines = max(map(len, result._fields)) + 2, []
     for name, value in result._asdict().items():

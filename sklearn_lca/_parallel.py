@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from ._engine.threads import Stop, joblib_setting, single_threaded_blas
+from ._engine.kernels.threads import Stop, joblib_setting, single_threaded_blas
 from ._progress import SILENT, Progress
 
 Result = TypeVar("Result")
@@ -24,7 +24,7 @@ def count_workers(n_jobs: int | None, worthwhile: bool = True) -> int:
 
 def run_jobs(
     function: Callable[..., Result],
-    jobs: Sequence[tuple[Any, ...]],
+    jobs: Sequence[tuple[object, ...]],
     n_workers: int,
     progress: Progress = SILENT,
     prefer: str = "processes",
@@ -43,7 +43,7 @@ def run_jobs(
 
 
 def _dispatch(
-    run: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], n_workers: int, prefer: str
+    run: Callable[..., Result], jobs: Sequence[tuple[object, ...]], n_workers: int, prefer: str
 ) -> Iterable[Result]:
     if n_workers == 1:  # Dask's backend would take even these, whatever n_jobs is
         return (run(*job) for job in enumerate(jobs))
@@ -54,7 +54,7 @@ def _dispatch(
 
 
 def _run(
-    function: Callable[..., Result], stop: Stop, number: int, job: tuple[Any, ...]
+    function: Callable[..., Result], stop: Stop, number: int, job: tuple[object, ...]
 ) -> tuple[int, Result]:
     with stop.obeyed():
         return number, function(*job)

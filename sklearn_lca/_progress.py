@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+
+from ._types import Foreign
 
 
 class Progress:
     """Counts work done; without a bar it shows nothing."""
 
-    def __init__(self, bar: Any = None, total: int = 0) -> None:
+    def __init__(self, bar: Foreign = None, total: int = 0) -> None:
         self._bar, self._n_done, self._end = bar, 0, total
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Progress, ()  # a bar stays in its own process
 
     def advance(self, n_done: int = 1) -> None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
+
+from ._types import Seed, Weights
 
 # Sizes past these are slips, and would run for days or exhaust the memory.
 MAX_CLASSES = 10_000
@@ -14,20 +16,20 @@ MAX_ENTRIES = 1_000_000_000
 MAX_JOBS = 4_096
 
 
-def is_integer(value: Any) -> bool:
+def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def is_auto(value: Any) -> bool:
+def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def is_sas_zero(number: Any) -> Any:
+def is_sas_zero(number: np.ndarray | float) -> np.ndarray | bool:
     """``pandas.read_sas`` gives 16 ** -65 for the zero of a transport file; a CSV may round it."""
     return (number > 5.39e-79) & (number < 5.41e-79)
 
 
-def check_integer(name: str, value: Any, minimum: int = 1, maximum: float = np.inf) -> None:
+def check_integer(name: str, value: object, minimum: int = 1, maximum: float = np.inf) -> None:
     if not is_integer(value) or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     if value > maximum:
@@ -43,26 +45,28 @@ def check_entries(n_entries: int, cause: str, remedy: str) -> None:
         )
 
 
-def check_number(name: str, value: Any, *, positive: bool = False, below: float = np.inf) -> None:
+def check_number(
+    name: str, value: object, *, positive: bool = False, below: float = np.inf
+) -> None:
     """Require a finite number from zero (or above it) up to, but not including, ``below``."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or not 0 <= value < below or (positive and value == 0):
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if not 0 <= number < below or (positive and number == 0):
         lower = "above 0" if positive else "of at least 0"
         upper = f" and below {below:g}" if below < np.inf else ""
         raise ValueError(f"{name} must be a finite number {lower}{upper}; got {value!r}.")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
-def check_option(name: str, value: Any, options: Collection[str]) -> None:
+def check_option(name: str, value: object, options: Collection[str]) -> None:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
 
 
-def check_execution(n_jobs: Any, verbose: Any) -> None:
+def check_execution(n_jobs: int | None, verbose: int) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
     if n_jobs is not None and n_jobs > 0:
@@ -71,7 +75,7 @@ def check_execution(n_jobs: Any, verbose: Any) -> None:
         check_integer("verbose", verbose, minimum=0)
 
 
-def draw_seed(random_state: Any) -> int:
+def draw_seed(random_state: Seed) -> int:
     """Turn any form of ``random_state`` into one integer that can travel to a worker."""
     if is_integer(random_state) and random_state >= 0:
         return int(random_state)
@@ -88,11 +92,11 @@ def draw_seed(random_state: Any) -> int:
     )
 
 
-def make_rng(random_state: Any) -> np.random.Generator:
+def make_rng(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(draw_seed(random_state))
 
 
-def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
+def check_weights(sample_weight: Weights, n_rows: int) -> np.ndarray | None:
     """Return frequency weights as floats, or None where every row counts once."""
     if sample_weight is None:
         return None

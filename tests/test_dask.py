@@ -16,7 +16,7 @@ from sklearn_lca import (
     inference,
     metrics,
 )
-from sklearn_lca._engine.scattered import ScatteredPatterns
+from sklearn_lca._engine.distributed import DistributedPatterns
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import assert_same_mixture
 
@@ -93,7 +93,6 @@ def test_what_cannot_take_a_dask_table_does_not_collect_it():
     estimators = [
         *(KModes(), MultipleImputationLCA(), LatentClassImputer(), GoodnessOfFitSearch()),
         *(EntropyClassSelector(cv=3), EntropyClassSelector(KModes())),
-        LatentClassAnalysis(covariates=["a"]),
     ]
     for call in [
         *(estimator.fit for estimator in estimators),
@@ -127,16 +126,16 @@ def test_searches_and_bootstraps_on_the_joblib_backend(client):
 
 
 def test_a_fit_survives_the_loss_of_a_worker(client, monkeypatch):
-    passes, sum_parts = [], ScatteredPatterns.sum_parts
+    passes, total_of = [], DistributedPatterns.total_of
 
     def lose_a_worker(self, function):
         passes.append(function)
         if len(passes) == 2:
             holder = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
             client.sync(client.scheduler.remove_worker, address=holder, stimulus_id="test")
-        return sum_parts(self, function)
+        return total_of(self, function)
 
-    monkeypatch.setattr(ScatteredPatterns, "sum_parts", lose_a_worker)
+    monkeypatch.setattr(DistributedPatterns, "total_of", lose_a_worker)
     model = LatentClassAnalysis(**QUICK).fit(dd.from_pandas(TABLE, 4))
     assert len(passes) > 2
     assert model.log_likelihood_ == pytest.approx(LOCAL.log_likelihood_, abs=1e-5)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
 from sklearn_lca import EntropyClassSelector
 from sklearn_lca.exceptions import DataWarning
-from tests.helpers import assert_same_mixture, levels_of, make_survey, quick_model
+from tests.helpers import assert_same_mixture, levels_of, make_mixed, make_survey, quick_model
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -106,3 +107,49 @@ def test_weights_that_were_computed_apart_draw_a_warning():
     lazy = lazy.persist()
     expected = WEIGHTED.score(X, sample_weight=TABLE["n"])
     assert WEIGHTED.score(lazy[ITEMS], sample_weight=lazy["n"]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "roles",
+    [
+        {"continuous": ["score", "dose"]},
+        {"covariates": ["age", "group"]},
+        {"continuous": ["score", "dose"], "covariates": ["age", "group"]},
+    ],
+    ids=lambda roles: " and ".join(roles),
+)
+@pytest.mark.parametrize("items", ["vwxyz", ""])
+def test_numeric_items_and_covariates_are_fitted_as_in_memory(roles, items):
+    columns = [*items, *(name for names in roles.values() for name in names)]
+    if columns == roles.get("covariates"):
+        columns = [*"vwx", *columns]
+    # Sorted, so that partitions differ in their means and lack levels.
+    table = make_mixed(400)[0].sort_values(["group", "score"], ignore_index=True)
+    table["n"] = np.arange(400) % 3
+    lazy, model = dd.from_pandas(table, 3), quick_model(n_init=6, tol=1e-11, **roles)
+    local = clone(model).fit(table[columns], sample_weight=table["n"])
+    model.fit(lazy[columns], sample_weight=lazy["n"])
+    assert model.log_likelihood_ == pytest.approx(local.log_likelihood_, abs=1e-5)
+    for key, expected in local.summary().tables.items():
+        found = pd.DataFrame(model.summary().tables[key])
+        pd.testing.assert_frame_equal(found, pd.DataFrame(expected), rtol=1e-3, atol=1e-4)
+    shares = model.predict_proba(lazy[columns]).compute()
+    np.testing.assert_array_equal(shares, model.predict_proba(table[columns]))
+
+
+def test_the_selector_and_the_checks_of_numeric_columns():
+    table = make_mixed(400)[0]
+    model = quick_model(continuous=["score", "dose"], covariates=["age", "group"], n_init=6)
+    local, remote = (
+        EntropyClassSelector(model, [2]).fit(given) for given in (table, dd.from_pandas(table, 2))
+    )
+    assert remote.best_score_ == pytest.approx(local.best_score_)
+    for changed, cause in [
+        (table.assign(age=table["age"].where(table.index < 399)), "'age' is missing"),
+        (table.assign(group=["a"] * 200 + ["1"] * 200), "'group' mixes numbers"),
+        (table.assign(age=1.1), "constant or collinear"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            model.fit(dd.from_pandas(changed, 2))
+    with pytest.warns(DataWarning, match="'score' has -99"):
+        model.set_params(n_components=1).fit(dd.from_pandas(table.fillna({"score": -99}), 2))

@@ -11,12 +11,19 @@ PACKAGE = ROOT / "sklearn_lca"
 TABLE = (
     (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8").split("## Layers")[1].split("\n## ")[0]
 )
-ROWS = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in TABLE.splitlines() if row[:3] == "| `"]
+ROWS = [
+    re.findall(r"`([\w/]+)`", row.split("|")[1])
+    for row in TABLE.split("| word |")[0].splitlines()
+    if row[:3] == "| `"
+]
 RANK = {name: rank for rank, names in enumerate(ROWS) for name in names}
+MODULES = sorted(
+    path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem[1] != "_"
+)
 # The only layers that may import each library.
 LIBRARIES = {
     "narwhals": {"_data"},
-    "numba": {"_engine"},
+    "numba": {"_engine/kernels"},
     "matplotlib": {"plotting"},
     "pandas": {"datasets"},
 }
@@ -34,16 +41,25 @@ def imports(path):
             yield from ([*base, *module, alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize(
-    "layer", sorted(p.stem for p in PACKAGE.iterdir() if p.name[:2] != "__" and p.stem != "py")
-)
+def layer_of(parts):
+    return "/".join(parts[: 2 if parts[0] == "_engine" else 1])
+
+
+@pytest.mark.parametrize("layer", RANK)
 def test_layer_imports_only_from_above(layer):
-    for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/*.py")]:
+    paths = [p for p in MODULES if layer_of(p.relative_to(PACKAGE).with_suffix("").parts) == layer]
+    assert paths
+    for path in paths:
         for library, *parts in imports(path):
             found = f"{path.name} imports {'.'.join([library, *parts])}"
             if library == "sklearn_lca":
-                assert parts[0] == layer or RANK[parts[0]] < RANK[layer], found
+                assert layer_of(parts) == layer or RANK[layer_of(parts)] < RANK[layer], found
             if library == "sklearn":
-                assert layer not in ("_data", "_engine", "_reports"), found
+                assert not layer.startswith(("_data", "_engine", "_reports")), found
                 assert not any(part.startswith("_") for part in parts), found
             assert layer in LIBRARIES.get(library, {layer}), found
+
+
+def test_every_module_has_a_layer():
+    found = {layer_of(path.relative_to(PACKAGE).with_suffix("").parts) for path in MODULES}
+    assert found - {"_engine/__init__"} == set(RANK)

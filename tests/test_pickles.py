@@ -46,6 +46,19 @@ def test_opens_whole(path):
         assert None not in np.ravel(model.impute(stored["rows"]))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_refits_and_is_stored_again(path):
+    model = pickle.loads(path.read_bytes())
+    rows = json.loads(path.with_suffix(".json").read_text())["rows"]
+    again = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(outputs(again, rows), outputs(model, rows))
+    table = make_mixed(200, seed=1)[0][["v", "w", "x", "y", "score", "z", "age"]]
+    table = table if path.stem == "regression" else table[list("vwxyz")]
+    fresh = clone(model).fit(table)
+    np.testing.assert_array_equal(outputs(model.fit(table), table), outputs(fresh, table))
+
+
 def test_every_estimator_has_a_fixture():
     assert {name for name in sklearn_lca.__all__ if name[0].isupper()} <= {p.stem for p in PICKLES}
 

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, MultipleImputationLCA, inference
-from sklearn_lca._engine.threads import checkpoint, count_threads, single_threaded_blas
+from sklearn_lca._engine.kernels.threads import checkpoint, count_threads, single_threaded_blas
 from sklearn_lca._parallel import count_workers, run_jobs
 from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_survey, quick_model, run_python
 
@@ -129,16 +129,18 @@ def test_an_interrupt_ends_the_fits_in_other_threads(estimator):
     assert ended.wait(10)
 
 
-def test_numba_switched_off_or_without_a_cache(tmp_path):
+def test_numba_switched_off():
     pytest.importorskip("numba")
     script = """
         from sklearn_lca import LatentClassAnalysis, datasets
         print(LatentClassAnalysis(random_state=0).fit(datasets.load_caries().data).log_likelihood_)
     """
-    no_cache = """
-        from numba.core import caching
-        caching.CacheImpl._locator_classes = []
-    """
-    for start, setting in (("", {"NUMBA_DISABLE_JIT": "1"}), (no_cache, {})):
-        found = run_python(start + script, SKLEARN_LCA_NUMBA="1", **setting)
-        assert float(found) == pytest.approx(-7465.385, abs=1e-3)
+    found = run_python(script, SKLEARN_LCA_NUMBA="1", NUMBA_DISABLE_JIT="1")
+    assert float(found) == pytest.approx(-7465.385, abs=1e-3)
+
+
+def test_numba_without_a_cache(monkeypatch):
+    caching = pytest.importorskip("numba.core.caching")
+    compiled = pytest.importorskip("sklearn_lca._engine.kernels.compiled")
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    assert compiled._compile(lambda x: 2 * x)(21) == 42

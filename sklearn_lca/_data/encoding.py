@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._messages import listing, quoted
+from .._types import Categories, ColumnName, Foreign, Label
 from .._validation import is_auto
 from ..exceptions import DataWarning
 from .inspection import Inspection
@@ -25,7 +26,7 @@ class Encoded(NamedTuple):
 def learn_codes(
     table: Table,
     weights: np.ndarray | None,
-    declared: list[list[Any] | None],
+    declared: list[list[Label] | None],
     handle_unknown: str,
     inspection: Inspection,
 ) -> Encoded:
@@ -42,12 +43,12 @@ def learn_codes(
 
 
 def learn_levels(
-    name: Any,
+    name: ColumnName,
     tally: Tally,
     missing: MissingCodes,
-    declared: list[Any] | None,
+    declared: list[Label] | None,
     inspection: Inspection,
-) -> list[Any]:
+) -> list[Label]:
     if clash := [level for level in declared or () if missing.label(level) is None]:
         raise ValueError(
             f"{quoted(clash)} is in missing_values and in the categories of column {name!r}."
@@ -79,7 +80,7 @@ def _stack(columns: list[np.ndarray], table: Table) -> np.ndarray:
     return np.array(columns).T if columns else np.empty(table.shape, np.int8)
 
 
-def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | None]:
+def declared_categories(categories: Foreign, names: list[ColumnName]) -> list[list[Label] | None]:
     """Read the ``categories`` parameter: for each column its levels, or None to learn them."""
     if is_auto(categories):
         return [None] * len(names)
@@ -99,20 +100,20 @@ def declared_categories(categories: Any, names: list[Any]) -> list[list[Any] | N
     ]
 
 
-def is_battery(categories: Any) -> bool:
+def is_battery(categories: Categories) -> bool:
     """Whether this is one list of levels, which every item shares."""
     if not _is_list(categories) or any(_is_list(x) or isinstance(x, Set) for x in categories):
         return False
     return any(level is not None for level in categories)
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> bool:
     is_sized = isinstance(value, Sequence) or hasattr(value, "__array__")
     return is_sized and hasattr(value, "__len__") and not isinstance(value, str | bytes)
 
 
-def _declared_levels(levels: Any, name: Any) -> list[Any]:
-    labels = [to_label(level) for level in levels] if _is_list(levels) else [None]
+def _declared_levels(levels: Any, name: ColumnName) -> list[Label]:
+    labels: list[Label] = [*map(to_label, levels)] if _is_list(levels) else [None]
     if None in labels or len(set(labels)) != len(labels) or len(labels) > MAX_CATEGORIES:
         raise ValueError(
             f"The categories of column {name!r} must be a list of at most {MAX_CATEGORIES:,} "
@@ -122,13 +123,13 @@ def _declared_levels(levels: Any, name: Any) -> list[Any]:
 
 
 def _apply(
-    column: Column, labels: dict[int, Any], levels: list[Any], unknown_code: int = -1
-) -> tuple[np.ndarray, list[Any]]:
+    column: Column, labels: dict[int, Label], levels: list[Label], unknown_code: int = -1
+) -> tuple[np.ndarray, list[Label]]:
     # A model stored by 0.1.0 may have a level that is now read as another: the zero of SAS.
     code_of = {to_label(level): code for code, level in enumerate(levels) if type(level) is float}
     code_of |= {level: code for code, level in enumerate(levels)}
     lookup = np.full(len(column.values), -1, np.int8 if len(levels) < 127 else np.int16)
-    unknown: dict[Any, None] = {}
+    unknown: dict[Label, None] = {}
     for position, label in labels.items():
         lookup[position] = code_of.get(label, unknown_code)
         if label not in code_of:
@@ -136,7 +137,9 @@ def _apply(
     return lookup.take(column.index_of_row), list(unknown)
 
 
-def _report_unknown(unknown: dict[Any, list[Any]], handle_unknown: str) -> Iterator[Warning]:
+def _report_unknown(
+    unknown: dict[ColumnName, list[Label]], handle_unknown: str
+) -> Iterator[Warning]:
     found = [f"{quoted(values)} in column {name!r}" for name, values in unknown.items() if values]
     if not found or handle_unknown == "ignore":
         return

@@ -9,6 +9,7 @@ import narwhals as nw
 import numpy as np
 from scipy import sparse
 
+from .._types import Cell, Foreign, Label
 from . import arrow
 from .labels import label_array, to_label
 from .table import Table
@@ -25,7 +26,7 @@ class Filler:
             if len(levels) and is_gap[:, item].any()
         }
 
-    def fill(self, codes: np.ndarray) -> Any:
+    def fill(self, codes: np.ndarray) -> Foreign:
         table = self._table
         cells = {
             item: (rows, labels[codes[rows, item]]) for item, (rows, labels) in self._gaps.items()
@@ -54,7 +55,7 @@ class Filler:
         return array
 
 
-def convert(table: Any, library: str) -> Any:
+def convert(table: Foreign, library: str) -> Foreign:
     """A table as an array for "default", or else as a dataframe of the named library."""
     if type(table).__module__.partition(".")[0] == library:
         return table
@@ -95,7 +96,7 @@ def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:
     return label_array([spelling.get(label, _as_kind(label, kinds)) for label in levels.tolist()])
 
 
-def _as_kind(label: Any, kinds: set[type]) -> Any:
+def _as_kind(label: Label, kinds: set[type]) -> Foreign:
     """A label that the column lacks, in the type of those that it has."""
     if Decimal in kinds and isinstance(label, Real):
         return Decimal(str(label))
@@ -104,7 +105,7 @@ def _as_kind(label: Any, kinds: set[type]) -> Any:
     return label.encode() if bytes in kinds and isinstance(label, str) else label
 
 
-def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+def _fill_pandas(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
     dtype = series.dtype
     if hasattr(dtype, "pyarrow_dtype"):
         filled = _fill_arrow(series.array.__arrow_array__(), rows, labels)
@@ -125,17 +126,17 @@ def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     return typed if _same_labels(typed.iloc[rows].to_numpy(), labels) else filled
 
 
-def _fill_list(cells: list[Any], rows: np.ndarray, labels: np.ndarray) -> list[Any]:
+def _fill_list(cells: list[Cell], rows: np.ndarray, labels: np.ndarray) -> list[Cell]:
     for row, label in zip(rows.tolist(), labels.tolist(), strict=True):
         cells[row] = label
     return cells
 
 
-def _fill_arrow(column: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+def _fill_arrow(column: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
     return arrow.rebuild(column, _fill_list(column.to_pylist(), rows, labels))
 
 
-def _fill_series(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
+def _fill_series(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
     cells, dtype = _fill_list(series.to_list(), rows, labels), series.dtype
     if dtype == nw.Enum:
         dtype = nw.Enum(list(dict.fromkeys([*dtype.categories, *labels.tolist()])))

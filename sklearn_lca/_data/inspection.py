@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from .._messages import listing, quoted
+from .._types import ColumnName, Label
 from ..exceptions import DataWarning
 from .labels import MissingCodes, plain_words, spelt_number
 from .refusals import suspect_labels, suspect_numbers
@@ -25,17 +25,17 @@ _SUMMARY_WORDS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "
 
 @dataclass
 class _Item:
-    name: Any
-    rows: dict[Any, int]
-    counts: Mapping[Any, float]  # the respondents that the rows may stand for
-    refusals: list[Any]
+    name: ColumnName
+    rows: dict[Label, int]
+    counts: Mapping[Label, float]  # the respondents that the rows may stand for
+    refusals: list[Label]
 
     @property
     def is_tall(self) -> bool:
         return sum(self.counts.values()) >= _ROWS_PER_LABEL * len(self.rows) > 0
 
     @property
-    def rare(self) -> list[Any]:
+    def rare(self) -> list[Label]:
         return [k for k, count in self.counts.items() if count <= 2 and k not in self.refusals]
 
 
@@ -45,17 +45,19 @@ class Inspection:
 
     has_categories: bool = True  # whether the caller has that parameter
     _items: list[_Item] = field(default_factory=list)
-    _missing: dict[Any, MissingCodes] = field(default_factory=dict)
-    _refusals: dict[Any, list[Any]] = field(default_factory=dict)
-    _answers: dict[Any, set[Any] | np.ndarray] = field(default_factory=dict)  # not suspected
-    _totals: dict[Any, list[Any]] = field(default_factory=dict)
-    _empty: list[Any] = field(default_factory=list)
-    _constant: list[Any] = field(default_factory=list)
-    _ticked: list[Any] = field(default_factory=list)
-    _idle_measures: list[Any] = field(default_factory=list)
+    _missing: dict[ColumnName, MissingCodes] = field(default_factory=dict)
+    _refusals: dict[ColumnName, list[Label]] = field(default_factory=dict)
+    _answers: dict[ColumnName, set[Label] | np.ndarray] = field(
+        default_factory=dict
+    )  # not suspected
+    _totals: dict[ColumnName, list[Label]] = field(default_factory=dict)
+    _empty: list[ColumnName] = field(default_factory=list)
+    _constant: list[ColumnName] = field(default_factory=list)
+    _ticked: list[ColumnName] = field(default_factory=list)
+    _idle_measures: dict[str, list[ColumnName]] = field(default_factory=dict)
 
     def add_item(
-        self, name: Any, tally: Tally, missing: MissingCodes, declared: list[Any] | None
+        self, name: ColumnName, tally: Tally, missing: MissingCodes, declared: list[Label] | None
     ) -> None:
         """A user who ``declared`` the categories vouches for them."""
         labels, refusals = list(tally.rows), []
@@ -76,19 +78,28 @@ class Inspection:
         self._note_codes(name, missing, refusals, answers)
 
     def add_numbers(
-        self, name: Any, numbers: np.ndarray, missing: MissingCodes, *, is_measure: bool
+        self,
+        name: ColumnName,
+        values: np.ndarray,
+        counts: np.ndarray,
+        missing: MissingCodes,
+        *,
+        role: str,
     ) -> None:
-        """``numbers`` are those of the rows that count, with NaN for a gap."""
-        values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-        if is_measure and len(values) < 2:
-            self._idle_measures.append(name)
+        """``values`` are distinct and sorted. Only an item has a ``role``."""
+        if role and len(values) < 2:
+            self._idle_measures.setdefault(role, []).append(name)
         if _ends_in_total(values, counts):
             self._totals[name] = [float(f"{values[-1]:.10g}")]
-        refusals = suspect_numbers(values, counts) if len(values) > 1 else []
-        self._note_codes(name, missing, refusals, values[~np.isin(values, refusals)])
+        codes = suspect_numbers(values, counts) if len(values) > 1 else []
+        self._note_codes(name, missing, [*codes], values[~np.isin(values, codes)])
 
     def _note_codes(
-        self, name: Any, missing: MissingCodes, refusals: list[Any], answers: set[Any] | np.ndarray
+        self,
+        name: ColumnName,
+        missing: MissingCodes,
+        refusals: list[Label],
+        answers: set[Label] | np.ndarray,
     ) -> None:
         self._missing[name] = missing
         self._answers[name] = answers
@@ -142,7 +153,7 @@ class Inspection:
             f"mean a missing answer, pass them in missing_values{recode}.{vouch}{line}"
         )
 
-    def _remedy(self) -> list[Any] | dict[Any, list[Any]]:
+    def _remedy(self) -> list[Label] | dict[ColumnName, list[Label]]:
         """The present codes and the suspects: one list, unless that would drop some answer."""
         by_column = {
             name: codes
@@ -198,15 +209,12 @@ class Inspection:
                 f"them, in pandas with\n    boxes = {self._ticked!r}; "
                 f"X[boxes] = X[boxes].notna() & ~X[boxes].isin({blanks!r})"
             )
-        if self._idle_measures:
-            yield (
-                f"These continuous columns are constant or wholly missing, {idle}: "
-                f"{quoted(self._idle_measures)}."
-            )
+        for role, names in self._idle_measures.items():
+            yield f"These {role} columns are constant or wholly missing, {idle}: {quoted(names)}."
 
 
-def _twin_labels(labels: list[Any]) -> list[str]:
-    alike: dict[Any, list[Any]] = {}
+def _twin_labels(labels: list[Label]) -> list[str]:
+    alike: dict[Label, list[Label]] = {}
     for label in labels:
         key = spelt_number(label)
         if isinstance(key, str):
@@ -216,11 +224,11 @@ def _twin_labels(labels: list[Any]) -> list[str]:
     return [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
 
-def _total_labels(tally: Tally) -> list[Any]:
+def _total_labels(tally: Tally) -> list[Label]:
     """A word such as "Total" in very few rows, or a number that is the sum of all the others."""
     rows, half = tally.rows, tally.weights.total() / 2
     few = max(2, 0.01 * rows.total()) * (rows.total() >= _FEWEST_SUMMED)
-    found = [
+    found: list[Label] = [
         label
         for label, count in rows.items()
         if count <= few
@@ -245,7 +253,7 @@ def _ends_in_total(values: np.ndarray, counts: np.ndarray) -> bool:
     return bool(is_sum and values[-1] > 4 * abs(values[-2]))
 
 
-def _stray_labels(items: list[_Item]) -> dict[Any, list[Any]]:
+def _stray_labels(items: list[_Item]) -> dict[ColumnName, list[Label]]:
     """Rare text among numbers, or a rare value in every column, as from a stray row."""
     tall = [item for item in items if item.is_tall]
     is_row = len(tall) >= 3 and all(item.rare for item in tall)

@@ -7,8 +7,9 @@ import narwhals as nw
 import numpy as np
 
 from .._messages import quoted
+from .._types import Figures, Label
 
-Labels = list[Any] | None
+Labels = list[Label] | None
 
 
 class Labelled(NamedTuple):
@@ -36,7 +37,9 @@ class Labelled(NamedTuple):
         return Labelled(values, axes)
 
 
-def line_up(estimates: Any, variances: Any, complete_df: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+def line_up(
+    estimates: Figures, variances: Figures, complete_df: Figures | None
+) -> tuple[np.ndarray, np.ndarray, Any]:
     """Return arrays with an imputation to a row, in the order of the first estimate's labels."""
     estimates, variances = _beside(variances, estimates), _beside(estimates, variances)
     first, second = _read(estimates, "estimates"), _read(variances, "variances")
@@ -48,8 +51,8 @@ def line_up(estimates: Any, variances: Any, complete_df: Any) -> tuple[np.ndarra
     second = second.like(first, "estimates and variances", may_differ=True)
     if complete_df is not None:
         one = Labelled(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
-        complete_df = _read(complete_df, "complete_df")
-        complete_df = complete_df.like(one, "estimates and complete_df", may_differ=True).values
+        given = _read(complete_df, "complete_df")
+        complete_df = given.like(one, "estimates and complete_df", may_differ=True).values
     return first.values, second.values, complete_df
 
 
@@ -95,5 +98,5 @@ def _read_array(given: Any, name: str) -> Labelled:
         )
     frame = nw.from_native(given, eager_only=True, pass_through=True)
     if isinstance(frame, nw.DataFrame):
-        return Labelled(values, [None, frame.columns])
+        return Labelled(values, [None, [*frame.columns]])
     return Labelled(values, [None] * values.ndim)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from .._messages import quoted
+from .._types import Cell, ColumnName, Foreign, Label, MissingValues
 from .._validation import is_sas_zero
 
 
-def to_label(value: Any) -> Any:
+def to_label(value: Cell) -> Label:
     """Return the one form under which a cell is known, or None if it is missing."""
     if value is None or type(value) is int:
         return value
@@ -46,7 +47,7 @@ def to_label(value: Any) -> Any:
     return value
 
 
-def spelt_number(label: Any) -> Any:
+def spelt_number(label: Label) -> Any:
     """Return the number that a text spells, or else the label itself."""
     if isinstance(label, str):
         try:
@@ -64,7 +65,7 @@ def plain_words(text: str) -> str:
 class MissingCodes:
     """The user's further codes for a missing answer. The code -99 covers the text "-99" too."""
 
-    def __init__(self, missing_values: Any) -> None:
+    def __init__(self, missing_values: Foreign) -> None:
         is_list = isinstance(missing_values, Iterable) and not isinstance(
             missing_values, str | bytes
         )
@@ -83,7 +84,7 @@ class MissingCodes:
             ) from None
         self.numbers = [float(code) for code in self._codes if isinstance(code, Real)]
 
-    def label(self, value: Any) -> Any:
+    def label(self, value: Cell) -> Label:
         """Like ``to_label``, with the codes read as missing."""
         if self._infinite and _is_infinite(value) and value in self._infinite:
             return None
@@ -91,11 +92,11 @@ class MissingCodes:
         return None if self._codes and spelt_number(label) in self._codes else label
 
 
-def _is_infinite(value: Any) -> bool:
+def _is_infinite(value: Cell) -> bool:
     return isinstance(value, float | np.floating) and math.isinf(value)
 
 
-def missing_by_column(missing_values: Any, names: list[Any]) -> list[MissingCodes]:
+def missing_by_column(missing_values: MissingValues, names: list[ColumnName]) -> list[MissingCodes]:
     """Read the ``missing_values`` parameter."""
     if not isinstance(missing_values, Mapping):
         return [MissingCodes(missing_values)] * len(names)
@@ -103,7 +104,7 @@ def missing_by_column(missing_values: Any, names: list[Any]) -> list[MissingCode
     return [MissingCodes(missing_values.get(name)) for name in names]
 
 
-def refuse_strangers(parameter: str, by_column: Mapping[Any, Any], names: list[Any]) -> None:
+def refuse_strangers(parameter: str, by_column: Mapping[Any, Any], names: list[ColumnName]) -> None:
     known = set(names)
     if strangers := [name for name in by_column if name not in known]:
         raise ValueError(
@@ -112,7 +113,7 @@ def refuse_strangers(parameter: str, by_column: Mapping[Any, Any], names: list[A
         )
 
 
-def label_array(labels: list[Any]) -> np.ndarray:
+def label_array(labels: list[Label]) -> np.ndarray:
     """Store labels in a numeric array where that loses nothing, or else as objects."""
     if labels and all(isinstance(label, int | float) for label in labels):
         numbers = np.array(labels)

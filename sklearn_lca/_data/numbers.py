@@ -1,16 +1,19 @@
-"""Read columns as numbers: continuous items, and covariates with their dummy coding."""
+"""Read columns as numbers: numeric items, and covariates with their dummy coding."""
 
+from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._messages import counted, quoted
+from .._types import ColumnName, Label
 from .._validation import is_sas_zero
-from .encoding import apply_codes, learn_codes
+from .encoding import apply_codes, learn_levels
 from .inspection import Inspection
-from .labels import spelt_number
+from .labels import MissingCodes, label_array, spelt_number
 from .table import Table
+from .tally import Tally, tally_column
 
 MAX_COVARIATE_LEVELS = 100
 _LARGEST = 1e100  # squares of anything larger would overflow
@@ -32,7 +35,7 @@ def read_numbers(table: Table, weights: np.ndarray | None) -> np.ndarray:
 
 def _read_column(
     table: Table, position: int, weights: np.ndarray | None
-) -> tuple[np.ndarray, list[Any]]:
+) -> tuple[np.ndarray, list[Label]]:
     """The numbers of a column, and the values in it that are no numbers."""
     name, missing, text = table.names[position], table.missing[position], []
     numbers = table.plain_numbers(position)
@@ -64,43 +67,64 @@ def _read_column(
     return numbers, text
 
 
-def inspect_measures(
-    table: Table, measures: np.ndarray, weights: np.ndarray | None, inspection: Inspection
-) -> None:
-    used = measures if weights is None else measures[weights > 0]
-    for name, column, missing in zip(table.names, used.T, table.missing, strict=True):
-        inspection.add_numbers(name, column, missing, is_measure=True)
+class NumberTally(NamedTuple):
+    values: np.ndarray  # distinct and sorted
+    rows: np.ndarray
 
 
-def learn_covariates(
-    table: Table, weights: np.ndarray | None, declared: list[Any], inspection: Inspection
-) -> list[np.ndarray | None]:
-    """Return the levels of each categorical covariate, and None for a numeric one."""
-    levels: list[np.ndarray | None] = []
-    for position, name in enumerate(table.names):
-        if declared[position] is None and not table.is_categorical(position):
-            numbers, text = _read_column(table, position, weights)
-            numbers = numbers if weights is None else numbers[weights > 0]
-            if not text:
-                levels.append(None)
-                inspection.add_numbers(name, numbers, table.missing[position], is_measure=False)
-                continue
-            if not np.isnan(numbers).all():
-                raise ValueError(
-                    f"Column {name!r} mixes numbers with {quoted(text)}. Pass a code for missing "
-                    "in missing_values, or give the column a categorical type."
-                )
-        column = table.select([position])
-        (found,) = learn_codes(
-            column, weights, [declared[position]], "error", inspection
-        ).categories
-        if len(found) > MAX_COVARIATE_LEVELS:
-            raise ValueError(
-                f"Column {name!r} has {len(found):,} levels, and at most "
-                f"{MAX_COVARIATE_LEVELS} are dummy-coded. Merge levels, or drop it if it is an ID."
-            )
-        levels.append(found)
-    return levels
+ColumnTally = Tally | NumberTally
+
+
+def tally_labels(table: Table, position: int, weights: np.ndarray | None) -> Tally:
+    missing, name = table.missing[position], table.names[position]
+    return tally_column(table.column(position), weights, missing, name)[0]
+
+
+def tally_numbers(numbers: np.ndarray, weights: np.ndarray | None) -> NumberTally:
+    is_counted = ~np.isnan(numbers) & (True if weights is None else weights > 0)
+    return NumberTally(*np.unique(numbers[is_counted], return_counts=True))
+
+
+def tally_covariate(
+    table: Table, position: int, weights: np.ndarray | None, is_declared: bool = False
+) -> ColumnTally:
+    """As numbers, unless the user, its type or its cells say that it is categorical."""
+    if not is_declared and not table.is_categorical(position):
+        numbers, text = _read_column(table, position, weights)
+        tally = tally_numbers(numbers, weights)
+        if not text:
+            return tally
+        if len(tally.values):
+            raise mixed_column_error(table.names[position], text)
+    return tally_labels(table, position, weights)
+
+
+def mixed_column_error(name: ColumnName, text: Iterable[Label]) -> ValueError:
+    return ValueError(
+        f"Column {name!r} mixes numbers with {quoted(text)}. Pass a code for missing in "
+        "missing_values, or give the column a categorical type."
+    )
+
+
+def learn_covariate(
+    name: ColumnName,
+    tally: ColumnTally,
+    missing: MissingCodes,
+    declared: list[Label] | None,
+    inspection: Inspection,
+    role: str = "",
+) -> np.ndarray | None:
+    """Return the levels of a categorical column, and None for a numeric one."""
+    if isinstance(tally, NumberTally):
+        inspection.add_numbers(name, *tally, missing, role=role)
+        return None
+    levels = learn_levels(name, tally, missing, declared, inspection)
+    if len(levels) > MAX_COVARIATE_LEVELS:
+        raise ValueError(
+            f"Column {name!r} has {len(levels):,} levels, and at most "
+            f"{MAX_COVARIATE_LEVELS} are dummy-coded. Merge levels, or drop it if it is an ID."
+        )
+    return label_array(levels)
 
 
 def read_design(
@@ -140,7 +164,7 @@ def read_design(
     return np.hstack(parts)
 
 
-def design_names(names: list[Any], levels: list[np.ndarray | None]) -> list[str]:
+def design_names(names: Sequence[ColumnName], levels: list[np.ndarray | None]) -> list[str]:
     """What the columns of ``read_design`` are called."""
     terms = []
     for name, found in zip(names, levels, strict=True):

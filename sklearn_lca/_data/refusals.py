@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from .._types import Label
 from .labels import plain_words, spelt_number
 
 _HIGH_CODES = {
@@ -56,7 +56,7 @@ _BETWEEN_PHRASES = re.compile(r"[/(),;]| - | or ")
 _STATA_CODE = re.compile(r"\.[a-z]")
 
 
-def is_worded_refusal(label: Any) -> bool:
+def is_worded_refusal(label: Label) -> bool:
     if not isinstance(label, str) or len(label) > 60:
         return False
     text = label.casefold()
@@ -65,7 +65,7 @@ def is_worded_refusal(label: Any) -> bool:
     return any(_REFUSAL.fullmatch(plain_words(part)) for part in _BETWEEN_PHRASES.split(text))
 
 
-def suspect_labels(counts: Mapping[Any, float]) -> list[Any]:
+def suspect_labels(counts: Mapping[Label, float]) -> list[Label]:
     """The labels of an item that look like refusals, in words or in numbers."""
     numbers: dict[float, float] = {}
     for label, count in counts.items():

@@ -1,26 +1,23 @@
-"""Which columns are categorical items, which are continuous, and which are covariates."""
+"""Which columns are categorical items, which are numeric ones, and which are covariates."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 
 from .._messages import quoted
+from .._types import Categories, ColumnName, ColumnRefs, Label
 from .._validation import is_integer
 from ..exceptions import DataWarning
 from .encoding import declared_categories, is_battery
 
-Roles = dict[str, list[int]]  # positions in the table, under "items", "continuous", "covariates"
+Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
 
 
-def assign_roles(names: list[Any], continuous: Any = None, covariates: Any = None) -> Roles:
-    roles = {
-        "continuous": _positions("continuous", continuous, names),
-        "covariates": _positions("covariates", covariates, names),
-    }
-    taken = roles["continuous"] + roles["covariates"]
-    if twice := sorted({position for position in taken if taken.count(position) > 1}):
+def assign_roles(names: list[ColumnName], columns: Mapping[str, ColumnRefs]) -> Roles:
+    roles = {role: _positions(role, given, names) for role, given in columns.items()}
+    taken = Counter(position for positions in roles.values() for position in positions)
+    if twice := sorted(position for position, count in taken.items() if count > 1):
         raise ValueError(
-            "Columns are given a role more than once: "
-            f"{quoted(names[position] for position in twice)}."
+            f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
         )
     if len(roles["covariates"]) == len(names):
         raise ValueError(
@@ -30,7 +27,7 @@ def assign_roles(names: list[Any], continuous: Any = None, covariates: Any = Non
     return roles | {"items": sorted(set(range(len(names))) - set(taken))}
 
 
-def compare_names(fitted: list[Any], given: list[Any]) -> Iterator[DataWarning]:
+def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator[DataWarning]:
     """Check column names that are not all text, which scikit-learn passes over."""
     if given == fitted or any(all(isinstance(n, str) for n in names) for names in (fitted, given)):
         return
@@ -47,7 +44,7 @@ def compare_names(fitted: list[Any], given: list[Any]) -> Iterator[DataWarning]:
     )
 
 
-def _positions(parameter: str, columns: Any, names: list[Any]) -> list[int]:
+def _positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> list[int]:
     """As in ``ColumnTransformer``, an integer is a position and text is a name."""
     if columns is None:
         return []
@@ -67,7 +64,9 @@ def _positions(parameter: str, columns: Any, names: list[Any]) -> list[int]:
     return positions
 
 
-def declared_by_column(categories: Any, names: list[Any], roles: Roles) -> list[list[Any] | None]:
+def declared_by_column(
+    categories: Categories, names: list[ColumnName], roles: Roles
+) -> list[list[Label] | None]:
     """Read ``categories``, whose list may cover the items alone or all the columns."""
     items = roles["items"]
     is_short = isinstance(categories, list | tuple) and len(categories) != len(names)
@@ -75,6 +74,7 @@ def declared_by_column(categories: Any, names: list[Any], roles: Roles) -> list[
         levels = declared_categories(categories, [names[position] for position in items])
         return [dict(zip(items, levels, strict=True)).get(p) for p in range(len(names))]
     declared = declared_categories(categories, names)
-    if clash := [names[p] for p in roles["continuous"] if declared[p] is not None]:
-        raise ValueError(f"Columns are both continuous and in categories: {quoted(clash)}.")
+    for role in roles.keys() - {"items", "covariates"}:
+        if clash := [names[p] for p in roles[role] if declared[p] is not None]:
+            raise ValueError(f"Columns are both {role} and in categories: {quoted(clash)}.")
     return declared

@@ -6,6 +6,7 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+from .._types import Label
 from .labels import plain_words, spelt_number
 from .refusals import is_worded_refusal
 
@@ -104,7 +105,7 @@ _SCALES: list[Callable[[str], int | None]] = [
 ]
 
 
-def sort_labels(labels: Iterable[Any]) -> list[Any]:
+def sort_labels(labels: Iterable[Label]) -> list[Label]:
     """Order labels of any mix of types: numbers, then text, then the rest by type."""
     groups: dict[str, list[Any]] = {}
     for label in labels:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._messages import quoted
+from .._types import Cell, ColumnName, Foreign, MissingValues, TableLike
 from . import arrow
 from .labels import MissingCodes, missing_by_column
 
@@ -22,7 +23,7 @@ _NO_CODES = MissingCodes(None)
 class Column(NamedTuple):
     """A column as ``values[index]``. Values are raw, and some may be unused."""
 
-    values: Sequence[Any] | np.ndarray
+    values: Sequence[Cell] | np.ndarray
     index_of_row: np.ndarray
     ordered: bool = False
 
@@ -34,8 +35,8 @@ class Table:
     are what messages call the columns: their labels, or else their positions.
     """
 
-    def __init__(self, X: Any) -> None:
-        self.given = X
+    def __init__(self, X: TableLike) -> None:
+        self.given: Foreign = X
         self.native = _as_two_dimensional(X)
         self.shape: tuple[int, int] = self.native.shape
         for size, unit in zip(self.shape, ("sample(s)", "feature(s)"), strict=True):
@@ -45,8 +46,8 @@ class Table:
                     "while a minimum of 1 is required."
                 )
         self.is_pandas = nw.dependencies.is_pandas_dataframe(self.native)
-        self.frame: Any = None
-        self.names: list[Any] = list(range(self.shape[1]))
+        self.frame: Foreign = None
+        self.names: list[ColumnName] = list(range(self.shape[1]))
         if self.is_pandas:
             self.names = self.native.columns.tolist()
             if self.native.columns.has_duplicates:
@@ -57,9 +58,11 @@ class Table:
             self.names = self.frame.columns
         self.is_arrow = self.frame is not None and self.frame.implementation.is_pyarrow()
         self.missing = [_NO_CODES] * self.shape[1]
-        self._positions = list(range(self.shape[1]))
+        self.positions = list(range(self.shape[1]))
 
-    def with_missing(self, missing_values: Any, names: list[Any] | None = None) -> "Table":
+    def with_missing(
+        self, missing_values: MissingValues, names: list[ColumnName] | None = None
+    ) -> "Table":
         """A view that knows each column's codes for missing, which a dict gives by ``names``."""
         view = copy(self)
         view.missing = missing_by_column(missing_values, self.names if names is None else names)
@@ -68,13 +71,13 @@ class Table:
     def select(self, positions: list[int]) -> "Table":
         """A view for reading some of the columns."""
         view = copy(self)
-        view._positions = [self._positions[position] for position in positions]
+        view.positions = [self.positions[position] for position in positions]
         view.names = [self.names[position] for position in positions]
         view.missing = [self.missing[position] for position in positions]
         view.shape = self.shape[0], len(positions)
         return view
 
-    def take(self, rows: np.ndarray) -> Any:
+    def take(self, rows: np.ndarray) -> Foreign:
         """Some of the rows, in the same kind of container."""
         if self.is_pandas:
             return arrow.frame_without_views(self.native).iloc[rows]
@@ -82,7 +85,7 @@ class Table:
             return arrow.take_rows(self.native, rows)
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()
 
-    def take_columns(self, positions: list[int]) -> Any:
+    def take_columns(self, positions: list[int]) -> Foreign:
         """Some of the columns, in the same kind of container."""
         if self.is_pandas:
             return self.native.iloc[:, positions]
@@ -90,10 +93,10 @@ class Table:
             return self.native[:, positions]
         return self.frame[:, positions].to_native()
 
-    def _cells(self, position: int) -> Any:
+    def _cells(self, position: int) -> Foreign:
         if self.frame is not None:
             return self.frame.get_column(self.names[position])
-        position = self._positions[position]
+        position = self.positions[position]
         if self.is_pandas:
             return self.native.iloc[:, position]
         if isinstance(self.native, np.ndarray):
@@ -133,7 +136,7 @@ class Table:
             ) from None
 
 
-def _as_two_dimensional(X: Any) -> Any:
+def _as_two_dimensional(X: Foreign) -> Foreign:
     if not isinstance(X, np.ndarray):
         if nw.dependencies.is_pandas_dataframe(X):
             return X
@@ -191,7 +194,7 @@ def _require_two_dimensions(shape: tuple[int, ...]) -> None:
         )
 
 
-def _factorise_pandas(series: Any) -> Column:
+def _factorise_pandas(series: Foreign) -> Column:
     if series.dtype.name == "category":
         values, index = series.cat.categories.tolist(), series.cat.codes.to_numpy()
         return Column([None, *values], index.astype(np.intp) + 1, bool(series.cat.ordered))
@@ -204,7 +207,7 @@ def _factorise_pandas(series: Any) -> Column:
     return Column([None, *values], index + 1)
 
 
-def _factorise_series(series: Any) -> Column:
+def _factorise_series(series: Foreign) -> Column:
     dtype = series.dtype
     exact_as_array = dtype.is_float() or (dtype.is_integer() and not series.null_count())
     if exact_as_array:
@@ -256,7 +259,7 @@ def _factorise_whole_numbers(cells: np.ndarray) -> Column | None:
     return Column([None, *range(int(low), int(high) + 1)], index)
 
 
-def _factorise_objects(cells: list[Any]) -> Column:
+def _factorise_objects(cells: list[Cell]) -> Column:
     try:
         distinct = dict.fromkeys(cells)
     except TypeError:

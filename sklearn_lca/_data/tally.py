@@ -3,10 +3,11 @@
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._types import ColumnName, Label
 from .labels import MissingCodes
 from .scales import sort_labels
 from .table import Column
@@ -21,20 +22,24 @@ CONTINUOUS_REMEDY = (
 class Tally(NamedTuple):
     """Rows of weight zero are in none of these."""
 
-    rows: Counter[Any]
-    weights: Counter[Any]
+    rows: Counter[Label]
+    weights: Counter[Label]
     n_gaps: int
-    order: list[Any] | None  # that of the column's type, if it has one
+    order: list[Label] | None  # that of the column's type, if it has one
 
-    def levels(self) -> list[Any]:
+    def levels(self) -> list[Label]:
         if self.order is None:
             return sort_labels(self.rows)
         return [label for label in self.order if label in self.rows]
 
 
 def used_labels(
-    column: Column, totals: np.ndarray, missing: MissingCodes, name: Any, limit: float = np.inf
-) -> dict[int, Any]:
+    column: Column,
+    totals: np.ndarray,
+    missing: MissingCodes,
+    name: ColumnName,
+    limit: float = np.inf,
+) -> dict[int, Label]:
     """Map the position of each value that occurs, and is not missing, to its label."""
     labels, distinct = {}, set()
     for position in totals.nonzero()[0].tolist():
@@ -51,14 +56,14 @@ def used_labels(
 
 
 def tally_column(
-    column: Column, weights: np.ndarray | None, missing: MissingCodes, name: Any
-) -> tuple[Tally, dict[int, Any]]:
+    column: Column, weights: np.ndarray | None, missing: MissingCodes, name: ColumnName
+) -> tuple[Tally, dict[int, Label]]:
     """Also return the labels of ``used_labels``."""
     totals = np.bincount(column.index_of_row, weights)
     repeats = totals if weights is None else np.bincount(column.index_of_row, weights > 0)
     labels = used_labels(column, totals, missing, name, MAX_CATEGORIES)
-    rows: Counter[Any] = Counter()
-    sums: Counter[Any] = Counter()
+    rows: Counter[Label] = Counter()
+    sums: Counter[Label] = Counter()
     for position, label in labels.items():
         rows[label] += int(repeats[position])
         sums[label] += totals[position].item()
@@ -71,9 +76,9 @@ def tally_column(
     return Tally(rows, sums, int(repeats.sum()) - rows.total(), order), labels
 
 
-def merge_tallies(tallies: list[Tally], name: Any) -> Tally:
-    rows: Counter[Any] = Counter()
-    sums: Counter[Any] = Counter()
+def merge_tallies(tallies: list[Tally], name: ColumnName) -> Tally:
+    rows: Counter[Label] = Counter()
+    sums: Counter[Label] = Counter()
     for tally in tallies:
         rows.update(tally.rows)
         sums.update(tally.weights)
@@ -84,10 +89,10 @@ def merge_tallies(tallies: list[Tally], name: Any) -> Tally:
     return Tally(rows, sums, sum(tally.n_gaps for tally in tallies), order)
 
 
-def _merge_orders(orders: list[list[Any]]) -> list[Any]:
+def _merge_orders(orders: list[list[Label]]) -> list[Label]:
     """An order that agrees with each, or else that of first appearance."""
     seen = list(dict.fromkeys(label for order in orders for label in order))
-    graph: TopologicalSorter[Any] = TopologicalSorter(dict.fromkeys(seen, ()))
+    graph: TopologicalSorter[Label] = TopologicalSorter(dict.fromkeys(seen, ()))
     for order in orders:
         for earlier, later in pairwise(order):
             graph.add(later, earlier)
@@ -97,7 +102,7 @@ def _merge_orders(orders: list[list[Any]]) -> list[Any]:
         return seen
 
 
-def _too_many_categories(name: Any) -> ValueError:
+def _too_many_categories(name: ColumnName) -> ValueError:
     return ValueError(
         f"Column {name!r} has more than {MAX_CATEGORIES:,} distinct values, too many for a "
         f"categorical item. {CONTINUOUS_REMEDY}."

@@ -1,15 +1,26 @@
-"""Distinct response patterns with their counts, the form in which the engine sees data."""
+"""Distinct response patterns with their weights, the form in which the engine sees data."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import cached_property
-from typing import Any
+import operator
+from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property, partial, reduce
+from typing import TypeVar
 
 import numpy as np
 
+from .._types import Foreign
 from .weighting import Weighting
 
-_BLOCK_ROWS = 2**16
+_BLOCK_ENTRIES = 2**20
+
+Result = TypeVar("Result")
+Totals = tuple[Foreign, ...]  # numbers, arrays or lists, which add up over sets of rows
+
+
+def row_blocks(n_rows: int, width: int) -> list[slice]:
+    """Cut rows so that an array with ``width`` numbers for each stays small."""
+    size = max(_BLOCK_ENTRIES // max(width, 1), 64)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
 class Cells:
@@ -72,13 +83,21 @@ class Cells:
         spans = zip(self.offsets.tolist(), self.n_levels.tolist(), strict=True)
         return [values[..., first : first + n].copy() for first, n in spans]
 
+    def likeliest(self, probabilities: np.ndarray) -> np.ndarray:
+        """Mark each class's likeliest category of each item, the safest one to leave implied."""
+        is_likeliest = np.zeros(probabilities.shape, bool)
+        for first, table in zip(self.offsets, self.split(probabilities), strict=True):
+            if table.size:
+                is_likeliest[np.arange(len(table)), first + table.argmax(axis=1)] = True
+        return is_likeliest
+
     def of(self, codes: np.ndarray) -> np.ndarray:
         """Return the cell of each code, and ``size`` for a missing answer."""
         return np.where(codes < 0, self.size, codes + self.offsets)
 
 
 class Rows:
-    """Encoded rows: the codes of items, continuous measures, and the covariates' design matrix."""
+    """Encoded rows: the codes of items, the measures of numeric ones, and covariates' terms."""
 
     def __init__(
         self,
@@ -92,6 +111,10 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    @property
+    def are_categorical(self) -> bool:
+        return not self.measures.shape[1] + self.design.shape[1]
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
         """Select rows and stay column-major."""
@@ -111,28 +134,32 @@ class Rows:
 
 
 class Patterns(Rows):
-    """Distinct rows that have at least one answer and a positive count.
+    """Distinct rows that have at least one answer and a positive weight.
 
     The order of the rows, and ``cell_rank``, depend on the data alone: not on the order of the
     user's rows, nor on what the categories are called. Random draws follow these orders, so
     neither shuffling nor renaming changes a result.
     """
 
-    def __init__(self, rows: Rows, counts: np.ndarray, cells: Cells, cell_rank: np.ndarray) -> None:
+    is_local = True
+
+    def __init__(
+        self, rows: Rows, weights: np.ndarray, cells: Cells, cell_rank: np.ndarray
+    ) -> None:
         super().__init__(rows.codes, rows.measures, rows.design)
-        self.counts, self.cells = counts, cells
-        self.n_parent_rows = len(counts)  # of the table that these are a sample of
-        self.derived: dict[str, Any] = {}  # what kernels share
+        self.weights, self.cells = weights, cells
+        self.n_parent_rows = len(weights)  # of the table that these are a sample of
+        self.derived: dict[Hashable, Foreign] = {}  # what kernels and parts share
         # Where each cell would lie if categories were sorted by frequency.
         self.cell_rank = cell_rank
 
     @cached_property
     def total(self) -> float:
-        return float(self.counts.sum())
+        return float(self.weights.sum())
 
     @cached_property
     def cell_counts(self) -> np.ndarray:
-        return _count_cells(self.codes, self.counts, self.cells)
+        return _count_cells(self.codes, self.weights, self.cells)
 
     @property
     def scale(self) -> float:
@@ -142,7 +169,7 @@ class Patterns(Rows):
     @cached_property
     def unit(self) -> float:
         """What one row weighs, for rules about few rows."""
-        return float(self.counts.min(initial=1))
+        return float(self.weights.min(initial=1))
 
     @cached_property
     def forms(self) -> np.ndarray:
@@ -156,45 +183,96 @@ class Patterns(Rows):
 
     @cached_property
     def weighting(self) -> Weighting:
-        """That of the rows which were merged; without any, the counts stand in."""
-        return Weighting.of(self.counts, np.ones(len(self)), 0, 0)
+        """That of the rows which were merged; without any, the patterns stand in."""
+        return Weighting.of(self.weights, np.ones(len(self)), 0, 0)
 
     @cached_property
     def are_counted(self) -> bool:
-        """Whether every count is a whole number."""
-        return bool((self.counts == self.counts.round()).all())
+        """Whether every weight is a whole number."""
+        return bool((self.weights == self.weights.round()).all())
 
     @cached_property
-    def measure_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the variance of each measure; zeros for one that was never observed."""
-        n_observed = np.maximum(self.counts @ ~np.isnan(self.measures), 1e-300)
-        means = self.counts @ np.nan_to_num(self.measures) / n_observed
-        return means, self.counts @ np.nan_to_num(self.measures - means) ** 2 / n_observed
+    def measure_moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The observed rows, mean and variance of each measure; zeros if it was never observed."""
+        if not self.measures.shape[1]:
+            return np.empty(0), np.empty(0), np.empty(0)
+        n_observed, sums, _ = self.total_of(partial(_sum_measures, 0.0))
+        divisor = np.maximum(n_observed, 1e-300)
+        squares = self.total_of(partial(_sum_measures, sums / divisor))[2]
+        return n_observed, sums / divisor, squares / divisor
 
-    def recounted(self, counts: np.ndarray) -> "Patterns":
-        """The same patterns with other counts, less those that no longer occur."""
-        kept = np.flatnonzero(counts)
-        sample = Patterns(self.take(kept), counts[kept].astype(float), self.cells, self.cell_rank)
+    @cached_property
+    def measure_steps(self) -> np.ndarray:
+        """The least distance between two values of each measure; zero if there are not two."""
+        by_column = zip(*self.total_of(_closest_values)[0], strict=True)
+        steps = (np.diff(np.unique(np.concatenate(values))) for values in by_column)
+        return np.array([found.min() if len(found) else 0.0 for found in steps])
+
+    @cached_property
+    def design_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the covariance of the covariates."""
+        centre = self.total_of(partial(_sum_design, 0.0))[0] / self.total
+        return centre, self.total_of(partial(_sum_design, centre))[1] / self.total
+
+    def draw_measures(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return self.measures[rng.choice(len(self), shape, p=self.weights / self.total)]
+
+    def recounted(self, weights: np.ndarray) -> "Patterns":
+        """The same patterns with other weights, less those that no longer occur."""
+        kept = np.flatnonzero(weights)
+        sample = Patterns(self.take(kept), weights[kept].astype(float), self.cells, self.cell_rank)
         sample.n_parent_rows = self.n_parent_rows
         return sample
 
-    def sum_blocks(self, function: Callable[["Patterns"], tuple[Any, ...]]) -> tuple[Any, ...]:
-        """Add up what a function gives for blocks of patterns, which bounds its memory."""
-        blocks = (slice(first, first + _BLOCK_ROWS) for first in range(0, len(self), _BLOCK_ROWS))
-        return add_parts(
-            function(Patterns(self.take(rows), self.counts[rows], self.cells, self.cell_rank))
-            for rows in blocks
-        )
+    def total_of(self, function: Callable[["Patterns"], Totals]) -> Totals:
+        """What a function gives for the rows, added up over the partitions if there are any."""
+        return function(self)
+
+    def sum_blocks(self, function: Callable[["Patterns"], Totals], width: int = 16) -> Totals:
+        """The same in blocks, which bounds the memory if it makes ``width`` numbers a row."""
+        return self.total_of(partial(_sum_blocks, function, width))
+
+    def with_sample(
+        self, size: int, rng: np.random.Generator, function: Callable[["Patterns"], Result]
+    ) -> Result:
+        return function(self.subsample(size, rng))
 
     def subsample(self, size: int, rng: np.random.Generator) -> "Patterns":
         """Draw evenly spaced rows, which the sorted order makes a stratified sample."""
         step = self.total / size
-        marks = np.floor(self.counts.cumsum() / step + rng.random())
+        marks = np.floor(self.weights.cumsum() / step + rng.random())
         return self.recounted(np.diff(marks, prepend=0) * step)
 
 
-def add_parts(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
-    return tuple(map(sum, zip(*parts, strict=True)))
+def add_parts(parts: Iterable[Totals]) -> Totals:
+    return reduce(lambda total, part: tuple(map(operator.add, total, part)), parts)
+
+
+def _sum_blocks(function: Callable[[Patterns], Totals], width: int, whole: Patterns) -> Totals:
+    return add_parts(
+        function(Patterns(whole.take(rows), whole.weights[rows], whole.cells, whole.cell_rank))
+        for rows in row_blocks(len(whole), width)
+    )
+
+
+def _sum_measures(origin: np.ndarray | float, patterns: Patterns) -> Totals:
+    weights, centred = patterns.weights, np.nan_to_num(patterns.measures - origin)
+    return weights @ ~np.isnan(patterns.measures), weights @ centred, weights @ centred**2
+
+
+def _closest_values(patterns: Patterns) -> Totals:
+    """For each measure its two closest values, or all that it has."""
+    pairs = []
+    for column in patterns.measures.T:
+        values = np.unique(column[~np.isnan(column)])
+        first = np.diff(values).argmin() if len(values) > 1 else 0
+        pairs.append(values[first : first + 2])
+    return ([pairs],)
+
+
+def _sum_design(origin: np.ndarray | float, patterns: Patterns) -> Totals:
+    centred = patterns.design - origin
+    return patterns.weights @ centred, (centred.T * patterns.weights) @ centred
 
 
 def rank_by_frequency(frequency: np.ndarray, cells: Cells) -> np.ndarray:
@@ -219,7 +297,7 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     patterns = Patterns(rows.take(example), merged, cells, cell_rank)
     patterns.cell_counts = frequency
     n_possible, agreement = np.inf, 0.0
-    if weights is not None and not rows.measures.size + rows.design.size:
+    if weights is not None and rows.are_categorical:
         n_possible = min(cells.n_patterns, 2**62)
         shares = frequency / (patterns.total or 1)
         answers, matches = (np.bincount(cells.item, s, cells.n_items) for s in (shares, shares**2))

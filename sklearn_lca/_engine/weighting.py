@@ -1,7 +1,7 @@
-"""What the weights of a table look like. Only the user knows what they stand for."""
+"""What kind of weights a table has, and what its n is."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import norm
@@ -23,6 +23,8 @@ class Weighting(NamedTuple):
     fraction: float | None  # an example, if the weights are not all whole
     is_distinct: bool  # whether no pattern has two rows
     is_aggregated: bool  # whether the rows seem to be patterns, and not respondents
+    smallest: float = 1.0
+    is_declared: bool = False  # whether the user said that they are sampling weights
 
     @classmethod
     def of(
@@ -42,11 +44,22 @@ class Weighting(NamedTuple):
             is_aggregated = is_peaked or agreement * n_rows**2 / 2 > _EXPECTED_REPEATS
         fraction = next(iter(weights[weights != weights.round()][:1].tolist()), None)
         n_rare = int((weights <= _RARE_COUNT).sum())
-        return cls(n_rows, total, length, n_rare, fraction, is_distinct, bool(is_aggregated))
+        return cls(
+            n_rows,
+            total,
+            length,
+            n_rare,
+            fraction,
+            is_distinct,
+            bool(is_aggregated),
+            float(weights.min()),
+        )
 
     @classmethod
     def join(cls, parts: list[Self], n_possible: float) -> Self:
-        rows, totals, lengths, rare, fractions, distinct, aggregated = zip(*parts, strict=True)
+        rows, totals, lengths, rare, fractions, distinct, aggregated, smallest, _ = zip(
+            *parts, strict=True
+        )
         is_full = n_possible / 2 <= sum(rows) <= n_possible
         return cls(
             sum(rows),
@@ -56,34 +69,44 @@ class Weighting(NamedTuple):
             next(filter(None, fractions), None),
             all(distinct),
             all(aggregated) or (all(distinct) and (is_full or any(aggregated))),
+            min(smallest),
         )
 
     @property
-    def looks_sampled(self) -> bool:
-        """Whether these are more likely the sampling weights of respondents than counts."""
-        return self.fraction is not None or (
+    def kind(self) -> Literal["frequency", "doubtful", "sampling"]:
+        """Only the user knows. Doubtful ones are read as frequencies, but look like the others."""
+        if self.is_declared:
+            return "sampling"
+        run_large = (
             self.n_rows > _FEW_ROWS
             and self.total > _LARGE_MEAN * self.n_rows
             and self.n_rare < _RARE_SHARE * self.n_rows
             and not self.is_aggregated
         )
+        return "doubtful" if self.fraction is not None or run_large else "frequency"
 
-    def n_effective(self, are_sampling_weights: bool = False) -> float:
+    @property
+    def n_effective(self) -> float:
         """The rows of equal weight that would say as much (Kish, 1965).
 
-        Unless told otherwise, whole numbers are counts, and so are the weights of patterns.
+        Unless declared, whole numbers are counts, and so are the weights of patterns.
         """
-        is_counted = not are_sampling_weights and (self.fraction is None or self.is_aggregated)
+        is_counted = not self.is_declared and (self.fraction is None or self.is_aggregated)
         return self.total if is_counted else (self.total / self.length) ** 2
 
     @property
     def inflation(self) -> float:
         """How much the weights magnify a likelihood ratio that is due to chance."""
-        return self.total / self.n_effective()
+        return self.total / self.n_effective
 
-    def doubt(self) -> str | None:
+    def of_variance(self, weights: np.ndarray) -> np.ndarray:
+        """What rows of these weights count for in a sum of squared influences."""
+        return weights**2 if self.is_declared else weights
+
+    @property
+    def caveat(self) -> str | None:
         """The start of a warning, if the weights may be no counts."""
-        if not self.looks_sampled:
+        if self.kind != "doubtful":
             return None
         sign = "run large" if self.fraction is None else f"include {self.fraction}"
         return (

@@ -1,19 +1,19 @@
 """Fill categorical gaps from a latent class model."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.filling import convert
+from .._data.sample import Sample
+from .._engine.draws import checksum, invert_cdf
 from .._engine.patterns import Rows
-from .._engine.scoring import checksum, invert_cdf
 from .._progress import progress_bar
+from .._results.weight_warnings import weight_warnings
+from .._types import Categories, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
-from .base import CategoricalEstimator, Prepared, output_library
+from .base import CategoricalEstimator, output_library
 from .lca import LatentClassAnalysis
-from .weights import weight_warnings
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
@@ -62,11 +62,11 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         n_components: int | str = "auto",
         *,
         sample_posterior: bool = False,
-        categories: Any = "auto",
-        missing_values: Any = None,
+        categories: Categories = "auto",
+        missing_values: MissingValues = None,
         handle_unknown: str = "warn",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -81,7 +81,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> TableLike:
         """Return a copy of ``X`` with its gaps filled.
 
         Parameters
@@ -94,8 +94,8 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         table of the same shape
             An array, or what ``set_output`` asks for; a dataframe then keeps its dtypes.
         """
-        codes, filler = self._encode_for_filling(X)
-        shares, _ = self.model_._posteriors(Rows(codes))
+        codes, filler = self._reader.codes_to_fill(X)
+        shares, _ = self.model_._results.solution.posteriors(Rows(codes))
         if self.sample_posterior:
             # Copies in other processes count their calls alike, so the table joins the seed.
             self._n_draws += 1
@@ -117,26 +117,26 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
         check_flag("sample_posterior", self.sample_posterior)
 
-    def _fit_prepared(self, prepared: Prepared) -> None:
+    def _fit_sample(self, sample: Sample) -> None:
         seed, self._n_draws = draw_seed(self.random_state), 0
-        alpha = min(_ALPHA, _ALPHA_ROWS / prepared.patterns.cells.n_levels.max())
+        alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max())
         sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
         models, scores = [], []
         with progress_bar(self.verbose, "Fitting", "model", len(sizes)) as progress:
             for size in sizes:
                 model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=alpha)
-                self._lend_table(model, seed)._fit_prepared(prepared)
+                self._lend_table(model, seed)._fit_sample(sample)
                 progress.advance()
                 models.append(model)
-                scores.append(model._fit_statistics["aic"])
+                scores.append(model._results.estimated.statistics["aic"])
                 if np.argmin(scores) < len(scores) - 2:
                     break
         self.model_ = models[np.argmin(scores)]
 
     def _model_warnings(self) -> list[Warning]:
         # Twin or unidentified classes do no harm to a density.
-        doubt = self._weight_doubt if is_auto(self.n_components) else None
-        warnings = weight_warnings(doubt, "imputer")
+        caveat = self._weight_caveat if is_auto(self.n_components) else None
+        warnings = weight_warnings(caveat, "imputer")
         if not self.model_.converged_:
             advice = "The model did not converge. Set a smaller n_components."
             warnings.append(ConvergenceWarning(advice))

@@ -1,12 +1,11 @@
 """K-modes clustering."""
 
-from typing import Any
+from .._data.reader import require_answers
+from .._types import Categories, ColumnLike, MissingValues, Seed, TableLike, Weights
+from .clusterer import Clusterer
 
-from .base import require_answers
-from .partitioning import Partitioning
 
-
-class KModes(Partitioning):
+class KModes(Clusterer):
     """Cluster categorical rows about their modes, with missing answers.
 
     Minimises the number of cells that differ from the mode of their cluster. A missing cell
@@ -61,15 +60,15 @@ class KModes(Partitioning):
         self,
         n_clusters: int = 8,
         *,
-        init: Any = "k-modes++",
+        init: str | TableLike = "k-modes++",
         n_init: int | str = "auto",
         max_iter: int = 100,
         refine: bool = True,
-        categories: Any = "auto",
-        missing_values: Any = None,
+        categories: Categories = "auto",
+        missing_values: MissingValues = None,
         handle_unknown: str = "warn",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -84,9 +83,11 @@ class KModes(Partitioning):
         self.random_state = random_state
         self.verbose = verbose
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
+    ) -> float:
         """Return the share of observed cells that match their row's mode, from 0 to 1."""
-        rows, counts = self._encode(X, sample_weight)
-        require_answers(counts)
-        n_answers = counts @ (rows.codes >= 0).sum(axis=1)
-        return float(1 - counts @ self._costs(rows).min(axis=0) / n_answers)
+        rows, weights = self._reader.rows(X, sample_weight)
+        require_answers(weights)
+        n_answers = weights @ (rows.codes >= 0).sum(axis=1)
+        return float(1 - weights @ self._costs(rows).min(axis=0) / n_answers)

@@ -1,16 +1,15 @@
 """K-prototypes clustering."""
 
-from typing import Any
-
 import numpy as np
 
+from .._data.reader import require_answers
 from .._engine.patterns import Patterns
+from .._types import Categories, ColumnLike, ColumnRefs, MissingValues, Seed, TableLike, Weights
 from .._validation import check_number
-from .base import require_answers
-from .partitioning import Partitioning
+from .clusterer import Clusterer
 
 
-class KPrototypes(Partitioning):
+class KPrototypes(Clusterer):
     """Cluster rows of categorical and continuous columns, with missing values (Huang, 1998).
 
     The cost of a row is its squared distance from its cluster's means, plus ``gamma`` for each
@@ -53,17 +52,17 @@ class KPrototypes(Partitioning):
         self,
         n_clusters: int = 8,
         *,
-        continuous: Any = None,
+        continuous: ColumnRefs = None,
         gamma: float | None = None,
-        init: Any = "k-modes++",
+        init: str | TableLike = "k-modes++",
         n_init: int | str = "auto",
         max_iter: int = 100,
         refine: bool = True,
-        categories: Any = "auto",
-        missing_values: Any = None,
+        categories: Categories = "auto",
+        missing_values: MissingValues = None,
         handle_unknown: str = "warn",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -84,10 +83,12 @@ class KPrototypes(Partitioning):
     def gamma_(self) -> float:
         return self._gamma
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
+    ) -> float:
         """Return minus the mean cost of the rows that have a value; higher is better."""
-        rows, counts = self._encode(X, sample_weight)
-        return -float(counts @ self._costs(rows).min(axis=0)) / require_answers(counts)
+        rows, weights = self._reader.rows(X, sample_weight)
+        return -float(weights @ self._costs(rows).min(axis=0)) / require_answers(weights)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -98,5 +99,5 @@ class KPrototypes(Partitioning):
         if self.gamma is not None:
             return float(self.gamma)
         varies = np.fmax.reduce(patterns.measures) > np.fmin.reduce(patterns.measures)
-        deviations = np.sqrt(patterns.measure_moments[1][varies])
+        deviations = np.sqrt(patterns.measure_moments[2][varies])
         return float(deviations.mean() / 2) if varies.any() else 1.0

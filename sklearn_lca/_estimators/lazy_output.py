@@ -1,36 +1,39 @@
 """Keep ``set_output`` from gathering a Dask result on the client."""
 
-from typing import Any
+from copy import deepcopy
 
+from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from .._data.partitions import is_dask_frame
+from .._data.dask_frames import is_dask_frame, map_to_frame
+from .._types import ColumnLike, Foreign, TableLike
 from .base import output_library
-from .scattered import name_shares
-from .wrapped import unwrap
 
 
 class LazyOutput:
     """Stands before scikit-learn's mixins, which wrap whatever ``transform`` returns."""
 
     @available_if(lambda self: hasattr(self, "predict_proba"))
-    def transform(self, X: Any) -> Any:
+    def transform(self: BaseEstimator, X: TableLike) -> Foreign:
         """Return features for a later step: class probabilities, or a partition's costs."""
         if not is_dask_frame(X):
             return super().transform(X)  # type: ignore[misc]
-        model: Any = self
-        return name_shares(unwrap(model)[0], X) if _wants_frame(model) else model.predict_proba(X)
+        wants_frame, lazy = _wants_frame(self), self.predict_proba(X)
+        if wants_frame:
+            return map_to_frame(deepcopy(self).predict_proba, X, self.get_feature_names_out())
+        return lazy
 
-    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
+    def fit_transform(
+        self: BaseEstimator, X: TableLike, y: ColumnLike | None = None, **params: object
+    ) -> Foreign:
         """Fit to ``X``, and return its ``transform``."""
         if not is_dask_frame(X):
             return super().fit_transform(X, y, **params)  # type: ignore[misc]
-        model: Any = self
-        _wants_frame(model)
-        return model.fit(X, y, **params).transform(X)
+        _wants_frame(self)
+        return self.fit(X, y, **params).transform(X)
 
 
-def _wants_frame(transformer: Any) -> bool:
+def _wants_frame(transformer: BaseEstimator) -> bool:
     library = output_library(transformer)
     if library not in ("default", "pandas"):
         raise ValueError(

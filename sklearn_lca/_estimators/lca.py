@@ -1,31 +1,39 @@
 """Latent class analysis by maximum likelihood."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
-from scipy.special import log_softmax
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
+from numpy.typing import ArrayLike
 
 from .._data.encoding import declared_categories
+from .._data.given_parameters import read_probabilities, read_weights
 from .._data.labels import label_array
-from .._data.partitions import is_dask_frame
 from .._data.roles import assign_roles
-from .._engine.em import Runs
-from .._engine.identifiability import limiting_forms
-from .._engine.information import MAX_PARAMETERS
-from .._engine.kinds import make_model
-from .._engine.logit import Whitening
-from .._engine.mixed import MixedModel, log_densities
-from .._engine.model import Model
-from .._engine.patterns import Patterns, Rows
-from .._engine.scoring import invert_cdf
-from .._engine.search import MAX_ROUNDS, Search
-from .._engine.threads import Threads, use_threads
-from .._messages import counted, warn
+from .._data.sample import Sample
+from .._data.schema import name_columns
+from .._engine.fitting.em import Runs
+from .._engine.fitting.model import Model
+from .._engine.fitting.search import MAX_ROUNDS, Search, Settings
+from .._engine.kernels.threads import Threads, use_threads
+from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
+from .._results.diagnostics import explain_passed_over, refuse_collinear
+from .._results.estimation import Estimation, conclude
+from .._results.mixture import MixtureResults
+from .._results.weight_warnings import weight_warnings
+from .._types import (
+    Categories,
+    ColumnRefs,
+    FeatureNames,
+    Foreign,
+    MissingValues,
+    Seed,
+    TableLike,
+    Weights,
+)
 from .._validation import (
     MAX_CLASSES,
     MAX_STARTS,
@@ -35,17 +43,15 @@ from .._validation import (
     is_auto,
     make_rng,
 )
-from ..exceptions import ModelWarning
-from .base import Prepared
-from .errors import analytic_errors, information_of
-from .findings import doubt_model, explain_passed_over, refuse_collinear
 from .lazy_output import LazyOutput
 from .mixture import Mixture
-from .parameters import read_probabilities, read_weights
-from .scattered import prepare_scattered
-from .weights import weight_warnings
 
 _DEFAULT_STARTS = 20
+# The attributes in which 0.1.0 kept the fields of an ``Estimation``, in their order.
+_STORED_IN_0_1 = (
+    *("log_likelihood_", "converged_", "n_iter_", "optima_", "_n_tried", "n_failed_starts_"),
+    *("_fit_statistics", "_classification", "_doubts", "_errors"),
+)
 
 
 class LatentClassAnalysis(LazyOutput, Mixture):
@@ -133,10 +139,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     array([0.717, 0.21 , 0.073])
     """
 
-    _is_degenerate = False
-    _degenerate_gain = 0.0  # the part of the log-likelihood that it owes to that
-    _limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
-    _passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
+    _takes_dask = True
 
     def __init__(
         self,
@@ -147,15 +150,15 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         max_iter: int = 5000,
         tol: float = 1e-10,
         alpha: float = 0.0,
-        weights_init: Any = None,
-        probabilities_init: Any = None,
-        covariates: Any = None,
-        continuous: Any = None,
-        categories: Any = "auto",
-        missing_values: Any = None,
+        weights_init: ArrayLike | None = None,
+        probabilities_init: Sequence[ArrayLike] | None = None,
+        covariates: ColumnRefs = None,
+        continuous: ColumnRefs = None,
+        categories: Categories = "auto",
+        missing_values: MissingValues = None,
         handle_unknown: str = "warn",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -175,9 +178,19 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         self.random_state = random_state
         self.verbose = verbose
 
+    def __setstate__(self, state: dict[str, Foreign]) -> None:
+        super().__setstate__(state)
+        if "_fit_statistics" in state:
+            old = (self.__dict__.pop(n, None) if n[0] == "_" else state[n] for n in _STORED_IN_0_1)
+            self._estimation = dict(zip(Estimation._fields, old, strict=False))
+
     @classmethod
     def from_parameters(
-        cls, weights: Any, probabilities: Any, categories: Any = None, feature_names: Any = None
+        cls,
+        weights: ArrayLike,
+        probabilities: Sequence[ArrayLike],
+        categories: Categories | None = None,
+        feature_names: FeatureNames = None,
     ) -> Self:
         """Make a fitted model from published figures.
 
@@ -206,21 +219,23 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         model.n_features_in_ = len(tables)
         model._column_names = list(range(len(tables)))
         if feature_names is not None:
-            model._column_names = model._name_columns(feature_names)
+            model._column_names = [*name_columns(model._column_names, feature_names)]
             model.feature_names_in_ = np.array(model._column_names, dtype=object)
-        model._roles, model._covariate_levels = assign_roles(model._column_names), []
+        model._roles = assign_roles(model._column_names, model._options.columns)
+        model._covariate_levels = []
         declared = declared_categories(model.categories, model._column_names)
         model.categories_ = [
             label_array(list(range(table.shape[1])) if levels is None else levels)
             for levels, table in zip(declared, tables, strict=True)
         ]
-        n_levels = model._cells.n_levels.tolist()
+        schema = model._reader.schema
+        n_levels = schema.cells.n_levels.tolist()
         model.probabilities_ = read_probabilities("probabilities", tables, len(weights), n_levels)
         model.weights_ = weights
-        model.n_parameters_ = model._cells.count_parameters(len(weights))
+        model.n_parameters_ = schema.cells.count_parameters(len(weights))
         return model
 
-    def summary(self, *, feature_names: Any = None) -> Report:
+    def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the fit, the class sizes and the response probabilities.
 
         Parameters
@@ -233,11 +248,9 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        check_is_fitted(self)
-        doubts = weight_warnings(self._weight_doubt, "report")
-        for doubt in doubts:
-            warn(doubt)
-        return mixture_report(self, self._names(feature_names), doubts)
+        results, caveats = self._results, weight_warnings(self._weight_caveat, "report")
+        warn_all(caveats)
+        return mixture_report(results, results.names(feature_names), caveats)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -249,200 +262,98 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         check_number("tol", self.tol)
         check_number("alpha", self.alpha)
 
-    def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
-        if is_dask_frame(X):
-            return prepare_scattered(self, X, sample_weight)
-        prepared = super()._prepare(X, sample_weight)
-        if self._roles["covariates"]:
-            names, patterns = self._names(), prepared.patterns
-            levels = zip(self._roles["covariates"], self._covariate_levels, strict=True)
+    @property
+    def _settings(self) -> Settings:
+        n_starts = _DEFAULT_STARTS if is_auto(self.n_init) else int(self.n_init)
+        return Settings(n_starts, self.refine, self.max_iter, self.tol)
+
+    @property
+    def _results(self) -> MixtureResults:
+        reader = self._reader
+        solution = self._solution(reader.schema)
+        results = MixtureResults(reader, solution, self.n_parameters_, self._settings)
+        if hasattr(self, "log_likelihood_"):
+            results.sample = self._sample_summary
+            results.estimation = Estimation(**self._estimation)
+        return results
+
+    def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
+        sample, schema = super()._prepare(X, sample_weight), self._reader.schema
+        if schema.roles["covariates"]:
+            levels = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
             constant = [p for p, found in levels if found is not None and len(found) < 2]
-            refuse_collinear(np.array(constant), self._name_columns())
-            refuse_collinear(
-                Whitening(patterns.design, patterns.counts).collinear, names["covariates"]
-            )
-        return prepared
+            refuse_collinear(np.array(constant), name_columns(schema.names, None))
+            membership = schema.compose().suited(sample.patterns).membership
+            refuse_collinear(membership.collinear, schema.label()["covariates"])
+        return sample
 
-    def _fit_prepared(self, prepared: Prepared) -> None:
-        self._fit_patterns(prepared.patterns)
+    def _model(self, sample: Sample, threads: Threads) -> Model:
+        return Model.of(sample.patterns, self._reader.schema.compose(self.alpha), threads)
 
-    def _fit_patterns(self, patterns: Patterns) -> None:
-        self._check_size(self.n_components, self._n_starts, patterns)
-        rng, n_steps = make_rng(self.random_state), self._n_starts + MAX_ROUNDS * self.refine
+    def _fit_sample(self, sample: Sample) -> None:
+        is_guided = is_auto(self.n_init) and self.probabilities_init is not None
+        n_starts, rng = 1 if is_guided else self._settings.n_starts, make_rng(self.random_state)
+        self._check_size(self.n_components, n_starts, sample.patterns)
+        n_steps = n_starts + MAX_ROUNDS * self.refine
         with (
             use_threads(self.n_jobs) as threads,
             progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
         ):
-            model = make_model(patterns, threads, self.alpha)
-            search = Search(self.max_iter, self.tol, self.refine, rng, progress)
-            optima = search.run(model, self._starts(model, rng))
-            self.n_failed_starts_ = search.n_failed
-            self._n_tried = self._n_starts + search.n_extra_starts
-            self._name_results(model, optima)
-            self._note_passed_over(model, search.degenerate, optima.objective[0])
+            model, search = self._model(sample, threads), Search(self._settings, rng, progress)
+            starts = model.random_starts(n_starts, self.n_components, rng)
+            self._set_first_start(model, starts[0])
+            optima = search.run(model, starts)
+            self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
+            rival, best = search.degenerate, optima.objective[0]
+            if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
+                names = self._reader.schema.label()
+                self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
 
-    def _note_passed_over(self, model: Model, degenerate: Runs | None, objective: float) -> None:
-        self._passed_over = None
-        if degenerate is None or self._is_degenerate or degenerate.objective[0] <= objective:
-            return
-        assert isinstance(model, MixedModel)
-        names = self._names()["continuous"]
-        self._passed_over = explain_passed_over(model, degenerate, objective, names)
-
-    @property
-    def _n_starts(self) -> int:
-        if is_auto(self.n_init):
-            return _DEFAULT_STARTS if self.probabilities_init is None else 1
-        return int(self.n_init)
-
-    def _starts(self, model: Model, rng: np.random.Generator) -> np.ndarray:
-        n_classes = self.n_components
-        starts = model.random_starts(self._n_starts, n_classes, rng)
+    def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
+        membership, items, *_ = model.composition.cut(theta)
         if self.weights_init is not None:
-            starts[0, :, 0] = read_weights("weights_init", self.weights_init, n_classes)
+            membership[:, 0] = read_weights("weights_init", self.weights_init, len(theta))
         if self.probabilities_init is not None:
-            n_levels = model.cells.n_levels.tolist()
-            tables = read_probabilities(
-                "probabilities_init", self.probabilities_init, n_classes, n_levels
-            )
-            starts[0, :, 1 : 1 + model.cells.size] = np.hstack(tables)
-        return starts
+            shape = len(theta), model.patterns.cells.n_levels.tolist()
+            tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)
+            items[:] = np.hstack(tables)
 
-    def _name_parameters(self, model: Model, optima: Runs) -> np.ndarray:
-        theta = model.sort_classes(optima.theta[0])
-        ends = np.cumsum([1, model.cells.size, *[model.patterns.measures.shape[1]] * 2])
-        weights, cells, means, variances, logit = np.split(model.publish(theta), ends, axis=1)
-        self.weights_, self.probabilities_ = weights.flatten(), model.cells.split(cells)
-        if means.size:
-            self.means_, self.variances_ = means.copy(), variances.copy()
-        if logit.size:
-            self.intercept_, self.coef_ = logit[:, 0].copy(), logit[:, 1:].copy()
-            self.covariate_names_ = np.array(self._names()["covariates"], object)
-        self.log_likelihood_ = float(optima.objective[0] - model.penalty(theta))
-        self.n_parameters_ = model.count_parameters(len(theta))
-        return theta
+    def _conclude(self, model: Model, optima: Runs, n_tried: int, n_failed: int = 0) -> None:
+        names = self._reader.schema.label()
+        solution, estimation = conclude(model, optima, names, n_tried, n_failed)
+        self.__dict__.update(solution.attributes(names))
+        self.n_parameters_ = model.composition.count_parameters(solution.n_classes)
+        self._record(estimation)
 
-    def _name_results(self, model: Model, optima: Runs) -> None:
-        patterns, theta = model.patterns, self._name_parameters(model, optima)
-        self.converged_ = bool(optima.converged[0])
-        self.n_iter_ = int(optima.n_iter[0])
-        sizes = -np.sort(-model.class_sizes(optima.theta))
-        self.optima_ = {
-            "log_likelihood": optima.objective - model.penalty(optima.theta),
-            "count": optima.n_starts + optima.n_splits,
-            "n_starts": optima.n_starts,
-            "n_splits": optima.n_splits,
-            "converged": optima.converged,
-        } | {f"weight_{k}": column.copy() for k, column in enumerate(sizes.T)}
-        self._fit_statistics, classification = self._assess(patterns, self.log_likelihood_)
-        self._classification = classification._asdict()
-        self._is_degenerate = bool(model.is_degenerate(theta))
-        sound = model.sound_objective(theta) if self._is_degenerate else optima.objective[0]
-        self._degenerate_gain = float(optima.objective[0] - sound)
-        self._limiting_forms = (
-            limiting_forms(len(theta), model.cells, patterns.forms)
-            if model.is_categorical
-            else None
-        )
-        self._doubts = list(doubt_model(model, theta, self._names()))
-        if self._roles["covariates"]:
-            self._keep_errors(patterns)
+    def _record(self, estimation: Estimation) -> None:
+        self._estimation = estimation._asdict()
+        self.log_likelihood_, self.converged_ = estimation.log_likelihood, estimation.converged
+        self.n_iter_, self.optima_ = estimation.n_iter, estimation.optima
+        self.n_failed_starts_ = estimation.n_failed
 
-    def _keep_errors(self, patterns: Patterns) -> None:
-        """The report shows the errors of the coefficients, and no longer has the table."""
-        self._errors = None
-        if self.n_parameters_ <= MAX_PARAMETERS:
-            self._errors = analytic_errors(information_of(self, patterns))
-            if "unidentified" in self._errors[1] and not self._doubts:
-                self._doubts.append(
-                    "The model is not identified: other values fit just as well, so do not "
-                    "interpret these. Use fewer classes or more items."
-                )
-
-    def _log_class_shares(self, rows: Rows) -> np.ndarray:
-        if not self._roles["covariates"]:
-            return super()._log_prior(rows)
-        return log_softmax(
-            self.intercept_ + np.einsum("nt,kt->nk", rows.design, self.coef_), axis=1
-        )
-
-    def _log_prior(self, rows: Rows) -> np.ndarray:
-        if not self._roles["continuous"]:
-            return self._log_class_shares(rows)
-        densities = log_densities(rows.measures, self.means_, self.variances_)
-        return self._log_class_shares(rows) + densities
-
-    def _draw_classes(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        return invert_cdf(np.exp(self._log_class_shares(rows)), rng.random(len(rows)))
-
-    def _draw_rows(self, classes: np.ndarray, rng: np.random.Generator) -> Rows:
-        rows = super()._draw_rows(classes, rng)
-        if self._roles["continuous"]:
-            noise = rng.standard_normal(self.means_[classes].shape)
-            rows.measures = self.means_[classes] + np.sqrt(self.variances_[classes]) * noise
-        return rows
-
-    def _model_warnings(self, remedy: str = "Raise max_iter or tol") -> list[Warning]:
-        warnings: list[Warning] = [ModelWarning(doubt) for doubt in self._doubts]
-        if self._passed_over and self._passed_over[1]:
-            warnings.append(ModelWarning(self._passed_over[0]))
-        if not self.converged_:
-            warnings.append(
-                ConvergenceWarning(
-                    f"The best solution with {counted(len(self.weights_), 'class', 'classes')} did "
-                    f"not converge in {counted(self.max_iter, 'step')}. {remedy}."
-                )
-            )
-        return warnings
+    def _model_warnings(self) -> list[Warning]:
+        return self._results.warnings()
 
     @property
     def _objective(self) -> float:
-        """What must not fall as classes are added."""
         return self.log_likelihood_
 
-    @property
-    def _sound_log_likelihood(self) -> float:
-        """What a candidate is judged by."""
-        return self.log_likelihood_ - self._degenerate_gain
+    def _as_mixture(self, sample: Sample) -> MixtureResults:
+        return self._results
 
-    def _as_mixture(self, prepared: Prepared) -> Self:
-        """What a search computes a candidate's likelihood and criteria from."""
-        return self
-
-    def _adopt(self, optima: Runs, patterns: Patterns, n_starts: int) -> None:
-        """Take solutions that were found elsewhere."""
-        self.n_failed_starts_, self._n_tried = 0, n_starts
-        self._name_results(make_model(patterns, Threads()), optima)
-
-    def _induce(self, labels: np.ndarray, prepared: Prepared) -> None:
-        """Become the model whose classes are the given groups of patterns."""
-        with use_threads(1) as threads:
-            model = make_model(prepared.patterns, threads)
-            run = Runs.begin(model.induce(labels, self.n_components))
-            run.objective = model.step(run.theta)[1]
-            self._name_results(model, run)
-        self._is_degenerate, self._degenerate_gain = False, 0.0  # no likelihood drew these classes
-
-    def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
-        """Search again from a model with fewer classes that has the higher likelihood."""
-        if smaller._is_degenerate:  # its likelihood is no mark to reach
+    def _outgrow(self, smaller: Self, sample: Sample) -> None:
+        start, own = smaller._results, self._results
+        if start.estimated.is_degenerate:  # its likelihood is no mark to reach
             return
-        before = self.optima_
         with use_threads(self.n_jobs) as threads:
-            model = make_model(prepared.patterns, threads, self.alpha)
-            search = Search(self.max_iter, self.tol, self.refine, make_rng(self.random_state))
-            grown = search.grow(model, model.internal(smaller._parameters), self.n_components)
-            objective = self.log_likelihood_ + model.penalty(self._theta)
-            is_better = grown.objective[0] > objective + 1e-9 * model.patterns.total
-            if is_better and not model.is_degenerate(grown.theta[0]):
-                self._name_results(model, grown[:1])
-                if self._passed_over and not self._passed_over[1]:  # it may no longer be higher
-                    self._passed_over = None
-                self.optima_ = {n: np.append(self.optima_[n], before[n]) for n in before}
+            model, before = self._model(sample, threads), own.estimated
+            theta, now = (model.composition.internal(r.solution.estimates) for r in (start, own))
+            search = Search(self._settings, make_rng(self.random_state))
+            grown = search.grow(model, theta, self.n_components)
+            to_beat = self.log_likelihood_ + model.penalty(now) + 1e-9 * self.n_samples_
+            if grown.objective[0] > to_beat and not model.is_degenerate(grown.theta[0]):
+                self._conclude(model, grown[:1], before.n_tried, before.n_failed)
+                self._record(self._results.estimated.following(before))
         # Two models that fit the table equally well can still differ by rounding.
         if 0 < smaller.log_likelihood_ - self.log_likelihood_ <= 2e-9 * self.n_samples_:
-            self.log_likelihood_ = self.optima_["log_likelihood"][0] = smaller.log_likelihood_
-            entropy = self._fit_statistics["classification_entropy"]
-            self._fit_statistics = self._name_statistics(
-                self.log_likelihood_, self.n_samples_, entropy
-            )
+            self._record(self._results.estimated.raised(smaller.log_likelihood_, self.n_samples_))

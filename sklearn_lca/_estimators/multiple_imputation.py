@@ -1,23 +1,29 @@
 """Latent class analysis by multiple imputation."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
-from .._engine.entropy import pattern_entropy
-from .._engine.imputation import Imputation, most_sweeps, run_chain
-from .._engine.overfitting import WITHIN_CLASS
+from .._data.sample import Sample
+from .._engine.draws import checksum, draw_items, invert_cdf
+from .._engine.imputation.chain import Imputation, most_sweeps, run_chain
+from .._engine.imputation.rubin import rubins_rules, share_interval
+from .._engine.imputation.sampler import Sampler
+from .._engine.kernels.threads import single_threaded_blas
 from .._engine.patterns import Patterns, Rows, collapse
-from .._engine.rubin import rubins_rules, share_interval
-from .._engine.sampler import Sampler
-from .._engine.scoring import checksum, draw_items, invert_cdf
-from .._engine.threads import single_threaded_blas
+from .._engine.statistics.entropy import pattern_entropy
+from .._engine.statistics.information import Information
+from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._progress import progress_bar
 from .._reports.mixture import pooled_report
 from .._reports.parameters import parameter_labels
 from .._reports.report import Report
+from .._results.mixture import MixtureResults, Pooling
+from .._results.precision import interval_widening, widening_warnings
+from .._results.weight_warnings import weight_warnings
+from .._types import Categories, FeatureNames, MissingValues, Seed, TableLike, Weights
 from .._validation import (
     MAX_CLASSES,
     MAX_REPLICATES,
@@ -27,12 +33,9 @@ from .._validation import (
     draw_seed,
     is_auto,
 )
-from .base import Prepared
-from .errors import explain_widening, information_of, interval_widening, widening_warnings
 from .lazy_output import LazyOutput
 from .lca import LatentClassAnalysis
 from .mixture import Mixture
-from .weights import weight_warnings
 
 _POORLY_MIXED = 0.4
 _MAX_SWEEPS = 50_000_000
@@ -102,11 +105,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         burn_in: int = 100,
         thin: int | str = "auto",
         prior: float | str = "auto",
-        categories: Any = "auto",
-        missing_values: Any = None,
+        categories: Categories = "auto",
+        missing_values: MissingValues = None,
         handle_unknown: str = "warn",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -121,7 +124,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.random_state = random_state
         self.verbose = verbose
 
-    def impute(self, X: Any, return_classes: bool = False) -> Any:
+    def impute(self, X: TableLike, return_classes: bool = False) -> Any:
         """Return completed copies of a table, the same ones at every call with that table.
 
         For the training table these are the very imputations behind ``pooled_``. Each row gets
@@ -142,10 +145,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             Only if ``return_classes`` is set.
         """
         check_flag("return_classes", return_classes)
-        codes, filler = self._encode_for_filling(X)
-        patterns, pattern_of_row = collapse(Rows(codes), None, self._cells)
+        codes, filler = self._reader.codes_to_fill(X)
+        cells = self._reader.schema.cells
+        patterns, pattern_of_row = collapse(Rows(codes), None, cells)
         is_empty = pattern_of_row < 0
-        sampler = Sampler(patterns, self._cell_prior) if len(patterns) else None
+        sampler = Sampler(patterns, self._imputation_prior) if len(patterns) else None
         # Other tables get other random numbers, or rows that come one by one would move together.
         stream = [] if self._is_training_table(patterns) else [checksum(codes)]
         tables, classes = [], np.empty((len(self._states), len(codes)), np.intp)
@@ -159,17 +163,22 @@ class MultipleImputationLCA(LazyOutput, Mixture):
                     rng = np.random.default_rng([self._seed, 2, number, *stream])
                     drawn_classes = invert_cdf(theta[:, 0], rng.random(is_empty.sum()))
                     classes[number, is_empty] = drawn_classes
-                    codes[is_empty] = draw_items(
-                        drawn_classes, self._cells.split(theta[:, 1:]), rng
-                    )
+                    codes[is_empty] = draw_items(drawn_classes, cells.split(theta[:, 1:]), rng)
                 tables.append(filler.fill(codes))
         return (tables, self._class_numbers[classes]) if return_classes else tables
 
-    def summary(self, *, feature_names: Any = None) -> Report:
+    def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
-        check_is_fitted(self)
-        notes = [] if widening_warnings(self._widening) else explain_widening(self._widening)
-        return pooled_report(self, self._names(feature_names), notes)
+        results = self._results
+        return pooled_report(results, results.names(feature_names), self._model_warnings())
+
+    @property
+    def _results(self) -> MixtureResults:
+        reader = self._reader
+        solution, start = self._solution(reader.schema), self.em_model_._results
+        chain = len(self.entropies_), self.thin_, self.autocorrelation_
+        pooling = Pooling(start, self.pooled_, *chain, self._widening)
+        return replace(start, reader=reader, solution=solution, estimation=None, pooling=pooling)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -187,41 +196,41 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             check_number("prior", self.prior, positive=True)
 
     @property
-    def _cell_prior(self) -> float | None:
+    def _imputation_prior(self) -> float | None:
         return None if is_auto(self.prior) else float(self.prior)
 
     @property
     def _thin(self) -> int | None:
         return None if is_auto(self.thin) else int(self.thin)
 
-    def _prepare(self, X: Any, sample_weight: Any) -> Prepared:
-        prepared = super()._prepare(X, sample_weight)
-        if (fraction := prepared.patterns.weighting.fraction) is not None:
+    def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
+        sample = super()._prepare(X, sample_weight)
+        if (fraction := sample.patterns.weighting.fraction) is not None:
             raise ValueError(
                 "Imputation draws whole rows, so sample_weight must hold whole numbers; got "
                 f"{fraction}. LatentClassAnalysis takes fractional weights."
             )
-        return prepared
+        return sample
 
-    def _fit_prepared(self, prepared: Prepared) -> None:
+    def _fit_sample(self, sample: Sample) -> None:
         self._seed = draw_seed(self.random_state)
         self.em_model_ = self._lend_table(LatentClassAnalysis(self.n_components), self._seed)
-        self.em_model_._fit_prepared(prepared)
-        self._impute_and_pool(prepared.patterns)
+        self.em_model_._fit_sample(sample)
+        self._impute_and_pool(sample.patterns)
 
     @property
     def _objective(self) -> float:
         return self.em_model_._objective
 
-    def _as_mixture(self, prepared: Prepared) -> LatentClassAnalysis:
-        return self.em_model_
+    def _as_mixture(self, sample: Sample) -> MixtureResults:
+        return self.em_model_._results
 
-    def _outgrow(self, smaller: Self, prepared: Prepared) -> None:
-        self.em_model_._outgrow(smaller.em_model_, prepared)
-        self._impute_and_pool(prepared.patterns)
+    def _outgrow(self, smaller: Self, sample: Sample) -> None:
+        self.em_model_._outgrow(smaller.em_model_, sample)
+        self._impute_and_pool(sample.patterns)
 
     def _is_training_table(self, patterns: Patterns) -> bool:
-        found = patterns.counts @ self._posteriors(patterns)[1]
+        found = patterns.weights @ self._solution(self._reader.schema).posteriors(patterns)[1]
         return bool(np.isclose(found, self.log_likelihood_, rtol=1e-10, atol=0))
 
     def _imputation(self, sampler: Sampler, number: int, *stream: int) -> Imputation:
@@ -229,13 +238,13 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         return Imputation(sampler, sampler.ranked(self._states[number]), seed)
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
-        sampler, rng = Sampler(patterns, self._cell_prior), np.random.default_rng(self._seed)
+        sampler, rng = Sampler(patterns, self._imputation_prior), np.random.default_rng(self._seed)
         lengths = self.n_imputations, self.burn_in, self._thin
         with (
             single_threaded_blas(),
             progress_bar(self.verbose, "Imputing", "sweep", most_sweeps(*lengths)) as progress,
         ):
-            start = self.em_model_._theta
+            start = self.em_model_._results.solution.table
             if is_auto(self.prior):
                 sampler.suit_prior(start)
             chain = run_chain(sampler, start, *lengths, rng, progress)
@@ -263,8 +272,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         n_rows[:, 0] = patterns.total
         complete_df = np.maximum(n_rows - 1, 1)
         pooled = rubins_rules(sampler.estimate(counts), sampler.variance(counts), complete_df, 0.95)
-        information = information_of(self.em_model_, patterns)
-        widening = interval_widening(self.em_model_, information, patterns.total)
+        start = self.em_model_._results
+        widening = interval_widening(start, Information(start.solution, patterns))
         self._widening, reach = widening, pooled.upper - pooled.estimate
         reach[:, 0] *= widening
         reach[:, 1:] *= 1 + WITHIN_CLASS * (widening - 1)
@@ -272,16 +281,18 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.weights_ = pooled.estimate[:, 0].copy()
         self.probabilities_ = patterns.cells.split(pooled.estimate[:, 1:])
         self.n_parameters_ = self.em_model_.n_parameters_
-        self.log_likelihood_ = float(patterns.counts @ self._posteriors(patterns)[1])
+        self.log_likelihood_ = float(
+            patterns.weights @ self._solution(self._reader.schema).posteriors(patterns)[1]
+        )
         columns = pooled._replace(lower=lower, upper=upper)._asdict()
-        self.pooled_ = parameter_labels(self, self._names()) | {
+        self.pooled_ = parameter_labels(start.solution, start.names()) | {
             name: columns[name].T.ravel()
             for name in ("estimate", "std_error", "lower", "upper", "df", "fmi")
         }
 
     def _model_warnings(self) -> list[Warning]:
-        warnings = weight_warnings(self._weight_doubt, "imputation")
-        warnings += self.em_model_._model_warnings("Use fewer classes") + widening_warnings(
+        warnings = weight_warnings(self._weight_caveat, "imputation")
+        warnings += self.em_model_._results.warnings("Use fewer classes") + widening_warnings(
             self._widening
         )
         if self.autocorrelation_ > _POORLY_MIXED:

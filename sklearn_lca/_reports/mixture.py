@@ -1,18 +1,13 @@
 """The report on one latent class model."""
 
-from typing import Any
-
 import numpy as np
 
+from .._data.sample import SampleSummary
 from .._messages import counted, figure
-from .parameters import (
-    Names,
-    cell_labels,
-    coefficient_section,
-    error_table,
-    interval_columns,
-    parameter_labels,
-)
+from .._results.mixture import MixtureResults
+from .._results.precision import explain_widening, widening_warnings
+from .._types import Columns, Names
+from .parameters import coefficient_section, error_table, interval_columns, parameter_labels
 from .report import Report, Section, as_text
 
 FIT_COLUMNS = {
@@ -36,41 +31,43 @@ _CLASS_COLUMNS = {
 _SAME_LIKELIHOOD = 1e-6  # per row
 
 
-def mixture_report(model: Any, names: Names, doubts: list[Warning]) -> Report:
-    title = f"Latent class model with {counted(len(model.weights_), 'class', 'classes')}"
-    if not hasattr(model, "n_samples_"):
+def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
+    title = f"Latent class model with {counted(model.solution.n_classes, 'class', 'classes')}"
+    if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *_parameter_sections(model, names)])
-    statistics = {name: np.array([value]) for name, value in model._fit_statistics.items()}
+    statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     sections = [
-        Section("", describe_data(model)),
+        Section("", describe_data(model.sample, names)),
         Section("Fit", _describe_search(model, "Raise n_init"), "fit", statistics, FIT_COLUMNS),
-        *warning_sections(doubts + model._model_warnings()),
+        *warning_sections(caveats + model.warnings()),
         *_parameter_sections(model, names),
     ]
     return Report(title, sections)
 
 
-def pooled_report(model: Any, names: Names, remarks: list[str]) -> Report:
-    pooled = model.pooled_ | parameter_labels(model, names)
+def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) -> Report:
+    pooling = model.pooling
+    assert pooling and model.sample
+    pooled = pooling.table | parameter_labels(model.solution, names)
     notes = [
-        f"Pooled over {len(model.entropies_)} imputations, {model.thin_} sweeps apart "
-        f"(autocorrelation {model.autocorrelation_:z.2f}). FMI is the fraction of missing "
+        f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
+        f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
         "information, which includes the unknown classes.",
-        *remarks,
-        *_describe_search(model.em_model_, "Compare another random_state"),
+        *([] if widening_warnings(pooling.widening) else explain_widening(pooling.widening)),
+        *_describe_search(pooling.start, "Compare another random_state"),
     ]
     sections = [
-        Section("", describe_data(model)),
+        Section("", describe_data(model.sample, names)),
         Section("Imputation", notes),
-        *warning_sections(model._model_warnings()),
+        *warning_sections(warnings),
         *_interval_sections(pooled, {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}),
     ]
-    size = counted(len(model.weights_), "class", "classes")
+    size = counted(model.solution.n_classes, "class", "classes")
     return Report(f"Latent class model with {size}, by multiple imputation", sections)
 
 
-def _interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> list[Section]:
+def _interval_sections(table: Columns, extra: dict[str, tuple[str, str]]) -> list[Section]:
     """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
     figures = interval_columns(0.95) | extra
     parts = {
@@ -86,9 +83,15 @@ def _interval_sections(table: dict[str, np.ndarray], extra: dict[str, Any]) -> l
     return sections
 
 
-def describe_data(model: Any) -> list[str]:
-    gaps, n_items = model._gaps, model.n_features_in_ - len(model._roles["covariates"])
-    n_rows = gaps.get("rows", model.n_samples_)  # 0.1.0 kept only sums of weights
+def item_names(names: Names) -> list[str]:
+    """The categorical items, and then the numeric ones in the order of the measures."""
+    numeric = (role for role in names if role not in ("items", "covariates", "categories"))
+    return [name for role in ("items", *numeric) for name in names[role]]
+
+
+def describe_data(sample: SampleSummary, names: Names) -> list[str]:
+    gaps, n_items = sample.gaps, len(item_names(names))
+    n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
     size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
     if gaps["missing_cells"]:
         share = gaps["missing_cells"] / (n_rows * n_items)
@@ -98,12 +101,12 @@ def describe_data(model: Any) -> list[str]:
         ]
     else:
         notes = [f"{size}, with no missing cells."]
-    if model._weight_doubt:
+    if sample.weight_caveat:
         notes.append(
-            f"The figures below are weighted; the weights sum to {figure(model.n_samples_)}."
+            f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."
         )
-    elif model._n_weighted_rows:
-        notes.append(f"These are sums of the weights of {counted(model._n_weighted_rows, 'row')}.")
+    elif sample.n_weighted_rows:
+        notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, 'row')}.")
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
         notes.append(f"Not counted: {counted(gaps['empty_rows'], 'row')} with no answer ({cells}).")
@@ -114,52 +117,53 @@ def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
     return [Section("Warnings", [str(warning) for warning in warnings])] if warnings else []
 
 
-def _describe_search(model: Any, remedy: str) -> list[str]:
-    optima = model.optima_
-    distance = np.abs(optima["log_likelihood"] - model.log_likelihood_)
-    is_best = distance <= _SAME_LIKELIHOOD * model.n_samples_
+def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
+    assert model.sample
+    found, optima = model.estimated, model.estimated.optima
+    distance = np.abs(optima["log_likelihood"] - found.log_likelihood)
+    is_best = distance <= _SAME_LIKELIHOOD * model.sample.n_samples
     n_starts, n_splits = optima["n_starts"][is_best].sum(), optima["n_splits"][is_best].sum()
-    reached = f"reached by {n_starts} of {counted(model._n_tried, 'start')}"
+    reached = f"reached by {n_starts} of {counted(found.n_tried, 'start')}"
     # The split search sets out from the best solution, so its returns there confirm nothing.
     if n_starts > 1:
         notes = [f"The best log-likelihood was replicated: {reached}."]
     else:
         origin = ", and found by the split search" * bool(n_splits and not n_starts)
         notes = [f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."]
-    if model._passed_over and not model._passed_over[1]:
-        notes.append(model._passed_over[0])
-    if model.n_failed_starts_:
-        notes.append(f"{counted(model.n_failed_starts_, 'start')} failed.")
+    if found.passed_over and not found.passed_over[1]:
+        notes.append(found.passed_over[0])
+    if found.n_failed:
+        notes.append(f"{counted(found.n_failed, 'start')} failed.")
     return notes
 
 
-def _parameter_sections(model: Any, names: Names) -> list[Section]:
+def _parameter_sections(model: MixtureResults, names: Names) -> list[Section]:
+    composition, estimates = model.solution.composition, model.solution.estimates
     sections = [_class_section(model)]
     if names["items"]:
-        profiles = cell_labels(model, names) | _by_class(model._theta[:, 1:])
-        sections.append(
-            Section("Response probabilities", (), "probabilities", profiles, grouped=True)
-        )
-    if names["continuous"]:
-        items = {"item": as_text(names["continuous"])}
-        for key, values in (("means", model.means_), ("variances", model.variances_)):
-            sections.append(
-                Section(key.title(), (), key, items | _by_class(values), number_format="#.4g")
-            )
-    if names["covariates"] and len(model.weights_) > 1:
+        items, categories = map(as_text, composition.items.label("probability", names))
+        table = {"item": items, "category": categories} | _by_class(estimates["probability"])
+        sections.append(Section("Response probabilities", (), "probabilities", table, grouped=True))
+    for block in composition.measures:
+        for name, attribute, _ in block.parameters:
+            table = {"item": as_text(block.label(name, names)[0])} | _by_class(estimates[name])
+            key = attribute.rstrip("_")
+            sections.append(Section(key.capitalize(), (), key, table, number_format="#.4g"))
+    if "coefficient" in estimates and model.solution.n_classes > 1:
         sections.append(_logit_section(model, names))
     return sections
 
 
-def _by_class(values: np.ndarray) -> dict[str, np.ndarray]:
+def _by_class(values: np.ndarray) -> Columns:
     return {f"class_{k}": row.copy() for k, row in enumerate(values)}
 
 
-def _class_section(model: Any) -> Section:
-    sizes = {"class": np.arange(len(model.weights_)), "weight": model.weights_.copy()}
-    if not hasattr(model, "_classification") or len(model.weights_) == 1:
+def _class_section(model: MixtureResults) -> Section:
+    shares = model.solution.shares
+    sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
+    if model.estimation is None or len(shares) == 1:
         return Section("Class sizes", (), "classes", sizes)
-    found = model._classification
+    found = model.estimation.classification
     sizes |= {"n_assigned": found["sizes"], "avepp": found["avepp"], "occ": found["occ"]}
     note = (
         "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
@@ -168,15 +172,15 @@ def _class_section(model: Any) -> Section:
     return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
 
 
-def _logit_section(model: Any, names: Names) -> Section:
+def _logit_section(model: MixtureResults, names: Names) -> Section:
     note = "The errors come from the observed information."
-    if model._n_weighted_rows:
+    if model.sample and model.sample.n_weighted_rows:
         note = "The errors come from the observed information, and read the weights as counts."
-    errors = model._errors
+    errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
         note = "The model is too large for its information matrix. Use a bootstrap for errors."
-        errors = np.full(model._parameters.shape, np.nan), np.full(model._parameters.shape, "")
-    table = error_table(model, names, errors[0], errors[1], level=0.95)
+        errors = np.full(shape, np.nan), np.full(shape, "")
+    table = error_table(model.solution, names, errors[0], errors[1], level=0.95)
     rows = table["parameter"] == "coefficient"
     columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
     logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}

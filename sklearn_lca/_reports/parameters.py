@@ -1,15 +1,13 @@
 """Tables with a row for each parameter of a model."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from .._engine.overfitting import WITHIN_CLASS
-from .._engine.rubin import share_interval
+from .._engine.imputation.rubin import share_interval
+from .._engine.parts.composition import Solution
+from .._engine.statistics.overfitting import WITHIN_CLASS
+from .._types import Columns, Names
 from .report import ResultTable, Section, as_text
-
-Names = dict[str, list[str]]  # of the columns of each role
 
 
 def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, str]]:
@@ -21,36 +19,21 @@ def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, st
     }
 
 
-def cell_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
-    """The item and the category of each cell, as two columns of a table."""
-    return {
-        "item": as_text(names["items"]).repeat([len(levels) for levels in model.categories_]),
-        "category": as_text(label for levels in model.categories_ for label in levels.tolist()),
-    }
-
-
-def parameter_labels(model: Any, names: Names) -> dict[str, np.ndarray]:
-    """Name the entries of ``model._parameters.T.ravel()``, in which the class changes fastest."""
-    n_classes, cells = len(model.weights_), cell_labels(model, names)
-    items = {
-        "weight": [""],
-        "probability": cells["item"].tolist(),
-        "mean": names["continuous"],
-        "variance": names["continuous"],
-        "coefficient": ["intercept", *names["covariates"]] if names["covariates"] else [],
-    }
-    kinds = as_text(kind for kind, found in items.items() for _ in found)
-    categories = ["", *cells["category"]] + [""] * (len(kinds) - 1 - len(cells["item"]))
-    return {
-        "parameter": kinds.repeat(n_classes),
-        "class": np.tile(np.arange(n_classes), len(kinds)),
-        "item": as_text(item for found in items.values() for item in found).repeat(n_classes),
-        "category": as_text(categories).repeat(n_classes),
-    }
+def parameter_labels(solution: Solution, names: Names) -> Columns:
+    """Name the entries of ``solution.packed.T.ravel()``, in which the class changes fastest."""
+    labels = [
+        (parameter.name, *label)
+        for part, parameter in solution.composition.parameters
+        for label in zip(*part.label(parameter.name, names), strict=True)
+    ]
+    n_classes = solution.n_classes
+    kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
+    classes = np.tile(np.arange(n_classes), len(labels))
+    return {"parameter": kinds, "class": classes, "item": items, "category": categories}
 
 
 def error_table(
-    model: Any,
+    solution: Solution,
     names: Names,
     errors: np.ndarray,
     flags: np.ndarray,
@@ -58,14 +41,19 @@ def error_table(
     bounds: np.ndarray | None = None,
     widening: float = 1.0,
 ) -> ResultTable:
-    """Join estimates with errors, flags and any bounds that are laid out like ``_parameters``."""
-    table = parameter_labels(model, names)
-    kinds, estimates, flags = table["parameter"], model._parameters.T.ravel(), flags.T.ravel()
+    """Join estimates with errors, flags and any bounds that are packed like them."""
+    table = parameter_labels(solution, names)
+    kinds, estimates, flags = table["parameter"], solution.packed.T.ravel(), flags.T.ravel()
     errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
     factors = 1 + (widening - 1) * np.select(
         [kinds == "weight", kinds == "coefficient"], [1, 0], WITHIN_CLASS
     )
-    is_kind = [np.isin(kinds, ["weight", "probability"]), kinds == "variance"]
+    parameters = [parameter for _, parameter in solution.composition.parameters]
+    is_kind = [
+        np.isin(kinds, [p.name for p in parameters if p.scale == scale])
+        for scale in ("share", "positive")
+    ]
+    vanishing = [p.name for b in solution.composition.blocks if b.can_vanish for p in b.parameters]
     if bounds is None:
         reach = special.ndtri((1 + level) / 2) * errors * factors
         with np.errstate(all="ignore"):
@@ -75,6 +63,10 @@ def error_table(
                 estimates * np.exp(signed / estimates),
             ]
             lower, upper = np.select(is_kind, scales, estimates + signed)
+        # Next to zero, the log scale would stretch an interval without end.
+        upper = np.minimum(
+            upper, np.where(np.isin(kinds, vanishing), estimates + 2 * reach, np.inf)
+        )
     else:
         ends = np.where(np.isnan(errors), np.nan, [bound.T.ravel() for bound in bounds])
         ends += (factors - 1) * (ends - estimates)
@@ -90,7 +82,7 @@ def error_table(
     return ResultTable({name: column[~is_reference] for name, column in table.items()})
 
 
-def coefficient_section(table: dict[str, np.ndarray], level: float, notes: list[str]) -> Section:
+def coefficient_section(table: Columns, level: float, notes: list[str]) -> Section:
     """Show a logit from its ``term``, ``class``, ``estimate``, ``std_error`` and interval."""
     with np.errstate(all="ignore"):
         table = table | {

@@ -3,13 +3,14 @@
 import html
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from .._messages import figure
+from .._types import Columns
 
 _WIDTH = 96
 _STYLE = (
@@ -28,13 +29,13 @@ class Section:
     heading: str
     notes: Sequence[str] = ()
     key: str = ""  # the table's name in Report.tables
-    table: dict[str, np.ndarray] = field(default_factory=dict)
+    table: Columns = field(default_factory=dict)
     # The columns shown, each with its header and its number format; by default, all of them.
     shown: dict[str, tuple[str, str]] | None = None
     number_format: str = ".3f"  # where ``shown`` is not given
     grouped: bool = False  # whether repeats in the first column are left blank
 
-    rows: Any = field(default_factory=lambda: slice(None))  # those that are shown
+    rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
 
     def columns(self) -> list[tuple[list[str], bool]]:
         """Each column as text, header first, and whether it is aligned to the left."""
@@ -88,7 +89,7 @@ class Report(str):
         return _wrap_html(f"<h3>{html.escape(self.heading)}</h3>{body}")
 
 
-class ResultTable(dict[str, np.ndarray]):
+class ResultTable(Columns):
     """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
 
     def _section(self) -> Section:
@@ -103,12 +104,12 @@ class ResultTable(dict[str, np.ndarray]):
         return _wrap_html(_section_html(self._section()))
 
 
-def as_text(values: Any) -> np.ndarray:
+def as_text(values: Iterable[object]) -> np.ndarray:
     """Labels of any types as one column that both pandas and polars accept."""
     return np.array([str(value) for value in values], dtype=str)
 
 
-def _format(value: Any, spec: str) -> str:
+def _format(value: object, spec: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

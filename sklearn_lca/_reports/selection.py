@@ -1,12 +1,12 @@
 """The report on a sweep over the number of classes."""
 
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from .._messages import counted
-from .mixture import FIT_COLUMNS
-from .parameters import Names
+from .._types import Columns, Names, SearchResults
+from .mixture import FIT_COLUMNS, item_names
 from .report import Report, Section, as_text
 
 _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
@@ -34,6 +34,29 @@ _DEFAULT_RULE = (
 )
 
 
+class DependentPairs(TypedDict):
+    sizes: list[int]  # of the two models that are compared
+    columns: np.ndarray  # (2, n_pairs)
+    correlations: np.ndarray  # in each model
+    n_found: int
+
+
+class Selection(NamedTuple):
+    """What a selector found."""
+
+    results: SearchResults
+    sizes: dict[str, int]  # that each criterion chose
+    criterion: str
+    rows: dict[str, int]  # that each chose
+    caveats: list[str]
+    # The defaults are those of a selector that 0.1.0 stored.
+    scores_likelihood: bool = True
+    is_published_rule: bool = True
+    allows_for_weights: bool = False
+    support: tuple[int, int] | None = None
+    pairs: DependentPairs | None = None
+
+
 def name_criterion(key: str, scores_likelihood: bool = True) -> str:
     """The name of a key of ``best_by_criterion_``."""
     if key == "cv":
@@ -48,20 +71,22 @@ def score_column(key: str) -> str:
     return "blrt_p_value" if key == "blrt" else key
 
 
-def rows_by_setting(results: dict[str, Any]) -> dict[str, np.ndarray]:
+def rows_by_setting(results: SearchResults) -> Columns:
     settings = results.get("setting", as_text([""] * len(results["n_components"])))
     return {label: np.flatnonzero(settings == label) for label in dict.fromkeys(settings.tolist())}
 
 
-def selection_report(selector: Any, chosen: Report, names: Names, n_samples: np.ndarray) -> Report:
-    results = {n: c for n, c in selector.cv_results_.items() if not n.startswith("param")}
-    row, has_settings = selector._chosen_row, "setting" in results
+def selection_report(
+    found: Selection, chosen: Report, names: Names, n_samples: np.ndarray
+) -> Report:
+    results = {n: c for n, c in found.results.items() if not n.startswith("param")}
+    row, has_settings = found.rows[found.criterion], "setting" in results
     first = {"setting": ("setting", "")} if has_settings else {}
     fit_columns = first | {"n_components": ("classes", "")} | FIT_COLUMNS
     fit_columns["n_parameters"] = ("params", "count")
     del fit_columns["relative_entropy"]
-    hidden = {"sample_entropy" if selector._is_published_rule else "entropy"}
-    if selector._is_published_rule and np.isnan(results["entropy"]).all():
+    hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
+    if found.is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
     if not np.any(results.get("degenerate")):
         hidden.add("degenerate")
@@ -71,7 +96,7 @@ def selection_report(selector: Any, chosen: Report, names: Names, n_samples: np.
         if n in {*results, "sample_entropy"} - hidden
     }
     entropies = results | {"sample_entropy": -results["log_likelihood"] / n_samples}
-    rule = [_DEFAULT_RULE] * (not selector._is_published_rule)
+    rule = [_DEFAULT_RULE] * (not found.is_published_rule)
     layout: dict[str, Any] = {
         "grouped": has_settings,
         "rows": np.concatenate([*rows_by_setting(results).values()]),
@@ -87,17 +112,17 @@ def selection_report(selector: Any, chosen: Report, names: Names, n_samples: np.
             Section("Held-out scores (higher is better)", (), "", results, shown, **layout)
         )
     sections += [
-        _choice_section(selector),
-        *_pair_sections(selector._suspect_pairs, names),
+        _choice_section(found),
+        *_pair_sections(found.pairs, names),
         *chosen.as_sections(),
     ]
     size = counted(results["n_components"][row], "class", "classes")
     setting = f" with {results['setting'][row]}" if has_settings else ""
-    criterion = name_criterion(selector.criterion_, selector._scores_likelihood)
+    criterion = name_criterion(found.criterion, found.scores_likelihood)
     return Report(f"{size}{setting}, chosen by {criterion}", sections)
 
 
-def _score_columns(results: dict[str, Any]) -> dict[str, tuple[str, str]]:
+def _score_columns(results: SearchResults) -> dict[str, tuple[str, str]]:
     shown: dict[str, tuple[str, str]] = {}
     for name in (key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")):
         headers = {"mean_test": name, "std_test": "its sd", "mean_train": "in training"}
@@ -105,27 +130,27 @@ def _score_columns(results: dict[str, Any]) -> dict[str, tuple[str, str]]:
     return shown
 
 
-def _choice_section(selector: Any) -> Section:
-    sizes = selector.best_by_criterion_
+def _choice_section(found: Selection) -> Section:
+    sizes = found.sizes
     choices = {
-        "criterion": as_text(name_criterion(key, selector._scores_likelihood) for key in sizes),
+        "criterion": as_text(name_criterion(key, found.scores_likelihood) for key in sizes),
         "classes": np.array(list(sizes.values())),
     }
-    notes = [_describe_range(selector)]
-    if "setting" in selector.cv_results_:
-        choices["setting"] = selector.cv_results_["setting"][[*selector._chosen_rows.values()]]
+    notes = [_describe_range(found)]
+    if found.support and "setting" in found.results:
+        choices["setting"] = found.results["setting"][[*found.rows.values()]]
         notes = [
             "Rules that compare neighbours choose within each setting, and BIC among those.",
-            f"Within the chosen setting, the criteria support {_span(*selector._support_range)}.",
+            f"Within the chosen setting, the criteria support {_span(*found.support)}.",
         ]
-    return Section("Choice of each criterion", notes + selector._doubts, "choices", choices)
+    return Section("Choice of each criterion", notes + found.caveats, "choices", choices)
 
 
-def _describe_range(selector: Any) -> str:
-    sizes = selector.best_by_criterion_.values()
+def _describe_range(found: Selection) -> str:
+    sizes = found.sizes.values()
     widest = min(sizes), max(sizes)
-    supported = selector._support_range or widest
-    if selector._allows_for_weights:
+    supported = found.support or widest
+    if found.allows_for_weights:
         return f"The criteria support {_span(*supported)}, once the weights are allowed for."
     if widest == supported:
         return f"The criteria support {_span(*supported)}."
@@ -139,7 +164,7 @@ def _span(low: int, high: int) -> str:
     return f"{low} to " * (low < high) + counted(high, "class", "classes")
 
 
-def _pair_sections(pairs: dict[str, Any] | None, names: Names) -> list[Section]:
+def _pair_sections(pairs: DependentPairs | None, names: Names) -> list[Section]:
     if pairs is None:
         return []
     heading, (low, high) = "Dependence within classes", pairs["sizes"]
@@ -147,7 +172,7 @@ def _pair_sections(pairs: dict[str, Any] | None, names: Names) -> list[Section]:
     if not pairs["n_found"]:
         note = f"No pair of items is clearly dependent with {smaller}."
         return [Section(heading, [note])] if low < high else []
-    first, second = as_text(names["items"] + names["continuous"])[pairs["columns"]]
+    first, second = as_text(item_names(names))[pairs["columns"]]
     table = {"item_a": first, "item_b": second}
     shown = {"item_a": ("item", ""), "item_b": ("other item", "")}
     for size, values in zip((low, high), pairs["correlations"], strict=True):

@@ -4,21 +4,22 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from sklearn.base import MetaEstimatorMixin
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import TableEstimator
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.wrapped import apply_leading_steps, final_step, weight_request
 from .._messages import listing, warn
+from .._pipelines import apply_leading_steps, final_step, weight_request
 from .._reports.report import Report
+from .._types import ColumnLike, TableLike, Weights
 
 
-def keeps_best(search: Any) -> bool:
+def keeps_best(search: BaseEstimator) -> bool:
     if not getattr(search, "refit", True):
         raise AttributeError(
             "With refit=False there is no best_estimator_ to predict or to be examined. Set "
@@ -34,13 +35,13 @@ def _advises(text: str, name: str) -> bool:
 
 
 class ModelSearch(MetaEstimatorMixin, TableEstimator):
-    estimator: Any
-    best_estimator_: Any
+    estimator: BaseEstimator
+    best_estimator_: BaseEstimator
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_")
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRequest:
         """Return the requests for metadata; those that were not set follow the estimator's."""
         request = super().get_metadata_routing()
         for method in ("fit", "score"):
@@ -53,16 +54,16 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         return request
 
     @property
-    def _searched(self) -> Any:
+    def _searched(self) -> BaseEstimator:
         return LatentClassAnalysis() if self.estimator is None else self.estimator
 
     @property
-    def _best_model(self) -> Any:
+    def _best_model(self) -> BaseEstimator:
         check_is_fitted(self)
         keeps_best(self)
         return final_step(self.best_estimator_)
 
-    def _model_input(self, X: Any) -> Any:
+    def _model_input(self, X: TableLike) -> TableLike:
         return apply_leading_steps(self.best_estimator_, X)
 
     def _readdress(self, text: str) -> str:
@@ -96,22 +97,35 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         return Report(report.heading, sections)
 
     @available_if(keeps_best)
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: TableLike) -> np.ndarray:
         """Return the chosen model's class probabilities, of shape (n_rows, n_classes)."""
         return self._best_model.predict_proba(self._model_input(X))
 
     @available_if(keeps_best)
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: TableLike) -> np.ndarray:
         """Return the most probable class of each row under the chosen model."""
         return self._best_model.predict(self._model_input(X))
 
     @available_if(keeps_best)
     def fit_predict(
-        self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+        self,
+        X: TableLike,
+        y: ColumnLike | None = None,
+        sample_weight: Weights = None,
+        **params: object,
     ) -> np.ndarray:
         """Search, and return the most probable class of each row under the chosen model."""
         return self.fit(X, y, sample_weight, **params).predict(X)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
+    ) -> float:
         """Return the chosen model's score on ``X``; higher is better."""
         return self._best_model.score(self._model_input(X), sample_weight=sample_weight)
+
+
+class TransformingSearch(TransformerMixin, ModelSearch):
+    """scikit-learn wraps this ``transform`` for ``set_output``, beneath ``LazyOutput``."""
+
+    def transform(self, X: TableLike) -> np.ndarray:
+        return np.asarray(self._best_model.transform(self._model_input(X)))

@@ -1,11 +1,15 @@
 """One call of a selector's ``fit``: every setting, on the folds and on the whole table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
-from .._estimators.resampling import check_drawable
-from .._estimators.wrapped import doubt_unweighted_steps, final_step, fit_leading_steps, fit_weights
+from sklearn.base import BaseEstimator
+
+from .._interface import Candidate
+from .._pipelines import final_step, fit_leading_steps, fit_weights, unweighted_step_warnings
 from .._progress import Progress
+from .._results.bootstrap import check_drawable
+from .._types import ColumnLike, Foreign, TableLike
 from .._validation import draw_seed
 from .entropy import EntropyCriterion
 from .failures import Failures
@@ -18,7 +22,8 @@ from .sweep import Sweep
 
 @dataclass
 class Campaign:
-    selector: Any
+    selector: BaseEstimator
+    pass_on: Callable[[list[Warning]], None]
     grid: Grid
     criterion: str | None  # the one that decides, if any does
     validation: CrossValidation | None
@@ -41,7 +46,7 @@ class Campaign:
     def n_steps(self) -> int:
         return len(self.grid.settings) * self._steps_per_setting
 
-    def run(self, X: Any, y: Any, weights: Any, progress: Progress) -> None:
+    def run(self, X: TableLike, y: ColumnLike | None, weights: Foreign, progress: Progress) -> None:
         for setting in self.grid.settings:
             with progress.stage(self._steps_per_setting):
                 self._run_setting(setting, X, y, weights, progress)
@@ -50,22 +55,27 @@ class Campaign:
             raise self.failures.first
 
     def _run_setting(
-        self, setting: Setting, X: Any, y: Any, weights: Any, progress: Progress
+        self,
+        setting: Setting,
+        X: TableLike,
+        y: ColumnLike | None,
+        weights: Foreign,
+        progress: Progress,
     ) -> None:
-        selector, sizes, prepared = self.selector, self.grid.sizes, None
+        selector, sizes, sample = self.selector, self.grid.sizes, None
         with self.failures.noted(len(sizes) * (1 + self._n_folds)):
             pipeline, items = fit_leading_steps(setting.estimator, X, y, weights)
             template = final_step(pipeline)
-            prepared = template._prepare(items, fit_weights(template, weights))
-        if prepared is None:
+            sample = Candidate(template).read(items, fit_weights(template, weights))
+        if sample is None:
             return
-        doubts = [] if weights is None else [*doubt_unweighted_steps(pipeline)]
-        doubts += prepared.doubts(y, weights)
-        selector._pass_on([doubt for doubt in doubts if str(doubt) not in self._warned])
-        self._warned.update(map(str, doubts))
+        caveats = [] if weights is None else [*unweighted_step_warnings(pipeline)]
+        caveats += sample.fit_warnings(y)
+        self.pass_on([caveat for caveat in caveats if str(caveat) not in self._warned])
+        self._warned.update(map(str, caveats))
         by_tests = self.criterion == "blrt"
         if by_tests:
-            check_drawable(prepared.patterns)
+            check_drawable(sample.patterns)
         if self._seed is None:
             own = selector.random_state
             self._seed = draw_seed(template.random_state if own is None else own)
@@ -73,12 +83,12 @@ class Campaign:
         sweep = Sweep(sizes, seed, selector.n_jobs, progress)
         held_out = []
         if self.validation:
-            self.validation.run(setting, sweep, prepared.pattern_of_row, self._seed)
+            self.validation.run(setting, sweep, sample.pattern_of_row, self._seed)
             held_out = [self.validation.means(name) for name in self.validation.names]
-        if fitted := sweep.fit(template, prepared, self.failures):
+        if fitted := sweep.fit(Candidate(template), sample, self.failures):
             rule = selector.threshold_divisor, selector.noise_floor
-            prior, decides = getattr(template, "_cell_prior", None), self.criterion == "entropy"
+            prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"
             entropy = EntropyCriterion(*rule, prior, decides)
             self.ladders.append(
-                Ladder(setting.rows, pipeline, fitted, prepared, sweep, entropy, by_tests, held_out)
+                Ladder(setting.rows, pipeline, fitted, sample, sweep, entropy, by_tests, held_out)
             )

@@ -1,13 +1,15 @@
 """Which candidate a selector takes, and what is doubtful about that."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.wrapped import final_step
+from .._engine.statistics.criteria import INFORMATION_CRITERIA
 from .._messages import listing, quoted
+from .._pipelines import final_step
+from .._types import SearchResults
 from .._validation import is_integer
 from .ladder import Ladder
 from .scores import SINGLE
@@ -20,7 +22,7 @@ def score_key(name: str) -> str:
     return "cv" if name == SINGLE else f"cv_{name}"
 
 
-def deciding_key(selector: Any, score_names: list[str]) -> str:
+def deciding_key(selector: BaseEstimator, score_names: list[str]) -> str:
     """The key of ``best_by_criterion_`` that is to be followed."""
     refit, scoring = selector.refit, selector.scoring
     if callable(refit):
@@ -49,7 +51,9 @@ def choose_by_score(means: np.ndarray, has_failed: np.ndarray) -> int | None:
     return int(usable[means[usable].argmax()]) if len(usable) else None
 
 
-def choose_by_callable(refit: Any, results: dict[str, Any], has_failed: np.ndarray) -> int:
+def choose_by_callable(
+    refit: Callable[..., object], results: SearchResults, has_failed: np.ndarray
+) -> int:
     row = refit(results)
     if not is_integer(row):
         raise TypeError(f"refit must return a row of cv_results_, as an integer; got {row!r}.")
@@ -60,24 +64,24 @@ def choose_by_callable(refit: Any, results: dict[str, Any], has_failed: np.ndarr
     return int(row)
 
 
-def doubt_choice(ladder: Ladder, row: int, criterion_name: str) -> list[str]:
+def choice_caveats(ladder: Ladder, row: int, criterion_name: str) -> list[str]:
     sizes, bic = ladder.columns["n_components"], ladder.columns["bic"]
-    doubts = []
+    caveats = []
     if len(sizes) > 1 and row == ladder.rows[-1]:
-        doubts.append(
+        caveats.append(
             f"The choice by {criterion_name} is the largest candidate ({sizes[-1]}), so more "
             "classes may be better. Widen the range of n_components."
         )
     if ladder.unearned[bic.argmin()] and bic.argmin() != ladder.criteria["bic"].argmin():
-        doubts.append(
+        caveats.append(
             f"With {listing(map(str, sizes[ladder.unearned > 0]))} classes the solution is "
             "degenerate, so the criteria judge it as if no variance had collapsed. If many "
             "rows share one value of a continuous item, treat it as categorical."
         )
-    return doubts
+    return caveats
 
 
-def doubt_settings(ladders: list[Ladder]) -> list[str]:
+def setting_caveats(ladders: list[Ladder]) -> list[str]:
     first = ladders[0].margins
     for other in (ladder.margins for ladder in ladders):
         if other.shape != first.shape or not np.allclose(other, first):
@@ -89,7 +93,9 @@ def doubt_settings(ladders: list[Ladder]) -> list[str]:
     return []
 
 
-def doubt_others(results: dict[str, Any], estimators: list[Any], chosen: int) -> list[Warning]:
+def convergence_warnings(
+    results: SearchResults, estimators: list[BaseEstimator | None], chosen: int
+) -> list[Warning]:
     """Only convergence matters in the other candidates, some of which are meant to be too large."""
     rows = [
         row

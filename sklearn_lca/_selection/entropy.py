@@ -4,19 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.imputed_entropy import EntropyChains
+from .._data.sample import Sample
+from .._engine.imputation.entropy_chains import EntropyChains
+from .._engine.imputation.sampler import JEFFREYS, Sampler
 from .._engine.patterns import Patterns
-from .._engine.sampler import JEFFREYS, Sampler
-from .._engine.scattered import ScatteredPatterns
-from .._engine.superfluous import superfluous_gain
-from .._estimators.base import Prepared
+from .._engine.statistics.entropy import solution_entropy
+from .._engine.statistics.superfluous import superfluous_gain
 from .._parallel import run_jobs
 from .._progress import Progress
-from ..metrics import entropy_rule, pattern_entropy
+from .._results.mixture import MixtureResults
+from .._types import Columns
+from ..metrics import entropy_rule
 from .sweep import Sweep
 
 _DIVISOR, _FLOOR = 2.0, 1.5  # for the published rule, if only the other is given
@@ -42,9 +44,9 @@ class Entropies(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    columns: dict[str, np.ndarray]
+    columns: Columns
     losses: np.ndarray | None  # the first of the lowest is the choice
-    doubts: list[str]  # about that choice, or why there is none
+    caveats: list[str]  # about that choice, or why there is none
 
 
 @dataclass
@@ -58,27 +60,29 @@ class EntropyCriterion:
     def is_published(self) -> bool:
         return self.threshold_divisor is not None or self.noise_floor is not None
 
-    def apply(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
+    def apply(self, fits: list[MixtureResults], sample: Sample, sweep: Sweep) -> Verdict:
         if self.is_published:
-            return self._as_published(fits, prepared, sweep)
-        return self._against_superfluous(fits, prepared, sweep)
+            return self._as_published(fits, sample, sweep)
+        return self._against_superfluous(fits, sample, sweep)
 
-    def _against_superfluous(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
-        patterns = prepared.patterns
-        entropies = -np.array([fit._sound_log_likelihood for fit in fits]) / patterns.total
+    def _against_superfluous(
+        self, fits: list[MixtureResults], sample: Sample, sweep: Sweep
+    ) -> Verdict:
+        patterns = sample.patterns
+        entropies = -np.array([fit.estimated.sound_log_likelihood for fit in fits]) / patterns.total
         gains = [
-            sum(superfluous_gain(patterns, fit._theta, size) for size in range(*sizes))
+            sum(superfluous_gain(patterns, fit.solution, size) for size in range(*sizes))
             for fit, sizes in zip(fits, pairwise(sweep.sizes), strict=False)
         ]
         thresholds = np.array(gains) / (2 * patterns.total)
-        found = _pattern_entropies(fits, prepared, sweep, self.prior, None)
+        found = _pattern_entropies(fits, sample, sweep, self.prior, None)
         changes, limits = np.append(-np.diff(entropies), np.nan), np.append(thresholds, np.nan)
         # Unlike a rule that stops at the first small fall, this cannot depend on the range.
         losses = entropies + np.append(0, thresholds.cumsum())
         return Verdict(_columns(found, changes, limits), losses, [])
 
-    def _as_published(self, fits: list[Any], prepared: Prepared, sweep: Sweep) -> Verdict:
-        patterns, sizes = prepared.patterns, sweep.sizes
+    def _as_published(self, fits: list[MixtureResults], sample: Sample, sweep: Sweep) -> Verdict:
+        patterns, sizes = sample.patterns, sweep.sizes
         rule = partial(
             entropy_rule,
             threshold_divisor=self.threshold_divisor or _DIVISOR,
@@ -86,25 +90,23 @@ class EntropyCriterion:
             n_samples=patterns.total,
             parameters_per_class=patterns.cells.n_free + 1,
         )
-        obstacle = _explain_no_imputation(patterns)
+        obstacle = _explain_no_imputation(fits[0], patterns)
         if not obstacle and sizes[-1] - sizes[0] >= len(sizes):
             obstacle = f"the candidates {sizes} are not consecutive"
         choose = (lambda means: rule(means).n_components) if self.decides and not obstacle else None
-        found = _pattern_entropies(fits, prepared, sweep, self.prior or JEFFREYS, choose)
+        found = _pattern_entropies(fits, sample, sweep, self.prior or JEFFREYS, choose)
         changes = thresholds = np.full(len(sizes), np.nan)
-        losses, doubts = None, [_UNDEFINED.format(obstacle)]
+        losses, caveats = None, [_UNDEFINED.format(obstacle)]
         if not np.isnan(found.means).all():
             choice = rule(found.means)
             changes = np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan)
             if not obstacle:
-                thresholds, doubts = choice.thresholds, [_CLOSE_CALL] * found.is_doubtful
+                thresholds, caveats = choice.thresholds, [_CLOSE_CALL] * found.is_doubtful
                 losses = 1.0 * (np.arange(1, len(sizes) + 1) != choice.n_components)
-        return Verdict(_columns(found, changes, thresholds), losses, doubts)
+        return Verdict(_columns(found, changes, thresholds), losses, caveats)
 
 
-def _columns(
-    found: Entropies, changes: np.ndarray, thresholds: np.ndarray
-) -> dict[str, np.ndarray]:
+def _columns(found: Entropies, changes: np.ndarray, thresholds: np.ndarray) -> Columns:
     return {
         "entropy": found.means,
         "entropy_error": found.errors,
@@ -114,27 +116,27 @@ def _columns(
 
 
 def _pattern_entropies(
-    fits: list[Any],
-    prepared: Prepared,
+    fits: list[MixtureResults],
+    sample: Sample,
     sweep: Sweep,
     prior: float | None,
     choose: Callable[[np.ndarray], int] | None,
 ) -> Entropies:
     """Over imputations; or else of the fits themselves, if they have any."""
-    patterns, unknown = prepared.patterns, np.full(len(fits), np.nan)
-    if patterns.measures.size or patterns.design.size:
+    patterns, unknown = sample.patterns, np.full(len(fits), np.nan)
+    if not patterns.are_categorical:
         return Entropies(unknown, unknown.copy(), False)
-    if _explain_no_imputation(patterns):
-        return Entropies(np.array([pattern_entropy(fit) for fit in fits]), unknown, False)
-    solutions, n_workers = [fit._theta for fit in fits], sweep.count_workers(prepared)
+    if _explain_no_imputation(fits[0], patterns):
+        return Entropies(np.array([solution_entropy(fit.solution) for fit in fits]), unknown, False)
+    solutions, n_workers = [fit.solution.table for fit in fits], sweep.count_workers(sample)
     sampler = Sampler(patterns, prior)
     return _impute_entropies(sampler, solutions, choose, sweep.seed, n_workers, sweep.progress)
 
 
-def _explain_no_imputation(patterns: Patterns) -> str | None:
-    if patterns.measures.size or patterns.design.size:
-        return f"the model has {'continuous items' if patterns.measures.size else 'covariates'}"
-    if isinstance(patterns, ScatteredPatterns):
+def _explain_no_imputation(fit: MixtureResults, patterns: Patterns) -> str | None:
+    if columns := fit.solution.composition.further_columns:
+        return f"the model has {columns}"
+    if not patterns.is_local:
         return "a Dask table cannot be imputed"
     if patterns.weighting.fraction is not None:
         return f"a fractional weight ({patterns.weighting.fraction}) cannot be imputed"

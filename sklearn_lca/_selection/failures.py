@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
 
 from sklearn.exceptions import FitFailedWarning
 
@@ -12,7 +11,7 @@ from .._messages import counted, listing
 
 
 class Failures:
-    def __init__(self, error_score: Any) -> None:
+    def __init__(self, error_score: float | str) -> None:
         self.are_raised = isinstance(error_score, str) and error_score == "raise"
         if not self.are_raised and not isinstance(error_score, Real):
             raise ValueError(f"error_score must be 'raise' or a number; got {error_score!r}.")

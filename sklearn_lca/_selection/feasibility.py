@@ -1,19 +1,25 @@
 """Whether some number of classes fits some of the items."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.constrained import FitProblem
-from .._engine.discrepancy import Benchmark, Discrepancy, critical_value, live_cells, p_value
-from .._engine.em import Runs, run_em
-from .._engine.identifiability import class_bounds, explain_unidentified
-from .._engine.model import Model
-from .._engine.optima import merge_equal
+from .._engine.fitting.em import Runs, run_em
+from .._engine.fitting.model import Model
+from .._engine.fitting.optima import merge_equal
+from .._engine.fitting.search import Search, Settings
+from .._engine.kernels.threads import use_threads
 from .._engine.patterns import Cells, Patterns, Rows, collapse
-from .._engine.search import Search
-from .._engine.threads import use_threads
+from .._engine.statistics.constrained import FitProblem
+from .._engine.statistics.discrepancy import (
+    Benchmark,
+    Discrepancy,
+    critical_value,
+    live_cells,
+    p_value,
+)
+from .._engine.statistics.identifiability import class_bounds, explain_unidentified
 
 _SOLVED_OPTIMA = 3  # of those that fail X² alone; the harder search takes more
 _HARDER = 10
@@ -59,17 +65,14 @@ class Trial(NamedTuple):
 def restrict(patterns: Patterns, items: tuple[int, ...]) -> Patterns:
     """The patterns that are left when only some items are kept."""
     cells = Cells(patterns.cells.n_levels[list(items)])
-    return collapse(Rows(patterns.codes.T[list(items)].T), patterns.counts, cells)[0]
+    return collapse(Rows(patterns.codes.T[list(items)].T), patterns.weights, cells)[0]
 
 
 @dataclass
 class Examiner:
     alphas: tuple[float, float]
     max_classes: int
-    n_starts: int
-    refine: bool
-    max_iter: int
-    tol: float
+    settings: Settings
     seed: int
 
     def sizes(self, patterns: Patterns, benchmark: Benchmark) -> list[int]:
@@ -115,13 +118,14 @@ class Examiner:
         limits = Discrepancy(*(critical_value(alpha, dof) for alpha in self.alphas))
         problem = FitProblem(patterns, benchmark, limits)
         with use_threads(1) as threads:
-            model = Model(patterns, threads)
-            starts = model.random_starts(effort * self.n_starts, n_classes, rng)
+            model = Model.of(patterns, threads=threads)
+            starts = model.random_starts(effort * self.settings.n_starts, n_classes, rng)
             if known is not None:
                 starts[0] = known.theta[0]
-            search = Search(self.max_iter, self.tol, self.refine, rng)
+            search = Search(self.settings, rng)
             if phase == "B":
-                optima = replace(search, refine=False, tol=_SCREENING_TOL).run(model, starts)
+                screening = self.settings._replace(refine=False, tol=_SCREENING_TOL)
+                optima = Search(screening, rng).run(model, starts)
                 # A better optimum would not make up for a wide miss.
                 if not problem.statistics(optima.theta[0]).g2 > _WIDE_MISS * limits.g2:
                     optima = search.run(model, optima.theta[:_SOLVED_OPTIMA])
@@ -135,7 +139,9 @@ class Examiner:
                 if len(hopeful) and not benchmark.keeps_gaps:
                     hopeful = hopeful[: _SOLVED_OPTIMA * 3]
                     hopeful.n_iter[:] = 0
-                    hopeful = run_em(model.on(tested), hopeful, self.max_iter, _SCREENING_TOL)
+                    hopeful = run_em(
+                        model.on(tested), hopeful, self.settings.max_iter, _SCREENING_TOL
+                    )
                 hopeful = hopeful[[problem.statistics(t).g2 < limits.g2 for t in hopeful.theta]]
                 if known is not None or not is_feasible[0]:
                     feasible += _solve(problem, hopeful[: _SOLVED_OPTIMA * min(effort, 3)])

@@ -1,13 +1,14 @@
 """Cross-validation folds in which a row of weight 3 is three rows."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from sklearn import model_selection
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 
 from .._data.table import Table
+from .._types import ColumnLike, Foreign, Splitter, TableLike
 from .._validation import check_integer, is_integer
 
 MAX_COUNTED_ROWS = 50_000_000
@@ -30,15 +31,22 @@ class Part(NamedTuple):
 class Folds:
     """Their number is known at once; their rows are fixed at first use, for all candidates."""
 
-    def __init__(self, cv: Any, X: Any, y: Any, weights: np.ndarray | None, groups: Any) -> None:
+    def __init__(
+        self,
+        cv: Splitter,
+        X: TableLike,
+        y: ColumnLike | None,
+        weights: np.ndarray | None,
+        groups: ColumnLike | None,
+    ) -> None:
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
         self._folds: list[tuple[Part, Part]] = []
         self._n_rows = n_rows = Table(X).shape[0]
         for name, given in (("y", y), ("groups", groups)):
-            if given is not None and np.shape(given)[:1] != (n_rows,):
+            if given is not None and np.shape(cast(Foreign, given))[:1] != (n_rows,):
                 raise ValueError(
                     f"{name} must have an entry for each of the {n_rows:,} rows of X; got shape "
-                    f"{np.shape(given)}."
+                    f"{np.shape(cast(Foreign, given))}."
                 )
         if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
             check_integer("cv", cv, 2, MAX_FOLDS)
@@ -65,15 +73,15 @@ class Folds:
             self._folds = self._split_counts(KFold(self._cv, **shuffled), rows)
         return self._folds
 
-    def _whole(self, rows: Any) -> Part:
+    def _whole(self, rows: np.ndarray) -> Part:
         rows = np.arange(self._n_rows)[rows]
         return Part(rows, None if self._weights is None else self._weights[rows])
 
-    def _split_rows(self, cv: Any) -> list[tuple[Part, Part]]:
+    def _split_rows(self, cv: Splitter) -> list[tuple[Part, Part]]:
         _check_number(cv, *self._data)
         return [(self._whole(train), self._whole(test)) for train, test in cv.split(*self._data)]
 
-    def _split_counts(self, cv: Any, rows: np.ndarray) -> list[tuple[Part, Part]]:
+    def _split_counts(self, cv: Splitter, rows: np.ndarray) -> list[tuple[Part, Part]]:
         """A fractional weight is no count of rows, so with such weights every row stays whole."""
         weights, y, gather = self._weights, self._data[1], self._whole
         if weights is not None and (weights == weights.round()).all():
@@ -89,12 +97,12 @@ class Folds:
         return [(gather(rows[train]), gather(rows[test])) for train, test in cv.split(*data)]
 
 
-def _check_number(cv: Any, *data: Any) -> None:
+def _check_number(cv: Splitter, *data: object) -> None:
     if hasattr(cv, "get_n_splits") and (n_folds := cv.get_n_splits(*data)) > MAX_FOLDS:
         raise ValueError(f"cv may give at most {MAX_FOLDS:,} folds; {cv!r:.100} gives {n_folds:,}.")
 
 
-def _count(rows: Any) -> Part:
+def _count(rows: np.ndarray) -> Part:
     counts = np.bincount(rows)
     distinct = np.flatnonzero(counts)
     return Part(distinct, None if counts.max() == 1 else counts[distinct].astype(float))

@@ -3,32 +3,34 @@
 import math
 from collections.abc import Iterator, Mapping
 from itertools import combinations, compress
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.encoding import declared_categories
 from .._data.filling import convert
+from .._data.schema import name_columns
 from .._data.table import Table
-from .._engine.discrepancy import as_float, p_value
 from .._engine.patterns import Patterns
+from .._engine.statistics.discrepancy import as_float, p_value
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.weights import weight_warnings
+from .._interface import Candidate
 from .._messages import counted, listing
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
-from .._reports.goodness import search_report
 from .._reports.report import Report, as_text
+from .._reports.trials import search_report
+from .._results.weight_warnings import weight_warnings
+from .._types import ColumnLike, Columns, FeatureNames, Seed, TableLike, Weights
 from .._validation import (
     check_execution,
     check_integer,
     check_number,
-    check_weights,
     draw_seed,
     is_auto,
 )
@@ -36,7 +38,6 @@ from ..exceptions import DataWarning, ModelWarning
 from .base import ModelSearch
 from .feasibility import Examiner, Trial
 
-_UNSUPPORTED = ("covariates", "continuous", "weights_init", "probabilities_init")
 _PARALLEL_FITS = 24  # fewer do not repay starting processes
 
 
@@ -95,7 +96,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         *,
         alpha_chi2: float = 0.05,
         alpha_g2: float = 0.05,
@@ -103,7 +104,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         min_items: int = 3,
         max_subsets: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.estimator = estimator
@@ -121,7 +122,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         tags.input_tags.sparse = False
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None) -> Self:
         """Run the three phases.
 
         Parameters
@@ -143,36 +144,36 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             self._search(X, y, sample_weight)
         return self
 
-    def _search(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _search(self, X: TableLike, y: ColumnLike | None, sample_weight: Weights) -> None:
         template = self._check_parameters()
         if sparse.issparse(X):
             raise ValueError("This search is for few items, not sparse matrices. Use X.toarray().")
-        table = Table(X)
-        weights = check_weights(sample_weight, table.shape[0])
-        validate_data(self, table.native, skip_check_array=True)
-        prepared = template._prepare(X, sample_weight)
-        self._pass_on(prepared.doubts(y, sample_weight))
-        self._column_names = table.names
+        table, candidate = self._note_columns(X), Candidate(template)
+        sample = candidate.read(X, sample_weight)
+        self._pass_on(sample.fit_warnings(y))
 
         seed = draw_seed(template.random_state if self.random_state is None else self.random_state)
-        settings = template._n_starts, template.refine, template.max_iter, template.tol
-        examiner = Examiner((self.alpha_chi2, self.alpha_g2), self.max_components, *settings, seed)
-        n_jobs = 1 + sum(self._plan_subsets(prepared.patterns)[0])
+        examiner = Examiner(
+            (self.alpha_chi2, self.alpha_g2), self.max_components, candidate.settings, seed
+        )
+        n_jobs = 1 + sum(self._plan_subsets(sample.patterns)[0])
         # Phase C counts as one more.
         with progress_bar(self.verbose, "Searching", "job", n_jobs + 1) as progress:
             with progress.stage(n_jobs):
-                trials, n_untried = self._explore(examiner, prepared.patterns, progress)
-            chosen = self._confirm(examiner, prepared.patterns, trials)
+                trials, n_untried = self._explore(examiner, sample.patterns, progress)
+            chosen = self._confirm(examiner, sample.patterns, trials)
         self.feasible_, self.best_n_components_ = chosen.feasible, chosen.n_classes
         self.support_ = np.isin(np.arange(table.shape[1]), chosen.items)
         self.best_index_ = next(index for index, trial in enumerate(trials) if trial is chosen)
         self._trial_items = [trial.items for trial in trials]
         self.history_ = self._tabulate(trials)
-        self._adopt(clone(template).set_params(random_state=seed), table, weights, chosen)
-        doubts = weight_warnings(prepared.patterns.weighting.doubt(), "tests")
-        doubts += self._doubt(chosen, n_untried)
-        self._doubts = [str(doubt) for doubt in doubts]
-        self._pass_on([*doubts, *self.best_estimator_._model_warnings()])
+        self._adopt(
+            clone(template).set_params(random_state=seed), table, sample.given_weights, chosen
+        )
+        caveats = weight_warnings(sample.patterns.weighting.caveat, "tests")
+        caveats += self._judge(chosen, n_untried)
+        self._doubts = [str(caveat) for caveat in caveats]
+        self._pass_on([*caveats, *Candidate(self.best_estimator_).warnings()])
 
     def _check_parameters(self) -> LatentClassAnalysis:
         check_number("alpha_chi2", self.alpha_chi2, below=1)
@@ -187,7 +188,8 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 f"estimator must be a LatentClassAnalysis; got {estimator!r}. To use a Pipeline, "
                 "make this search its last step."
             )
-        given = [name for name in _UNSUPPORTED if getattr(estimator, name, None) is not None]
+        unsupported = *Candidate(estimator).options.columns, "weights_init", "probabilities_init"
+        given = [name for name in unsupported if getattr(estimator, name) is not None]
         if given := given + ["alpha"] * bool(estimator.alpha):
             raise ValueError(
                 f"X² and G² need a plain maximum-likelihood model of categorical items, but the "
@@ -254,15 +256,14 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             model.set_params(
                 missing_values={new: codes[old] for new, old in renamed if old in codes}
             )
-        prepared = model.set_params(n_components=trial.n_classes)._prepare(kept, weights)
-        model._support = self.support_
-        model._adopt(trial.optima, prepared.patterns, trial.n_starts)
+        candidate = Candidate(model.set_params(n_components=trial.n_classes))
+        candidate.adopt(candidate.read(kept, weights), trial.optima, trial.n_starts, self.support_)
         self.best_estimator_ = model
         g2 = np.array([found.g2 for found in trial.statistics])
         optima = model.optima_ | {"chi2": np.array(trial.customary_chi2), "g2": g2}
         self.optima_ = {name: column[: len(g2) * trial.feasible] for name, column in optima.items()}
 
-    def _tabulate(self, trials: list[Trial]) -> dict[str, np.ndarray]:
+    def _tabulate(self, trials: list[Trial]) -> Columns:
         rows = [
             {
                 "n_items": len(trial.items),
@@ -283,7 +284,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         ]
         return {
             "phase": as_text(trial.phase for trial in trials),
-            "dropped": self._dropped(self._name_columns()),
+            "dropped": self._dropped(name_columns(self._column_names, None)),
         } | {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def _dropped(self, names: list[str]) -> np.ndarray:
@@ -292,7 +293,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             for kept in self._trial_items
         )
 
-    def _doubt(self, chosen: Trial, n_untried: int) -> Iterator[Warning]:
+    def _judge(self, chosen: Trial, n_untried: int) -> Iterator[Warning]:
         model = self.best_estimator_
         if not chosen.feasible:
             (chi2, chi2_limit), g2 = chosen.reported, chosen.statistics[0].g2
@@ -326,28 +327,30 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 "choose by EntropyClassSelector."
             )
 
-    def _model_input(self, X: Any) -> Any:
-        return self._read(X).take_columns(np.flatnonzero(self.support_).tolist())
+    def _model_input(self, X: TableLike) -> TableLike:
+        return self._open_table(X).take_columns(np.flatnonzero(self.support_).tolist())
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> TableLike:
         """Return the columns of ``X`` that were kept."""
         kept = self._model_input(X)
-        return convert(kept.tolist() if isinstance(X, list) else kept, output_library(self))
+        return convert(
+            np.asarray(kept).tolist() if isinstance(X, list) else kept, output_library(self)
+        )
 
     def get_support(self, indices: bool = False) -> np.ndarray:
         """Return a mask of the kept columns, or with ``indices`` their positions."""
         check_is_fitted(self)
         return np.flatnonzero(self.support_) if indices else self.support_.copy()
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: FeatureNames = None) -> np.ndarray:
         """Return the names of the kept columns."""
         check_is_fitted(self)
         return OneToOneFeatureMixin.get_feature_names_out(self, input_features)[self.support_]
 
-    def summary(self, *, feature_names: Any = None) -> Report:
+    def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the search and the chosen model; see ``LatentClassAnalysis.summary``."""
         check_is_fitted(self)
-        names = self._name_columns(feature_names)
+        names = name_columns(self._column_names, feature_names)
         history = self.history_ | {"dropped": self._dropped(names)}
         chosen = self.best_estimator_.summary(feature_names=names)
-        return self._readdress_report(search_report(self, history, chosen))
+        return self._readdress_report(search_report(self, history, self._doubts, chosen))

@@ -1,17 +1,19 @@
 """The candidates of a selector: settings of the estimator, crossed with sizes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
+from .._estimators.clusterer import Clusterer
 from .._estimators.mixture import Mixture
-from .._estimators.partitioning import Partitioning
-from .._estimators.wrapped import final_step, parameter_path
+from .._interface import Candidate
+from .._pipelines import final_step, parameter_path
 from .._reports.report import as_text
+from .._types import ParamGrid, SearchResults
 from .._validation import MAX_CLASSES, check_integer, is_integer
 
 MAX_SIZES = 500
@@ -19,8 +21,8 @@ MAX_CANDIDATES = 10_000
 
 
 class Setting(NamedTuple):
-    params: dict[str, Any]  # all but the size
-    estimator: Any
+    params: dict[str, object]  # all but the size
+    estimator: BaseEstimator
     rows: np.ndarray  # of the results, one for each size
 
     @property
@@ -36,10 +38,12 @@ class Setting(NamedTuple):
 class Grid:
     """The candidates are in the order that ``GridSearchCV`` would give them."""
 
-    def __init__(self, estimator: Any, n_components: Any, param_grid: Any) -> None:
+    def __init__(
+        self, estimator: BaseEstimator, n_components: int | Iterable[int], param_grid: ParamGrid
+    ) -> None:
         size_name = _check_estimator(estimator)
         self.sizes = _read_sizes(n_components)
-        self.params: list[dict[str, Any]] = []
+        self.params: list[dict[str, object]] = []
         self.settings: list[Setting] = []
         grids = ParameterGrid({} if param_grid is None else param_grid)
         if not 0 < (n_candidates := len(grids) * len(self.sizes)) <= MAX_CANDIDATES:
@@ -56,7 +60,9 @@ class Grid:
             self._add(estimator, grid, size_name)
         self.size_of_row = np.array([params[size_name] for params in self.params])
 
-    def _add(self, estimator: Any, grid: Mapping[str, Any], size_name: str) -> None:
+    def _add(
+        self, estimator: BaseEstimator, grid: Mapping[str, Sequence[object]], size_name: str
+    ) -> None:
         # Positions stand in for the values, which need not be hashable.
         places = {name: range(len(values)) for name, values in grid.items()}
         rows: dict[tuple[tuple[str, int], ...], list[int]] = {}
@@ -75,9 +81,9 @@ class Grid:
                 )
             self.settings.append(Setting(params, candidate, np.array(own)))
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> SearchResults:
         """``param_*`` and ``params``; and where settings differ, the text of each."""
-        columns: dict[str, Any] = {}
+        columns: SearchResults = {}
         for name in dict.fromkeys(name for params in self.params for name in params):
             given = {row: params[name] for row, params in enumerate(self.params) if name in params}
             kinds = {np.dtype(type(value)).kind for value in given.values()}
@@ -93,18 +99,18 @@ class Grid:
         return columns | {"params": self.params}
 
 
-def _check_estimator(estimator: Any) -> str:
+def _check_estimator(estimator: BaseEstimator) -> str:
     """Return what ``set_params`` calls its size."""
-    if not isinstance(model := final_step(estimator), Mixture | Partitioning):
+    if not isinstance(model := final_step(estimator), Mixture | Clusterer):
         raise ValueError(
             "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
             f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}. The numbers of "
             "classes go in n_components."
         )
-    return parameter_path(estimator, model._size_parameter)
+    return parameter_path(estimator, Candidate(model).size_parameter)
 
 
-def _read_sizes(given: Any) -> list[int]:
+def _read_sizes(given: object) -> list[int]:
     sizes = range(1, given + 1) if is_integer(given) else given
     sizes = list(islice(sizes, MAX_SIZES + 1)) if isinstance(sizes, Iterable) else []
     if not sizes or not all(is_integer(size) and size > 0 for size in sizes):

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._engine.criteria import INFORMATION_CRITERIA
+from .._data.sample import Sample
 from .._engine.patterns import Patterns
-from .._estimators.base import Prepared
-from .._estimators.partitioning import Partitioning
-from .._estimators.weights import weight_warnings
-from .._estimators.wrapped import final_step, with_final_step
+from .._engine.statistics.criteria import INFORMATION_CRITERIA
+from .._estimators.clusterer import Clusterer
+from .._pipelines import final_step, with_final_step
+from .._results.mixture import MixtureResults
+from .._results.weight_warnings import weight_warnings
+from .._types import Columns
 from .entropy import EntropyCriterion
 from .ratio_tests import choose_by_tests, ratio_p_values
 from .support import supported_range, suspect_pairs
@@ -24,35 +26,36 @@ class Ladder:
     def __init__(
         self,
         rows: np.ndarray,
-        pipeline: Any,
+        pipeline: BaseEstimator,
         fitted: list[Fitted],
-        prepared: Prepared,
+        sample: Sample,
         sweep: Sweep,
         entropy: EntropyCriterion,
         by_tests: bool,
         held_out: list[np.ndarray],
     ) -> None:
         """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
-        places, models, seconds = map(list, zip(*fitted, strict=True))
-        for smaller, larger in pairwise(models):
-            if larger._objective < smaller._objective:
-                larger._outgrow(smaller, prepared)
+        places, candidates = [f.place for f in fitted], [f.candidate for f in fitted]
+        for smaller, larger in pairwise(candidates):
+            if larger.objective < smaller.objective:
+                larger.outgrow(smaller, sample)
+        models, seconds = [c.estimator for c in candidates], [f.seconds for f in fitted]
         self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
         sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])
-        patterns, fits = prepared.patterns, [model._as_mixture(prepared) for model in models]
+        patterns, fits = sample.patterns, [c.as_mixture(sample) for c in candidates]
         with sweep.progress.stage(len(fits)):
-            self.verdict = entropy.apply(fits, prepared, sweep)
+            self.verdict = entropy.apply(fits, sample, sweep)
         self.columns = _tabulate(fits, self.verdict.columns, seconds)
         if by_tests:
             self.columns["blrt_p_value"] = ratio_p_values(fits, patterns, sweep)
-        if isinstance(final_step(pipeline), Partitioning):
+        if isinstance(final_step(pipeline), Clusterer):
             self.columns["inertia"] = np.array([model.inertia_ for model in models])
             self.columns["maf"] = np.array([model.maf_ for model in models])
-        elif patterns.measures.size:
-            self.columns["degenerate"] = np.array([fit._is_degenerate for fit in fits])
+        elif any(block.can_collapse for block in fits[0].solution.composition.blocks):
+            self.columns["degenerate"] = np.array([fit.estimated.is_degenerate for fit in fits])
 
         # The likelihood of a degenerate fit can be made as high as one likes.
-        self.unearned = 2 * np.array([fit._degenerate_gain for fit in fits])
+        self.unearned = 2 * np.array([fit.estimated.degenerate_gain for fit in fits])
         self.criteria = {name: self.columns[name] + self.unearned for name in INFORMATION_CRITERIA}
         self.picks = {}  # of the rules that compare neighbours
         if self.verdict.losses is not None:
@@ -65,36 +68,34 @@ class Ladder:
         self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
         self.allows_for_weights = patterns.weighting.inflation != 1
         result = "scaled_selector" if self.allows_for_weights else "selector"
-        self.doubts = [*map(str, weight_warnings(patterns.weighting.doubt(), result))]
+        self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
         self.margins = _margins(patterns)
 
 
 def _margins(patterns: Patterns) -> np.ndarray:
     """Equal for two readings of a table whose likelihoods can be compared."""
     counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
-    return np.concatenate([counts, np.sort(patterns.measure_moments[1])])
+    return np.concatenate([counts, np.sort(patterns.measure_moments[2])])
 
 
-def _tabulate(
-    models: list[Any], entropies: dict[str, np.ndarray], seconds: list[float]
-) -> dict[str, np.ndarray]:
+def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[float]) -> Columns:
     def statistic(name: str) -> np.ndarray:
-        return np.array([model._fit_statistics[name] for model in models])
+        return np.array([model.estimated.statistics[name] for model in models])
 
     return {
-        "n_components": np.array([len(model.weights_) for model in models]),
+        "n_components": np.array([model.solution.n_classes for model in models]),
         "log_likelihood": statistic("log_likelihood"),
         "n_parameters": statistic("n_parameters"),
         **entropies,
         "relative_entropy": statistic("relative_entropy"),
         **{name: statistic(name) for name in INFORMATION_CRITERIA},
-        "smallest_class": np.array([model.weights_.min() for model in models]),
-        "converged": np.array([model.converged_ for model in models]),
+        "smallest_class": np.array([model.solution.shares.min() for model in models]),
+        "converged": np.array([model.estimated.converged for model in models]),
         "fit_time": np.array(seconds),
     }
 
 
-def join_columns(ladders: list[Ladder], n_rows: int) -> dict[str, np.ndarray]:
+def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
     """The row of a candidate that failed holds NaN, or False."""
     columns = {}
     for name in dict.fromkeys(name for ladder in ladders for name in ladder.columns):

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
 
 from .._data.table import Table
-from .._estimators.wrapped import (
+from .._interface import Candidate
+from .._pipelines import (
     apply_leading_steps,
     declines_weights,
     final_step,
@@ -20,6 +22,7 @@ from .._estimators.wrapped import (
     fit_weights,
     with_final_step,
 )
+from .._types import ColumnLike, Columns, Foreign, ScoreFunction, Scoring, TableLike
 from ..exceptions import DataWarning
 from .failures import Failures
 from .folds import MAX_COUNTED_ROWS, Folds, Part
@@ -29,7 +32,7 @@ from .sweep import Sweep
 SINGLE = "score"  # the name of the only score
 
 
-def read_scoring(estimator: Any, scoring: Any, y: Any) -> Any:
+def read_scoring(estimator: BaseEstimator, scoring: Scoring, y: ColumnLike | None) -> Any:
     """A scorer, or a dict of them."""
     if isinstance(scoring, list | tuple | set | Mapping):
         check_scoring(estimator, dict(scoring) if isinstance(scoring, Mapping) else scoring)
@@ -45,7 +48,12 @@ def read_scoring(estimator: Any, scoring: Any, y: Any) -> Any:
 
 
 def apply_scorer(
-    scorer: Any, estimator: Any, X: Any, y: Any, weights: np.ndarray | None, doubts: list[Warning]
+    scorer: ScoreFunction,
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: ColumnLike | None,
+    weights: np.ndarray | None,
+    caveats: list[Warning],
 ) -> Any:
     """For a scorer that takes no weights, rows are repeated as often as they count."""
     targets = [] if y is None else [y]
@@ -59,13 +67,13 @@ def apply_scorer(
     if (weights % 1 == 0).all() and weights.sum() <= MAX_COUNTED_ROWS:
         rows = np.arange(len(weights)).repeat(weights.astype(int))
         return scorer(estimator, Table(X).take(rows), *(_take(y, rows) for y in targets))
-    doubts.append(
+    caveats.append(
         DataWarning(f"The scorer {scorer!r} takes no sample_weight, so each row counts once in it.")
     )
     return scorer(estimator, X, *targets)
 
 
-def _take(y: Any, rows: np.ndarray) -> Any:
+def _take(y: ColumnLike | None, rows: np.ndarray) -> ColumnLike | None:
     return y if y is None else y.iloc[rows] if hasattr(y, "iloc") else np.asarray(y)[rows]
 
 
@@ -75,9 +83,9 @@ class CrossValidation:
     def __init__(
         self,
         table: Table,
-        y: Any,
+        y: ColumnLike | None,
         folds: Folds,
-        scorer: Any,
+        scorer: ScoreFunction | dict[str, ScoreFunction] | None,
         sides: tuple[str, ...],
         n_candidates: int,
         failures: Failures,
@@ -90,7 +98,7 @@ class CrossValidation:
         self._scores: dict[tuple[str, str], np.ndarray] = defaultdict(
             lambda: np.full(shape, np.nan if failures.are_raised else failures.score, float)
         )
-        self.doubts: list[Warning] = []
+        self.caveats: list[Warning] = []
 
     @property
     def names(self) -> list[str]:
@@ -118,18 +126,18 @@ class CrossValidation:
         fitted, items = fit_leading_steps(setting.estimator, *tables["train"])
         # An answer that a fold has not seen counts as missing for every candidate alike.
         template = final_step(fitted).set_params(handle_unknown="ignore")
-        prepared = template._prepare(items, fit_weights(template, parts["train"].weights))
+        sample = Candidate(template).read(items, fit_weights(template, parts["train"].weights))
         if self._scorer is None:
             tables = {
                 side: (apply_leading_steps(fitted, tables[side][0]), *tables[side][1:])
                 for side in self._sides
             }
-        for index, model, seconds in sweep.fit(template, prepared, self._failures):
+        for index, candidate, seconds in sweep.fit(Candidate(template), sample, self._failures):
             row, start = setting.rows[index], perf_counter()
             model = (
-                model._as_mixture(prepared)
+                candidate.as_mixture(sample)
                 if self._scorer is None
-                else with_final_step(fitted, model)
+                else with_final_step(fitted, candidate.estimator)
             )
             for side in reversed(self._sides):
                 for name, score in self._score(model, template, *tables[side]).items():
@@ -137,17 +145,22 @@ class CrossValidation:
                 elapsed, start = perf_counter() - start, perf_counter()
             self._times["fit"][fold, row], self._times["score"][fold, row] = seconds, elapsed
 
-    def _score(self, model: Any, template: Any, X: Any, y: Any, weights: Any) -> dict[str, float]:
+    def _score(
+        self,
+        model: BaseEstimator,
+        template: BaseEstimator,
+        X: TableLike,
+        y: ColumnLike | None,
+        weights: Foreign,
+    ) -> dict[str, float]:
         scores: dict[str, float] = {}
         scorers = self._scorer if isinstance(self._scorer, dict) else {SINGLE: self._scorer}
         for name, scorer in scorers.items():
             with self._failures.noted():
                 if scorer is None:
-                    found = model.score(
-                        X, None, None if declines_weights(template, "score") else weights
-                    )
+                    found = model.score(X, None if declines_weights(template, "score") else weights)
                 else:
-                    found = apply_scorer(scorer, model, X, y, weights, self.doubts)
+                    found = apply_scorer(scorer, model, X, y, weights, self.caveats)
                 named = found if isinstance(found, Mapping) else {name: found}
                 scores |= {key: float(value) for key, value in named.items()}
         return scores
@@ -155,8 +168,8 @@ class CrossValidation:
     def means(self, name: str) -> np.ndarray:
         return self._scores["test", name].mean(axis=0)
 
-    def columns(self) -> dict[str, np.ndarray]:
-        columns: dict[str, np.ndarray] = {}
+    def columns(self) -> Columns:
+        columns: Columns = {}
         for kind, seconds in self._times.items():
             columns |= {f"mean_{kind}_time": seconds.mean(0), f"std_{kind}_time": seconds.std(0)}
         for name in self.names:

@@ -4,34 +4,48 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import TransformerMixin
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._data.partitions import is_dask_frame
+from .._data.dask_frames import is_dask_frame
+from .._data.misplaced_weights import order_warnings
 from .._data.table import Table
-from .._data.weighting import doubt_order
+from .._estimators.clusterer import Clusterer
 from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.partitioning import Partitioning
-from .._estimators.wrapped import final_step
+from .._interface import Candidate
+from .._pipelines import final_step, thaw
 from .._progress import progress_bar
 from .._reports.report import Report
-from .._reports.selection import name_criterion, score_column, selection_report
+from .._reports.selection import Selection, name_criterion, score_column, selection_report
+from .._types import (
+    ColumnLike,
+    FeatureNames,
+    Foreign,
+    ParamGrid,
+    Refit,
+    Scoring,
+    SearchResults,
+    Seed,
+    Splitter,
+    TableLike,
+    Weights,
+)
 from .._validation import check_execution, check_flag, check_number, check_option, check_weights
 from ..exceptions import DataWarning, ModelWarning
-from .base import ModelSearch, keeps_best
+from .base import TransformingSearch, keeps_best
 from .campaign import Campaign
 from .choice import (
     CRITERIA,
+    choice_caveats,
     choose_by_callable,
     choose_by_score,
+    convergence_warnings,
     deciding_key,
-    doubt_choice,
-    doubt_others,
-    doubt_settings,
     score_key,
+    setting_caveats,
 )
 from .failures import Failures
 from .folds import Folds
@@ -42,14 +56,7 @@ from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
 _DEFAULT_FOLDS = 5
 
 
-class _TransformingSearch(TransformerMixin, ModelSearch):
-    """scikit-learn wraps this ``transform`` for ``set_output``, beneath ``LazyOutput``."""
-
-    def transform(self, X: Any) -> np.ndarray:
-        return np.asarray(self._best_model.transform(self._model_input(X)))
-
-
-class EntropyClassSelector(LazyOutput, _TransformingSearch):
+class EntropyClassSelector(LazyOutput, TransformingSearch):
     """Fit a model for each number of classes, and choose one.
 
     Parameters
@@ -125,34 +132,30 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
     """
 
     # As in a selector that 0.1.0 stored.
-    param_grid: Any = None
-    scoring: Any = None
-    refit: Any = True
-    error_score: Any = np.nan
+    param_grid: ParamGrid = None
+    scoring: Scoring = None
+    refit: Refit = True
+    error_score: float | str = np.nan
     return_train_score = False
-    _chosen_rows: dict[str, int] | None = None  # by criterion
-    _scores_likelihood = True
-    _is_published_rule = True
-    _allows_for_weights = False
-    _support_range: tuple[int, int] | None = None
-    _suspect_pairs: dict[str, Any] | None = None
+
+    _takes_dask = True
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         n_components: int | Iterable[int] = 8,
         *,
         criterion: str = "entropy",
         threshold_divisor: float | None = None,
         noise_floor: float | None = None,
-        cv: Any = None,
-        param_grid: Any = None,
-        scoring: Any = None,
-        refit: Any = True,
-        error_score: Any = np.nan,
+        cv: Splitter = None,
+        param_grid: ParamGrid = None,
+        scoring: Scoring = None,
+        refit: Refit = True,
+        error_score: float | str = np.nan,
         return_train_score: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.estimator = estimator
@@ -170,7 +173,14 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: TableLike,
+        y: ColumnLike | None = None,
+        sample_weight: Weights = None,
+        *,
+        groups: ColumnLike | None = None,
+    ) -> Self:
         """Fit every candidate, and choose one.
 
         Parameters
@@ -195,7 +205,7 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
             weights = self._open(X, sample_weight, groups, grid)
             validation = self._plan_folds(X, y, weights, groups, grid, failures)
             criterion = self._planned_criterion(grid, validation)
-            campaign = Campaign(self, grid, criterion, validation, failures)
+            campaign = Campaign(self, self._pass_on, grid, criterion, validation, failures)
             with progress_bar(
                 self.verbose, "Choosing classes", "job", campaign.n_steps
             ) as progress:
@@ -206,14 +216,17 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         except Exception:
             self._forget_fit()
             raise
+        found = self._selection
         # Only the chosen model is judged, since the others are meant to be too large.
         self._pass_on(
             [
                 *failures.warnings(),
-                *(validation.doubts if validation else []),
-                *map(ModelWarning, self._doubts),
-                *final_step(self.estimators_[self._chosen_row])._model_warnings(),
-                *doubt_others(self.cv_results_, self.estimators_, self._chosen_row),
+                *(validation.caveats if validation else []),
+                *map(ModelWarning, found.caveats),
+                *self._chosen.warnings(),
+                *convergence_warnings(
+                    self.cv_results_, self.estimators_, found.rows[found.criterion]
+                ),
             ]
         )
         return self
@@ -221,7 +234,7 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "criterion_")
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRequest:
         """Return the requests for metadata; unset ones follow the estimator and the splitter."""
         request = super().get_metadata_routing()
         if request.fit.requests.get("groups") is None:
@@ -230,13 +243,22 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         return request
 
     @property
-    def _folding(self) -> Any:
+    def _folding(self) -> Splitter:
         needs_folds = self.scoring is not None or self.return_train_score
         return _DEFAULT_FOLDS if self.cv is None and needs_folds else self.cv
 
     @property
-    def _chosen_row(self) -> int:
-        return self._chosen_rows[self.criterion_] if self._chosen_rows else self.best_index_
+    def _selection(self) -> Selection:
+        check_is_fitted(self)
+        kept = getattr(self, "_choice", None) or {
+            "rows": {self.criterion_: self.best_index_},  # all that 0.1.0 stored
+            "caveats": self._doubts,
+        }
+        return Selection(self.cv_results_, self.best_by_criterion_, self.criterion_, **kept)
+
+    @property
+    def _chosen(self) -> Candidate:
+        return Candidate(final_step(self.estimators_[self._selection.rows[self.criterion_]]))
 
     def _check_parameters(self) -> Grid:
         check_option("criterion", self.criterion, CRITERIA)
@@ -250,15 +272,16 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         check_execution(self.n_jobs, self.verbose)
         return Grid(self._searched, self.n_components, self.param_grid)
 
-    def _open(self, X: Any, sample_weight: Any, groups: Any, grid: Grid) -> Any:
+    def _open(
+        self, X: TableLike, sample_weight: Weights, groups: ColumnLike | None, grid: Grid
+    ) -> Any:
         """Note the columns, and return the checked weights."""
         if groups is not None and self._folding is None:
             self._pass_on([DataWarning("groups is ignored, because only cv uses it.")])
+        table = self._note_columns(X)
         if not is_dask_frame(X):
-            table = Table(X)
-            validate_data(self, table.native, skip_check_array=True)
             beside = {"sample_weight": sample_weight, "groups": groups}
-            self._pass_on([w for name in beside for w in doubt_order(X, beside[name], name)])
+            self._pass_on([w for name in beside for w in order_warnings(X, beside[name], name)])
             return check_weights(sample_weight, table.shape[0])
         if (
             self._folding is not None
@@ -270,11 +293,16 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
                 "information criterion. For cv, scoring, 'blrt', a Pipeline or another estimator, "
                 "use a sample."
             )
-        validate_data(self, X._meta, skip_check_array=True)
         return sample_weight
 
     def _plan_folds(
-        self, X: Any, y: Any, weights: Any, groups: Any, grid: Grid, failures: Failures
+        self,
+        X: TableLike,
+        y: ColumnLike | None,
+        weights: Foreign,
+        groups: ColumnLike | None,
+        grid: Grid,
+        failures: Failures,
     ) -> CrossValidation | None:
         if self._folding is None:
             return None
@@ -286,17 +314,13 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
 
     def _planned_criterion(self, grid: Grid, validation: CrossValidation | None) -> str | None:
         """What has to be worked out in full. A fault in ``refit`` shows here, before any fit."""
-        names = (
-            []
-            if not validation
-            else [*self.scorer_]
-            if isinstance(self.scorer_, dict)
-            else [SINGLE]
-        )
+        names: list[str] = []
+        if validation:
+            names = [*self.scorer_] if isinstance(self.scorer_, dict) else [SINGLE]
         if callable(self.scoring) and isinstance(self.refit, str):  # it may return a dict
             names = [self.refit] * (self.refit not in CRITERIA)
         key = deciding_key(self, names)
-        is_partition = isinstance(final_step(grid.settings[0].estimator), Partitioning)
+        is_partition = isinstance(final_step(grid.settings[0].estimator), Clusterer)
         if is_partition and "blrt" in (key, self.criterion):
             raise ValueError(
                 "criterion='blrt' needs a model fitted by maximum likelihood. Use "
@@ -310,9 +334,11 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         if validation:
             results |= validation.columns()
             self.multimetric_, self.n_splits_ = validation.names != [SINGLE], len(validation.folds)
-        self.cv_results_: dict[str, Any] = results | grid.columns()
+        self.cv_results_: SearchResults = results | grid.columns()
         fitted = {row: e for x in ladders for row, e in zip(x.rows, x.estimators, strict=True)}
-        self.estimators_: list[Any] = [fitted.get(row) for row in range(len(grid.params))]
+        self.estimators_: list[BaseEstimator | None] = [
+            fitted.get(row) for row in range(len(grid.params))
+        ]
 
     def _choose(self, campaign: Campaign) -> None:
         results, ladders, validation = self.cv_results_, campaign.ladders, campaign.validation
@@ -325,24 +351,30 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         if validation and not names:
             raise campaign.failures.no_score()
         key = wanted = deciding_key(self, names)
-        if key == "refit":
+        if callable(self.refit):
             rows[key] = choose_by_callable(self.refit, results, has_failed)
         elif key == "entropy" and key not in rows:
             key = "bic"
         elif key not in rows:
             raise campaign.failures.no_score()
-        self._chosen_rows, self.criterion_, row = rows, key, rows[key]
+        self.criterion_, row = key, rows[key]
         self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
 
         ladder = next(ladder for ladder in ladders if row in ladder.rows)
-        self._scores_likelihood = self.scoring is None
-        self._is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
-        self._allows_for_weights = ladder.allows_for_weights
-        self._support_range, self._suspect_pairs = ladder.support, ladder.pairs
-        self._doubts = ladder.doubts + ladder.verdict.doubts * (wanted == "entropy")
-        self._doubts += doubt_choice(ladder, row, name_criterion(key, self._scores_likelihood))
-        if key in CRITERIA or (key == "cv" and self._scores_likelihood):
-            self._doubts += doubt_settings(ladders)
+        is_likelihood = self.scoring is None
+        caveats = ladder.caveats + ladder.verdict.caveats * (wanted == "entropy")
+        caveats += choice_caveats(ladder, row, name_criterion(key, is_likelihood))
+        if key in CRITERIA or (key == "cv" and is_likelihood):
+            caveats += setting_caveats(ladders)
+        self._choice = {
+            "rows": rows,
+            "caveats": caveats,
+            "scores_likelihood": is_likelihood,
+            "is_published_rule": (self.threshold_divisor, self.noise_floor) != (None, None),
+            "allows_for_weights": ladder.allows_for_weights,
+            "support": ladder.support,
+            "pairs": ladder.pairs,
+        }
         if self.refit or len(names) < 2:
             self._name_best(row)
 
@@ -359,22 +391,24 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
             self.best_estimator_ = self.estimators_[row]
             self.refit_time_ = float(results["fit_time"][row])
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
+    ) -> float:
         """Return the chosen model's score on ``X``, by ``scoring`` if that made the choice."""
         check_is_fitted(self)
         keeps_best(self)
-        scorer = None if self._scores_likelihood else self.scorer_
+        scorer = None if self._selection.scores_likelihood else self.scorer_
         name = score_column(self.criterion_).removeprefix("mean_test_")
         if scorer is None or (self.multimetric_ and not self.criterion_.startswith("cv")):
             return super().score(X, y, sample_weight)
-        doubts: list[Warning] = []
+        caveats: list[Warning] = []
         weights = check_weights(sample_weight, Table(X).shape[0])
         scorer = scorer[name] if isinstance(scorer, dict) else scorer
-        found = apply_scorer(scorer, self.best_estimator_, X, y, weights, doubts)
-        self._pass_on(doubts)
+        found = apply_scorer(scorer, self.best_estimator_, X, y, weights, caveats)
+        self._pass_on(caveats)
         return float(found[name] if isinstance(found, Mapping) else found)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: FeatureNames = None) -> np.ndarray:
         """Return the names of the columns of ``transform``."""
         model = self._best_model
         if model is self.best_estimator_:
@@ -382,13 +416,13 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         return model.get_feature_names_out()
 
     @available_if(
-        lambda self: keeps_best(self) and not isinstance(final_step(self.estimator), Partitioning)
+        lambda self: keeps_best(self) and not isinstance(final_step(self.estimator), Clusterer)
     )
-    def score_samples(self, X: Any) -> np.ndarray:
+    def score_samples(self, X: TableLike) -> np.ndarray:
         """Return the log-likelihood of each row under the chosen model."""
         return self._best_model.score_samples(self._model_input(X))
 
-    def summary(self, *, feature_names: Any = None) -> Report:
+    def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the candidates, the range that the criteria support, and the chosen model.
 
         Parameters
@@ -401,9 +435,15 @@ class EntropyClassSelector(LazyOutput, _TransformingSearch):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        check_is_fitted(self)
-        model = final_step(self.estimators_[self._chosen_row])
-        chosen = model.summary(feature_names=feature_names)
+        found, names = self._selection, self._chosen.names(feature_names)
+        chosen = self._chosen.estimator.summary(feature_names=feature_names)
         counts = [getattr(final_step(e), "n_samples_", np.nan) for e in self.estimators_]
-        report = selection_report(self, chosen, model._names(feature_names), np.array(counts))
-        return self._readdress_report(report)
+        return self._readdress_report(selection_report(found, chosen, names, np.array(counts)))
+
+
+def selection_of(estimator: BaseEstimator) -> Selection:
+    """What the selector at the end of any pipeline found."""
+    selector = thaw(estimator)
+    if not isinstance(selector, EntropyClassSelector):
+        raise ValueError(f"This plot needs a fitted EntropyClassSelector; got {estimator!r}.")
+    return selector._selection  # noqa: SLF001

@@ -1,14 +1,15 @@
 """The sizes that the criteria support, and the dependent pairs that may explain the larger ones."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._engine.criteria import information_criteria
-from .._engine.dependence import MAX_WIDTH, Dependence, within_class_dependence
 from .._engine.patterns import Patterns
+from .._engine.statistics.criteria import information_criteria
+from .._engine.statistics.dependence import MAX_WIDTH, Dependence, within_class_dependence
+from .._reports.selection import DependentPairs
+from .._results.mixture import MixtureResults
 
 _N_PAIRS = 5
 _LEVEL = 0.05  # for all pairs together
@@ -19,25 +20,29 @@ _STANDS_ALONE = 20.0  # the same, for a pair to be blamed for all classes
 _SOUND_CRITERIA = ("aic3", "bic", "sabic", "caic")
 
 
-def supported_range(fits: list[Any], patterns: Patterns, chosen: list[int]) -> tuple[int, int]:
+def supported_range(
+    fits: list[MixtureResults], patterns: Patterns, chosen: list[int]
+) -> tuple[int, int]:
     """The span of the sizes that other rules have ``chosen``, and of the sound criteria.
 
     Sampling weights count for their effective rows here, or every criterion would want more.
     """
     sizes = [*chosen]
-    inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective()
+    inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective
     criteria = [
-        information_criteria(fit._sound_log_likelihood / inflation, fit.n_parameters_, n_rows, 0)
+        information_criteria(
+            fit.estimated.sound_log_likelihood / inflation, fit.n_parameters, n_rows, 0
+        )
         for fit in fits
     ]
     for name in _SOUND_CRITERIA:
-        sizes.append(len(fits[np.argmin([found[name] for found in criteria])].weights_))
+        sizes.append(fits[np.argmin([found[name] for found in criteria])].solution.n_classes)
     return min(sizes), max(sizes)
 
 
 def suspect_pairs(
-    fits: list[Any], patterns: Patterns, lowest: int, highest: int
-) -> dict[str, Any] | None:
+    fits: list[MixtureResults], patterns: Patterns, lowest: int, highest: int
+) -> DependentPairs | None:
     """The dependent pairs under the smallest supported candidate, and under the largest.
 
     The comparison starts lower still if one pair alone accounts for much of a class's gain.
@@ -49,9 +54,7 @@ def suspect_pairs(
 
     @cache
     def measure(index: int) -> Dependence:
-        fit = fits[index]
-        centres = np.hstack([fit._theta[:, 1:], getattr(fit, "means_", fit._theta[:, :0])])
-        found = within_class_dependence(patterns, centres, fit._posteriors)
+        found = within_class_dependence(patterns, fits[index].solution)
         return Dependence(*(matrix[pairs] for matrix in found))
 
     def explains_next_class(index: int) -> bool:
@@ -59,9 +62,12 @@ def suspect_pairs(
         statistics = measure(index).statistic * patterns.weighting.inflation
         top = statistics.argmax()
         is_neighbour = np.isin(pairs, np.array(pairs)[:, top]).sum(axis=0) == 1
-        gain = 2 * (fits[index + 1]._sound_log_likelihood - fits[index]._sound_log_likelihood)
+        gain = 2 * (
+            fits[index + 1].estimated.sound_log_likelihood
+            - fits[index].estimated.sound_log_likelihood
+        )
         rival = statistics[is_neighbour].max(initial=0)
-        lead = _STANDS_OUT if len(fits[index].weights_) > 1 else _STANDS_ALONE
+        lead = _STANDS_OUT if fits[index].solution.n_classes > 1 else _STANDS_ALONE
         return bool(statistics[top] > max(_EXPLAINED * gain, lead * rival))
 
     if n_columns > 2:
@@ -72,7 +78,7 @@ def suspect_pairs(
     order = order[(before.statistic > limits)[order]]
     shown = order[:_N_PAIRS]
     return {
-        "sizes": [len(fits[index].weights_) for index in (lowest, highest)],
+        "sizes": [fits[index].solution.n_classes for index in (lowest, highest)],
         "columns": np.array(pairs)[:, shown],
         "correlations": np.array(
             [measure(index).correlation[shown] for index in (lowest, highest)]

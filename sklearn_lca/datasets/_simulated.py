@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from .._data.given_parameters import read_weights
 from .._data.tally import MAX_CATEGORIES
-from .._engine.scoring import draw_items, invert_cdf
+from .._engine.draws import draw_items, invert_cdf
 from .._estimators.lca import LatentClassAnalysis
-from .._estimators.parameters import read_weights
+from .._types import Seed
 from .._validation import MAX_CLASSES, check_entries, check_integer, check_number, make_rng
 
 
@@ -18,11 +20,11 @@ def make_latent_classes(
     n_components: int = 3,
     *,
     n_categories: Any = 2,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     separation: float = 0.7,
     missing_rate: float = 0.0,
     return_model: bool = False,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> tuple[Any, ...]:
     """Simulate answers from latent classes.
 

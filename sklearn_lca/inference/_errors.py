@@ -1,51 +1,46 @@
 """Standard errors and confidence intervals."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._engine.information import MAX_PARAMETERS
-from .._engine.logit import Whitening
-from .._engine.optima import match_classes
+from .._engine.fitting.optima import match_classes
+from .._engine.fitting.search import Settings
+from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
-from .._engine.uncertainty import flag_limits
-from .._estimators.errors import (
-    analytic_errors,
-    information_of,
-    interval_widening,
-    require_invertible,
-    widening_warnings,
-)
-from .._estimators.fitted import read_training_rows, unwrap_mixture
-from .._estimators.lca import LatentClassAnalysis
-from .._estimators.resampling import bootstrap, check_drawable, doubt_given_model, refit
-from .._estimators.weights import warn_of_weights
-from .._messages import counted, warn
+from .._engine.statistics.delta_method import analytic_errors, flag_limits
+from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .._interface import results_for
+from .._messages import counted, warn, warn_all
 from .._reports.parameters import error_table
 from .._reports.report import ResultTable
+from .._results.bootstrap import bootstrap, check_drawable, refit, warn_if_not_estimates
+from .._results.precision import interval_widening, require_invertible, widening_warnings
+from .._results.weight_warnings import warn_of_weights
+from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning
 
 METHODS = ("observed", "outer_product", "sandwich", "bootstrap")
 _FLAG_MEANINGS = {
-    "boundary": "on the boundary (a probability of 0, or a variance at its floor)",
+    "boundary": "on the boundary (such as a probability of 0, or a variance at its floor)",
     "unidentified": "not identified",
     "separation": "lost to separation",
 }
 
 
 def standard_errors(
-    estimator: Any,
-    X: Any,
-    sample_weight: Any = None,
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
     *,
     method: str = "observed",
     level: float = 0.95,
     n_bootstrap: int = 500,
-    feature_names: Any = None,
+    feature_names: FeatureNames = None,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> ResultTable:
     """Return a standard error and an interval for every parameter of a model.
@@ -64,8 +59,8 @@ def standard_errors(
         replicate's classes aligned to the model's.
     level : float, default=0.95
         The confidence level. Intervals are symmetric on the logit scale for shares and on the log
-        scale for variances; those of the bootstrap are percentiles. All are widened where the rows
-        are few for the model.
+        scale for other positive parameters; those of the bootstrap are percentiles. All are widened
+        where the rows are few for the model.
     n_bootstrap : int, default=500
         The number of replicates, for that method.
     feature_names : list of str, default=None
@@ -91,36 +86,35 @@ def standard_errors(
     check_option("method", method, METHODS)
     check_number("level", level, positive=True, below=1)
     check_integer("n_bootstrap", n_bootstrap, 2, MAX_REPLICATES)
-    model, X = unwrap_mixture(estimator, X)
-    if not isinstance(model, LatentClassAnalysis):
+    model, X = results_for(estimator, X)
+    if model.pooling:
         raise ValueError(
             "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "
             "likelihood, pass its em_model_."
         )
-    patterns, pattern_of_row, weights = read_training_rows(model, X, sample_weight)
-    doubt_given_model(model, patterns)
-    pattern_of_row, weights = pattern_of_row[weights > 0], weights[weights > 0]
-
-    is_sandwich, bounds = method == "sandwich", None
-    information = information_of(model, patterns, weights.min() if is_sandwich else None)
+    sample, solution = model.read_training(X, sample_weight), model.solution
+    patterns, bounds, squares = sample.patterns, None, None
+    warn_if_not_estimates(model, patterns)
+    if method == "sandwich":
+        sample.declare_sampling_weights()
+        squares = np.bincount(sample.pattern_of_row + 1, sample.weights**2)[1:]
+    information = Information(solution, patterns)
     if method == "bootstrap":
         check_drawable(patterns)
-        is_small = model.n_parameters_ <= MAX_PARAMETERS
+        is_small = model.n_parameters <= MAX_PARAMETERS
         flags = analytic_errors(information)[1] if is_small else flag_limits(information)
-        draws = bootstrap(_Resampled(model, patterns), n_bootstrap, random_state, n_jobs, verbose)
-        draws = _drop_failures(draws, model._parameters)
+        statistic = _Resampled(solution, model.settings, patterns)
+        draws = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
+        draws = _drop_failures(draws, solution.packed)
         errors = draws.std(axis=0, ddof=1)
         bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     else:
         require_invertible(model, "Use method='bootstrap'.")
-        squares = np.bincount(pattern_of_row, weights**2) if is_sandwich else None
         errors, flags = analytic_errors(information, method, squares)
-    if not is_sandwich:
-        warn_of_weights(patterns, "errors")
-    widening = interval_widening(model, information, patterns.weighting.n_effective(is_sandwich))
-    for warning in widening_warnings(widening):
-        warn(warning)
-    table = error_table(model, model._names(feature_names), errors, flags, level, bounds, widening)
+    warn_of_weights(patterns, "errors")
+    widening, names = interval_widening(model, information), model.names(feature_names)
+    warn_all(widening_warnings(widening))
+    table = error_table(solution, names, errors, flags, level, bounds, widening)
     _warn_of_flags(table)
     return table
 
@@ -161,20 +155,15 @@ def _drop_failures(draws: np.ndarray, estimates: np.ndarray) -> np.ndarray:
 class _Resampled:
     """The estimates from rows drawn with replacement, in the model's order of classes."""
 
-    model: LatentClassAnalysis
+    solution: Solution
+    settings: Settings
     patterns: Patterns
 
     def __call__(self, rng: np.random.Generator) -> np.ndarray:
-        model, patterns = self.model, self.patterns
-        table = patterns.recounted(
-            rng.multinomial(int(patterns.total), patterns.counts / patterns.total)
-        )
-        if table.design.size and len(Whitening(table.design, table.counts).collinear):
-            return np.full(model._parameters.shape, np.nan)
-        twin = refit(model, table, 0, rng)
-        members = (fit._posteriors(table)[0].T * np.sqrt(table.counts) for fit in (model, twin))
-        parameters = twin._parameters[match_classes(*members)]
-        if table.design.size:
-            logit = slice(-1 - table.design.shape[1], None)
-            parameters[:, logit] -= parameters[0, logit].copy()
-        return parameters
+        solution, total = self.solution, self.patterns.total
+        table = self.patterns.recounted(rng.multinomial(int(total), self.patterns.weights / total))
+        if len(solution.composition.suited(table).membership.collinear):
+            return np.full(solution.packed.shape, np.nan)
+        twin = refit(solution, self.settings, table, 0, rng)
+        members = (fit.posteriors(table)[0].T * np.sqrt(table.weights) for fit in (solution, twin))
+        return twin.reordered(match_classes(*members)).packed

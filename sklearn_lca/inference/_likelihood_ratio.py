@@ -1,14 +1,18 @@
 """The bootstrap likelihood-ratio test (McLachlan, 1987)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 
-from .._estimators.fitted import require_training_table, unwrap_fit
-from .._estimators.resampling import LikelihoodRatio, bootstrap, check_drawable, tail_share
-from .._estimators.weights import warn_of_weights
-from .._validation import MAX_REPLICATES, check_integer, draw_seed
+from .._engine.fitting.model import Model
+from .._engine.fitting.search import Search
+from .._engine.kernels.threads import use_threads
+from .._interface import results_for
+from .._results.bootstrap import LikelihoodRatio, bootstrap, check_drawable, tail_share
+from .._results.weight_warnings import warn_of_weights
+from .._types import Seed, TableLike, Weights
+from .._validation import MAX_REPLICATES, check_execution, check_integer, draw_seed, make_rng
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -25,13 +29,13 @@ class LikelihoodRatioTest(NamedTuple):
 
 
 def bootstrap_lrt(
-    estimator: Any,
-    X: Any,
-    sample_weight: Any = None,
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
     *,
     n_bootstrap: int = 99,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> LikelihoodRatioTest:
     """Test one class fewer against the model's own number.
@@ -67,23 +71,25 @@ def bootstrap_lrt(
     2 against 3 classes: statistic=108.32, p_value=0.05 (19 replicates)
     """
     check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
-    model, patterns = unwrap_fit(estimator, X, sample_weight)
-    n_classes, seed = len(model.weights_), draw_seed(random_state)
-    if n_classes < 2 or not hasattr(model, "log_likelihood_"):
+    model, X = results_for(estimator, X)
+    model = model.maximum
+    patterns = model.read(X, sample_weight)
+    n_classes, seed = model.solution.n_classes, draw_seed(random_state)
+    if n_classes < 2 or not model.is_fitted:
         raise ValueError(
             "bootstrap_lrt tests K - 1 against K classes, so it needs a model with at least 2 "
-            f"that was fitted to X; got {model!r}."
+            f"that was fitted to X; got {estimator!r}."
         )
-    require_training_table(model, patterns)
+    model.require_training(patterns)
     check_drawable(patterns)
+    check_execution(n_jobs, verbose)
     warn_of_weights(patterns, "tests")
-    smaller = model._lend_table(clone(model), seed)
-    smaller.set_params(
-        n_components=n_classes - 1, weights_init=None, probabilities_init=None, verbose=0
-    )
-    smaller._fit_patterns(patterns)
-    statistic = max(2 * (model.log_likelihood_ - smaller.log_likelihood_), 0.0)
-    ratio = LikelihoodRatio(smaller, n_classes, patterns)
+    with use_threads(n_jobs) as threads:
+        engine, rng = Model.of(patterns, model.solution.composition, threads), make_rng(seed)
+        starts = engine.random_starts(model.settings.n_starts, n_classes - 1, rng)
+        smaller = Search(model.settings, rng).solve(engine, starts)
+    statistic = max(2 * (model.solution.log_likelihood - smaller.log_likelihood), 0.0)
+    ratio = LikelihoodRatio(smaller, model.settings, n_classes, patterns)
     replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
     p_value = float(tail_share(replicates, statistic))
     return LikelihoodRatioTest(statistic, p_value, n_classes, replicates)

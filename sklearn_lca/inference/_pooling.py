@@ -1,15 +1,20 @@
 """Combine an analysis of each completed table into one result."""
 
-from typing import Any
-
 import numpy as np
 
 from .._data.labelled import line_up
-from .._engine.rubin import Pooled, rubins_rules
+from .._engine.imputation.rubin import Pooled, rubins_rules
+from .._types import Figures
 from .._validation import check_number
 
 
-def pool(estimates: Any, variances: Any, complete_df: Any = None, *, level: float = 0.95) -> Pooled:
+def pool(
+    estimates: Figures,
+    variances: Figures,
+    complete_df: Figures | None = None,
+    *,
+    level: float = 0.95,
+) -> Pooled:
     """Pool estimates by Rubin's rules.
 
     Parameters

@@ -1,30 +1,33 @@
 """Three-step analyses, which leave the classes as they were fitted."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import special
+from sklearn.base import BaseEstimator
 
-from .._data.external import read_outcomes, read_predictors
-from .._data.weighting import doubt_order
-from .._engine.first_step import Estimates, FirstStep
-from .._engine.logit import Whitening
-from .._engine.outcomes import ClassMeans, ClassWeights
-from .._engine.predictors import class_logit
-from .._estimators.errors import (
+from .._data.auxiliary import read_outcomes, read_predictors
+from .._data.misplaced_weights import order_warnings
+from .._engine.parts.logit import Whitening
+from .._engine.parts.regression import explain_separation
+from .._engine.statistics.bch import ClassMeans, ClassWeights
+from .._engine.statistics.class_logit import class_logit
+from .._engine.statistics.first_step import FirstStep, WithCovariance
+from .._engine.statistics.information import Information
+from .._interface import results_for
+from .._messages import counted, warn, warn_all
+from .._reports.class_comparisons import outcome_report, predictor_report
+from .._reports.report import Report
+from .._results.diagnostics import refuse_collinear
+from .._results.mixture import MixtureResults
+from .._results.precision import (
     explain_widening,
-    information_of,
     interval_widening,
     require_invertible,
     widening_warnings,
 )
-from .._estimators.findings import doubt_separation, refuse_collinear
-from .._estimators.fitted import read_training_rows, unwrap_mixture
-from .._estimators.weights import warn_of_weights, weight_warnings
-from .._messages import counted, warn
-from .._reports.report import Report
-from .._reports.three_step import outcome_report, predictor_report
+from .._results.weight_warnings import warn_of_weights, weight_warnings
+from .._types import ColumnLike, Columns, MissingValues, TableLike, Weights
 from .._validation import check_flag, check_number
 from ..exceptions import DataWarning, ModelWarning
 
@@ -33,13 +36,13 @@ _FEWEST_ROWS = 10
 
 
 def three_step_outcomes(
-    estimator: Any,
-    X: Any,
-    outcomes: Any,
-    sample_weight: Any = None,
+    estimator: BaseEstimator,
+    X: TableLike,
+    outcomes: ColumnLike | TableLike,
+    sample_weight: Weights = None,
     *,
     categorical: bool = False,
-    missing_values: Any = None,
+    missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
@@ -86,15 +89,12 @@ def three_step_outcomes(
     check_flag("categorical", categorical)
     check_number("level", level, positive=True, below=1)
     model, first, weights, n_rows = _assign(estimator, X, sample_weight, sampling_weights)
-    n_classes, labels = len(model.weights_), first.labels[first.pattern_of_row]
+    n_classes, labels = model.solution.n_classes, first.labels[first.pattern_of_row]
     columns, warnings = read_outcomes(outcomes, weights, missing_values, categorical)
-    for warning in [*doubt_order(X, outcomes, "outcomes"), *warnings]:
-        warn(warning)
+    warn_all([*order_warnings(X, outcomes, "outcomes"), *warnings])
     class_weights, unit = ClassWeights(first), np.eye(n_classes)
-    weighting = first.information.model.patterns.weighting
-    widening = interval_widening(model, first.information, weighting.n_effective(sampling_weights))
-    for warning in widening_warnings(widening):
-        warn(warning)
+    widening = interval_widening(model, first.information)
+    warn_all(widening_warnings(widening))
     estimates, overall, pairwise, notes = [], [], [], explain_widening(widening)
     for name, categories, values in columns:
         values = values[weights > 0]
@@ -138,18 +138,16 @@ def three_step_outcomes(
                 f"Some {kind} of {name} lie outside {low:g} to {high:g}, as BCH allows near those "
                 "ends."
             )
-    return outcome_report(
-        estimates, overall, pairwise, notes, level, _describe(model, first, sampling_weights)
-    )
+    return outcome_report(estimates, overall, pairwise, notes, level, _describe(model, first))
 
 
 def three_step_predictors(
-    estimator: Any,
-    X: Any,
-    predictors: Any,
-    sample_weight: Any = None,
+    estimator: BaseEstimator,
+    X: TableLike,
+    predictors: ColumnLike | TableLike,
+    sample_weight: Weights = None,
     *,
-    missing_values: Any = None,
+    missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
@@ -174,7 +172,7 @@ def three_step_predictors(
     """
     check_number("level", level, positive=True, below=1)
     model, first, weights, n_rows = _assign(estimator, X, sample_weight, sampling_weights)
-    if model._roles["covariates"]:
+    if model.names()["covariates"]:
         raise ValueError(
             "The model has covariates, so its classes already depend on predictors. Add these to "
             "its covariates, or fit it without any."
@@ -184,7 +182,9 @@ def three_step_predictors(
     is_complete = ~np.isnan(design).any(axis=1)
     if not is_complete.any():
         raise ValueError("Every row lacks some predictor, so there is nothing to regress.")
-    whitening = Whitening(design[is_complete], first.weights[is_complete])
+    known, counts = design[is_complete], first.weights[is_complete]
+    covariance = np.atleast_2d(np.cov(known.T, aweights=counts, ddof=0))
+    whitening = Whitening(np.average(known, axis=0, weights=counts), covariance)
     refuse_collinear(whitening.collinear, terms)
     result, separated = class_logit(first, design, is_complete, whitening)
     if n_lost := float(n_rows @ ~is_complete):
@@ -192,9 +192,8 @@ def three_step_predictors(
         warnings.append(
             DataWarning(f"{lost} a predictor, and the third step leaves such rows out.")
         )
-    warnings += map(ModelWarning, doubt_separation([terms[term] for term in separated]))
-    for warning in [*doubt_order(X, predictors, "predictors"), *warnings]:
-        warn(warning)
+    warnings += map(ModelWarning, explain_separation([terms[term] for term in separated]))
+    warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
 
     figures = _figures(result, level)
     coefficients = [
@@ -206,63 +205,58 @@ def three_step_predictors(
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | _wald(result, np.kron(unit, tested)))
-    method = _describe(model, first, sampling_weights)
+    method = _describe(model, first)
     return predictor_report(coefficients, overall, warnings, level, method)
 
 
 def _assign(
-    estimator: Any, X: Any, sample_weight: Any, sampling_weights: bool
-) -> tuple[Any, FirstStep, np.ndarray, np.ndarray]:
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights, sampling_weights: bool
+) -> tuple[MixtureResults, FirstStep, np.ndarray, np.ndarray]:
     """Also return the weight of every row, and the respondents behind each row that counts."""
     check_flag("sampling_weights", sampling_weights)
-    model, X = unwrap_mixture(estimator, X)
-    model = getattr(model, "em_model_", model)
-    patterns, pattern_of_row, weights = read_training_rows(model, X, sample_weight)
+    model, X = results_for(estimator, X)
+    model = model.maximum
+    sample = model.read_training(X, sample_weight)
     require_invertible(model, "Use fewer classes or items.")
-    kept = weights[weights > 0]
-    information = information_of(model, patterns, kept.min() if sampling_weights else None)
-    is_estimated = hasattr(model, "log_likelihood_")
-    first = FirstStep(
-        information, pattern_of_row[weights > 0], kept, sampling_weights, is_estimated
-    )
-    is_sampled = sampling_weights or patterns.weighting.looks_sampled
-    n_rows, errors = np.ones(len(kept)) if is_sampled else kept, first.errors
+    if sampling_weights:
+        sample.declare_sampling_weights()
+    patterns, weights = sample.patterns, sample.weights
+    kept, information = weights[weights > 0], Information(model.solution, patterns)
+    first = FirstStep(information, sample.pattern_of_row[weights > 0], kept, model.is_fitted)
+    n_rows = kept if patterns.weighting.kind == "frequency" else np.ones(len(kept))
+    errors = first.errors
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
         sizes = np.bincount(first.labels[first.pattern_of_row], n_rows, len(errors))
         raise ValueError(
             f"A three-step analysis needs at least two classes that assignment can tell apart; "
             f"the rows assigned to each are {sizes.astype(int).tolist()}."
         )
-    for doubt in getattr(model, "_doubts", []):
-        warn(ModelWarning(doubt))
-    if not sampling_weights:
-        warn_of_weights(patterns, "three_step")
+    warn_all(map(ModelWarning, model.estimation.caveats if model.estimation else []))
+    warn_of_weights(patterns, "three_step")
     return model, first, weights, n_rows
 
 
-def _describe(model: Any, first: FirstStep, sampling_weights: bool) -> list[str]:
+def _describe(model: MixtureResults, first: FirstStep) -> list[str]:
     """Sentences on how the estimates and their errors came about."""
     notes = ["The errors take the model's given parameters as known."]
-    if hasattr(model, "log_likelihood_"):
+    if model.is_fitted:
         notes = ["The errors allow for the uncertainty of the fitted model."]
     if not first.is_uniform:
         notes.append("Each row's classification allows for its own gaps and any covariates.")
-    if sampling_weights:
+    weighting = first.information.patterns.weighting
+    if weighting.kind == "sampling":
         notes.append("The weights are read as sampling weights, without strata or clusters.")
-    else:
-        doubt = first.information.model.patterns.weighting.doubt()
-        notes += map(str, weight_warnings(doubt, "three_step"))
-    return notes
+    return [*notes, *map(str, weight_warnings(weighting.caveat, "three_step"))]
 
 
-def _compare(means: ClassMeans, classes: list[int], contrasts: np.ndarray) -> dict[str, Any]:
+def _compare(means: ClassMeans, classes: list[int], contrasts: np.ndarray) -> dict[str, float]:
     """Each statistic is too large where the other holds, so the smaller one decides."""
     wald, score = (_wald(found, contrasts) for found in (means.estimates, means.if_alike(classes)))
     p_value = np.fmax(wald["p_value"], score["p_value"])
     return {"wald": wald["wald"], "score": score["wald"], "dof": wald["dof"], "p_value": p_value}
 
 
-def _figures(result: Estimates, level: float) -> dict[str, np.ndarray]:
+def _figures(result: WithCovariance, level: float) -> Columns:
     errors = np.sqrt(result.covariance.diagonal()).reshape(result.values.shape)
     reach = special.ndtri((1 + level) / 2) * errors
     values = result.values
@@ -274,7 +268,7 @@ def _figures(result: Estimates, level: float) -> dict[str, np.ndarray]:
     }
 
 
-def _wald(result: Estimates, contrasts: np.ndarray) -> dict[str, Any]:
+def _wald(result: WithCovariance, contrasts: np.ndarray) -> dict[str, float]:
     """Test that the contrasts are zero. There is no test if a variance is zero or unknown."""
     contrasts = np.atleast_2d(contrasts)
     used = contrasts.any(axis=0)

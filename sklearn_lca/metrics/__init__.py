@@ -1,8 +1,8 @@
 """Statistics of a fitted model: information criteria, entropies, fit and classification."""
 
+from ._absolute_fit import goodness_of_fit, identifiability
 from ._diagnostics import bivariate_residuals, classification_diagnostics
 from ._entropy_rule import entropy_rule
-from ._goodness import goodness_of_fit, identifiability
 from ._information import (
     classification_entropy,
     information_criteria,

@@ -1,37 +1,39 @@
 """Local dependence, and the quality of the classification."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._engine.classification import Classification
-from .._engine.discrepancy import live_cells, pair_residuals
+from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
-from .._estimators.fitted import require_training_table, unwrap_fit, unwrap_mixture
-from .._estimators.resampling import (
+from .._engine.statistics.classification import Classification, assess
+from .._engine.statistics.discrepancy import live_cells, pair_residuals
+from .._interface import results_for
+from .._reports.report import ResultTable, as_text
+from .._results.bootstrap import (
     Refitted,
     bootstrap,
     check_drawable,
-    doubt_given_model,
     tail_share,
+    warn_if_not_estimates,
 )
-from .._estimators.weights import warn_of_weights
-from .._reports.report import ResultTable, as_text
+from .._results.weight_warnings import warn_of_weights
+from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
 _MAX_CELLS = 5_000
 
 
 def bivariate_residuals(
-    estimator: Any,
-    X: Any,
-    sample_weight: Any = None,
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
     *,
     n_bootstrap: int = 0,
-    feature_names: Any = None,
+    feature_names: FeatureNames = None,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> ResultTable:
     """Measure the association that the classes leave between each pair of categorical items.
@@ -62,8 +64,10 @@ def bivariate_residuals(
         (NaN if no row has both) and, with a bootstrap, ``p_value``.
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
-    model, patterns = unwrap_fit(estimator, X, sample_weight)
-    cells = live_cells(patterns, model._theta)
+    model, X = results_for(estimator, X)
+    model = model.maximum
+    patterns = model.read(X, sample_weight)
+    cells = live_cells(patterns, model.solution.table)
     varying = np.flatnonzero(cells.n_levels > 1)
     first, second = varying[np.array(np.triu_indices(len(varying), 1))]
     if not len(first) or patterns.cells.size > _MAX_CELLS:
@@ -75,9 +79,9 @@ def bivariate_residuals(
     if n_bootstrap:
         check_drawable(patterns)
     warn_of_weights(patterns, "tests")
-    statistics, n_rows = (matrix[first, second] for matrix in _residuals(model, patterns))
+    statistics, n_rows = (matrix[first, second] for matrix in _residuals(model.solution, patterns))
     dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
-    names = as_text(model._names(feature_names)["items"])
+    names = as_text(model.names(feature_names)["items"])
     table = {
         "item_a": names[first],
         "item_b": names[second],
@@ -86,26 +90,30 @@ def bivariate_residuals(
         "residual": statistics / dof,
     }
     if n_bootstrap:
-        require_training_table(model, patterns)
-        doubt_given_model(model, patterns)
-        statistic = Refitted(partial(_pair_statistics, first, second), model, patterns)
+        model.require_training(patterns)
+        warn_if_not_estimates(model, patterns)
+        statistic = Refitted(
+            partial(_pair_statistics, first, second), model.solution, model.settings, patterns
+        )
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         table["p_value"] = tail_share(replicates, statistics)
     order = np.argsort(-table["residual"], kind="stable")
     return ResultTable({name: column[order] for name, column in table.items()})
 
 
-def _residuals(model: Any, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
-    return pair_residuals(patterns, model._theta, model._posteriors(patterns)[0])
+def _residuals(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
+    return pair_residuals(patterns, solution.table, solution.posteriors(patterns)[0])
 
 
 def _pair_statistics(
-    first: np.ndarray, second: np.ndarray, model: Any, patterns: Patterns
+    first: np.ndarray, second: np.ndarray, solution: Solution, patterns: Patterns
 ) -> np.ndarray:
-    return _residuals(model, patterns)[0][first, second]
+    return _residuals(solution, patterns)[0][first, second]
 
 
-def classification_diagnostics(estimator: Any, X: Any, sample_weight: Any = None) -> Classification:
+def classification_diagnostics(
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
+) -> Classification:
     """Describe how cleanly rows fall into their most probable class.
 
     The arguments are those of :func:`information_criteria`.
@@ -119,5 +127,5 @@ def classification_diagnostics(estimator: Any, X: Any, sample_weight: Any = None
         probability that a member of class k is assigned to s, and ``error_rate`` the expected
         share of wrong assignments.
     """
-    model, X = unwrap_mixture(estimator, X)
-    return model._assess(model._patterns(X, sample_weight))[1]
+    model, X = results_for(estimator, X)
+    return assess(model.solution, model.read(X, sample_weight, takes_dask=True))[2]

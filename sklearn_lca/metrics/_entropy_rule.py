@@ -1,8 +1,9 @@
 """The entropy criterion of Larose, Harel, Kordas and Dey (2016)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._validation import check_flag, check_integer, check_number
 
@@ -15,7 +16,7 @@ class EntropyChoice(NamedTuple):
 
 
 def entropy_rule(
-    entropies: Any,
+    entropies: ArrayLike,
     smallest: int = 1,
     *,
     threshold_divisor: float = 2.0,

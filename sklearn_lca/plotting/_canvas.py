@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+
+from .._types import Foreign
 
 # The palette of Okabe and Ito, then three of Tol's; markers and dashes repeat the distinction.
 _COLOURS = (
@@ -15,16 +17,17 @@ _MARKERS = "os^DvP<X>h*"
 _DASHES = ("-", "--", ":")
 _LONGEST_LABEL = 40
 
+Axes: TypeAlias = Foreign  # of matplotlib, or an array of them
 LITERAL = {"parse_math": False, "usetex": False}  # a user's $ is no mathematics
 
 
 class Display:
     """A plot that keeps its figure."""
 
-    ax_: Any
-    figure_: Any
+    ax_: Axes
+    figure_: Foreign
 
-    def _open(self, ax: Any, widths: Sequence[float], height: float) -> list[Any]:
+    def _open(self, ax: Axes, widths: Sequence[float], height: float) -> list[Axes]:
         """A panel for each width in inches: new, or in the user's axes."""
         try:
             import matplotlib.pyplot as plt
@@ -56,7 +59,7 @@ class Display:
         return panels
 
 
-def line_style(number: int) -> dict[str, Any]:
+def line_style(number: int) -> dict[str, object]:
     return {
         "color": _COLOURS[number % len(_COLOURS)],
         "marker": _MARKERS[number % len(_MARKERS)],
@@ -66,7 +69,7 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
-def shorten(labels: Iterable[Any], longest: int = _LONGEST_LABEL) -> list[str]:
+def shorten(labels: Iterable[object], longest: int = _LONGEST_LABEL) -> list[str]:
     """Cut from long labels the words that all begin and end with, and then their middles."""
     texts, head = [" ".join(str(label).split()) for label in labels], longest * 3 // 5
     if len(texts) > 1 and max(map(len, texts)) > longest:
@@ -90,12 +93,12 @@ def inches(labels: Iterable[str]) -> float:
     return 0.075 * max(map(len, labels), default=0)
 
 
-def slant_labels(ax: Any, labels: list[str]) -> None:
+def slant_labels(ax: Axes, labels: list[str]) -> None:
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(labels)), labels, fontsize=9, **slant, **LITERAL)
 
 
-def add_legend(ax: Any, handles: list[Any], labels: list[str], **placement: Any) -> None:
+def add_legend(ax: Axes, handles: list[Foreign], labels: list[str], **placement: object) -> None:
     placement = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | placement
     for text in ax.legend(handles, labels, frameon=False, fontsize=9, **placement).get_texts():
         text.update(LITERAL)

@@ -1,14 +1,16 @@
 """What each class answers."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._estimators.fitted import unwrap_mixture
+from .._interface import results_of
 from .._reports.parameters import parameter_labels
+from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
-from ._canvas import LITERAL, Display, add_legend, inches, line_style, shorten, slant_labels
+from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, shorten, slant_labels
 
 _CLASS_PITCH = 1.12  # the bars of one class are one wide
 
@@ -16,7 +18,7 @@ _CLASS_PITCH = 1.12  # the bars of one class are one wide
 class ProfileDisplay(Display):
     """Class profiles: lines for binary items, stacked bars for polytomous ones.
 
-    Continuous items get a panel of their own, with their means in standard units.
+    Each kind of numeric item gets a panel of its own; continuous ones are in standard units.
 
     Parameters
     ----------
@@ -29,19 +31,19 @@ class ProfileDisplay(Display):
         Where it was drawn; ``ax_`` is an array if there are several panels.
     """
 
-    def __init__(self, table: dict[str, np.ndarray]) -> None:
+    def __init__(self, table: Columns) -> None:
         self.table = table
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any = None,
-        sample_weight: Any = None,
+        estimator: BaseEstimator,
+        X: TableLike | None = None,
+        sample_weight: Weights = None,
         *,
         intervals: bool = False,
-        feature_names: Any = None,
-        ax: Any = None,
+        feature_names: FeatureNames = None,
+        ax: Axes = None,
     ) -> Self:
         """Draw the profiles of a fitted model.
 
@@ -64,26 +66,26 @@ class ProfileDisplay(Display):
             With the ``figure_`` to save or show.
         """
         check_flag("intervals", intervals)
-        model, _ = unwrap_mixture(estimator)
-        table = parameter_labels(model, model._names(feature_names))
-        table["estimate"] = model._parameters.T.ravel()
-        if intervals and hasattr(model, "pooled_"):
-            table = model.pooled_ | table
-        elif intervals and X is None:
-            raise ValueError("intervals=True needs X, the table that the model was fitted to.")
+        model = results_of(estimator)
+        table = parameter_labels(model.solution, model.names(feature_names))
+        table["estimate"] = model.solution.packed.T.ravel()
+        if intervals and model.pooling:
+            table = model.pooling.table | table
         elif intervals:
+            if X is None:
+                raise ValueError("intervals=True needs X, the table that the model was fitted to.")
             table = standard_errors(estimator, X, sample_weight, feature_names=feature_names)
         return cls(table).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         weights = self._part("weight")[2][0, 0]
         classes = [f"class {k} ({weight:.0%})" for k, weight in enumerate(weights)]
         items, categories, figures = self._part("probability")
         cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
         is_binary = max(map(len, cells)) <= 2
-        measures, means = self._standardised_means(weights)
-        widths, height = [], 3.6 + 0.7 * inches(measures)
+        numeric = self._numeric_panels(weights)
+        widths, height = [], 3.6 + 0.7 * inches(n for names, _ in numeric.values() for n in names)
         if len(items) and is_binary:
             last = np.array([cell[-1] for cell in cells])
             labels, title = _name_binary(items[last], categories[last])
@@ -95,8 +97,7 @@ class ProfileDisplay(Display):
             key_width = inches(keys[0] if len(set(keys)) == 1 else map(_join, keys))
             widths.append(1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width)
             height = max(height, 1.6 + 0.27 * len(cells))
-        if measures:
-            widths.append(max(4.5, 2.5 + 0.32 * len(measures)))
+        widths += [max(4.5, 2.5 + 0.32 * len(names)) for names, _ in numeric.values()]
         panels = self._open(ax, widths, height)
 
         if len(items) and is_binary:
@@ -105,10 +106,10 @@ class ProfileDisplay(Display):
             panels[0].set_ylabel(title, **LITERAL)
         elif len(items):
             _draw_bars(panels[0], labels, keys, [figures[:, cell] for cell in cells], classes)
-        if measures:
-            lines = _draw_lines(panels[-1], measures, means)
-            panels[-1].set_ylabel("mean, in standard deviations")
-        if measures or is_binary:
+        for panel, (unit, drawn) in zip(panels[bool(len(items)) :], numeric.items(), strict=True):
+            lines = _draw_lines(panel, *drawn)
+            panel.set_ylabel(unit)
+        if numeric or is_binary:
             add_legend(panels[-1], lines, classes)
         return self
 
@@ -119,6 +120,17 @@ class ProfileDisplay(Display):
         figures = [table[name][rows] for name in ("estimate", "lower", "upper") if name in table]
         items, categories = (table[name][rows][::n_classes] for name in ("item", "category"))
         return items, categories, np.reshape(figures, (len(figures), len(items), n_classes))
+
+    def _numeric_panels(self, weights: np.ndarray) -> dict[str, tuple[list[str], np.ndarray]]:
+        """Names and figures, by the label of their axis."""
+        panels = {}
+        for kind in dict.fromkeys(self.table["parameter"].tolist()):
+            if kind == "mean":
+                panels["mean, in standard deviations"] = self._standardised_means(weights)
+            elif kind not in ("weight", "probability", "variance", "coefficient"):
+                names, _, figures = self._part(kind)
+                panels[kind] = shorten(names), figures
+        return panels
 
     def _standardised_means(self, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
         (names, _, means), variances = self._part("mean"), self._part("variance")[2][0]
@@ -138,7 +150,7 @@ def _join(categories: tuple[str, ...]) -> str:
     return shorten([" | ".join(categories)], 70)[0]
 
 
-def _draw_lines(ax: Any, labels: list[str], figures: np.ndarray) -> list[Any]:
+def _draw_lines(ax: Axes, labels: list[str], figures: np.ndarray) -> list[Foreign]:
     lines, n_classes = [], figures.shape[2]
     for k, (estimates, *bounds) in enumerate(figures.transpose(2, 0, 1)):
         # Side by side, intervals do not hide each other.
@@ -154,7 +166,7 @@ def _draw_lines(ax: Any, labels: list[str], figures: np.ndarray) -> list[Any]:
 
 
 def _draw_bars(
-    ax: Any,
+    ax: Axes,
     labels: list[str],
     keys: list[tuple[str, ...]],
     figures: list[np.ndarray],

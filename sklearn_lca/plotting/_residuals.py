@@ -3,10 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._estimators.fitted import unwrap_mixture
+from .._interface import results_of
+from .._types import Columns, TableLike, Weights
 from ..metrics import bivariate_residuals
-from ._canvas import LITERAL, Display, inches, shorten, slant_labels
+from ._canvas import LITERAL, Axes, Display, inches, shorten, slant_labels
 
 _ANNOTATED_ITEMS = 18
 _NOTABLE = 3.84  # the usual rule of thumb, below which the map stays pale
@@ -28,20 +30,26 @@ class ResidualDisplay(Display):
         Where it was drawn.
     """
 
-    def __init__(self, table: dict[str, np.ndarray], items: list[str]) -> None:
+    def __init__(self, table: Columns, items: list[str]) -> None:
         self.table, self.items = table, items
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, sample_weight: Any = None, *, ax: Any = None, **options: Any
+        cls,
+        estimator: BaseEstimator,
+        X: TableLike,
+        sample_weight: Weights = None,
+        *,
+        ax: Axes = None,
+        **options: Any,
     ) -> Self:
         """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
         table = bivariate_residuals(estimator, X, sample_weight, **options)
-        names = unwrap_mixture(estimator)[0]._names(options.get("feature_names"))["items"]
+        names = results_of(estimator).names(options.get("feature_names"))["items"]
         paired = {*table["item_a"], *table["item_b"]}
         return cls(table, [name for name in names if name in paired]).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         table, labels, n_items = self.table, shorten(self.items), len(self.items)
         is_annotated = n_items <= _ANNOTATED_ITEMS

@@ -1,23 +1,26 @@
 """The curves from which the number of classes is chosen."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import BaseEstimator
 
-from .._engine.criteria import INFORMATION_CRITERIA
-from .._estimators.wrapped import thaw
+from .._engine.statistics.criteria import INFORMATION_CRITERIA
 from .._reports.selection import name_criterion, rows_by_setting, score_column
 from .._selection.ratio_tests import LEVEL
-from .._selection.selector import EntropyClassSelector
-from ._canvas import LITERAL, Display, add_legend, line_style, shorten
+from .._selection.selector import selection_of
+from .._types import Columns, Foreign
+from ._canvas import LITERAL, Axes, Display, add_legend, line_style, shorten
+
+LegendEntry = tuple[Foreign, str]
 
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
 _INSIDE = {"loc": "best", "bbox_to_anchor": None}
 
 
-def _zoom(ax: Any, values: np.ndarray, shown: np.ndarray) -> None:
+def _zoom(ax: Axes, values: np.ndarray, shown: np.ndarray) -> None:
     """One class is often so bad that it would flatten the rest."""
     (lowest, highest), (low, high) = (
         np.percentile(finite, [0, 100]) if len(finite := v[np.isfinite(v)]) else (0, 0)
@@ -34,7 +37,7 @@ def _zoom(ax: Any, values: np.ndarray, shown: np.ndarray) -> None:
 class _SweepDisplay(Display):
     def __init__(
         self,
-        results: dict[str, np.ndarray],
+        results: Columns,
         choices: dict[str, int],
         chosen_by: str,
         *,
@@ -45,26 +48,22 @@ class _SweepDisplay(Display):
         self.chosen_rows, self.scores_likelihood = chosen_rows, scores_likelihood
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes = None) -> Self:
         """Draw the results of a fitted ``EntropyClassSelector``, in ``ax`` or a new figure."""
-        selector = thaw(estimator)
-        if not isinstance(selector, EntropyClassSelector):
-            raise ValueError(f"This plot needs a fitted EntropyClassSelector; got {estimator!r}.")
-        check_is_fitted(selector)
-        found = selector.cv_results_, selector.best_by_criterion_, selector.criterion_
-        rows, is_likelihood = selector._chosen_rows, selector._scores_likelihood
-        return cls(*found, chosen_rows=rows, scores_likelihood=is_likelihood).plot(ax)
+        found = selection_of(estimator)
+        rows, is_likelihood = found.rows, found.scores_likelihood
+        return cls(*found[:3], chosen_rows=rows, scores_likelihood=is_likelihood).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes = None) -> Self:
         raise NotImplementedError
 
-    def _curve(self, ax: Any, column: str, criterion: str, number: int = 0) -> tuple[Any, str]:
+    def _curve(self, ax: Axes, column: str, criterion: str, number: int = 0) -> LegendEntry:
         """Draw a column, ring the criterion's choice, and return the entry for a legend."""
         choice = self.choices.get(criterion)
         line = self._line(ax, column, slice(None), self.results["n_components"] == choice, number)
         return line, f"{name_criterion(criterion, self.scores_likelihood)} chooses {choice}"
 
-    def _settings(self, ax: Any, column: str, criterion: str) -> list[tuple[Any, str]]:
+    def _settings(self, ax: Axes, column: str, criterion: str) -> list[LegendEntry]:
         """Draw a column with a curve for each setting of a grid."""
         if "setting" not in self.results:
             return [self._curve(ax, column, criterion)]
@@ -78,7 +77,9 @@ class _SweepDisplay(Display):
             _zoom(ax, values, values[sizes > sizes.min()])
         return list(zip(lines, shorten(groups, 60), strict=True))
 
-    def _line(self, ax: Any, column: str, rows: Any, is_ringed: np.ndarray, number: int) -> Any:
+    def _line(
+        self, ax: Axes, column: str, rows: slice | np.ndarray, is_ringed: np.ndarray, number: int
+    ) -> Foreign:
         sizes, values = self.results["n_components"][rows], self.results[column][rows]
         style = line_style(number)
         (line,) = ax.plot(sizes, values, **style)
@@ -112,9 +113,9 @@ class SelectionDisplay(_SweepDisplay):
         Where it was drawn; ``ax_`` is an array if there are several panels.
     """
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
-        draws: list[Any] = [
+        draws: list[Callable[[Axes], list[LegendEntry]]] = [
             partial(self._held_out, key) for key in self.choices if key.startswith("cv")
         ]
         has_grid = "setting" in self.results
@@ -128,7 +129,7 @@ class SelectionDisplay(_SweepDisplay):
             add_legend(panel, list(lines), list(labels), ncols=1 if has_grid else 2, **_BELOW)
         return self
 
-    def _criteria(self, ax: Any) -> list[tuple[Any, str]]:
+    def _criteria(self, ax: Axes) -> list[LegendEntry]:
         ax.set_ylabel("criterion (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
         entries = [self._curve(ax, name, name, k) for k, name in enumerate(INFORMATION_CRITERIA)]
@@ -138,7 +139,7 @@ class SelectionDisplay(_SweepDisplay):
             _zoom(ax, values, np.append(others[:, 1:], np.fmin.reduce(values, axis=1)))
         return entries
 
-    def _entropy(self, ax: Any) -> list[tuple[Any, str]]:
+    def _entropy(self, ax: Axes) -> list[LegendEntry]:
         sizes, thresholds = self.results["n_components"], self.results["entropy_threshold"]
         change = self._curve(ax, "entropy_change", "entropy")
         (limit,) = ax.plot(sizes, thresholds, color="k", linestyle="--", linewidth=1)
@@ -152,7 +153,7 @@ class SelectionDisplay(_SweepDisplay):
         ax.set_ylabel("fall in entropy from one more class (log scale)")
         return [change, (limit, "threshold")]
 
-    def _grid(self, ax: Any) -> list[tuple[Any, str]]:
+    def _grid(self, ax: Axes) -> list[LegendEntry]:
         column = self.chosen_by if self.chosen_by in INFORMATION_CRITERIA else "bic"
         ax.set_ylabel(f"{name_criterion(column)} (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -160,12 +161,12 @@ class SelectionDisplay(_SweepDisplay):
         ax.set_title(f"ringed: the choice by {name_criterion(ringed)}", fontsize=9)
         return self._settings(ax, column, ringed)
 
-    def _held_out(self, key: str, ax: Any) -> list[tuple[Any, str]]:
+    def _held_out(self, key: str, ax: Axes) -> list[LegendEntry]:
         name = "held-out log-likelihood per row"
         ax.set_ylabel(name if self.scores_likelihood else name_criterion(key, False), **LITERAL)
         return self._settings(ax, score_column(key), key)
 
-    def _tests(self, ax: Any) -> list[tuple[Any, str]]:
+    def _tests(self, ax: Axes) -> list[LegendEntry]:
         ax.set(ylabel="p-value against the candidate before", ylim=(-0.03, 1.03))
         limit = ax.axhline(LEVEL, color="k", linestyle="--", linewidth=1)
         return [self._curve(ax, "blrt_p_value", "blrt"), (limit, f"{LEVEL:.0%} level")]
@@ -177,7 +178,7 @@ class ScreeDisplay(_SweepDisplay):
     Its parameters and attributes are those of :class:`SelectionDisplay`.
     """
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         if "maf" not in self.results:
             raise ValueError(

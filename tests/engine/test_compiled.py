@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from sklearn_lca import KModes, LatentClassAnalysis, datasets
-from sklearn_lca._engine.kernel import Kernel
-from sklearn_lca._engine.lookup import SWITCH, LookupKernel
+from sklearn_lca._engine.kernels.dense import Kernel
+from sklearn_lca._engine.kernels.lookup import SWITCH, LookupKernel
+from sklearn_lca._engine.kernels.threads import Threads
 from sklearn_lca._engine.patterns import Cells, Rows, collapse
-from sklearn_lca._engine.threads import Threads
 from tests.helpers import assert_same_mixture
 
 pytest.importorskip("numba")

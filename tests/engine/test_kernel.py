@@ -3,12 +3,11 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from sklearn_lca import LatentClassAnalysis
-from sklearn_lca._engine import kernel
-from sklearn_lca._engine.em import Runs, run_em
-from sklearn_lca._engine.model import Model
+from sklearn_lca._engine.fitting.em import Runs, run_em
+from sklearn_lca._engine.fitting.model import Model
+from sklearn_lca._engine.fitting.search import Search, Settings
+from sklearn_lca._engine.kernels import dense as kernel
 from sklearn_lca._engine.patterns import Cells, Rows, collapse
-from sklearn_lca._engine.search import Search
-from sklearn_lca._engine.threads import Threads
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import assert_same_mixture, naive_em_step, naive_joint
 
@@ -18,7 +17,7 @@ def make_model(n_levels, n_rows=700):
     X = X.astype(float)
     X[::3, 1] = X[::4, 2] = np.nan
     patterns, _ = collapse(Rows(np.nan_to_num(X, nan=-1).astype(np.int16)), None, Cells(n_levels))
-    return X, Model(patterns, Threads())
+    return X, Model.of(patterns)
 
 
 @pytest.mark.parametrize("n_levels", [[2, 3, 4, 2, 5], [3] * 60, [200, 2, 3]], ids=len)
@@ -30,7 +29,7 @@ def test_step_matches_a_naive_loop(n_levels, cache_bytes, monkeypatch):
     starts = model.random_starts(2, 3, np.random.default_rng(0))
     for variant, tolerance in ((model, 1e-9), (model.rough, 1e-4)):
         for start, stepped, objective in zip(starts, *variant.step(starts), strict=True):
-            parameters = start[:, 0], model.cells.split(start[:, 1:])
+            parameters = start[:, 0], model.patterns.cells.split(start[:, 1:])
             weights, tables = naive_em_step(X, *parameters)
             np.testing.assert_allclose(stepped, np.column_stack([weights, *tables]), atol=tolerance)
             expected = np.log(naive_joint(X, *parameters).sum(axis=1)).sum()
@@ -44,7 +43,7 @@ def test_collapse_matches_numpy(n_items):
     codes[:, -1] = rng.integers(3, size=400)
     patterns, pattern_of_row = collapse(Rows(codes), None, Cells([3] * n_items))
     np.testing.assert_array_equal(patterns.codes[pattern_of_row], codes)
-    assert sorted(patterns.counts) == sorted(np.unique(codes, axis=0, return_counts=True)[1])
+    assert sorted(patterns.weights) == sorted(np.unique(codes, axis=0, return_counts=True)[1])
 
 
 def test_likelihood_never_falls_with_more_steps():
@@ -58,7 +57,7 @@ def test_a_failed_start_is_dropped_and_counted():
     _, model = make_model([2, 3, 4, 2, 5])
     starts = model.random_starts(4, 2, np.random.default_rng(0))
     starts[1] = np.nan
-    search = Search(1000, 1e-10, False, np.random.default_rng(0))
+    search = Search(Settings(4, False, 1000, 1e-10), np.random.default_rng(0))
     optima = search.run(model, starts)
     assert (search.n_failed, optima.n_starts.sum()) == (1, 3)
     assert np.isfinite(optima.theta).all()

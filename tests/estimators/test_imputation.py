@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA
+from sklearn_lca._engine.imputation.sampler import Sampler
 from sklearn_lca._engine.patterns import Cells, Rows, collapse
-from sklearn_lca._engine.sampler import Sampler
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import DataWarning
 from sklearn_lca.inference import pool
@@ -69,7 +69,7 @@ def test_the_chain_has_the_exact_posterior():
 def test_pooled_estimates_recover_the_truth():
     model = fit(X, n_imputations=20, thin="auto")
     assert_same_mixture(model, TRUTH, atol=0.07)
-    pooled, truth = pd.DataFrame(model.pooled_), TRUTH._theta.T.ravel()
+    pooled, truth = pd.DataFrame(model.pooled_), TRUTH._results.solution.table.T.ravel()
     assert pl.DataFrame(model.pooled_).shape == (34, 10)
     assert ((pooled.lower < truth) & (truth < pooled.upper)).mean() > 0.85
     assert (pooled.lower > 0).all() and (pooled.upper < 1).all() and pooled.fmi.between(0, 1).all()
@@ -129,7 +129,7 @@ def test_arrays_keep_their_type(table):
     filled = model.impute(table)[0]
     assert type(filled) is type(table)
     assert getattr(filled, "dtype", None) == getattr(table, "dtype", None)
-    codes = model._encode(filled)[0].codes
+    codes = model._reader.rows(filled)[0].codes
     assert codes.min() == 0
     np.testing.assert_array_equal(codes[~np.isnan(X)], X[~np.isnan(X)])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sklearn_lca import EntropyClassSelector, KModes, LatentClassAnalysis, datasets
-from sklearn_lca._estimators.resampling import simulate
+from sklearn_lca._results.bootstrap import simulate
 from sklearn_lca.inference import bootstrap_lrt
 from tests.helpers import make_mixed
 
@@ -27,8 +27,8 @@ def test_replicates_keep_gaps_and_covariates():
     model = LatentClassAnalysis(
         covariates=["age", "group"], continuous=["score", "dose"], random_state=0
     )
-    patterns = model.fit(table)._collapse(table, None)
-    drawn = simulate(model, patterns, np.random.default_rng(0))
+    patterns = model.fit(table)._results.read(table, None)
+    drawn = simulate(model._results.solution, patterns, np.random.default_rng(0))
 
     def frame(rows):
         return np.unique(np.c_[rows.design, rows.codes < 0, np.isnan(rows.measures)], axis=0)
@@ -39,7 +39,7 @@ def test_replicates_keep_gaps_and_covariates():
 
 
 def test_one_bar_and_the_same_result_in_parallel(capsys, monkeypatch):
-    monkeypatch.setattr("sklearn_lca._estimators.resampling._PARALLEL_SECONDS", 0)
+    monkeypatch.setattr("sklearn_lca._results.bootstrap._PARALLEL_SECONDS", 0)
     settings = {"n_bootstrap": 6, "random_state": 0}
     serial = bootstrap_lrt(fit(2), X, **settings)
     parallel = bootstrap_lrt(fit(2), X, n_jobs=2, verbose=1, **settings)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import entropy
 
 from sklearn_lca import LatentClassAnalysis, metrics
-from sklearn_lca._engine.entropy import sampled_pattern_entropy
+from sklearn_lca._engine.statistics.entropy import sampled_pattern_entropy
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import naive_joint
 
@@ -45,7 +45,9 @@ def test_sampled_pattern_entropy_agrees_with_enumeration(seed, separation):
     *_, model = make_latent_classes(
         1, 11, 4, n_categories=3, separation=separation, return_model=True, random_state=seed
     )
-    sampled = sampled_pattern_entropy(model._theta[None], model._cells, 8192, [seed])[0]
+    sampled = sampled_pattern_entropy(
+        model._results.solution.table[None], model._reader.schema.cells, 8192, [seed]
+    )[0]
     assert sampled == pytest.approx(metrics.pattern_entropy(model), abs=0.006)
 
 

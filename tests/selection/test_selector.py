@@ -74,7 +74,7 @@ def test_longest_jobs_go_first_with_few_threads(monkeypatch):
     seen, run_jobs = [], sweep.run_jobs
 
     def spy(function, jobs, *args, **kwargs):
-        seen.extend((job[0].n_components, job[0].n_jobs) for job in jobs)
+        seen.extend((job[0].estimator.n_components, job[0].estimator.n_jobs) for job in jobs)
         return run_jobs(function, jobs, *args, **kwargs)
 
     monkeypatch.setattr(sweep, "run_jobs", spy)

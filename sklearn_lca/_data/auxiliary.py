@@ -1,0 +1,104 @@
+"""Read outcomes and predictors, which come beside the table that a model was fitted to."""
+
+from typing import Any, NamedTuple
+
+import narwhals as nw
+import numpy as np
+
+from .._types import ColumnLike, Label, MissingValues, TableLike
+from .encoding import apply_codes, learn_codes
+from .inspection import Inspection
+from .numbers import (
+    MAX_COVARIATE_LEVELS,
+    design_names,
+    learn_covariate,
+    read_design,
+    read_numbers,
+    tally_covariate,
+)
+from .table import Table
+
+
+class Outcome(NamedTuple):
+    name: str
+    categories: list[str]  # none for a number
+    values: np.ndarray  # the number, or an indicator of each category; NaN for a gap
+
+
+def read_outcomes(
+    given: ColumnLike | TableLike,
+    weights: np.ndarray,
+    missing_values: MissingValues,
+    categorical: bool,
+) -> tuple[list[Outcome], list[Warning]]:
+    table, names = _open(given, "outcome", len(weights))
+    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
+    undeclared: list[list[Label] | None] = [None] * len(names)
+    if categorical:
+        found = learn_codes(table, weights, undeclared, "ignore", inspection).categories
+        levels: list[np.ndarray | None] = [*found]
+    else:
+        levels = _learn_levels(table, weights, inspection)
+    outcomes = []
+    for position, (name, labels) in enumerate(zip(names, levels, strict=True)):
+        column = table.select([position])
+        if labels is None or not len(labels):
+            outcomes.append(Outcome(name, [], read_numbers(column, weights)))
+            continue
+        if len(labels) > MAX_COVARIATE_LEVELS:
+            raise ValueError(
+                f"Outcome {name!r} has {len(labels):,} categories, and at most "
+                f"{MAX_COVARIATE_LEVELS} are compared."
+            )
+        codes = apply_codes(column, weights, [labels], "ignore").codes
+        indicators = np.where(codes < 0, np.nan, codes == np.arange(len(labels)))
+        outcomes.append(Outcome(name, [str(label) for label in labels.tolist()], indicators))
+    return outcomes, inspection.warnings()
+
+
+def read_predictors(
+    given: ColumnLike | TableLike, weights: np.ndarray, missing_values: MissingValues
+) -> tuple[np.ndarray, list[str], list[str], list[Warning]]:
+    """Return the design with NaN for gaps, its terms, the predictor of each, and warnings."""
+    table, names = _open(given, "predictor", len(weights))
+    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
+    levels = _learn_levels(table, weights, inspection)
+    owners = []
+    for name, found in zip(names, levels, strict=True):
+        if found is not None and len(found) < 2:
+            raise ValueError(f"Predictor {name!r} is constant, so it has no coefficient.")
+        owners += [name] * len(design_names([name], [found]))
+    design = read_design(table, weights, levels, needed=False)
+    return design, design_names(names, levels), owners, inspection.warnings()
+
+
+def _learn_levels(
+    table: Table, weights: np.ndarray, inspection: Inspection
+) -> list[np.ndarray | None]:
+    return [
+        learn_covariate(
+            name, tally_covariate(table, p, weights), table.missing[p], None, inspection
+        )
+        for p, name in enumerate(table.names)
+    ]
+
+
+def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:
+    if isinstance(given, str):
+        raise ValueError(f"The {kind}s must be the columns themselves, not names; got {given!r}.")
+    if hasattr(given, "__dask_graph__"):
+        raise ValueError(f"The {kind}s must be in memory, not in a Dask collection.")
+    if isinstance(nw.from_native(given, allow_series=True, pass_through=True), nw.Series):
+        given = nw.from_native(given, series_only=True).to_frame().to_native()
+    elif isinstance(given, np.ndarray) and given.ndim == 1:
+        given = given[:, None]
+    elif (
+        np.ndim(cells := np.array(given, object) if isinstance(given, list | tuple) else given) == 1
+    ):
+        given = np.asarray(cells)[:, None]
+    table = Table(given)
+    if table.shape[0] != n_rows:
+        raise ValueError(f"X has {n_rows:,} rows, but the {kind}s have {table.shape[0]:,}.")
+    if len(table.names) == 1 and table.names[0] in (0, "", None):
+        return table, [kind]
+    return table, [name if isinstance(name, str) else f"{kind} {name}" for name in table.names]

@@ -1,0 +1,194 @@
+"""Read a Dask DataFrame, which never leaves the workers."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeGuard
+
+import numpy as np
+
+from .._engine.distributed import DistributedPatterns
+from .._engine.patterns import Patterns, Totals
+from .._messages import warn
+from .._types import ColumnName, DaskFrame, Foreign, TableLike, Weights
+from .._validation import check_weights
+from ..exceptions import DataWarning
+from .encoding import learn_levels
+from .labels import label_array, missing_by_column
+from .numbers import ColumnTally, NumberTally, mixed_column_error
+from .sample import Sample
+from .schema import Learner, Options, Schema
+from .table import Table
+from .tally import Tally, merge_tallies
+
+_KEPT_VALUES = 1_000  # at each end of a numeric column, which is where codes for missing lie
+
+
+def is_dask_frame(X: object) -> TypeGuard[DaskFrame]:
+    return hasattr(X, "__dask_graph__") and hasattr(X, "columns")
+
+
+def example_of(X: Foreign) -> Foreign:
+    """A small pandas table with the same columns."""
+    return X._meta_nonempty  # noqa: SLF001
+
+
+def split_frame(X: DaskFrame, sample_weight: Foreign) -> list[tuple[Foreign, Foreign]]:
+    """Each delayed partition with its delayed weights, or None."""
+    if sample_weight is None:
+        return [(part, None) for part in X.to_delayed()]
+    is_series = hasattr(sample_weight, "to_delayed") and getattr(sample_weight, "ndim", 0) == 1
+    if not is_series or sample_weight.npartitions != X.npartitions:
+        raise ValueError(
+            f"With a Dask table, sample_weight must be a Dask Series with its {X.npartitions} "
+            f"partitions, such as one of its columns; got {type(sample_weight).__name__}."
+        )
+    # Optimised apart, each would get a shuffle or a read of its own, with rows in another order.
+    parts, weights = (given.to_delayed(optimize_graph=False) for given in (X, sample_weight))
+    are_related = not set(parts[0].dask).isdisjoint(weights[0].dask)
+    if not are_related and not (X.known_divisions and sample_weight.known_divisions):
+        warn(
+            DataWarning(
+                "X and sample_weight do not come from one Dask computation, so their rows are "
+                "matched by position, which a shuffle or a merge does not keep. Take both from "
+                "one table; if you persist it, do so before you take them."
+            )
+        )
+    return list(zip(parts, weights, strict=True))
+
+
+def _read_part(
+    part: Foreign, weights: Foreign, options: Options, names: list[ColumnName]
+) -> tuple[Table | None, np.ndarray | None]:
+    """A partition and its checked weights; no table if none of its rows counts."""
+    if weights is not None and not weights.index.equals(part.index):
+        weights = _line_up(part, weights)
+    if not len(part) or (weights is not None and (np.asarray(weights, float) == 0).all()):
+        return None, None
+    table = Table(part).with_missing(options.missing_values, names)
+    return table, check_weights(weights, len(part))
+
+
+def _line_up(part: Foreign, weights: Foreign) -> Foreign:
+    """Dask keeps no order within a partition, so index labels decide where they can."""
+    if len(weights) != len(part):
+        raise ValueError(
+            f"A partition of X has {len(part):,} rows, and that of sample_weight {len(weights):,}. "
+            "Take both from one Dask table."
+        )
+    if not part.index.sort_values().equals(weights.index.sort_values()):
+        return weights
+    if not part.index.is_unique:
+        raise ValueError(
+            "X and sample_weight have repeated index labels in different orders, so their rows "
+            "cannot be paired. Take both from one Dask table."
+        )
+    return weights.loc[part.index]
+
+
+def learn_partitions(
+    X: DaskFrame, sample_weight: Weights, options: Options
+) -> tuple[Schema, Sample]:
+    from dask import delayed
+
+    learner, parts = Learner(list(X.columns), options), split_frame(X, sample_weight)
+    tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
+    tallies = dict(enumerate(merge([tally(*part) for part in parts]).compute()))
+    names, missing = learner.names, missing_by_column(options.missing_values, learner.names)
+    categories = [
+        learn_levels(names[p], tallies.pop(p), missing[p], learner.declared[p], learner.inspection)
+        for p in learner.roles["items"]
+    ]
+    schema = learner.finish([*map(label_array, categories)], tallies)
+    sample = encode_partitions(schema, parts)
+    sample.warnings += learner.inspection.warnings()
+    return schema, sample
+
+
+def _tally(learner: Learner, part: Foreign, given_weights: Foreign) -> list[ColumnTally]:
+    table, weights = _read_part(part, given_weights, learner.options, learner.names)
+    if table is None:
+        return []
+    return [_trim(learner.tally(table, weights, p)) for p in range(table.shape[1])]
+
+
+def _trim(tally: ColumnTally) -> ColumnTally:
+    if isinstance(tally, Tally) or len(tally.values) <= 2 * _KEPT_VALUES:
+        return tally
+    return NumberTally(*(column[np.r_[:_KEPT_VALUES, -_KEPT_VALUES:0]] for column in tally))
+
+
+def _merge(learner: Learner, by_part: list[list[ColumnTally]]) -> list[ColumnTally]:
+    if not any(by_part):
+        raise ValueError("X has no rows, or none with a positive weight.")
+    merged: list[ColumnTally] = []
+    for name, *tallies in zip(learner.names, *filter(None, by_part), strict=True):
+        labels = [tally for tally in tallies if isinstance(tally, Tally)]
+        numbers = [tally for tally in tallies if isinstance(tally, NumberTally)]
+        if not labels:
+            values, rows = map(np.concatenate, zip(*numbers, strict=True))
+            distinct, place = np.unique(values, return_inverse=True)
+            merged.append(_trim(NumberTally(distinct, np.bincount(place, rows))))
+        elif any(len(tally.values) for tally in numbers):
+            raise mixed_column_error(name, labels[0].rows)
+        else:
+            merged.append(merge_tallies(labels, name))
+    return merged
+
+
+def encode_partitions(schema: Schema, parts: list[tuple[Foreign, Foreign]]) -> Sample:
+    """The rows as patterns on the workers."""
+    import dask
+
+    encode = dask.delayed(partial(_encode, schema), pure=False, nout=2)
+    kept, reports = dask.persist(*zip(*(encode(*part) for part in parts), strict=True))
+    gaps, n_rows, are_weighted, warnings = zip(*dask.compute(*reports), strict=True)
+    patterns = DistributedPatterns(list(kept), schema.no_rows, schema.cells)
+    n_weighted = sum(n_rows) * any(are_weighted)
+    # One partition's warning about unknown values stands for all.
+    first: list[Warning] = next(filter(None, warnings), [])
+    by_row = np.empty(0, int), schema.no_rows, None
+    sample = Sample(patterns, *by_row, np.sum(gaps, axis=0), n_weighted, first)
+    return sample.require_answers()
+
+
+def _encode(schema: Schema, part: Foreign, given_weights: Foreign) -> tuple[Patterns, Totals]:
+    table, weights = _read_part(part, given_weights, schema.options, schema.names)
+    rows, warnings = schema.no_rows, list[Warning]()
+    if table is not None:
+        codes, warnings = schema.codes(table, weights)
+        rows = schema.complete(codes, table, weights)
+    sample = Sample.of(rows, weights, schema.cells, warnings)
+    is_weighted = len(part) > 0 if table is None else sample.n_weighted_rows > 0
+    return sample.patterns, (sample.gaps, len(part), is_weighted, warnings)
+
+
+def map_to_array(
+    method: Callable[[TableLike], np.ndarray], X: DaskFrame, empty: np.ndarray
+) -> Foreign:
+    """A lazy array of what ``method`` gives for each partition; ``empty`` is that for no rows."""
+    import dask.array
+
+    apply = dask.delayed(partial(_apply_to_rows, method, empty), pure=False)
+    shape = np.nan, *empty.shape[1:]
+    blocks = [dask.array.from_delayed(apply(part), shape, empty.dtype) for part in X.to_delayed()]
+    return dask.array.concatenate(blocks)
+
+
+def map_to_frame(
+    method: Callable[[TableLike], np.ndarray], X: DaskFrame, names: np.ndarray
+) -> DaskFrame:
+    """The same as a Dask DataFrame, in which each row keeps its index."""
+    frame = partial(_as_frame, method, names)
+    return X.map_partitions(frame, meta=frame(example_of(X)[:0]))
+
+
+def _apply_to_rows(
+    method: Callable[[TableLike], np.ndarray], empty: np.ndarray, part: Foreign
+) -> np.ndarray:
+    return method(part) if len(part) else empty
+
+
+def _as_frame(
+    method: Callable[[TableLike], np.ndarray], names: np.ndarray, part: Foreign
+) -> Foreign:
+    return type(part)(_apply_to_rows(method, np.empty((0, len(names))), part), part.index, names)

@@ -1,0 +1,53 @@
+"""Spot weights that were left out, or that belong to other rows."""
+
+from collections.abc import Iterator
+
+import narwhals as nw
+import numpy as np
+
+from .._types import ColumnLike, ColumnName, Foreign, TableLike
+from ..exceptions import DataWarning
+
+_COUNT_NAMES = {"count", "counts", "freq", "n", "sample_weight"}
+_EXPECTED_REPEATS = 10
+
+
+def order_warnings(X: TableLike, beside: Foreign, name: str) -> Iterator[DataWarning]:
+    """Two pandas objects with the same index labels in different orders."""
+    is_pandas = nw.dependencies.is_pandas_dataframe(beside) or nw.dependencies.is_pandas_series(
+        beside
+    )
+    if is_pandas and nw.dependencies.is_pandas_dataframe(X):
+        first, second = X.index, beside.index
+        if len(first) == len(second) and not first.equals(second) and first.isin(second).all():
+            yield DataWarning(
+                f"X and {name} have the same index labels in different orders, but rows are "
+                f"matched by position. If the labels say which belong together, pass "
+                f"{name}.loc[X.index]."
+            )
+
+
+def count_column_warnings(names: list[ColumnName]) -> Iterator[DataWarning]:
+    """For a table without weights in which no row repeats."""
+    for name in names:
+        if str(name).casefold() in _COUNT_NAMES:
+            yield DataWarning(
+                f"Column {name!r} was used as an item. If it counts its rows, take it out of X and "
+                "pass it as sample_weight."
+            )
+
+
+def counts_in_y_warnings(
+    y: ColumnLike | None, n_distinct: int, n_possible: int
+) -> Iterator[DataWarning]:
+    """Counts passed second, for a table in which rows would repeat if they were respondents."""
+    if y is None or (
+        n_distinct**2 < 2 * _EXPECTED_REPEATS * n_possible and n_distinct < n_possible
+    ):
+        return
+    values = np.asarray(y)
+    if values.shape == (n_distinct,) and values.dtype.kind in "iuf" and values.mean() > 2:
+        yield DataWarning(
+            "The second argument of fit is y, which is ignored, and no row of X repeats. If it "
+            "holds the rows' counts, pass it as sample_weight=..."
+        )

@@ -1,0 +1,85 @@
+"""The one object in which a table reaches a fit or a statistic."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.patterns import Cells, Patterns, Rows, collapse
+from .._types import ColumnLike
+from .misplaced_weights import counts_in_y_warnings
+
+_GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
+
+
+class SampleSummary(NamedTuple):
+    """What a fitted estimator keeps of its table."""
+
+    n_samples: float
+    gaps: dict[str, float]  # in respondents: by their weights, unless those are no counts
+    n_weighted_rows: int  # zero if every weight was one
+    weight_caveat: str | None
+
+
+@dataclass
+class Sample:
+    """``patterns.weighting`` says what kind of weights it has, and what n is."""
+
+    patterns: Patterns
+    # These three are empty for a Dask table.
+    pattern_of_row: np.ndarray  # -1 for a row that does not count
+    uncounted: Rows  # those rows
+    given_weights: np.ndarray | None
+    gaps: np.ndarray  # the figures of _GAP_NAMES by weight, and with each row counting once
+    n_weighted_rows: int
+    warnings: list[Warning]  # returned, so that a search over many models issues them once
+
+    @classmethod
+    def of(
+        cls, rows: Rows, weights: np.ndarray | None, cells: Cells, warnings: list[Warning]
+    ) -> "Sample":
+        patterns, pattern_of_row = collapse(rows, weights, cells)
+        is_empty, n_gaps = pattern_of_row < 0, patterns.count_gaps()
+
+        def tally(counts: np.ndarray, of_empty: np.ndarray) -> list[float]:
+            return [counts.sum(), of_empty.sum(), counts @ (n_gaps > 0), counts @ n_gaps]
+
+        if weights is None:
+            gaps = [tally(patterns.weights, is_empty)] * 2
+        else:
+            repeats, of_empty = np.bincount(pattern_of_row[~is_empty]), weights[is_empty]
+            gaps = [tally(patterns.weights, of_empty), tally(repeats, of_empty > 0)]
+        uncounted = rows.take(np.flatnonzero(is_empty))
+        n_weighted = len(rows) * bool(weights is not None and (weights != 1).any())
+        return cls(
+            patterns, pattern_of_row, uncounted, weights, np.array(gaps), n_weighted, warnings
+        )
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of each row; zero for one that does not count."""
+        given = self.given_weights
+        return (self.pattern_of_row >= 0) * (1.0 if given is None else given)
+
+    @property
+    def summary(self) -> SampleSummary:
+        caveat = self.patterns.weighting.caveat
+        gaps = dict(zip(_GAP_NAMES, self.gaps[int(bool(caveat))].tolist(), strict=True))
+        return SampleSummary(self.patterns.total, gaps, self.n_weighted_rows, caveat)
+
+    def declare_sampling_weights(self) -> None:
+        self.patterns.weighting = self.patterns.weighting._replace(is_declared=True)
+
+    def fit_warnings(self, y: ColumnLike | None) -> list[Warning]:
+        """Those about the table, and about the ``y`` that came with it."""
+        warnings, patterns = [*self.warnings], self.patterns
+        is_distinct = len(patterns) == len(self.pattern_of_row)
+        if self.given_weights is None and patterns.are_categorical and is_distinct:
+            warnings += counts_in_y_warnings(y, len(patterns), patterns.cells.n_patterns)
+        return warnings
+
+    def require_answers(self) -> "Sample":
+        if not len(self.patterns):
+            unknown = "".join(f" {w}" for w in self.warnings if "unknown categories" in str(w))
+            raise ValueError(f"Every answer in X is missing, so there is nothing to fit.{unknown}")
+        return self

@@ -1,0 +1,171 @@
+"""What was learnt of a table's columns, and so how its rows are encoded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.parts.categorical import Categorical
+from .._engine.parts.composition import Composition
+from .._engine.parts.protocol import MeasureBlock
+from .._engine.parts.regression import Regression
+from .._engine.patterns import Cells, Rows
+from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Names
+from .encoding import apply_codes, decode, learn_codes
+from .inspection import Inspection
+from .labels import missing_by_column
+from .numbers import (
+    ColumnTally,
+    design_names,
+    learn_covariate,
+    read_design,
+    read_numbers,
+    tally_covariate,
+    tally_labels,
+    tally_numbers,
+)
+from .roles import Roles, assign_roles, declared_by_column
+from .table import Table
+
+
+class Options(NamedTuple):
+    """The parameters of an estimator that say how to read a table."""
+
+    kinds: Sequence[type[MeasureBlock]]  # of the numeric items that it takes
+    columns: Mapping[str, ColumnRefs]  # by role
+    categories: Categories
+    missing_values: MissingValues
+    handle_unknown: str
+
+
+@dataclass
+class Schema:
+    options: Options
+    names: list[ColumnName]
+    roles: Roles
+    categories: list[np.ndarray]
+    covariate_levels: list[np.ndarray | None]
+    support: np.ndarray | None = None  # which columns of a wider table these are
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells([len(levels) for levels in self.categories])
+
+    @cached_property
+    def measured(self) -> list[tuple[type[MeasureBlock], int]]:
+        """The kind and the position of each numeric item, in the order of the measures."""
+        return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
+
+    def compose(self, alpha: float = 0.0) -> Composition:
+        blocks: list[MeasureBlock] = []
+        for kind in self.options.kinds:
+            if places := [n for n, (own, _) in enumerate(self.measured) if own is kind]:
+                blocks.append(kind(slice(places[0], places[-1] + 1)))
+        membership = Regression(self._n_terms) if self.roles["covariates"] else None
+        return Composition(Categorical(self.cells, alpha), blocks, membership)
+
+    @property
+    def _n_terms(self) -> int:
+        return sum(1 if found is None else len(found) - 1 for found in self.covariate_levels)
+
+    @property
+    def no_rows(self) -> Rows:
+        codes = np.empty((0, self.cells.n_items), np.int8)
+        return Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
+
+    def codes(
+        self, table: Table, weights: np.ndarray | None, unknown_code: int = -1
+    ) -> tuple[np.ndarray, list[Warning]]:
+        items, policy = table.select(self.roles["items"]), self.options.handle_unknown
+        codes, _, warnings = apply_codes(items, weights, self.categories, policy, unknown_code)
+        return codes, warnings
+
+    def complete(
+        self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool = False
+    ) -> Rows:
+        """Add measures and covariates. Unless ``all_rows``, an empty row needs no covariates."""
+        rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
+        if self.measured:
+            rows.measures = read_numbers(table.select([p for _, p in self.measured]), weights)
+            for (kind, position), values in zip(self.measured, rows.measures.T, strict=True):
+                kind.check(values if weights is None else values[counts], table.names[position])
+            rows.measures[~np.broadcast_to(counts, len(rows))] = np.nan
+        if self.roles["covariates"]:
+            covariates = table.select(self.roles["covariates"])
+            needed = (all_rows | rows.has_answer()) & counts
+            design = read_design(covariates, weights, self.covariate_levels, needed=needed)
+            rows.design = np.nan_to_num(design)
+        return rows
+
+    def decode(self, rows: Rows) -> np.ndarray:
+        positions = self.roles["items"] + [position for _, position in self.measured]
+        return decode(rows.codes, self.categories, rows.measures, positions)
+
+    def label(self, feature_names: FeatureNames = None) -> Names:
+        """What reports call the columns of each role; covariates as the terms of the design."""
+        names = name_columns(self.names, feature_names, self.support)
+        by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
+        return by_role | {
+            "covariates": design_names(by_role["covariates"], self.covariate_levels),
+            "categories": [str(label) for levels in self.categories for label in levels.tolist()],
+        }
+
+
+def name_columns(
+    names: list[ColumnName], feature_names: FeatureNames, support: np.ndarray | None = None
+) -> list[str]:
+    if feature_names is None:
+        positions = list(range(len(names)))
+        kept = positions if support is None else np.flatnonzero(support).tolist()
+        return [f"x{p}" for p in kept] if names in (positions, kept) else [*map(str, names)]
+    if support is not None and np.shape(feature_names) == support.shape:
+        feature_names = list(compress(feature_names, support))
+    if isinstance(feature_names, str) or len(feature_names) != len(names):
+        raise ValueError(
+            f"feature_names must name each of the {len(names)} columns; got {feature_names!r:.200}."
+        )
+    return [*map(str, feature_names)]
+
+
+class Learner:
+    """Learns a schema from the tallies of a table's columns, however those were made."""
+
+    def __init__(self, names: list[ColumnName], options: Options) -> None:
+        self.names, self.options = names, options
+        self.roles = assign_roles(names, options.columns)
+        self.declared = declared_by_column(options.categories, names, self.roles)
+        self.inspection = Inspection()
+
+    def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
+        if position in self.roles["items"]:
+            return tally_labels(table, position, weights)
+        if position in self.roles["covariates"]:
+            return tally_covariate(table, position, weights, self.declared[position] is not None)
+        return tally_numbers(read_numbers(table.select([position]), weights)[:, 0], weights)
+
+    def finish(self, categories: list[np.ndarray], tallies: Mapping[int, ColumnTally]) -> Schema:
+        """``tallies`` has those of all columns but the items."""
+        missing, levels = missing_by_column(self.options.missing_values, self.names), {}
+        roles = {p: kind.role for kind in self.options.kinds for p in self.roles[kind.role]}
+        for p, tally in tallies.items():
+            column = self.names[p], tally, missing[p], self.declared[p], self.inspection
+            levels[p] = learn_covariate(*column, role=roles.get(p, ""))
+        covariate_levels = [levels[position] for position in self.roles["covariates"]]
+        return Schema(self.options, self.names, self.roles, categories, covariate_levels)
+
+
+def learn_table(
+    table: Table, weights: np.ndarray | None, options: Options
+) -> tuple[Schema, Rows, list[Warning]]:
+    learner = Learner(table.names, options)
+    items = learner.roles["items"]
+    declared = [learner.declared[position] for position in items]
+    codes, categories, warnings = learn_codes(
+        table.select(items), weights, declared, options.handle_unknown, learner.inspection
+    )
+    others = sorted(set(range(table.shape[1])) - set(items))
+    schema = learner.finish(categories, {p: learner.tally(table, weights, p) for p in others})
+    return schema, schema.complete(codes, table, weights), warnings + learner.inspection.warnings()

@@ -1,0 +1,1 @@
+"""Maximum likelihood: EM, and the search for the best optimum."""

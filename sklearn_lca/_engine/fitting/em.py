@@ -1,0 +1,174 @@
+"""EM for a batch of starts at once, accelerated by SQUAREM (Varadhan and Roland, 2008)."""
+
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from ..._progress import SILENT, Progress
+from ..patterns import Patterns
+
+_BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
+_HOPE = 60  # cycles for which a run is credited with keeping up its present gain
+_REPLICATED, _FAR_BEHIND, _FAR_BEHIND_PER_ROW = 3, 50.0, 0.02
+_RACE_MARGIN = 10.0  # runs this close to the leader are all finished
+
+
+class Problem(Protocol):
+    """All that EM knows of a model."""
+
+    patterns: Patterns
+
+    def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def project(self, extrapolated: np.ndarray, valid: np.ndarray) -> np.ndarray: ...
+
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass
+class Runs:
+    """Where each of a batch of EM runs stands."""
+
+    theta: np.ndarray
+    objective: np.ndarray  # NaN for a run that failed
+    n_iter: np.ndarray
+    converged: np.ndarray
+    slope: np.ndarray  # the latest gain per row, which a tolerance is compared with
+    # How many random starts, and how many splits, each run stands for once equals are merged.
+    n_starts: np.ndarray
+    n_splits: np.ndarray
+
+    @classmethod
+    def begin(cls, theta: np.ndarray, *, are_splits: bool = False) -> "Runs":
+        n = len(theta)
+        return cls(
+            theta,
+            objective=np.full(n, -np.inf),
+            n_iter=np.zeros(n, int),
+            converged=np.zeros(n, bool),
+            slope=np.full(n, np.inf),
+            n_starts=np.full(n, int(not are_splits)),
+            n_splits=np.full(n, int(are_splits)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, which: slice | np.ndarray | list[int] | list[bool]) -> "Runs":
+        return Runs(*(getattr(self, field.name)[which].copy() for field in fields(self)))
+
+    def __add__(self, other: "Runs") -> "Runs":
+        names = [field.name for field in fields(self)]
+        return Runs(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+
+def run_em(
+    model: Problem,
+    starts: Runs,
+    max_iter: int,
+    tol: float,
+    *,
+    to_beat: float = -np.inf,
+    race: bool = False,
+    hasty: bool = False,
+    progress: Progress = SILENT,
+) -> Runs:
+    """Continue each run until its objective per row gains at most ``tol``, twice running.
+
+    A run that has no prospect of reaching ``to_beat`` is given up, not converged. So is one that
+    lies far behind what several others agree on, or in a ``race`` just behind any other.
+    A ``hasty`` run, which will be continued, also stops when its gains are shrinking fast.
+    """
+    runs = starts[:]
+    runs.objective[:] = -np.inf
+    batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
+    with np.errstate(all="ignore"):
+        for first in range(0, len(runs), batch_size):
+            batch = np.arange(first, min(first + batch_size, len(runs)))
+            _advance(model, runs, batch, max_iter, tol, to_beat, race, hasty, progress)
+    return runs
+
+
+def standing(model: Problem, theta: np.ndarray, objective: np.ndarray) -> np.ndarray:
+    """The objectives that other runs must beat, which a degenerate solution does not set."""
+    return np.where(model.is_degenerate(theta), -np.inf, objective)
+
+
+def far_behind(model: Problem, runs: Runs) -> float:
+    """The objective below which a run is not worth finishing, once the best is replicated."""
+    objective, n_rows = standing(model, runs.theta, runs.objective), model.patterns.total
+    best = np.fmax.reduce(objective)
+    is_replicated = runs.n_starts[objective > best - 1e-4 * n_rows].sum() >= _REPLICATED
+    return best - max(_FAR_BEHIND, _FAR_BEHIND_PER_ROW * n_rows) if is_replicated else -np.inf
+
+
+def _advance(
+    model: Problem,
+    runs: Runs,
+    active: np.ndarray,
+    max_iter: int,
+    tol: float,
+    to_beat: float,
+    race: bool,
+    hasty: bool,
+    progress: Progress,
+) -> None:
+    theta, n_iter = runs.theta[active], runs.n_iter[active]
+    before, gain_before = np.full((2, len(active)), [[-np.inf], [np.inf]])
+    longest_step = np.full(len(active), 4.0)
+    while True:
+        once, objective = model.step(theta)
+        gain = objective - before
+        recent_gain = np.maximum(gain, gain_before)
+        # A gain far below the tolerance needs no second look.
+        slope = np.minimum(recent_gain, 1000 * np.abs(gain)) / model.patterns.total
+        if hasty:
+            expected = np.where(gain_before < np.inf, gain**2 / np.abs(gain_before), np.inf)
+            slope = np.fmin(
+                slope, np.maximum(10 * expected, np.abs(gain) / 30) / model.patterns.total
+            )
+        converged = slope <= tol
+        if race:
+            leads = standing(model, theta, objective) - _RACE_MARGIN
+            to_beat = np.fmax.reduce(leads, initial=to_beat)
+        failed = ~np.isfinite(objective)
+        hopeless = objective + _HOPE * recent_gain < to_beat
+        done = converged | failed | hopeless | (n_iter >= max_iter)
+        if done.any():
+            which = active[done]
+            runs.theta[which], runs.n_iter[which] = theta[done], n_iter[done]
+            runs.objective[which] = np.where(failed, np.nan, objective)[done]
+            runs.converged[which], runs.slope[which] = (converged & ~failed)[done], slope[done]
+            progress.advance(len(which))
+            if done.all():
+                return
+            to_beat = max(to_beat, far_behind(model, runs))
+            active, theta, once, objective, gain, n_iter, longest_step = (
+                array[~done]
+                for array in (active, theta, once, objective, gain, n_iter, longest_step)
+            )
+        before, gain_before = objective, gain
+        if n_iter.max() + 3 > max_iter:
+            theta, n_iter = once, n_iter + 1
+        else:
+            theta, longest_step = _squarem_cycle(model, theta, once, longest_step)
+            n_iter = n_iter + 3
+
+
+def _squarem_cycle(
+    model: Problem, theta: np.ndarray, once: np.ndarray, longest_step: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Extrapolate from two EM steps, and keep the result only where the objective rose."""
+    twice, objective_once = model.step(once)
+    change = once - theta
+    bend = twice - once - change
+    ratio = np.einsum("skw,skw->s", change, change) / np.einsum("skw,skw->s", bend, bend)
+    step = np.fmin(np.fmax(np.sqrt(ratio), 1), longest_step)
+    reach = step[:, None, None]
+    extrapolated = model.project(theta + reach * (2 * change + reach * bend), twice)
+    settled, objective = model.step(extrapolated)
+    improved = objective >= objective_once
+    settled[~improved] = twice[~improved]
+    grown = np.where(step < longest_step, longest_step, np.minimum(4 * longest_step, 1e5))
+    return settled, np.where(improved, grown, np.maximum(step / 2, 2))

@@ -1,0 +1,207 @@
+"""A composition on a table: the model as EM and the search see it."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from functools import cached_property, partial
+from typing import TypeVar
+
+import numpy as np
+
+from ..kernels.dense import Pass, count_members
+from ..kernels.lookup import make_kernel
+from ..kernels.threads import Threads
+from ..parts.categorical import PROBABILITY_FLOOR, Categorical
+from ..parts.composition import Composition, Solution
+from ..parts.protocol import Block
+from ..patterns import Patterns, Rows, Totals
+
+Result = TypeVar("Result")
+
+
+class Model:
+    """Its objective is the log-likelihood plus the penalties of the blocks."""
+
+    def __init__(self, composition: Composition, patterns: Patterns, threads: Threads) -> None:
+        """The composition must be suited already, to these rows or to a larger table."""
+        self.composition, self.patterns, self.threads = composition, patterns, threads
+        parts, blocks = composition.parts, composition.blocks
+        self._pooled = composition.join([part.pooled for part in parts])
+        is_positive = composition.join([part.is_positive for part in parts])
+        self._is_positive = True if is_positive.all() else is_positive
+        self._is_penalised = any(block.is_penalised for block in blocks)
+        self._can_collapse = any(block.can_collapse for block in blocks)
+
+    @classmethod
+    def of(
+        cls,
+        patterns: Patterns,
+        composition: Composition | None = None,
+        threads: Threads | None = None,
+    ) -> "Model":
+        """By default, of categorical items alone and on one thread."""
+        composition = composition or Composition(Categorical(patterns.cells))
+        return cls(composition.suited(patterns), patterns, threads or Threads())
+
+    @cached_property
+    def kernel(self) -> Pass:
+        if self.patterns.is_local:
+            return _make_kernel(self.composition, self.patterns, self.threads)
+        return lambda natural: self.patterns.total_of(partial(_count, self.composition, natural))
+
+    @cached_property
+    def rough(self) -> "Model":
+        """The same model in single precision: twice as fast, and good enough far from the top."""
+        if self.composition.further_columns or not self.patterns.is_local:
+            return self  # a narrow class needs double precision throughout
+        twin = copy(self)
+        twin.kernel = make_kernel(self.patterns, self.threads, np.float32)
+        return twin
+
+    def on(self, patterns: Patterns) -> "Model":
+        """The same model for some of its rows."""
+        return Model(self.composition, patterns, self.threads)
+
+    def with_sample(
+        self, size: int, rng: np.random.Generator, function: Callable[["Model"], Result]
+    ) -> Result:
+        """Apply a function to this model on a sample of the rows."""
+        threads = self.threads if self.patterns.is_local else Threads()
+        job = partial(_apply_to_sample, function, self.composition, threads)
+        return self.patterns.with_sample(size, rng, job)
+
+    def blocks(self, theta: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+        return zip(self.composition.blocks, self.composition.cut(theta)[1:], strict=True)
+
+    def count(self, theta: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """The E-step: each part's statistics, and the log-likelihood but for its normaliser."""
+        packed, total = self.kernel(self.composition.natural(theta))
+        return self.composition.unpack(packed, are_features=True), total
+
+    def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One EM step: the next parameters, and the objective at the given ones."""
+        packed, total = self.kernel(self.composition.natural(theta))
+        following, normaliser = self.composition.maximise(packed, theta, self.patterns)
+        return following, total + (self.penalty(theta) - normaliser)
+
+    def induce(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
+        """The model whose classes are the given groups of patterns."""
+        features = self.composition.features(self.patterns)
+        packed = count_members(self.patterns, labels, n_classes, features)[None]
+        start = np.tile(self._pooled, (1, n_classes, 1))
+        return self.composition.maximise(packed, start, self.patterns)[0]
+
+    def penalty(self, theta: np.ndarray) -> np.ndarray | float:
+        return sum(b.penalty(own) for b, own in self.blocks(theta)) if self._is_penalised else 0.0
+
+    def project(self, extrapolated: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        """Bring an extrapolation back inside the bounds, never onto them."""
+        np.maximum(extrapolated, 0.01 * valid, out=extrapolated, where=self._is_positive)
+        return self.composition.normalise(extrapolated)
+
+    def random_starts(self, n_starts: int, n_classes: int, rng: np.random.Generator) -> np.ndarray:
+        theta = np.tile(self._pooled, (n_starts, n_classes, 1))
+        for block, own in self.blocks(theta):
+            block.scatter(own, self.patterns, rng)
+        return self.composition.normalise(theta)
+
+    def loosen(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Pull each model part of the way to the margins, which frees it from the boundary."""
+        pull = rng.uniform(0.03, 0.4, (len(theta), 1, 1))
+        theta = theta.copy()
+        theta[..., 1:] += pull * (self._pooled[1:] - theta[..., 1:])
+        return theta
+
+    def halve(self, classes: np.ndarray) -> np.ndarray:
+        """Classes with half their share, so that two copies stand for the original."""
+        halves = classes.copy()
+        halves[..., 0] /= 2
+        return halves
+
+    def split(self, classes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Split each of ``(n, width)`` classes into ``(n, 2, width)`` halves, not normalised."""
+        halves = self.halve(classes)[:, None].repeat(2, axis=1)
+        for block, own in self.blocks(halves):
+            block.split(own, self.patterns, rng)
+        return halves
+
+    def release(self, theta: np.ndarray) -> np.ndarray | None:
+        """Lift the estimates that are near zero but rising, if there are any.
+
+        Such an estimate gains too little per step for the stopping rule to see it.
+        """
+        now, is_stuck = np.maximum(theta, PROBABILITY_FLOOR), np.zeros(theta.shape, bool)
+        for (block, own), (_, stuck) in zip(self.blocks(now), self.blocks(is_stuck), strict=True):
+            stuck |= (own < 1e-5) & block.can_vanish
+        if is_stuck.any():
+            is_stuck &= self.step(theta)[0] > 1.001 * now
+        return (
+            self.composition.normalise(np.where(is_stuck, 1e-3, theta)) if is_stuck.any() else None
+        )
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        """What two solutions are compared by: each class's share of each answer."""
+        shares = theta[..., :1]
+        found = (shares * block.signature(own) for block, own in self.blocks(theta))
+        return np.concatenate([shares, *found], axis=-1)
+
+    def shares(self, theta: np.ndarray) -> np.ndarray:
+        return self.composition.membership.shares(self.composition.cut(theta)[0], self.patterns)
+
+    def fragile_blocks(self, theta: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+        return [(block, own) for block, own in self.blocks(theta) if block.can_collapse]
+
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
+        """Which solutions a search should pass over if it has others."""
+        found = np.zeros(theta.shape[:-2], bool)
+        for block, own in self.fragile_blocks(theta) if self._can_collapse else ():
+            found |= block.collapsed(own, partial(self.shares, theta)).any(axis=(-2, -1))
+        return found
+
+    def sound_objective(self, theta: np.ndarray) -> float:
+        """The objective of one model, less whatever it owes to being degenerate."""
+        relaxed, shares = theta.copy(), self.shares(theta)
+        for block, own in self.fragile_blocks(relaxed):
+            block.relax(own, shares)
+        return float(self.step(relaxed[None])[1][0])
+
+    def is_heap_a_class(self, degenerate: np.ndarray, objective: float) -> bool:
+        """Whether a solution with a class on one value would beat an objective without that."""
+        shares = self.shares(degenerate)
+        is_heaped = any(b.blame(own, shares)[0] for b, own in self.fragile_blocks(degenerate))
+        return is_heaped and self.sound_objective(degenerate) > objective
+
+    def sort_classes(self, theta: np.ndarray) -> np.ndarray:
+        """Number the classes of one model by falling size."""
+        return theta[np.argsort(-self.shares(theta), kind="stable")]
+
+    def solution(self, theta: np.ndarray, objective: float = np.nan) -> Solution:
+        """One model in the user's units."""
+        composition = self.composition
+        estimates = composition.membership.publish(composition.cut(theta)[0], self.patterns)
+        for block, own in self.blocks(theta):
+            estimates |= block.publish(own)
+        return Solution(composition, estimates, float(objective - self.penalty(theta)))
+
+    def expected(self, solution: Solution, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
+        """Each class's total of what a function gives for the rows."""
+        return self.patterns.sum_blocks(partial(_sum_by_class, solution, function))[0]
+
+
+def _make_kernel(composition: Composition, patterns: Patterns, threads: Threads) -> Pass:
+    return make_kernel(patterns, threads, extra=composition.features(patterns))
+
+
+def _count(composition: Composition, natural: np.ndarray, patterns: Patterns) -> Totals:
+    return _make_kernel(composition, patterns, Threads())(natural)
+
+
+def _apply_to_sample(
+    function: Callable[[Model], Result], composition: Composition, threads: Threads, rows: Patterns
+) -> Result:
+    return function(Model(composition, rows, threads))
+
+
+def _sum_by_class(
+    solution: Solution, function: Callable[[Rows], np.ndarray], patterns: Patterns
+) -> Totals:
+    return ((solution.posteriors(patterns)[0].T * patterns.weights) @ function(patterns),)

@@ -1,0 +1,1 @@
+"""Data augmentation, and Rubin's rules."""

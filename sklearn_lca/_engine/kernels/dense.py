@@ -1,0 +1,187 @@
+"""One pass over the data for a whole batch of models.
+
+A pattern is a row of *features*: a one, an indicator for each cell, and any further numbers that
+a model adds. The joint log-probability of a pattern and a class is the product of that row with
+the class's *natural parameters*: its log-weight, its log-probabilities, and so on. So the E-step
+of all models is one matrix product, and their expected counts are another.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..._types import Foreign
+from ..patterns import Cells, Patterns, Totals
+from .threads import Threads
+
+_CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
+_BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
+_THREAD_ENTRIES = 2**16  # less work than this does not repay waking a thread
+_MAX_CHUNKS = 32
+_SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
+_NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
+
+Pass = Callable[[np.ndarray], Totals]  # what a kernel is
+
+
+class Kernel:
+    """Natural parameters in, expected counts and log-likelihoods out.
+
+    ``extra`` holds the further features, one pattern to a column. A ``hard`` kernel gives each
+    row to its best class alone, the first in a tie, and sums the best scores.
+    """
+
+    def __init__(
+        self,
+        patterns: Patterns,
+        threads: Threads,
+        dtype: type = np.float64,
+        extra: np.ndarray | None = None,
+        hard: bool = False,
+    ) -> None:
+        self._patterns, self._threads, self._dtype = patterns, threads, dtype
+        self._extra = np.empty((0, len(patterns))) if extra is None else extra
+        self._assign = _assign_hard if hard else _assign_soft
+        cells = patterns.cells
+        self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
+        self._scale = patterns.scale
+        self._shares = patterns.weights / self._scale
+        self._rounded_shares = self._shares.astype(dtype, copy=False)
+
+        # In an item without gaps the others imply the commonest cell, which halves binary data.
+        is_complete = patterns.codes.min(axis=0) >= 0
+        is_implied = is_complete[cells.item] & (patterns.cell_rank == cells.offsets[cells.item])
+        is_implied &= not self._is_sparse
+        stored = np.argsort(patterns.cell_rank)
+        stored = np.arange(cells.size) if self._is_sparse else stored[~is_implied[stored]]
+        self._stored_item = cells.item[stored]
+        self._stored_code = cells.code[stored, None].astype(patterns.codes.dtype)
+        self._expansion = _expansion(cells, stored, np.flatnonzero(is_implied), len(self._extra))
+        self._reduction = self._expansion.T
+
+        self._cache = None
+        n_bytes = self._expansion.shape[0] * len(patterns) * np.dtype(dtype).itemsize
+        if not self._is_sparse and n_bytes <= _CACHE_BYTES:
+            self._cache = self._features(slice(None))
+
+    def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``."""
+        n_models, n_classes, n_features = natural.shape
+        exact = natural.reshape(-1, n_features) @ self._reduction
+        stacked = exact.astype(self._dtype, copy=False)
+
+        def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
+            counts, log_likelihood = self._block(stacked, n_classes, blocks[0])
+            for rows in blocks[1:]:
+                more_counts, more_likelihood = self._block(stacked, n_classes, rows)
+                counts += more_counts
+                log_likelihood += more_likelihood
+            return counts, log_likelihood
+
+        parts = self._threads.map(run, self._chunks(*stacked.shape))
+        counts, log_likelihood = parts[0]
+        for more_counts, more_likelihood in parts[1:]:
+            counts += more_counts
+            log_likelihood += more_likelihood
+        if stacked is not exact:
+            # The counts are the gradient, so this undoes the rounding of the parameters.
+            log_likelihood += (counts * (exact - stacked)).reshape(n_models, -1).sum(axis=1)
+        counts = (counts @ self._expansion).reshape(natural.shape)
+        return counts * self._scale, log_likelihood * self._scale
+
+    def _chunks(self, n_columns: int, n_stored: int) -> list[list[slice]]:
+        """Cut the rows without regard to the threads, so that they cannot change a sum."""
+        n_rows = len(self._patterns)
+        width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
+        n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128))
+        if n_rows * (n_columns + n_stored // 4) >= 2 * _THREAD_ENTRIES:
+            n_blocks += n_blocks % 2
+        size = -(-n_rows // n_blocks)
+        blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
+        return [blocks[first::_MAX_CHUNKS] for first in range(min(len(blocks), _MAX_CHUNKS))]
+
+    def _features(self, rows: slice) -> Foreign:
+        """The stored features of some patterns, one pattern to a column."""
+        codes, extra = self._patterns.codes[rows], self._extra[:, rows]
+        if self._is_sparse:
+            by_row = one_hot(codes, self._patterns.cells)
+            if len(extra):
+                by_row = sparse.hstack([by_row, sparse.csr_array(extra.T)], format="csr")
+            return by_row.astype(self._dtype).T
+        n_indicators = 1 + len(self._stored_item)
+        features: np.ndarray = np.empty((n_indicators + len(extra), len(codes)), self._dtype)
+        features[0] = 1
+        features[1:n_indicators] = codes.T[self._stored_item] == self._stored_code
+        features[n_indicators:] = extra
+        return features
+
+    def _block(
+        self, stacked: np.ndarray, n_classes: int, rows: slice
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features = self._features(rows) if self._cache is None else self._cache[:, rows]
+        joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
+        scores = self._assign(joint, self._rounded_shares[rows])
+        counts = joint.reshape(len(stacked), -1) @ features.T
+        log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
+        return counts.astype(float, copy=False), log_likelihood
+
+
+def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Turn joint log-probabilities into weighted posteriors in place; return their log-sums."""
+    shift = joint.max(axis=1)
+    joint -= shift[:, None]
+    np.maximum(joint, np.full(joint.shape[-1], _NEGLIGIBLE, joint.dtype), out=joint)
+    np.exp(joint, out=joint)
+    total = joint.sum(axis=1)
+    joint *= (weights / total)[:, None]
+    shift += np.log(total)
+    return shift
+
+
+def _assign_hard(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    best = joint.max(axis=1)
+    n_classes = joint.shape[1]
+    priority = np.arange(n_classes, 0, -1, dtype=np.min_scalar_type(n_classes))[:, None]
+    claims = (joint == best[:, None]).view(np.uint8) * priority
+    joint[...] = claims == claims.max(axis=1, keepdims=True)
+    joint *= weights
+    return best
+
+
+def one_hot(codes: np.ndarray, cells: Cells) -> Foreign:
+    """The indicators of patterns, after a leading one, as a sparse matrix with a row for each."""
+    columns = np.column_stack([np.zeros(len(codes), np.intp), cells.of(codes) + 1])
+    present = columns <= cells.size
+    starts = np.append(0, present.sum(axis=1).cumsum())
+    shape = (len(codes), cells.size + 1)
+    return sparse.csr_array((np.ones(starts[-1]), columns[present], starts), shape=shape)
+
+
+def count_members(
+    patterns: Patterns, labels: np.ndarray, n_classes: int, extra: np.ndarray | None = None
+) -> np.ndarray:
+    """The counts that a kernel would give if each pattern lay wholly in the class of its label."""
+    weights, slots = patterns.weights, labels + n_classes
+    counts = [np.bincount(labels, weights, n_classes)]
+    for codes, n_levels in zip(patterns.codes.T, patterns.cells.n_levels, strict=True):
+        cells = slots + n_classes * codes.astype(np.intp)
+        counts.append(np.bincount(cells, weights, (n_levels + 1) * n_classes)[n_classes:])
+    for values in () if extra is None else extra:
+        counts.append(np.bincount(labels, weights * values, n_classes))
+    return np.concatenate(counts).reshape(-1, n_classes).T.copy()
+
+
+def _expansion(cells: Cells, stored: np.ndarray, implied: np.ndarray, n_extra: int) -> Foreign:
+    """The matrix that turns stored features into all features."""
+    implied_of_item = np.full(cells.n_items, -1)
+    implied_of_item[cells.item[implied]] = implied
+    partner = implied_of_item[cells.item[stored]]
+    has_partner = np.flatnonzero(partner >= 0)
+    kept = np.r_[0, stored + 1, cells.size + 1 + np.arange(n_extra)]
+    rows = np.r_[0 : len(kept), np.zeros_like(implied), has_partner + 1]
+    columns = np.r_[kept, implied + 1, partner[has_partner] + 1]
+    signs = np.r_[np.ones(len(kept) + len(implied)), -np.ones(len(has_partner))]
+    shape = len(kept), cells.size + 1 + n_extra
+    matrix = sparse.csr_array((signs, (rows, columns)), shape=shape)
+    return matrix.toarray() if shape[1] <= 129 else matrix

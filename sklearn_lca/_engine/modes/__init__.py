@@ -1,0 +1,1 @@
+"""K-modes and k-prototypes."""

@@ -1,0 +1,73 @@
+"""The multinomial logit that takes covariates to class probabilities.
+
+Coefficients have shape ``(..., n_classes, n_terms)``, where the first term is the intercept.
+"""
+
+import numpy as np
+
+from ..patterns import row_blocks
+
+_COLLINEAR = 1e-10
+_NO_INFORMATION = 0.01  # a standard error of 10 for a change of one standard deviation
+
+
+class Whitening:
+    """Turns covariates into uncorrelated terms of unit variance, after a leading one."""
+
+    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+        spread = np.sqrt(covariance.diagonal())
+        varies = spread > 1e-13 * np.abs(centre)  # less is the rounding of the mean
+        self.centre, self.spread = centre, np.where(varies, spread, 1)
+        scale = varies / self.spread
+        values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
+        is_null = values < _COLLINEAR
+        self.collinear = np.flatnonzero((np.abs(vectors[:, is_null]) > 1e-4).any(axis=1))
+        rotation = vectors / np.sqrt(np.where(is_null, np.inf, values)) @ vectors.T
+        # Coefficients of the terms, times this, are those of the covariates.
+        self.to_user = np.eye(1 + len(values))
+        self.to_user[1:, 1:] = rotation / self.spread
+        self.to_user[1:, 0] = -self.to_user[1:, 1:] @ self.centre
+
+    def terms(self, design: np.ndarray) -> np.ndarray:
+        return np.column_stack(
+            [np.ones(len(design)), (design - self.centre) @ self.to_user[1:, 1:].T]
+        )
+
+    def separated(self, information: np.ndarray, unit: float) -> np.ndarray:
+        """The covariates along which the information about classes 1 and up has vanished."""
+        values, vectors = np.linalg.eigh(information)
+        flat = vectors[:, values < _NO_INFORMATION * unit].T.reshape(-1, len(self.to_user))
+        loadings = (np.abs(flat @ self.to_user)[:, 1:] * self.spread).max(axis=0, initial=0)
+        return np.flatnonzero(loadings > 0.2 * loadings.max(initial=0))
+
+    def are_lost(self, errors: np.ndarray) -> np.ndarray:
+        """Which coefficients, given separation and these errors, the data say nothing about."""
+        leverage = 1 + np.abs(self.centre / self.spread).sum()
+        return errors * np.append(1 / leverage, self.spread) > 5
+
+
+def log_normaliser(logits: np.ndarray) -> np.ndarray:
+    """The log-sum-exp over the classes of ``(..., n_classes, n_rows)``, which keeps that axis."""
+    shift = logits.max(axis=-2, keepdims=True)
+    return shift + np.log(np.exp(logits - shift).sum(axis=-2, keepdims=True))
+
+
+def class_shares(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    logits = coefficients @ terms.T
+    return np.exp(logits - log_normaliser(logits))
+
+
+def logit_information(shares: np.ndarray, terms: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The Hessian of the summed normaliser, for shares of ``(..., n_classes, n_rows)``."""
+    *batch, n_classes, _ = shares.shape
+    n_terms = terms.shape[1]
+    information = np.zeros((*batch, n_classes * n_terms, n_classes * n_terms))
+    for rows in row_blocks(len(terms), shares[..., 0].size * n_terms):
+        spread = shares[..., None, rows] * terms[rows].T
+        weighted = spread * counts[rows]
+        flat = (*batch, n_classes * n_terms, -1)
+        information -= weighted.reshape(flat) @ spread.reshape(flat).swapaxes(-1, -2)
+        for k, block in enumerate(np.moveaxis(weighted @ terms[rows], -3, 0)):
+            own = slice(k * n_terms, (k + 1) * n_terms)
+            information[..., own, own] += block
+    return information

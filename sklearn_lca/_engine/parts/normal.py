@@ -1,0 +1,182 @@
+"""Continuous items: within a class, each is normal with a mean and a variance of its own.
+
+``theta`` holds the means and then the variances, in units of each measure's standard deviation
+about its overall mean.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from ..._messages import listing
+from ..patterns import Patterns, Rows
+from .protocol import Chance, Diagnosis, Estimates, MeasureBlock, Parameter
+
+_SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
+_SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
+
+
+class Normal(MeasureBlock):
+    role, title = "continuous", "continuous items"
+    parameters = (
+        Parameter("mean", "means_", "real"),
+        Parameter("variance", "variances_", "positive"),
+    )
+    can_collapse = True
+    chance = Chance(5.5, 5.5)  # a narrow class on a few close values can gain much
+
+    def __init__(self, columns: slice) -> None:
+        super().__init__(columns)
+        self.width, self.n_features = 2 * self.n_columns, 3 * self.n_columns
+        self.is_positive = np.repeat([False, True], self.n_columns)
+        self.pooled = self.is_positive * 1.0
+
+    def suit(self, patterns: Patterns) -> None:
+        n_observed, self._origin, variances = (m[self.columns] for m in patterns.measure_moments)
+        steps = patterns.measure_steps[self.columns]
+        self._varies = steps > 0  # the others are left out of the likelihood
+        self.n_varying = int(self._varies.sum())
+        self._n_rows = n_observed / patterns.unit
+        self._scale = np.sqrt(np.where(self._varies, variances, 1))
+        # Values that are recorded in steps cannot vary by less than their rounding error.
+        self._floor = np.clip((steps / self._scale) ** 2 / 12, _SMALLEST_VARIANCE, 0.25)
+
+    def _moments(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return theta[..., : self.n_columns], theta[..., self.n_columns :]
+
+    def _sums(self, statistics: np.ndarray) -> list[np.ndarray]:
+        return [statistics[..., n * self.n_columns : (n + 1) * self.n_columns] for n in range(3)]
+
+    def _standardise(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self._varies, (values - self._origin) / self._scale, np.nan)
+
+    def features(self, rows: Rows) -> np.ndarray:
+        standardised = self._standardise(self.values(rows)).T
+        values = np.nan_to_num(standardised)
+        return np.concatenate([~np.isnan(standardised), values, values**2])
+
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        means, variances = self._moments(theta)
+        precisions = 1 / variances
+        constants = np.log(precisions / (2 * np.pi * self._scale**2)) - means**2 * precisions
+        return np.concatenate([constants / 2, means * precisions, -precisions / 2], axis=-1)
+
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+        sizes, sums, squares = self._sums(statistics)
+        sizes = sizes + 1e-100  # so a class without any value takes the overall mean and variance
+        means = sums / sizes
+        variances = np.maximum((squares + 1e-100) / sizes - means**2, self._floor)
+        return np.concatenate([means, variances], axis=-1)
+
+    def normalise(self, theta: np.ndarray) -> None:
+        variances = self._moments(theta)[1]
+        np.maximum(variances, self._floor, out=variances)
+
+    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        means, variances = self._moments(theta)
+        examples = patterns.draw_measures(theta.shape[:2], rng)[..., self.columns]
+        means += np.nan_to_num(self._standardise(examples))
+        variances *= rng.uniform(0.3, 1, (len(theta), 1, 1))
+
+    def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        means, variances = self._moments(halves)
+        spread = np.sqrt(variances[:, 0]) * rng.uniform(0.1, 1, (len(halves), 1))
+        shift = spread * rng.standard_normal(spread.shape)
+        means += np.stack([shift, -shift], axis=1)
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        means, variances = self._moments(theta)
+        return np.concatenate([means, np.sqrt(variances)], axis=-1)
+
+    def count_parameters(self, n_classes: int) -> int:
+        return 2 * n_classes * self.n_varying
+
+    def publish(self, theta: np.ndarray) -> Estimates:
+        """A measure that does not vary gets its value and zero, or NaN if it has no value."""
+        (means, variances), unknown = self._moments(theta), np.where(self._n_rows > 0, 0, np.nan)
+        return {
+            "mean": self._origin + self._scale * means + unknown,
+            "variance": self._varies * self._scale**2 * variances + unknown,
+        }
+
+    def internal(self, estimates: Estimates) -> np.ndarray:
+        is_known = estimates["variance"] > 0
+        means = np.where(is_known, (estimates["mean"] - self._origin) / self._scale, 0)
+        variances = np.where(is_known, estimates["variance"] / self._scale**2, 1)
+        return np.hstack([means, np.maximum(variances, self._floor)])
+
+    def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
+        mean, variance = estimates["mean"][:, column], estimates["variance"][:, column]
+        if not variance[0] > 0:
+            return np.zeros((len(values), len(mean)))
+        return -((values - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+
+    def quantiles(self, estimates: Estimates, column: int, uniforms: np.ndarray) -> np.ndarray:
+        spread = np.sqrt(estimates["variance"][:, [column]])
+        return estimates["mean"][:, [column]] + spread * special.ndtri(uniforms)
+
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        spread = np.sqrt(estimates["variance"][classes])
+        self.values(rows)[:] = rng.normal(estimates["mean"][classes], spread)
+
+    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        means, variances = self._moments(theta)
+        pull = (self._standardise(self.values(rows))[:, None] - means) / variances
+        return np.nan_to_num(np.concatenate([pull, (pull**2 - 1 / variances) / 2], axis=-1))
+
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+        (mean, variance), (n, sums, squares) = self._moments(theta), self._sums(statistics)
+        deviance = squares - 2 * mean * sums + n * mean**2
+        cross = np.diag((sums - n * mean) / variance**2)
+        own = np.diag(deviance / variance**3 - n / (2 * variance**2))
+        return np.block([[np.diag(n / variance), cross], [cross, own]])
+
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        return np.diag(np.append(self._scale, self._scale**2))
+
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        is_floored = self._is_floored(theta)
+        return np.hstack([is_floored & False, is_floored]) | ~np.tile(self._varies, 2)
+
+    def _is_floored(self, theta: np.ndarray) -> np.ndarray:
+        return (self._moments(theta)[1] <= self._floor * (1 + 1e-6)) & self._varies
+
+    def _is_small(self, shares: np.ndarray) -> np.ndarray:
+        return shares[..., None] * self._n_rows < _SPIKE_ROWS
+
+    def collapsed(self, theta: np.ndarray, shares: Callable[[], np.ndarray]) -> np.ndarray:
+        """The variances that have shrunk onto one heaped value, or onto a few rows."""
+        is_narrow = (self._moments(theta)[1] <= _SPIKE_VARIANCE) & self._varies
+        if is_narrow.any():
+            is_narrow &= self._is_small(shares())
+        return is_narrow | self._is_floored(theta)
+
+    def relax(self, theta: np.ndarray, shares: np.ndarray) -> None:
+        """The usual variance of a class takes the place of those that have collapsed."""
+        variances = self._moments(theta)[1]
+        variances[:] = np.where(
+            self.collapsed(theta, lambda: shares), shares @ variances, variances
+        )
+
+    def blame(self, theta: np.ndarray, shares: np.ndarray) -> tuple[list[int], int]:
+        collapsed = self.collapsed(theta, lambda: shares)
+        heaped = np.flatnonzero((collapsed & ~self._is_small(shares)).any(axis=0))
+        return heaped.tolist(), int(np.abs(self._moments(theta)[0] * collapsed).max(0).argmax())
+
+    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        places = np.argwhere(self._is_floored(found.theta))
+        if floored := [f"{found.names[column]!r} in class {k}" for k, column in places]:
+            yield (
+                "The solution is degenerate, with some variances at their floor: "
+                f"{listing(floored)}. The likelihood and the criteria then depend on that floor. "
+                "Check the column for outliers; if many rows share one value, use fewer classes or "
+                "treat it as categorical."
+            )
+        elif self.collapsed(found.theta, lambda: found.shares).any():
+            yield (
+                "The search found only degenerate solutions, in which a class is a narrow spike on "
+                "a few rows. Use fewer classes."
+            )

@@ -1,0 +1,270 @@
+"""What every part of a model provides.
+
+    log P(row, class) = membership(row, class) + the sum over blocks of items(row, class)
+
+A part has two views of its parameters. *Estimates* are named, and in the user's units. ``theta``
+is the part's own span of the array that EM works on, ``(..., n_classes, width)``, in units that
+``suit`` chooses. A part holds no rows, so it can travel to any worker.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._types import Foreign, Names
+from ..patterns import Patterns, Rows
+
+Estimates: TypeAlias = dict[str, np.ndarray]  # by the name of a parameter, each (n_classes, n)
+
+
+class Parameter(NamedTuple):
+    name: str  # in tables of results
+    attribute: str  # of a fitted estimator
+    scale: Literal["share", "positive", "real"]  # on which its intervals are symmetric
+
+
+class Diagnosis(NamedTuple):
+    """What a part may consult to judge one solution."""
+
+    theta: np.ndarray
+    shares: np.ndarray  # of the classes
+    names: list[str]  # of the part's columns
+    patterns: Patterns
+    # The totals within each class, (n_classes, n), of a function that gives (n_rows, n).
+    expected: Callable[[Callable[[Rows], np.ndarray]], np.ndarray]
+
+
+class Part(ABC):
+    role: ClassVar[str]  # the estimator's parameter that names its columns
+    title: ClassVar[str]  # what messages call them
+    parameters: ClassVar[tuple[Parameter, ...]]
+    width: int
+    n_features: int
+    is_positive: np.ndarray  # for each column of theta
+    pooled: np.ndarray  # the theta of the one class that fits all rows
+
+    @abstractmethod
+    def suit(self, patterns: Patterns) -> None:
+        """Choose units, bounds and ``pooled`` for a table."""
+
+    @abstractmethod
+    def features(self, rows: Rows) -> np.ndarray:
+        """Those beyond the constant and the cells, which kernels know: a row to a column."""
+
+    @abstractmethod
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        """What its features are multiplied by, to give its term of the log-probability."""
+
+    def normalise(self, theta: np.ndarray) -> None:  # noqa: B027
+        """Bring parameters within their constraints, in place."""
+
+    @abstractmethod
+    def count_parameters(self, n_classes: int) -> int: ...
+
+    @abstractmethod
+    def internal(self, estimates: Estimates) -> np.ndarray:
+        """The ``theta`` of one model's estimates."""
+
+    @abstractmethod
+    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """Of each class's term in its own coordinates: ``(n_rows, n_classes, width)``.
+
+        The coordinates are ``theta``, but logits in the place of shares.
+        """
+
+    def implied(self, theta: np.ndarray) -> np.ndarray:
+        """The coordinates that follow from the others."""
+        return np.zeros(theta.shape, bool)
+
+    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        """Reasons not to take the estimates at face value."""
+        return iter(())
+
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
+        """The item and the category of each column of a parameter."""
+        return names[self.role], [""] * len(names[self.role])
+
+    def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
+        return {p.attribute: estimates[p.name].copy() for p in self.parameters}
+
+    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+        return {p.name: attributes[p.attribute] for p in self.parameters}
+
+
+class Chance(NamedTuple):
+    """What a superfluous class gains from a part: its share of a likelihood ratio."""
+
+    typical: float
+    variance: float
+
+
+class Block(Part):
+    """Items of one kind. Its *statistics* are each class's expected sums of its features."""
+
+    can_vanish: ClassVar[bool] = False  # whether an estimate can be zero
+    can_collapse: ClassVar[bool] = False  # whether it can make the likelihood unbounded
+    is_penalised = False
+    n_varying: int  # the columns that say anything
+
+    @abstractmethod
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+        """The M-step."""
+
+    def penalty(self, theta: np.ndarray) -> np.ndarray | float:
+        """What it adds to the log-likelihood that is maximised."""
+        return 0.0
+
+    @abstractmethod
+    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        """Turn ``(n_starts, n_classes, width)`` copies of ``pooled`` into random starts."""
+
+    @abstractmethod
+    def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        """Move ``(n, 2, width)`` pairs of equal classes apart."""
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        """What two solutions are compared by, in units in which 0.01 is little."""
+        return theta
+
+    @abstractmethod
+    def publish(self, theta: np.ndarray) -> Estimates: ...
+
+    @abstractmethod
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        """Of each row's answers in each class. A row gets the same bits in any batch."""
+
+    @abstractmethod
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        """Write answers from the given classes into ``rows``."""
+
+    @abstractmethod
+    def simulate_terms(
+        self, estimates: Estimates, patterns: Patterns, uniforms: Callable[[], np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        """For each column, the log-density in each class of the answers at some quantiles.
+
+        ``uniforms`` gives ``(n_classes, n)`` of those; a result is ``(n_classes, n_classes * n)``.
+        """
+
+    @abstractmethod
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+        """The information about one class's coordinates, if its members were known."""
+
+    @abstractmethod
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        """How one class's estimates move with its coordinates."""
+
+    @abstractmethod
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        """The coordinates that lie at a bound. A count below ``least`` is taken for zero."""
+
+    def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        """Why an estimate has no standard error; empty if it has one."""
+        return np.where(on_boundary, "boundary", "")
+
+    # Only a block that can collapse needs the rest.
+
+    def collapsed(self, theta: np.ndarray, shares: Callable[[], np.ndarray]) -> np.ndarray:
+        """For each class and column, whether the likelihood grows without bound there."""
+        raise NotImplementedError
+
+    def relax(self, theta: np.ndarray, shares: np.ndarray) -> None:
+        """Undo the collapse of one model, in place."""
+        raise NotImplementedError
+
+    def blame(self, theta: np.ndarray, shares: np.ndarray) -> tuple[list[int], int]:
+        """The columns that collapsed onto a value of many rows, and the most outlying one."""
+        raise NotImplementedError
+
+
+class MeasureBlock(Block):
+    """A block of numeric items, which are some of the ``measures`` of the rows."""
+
+    chance: ClassVar[Chance]  # of each column that varies
+
+    def __init__(self, columns: slice) -> None:
+        self.columns, self.n_columns = columns, columns.stop - columns.start
+
+    @staticmethod
+    def check(values: np.ndarray, name: object) -> None:
+        """Refuse a column that this kind of item cannot hold. NaN is a gap."""
+
+    def values(self, rows: Rows) -> np.ndarray:
+        return rows.measures[:, self.columns]
+
+    @abstractmethod
+    def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
+        """Of ``(n, 1)`` values of one column in each class; anything for a gap."""
+
+    @abstractmethod
+    def quantiles(self, estimates: Estimates, column: int, uniforms: np.ndarray) -> np.ndarray:
+        """Of one column, for ``(n_classes, n)`` probabilities."""
+
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        total = np.zeros((len(rows), len(estimates["weight"])))
+        for column, values in enumerate(self.values(rows).T[..., None]):
+            total += np.where(np.isnan(values), 0, self.log_density(estimates, column, values))
+        return total
+
+    def simulate_terms(
+        self, estimates: Estimates, patterns: Patterns, uniforms: Callable[[], np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        for column in range(self.n_columns):
+            values = self.quantiles(estimates, column, uniforms()).reshape(-1, 1)
+            yield np.nan_to_num(self.log_density(estimates, column, values)).T
+
+
+class Membership(Part):
+    """The prior of the classes. Its first column is a class's share, or its share at the centre."""
+
+    collinear = np.empty(0, int)  # the columns that the table cannot tell apart
+
+    @abstractmethod
+    def maximise(
+        self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """The M-step from ``theta``, and the log-normaliser that ``natural`` leaves out there."""
+
+    @abstractmethod
+    def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """The expected share of each class among the rows."""
+
+    @abstractmethod
+    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates: ...
+
+    @abstractmethod
+    def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        """Of each class, for each row or for all alike."""
+
+    def rebase(self, estimates: Estimates) -> None:
+        """Mend estimates whose classes were put in another order."""
+
+    @abstractmethod
+    def priors(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """``(n_rows, n_classes)``."""
+
+    @abstractmethod
+    def information(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """About its coordinates if the classes were known, as ``(n_classes, width)`` twice."""
+
+    def jacobian(self, information: np.ndarray, k: int, total: float) -> np.ndarray:
+        """How the estimates of class ``k`` move with the coordinates of all classes."""
+        return information[k, :1] / total
+
+    def implied(self, theta: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(np.arange(len(theta))[:, None] == 0, theta.shape)
+
+    def flags(self, is_empty: np.ndarray) -> np.ndarray:
+        # A share of one is what remains when the other classes are empty.
+        flags = np.where(is_empty | ((~is_empty).sum() == 1), "boundary", "")[:, None]
+        return flags if len(flags) > 1 else np.array([["fixed"]])
+
+    def flag_lost(
+        self, theta: np.ndarray, patterns: Patterns, errors: np.ndarray, flags: np.ndarray
+    ) -> np.ndarray:
+        """The flags, amended by what only the errors show."""
+        return flags

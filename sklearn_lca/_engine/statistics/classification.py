@@ -1,0 +1,51 @@
+"""How well rows can be assigned to classes."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from ..._messages import show_fields
+from ..parts.composition import Solution
+from ..patterns import Patterns, Totals
+
+
+class Classification(NamedTuple):
+    weights: np.ndarray
+    sizes: np.ndarray
+    avepp: np.ndarray
+    occ: np.ndarray
+    error_matrix: np.ndarray
+    error_rate: float
+
+    def __repr__(self) -> str:
+        return show_fields(self)
+
+
+def tally_classes(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The expected rows by true and assigned class, and the rows assigned to each."""
+    labels, n_classes = shares.argmax(axis=1), shares.shape[1]
+    joint = np.array([np.bincount(labels, counts * share, n_classes) for share in shares.T])
+    return joint, np.bincount(labels, counts, n_classes)
+
+
+def classify(joint: np.ndarray, sizes: np.ndarray, weights: np.ndarray) -> Classification:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        avepp = np.minimum(joint.diagonal() / sizes, 1)
+        occ = avepp / (1 - avepp) / (weights / (1 - weights))
+        error_matrix = joint / joint.sum(axis=1, keepdims=True)
+    error_rate = max(float(1 - joint.trace() / sizes.sum()), 0.0)
+    return Classification(weights.copy(), sizes, avepp, occ, error_matrix, error_rate)
+
+
+def assess(solution: Solution, patterns: Patterns) -> tuple[float, float, Classification]:
+    """The log-likelihood of some rows, the entropy of their posteriors, and their classes."""
+    log_likelihood, entropy, joint, sizes = patterns.sum_blocks(partial(_tally, solution))
+    return log_likelihood, entropy, classify(joint, sizes, solution.shares)
+
+
+def _tally(solution: Solution, patterns: Patterns) -> Totals:
+    (shares, log_likelihoods), weights = solution.posteriors(patterns), patterns.weights
+    entropy = float((weights @ entr(shares)).sum())
+    return float(weights @ log_likelihoods), entropy, *tally_classes(shares, weights)

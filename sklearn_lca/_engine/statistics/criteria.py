@@ -1,0 +1,33 @@
+"""Information criteria and the entropies of a classification."""
+
+import numpy as np
+
+INFORMATION_CRITERIA = ("aic", "aic3", "bic", "sabic", "caic", "icl")
+
+
+def information_criteria(
+    log_likelihood: float, n_parameters: int, n_samples: float, classification_entropy: float
+) -> dict[str, float]:
+    log_n = np.log(n_samples)
+    costs = {
+        "aic": 2,
+        "aic3": 3,
+        "bic": log_n,
+        "sabic": np.log((n_samples + 2) / 24),
+        "caic": log_n + 1,
+    }
+    criteria = {name: float(-2 * log_likelihood + n_parameters * c) for name, c in costs.items()}
+    return criteria | {"icl": criteria["bic"] + 2 * classification_entropy}
+
+
+def fit_statistics(
+    log_likelihood: float, entropy: float, n_samples: float, n_classes: int, n_parameters: int
+) -> dict[str, float]:
+    relative = float(1 - entropy / (n_samples * np.log(n_classes))) if n_classes > 1 else np.nan
+    return {
+        "log_likelihood": log_likelihood,
+        "n_parameters": n_parameters,
+        "classification_entropy": entropy,
+        "relative_entropy": relative,
+        **information_criteria(log_likelihood, n_parameters, n_samples, entropy),
+    }

@@ -1,0 +1,93 @@
+"""From information to the standard errors of a model's estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..fitting.model import Model
+from .discrepancy import live_cells
+from .identifiability import explain_unidentified
+from .information import Information
+
+# Eigenvalues, as shares of the complete information, below which a direction is flat.
+_FLAT, _SINGULAR, _FLAT_IF_SINGULAR = 1e-7, 1e-11, 1e-3
+
+
+class Inverse(NamedTuple):
+    """The inverse of an information matrix, apart from the directions in which it is flat."""
+
+    covariance: np.ndarray
+    scale: np.ndarray
+    flat: np.ndarray  # (n_free, n_flat), orthonormal once the coordinates are scaled
+
+
+def invert(information: Information, method: str = "observed") -> Inverse:
+    scale = 1 / np.sqrt(np.abs(information.complete.diagonal()) + 1e-300)
+    scaling = np.outer(scale, scale)
+    outer = information.outer_product() * scaling
+    values, vectors = np.linalg.eigh(outer)
+    least = _SINGULAR
+    if method != "outer_product":
+        # EM stops just short of a ridge, where the curvature along it is small but not zero. The
+        # scores are exactly dependent there, and so tell when to expect one.
+        least = _FLAT_IF_SINGULAR if (values < _SINGULAR).any() else _FLAT
+        values, vectors = np.linalg.eigh(information.observed * scaling)
+    is_flat = values < least
+    kept = vectors[:, ~is_flat]
+    return Inverse(kept / values[~is_flat] @ kept.T * scaling, scale, vectors[:, is_flat])
+
+
+def jacobian(information: Information, k: int) -> np.ndarray:
+    """How one class's estimates move with the free coordinates."""
+    composition, theta = information.composition, information.theta
+    own = composition.membership.jacobian(information.of_membership, k, information.patterns.total)
+    by_part = [np.zeros((len(own), *theta.shape))]
+    composition.cut(by_part[0])[0][:] = own
+    for number, (block, span) in enumerate(information.model.blocks(theta), 1):
+        by_part.append(np.zeros((block.width, *theta.shape)))
+        composition.cut(by_part[number])[number][:, k] = block.jacobian(span[k])
+    return composition.pack([slopes[:, information.is_free].T for slopes in by_part]).T
+
+
+def explain_flat(model: Model, n_classes: int) -> str | None:
+    """Say why the table cannot identify so many classes. Unused levels are no help to it."""
+    if not model.composition.is_categorical:
+        return None
+    return explain_unidentified(n_classes, live_cells(model.patterns), model.patterns.forms)
+
+
+def flag_limits(information: Information) -> np.ndarray:
+    """Mark the estimates that have no standard error, whatever the method."""
+    composition = information.composition
+    blocks = zip(composition.blocks, information.on_boundary, information.statistics, strict=True)
+    by_block = (block.flags(bounded, sums, information.least) for block, bounded, sums in blocks)
+    flags = composition.pack([composition.membership.flags(information.is_empty), *by_block])
+    flags = flags.astype("U12")
+    if explain_flat(information.model, len(flags)):
+        flags[flags == ""] = "unidentified"
+    return flags
+
+
+def analytic_errors(
+    information: Information, method: str = "observed", squared_weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The error and the flag of each packed estimate. Squared weights make it a sandwich."""
+    inverse, flags = invert(information, method), flag_limits(information)
+    covariance = inverse.covariance
+    if squared_weights is not None:
+        covariance = covariance @ information.outer_product(squared_weights) @ covariance
+    errors = np.empty(flags.shape)
+    for k in range(len(flags)):
+        slopes = jacobian(information, k)
+        errors[k] = np.sqrt(np.abs(((slopes @ covariance) * slopes).sum(axis=1)))
+        scaled = slopes * inverse.scale
+        drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
+            scaled, axis=1
+        )
+        flags[k, drifts & (flags[k] == "")] = "unidentified"
+    composition = information.composition
+    own_errors = composition.unpack(errors, are_features=False)[0]
+    own, *others = composition.unpack(flags, are_features=False)
+    theta = composition.cut(information.theta)[0]
+    own = composition.membership.flag_lost(theta, information.patterns, own_errors, own)
+    return errors, composition.pack([own, *others])

@@ -1,0 +1,174 @@
+"""How far observed counts of patterns lie from a model: X², G² and bivariate residuals."""
+
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from ..kernels.dense import one_hot
+from ..patterns import Cells, Patterns, collapse
+from .entropy import pattern_probabilities
+from .saturated import (
+    MAX_COMPLETIONS,
+    count_completions,
+    count_saturated_parameters,
+    saturated_log_probabilities,
+)
+
+_SPARSE_ROWS_PER_PATTERN = 5
+_ENUMERATED_PATTERNS = 2**20
+_LARGEST_SHIFT = 0.25  # of G², in standard deviations, which takes a level of 5% to 8%
+
+
+class Discrepancy(NamedTuple):
+    chi2: float
+    g2: float
+
+
+class Benchmark:
+    """The rows that a model is tested on, and the saturated model that it is tested against."""
+
+    def __init__(self, patterns: Patterns, keeps_gaps: bool | None = None) -> None:
+        """By default it keeps the rows with gaps, if they can be filled in few enough ways."""
+        if keeps_gaps is None:
+            keeps_gaps = count_completions(patterns) <= MAX_COMPLETIONS
+        self.keeps_gaps, n_levels = keeps_gaps, live_cells(patterns).n_levels
+        is_kept = keeps_gaps | (patterns.codes[:, n_levels > 1] >= 0).all(axis=1)
+        self.patterns = tested = patterns.recounted(patterns.weights * is_kept)
+        if len(tested) and (n_levels == 1).any():  # a gap there hides nothing
+            cells = patterns.cells
+            is_only = (patterns.cell_counts > 0) & (n_levels == 1)[cells.item]
+            tested.codes[:, n_levels == 1] = cells.code[is_only]
+            self.patterns = collapse(tested, tested.weights, tested.cells)[0]
+
+    @cached_property
+    def log_probabilities(self) -> np.ndarray:
+        return saturated_log_probabilities(self.patterns)
+
+    @cached_property
+    def _forms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct sets of answered items, their rows, and the set of each pattern."""
+        forms, form = np.unique(self.patterns.codes >= 0, axis=0, return_inverse=True)
+        return forms, np.bincount(form.ravel(), self.patterns.weights), form.ravel()
+
+    def measure(self, log_probabilities: np.ndarray) -> Discrepancy:
+        """The two statistics that follow the chi-square distribution, whatever the gaps."""
+        if not len(self.patterns):
+            return Discrepancy(np.nan, np.nan)
+        g2 = 2 * self.patterns.weights @ (self.log_probabilities - log_probabilities)
+        return Discrepancy(
+            self._pearson(log_probabilities, self.patterns.weights), max(float(g2), 0.0)
+        )
+
+    def customary_chi2(self, log_probabilities: np.ndarray) -> float:
+        """Pearson's sum within each set of answered items, less that of the saturated model.
+
+        Mplus prints this. Without gaps it is that of ``measure``; with them it is noisier, and off
+        altogether if they depend on the answers.
+        """
+        if not len(self.patterns):
+            return np.nan
+        (_, n_rows, form), counts = self._forms, self.patterns.weights
+        expected = n_rows[form] * np.exp(self.log_probabilities)
+        return self._pearson(log_probabilities, counts * (counts / expected))
+
+    def _pearson(self, log_probabilities: np.ndarray, weights: np.ndarray) -> float:
+        with np.errstate(over="ignore"):
+            return max(float(weights @ np.expm1(self.log_probabilities - log_probabilities)), 0.0)
+
+    def degrees_of_freedom(self, n_classes: int, live: Cells) -> int:
+        answered = self._forms[0] if len(self.patterns) else np.ones((1, live.n_items), bool)
+        return count_saturated_parameters(answered, live) - live.count_parameters(n_classes)
+
+    @cached_property
+    def _fullest(self) -> tuple[np.ndarray, float, float]:
+        """A set of answered items with the most patterns, its rows, and those patterns."""
+        forms, n_rows, _ = self._forms
+        sizes = forms @ np.log(np.maximum(live_cells(self.patterns).n_levels, 1))
+        is_fullest = sizes > sizes.max() - 1e-9
+        n_patterns = np.exp(min(sizes.max(), 600)).round()
+        return forms[is_fullest][0], n_rows[is_fullest].mean(), n_patterns
+
+    @property
+    def has_few_rows(self) -> bool:
+        """Whether even the fullest rows are few for their patterns, whatever the model."""
+        if not len(self.patterns):
+            return True
+        _, n_rows, n_patterns = self._fullest
+        return bool(n_rows < _SPARSE_ROWS_PER_PATTERN * n_patterns)
+
+    def is_sparse(self, theta: np.ndarray, dof: int) -> bool:
+        """Whether the expected counts are too small for the chi-square distribution to hold."""
+        cells = self.patterns.cells
+        if self.has_few_rows or cells.n_patterns > _ENUMERATED_PATTERNS:
+            return self.has_few_rows
+        items, n_rows, n_patterns = self._fullest
+        margin = theta[None][..., np.append(True, items[cells.item])]
+        expected = n_rows * pattern_probabilities(margin, Cells(cells.n_levels[items]))
+        if (expected >= 1).sum() < 0.8 * n_patterns:
+            return True
+        # The fitted parameters take up their share of the excess.
+        n_free = max(n_patterns - 1, 1)
+        shift = _excess_deviance(expected[expected > 1e-6]) * min(dof / n_free, 1)
+        return bool(dof > 0 and shift > _LARGEST_SHIFT * np.sqrt(2 * dof))
+
+
+def _excess_deviance(expected: np.ndarray) -> float:
+    """How far the mean of G² lies above its degrees of freedom, for Poisson counts."""
+    return float(np.interp(expected, *_excess_by_mean(), right=0).sum())
+
+
+@cache
+def _excess_by_mean() -> tuple[np.ndarray, np.ndarray]:
+    means, counts = np.geomspace(0.01, 30, 60)[:, None], np.arange(100)
+    excess = (stats.poisson.pmf(counts, means) * 2 * special.kl_div(counts, means)).sum(axis=1) - 1
+    return means.ravel(), excess
+
+
+def live_cells(patterns: Patterns, theta: np.ndarray | None = None) -> Cells:
+    """The layout without categories that are neither seen nor expected, which test nothing."""
+    cells, is_live = patterns.cells, patterns.cell_counts > 0
+    if theta is not None:
+        is_live |= theta[:, 1 : 1 + cells.size].max(axis=0) > 1e-9
+    return Cells(np.bincount(cells.item[is_live], minlength=cells.n_items))
+
+
+def as_float(dof: int) -> float:
+    """Thousands of items have more patterns than a float can count."""
+    return float(min(dof, 10**300))
+
+
+def p_value(statistic: float, dof: int) -> float:
+    return float(special.chdtrc(as_float(dof), statistic)) if dof > 0 else np.nan
+
+
+def critical_value(alpha: float, dof: int) -> float:
+    """The most that a statistic may be. A level of zero allows anything."""
+    if alpha == 0:
+        return np.inf
+    return float(special.chdtri(as_float(dof), alpha)) if dof > 0 else np.nan
+
+
+def pair_residuals(
+    patterns: Patterns, theta: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pearson's statistic of every two-way table, and its number of rows: ``(n_items, n_items)``.
+
+    The rows that answer both items can be a biased sample, so the others enter the table with
+    their expected answers. They say nothing of the pair, so n leaves them out.
+    """
+    cells, counts = patterns.cells, patterns.weights
+    indicators = one_hot(patterns.codes, cells)[:, 1:]
+    observed = (indicators.T @ indicators.multiply(counts[:, None])).toarray()
+    gaps, by_item = (patterns.codes < 0).astype(float), np.ix_(cells.item, cells.item)
+    for profile, share in zip(theta[:, 1:], shares.T, strict=True):
+        members = gaps * (counts * share)[:, None]
+        one_missing = (indicators.T @ members)[:, cells.item] * profile
+        observed += one_missing + one_missing.T
+        observed += (gaps.T @ members)[by_item] * np.outer(profile, profile)
+    expected = (theta[:, 1:].T * theta[:, 0]) @ theta[:, 1:]
+    n_rows = (1 - gaps.T) * counts @ (1 - gaps)
+    terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
+    item_of_cell = np.eye(cells.n_items)[cells.item]
+    return item_of_cell.T @ terms @ item_of_cell / np.where(n_rows > 0, n_rows, np.nan), n_rows

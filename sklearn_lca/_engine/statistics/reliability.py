@@ -1,0 +1,57 @@
+"""How much a row's answers can say about its class, given its gaps and its covariates."""
+
+import numpy as np
+from scipy import special
+
+from ..patterns import row_blocks
+from .first_step import FirstStep
+
+_DRAW_WORK = 4e7
+_FEWEST_DRAWS, _MOST_DRAWS = 32, 1024
+_LEAST_RELIABILITY = 0.2  # of the mean; rows that say less would bring more noise than they remove
+
+
+def amplifiers(first: FirstStep) -> np.ndarray:
+    """For each pattern, the matrix that undoes the shrinkage of its posterior towards its prior.
+
+    Times posterior less prior, it gives a vector whose expectation in class k is the indicator of k
+    less the prior. It is estimated from simulated answers. The error in that depends on no row's
+    own answers, so it cannot make an unrelated variable look related.
+    """
+    _, example, stratum = np.unique(
+        first.conditions, axis=0, return_index=True, return_inverse=True
+    )
+    stratum, priors = stratum.ravel(), np.maximum(first.priors[example], 1e-12)
+    n_classes, roots = priors.shape[1], np.sqrt(priors)
+    n_draws = int(np.clip(_DRAW_WORK / priors.size / n_classes, _FEWEST_DRAWS, _MOST_DRAWS))
+    terms = _simulate_terms(first, n_draws)
+    reliability = np.empty((len(priors), n_classes, n_classes))
+    for rows in row_blocks(len(priors), terms[0].size):
+        joint = np.tensordot(first.conditions[example[rows], : len(terms)], terms, 1)
+        posteriors = special.softmax(joint + np.log(priors[rows, :, None]), axis=1)
+        moves = (posteriors - priors[rows, :, None]) / roots[rows, :, None]
+        chances = priors[rows, None].repeat(n_draws, axis=2) / n_draws
+        reliability[rows] = (moves * chances) @ moves.swapaxes(1, 2)
+    values, vectors = np.linalg.eigh(reliability)
+    mean = np.average(values[stratum].sum(axis=1), weights=first.pattern_weights) / (n_classes - 1)
+    gains = 1 / np.maximum(values, _LEAST_RELIABILITY * mean)
+    gains[:, 0] = 0  # posteriors never move along the sum of the classes
+    whitened = (vectors * gains[:, None]) @ vectors.swapaxes(1, 2)
+    return (whitened * roots[..., None] / roots[:, None])[stratum]
+
+
+def _simulate_terms(first: FirstStep, n_draws: int) -> np.ndarray:
+    """Log-densities as ``(n_columns, n_classes, n)``, of ``n_draws`` answers from each class."""
+    solution, patterns = first.information.solution, first.information.patterns
+    strata, rng = (
+        np.tile(np.arange(n_draws) + 0.5, (solution.n_classes, 1)),
+        np.random.default_rng(0),
+    )
+
+    def uniforms() -> np.ndarray:
+        return rng.permuted(strata, axis=1) / n_draws
+
+    blocks = solution.composition.blocks
+    return np.array(
+        [t for b in blocks for t in b.simulate_terms(solution.estimates, patterns, uniforms)]
+    )

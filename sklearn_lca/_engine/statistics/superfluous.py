@@ -1,0 +1,49 @@
+"""How much likelihood one more class gains by chance, where the table has no more classes.
+
+Splitting a class can follow the strongest of the chance associations among q parameters. That is
+the largest eigenvalue of a random matrix, so the likelihood ratio is near 2q, and not the q of a
+chi-square. The constants are fitted to simulated tables, under the default search.
+"""
+
+import numpy as np
+
+from ..parts.composition import Solution
+from ..patterns import Patterns
+
+_PER_CELL, _PER_SLOPE = 2.13, 3.0
+_PER_LOG_CLASS = 0.11  # more classes offer more ways to split
+_OWN_ITEM = 1.3  # a category cannot be associated with its own item
+_FEW_ROWS = 0.7  # what is lost if the rows are fewer than the parameters
+_EMPTY_CELL, _EMPTY_ROWS = 1.28, 0.3  # nor is anything gained where a class has no rows
+_MARGIN, _MANY_PARAMETERS = 3.3, 200
+
+
+def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> float:
+    """A likelihood ratio of ``n_classes + 1`` against so many that chance seldom exceeds.
+
+    The solution has at most so many.
+    """
+    cells, inflation = patterns.cells, patterns.weighting.inflation
+    weights, probabilities = solution.estimates["weight"], solution.estimates["probability"]
+    is_free = (patterns.cell_counts > 0) & ~cells.likeliest(probabilities)
+    n_answers = cells.item_totals(patterns.cell_counts) / inflation
+    emptiness = _EMPTY_ROWS / (_EMPTY_ROWS + weights * probabilities * n_answers)
+    n_categorical = 1 + (weights * is_free).sum()
+    measures = solution.composition.suited(patterns).measures
+    n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(
+        block.n_varying for block in measures
+    )
+    n_slopes = patterns.design.shape[1]
+    n_added = n_categorical + n_slopes + sum(block.count_parameters(1) for block in measures)
+    scarcity = n_added / (n_added + patterns.total / inflation)
+
+    per_cell = _PER_CELL + _PER_LOG_CLASS * np.log(n_classes) - _FEW_ROWS * scarcity
+    typical = (
+        (per_cell - _OWN_ITEM / max(n_columns, 1)) * n_categorical
+        - _EMPTY_CELL * (weights * is_free * emptiness).sum()
+        + sum(block.chance.typical * block.n_varying for block in measures)
+        + _PER_SLOPE * n_slopes
+    )
+    variance = n_categorical + n_slopes + sum(b.chance.variance * b.n_varying for b in measures)
+    variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
+    return float(inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance)))

@@ -1,0 +1,111 @@
+"""The only way in to an estimator's private state: ``results_of`` reads, ``Candidate`` drives."""
+
+from copy import deepcopy
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ._data.sample import Sample
+from ._data.schema import Options
+from ._engine.fitting.em import Runs
+from ._engine.fitting.model import Model
+from ._engine.fitting.search import Settings
+from ._estimators.clusterer import Clusterer
+from ._estimators.mixture import Mixture
+from ._pipelines import apply_leading_steps, final_step
+from ._results.mixture import MixtureResults
+from ._types import FeatureNames, Foreign, Names, TableLike, Weights
+
+
+def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
+    """Return the model inside any searches, pipelines and freezing, and ``X`` as it reaches it."""
+    while True:
+        if isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        elif isinstance(estimator, Pipeline):
+            X = None if X is None else apply_leading_steps(estimator, X)
+            estimator = final_step(estimator)
+        elif hasattr(estimator, "_model_input"):
+            model = estimator._best_model
+            estimator, X = model, None if X is None else estimator._model_input(X)
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        elif not hasattr(estimator, "fit"):
+            kind = type(estimator).__name__
+            raise ValueError(f"The first argument must be a fitted estimator; got a {kind}.")
+        else:
+            check_is_fitted(estimator)
+            return estimator, X
+
+
+def results_for(estimator: BaseEstimator, X: TableLike | None) -> tuple[MixtureResults, TableLike]:
+    """The latent class model in what a user hands to a statistic, and ``X`` as it reaches it."""
+    model, reaching = unwrap(estimator, X)
+    if not isinstance(model, Mixture):
+        raise ValueError(
+            "This needs a fitted latent class model, or a search or pipeline that holds one; "
+            f"got {model!r}."
+        )
+    return model._results, reaching
+
+
+def results_of(estimator: BaseEstimator) -> MixtureResults:
+    return results_for(estimator, None)[0]
+
+
+class Candidate:
+    """An estimator as a search drives it: the table is read once, and warnings are handed back."""
+
+    def __init__(self, estimator: Mixture | Clusterer) -> None:
+        self.estimator, self.size_parameter = estimator, estimator._size_parameter
+
+    @property
+    def imputation_prior(self) -> float | None:
+        return getattr(self.estimator, "_imputation_prior", None)
+
+    @property
+    def objective(self) -> float:
+        """What must not fall as classes are added."""
+        return self.estimator._objective
+
+    @property
+    def options(self) -> Options:
+        return self.estimator._options
+
+    @property
+    def settings(self) -> Settings:
+        return self.estimator._settings
+
+    def names(self, feature_names: FeatureNames) -> Names:
+        return self.estimator._reader.schema.label(feature_names)
+
+    def read(self, X: TableLike, sample_weight: Weights) -> Sample:
+        return self.estimator._prepare(X, sample_weight)
+
+    def resized(self, size: int, **params: object) -> "Candidate":
+        """A copy that has read the same table."""
+        return Candidate(
+            deepcopy(self.estimator).set_params(**{self.size_parameter: size}, **params)
+        )
+
+    def fit(self, sample: Sample) -> None:
+        self.estimator._fit_sample(sample)
+
+    def outgrow(self, smaller: "Candidate", sample: Sample) -> None:
+        """Search again from a smaller model that has the higher objective."""
+        self.estimator._outgrow(smaller.estimator, sample)
+
+    def adopt(self, sample: Sample, optima: Runs, n_starts: int, support: np.ndarray) -> None:
+        """Take solutions that were found elsewhere, for some of the columns of a wider table."""
+        self.estimator._support = support
+        self.estimator._conclude(Model.of(sample.patterns), optima, n_starts)
+
+    def as_mixture(self, sample: Sample) -> MixtureResults:
+        """The maximum-likelihood model, or the one that a partition induces."""
+        return self.estimator._as_mixture(sample)
+
+    def warnings(self) -> list[Warning]:
+        return self.estimator._model_warnings()

@@ -1,0 +1,79 @@
+"""The report on k-modes or k-prototypes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.sample import SampleSummary
+from .._messages import counted
+from .._types import Label, Names
+from .mixture import describe_data, warning_sections
+from .report import Report, Section, as_text
+
+_FIT_COLUMNS = {"cost": ("cost", "count"), "maf": ("MAF", ".4f")}
+_CLUSTER_COLUMNS = {
+    "cluster": ("cluster", ""),
+    "size": ("rows", "count"),
+    "share": ("share", ".3f"),
+    "cost": _FIT_COLUMNS["cost"],
+}
+
+
+class Clusters(NamedTuple):
+    modes: list[list[Label]]  # of each cluster
+    means: np.ndarray
+    sizes: np.ndarray
+    costs: np.ndarray
+    inertia: float
+    maf: float
+    gamma: float
+    n_starts: int
+    n_best_starts: int
+
+
+def cluster_report(
+    found: Clusters, sample: SampleSummary, names: Names, warnings: list[Warning]
+) -> Report:
+    sizes, costs = found.sizes, found.costs
+    fit = {"cost": np.array([found.inertia]), "maf": np.array([found.maf])}
+    clusters = {
+        "cluster": np.arange(len(sizes)),
+        "size": sizes.copy(),
+        "share": sizes / sizes.sum(),
+        "cost": costs.copy(),
+    }
+    weighted = {"size": ("weight", "count")} if sample.weight_caveat else {}
+    sections = [
+        Section("", describe_data(sample, names)),
+        Section("Fit", _describe_fit(found), "fit", fit, _FIT_COLUMNS),
+        *warning_sections(warnings),
+        Section("Cluster sizes", (), "clusters", clusters, _CLUSTER_COLUMNS | weighted),
+    ]
+    if names["items"]:
+        modes = {
+            f"cluster_{k}": as_text("-" if label is None else label for label in labels)
+            for k, labels in enumerate(found.modes)
+        }
+        sections.append(Section("Modes", (), "modes", {"item": as_text(names["items"])} | modes))
+    if names["continuous"]:
+        means = {f"cluster_{k}": row.copy() for k, row in enumerate(found.means)}
+        table = {"item": as_text(names["continuous"])} | means
+        sections.append(Section("Means", (), "means", table, number_format=".5g"))
+    method = "K-prototypes" if names["continuous"] else "K-modes"
+    return Report(f"{method} with {counted(len(sizes), 'cluster')}", sections)
+
+
+def _describe_fit(found: Clusters) -> list[str]:
+    cost = "the number of cells that differ from their mode"
+    if found.means.size:
+        cost = f"the squared distance to the means, plus {found.gamma:.4g} for each mismatch"
+    tried, best = counted(found.n_starts, "start"), found.n_best_starts
+    if best > 1:
+        search = f"The lowest cost was replicated: reached by {best} of {tried}."
+    elif best:
+        search = f"The lowest cost was not replicated: reached by 1 of {tried}."
+    else:
+        search = (
+            f"The lowest cost was not replicated: moving centres improved on the best of {tried}."
+        )
+    return [f"The cost is {cost}. MAF is the share of observed answers that match.", search]

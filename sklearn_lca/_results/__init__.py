@@ -1,0 +1,1 @@
+"""A fitted mixture as statistics, searches and reports see it."""

@@ -1,0 +1,149 @@
+"""The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.fitting.model import Model
+from .._engine.fitting.search import Search, Settings
+from .._engine.kernels.threads import Threads
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns, collapse
+from .._messages import warn
+from .._parallel import count_workers, run_jobs
+from .._progress import Progress, progress_bar
+from .._types import Seed
+from .._validation import check_execution, draw_seed
+from ..exceptions import ModelWarning
+from .mixture import MixtureResults
+
+MAX_DRAWN_ROWS = 20_000_000
+_REFIT_STARTS = 4  # beside the model that the table was drawn from
+_REFIT_TOL = 1e-9
+_RATIO_STARTS, _RATIO_TOL = 10, 1e-7
+_PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
+
+Statistic = Callable[[np.random.Generator], ArrayLike]
+
+
+def check_drawable(patterns: Patterns) -> None:
+    if (fraction := patterns.weighting.fraction) is not None:
+        raise ValueError(
+            "A bootstrap draws whole rows, so sample_weight must hold whole numbers; "
+            f"got {fraction}."
+        )
+    if patterns.total > MAX_DRAWN_ROWS:
+        raise ValueError(
+            f"A bootstrap draws at most {MAX_DRAWN_ROWS:,} rows, and sample_weight sums to "
+            f"{patterns.total:,.0f}."
+        )
+
+
+def simulate(solution: Solution, patterns: Patterns, rng: np.random.Generator) -> Patterns:
+    """New answers for the same rows: each keeps its gaps and its covariates."""
+    rows = patterns.take(np.arange(len(patterns)).repeat(patterns.weights.astype(np.intp)))
+    drawn, _ = solution.draw(rows.design, rng)
+    drawn.codes[rows.codes < 0] = -1
+    drawn.measures[np.isnan(rows.measures)] = np.nan
+    return collapse(drawn, None, patterns.cells)[0]
+
+
+def _quick_search(settings: Settings, tol: float, rng: np.random.Generator) -> Search:
+    return Search(settings._replace(refine=False, tol=max(settings.tol, tol)), rng)
+
+
+def refit(
+    solution: Solution,
+    settings: Settings,
+    patterns: Patterns,
+    n_starts: int,
+    rng: np.random.Generator,
+) -> Solution:
+    """Fit another table, from a solution and from some random starts."""
+    model, n_classes = Model.of(patterns, solution.composition), solution.n_classes
+    others = model.random_starts(n_starts * (n_classes > 1), n_classes, rng)
+    starts = np.concatenate([model.composition.internal(solution.estimates)[None], others])
+    return _quick_search(settings, _REFIT_TOL, rng).solve(model, starts)
+
+
+def warn_if_not_estimates(model: MixtureResults, patterns: Patterns) -> None:
+    """Warn if given parameters are plainly not the estimates for this table."""
+    if model.is_fitted:
+        return
+    best = refit(model.solution, model.settings, patterns, 0, np.random.default_rng(0))
+    gain = best.log_likelihood - patterns.weights @ model.solution.posteriors(patterns)[1]
+    if gain > 1:
+        warn(
+            ModelWarning(
+                "Standard errors, degrees of freedom and p-values assume that the parameters were "
+                f"estimated from this table, but fitting it gains {gain:,.1f} in log-likelihood. "
+                "They do not hold for these given parameters."
+            )
+        )
+
+
+@dataclass
+class LikelihoodRatio:
+    """Twice the gain from more classes, on a table drawn from the smaller model."""
+
+    smaller: Solution
+    settings: Settings
+    n_classes: int
+    patterns: Patterns
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        table = simulate(self.smaller, self.patterns, rng)
+        null = refit(self.smaller, self.settings, table, _REFIT_STARTS, rng)
+        model = Model(null.composition, table, Threads())
+        search = _quick_search(self.settings, _RATIO_TOL, rng)
+        starts = model.random_starts(_RATIO_STARTS, self.n_classes, rng)
+        if self.n_classes == null.n_classes + 1:
+            splits = search.splits(model, null.composition.internal(null.estimates))
+            starts = np.concatenate([starts, splits])
+        return max(2 * (search.solve(model, starts).log_likelihood - null.log_likelihood), 0)
+
+
+@dataclass
+class Refitted:
+    """A statistic of the model refitted to a table drawn from it."""
+
+    statistic: Callable[[Solution, Patterns], ArrayLike]
+    solution: Solution
+    settings: Settings
+    patterns: Patterns
+
+    def __call__(self, rng: np.random.Generator) -> ArrayLike:
+        table = simulate(self.solution, self.patterns, rng)
+        return self.statistic(refit(self.solution, self.settings, table, _REFIT_STARTS, rng), table)
+
+
+def replicate(
+    statistic: Statistic, n_replicates: int, seed: int, n_jobs: int | None, progress: Progress
+) -> np.ndarray:
+    """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
+    jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
+    start = perf_counter()
+    results = run_jobs(statistic, jobs[:2], 1, progress)
+    seconds = (perf_counter() - start) * n_replicates / 2
+    n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
+    return np.array(results + run_jobs(statistic, jobs[2:], n_workers, progress))
+
+
+def bootstrap(
+    statistic: Statistic, n_replicates: int, random_state: Seed, n_jobs: int | None, verbose: int
+) -> np.ndarray:
+    """``replicate`` under a progress bar of its own, from the user's arguments."""
+    check_execution(n_jobs, verbose)
+    with progress_bar(verbose, "Bootstrap", "replicate", n_replicates) as progress:
+        return replicate(statistic, n_replicates, draw_seed(random_state), n_jobs, progress)
+
+
+def tail_share(replicates: np.ndarray, observed: ArrayLike) -> np.ndarray:
+    """The p-value that counts the observed table among the replicates, and so is never zero."""
+    is_as_large = replicates >= np.asarray(observed) * (1 - 1e-9) - 1e-6
+    return np.where(
+        np.isnan(observed), np.nan, (1 + is_as_large.sum(axis=0)) / (1 + len(replicates))
+    )

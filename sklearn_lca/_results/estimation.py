@@ -1,0 +1,99 @@
+"""The record of a maximum-likelihood fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.fitting.em import Runs
+from .._engine.fitting.model import Model
+from .._engine.parts.composition import Solution
+from .._engine.statistics.classification import assess
+from .._engine.statistics.criteria import fit_statistics
+from .._engine.statistics.delta_method import analytic_errors
+from .._engine.statistics.identifiability import limiting_forms
+from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .._types import Columns, Foreign, Names
+from .diagnostics import diagnose
+
+
+class Estimation(NamedTuple):
+    """An estimator stores it as a dict, so every field is an array or a built-in."""
+
+    log_likelihood: float
+    converged: bool
+    n_iter: int
+    optima: Columns
+    n_tried: int  # starts
+    n_failed: int
+    statistics: dict[str, float]
+    classification: dict[str, Foreign]
+    caveats: list[str]
+    errors: tuple[np.ndarray, np.ndarray] | None = None  # with flags, if the report needs them
+    is_degenerate: bool = False
+    degenerate_gain: float = 0.0  # the part of the log-likelihood that it owes to that
+    limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
+    passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
+
+    @property
+    def sound_log_likelihood(self) -> float:
+        """What a candidate is judged by."""
+        return self.log_likelihood - self.degenerate_gain
+
+    def following(self, earlier: "Estimation") -> "Estimation":
+        """With the optima of an earlier search after its own."""
+        optima = {name: np.append(own, earlier.optima[name]) for name, own in self.optima.items()}
+        # What was passed over without a warning may no longer be the higher.
+        note = earlier.passed_over if earlier.passed_over and earlier.passed_over[1] else None
+        return self._replace(optima=optima, passed_over=note)
+
+    def raised(self, log_likelihood: float, n_samples: float) -> "Estimation":
+        """With a log-likelihood that differs only by rounding."""
+        self.optima["log_likelihood"][0], old = log_likelihood, self.statistics
+        sizes = n_samples, len(self.classification["sizes"]), int(old["n_parameters"])
+        statistics = fit_statistics(log_likelihood, old["classification_entropy"], *sizes)
+        return self._replace(log_likelihood=log_likelihood, statistics=statistics)
+
+
+def conclude(
+    model: Model, optima: Runs, names: Names, n_tried: int, n_failed: int = 0
+) -> tuple[Solution, Estimation]:
+    """Describe the best of some optima."""
+    patterns, composition = model.patterns, model.composition
+    theta, objective = model.sort_classes(optima.theta[0]), optima.objective[0]
+    solution, n_classes = model.solution(theta, objective), len(theta)
+    listed = {
+        "log_likelihood": optima.objective - model.penalty(optima.theta),
+        "count": optima.n_starts + optima.n_splits,
+        "n_starts": optima.n_starts,
+        "n_splits": optima.n_splits,
+        "converged": optima.converged,
+    }
+    shares = -np.sort(-model.shares(optima.theta))
+    _, entropy, classification = assess(solution, patterns)
+    n_parameters = composition.count_parameters(n_classes)
+    caveats, errors = list(diagnose(model, theta, solution, names)), None
+    # The report shows the errors of coefficients, and no longer has the table.
+    if "coefficient" in solution.estimates and n_parameters <= MAX_PARAMETERS:
+        errors = analytic_errors(Information(solution, patterns))
+        if "unidentified" in errors[1] and not caveats:
+            caveats.append(
+                "The model is not identified: other values fit just as well, so do not "
+                "interpret these. Use fewer classes or more items."
+            )
+    is_degenerate = bool(model.is_degenerate(theta))
+    forms = patterns.forms if composition.is_categorical else None
+    return solution, Estimation(
+        solution.log_likelihood,
+        bool(optima.converged[0]),
+        int(optima.n_iter[0]),
+        listed | {f"weight_{k}": column.copy() for k, column in enumerate(shares.T)},
+        n_tried,
+        n_failed,
+        fit_statistics(solution.log_likelihood, entropy, patterns.total, n_classes, n_parameters),
+        classification._asdict(),
+        caveats,
+        errors,
+        is_degenerate,
+        float(objective - model.sound_objective(theta)) if is_degenerate else 0.0,
+        None if forms is None else limiting_forms(n_classes, patterns.cells, forms),
+    )

@@ -1,0 +1,134 @@
+"""The one interface to a fitted mixture."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sklearn.exceptions import ConvergenceWarning
+
+from .._data.dask_frames import is_dask_frame
+from .._data.reader import Reader, require_answers
+from .._data.sample import Sample, SampleSummary
+from .._engine.fitting.search import Settings
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns
+from .._engine.statistics.classification import assess
+from .._engine.statistics.criteria import INFORMATION_CRITERIA, fit_statistics
+from .._messages import counted, warn
+from .._types import Columns, FeatureNames, Names, TableLike, Weights
+from ..exceptions import DataWarning, ModelWarning
+from .estimation import Estimation
+from .weight_warnings import warn_of_weights
+
+
+@dataclass
+class MixtureResults:
+    """What searches, statistics, reports and plots may know of a latent class model."""
+
+    reader: Reader
+    solution: Solution
+    n_parameters: int
+    settings: Settings  # with which it is refitted
+    sample: SampleSummary | None = None  # None if the parameters were given, and not fitted
+    estimation: Estimation | None = None  # None unless it is a maximum of the likelihood
+    pooling: "Pooling | None" = None  # if it is pooled over imputations
+
+    @property
+    def maximum(self) -> "MixtureResults":
+        """The maximum-likelihood model, which is another if this one is pooled."""
+        return self.pooling.start if self.pooling else self
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.sample is not None
+
+    @property
+    def estimated(self) -> Estimation:
+        assert self.estimation is not None
+        return self.estimation
+
+    def names(self, feature_names: FeatureNames = None) -> Names:
+        return self.reader.schema.label(feature_names)
+
+    def read(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Patterns:
+        sample = self.reader.sample(X, sample_weight, takes_dask=takes_dask)
+        n_rows = len(sample.pattern_of_row)
+        if sample_weight is None and self.sample and 0 < n_rows == self.sample.n_weighted_rows:
+            warn(
+                DataWarning(
+                    f"The model was fitted to {n_rows:,} rows with sample_weight, and none was "
+                    "given here, so each row counts once. Pass the same weights."
+                )
+            )
+        return sample.patterns
+
+    def read_training(self, X: TableLike, sample_weight: Weights) -> Sample:
+        sample = self.reader.sample(X, sample_weight)
+        self.require_training(sample.patterns)
+        return sample
+
+    def explain_other_table(self, patterns: Patterns) -> str | None:
+        """Say so if the model was fitted to other rows, for most statistics assume these."""
+        if self.sample is None:
+            return None
+        found = patterns.weights @ self.solution.posteriors(patterns)[1]
+        fitted = self.solution.log_likelihood
+        if abs(found - fitted) <= 1e-7 * (abs(found) + patterns.total):
+            return None
+        return (
+            f"X and sample_weight are not those that the model was fitted to: they give n = "
+            f"{patterns.total:,.10g} and a log-likelihood of {found:.2f}, and the fit had "
+            f"{self.sample.n_samples:,.10g} and {fitted:.2f}."
+        )
+
+    def require_training(self, patterns: Patterns) -> None:
+        if other := self.explain_other_table(patterns):
+            raise ValueError(f"{other} Pass the same table and weights as to fit.")
+
+    def require_categorical(self, statistic: str, instead: str) -> None:
+        """Refuse a statistic of the table of patterns, which other kinds of columns do not have."""
+        if columns := self.solution.composition.further_columns:
+            raise ValueError(
+                f"{statistic} is not defined for a model with {columns}. Use {instead}."
+            )
+
+    def statistics(self, patterns: Patterns) -> dict[str, float]:
+        log_likelihood, entropy, _ = assess(self.solution, patterns)
+        sizes = patterns.total, self.solution.n_classes, self.n_parameters
+        return fit_statistics(log_likelihood, entropy, *sizes)
+
+    def criteria(self, X: TableLike, sample_weight: Weights) -> dict[str, float]:
+        patterns = self.read(X, sample_weight, takes_dask=True)
+        warn_of_weights(patterns, "criteria")
+        statistics = self.statistics(patterns)
+        return {name: statistics[name] for name in INFORMATION_CRITERIA}
+
+    def score(self, X: TableLike, sample_weight: Weights) -> float:
+        if is_dask_frame(X):
+            patterns = self.read(X, sample_weight, takes_dask=True)
+            return assess(self.solution, patterns)[0] / patterns.total
+        rows, weights = self.reader.rows(X, sample_weight)
+        return float(weights @ self.solution.posteriors(rows)[1]) / require_answers(weights)
+
+    def warnings(self, remedy: str = "Raise max_iter or tol") -> list[Warning]:
+        """About the maximum of the likelihood."""
+        found = self.estimation
+        if found is None:
+            return []
+        warnings: list[Warning] = [*map(ModelWarning, found.caveats)]
+        if found.passed_over and found.passed_over[1]:
+            warnings.append(ModelWarning(found.passed_over[0]))
+        if not found.converged:
+            size = counted(self.solution.n_classes, "class", "classes")
+            steps = counted(self.settings.max_iter, "step")
+            message = f"The best solution with {size} did not converge in {steps}. {remedy}."
+            warnings.append(ConvergenceWarning(message))
+        return warnings
+
+
+class Pooling(NamedTuple):
+    start: MixtureResults
+    table: Columns
+    n_imputations: int
+    thin: int
+    autocorrelation: float
+    widening: float  # of the intervals

@@ -1,0 +1,60 @@
+"""The types of what users hand over, named once."""
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# An object of a library that is never imported here, such as a pandas Series or a Dask task.
+Foreign: TypeAlias = Any
+
+
+class Frame(Protocol):
+    """A table of pandas, polars, Arrow or Dask."""
+
+    @property
+    def columns(self) -> Foreign: ...
+
+
+class DaskFrame(Frame, Protocol):
+    npartitions: int
+    known_divisions: bool
+
+    def to_delayed(self, optimize_graph: bool = True) -> list[Foreign]: ...
+
+    def map_partitions(self, func: object, *args: object, **options: object) -> "DaskFrame": ...
+
+
+class SparseMatrix(Protocol):
+    def tocsc(self) -> Foreign: ...
+
+
+TableLike: TypeAlias = Frame | SparseMatrix | np.ndarray | Sequence[Sequence[object]]
+ColumnLike: TypeAlias = ArrayLike | Sequence[object]  # with an entry for each row of a table
+Weights: TypeAlias = ArrayLike | None
+Cell: TypeAlias = Any  # whatever a table holds
+Label: TypeAlias = Hashable  # a category as the user writes it
+ColumnName: TypeAlias = Hashable  # the position, in a table without names
+ColumnRefs: TypeAlias = int | str | Iterable[int | str] | None  # by position or by name
+FeatureNames: TypeAlias = Sequence[str] | np.ndarray | None
+Levels: TypeAlias = Sequence[Label] | np.ndarray
+Categories: TypeAlias = (
+    Literal["auto"] | Levels | Sequence[Levels | None] | Mapping[Any, Levels | None]
+)
+MissingValues: TypeAlias = Label | Iterable[Label] | Mapping[Any, Label | Iterable[Label]]
+Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+Columns: TypeAlias = dict[str, np.ndarray]  # a table of results
+Names: TypeAlias = dict[str, list[str]]  # by role; and under "categories", the label of each cell
+
+ScoreFunction: TypeAlias = Callable[..., float | Mapping[str, float]]
+Scoring: TypeAlias = (
+    str | ScoreFunction | Collection[str] | Mapping[str, str | ScoreFunction] | None
+)
+Splitter: TypeAlias = Foreign  # a number of folds, one of scikit-learn's, or (train, test) pairs
+SearchResults: TypeAlias = dict[str, Any]  # columns, and the list under "params"
+Refit: TypeAlias = bool | str | Callable[[SearchResults], int]
+ParamGrid: TypeAlias = (
+    Mapping[str, Sequence[object]] | Sequence[Mapping[str, Sequence[object]]] | None
+)
+Figures: TypeAlias = ArrayLike | Frame | Mapping[Any, "Figures"] | Sequence["Figures"]

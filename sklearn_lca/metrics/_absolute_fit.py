@@ -1,0 +1,211 @@
+"""Absolute fit, and identifiability."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns
+from .._engine.statistics.discrepancy import Benchmark, Discrepancy, as_float, live_cells, p_value
+from .._engine.statistics.identifiability import class_bounds, jacobian_rank
+from .._engine.statistics.saturated import count_saturated_parameters
+from .._interface import results_for, results_of
+from .._messages import show_fields, warn, warn_all
+from .._results.bootstrap import (
+    Refitted,
+    bootstrap,
+    check_drawable,
+    tail_share,
+    warn_if_not_estimates,
+)
+from .._results.weight_warnings import warn_of_weights
+from .._types import Seed, TableLike, Weights
+from .._validation import MAX_REPLICATES, check_integer
+from ..exceptions import DataWarning, ModelWarning
+
+_TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
+_MAX_RANK_PARAMETERS = 2_000
+
+
+class GoodnessOfFit(NamedTuple):
+    chi2: float
+    g2: float
+    dof: int
+    chi2_p_value: float
+    g2_p_value: float
+    chi2_bootstrap_p_value: float
+    g2_bootstrap_p_value: float
+    n_tested: float
+    n_left_out: float
+
+    def __repr__(self) -> str:
+        return show_fields(self)
+
+
+class Identifiability(NamedTuple):
+    identified: bool
+    rank: int
+    n_parameters: int
+    dof: int
+    counting_bound: int
+    binary_bound: int | None
+
+    def __repr__(self) -> str:
+        return show_fields(self)
+
+
+def goodness_of_fit(
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
+    *,
+    n_bootstrap: int = 0,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> GoodnessOfFit:
+    """Test the model against the saturated one, by Pearson's X² and by G².
+
+    With gaps the saturated model is fitted to all rows by EM, and both statistics are those that
+    Mplus prints. The p-values of X² then come from a form of it that holds under any gaps that are
+    missing at random.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted latent class model, or a search or pipeline that holds one.
+    X : table of shape (n_rows, n_columns)
+        The table that it was fitted to. If its gaps can be filled in more than four million ways,
+        only the complete rows are tested, with a warning and without chi-square p-values.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Frequencies.
+    n_bootstrap : int, default=0
+        How many tables to draw from the model and refit, for p-values that hold on sparse tables.
+    n_jobs, random_state, verbose : optional
+        For the bootstrap, as in the estimators.
+
+    Returns
+    -------
+    namedtuple
+        ``chi2``, ``g2`` and ``dof``; ``chi2_p_value`` and ``g2_p_value``, NaN without degrees of
+        freedom; ``chi2_bootstrap_p_value`` and ``g2_bootstrap_p_value``, NaN unless asked for;
+        and the numbers of rows ``n_tested`` and ``n_left_out``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> X = datasets.load_caries().data
+    >>> fit = metrics.goodness_of_fit(LatentClassAnalysis(3, random_state=0).fit(X), X)
+    >>> round(fit.g2, 2), fit.dof, round(fit.g2_p_value, 3)
+    (21.53, 14, 0.089)
+    """
+    check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
+    model, X = results_for(estimator, X)
+    model = model.maximum
+    patterns = model.read(X, sample_weight)
+    model.require_categorical("X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
+    if n_bootstrap:
+        check_drawable(patterns)
+    # A fitted model expects an unused level only through alpha, or for want of any answer.
+    given = None if model.is_fitted else model.solution.table
+    benchmark = Benchmark(patterns)
+    if not len(benchmark.patterns):
+        raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
+    dof = benchmark.degrees_of_freedom(model.solution.n_classes, live_cells(patterns, given))
+    log_probabilities = model.solution.posteriors(benchmark.patterns)[1]
+    observed = benchmark.measure(log_probabilities)
+    chi2 = benchmark.customary_chi2(log_probabilities)
+    warn_if_not_estimates(model, patterns)
+    if other := model.explain_other_table(patterns):
+        warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
+    warn_of_weights(patterns, "tests")
+    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap)))
+    noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
+    if abs(chi2 - observed.chi2) > noise:
+        warn(
+            DataWarning(
+                f"These gaps distort the customary X² ({chi2:.5g}), so do not report it. Its "
+                f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
+            )
+        )
+    p_values = [p_value(value, dof) if benchmark.keeps_gaps else np.nan for value in observed]
+    shares = [np.nan, np.nan]
+    if n_bootstrap and dof > 0:
+        statistic = Refitted(
+            partial(_measure, benchmark.keeps_gaps), model.solution, model.settings, patterns
+        )
+        replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
+        shares = tail_share(replicates, observed).tolist()
+    n_tested = patterns.total if benchmark.keeps_gaps else benchmark.patterns.total
+    return GoodnessOfFit._make(
+        [chi2, observed.g2, dof, *p_values, *shares, n_tested, patterns.total - n_tested]
+    )
+
+
+def _test_warnings(
+    benchmark: Benchmark, theta: np.ndarray, dof: int, has_bootstrap: bool
+) -> Iterator[Warning]:
+    if dof <= 0:
+        yield ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value.")
+    elif not benchmark.keeps_gaps:
+        yield DataWarning(
+            f"{_TOO_MANY_GAPS}, so X² and G² use only the complete rows, and have no chi-square "
+            "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
+        )
+    elif not has_bootstrap and benchmark.is_sparse(theta, dof):
+        yield ModelWarning(
+            "The table is too sparse for the chi-square distribution, so these p-values are "
+            "unreliable. Set n_bootstrap, for example to 500, and read the p-value of X²."
+        )
+    elif has_bootstrap and benchmark.has_few_rows:
+        yield ModelWarning(
+            "On so sparse a table, G² is unreliable even under the bootstrap, and so are the "
+            "chi-square p-values. Report chi2_bootstrap_p_value."
+        )
+
+
+def _measure(keeps_gaps: bool, solution: Solution, patterns: Patterns) -> Discrepancy:
+    benchmark = Benchmark(patterns, keeps_gaps)
+    return benchmark.measure(solution.posteriors(benchmark.patterns)[1])
+
+
+def identifiability(estimator: BaseEstimator) -> Identifiability:
+    """Check whether the distribution of the answers determines a model's parameters.
+
+    For a fitted model, items that no row answered together count as never seen together.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted latent class model of at most 2,000 parameters, or what holds one.
+
+    Returns
+    -------
+    namedtuple
+        ``identified``, whether the ``rank`` of the Jacobian at the estimates equals
+        ``n_parameters``; ``dof``; ``counting_bound``, the most classes that leave ``dof`` at zero
+        or more; and if all items are binary ``binary_bound``, the most that are sure to be
+        identified (Allman, Matias and Rhodes, 2009).
+    """
+    model = results_of(estimator)
+    model.require_categorical("This check", "standard_errors, which flags what is unidentified")
+    cells, n_parameters = model.reader.schema.cells, model.n_parameters
+    if n_parameters > _MAX_RANK_PARAMETERS:
+        raise ValueError(
+            f"The rank is computed for at most {_MAX_RANK_PARAMETERS:,} parameters; got "
+            f"{n_parameters:,}."
+        )
+    estimation, table = model.maximum.estimation, model.solution.table
+    answered = estimation.limiting_forms if estimation else None
+    rank = jacobian_rank(table[:, 0], table[:, 1:], cells, answered)
+    counting, *binary = class_bounds(cells)
+    n_saturated = cells.n_patterns - 1
+    if answered is not None:
+        n_saturated = count_saturated_parameters(answered, cells)
+    dof = n_saturated - n_parameters
+    return Identifiability(
+        rank == n_parameters, rank, n_parameters, dof, counting, next(iter(binary), None)
+    )

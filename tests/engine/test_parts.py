@@ -1,0 +1,148 @@
+"""What every part must satisfy, alone and beside the others."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from sklearn_lca._engine.fitting.model import Model
+from sklearn_lca._engine.fitting.optima import match_classes
+from sklearn_lca._engine.fitting.search import Search, Settings
+from sklearn_lca._engine.parts.categorical import Categorical
+from sklearn_lca._engine.parts.composition import Composition, Solution
+from sklearn_lca._engine.parts.normal import Normal
+from sklearn_lca._engine.parts.regression import Regression
+from sklearn_lca._engine.patterns import Cells, collapse
+from sklearn_lca._engine.statistics.delta_method import analytic_errors, jacobian
+from sklearn_lca._engine.statistics.information import Information
+
+ITEMS = {"probability": [[0.8, 0.2, 0.6, 0.3, 0.1, 0.7, 0.3], [0.2, 0.8, 0.1, 0.3, 0.6, 0.1, 0.9]]}
+# Each kind of numeric item with two columns: its estimates, and SciPy's log-density.
+MEASURES = {
+    Normal: (
+        {"mean": [[100.0, 0.0], [130.0, 0.02]], "variance": [[100.0, 1e-4], [225.0, 4e-4]]},
+        lambda x, mean, variance: stats.norm.logpdf(x, mean, np.sqrt(variance)),
+    ),
+}
+COEFFICIENTS = {"coefficient": [[0.0, 0.0, 0.0], [-3.0, 0.05, 0.6]]}
+CASES = {
+    "items": (True, [], False),
+    "items and covariates": (True, [], True),
+    **{kind.role: (False, [kind], False) for kind in MEASURES},
+    "all": (True, [*MEASURES], True),
+}
+
+
+def make_truth(has_items, kinds, has_covariates):
+    estimates = {"weight": [[0.6], [0.4]]} | (ITEMS if has_items else {"probability": [[], []]})
+    for kind in kinds:
+        estimates |= MEASURES[kind][0]
+    estimates |= COEFFICIENTS if has_covariates else {}
+    composition = Composition(
+        Categorical(Cells([2, 3, 2] * has_items)),
+        [kind(slice(2 * n, 2 * n + 2)) for n, kind in enumerate(kinds)],
+        Regression(2) if has_covariates else None,
+    )
+    return Solution(composition, {name: np.array(values) for name, values in estimates.items()})
+
+
+def draw(truth, n_rows):
+    """Its own samples, with gaps and weights."""
+    rng = np.random.default_rng(0)
+    design = np.c_[rng.normal(50, 10, n_rows), rng.integers(2, size=n_rows)]
+    rows, _ = truth.draw(design[:, : 2 * ("coefficient" in truth.estimates)], rng)
+    rows.codes[rng.random(rows.codes.shape) < 0.1] = -1
+    rows.measures[rng.random(rows.measures.shape) < 0.1] = np.nan
+    return collapse(rows, rng.integers(1, 3, n_rows) * 1.0, truth.composition.cells)[0]
+
+
+@pytest.fixture(params=CASES)
+def truth(request):
+    return make_truth(*CASES[request.param])
+
+
+def test_kernel_and_posteriors_give_scipys_likelihood(truth):
+    patterns, estimates, composition = draw(truth, 200), truth.estimates, truth.composition
+    joint = np.tile(np.log(truth.shares), (len(patterns), 1))
+    if "coefficient" in estimates:
+        terms = np.c_[np.ones(len(patterns)), patterns.design]
+        joint = special.log_softmax(terms @ estimates["coefficient"].T, axis=1)
+    for codes, table in zip(
+        patterns.codes.T, composition.cells.split(estimates["probability"]), strict=True
+    ):
+        joint += np.where(codes[:, None] < 0, 0, np.log(table.T[codes]))
+    for block in composition.measures:
+        own = (estimates[parameter.name] for parameter in block.parameters)
+        values = block.values(patterns)[:, None]
+        joint += np.nansum(MEASURES[type(block)][1](values, *own), axis=2)
+    expected = special.logsumexp(joint, axis=1)
+    np.testing.assert_allclose(truth.posteriors(patterns)[1], expected)
+    model = Model.of(patterns, composition)
+    theta = model.composition.internal(estimates)
+    assert model.step(theta[None])[1][0] == pytest.approx(patterns.weights @ expected)
+    np.testing.assert_allclose(model.solution(theta).packed[:, 1:], truth.packed[:, 1:], atol=1e-9)
+
+
+def test_each_step_raises_the_likelihood(truth):
+    model, rng = Model.of(draw(truth, 300), truth.composition), np.random.default_rng(0)
+    starts = model.random_starts(5, 3, rng)
+    splits = Search(Settings(1, False, 1, 0.0), rng).splits(model, starts[0, :2])
+    theta, path = np.concatenate([starts, splits]), []
+    for _ in range(25):
+        theta, objective = model.step(theta)
+        path.append(objective)
+    assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
+
+
+def moved(information, step):
+    """The solution after a step in the free coordinates, which are logits for shares."""
+    composition, theta = information.composition, information.theta
+    shift, is_logit = np.zeros(theta.shape), np.zeros(theta.shape, bool)
+    shift[information.is_free] = step
+    membership, items, *_ = composition.cut(is_logit)
+    membership[:, 0] = items[:] = True
+    theta = np.where(is_logit, theta * np.exp(shift), theta + shift)
+    return information.model.solution(composition.normalise(theta))
+
+
+def test_derivatives_match_finite_differences(truth):
+    patterns = draw(truth, 150)
+    information, size = Information(truth, patterns), 1e-4
+    steps = size * np.eye(information.is_free.sum())
+    assert len(steps) == information.composition.count_parameters(2)
+
+    def slopes(function, at=0):
+        pairs = ((moved(information, at + s), moved(information, at - s)) for s in steps)
+        return np.array([function(up) - function(down) for up, down in pairs]) / (2 * size)
+
+    def by_row(solution):
+        return solution.posteriors(patterns)[1]
+
+    np.testing.assert_allclose(information.scorer.scores(patterns).T, slopes(by_row), atol=1e-4)
+    of_estimates = np.array([jacobian(information, k) for k in range(2)]).transpose(2, 0, 1)
+    np.testing.assert_allclose(of_estimates, slopes(lambda s: s.packed), rtol=1e-5, atol=1e-7)
+    hessian = [(slopes(by_row, s) - slopes(by_row, -s)) @ patterns.weights for s in steps]
+    np.testing.assert_allclose(information.observed, np.divide(hessian, -2 * size), 1e-4, 1e-3)
+
+
+def test_fitting_its_own_samples_recovers_the_parameters(truth):
+    patterns = draw(truth, 4000)
+    patterns = patterns.recounted(patterns.weights / 1.5)
+    model, rng = Model.of(patterns, truth.composition), np.random.default_rng(0)
+    found = Search(Settings(4, False, 1000, 1e-9), rng).solve(model, model.random_starts(4, 2, rng))
+    found = found.reordered(match_classes(truth.centres, found.centres))
+    errors, flags = analytic_errors(Information(found, patterns))
+    is_estimated = flags == ""
+    is_estimated[:, 0] &= "coefficient" not in truth.estimates  # then the shares only follow
+    assert set(flags.ravel()) <= {"", "fixed"}
+    assert np.abs((found.packed - truth.packed)[is_estimated] / errors[is_estimated]).max() < 4
+    assert np.median(errors[is_estimated] / np.abs(found.packed[is_estimated])) < 0.1
+
+
+def test_simulated_terms_have_the_mean_of_real_ones(truth):
+    patterns, rng = draw(truth, 10), np.random.default_rng(0)
+    rows, classes = truth.draw(np.zeros((20_000, patterns.design.shape[1])), rng)
+    quantiles = np.tile((np.arange(2000) + 0.5) / 2000, (2, 1))
+    for block in truth.composition.blocks:
+        real = block.log_densities(truth.estimates, rows)[classes == 0].mean(axis=0)
+        terms = block.simulate_terms(truth.estimates, patterns, lambda: quantiles)
+        np.testing.assert_allclose(sum(t[:, :2000].mean(axis=1) for t in terms), real, atol=0.15)
