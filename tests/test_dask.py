@@ -152,3 +152,19 @@ def test_a_table_of_counts_is_known_across_partitions():
     assert selector.fit(lazy[list("abcdef")], None, lazy["w"]).best_n_components_ == 2
     with pytest.warns(ModelWarning, match="as sampling weights would"):
         assert selector.fit(lazy[list("abcdef")], None, lazy["w"] + 0.5).best_n_components_ == 2
+
+
+def test_a_degenerate_solution_is_judged_as_in_memory():
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.integers(2, size=(300, 4)), columns=list("abcd"))
+    table["s"] = np.clip(np.round(rng.normal(4.3, 1, 300) * 2) / 2, 1, 5)
+    table = table.sort_values(
+        "s", key=lambda s: s % 1, ignore_index=True
+    )  # steps of 1 in each part
+    lazy = dd.from_pandas(table, chunksize=int((table["s"] % 1 == 0).sum()))
+    said = []
+    for given in (table, lazy):
+        with pytest.warns(ModelWarning, match="degenerate") as caught:
+            model = LatentClassAnalysis(3, continuous=["s"], tol=1e-7, random_state=0).fit(given)
+        said.append((str(caught[0].message), round(model.log_likelihood_, 2)))
+    assert said[0] == said[1]

@@ -156,7 +156,11 @@ def _encode(schema: Schema, part: Foreign, given_weights: Foreign) -> tuple[Patt
     rows, warnings = schema.no_rows, list[Warning]()
     if table is not None:
         codes, warnings = schema.codes(table, weights)
-        rows = schema.complete(codes, table, weights)
+        try:
+            rows = schema.complete(codes, table, weights)
+        except ValueError as error:
+            where = f"This is in the partition that begins at index {part.index[0]}."
+            raise ValueError(f"{error} {where}") from None
     sample = Sample.of(rows, weights, schema.cells, warnings)
     is_weighted = len(part) > 0 if table is None else sample.n_weighted_rows > 0
     return sample.patterns, (sample.gaps, len(part), is_weighted, warnings)

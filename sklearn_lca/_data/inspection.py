@@ -146,7 +146,8 @@ class Inspection:
             return
         hint = " (often a code for a refusal or a missing answer)" * bool(self._refusals)
         recode = "; if they mean the same answer, recode them" * any(twins.values())
-        vouch = self._if_right("If they are right, list them") if twins else ""
+        has_item = any(item.refusals or twins[item.name] for item in self._items)
+        vouch = self._if_right("If they are right, list them") * has_item
         line = f"\n    missing_values={self._remedy()!r}" if self._refusals else ""
         yield (
             f"Some doubtful values{hint} were kept as answers: {listing(found, '; ')}. If they "
@@ -180,6 +181,7 @@ class Inspection:
                 f"Some values are rare and look out of place: {listing(found, '; ')}. Drop any "
                 "second header row or row of totals."
                 + self._if_right("If they are right, list them")
+                * any(item.name in strays for item in self._items)
             )
 
     def _report_shapes(self) -> Iterator[str]:

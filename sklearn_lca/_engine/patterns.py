@@ -261,13 +261,13 @@ def _sum_measures(origin: np.ndarray | float, patterns: Patterns) -> Totals:
 
 
 def _closest_values(patterns: Patterns) -> Totals:
-    """For each measure its two closest values, or all that it has."""
-    pairs = []
+    """For each measure its two closest values, and its lowest, which others may fall between."""
+    found = []
     for column in patterns.measures.T:
         values = np.unique(column[~np.isnan(column)])
         first = np.diff(values).argmin() if len(values) > 1 else 0
-        pairs.append(values[first : first + 2])
-    return ([pairs],)
+        found.append(np.append(values[:1000], values[first : first + 2]))
+    return ([found],)
 
 
 def _sum_design(origin: np.ndarray | float, patterns: Patterns) -> Totals:

@@ -41,6 +41,7 @@ from .._validation import (
     check_integer,
     check_number,
     is_auto,
+    is_integer,
     make_rng,
 )
 from .lazy_output import LazyOutput
@@ -264,7 +265,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
 
     @property
     def _settings(self) -> Settings:
-        n_starts = _DEFAULT_STARTS if is_auto(self.n_init) else int(self.n_init)
+        n_starts = int(self.n_init) if is_integer(self.n_init) else _DEFAULT_STARTS
         return Settings(n_starts, self.refine, self.max_iter, self.tol)
 
     @property

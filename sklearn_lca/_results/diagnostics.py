@@ -21,8 +21,9 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     patterns, composition = model.patterns, model.composition
     is_empty = solution.shares * patterns.total < 0.5 * patterns.unit
     yield from _diagnose_size(len(theta), model)
-    yield from _diagnose_classes(is_empty, theta[:, 1:])
     membership, *blocks = zip(composition.parts, composition.cut(theta), strict=True)
+    profiles = [block.signature(own) for block, own in model.blocks(theta)]
+    yield from _diagnose_classes(is_empty, np.hstack([membership[1][:, 1:], *profiles]))
     expected = partial(model.expected, solution)
     # The membership of an empty class says nothing.
     for part, own in blocks + [membership] * (not is_empty.any()):
@@ -58,7 +59,7 @@ def _diagnose_classes(is_empty: np.ndarray, profiles: np.ndarray) -> Iterator[st
     twins = pairs[pdist(profiles[occupied], "chebyshev") < _TWIN_DISTANCE]
     if len(twins):
         found = listing((f"{first} and {second}" for first, second in twins), "; ")
-        yield f"Some classes are twins, with the same probabilities: {found}. Use fewer classes."
+        yield f"Some classes are twins, with the same estimates: {found}. Use fewer classes."
 
 
 def explain_passed_over(

@@ -91,9 +91,8 @@ class Search:
             return self._refine(model, optima, patience) if refine else optima, stragglers
 
         size *= _SAMPLE_GROWTH if is_huge else 1
-        optima, stragglers = model.with_sample(
-            size, self.rng, partial(self._explore, starts=starts)
-        )
+        job = partial(self._explore_sample, starts)
+        optima, stragglers, self.degenerate, self.n_failed = model.with_sample(size, self.rng, job)
         # What the split search passed through on the sample is not worth a full pass.
         optima, more = _part(optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)], model)
         optima.n_iter[:] = 0
@@ -101,6 +100,12 @@ class Search:
         if refine and not is_huge:  # a class can be too rare to show in a small sample
             optima = self._refine(model, optima, patience=1)
         return optima, stragglers + more
+
+    def _explore_sample(
+        self, starts: np.ndarray, model: Model
+    ) -> tuple[Runs, Runs, Runs | None, int]:
+        """On a worker this is a copy of the search, so it hands back what it noted."""
+        return *self._explore(model, starts), self.degenerate, self.n_failed
 
     def grow(self, model: Model, smaller: np.ndarray, n_classes: int) -> Runs:
         """Return optima reached by splitting the classes of a smaller solution.

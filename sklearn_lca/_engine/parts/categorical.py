@@ -26,7 +26,7 @@ class Categorical(Block):
     can_vanish = True
 
     def __init__(self, cells: Cells, alpha: float = 0.0) -> None:
-        self.cells, self.alpha, self.is_penalised = cells, alpha, alpha > 0
+        self.cells, self.alpha, self.is_penalised = cells, alpha, bool(alpha)
         self.width = self.n_features = cells.size
         self.is_positive = np.ones(cells.size, bool)
         self.n_varying = int((cells.n_levels > 1).sum())
