@@ -174,6 +174,22 @@ def regression(condition, seed):
     )
 
 
+def counts(condition, seed):
+    """Two counts beside the items; and a test of one class, on three counts that have only one."""
+    sample = Sample(condition, seed)
+    rates = np.array([condition.rates, [9, 5, 14]]).T
+    X = sample.with_gaps(np.c_[sample.X, sample.rng.poisson(rates[sample.classes])])
+    model = fit(sample, X, counts=[8, 9], n_init=3)
+    with listening() as said:
+        table = inference.standard_errors(model, X)
+    rows = places(table, "rate", class_order(sample, model, X))
+    yield interval("counts: rates", table, rows, rates.T, said)
+    X = sample.with_gaps(sample.rng.poisson([condition.rates[2], 1, 2], (len(X), 3)) * 1.0)
+    model = fit(sample, X, n_classes=2, counts=[0, 1, 2], n_init=3, tol=1e-6)
+    found = inference.bootstrap_lrt(model, X, n_bootstrap=N_TEST_REPLICATES, random_state=seed)
+    yield test("counts: bootstrap likelihood ratio", found.p_value)
+
+
 def outcomes(condition, seed):
     sample = Sample(condition, seed)
     model, rates = fit(sample), condition.rates
@@ -280,6 +296,7 @@ ANALYSES = {
         bootstrap_errors,
         sampling_weights,
         regression,
+        counts,
         outcomes,
         predictors,
         imputation,

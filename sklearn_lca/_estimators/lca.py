@@ -16,6 +16,8 @@ from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
 from .._engine.fitting.search import MAX_ROUNDS, Search, Settings
 from .._engine.kernels.threads import Threads, use_threads
+from .._engine.parts.normal import Normal
+from .._engine.parts.poisson import Poisson
 from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
@@ -87,6 +89,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         multinomial logit. Categorical ones, and text other than numbers, are dummy-coded.
     continuous : list of str or int, default=None
         Names or positions of items that are normal within each class, with a variance per class.
+    counts : list of str or int, default=None
+        Names or positions of items that are Poisson within each class.
     categories : "auto", list, list of lists or dict, default="auto"
         The categories in order: one list for all items, a list for each, or a dict for some.
     missing_values : value, list of values or dict, default=None
@@ -110,6 +114,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         For each item, the labels of the columns of its probabilities.
     means_, variances_ : ndarrays of shape (n_components, n_continuous)
         In the order of ``continuous``; only with such items.
+    rates_ : ndarray of shape (n_components, n_counts)
+        The mean of each count in each class, in the order of ``counts``; only with such items.
     intercept_, coef_ : ndarrays of shape (n_components,) and (n_components, n_terms)
         The log-odds of each class against class 0, whose own are zero; only with covariates.
     covariate_names_ : ndarray of shape (n_terms,)
@@ -140,6 +146,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     array([0.717, 0.21 , 0.073])
     """
 
+    counts: ColumnRefs = None  # as in a model that 0.1.0 stored
+    _measure_kinds = Normal, Poisson
     _takes_dask = True
 
     def __init__(
@@ -155,6 +163,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         probabilities_init: Sequence[ArrayLike] | None = None,
         covariates: ColumnRefs = None,
         continuous: ColumnRefs = None,
+        counts: ColumnRefs = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -172,6 +181,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         self.probabilities_init = probabilities_init
         self.covariates = covariates
         self.continuous = continuous
+        self.counts = counts
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown

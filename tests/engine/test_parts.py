@@ -10,6 +10,7 @@ from sklearn_lca._engine.fitting.search import Search, Settings
 from sklearn_lca._engine.parts.categorical import Categorical
 from sklearn_lca._engine.parts.composition import Composition, Solution
 from sklearn_lca._engine.parts.normal import Normal
+from sklearn_lca._engine.parts.poisson import Poisson
 from sklearn_lca._engine.parts.regression import Regression
 from sklearn_lca._engine.patterns import Cells, collapse
 from sklearn_lca._engine.statistics.delta_method import analytic_errors, jacobian
@@ -22,6 +23,7 @@ MEASURES = {
         {"mean": [[100.0, 0.0], [130.0, 0.02]], "variance": [[100.0, 1e-4], [225.0, 4e-4]]},
         lambda x, mean, variance: stats.norm.logpdf(x, mean, np.sqrt(variance)),
     ),
+    Poisson: ({"rate": [[0.5, 40.0], [3.0, 25.0]]}, stats.poisson.logpmf),
 }
 COEFFICIENTS = {"coefficient": [[0.0, 0.0, 0.0], [-3.0, 0.05, 0.6]]}
 CASES = {
