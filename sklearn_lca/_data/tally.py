@@ -14,8 +14,9 @@ from .table import Column
 
 MAX_CATEGORIES = 10_000
 CONTINUOUS_REMEDY = (
-    "Drop an ID; pass counts as sample_weight; name a measurement in continuous=[...] of "
-    "LatentClassAnalysis or KPrototypes, or bin it (for example with KBinsDiscretizer)"
+    "Drop an ID; pass frequencies of rows as sample_weight; name a number of events in "
+    "counts=[...] of LatentClassAnalysis, and a measurement in continuous=[...] of that or "
+    "KPrototypes; or bin it (for example with KBinsDiscretizer)"
 )
 
 
