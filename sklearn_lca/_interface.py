@@ -10,9 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._data.sample import Sample
 from ._data.schema import Options
+from ._engine.fitting.climber import Settings
 from ._engine.fitting.em import Runs
 from ._engine.fitting.model import Model
-from ._engine.fitting.search import Settings
+from ._engine.fitting.sizes import RunAll
+from ._engine.kernels.threads import Threads
 from ._estimators.clusterer import Clusterer
 from ._estimators.mixture import Mixture
 from ._pipelines import apply_leading_steps, final_step
@@ -93,6 +95,16 @@ class Candidate:
 
     def fit(self, sample: Sample) -> None:
         self.estimator._fit_sample(sample)
+
+    def fit_together(
+        self, sizes: list["Candidate"], sample: Sample, threads: Threads, run_all: RunAll
+    ) -> list[float] | None:
+        """Fit resized copies in one search, and return their times; None if that cannot be done."""
+        if len(sizes) < 2 or not hasattr(self.estimator, "_fit_together"):
+            return None
+        return self.estimator._fit_together(
+            [own.estimator for own in sizes], sample, threads, run_all
+        )
 
     def outgrow(self, smaller: "Candidate", sample: Sample) -> None:
         """Search again from a smaller model that has the higher objective."""

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Hashable, Iterable
+from copy import copy
 from functools import cached_property, partial, reduce
 from typing import TypeVar
 
@@ -36,8 +37,8 @@ class Cells:
         self.n_free = self.size - int(np.count_nonzero(self.n_levels))
 
     @cached_property
-    def _same_item(self) -> np.ndarray:
-        return (self.item[:, None] == self.item).astype(float)
+    def _in_item(self) -> np.ndarray:
+        return (np.arange(self.n_items)[:, None] == self.item).astype(float)
 
     @cached_property
     def by_size(self) -> dict[int, np.ndarray]:
@@ -55,9 +56,9 @@ class Cells:
 
     def item_totals(self, values: np.ndarray) -> np.ndarray:
         """Give each cell the sum over its item, along the last axis."""
-        if self.size <= 128:  # one small product beats many short reductions
-            rows = values.reshape(math.prod(values.shape[:-1]), self.size)
-            return rows.dot(self._same_item).reshape(values.shape)
+        if self.size <= 128:  # two small products beat many short reductions
+            rows = values.reshape(-1 if self.size else 0, self.size)
+            return rows.dot(self._in_item.T).dot(self._in_item).reshape(values.shape)
         if len(self.by_size) == 1 and (n_levels := next(iter(self.by_size))) <= 8:
             totals = sum(values[..., code::n_levels] for code in range(n_levels))
             return np.repeat(totals, n_levels, axis=-1)
@@ -223,6 +224,16 @@ class Patterns(Rows):
         sample = Patterns(self.take(kept), weights[kept].astype(float), self.cells, self.cell_rank)
         sample.n_parent_rows = self.n_parent_rows
         return sample
+
+    def ranked(self) -> "Patterns":
+        """The same table, with the categories of each item numbered by ``cell_rank``."""
+        twin, cells = copy(self), self.cells
+        twin.codes = np.empty_like(self.codes)
+        for item, code_of in enumerate(cells.split(cells.code[self.cell_rank])):
+            twin.codes[:, item] = np.append(code_of, -1).take(self.codes[:, item])
+        twin.cell_counts = self.cell_counts[np.argsort(self.cell_rank)]
+        twin.cell_rank, twin.derived = np.arange(cells.size), {}
+        return twin
 
     def total_of(self, function: Callable[["Patterns"], Totals]) -> Totals:
         """What a function gives for the rows, added up over the partitions if there are any."""

@@ -12,9 +12,9 @@ from sklearn.utils import Tags
 from .._data.encoding import apply_codes
 from .._data.sample import Sample
 from .._data.table import Table
+from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
-from .._engine.fitting.search import Settings
 from .._engine.kernels.threads import single_threaded_blas, use_threads
 from .._engine.modes.centres import Alternation, fit_sharpness, row_costs
 from .._engine.modes.seeding import SEEDINGS

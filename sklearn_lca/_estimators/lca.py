@@ -12,9 +12,12 @@ from .._data.labels import label_array
 from .._data.roles import assign_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
+from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
-from .._engine.fitting.search import MAX_ROUNDS, Search, Settings
+from .._engine.fitting.refinement import MAX_ROUNDS
+from .._engine.fitting.search import Search, is_tall
+from .._engine.fitting.sizes import RunAll, search_sizes
 from .._engine.kernels.threads import Threads, use_threads
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
@@ -42,6 +45,7 @@ from .._validation import (
     check_flag,
     check_integer,
     check_number,
+    draw_seed,
     is_auto,
     is_integer,
     make_rng,
@@ -314,11 +318,33 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             starts = model.random_starts(n_starts, self.n_components, rng)
             self._set_first_start(model, starts[0])
             optima = search.run(model, starts)
-            self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
-            rival, best = search.degenerate, optima.objective[0]
-            if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
-                names = self._reader.schema.label()
-                self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
+            self._accept(model, search, optima, n_starts)
+
+    def _fit_together(
+        self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
+    ) -> list[float] | None:
+        """Fit copies of other sizes in one search, and return their times; unless it is unsuited.
+
+        Only the default search is replaced so, since other settings ask for particular starts.
+        """
+        model, largest = self._model(sample, threads), sizes[-1].n_components
+        is_default = self.refine and is_auto(self.n_init) and not self._settings.is_brief
+        is_guided = self.weights_init is not None or self.probabilities_init is not None
+        if not is_default or is_guided or not sample.patterns.is_local or is_tall(model, largest):
+            return None
+        settings, seed = self._settings, draw_seed(sizes[0].random_state)
+        self._check_size(largest, settings.n_starts, sample.patterns)
+        rungs = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
+        for own, rung in zip(sizes, rungs, strict=True):
+            own._accept(model, rung.climber, rung.optima, settings.n_starts)
+        return [rung.seconds for rung in rungs]
+
+    def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
+        self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
+        rival, best = search.degenerate, optima.objective[0]
+        if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
+            names = self._reader.schema.label()
+            self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
 
     def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
         membership, items, *_ = model.composition.cut(theta)

@@ -255,7 +255,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             models = sampler.estimate(counts)
             self.entropies_ = np.concatenate(
                 [
-                    pattern_entropy(model[None], patterns.cells, 2048, [self._seed, 0, number])
+                    pattern_entropy(
+                        model[None], patterns.cells, 2048, [self._seed, 0, number]
+                    ).values
                     for number, model in enumerate(models)
                 ]
             )

@@ -7,8 +7,10 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.fitting.climber import Settings
 from .._engine.fitting.model import Model
-from .._engine.fitting.search import Search, Settings
+from .._engine.fitting.moves import splits
+from .._engine.fitting.search import Search
 from .._engine.kernels.threads import Threads
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns, collapse
@@ -101,8 +103,8 @@ class LikelihoodRatio:
         search = _quick_search(self.settings, _RATIO_TOL, rng)
         starts = model.random_starts(_RATIO_STARTS, self.n_classes, rng)
         if self.n_classes == null.n_classes + 1:
-            splits = search.splits(model, null.composition.internal(null.estimates))
-            starts = np.concatenate([starts, splits])
+            halved = splits(model, null.composition.internal(null.estimates), rng)
+            starts = np.concatenate([starts, halved])
         return max(2 * (search.solve(model, starts).log_likelihood - null.log_likelihood), 0)
 
 

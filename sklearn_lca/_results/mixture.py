@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.dask_frames import is_dask_frame
 from .._data.reader import Reader, require_answers
 from .._data.sample import Sample, SampleSummary
-from .._engine.fitting.search import Settings
+from .._engine.fitting.climber import Settings
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.classification import assess

@@ -85,7 +85,9 @@ class Campaign:
         if self.validation:
             self.validation.run(setting, sweep, sample.pattern_of_row, self._seed)
             held_out = [self.validation.means(name) for name in self.validation.names]
-        if fitted := sweep.fit(Candidate(template), sample, self.failures):
+        with progress.stage(len(sizes)):
+            fitted = sweep.fit(Candidate(template), sample, self.failures, may_share=True)
+        if fitted:
             rule = selector.threshold_divisor, selector.noise_floor
             prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"
             entropy = EntropyCriterion(*rule, prior, decides)

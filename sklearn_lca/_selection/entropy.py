@@ -75,7 +75,7 @@ class EntropyCriterion:
             for fit, sizes in zip(fits, pairwise(sweep.sizes), strict=False)
         ]
         thresholds = np.array(gains) / (2 * patterns.total)
-        found = _pattern_entropies(fits, sample, sweep, self.prior, None)
+        found = _own_entropies(fits, patterns, sweep.progress)
         changes, limits = np.append(-np.diff(entropies), np.nan), np.append(thresholds, np.nan)
         # Unlike a rule that stops at the first small fall, this cannot depend on the range.
         losses = entropies + np.append(0, thresholds.cumsum())
@@ -94,7 +94,7 @@ class EntropyCriterion:
         if not obstacle and sizes[-1] - sizes[0] >= len(sizes):
             obstacle = f"the candidates {sizes} are not consecutive"
         choose = (lambda means: rule(means).n_components) if self.decides and not obstacle else None
-        found = _pattern_entropies(fits, sample, sweep, self.prior or JEFFREYS, choose)
+        found = _imputed_entropies(fits, sample, sweep, self.prior or JEFFREYS, choose)
         changes = thresholds = np.full(len(sizes), np.nan)
         losses, caveats = None, [_UNDEFINED.format(obstacle)]
         if not np.isnan(found.means).all():
@@ -115,21 +115,26 @@ def _columns(found: Entropies, changes: np.ndarray, thresholds: np.ndarray) -> C
     }
 
 
-def _pattern_entropies(
+def _own_entropies(fits: list[MixtureResults], patterns: Patterns, progress: Progress) -> Entropies:
+    """The pattern entropies of the fits themselves, if they have any."""
+    means, errors = found = np.full((2, len(fits)), np.nan)
+    for place, fit in enumerate(fits if patterns.are_categorical else ()):
+        found[:, [place]] = solution_entropy(fit.solution)
+        progress.advance()
+    return Entropies(means, errors, False)
+
+
+def _imputed_entropies(
     fits: list[MixtureResults],
     sample: Sample,
     sweep: Sweep,
-    prior: float | None,
+    prior: float,
     choose: Callable[[np.ndarray], int] | None,
 ) -> Entropies:
-    """Over imputations; or else of the fits themselves, if they have any."""
-    patterns, unknown = sample.patterns, np.full(len(fits), np.nan)
-    if not patterns.are_categorical:
-        return Entropies(unknown, unknown.copy(), False)
-    if _explain_no_imputation(fits[0], patterns):
-        return Entropies(np.array([solution_entropy(fit.solution) for fit in fits]), unknown, False)
+    if _explain_no_imputation(fits[0], sample.patterns):
+        return _own_entropies(fits, sample.patterns, sweep.progress)
     solutions, n_workers = [fit.solution.table for fit in fits], sweep.count_workers(sample)
-    sampler = Sampler(patterns, prior)
+    sampler = Sampler(sample.patterns, prior)
     return _impute_entropies(sampler, solutions, choose, sweep.seed, n_workers, sweep.progress)
 
 

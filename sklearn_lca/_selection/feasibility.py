@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs, run_em
 from .._engine.fitting.model import Model
 from .._engine.fitting.optima import merge_equal
-from .._engine.fitting.search import Search, Settings
+from .._engine.fitting.search import Search
 from .._engine.kernels.threads import use_threads
 from .._engine.patterns import Cells, Patterns, Rows, collapse
 from .._engine.statistics.constrained import FitProblem

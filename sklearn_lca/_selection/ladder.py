@@ -43,6 +43,7 @@ class Ladder:
         self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
         sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])
         patterns, fits = sample.patterns, [c.as_mixture(sample) for c in candidates]
+        _carry_degenerate_gains(fits)
         with sweep.progress.stage(len(fits)):
             self.verdict = entropy.apply(fits, sample, sweep)
         self.columns = _tabulate(fits, self.verdict.columns, seconds)
@@ -70,6 +71,15 @@ class Ladder:
         result = "scaled_selector" if self.allows_for_weights else "selector"
         self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
         self.margins = _margins(patterns)
+
+
+def _carry_degenerate_gains(fits: list[MixtureResults]) -> None:
+    """Further classes narrow the usual variance, which must not make a collapse look earned."""
+    for smaller, larger in pairwise(fits):
+        before, own = smaller.estimated, larger.estimated
+        if own.is_degenerate and own.log_likelihood > before.log_likelihood:
+            gain = max(before.degenerate_gain, own.degenerate_gain)
+            larger.estimation = own._replace(degenerate_gain=gain)
 
 
 def _margins(patterns: Patterns) -> np.ndarray:

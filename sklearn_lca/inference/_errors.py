@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._engine.fitting.climber import Settings
 from .._engine.fitting.optima import match_classes
-from .._engine.fitting.search import Settings
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.delta_method import analytic_errors, flag_limits

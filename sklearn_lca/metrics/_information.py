@@ -63,7 +63,7 @@ def pattern_entropy(estimator: BaseEstimator) -> float:
     """
     model = results_of(estimator)
     model.require_categorical("Pattern entropy", "relative_entropy or BIC")
-    return entropy.solution_entropy(model.solution)
+    return float(entropy.solution_entropy(model.solution).values[0])
 
 
 def within_class_entropy(estimator: BaseEstimator) -> float:

@@ -3,9 +3,10 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from sklearn_lca import LatentClassAnalysis
+from sklearn_lca._engine.fitting.climber import Settings
 from sklearn_lca._engine.fitting.em import Runs, run_em
 from sklearn_lca._engine.fitting.model import Model
-from sklearn_lca._engine.fitting.search import Search, Settings
+from sklearn_lca._engine.fitting.search import Search
 from sklearn_lca._engine.kernels import dense as kernel
 from sklearn_lca._engine.patterns import Cells, Rows, collapse
 from sklearn_lca.datasets import make_latent_classes

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from sklearn_lca._engine.fitting.climber import Settings
 from sklearn_lca._engine.fitting.model import Model
+from sklearn_lca._engine.fitting.moves import splits
 from sklearn_lca._engine.fitting.optima import match_classes
-from sklearn_lca._engine.fitting.search import Search, Settings
+from sklearn_lca._engine.fitting.search import Search
 from sklearn_lca._engine.parts.categorical import Categorical
 from sklearn_lca._engine.parts.composition import Composition, Solution
 from sklearn_lca._engine.parts.normal import Normal
@@ -87,8 +89,7 @@ def test_kernel_and_posteriors_give_scipys_likelihood(truth):
 def test_each_step_raises_the_likelihood(truth):
     model, rng = Model.of(draw(truth, 300), truth.composition), np.random.default_rng(0)
     starts = model.random_starts(5, 3, rng)
-    splits = Search(Settings(1, False, 1, 0.0), rng).splits(model, starts[0, :2])
-    theta, path = np.concatenate([starts, splits]), []
+    theta, path = np.concatenate([starts, splits(model, starts[0, :2], rng)]), []
     for _ in range(25):
         theta, objective = model.step(theta)
         path.append(objective)

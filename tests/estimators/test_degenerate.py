@@ -38,14 +38,16 @@ def test_an_outlier_that_would_take_a_class_is_named():
         LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=0).fit(X)
 
 
-def test_a_real_class_is_kept_although_it_has_one_value():
+@pytest.mark.parametrize("seed", range(2))
+def test_a_real_class_is_kept_although_it_has_one_value(seed):
     items, classes = make_latent_classes(400, 6, 2, random_state=0)
     X = np.c_[items, np.where(classes == 0, 0, np.random.default_rng(0).poisson(8, 400))]
-    estimator = LatentClassAnalysis(continuous=[6], n_init=3, tol=1e-7, random_state=0)
+    estimator = LatentClassAnalysis(continuous=[6], n_init=3, tol=1e-7, random_state=seed)
     with pytest.warns(ModelWarning, match="degenerate") as caught:
-        selector = EntropyClassSelector(estimator, 3).fit(X)
+        selector = EntropyClassSelector(estimator, 5).fit(X)
     assert "at their floor: 'x6' in class 0" in str(caught[-1].message)
-    assert selector.cv_results_["degenerate"].tolist() == [False, True, True]
+    assert selector.cv_results_["degenerate"].tolist() == [False] + [True] * 4
+    assert selector.best_params_ == {"n_components": 2}
     assert adjusted_rand_score(classes, selector.predict(X)) > 0.95
 
 
@@ -69,5 +71,6 @@ def test_no_criterion_pays_for_a_collapsed_variance():
 )
 def test_only_starts_replicate_an_optimum(n_init, n_classes, verdict):
     model = LatentClassAnalysis(n_classes, n_init=n_init, random_state=1).fit(load_soybean().data)
-    assert model.optima_["n_splits"][0] > 1
+    assert model.optima_["count"][0] == model.optima_["n_starts"][0] + model.optima_["n_splits"][0]
+    assert model.optima_["n_splits"][0] >= (n_classes == 8)
     assert " ".join(f"was {verdict} replicated".split()) in model.summary()

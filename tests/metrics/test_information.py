@@ -45,10 +45,10 @@ def test_sampled_pattern_entropy_agrees_with_enumeration(seed, separation):
     *_, model = make_latent_classes(
         1, 11, 4, n_categories=3, separation=separation, return_model=True, random_state=seed
     )
-    sampled = sampled_pattern_entropy(
+    (sampled,), (error,) = sampled_pattern_entropy(
         model._results.solution.table[None], model._reader.schema.cells, 8192, [seed]
-    )[0]
-    assert sampled == pytest.approx(metrics.pattern_entropy(model), abs=0.006)
+    )
+    assert abs(sampled - metrics.pattern_entropy(model)) < min(3 * error, 0.006)
 
 
 def test_pattern_entropy_of_many_items():

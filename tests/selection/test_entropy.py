@@ -112,8 +112,15 @@ def test_default_allows_for_sampling_weights_of_any_scale(scale):
     assert selector.best_n_components_ == 3 and "sampling weights" in str(caught[0].message)
 
 
-def test_entropy_is_the_mean_over_imputations():
-    selector = EntropyClassSelector(QUICK, [3], random_state=0).fit(X)
+def test_the_default_rule_shows_the_entropy_of_each_fit():
+    selector = EntropyClassSelector(QUICK, 4, random_state=0).fit(X)
+    exact = [metrics.pattern_entropy(model) for model in selector.estimators_]
+    assert selector.cv_results_["entropy"].tolist() == exact
+    assert not selector.cv_results_["entropy_error"].any()
+
+
+def test_the_published_rule_takes_the_mean_over_imputations():
+    selector = EntropyClassSelector(QUICK, [3], noise_floor=0, random_state=0).fit(X)
     imputed = MultipleImputationLCA(3, n_imputations=200, thin=5, random_state=1).fit(X).entropies_
     assert selector.cv_results_["entropy"][0] == pytest.approx(imputed.mean(), abs=0.005)
 

@@ -9,15 +9,14 @@ from ..._progress import SILENT, Progress
 from ..patterns import Patterns
 
 _BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
-_HOPE = 60  # cycles for which a run is credited with keeping up its present gain
 _REPLICATED, _FAR_BEHIND, _FAR_BEHIND_PER_ROW = 3, 50.0, 0.02
-_RACE_MARGIN = 10.0  # runs this close to the leader are all finished
 
 
 class Problem(Protocol):
     """All that EM knows of a model."""
 
     patterns: Patterns
+    can_collapse: bool
 
     def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
@@ -63,35 +62,65 @@ class Runs:
         return Runs(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
 
+@dataclass
+class Race:
+    """When a run is given up: if it has no prospect of reaching ``to_beat``.
+
+    That rises to what lies far behind the optimum that several runs agree on, and to within
+    ``margin`` of any run.
+    """
+
+    to_beat: float = -np.inf
+    margin: float = np.inf
+    hope: float = 60  # rounds for which a run is credited with keeping up its present gain
+
+    def follow(self, model: Problem, objective: np.ndarray) -> None:
+        if self.margin < np.inf and not model.can_collapse:  # or the leader may be collapsing
+            self.to_beat = max(self.to_beat, np.fmax.reduce(objective) - self.margin)
+
+    def note_finished(self, model: Problem, runs: "Runs") -> None:
+        if self.margin > _FAR_BEHIND:
+            self.to_beat = max(self.to_beat, far_behind(model, runs))
+        elif model.can_collapse:
+            arrived = np.where(runs.converged, standing(model, runs.theta, runs.objective), -np.inf)
+            self.to_beat = max(self.to_beat, arrived.max() - self.margin)
+
+    def is_lost(self, objective: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        return objective + self.hope * gain < self.to_beat
+
+
+def batches(runs: Runs, copies: int = 1) -> list[np.ndarray]:
+    """The runs that are advanced together, if each needs so many copies of its parameters."""
+    size = max(_BATCH_ENTRIES // (copies * runs.theta[0].size), 1)
+    return np.split(np.arange(len(runs)), range(size, len(runs), size))
+
+
 def run_em(
     model: Problem,
     starts: Runs,
     max_iter: int,
     tol: float,
+    race: Race | None = None,
     *,
-    to_beat: float = -np.inf,
-    race: bool = False,
     hasty: bool = False,
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until its objective per row gains at most ``tol``, twice running.
 
-    A run that has no prospect of reaching ``to_beat`` is given up, not converged. So is one that
-    lies far behind what several others agree on, or in a ``race`` just behind any other.
     A ``hasty`` run, which will be continued, also stops when its gains are shrinking fast.
     """
-    runs = starts[:]
+    runs, race = starts[:], race or Race()
     runs.objective[:] = -np.inf
-    batch_size = max(_BATCH_ENTRIES // starts.theta[0].size, 1)
     with np.errstate(all="ignore"):
-        for first in range(0, len(runs), batch_size):
-            batch = np.arange(first, min(first + batch_size, len(runs)))
-            _advance(model, runs, batch, max_iter, tol, to_beat, race, hasty, progress)
+        for batch in batches(runs):
+            _advance(model, runs, batch, max_iter, tol, race, hasty, progress)
     return runs
 
 
 def standing(model: Problem, theta: np.ndarray, objective: np.ndarray) -> np.ndarray:
     """The objectives that other runs must beat, which a degenerate solution does not set."""
+    if not model.can_collapse:
+        return objective
     return np.where(model.is_degenerate(theta), -np.inf, objective)
 
 
@@ -109,8 +138,7 @@ def _advance(
     active: np.ndarray,
     max_iter: int,
     tol: float,
-    to_beat: float,
-    race: bool,
+    race: Race,
     hasty: bool,
     progress: Progress,
 ) -> None:
@@ -129,12 +157,9 @@ def _advance(
                 slope, np.maximum(10 * expected, np.abs(gain) / 30) / model.patterns.total
             )
         converged = slope <= tol
-        if race:
-            leads = standing(model, theta, objective) - _RACE_MARGIN
-            to_beat = np.fmax.reduce(leads, initial=to_beat)
+        race.follow(model, objective)
         failed = ~np.isfinite(objective)
-        hopeless = objective + _HOPE * recent_gain < to_beat
-        done = converged | failed | hopeless | (n_iter >= max_iter)
+        done = converged | failed | race.is_lost(objective, recent_gain) | (n_iter >= max_iter)
         if done.any():
             which = active[done]
             runs.theta[which], runs.n_iter[which] = theta[done], n_iter[done]
@@ -143,7 +168,7 @@ def _advance(
             progress.advance(len(which))
             if done.all():
                 return
-            to_beat = max(to_beat, far_behind(model, runs))
+            race.note_finished(model, runs)
             active, theta, once, objective, gain, n_iter, longest_step = (
                 array[~done]
                 for array in (active, theta, once, objective, gain, n_iter, longest_step)

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
+from scipy.special import softmax
 
-from ..kernels.dense import Pass, count_members
+from ..kernels.dense import Pass, count_members, one_hot
 from ..kernels.lookup import make_kernel
 from ..kernels.threads import Threads
 from ..parts.categorical import PROBABILITY_FLOOR, Categorical
@@ -16,6 +17,9 @@ from ..parts.protocol import Block
 from ..patterns import Patterns, Rows, Totals
 
 Result = TypeVar("Result")
+
+_LARGEST_TERM = 100.0  # of a log-density; a narrow class has larger ones, which nearly cancel
+_RANKED_ROWS = 1_000_000  # more are not worth a copy
 
 
 class Model:
@@ -29,7 +33,7 @@ class Model:
         is_positive = composition.join([part.is_positive for part in parts])
         self._is_positive = True if is_positive.all() else is_positive
         self._is_penalised = any(block.is_penalised for block in blocks)
-        self._can_collapse = any(block.can_collapse for block in blocks)
+        self.can_collapse = any(block.can_collapse for block in blocks)
 
     @classmethod
     def of(
@@ -51,11 +55,53 @@ class Model:
     @cached_property
     def rough(self) -> "Model":
         """The same model in single precision: twice as fast, and good enough far from the top."""
-        if self.composition.further_columns or not self.patterns.is_local:
-            return self  # a narrow class needs double precision throughout
-        twin = copy(self)
-        twin.kernel = make_kernel(self.patterns, self.threads, np.float32)
+        if not self.patterns.is_local:
+            return self
+        twin, features = copy(self), self.composition.features(self.patterns)
+        twin.kernel = single = make_kernel(self.patterns, self.threads, np.float32, features)
+        if len(features):
+            sizes = np.sqrt(features**2 @ self.patterns.weights / self.patterns.total)
+
+            def kernel(natural: np.ndarray) -> Totals:
+                is_mild = (np.abs(natural[..., -len(sizes) :]) * sizes).max() < _LARGEST_TERM
+                return single(natural) if is_mild else self.kernel(natural)
+
+            twin.kernel = kernel
         return twin
+
+    @cached_property
+    def lenient(self) -> "Model":
+        """The same model, for which no solution is degenerate."""
+        twin = Model(self.composition, self.patterns, self.threads)
+        twin._pooled, twin.can_collapse = self._pooled, False
+        return twin
+
+    @cached_property
+    def ranked(self) -> "Model":
+        """The same model with its cells in an order that their names cannot change.
+
+        A search amplifies rounding, so even the order of a sum can decide where it ends.
+        """
+        if not self._is_rankable:
+            return self
+        twin = Model(self.composition, self.patterns.ranked(), self.threads)
+        twin._pooled = self.rank(self._pooled)
+        return twin
+
+    @property
+    def _is_rankable(self) -> bool:
+        patterns = self.patterns
+        is_affordable = patterns.is_local and len(patterns) <= _RANKED_ROWS
+        return is_affordable and bool((np.diff(patterns.cell_rank) < 0).any())
+
+    def rank(self, theta: np.ndarray, *, undo: bool = False) -> np.ndarray:
+        """The parameters as ``ranked`` has them."""
+        if not self._is_rankable:
+            return theta
+        theta, rank = theta.copy(), self.patterns.cell_rank
+        _, items = next(self.blocks(theta))
+        items[...] = items[..., rank if undo else np.argsort(rank)]
+        return theta
 
     def on(self, patterns: Patterns) -> "Model":
         """The same model for some of its rows."""
@@ -83,6 +129,53 @@ class Model:
         following, normaliser = self.composition.maximise(packed, theta, self.patterns)
         return following, total + (self.penalty(theta) - normaliser)
 
+    def roots(self, theta: np.ndarray) -> np.ndarray:
+        """A row ``(n, 1, size)`` for each model, with square roots for its positive parameters."""
+        roots = np.sqrt(np.maximum(theta, PROBABILITY_FLOOR))
+        return self._where_positive(roots, theta).reshape(len(theta), 1, -1)
+
+    def squares(self, roots: np.ndarray) -> np.ndarray:
+        roots = roots.reshape(len(roots), -1, len(self._pooled))
+        return self.composition.normalise(self._where_positive(roots * roots, roots))
+
+    def _where_positive(self, values: np.ndarray, others: np.ndarray | float) -> np.ndarray:
+        return values if self._is_positive is True else np.where(self._is_positive, values, others)
+
+    def slopes(self, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The roots within their constraints; the objective; its gradient; and EM's step size."""
+        composition, theta, shape = self.composition, self.squares(roots), roots.shape
+        packed, total = self.kernel(composition.natural(theta))
+        gradient, curvature, normaliser = composition.slopes(packed, theta, self.patterns)
+        signed = np.sqrt(np.maximum(theta, PROBABILITY_FLOOR))
+        np.copysign(signed, roots.reshape(theta.shape), out=signed)
+        gradient *= self._where_positive(2 / signed, 1.0)
+        curvature += 0.01 * self.patterns.unit
+        return (
+            self._where_positive(signed, theta).reshape(shape),
+            total + (self.penalty(theta) - normaliser),
+            gradient.reshape(shape),
+            np.reciprocal(curvature, out=curvature).reshape(shape),
+        )
+
+    def seed_classes(self, theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Small classes, each between one row and the classes of a model that the row is in."""
+        patterns, composition = self.patterns, self.composition
+        rows = patterns.take(rng.choice(len(patterns), n, p=patterns.weights / patterns.total))
+        features = [one_hot(rows.codes, patterns.cells).toarray(), composition.features(rows).T]
+        packed = np.hstack(features)
+        members = softmax(packed @ composition.natural(theta).T, axis=1)
+        classes = self.smooth(members @ theta, 0.05)
+        classes[:, 0] = 0.05
+        _, *statistics = composition.unpack(packed, are_features=True)
+        for (block, own), sums in zip(self.blocks(classes), statistics, strict=True):
+            own += 0.35 * (block.maximise(sums) - own)
+        return classes
+
+    def smooth(self, theta: np.ndarray, pull: float | np.ndarray) -> np.ndarray:
+        """Pull models part of the way to the margins, in place, which frees them from bounds."""
+        theta[..., 1:] += pull * (self._pooled[1:] - theta[..., 1:])
+        return theta
+
     def induce(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
         """The model whose classes are the given groups of patterns."""
         features = self.composition.features(self.patterns)
@@ -99,17 +192,15 @@ class Model:
         return self.composition.normalise(extrapolated)
 
     def random_starts(self, n_starts: int, n_classes: int, rng: np.random.Generator) -> np.ndarray:
+        if self._is_rankable:
+            return self.rank(self.ranked.random_starts(n_starts, n_classes, rng), undo=True)
         theta = np.tile(self._pooled, (n_starts, n_classes, 1))
         for block, own in self.blocks(theta):
             block.scatter(own, self.patterns, rng)
         return self.composition.normalise(theta)
 
     def loosen(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Pull each model part of the way to the margins, which frees it from the boundary."""
-        pull = rng.uniform(0.03, 0.4, (len(theta), 1, 1))
-        theta = theta.copy()
-        theta[..., 1:] += pull * (self._pooled[1:] - theta[..., 1:])
-        return theta
+        return self.smooth(theta.copy(), rng.uniform(0.03, 0.4, (len(theta), 1, 1)))
 
     def halve(self, classes: np.ndarray) -> np.ndarray:
         """Classes with half their share, so that two copies stand for the original."""
@@ -153,7 +244,7 @@ class Model:
     def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         """Which solutions a search should pass over if it has others."""
         found = np.zeros(theta.shape[:-2], bool)
-        for block, own in self.fragile_blocks(theta) if self._can_collapse else ():
+        for block, own in self.fragile_blocks(theta) if self.can_collapse else ():
             found |= block.collapsed(own, partial(self.shares, theta)).any(axis=(-2, -1))
         return found
 

@@ -38,7 +38,7 @@ class EntropyChains:
             if sweep >= 0:
                 model = sampler.estimate(counts + sampler.draw_gaps(self.theta, counts, self.rng))
                 seed = [self.seed, 0, sweep]  # the same for every candidate
-                self.entropies.append(pattern_entropy(model, sampler.cells, n_draws, seed))
+                self.entropies.append(pattern_entropy(model, sampler.cells, n_draws, seed).values)
             self.theta = sampler.draw_parameters(counts, self.rng)
         return self
 

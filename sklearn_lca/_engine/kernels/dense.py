@@ -7,6 +7,7 @@ of all models is one matrix product, and their expected counts are another.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +42,9 @@ class Kernel:
         hard: bool = False,
     ) -> None:
         self._patterns, self._threads, self._dtype = patterns, threads, dtype
-        self._extra = np.empty((0, len(patterns))) if extra is None else extra
+        extra = np.empty((0, len(patterns))) if extra is None else extra
+        is_constant = (extra == 1).all(axis=1)  # as whether a measure without gaps was observed
+        self._extra = extra[~is_constant] if is_constant.any() else extra
         self._assign = _assign_hard if hard else _assign_soft
         cells = patterns.cells
         self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
@@ -52,24 +55,29 @@ class Kernel:
         # In an item without gaps the others imply the commonest cell, which halves binary data.
         is_complete = patterns.codes.min(axis=0) >= 0
         is_implied = is_complete[cells.item] & (patterns.cell_rank == cells.offsets[cells.item])
-        is_implied &= not self._is_sparse
-        stored = np.argsort(patterns.cell_rank)
-        stored = np.arange(cells.size) if self._is_sparse else stored[~is_implied[stored]]
+        # On a short table, converting the parameters would cost more than it saves.
+        is_implied &= not self._is_sparse and len(patterns) * is_implied.sum() > 2 * cells.size**2
+        stored, implied = np.flatnonzero(~is_implied), np.flatnonzero(is_implied)
         self._stored_item = cells.item[stored]
         self._stored_code = cells.code[stored, None].astype(patterns.codes.dtype)
-        self._expansion = _expansion(cells, stored, np.flatnonzero(is_implied), len(self._extra))
-        self._reduction = self._expansion.T
+        self._expansion = self._reduction = None
+        if len(implied) or is_constant.any():
+            self._expansion = _expansion(cells, stored, implied, is_constant)
+            self._reduction = self._expansion.T
+        self._cuts: dict[int, list[list[slice]]] = {}
 
         self._cache = None
-        n_bytes = self._expansion.shape[0] * len(patterns) * np.dtype(dtype).itemsize
+        n_bytes = (1 + len(stored) + len(self._extra)) * len(patterns) * np.dtype(dtype).itemsize
         if not self._is_sparse and n_bytes <= _CACHE_BYTES:
             self._cache = self._features(slice(None))
 
     def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``."""
         n_models, n_classes, n_features = natural.shape
-        exact = natural.reshape(-1, n_features) @ self._reduction
-        stacked = exact.astype(self._dtype, copy=False)
+        exact = natural.reshape(-1, n_features)
+        if self._reduction is not None:
+            exact = exact @ self._reduction
+        stacked: np.ndarray = exact.astype(self._dtype, copy=False)
 
         def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
             counts, log_likelihood = self._block(stacked, n_classes, blocks[0])
@@ -79,16 +87,20 @@ class Kernel:
                 log_likelihood += more_likelihood
             return counts, log_likelihood
 
-        parts = self._threads.map(run, self._chunks(*stacked.shape))
+        if len(stacked) not in self._cuts:
+            self._cuts[len(stacked)] = self._chunks(*stacked.shape)
+        parts = self._threads.map(run, self._cuts[len(stacked)])
         counts, log_likelihood = parts[0]
         for more_counts, more_likelihood in parts[1:]:
             counts += more_counts
             log_likelihood += more_likelihood
         if stacked is not exact:
             # The counts are the gradient, so this undoes the rounding of the parameters.
-            log_likelihood += (counts * (exact - stacked)).reshape(n_models, -1).sum(axis=1)
-        counts = (counts @ self._expansion).reshape(natural.shape)
-        return counts * self._scale, log_likelihood * self._scale
+            log_likelihood += np.add.reduce((counts * (exact - stacked)).reshape(n_models, -1), 1)
+        if self._expansion is not None:
+            counts = counts @ self._expansion
+        counts *= self._scale
+        return counts.reshape(natural.shape), log_likelihood * self._scale
 
     def _chunks(self, n_columns: int, n_stored: int) -> list[list[slice]]:
         """Cut the rows without regard to the threads, so that they cannot change a sum."""
@@ -129,14 +141,20 @@ class Kernel:
 
 def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Turn joint log-probabilities into weighted posteriors in place; return their log-sums."""
-    shift = joint.max(axis=1)
+    shift = np.maximum.reduce(joint, 1)
     joint -= shift[:, None]
-    np.maximum(joint, np.full(joint.shape[-1], _NEGLIGIBLE, joint.dtype), out=joint)
+    np.maximum(joint, _floors(joint.shape[-1], joint.dtype), out=joint)
     np.exp(joint, out=joint)
-    total = joint.sum(axis=1)
+    total = np.add.reduce(joint, 1)
     joint *= (weights / total)[:, None]
     shift += np.log(total)
     return shift
+
+
+@lru_cache(maxsize=16)
+def _floors(n: int, dtype: np.dtype) -> np.ndarray:
+    """NumPy is several times slower to compare with one number than with a row of them."""
+    return np.full(n, _NEGLIGIBLE, dtype)
 
 
 def _assign_hard(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -172,16 +190,23 @@ def count_members(
     return np.concatenate(counts).reshape(-1, n_classes).T.copy()
 
 
-def _expansion(cells: Cells, stored: np.ndarray, implied: np.ndarray, n_extra: int) -> Foreign:
+def _expansion(
+    cells: Cells, stored: np.ndarray, implied: np.ndarray, is_constant: np.ndarray
+) -> Foreign:
     """The matrix that turns stored features into all features."""
     implied_of_item = np.full(cells.n_items, -1)
     implied_of_item[cells.item[implied]] = implied
     partner = implied_of_item[cells.item[stored]]
     has_partner = np.flatnonzero(partner >= 0)
-    kept = np.r_[0, stored + 1, cells.size + 1 + np.arange(n_extra)]
-    rows = np.r_[0 : len(kept), np.zeros_like(implied), has_partner + 1]
-    columns = np.r_[kept, implied + 1, partner[has_partner] + 1]
-    signs = np.r_[np.ones(len(kept) + len(implied)), -np.ones(len(has_partner))]
-    shape = len(kept), cells.size + 1 + n_extra
-    matrix = sparse.csr_array((signs, (rows, columns)), shape=shape)
-    return matrix.toarray() if shape[1] <= 129 else matrix
+    further = cells.size + 1 + np.arange(len(is_constant))
+    kept = np.concatenate([[0], stored + 1, further[~is_constant]])
+    ones = np.append(implied + 1, further[is_constant])
+    rows = np.concatenate([np.arange(len(kept)), np.zeros_like(ones), has_partner + 1])
+    columns = np.concatenate([kept, ones, partner[has_partner] + 1])
+    signs = np.repeat([1.0, -1.0], [len(kept) + len(ones), len(has_partner)])
+    shape = len(kept), cells.size + 1 + len(further)
+    if shape[1] > 129:
+        return sparse.csr_array((signs, (rows, columns)), shape=shape)
+    matrix = np.zeros(shape)
+    matrix[rows, columns] = signs
+    return matrix

@@ -48,6 +48,15 @@ class Categorical(Block):
         counts /= self.cells.item_totals(counts)
         return counts
 
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        counts = np.maximum(statistics, 0)
+        if self.alpha:
+            counts += self.alpha
+        totals = self.cells.item_totals(counts)
+        counts -= totals * theta
+        totals *= 4
+        return counts, totals
+
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         return self.alpha * floored_log(theta).sum(axis=(-2, -1))
 

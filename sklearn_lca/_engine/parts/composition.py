@@ -83,7 +83,7 @@ class Composition:
         own = packed[..., :1]
         if spans[-1].stop < packed.shape[-1]:
             own = np.concatenate([own, packed[..., spans[-1].stop :]], axis=-1)
-        return [own, *(packed[..., span] for span in spans)]
+        return [own] + [packed[..., span] for span in spans]
 
     def features(self, rows: Rows) -> np.ndarray:
         return np.concatenate([part.features(rows) for part in (*self.blocks, self.membership)])
@@ -103,6 +103,18 @@ class Composition:
         for block, statistics in zip(self.blocks, others, strict=True):
             following.append(block.maximise(statistics))
         return np.concatenate(following, axis=-1), normaliser
+
+    def slopes(
+        self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+        """The gradient and curvature from a kernel's statistics, and the normaliser."""
+        own, *others = self.unpack(packed, are_features=True)
+        gradient, curvature, span = np.empty(theta.shape), np.empty(theta.shape), self._spans[0]
+        found = self.membership.slopes(theta[..., span], own, patterns)
+        gradient[..., span], curvature[..., span], normaliser = found
+        for block, span, statistics in zip(self.blocks, self._spans[1:], others, strict=True):
+            gradient[..., span], curvature[..., span] = block.slopes(theta[..., span], statistics)
+        return gradient, curvature, normaliser
 
     def normalise(self, theta: np.ndarray) -> np.ndarray:
         """Bring parameters within their constraints, in place."""

@@ -69,6 +69,13 @@ class Normal(MeasureBlock):
         variances = np.maximum((squares + 1e-100) / sizes - means**2, self._floor)
         return np.concatenate([means, variances], axis=-1)
 
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (means, variances), (n, sums, squares) = self._moments(theta), self._sums(statistics)
+        widening = ((squares - 2 * means * sums + n * means**2) / variances - n) / 2
+        widening[self._is_floored(theta) & (widening < 0)] = 0
+        gradient = np.concatenate([(sums - n * means) / variances, widening], axis=-1)
+        return gradient, np.concatenate([n / variances, 2 * n / variances], axis=-1)
+
     def normalise(self, theta: np.ndarray) -> None:
         variances = self._moments(theta)[1]
         np.maximum(variances, self._floor, out=variances)

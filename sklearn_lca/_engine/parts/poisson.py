@@ -63,6 +63,10 @@ class Poisson(MeasureBlock):
         # A class without any value takes the overall rate.
         return (totals / self._scale + 1e-100 * self.pooled) / (sizes + 1e-100)
 
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sizes, totals = self._sums(statistics)
+        return totals - sizes * theta * self._scale, 4 * sizes * self._scale
+
     def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         """Between the overall rates and the counts of one row."""
         examples = patterns.draw_measures(theta.shape[:2], rng)[..., self.columns] / self._scale

@@ -112,6 +112,13 @@ class Block(Part):
     def maximise(self, statistics: np.ndarray) -> np.ndarray:
         """The M-step."""
 
+    @abstractmethod
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient, and about the curvature if the classes were known, in each column.
+
+        A positive column is moved by its logarithm, and its curvature is that in its square root.
+        """
+
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         """What it adds to the log-likelihood that is maximised."""
         return 0.0
@@ -228,6 +235,12 @@ class Membership(Part):
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float]:
         """The M-step from ``theta``, and the log-normaliser that ``natural`` leaves out there."""
+
+    @abstractmethod
+    def slopes(
+        self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
+    ) -> tuple[np.ndarray, np.ndarray | float, np.ndarray | float]:
+        """As ``Block.slopes``, and the log-normaliser."""
 
     @abstractmethod
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:

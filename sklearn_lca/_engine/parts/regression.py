@@ -68,6 +68,13 @@ class Regression(Membership):
         self.normalise(result)
         return result, normaliser
 
+    def slopes(
+        self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        normaliser, fitted = self._sum(_gradient, self.natural(theta), patterns)
+        curvature = np.where(self.is_positive, 4 * patterns.total, fitted[..., :1])
+        return statistics - fitted, curvature, normaliser
+
     def normalise(self, theta: np.ndarray) -> None:
         theta[..., 0] /= theta[..., 0].sum(axis=-1, keepdims=True)
         theta[..., 1:] -= theta[..., 1:].mean(axis=-2, keepdims=True)
@@ -179,6 +186,12 @@ def _normaliser(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray
 
 def _sizes(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
     return (class_shares(coefficients, terms) @ weights,)
+
+
+def _gradient(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
+    logits = coefficients @ terms.T
+    normaliser = log_normaliser(logits)
+    return normaliser[..., 0, :] @ weights, (np.exp(logits - normaliser) * weights) @ terms
 
 
 def _derivatives(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:

@@ -30,6 +30,11 @@ class Shares(Membership):
     ) -> tuple[np.ndarray, float]:
         return statistics / np.add.reduce(statistics, -2, keepdims=True), 0.0
 
+    def slopes(
+        self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
+    ) -> tuple[np.ndarray, float, float]:
+        return statistics - patterns.total * theta, 4 * patterns.total, 0.0
+
     def normalise(self, theta: np.ndarray) -> None:
         theta /= np.add.reduce(theta, -2, keepdims=True)
 

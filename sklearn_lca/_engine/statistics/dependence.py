@@ -57,7 +57,9 @@ def _sum_products(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, n
     for rows in row_blocks(len(patterns), len(owner)):
         indicators = one_hot(patterns.codes[rows], patterns.cells).toarray()[:, 1:]
         values = np.hstack([indicators, patterns.measures[rows]])
+        is_counted = is_answered[rows][:, owner]
         for centre, weights in zip(solution.centres, members[rows].T, strict=True):
-            residuals = np.where(is_answered[rows][:, owner], values - centre, 0)
-            products += (residuals.T * weights) @ residuals
+            residuals = np.where(is_counted, values - centre, 0)
+            residuals *= np.sqrt(weights)[:, None]
+            products += residuals.T @ residuals
     return products, (is_answered.T * patterns.weights) @ is_answered

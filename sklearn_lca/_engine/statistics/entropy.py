@@ -3,6 +3,8 @@
 The functions take a batch of models, ``(n_models, n_classes, 1 + n_cells)``.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import entr
 
@@ -15,16 +17,22 @@ _BLOCK_ENTRIES = 2**20
 _DRAW_WORK = 2**34  # bounds the products for models with very many classes and items
 
 
+class Entropy(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray  # of sampling, were the draws independent; stratified ones do better
+
+
 def within_class_entropy(theta: np.ndarray) -> np.ndarray:
     return (theta[..., 0] * entr(theta[..., 1:]).sum(axis=-1)).sum(axis=-1)
 
 
-def pattern_entropy(theta: np.ndarray, cells: Cells, n_draws: int, seed: list[int]) -> np.ndarray:
+def pattern_entropy(theta: np.ndarray, cells: Cells, n_draws: int, seed: list[int]) -> Entropy:
     """Exact while the patterns can be enumerated, and sampled past that."""
     if cells.n_patterns > _ENUMERATED_PER_DRAW * n_draws:
         return sampled_pattern_entropy(theta, cells, n_draws, seed)
     probabilities = pattern_probabilities(theta, cells)
-    return -np.einsum("sp,sp->s", probabilities, np.log(probabilities + 1e-300))
+    values = -np.einsum("sp,sp->s", probabilities, np.log(probabilities + 1e-300))
+    return Entropy(values, np.zeros(len(theta)))
 
 
 def pattern_probabilities(theta: np.ndarray, cells: Cells) -> np.ndarray:
@@ -40,7 +48,7 @@ def pattern_probabilities(theta: np.ndarray, cells: Cells) -> np.ndarray:
 
 def sampled_pattern_entropy(
     theta: np.ndarray, cells: Cells, n_draws: int, seed: list[int]
-) -> np.ndarray:
+) -> Entropy:
     """H(class) + H(items | class) - H(class | items), with only the last term sampled.
 
     Under one seed every class of every candidate reads the same Latin hypercube, so the errors
@@ -50,7 +58,7 @@ def sampled_pattern_entropy(
     weights, natural = theta[..., 0], floored_log(theta).astype(np.float32)
     entropy = entr(weights).sum(axis=1) + within_class_entropy(theta)
     if n_classes == 1:
-        return entropy
+        return Entropy(entropy, np.zeros(n_models))
     n_draws = min(n_draws, max(_DRAW_WORK // (n_classes**2 * width), 16))
     rng = np.random.default_rng(seed)
     strata = np.broadcast_to(np.arange(n_draws), (n_models, cells.n_items, n_draws))
@@ -65,6 +73,7 @@ def sampled_pattern_entropy(
     steps = natural[..., later + 1] - natural[..., later]
     first = natural[..., np.append(True, cells.code == 0)].sum(axis=-1, keepdims=True)
     block_size = max(_BLOCK_ENTRIES // (n_models * n_classes * max(len(later), n_classes)), 1)
+    sampled = np.empty((n_models, n_draws))
     for start in range(0, n_draws, block_size):
         draws = uniforms[:, None, cells.item[later], start : start + block_size]
         joint = steps[:, None] @ (draws >= bounds[..., None]).astype(np.float32) + first[:, None]
@@ -72,13 +81,13 @@ def sampled_pattern_entropy(
         odds = np.exp(joint)
         total = odds.sum(axis=2)
         uncertainty = np.log(total) - (odds * joint).sum(axis=2) / total
-        entropy -= (weights * uncertainty.sum(axis=-1, dtype=float)).sum(axis=1) / n_draws
-    return entropy
+        sampled[:, start : start + block_size] = (weights[:, None] @ uncertainty)[:, 0]
+    return Entropy(entropy - sampled.mean(axis=1), sampled.std(axis=1) / np.sqrt(n_draws))
 
 
-def solution_entropy(solution: Solution) -> float:
+def solution_entropy(solution: Solution) -> Entropy:
     """Commonest category first, so that a sampled value does not depend on the labels."""
     shares, cells = solution.shares, solution.composition.cells
     tables = cells.split(solution.estimates["probability"])
     ranked = (table[:, np.argsort(-(shares @ table).round(6), kind="stable")] for table in tables)
-    return float(pattern_entropy(np.column_stack([shares, *ranked])[None], cells, 8192, [0])[0])
+    return pattern_entropy(np.column_stack([shares, *ranked])[None], cells, 8192, [0])

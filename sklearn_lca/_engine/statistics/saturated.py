@@ -48,6 +48,8 @@ def count_saturated_parameters(answered: np.ndarray, cells: Cells) -> int:
 class _SaturatedModel:
     """One class, whose parameters are the probabilities of the patterns that gaps could hide."""
 
+    can_collapse = False
+
     def __init__(self, patterns: Patterns) -> None:
         self.patterns, self.completions = patterns, _complete(patterns)
 

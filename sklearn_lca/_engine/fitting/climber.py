@@ -1,0 +1,131 @@
+"""From starts to optima: a few steps of EM, then L-BFGS, first in single precision."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._progress import SILENT, Progress
+from .em import Race, Runs, far_behind, run_em
+from .model import Model
+from .optima import SAME_OBJECTIVE, merge_equal
+from .quasi_newton import run_quasi_newton
+
+ROUGH_TOL = 1e-6  # enough to see which optimum a run is heading for
+_SEARCH_TOL = 1e-7  # enough to rank optima; only the leaders go on to the user's tolerance
+_N_LEADERS = 8
+_FIRST_STEPS = 9  # of EM, which is the quicker far from an optimum
+_FEWEST_ITERATIONS = 100
+_TINY = 5_000  # patterns times parameters of a class, below which a further run costs little
+_SLIM_HOPE = 15
+
+
+class Settings(NamedTuple):
+    n_starts: int
+    refine: bool
+    max_iter: int
+    tol: float
+
+    @property
+    def is_brief(self) -> bool:
+        """So few iterations are a request for the steps of EM itself."""
+        return self.max_iter < _FEWEST_ITERATIONS
+
+
+@dataclass
+class Climber:
+    """The settings of one fit, its random numbers, and what it has met on the way."""
+
+    settings: Settings
+    rng: np.random.Generator
+    progress: Progress = SILENT
+    n_failed: int = 0
+    degenerate: Runs | None = None  # the highest of the degenerate solutions
+
+    def survey(
+        self, model: Model, starts: np.ndarray, *, is_thrifty: bool = False
+    ) -> tuple[Runs, Runs]:
+        """The optima that some starts reach, and the runs that were given up.
+
+        If ``is_thrifty``, so is every run that cannot be the best.
+        """
+        race = thrifty_race(model) if is_thrifty else Race()
+        with self.progress.stage(len(starts)):
+            runs = self.approach(model, Runs.begin(starts), race)
+            bar = far_behind(model, runs)
+            if is_thrifty:
+                bar = runs.objective[0] - SAME_OBJECTIVE * model.patterns.total
+            is_behind = runs.objective < bar
+            return self.climb(model, runs[~is_behind]), runs[is_behind]
+
+    def approach(self, model: Model, starts: Runs, race: Race) -> Runs:
+        """Bring runs near their optima in single precision, leaving iterations for the rest."""
+        tol, rough = max(ROUGH_TOL, self.settings.tol), model.rough
+        if self.settings.is_brief:
+            return starts
+        if len(starts) == 1:
+            return self.screen(model, run_em(model, starts, _FIRST_STEPS, tol))
+        runs = run_em(rough, starts, _FIRST_STEPS, tol, race, hasty=True)
+        goes_on = ~runs.converged & (runs.n_iter >= _FIRST_STEPS) & np.isfinite(runs.objective)
+        if goes_on.any():
+            most = self.settings.max_iter // 2
+            more = run_quasi_newton(rough, runs[goes_on], most, tol, race, self.progress)
+            runs = runs[~goes_on] + more
+        return self.screen(model, runs)
+
+    def climb(self, model: Model, starts: Runs, race: Race | None = None) -> Runs:
+        return self.screen(model, self._ascend(model, starts, _SEARCH_TOL, race))
+
+    def _ascend(self, model: Model, starts: Runs, tol: float, race: Race | None = None) -> Runs:
+        method = run_em if self.settings.is_brief else run_quasi_newton
+        return method(model, starts, self.settings.max_iter, max(tol, self.settings.tol), race)
+
+    def screen(self, model: Model, runs: Runs) -> Runs:
+        """Drop the runs that failed, note the degenerate ones, and merge the equal ones."""
+        failed = np.isnan(runs.objective)
+        self.n_failed += int(runs.n_starts[failed].sum())
+        if failed.all():
+            raise ValueError(
+                f"The likelihood was not finite in any of {len(runs)} starts. Check the scale of "
+                f"sample_weight, whose sum is {model.patterns.total:g}."
+            )
+        runs = runs[~failed]
+        found = runs[model.is_degenerate(runs.theta)]
+        if len(found):
+            found = found if self.degenerate is None else found + self.degenerate
+            self.degenerate = merge_equal(model, found)[:1]
+        return merge_equal(model, runs)
+
+    def finish(self, model: Model, optima: Runs) -> Runs:
+        """Take the leading solutions to the full tolerance, and the best off a false boundary."""
+        is_close = optima.objective >= optima.objective[0] - SAME_OBJECTIVE * model.patterns.total
+        is_unfinished = (
+            is_close & (optima.slope > self.settings.tol) & (np.arange(len(optima)) < _N_LEADERS)
+        )
+        if is_unfinished.any():
+            leaders = self._ascend(model, optima[is_unfinished], 0.0)
+            optima = merge_equal(model, leaders + optima[~is_unfinished])
+        for _ in range(3):
+            lifted = model.release(optima.theta[:1]) if optima.converged[0] else None
+            if lifted is None:
+                break
+            run = optima[:1]
+            run.theta = lifted
+            run = self._ascend(model, run, 0.0)
+            if not run.objective[0] > optima.objective[0]:
+                break
+            optima = merge_equal(model, run + optima[1:])
+        if optima.converged[0] and not self.settings.is_brief:
+            # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
+            optima.theta[:1] = model.step(optima.theta[:1])[0]
+            optima.objective[0] = max(model.step(optima.theta[:1])[1][0], optima.objective[0])
+        return optima
+
+
+def is_tiny(model: Model) -> bool:
+    return len(model.patterns) * sum(part.width for part in model.composition.parts) < _TINY
+
+
+def thrifty_race(model: Model, to_beat: float = -np.inf) -> Race:
+    """One that only a run which may yet take the lead stays in."""
+    return Race(to_beat, margin=0.0, hope=Race.hope if is_tiny(model) else _SLIM_HOPE)

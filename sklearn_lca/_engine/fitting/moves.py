@@ -1,0 +1,67 @@
+"""Starts near some solutions, or near one with a class more or fewer."""
+
+import numpy as np
+
+from .model import Model
+from .optima import match_classes
+
+
+def splits(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A start for each class of a solution, in which that class is split in two."""
+    size = len(theta)
+    halves = model.split(model.loosen(theta[None], rng)[0], rng)
+    starts = np.concatenate([np.tile(theta, (size, 1, 1)), halves[:, 1:]], axis=1)
+    starts[np.arange(size), np.arange(size)] = halves[:, 0]
+    return model.composition.normalise(starts)
+
+
+def births(model: Model, theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    """The solution with a further, small class about one row."""
+    newborn = model.seed_classes(theta, n, rng)
+    starts = np.concatenate([np.tile(theta, (n, 1, 1)), newborn[:, None]], axis=1)
+    return model.composition.normalise(starts)
+
+
+def deaths(model: Model, theta: np.ndarray, n: int) -> np.ndarray:
+    """The solution without one of its ``n`` smallest classes."""
+    dropped = np.argsort(theta[:, 0], kind="stable")[:n]
+    starts = np.array([np.delete(theta, k, axis=0) for k in dropped])
+    return model.composition.normalise(model.smooth(starts, 0.02))
+
+
+def swaps(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """In each solution one class is dropped, and another is split in two."""
+    (n, n_classes, _), dropped = parents.shape, _victims(parents, rng)
+    each, halved = np.arange(n), (dropped + rng.integers(1, n_classes, n)) % n_classes
+    starts = model.loosen(parents, rng)
+    halves = model.split(starts[each, halved], rng)
+    starts[each, halved], starts[each, dropped] = halves[:, 0], halves[:, 1]
+    return model.composition.normalise(starts)
+
+
+def rebirths(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """In each solution one class is dropped, and a small one is put about one row."""
+    starts, n = model.loosen(parents, rng), len(parents)
+    starts[np.arange(n), _victims(parents, rng)] = model.seed_classes(parents[0], n, rng)
+    return model.composition.normalise(starts)
+
+
+def shakes(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Every class is moved, which frees the rows that zeros hold in a class on a sparse table."""
+    moved = model.split(np.concatenate(model.loosen(parents, rng)), rng)[:, 0]
+    return model.composition.normalise(moved.reshape(parents.shape))
+
+
+def crosses(model: Model, pairs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each pair of solutions, some classes of each, or the means of their matching classes."""
+    orders = np.array([match_classes(*pair) for pair in model.signature(pairs)])
+    first, second = pairs[:, 0], np.take_along_axis(pairs[:, 1], orders[..., None], axis=1)
+    part = rng.integers(2, size=(*orders.shape, 1)).astype(float)
+    part[::2] = 0.5
+    return model.composition.normalise(first + part * (second - first))
+
+
+def _victims(parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A class of each solution. Small ones are the likeliest to be in the wrong place."""
+    shares = parents[..., 0]
+    return (rng.standard_exponential(shares.shape) * np.sqrt(shares + 0.01)).argmin(axis=1)

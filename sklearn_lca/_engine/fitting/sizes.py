@@ -1,0 +1,95 @@
+"""One search for several numbers of classes, in which each size starts from its neighbours too."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from . import moves
+from .climber import Settings
+from .em import Runs
+from .model import Model
+from .pool import Pool
+from .refinement import Refinement
+from .search import Search
+
+_MAX_ROUNDS, _PATIENCE = 5, 2
+_N_BIRTHS, _N_DEATHS, _N_MUTANTS, _N_CROSSES = 16, 4, 4, 8
+_AGREEMENT = 0.4  # if this share of the starts reach the best optimum, it needs no moves of its own
+
+
+@dataclass
+class Rung(Refinement):
+    """Where the search for one size stands."""
+
+    climber: Search
+    stragglers: Runs
+    patience: int  # the rounds of its own moves that it will still try without a gain
+    is_new: bool = True  # whether its neighbours have yet to start from its best solution
+    seconds: float = 0.0
+
+
+RunAll = Callable[[Callable[..., Rung], Sequence[tuple[object, ...]]], list[Rung]]
+
+
+def search_sizes(
+    model: Model, sizes: list[int], settings: Settings, seed: int, run_all: RunAll
+) -> list[Rung]:
+    """Rounds are in step across the sizes, so it does not matter how they are shared out."""
+    order = sizes[::-1]  # the longest first
+    jobs = [(size, Search(settings, np.random.default_rng([seed, size]))) for size in order]
+    rungs = dict(zip(order, run_all(partial(_timed, _begin, model.ranked), jobs), strict=True))
+    for _ in range(_MAX_ROUNDS):
+        news = {size: rung.optima.theta[0] for size, rung in rungs.items() if rung.is_new}
+        for rung in rungs.values():
+            rung.is_new = False
+        tasks = {
+            size: (rung, news.get(size - 1), news.get(size + 1))
+            for size, rung in rungs.items()
+            if size > 1 and (rung.patience or size - 1 in news or size + 1 in news)
+        }
+        found = run_all(partial(_timed, _improve, model.ranked), [*tasks.values()])
+        rungs |= dict(zip(tasks, found, strict=True))
+    return run_all(partial(_timed, _finish, model), [(rung,) for rung in rungs.values()])[::-1]
+
+
+def _timed(step: Callable[..., Rung], *arguments: object) -> Rung:
+    start = perf_counter()
+    rung = step(*arguments)
+    rung.seconds += perf_counter() - start
+    return rung
+
+
+def _begin(model: Model, size: int, search: Search) -> Rung:
+    n_starts = search.settings.n_starts
+    starts = model.random_starts(n_starts, size, search.rng)
+    optima, stragglers = search.survey(model, starts, is_thrifty=True)
+    is_settled = optima.n_starts[0] >= _AGREEMENT * n_starts
+    pool = Pool.of(model, optima + stragglers)
+    return Rung(search, optima, pool, stragglers, 0 if is_settled else _PATIENCE)
+
+
+def _improve(
+    model: Model, rung: Rung, smaller: np.ndarray | None, larger: np.ndarray | None
+) -> Rung:
+    rng, groups = rung.climber.rng, []
+    if smaller is not None:
+        groups += [moves.splits(model, smaller, rng), moves.births(model, smaller, _N_BIRTHS, rng)]
+    if larger is not None:
+        groups.append(moves.deaths(model, larger, _N_DEATHS))
+    if rung.patience and len(groups) < 3:
+        groups += rung.pool.mutants(model, _N_MUTANTS, rng)
+        rung.patience -= 1
+    if rung.is_rugged(model):
+        groups += rung.pool.crosses(model, _N_CROSSES, rng)
+    rung.is_new = rung.improve(model, groups)
+    if rung.is_new:
+        rung.patience = _PATIENCE
+    return rung
+
+
+def _finish(model: Model, rung: Rung) -> Rung:
+    rung.optima = rung.climber.conclude(model, rung.optima, rung.stragglers)
+    return rung
