@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from typing import NamedTuple
 from unittest import mock
 
+import numpy as np
+
 from sklearn_lca.datasets import load_symptoms, make_latent_classes
 
 
@@ -65,7 +67,7 @@ def medians(run, repeats=5, seconds=15):
         elapsed, result = run(len(times))
         times.append(elapsed)
         results.append(result)
-    return statistics.median(times), statistics.median(results)
+    return statistics.median(times), np.median(results, axis=0)
 
 
 def print_row(*cells):

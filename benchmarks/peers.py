@@ -5,9 +5,11 @@ import subprocess
 import tempfile
 import warnings
 from functools import cache
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from stepmix import StepMix
 
 from .common import timed
@@ -29,18 +31,21 @@ def has_polca():
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
-def run_polca(X, n_classes, n_starts, seed):
-    """R times the fit itself, so starting it and reading the file are not counted."""
+def r_table(package, name):
+    """A table that comes with R, with each factor as the numbers of its levels."""
+    script = f"data({name}, package='{package}'); write.csv(data.matrix({name}), row.names=FALSE)"
+    return pd.read_csv(StringIO(subprocess.check_output(["Rscript", "-e", script], text=True)))
+
+
+def run_polca(X, sizes, n_starts, seed, n_covariates=0, package="poLCAParallel"):
+    """Return the log-likelihood of each size. Starting R and reading the file are not timed."""
+    table = pd.DataFrame(X).copy()
+    for name in table.columns[: table.shape[1] - n_covariates]:
+        table[name] = table[name].astype("category").cat.codes.add(1).replace(0, np.nan)
     with tempfile.TemporaryDirectory() as folder:
-        table = Path(folder) / "table.csv"
-        np.savetxt(table, X + 1, fmt="%.0f", delimiter=",")
-        arguments = (
-            Path(__file__).with_name("polca.R"),
-            table,
-            n_classes,
-            n_starts,
-            seed,
-            TOL * len(X),
-        )
+        path, script = Path(folder) / "table.csv", Path(__file__).with_name("polca.R")
+        table.to_csv(path, header=False, index=False, na_rep="nan")
+        arguments = script, package, path, n_covariates, n_starts, seed, TOL * len(X), *sizes
         output = subprocess.check_output(["Rscript", *map(str, arguments)], text=True)
-    return tuple(map(float, output.split()[-2:]))
+    seconds, log_likelihoods = np.loadtxt(StringIO(output), ndmin=2).T
+    return seconds.sum(), log_likelihoods

@@ -96,15 +96,16 @@ class Candidate:
     def fit(self, sample: Sample) -> None:
         self.estimator._fit_sample(sample)
 
+    def can_share(self, sample: Sample) -> bool:
+        """Whether it and smaller copies can be fitted together."""
+        return hasattr(self.estimator, "_can_share") and self.estimator._can_share(sample)
+
     def fit_together(
         self, sizes: list["Candidate"], sample: Sample, threads: Threads, run_all: RunAll
-    ) -> list[float] | None:
-        """Fit resized copies in one search, and return their times; None if that cannot be done."""
-        if len(sizes) < 2 or not hasattr(self.estimator, "_fit_together"):
-            return None
-        return self.estimator._fit_together(
-            [own.estimator for own in sizes], sample, threads, run_all
-        )
+    ) -> list[float]:
+        """Fit resized copies in one search, and return their times."""
+        copies = [own.estimator for own in sizes]
+        return self.estimator._fit_together(copies, sample, threads, run_all)
 
     def outgrow(self, smaller: "Candidate", sample: Sample) -> None:
         """Search again from a smaller model that has the higher objective."""

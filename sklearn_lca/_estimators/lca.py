@@ -320,18 +320,17 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             optima = search.run(model, starts)
             self._accept(model, search, optima, n_starts)
 
-    def _fit_together(
-        self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
-    ) -> list[float] | None:
-        """Fit copies of other sizes in one search, and return their times; unless it is unsuited.
-
-        Only the default search is replaced so, since other settings ask for particular starts.
-        """
-        model, largest = self._model(sample, threads), sizes[-1].n_components
+    def _can_share(self, sample: Sample) -> bool:
+        """Only the default search is replaced, since other settings ask for particular starts."""
         is_default = self.refine and is_auto(self.n_init) and not self._settings.is_brief
         is_guided = self.weights_init is not None or self.probabilities_init is not None
-        if not is_default or is_guided or not sample.patterns.is_local or is_tall(model, largest):
-            return None
+        is_small = sample.patterns.is_local and not is_tall(sample.patterns, self.n_components)
+        return is_default and is_small and not is_guided
+
+    def _fit_together(
+        self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
+    ) -> list[float]:
+        model, largest = self._model(sample, threads), sizes[-1].n_components
         settings, seed = self._settings, draw_seed(sizes[0].random_state)
         self._check_size(largest, settings.n_starts, sample.patterns)
         rungs = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)

@@ -1,5 +1,6 @@
 """Whether some number of classes fits some of the items."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,10 @@ import numpy as np
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs, run_em
 from .._engine.fitting.model import Model
+from .._engine.fitting.moves import grow_by_one
 from .._engine.fitting.optima import merge_equal
+from .._engine.fitting.pool import Pool
+from .._engine.fitting.refinement import Refinement
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import use_threads
 from .._engine.patterns import Cells, Patterns, Rows, collapse
@@ -25,7 +29,8 @@ from .._engine.statistics.identifiability import class_bounds, explain_unidentif
 _SOLVED_OPTIMA = 3  # of those that fail X² alone; the harder search takes more
 _HARDER = 10
 _SCREENING_TOL = 1e-7
-_WIDE_MISS = 1.6
+_NEAR_MISS = 1.6  # G², over its limit
+_PATIENCE = 2
 
 
 class Trial(NamedTuple):
@@ -89,10 +94,11 @@ class Examiner:
 
     def ascend(self, phase: str, table: Patterns, items: tuple[int, ...]) -> list[Trial]:
         """Add classes until the model is feasible."""
-        patterns, trials = restrict(table, items), []
+        patterns, trials = restrict(table, items), list[Trial]()
         benchmark = Benchmark(patterns)
         for size in self.sizes(patterns, benchmark) if len(patterns) else []:
-            trials.append(self._examine(phase, patterns, benchmark, items, size))
+            smaller = trials[-1].optima.theta[0] if trials else None
+            trials.append(self._examine(phase, patterns, benchmark, items, size, smaller=smaller))
             if trials[-1].feasible:
                 break
         return trials
@@ -111,6 +117,7 @@ class Examiner:
         items: tuple[int, ...],
         n_classes: int,
         known: Runs | None = None,
+        smaller: np.ndarray | None = None,
     ) -> Trial:
         effort = 1 if known is None else _HARDER
         rng = np.random.default_rng([self.seed, effort, n_classes, *items])
@@ -124,14 +131,7 @@ class Examiner:
             if known is not None:
                 starts[0] = known.theta[0]
             search = Search(self.settings, rng)
-            if phase == "B":
-                screening = self.settings._replace(refine=False, tol=_SCREENING_TOL)
-                optima = Search(screening, rng).run(model, starts)
-                # A better optimum would not make up for a wide miss.
-                if not problem.statistics(optima.theta[0]).g2 > _WIDE_MISS * limits.g2:
-                    optima = search.run(model, optima.theta[:_SOLVED_OPTIMA])
-            else:
-                optima = search.run(model, starts)
+            optima = _find_optima(model, starts, search, smaller, problem.has_g2_within)
             is_feasible = np.array([problem.is_feasible(theta) for theta in optima.theta])
             feasible = optima[is_feasible]
             if len(tested) and dof > 0:
@@ -164,6 +164,31 @@ class Examiner:
             feasible=bool(len(feasible)),
             constrained=found.objective[0] not in optima.objective,
         )
+
+
+def _find_optima(
+    model: Model,
+    starts: np.ndarray,
+    search: Search,
+    smaller: np.ndarray | None,
+    is_within: Callable[[np.ndarray, float], bool],
+) -> Runs:
+    """Search the harder, the nearer G² comes to its limit: no optimum makes up for a wide miss."""
+    ranked, runs = model.ranked, Runs.begin(model.rank(starts))
+    refine = search.settings.refine and starts.shape[1] > 1
+    if refine and smaller is not None:
+        grown = np.concatenate(grow_by_one(ranked, model.rank(smaller), search.rng))
+        runs += Runs.begin(grown, are_splits=True)
+    optima, stragglers = search.survey(ranked, runs, is_thrifty=True)
+    if is_within(model.rank(optima.theta[0], undo=True), _NEAR_MISS):
+        if len(stragglers):  # they may yet pass, or be the only ones that pass X²
+            optima = merge_equal(ranked, optima + search.climb(ranked, stragglers))
+            stragglers = stragglers[:0]
+        if refine:
+            refinement = Refinement(search, optima, Pool.of(ranked, optima))
+            refinement.evolve(ranked, _PATIENCE)
+            optima = refinement.optima
+    return search.conclude(model, optima, stragglers)
 
 
 def _solve(problem: FitProblem, runs: Runs) -> Runs:

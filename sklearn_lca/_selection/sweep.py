@@ -1,16 +1,15 @@
 """Fit one model for each number of classes, on a table that is read once."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.fitting.sizes import Rung
-from .._engine.kernels.threads import Threads, use_threads
+from .._engine.kernels.threads import use_threads
 from .._interface import Candidate
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress
@@ -51,35 +50,23 @@ class Sweep:
         n_threads = 2 if n_workers > 1 else self.n_jobs or given.n_jobs
         settings = {"random_state": self.seed, "n_jobs": n_threads, "verbose": 0}
         candidates = [template.resized(size, **settings) for size in self.sizes]
-        results: Sequence[tuple[Candidate | Exception, float]] | None = None
-        if may_share:
-            run_all = partial(self._run_round, n_workers)
-            with use_threads(n_threads) as threads, failures.noted(len(candidates)):
-                results = []  # if it fails
-                # A pool of threads cannot travel to a worker.
-                shared = threads if n_workers == 1 else Threads()
-                times = template.fit_together(candidates, sample, shared, run_all)
-                results = None if times is None else [*zip(candidates, times, strict=True)]
-        if results is None:
-            jobs = [
-                (own, sample, failures.are_raised) for own in reversed(candidates)
-            ]  # longest first
-            results = run_jobs(_fit_timed, jobs, n_workers, self.progress, prefer="threads")[::-1]
+        run_all = partial(run_jobs, n_workers=n_workers, progress=self.progress, prefer="threads")
         fitted = []
-        for place, (found, seconds) in enumerate(results):
-            if isinstance(found, Exception):
-                failures.note(found)
-            else:
-                found.estimator.set_params(n_jobs=given.n_jobs, verbose=given.verbose)
-                fitted.append(Fitted(place, found, seconds))
+        if may_share and len(candidates) > 1 and candidates[-1].can_share(sample):
+            n_threads = n_workers if n_workers > 1 else n_threads
+            with use_threads(n_threads) as threads, failures.noted(len(candidates)):
+                times = template.fit_together(candidates, sample, threads, run_all)
+                fitted = [*map(Fitted, count(), candidates, times)]
+        else:
+            longest_first = [(own, sample, failures.are_raised) for own in reversed(candidates)]
+            for place, (found, seconds) in enumerate(run_all(_fit_timed, longest_first)[::-1]):
+                if isinstance(found, Exception):
+                    failures.note(found)
+                else:
+                    fitted.append(Fitted(place, found, seconds))
+        for own in fitted:
+            own.candidate.estimator.set_params(n_jobs=given.n_jobs, verbose=given.verbose)
         return fitted
-
-    def _run_round(
-        self, n_workers: int, step: Callable[..., Rung], jobs: Sequence[tuple[object, ...]]
-    ) -> list[Rung]:
-        return run_jobs(
-            step, jobs, min(n_workers, max(len(jobs), 1)), self.progress, prefer="threads"
-        )
 
 
 def _fit_timed(

@@ -42,16 +42,14 @@ class Climber:
     n_failed: int = 0
     degenerate: Runs | None = None  # the highest of the degenerate solutions
 
-    def survey(
-        self, model: Model, starts: np.ndarray, *, is_thrifty: bool = False
-    ) -> tuple[Runs, Runs]:
+    def survey(self, model: Model, starts: Runs, *, is_thrifty: bool = False) -> tuple[Runs, Runs]:
         """The optima that some starts reach, and the runs that were given up.
 
         If ``is_thrifty``, so is every run that cannot be the best.
         """
         race = thrifty_race(model) if is_thrifty else Race()
         with self.progress.stage(len(starts)):
-            runs = self.approach(model, Runs.begin(starts), race)
+            runs = self.approach(model, starts, race)
             bar = far_behind(model, runs)
             if is_thrifty:
                 bar = runs.objective[0] - SAME_OBJECTIVE * model.patterns.total

@@ -5,6 +5,8 @@ import numpy as np
 from .model import Model
 from .optima import match_classes
 
+_N_BIRTHS = 16
+
 
 def splits(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A start for each class of a solution, in which that class is split in two."""
@@ -15,11 +17,11 @@ def splits(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndar
     return model.composition.normalise(starts)
 
 
-def births(model: Model, theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    """The solution with a further, small class about one row."""
-    newborn = model.seed_classes(theta, n, rng)
-    starts = np.concatenate([np.tile(theta, (n, 1, 1)), newborn[:, None]], axis=1)
-    return model.composition.normalise(starts)
+def grow_by_one(model: Model, theta: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """Two groups of starts: the splits, and the solution with a small class about some row."""
+    halved, newborn = splits(model, theta, rng), model.seed_classes(theta, _N_BIRTHS, rng)
+    births = np.concatenate([np.tile(theta, (_N_BIRTHS, 1, 1)), newborn[:, None]], axis=1)
+    return [halved, model.composition.normalise(births)]
 
 
 def deaths(model: Model, theta: np.ndarray, n: int) -> np.ndarray:

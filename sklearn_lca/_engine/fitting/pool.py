@@ -4,6 +4,7 @@ On a sparse table optima differ in many nearly independent ways. Crossing them c
 has got right, which moves from the best one alone would take very long to find.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,9 @@ from . import moves
 from .em import Runs, standing
 from .model import Model
 
+Move = Callable[[Model, np.ndarray, np.random.Generator], np.ndarray]
+
+_KINDS = moves.swaps, moves.rebirths, moves.shakes
 _SIZE = 12
 _APART = 0.1  # between signatures, for each column: about twice the share of rows that move
 
@@ -44,9 +48,10 @@ class Pool:
             waiting = waiting[np.maximum(gaps.min(1).sum(1), gaps.min(2).sum(1)) > least]
         self.members, self.objective = members[kept], objective[kept]
 
-    def mutants(self, model: Model, n: int, rng: np.random.Generator) -> list[np.ndarray]:
+    def mutants(
+        self, model: Model, n: int, rng: np.random.Generator, kinds: Sequence[Move] = _KINDS
+    ) -> list[np.ndarray]:
         """``n`` starts of each kind, mostly from the better members."""
-        kinds = moves.swaps, moves.rebirths, moves.shakes
         parents = (len(self.members) * rng.random((len(kinds), n)) ** 3).astype(int)
         return [
             move(model, self.members[own], rng) for move, own in zip(kinds, parents, strict=True)

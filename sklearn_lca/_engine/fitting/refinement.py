@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import moves
 from .climber import ROUGH_TOL, Climber, is_tiny, thrifty_race
 from .em import Race, Runs, run_em, standing
 from .model import Model
@@ -14,6 +15,7 @@ from .quasi_newton import run_quasi_newton
 
 MAX_ROUNDS = 100
 _N_MUTANTS, _N_CROSSES = 8, 12  # in a round; the first of each kind
+_N_SCOUTS = 6  # of each kind, on a tall table
 _PULLS = 0.06, 0.04, 0.02  # the most by which a start is smoothed after each of its first steps
 _TRIAL_STEPS = 6
 _SURVIVORS, _TINY_SURVIVORS = 0.25, 0.5  # the share that goes on after those
@@ -83,6 +85,12 @@ class Refinement:
             n_rounds, n_idle = n_rounds + 1, 0 if has_gained else n_idle + 1
             patience += _EARNED * has_gained
         return n_rounds
+
+    def seek_rare_classes(self, model: Model) -> None:
+        """After a search on a sample, in which a class can be too rare to show."""
+        kinds = moves.swaps, moves.rebirths
+        if self.improve(model, self.pool.mutants(model, _N_SCOUTS, self.climber.rng, kinds)):
+            self.evolve(model, patience=1)
 
     def exhaust(self, model: Model) -> None:
         """Evolve; and if that gains much, search again from new starts until the results agree.

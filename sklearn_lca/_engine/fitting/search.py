@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..parts.composition import Solution
+from ..patterns import Patterns
 from . import moves
 from .climber import Climber
 from .em import Race, Runs, far_behind
@@ -68,10 +69,10 @@ class Search(Climber):
         n_starts, n_classes, _ = starts.shape
         refine, n_rows = self.settings.refine and n_classes > 1, len(model.patterns)
         size = _sample_size(n_classes)
-        is_sampled = is_tall(model, n_classes) and min(n_starts, n_classes) > 1
+        is_sampled = is_tall(model.patterns, n_classes) and min(n_starts, n_classes) > 1
         is_huge = not model.patterns.is_local or (is_sampled and n_rows > 3 * _SAMPLE_GROWTH * size)
         if not (is_sampled or is_huge):
-            optima, stragglers = self.survey(model, starts)
+            optima, stragglers = self.survey(model, Runs.begin(starts))
             if refine:
                 refinement = Refinement(self, optima, Pool.of(model, optima + stragglers))
                 refinement.exhaust(model)
@@ -85,9 +86,9 @@ class Search(Climber):
         optima, more = _part(optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)], model)
         optima.n_iter[:] = 0
         optima = self.climb(model, optima, Race(margin=_RACE_MARGIN))
-        if refine and not is_huge:  # a class can be too rare to show in a small sample
+        if refine and not is_huge:
             refinement = Refinement(self, optima, Pool.of(model, optima))
-            refinement.evolve(model, patience=1)
+            refinement.seek_rare_classes(model)
             optima = refinement.optima
         return optima, stragglers + more
 
@@ -132,9 +133,9 @@ class Search(Climber):
         self.climb(model, run)
 
 
-def is_tall(model: Model, n_classes: int) -> bool:
+def is_tall(patterns: Patterns, n_classes: int) -> bool:
     """Whether a search begins on a sample."""
-    return len(model.patterns) > 3 * _sample_size(n_classes)
+    return len(patterns) > 3 * _sample_size(n_classes)
 
 
 def _sample_size(n_classes: int) -> int:

@@ -16,7 +16,7 @@ from .refinement import Refinement
 from .search import Search
 
 _MAX_ROUNDS, _PATIENCE = 5, 2
-_N_BIRTHS, _N_DEATHS, _N_MUTANTS, _N_CROSSES = 16, 4, 4, 8
+_N_DEATHS, _N_MUTANTS, _N_CROSSES = 4, 4, 8
 _AGREEMENT = 0.4  # if this share of the starts reach the best optimum, it needs no moves of its own
 
 
@@ -55,16 +55,17 @@ def search_sizes(
     return run_all(partial(_timed, _finish, model), [(rung,) for rung in rungs.values()])[::-1]
 
 
-def _timed(step: Callable[..., Rung], *arguments: object) -> Rung:
+def _timed(step: Callable[..., Rung], model: Model, *arguments: object) -> Rung:
     start = perf_counter()
-    rung = step(*arguments)
+    with model.threads.occupied():
+        rung = step(model, *arguments)
     rung.seconds += perf_counter() - start
     return rung
 
 
 def _begin(model: Model, size: int, search: Search) -> Rung:
     n_starts = search.settings.n_starts
-    starts = model.random_starts(n_starts, size, search.rng)
+    starts = Runs.begin(model.random_starts(n_starts, size, search.rng))
     optima, stragglers = search.survey(model, starts, is_thrifty=True)
     is_settled = optima.n_starts[0] >= _AGREEMENT * n_starts
     pool = Pool.of(model, optima + stragglers)
@@ -76,7 +77,7 @@ def _improve(
 ) -> Rung:
     rng, groups = rung.climber.rng, []
     if smaller is not None:
-        groups += [moves.splits(model, smaller, rng), moves.births(model, smaller, _N_BIRTHS, rng)]
+        groups += moves.grow_by_one(model, smaller, rng)
     if larger is not None:
         groups.append(moves.deaths(model, larger, _N_DEATHS))
     if rung.patience and len(groups) < 3:

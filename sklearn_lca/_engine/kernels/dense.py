@@ -18,7 +18,7 @@ from .threads import Threads
 
 _CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
 _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
-_THREAD_ENTRIES = 2**16  # less work than this does not repay waking a thread
+_THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32
 _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
 _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
@@ -107,11 +107,11 @@ class Kernel:
         n_rows = len(self._patterns)
         width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
         n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128))
-        if n_rows * (n_columns + n_stored // 4) >= 2 * _THREAD_ENTRIES:
-            n_blocks += n_blocks % 2
+        n_chunks = _MAX_CHUNKS if n_rows * (n_columns + n_stored // 4) >= _THREAD_ENTRIES else 1
+        n_blocks += n_blocks % 2 * (n_chunks > 1)
         size = -(-n_rows // n_blocks)
         blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
-        return [blocks[first::_MAX_CHUNKS] for first in range(min(len(blocks), _MAX_CHUNKS))]
+        return [blocks[first::n_chunks] for first in range(min(len(blocks), n_chunks))]
 
     def _features(self, rows: slice) -> Foreign:
         """The stored features of some patterns, one pattern to a column."""

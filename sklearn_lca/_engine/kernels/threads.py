@@ -113,10 +113,23 @@ class Threads:
 
     def __init__(self, n_threads: int = 1, pool: ThreadPoolExecutor | None = None) -> None:
         self._n_threads, self._pool = n_threads, pool
+        self._jobs: set[int] = set()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Threads, ()  # a pool cannot travel to another process
+
+    @contextmanager
+    def occupied(self) -> Iterator[None]:
+        """Mark one of several jobs that run side by side, so that ``map`` uses only idle cores."""
+        self._jobs.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._jobs.discard(threading.get_ident())
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
         checkpoint()
-        n_shares = min(self._n_threads, len(tasks))
+        n_shares = min(self._n_threads - max(len(self._jobs) - 1, 0), len(tasks))
         if self._pool is None or n_shares < 2:
             return [function(task) for task in tasks]
         results: list[Any] = [None] * len(tasks)

@@ -100,6 +100,8 @@ class Alternation:
             ranked = self._cell_of_rank[cells.offsets[items, None] + np.arange(n_levels)]
             best = counts[..., 1 + ranked].argmax(axis=-1)
             modes[..., items] = cells.code[ranked[np.arange(len(items)), best]]
+        if not len(self._origin):
+            return modes
         n_observed, sums = np.split(counts[..., 1 + cells.size :], 2, axis=-1)
         means = self._origin + sums / np.where(n_observed > 0, n_observed, 1)
         return np.concatenate([modes, means], axis=-1)

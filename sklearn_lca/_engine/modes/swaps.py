@@ -17,6 +17,7 @@ MAX_ROUNDS = 50
 _PATIENCE = 8  # rounds without a gain
 _IDLE_WORK = 1e9  # multiplications without a gain, which ends the search sooner on large tables
 _N_FINALISTS = 4
+_N_SETTLED = 5  # if so many starts agree, and half of all, swaps are not worth trying
 
 
 class Solutions(NamedTuple):
@@ -38,10 +39,12 @@ def descend(table: Alternation, centres: np.ndarray, max_iter: int) -> Solutions
     active = np.arange(n)
     for n_iter in range(1, max_iter + 2):
         following, costs = table.step(centres)
-        has_stalled = costs >= result.costs[active] - table.negligible
         # Modes can go round in ties. Means cannot, and an outlier would drown their small gains.
-        has_stalled &= not table.patterns.measures.size
-        is_done = has_stalled | np.isclose(following, centres, 1e-12, 0).all(axis=(1, 2))
+        if table.patterns.measures.size:
+            is_done = np.isclose(following, centres, 1e-12, 0).all(axis=(1, 2))
+        else:
+            has_stalled = costs >= result.costs[active] - table.negligible
+            is_done = has_stalled | (following == centres).all(axis=(1, 2))
         result.centres[active], result.costs[active] = centres, costs
         result.n_iter[active], result.converged[active] = min(n_iter, max_iter), is_done
         active, centres = active[~is_done], following[~is_done]
@@ -91,6 +94,8 @@ class SwapSearch:
         n_agreeing = (starts.costs <= starts.costs.min() + table.negligible).sum()
         if _is_tiny(table, starts.centres.shape[1]):
             return _PATIENCE
+        if n_agreeing >= max(_N_SETTLED, len(starts.costs) / 2):
+            return 0
         return max(int(_PATIENCE / n_agreeing**0.5), 2)
 
     def _swap(self, table: Alternation, best: Solutions, patience: int) -> Solutions:
@@ -100,7 +105,8 @@ class SwapSearch:
         n_swaps = 4 * _N_SWAPS if _is_tiny(table, n_clusters) else _N_SWAPS
         trials, idle_rounds, idle_work = np.arange(n_swaps), 0, 0
         for _ in range(MAX_ROUNDS):
-            if best.costs[0] <= table.negligible:
+            is_spent = idle_rounds >= patience or idle_work > _IDLE_WORK
+            if is_spent or best.costs[0] <= table.negligible:
                 break
             nearest = row_costs(patterns, best.centres[0], table.gamma).min(axis=0)
             odds = np.broadcast_to(remoteness(table, nearest), (n_swaps, len(patterns)))
@@ -118,8 +124,6 @@ class SwapSearch:
             idle_rounds, idle_work = idle_rounds + 1, idle_work + found.n_iter.sum() * work_per_step
             if found.costs.min() < best.costs[0] - table.negligible:
                 best, idle_rounds, idle_work = found.cheapest(), 0, 0
-            if idle_rounds >= patience or idle_work > _IDLE_WORK:
-                break
         return best
 
 

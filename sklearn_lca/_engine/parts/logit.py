@@ -3,6 +3,8 @@
 Coefficients have shape ``(..., n_classes, n_terms)``, where the first term is the intercept.
 """
 
+import math
+
 import numpy as np
 
 from ..patterns import row_blocks
@@ -46,28 +48,32 @@ class Whitening:
         return errors * np.append(1 / leverage, self.spread) > 5
 
 
-def log_normaliser(logits: np.ndarray) -> np.ndarray:
-    """The log-sum-exp over the classes of ``(..., n_classes, n_rows)``, which keeps that axis."""
+def normalise_logits(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn ``(..., n_classes, n_rows)`` into shares in place; also return the log-sum-exps."""
     shift = logits.max(axis=-2, keepdims=True)
-    return shift + np.log(np.exp(logits - shift).sum(axis=-2, keepdims=True))
+    logits -= shift
+    np.exp(logits, out=logits)
+    total = logits.sum(axis=-2, keepdims=True)
+    logits /= total
+    return logits, (shift + np.log(total))[..., 0, :]
 
 
 def class_shares(coefficients: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    logits = coefficients @ terms.T
-    return np.exp(logits - log_normaliser(logits))
+    return normalise_logits(coefficients @ terms.T)[0]
 
 
 def logit_information(shares: np.ndarray, terms: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The Hessian of the summed normaliser, for shares of ``(..., n_classes, n_rows)``."""
     *batch, n_classes, _ = shares.shape
-    n_terms = terms.shape[1]
-    information = np.zeros((*batch, n_classes * n_terms, n_classes * n_terms))
-    for rows in row_blocks(len(terms), shares[..., 0].size * n_terms):
-        spread = shares[..., None, rows] * terms[rows].T
-        weighted = spread * counts[rows]
-        flat = (*batch, n_classes * n_terms, -1)
-        information -= weighted.reshape(flat) @ spread.reshape(flat).swapaxes(-1, -2)
-        for k, block in enumerate(np.moveaxis(weighted @ terms[rows], -3, 0)):
-            own = slice(k * n_terms, (k + 1) * n_terms)
-            information[..., own, own] += block
-    return information
+    n_terms, (first, second) = terms.shape[1], np.triu_indices(n_classes, 1)
+    sums = np.zeros((math.prod(batch) * len(first), n_terms**2))
+    for rows in row_blocks(len(terms), max(sums.shape)):
+        own, some = terms[rows], shares[..., rows]
+        products = (own[:, :, None] * (own * counts[rows, None])[:, None]).reshape(len(own), -1)
+        sums += (some[..., first, :] * some[..., second, :]).reshape(-1, len(own)) @ products
+    blocks = np.zeros((*batch, n_classes, n_classes, n_terms, n_terms))
+    between = -sums.reshape(*batch, len(first), n_terms, n_terms)
+    blocks[..., first, second, :, :] = blocks[..., second, first, :, :] = between
+    # Shares sum to one, so the blocks of a class sum to zero.
+    blocks[..., range(n_classes), range(n_classes), :, :] = -blocks.sum(axis=-3)
+    return blocks.swapaxes(-3, -2).reshape(*batch, n_classes * n_terms, -1)

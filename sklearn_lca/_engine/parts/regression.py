@@ -14,7 +14,7 @@ from scipy.special import log_softmax, softmax
 from ..._messages import quoted
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows, Totals, add_parts, row_blocks
-from .logit import Whitening, class_shares, log_normaliser, logit_information
+from .logit import Whitening, class_shares, logit_information, normalise_logits
 from .protocol import Diagnosis, Estimates, Membership, Parameter
 
 _MAX_HALVINGS = 12
@@ -181,7 +181,7 @@ def _sum_strata(
 
 
 def _normaliser(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
-    return (log_normaliser(coefficients @ terms.T)[..., 0, :] @ weights,)
+    return (normalise_logits(coefficients @ terms.T)[1] @ weights,)
 
 
 def _sizes(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
@@ -189,15 +189,12 @@ def _sizes(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> 
 
 
 def _gradient(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
-    logits = coefficients @ terms.T
-    normaliser = log_normaliser(logits)
-    return normaliser[..., 0, :] @ weights, (np.exp(logits - normaliser) * weights) @ terms
+    shares, normaliser = normalise_logits(coefficients @ terms.T)
+    return normaliser @ weights, shares @ (terms * weights[:, None])
 
 
 def _derivatives(coefficients: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Totals:
     """The summed normaliser, with its gradient and its Hessian."""
-    logits = coefficients @ terms.T
-    normaliser = log_normaliser(logits)
-    shares = np.exp(logits - normaliser)
-    gradient, hessian = (shares * weights) @ terms, logit_information(shares, terms, weights)
-    return normaliser[..., 0, :] @ weights, gradient, hessian
+    shares, normaliser = normalise_logits(coefficients @ terms.T)
+    gradient = shares @ (terms * weights[:, None])
+    return normaliser @ weights, gradient, logit_information(shares, terms, weights)

@@ -85,10 +85,14 @@ class FitProblem:
         return values[is_finite] - _MARGIN, np.array(gradients)[is_finite]
 
     def log_probabilities(self, theta: np.ndarray) -> np.ndarray:
-        return logsumexp(self._tested_features @ floored_log(theta).T, axis=1)
+        return np.logaddexp.reduce(self._tested_features @ floored_log(theta).T, axis=1)
 
     def statistics(self, theta: np.ndarray) -> Discrepancy:
         return self._benchmark.measure(self.log_probabilities(theta))
+
+    def has_g2_within(self, theta: np.ndarray, factor: float) -> bool:
+        """Whether G² is at most so many times its limit, or has none."""
+        return not self.statistics(theta).g2 > factor * self._limits[1]
 
     def is_feasible(self, theta: np.ndarray) -> bool:
         is_within = np.array(self.statistics(theta)) <= self._limits + MAX_VIOLATION
