@@ -7,6 +7,7 @@ a gap is one more category, and every cost is counted here from the centres that
 import statistics
 from functools import partial
 
+import kluster_fudge
 import numpy as np
 from FasterKModes import FasterKModes
 from kmodes import kmodes, kprototypes
@@ -15,7 +16,14 @@ from sklearn_lca import KModes, KPrototypes, datasets
 
 from .common import PATHS, WORKLOADS, make_table, medians, print_header, print_row, switched, timed
 
-NAMES = ("survey", "wide", "likert")
+
+def tables():
+    """Each with its number of clusters. Real answers have many local optima, simulated ones few."""
+    soybean = datasets.load_soybean(as_frame=True).data
+    yield "soybean", soybean.apply(lambda item: item.factorize()[0] + 1).to_numpy(), 15
+    for name in ("survey", "wide", "likert"):
+        X = make_table(name)
+        yield name, np.nan_to_num(X, nan=np.nanmax(X) + 1), WORKLOADS[name].n_classes
 
 
 def cost(X, modes):
@@ -37,13 +45,17 @@ def run_faster(X, n_clusters, seed):
     return timed(model.fit, X)[0], cost(X, model.C)
 
 
+def run_fudge(X, n_clusters, seed):
+    model = kluster_fudge.KModes(n_clusters, n_init=10, n_jobs=2, random_state=seed)
+    return timed(model.fit, X)[0], cost(X, model.decoded_centroids)
+
+
 def compare(peer_name, run_peer, max_rows=None):
     settings = {path: (path, False) for path in PATHS} | {"default settings": (None, True)}
     print_header("workload", peer_name, *settings, "our highest cost, less theirs")
     ratios = []
-    for name in NAMES:
-        X, n_clusters = make_table(name)[:max_rows], WORKLOADS[name].n_classes
-        X = np.nan_to_num(X, nan=np.nanmax(X) + 1).astype(np.uint8)
+    for name, table, n_clusters in tables():
+        X = table[:max_rows].astype(np.uint8)
         run_peer(X[:300], n_clusters, 0)  # it compiles, or starts its workers
         peer_time, peer_cost = medians(partial(run_peer, X, n_clusters), 11)
         ours = []
@@ -85,6 +97,7 @@ def prototypes():
 
 
 if __name__ == "__main__":
+    compare("kluster-fudge", run_fudge)
     compare("FasterKModes", run_faster)
     compare("kmodes", run_kmodes, max_rows=20_000)
     prototypes()

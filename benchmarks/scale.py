@@ -6,13 +6,14 @@ import sys
 import tempfile
 import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, datasets
 
-from .common import PATHS, make_table, print_header, print_row, switched, timed
+from .common import PATHS, make_table, medians, print_header, print_row, switched, timed
 
 *_, TRUTH = datasets.make_latent_classes(
     1, 20, 5, n_categories=5, separation=0.4, return_model=True, random_state=0
@@ -79,19 +80,27 @@ def latency():
             print_row(name, f"{seconds:.1f} s")
 
 
+def run_sweep(X, n_jobs, seed):
+    selector = EntropyClassSelector(n_jobs=n_jobs, random_state=seed)
+    return timed(selector.fit, X)[0], selector.best_n_components_
+
+
 def sweeps():
     print_header("sweep over 1 to 8 classes", "`n_jobs=1`", "`n_jobs=2`", "ratio")
-    tables = {"House votes": datasets.load_house_votes().data, "tall": make_table("tall")}
+    settings = {"missing_rate": 0.5, "n_categories": 3, "random_state": 0}
+    tables = {
+        "House votes": datasets.load_house_votes().data,
+        "survey": make_table("survey"),
+        "wide": make_table("wide"),
+        "15,000 × 20 × 3, half missing": datasets.make_latent_classes(15_000, 20, 3, **settings)[0],
+        "tall": make_table("tall"),
+    }
     for name, X in tables.items():
-        for path in PATHS if name == "tall" else [None]:
+        for path in PATHS:
             with switched(path):
                 model().fit(X[:400])
-                one, two = (
-                    timed(EntropyClassSelector(n_jobs=n_jobs, random_state=0).fit, X)[0]
-                    for n_jobs in (1, 2)
-                )
-            title = f"{name}, {path}" if path else name
-            print_row(title, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
+                one, two = (medians(partial(run_sweep, X, n_jobs), 3, 20)[0] for n_jobs in (1, 2))
+            print_row(f"{name}, {path}", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
 
 
 def dask():

@@ -15,7 +15,7 @@ CASES = [
     ("symptoms", datasets.load_symptoms().data, 8, -22156.8791),
     ("zoo", datasets.load_zoo().data, 7, -483.4725),
     ("soybean", datasets.load_soybean().data, 4, -11389.5532),
-    ("soybean", datasets.load_soybean().data, 8, -9898.6484),
+    ("soybean", datasets.load_soybean().data, 8, -9896.19),
 ]
 
 

@@ -149,7 +149,7 @@ class Patterns(Rows):
     ) -> None:
         super().__init__(rows.codes, rows.measures, rows.design)
         self.weights, self.cells = weights, cells
-        self.n_parent_rows = len(weights)  # of the table that these are a sample of
+        self.workload = len(weights)  # rows, for the choice of a kernel; a sample has its table's
         self.derived: dict[Hashable, Foreign] = {}  # what kernels and parts share
         # Where each cell would lie if categories were sorted by frequency.
         self.cell_rank = cell_rank
@@ -222,8 +222,14 @@ class Patterns(Rows):
         """The same patterns with other weights, less those that no longer occur."""
         kept = np.flatnonzero(weights)
         sample = Patterns(self.take(kept), weights[kept].astype(float), self.cells, self.cell_rank)
-        sample.n_parent_rows = self.n_parent_rows
+        sample.workload = self.workload
         return sample
+
+    def reused(self, factor: int) -> "Patterns":
+        """The same table, for a job of so many times the work of a fit."""
+        twin = copy(self)
+        twin.workload *= factor
+        return twin
 
     def ranked(self) -> "Patterns":
         """The same table, with the categories of each item numbered by ``cell_rank``."""

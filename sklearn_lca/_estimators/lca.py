@@ -21,6 +21,7 @@ from .._engine.fitting.sizes import RunAll, search_sizes
 from .._engine.kernels.threads import Threads, use_threads
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
+from .._engine.patterns import Patterns
 from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
@@ -302,8 +303,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             refuse_collinear(membership.collinear, schema.label()["covariates"])
         return sample
 
-    def _model(self, sample: Sample, threads: Threads) -> Model:
-        return Model.of(sample.patterns, self._reader.schema.compose(self.alpha), threads)
+    def _model(self, patterns: Patterns, threads: Threads) -> Model:
+        return Model.of(patterns, self._reader.schema.compose(self.alpha), threads)
 
     def _fit_sample(self, sample: Sample) -> None:
         is_guided = is_auto(self.n_init) and self.probabilities_init is not None
@@ -314,7 +315,10 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             use_threads(self.n_jobs) as threads,
             progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
         ):
-            model, search = self._model(sample, threads), Search(self._settings, rng, progress)
+            model, search = (
+                self._model(sample.patterns, threads),
+                Search(self._settings, rng, progress),
+            )
             starts = model.random_starts(n_starts, self.n_components, rng)
             self._set_first_start(model, starts[0])
             optima = search.run(model, starts)
@@ -330,7 +334,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     def _fit_together(
         self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
     ) -> list[float]:
-        model, largest = self._model(sample, threads), sizes[-1].n_components
+        # Even compiling the kernel is repaid on a third of the rows that a single fit needs.
+        model, largest = self._model(sample.patterns.reused(3), threads), sizes[-1].n_components
         settings, seed = self._settings, draw_seed(sizes[0].random_state)
         self._check_size(largest, settings.n_starts, sample.patterns)
         rungs = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
@@ -382,7 +387,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         if start.estimated.is_degenerate:  # its likelihood is no mark to reach
             return
         with use_threads(self.n_jobs) as threads:
-            model, before = self._model(sample, threads), own.estimated
+            model, before = self._model(sample.patterns, threads), own.estimated
             theta, now = (model.composition.internal(r.solution.estimates) for r in (start, own))
             search = Search(self._settings, make_rng(self.random_state))
             grown = search.grow(model, theta, self.n_components)

@@ -90,7 +90,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
     >>> from sklearn_lca import GoodnessOfFitSearch
     >>> from sklearn_lca.datasets import load_caries
     >>> search = GoodnessOfFitSearch(random_state=0).fit(load_caries().data)
-    >>> search.best_n_components_, search.optima_["chi2"].round(2)
+    >>> search.best_n_components_, search.optima_["chi2"][:1].round(2)
     (3, array([21.35]))
     """
 

@@ -5,9 +5,11 @@ import pytest
 from scipy import special, stats
 
 from sklearn_lca._engine.fitting.climber import Settings
+from sklearn_lca._engine.fitting.em import Runs
 from sklearn_lca._engine.fitting.model import Model
 from sklearn_lca._engine.fitting.moves import splits
 from sklearn_lca._engine.fitting.optima import match_classes
+from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
 from sklearn_lca._engine.fitting.search import Search
 from sklearn_lca._engine.parts.categorical import Categorical
 from sklearn_lca._engine.parts.composition import Composition, Solution
@@ -94,6 +96,24 @@ def test_each_step_raises_the_likelihood(truth):
         theta, objective = model.step(theta)
         path.append(objective)
     assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
+
+
+def test_slopes_match_finite_differences(truth):
+    model, rng = Model.of(draw(truth, 150), truth.composition), np.random.default_rng(0)
+    roots, objective, gradient, _ = model.slopes(model.roots(model.random_starts(1, 3, rng)))
+    assert objective == pytest.approx(model.step(model.squares(roots))[1])
+    steps = 1e-5 * np.eye(roots.size)[:, None]
+    up, down = (model.step(model.squares(roots + step))[1] for step in (steps, -steps))
+    np.testing.assert_allclose(gradient.ravel(), (up - down) / 2e-5, rtol=1e-5, atol=1e-4)
+
+
+def test_quasi_newton_ends_where_plain_em_does(truth):
+    model = Model.of(draw(truth, 300), truth.composition)
+    theta = model.composition.internal(truth.estimates)[None]
+    run = run_quasi_newton(model, Runs.begin(theta), 200, 1e-11)
+    for _ in range(1000):
+        theta, objective = model.step(theta)
+    assert run.converged[0] and run.objective == pytest.approx(objective, abs=1e-5)
 
 
 def moved(information, step):

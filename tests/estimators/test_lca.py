@@ -44,7 +44,12 @@ def test_matches_polca(case):
 
 @pytest.mark.parametrize(
     ("name", "n_classes", "best"),
-    [("five_items", 3, -3335.5426), ("symptoms", 8, -22156.8791), ("zoo", 7, -483.4725)],
+    [
+        ("five_items", 3, -3335.5426),
+        ("symptoms", 8, -22156.8791),
+        ("zoo", 7, -483.4725),
+        ("soybean", 4, -11389.5532),
+    ],
 )
 @pytest.mark.parametrize("seed", range(2))
 def test_defaults_reach_the_best_known_optimum(name, n_classes, best, seed):

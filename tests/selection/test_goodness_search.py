@@ -36,7 +36,7 @@ def test_results_of_fuchs_and_neumaier(name, items, weights, statistics):
     assert found.feasible_ and found.support_.all()
     np.testing.assert_allclose(found.best_estimator_.weights_, weights, atol=5e-4)
     assert (found.optima_["chi2"][0], found.optima_["g2"][0]) == pytest.approx(statistics, abs=0.01)
-    assert name != "caries" or len(found.optima_["count"]) == 1
+    assert name != "caries" or found.optima_["n_starts"][0] >= 180  # of 200
     size = len(weights)
     assert found.history_["n_components"].tolist() == [*range(1, size + 1), size - 1, size]
 

@@ -14,6 +14,7 @@ from .quasi_newton import run_quasi_newton
 ROUGH_TOL = 1e-6  # enough to see which optimum a run is heading for
 _SEARCH_TOL = 1e-7  # enough to rank optima; only the leaders go on to the user's tolerance
 _N_LEADERS = 8
+_RESTARTS, _STRICTER = 3, 0.1  # for the best run: how often at most, and its share of the tolerance
 _FIRST_STEPS = 9  # of EM, which is the quicker far from an optimum
 _FEWEST_ITERATIONS = 100
 _TINY = 5_000  # patterns times parameters of a class, below which a further run costs little
@@ -103,21 +104,31 @@ class Climber:
         if is_unfinished.any():
             leaders = self._ascend(model, optima[is_unfinished], 0.0)
             optima = merge_equal(model, leaders + optima[~is_unfinished])
-        for _ in range(3):
-            lifted = model.release(optima.theta[:1]) if optima.converged[0] else None
-            if lifted is None:
+        for _ in range(_RESTARTS):
+            run = self._restart(model, optima[:1])
+            gain = run.objective[0] - optima.objective[0]
+            if gain > 0:
+                optima = merge_equal(model, run + optima[1:])
+            if not gain > 10 * self.settings.tol * model.patterns.total:
                 break
-            run = optima[:1]
-            run.theta = lifted
-            run = self._ascend(model, run, 0.0)
-            if not run.objective[0] > optima.objective[0]:
-                break
-            optima = merge_equal(model, run + optima[1:])
         if optima.converged[0] and not self.settings.is_brief:
             # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
             optima.theta[:1] = model.step(optima.theta[:1])[0]
             optima.objective[0] = max(model.step(optima.theta[:1])[1][0], optima.objective[0])
         return optima
+
+    def _restart(self, model: Model, run: Runs) -> Runs:
+        """Go on past a false boundary, or along a ridge so flat that a run seemed to have ended."""
+        if not run.converged[0]:
+            return run
+        lifted, settings = model.release(run.theta), self.settings
+        if lifted is not None:
+            run.theta = lifted
+        if settings.is_brief:
+            return run if lifted is None else self._ascend(model, run, 0.0)
+        run = run_quasi_newton(model, run, settings.max_iter, _STRICTER * settings.tol)
+        run.converged |= run.slope <= settings.tol
+        return run
 
 
 def is_tiny(model: Model) -> bool:

@@ -134,9 +134,9 @@ class Kernel:
         features = self._features(rows) if self._cache is None else self._cache[:, rows]
         joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
         scores = self._assign(joint, self._rounded_shares[rows])
-        counts = joint.reshape(len(stacked), -1) @ features.T
+        counts = (features @ joint.reshape(len(stacked), -1).T).T  # quicker for few models
         log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
-        return counts.astype(float, copy=False), log_likelihood
+        return counts.astype(float, "C", copy=False), log_likelihood
 
 
 def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:

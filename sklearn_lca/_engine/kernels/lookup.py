@@ -35,7 +35,7 @@ def make_kernel(
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH} must be 'auto', '0' or '1'; got {setting!r}.")
-    is_large = patterns.n_parent_rows * (patterns.cells.size + 50) >= _WORTHWHILE
+    is_large = patterns.workload * (patterns.cells.size + 50) >= _WORTHWHILE
     is_wanted = setting == "1" or (setting == "auto" and is_large)
     if is_wanted and (extra is None or not len(extra)):
         compiled = _load_compiled()
