@@ -1,4 +1,4 @@
-"""The pass over the data in numba. Only ``lookup`` imports this, and only when it is wanted.
+"""The pass over the data in numba. It is imported only when ``lookup`` wants it.
 
 All classes of all models lie side by side in one row of a table, padded to whole vectors, so that
 a pattern's joint log-probabilities are the sum of a few rows and its counts are added to as few.
@@ -15,18 +15,21 @@ _BLOCK = 64  # patterns at a time, so that their posteriors stay in the processo
 _FLUSH = 2**14  # patterns after which counts move to double precision
 _NEGLIGIBLE = -60.0
 
-_OPTIONS: Any = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nsz", "nnan", "ninf"},
-}
+
+def compile_with(*liberties: str) -> Any:
+    """A decorator, which lets the compiler take these liberties with floating point."""
+    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": set(liberties)}
+
+    def decorate(function: Any) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # there is nowhere to keep a cache, so each process compiles anew
+            return njit(**options)(function)
+
+    return decorate
 
 
-def _compile(function: Any) -> Any:
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is nowhere to keep a cache, so each process compiles anew
-        return njit(**_OPTIONS)(function)
+_compile = compile_with("contract", "nsz", "nnan", "ninf")
 
 
 @_compile

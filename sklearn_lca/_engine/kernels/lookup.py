@@ -35,8 +35,7 @@ def make_kernel(
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH} must be 'auto', '0' or '1'; got {setting!r}.")
-    is_large = patterns.workload * (patterns.cells.size + 50) >= _WORTHWHILE
-    is_wanted = setting == "1" or (setting == "auto" and is_large)
+    is_wanted = setting == "1" or (setting == "auto" and is_large(patterns))
     if is_wanted and (extra is None or not len(extra)):
         compiled = _load_compiled()
         if isinstance(compiled, ModuleType):
@@ -46,6 +45,10 @@ def make_kernel(
                 f"{SWITCH}=1 needs numba, which is the 'fast' extra of sklearn-lca: {compiled}"
             )
     return Kernel(patterns, threads, dtype, extra, hard)
+
+
+def is_large(patterns: Patterns) -> bool:
+    return patterns.workload * (patterns.cells.size + 50) >= _WORTHWHILE
 
 
 @cache
@@ -103,6 +106,11 @@ class LookupKernel:
         self._scale = patterns.scale
         self._shares = patterns.weights / self._scale
 
+    @property
+    def arguments(self) -> tuple[object, ...]:
+        """For compiled code that makes its own passes."""
+        return tuple(self._groups), self._shares, self._scale, np.empty(0, self._dtype)
+
     def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         compiled, (keys, first_rows, features) = _load_compiled(), self._groups
         n_models, n_classes, n_features = natural.shape
@@ -124,7 +132,8 @@ class LookupKernel:
             compiled.run_pass(*data, *rows, n_classes, self._hard, counts[chunk], scores[chunk])
 
         self._threads.map(run, range(n_chunks))
-        # The compiled code assumes finite numbers, so a failed start is marked here.
-        failure = 0 * natural.sum(axis=(1, 2))
-        total = np.multiply(counts.sum(axis=0).T, self._scale, order="C")
-        return total.reshape(natural.shape), scores.sum(axis=0) * self._scale + failure
+        # As in Kernel, this undoes the rounding. It also marks a failed start, which the compiled
+        # code would not.
+        total = np.multiply(counts.sum(axis=0).T, self._scale, order="C").reshape(natural.shape)
+        undone = (total * (natural - natural.astype(self._dtype))).sum(axis=(1, 2))
+        return total, scores.sum(axis=0) * self._scale + undone
