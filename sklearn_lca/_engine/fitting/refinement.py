@@ -98,7 +98,7 @@ class Refinement:
         Good solutions can lie on separate hills, and a search keeps to the hill that it began on.
         """
         doubt = 1 - self.optima.n_starts[0] / (self.climber.settings.n_starts + 1)
-        n_rounds = self.evolve(model, max(math.ceil(_PATIENCE * doubt**2), 1))
+        n_rounds = self.evolve(model, max(math.ceil(_PATIENCE * doubt**3), 1))
         ends = np.array(self.optima.objective[:1])
         if not self.is_rugged(model):
             return

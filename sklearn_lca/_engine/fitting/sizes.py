@@ -15,8 +15,9 @@ from .pool import Pool
 from .refinement import Refinement
 from .search import Search
 
-_MAX_ROUNDS, _PATIENCE = 5, 2
-_N_DEATHS, _N_MUTANTS, _N_CROSSES = 4, 4, 8
+_MAX_ROUNDS, _PATIENCE = 4, 2
+_N_DEATHS, _N_CROSSES = 4, 8
+_FEWEST_MUTANTS, _MUTANT_CLASSES = 4, 32  # of each kind; small sizes are cheap, and get more
 _AGREEMENT = 0.4  # if this share of the starts reach the best optimum, it needs no moves of its own
 
 
@@ -81,7 +82,8 @@ def _improve(
     if larger is not None:
         groups.append(moves.deaths(model, larger, _N_DEATHS))
     if rung.patience and len(groups) < 3:
-        groups += rung.pool.mutants(model, _N_MUTANTS, rng)
+        n_mutants = max(_FEWEST_MUTANTS, _MUTANT_CLASSES // rung.optima.theta.shape[1])
+        groups += rung.pool.mutants(model, n_mutants, rng)
         rung.patience -= 1
     if rung.is_rugged(model):
         groups += rung.pool.crosses(model, _N_CROSSES, rng)
