@@ -5,6 +5,7 @@ import numpy as np
 from sklearn_lca import LatentClassAnalysis, datasets
 
 from .common import print_header, print_row, timed
+from .peers import has_polca, r_table
 
 # The highest log-likelihoods that long searches have found.
 CASES = [
@@ -29,5 +30,14 @@ def main(cases):
         print_row(name, n_classes, best, reached, f"{np.median(gaps):z.2f}", f"{seconds:.2f} s")
 
 
+def spread():
+    """On a sparse table of many levels the best optimum is unknown, so seeds are compared."""
+    X = r_table("MASS", "biopsy").iloc[:, 1:10]
+    fits = [LatentClassAnalysis(7, random_state=seed).fit(X).log_likelihood_ for seed in range(6)]
+    print(f"\nbiopsy, 7 classes, six seeds: {min(fits):.2f} to {max(fits):.2f}")
+
+
 if __name__ == "__main__":
     main(CASES)
+    if has_polca():
+        spread()

@@ -75,13 +75,13 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     n_init : int or "auto", default="auto"
         The number of starts. "auto" is 20, or 1 when ``probabilities_init`` is given.
     refine : bool, default=True
-        Whether to search on from the best start, by dropping one class and splitting another.
+        Whether to search on from the best start, by moving, splitting and crossing classes.
         This finds optima that restarts alone miss.
     max_iter : int, default=5000
-        The most EM steps that one start may take.
+        The most steps, of EM or L-BFGS, that one start may take. Each is a pass over the data.
     tol : float, default=1e-10
-        A solution has converged when two accelerated cycles running, of three EM steps each,
-        raise the log-likelihood per row by no more than this.
+        A solution has converged when two steps running raise the log-likelihood per row by no
+        more than this.
     alpha : float, default=0.0
         A pseudo-count added to each category of each item in each class. It keeps
         probabilities off zero; 0 gives plain maximum likelihood.
@@ -134,11 +134,11 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     converged_ : bool
         Whether the returned solution met ``tol``.
     n_iter_ : int
-        The EM steps that the returned solution took.
+        The steps that the returned solution took.
     optima_ : dict of ndarrays
         The distinct solutions, best first and without degenerate ones: ``log_likelihood``;
         ``count``, how often each was reached, which is ``n_starts`` starts plus ``n_splits``
-        split searches; ``converged``; and ``weight_0``, ``weight_1`` and so on.
+        moves of ``refine``; ``converged``; and ``weight_0``, ``weight_1`` and so on.
     n_failed_starts_ : int
         The starts that were dropped because their likelihood was not finite.
 
