@@ -55,7 +55,7 @@ def compare(peer_name, run_peer, max_rows=None):
     print_header("workload", peer_name, *settings, "our highest cost, less theirs")
     ratios = []
     for name, table, n_clusters in tables():
-        X = table[:max_rows].astype(np.uint8)
+        X = table[:max_rows].astype(np.uint8, order="C")
         run_peer(X[:300], n_clusters, 0)  # it compiles, or starts its workers
         peer_time, peer_cost = medians(partial(run_peer, X, n_clusters), 11)
         ours = []
