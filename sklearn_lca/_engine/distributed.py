@@ -28,7 +28,8 @@ class DistributedPatterns(Patterns):
         rank = rank_by_frequency(cell_counts.sum(axis=0), cells)
         super().__init__(no_rows, np.empty(0), cells, rank)
         self._parts = [part for part, length in zip(parts, lengths, strict=True) if length]
-        self._totals, self.workload = self._totals[lengths > 0], int(lengths.sum())
+        self._totals = self._totals[lengths > 0]
+        self._length = self.workload = int(lengths.sum())
         self.total, self.unit = float(self._totals.sum()), float(units.min())
         self.cell_counts = cell_counts.sum(axis=0)
         n_possible = min(cells.n_patterns, 2**62) if self.are_categorical else np.inf
@@ -37,7 +38,7 @@ class DistributedPatterns(Patterns):
 
     def __len__(self) -> int:
         """A pattern counts once for each partition that has it."""
-        return self.workload
+        return self._length
 
     def total_of(self, function: Callable[[Patterns], Totals]) -> Totals:
         from dask import delayed

@@ -315,10 +315,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             use_threads(self.n_jobs) as threads,
             progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
         ):
-            model, search = (
-                self._model(sample.patterns, threads),
-                Search(self._settings, rng, progress),
-            )
+            model = self._model(sample.patterns, threads)
+            search = Search(self._settings, rng, progress)
             starts = model.random_starts(n_starts, self.n_components, rng)
             self._set_first_start(model, starts[0])
             optima = search.run(model, starts)

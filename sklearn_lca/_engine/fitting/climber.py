@@ -59,16 +59,16 @@ class Climber:
 
     def approach(self, model: Model, starts: Runs, race: Race) -> Runs:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
-        tol, rough = max(ROUGH_TOL, self.settings.tol), model.rough
+        tol = max(ROUGH_TOL, self.settings.tol)
         if self.settings.is_brief:
             return starts
         if len(starts) == 1:
             return self.screen(model, run_em(model, starts, _FIRST_STEPS, tol))
-        runs = run_em(rough, starts, _FIRST_STEPS, tol, race, hasty=True)
+        runs = run_em(model.rough, starts, _FIRST_STEPS, tol, race, hasty=True)
         goes_on = ~runs.converged & (runs.n_iter >= _FIRST_STEPS) & np.isfinite(runs.objective)
         if goes_on.any():
             most = self.settings.max_iter // 2
-            more = run_quasi_newton(rough, runs[goes_on], most, tol, race, self.progress)
+            more = run_quasi_newton(model.rough, runs[goes_on], most, tol, race, self.progress)
             runs = runs[~goes_on] + more
         return self.screen(model, runs)
 
