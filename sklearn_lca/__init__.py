@@ -1,6 +1,7 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
 from . import datasets, exceptions, inference, metrics, plotting
+from ._data.survey import Survey
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
 from ._estimators.kprototypes import KPrototypes
@@ -19,6 +20,7 @@ __all__ = [
     "LatentClassAnalysis",
     "LatentClassImputer",
     "MultipleImputationLCA",
+    "Survey",
     "datasets",
     "exceptions",
     "inference",

@@ -19,7 +19,7 @@ from ._estimators.clusterer import Clusterer
 from ._estimators.mixture import Mixture
 from ._pipelines import apply_leading_steps, final_step
 from ._results.mixture import MixtureResults
-from ._types import FeatureNames, Foreign, Names, TableLike, Weights
+from ._types import ColumnName, FeatureNames, Foreign, Names, TableLike, Weights
 
 
 def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
@@ -52,6 +52,14 @@ def results_for(estimator: BaseEstimator, X: TableLike | None) -> tuple[MixtureR
             f"got {model!r}."
         )
     return model._results, reaching
+
+
+def input_columns(estimator: BaseEstimator) -> list[ColumnName] | None:
+    """The names, or else the positions, of the columns that it was fitted to, if it kept them."""
+    for attribute in ("_column_names", "feature_names_in_"):
+        if hasattr(estimator, attribute):
+            return list(getattr(estimator, attribute))
+    return list(range(estimator.n_features_in_)) if hasattr(estimator, "n_features_in_") else None
 
 
 def results_of(estimator: BaseEstimator) -> MixtureResults:

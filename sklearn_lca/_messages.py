@@ -48,10 +48,10 @@ def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{figure(number)} {singular if number == 1 else plural or singular + 's'}"
 
 
-def show_fields(result: NamedTuple) -> str:
+def show_fields(result: NamedTuple, **further: float) -> str:
     """A named tuple with a line for each field, rounded for reading."""
     width, lines = max(map(len, result._fields)) + 2, []
-    for name, value in result._asdict().items():
+    for name, value in (result._asdict() | further).items():
         text = f"{value:.6g}" if isinstance(value, float) else str(value)
         if isinstance(value, np.ndarray):
             text = np.array2string(value, precision=3, suppress_small=True, prefix=" " * width)

@@ -145,3 +145,19 @@ def run_python(script, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+ITEMS = list("abcde")
+DESIGN = sklearn_lca.Survey(weight="wt", strata="stratum", cluster="psu")
+
+
+def make_clustered(n_rows=720, seed=0):
+    """Five items of two classes, in 6 strata of 3 clusters, with weights that follow the class."""
+    rng = np.random.RandomState(seed)  # its stream never changes, and R has analysed these rows
+    cluster = np.arange(n_rows) % 18
+    age = rng.normal(size=n_rows)
+    classes = rng.logistic(size=n_rows) + rng.normal(size=18)[cluster] + age > 0.5
+    shares = np.where(classes[:, None], 0.8, 0.2) + rng.uniform(-0.1, 0.1, (18, 5))[cluster]
+    table = pd.DataFrame(rng.uniform(size=shares.shape) < shares, columns=ITEMS) * 1.0
+    weights = 1000 * (1 + classes) * rng.lognormal(0, 0.4, n_rows)
+    return table.assign(wt=weights, stratum=cluster // 3, psu=cluster % 3), age

@@ -7,7 +7,8 @@ import pytest
 
 from benchmarks.calibration.__main__ import judge, replicate
 from benchmarks.calibration.conditions import CONDITIONS
-from benchmarks.calibration.rows import ANALYSES, Result
+from benchmarks.calibration.results import Result
+from benchmarks.calibration.rows import ANALYSES
 
 PAGE = (Path(__file__).parent.parent / "docs" / "calibration.md").read_text(encoding="utf-8")
 

@@ -60,7 +60,8 @@ def test_refits_and_is_stored_again(path):
 
 
 def test_every_estimator_has_a_fixture():
-    assert {name for name in sklearn_lca.__all__ if name[0].isupper()} <= {p.stem for p in PICKLES}
+    names = {name for name in sklearn_lca.__all__ if hasattr(getattr(sklearn_lca, name), "fit")}
+    assert names and names <= {p.stem for p in PICKLES}
 
 
 def test_pickles_hold_only_arrays_built_ins_and_estimators():

@@ -4,9 +4,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.linalg import hadamard
+from scipy.special import ndtr, ndtri, softmax
 
 from benchmarks.random_tables import draw_categories
+from sklearn_lca import Survey
 
 # For each item, the classes that favour its last category; the others favour the first.
 FAVOURED = np.array(
@@ -57,17 +59,29 @@ class Sample:
 
     def __init__(self, condition, seed, n_items=8, n_classes=3, slopes=False):
         self.condition, self.seed, self.n_classes = condition, seed, n_classes
-        self.rng = rng = np.random.default_rng([seed, n_items, n_classes, slopes])
+        self.rng = np.random.default_rng([seed, n_items, n_classes, slopes])
         n_rows, shares = condition.n_rows, np.array(condition.shares)
         self.shares = shares if n_classes == 3 else np.array([shares[:2].sum(), shares[2]])
         self.slopes = slopes * SLOPES[:n_classes]
-        self.predictor = rng.standard_normal(n_rows)
+        self.predictor = self.draw_predictor(n_rows)
         self.priors = softmax(np.log(self.shares) + np.outer(self.predictor, self.slopes), axis=1)
-        self.classes = draw_categories(self.priors, rng)
+        self.classes = self.draw_classes()
         self.probabilities = condition.probabilities(n_items, n_classes)
-        answers = [draw_categories(table[self.classes], rng) for table in self.probabilities]
-        self.group = rng.random(n_rows) < (0.03 if condition.is_rare else 0.5)
+        answers = [self.draw_answers(table[self.classes]) for table in self.probabilities]
+        self.group = self.draw_uniform(n_rows) < (0.03 if condition.is_rare else 0.5)
         self.X = self.with_gaps(np.column_stack(answers).astype(float))
+
+    def draw_predictor(self, n_rows):
+        return self.rng.standard_normal(n_rows)
+
+    def draw_uniform(self, n_rows):
+        return self.rng.random(n_rows)
+
+    def draw_classes(self):
+        return draw_categories(self.priors, self.rng)
+
+    def draw_answers(self, probabilities):
+        return draw_categories(probabilities, self.rng)
 
     def with_gaps(self, X):
         """Half of the rows lack 5% of their cells and the others 50%; the first item is kept."""
@@ -77,6 +91,17 @@ class Sample:
         is_lost = self.rng.random(X.shape) < np.where(is_hit, 0.5, 0.05)[:, None]
         is_lost[:, 0] = False
         return np.where(is_lost, np.nan, X)
+
+    @cached_property
+    def quadrature(self):
+        """Values of the predictor, their probabilities, and the classes' at each."""
+        grid, mass = np.polynomial.hermite_e.hermegauss(40)
+        priors = softmax(np.log(self.shares) + np.outer(grid, self.slopes), axis=1)
+        return grid, mass / mass.sum(), priors
+
+    @property
+    def population_shares(self):
+        return self.quadrature[1] @ self.quadrature[2]
 
     @cached_property
     def measure(self):
@@ -94,3 +119,74 @@ class Sample:
 
     def event(self, rates):
         return self.rng.random(len(self.classes)) < rates[self.classes]
+
+
+class SurveySample(Sample):
+    """The same population, in a stratified sample of clusters with informative weights.
+
+    Every variable is a function of a normal one that rows of a cluster partly share, so its own
+    distribution stays as it was. ``n_rows`` is about the number that is sampled.
+    """
+
+    n_strata, clusters_per_stratum = 31, 2
+    class_correlation, answer_correlation, covariate_correlation = 0.2, 0.03, 0.2
+    _OVERSAMPLING = 6
+
+    def __init__(self, condition, seed, **options):
+        n_clusters = self.n_strata * self.clusters_per_stratum
+        n_drawn = self._OVERSAMPLING * condition.n_rows
+        self.cluster = np.arange(n_drawn) % n_clusters
+        super().__init__(condition._replace(n_rows=n_drawn), seed, **options)
+        # The chance of being sampled depends on the class, on an answer, and on nothing.
+        weights = np.resize([1, 2.5, 1.5], self.n_classes)[self.classes]
+        weights *= (1 + (self.X[:, 0] == 0)) * self.rng.lognormal(0, 0.25, n_drawn)
+        kept = self.rng.random(n_drawn) < condition.n_rows / weights / (1 / weights).sum()
+        self.weights = weights
+        for name in ("weights", "cluster", "predictor", "priors", "classes", "group", "X"):
+            setattr(self, name, getattr(self, name)[kept])
+        self.stratum = self.cluster // self.clusters_per_stratum
+
+    def _correlated(self, correlation):
+        """Standard normal. Half of what a cluster shares is fixed by its stratum."""
+        strata = np.arange(self.n_strata).repeat(self.clusters_per_stratum)
+        places = self.rng.permutation(self.n_strata)[strata] + self.rng.random(len(strata))
+        shared = (ndtri(places / self.n_strata) + self.rng.standard_normal(len(strata))) / 2**0.5
+        own = self.rng.standard_normal(len(self.cluster))
+        return correlation**0.5 * shared[self.cluster] + (1 - correlation) ** 0.5 * own
+
+    def _categories(self, probabilities, correlation):
+        uniform = ndtr(self._correlated(correlation))
+        return (probabilities.cumsum(axis=1)[:, :-1] <= uniform[:, None]).sum(axis=1)
+
+    def draw_predictor(self, n_rows):
+        return self._correlated(self.covariate_correlation)
+
+    def draw_uniform(self, n_rows):
+        return ndtr(self._correlated(self.covariate_correlation))
+
+    def draw_classes(self):
+        return self._categories(self.priors, self.class_correlation)
+
+    def draw_answers(self, probabilities):
+        return self._categories(probabilities, self.answer_correlation)
+
+    def declared(self, *further):
+        """The design, the items and any further columns; and the survey that names the design."""
+        X = np.column_stack([self.weights, self.stratum, self.cluster, self.X, *further])
+        return X, Survey(weight=0, strata=1, cluster=2)
+
+    def replicated(self):
+        """The same with Fay's replicate weights in place of the strata and clusters."""
+        signs = hadamard(32)[1 + self.stratum] * (2 * (self.cluster % 2) - 1)[:, None]
+        X = np.column_stack([self.weights, self.weights[:, None] * (1 + signs / 2), self.X])
+        return X, Survey(weight=0, replicate_weights=range(1, 33), replicate_scale=4 / 32)
+
+
+def small_sample(condition, seed, kind=Sample):
+    """Two classes, on so few items that the table of patterns can be tested."""
+    return kind(condition, seed, n_items=5 if condition.n_levels == 2 else 3, n_classes=2)
+
+
+def two_class_sample(condition, seed, kind=Sample):
+    """On enough items to identify a third class."""
+    return kind(condition, seed, n_items=6 if condition.n_levels == 2 else 4, n_classes=2)

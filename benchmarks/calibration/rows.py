@@ -3,92 +3,31 @@
 A new p-value or interval gets a row here, in a function that ``ANALYSES`` lists.
 """
 
-import warnings
-from contextlib import contextmanager
-from typing import NamedTuple
-
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.special import softmax
 
 from sklearn_lca import (
     GoodnessOfFitSearch,
-    LatentClassAnalysis,
     MultipleImputationLCA,
     inference,
     metrics,
 )
 
-from .conditions import MEANS, SPREADS, Sample
-
-# With 19 replicates a bootstrap test has a level of exactly 5%.
-N_TEST_REPLICATES, N_INTERVAL_REPLICATES = 19, 100
-
-
-class Result(NamedTuple):
-    row: str
-    is_test: bool
-    hits: np.ndarray  # NaN where the package gave no figure
-    was_warned: bool  # whether it said that the figures are unreliable
-
-
-def test(row, p_values, said=()):
-    p_values = np.ravel(p_values)
-    return Result(row, True, np.where(np.isnan(p_values), np.nan, p_values <= 0.05), bool(said))
-
-
-def interval(row, table, rows, truth, said=()):
-    lower, upper, truth = (
-        table["lower"][rows].ravel(),
-        table["upper"][rows].ravel(),
-        np.ravel(truth),
-    )
-    covers = (lower <= truth) & (truth <= upper)
-    return Result(row, False, np.where(np.isnan(lower), np.nan, covers), bool(said))
-
-
-@contextmanager
-def listening():
-    """Collect the warnings that call figures unreliable."""
-    said = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield said
-    said += [w for w in caught if "unreliable" in str(w.message)]
-
-
-def fit(sample, X=None, weights=None, n_classes=None, **roles):
-    model = LatentClassAnalysis(n_classes or sample.n_classes, random_state=sample.seed, **roles)
-    return model.fit(sample.X if X is None else X, sample_weight=weights)
-
-
-def class_order(sample, model, X):
-    """For each true class, the model's class that holds most of its rows."""
-    overlap = np.eye(sample.n_classes)[sample.classes].T @ model.predict_proba(X)
-    return linear_sum_assignment(overlap, maximize=True)[1]
-
-
-def places(table, kind, order):
-    """The rows of one kind of parameter, with a column for each true class."""
-    return np.flatnonzero(table["parameter"] == kind).reshape(-1, len(order))[:, order]
-
-
-def shares_and_probabilities(name, table, sample, model, order, said=()):
-    truth = [
-        t[:, seen.astype(int)].T
-        for t, seen in zip(sample.probabilities, model.categories_, strict=True)
-    ]
-    yield interval(
-        f"{name}: class shares", table, places(table, "weight", order), sample.shares, said
-    )
-    rows = places(table, "probability", order)
-    yield interval(f"{name}: probabilities", table, rows, np.concatenate(truth), said)
-
-
-def against_first(values, order):
-    """True logits as the model gives them: of its classes 1 and up, against its class 0."""
-    values = np.atleast_2d(values)[:, np.argsort(order)]
-    return values[:, 1:] - values[:, :1]
+from . import survey_rows
+from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
+from .results import (
+    N_INTERVAL_REPLICATES,
+    N_TEST_REPLICATES,
+    against_first,
+    class_order,
+    comparison_p_value,
+    fit,
+    interval,
+    listening,
+    places,
+    shares_and_probabilities,
+    test,
+    vlmr_rows,
+)
 
 
 def errors(sample, methods):
@@ -164,8 +103,7 @@ def regression(condition, seed):
     )
 
     # This outcome is related to the classes only through their covariate.
-    grid, mass = np.polynomial.hermite_e.hermegauss(40)
-    priors = softmax(np.log(sample.shares) + np.outer(grid, sample.slopes), axis=1)
+    grid, mass, priors = sample.quadrature
     outcome = sample.predictor + sample.rng.standard_normal(len(X))
     with listening() as said:
         table = inference.three_step_outcomes(model, X, outcome).tables["estimates"]
@@ -227,11 +165,6 @@ def predictors(condition, seed):
     yield test("predictors: overall test", tables["overall"]["p_value"][1], said)
 
 
-def small_sample(condition, seed):
-    """Two classes, on so few items that the table of patterns can be tested."""
-    return Sample(condition, seed, n_items=5 if condition.n_levels == 2 else 3, n_classes=2)
-
-
 def fit_tests(condition, seed):
     sample = small_sample(condition, seed)
     with listening() as said:
@@ -262,7 +195,7 @@ def bootstrap_tests(condition, seed):
 
 
 def ratio_test(condition, seed):
-    sample = Sample(condition, seed, n_items=6 if condition.n_levels == 2 else 4, n_classes=2)
+    sample = two_class_sample(condition, seed)
     model = fit(sample, n_classes=3)
     # A seed fixes each replicate, so one early one that reaches the statistic settles the test.
     for n_bootstrap in (1, 4, N_TEST_REPLICATES):
@@ -273,6 +206,19 @@ def ratio_test(condition, seed):
         if found.p_value > 1 / (n_bootstrap + 1):
             break
     yield test("bootstrap likelihood ratio", found.p_value, said)
+
+
+def vlmr(condition, seed):
+    sample = two_class_sample(condition, seed)
+    yield from vlmr_rows("", fit(sample, n_classes=3), sample.X)
+
+
+def comparison(condition, seed):
+    sample = Sample(condition, seed, slopes=True)
+    X = np.c_[sample.X, sample.predictor, sample.group]
+    restricted = fit(sample, X[:, :9], covariates=[8], n_init=3)
+    general = fit(sample, X, covariates=[8, 9], n_init=3)
+    yield test("`compare`", comparison_p_value(restricted, general, X))
 
 
 def imputation(condition, seed):
@@ -303,5 +249,8 @@ ANALYSES = {
         fit_tests,
         bootstrap_tests,
         ratio_test,
+        vlmr,
+        comparison,
+        *survey_rows.ANALYSES,
     )
 }

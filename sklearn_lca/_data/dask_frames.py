@@ -32,6 +32,13 @@ def example_of(X: Foreign) -> Foreign:
     return X._meta_nonempty  # noqa: SLF001
 
 
+def refuse_survey(options: Options) -> None:
+    if options.survey is not None:
+        raise ValueError(
+            "A survey's design needs a table in memory, and got a Dask table. Call its compute()."
+        )
+
+
 def split_frame(X: DaskFrame, sample_weight: Foreign) -> list[tuple[Foreign, Foreign]]:
     """Each delayed partition with its delayed weights, or None."""
     if sample_weight is None:
@@ -90,6 +97,7 @@ def learn_partitions(
 ) -> tuple[Schema, Sample]:
     from dask import delayed
 
+    refuse_survey(options)
     learner, parts = Learner(list(X.columns), options), split_frame(X, sample_weight)
     tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
     tallies = dict(enumerate(merge([tally(*part) for part in parts]).compute()))

@@ -10,7 +10,8 @@ from .._messages import counted, listing, warn, warn_all
 from .._types import TableLike, Weights
 from .._validation import check_weights
 from ..exceptions import DataWarning
-from .dask_frames import encode_partitions, example_of, is_dask_frame, split_frame
+from .dask_frames import encode_partitions, example_of, is_dask_frame, refuse_survey, split_frame
+from .design_columns import DesignColumns
 from .filling import Filler
 from .misplaced_weights import count_column_warnings, order_warnings
 from .sample import Sample
@@ -21,12 +22,24 @@ from .table import Table
 def learn_sample(table: Table, sample_weight: Weights, options: Options) -> tuple[Schema, Sample]:
     table = table.with_missing(options.missing_values)
     weights = check_weights(sample_weight, table.shape[0])
-    schema, rows, warnings = learn_table(table, weights, options)
-    sample = Sample.of(rows, weights, schema.cells, warnings).require_answers()
+    design = _design_columns(table, weights, options)
+    counts = design.inside if design else weights
+    schema, rows, warnings = learn_table(table, counts, options)
+    sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
+    if design:
+        sample.apply_design(design, weights)
     sample.warnings += order_warnings(table.given, sample_weight, "sample_weight")
     if weights is None and len(sample.patterns) == len(rows):
         sample.warnings += count_column_warnings([table.names[p] for p in schema.roles["items"]])
     return schema, sample
+
+
+def _design_columns(
+    table: Table, counts: np.ndarray | None, options: Options
+) -> DesignColumns | None:
+    if options.survey is None:
+        return None
+    return DesignColumns(options.survey, table, counts, options.missing_values)
 
 
 def require_answers(weights: np.ndarray) -> float:
@@ -41,27 +54,38 @@ class Reader:
     schema: Schema
     open_table: Callable[[TableLike], Table]  # checks that it has the columns seen in ``fit``
 
-    def _codes(
-        self, X: TableLike, sample_weight: Weights, unknown_code: int
-    ) -> tuple[Table, np.ndarray | None, np.ndarray]:
+    def _open(self, X: TableLike, sample_weight: Weights) -> tuple[Table, np.ndarray | None]:
         schema = self.schema
         table = self.open_table(X).with_missing(schema.options.missing_values, schema.names)
-        weights = check_weights(sample_weight, table.shape[0])
-        codes, warnings = schema.codes(table, weights, unknown_code)
+        return table, check_weights(sample_weight, table.shape[0])
+
+    def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
+        codes, warnings = self.schema.codes(table, weights, unknown_code)
         warn_all(warnings)
-        return table, weights, codes
+        return codes
+
+    def _encode(
+        self, table: Table, weights: np.ndarray | None, all_rows: bool = False
+    ) -> tuple[Rows, np.ndarray]:
+        rows = self.schema.complete(self._codes(table, weights, -1), table, weights, all_rows)
+        return rows, rows.has_answer() * (1.0 if weights is None else weights)
 
     def rows(
         self, X: TableLike, sample_weight: Weights = None, *, all_rows: bool = False
     ) -> tuple[Rows, np.ndarray]:
         """The rows encoded, and their weights: zero for a row without answers."""
-        table, weights, codes = self._codes(X, sample_weight, -1)
-        rows = self.schema.complete(codes, table, weights, all_rows)
-        return rows, rows.has_answer() * (1.0 if weights is None else weights)
+        return self._encode(*self._open(X, sample_weight), all_rows)
+
+    def rows_to_score(self, X: TableLike, sample_weight: Weights) -> tuple[Rows, np.ndarray]:
+        """The same with a survey's weights, if X has them. A mean needs no more of the design."""
+        table, weights = self._open(X, sample_weight)
+        design = _design_columns(table, weights, self.schema.options)
+        return self._encode(table, design.weights if design and design.has("weight") else weights)
 
     def rows_to_label(self, X: TableLike, basis: str, *, all_rows: bool = False) -> Rows:
         """A label hides that nothing is known of a row, where probabilities show it."""
-        table, _, codes = self._codes(X, None, -2)  # unknown values are reported as such
+        table, _ = self._open(X, None)
+        codes = self._codes(table, None, -2)  # unknown values are reported as such
         rows = self.schema.complete(np.maximum(codes, -1), table, None, all_rows)
         if (blank := np.flatnonzero(~rows.has_answer() & (codes == -1).all(axis=1))).size:
             where = listing(map(str, blank.tolist()), limit=5)
@@ -76,15 +100,22 @@ class Reader:
 
     def codes_to_fill(self, X: TableLike) -> tuple[np.ndarray, Filler]:
         """An unknown value tells the model nothing, but it is an answer and keeps its cell."""
-        table, _, codes = self._codes(X, None, -2)
+        table, _ = self._open(X, None)
+        codes = self._codes(table, None, -2)
         return np.maximum(codes, -1), Filler(table, codes == -1, self.schema.categories)
 
     def sample(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Sample:
         if takes_dask and is_dask_frame(X):
             self.open_table(example_of(X))
+            refuse_survey(self.schema.options)
             sample = encode_partitions(self.schema, split_frame(X, sample_weight))
             warn_all(sample.warnings)
             return sample
-        rows, weights = self.rows(X, sample_weight)
+        table, counts = self._open(X, sample_weight)
+        design = _design_columns(table, counts, self.schema.options)
+        rows, weights = self._encode(table, design.inside if design else counts)
         require_answers(weights)
-        return Sample.of(rows, weights, self.schema.cells, [])
+        sample = Sample.of(rows, weights, self.schema.cells, [])
+        if design:
+            sample.apply_design(design, counts)
+        return sample

@@ -1,30 +1,86 @@
-"""Which columns are categorical items, which are numeric ones, and which are covariates."""
+"""Which columns are categorical items, numeric ones, covariates, or part of a survey's design."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
 
 from .._messages import quoted
 from .._types import Categories, ColumnName, ColumnRefs, Label
 from .._validation import is_integer
 from ..exceptions import DataWarning
 from .encoding import declared_categories, is_battery
+from .survey import Survey
 
 Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
 
 
-def assign_roles(names: list[ColumnName], columns: Mapping[str, ColumnRefs]) -> Roles:
+def assign_roles(
+    names: list[ColumnName], columns: Mapping[str, ColumnRefs], survey: Survey | None = None
+) -> Roles:
+    """Under "survey" are the columns that serve the design alone."""
     roles = {role: _positions(role, given, names) for role, given in columns.items()}
+    if survey is not None:
+        design = design_positions(survey, names)
+        groups = {*design["strata"], *design["cluster"]} - {*roles["covariates"]}
+        roles["survey"] = [*design["weight"], *sorted(groups), *design["replicate_weights"]]
     taken = Counter(position for positions in roles.values() for position in positions)
     if twice := sorted(position for position, count in taken.items() if count > 1):
         raise ValueError(
             f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
         )
-    if len(roles["covariates"]) == len(names):
+    others = [role for role in ("covariates", "survey") if roles.get(role)]
+    if sum(len(roles[role]) for role in others) == len(names):
         raise ValueError(
-            f"covariates takes every column of X ({len(names)} feature(s)), which leaves none to "
-            "measure the classes. X must hold the items too."
+            f"{' with '.join(others)} takes every column of X ({len(names)} feature(s)), which "
+            "leaves none to measure the classes. X must hold the items too."
         )
     return roles | {"items": sorted(set(range(len(names))) - set(taken))}
+
+
+def design_positions(survey: Survey, names: list[ColumnName]) -> Roles:
+    """The columns under each of its fields."""
+    if not isinstance(survey, Survey):
+        raise ValueError(
+            f"survey must be a Survey, such as Survey(weight='wt'); got {survey!r:.100}."
+        )
+    found = {}
+    for field in ("weight", "strata", "cluster", "replicate_weights"):
+        given = getattr(survey, field)
+        if hasattr(given, "__len__") and not isinstance(given, str) and len(given) > len(names):
+            raise ValueError(
+                f"The survey's {field} must name columns of X; got {len(given):,} values. Put "
+                "them in X as a column."
+            )
+        found[field] = _positions(f"The survey's {field}", given, names)
+    for field, remedy in {"weight": "the final weight", "cluster": "the first stage"}.items():
+        if len(found[field]) > 1:
+            raise ValueError(
+                f"The survey's {field} is one column; got {getattr(survey, field)!r}. Name "
+                f"{remedy}."
+            )
+    _check_replicates(survey, len(found["replicate_weights"]))
+    return found
+
+
+def _check_replicates(survey: Survey, n_replicates: int) -> None:
+    scale = survey.replicate_scale
+    if not n_replicates and scale is None:
+        return
+    if n_replicates < 2 or survey.weight is None:
+        raise ValueError(
+            f"Replication needs a weight, at least two replicate_weights and their "
+            f"replicate_scale; got {survey!r:.200}."
+        )
+    values = np.asarray(scale)
+    is_numeric = values.dtype.kind in "iuf" and values.shape in ((), (n_replicates,))
+    if not is_numeric or not (np.isfinite(values) & (values > 0)).all():
+        raise ValueError(
+            f"replicate_scale must be a positive number, or one for each of the {n_replicates} "
+            f"replicates; got {scale!r:.100}. The file's manual gives it. For R replicates it is "
+            "(R - 1) / R for an unstratified jackknife, 1 for a paired one, 1 / (R (1 - rho)²) "
+            "for Fay's method, and 4 / R for successive differences."
+        )
 
 
 def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator[DataWarning]:

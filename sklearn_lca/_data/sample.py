@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.patterns import Cells, Patterns, Rows, collapse
-from .._types import ColumnLike
+from .._engine.sampling import DesignSummary, Variance
+from .._types import ColumnLike, Weights
+from ..exceptions import DataWarning
+from .design_columns import DesignColumns
 from .misplaced_weights import counts_in_y_warnings
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
@@ -19,6 +22,7 @@ class SampleSummary(NamedTuple):
     gaps: dict[str, float]  # in respondents: by their weights, unless those are no counts
     n_weighted_rows: int  # zero if every weight was one
     weight_caveat: str | None
+    design: DesignSummary | None = None
 
 
 @dataclass
@@ -33,6 +37,7 @@ class Sample:
     gaps: np.ndarray  # the figures of _GAP_NAMES by weight, and with each row counting once
     n_weighted_rows: int
     warnings: list[Warning]  # returned, so that a search over many models issues them once
+    design: DesignSummary | None = None
 
     @classmethod
     def of(
@@ -55,6 +60,18 @@ class Sample:
             patterns, pattern_of_row, uncounted, weights, np.array(gaps), n_weighted, warnings
         )
 
+    def apply_design(self, columns: DesignColumns, sample_weight: Weights) -> None:
+        """Give a survey's weights to rows that were read with their counts."""
+        survey, self.design = columns.design(self.pattern_of_row)
+        if sample_weight is None:  # the counts only marked the rows of weight zero
+            self.n_weighted_rows = 0
+        elif caveat := self.patterns.weighting.caveat:
+            self.design["caveats"].append(f"{caveat} Name those in Survey(weight=...) instead.")
+        self.warnings += map(DataWarning, self.design["caveats"])
+        self.patterns = self.patterns.surveyed(survey)
+        self.given_weights = np.zeros(len(self.pattern_of_row))
+        self.given_weights[self.pattern_of_row >= 0] = survey.weights
+
     @property
     def weights(self) -> np.ndarray:
         """Of each row; zero for one that does not count."""
@@ -62,10 +79,27 @@ class Sample:
         return (self.pattern_of_row >= 0) * (1.0 if given is None else given)
 
     @property
+    def respondents(self) -> np.ndarray:
+        """Those behind each row that counts."""
+        if self.patterns.survey:
+            return self.patterns.survey.counts
+        weights = self.weights[self.pattern_of_row >= 0]
+        return weights if self.patterns.weighting.kind == "frequency" else np.ones(len(weights))
+
+    @property
+    def independent_variance(self) -> Variance:
+        """That of totals of the rows that count, if there were no strata or clusters."""
+        if self.patterns.survey:
+            return Variance.independent(self.patterns.survey.squares)
+        weights = self.weights[self.pattern_of_row >= 0]
+        return Variance.independent(weights**2 if self.patterns.weighting.is_declared else weights)
+
+    @property
     def summary(self) -> SampleSummary:
-        caveat = self.patterns.weighting.caveat
+        caveat, total = self.patterns.weighting.caveat, self.patterns.total
         gaps = dict(zip(_GAP_NAMES, self.gaps[int(bool(caveat))].tolist(), strict=True))
-        return SampleSummary(self.patterns.total, gaps, self.n_weighted_rows, caveat)
+        n_samples = gaps["rows"] if self.design else total  # the same, but for rounding
+        return SampleSummary(n_samples, gaps, self.n_weighted_rows, caveat, self.design)
 
     def declare_sampling_weights(self) -> None:
         self.patterns.weighting = self.patterns.weighting._replace(is_declared=True)

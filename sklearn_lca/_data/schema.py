@@ -28,6 +28,7 @@ from .numbers import (
     tally_numbers,
 )
 from .roles import Roles, assign_roles, declared_by_column
+from .survey import Survey
 from .table import Table
 
 
@@ -39,6 +40,7 @@ class Options(NamedTuple):
     categories: Categories
     missing_values: MissingValues
     handle_unknown: str
+    survey: Survey | None = None
 
 
 @dataclass
@@ -108,6 +110,7 @@ class Schema:
         """What reports call the columns of each role; covariates as the terms of the design."""
         names = name_columns(self.names, feature_names, self.support)
         by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
+        by_role.pop("survey", None)
         return by_role | {
             "covariates": design_names(by_role["covariates"], self.covariate_levels),
             "categories": [str(label) for levels in self.categories for label in levels.tolist()],
@@ -135,7 +138,7 @@ class Learner:
 
     def __init__(self, names: list[ColumnName], options: Options) -> None:
         self.names, self.options = names, options
-        self.roles = assign_roles(names, options.columns)
+        self.roles = assign_roles(names, options.columns, options.survey)
         self.declared = declared_by_column(options.categories, names, self.roles)
         self.inspection = Inspection()
 
@@ -166,6 +169,6 @@ def learn_table(
     codes, categories, warnings = learn_codes(
         table.select(items), weights, declared, options.handle_unknown, learner.inspection
     )
-    others = sorted(set(range(table.shape[1])) - set(items))
+    others = sorted(set(range(table.shape[1])) - {*items, *learner.roles.get("survey", ())})
     schema = learner.finish(categories, {p: learner.tally(table, weights, p) for p in others})
     return schema, schema.complete(codes, table, weights), warnings + learner.inspection.warnings()

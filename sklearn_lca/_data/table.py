@@ -18,6 +18,7 @@ _DIRECT_SPAN = 4096
 # Below this many rows a Python loop is quicker than a handful of NumPy calls.
 _FEW_ROWS = 32
 _NO_CODES = MissingCodes(None)
+_ABSENT = 2**62  # the position of a column that a view names, and the table lacks
 
 
 class Column(NamedTuple):
@@ -76,6 +77,23 @@ class Table:
         view.missing = [self.missing[position] for position in positions]
         view.shape = self.shape[0], len(positions)
         return view
+
+    def standing_for(self, names: list[ColumnName], optional: list[int]) -> "Table | None":
+        """A view under the given names, if this table has them all but for some optional ones."""
+        is_named = self.names != list(range(self.shape[1]))
+        absent = {p for p in optional if not is_named or names[p] not in self.names}
+        kept = [p for p in range(len(names)) if p not in absent]
+        if not absent or len(kept) != self.shape[1]:
+            return None
+        if is_named and self.names != [names[p] for p in kept]:
+            return None
+        view, place = copy(self), dict(zip(kept, self.positions, strict=True))
+        view.positions = [place.get(p, _ABSENT) for p in range(len(names))]
+        view.names, view.shape = names, (self.shape[0], len(names))
+        return view
+
+    def has(self, positions: list[int]) -> bool:
+        return all(self.positions[position] != _ABSENT for position in positions)
 
     def take(self, rows: np.ndarray) -> Foreign:
         """Some of the rows, in the same kind of container."""

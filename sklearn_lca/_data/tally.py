@@ -14,7 +14,8 @@ from .table import Column
 
 MAX_CATEGORIES = 10_000
 CONTINUOUS_REMEDY = (
-    "Drop an ID; pass frequencies of rows as sample_weight; name a number of events in "
+    "Drop an ID; pass frequencies of rows as sample_weight; name a weight or cluster in "
+    "survey=Survey(...) and a number of events in "
     "counts=[...] of LatentClassAnalysis, and a measurement in continuous=[...] of that or "
     "KPrototypes; or bin it (for example with KBinsDiscretizer)"
 )

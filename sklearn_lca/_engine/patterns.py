@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._types import Foreign
+from .sampling import SampleDesign, Variance
 from .weighting import Weighting
 
 _BLOCK_ENTRIES = 2**20
@@ -143,6 +144,7 @@ class Patterns(Rows):
     """
 
     is_local = True
+    survey: SampleDesign | None = None
 
     def __init__(
         self, rows: Rows, weights: np.ndarray, cells: Cells, cell_rank: np.ndarray
@@ -188,6 +190,19 @@ class Patterns(Rows):
         return Weighting.of(self.weights, np.ones(len(self)), 0, 0)
 
     @cached_property
+    def variance(self) -> Variance:
+        """That of weighted totals of the patterns."""
+        if self.survey is None:
+            return Variance.independent(self.weights)
+        return self.survey.variance.merged(self.survey.pattern_of_row)
+
+    @property
+    def margins(self) -> np.ndarray:
+        """Equal for two readings of a table whose likelihoods can be compared."""
+        counts = np.sort(self.cell_counts[self.cell_counts > 0])
+        return np.concatenate([counts, np.sort(self.measure_moments[2])])
+
+    @cached_property
     def are_counted(self) -> bool:
         """Whether every weight is a whole number."""
         return bool((self.weights == self.weights.round()).all())
@@ -224,6 +239,17 @@ class Patterns(Rows):
         sample = Patterns(self.take(kept), weights[kept].astype(float), self.cells, self.cell_rank)
         sample.workload = self.workload
         return sample
+
+    def surveyed(self, survey: SampleDesign) -> "Patterns":
+        """The same patterns under the weights of a design."""
+        twin = self.recounted(np.bincount(survey.pattern_of_row, survey.weights))
+        twin.survey, twin.unit = survey, 1.0
+        twin.weighting = self.weighting._replace(
+            length=float(np.sqrt(survey.squares.sum())),
+            smallest=float((survey.weights / survey.counts).min()),
+            is_declared=True,
+        )
+        return twin
 
     def reused(self, factor: int) -> "Patterns":
         """The same table, for a job of so many times the work of a fit."""

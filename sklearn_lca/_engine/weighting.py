@@ -99,10 +99,6 @@ class Weighting(NamedTuple):
         """How much the weights magnify a likelihood ratio that is due to chance."""
         return self.total / self.n_effective
 
-    def of_variance(self, weights: np.ndarray) -> np.ndarray:
-        """What rows of these weights count for in a sum of squared influences."""
-        return weights**2 if self.is_declared else weights
-
     @property
     def caveat(self) -> str | None:
         """The start of a warning, if the weights may be no counts."""

@@ -18,6 +18,7 @@ from .._data.table import Table
 from .._engine.parts.normal import Normal
 from .._engine.parts.protocol import MeasureBlock
 from .._engine.patterns import Patterns
+from .._engine.sampling import DesignSummary
 from .._messages import warn_all
 from .._types import Categories, ColumnLike, ColumnName, MissingValues, Seed, TableLike, Weights
 from .._validation import check_entries, check_execution, check_option
@@ -28,6 +29,7 @@ _ANY_TABLE_CLASSES = 1_000
 _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
+    "_design",
 )
 
 
@@ -85,6 +87,7 @@ class CategoricalEstimator(TableEstimator):
     _gaps: dict[str, float]
     _n_weighted_rows = 0  # those of the training table, if it had weights other than one
     _weight_caveat: str | None = None  # why its weights may be no counts
+    _design: DesignSummary | None = None
     _measure_kinds: tuple[type[MeasureBlock], ...] = (Normal,)  # each has a parameter for its role
     categories_: list[np.ndarray]
     n_samples_: float
@@ -139,7 +142,14 @@ class CategoricalEstimator(TableEstimator):
         roles = *(kind.role for kind in self._measure_kinds), "covariates"
         columns = {role: getattr(self, role, None) for role in roles}
         reading = self.categories, self.missing_values, self.handle_unknown
-        return Options(self._measure_kinds, columns, *reading)
+        return Options(self._measure_kinds, columns, *reading, getattr(self, "survey", None))
+
+    def _open_table(self, X: TableLike) -> Table:
+        """A table may lack the columns of a survey's design."""
+        check_is_fitted(self)
+        optional = self._roles.get("survey")
+        view = Table(X).standing_for(self._column_names, optional) if optional else None
+        return view or super()._open_table(X)
 
     @property
     def _reader(self) -> Reader:
@@ -151,7 +161,7 @@ class CategoricalEstimator(TableEstimator):
     @property
     def _sample_summary(self) -> SampleSummary:
         return SampleSummary(
-            self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat
+            self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat, self._design
         )
 
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
@@ -164,7 +174,10 @@ class CategoricalEstimator(TableEstimator):
             schema, sample = learn_sample(table, sample_weight, self._options)
         self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
         self.categories_ = schema.categories
-        self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat = sample.summary
+        found = sample.summary
+        self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat, self._design = (
+            found
+        )
         return sample
 
     def _lend_table(self, other: Borrower, seed: int) -> Borrower:

@@ -12,6 +12,7 @@ from .._data.labels import label_array
 from .._data.roles import assign_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
+from .._data.survey import Survey
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
@@ -96,6 +97,9 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         Names or positions of items that are normal within each class, with a variance per class.
     counts : list of str or int, default=None
         Names or positions of items that are Poisson within each class.
+    survey : Survey, default=None
+        The columns that hold sampling weights, strata, clusters or replicate weights. Errors,
+        tests and criteria then allow for that design.
     categories : "auto", list, list of lists or dict, default="auto"
         The categories in order: one list for all items, a list for each, or a dict for some.
     missing_values : value, list of values or dict, default=None
@@ -130,7 +134,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     n_parameters_ : int
         The number of free parameters.
     n_samples_ : float
-        The number of rows with an answer, or the sum of their weights.
+        The number of rows with an answer, or the sum of their ``sample_weight``.
     converged_ : bool
         Whether the returned solution met ``tol``.
     n_iter_ : int
@@ -151,7 +155,10 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     array([0.717, 0.21 , 0.073])
     """
 
-    counts: ColumnRefs = None  # as in a model that 0.1.0 stored
+    # As in a model that 0.1.0 stored.
+    counts: ColumnRefs = None
+    survey: Survey | None = None
+
     _measure_kinds = Normal, Poisson
     _takes_dask = True
 
@@ -169,6 +176,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         covariates: ColumnRefs = None,
         continuous: ColumnRefs = None,
         counts: ColumnRefs = None,
+        survey: Survey | None = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -187,6 +195,7 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         self.covariates = covariates
         self.continuous = continuous
         self.counts = counts
+        self.survey = survey
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown

@@ -60,11 +60,12 @@ def predictor_report(
     warnings: list[Warning],
     level: float,
     method: list[str],
+    df: float,
 ) -> Report:
     tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
     sections = [
         *warning_sections(warnings),
-        coefficient_section(_table(coefficients), level, method),
+        coefficient_section(_table(coefficients), level, method, df),
         Section("Does the predictor matter?", (), "overall", _table(overall), tests),
     ]
     return Report("Predictors of the class, by stepwise maximum likelihood", sections)

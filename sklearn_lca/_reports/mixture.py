@@ -28,7 +28,12 @@ _CLASS_COLUMNS = {
     "avepp": ("AvePP", ".3f"),
     "occ": ("OCC", "odds"),
 }
-_SAME_LIKELIHOOD = 1e-6  # per row
+_DESIGN_COLUMNS = {
+    **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
+    "df": ("degrees of freedom", ","),
+    "design_effect": ("design effect", ".2f"),
+    "weighting_effect": ("of the weights alone", ".2f"),
+}
 
 
 def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
@@ -39,6 +44,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     sections = [
         Section("", describe_data(model.sample, names)),
+        *_design_sections(model),
         Section("Fit", _describe_search(model, "Raise n_init"), "fit", statistics, FIT_COLUMNS),
         *warning_sections(caveats + model.warnings()),
         *_parameter_sections(model, names),
@@ -113,16 +119,31 @@ def describe_data(sample: SampleSummary, names: Names) -> list[str]:
     return notes
 
 
+def _design_sections(model: MixtureResults) -> list[Section]:
+    design = model.sample.design if model.sample else None
+    if design is None:
+        return []
+    figures = {**design, "design_effect": model.estimated.design_effect}
+    shown = {name: column for name, column in _DESIGN_COLUMNS.items() if figures[name] is not None}
+    notes = [
+        "The design effect is the mean of those of the parameters, and the criteria allow for it. "
+        "Figures below are weighted, with the weights scaled to a mean of one."
+    ]
+    if design["outside"]:
+        outside = counted(design["outside"], "respondent")
+        notes.append(f"Of weight zero, and so only part of the design: {outside}.")
+    table = {name: np.array([figures[name]]) for name in shown}
+    return [Section("Sample design", notes + design["caveats"], "design", table, shown)]
+
+
 def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
     return [Section("Warnings", [str(warning) for warning in warnings])] if warnings else []
 
 
 def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
     assert model.sample
-    found, optima = model.estimated, model.estimated.optima
-    distance = np.abs(optima["log_likelihood"] - found.log_likelihood)
-    is_best = distance <= _SAME_LIKELIHOOD * model.sample.n_samples
-    n_starts, n_splits = optima["n_starts"][is_best].sum(), optima["n_splits"][is_best].sum()
+    found = model.estimated
+    n_starts, n_splits = found.count_replications(model.sample.n_samples)
     reached = f"reached by {n_starts} of {counted(found.n_tried, 'start')}"
     # The split search sets out from the best solution, so its returns there confirm nothing.
     if n_starts > 1:
@@ -172,16 +193,25 @@ def _class_section(model: MixtureResults) -> Section:
     return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
 
 
+def describe_df(df: float) -> str:
+    degrees = counted(df, "degree of freedom", "degrees of freedom")
+    return f"Intervals and tests allow for the survey's design, on {degrees}."
+
+
 def _logit_section(model: MixtureResults, names: Names) -> Section:
     note = "The errors come from the observed information."
     if model.sample and model.sample.n_weighted_rows:
         note = "The errors come from the observed information, and read the weights as counts."
+    df = np.inf
+    if model.sample and model.sample.design:
+        df = model.sample.design["df"]
+        note = f"The errors are linearised. {describe_df(df)}"
     errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
         note = "The model is too large for its information matrix. Use a bootstrap for errors."
         errors = np.full(shape, np.nan), np.full(shape, "")
-    table = error_table(model.solution, names, errors[0], errors[1], level=0.95)
+    table = error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df)
     rows = table["parameter"] == "coefficient"
     columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
     logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}
-    return coefficient_section(logit, 0.95, [note])
+    return coefficient_section(logit, 0.95, [note], df)

@@ -5,6 +5,7 @@ from scipy import special
 
 from .._engine.imputation.rubin import share_interval
 from .._engine.parts.composition import Solution
+from .._engine.statistics import tails
 from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._types import Columns, Names
 from .report import ResultTable, Section, as_text
@@ -40,6 +41,7 @@ def error_table(
     level: float,
     bounds: np.ndarray | None = None,
     widening: float = 1.0,
+    df: float = np.inf,
 ) -> ResultTable:
     """Join estimates with errors, flags and any bounds that are packed like them."""
     table = parameter_labels(solution, names)
@@ -55,7 +57,7 @@ def error_table(
     ]
     vanishing = [p.name for b in solution.composition.blocks if b.can_vanish for p in b.parameters]
     if bounds is None:
-        reach = special.ndtri((1 + level) / 2) * errors * factors
+        reach = tails.reach(level, df) * errors * factors
         with np.errstate(all="ignore"):
             signed = np.array([-reach, reach])
             scales = [
@@ -82,11 +84,11 @@ def error_table(
     return ResultTable({name: column[~is_reference] for name, column in table.items()})
 
 
-def coefficient_section(table: Columns, level: float, notes: list[str]) -> Section:
+def coefficient_section(table: Columns, level: float, notes: list[str], df: float) -> Section:
     """Show a logit from its ``term``, ``class``, ``estimate``, ``std_error`` and interval."""
     with np.errstate(all="ignore"):
         table = table | {
-            "p_value": 2 * special.ndtr(-np.abs(table["estimate"] / table["std_error"])),
+            "p_value": 2 * special.stdtr(df, -np.abs(table["estimate"] / table["std_error"])),
             "odds_ratio": np.exp(table["estimate"]),
             "odds_ratio_lower": np.exp(table["lower"]),
             "odds_ratio_upper": np.exp(table["upper"]),

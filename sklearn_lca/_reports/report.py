@@ -12,7 +12,7 @@ import numpy as np
 from .._messages import figure
 from .._types import Columns
 
-_WIDTH = 96
+_WIDTH, _TABLE_WIDTH = 96, 100
 _STYLE = (
     "<style>.lca-report table{border-collapse:collapse;margin:.4em 0}"
     ".lca-report th,.lca-report td{padding:2px 10px;text-align:right;white-space:nowrap;"
@@ -34,6 +34,7 @@ class Section:
     shown: dict[str, tuple[str, str]] | None = None
     number_format: str = ".3f"  # where ``shown`` is not given
     grouped: bool = False  # whether repeats in the first column are left blank
+    n_labels: int = 0  # if any, text continues a wide table below, and repeats so many columns
 
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
 
@@ -119,16 +120,31 @@ def _format(value: object, spec: str) -> str:
             return figure(value)
         if spec == "odds":
             return ">9999" if value > 9999 else f"{value:.1f}"
+        if spec == "factor":
+            return "<0.01" if value < 0.01 else ">100" if value > 100 else f"{value:.2f}"
         if spec == "p":
             return "<0.001" if value < 0.001 else f"{value:.3f}"
         return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")
-    return " ".join(str(value).split())
+    return format(value, spec) if spec == "," else " ".join(str(value).split())
 
 
 def _width(text: str) -> int:
     """How many terminal columns a text takes."""
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def _fold(columns: list[list[str]], n_labels: int) -> list[list[list[str]]]:
+    """Blocks of padded columns that fit the page, each beginning with the labels."""
+    blocks = [columns[: n_labels + 1]]
+    for column in columns[n_labels + 1 :]:
+        if (
+            n_labels
+            and sum(_width(own[0]) + 2 for own in blocks[-1]) + _width(column[0]) > _TABLE_WIDTH
+        ):
+            blocks.append(columns[:n_labels])
+        blocks[-1].append(column)
+    return blocks
 
 
 def _section_text(section: Section) -> str:
@@ -139,7 +155,8 @@ def _section_text(section: Section) -> str:
         widest = max(widths)
         gaps = (" " * (widest - width) for width in widths)
         padded.append([c + g if is_text else g + c for c, g in zip(cells, gaps, strict=True)])
-    lines += ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    for number, block in enumerate(_fold(padded, section.n_labels)):
+        lines += [""] * bool(number) + ["  ".join(row).rstrip() for row in zip(*block, strict=True)]
     if padded and section.notes:
         lines.append("")
     return "\n".join(lines + [textwrap.fill(note, _WIDTH) for note in section.notes])

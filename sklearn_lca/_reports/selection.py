@@ -11,21 +11,45 @@ from .report import Report, Section, as_text
 
 _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
     "entropy": "entropy",
+    "awe": "AWE",
+    "vlmr": "VLMR test",
     "blrt": "bootstrap LRT",
     "refit": "refit",
 }
+_FIT_TABLE = {
+    "n_parameters": ("params", "count"),
+    **{name: FIT_COLUMNS[name] for name in ("log_likelihood", "aic", "bic", "sabic", "caic")},
+    "awe": ("AWE", ".1f"),
+    "bayes_factor": ("Bayes factor", "factor"),
+    "cmp": ("cmP", "p"),
+    "vlmr_p": ("VLMR p", "p"),
+    "blrt_p_value": ("BLRT p", ".2f"),
+    "relative_entropy": FIT_COLUMNS["relative_entropy"],
+    "smallest_class": ("smallest", ".1%"),
+    "replicated": ("replicated", ""),
+}
 _OTHER_COLUMNS = {
-    "n_components": ("classes", ""),
+    **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
+    "design_effect": ("design effect", ".2f"),
     "entropy": ("pattern entropy", ".4f"),
     "sample_entropy": ("answers' entropy", ".4f"),
     "entropy_change": ("change", ".5f"),
     "entropy_threshold": ("threshold", ".5f"),
-    "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "maf": ("MAF", ".4f"),
-    "smallest_class": ("smallest", ".3f"),
-    "blrt_p_value": ("p of BLRT", ".2f"),
     "converged": ("converged", ""),
     "degenerate": ("degenerate", ""),
+}
+# Each is shown if the table has that column.
+_LEGEND = {
+    "aic": "Lower criteria are better.",
+    "cmp": (
+        "A Bayes factor above 1 favours a size over the next, and cmP is the chance that it is the "
+        "right candidate; both come from BIC."
+    ),
+    "vlmr_p": "A small VLMR p favours a size over the one before, but comes too easily.",
+    "blrt_p_value": "A small BLRT p favours a size over the one before.",
+    "replicated": "Replicated counts the starts that reached the best log-likelihood.",
+    "design_effect": "All allow for the survey's design.",
 }
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
@@ -68,7 +92,7 @@ def score_column(key: str) -> str:
     """The column of ``cv_results_`` that a key of ``best_by_criterion_`` goes by."""
     if key.startswith("cv"):
         return f"mean_test_{key.removeprefix('cv_') if key != 'cv' else 'score'}"
-    return "blrt_p_value" if key == "blrt" else key
+    return {"blrt": "blrt_p_value", "vlmr": "vlmr_p"}.get(key, key)
 
 
 def rows_by_setting(results: SearchResults) -> Columns:
@@ -81,36 +105,35 @@ def selection_report(
 ) -> Report:
     results = {n: c for n, c in found.results.items() if not n.startswith("param")}
     row, has_settings = found.rows[found.criterion], "setting" in results
-    first = {"setting": ("setting", "")} if has_settings else {}
-    fit_columns = first | {"n_components": ("classes", "")} | FIT_COLUMNS
-    fit_columns["n_parameters"] = ("params", "count")
-    del fit_columns["relative_entropy"]
+    labels = {"setting": ("setting", "")} if has_settings else {}
+    labels["n_components"] = "classes", ""
+    derived = results | {"sample_entropy": -results["log_likelihood"] / n_samples}
+    if "n_starts" in results:
+        counts = zip(results["n_replications"], results["n_starts"], strict=True)
+        derived["replicated"] = as_text(f"{n:.0f} of {m:.0f}" if m > 0 else "-" for n, m in counts)
     hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
     if found.is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
     if not np.any(results.get("degenerate")):
         hidden.add("degenerate")
-    other_columns = first | {
-        n: shown
-        for n, shown in _OTHER_COLUMNS.items()
-        if n in {*results, "sample_entropy"} - hidden
-    }
-    entropies = results | {"sample_entropy": -results["log_likelihood"] / n_samples}
+    fit_columns, other_columns = (
+        labels | {name: column for name, column in own.items() if name in derived.keys() - hidden}
+        for own in (_FIT_TABLE, _OTHER_COLUMNS)
+    )
+    legend = " ".join(note for name, note in _LEGEND.items() if name in derived)
     rule = [_DEFAULT_RULE] * (not found.is_published_rule)
     layout: dict[str, Any] = {
         "grouped": has_settings,
+        "n_labels": len(labels),
         "rows": np.concatenate([*rows_by_setting(results).values()]),
     }
-    heading = "Information criteria (lower is better)"
     sections = [
-        Section(heading, (), "candidates", results, fit_columns, **layout),
-        Section("Entropy and class sizes", rule, "", entropies, other_columns, **layout),
+        Section("Fit table", [legend], "candidates", derived, fit_columns, **layout),
+        Section("Other criteria", rule, "", derived, other_columns, **layout),
     ]
     if scores := _score_columns(results):
-        shown = first | {"n_components": ("classes", "")} | scores
-        sections.append(
-            Section("Held-out scores (higher is better)", (), "", results, shown, **layout)
-        )
+        heading = "Held-out scores (higher is better)"
+        sections.append(Section(heading, (), "", results, labels | scores, **layout))
     sections += [
         _choice_section(found),
         *_pair_sections(found.pairs, names),
@@ -154,9 +177,10 @@ def _describe_range(found: Selection) -> str:
         return f"The criteria support {_span(*supported)}, once the weights are allowed for."
     if widest == supported:
         return f"The criteria support {_span(*supported)}."
+    strict = "ICL and AWE, which tend" if "awe" in found.sizes else "ICL, which tends"
     return (
         f"The criteria support {_span(*supported)}; with AIC, which tends to take too many, and "
-        f"ICL, which tends to take too few, {_span(*widest)}."
+        f"{strict} to take too few, {_span(*widest)}."
     )
 
 

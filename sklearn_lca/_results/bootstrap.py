@@ -1,6 +1,6 @@
 """The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -31,11 +31,21 @@ _PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
 Statistic = Callable[[np.random.Generator], ArrayLike]
 
 
+def check_simulable(patterns: Patterns, instead: str) -> None:
+    """Whether tables like this one can be drawn from a model."""
+    if patterns.survey:
+        raise ValueError(
+            "A parametric bootstrap draws independent rows from the model, so it has no form for a "
+            f"survey's design. {instead}."
+        )
+    check_drawable(patterns)
+
+
 def check_drawable(patterns: Patterns) -> None:
     if (fraction := patterns.weighting.fraction) is not None:
         raise ValueError(
-            "A bootstrap draws whole rows, so sample_weight must hold whole numbers; "
-            f"got {fraction}."
+            "Resampling takes whole rows, so sample_weight must hold whole numbers; "
+            f"got {fraction}. Declare sampling weights in LatentClassAnalysis(survey=Survey(...))."
         )
     if patterns.total > MAX_DRAWN_ROWS:
         raise ValueError(
@@ -122,16 +132,26 @@ class Refitted:
         return self.statistic(refit(self.solution, self.settings, table, _REFIT_STARTS, rng), table)
 
 
+def run_refits(
+    function: Callable[..., ArrayLike],
+    jobs: Sequence[tuple[object, ...]],
+    n_jobs: int | None,
+    progress: Progress,
+) -> np.ndarray:
+    """Stack the results of jobs, the first two of which show whether processes would pay."""
+    start = perf_counter()
+    results = run_jobs(function, jobs[:2], 1, progress)
+    seconds = (perf_counter() - start) * len(jobs) / 2
+    n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
+    return np.array(results + run_jobs(function, jobs[2:], n_workers, progress))
+
+
 def replicate(
     statistic: Statistic, n_replicates: int, seed: int, n_jobs: int | None, progress: Progress
 ) -> np.ndarray:
     """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
     jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
-    start = perf_counter()
-    results = run_jobs(statistic, jobs[:2], 1, progress)
-    seconds = (perf_counter() - start) * n_replicates / 2
-    n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
-    return np.array(results + run_jobs(statistic, jobs[2:], n_workers, progress))
+    return run_refits(statistic, jobs, n_jobs, progress)
 
 
 def bootstrap(

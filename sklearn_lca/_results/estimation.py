@@ -1,5 +1,6 @@
 """The record of a maximum-likelihood fit."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ from .._engine.parts.composition import Solution
 from .._engine.statistics.classification import assess
 from .._engine.statistics.criteria import fit_statistics
 from .._engine.statistics.delta_method import analytic_errors
+from .._engine.statistics.design_effects import mean_design_effect
 from .._engine.statistics.identifiability import limiting_forms
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._types import Columns, Foreign, Names
 from .diagnostics import diagnose
+
+_SAME_LIKELIHOOD = 1e-6  # per row
 
 
 class Estimation(NamedTuple):
@@ -33,11 +37,19 @@ class Estimation(NamedTuple):
     degenerate_gain: float = 0.0  # the part of the log-likelihood that it owes to that
     limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
     passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
+    design_effect: float = 1.0  # the mean of those of the parameters, under a survey
 
     @property
     def sound_log_likelihood(self) -> float:
         """What a candidate is judged by."""
         return self.log_likelihood - self.degenerate_gain
+
+    def count_replications(self, n_samples: float) -> tuple[int, int]:
+        """How many starts reached the best log-likelihood, and how many moves of the search."""
+        distance = np.abs(self.optima["log_likelihood"] - self.log_likelihood)
+        is_best = distance <= _SAME_LIKELIHOOD * n_samples
+        n_starts, n_splits = (int(self.optima[n][is_best].sum()) for n in ("n_starts", "n_splits"))
+        return n_starts, n_splits
 
     def following(self, earlier: "Estimation") -> "Estimation":
         """With the optima of an earlier search after its own."""
@@ -50,7 +62,9 @@ class Estimation(NamedTuple):
         """With a log-likelihood that differs only by rounding."""
         self.optima["log_likelihood"][0], old = log_likelihood, self.statistics
         sizes = n_samples, len(self.classification["sizes"]), int(old["n_parameters"])
-        statistics = fit_statistics(log_likelihood, old["classification_entropy"], *sizes)
+        statistics = fit_statistics(
+            log_likelihood, old["classification_entropy"], *sizes, self.design_effect
+        )
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
 
 
@@ -72,9 +86,12 @@ def conclude(
     _, entropy, classification = assess(solution, patterns)
     n_parameters = composition.count_parameters(n_classes)
     caveats, errors = list(diagnose(model, theta, solution, names)), None
+    information = cache(partial(Information, solution, patterns))
+    effect = mean_design_effect(information()) if patterns.survey else 1.0
     # The report shows the errors of coefficients, and no longer has the table.
     if "coefficient" in solution.estimates and n_parameters <= MAX_PARAMETERS:
-        errors = analytic_errors(Information(solution, patterns))
+        variance = patterns.variance if patterns.survey else None
+        errors = analytic_errors(information(), variance=variance)
         if "unidentified" in errors[1] and not caveats:
             caveats.append(
                 "The model is not identified: other values fit just as well, so do not "
@@ -89,11 +106,14 @@ def conclude(
         listed | {f"weight_{k}": column.copy() for k, column in enumerate(shares.T)},
         n_tried,
         n_failed,
-        fit_statistics(solution.log_likelihood, entropy, patterns.total, n_classes, n_parameters),
+        fit_statistics(
+            solution.log_likelihood, entropy, patterns.total, n_classes, n_parameters, effect
+        ),
         classification._asdict(),
         caveats,
         errors,
         is_degenerate,
         float(objective - model.sound_objective(theta)) if is_degenerate else 0.0,
         None if forms is None else limiting_forms(n_classes, patterns.cells, forms),
+        design_effect=effect,
     )

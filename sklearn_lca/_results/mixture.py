@@ -94,7 +94,8 @@ class MixtureResults:
     def statistics(self, patterns: Patterns) -> dict[str, float]:
         log_likelihood, entropy, _ = assess(self.solution, patterns)
         sizes = patterns.total, self.solution.n_classes, self.n_parameters
-        return fit_statistics(log_likelihood, entropy, *sizes)
+        effect = self.estimation.design_effect if self.estimation else 1.0
+        return fit_statistics(log_likelihood, entropy, *sizes, effect)
 
     def criteria(self, X: TableLike, sample_weight: Weights) -> dict[str, float]:
         patterns = self.read(X, sample_weight, takes_dask=True)
@@ -106,7 +107,7 @@ class MixtureResults:
         if is_dask_frame(X):
             patterns = self.read(X, sample_weight, takes_dask=True)
             return assess(self.solution, patterns)[0] / patterns.total
-        rows, weights = self.reader.rows(X, sample_weight)
+        rows, weights = self.reader.rows_to_score(X, sample_weight)
         return float(weights @ self.solution.posteriors(rows)[1]) / require_answers(weights)
 
     def warnings(self, remedy: str = "Raise max_iter or tol") -> list[Warning]:

@@ -4,26 +4,26 @@ from .._engine.patterns import Patterns
 from .._messages import warn_all
 from ..exceptions import ModelWarning
 
-_NO_TEST = "which have no form for such weights. Test a model that was fitted without them"
+_DECLARE = "Put the weights in X, and declare them: LatentClassAnalysis(survey=Survey(weight=...))"
 # For each kind of result, the end of a sentence that begins "If that is what they are, ".
 _CONSEQUENCES = {
-    "criteria": (
-        "the information criteria do not hold: scale the weights to sum to the number of rows, "
-        "and even then expect them to favour too many classes"
+    "criteria": f"the information criteria do not hold. {_DECLARE}",
+    "selector": f"no criterion holds. {_DECLARE}",
+    "scaled_selector": f"only the default entropy criterion allows for them. {_DECLARE}",
+    "errors": f"these errors and intervals do not hold. {_DECLARE}; or use method='sandwich'",
+    "three_step": f"these errors and tests do not hold. {_DECLARE}; or set sampling_weights=True",
+    "tests": f"do not trust these statistics and p-values. {_DECLARE}",
+    "imputation": (
+        "the pooled errors do not hold. Impute without weights and weight the analysis, or use "
+        "LatentClassAnalysis(survey=Survey(weight=...)), which takes gaps as they are"
     ),
-    "selector": (
-        "no criterion holds. Scale them to sum to the number of respondents, and the default "
-        "entropy criterion will allow for them"
+    "imputer": (
+        "AIC takes too many classes. Fit without weights, or set n_components to what the selector "
+        "chooses for LatentClassAnalysis(survey=Survey(weight=...))"
     ),
-    "scaled_selector": "only the default entropy criterion allows for them",
-    "errors": "these errors and intervals do not hold. Use method='sandwich' of standard_errors",
-    "three_step": "these errors and tests do not hold. Set sampling_weights=True",
-    "tests": f"do not trust these statistics and p-values, {_NO_TEST}",
-    "imputation": "the pooled errors do not hold. Impute without weights, and weight the analysis",
-    "imputer": "AIC takes too many classes. Set n_components, or fit without weights",
     "report": (
-        "the model's estimates hold, but not its information criteria, errors or p-values. For "
-        "errors, use inference.standard_errors(method='sandwich')"
+        "the model's estimates hold, but not its information criteria, errors or p-values. "
+        f"{_DECLARE}"
     ),
 }
 

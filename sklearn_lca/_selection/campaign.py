@@ -8,14 +8,14 @@ from sklearn.base import BaseEstimator
 from .._interface import Candidate
 from .._pipelines import final_step, fit_leading_steps, fit_weights, unweighted_step_warnings
 from .._progress import Progress
-from .._results.bootstrap import check_drawable
+from .._results.bootstrap import check_simulable
 from .._types import ColumnLike, Foreign, TableLike
 from .._validation import draw_seed
 from .entropy import EntropyCriterion
 from .failures import Failures
 from .grid import Grid, Setting
 from .ladder import Ladder
-from .ratio_tests import N_REPLICATES
+from .ratio_tests import N_REPLICATES, RatioTests
 from .scores import CrossValidation
 from .sweep import Sweep
 
@@ -26,6 +26,7 @@ class Campaign:
     pass_on: Callable[[list[Warning]], None]
     grid: Grid
     criterion: str | None  # the one that decides, if any does
+    tests: RatioTests
     validation: CrossValidation | None
     failures: Failures
     ladders: list[Ladder] = field(default_factory=list)
@@ -40,7 +41,7 @@ class Campaign:
     def _steps_per_setting(self) -> int:
         """For each size a fit, its entropy, a fit in each fold, and the replicates of a test."""
         n_sizes, n_folds = len(self.grid.sizes), self._n_folds
-        return n_sizes * (2 + n_folds) + (self.criterion == "blrt") * (n_sizes - 1) * N_REPLICATES
+        return n_sizes * (2 + n_folds) + ("blrt" in self.tests.names) * (n_sizes - 1) * N_REPLICATES
 
     @property
     def n_steps(self) -> int:
@@ -73,9 +74,8 @@ class Campaign:
         caveats += sample.fit_warnings(y)
         self.pass_on([caveat for caveat in caveats if str(caveat) not in self._warned])
         self._warned.update(map(str, caveats))
-        by_tests = self.criterion == "blrt"
-        if by_tests:
-            check_drawable(sample.patterns)
+        if "blrt" in self.tests.names:
+            check_simulable(sample.patterns, "Use 'vlmr' in place of 'blrt'")
         if self._seed is None:
             own = selector.random_state
             self._seed = draw_seed(template.random_state if own is None else own)
@@ -83,7 +83,7 @@ class Campaign:
         sweep = Sweep(sizes, seed, selector.n_jobs, progress)
         held_out = []
         if self.validation:
-            self.validation.run(setting, sweep, sample.pattern_of_row, self._seed)
+            self.validation.run(setting, sweep, sample, self._seed)
             held_out = [self.validation.means(name) for name in self.validation.names]
         with progress.stage(len(sizes)):
             fitted = sweep.fit(Candidate(template), sample, self.failures, may_share=True)
@@ -92,5 +92,5 @@ class Campaign:
             prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"
             entropy = EntropyCriterion(*rule, prior, decides)
             self.ladders.append(
-                Ladder(setting.rows, pipeline, fitted, sample, sweep, entropy, by_tests, held_out)
+                Ladder(setting.rows, pipeline, fitted, sample, sweep, entropy, self.tests, held_out)
             )

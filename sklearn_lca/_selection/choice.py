@@ -6,15 +6,16 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.statistics.criteria import INFORMATION_CRITERIA
+from .._engine.statistics.criteria import SWEEP_CRITERIA
 from .._messages import listing, quoted
 from .._pipelines import final_step
 from .._types import SearchResults
 from .._validation import is_integer
 from .ladder import Ladder
+from .ratio_tests import TESTS
 from .scores import SINGLE
 
-CRITERIA = ("entropy", *INFORMATION_CRITERIA, "blrt")
+CRITERIA = ("entropy", *SWEEP_CRITERIA, *TESTS)
 
 
 def score_key(name: str) -> str:

@@ -143,6 +143,8 @@ def _explain_no_imputation(fit: MixtureResults, patterns: Patterns) -> str | Non
         return f"the model has {columns}"
     if not patterns.is_local:
         return "a Dask table cannot be imputed"
+    if patterns.survey:
+        return "imputation does not allow for a survey's design"
     if patterns.weighting.fraction is not None:
         return f"a fractional weight ({patterns.weighting.fraction}) cannot be imputed"
     if patterns.total > 2**53:

@@ -1,13 +1,18 @@
-"""Cross-validation folds in which a row of weight 3 is three rows."""
+"""Cross-validation folds in which a row of weight 3 is three rows, and clusters stay whole."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, cast
 
 import numpy as np
 from sklearn import model_selection
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._data.sample import Sample
 from .._data.table import Table
+from .._interface import Candidate
+from .._pipelines import final_step, fit_leading_steps, fit_weights
 from .._types import ColumnLike, Foreign, Splitter, TableLike
 from .._validation import check_integer, is_integer
 
@@ -20,6 +25,11 @@ _BLIND_SPLITTERS = tuple(
         *("KFold", "RepeatedKFold", "ShuffleSplit", "LeaveOneOut", "LeavePOut", "TimeSeriesSplit"),
         *("StratifiedKFold", "RepeatedStratifiedKFold", "StratifiedShuffleSplit"),
     )
+)
+_DIVIDES_CLUSTERS = (
+    "cv would divide a cluster of the survey between training and test rows, which favours too "
+    "many classes. Give a number of folds, or a splitter of groups such as GroupKFold, and no "
+    "groups."
 )
 
 
@@ -38,7 +48,10 @@ class Folds:
         y: ColumnLike | None,
         weights: np.ndarray | None,
         groups: ColumnLike | None,
+        clusters: np.ndarray | None = None,
     ) -> None:
+        """``clusters`` numbers those of a survey, with -1 for a row that does not count."""
+        self._clusters = clusters
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
         self._folds: list[tuple[Part, Part]] = []
         self._n_rows = n_rows = Table(X).shape[0]
@@ -51,7 +64,7 @@ class Folds:
         if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
             check_integer("cv", cv, 2, MAX_FOLDS)
         elif type(cv) in _BLIND_SPLITTERS and groups is None:
-            self._folds = self._split_counts(cv, np.arange(n_rows))
+            self._folds = self._split_blindly(cv, np.arange(n_rows))
         else:
             self._folds = self._split_rows(check_cv(cv))
         if not len(self):
@@ -60,7 +73,7 @@ class Folds:
     def __len__(self) -> int:
         return int(self._cv) if is_integer(self._cv) else len(self._folds)
 
-    def parts(self, pattern_of_row: np.ndarray, seed: int) -> list[tuple[Part, Part]]:
+    def parts(self, sample: Sample, seed: int) -> list[tuple[Part, Part]]:
         """The training and the test part of each fold."""
         shuffled = {"shuffle": True, "random_state": seed % 2**32}
         if not self._folds and self._data[2] is not None:
@@ -68,9 +81,10 @@ class Folds:
         elif not self._folds:
             # In the order of their patterns, shuffled or collapsed rows fall into the same folds.
             keys = [] if self._weights is None else [self._weights]
-            rows = np.lexsort([*keys, pattern_of_row])
-            rows = rows[pattern_of_row[rows] >= 0]
-            self._folds = self._split_counts(KFold(self._cv, **shuffled), rows)
+            keys += [sample.weights] * bool(sample.patterns.survey)
+            rows = np.lexsort([*keys, sample.pattern_of_row])
+            rows = rows[sample.pattern_of_row[rows] >= 0]
+            self._folds = self._split_blindly(KFold(self._cv, **shuffled), rows)
         return self._folds
 
     def _whole(self, rows: np.ndarray) -> Part:
@@ -78,8 +92,31 @@ class Folds:
         return Part(rows, None if self._weights is None else self._weights[rows])
 
     def _split_rows(self, cv: Splitter) -> list[tuple[Part, Part]]:
-        _check_number(cv, *self._data)
-        return [(self._whole(train), self._whole(test)) for train, test in cv.split(*self._data)]
+        (X, y, groups), clusters = self._data, self._clusters
+        if groups is None and get_routing_for_object(cv).consumes("split", ["groups"]):
+            groups = clusters
+        _check_number(cv, X, y, groups)
+        folds = [(self._whole(train), self._whole(test)) for train, test in cv.split(X, y, groups)]
+        if clusters is not None:
+            common = (np.intersect1d(clusters[a.rows], clusters[b.rows]) for a, b in folds)
+            if any((found >= 0).any() for found in common):
+                raise ValueError(_DIVIDES_CLUSTERS)
+        return folds
+
+    def _split_blindly(self, cv: Splitter, rows: np.ndarray) -> list[tuple[Part, Part]]:
+        clusters = self._clusters
+        if clusters is None:
+            return self._split_counts(cv, rows)
+        if "Stratified" in type(cv).__name__:
+            raise ValueError(_DIVIDES_CLUSTERS)
+        units = np.unique(clusters[clusters >= 0])
+        _check_number(cv, units, None, None)
+        if getattr(cv, "n_splits", 0) > len(units) and isinstance(cv, KFold):
+            raise ValueError(
+                f"cv makes {cv.n_splits} folds, and the survey has {len(units)} clusters."
+            )
+        sides = ((np.isin(clusters, units[side]) for side in fold) for fold in cv.split(units))
+        return [(self._whole(train), self._whole(test)) for train, test in sides]
 
     def _split_counts(self, cv: Splitter, rows: np.ndarray) -> list[tuple[Part, Part]]:
         """A fractional weight is no count of rows, so with such weights every row stays whole."""
@@ -88,8 +125,8 @@ class Folds:
             if weights.sum() > MAX_COUNTED_ROWS:
                 raise ValueError(
                     f"cv splits at most {MAX_COUNTED_ROWS:,} counted rows, and sample_weight sums "
-                    f"to {weights.sum():,.0f}. If these are sampling weights, scale them to sum to "
-                    "the number of rows."
+                    f"to {weights.sum():,.0f}. If these are sampling weights, declare them in "
+                    "LatentClassAnalysis(survey=Survey(weight=...))."
                 )
             rows, gather = rows.repeat(weights[rows].astype(int)), _count
         data = rows[:, None], None if y is None else np.asarray(y)[rows]
@@ -106,3 +143,31 @@ def _count(rows: np.ndarray) -> Part:
     counts = np.bincount(rows)
     distinct = np.flatnonzero(counts)
     return Part(distinct, None if counts.max() == 1 else counts[distinct].astype(float))
+
+
+def survey_clusters(
+    estimators: list[BaseEstimator],
+    X: TableLike,
+    y: ColumnLike | None,
+    weights: np.ndarray | None,
+    may_split_rows: bool,
+) -> np.ndarray | None:
+    """The clusters of the first estimator whose survey has any, as ``Folds`` takes them."""
+    for estimator in estimators:
+        if Candidate(final_step(estimator)).options.survey is None:
+            continue
+        pipeline, items = fit_leading_steps(estimator, X, y, weights)
+        model = final_step(pipeline)
+        sample = Candidate(model).read(items, fit_weights(model, weights))
+        survey = sample.patterns.survey
+        assert survey is not None
+        if survey.cluster_of_row is not None:
+            clusters = np.full(len(sample.pattern_of_row), -1)
+            clusters[sample.pattern_of_row >= 0] = survey.cluster_of_row
+            return clusters
+        if survey.replicates is not None and may_split_rows:
+            raise ValueError(
+                "Replicate weights do not say which rows form a cluster, so cv cannot keep those "
+                "whole. Choose by a criterion, name the cluster in the Survey, or pass groups."
+            )
+    return None

@@ -188,6 +188,11 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 f"estimator must be a LatentClassAnalysis; got {estimator!r}. To use a Pipeline, "
                 "make this search its last step."
             )
+        if estimator.survey is not None:
+            raise ValueError(
+                "This search has no form for a survey. Choose by EntropyClassSelector, and test "
+                "its choice with metrics.goodness_of_fit; both obey the design."
+            )
         unsupported = *Candidate(estimator).options.columns, "weights_init", "probabilities_init"
         given = [name for name in unsupported if getattr(estimator, name) is not None]
         if given := given + ["alpha"] * bool(estimator.alpha):

@@ -8,14 +8,14 @@ from sklearn.base import BaseEstimator
 
 from .._data.sample import Sample
 from .._engine.patterns import Patterns
-from .._engine.statistics.criteria import INFORMATION_CRITERIA
+from .._engine.statistics.criteria import SWEEP_CRITERIA
 from .._estimators.clusterer import Clusterer
 from .._pipelines import final_step, with_final_step
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
 from .._types import Columns
 from .entropy import EntropyCriterion
-from .ratio_tests import choose_by_tests, ratio_p_values
+from .ratio_tests import TESTS, RatioTests, choose_by_tests
 from .support import supported_range, suspect_pairs
 from .sweep import Fitted, Sweep
 
@@ -31,7 +31,7 @@ class Ladder:
         sample: Sample,
         sweep: Sweep,
         entropy: EntropyCriterion,
-        by_tests: bool,
+        tests: RatioTests,
         held_out: list[np.ndarray],
     ) -> None:
         """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
@@ -47,30 +47,32 @@ class Ladder:
         with sweep.progress.stage(len(fits)):
             self.verdict = entropy.apply(fits, sample, sweep)
         self.columns = _tabulate(fits, self.verdict.columns, seconds)
-        if by_tests:
-            self.columns["blrt_p_value"] = ratio_p_values(fits, patterns, sweep)
+        self.columns |= tests.columns(fits, patterns, sweep)
         if isinstance(final_step(pipeline), Clusterer):
             self.columns["inertia"] = np.array([model.inertia_ for model in models])
             self.columns["maf"] = np.array([model.maf_ for model in models])
-        elif any(block.can_collapse for block in fits[0].solution.composition.blocks):
-            self.columns["degenerate"] = np.array([fit.estimated.is_degenerate for fit in fits])
+        else:
+            self.columns |= _search_columns(fits, patterns)
 
         # The likelihood of a degenerate fit can be made as high as one likes.
         self.unearned = 2 * np.array([fit.estimated.degenerate_gain for fit in fits])
-        self.criteria = {name: self.columns[name] + self.unearned for name in INFORMATION_CRITERIA}
+        self.criteria = {name: self.columns[name] + self.unearned for name in SWEEP_CRITERIA}
+        with np.errstate(over="ignore"):
+            effects = self.columns.get("design_effect", np.ones(len(fits)))
+            factors = np.exp(np.diff(self.criteria["bic"]) / 2 / effects[1:])
+        self.columns["bayes_factor"] = np.append(factors, np.nan)
         self.picks = {}  # of the rules that compare neighbours
         if self.verdict.losses is not None:
             self.picks["entropy"] = int(self.verdict.losses.argmin())
-        if by_tests:
-            self.picks["blrt"] = choose_by_tests(self.columns["blrt_p_value"])
+        self.picks |= {name: choose_by_tests(self.columns[f"{name}_p"]) for name in tests.names}
         by_scores = [np.nan_to_num(means[self.rows], nan=-np.inf).argmax() for means in held_out]
         chosen = [sweep.sizes[place] for place in (*self.picks.values(), *by_scores)]
         self.support = supported_range(fits, patterns, chosen)
         self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
-        self.allows_for_weights = patterns.weighting.inflation != 1
+        self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
         self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
-        self.margins = _margins(patterns)
+        self.margins = patterns.margins
 
 
 def _carry_degenerate_gains(fits: list[MixtureResults]) -> None:
@@ -82,10 +84,18 @@ def _carry_degenerate_gains(fits: list[MixtureResults]) -> None:
             larger.estimation = own._replace(degenerate_gain=gain)
 
 
-def _margins(patterns: Patterns) -> np.ndarray:
-    """Equal for two readings of a table whose likelihoods can be compared."""
-    counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
-    return np.concatenate([counts, np.sort(patterns.measure_moments[2])])
+def _search_columns(fits: list[MixtureResults], patterns: Patterns) -> Columns:
+    """Those that only maximum likelihood gives."""
+    found = [fit.estimated for fit in fits]
+    columns = {
+        "n_replications": np.array([own.count_replications(patterns.total)[0] for own in found]),
+        "n_starts": np.array([own.n_tried for own in found]),
+    }
+    if any(block.can_collapse for block in fits[0].solution.composition.blocks):
+        columns["degenerate"] = np.array([own.is_degenerate for own in found])
+    if patterns.survey:
+        columns["design_effect"] = np.array([own.design_effect for own in found])
+    return columns
 
 
 def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[float]) -> Columns:
@@ -98,7 +108,7 @@ def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[fl
         "n_parameters": statistic("n_parameters"),
         **entropies,
         "relative_entropy": statistic("relative_entropy"),
-        **{name: statistic(name) for name in INFORMATION_CRITERIA},
+        **{name: statistic(name) for name in SWEEP_CRITERIA},
         "smallest_class": np.array([model.solution.shares.min() for model in models]),
         "converged": np.array([model.estimated.converged for model in models]),
         "fit_time": np.array(seconds),
@@ -115,13 +125,22 @@ def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
         is_typed = len(rows) == n_rows or values.dtype == bool
         columns[name] = np.zeros(n_rows, values.dtype) if is_typed else np.full(n_rows, np.nan)
         columns[name][rows] = values
-    return columns
+    bic = np.full(n_rows, np.nan)
+    for ladder in ladders:
+        bic[ladder.rows] = ladder.criteria["bic"]
+    best = np.nanargmin(bic)
+    # Under a survey, criteria are on the scale of a likelihood ratio that the design inflates.
+    effect = (
+        np.nan_to_num(columns["design_effect"][best], nan=1) if "design_effect" in columns else 1
+    )
+    odds = np.exp((bic[best] - bic) / 2 / effect)
+    return columns | {"cmp": odds / np.nansum(odds)}
 
 
 def choose_rows(ladders: list[Ladder], n_rows: int) -> dict[str, int]:
     """The choice of each criterion. A rule picks within each setting, and BIC among its picks."""
-    rules = [rule for rule in ("entropy", "blrt") if any(rule in x.picks for x in ladders)]
-    losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *INFORMATION_CRITERIA, *rules)}
+    rules = [rule for rule in ("entropy", *TESTS) if any(rule in x.picks for x in ladders)]
+    losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *SWEEP_CRITERIA, *rules)}
     for ladder in ladders:
         for name, values in ladder.criteria.items():
             losses[name][ladder.rows] = values

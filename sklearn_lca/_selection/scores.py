@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
-from inspect import signature
+from inspect import isfunction, signature
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
 
+from .._data.sample import Sample
 from .._data.table import Table
 from .._interface import Candidate
 from .._pipelines import (
@@ -30,6 +31,10 @@ from .grid import Setting
 from .sweep import Sweep
 
 SINGLE = "score"  # the name of the only score
+_UNWEIGHTED_SCORER = (
+    "A scorer does not get the survey's weights. Leave scoring out, for the weighted likelihood, "
+    "or give a function of (estimator, X, y) that takes them from X."
+)
 
 
 def read_scoring(estimator: BaseEstimator, scoring: Scoring, y: ColumnLike | None) -> Any:
@@ -105,8 +110,12 @@ class CrossValidation:
         """Those of the scores, which a callable may tell only by returning a dict."""
         return list(dict.fromkeys(name for _, name in self._scores))
 
-    def run(self, setting: Setting, sweep: Sweep, pattern_of_row: np.ndarray, seed: int) -> None:
-        for fold, parts in enumerate(self.folds.parts(pattern_of_row, seed)):
+    def run(self, setting: Setting, sweep: Sweep, sample: Sample, seed: int) -> None:
+        scorers = self._scorer.values() if isinstance(self._scorer, dict) else [self._scorer]
+        is_weighted = sample.patterns.survey and sample.patterns.weighting.inflation > 1 + 1e-9
+        if is_weighted and not all(scorer is None or isfunction(scorer) for scorer in scorers):
+            self.caveats.append(DataWarning(_UNWEIGHTED_SCORER))
+        for fold, parts in enumerate(self.folds.parts(sample, seed)):
             with (
                 sweep.progress.stage(len(sweep.sizes)),
                 self._failures.noted(len(sweep.sizes)),

@@ -1,6 +1,6 @@
 """Choose the number of classes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -48,9 +48,10 @@ from .choice import (
     setting_caveats,
 )
 from .failures import Failures
-from .folds import Folds
+from .folds import Folds, survey_clusters
 from .grid import Grid
 from .ladder import choose_rows, join_columns
+from .ratio_tests import TESTS, RatioTests
 from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
 
 _DEFAULT_FOLDS = 5
@@ -70,8 +71,11 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     criterion : str, default="entropy"
         What to choose by, unless ``cv`` is given. "entropy" takes further classes while they lower
         the entropy of the answers by more than superfluous ones would. "aic", "aic3", "bic",
-        "sabic", "caic" and "icl" take their lowest value. "blrt" adds classes while the bootstrap
-        likelihood-ratio test, with 99 replicates, rejects at 5%.
+        "sabic", "caic", "icl" and "awe" take their lowest value. "vlmr" and "blrt" add classes
+        while that test rejects at 5%.
+    tests : tuple of str, default=()
+        The tests of each size against the one before it, for the fit table: "vlmr", as Mplus gives
+        it, and "blrt", the bootstrap likelihood-ratio test with 99 replicates.
     threshold_divisor, noise_floor : float, default=None
         Giving either makes "entropy" follow :func:`~sklearn_lca.metrics.entropy_rule`, on pattern
         entropies averaged over imputations; the other is then 2 or 1.5. ``noise_floor=0`` is the
@@ -80,7 +84,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         If given, the choice is by held-out score. An integer makes that many shuffled folds; it
         is 5 if ``scoring`` or ``return_train_score`` needs any.
     param_grid : dict or list of dicts, default=None
-        Values of the estimator's other parameters, crossed with the sizes. "entropy" and "blrt"
+        Values of the estimator's other parameters, crossed with the sizes. "entropy" and tests
         choose a size within each setting, and BIC chooses among those.
     scoring : str, callable, list or dict, default=None
         As in ``GridSearchCV``; by default, the log-likelihood per row.
@@ -132,6 +136,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     """
 
     # As in a selector that 0.1.0 stored.
+    tests: str | Collection[str] = ()
     param_grid: ParamGrid = None
     scoring: Scoring = None
     refit: Refit = True
@@ -146,6 +151,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         n_components: int | Iterable[int] = 8,
         *,
         criterion: str = "entropy",
+        tests: str | Collection[str] = (),
         threshold_divisor: float | None = None,
         noise_floor: float | None = None,
         cv: Splitter = None,
@@ -161,6 +167,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         self.estimator = estimator
         self.n_components = n_components
         self.criterion = criterion
+        self.tests = tests
         self.threshold_divisor = threshold_divisor
         self.noise_floor = noise_floor
         self.cv = cv
@@ -205,7 +212,8 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
             weights = self._open(X, sample_weight, groups, grid)
             validation = self._plan_folds(X, y, weights, groups, grid, failures)
             criterion = self._planned_criterion(grid, validation)
-            campaign = Campaign(self, self._pass_on, grid, criterion, validation, failures)
+            tests = RatioTests.of(self.tests, criterion)
+            campaign = Campaign(self, self._pass_on, grid, criterion, tests, validation, failures)
             with progress_bar(
                 self.verbose, "Choosing classes", "job", campaign.n_steps
             ) as progress:
@@ -285,12 +293,12 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
             return check_weights(sample_weight, table.shape[0])
         if (
             self._folding is not None
-            or "blrt" in (self.criterion, self.refit)
+            or self._names_test(self.refit)
             or not all(isinstance(s.estimator, LatentClassAnalysis) for s in grid.settings)
         ):
             raise ValueError(
                 "On a Dask table the selector takes a bare LatentClassAnalysis, and entropy or an "
-                "information criterion. For cv, scoring, 'blrt', a Pipeline or another estimator, "
+                "information criterion. For cv, scoring, tests, a Pipeline or another estimator, "
                 "use a sample."
             )
         return sample_weight
@@ -307,7 +315,11 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         if self._folding is None:
             return None
         self.scorer_ = read_scoring(self._searched, self.scoring, y)
-        folds = Folds(self._folding, X, y, weights, groups)
+        is_given = groups is not None or isinstance(self._folding, Iterable)
+        clusters = survey_clusters(
+            [s.estimator for s in grid.settings], X, y, weights, not is_given
+        )
+        folds = Folds(self._folding, X, y, weights, groups, clusters)
         scorer = None if self.scoring is None else self.scorer_
         sides = ("test", "train") if self.return_train_score else ("test",)
         return CrossValidation(Table(X), y, folds, scorer, sides, len(grid.params), failures)
@@ -321,12 +333,16 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
             names = [self.refit] * (self.refit not in CRITERIA)
         key = deciding_key(self, names)
         is_partition = isinstance(final_step(grid.settings[0].estimator), Clusterer)
-        if is_partition and "blrt" in (key, self.criterion):
+        if is_partition and (test := self._names_test(key)):
             raise ValueError(
-                "criterion='blrt' needs a model fitted by maximum likelihood. Use "
+                f"The test {test!r} needs a model fitted by maximum likelihood. Use "
                 "LatentClassAnalysis, or criterion='bic'."
             )
         return self.criterion if key == "refit" else key
+
+    def _names_test(self, decider: Refit) -> str | None:
+        named = *RatioTests.of(self.tests, None).asked, self.criterion, decider
+        return next((test for test in TESTS if test in named), None)
 
     def _tabulate(self, campaign: Campaign) -> None:
         grid, ladders, validation = campaign.grid, campaign.ladders, campaign.validation

@@ -8,6 +8,7 @@ from scipy import special
 from .._engine.patterns import Patterns
 from .._engine.statistics.criteria import information_criteria
 from .._engine.statistics.dependence import MAX_WIDTH, Dependence, within_class_dependence
+from .._engine.statistics.design_effects import chance_inflation
 from .._reports.selection import DependentPairs
 from .._results.mixture import MixtureResults
 
@@ -25,13 +26,16 @@ def supported_range(
 ) -> tuple[int, int]:
     """The span of the sizes that other rules have ``chosen``, and of the sound criteria.
 
-    Sampling weights count for their effective rows here, or every criterion would want more.
+    Undeclared sampling weights count for their effective rows, or every criterion would want more.
     """
     sizes = [*chosen]
-    inflation, n_rows = patterns.weighting.inflation, patterns.weighting.n_effective
     criteria = [
         information_criteria(
-            fit.estimated.sound_log_likelihood / inflation, fit.n_parameters, n_rows, 0
+            fit.estimated.sound_log_likelihood,
+            fit.n_parameters,
+            patterns.total,
+            0,
+            fit.estimated.design_effect if patterns.survey else patterns.weighting.inflation,
         )
         for fit in fits
     ]
@@ -59,7 +63,7 @@ def suspect_pairs(
 
     def explains_next_class(index: int) -> bool:
         """A real class relates many items to each other, and a dependent pair only those two."""
-        statistics = measure(index).statistic * patterns.weighting.inflation
+        statistics = measure(index).statistic
         top = statistics.argmax()
         is_neighbour = np.isin(pairs, np.array(pairs)[:, top]).sum(axis=0) == 1
         gain = 2 * (
@@ -74,6 +78,7 @@ def suspect_pairs(
         lowest = next(filter(explains_next_class, range(lowest)), lowest)
     before = measure(lowest)
     limits = special.chdtri(np.maximum(before.dof, 1), _LEVEL / len(before.dof))
+    limits *= chance_inflation(patterns, fits[lowest].solution)
     order = np.argsort(-before.statistic / limits, kind="stable")
     order = order[(before.statistic > limits)[order]]
     shown = order[:_N_PAIRS]

@@ -1,14 +1,17 @@
 """Inference from fitted models and from completed tables."""
 
+from ._comparison import compare
 from ._errors import standard_errors
-from ._likelihood_ratio import bootstrap_lrt
+from ._likelihood_ratio import bootstrap_lrt, vlmr_test
 from ._pooling import pool
 from ._three_step import three_step_outcomes, three_step_predictors
 
 __all__ = [
     "bootstrap_lrt",
+    "compare",
     "pool",
     "standard_errors",
     "three_step_outcomes",
     "three_step_predictors",
+    "vlmr_test",
 ]

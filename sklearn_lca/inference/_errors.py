@@ -1,28 +1,32 @@
 """Standard errors and confidence intervals."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.optima import match_classes
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
+from .._data.sample import Sample
+from .._engine.sampling import SampleDesign, Variance
 from .._engine.statistics.delta_method import analytic_errors, flag_limits
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._interface import results_for
 from .._messages import counted, warn, warn_all
 from .._reports.parameters import error_table
 from .._reports.report import ResultTable
-from .._results.bootstrap import bootstrap, check_drawable, refit, warn_if_not_estimates
+from .._results.bootstrap import check_drawable, warn_if_not_estimates
 from .._results.precision import interval_widening, require_invertible, widening_warnings
+from .._results.resampling import (
+    Execution,
+    Refitter,
+    bootstrap_draws,
+    jackknife_errors,
+    replicate_errors,
+)
 from .._results.weight_warnings import warn_of_weights
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning
 
-METHODS = ("observed", "outer_product", "sandwich", "bootstrap")
+_ANALYTIC = ("observed", "outer_product", "sandwich")
+METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
 _FLAG_MEANINGS = {
     "boundary": "on the boundary (such as a probability of 0, or a variance at its floor)",
     "unidentified": "not identified",
@@ -35,7 +39,7 @@ def standard_errors(
     X: TableLike,
     sample_weight: Weights = None,
     *,
-    method: str = "observed",
+    method: str = "auto",
     level: float = 0.95,
     n_bootstrap: int = 500,
     feature_names: FeatureNames = None,
@@ -53,20 +57,22 @@ def standard_errors(
         The table that it was fitted to.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that it was fitted with.
-    method : {"observed", "outer_product", "sandwich", "bootstrap"}, default="observed"
-        The observed information; the outer product of the scores, as in poLCA; the sandwich of the
-        two, which alone reads the weights as sampling weights; or resampled rows, with each
-        replicate's classes aligned to the model's.
+    method : str, default="auto"
+        "observed" information; the "outer_product" of the scores, as in poLCA; or the "sandwich" of
+        the two, which linearises a survey's design, and without one reads ``sample_weight`` as
+        sampling weights. The others refit the model: the "bootstrap" to resampled rows or clusters,
+        the "jackknife" without each in turn, and "replicates" under a survey's replicate weights.
+        "auto" is "replicates" if there are any, "sandwich" for another survey, or else "observed".
     level : float, default=0.95
         The confidence level. Intervals are symmetric on the logit scale for shares and on the log
-        scale for other positive parameters; those of the bootstrap are percentiles. All are widened
-        where the rows are few for the model.
+        scale for other positive parameters; those of a bootstrap of rows are percentiles. A
+        survey's use Student's t. All are widened where the rows are few for the model.
     n_bootstrap : int, default=500
         The number of replicates, for that method.
     feature_names : list of str, default=None
         Names for the columns of a table that had none.
     n_jobs, random_state, verbose : optional
-        For the bootstrap, as in the estimators.
+        For the refits, as in the estimators.
 
     Returns
     -------
@@ -93,30 +99,68 @@ def standard_errors(
             "likelihood, pass its em_model_."
         )
     sample, solution = model.read_training(X, sample_weight), model.solution
-    patterns, bounds, squares = sample.patterns, None, None
+    patterns, bounds = sample.patterns, None
+    method = _settle_method(method, patterns.survey)
     warn_if_not_estimates(model, patterns)
     if method == "sandwich":
         sample.declare_sampling_weights()
-        squares = np.bincount(sample.pattern_of_row + 1, sample.weights**2)[1:]
     information = Information(solution, patterns)
-    if method == "bootstrap":
+    if method in _ANALYTIC:
+        require_invertible(model, "Use method='bootstrap'.")
+        variance = _linearised(sample) if method == "sandwich" else None
+        errors, flags = analytic_errors(information, method, variance)
+    else:
         check_drawable(patterns)
         is_small = model.n_parameters <= MAX_PARAMETERS
         flags = analytic_errors(information)[1] if is_small else flag_limits(information)
-        statistic = _Resampled(solution, model.settings, patterns)
-        draws = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
-        draws = _drop_failures(draws, solution.packed)
-        errors = draws.std(axis=0, ddof=1)
-        bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    else:
-        require_invertible(model, "Use method='bootstrap'.")
-        errors, flags = analytic_errors(information, method, squares)
+        refitter = Refitter(solution, model.settings, patterns)
+        execution = Execution(n_bootstrap, random_state, n_jobs, verbose)
+        if method == "bootstrap":
+            draws = bootstrap_draws(refitter, execution)
+            errors = draws.std(axis=0, ddof=1)
+            if not patterns.survey:  # percentiles would not allow for the clusters being few
+                bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        else:
+            replicated = jackknife_errors if method == "jackknife" else replicate_errors
+            errors = replicated(refitter, execution)
     warn_of_weights(patterns, "errors")
     widening, names = interval_widening(model, information), model.names(feature_names)
     warn_all(widening_warnings(widening))
-    table = error_table(solution, names, errors, flags, level, bounds, widening)
+    df = patterns.variance.df
+    table = error_table(solution, names, errors, flags, level, bounds, widening, df)
     _warn_of_flags(table)
     return table
+
+
+def _settle_method(method: str, survey: SampleDesign | None) -> str:
+    has_replicates = survey is not None and survey.replicates is not None
+    usual = "replicates" if has_replicates else "sandwich" if survey else "observed"
+    if method == "replicates" and not has_replicates:
+        raise ValueError(
+            "method='replicates' needs a model with survey=Survey(replicate_weights=...). Without "
+            "such columns, method='jackknife' makes its own."
+        )
+    if survey and method in ("observed", "outer_product"):
+        raise ValueError(
+            f"method={method!r} takes the rows for a simple random sample, and the model has a "
+            f"survey. Use method={usual!r}, the default."
+        )
+    lacks_clusters = has_replicates and survey is not None and survey.cluster_of_row is None
+    if lacks_clusters and method in ("bootstrap", "jackknife"):
+        raise ValueError(
+            f"method={method!r} needs the clusters, and the survey has replicate weights in their "
+            "place. Use method='replicates', the default."
+        )
+    return usual if method == "auto" else method
+
+
+def _linearised(sample: Sample) -> Variance:
+    """That of the patterns: by strata and clusters, unless only replicate weights are known."""
+    survey = sample.patterns.survey
+    if survey and survey.cluster_of_row is None:
+        return sample.patterns.variance
+    variance = survey.linearised if survey else sample.independent_variance
+    return variance.merged(sample.pattern_of_row[sample.pattern_of_row >= 0])
 
 
 def _warn_of_flags(table: ResultTable) -> None:
@@ -136,34 +180,3 @@ def _warn_of_flags(table: ResultTable) -> None:
                 "take boundary values as known."
             )
         )
-
-
-def _drop_failures(draws: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-    failed = (np.isnan(draws) & ~np.isnan(estimates)).any(axis=(1, 2))
-    message = (
-        f"In {failed.sum()} of {len(draws)} replicates a rare level of a covariate, or a rarely "
-        "observed item, was missed and could not be estimated."
-    )
-    if (~failed).sum() < 2:
-        raise ValueError(f"{message} Merge such levels, or drop the item.")
-    if failed.any():
-        warn(ModelWarning(f"{message} Those replicates were left out."))
-    return draws[~failed]
-
-
-@dataclass
-class _Resampled:
-    """The estimates from rows drawn with replacement, in the model's order of classes."""
-
-    solution: Solution
-    settings: Settings
-    patterns: Patterns
-
-    def __call__(self, rng: np.random.Generator) -> np.ndarray:
-        solution, total = self.solution, self.patterns.total
-        table = self.patterns.recounted(rng.multinomial(int(total), self.patterns.weights / total))
-        if len(solution.composition.suited(table).membership.collinear):
-            return np.full(solution.packed.shape, np.nan)
-        twin = refit(solution, self.settings, table, 0, rng)
-        members = (fit.posteriors(table)[0].T * np.sqrt(table.weights) for fit in (solution, twin))
-        return twin.reordered(match_classes(*members)).packed

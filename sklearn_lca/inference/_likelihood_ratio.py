@@ -1,4 +1,4 @@
-"""The bootstrap likelihood-ratio test (McLachlan, 1987)."""
+"""Tests of one class fewer: by the bootstrap (McLachlan, 1987), and by Vuong's theory."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,26 @@ from sklearn.base import BaseEstimator
 from .._engine.fitting.model import Model
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import use_threads
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns
+from .._engine.statistics.information import Information
+from .._engine.statistics.nested import VLMR_METHODS, VLMRTest, vlmr
 from .._interface import results_for
-from .._results.bootstrap import LikelihoodRatio, bootstrap, check_drawable, tail_share
+from .._messages import warn_all
+from .._results.bootstrap import LikelihoodRatio, bootstrap, check_simulable, tail_share
+from .._results.mixture import MixtureResults
+from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
-from .._validation import MAX_REPLICATES, check_execution, check_integer, draw_seed, make_rng
+from .._validation import (
+    MAX_REPLICATES,
+    check_execution,
+    check_integer,
+    check_option,
+    draw_seed,
+    make_rng,
+)
+from ..exceptions import ModelWarning
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -71,25 +86,86 @@ def bootstrap_lrt(
     2 against 3 classes: statistic=108.32, p_value=0.05 (19 replicates)
     """
     check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
-    model, X = results_for(estimator, X)
-    model = model.maximum
-    patterns = model.read(X, sample_weight)
+    model, patterns = _read_training("bootstrap_lrt", estimator, X, sample_weight)
     n_classes, seed = model.solution.n_classes, draw_seed(random_state)
-    if n_classes < 2 or not model.is_fitted:
-        raise ValueError(
-            "bootstrap_lrt tests K - 1 against K classes, so it needs a model with at least 2 "
-            f"that was fitted to X; got {estimator!r}."
-        )
-    model.require_training(patterns)
-    check_drawable(patterns)
+    check_simulable(patterns, "Use vlmr_test")
     check_execution(n_jobs, verbose)
     warn_of_weights(patterns, "tests")
-    with use_threads(n_jobs) as threads:
-        engine, rng = Model.of(patterns, model.solution.composition, threads), make_rng(seed)
-        starts = engine.random_starts(model.settings.n_starts, n_classes - 1, rng)
-        smaller = Search(model.settings, rng).solve(engine, starts)
+    smaller = _fit_one_fewer(model, patterns, n_jobs, seed)
     statistic = max(2 * (model.solution.log_likelihood - smaller.log_likelihood), 0.0)
     ratio = LikelihoodRatio(smaller, model.settings, n_classes, patterns)
     replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
     p_value = float(tail_share(replicates, statistic))
     return LikelihoodRatioTest(statistic, p_value, n_classes, replicates)
+
+
+def vlmr_test(
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
+    method: str = "mplus",
+    *,
+    random_state: Seed = 0,
+) -> VLMRTest:
+    """Test one class fewer against the model, as Vuong (1989) and Lo, Mendell and Rubin (2001).
+
+    It needs no bootstrap, and obeys a survey's design. But its theory does not hold for a
+    superfluous class, so it can reject a true smaller model well over 5% of the time.
+
+    Parameters
+    ----------
+    estimator, X, sample_weight : various
+        As in :func:`bootstrap_lrt`.
+    method : {"mplus", "vuong"}, default="mplus"
+        Whether the reference distribution is built on the sandwich, as in TECH11 of Mplus, or on
+        the observed information, as in Vuong's paper and in Latent GOLD.
+    random_state : int, RandomState or Generator, default=0
+        Seeds the search for the smaller model.
+
+    Returns
+    -------
+    namedtuple
+        ``statistic``, twice the gain in log-likelihood, and its ``p_value``; the ``mean`` and
+        ``sd`` of the reference distribution; and Lo, Mendell and Rubin's ``adjusted_statistic``
+        and ``adjusted_p_value``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X = datasets.load_caries().data
+    >>> test = inference.vlmr_test(LatentClassAnalysis(3, random_state=0).fit(X), X)
+    >>> round(test.statistic, 2), test.p_value < 0.001
+    (108.32, True)
+    """
+    check_option("method", method, VLMR_METHODS)
+    model, patterns = _read_training("vlmr_test", estimator, X, sample_weight)
+    require_invertible(model, "Compare the models by BIC.")
+    warn_all(map(ModelWarning, model.estimated.caveats))
+    warn_of_weights(patterns, "tests")
+    smaller, larger = _fit_one_fewer(model, patterns, None, random_state), model.solution
+    gain = larger.log_likelihood - smaller.log_likelihood
+    return vlmr(Information(smaller, patterns), Information(larger, patterns), gain, method)
+
+
+def _read_training(
+    test: str, estimator: BaseEstimator, X: TableLike, sample_weight: Weights
+) -> tuple[MixtureResults, Patterns]:
+    model, X = results_for(estimator, X)
+    model = model.maximum
+    patterns = model.read(X, sample_weight)
+    if model.solution.n_classes < 2 or not model.is_fitted:
+        raise ValueError(
+            f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
+            f"that was fitted to X; got {estimator!r}."
+        )
+    model.require_training(patterns)
+    return model, patterns
+
+
+def _fit_one_fewer(
+    model: MixtureResults, patterns: Patterns, n_jobs: int | None, seed: Seed
+) -> Solution:
+    with use_threads(n_jobs) as threads:
+        engine, rng = Model.of(patterns, model.solution.composition, threads), make_rng(seed)
+        starts = engine.random_starts(model.settings.n_starts, model.solution.n_classes - 1, rng)
+        return Search(model.settings, rng).solve(engine, starts)

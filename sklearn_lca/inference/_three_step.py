@@ -3,13 +3,13 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import read_outcomes, read_predictors
 from .._data.misplaced_weights import order_warnings
 from .._engine.parts.logit import Whitening
 from .._engine.parts.regression import explain_separation
+from .._engine.statistics import tails
 from .._engine.statistics.bch import ClassMeans, ClassWeights
 from .._engine.statistics.class_logit import class_logit
 from .._engine.statistics.first_step import FirstStep, WithCovariance
@@ -17,6 +17,7 @@ from .._engine.statistics.information import Information
 from .._interface import results_for
 from .._messages import counted, warn, warn_all
 from .._reports.class_comparisons import outcome_report, predictor_report
+from .._reports.mixture import describe_df
 from .._reports.report import Report
 from .._results.diagnostics import refuse_collinear
 from .._results.mixture import MixtureResults
@@ -67,6 +68,7 @@ def three_step_outcomes(
         Further codes that mean a missing outcome. Those of the model do not apply.
     sampling_weights : bool, default=False
         Whether the weights are sampling weights, not frequencies. It changes only the errors.
+        A model with a ``survey`` needs no such setting.
     level : float, default=0.95
         The confidence level.
 
@@ -92,7 +94,7 @@ def three_step_outcomes(
     n_classes, labels = model.solution.n_classes, first.labels[first.pattern_of_row]
     columns, warnings = read_outcomes(outcomes, weights, missing_values, categorical)
     warn_all([*order_warnings(X, outcomes, "outcomes"), *warnings])
-    class_weights, unit = ClassWeights(first), np.eye(n_classes)
+    class_weights, unit, df = ClassWeights(first), np.eye(n_classes), first.variance.df
     widening = interval_widening(model, first.information)
     warn_all(widening_warnings(widening))
     estimates, overall, pairwise, notes = [], [], [], explain_widening(widening)
@@ -109,7 +111,7 @@ def three_step_outcomes(
             )
             warn(ModelWarning(notes[-1]))
         means = ClassMeans(class_weights, values)
-        figures = _figures(means.estimates, level)
+        figures = _figures(means.estimates, level, df)
         figures["lower"], figures["upper"] = means.intervals(level, widening)
         for column, k in np.ndindex(len(categories) or 1, n_classes):
             row = {
@@ -120,10 +122,10 @@ def three_step_outcomes(
             estimates.append(row | {key: table[k, column] for key, table in figures.items()})
         # The last share follows from the others.
         tested = np.eye(values.shape[1])[: -1 if categories else None]
-        test = _compare(means, list(range(n_classes)), np.kron(unit[1:] - unit[0], tested))
+        test = _compare(means, list(range(n_classes)), np.kron(unit[1:] - unit[0], tested), df)
         overall.append({"outcome": name, "n": float(n_rows @ is_observed)} | test)
         for a, b in combinations(range(n_classes), 2):
-            test = _compare(means, [a, b], np.kron(unit[a] - unit[b], tested))
+            test = _compare(means, [a, b], np.kron(unit[a] - unit[b], tested), df)
             pairwise.append({"outcome": name, "class_a": a, "class_b": b} | test)
         if n_missing := float(n_rows @ ~is_observed):
             notes.append(f"{name} is missing in {counted(n_missing, 'row')}.")
@@ -195,7 +197,8 @@ def three_step_predictors(
     warnings += map(ModelWarning, explain_separation([terms[term] for term in separated]))
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
 
-    figures = _figures(result, level)
+    df = first.variance.df
+    figures = _figures(result, level, df)
     coefficients = [
         {"term": term, "class": k + 1} | {key: table[k, column] for key, table in figures.items()}
         for column, term in enumerate(["intercept", *terms])
@@ -204,9 +207,9 @@ def three_step_predictors(
     unit, overall = np.eye(len(result.values)), []
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
-        overall.append({"predictor": name} | _wald(result, np.kron(unit, tested)))
+        overall.append({"predictor": name} | _wald(result, np.kron(unit, tested), df))
     method = _describe(model, first)
-    return predictor_report(coefficients, overall, warnings, level, method)
+    return predictor_report(coefficients, overall, warnings, level, method, df)
 
 
 def _assign(
@@ -218,12 +221,17 @@ def _assign(
     model = model.maximum
     sample = model.read_training(X, sample_weight)
     require_invertible(model, "Use fewer classes or items.")
+    if sampling_weights and sample.patterns.survey and sample_weight is not None:
+        raise ValueError(
+            "sampling_weights=True is for a model without a survey. This one takes its sampling "
+            "weights from Survey(weight=...), and reads sample_weight as counts."
+        )
     if sampling_weights:
         sample.declare_sampling_weights()
     patterns, weights = sample.patterns, sample.weights
-    kept, information = weights[weights > 0], Information(model.solution, patterns)
-    first = FirstStep(information, sample.pattern_of_row[weights > 0], kept, model.is_fitted)
-    n_rows = kept if patterns.weighting.kind == "frequency" else np.ones(len(kept))
+    information, rows = Information(model.solution, patterns), weights > 0
+    by_row = sample.pattern_of_row[rows], weights[rows], sample.independent_variance
+    first, n_rows = FirstStep(information, *by_row, model.is_fitted), sample.respondents
     errors = first.errors
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
         sizes = np.bincount(first.labels[first.pattern_of_row], n_rows, len(errors))
@@ -244,21 +252,27 @@ def _describe(model: MixtureResults, first: FirstStep) -> list[str]:
     if not first.is_uniform:
         notes.append("Each row's classification allows for its own gaps and any covariates.")
     weighting = first.information.patterns.weighting
-    if weighting.kind == "sampling":
+    if first.information.patterns.survey:
+        notes.append(f"{describe_df(first.variance.df)} A test that has more gets no p-value.")
+    elif weighting.kind == "sampling":
         notes.append("The weights are read as sampling weights, without strata or clusters.")
     return [*notes, *map(str, weight_warnings(weighting.caveat, "three_step"))]
 
 
-def _compare(means: ClassMeans, classes: list[int], contrasts: np.ndarray) -> dict[str, float]:
+def _compare(
+    means: ClassMeans, classes: list[int], contrasts: np.ndarray, df: float
+) -> dict[str, float]:
     """Each statistic is too large where the other holds, so the smaller one decides."""
-    wald, score = (_wald(found, contrasts) for found in (means.estimates, means.if_alike(classes)))
+    values, covariance = means.if_alike(classes)
+    alike = WithCovariance(values, covariance * means.clustering_effect(contrasts))
+    wald, score = (_wald(found, contrasts, df) for found in (means.estimates, alike))
     p_value = np.fmax(wald["p_value"], score["p_value"])
     return {"wald": wald["wald"], "score": score["wald"], "dof": wald["dof"], "p_value": p_value}
 
 
-def _figures(result: WithCovariance, level: float) -> Columns:
-    errors = np.sqrt(result.covariance.diagonal()).reshape(result.values.shape)
-    reach = special.ndtri((1 + level) / 2) * errors
+def _figures(result: WithCovariance, level: float, df: float) -> Columns:
+    errors = np.sqrt(np.abs(result.covariance.diagonal())).reshape(result.values.shape)
+    reach = tails.reach(level, df) * errors
     values = result.values
     return {
         "estimate": values,
@@ -268,7 +282,7 @@ def _figures(result: WithCovariance, level: float) -> Columns:
     }
 
 
-def _wald(result: WithCovariance, contrasts: np.ndarray) -> dict[str, float]:
+def _wald(result: WithCovariance, contrasts: np.ndarray, df: float) -> dict[str, float]:
     """Test that the contrasts are zero. There is no test if a variance is zero or unknown."""
     contrasts = np.atleast_2d(contrasts)
     used = contrasts.any(axis=0)
@@ -279,4 +293,8 @@ def _wald(result: WithCovariance, contrasts: np.ndarray) -> dict[str, float]:
         return {"wald": np.nan, "dof": len(gaps), "p_value": np.nan}
     inverse = np.linalg.pinv(covariance / np.outer(scale, scale), 1e-13, hermitian=True)
     statistic = float(gaps / scale @ inverse @ (gaps / scale))
-    return {"wald": statistic, "dof": len(gaps), "p_value": special.chdtrc(len(gaps), statistic)}
+    return {
+        "wald": statistic,
+        "dof": len(gaps),
+        "p_value": tails.wald_tail(statistic, len(gaps), df),
+    }

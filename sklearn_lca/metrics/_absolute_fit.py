@@ -1,6 +1,6 @@
 """Absolute fit, and identifiability."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,16 +11,19 @@ from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.discrepancy import Benchmark, Discrepancy, as_float, live_cells, p_value
 from .._engine.statistics.identifiability import class_bounds, jacobian_rank
+from .._engine.statistics.rao_scott import table_effects
 from .._engine.statistics.saturated import count_saturated_parameters
+from .._engine.statistics.tails import rao_scott_tail
 from .._interface import results_for, results_of
 from .._messages import show_fields, warn, warn_all
 from .._results.bootstrap import (
     Refitted,
     bootstrap,
-    check_drawable,
+    check_simulable,
     tail_share,
     warn_if_not_estimates,
 )
+from .._results.mixture import MixtureResults
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
@@ -43,6 +46,15 @@ class GoodnessOfFit(NamedTuple):
 
     def __repr__(self) -> str:
         return show_fields(self)
+
+
+class SurveyFit(GoodnessOfFit):
+    """The design effect is no field, so that every result unpacks alike."""
+
+    design_effect: float
+
+    def __repr__(self) -> str:
+        return show_fields(self, design_effect=self.design_effect)
 
 
 class Identifiability(NamedTuple):
@@ -71,7 +83,8 @@ def goodness_of_fit(
 
     With gaps the saturated model is fitted to all rows by EM, and both statistics are those that
     Mplus prints. The p-values of X² then come from a form of it that holds under any gaps that are
-    missing at random.
+    missing at random. Under a survey both are divided by their mean design effect, and the p-values
+    are those of Rao and Scott's second-order correction.
 
     Parameters
     ----------
@@ -92,7 +105,8 @@ def goodness_of_fit(
     namedtuple
         ``chi2``, ``g2`` and ``dof``; ``chi2_p_value`` and ``g2_p_value``, NaN without degrees of
         freedom; ``chi2_bootstrap_p_value`` and ``g2_bootstrap_p_value``, NaN unless asked for;
-        and the numbers of rows ``n_tested`` and ``n_left_out``.
+        and the numbers of rows ``n_tested`` and ``n_left_out``. Under a survey it also has the
+        attribute ``design_effect``.
 
     Examples
     --------
@@ -108,10 +122,12 @@ def goodness_of_fit(
     patterns = model.read(X, sample_weight)
     model.require_categorical("X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:
-        check_drawable(patterns)
+        check_simulable(patterns, "Leave n_bootstrap out, for the tests of Rao and Scott")
     # A fitted model expects an unused level only through alpha, or for want of any answer.
     given = None if model.is_fitted else model.solution.table
     benchmark = Benchmark(patterns)
+    if patterns.survey and not benchmark.keeps_gaps:
+        raise ValueError(f"{_TOO_MANY_GAPS}. Use bivariate_residuals.")
     if not len(benchmark.patterns):
         raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
     dof = benchmark.degrees_of_freedom(model.solution.n_classes, live_cells(patterns, given))
@@ -122,7 +138,13 @@ def goodness_of_fit(
     if other := model.explain_other_table(patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
     warn_of_weights(patterns, "tests")
-    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap)))
+    effect = 1.0
+    tail: Callable[[float], float] = partial(p_value, dof=dof)
+    if patterns.survey:
+        effect, tail = _correction(model, patterns, dof)
+        chi2, observed = chi2 / effect, Discrepancy(*(value / effect for value in observed))
+    sparse_effect = effect if patterns.survey else None
+    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap), sparse_effect))
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
     if abs(chi2 - observed.chi2) > noise:
         warn(
@@ -131,7 +153,7 @@ def goodness_of_fit(
                 f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
             )
         )
-    p_values = [p_value(value, dof) if benchmark.keeps_gaps else np.nan for value in observed]
+    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in observed]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
         statistic = Refitted(
@@ -140,13 +162,32 @@ def goodness_of_fit(
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         shares = tail_share(replicates, observed).tolist()
     n_tested = patterns.total if benchmark.keeps_gaps else benchmark.patterns.total
-    return GoodnessOfFit._make(
-        [chi2, observed.g2, dof, *p_values, *shares, n_tested, patterns.total - n_tested]
-    )
+    fields = [chi2, observed.g2, dof, *p_values, *shares, n_tested, patterns.total - n_tested]
+    if not patterns.survey:
+        return GoodnessOfFit._make(fields)
+    result = SurveyFit._make(fields)
+    result.design_effect = effect
+    return result
+
+
+def _correction(
+    model: MixtureResults, patterns: Patterns, dof: int
+) -> tuple[float, Callable[[float], float]]:
+    """The mean design effect, and the p-value of a statistic that was divided by it."""
+    model.require_training(patterns)
+    effects = table_effects(model.solution, patterns)
+    if dof <= 0 or not effects.trace() > 0:
+        return patterns.weighting.inflation, lambda _: np.nan
+    size, df = as_float(dof), patterns.variance.df
+    return float(effects.diagonal().mean()), lambda x: rao_scott_tail(x / size, effects, size, df)
 
 
 def _test_warnings(
-    benchmark: Benchmark, theta: np.ndarray, dof: int, has_bootstrap: bool
+    benchmark: Benchmark,
+    theta: np.ndarray,
+    dof: int,
+    has_bootstrap: bool,
+    design_effect: float | None,
 ) -> Iterator[Warning]:
     if dof <= 0:
         yield ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value.")
@@ -155,6 +196,12 @@ def _test_warnings(
             f"{_TOO_MANY_GAPS}, so X² and G² use only the complete rows, and have no chi-square "
             "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
         )
+    elif design_effect is not None:
+        if benchmark.is_sparse(theta, dof):
+            yield ModelWarning(
+                "The table is too sparse for these p-values, which are unreliable. Judge the fit "
+                "by bivariate_residuals."
+            )
     elif not has_bootstrap and benchmark.is_sparse(theta, dof):
         yield ModelWarning(
             "The table is too sparse for the chi-square distribution, so these p-values are "

@@ -9,15 +9,17 @@ from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.classification import Classification, assess
 from .._engine.statistics.discrepancy import live_cells, pair_residuals
+from .._engine.statistics.rao_scott import pair_effects
 from .._interface import results_for
 from .._reports.report import ResultTable, as_text
 from .._results.bootstrap import (
     Refitted,
     bootstrap,
-    check_drawable,
+    check_simulable,
     tail_share,
     warn_if_not_estimates,
 )
+from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
@@ -40,7 +42,8 @@ def bivariate_residuals(
 
     A residual is Pearson's statistic of the pair's table against the model, over its degrees of
     freedom. It is not chi-square distributed, so p-values come from a bootstrap (Oberski, van
-    Kollenburg and Vermunt, 2013).
+    Kollenburg and Vermunt, 2013). Under a survey each is divided by its design effect, and its
+    p-value is that of Rao and Scott.
 
     Parameters
     ----------
@@ -61,7 +64,8 @@ def bivariate_residuals(
     -------
     dict of ndarrays
         A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
-        (NaN if no row has both) and, with a bootstrap, ``p_value``.
+        (NaN if no row has both) and, with a bootstrap, ``p_value``. A survey adds ``design_effect``
+        and ``p_value``, which are NaN for a table that the model must fit exactly.
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     model, X = results_for(estimator, X)
@@ -77,7 +81,7 @@ def bivariate_residuals(
             "still be compared by BIC or bootstrap_lrt."
         )
     if n_bootstrap:
-        check_drawable(patterns)
+        check_simulable(patterns, "Leave n_bootstrap out: these residuals come with p-values")
     warn_of_weights(patterns, "tests")
     statistics, n_rows = (matrix[first, second] for matrix in _residuals(model.solution, patterns))
     dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
@@ -89,6 +93,13 @@ def bivariate_residuals(
         "dof": dof,
         "residual": statistics / dof,
     }
+    if patterns.survey:
+        model.require_training(patterns)
+        require_invertible(model, "Use fewer classes or items.")
+        effects, p_values = pair_effects(model.solution, patterns, np.c_[first, second], dof)
+        table["residual"] /= np.nan_to_num(effects, nan=patterns.weighting.inflation)
+        is_seen = n_rows > 0
+        table["design_effect"], table["p_value"] = np.where(is_seen, [effects, p_values], np.nan)
     if n_bootstrap:
         model.require_training(patterns)
         warn_if_not_estimates(model, patterns)

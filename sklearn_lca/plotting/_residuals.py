@@ -73,7 +73,8 @@ class ResidualDisplay(Display):
                 colour = "white" if value > 0.55 * top else "black"
                 panel.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)
         if "p_value" in table:
-            panel.set_title("* bootstrap p ≤ 0.05", loc="right", fontsize=9)
+            kind = "design-based" if "design_effect" in table else "bootstrap"
+            panel.set_title(f"* {kind} p ≤ 0.05", loc="right", fontsize=9)
         slant_labels(panel, labels[:-1])
         panel.set_yticks(range(n_items - 1), labels[1:], fontsize=9, **LITERAL)
         return self

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.statistics.criteria import INFORMATION_CRITERIA
+from .._engine.statistics.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
 from .._reports.selection import name_criterion, rows_by_setting, score_column
-from .._selection.ratio_tests import LEVEL
+from .._selection.ratio_tests import LEVEL, TESTS
 from .._selection.selector import selection_of
 from .._types import Columns, Foreign
 from ._canvas import LITERAL, Axes, Display, add_legend, line_style, shorten
@@ -94,7 +94,7 @@ class _SweepDisplay(Display):
 class SelectionDisplay(_SweepDisplay):
     """The information criteria, and the entropy changes against their thresholds.
 
-    Held-out likelihoods and bootstrap tests get a panel if there are any. A ring marks each
+    Held-out likelihoods and tests get a panel if there are any. A ring marks each
     criterion's choice, and a grey band the one that was followed. With a ``param_grid``, each
     setting has a curve of the criterion that compared them.
 
@@ -123,7 +123,7 @@ class SelectionDisplay(_SweepDisplay):
             draws = [self._grid, *draws]
         else:
             draws = [self._criteria, *[self._entropy] * ("entropy" in self.choices), *draws]
-            draws += [self._tests] * ("blrt" in self.choices)
+            draws += [self._tests] * any(test in self.choices for test in TESTS)
         for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.8), draws, strict=True):
             lines, labels = zip(*draw(panel), strict=True)
             add_legend(panel, list(lines), list(labels), ncols=1 if has_grid else 2, **_BELOW)
@@ -132,9 +132,10 @@ class SelectionDisplay(_SweepDisplay):
     def _criteria(self, ax: Axes) -> list[LegendEntry]:
         ax.set_ylabel("criterion (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
-        entries = [self._curve(ax, name, name, k) for k, name in enumerate(INFORMATION_CRITERIA)]
-        values = np.array([self.results[name] for name in INFORMATION_CRITERIA])
-        others = values[[name != "icl" for name in INFORMATION_CRITERIA]]  # ICL can flatten too
+        names = SWEEP_CRITERIA if self.chosen_by == "awe" else INFORMATION_CRITERIA
+        entries = [self._curve(ax, name, name, k) for k, name in enumerate(names)]
+        values = np.array([self.results[name] for name in names])
+        others = values[[name != "icl" for name in names]]  # ICL can flatten too
         if values.shape[1] > 3:
             _zoom(ax, values, np.append(others[:, 1:], np.fmin.reduce(values, axis=1)))
         return entries
@@ -154,7 +155,7 @@ class SelectionDisplay(_SweepDisplay):
         return [change, (limit, "threshold")]
 
     def _grid(self, ax: Axes) -> list[LegendEntry]:
-        column = self.chosen_by if self.chosen_by in INFORMATION_CRITERIA else "bic"
+        column = self.chosen_by if self.chosen_by in SWEEP_CRITERIA else "bic"
         ax.set_ylabel(f"{name_criterion(column)} (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
         ringed = "bic" if self.chosen_by.startswith("cv") else self.chosen_by
@@ -169,7 +170,9 @@ class SelectionDisplay(_SweepDisplay):
     def _tests(self, ax: Axes) -> list[LegendEntry]:
         ax.set(ylabel="p-value against the candidate before", ylim=(-0.03, 1.03))
         limit = ax.axhline(LEVEL, color="k", linestyle="--", linewidth=1)
-        return [self._curve(ax, "blrt_p_value", "blrt"), (limit, f"{LEVEL:.0%} level")]
+        tests = [test for test in TESTS if test in self.choices]
+        curves = [self._curve(ax, score_column(test), test, k) for k, test in enumerate(tests)]
+        return [*curves, (limit, f"{LEVEL:.0%} level")]
 
 
 class ScreeDisplay(_SweepDisplay):

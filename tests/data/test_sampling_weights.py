@@ -101,7 +101,7 @@ def test_the_remedies_draw_no_warning():
     weights = RNG.uniform(500, 5000, 1000)
     model = fit(X, weights)
     robust = inference.standard_errors(model, X, weights, method="sandwich")
-    with pytest.warns(ModelWarning, match="Use method='sandwich'"):
+    with pytest.warns(ModelWarning, match=r"Survey\(weight.*or use method='sandwich'"):
         naive = inference.standard_errors(model, X, weights)
     assert (robust["std_error"] > 30 * naive["std_error"]).all()
 

@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import KBinsDiscretizer
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, metrics
+from sklearn_lca._interface import Candidate
 from sklearn_lca._selection import sweep
 from sklearn_lca._selection.folds import Folds
 from sklearn_lca.datasets import make_latent_classes
@@ -28,7 +29,7 @@ def make_selector(estimator=QUICK, n_components=4, **params):
 def test_results_are_those_of_separate_fits():
     selector = make_selector().fit(X)
     results = pd.DataFrame(selector.cv_results_)
-    assert pl.DataFrame(selector.cv_results_).shape == results.shape == (4, 19)
+    assert pl.DataFrame(selector.cv_results_).shape == results.shape == (4, 24)
     for _, row in results.iterrows():
         model = LatentClassAnalysis(row.n_components, n_init=4, refine=False, random_state=0).fit(X)
         expected = metrics.information_criteria(model, X) | {
@@ -102,7 +103,7 @@ def test_folds_split_counted_rows_not_patterns():
     counted = selector.fit(patterns, sample_weight=counts).cv_results_["mean_test_score"]
     np.testing.assert_allclose(counted, repeated)
     folds = Folds(4, patterns, None, counts * 1.0, None)
-    for train, test in folds.parts(np.arange(len(counts)), 0):
+    for train, test in folds.parts(Candidate(QUICK).read(patterns, counts), 0):
         shares = [np.bincount(*part, len(counts)) for part in (train, test)]
         np.testing.assert_array_equal(sum(shares), counts)
         assert shares[1][0] == pytest.approx(counts[0] / 4, rel=0.1)

@@ -9,8 +9,8 @@ right within every pattern of gaps and covariates.
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from . import tails
 from .first_step import FirstStep, WithCovariance, through_softmax
 from .reliability import amplifiers
 
@@ -50,6 +50,19 @@ class ClassMeans:
 
     @cached_property
     def estimates(self) -> WithCovariance:
+        return WithCovariance(self.values, self._first.variance.of(self._influences))
+
+    def clustering_effect(self, contrasts: np.ndarray) -> float:
+        """What strata and clusters multiply the variance of contrasts by, beyond the weights."""
+        first = self._first
+        if first.variance is first.independent:
+            return 1.0
+        influences = self._influences @ np.atleast_2d(contrasts).T
+        found, plain = (v.of(influences).trace() for v in (first.variance, first.independent))
+        return float(found / plain) if found > 0 else 1.0
+
+    @cached_property
+    def _influences(self) -> np.ndarray:
         first, weights = self._first, self._class_weights
         pattern, unit = first.pattern_of_row, np.eye(len(self.values))
         residuals = self._outcomes[:, None] - self.values
@@ -70,12 +83,11 @@ class ClassMeans:
         by_posterior = first.pattern_weights[:, None, None, None] * by_posterior + amplified
         by_prior = unit[..., None] * totals[:, None] - amplified
         shape = *first.posteriors.shape, -1
-        covariance = first.covariance(
+        return first.influences(
             direct.reshape(len(direct), -1),
             through_softmax(first.posteriors, by_posterior.reshape(shape)),
             through_softmax(first.priors, by_prior.reshape(shape)),
         )
-        return WithCovariance(self.values, covariance)
 
     def if_alike(self, classes: list[int]) -> WithCovariance:
         """The estimates, with the covariance they would have if some classes had one distribution.
@@ -87,16 +99,16 @@ class ClassMeans:
         means[classes] = shares @ means[classes]
         residuals = self._residuals(means)
         pooled = (residuals.T * (first.weights * inside)) @ residuals / (first.weights @ inside)
-        members = (self._members.T * (first.variance_weights * inside)) @ self._members
+        members = (self._members.T * (first.independent.own * inside)) @ self._members
         others = (self._members[..., None] * residuals[:, None]).reshape(len(inside), -1)
-        outside = first.variance_weights * np.maximum(1 - inside, 0)
+        outside = first.independent.own * np.maximum(1 - inside, 0)
         return WithCovariance(self.values, np.kron(members, pooled) + (others.T * outside) @ others)
 
     def intervals(self, level: float, widening: float) -> tuple[np.ndarray, np.ndarray]:
         """Bounds that allow for the rare or extreme values which a class may have missed."""
-        first, z = self._first, widening * special.ndtri((1 + level) / 2)
+        first, z = self._first, widening * tails.reach(level, self._first.variance.df)
         variances = self.estimates.covariance.diagonal().reshape(self.values.shape)
-        n_effective = 1 / (first.variance_weights @ (self._members**2 * self._posteriors))[:, None]
+        n_effective = 1 / (first.independent.own @ (self._members**2 * self._posteriors))[:, None]
         observed = self._outcomes[self._is_observed[:, 0]]
         low, high = observed.min(axis=0), observed.max(axis=0)
         if ((observed == low) | (observed == high)).all() and (low < high).any():
@@ -106,8 +118,8 @@ class ClassMeans:
             return low + span * bounds[0], low + span * bounds[1]
         # The counterpart of the rows that _share_bounds adds: ones as far out as the tails reach.
         squares = self._residuals(self.values) ** 2
-        tails = first.weights @ (squares * (squares / np.maximum(first.weights @ squares, 1e-300)))
-        reach = z * np.sqrt(variances + z**2 / 2 * tails / n_effective**2)
+        far = first.weights @ (squares * (squares / np.maximum(first.weights @ squares, 1e-300)))
+        reach = z * np.sqrt(variances + z**2 / 2 * far / n_effective**2)
         return self.values - reach, self.values + reach
 
     def _residuals(self, means: np.ndarray) -> np.ndarray:

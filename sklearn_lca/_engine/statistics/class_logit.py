@@ -55,9 +55,10 @@ def class_logit(
         ) @ response
     slopes = first.by_pattern(slopes)
     if first.is_uniform:
-        covariance = _covariance_through_errors(first, direct, slopes)
+        influences = _influences_through_errors(first, direct, slopes)
     else:
-        covariance = first.covariance(direct, slopes, -slopes)
+        influences = first.influences(direct, slopes, -slopes)
+    covariance = first.variance.of(influences)
     values = (free @ to_user).reshape(n_classes - 1, n_terms)
     separated = whitening.separated(information, min(weights.min(), 1))
     if len(separated):  # the rows' influences vanish there, and would give tiny errors
@@ -67,7 +68,7 @@ def class_logit(
     return WithCovariance(values, covariance), separated
 
 
-def _covariance_through_errors(
+def _influences_through_errors(
     first: FirstStep, direct: np.ndarray, slopes: np.ndarray
 ) -> np.ndarray:
     """The evidence is the matrix of errors, which every row's posterior helps to estimate."""
@@ -76,4 +77,4 @@ def _covariance_through_errors(
     by_member = by_error[first.labels] / first.sizes[:, None]
     indirect = np.einsum("pk,pkq->pq", first.posteriors, by_member)
     by_joint = through_softmax(first.posteriors, by_member * first.pattern_weights[:, None, None])
-    return first.covariance(direct + indirect[first.pattern_of_row], by_joint)
+    return first.influences(direct + indirect[first.pattern_of_row], by_joint)

@@ -3,25 +3,39 @@
 import numpy as np
 
 INFORMATION_CRITERIA = ("aic", "aic3", "bic", "sabic", "caic", "icl")
+SWEEP_CRITERIA = (*INFORMATION_CRITERIA, "awe")
 
 
 def information_criteria(
-    log_likelihood: float, n_parameters: int, n_samples: float, classification_entropy: float
+    log_likelihood: float,
+    n_parameters: int,
+    n_samples: float,
+    classification_entropy: float,
+    design_effect: float = 1.0,
 ) -> dict[str, float]:
-    log_n = np.log(n_samples)
+    """A design effect multiplies the parameters and divides n (Lumley and Scott, 2015)."""
+    n_effective = n_samples / design_effect
+    log_n = np.log(n_effective)
     costs = {
         "aic": 2,
         "aic3": 3,
         "bic": log_n,
-        "sabic": np.log((n_samples + 2) / 24),
+        "sabic": np.log((n_effective + 2) / 24),
         "caic": log_n + 1,
+        "awe": 2 * log_n + 3,
     }
-    criteria = {name: float(-2 * log_likelihood + n_parameters * c) for name, c in costs.items()}
+    penalty = design_effect * n_parameters
+    criteria = {name: float(-2 * log_likelihood + penalty * c) for name, c in costs.items()}
     return criteria | {"icl": criteria["bic"] + 2 * classification_entropy}
 
 
 def fit_statistics(
-    log_likelihood: float, entropy: float, n_samples: float, n_classes: int, n_parameters: int
+    log_likelihood: float,
+    entropy: float,
+    n_samples: float,
+    n_classes: int,
+    n_parameters: int,
+    design_effect: float = 1.0,
 ) -> dict[str, float]:
     relative = float(1 - entropy / (n_samples * np.log(n_classes))) if n_classes > 1 else np.nan
     return {
@@ -29,5 +43,5 @@ def fit_statistics(
         "n_parameters": n_parameters,
         "classification_entropy": entropy,
         "relative_entropy": relative,
-        **information_criteria(log_likelihood, n_parameters, n_samples, entropy),
+        **information_criteria(log_likelihood, n_parameters, n_samples, entropy, design_effect),
     }

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..fitting.model import Model
+from ..sampling import Variance
 from .discrepancy import live_cells
 from .identifiability import explain_unidentified
 from .information import Information
@@ -24,7 +26,7 @@ class Inverse(NamedTuple):
 def invert(information: Information, method: str = "observed") -> Inverse:
     scale = 1 / np.sqrt(np.abs(information.complete.diagonal()) + 1e-300)
     scaling = np.outer(scale, scale)
-    outer = information.outer_product() * scaling
+    outer = information.outer_product * scaling
     values, vectors = np.linalg.eigh(outer)
     least = _SINGULAR
     if method != "outer_product":
@@ -68,18 +70,34 @@ def flag_limits(information: Information) -> np.ndarray:
     return flags
 
 
+def _sandwich(information: Information, inverse: np.ndarray, variance: Variance) -> np.ndarray:
+    """The covariance of the free coordinates, and then of the covariates' pull on each share."""
+    patterns, composition = information.patterns, information.composition
+    own = composition.cut(information.theta)[0]
+    priors = composition.membership.priors(own, patterns)
+    # A survey's covariates are a sample too, where otherwise they are taken as given.
+    pulls = (priors - information.solution.shares) / patterns.total * bool(patterns.survey)
+    blocks = (
+        (rows, np.hstack([scores, pulls[rows]])) for rows, scores in information.score_blocks()
+    )
+    bread = block_diag(inverse, np.eye(len(own)))
+    return bread @ variance.of_blocks(blocks) @ bread
+
+
 def analytic_errors(
-    information: Information, method: str = "observed", squared_weights: np.ndarray | None = None
+    information: Information, method: str = "observed", variance: Variance | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The error and the flag of each packed estimate. Squared weights make it a sandwich."""
+    """The error and the flag of each packed estimate. A ``variance`` makes it a sandwich."""
     inverse, flags = invert(information, method), flag_limits(information)
-    covariance = inverse.covariance
-    if squared_weights is not None:
-        covariance = covariance @ information.outer_product(squared_weights) @ covariance
+    covariance = block_diag(inverse.covariance, np.zeros((len(flags),) * 2))
+    if variance is not None:
+        covariance = _sandwich(information, inverse.covariance, variance)
     errors = np.empty(flags.shape)
     for k in range(len(flags)):
         slopes = jacobian(information, k)
-        errors[k] = np.sqrt(np.abs(((slopes @ covariance) * slopes).sum(axis=1)))
+        both = np.pad(slopes, ((0, 0), (0, len(flags))))
+        both[0, slopes.shape[1] + k] = 1
+        errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
         scaled = slopes * inverse.scale
         drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
             scaled, axis=1

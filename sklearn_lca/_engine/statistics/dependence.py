@@ -1,5 +1,6 @@
 """The association that is left within the classes, between columns of either kind."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -17,13 +18,13 @@ class Dependence(NamedTuple):
     """Each is ``(n_columns, n_columns)``, for the items and then the measures."""
 
     correlation: np.ndarray  # Cramér's V, which for two numbers is the size of their correlation
-    statistic: np.ndarray  # about chi-square at most, if the two are independent within classes
+    statistic: np.ndarray  # in a simple sample about chi-square at most, if they are independent
     dof: np.ndarray
 
 
 def within_class_dependence(patterns: Patterns, solution: Solution) -> Dependence:
     products, n_rows = patterns.sum_blocks(partial(_sum_products, solution))
-    owner = _owners(patterns)
+    owner = column_of_residual(patterns)
     # Below these, a variance is rounding error.
     least = np.append(
         np.full(patterns.cells.n_items, 1e-9),
@@ -40,26 +41,33 @@ def within_class_dependence(patterns: Patterns, solution: Solution) -> Dependenc
     n_rows = np.maximum(n_rows, 1e-300)
     statistic = by_column @ (whitening.T @ products @ whitening) ** 2 @ by_column.T / n_rows
     correlation = np.sqrt(statistic / n_rows / np.maximum(np.minimum.outer(ranks, ranks), 1))
-    statistic /= patterns.weighting.inflation
     return Dependence(np.minimum(correlation, 1), statistic, np.outer(ranks, ranks))
 
 
-def _owners(patterns: Patterns) -> np.ndarray:
+def column_of_residual(patterns: Patterns) -> np.ndarray:
     cells = patterns.cells
     return np.append(cells.item, cells.n_items + np.arange(patterns.measures.shape[1]))
 
 
+def class_residuals(solution: Solution, patterns: Patterns, rows: slice) -> Iterator[np.ndarray]:
+    """For each class, how far the rows' cells and measures lie from its centre; zero for a gap."""
+    codes, measures = patterns.codes[rows], patterns.measures[rows]
+    values = np.hstack([one_hot(codes, patterns.cells).toarray()[:, 1:], measures])
+    is_answered = np.hstack([codes >= 0, ~np.isnan(measures)])[:, column_of_residual(patterns)]
+    return (np.where(is_answered, values - centre, 0) for centre in solution.centres)
+
+
 def _sum_products(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
     """The products of the residuals from the class centres, and the rows that have each pair."""
-    members, owner = solution.posteriors(patterns)[0] * patterns.weights[:, None], _owners(patterns)
+    members, owner = (
+        solution.posteriors(patterns)[0] * patterns.weights[:, None],
+        column_of_residual(patterns),
+    )
     is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.measures)])
     products = np.zeros((len(owner), len(owner)))
     for rows in row_blocks(len(patterns), len(owner)):
-        indicators = one_hot(patterns.codes[rows], patterns.cells).toarray()[:, 1:]
-        values = np.hstack([indicators, patterns.measures[rows]])
-        is_counted = is_answered[rows][:, owner]
-        for centre, weights in zip(solution.centres, members[rows].T, strict=True):
-            residuals = np.where(is_counted, values - centre, 0)
+        by_class = zip(class_residuals(solution, patterns, rows), members[rows].T, strict=True)
+        for residuals, weights in by_class:
             residuals *= np.sqrt(weights)[:, None]
             products += residuals.T @ residuals
     return products, (is_answered.T * patterns.weights) @ is_answered

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..patterns import row_blocks
+from ..sampling import Variance
 from .classification import classify, tally_classes
 from .delta_method import invert
 from .information import Information
@@ -29,11 +30,14 @@ class FirstStep:
         information: Information,
         pattern_of_row: np.ndarray,
         weights: np.ndarray,
+        independent: Variance,
         is_estimated: bool,
     ) -> None:
+        """``independent`` is the variance that the rows would have without strata or clusters."""
         self.information, self.pattern_of_row, self.weights = information, pattern_of_row, weights
         patterns, composition = information.patterns, information.composition
-        self.variance_weights = patterns.weighting.of_variance(weights)
+        self.independent = independent
+        self.variance = patterns.survey.variance if patterns.survey else independent
         self.pattern_weights = patterns.weights
         self.posteriors = information.solution.posteriors(patterns)[0]
         self.priors = composition.membership.priors(composition.cut(information.theta)[0], patterns)
@@ -61,10 +65,10 @@ class FirstStep:
         sums = sparse.csr_array((self.weights, places)) @ values.reshape(len(values), -1)
         return sums.reshape(-1, *values.shape[1:])
 
-    def covariance(
+    def influences(
         self, direct: np.ndarray, by_joint: np.ndarray, by_prior: np.ndarray | None = None
     ) -> np.ndarray:
-        """Sum the rows' influences on n estimates.
+        """Those of the rows on n estimates.
 
         ``direct`` is ``(n_rows, n)``, with the model held fixed. The others are the slopes of the
         estimates, ``(n_patterns, n_classes, n)``, in the joint logits and in the prior ones.
@@ -85,9 +89,9 @@ class FirstStep:
                     of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
                     cut(gradient)[0] += of_prior.swapaxes(0, 1)
             pull = self._model_covariance @ gradient[:, information.is_free].T
-            indirect = np.concatenate([scorer.scores(patterns.take(r)) @ pull for r in blocks])
+            indirect = np.concatenate([scores @ pull for _, scores in information.score_blocks()])
             influence = direct + indirect[self.pattern_of_row]
-        return (influence.T * self.variance_weights) @ influence
+        return influence
 
 
 def through_softmax(shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:

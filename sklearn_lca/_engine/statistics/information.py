@@ -4,6 +4,7 @@ Each class has a row of coordinates, laid out like ``theta``. Only some are *fre
 implied, or lie on the boundary and are held there.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from ..fitting.model import Model
 from ..parts.composition import Solution
-from ..patterns import Patterns, Rows, Totals
+from ..patterns import Patterns, Rows, Totals, row_blocks
+from ..sampling import Variance
 
 MAX_PARAMETERS = 5_000
 _BOUNDARY_ROWS = 0.01  # an expected count below this is taken for zero
@@ -78,10 +80,21 @@ class Information:
         self.is_free = ~self.composition.join(is_held) & ~self.composition.join(implied)
         self.scorer = Scorer(self.solution, theta, self.is_free)
 
-    def outer_product(self, weights: np.ndarray | None = None) -> np.ndarray:
-        """Of the scores; by default with the weights of the patterns."""
-        patterns = self.patterns if weights is None else self.patterns.recounted(weights)
-        return patterns.sum_blocks(self.scorer.outer_product, self.theta.size)[0]
+    @cached_property
+    def outer_product(self) -> np.ndarray:
+        """Of the scores."""
+        return self.patterns.sum_blocks(self.scorer.outer_product, self.theta.size)[0]
+
+    def score_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in row_blocks(len(self.patterns), self.theta.size):
+            yield rows, self.scorer.scores(self.patterns.take(rows))
+
+    def scores(self) -> np.ndarray:
+        return np.concatenate([scores for _, scores in self.score_blocks()])
+
+    def score_covariance(self, variance: Variance) -> np.ndarray:
+        """The filling of a sandwich."""
+        return variance.of_blocks(self.score_blocks())
 
     @cached_property
     def of_membership(self) -> np.ndarray:

@@ -51,7 +51,7 @@ class _SaturatedModel:
     can_collapse = False
 
     def __init__(self, patterns: Patterns) -> None:
-        self.patterns, self.completions = patterns, _complete(patterns)
+        self.patterns, self.completions = patterns, completions(patterns)
 
     def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found, counts = self.completions @ theta.ravel(), self.patterns.weights
@@ -69,7 +69,7 @@ class _SaturatedModel:
         return theta / theta.sum()
 
 
-def _complete(patterns: Patterns) -> sparse.csr_array:
+def completions(patterns: Patterns) -> sparse.csr_array:
     """Mark for each pattern the complete ones that agree with it."""
     owner, keys = np.arange(len(patterns)), np.zeros(len(patterns), np.int64)
     for column, n_levels in zip(patterns.codes.T, patterns.cells.n_levels.tolist(), strict=True):

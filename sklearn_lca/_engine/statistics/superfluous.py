@@ -9,6 +9,7 @@ import numpy as np
 
 from ..parts.composition import Solution
 from ..patterns import Patterns
+from .design_effects import chance_inflation
 
 _PER_CELL, _PER_SLOPE = 2.13, 3.0
 _PER_LOG_CLASS = 0.11  # more classes offer more ways to split
@@ -23,7 +24,7 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
 
     The solution has at most so many.
     """
-    cells, inflation = patterns.cells, patterns.weighting.inflation
+    cells, inflation = patterns.cells, chance_inflation(patterns, solution)
     weights, probabilities = solution.estimates["weight"], solution.estimates["probability"]
     is_free = (patterns.cell_counts > 0) & ~cells.likeliest(probabilities)
     n_answers = cells.item_totals(patterns.cell_counts) / inflation

@@ -1,0 +1,214 @@
+"""Read the columns that a ``Survey`` names, and check that they make a design."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from .._engine.sampling import DesignSummary, SampleDesign
+from .._messages import counted, listing, quoted
+from .._types import Label, MissingValues
+from .labels import MissingCodes, spelt_number
+from .numbers import read_numbers
+from .roles import design_positions
+from .scales import sort_labels
+from .survey import Survey
+from .table import Table
+from .tally import used_labels
+
+_NOTABLY_WIDER = 1.1  # an interval on a subpopulation's own degrees of freedom
+_FOLLOWS_WEIGHT = 0.25  # of the weights' spread, by which the replicates' mean may stray
+
+
+def _show(column: Table, row: int) -> str:
+    values, index_of_row, _ = column.column(0)
+    value = values[index_of_row[row]]
+    return (
+        "NaN" if value is None else repr(value.item() if isinstance(value, np.generic) else value)
+    )
+
+
+class DesignColumns:
+    """A row whose ``sample_weight`` is zero is absent, and nothing in it is checked."""
+
+    def __init__(
+        self, survey: Survey, table: Table, counts: np.ndarray | None, missing: MissingValues
+    ) -> None:
+        self._survey, self._table, self._missing = survey, table, missing
+        self._positions = design_positions(survey, table.names)
+        self.counts = np.ones(table.shape[0]) if counts is None else counts
+        if (fractions := self.counts[self.counts % 1 != 0]).size:
+            raise ValueError(
+                "Beside a survey, sample_weight counts rows and must be whole; got "
+                f"{fractions[0]}. Put sampling weights in X, and name them in Survey(weight=...)."
+            )
+
+    def has(self, role: str) -> bool:
+        return bool(self._positions[role]) and self._table.has(self._positions[role])
+
+    def _name(self, role: str) -> str:
+        return quoted(self._table.names[p] for p in self._positions[role])
+
+    def _column(self, position: int) -> Table:
+        column = self._table.select([position])
+        if not self._table.has([position]):
+            raise ValueError(
+                f"X lacks {column.names[0]!r}, which the model's survey names. Predictions can do "
+                "without the design, but this needs it."
+            )
+        if not isinstance(self._missing, Mapping):
+            # Codes such as 9 and 99 are meant for the answers, and are also numbers of strata.
+            codes = [(code, spelt_number(code)) for code in column.missing[0].given]
+            column.missing = [
+                MissingCodes([c for c, n in codes if not isinstance(n, Real) or n < 0])
+            ]
+        return column
+
+    def _refuse(self, column: Table, is_bad: np.ndarray, rule: str) -> None:
+        if (rows := np.flatnonzero(is_bad & (self.counts > 0))).size:
+            raise ValueError(
+                f"The survey column {column.names[0]!r} has {_show(column, rows[0])} in row "
+                f"{rows[0]} ({counted(len(rows), 'such row')} in all). {rule}."
+            )
+
+    def _read_weights(self, position: int) -> np.ndarray:
+        column = self._column(position)
+        weights = read_numbers(column, self.counts)[:, 0]
+        rule = "A weight cannot be missing or negative; one of 0 leaves its row out"
+        self._refuse(column, ~(weights >= 0), rule)
+        weights[self.counts == 0] = 0
+        if not weights.any():
+            raise ValueError(f"Every weight in the survey column {column.names[0]!r} is 0.")
+        return self.counts * (weights / weights.max())
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Those of the rows, in no particular scale."""
+        return next(map(self._read_weights, self._positions["weight"]), self.counts)
+
+    @property
+    def inside(self) -> np.ndarray | None:
+        """The counts of the rows of positive weight, or None if each counts once."""
+        counts = self.counts * (self.weights > 0)
+        return None if (counts == 1).all() else counts
+
+    def _number(self, position: int, within: np.ndarray) -> np.ndarray:
+        """Number the combinations of a column's labels with some groups, in sorted order."""
+        column = self._column(position)
+        cells = column.column(0)
+        totals = np.bincount(cells.index_of_row, self.counts)
+        labels = used_labels(cells, totals, column.missing[0], column.names[0])
+        # In a column of mixed types, 7 and "7" are one cluster; but "07" may be another.
+        distinct = set(labels.values())
+        twins: dict[Label, Label] = {
+            str(label): label for label in distinct if isinstance(label, int)
+        }
+        rank = {label: n for n, label in enumerate(sort_labels(distinct))}
+        lookup = np.full(len(totals), -1)
+        lookup[list(labels)] = [rank[twins.get(label, label)] for label in labels.values()]
+        codes = lookup[cells.index_of_row]
+        self._refuse(column, codes < 0, "Every row needs its stratum and cluster, even at weight 0")
+        return np.unique((within * len(rank) + codes[self.counts > 0]), return_inverse=True)[1]
+
+    def _label(self, role: str, row: int) -> str:
+        return "/".join(_show(self._table.select([p]), row) for p in self._positions[role])
+
+    def design(self, pattern_of_row: np.ndarray) -> tuple[SampleDesign, DesignSummary]:
+        """``pattern_of_row`` is -1 for a row that has no answer or no weight."""
+        present, positions = np.flatnonzero(self.counts), self._positions
+        stratum, cluster = np.zeros(len(present), np.intp), None
+        for position in positions["strata"]:
+            stratum = self._number(position, stratum)
+        sizes: np.ndarray = np.bincount(stratum, self.counts[present])
+        if positions["cluster"]:
+            cluster = self._number(positions["cluster"][0], stratum)
+            sizes = np.bincount(stratum[np.unique(cluster, return_index=True)[1]]) * 1.0
+        is_counted = pattern_of_row[present] >= 0
+        rows = present[is_counted]
+        counts = self.counts[rows]
+        weights = np.maximum(self.weights[rows], 1e-150 * self.weights[rows].max())
+        design = SampleDesign(
+            pattern_of_row[rows],
+            counts,
+            weights * (counts.sum() / weights.sum()),
+            stratum[is_counted],
+            sizes,
+            None if cluster is None else cluster[is_counted],
+            *self._replicates(rows),
+        )
+        self._require_variation(design, rows[0])
+        lone = present[sizes[stratum] == 1][np.unique(stratum[sizes[stratum] == 1], True)[1]]
+        return design, {
+            "respondents": int(counts.sum()),
+            "strata": len(sizes) if positions["strata"] else None,
+            "clusters": int(sizes.sum()) if positions["cluster"] else None,
+            "replicates": len(design.scales) or None,
+            "df": int(design.variance.df),
+            "weighting_effect": float(design.squares.sum() / counts.sum()),
+            "outside": int(self.counts @ (self.weights == 0)),
+            "caveats": [*self._caveats(design, lone)],
+        }
+
+    def _replicates(self, rows: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        positions = self._positions["replicate_weights"]
+        if not positions:
+            return None, np.empty(0)
+        weights = np.array([self._read_weights(position)[rows] for position in positions])
+        totals = weights.sum(axis=1, keepdims=True)
+        if not totals.all():
+            raise ValueError(
+                f"The replicate weight {self._table.names[positions[totals.argmin()]]!r} is 0 in "
+                "every row that is analysed, so these rows are too few for a variance."
+            )
+        weights *= self.counts[rows].sum() / totals
+        return weights, np.full(len(positions), self._survey.replicate_scale, float)
+
+    def _require_variation(self, design: SampleDesign, row: int) -> None:
+        cluster = design.cluster_of_row
+        if cluster is not None and (cluster == cluster[0]).all():
+            raise ValueError(
+                "All rows that count are in one cluster: the survey column "
+                f"{self._name('cluster')} is {self._label('cluster', row)} for them. A variance "
+                "needs at least two."
+            )
+        if design.counts.sum() < 2:
+            raise ValueError("A survey needs at least two respondents with an answer and a weight.")
+        if design.replicates is not None and np.allclose(design.replicates, design.weights, 1e-9):
+            raise ValueError(
+                f"The replicate weights {self._name('replicate_weights')} do not differ from the "
+                "weight, so they give no variance."
+            )
+
+    def _caveats(self, design: SampleDesign, lone: np.ndarray) -> Iterator[str]:
+        """``lone`` has a row of each stratum of one unit."""
+        unit = "respondent" if design.cluster_of_row is None else "cluster"
+        if design.replicates is not None:
+            typical = design.scales @ design.replicates / design.scales.sum() / design.counts
+            weights = design.weights / design.counts
+            if typical.std() < _FOLLOWS_WEIGHT * weights.std() and weights.std() > 1e-6:
+                yield (
+                    f"The replicate weights do not follow {self._name('weight')}, so the errors "
+                    "are wrong. If they are factors, multiply each by that weight."
+                )
+            return
+        if len(lone):
+            labels = [self._label("strata", row) if n < 10 else "" for n, row in enumerate(lone)]
+            yield (
+                f"{counted(len(lone), 'stratum has', 'strata have')} a lone {unit}: "
+                f"{listing(labels)} in {self._name('strata')}. Its total is taken about zero, "
+                "which tends to overstate the errors. Merge such a stratum with a similar one."
+            )
+        if design.cluster_of_row is not None:
+            n_clusters, n_strata = (
+                len(np.unique(g)) for g in (design.cluster_of_row, design.stratum_of_row)
+            )
+            df, own = design.variance.df, max(n_clusters - n_strata, 1)
+            if special.stdtrit(own, 0.975) > _NOTABLY_WIDER * special.stdtrit(df, 0.975):
+                yield (
+                    f"The rows that count lie in only {n_clusters:,} of the "
+                    f"{design.sizes.sum():,.0f} clusters, so intervals on the design's {df:,.0f} "
+                    "degrees of freedom are too narrow. For cautious ones, drop the clusters that "
+                    "have no such row."
+                )

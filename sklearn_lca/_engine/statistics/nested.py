@@ -1,0 +1,68 @@
+"""Likelihood ratios of nested models, judged from their scores and without a bootstrap."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..._messages import show_fields
+from .delta_method import invert
+from .design_effects import Leftover, effective_parameters
+from .information import Information
+from .tails import mixture_tail
+
+VLMR_METHODS = ("mplus", "vuong")
+
+
+class VLMRTest(NamedTuple):
+    statistic: float
+    p_value: float
+    mean: float
+    sd: float
+    adjusted_statistic: float
+    adjusted_p_value: float
+
+    def __repr__(self) -> str:
+        return show_fields(self)
+
+
+def vlmr(smaller: Information, larger: Information, gain: float, method: str = "mplus") -> VLMRTest:
+    """Vuong (1989) weights each model by its inverse information, and Mplus by its sandwich."""
+    patterns, models = larger.patterns, (larger, smaller)
+    scores = np.hstack([model.scores() for model in models])
+    joint, size = patterns.variance.of(scores), larger.is_free.sum()
+    inverses = [invert(model).covariance for model in models]
+    if method == "mplus":
+        fillings = joint[:size, :size], joint[size:, size:]
+        inverses = [own @ filling @ own for own, filling in zip(inverses, fillings, strict=True)]
+    # The eigenvalues of the product are those of a symmetric matrix.
+    scale = np.sqrt(np.abs(joint.diagonal())) + 1e-150
+    values, vectors = np.linalg.eigh(joint / np.outer(scale, scale))
+    root = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    weights = np.linalg.eigvalsh(root.T @ block_diag(inverses[0], -inverses[1]) @ root)
+    first, second = (m.composition.count_parameters(len(m.theta)) for m in models)
+    statistic = max(2 * gain, 0.0)
+    adjusted = float(statistic / (1 + 1 / ((first - second) * np.log(patterns.total))))
+    p_value, adjusted_p_value = (
+        mixture_tail(value, weights) if value else 1.0 for value in (statistic, adjusted)
+    )
+    moments = float(weights.sum()), float(np.sqrt(2 * weights @ weights))
+    return VLMRTest(statistic, p_value, *moments, adjusted, adjusted_p_value)
+
+
+def difference_scaling(
+    restricted: Information, general: Information, pattern_of: np.ndarray, df: int
+) -> float:
+    """The design effect on the parameters that only the general model has.
+
+    It is that of Satorra and Bentler (2001), unless chance has made theirs negative.
+    ``pattern_of`` gives the restricted model's pattern for each of the general one's.
+    """
+    before, after = (effective_parameters(model, "observed") for model in (restricted, general))
+    if after > before:
+        return (after - before) / df
+    patterns = general.patterns
+    scores = Leftover(patterns, np.empty((len(patterns), 0))).standardised(general.scores())
+    further = Leftover(patterns, restricted.scores()[pattern_of]).of(scores)
+    sizes, directions = np.linalg.eigh((further.T * patterns.weights) @ further)
+    return float(patterns.variance.of(further @ directions[:, -df:]).trace() / sizes[-df:].sum())

@@ -1,0 +1,70 @@
+"""X², G² and bivariate residuals under a survey's design (Rao and Scott, 1984)."""
+
+import numpy as np
+
+from ..._validation import check_entries
+from ..parts.composition import Solution
+from ..patterns import Patterns
+from .design_effects import Leftover
+from .information import Information
+from .saturated import completions
+from .tails import rao_scott_tail
+
+MAX_PATTERNS = 5_000
+_COPIES = 5  # of a matrix with a row for each pattern
+_NOTHING_LEFT = 1e-7
+
+
+def _after_fit(information: Information, width: int) -> Leftover:
+    patterns = information.patterns
+    n_entries = _COPIES * len(patterns) * (width + information.theta.size)
+    check_entries(n_entries, "The design effects", "Use fewer items or classes")
+    return Leftover(patterns, information.scores())
+
+
+def table_effects(solution: Solution, patterns: Patterns) -> np.ndarray:
+    """The covariance of the residuals of the whole table, in units of that of a simple sample."""
+    agreeing = completions(patterns)
+    if agreeing.shape[1] > MAX_PATTERNS:
+        raise ValueError(
+            f"Under a survey, X² and G² take at most {MAX_PATTERNS:,} complete patterns that occur "
+            f"or that gaps could hide, and X has {agreeing.shape[1]:,}. Use bivariate_residuals."
+        )
+    leftover = _after_fit(Information(solution, patterns), agreeing.shape[1])
+    # These are the scores of the saturated model, but for a factor in each column.
+    scores = agreeing.toarray() * np.exp(-solution.posteriors(patterns)[1].clip(-300))[:, None]
+    return patterns.variance.of(leftover.standardised(scores))
+
+
+def pair_effects(
+    solution: Solution, patterns: Patterns, pairs: np.ndarray, dofs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The design effect and the p-value of each two-way table; NaN if the model fits it exactly."""
+    information, cells = Information(solution, patterns), patterns.cells
+    leftover = _after_fit(information, int(cells.n_levels.max()) ** 2)
+    posteriors = solution.posteriors(patterns)[0]
+    membership = information.composition.membership
+    priors = membership.priors(information.composition.cut(information.theta)[0], patterns)
+    tables = cells.split(solution.estimates["probability"])
+
+    def expected_answers(item: int) -> np.ndarray:
+        """``(n_patterns, n_classes, n_categories)``: the answer, or for a gap its expectation."""
+        codes = patterns.codes[:, item, None, None]
+        return np.where(codes < 0, tables[item], codes == np.arange(cells.n_levels[item]))
+
+    effects, p_values = np.full((2, len(pairs)), np.nan)
+    for number, (a, b) in enumerate(pairs):
+        by_class = (tables[a][:, :, None] * tables[b][:, None]).reshape(len(tables[a]), -1)
+        observed = (expected_answers(a) * posteriors[..., None]).swapaxes(1, 2) @ expected_answers(
+            b
+        )
+        residuals = observed.reshape(len(patterns), -1) - priors @ by_class
+        residuals /= np.sqrt(np.maximum(solution.shares @ by_class, 1e-12))
+        influences = leftover.of(residuals)
+        plain = (patterns.weights @ influences**2).sum()
+        covariance = patterns.variance.of(influences)
+        if min(plain, covariance.trace()) > _NOTHING_LEFT * patterns.total:
+            ratio = ((patterns.weights @ residuals) ** 2).sum() / covariance.trace()
+            effects[number] = covariance.trace() / plain
+            p_values[number] = rao_scott_tail(ratio, covariance, dofs[number], patterns.variance.df)
+    return effects, p_values

@@ -1,0 +1,70 @@
+"""Tail probabilities and quantiles, where a variance is estimated or a statistic is a mixture."""
+
+import numpy as np
+from scipy import optimize, special
+
+_RAY = np.exp(0.4j * np.pi)
+_STEP, _REACH = 0.04, 60.0  # in the logarithm of the distance along that
+
+
+def reach(level: float, df: float) -> float:
+    """How many standard errors an interval extends to each side."""
+    tail = (1 + level) / 2
+    return float(special.ndtri(tail) if np.isinf(df) else special.stdtrit(df, tail))
+
+
+def f_tail(ratio: float, df1: float, df2: float) -> float:
+    if np.isinf(df2):
+        return float(special.chdtrc(df1, ratio * df1))
+    return float(special.fdtrc(df1, df2, ratio))
+
+
+def wald_tail(statistic: float, dof: int, df: float) -> float:
+    """Hotelling's, for a covariance on ``df`` degrees of freedom (Korn and Graubard, 1990)."""
+    if dof > df:
+        return np.nan
+    return f_tail(statistic / dof * (1 - (dof - 1) / df), dof, df - dof + 1)
+
+
+def rao_scott_tail(ratio: float, covariance: np.ndarray, dof: float, df: float) -> float:
+    """For a sum of squares over its mean, given the estimated covariance of what is squared.
+
+    At most ``dof`` of its directions vary. It is the F of Thomas and Rao (1987), but without the
+    spread that estimation alone gives the eigenvalues, which on few clusters costs much power.
+    """
+    spread = (covariance**2).sum() / covariance.trace() ** 2
+    if df > 1:
+        spread = (spread - 1 / df) / (1 + 1 / df - 2 / df**2)
+    n_directions = 1 / np.clip(spread, 1 / dof, 1)
+    return f_tail(ratio, n_directions, n_directions * df)
+
+
+def mixture_tail(value: float, weights: np.ndarray) -> float:
+    """That a weighted sum of independent chi-squares on one degree of freedom exceeds a value ≥ 0.
+
+    This inverts the characteristic function, as Imhof (1961) does. But the path leaves from the
+    saddle point and leans to the right, so nothing oscillates and far tails keep their digits.
+    """
+    if not (weights > 0).any():
+        return 0.0
+    value, weights = value / np.abs(weights).max(), weights / np.abs(weights).max()
+    if value < 1e-12 and weights.min() >= 0:
+        return 1.0
+    # The smaller tail is the one that is integrated.
+    side = 1 if value >= weights.sum() else -1
+    facing = (side * weights).max()
+    end = 0.5 / facing * (1 - 1e-14) if facing > 1e-15 else 1e15
+
+    def slope(log_distance: float) -> float:
+        s = side * np.exp(log_distance)
+        return side * ((weights / (1 - 2 * s * weights)).sum() - value - 1 / s)
+
+    if slope(np.log(end)) <= 0:
+        return float(side < 0)
+    saddle = side * np.exp(optimize.brentq(slope, -50, np.log(end)))
+    moves = _RAY * abs(saddle) * np.exp(np.arange(-_REACH, _REACH, _STEP))
+    exponents = np.array(
+        [-np.log(1 - 2 * s * weights).sum() / 2 - s * value for s in saddle + moves]
+    )
+    integral = _STEP / np.pi * (np.exp(exponents) * moves / (saddle + moves)).imag.sum()
+    return float(np.clip((side < 0) + integral, 0, 1))
