@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from sklearn_lca import Survey
 from sklearn_lca.datasets import make_latent_classes
 
 KINDS = ("categorical", "covariates", "continuous", "mixed")
@@ -13,7 +14,7 @@ KINDS = ("categorical", "covariates", "continuous", "mixed")
 class RandomTable(NamedTuple):
     X: np.ndarray
     n_classes: int
-    roles: dict  # the arguments that name the continuous items and the covariates
+    roles: dict  # the arguments that name the columns that are no categorical items
 
 
 def class_shares(n_classes, rng):
@@ -49,6 +50,8 @@ def draw_categories(probabilities, rng):
 
 
 def random_table(kind, seed):
+    if kind == "survey":
+        return random_survey(seed)
     rng = np.random.default_rng([KINDS.index(kind), seed])
     is_plain = kind == "categorical"
     n_classes = int(rng.integers(1, 8 if is_plain else 6))
@@ -77,3 +80,33 @@ def random_table(kind, seed):
         "covariates": list(range(answers.shape[1], answers.shape[1] + n_covariates)) or None,
     }
     return RandomTable(np.hstack([answers, covariates]), n_classes, roles)
+
+
+def random_survey(seed):
+    """Clear classes, in clusters that differ in their shares and a little in their answers.
+
+    The chance of being sampled depends on the class and on the first answer.
+    """
+    rng = np.random.default_rng([len(KINDS), seed])
+    n_classes, n_items = int(rng.integers(1, 6)), int(rng.integers(10, 17))
+    n_rows = int(np.exp(rng.uniform(np.log(1_500), np.log(10_000))))
+    n_strata, per_stratum = [(15, 2), (40, 2), (10, 15), (1, 100)][rng.integers(4)]
+    clusters = rng.integers(n_strata * per_stratum, size=10 * n_rows)
+
+    def in_clusters(probabilities, spread):
+        shifts = rng.normal(0, spread, (n_strata * per_stratum, probabilities.shape[-1]))
+        return draw_categories(softmax(np.log(probabilities) + shifts[clusters], axis=1), rng)
+
+    classes = in_clusters(rng.dirichlet(np.full(n_classes, 10.0)), rng.uniform(0.3, 1))
+    design = {"n_categories": int(rng.integers(2, 5)), "separation": rng.uniform(0.6, 0.8)}
+    *_, model = make_latent_classes(
+        1, n_items, n_classes, **design, return_model=True, random_state=rng
+    )
+    spread = rng.uniform(0, 0.3)
+    answers = np.array([in_clusters(table[classes], spread) for table in model.probabilities_]).T
+    weights = rng.uniform(1, 3, n_classes)[classes] * (1 + (answers[:, 0] == 0))
+    weights *= rng.lognormal(5, rng.uniform(0.1, 0.6), len(weights))
+    kept = rng.random(len(weights)) < n_rows / weights / (1 / weights).sum()
+    answers = np.where(rng.random(answers.shape) < rng.choice([0, 0.05, 0.15]), np.nan, answers)
+    X = np.column_stack([weights, clusters // per_stratum, clusters, answers])[kept]
+    return RandomTable(X, n_classes, {"survey": Survey(weight=0, strata=1, cluster=2)})

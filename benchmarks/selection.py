@@ -1,8 +1,9 @@
-"""How often each criterion finds the true number of classes: python -m benchmarks.selection
+"""How often each criterion finds the true size: python -m benchmarks.selection [group]
 
 The default rule's constants were set on other seeds: those below 1,000 and from 10,000 on.
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -15,7 +16,8 @@ from .random_tables import random_table
 
 GROUPS = {
     "categorical": {"categorical": 240},
-    "continuous items or covariates": {"continuous": 25, "mixed": 20, "covariates": 15},
+    "others": {"continuous": 25, "mixed": 20, "covariates": 15},
+    "surveys": {"survey": 100},
 }
 # Larger candidates take most of the time, and a criterion that wants them has erred already.
 _SURPLUS = 2
@@ -25,19 +27,24 @@ _FIRST_SEED = 1000
 def errors(kind, seed):
     """Each criterion's choice less the truth, with default settings."""
     X, n_classes, roles = random_table(kind, seed)
+    tests = ["vlmr"] * (kind == "survey")
     selector = EntropyClassSelector(
-        LatentClassAnalysis(**roles), n_classes + _SURPLUS, random_state=seed
+        LatentClassAnalysis(**roles), n_classes + _SURPLUS, tests=tests, random_state=seed
     )
     with warnings.catch_warnings(action="ignore"):
         choices = dict(selector.fit(X).best_by_criterion_)
+        if kind == "survey":
+            selector.set_params(estimator=None, tests=())
+            selector.fit(X[:, 3:], sample_weight=X[:, 0] / X[:, 0].mean())
+            choices |= {f"{n}, weights alone": k for n, k in selector.best_by_criterion_.items()}
     return {name: choice - n_classes for name, choice in choices.items()}
 
 
 def main():
-    for name, kinds in GROUPS.items():
+    for name in sys.argv[1:] or GROUPS:
         jobs = [
             (kind, seed)
-            for kind, n_tables in kinds.items()
+            for kind, n_tables in GROUPS[name].items()
             for seed in range(_FIRST_SEED, _FIRST_SEED + n_tables)
         ]
         found = Parallel(-1, batch_size=1)(delayed(errors)(*job) for job in jobs)

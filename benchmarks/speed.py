@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, datasets
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, Survey, datasets, inference
 
 from .common import PATHS, WORKLOADS, make_table, medians, print_header, print_row, switched, timed
 from .peers import TOL, has_polca, r_table, run_polca, run_stepmix
@@ -137,9 +137,25 @@ def roles():
         compare(f"profiles, {n_rows:,} rows", "`GaussianMixture`", *runs)
 
 
+def run_with_errors(X, survey, seed):
+    model = LatentClassAnalysis(2, survey=survey, random_state=seed)
+    return timed(lambda: inference.standard_errors(model.fit(X), X))[0], model.log_likelihood_
+
+
+def design():
+    """A fit and its errors with a survey's design and without, on the shape of a large study."""
+    X = datasets.make_latent_classes(50_000, 6, 2, missing_rate=0.01, random_state=0)[0]
+    schools = np.arange(len(X)) // 25
+    weights = np.random.default_rng(0).lognormal(3, 0.7, len(X))
+    declared = np.column_stack([weights, schools // 2, schools, X]), Survey(0, 1, 2)
+    plain, full = (medians(partial(run_with_errors, *own), 31)[0] for own in ((X, None), declared))
+    print_header("without a design", "with one", "ratio")
+    print_row(f"{plain:.3g} s", f"{full:.3g} s", f"{full / plain:.2f}")
+
+
 if __name__ == "__main__":
     if not has_polca():
         print("poLCAParallel: skipped, because R does not have it.")
-    parts = {part.__name__: part for part in (sweeps, fits, roles)}
+    parts = {part.__name__: part for part in (sweeps, fits, roles, design)}
     for name in sys.argv[1:] or parts:
         parts[name]()

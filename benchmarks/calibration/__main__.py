@@ -17,6 +17,8 @@ from .conditions import CONDITIONS
 from .rows import ANALYSES
 
 HIGHEST_LEVEL, LOWEST_COVERAGE = 0.08, 0.92
+# These reproduce a published test that is known to reject too often, as the manual says.
+ONLY_MEASURED = ("vlmr", "survey_vlmr")
 _MORE = 3  # times the replicates
 _MENTIONED = 0.1  # a cell mentions warnings or withheld figures from this share on
 
@@ -55,7 +57,7 @@ def run(analysis, condition, seeds):
         for results in Parallel(-1)(delayed(replicate)(analysis, condition, s) for s in batch):
             for result in results:
                 rows[result.row].append(result)
-        if all(judge(results)[1] for results in rows.values()):
+        if analysis.__name__ in ONLY_MEASURED or all(judge(found)[1] for found in rows.values()):
             break
     return rows
 
@@ -75,7 +77,7 @@ def main():
             for label, rows in columns.items():
                 text, passes = judge(rows[row])
                 cells.append(text + "†" * (len(rows[row]) > len(seeds)))
-                misses += [f"{row} ({label})"] * (not passes)
+                misses += [f"{row} ({label})"] * (not passes and name not in ONLY_MEASURED)
             print_row(row, *cells)
     if misses:
         sys.exit(f"Missed without a warning: {'; '.join(misses)}")

@@ -49,6 +49,11 @@ def analytic_errors(condition, seed):
     yield from errors(Sample(condition, seed), ["observed", "outer_product", "sandwich"])
 
 
+def jackknife_errors(condition, seed):
+    """It refits once for each distinct row, so these are few."""
+    yield from errors(small_sample(condition, seed), ["jackknife"])
+
+
 def bootstrap_errors(condition, seed):
     yield from errors(Sample(condition, seed), ["bootstrap"])
 
@@ -240,6 +245,7 @@ ANALYSES = {
     for analysis in (
         analytic_errors,
         bootstrap_errors,
+        jackknife_errors,
         sampling_weights,
         regression,
         counts,

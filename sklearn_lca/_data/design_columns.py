@@ -25,9 +25,8 @@ _FOLLOWS_WEIGHT = 0.25  # of the weights' spread, by which the replicates' mean 
 def _show(column: Table, row: int) -> str:
     values, index_of_row, _ = column.column(0)
     value = values[index_of_row[row]]
-    return (
-        "NaN" if value is None else repr(value.item() if isinstance(value, np.generic) else value)
-    )
+    value = value.item() if isinstance(value, np.generic) else value
+    return "NaN" if repr(value) in ("None", "nan") else repr(value)
 
 
 class DesignColumns:

@@ -42,10 +42,11 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *_parameter_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
+    search = _describe_search(model, "Raise n_init")
     sections = [
         Section("", describe_data(model.sample, names)),
         *_design_sections(model),
-        Section("Fit", _describe_search(model, "Raise n_init"), "fit", statistics, FIT_COLUMNS),
+        Section("Fit", search, "fit", statistics, FIT_COLUMNS, n_labels=1),
         *warning_sections(caveats + model.warnings()),
         *_parameter_sections(model, names),
     ]

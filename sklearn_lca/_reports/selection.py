@@ -46,7 +46,7 @@ _LEGEND = {
         "A Bayes factor above 1 favours a size over the next, and cmP is the chance that it is the "
         "right candidate; both come from BIC."
     ),
-    "vlmr_p": "A small VLMR p favours a size over the one before, but comes too easily.",
+    "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
     "blrt_p_value": "A small BLRT p favours a size over the one before.",
     "replicated": "Replicated counts the starts that reached the best log-likelihood.",
     "design_effect": "All allow for the survey's design.",

@@ -110,7 +110,8 @@ def vlmr_test(
     """Test one class fewer against the model, as Vuong (1989) and Lo, Mendell and Rubin (2001).
 
     It needs no bootstrap, and obeys a survey's design. But its theory does not hold for a
-    superfluous class, so it can reject a true smaller model well over 5% of the time.
+    superfluous class, so it rejects a true smaller model well over 5% of the time. Under a survey
+    with a design effect, the default variant errs the other way and hardly ever does.
 
     Parameters
     ----------

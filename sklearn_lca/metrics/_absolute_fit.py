@@ -138,13 +138,15 @@ def goodness_of_fit(
     if other := model.explain_other_table(patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
     warn_of_weights(patterns, "tests")
-    effect = 1.0
+    effect, excess = 1.0, 0.0
     tail: Callable[[float], float] = partial(p_value, dof=dof)
     if patterns.survey:
         effect, tail = _correction(model, patterns, dof)
         chi2, observed = chi2 / effect, Discrepancy(*(value / effect for value in observed))
-    sparse_effect = effect if patterns.survey else None
-    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap), sparse_effect))
+        # A survey has no bootstrap to turn to where the counts are small.
+        excess = benchmark.g2_excess(model.solution.table, dof, effect)
+    is_survey = patterns.survey is not None
+    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap), is_survey))
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
     if abs(chi2 - observed.chi2) > noise:
         warn(
@@ -153,7 +155,8 @@ def goodness_of_fit(
                 f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
             )
         )
-    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in observed]
+    tested = observed.chi2, observed.g2 / (1 + excess / as_float(max(dof, 1)))
+    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in tested]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
         statistic = Refitted(
@@ -187,7 +190,7 @@ def _test_warnings(
     theta: np.ndarray,
     dof: int,
     has_bootstrap: bool,
-    design_effect: float | None,
+    is_survey: bool,
 ) -> Iterator[Warning]:
     if dof <= 0:
         yield ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value.")
@@ -196,8 +199,8 @@ def _test_warnings(
             f"{_TOO_MANY_GAPS}, so X² and G² use only the complete rows, and have no chi-square "
             "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
         )
-    elif design_effect is not None:
-        if benchmark.is_sparse(theta, dof):
+    elif is_survey:
+        if benchmark.has_rare_patterns(theta):
             yield ModelWarning(
                 "The table is too sparse for these p-values, which are unreliable. Judge the fit "
                 "by bivariate_residuals."

@@ -38,21 +38,37 @@ class Leftover:
 
     def __init__(self, patterns: Patterns, scores: np.ndarray) -> None:
         self._weights = patterns.weights
-        self._basis = self._orthonormal(np.column_stack([np.ones(len(patterns)), scores]))
+        self._basis = self._orthonormal(np.column_stack([np.ones(len(patterns)), scores]))[0]
 
-    def _orthonormal(self, values: np.ndarray, of: np.ndarray | None = None) -> np.ndarray:
-        """Columns that span the same, but for what is mere rounding in those they came from."""
+    def _orthonormal(
+        self, values: np.ndarray, of: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Columns that span the same, and the share that each old one has in them.
+
+        What is mere rounding in the columns that the values came from is left out.
+        """
         values = values / np.sqrt(self._weights @ (values if of is None else of) ** 2 + 1e-300)
         variances, vectors = np.linalg.eigh((values.T * self._weights) @ values)
         is_kept = variances > _NO_VARIANCE
-        return values @ (vectors[:, is_kept] / np.sqrt(variances[is_kept]))
+        return values @ (vectors[:, is_kept] / np.sqrt(variances[is_kept])), vectors[:, is_kept]
 
     def of(self, values: np.ndarray) -> np.ndarray:
         return values - self._basis @ (self._basis.T @ (values * self._weights[:, None]))
 
-    def standardised(self, values: np.ndarray) -> np.ndarray:
-        """Those whose totals would be uncorrelated, and of variance one, in a simple sample."""
-        return self._orthonormal(self.of(values), values)
+    def leverage(self, weights: np.ndarray) -> np.ndarray:
+        """The part of its own value that the fit takes from a row of each pattern."""
+        return weights * (self._basis**2).sum(axis=1)
+
+    def standardised(self, values: np.ndarray, emphasis: np.ndarray | float = 1.0) -> np.ndarray:
+        """Those whose totals would be uncorrelated, and of mean variance one, in a simple sample.
+
+        ``emphasis`` says how much the variance of each of the given columns counts.
+        """
+        columns, shares = self._orthonormal(self.of(values), values)
+        if not shares.size:
+            return columns
+        variances, vectors = np.linalg.eigh((shares.T * emphasis) @ shares)
+        return columns @ (vectors * np.sqrt(np.maximum(variances, 0) / variances.mean()))
 
 
 def chance_inflation(patterns: Patterns, solution: Solution) -> float:

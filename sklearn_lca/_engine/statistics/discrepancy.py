@@ -98,20 +98,32 @@ class Benchmark:
         _, n_rows, n_patterns = self._fullest
         return bool(n_rows < _SPARSE_ROWS_PER_PATTERN * n_patterns)
 
+    def _expected(self, theta: np.ndarray) -> np.ndarray:
+        """The counts of the fullest rows' patterns."""
+        (items, n_rows, _), cells = self._fullest, self.patterns.cells
+        margin = theta[None][..., np.append(True, items[cells.item])]
+        return n_rows * pattern_probabilities(margin, Cells(cells.n_levels[items]))
+
+    @property
+    def _is_listed(self) -> bool:
+        return not self.has_few_rows and self.patterns.cells.n_patterns <= _ENUMERATED_PATTERNS
+
+    def g2_excess(self, theta: np.ndarray, dof: int, design_effect: float = 1.0) -> float:
+        """What small counts add to the mean of G². The fitted parameters take up their share."""
+        if not self._is_listed or dof <= 0:
+            return 0.0
+        expected = self._expected(theta) / design_effect
+        return _excess_deviance(expected[expected > 1e-6]) * min(dof / (self._fullest[2] - 1), 1)
+
+    def has_rare_patterns(self, theta: np.ndarray) -> bool:
+        if not self._is_listed:
+            return self.has_few_rows
+        return bool((self._expected(theta) >= 1).sum() < 0.8 * self._fullest[2])
+
     def is_sparse(self, theta: np.ndarray, dof: int) -> bool:
         """Whether the expected counts are too small for the chi-square distribution to hold."""
-        cells = self.patterns.cells
-        if self.has_few_rows or cells.n_patterns > _ENUMERATED_PATTERNS:
-            return self.has_few_rows
-        items, n_rows, n_patterns = self._fullest
-        margin = theta[None][..., np.append(True, items[cells.item])]
-        expected = n_rows * pattern_probabilities(margin, Cells(cells.n_levels[items]))
-        if (expected >= 1).sum() < 0.8 * n_patterns:
-            return True
-        # The fitted parameters take up their share of the excess.
-        n_free = max(n_patterns - 1, 1)
-        shift = _excess_deviance(expected[expected > 1e-6]) * min(dof / n_free, 1)
-        return bool(dof > 0 and shift > _LARGEST_SHIFT * np.sqrt(2 * dof))
+        largest = _LARGEST_SHIFT * np.sqrt(2 * as_float(max(dof, 0)))
+        return self.has_rare_patterns(theta) or bool(self.g2_excess(theta, dof) > largest)
 
 
 def _excess_deviance(expected: np.ndarray) -> float:

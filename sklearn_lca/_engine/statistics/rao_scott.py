@@ -13,6 +13,7 @@ from .tails import rao_scott_tail
 MAX_PATTERNS = 5_000
 _COPIES = 5  # of a matrix with a row for each pattern
 _NOTHING_LEFT = 1e-7
+_LEAST_KEPT = 0.1
 
 
 def _after_fit(information: Information, width: int) -> Leftover:
@@ -31,9 +32,12 @@ def table_effects(solution: Solution, patterns: Patterns) -> np.ndarray:
             f"or that gaps could hide, and X has {agreeing.shape[1]:,}. Use bivariate_residuals."
         )
     leftover = _after_fit(Information(solution, patterns), agreeing.shape[1])
+    log_likelihoods = solution.posteriors(patterns)[1].clip(-300)
     # These are the scores of the saturated model, but for a factor in each column.
-    scores = agreeing.toarray() * np.exp(-solution.posteriors(patterns)[1].clip(-300))[:, None]
-    return patterns.variance.of(leftover.standardised(scores))
+    scores = agreeing.toarray() * np.exp(-log_likelihoods)[:, None]
+    # X² divides by expected counts; observed ones would understate a rare cell's effect.
+    observed_over_expected = patterns.weights @ scores / patterns.total
+    return patterns.variance.of(leftover.standardised(scores, observed_over_expected))
 
 
 def pair_effects(
@@ -42,7 +46,11 @@ def pair_effects(
     """The design effect and the p-value of each two-way table; NaN if the model fits it exactly."""
     information, cells = Information(solution, patterns), patterns.cells
     leftover = _after_fit(information, int(cells.n_levels.max()) ** 2)
-    posteriors = solution.posteriors(patterns)[0]
+    posteriors, survey = solution.posteriors(patterns)[0], patterns.survey
+    assert survey is not None
+    # As if each row had been left out of the fit, which otherwise hides the variance of rare cells.
+    typical = np.bincount(survey.pattern_of_row, survey.squares) / patterns.weights
+    kept = np.maximum(1 - leftover.leverage(typical), _LEAST_KEPT)
     membership = information.composition.membership
     priors = membership.priors(information.composition.cut(information.theta)[0], patterns)
     tables = cells.split(solution.estimates["probability"])
@@ -55,12 +63,12 @@ def pair_effects(
     effects, p_values = np.full((2, len(pairs)), np.nan)
     for number, (a, b) in enumerate(pairs):
         by_class = (tables[a][:, :, None] * tables[b][:, None]).reshape(len(tables[a]), -1)
-        observed = (expected_answers(a) * posteriors[..., None]).swapaxes(1, 2) @ expected_answers(
-            b
-        )
+        first, second = expected_answers(a), expected_answers(b)
+        observed = (first * posteriors[..., None]).swapaxes(1, 2) @ second
         residuals = observed.reshape(len(patterns), -1) - priors @ by_class
         residuals /= np.sqrt(np.maximum(solution.shares @ by_class, 1e-12))
-        influences = leftover.of(residuals)
+        influences = leftover.of(residuals) / kept[:, None]
+        influences -= np.average(influences, axis=0, weights=patterns.weights)
         plain = (patterns.weights @ influences**2).sum()
         covariance = patterns.variance.of(influences)
         if min(plain, covariance.trace()) > _NOTHING_LEFT * patterns.total:
