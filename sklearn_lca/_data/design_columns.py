@@ -1,6 +1,6 @@
 """Read the columns that a ``Survey`` names, and check that they make a design."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from numbers import Real
 
@@ -15,18 +15,31 @@ from .numbers import read_numbers
 from .roles import design_positions
 from .scales import sort_labels
 from .survey import Survey
-from .table import Table
+from .table import Column, Table
 from .tally import used_labels
 
 _NOTABLY_WIDER = 1.1  # an interval on a subpopulation's own degrees of freedom
 _FOLLOWS_WEIGHT = 0.25  # of the weights' spread, by which the replicates' mean may stray
 
 
-def _show(column: Table, row: int) -> str:
-    values, index_of_row, _ = column.column(0)
-    value = values[index_of_row[row]]
+def _show(cells: Column, row: int) -> str:
+    value = cells.values[cells.index_of_row[row]]
     value = value.item() if isinstance(value, np.generic) else value
     return "NaN" if repr(value) in ("None", "nan") else repr(value)
+
+
+def _renumber(keys: np.ndarray) -> np.ndarray:
+    """Number the distinct keys from zero, in their order."""
+    if keys.max() > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return ((np.bincount(keys) > 0).cumsum() - 1)[keys]
+
+
+def _examples(group: np.ndarray) -> np.ndarray:
+    """A row of each group."""
+    rows = np.empty(group.max() + 1, np.intp)
+    rows[group] = np.arange(len(group))
+    return rows
 
 
 class DesignColumns:
@@ -68,8 +81,8 @@ class DesignColumns:
     def _refuse(self, column: Table, is_bad: np.ndarray, rule: str) -> None:
         if (rows := np.flatnonzero(is_bad & (self.counts > 0))).size:
             raise ValueError(
-                f"The survey column {column.names[0]!r} has {_show(column, rows[0])} in row "
-                f"{rows[0]} ({counted(len(rows), 'such row')} in all). {rule}."
+                f"The survey column {column.names[0]!r} has {_show(column.column(0), rows[0])} "
+                f"in row {rows[0]} ({counted(len(rows), 'such row')} in all). {rule}."
             )
 
     def _read_weights(self, position: int) -> np.ndarray:
@@ -93,10 +106,14 @@ class DesignColumns:
         counts = self.counts * (self.weights > 0)
         return None if (counts == 1).all() else counts
 
-    def _number(self, position: int, within: np.ndarray) -> np.ndarray:
-        """Number the combinations of a column's labels with some groups, in sorted order."""
-        column = self._column(position)
+    def _ranks(self, column: Table) -> np.ndarray:
+        """For each row the place of its label in sorted order, or -1 for a gap."""
         cells = column.column(0)
+        if not column.missing[0].given and column.plain_numbers(0) is not None:
+            # Thousands of clusters would take longer to label one by one than the model to fit.
+            values = np.array(cells.values, float)
+            ranks = np.where(np.isfinite(values), values.argsort(kind="stable").argsort(), -1)
+            return ranks[cells.index_of_row]
         totals = np.bincount(cells.index_of_row, self.counts)
         labels = used_labels(cells, totals, column.missing[0], column.names[0])
         # In a column of mixed types, 7 and "7" are one cluster; but "07" may be another.
@@ -107,12 +124,21 @@ class DesignColumns:
         rank = {label: n for n, label in enumerate(sort_labels(distinct))}
         lookup = np.full(len(totals), -1)
         lookup[list(labels)] = [rank[twins.get(label, label)] for label in labels.values()]
-        codes = lookup[cells.index_of_row]
-        self._refuse(column, codes < 0, "Every row needs its stratum and cluster, even at weight 0")
-        return np.unique((within * len(rank) + codes[self.counts > 0]), return_inverse=True)[1]
+        return lookup[cells.index_of_row]
 
-    def _label(self, role: str, row: int) -> str:
-        return "/".join(_show(self._table.select([p]), row) for p in self._positions[role])
+    def _number(self, position: int, within: np.ndarray) -> np.ndarray:
+        """Number the combinations of a column's labels with some groups, in sorted order."""
+        column = self._column(position)
+        ranks = self._ranks(column)
+        self._refuse(column, ranks < 0, "Every row needs its stratum and cluster, even at weight 0")
+        ranks = _renumber(ranks[self.counts > 0])
+        if (within[_examples(ranks)][ranks] == within).all():  # no label occurs in two groups
+            return ranks
+        return _renumber(within * (ranks.max() + 1) + ranks)
+
+    def _labels(self, role: str, rows: Iterable[int]) -> list[str]:
+        columns = [self._table.select([p]).column(0) for p in self._positions[role]]
+        return ["/".join(_show(cells, row) for cells in columns) for row in rows]
 
     def design(self, pattern_of_row: np.ndarray) -> tuple[SampleDesign, DesignSummary]:
         """``pattern_of_row`` is -1 for a row that has no answer or no weight."""
@@ -123,7 +149,7 @@ class DesignColumns:
         sizes: np.ndarray = np.bincount(stratum, self.counts[present])
         if positions["cluster"]:
             cluster = self._number(positions["cluster"][0], stratum)
-            sizes = np.bincount(stratum[np.unique(cluster, return_index=True)[1]]) * 1.0
+            sizes = np.bincount(stratum[_examples(cluster)]) * 1.0
         is_counted = pattern_of_row[present] >= 0
         rows = present[is_counted]
         counts = self.counts[rows]
@@ -138,13 +164,13 @@ class DesignColumns:
             *self._replicates(rows),
         )
         self._require_variation(design, rows[0])
-        lone = present[sizes[stratum] == 1][np.unique(stratum[sizes[stratum] == 1], True)[1]]
+        lone = present[_examples(stratum)[sizes == 1]]
         return design, {
             "respondents": int(counts.sum()),
             "strata": len(sizes) if positions["strata"] else None,
             "clusters": int(sizes.sum()) if positions["cluster"] else None,
             "replicates": len(design.scales) or None,
-            "df": int(design.variance.df),
+            "df": int(design.df),
             "weighting_effect": float(design.squares.sum() / counts.sum()),
             "outside": int(self.counts @ (self.weights == 0)),
             "caveats": [*self._caveats(design, lone)],
@@ -169,8 +195,8 @@ class DesignColumns:
         if cluster is not None and (cluster == cluster[0]).all():
             raise ValueError(
                 "All rows that count are in one cluster: the survey column "
-                f"{self._name('cluster')} is {self._label('cluster', row)} for them. A variance "
-                "needs at least two."
+                f"{self._name('cluster')} is {self._labels('cluster', [row])[0]} for them. A "
+                "variance needs at least two."
             )
         if design.counts.sum() < 2:
             raise ValueError("A survey needs at least two respondents with an answer and a weight.")
@@ -193,7 +219,7 @@ class DesignColumns:
                 )
             return
         if len(lone):
-            labels = [self._label("strata", row) if n < 10 else "" for n, row in enumerate(lone)]
+            labels = self._labels("strata", lone)
             yield (
                 f"{counted(len(lone), 'stratum has', 'strata have')} a lone {unit}: "
                 f"{listing(labels)} in {self._name('strata')}. Its total is taken about zero, "
@@ -201,9 +227,10 @@ class DesignColumns:
             )
         if design.cluster_of_row is not None:
             n_clusters, n_strata = (
-                len(np.unique(g)) for g in (design.cluster_of_row, design.stratum_of_row)
+                np.count_nonzero(np.bincount(g))
+                for g in (design.cluster_of_row, design.stratum_of_row)
             )
-            df, own = design.variance.df, max(n_clusters - n_strata, 1)
+            df, own = design.df, max(n_clusters - n_strata, 1)
             if special.stdtrit(own, 0.975) > _NOTABLY_WIDER * special.stdtrit(df, 0.975):
                 yield (
                     f"The rows that count lie in only {n_clusters:,} of the "

@@ -11,9 +11,11 @@ from scipy import sparse
 _ROUNDING = 1e-6  # as a share of the largest variance; files round their replicate weights
 
 
-def membership(group: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
-    """What sums weighted rows by group: ``(n_groups, n_rows)``."""
-    return sparse.csc_array((weights, group, np.arange(len(group) + 1)), (n_groups, len(group)))
+def membership(groups: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
+    """What sums weighted rows by group, as ``(n_groups, n_rows)``. A row may be in several."""
+    n_rows, n_each = groups.shape
+    entries = weights.repeat(n_each), groups.ravel(), np.arange(n_rows + 1) * n_each
+    return sparse.csc_array(entries, (n_groups, n_rows))
 
 
 class Variance(NamedTuple):
@@ -31,11 +33,8 @@ class Variance(NamedTuple):
 
     def merged(self, group: np.ndarray) -> Self:
         """For values that are the same within each group of rows."""
-        merge = membership(group, group.max() + 1, np.ones(len(group)))
-        sums = (merge @ self.sums.T).T
-        return self._replace(
-            own=merge @ self.own, sums=sums.tocsc() if sparse.issparse(sums) else sums
-        )
+        merge = membership(group[:, None], group.max() + 1, np.ones(len(group)))
+        return self._replace(own=merge @ self.own, sums=self.sums @ merge.T)
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """For ``(n_rows, n)`` influences, whose weighted totals are zero."""
@@ -89,32 +88,35 @@ class SampleDesign:
         return self.weights**2 / self.counts
 
     @cached_property
+    def df(self) -> float:
+        if self.replicates is None or self.cluster_of_row is not None:
+            # If all are alone, they are in effect one stratum.
+            return float(self.sizes.sum() - len(self.sizes) or len(self.sizes) - 1)
+        moves = self.replicates - self.weights
+        values = np.linalg.eigvalsh(moves @ moves.T)
+        return float(min((values > _ROUNDING * values[-1]).sum(), len(moves) - 1))
+
+    @cached_property
     def linearised(self) -> Variance:
         """Totals of clusters about their stratum's mean; that of a lone one about zero."""
         sizes, stratum, cluster = self.sizes, self.stratum_of_row, self.cluster_of_row
         factors = sizes / np.maximum(sizes - 1, 1)
         centring = -factors / sizes * (sizes > 1)
-        by_stratum = membership(stratum, len(sizes), self.weights)
-        # If all are alone, they are in effect one stratum.
-        df = float(sizes.sum() - len(sizes) or len(sizes) - 1)
         if cluster is None:
-            return Variance(factors[stratum] * self.squares, by_stratum, centring, df)
+            sums = membership(stratum[:, None], len(sizes), self.weights)
+            return Variance(factors[stratum] * self.squares, sums, centring, self.df)
         of_cluster = np.zeros(cluster.max() + 1)
         of_cluster[cluster] = factors[stratum]
-        sums = sparse.vstack([membership(cluster, len(of_cluster), self.weights), by_stratum])
-        return Variance(0 * self.weights, sums.tocsc(), np.append(of_cluster, centring), df)
+        factors = np.append(of_cluster, centring)
+        sums = membership(np.c_[cluster, len(of_cluster) + stratum], len(factors), self.weights)
+        return Variance(0 * self.weights, sums, factors, self.df)
 
     @cached_property
     def variance(self) -> Variance:
         """By the replicate weights if there are any, for they also know how weights were raked."""
         if self.replicates is None:
             return self.linearised
-        moves = self.replicates - self.weights
-        df = self.linearised.df
-        if self.cluster_of_row is None:
-            values = np.linalg.eigvalsh(moves @ moves.T)
-            df = float(min((values > _ROUNDING * values[-1]).sum(), len(moves) - 1))
-        return Variance(0 * self.weights, moves, self.scales, df)
+        return Variance(0 * self.weights, self.replicates - self.weights, self.scales, self.df)
 
 
 class Units:

@@ -157,7 +157,7 @@ def _settle_method(method: str, survey: SampleDesign | None) -> str:
 def _linearised(sample: Sample) -> Variance:
     """That of the patterns: by strata and clusters, unless only replicate weights are known."""
     survey = sample.patterns.survey
-    if survey and survey.cluster_of_row is None:
+    if survey and (survey.replicates is None or survey.cluster_of_row is None):
         return sample.patterns.variance
     variance = survey.linearised if survey else sample.independent_variance
     return variance.merged(sample.pattern_of_row[sample.pattern_of_row >= 0])

@@ -63,8 +63,8 @@ def mixture_tail(value: float, weights: np.ndarray) -> float:
         return float(side < 0)
     saddle = side * np.exp(optimize.brentq(slope, -50, np.log(end)))
     moves = _RAY * abs(saddle) * np.exp(np.arange(-_REACH, _REACH, _STEP))
-    exponents = np.array(
-        [-np.log(1 - 2 * s * weights).sum() / 2 - s * value for s in saddle + moves]
-    )
+    exponents = -(saddle + moves) * value
+    for some in np.array_split(weights, 1 + len(weights) // 256):
+        exponents -= np.log(1 - 2 * np.outer(saddle + moves, some)).sum(axis=1) / 2
     integral = _STEP / np.pi * (np.exp(exponents) * moves / (saddle + moves)).imag.sum()
     return float(np.clip((side < 0) + integral, 0, 1))
