@@ -36,7 +36,7 @@ def errors(kind, seed):
         if kind == "survey":
             selector.set_params(estimator=None, tests=())
             selector.fit(X[:, 3:], sample_weight=X[:, 0] / X[:, 0].mean())
-            choices |= {f"{n}, weights alone": k for n, k in selector.best_by_criterion_.items()}
+            choices |= {f"{n}, undeclared": k for n, k in selector.best_by_criterion_.items()}
     return {name: choice - n_classes for name, choice in choices.items()}
 
 

@@ -26,4 +26,8 @@ def widening(information: Information, n_rows: float) -> float:
     # In each direction, the share of the information that survives not knowing the classes.
     kept = np.linalg.eigvalsh(whitening.T @ information.observed @ whitening)
     n_guessed = (1 / np.clip(kept, 1 / (1 + MOST_GUESSED), 1) - 1).sum()
+    if information.patterns.survey:
+        # An undersampled class has so few respondents that its guesses end on the boundary.
+        n_held = information.composition.count_parameters(len(information.theta)) - len(kept)
+        n_guessed += n_held / 2
     return float(np.clip(1 + _SLOPE * (n_guessed / n_rows - HARMLESS), 1, _WIDEST))

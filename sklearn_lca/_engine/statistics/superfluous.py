@@ -17,6 +17,7 @@ _OWN_ITEM = 1.3  # a category cannot be associated with its own item
 _FEW_ROWS = 0.7  # what is lost if the rows are fewer than the parameters
 _EMPTY_CELL, _EMPTY_ROWS = 1.28, 0.3  # nor is anything gained where a class has no rows
 _MARGIN, _MANY_PARAMETERS = 3.3, 200
+_N_HEAVY, _HEAVY_POWER = 10, 0.2
 
 
 def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> float:
@@ -47,4 +48,15 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
     )
     variance = n_categorical + n_slopes + sum(b.chance.variance * b.n_varying for b in measures)
     variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
-    return float(inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance)))
+    gain = inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance))
+    return float(gain * max(_heaviest(patterns) / inflation, 1) ** _HEAVY_POWER)
+
+
+def _heaviest(patterns: Patterns) -> float:
+    """The weight of a survey's heaviest respondents, since a tiny class can settle on a few."""
+    if patterns.survey is None:
+        return 0.0
+    counts = patterns.survey.counts
+    weights = patterns.survey.weights / counts
+    rows = np.argsort(weights)[-_N_HEAVY:]
+    return weights[rows].repeat(np.minimum(counts[rows], _N_HEAVY).astype(int))[-_N_HEAVY:].mean()
