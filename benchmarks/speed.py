@@ -109,9 +109,9 @@ def fits():
         print_row(name, *(f"{fit:.2f}" for _, fit in [*peers.values(), *ours.values(), default]))
 
 
-def run_gaussian(X, n_classes, seed):
+def run_gaussian(X, n_classes, seed, covariance_type="diag"):
     settings = {"n_init": N_STARTS, "tol": TOL, "max_iter": 5000, "random_state": seed}
-    model = GaussianMixture(n_classes, covariance_type="diag", **settings)
+    model = GaussianMixture(n_classes, covariance_type=covariance_type, **settings)
     return timed(model.fit, X)[0], model.score(X) * len(X)
 
 
@@ -137,6 +137,25 @@ def roles():
         compare(f"profiles, {n_rows:,} rows", "`GaussianMixture`", *runs)
 
 
+def covariances():
+    """Correlated profiles: with the peer's starts and no further search, and by default."""
+    print_header("full covariances", "`GaussianMixture`", "ours", "default settings", "our lead")
+    for n_rows, n_columns, n_classes in ((500, 4, 3), (2_000, 10, 5), (50_000, 8, 4)):
+        rng = np.random.default_rng(0)
+        classes, shape = rng.integers(n_classes, size=n_rows), (n_classes, n_columns, n_columns)
+        roots = np.eye(n_columns) + rng.normal(0, 0.7 / n_columns**0.5, shape)
+        X = np.einsum("nij,nj->ni", roots[classes], rng.normal(size=(n_rows, n_columns)))
+        X += rng.normal(size=shape[:2])[classes]
+        peer_seconds, peer_fit = medians(
+            partial(run_gaussian, X, n_classes, covariance_type="full")
+        )
+        run = partial(run_ours, X, n_classes, continuous=range(n_columns), covariance_type="full")
+        found = [medians(partial(run, **own), 11) for own in ({"refine": False}, {})]
+        cells = (against(peer_seconds, seconds) for seconds, _ in found)
+        name = f"{n_rows:,} × {n_columns}, {n_classes} classes"
+        print_row(name, f"{peer_seconds:.3g} s", *cells, f"{found[0][1] - peer_fit:z.3f}")
+
+
 def run_with_errors(X, survey, seed):
     model = LatentClassAnalysis(2, survey=survey, random_state=seed)
     return timed(lambda: inference.standard_errors(model.fit(X), X))[0], model.log_likelihood_
@@ -156,6 +175,6 @@ def design():
 if __name__ == "__main__":
     if not has_polca():
         print("poLCAParallel: skipped, because R does not have it.")
-    parts = {part.__name__: part for part in (sweeps, fits, roles, design)}
+    parts = {part.__name__: part for part in (sweeps, fits, roles, covariances, design)}
     for name in sys.argv[1:] or parts:
         parts[name]()

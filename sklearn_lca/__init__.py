@@ -1,6 +1,7 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
 from . import datasets, exceptions, inference, metrics, plotting
+from ._data.constraints import Equal, Fixed
 from ._data.survey import Survey
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
@@ -14,6 +15,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "EntropyClassSelector",
+    "Equal",
+    "Fixed",
     "GoodnessOfFitSearch",
     "KModes",
     "KPrototypes",

@@ -45,7 +45,9 @@ Categories: TypeAlias = (
 MissingValues: TypeAlias = Label | Iterable[Label] | Mapping[Any, Label | Iterable[Label]]
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 Columns: TypeAlias = dict[str, np.ndarray]  # a table of results
-Names: TypeAlias = dict[str, list[str]]  # by role; and under "categories", the label of each cell
+# By role. Also the label of each cell under "categories" and of each known group under "groups",
+# and under "references" how a program names each categorical item.
+Names: TypeAlias = dict[str, list[str]]
 
 ScoreFunction: TypeAlias = Callable[..., float | Mapping[str, float]]
 Scoring: TypeAlias = (

@@ -161,3 +161,20 @@ def make_clustered(n_rows=720, seed=0):
     table = pd.DataFrame(rng.uniform(size=shares.shape) < shares, columns=ITEMS) * 1.0
     weights = 1000 * (1 + classes) * rng.lognormal(0, 0.4, n_rows)
     return table.assign(wt=weights, stratum=cluster // 3, psu=cluster % 3), age
+
+
+def make_structured(n_rows=600, seed=0, gaps=0.1):
+    """Two classes in three sites. Items a and b are dependent, and x, y and z correlated."""
+    rng = np.random.default_rng(seed)
+    site, age = rng.integers(3, size=n_rows), rng.normal(50, 10, n_rows)
+    classes = 1 * (rng.logistic(size=n_rows) + (age - 50) / 15 + 0.7 * (site - 1) > 0.4)
+    uniforms = rng.random((n_rows, 5))
+    uniforms[:, 1] = np.where(rng.random(n_rows) < 0.4, uniforms[:, 0], uniforms[:, 1])
+    table = pd.DataFrame(uniforms < 0.25 + 0.45 * classes[:, None], columns=ITEMS) * 1.0
+    table["c"] = np.where(rng.random(n_rows) < 0.1 + 0.1 * site * classes, 2, table["c"])
+    noise = rng.normal(size=(n_rows, 3)) + rng.normal(0, 0.8, (n_rows, 1)) * [1, 1, -1]
+    table[["x", "y", "z"]] = (noise + np.outer(classes, [2.5, 0, 2])) * [1, 100, 0.01] + [0, 500, 1]
+    table["n"] = rng.poisson(1 + 2 * classes)
+    table = table.mask(rng.random(table.shape) < gaps)
+    design = {"wt": rng.uniform(1, 3, n_rows), "psu": np.arange(n_rows) % 40}
+    return table.assign(age=age, site=np.array(["east", "north", "west"])[site], **design)

@@ -50,8 +50,7 @@ def analytic_errors(condition, seed):
 
 
 def jackknife_errors(condition, seed):
-    """It refits once for each distinct row, so these are few."""
-    yield from errors(small_sample(condition, seed), ["jackknife"])
+    yield from errors(Sample(condition, seed), ["jackknife"])
 
 
 def bootstrap_errors(condition, seed):

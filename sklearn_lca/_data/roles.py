@@ -19,17 +19,24 @@ def assign_roles(
     names: list[ColumnName], columns: Mapping[str, ColumnRefs], survey: Survey | None = None
 ) -> Roles:
     """Under "survey" are the columns that serve the design alone."""
-    roles = {role: _positions(role, given, names) for role, given in columns.items()}
+    roles = {role: column_positions(role, given, names) for role, given in columns.items()}
+    if len(roles.get("group", [])) > 1:
+        raise ValueError(
+            f"group is one column; got {columns['group']!r:.200}. Join several into one first."
+        )
     if survey is not None:
         design = design_positions(survey, names)
-        groups = {*design["strata"], *design["cluster"]} - {*roles["covariates"]}
+        groups = {*design["strata"], *design["cluster"]} - {
+            *roles["covariates"],
+            *roles.get("group", []),
+        }
         roles["survey"] = [*design["weight"], *sorted(groups), *design["replicate_weights"]]
     taken = Counter(position for positions in roles.values() for position in positions)
     if twice := sorted(position for position, count in taken.items() if count > 1):
         raise ValueError(
             f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
         )
-    others = [role for role in ("covariates", "survey") if roles.get(role)]
+    others = [role for role in ("covariates", "group", "survey") if roles.get(role)]
     if sum(len(roles[role]) for role in others) == len(names):
         raise ValueError(
             f"{' with '.join(others)} takes every column of X ({len(names)} feature(s)), which "
@@ -52,7 +59,7 @@ def design_positions(survey: Survey, names: list[ColumnName]) -> Roles:
                 f"The survey's {field} must name columns of X; got {len(given):,} values. Put "
                 "them in X as a column."
             )
-        found[field] = _positions(f"The survey's {field}", given, names)
+        found[field] = column_positions(f"The survey's {field}", given, names)
     for field, remedy in {"weight": "the final weight", "cluster": "the first stage"}.items():
         if len(found[field]) > 1:
             raise ValueError(
@@ -100,7 +107,7 @@ def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator
     )
 
 
-def _positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> list[int]:
+def column_positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> list[int]:
     """As in ``ColumnTransformer``, an integer is a position and text is a name."""
     if columns is None:
         return []
@@ -120,6 +127,19 @@ def _positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> 
     return positions
 
 
+def item_numbers(
+    parameter: str, columns: ColumnRefs, names: list[ColumnName], roles: Roles
+) -> list[int]:
+    """The places of some columns among the categorical items."""
+    positions = column_positions(parameter, columns, names)
+    if others := [names[position] for position in positions if position not in roles["items"]]:
+        raise ValueError(
+            f"{parameter} takes only categorical items; got {quoted(others)}. Continuous ones are "
+            "related by covariance_type."
+        )
+    return [roles["items"].index(position) for position in positions]
+
+
 def declared_by_column(
     categories: Categories, names: list[ColumnName], roles: Roles
 ) -> list[list[Label] | None]:
@@ -130,7 +150,7 @@ def declared_by_column(
         levels = declared_categories(categories, [names[position] for position in items])
         return [dict(zip(items, levels, strict=True)).get(p) for p in range(len(names))]
     declared = declared_categories(categories, names)
-    for role in roles.keys() - {"items", "covariates"}:
+    for role in roles.keys() - {"items", "covariates", "group"}:
         if clash := [names[p] for p in roles[role] if declared[p] is not None]:
             raise ValueError(f"Columns are both {role} and in categories: {quoted(clash)}.")
     return declared

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.parts.categorical import Categorical
 from .._engine.parts.composition import Composition
-from .._engine.parts.protocol import MeasureBlock
+from .._engine.parts.groups import Groups
+from .._engine.parts.protocol import Block, MeasureBlock
 from .._engine.parts.regression import Regression
 from .._engine.patterns import Cells, Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Names
 from .encoding import apply_codes, decode, learn_codes
+from .groups import learn_groups, read_groups
 from .inspection import Inspection
 from .labels import missing_by_column
 from .numbers import (
@@ -28,8 +29,10 @@ from .numbers import (
     tally_numbers,
 )
 from .roles import Roles, assign_roles, declared_by_column
+from .structure import Structure, Wishes, read_structure
 from .survey import Survey
 from .table import Table
+from .tally import Tally
 
 
 class Options(NamedTuple):
@@ -41,6 +44,7 @@ class Options(NamedTuple):
     missing_values: MissingValues
     handle_unknown: str
     survey: Survey | None = None
+    wishes: Wishes = Wishes()
 
 
 @dataclass
@@ -50,6 +54,8 @@ class Schema:
     roles: Roles
     categories: list[np.ndarray]
     covariate_levels: list[np.ndarray | None]
+    groups: np.ndarray | None = None
+    structure: Structure = Structure()  # noqa: RUF009
     support: np.ndarray | None = None  # which columns of a wider table these are
 
     @cached_property
@@ -62,12 +68,16 @@ class Schema:
         return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
 
     def compose(self, alpha: float = 0.0) -> Composition:
-        blocks: list[MeasureBlock] = []
+        structure, n_groups = self.structure, 0 if self.groups is None else len(self.groups)
+        blocks: list[Block] = [structure.items(self.cells, alpha)]
         for kind in self.options.kinds:
             if places := [n for n, (own, _) in enumerate(self.measured) if own is kind]:
-                blocks.append(kind(slice(places[0], places[-1] + 1)))
+                blocks.append(structure.measures(kind, slice(places[0], places[-1] + 1)))
+        items, *measures = (structure.in_groups(b, self.roles[b.role], n_groups) for b in blocks)
         membership = Regression(self._n_terms) if self.roles["covariates"] else None
-        return Composition(Categorical(self.cells, alpha), blocks, membership)
+        if n_groups:
+            membership = Groups(n_groups, self._n_terms)
+        return Composition(items, measures, membership, self.cells)
 
     @property
     def _n_terms(self) -> int:
@@ -76,7 +86,8 @@ class Schema:
     @property
     def no_rows(self) -> Rows:
         codes = np.empty((0, self.cells.n_items), np.int8)
-        return Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
+        design = np.empty((0, self._n_terms + (self.groups is not None)))
+        return Rows(codes, np.empty((0, len(self.measured))), design)
 
     def codes(
         self, table: Table, weights: np.ndarray | None, unknown_code: int = -1
@@ -88,7 +99,7 @@ class Schema:
     def complete(
         self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool = False
     ) -> Rows:
-        """Add measures and covariates. Unless ``all_rows``, an empty row needs no covariates."""
+        """Add measures, covariates and groups. Unless ``all_rows``, an empty row needs none."""
         rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
         if self.measured:
             rows.measures = read_numbers(table.select([p for _, p in self.measured]), weights)
@@ -100,18 +111,28 @@ class Schema:
             needed = (all_rows | rows.has_answer()) & counts
             design = read_design(covariates, weights, self.covariate_levels, needed=needed)
             rows.design = np.nan_to_num(design)
+        if self.groups is not None:
+            needed = (all_rows | rows.has_answer()) & counts
+            groups = read_groups(table.select(self.roles["group"]), weights, self.groups, needed)
+            rows.design = np.column_stack([rows.design, groups])
         return rows
 
     def decode(self, rows: Rows) -> np.ndarray:
-        positions = self.roles["items"] + [position for _, position in self.measured]
-        return decode(rows.codes, self.categories, rows.measures, positions)
+        codes, categories, positions = rows.codes, self.categories, self.roles["items"]
+        if self.groups is not None:
+            codes, categories = np.column_stack([codes, rows.groups]), [*categories, self.groups]
+            positions = positions + self.roles["group"]
+        return decode(codes, categories, rows.measures, positions + [p for _, p in self.measured])
 
     def label(self, feature_names: FeatureNames = None) -> Names:
         """What reports call the columns of each role; covariates as the terms of the design."""
         names = name_columns(self.names, feature_names, self.support)
         by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
         by_role.pop("survey", None)
+        references = [n if isinstance(n, str) else p for p, n in enumerate(self.names)]
         return by_role | {
+            "groups": [] if self.groups is None else [*map(str, self.groups.tolist())],
+            "references": [repr(references[position]) for position in self.roles["items"]],
             "covariates": design_names(by_role["covariates"], self.covariate_levels),
             "categories": [str(label) for levels in self.categories for label in levels.tolist()],
         }
@@ -143,7 +164,7 @@ class Learner:
         self.inspection = Inspection()
 
     def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
-        if position in self.roles["items"]:
+        if position in self.roles["items"] or position in self.roles.get("group", ()):
             return tally_labels(table, position, weights)
         if position in self.roles["covariates"]:
             return tally_covariate(table, position, weights, self.declared[position] is not None)
@@ -153,11 +174,17 @@ class Learner:
         """``tallies`` has those of all columns but the items."""
         missing, levels = missing_by_column(self.options.missing_values, self.names), {}
         roles = {p: kind.role for kind in self.options.kinds for p in self.roles[kind.role]}
+        groups = None
         for p, tally in tallies.items():
+            if p in self.roles.get("group", ()) and isinstance(tally, Tally):
+                groups = learn_groups(self.names[p], tally, self.declared[p])
+                continue
             column = self.names[p], tally, missing[p], self.declared[p], self.inspection
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))
         covariate_levels = [levels[position] for position in self.roles["covariates"]]
-        return Schema(self.options, self.names, self.roles, categories, covariate_levels)
+        learnt = self.names, self.roles, categories
+        structure = read_structure(self.options.wishes, *learnt)
+        return Schema(self.options, *learnt, covariate_levels, groups, structure)
 
 
 def learn_table(

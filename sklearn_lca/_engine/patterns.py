@@ -105,7 +105,7 @@ class Rows:
         self,
         codes: np.ndarray,  # (n_rows, n_items), column-major, -1 for a gap
         measures: np.ndarray | None = None,  # (n_rows, n_measures), NaN for a gap
-        design: np.ndarray | None = None,  # (n_rows, n_terms), without the intercept
+        design: np.ndarray | None = None,  # covariates' terms, and then any known group's number
     ) -> None:
         self.codes = codes
         self.measures = np.empty((len(codes), 0)) if measures is None else measures
@@ -118,12 +118,23 @@ class Rows:
     def are_categorical(self) -> bool:
         return not self.measures.shape[1] + self.design.shape[1]
 
+    @property
+    def groups(self) -> np.ndarray:
+        """Only if the rows have known groups."""
+        return self.design[:, -1].astype(np.intp)
+
     def take(self, rows: np.ndarray | slice) -> "Rows":
         """Select rows and stay column-major."""
         parts = self.codes, self.measures, self.design
         if isinstance(rows, slice):
             return Rows(*(part[rows] for part in parts))
         return Rows(*(part.T.take(rows, axis=1).T for part in parts))
+
+    def with_gaps_of(self, other: "Rows") -> "Rows":
+        """In place."""
+        self.codes[other.codes < 0] = -1
+        self.measures[np.isnan(other.measures)] = np.nan
+        return self
 
     def has_answer(self) -> np.ndarray:
         has_item = self.codes.max(axis=1, initial=-1) >= 0
@@ -255,6 +266,12 @@ class Patterns(Rows):
         """The same table, for a job of so many times the work of a fit."""
         twin = copy(self)
         twin.workload *= factor
+        return twin
+
+    def without_items(self) -> "Patterns":
+        """For a kernel that gets all its features from the parts."""
+        twin = Patterns(Rows(self.codes[:, :0]), self.weights, Cells([]), self.cell_rank[:0])
+        twin.workload = self.workload
         return twin
 
     def ranked(self) -> "Patterns":

@@ -14,13 +14,23 @@ from .._data.reader import Reader, learn_sample
 from .._data.roles import Roles, compare_names
 from .._data.sample import Sample, SampleSummary
 from .._data.schema import Options, Schema
+from .._data.structure import Structure, Wishes
 from .._data.table import Table
 from .._engine.parts.normal import Normal
 from .._engine.parts.protocol import MeasureBlock
 from .._engine.patterns import Patterns
 from .._engine.sampling import DesignSummary
 from .._messages import warn_all
-from .._types import Categories, ColumnLike, ColumnName, MissingValues, Seed, TableLike, Weights
+from .._types import (
+    Categories,
+    ColumnLike,
+    ColumnName,
+    Foreign,
+    MissingValues,
+    Seed,
+    TableLike,
+    Weights,
+)
 from .._validation import check_entries, check_execution, check_option
 
 Borrower = TypeVar("Borrower", bound="CategoricalEstimator")
@@ -29,7 +39,7 @@ _ANY_TABLE_CLASSES = 1_000
 _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
-    "_design",
+    *("_design", "groups_", "_structure"),
 )
 
 
@@ -88,6 +98,7 @@ class CategoricalEstimator(TableEstimator):
     _n_weighted_rows = 0  # those of the training table, if it had weights other than one
     _weight_caveat: str | None = None  # why its weights may be no counts
     _design: DesignSummary | None = None
+    _structure: tuple[Foreign, ...] = ()
     _measure_kinds: tuple[type[MeasureBlock], ...] = (Normal,)  # each has a parameter for its role
     categories_: list[np.ndarray]
     n_samples_: float
@@ -141,8 +152,14 @@ class CategoricalEstimator(TableEstimator):
     def _options(self) -> Options:
         roles = *(kind.role for kind in self._measure_kinds), "covariates"
         columns = {role: getattr(self, role, None) for role in roles}
+        columns |= {"group": self.group} if hasattr(self, "group") else {}
         reading = self.categories, self.missing_values, self.handle_unknown
-        return Options(self._measure_kinds, columns, *reading, getattr(self, "survey", None))
+        wishes = Wishes(
+            **{name: getattr(self, name) for name in Wishes._fields if hasattr(self, name)}
+        )
+        return Options(
+            self._measure_kinds, columns, *reading, getattr(self, "survey", None), wishes
+        )
 
     def _open_table(self, X: TableLike) -> Table:
         """A table may lack the columns of a survey's design."""
@@ -156,7 +173,8 @@ class CategoricalEstimator(TableEstimator):
         if not hasattr(self, "categories_"):
             check_is_fitted(self)
         learnt = self._column_names, self._roles, self.categories_, self._covariate_levels
-        return Reader(Schema(self._options, *learnt, self._support), self._open_table)
+        further = getattr(self, "groups_", None), Structure(*self._structure), self._support
+        return Reader(Schema(self._options, *learnt, *further), self._open_table)
 
     @property
     def _sample_summary(self) -> SampleSummary:
@@ -173,7 +191,9 @@ class CategoricalEstimator(TableEstimator):
         else:
             schema, sample = learn_sample(table, sample_weight, self._options)
         self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
-        self.categories_ = schema.categories
+        self.categories_, self._structure = schema.categories, tuple(schema.structure)
+        if schema.groups is not None:
+            self.groups_ = schema.groups
         found = sample.summary
         self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat, self._design = (
             found

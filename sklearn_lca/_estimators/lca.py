@@ -6,9 +6,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.constraints import Equal, Fixed
 from .._data.encoding import declared_categories
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.labels import label_array
+from .._data.restrictions import refuse_unreachable
 from .._data.roles import assign_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
@@ -23,11 +25,12 @@ from .._engine.kernels.threads import Threads, use_threads
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
 from .._engine.patterns import Patterns
+from .._engine.statistics.residuals import largest_residuals
 from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
-from .._results.diagnostics import explain_passed_over, refuse_collinear
+from .._results.diagnostics import explain_passed_over, refuse_collinear, refuse_unfit
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
@@ -94,9 +97,21 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         Names or positions of columns that are no items, but predict the class through a
         multinomial logit. Categorical ones, and text other than numbers, are dummy-coded.
     continuous : list of str or int, default=None
-        Names or positions of items that are normal within each class, with a variance per class.
+        Names or positions of items that are normal within each class.
+    covariance_type : {"diag", "tied_diag", "tied", "full"}, default="diag"
+        Whether those have a variance for each class, or one for all classes; or are correlated,
+        with one covariance matrix for all classes, or one for each.
     counts : list of str or int, default=None
         Names or positions of items that are Poisson within each class.
+    dependent : list of tuples of str or int, default=None
+        Sets of categorical items that have a free joint table within each class.
+    group : str or int, default=None
+        A column of known groups, each with its own class shares. The likelihood is conditional on
+        the group, and the slopes of any covariates are the same in all.
+    invariant : bool or list of str or int, default=True
+        Whether the items have the same parameters in all groups, or those that do.
+    constraints : list of Fixed and Equal, default=None
+        Response probabilities that are set, or equal. The classes they name keep their numbers.
     survey : Survey, default=None
         The columns that hold sampling weights, strata, clusters or replicate weights. Errors,
         tests and criteria then allow for that design.
@@ -116,17 +131,30 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     Attributes
     ----------
     weights_ : ndarray of shape (n_components,)
-        The share of each class, largest first.
+        The share of each class, largest first unless ``constraints`` name it.
     probabilities_ : list of ndarrays of shape (n_components, n_categories)
-        For each item, the probability of each category in each class.
+        For each item, the probability of each category in each class. Like the other parameters
+        of items, it is a mean over the groups of the class's members if they differ.
+    joint_probabilities_ : list of ndarrays
+        For each ``dependent`` set, an axis for the class and then one for each of its items.
     categories_ : list of ndarrays
         For each item, the labels of the columns of its probabilities.
     means_, variances_ : ndarrays of shape (n_components, n_continuous)
         In the order of ``continuous``; only with such items.
+    covariances_ : ndarray of shape (n_components, n_continuous, n_continuous)
+        The same, under any ``covariance_type``.
     rates_ : ndarray of shape (n_components, n_counts)
         The mean of each count in each class, in the order of ``counts``; only with such items.
     intercept_, coef_ : ndarrays of shape (n_components,) and (n_components, n_terms)
         The log-odds of each class against class 0, whose own are zero; only with covariates.
+        With groups, ``intercept_`` has a row for each.
+    groups_, group_shares_ : ndarrays of shape (n_groups,)
+        The labels of any known groups, and their shares of the rows.
+    group_weights_ : ndarray of shape (n_groups, n_components)
+        The share of each class in each group.
+    group_probabilities_ : list of ndarrays of shape (n_groups, n_components, n_categories)
+        ``probabilities_`` in each group. Likewise ``group_joint_probabilities_``, ``group_means_``,
+        ``group_variances_``, ``group_covariances_`` and ``group_rates_``.
     covariate_names_ : ndarray of shape (n_terms,)
         What the columns of ``coef_`` stand for.
     log_likelihood_ : float
@@ -158,6 +186,11 @@ class LatentClassAnalysis(LazyOutput, Mixture):
     # As in a model that 0.1.0 stored.
     counts: ColumnRefs = None
     survey: Survey | None = None
+    covariance_type = "diag"
+    dependent: Sequence[ColumnRefs] | None = None
+    group: str | int | None = None
+    invariant: bool | ColumnRefs = True
+    constraints: Sequence[Fixed | Equal] | None = None
 
     _measure_kinds = Normal, Poisson
     _takes_dask = True
@@ -175,7 +208,12 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         probabilities_init: Sequence[ArrayLike] | None = None,
         covariates: ColumnRefs = None,
         continuous: ColumnRefs = None,
+        covariance_type: str = "diag",
         counts: ColumnRefs = None,
+        dependent: Sequence[ColumnRefs] | None = None,
+        group: str | int | None = None,
+        invariant: bool | ColumnRefs = True,
+        constraints: Sequence[Fixed | Equal] | None = None,
         survey: Survey | None = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
@@ -194,7 +232,12 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         self.probabilities_init = probabilities_init
         self.covariates = covariates
         self.continuous = continuous
+        self.covariance_type = covariance_type
         self.counts = counts
+        self.dependent = dependent
+        self.group = group
+        self.invariant = invariant
+        self.constraints = constraints
         self.survey = survey
         self.categories = categories
         self.missing_values = missing_values
@@ -208,6 +251,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         if "_fit_statistics" in state:
             old = (self.__dict__.pop(n, None) if n[0] == "_" else state[n] for n in _STORED_IN_0_1)
             self._estimation = dict(zip(Estimation._fields, old, strict=False))
+        if "variances_" in state and "covariances_" not in state:
+            self.covariances_ = state["variances_"][:, None] * np.eye(state["variances_"].shape[1])
 
     @classmethod
     def from_parameters(
@@ -308,8 +353,8 @@ class LatentClassAnalysis(LazyOutput, Mixture):
             levels = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
             constant = [p for p, found in levels if found is not None and len(found) < 2]
             refuse_collinear(np.array(constant), name_columns(schema.names, None))
-            membership = schema.compose().suited(sample.patterns).membership
-            refuse_collinear(membership.collinear, schema.label()["covariates"])
+        if schema.roles["covariates"] or schema.roles["group"] or schema.roles["continuous"]:
+            refuse_unfit(schema.compose().suited(sample.patterns), sample.patterns, schema.label())
         return sample
 
     def _model(self, patterns: Patterns, threads: Threads) -> Model:
@@ -319,6 +364,11 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         is_guided = is_auto(self.n_init) and self.probabilities_init is not None
         n_starts, rng = 1 if is_guided else self._settings.n_starts, make_rng(self.random_state)
         self._check_size(self.n_components, n_starts, sample.patterns)
+        schema = self._reader.schema
+        if restrictions := schema.structure.restrictions:
+            refuse_unreachable(
+                restrictions, self.n_components, sample.patterns, schema.label()["items"]
+            )
         n_steps = n_starts + MAX_ROUNDS * self.refine
         with (
             use_threads(self.n_jobs) as threads,
@@ -336,7 +386,9 @@ class LatentClassAnalysis(LazyOutput, Mixture):
         is_default = self.refine and is_auto(self.n_init) and not self._settings.is_brief
         is_guided = self.weights_init is not None or self.probabilities_init is not None
         is_small = sample.patterns.is_local and not is_tall(sample.patterns, self.n_components)
-        return is_default and is_small and not is_guided
+        structure = self._reader.schema.structure
+        is_general = not structure.free and not structure.restrictions  # those have their own moves
+        return is_default and is_small and is_general and not is_guided
 
     def _fit_together(
         self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
@@ -352,19 +404,27 @@ class LatentClassAnalysis(LazyOutput, Mixture):
 
     def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
         self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
+        self._estimation["dependent_pairs"] = largest_residuals(
+            self._results.solution, model.patterns
+        )
         rival, best = search.degenerate, optima.objective[0]
         if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
             names = self._reader.schema.label()
             self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
 
     def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
-        membership, items, *_ = model.composition.cut(theta)
+        composition, cells = model.composition, model.patterns.cells
+        membership, items, *_ = composition.cut(theta)
         if self.weights_init is not None:
-            membership[:, 0] = read_weights("weights_init", self.weights_init, len(theta))
+            shares = read_weights("weights_init", self.weights_init, len(theta))
+            membership[:, : 1 + composition.membership.n_groups] = shares[:, None]
         if self.probabilities_init is not None:
-            shape = len(theta), model.patterns.cells.n_levels.tolist()
+            shape = len(theta), cells.n_levels.tolist()
             tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)
-            items[:] = np.hstack(tables)
+            own = composition.categorical.from_margins(np.hstack(tables))
+            items[:] = np.tile(own, items.shape[1] // own.shape[1])
+        if composition.structure:
+            composition.normalise(theta)
 
     def _conclude(self, model: Model, optima: Runs, n_tried: int, n_failed: int = 0) -> None:
         names = self._reader.schema.label()

@@ -76,6 +76,8 @@ class Mixture(
             return self._lazily("predict", X, np.empty(0, np.intp))
         reader = self._reader
         basis = "by its covariates alone" if self._roles["covariates"] else "with the largest class"
+        if self._roles.get("group"):
+            basis = "by its group and any covariates alone"
         rows = reader.rows_to_label(X, basis, all_rows=True)
         return self._solution(reader.schema).posteriors(rows)[0].argmax(axis=1)
 
@@ -126,7 +128,7 @@ class Mixture(
         Returns
         -------
         X : ndarray of shape (n_samples, n_columns)
-            The answers, in the labels of ``categories_``.
+            The answers, in the labels of ``categories_``; and any groups, in their fitted shares.
         classes : ndarray of shape (n_samples,)
             The class that each row was drawn from.
         """
@@ -140,5 +142,8 @@ class Mixture(
         check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
         rng = make_rng(self.random_state if random_state is None else random_state)
         schema = self._reader.schema
-        rows, classes = self._solution(schema).draw(np.empty((n_samples, 0)), rng)
+        design: np.ndarray = np.empty((n_samples, 0))
+        if schema.groups is not None:
+            design = rng.choice(len(schema.groups), (n_samples, 1), p=self.group_shares_) * 1.0
+        rows, classes = self._solution(schema).draw(design, rng)
         return schema.decode(rows), classes

@@ -1,5 +1,7 @@
 """The report on one latent class model."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from .._data.sample import SampleSummary
@@ -7,7 +9,8 @@ from .._messages import counted, figure
 from .._results.mixture import MixtureResults
 from .._results.precision import explain_widening, widening_warnings
 from .._types import Columns, Names
-from .parameters import coefficient_section, error_table, interval_columns, parameter_labels
+from .estimates import estimate_sections
+from .parameters import interval_columns, parameter_labels
 from .report import Report, Section, as_text
 
 FIT_COLUMNS = {
@@ -21,13 +24,6 @@ FIT_COLUMNS = {
     "icl": ("ICL", ".1f"),
     "relative_entropy": ("rel. entropy", ".3f"),
 }
-_CLASS_COLUMNS = {
-    "class": ("class", ""),
-    "weight": ("weight", ".3f"),
-    "n_assigned": ("assigned", "count"),
-    "avepp": ("AvePP", ".3f"),
-    "occ": ("OCC", "odds"),
-}
 _DESIGN_COLUMNS = {
     **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
     "df": ("degrees of freedom", ","),
@@ -40,7 +36,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
     title = f"Latent class model with {counted(model.solution.n_classes, 'class', 'classes')}"
     if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
-        return Report(title, [origin, *_parameter_sections(model, names)])
+        return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     search = _describe_search(model, "Raise n_init")
     sections = [
@@ -48,7 +44,8 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         *_design_sections(model),
         Section("Fit", search, "fit", statistics, FIT_COLUMNS, n_labels=1),
         *warning_sections(caveats + model.warnings()),
-        *_parameter_sections(model, names),
+        *estimate_sections(model, names),
+        *_residual_sections(model, names),
     ]
     return Report(title, sections)
 
@@ -92,7 +89,8 @@ def _interval_sections(table: Columns, extra: dict[str, tuple[str, str]]) -> lis
 
 def item_names(names: Names) -> list[str]:
     """The categorical items, and then the numeric ones in the order of the measures."""
-    numeric = (role for role in names if role not in ("items", "covariates", "categories"))
+    others = "items", "covariates", "categories", "group", "groups", "references"
+    numeric = (role for role in names if role not in others)
     return [name for role in ("items", *numeric) for name in names[role]]
 
 
@@ -159,60 +157,29 @@ def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
     return notes
 
 
-def _parameter_sections(model: MixtureResults, names: Names) -> list[Section]:
-    composition, estimates = model.solution.composition, model.solution.estimates
-    sections = [_class_section(model)]
-    if names["items"]:
-        items, categories = map(as_text, composition.items.label("probability", names))
-        table = {"item": items, "category": categories} | _by_class(estimates["probability"])
-        sections.append(Section("Response probabilities", (), "probabilities", table, grouped=True))
-    for block in composition.measures:
-        for name, attribute, _ in block.parameters:
-            table = {"item": as_text(block.label(name, names)[0])} | _by_class(estimates[name])
-            key = attribute.rstrip("_")
-            sections.append(Section(key.capitalize(), (), key, table, number_format="#.4g"))
-    if "coefficient" in estimates and model.solution.n_classes > 1:
-        sections.append(_logit_section(model, names))
-    return sections
+def suggest_dependent(
+    pairs: Iterable[Sequence[int]], sets: Sequence[Sequence[int]], names: Names
+) -> str:
+    """The argument that adds the first pair of items, and the others that share none with a set."""
+    merged = [[*own] for own in sets]
+    for number, pair in enumerate(pairs):
+        touched = [own for own in merged if {*own} & {*pair}]
+        if not number or not touched:
+            merged = [own for own in merged if own not in touched]
+            merged.append([*dict.fromkeys([*(item for own in touched for item in own), *pair])])
+    listed = (f"({', '.join(names['references'][item] for item in own)})" for own in merged)
+    return f"dependent=[{', '.join(listed)}]"
 
 
-def _by_class(values: np.ndarray) -> Columns:
-    return {f"class_{k}": row.copy() for k, row in enumerate(values)}
-
-
-def _class_section(model: MixtureResults) -> Section:
-    shares = model.solution.shares
-    sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
-    if model.estimation is None or len(shares) == 1:
-        return Section("Class sizes", (), "classes", sizes)
-    found = model.estimation.classification
-    sizes |= {"n_assigned": found["sizes"], "avepp": found["avepp"], "occ": found["occ"]}
-    note = (
-        "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
-        f"of the weight. About {found['error_rate']:.1%} of the rows are assigned wrongly."
-    )
-    return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
-
-
-def describe_df(df: float) -> str:
-    degrees = counted(df, "degree of freedom", "degrees of freedom")
-    return f"Intervals and tests allow for the survey's design, on {degrees}."
-
-
-def _logit_section(model: MixtureResults, names: Names) -> Section:
-    note = "The errors come from the observed information."
-    if model.sample and model.sample.n_weighted_rows:
-        note = "The errors come from the observed information, and read the weights as counts."
-    df = np.inf
-    if model.sample and model.sample.design:
-        df = model.sample.design["df"]
-        note = f"The errors are linearised. {describe_df(df)}"
-    errors, shape = model.estimated.errors, model.solution.packed.shape
-    if errors is None:
-        note = "The model is too large for its information matrix. Use a bootstrap for errors."
-        errors = np.full(shape, np.nan), np.full(shape, "")
-    table = error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df)
-    rows = table["parameter"] == "coefficient"
-    columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
-    logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}
-    return coefficient_section(logit, 0.95, [note], df)
+def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
+    found = model.estimated.dependent_pairs
+    if found is None or not len(found):
+        return []
+    pairs = found[:, :2].astype(int)
+    first, second = as_text(names["items"])[pairs.T]
+    table = {"item": first, "other_item": second, "residual": found[:, 2]}
+    note = "The classes do not explain how these items are related. Try more classes, or:"
+    code = suggest_dependent(pairs.tolist(), model.reader.schema.structure.sets, names)
+    return [
+        Section("Large bivariate residuals", [note], "residuals", table, None, ".1f", code=code)
+    ]

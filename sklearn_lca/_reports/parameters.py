@@ -10,6 +10,8 @@ from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._types import Columns, Names
 from .report import ResultTable, Section, as_text
 
+SHARES = ("weight", "group_weight", "probability", "joint_probability")
+
 
 def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, str]]:
     return {
@@ -22,15 +24,18 @@ def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, st
 
 def parameter_labels(solution: Solution, names: Names) -> Columns:
     """Name the entries of ``solution.packed.T.ravel()``, in which the class changes fastest."""
+    parameters, n_classes = solution.composition.parameters, solution.n_classes
     labels = [
         (parameter.name, *label)
-        for part, parameter in solution.composition.parameters
+        for part, parameter in parameters
         for label in zip(*part.label(parameter.name, names), strict=True)
     ]
-    n_classes = solution.n_classes
     kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
-    classes = np.tile(np.arange(n_classes), len(labels))
-    return {"parameter": kinds, "class": classes, "item": items, "category": categories}
+    table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
+    if solution.n_groups:
+        groups = (group for part, p in parameters for group in part.label_groups(p.name, names))
+        table["group"] = as_text(groups).repeat(n_classes)
+    return table | {"item": items, "category": categories}
 
 
 def error_table(
@@ -48,7 +53,7 @@ def error_table(
     kinds, estimates, flags = table["parameter"], solution.packed.T.ravel(), flags.T.ravel()
     errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
     factors = 1 + (widening - 1) * np.select(
-        [kinds == "weight", kinds == "coefficient"], [1, 0], WITHIN_CLASS
+        [np.isin(kinds, ["weight", "group_weight"]), kinds == "coefficient"], [1, 0], WITHIN_CLASS
     )
     parameters = [parameter for _, parameter in solution.composition.parameters]
     is_kind = [

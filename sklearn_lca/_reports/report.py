@@ -35,7 +35,7 @@ class Section:
     number_format: str = ".3f"  # where ``shown`` is not given
     grouped: bool = False  # whether repeats in the first column are left blank
     n_labels: int = 0  # if any, text continues a wide table below, and repeats so many columns
-
+    code: str = ""  # a line to paste, which is never wrapped
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
 
     def columns(self) -> list[tuple[list[str], bool]]:
@@ -49,7 +49,7 @@ class Section:
             cells = [_format(value, spec) for value in values.tolist()]
             if self.grouped and not columns:
                 cells = [c if c != a else "" for c, a in zip(cells, ["", *cells], strict=False)]
-            columns.append(([header, *cells], values.dtype.kind in "OU"))
+            columns.append(([_format(header, ""), *cells], values.dtype.kind in "OU"))
         return columns
 
 
@@ -159,7 +159,8 @@ def _section_text(section: Section) -> str:
         lines += [""] * bool(number) + ["  ".join(row).rstrip() for row in zip(*block, strict=True)]
     if padded and section.notes:
         lines.append("")
-    return "\n".join(lines + [textwrap.fill(note, _WIDTH) for note in section.notes])
+    lines += [textwrap.fill(note, _WIDTH) for note in section.notes]
+    return "\n".join(lines + [f"    {section.code}"] * bool(section.code))
 
 
 def _wrap_html(body: str) -> str:
@@ -185,4 +186,5 @@ def _section_html(section: Section) -> str:
             f'<div style="overflow-x:auto"><table><thead>{row_html(header, "th")}</thead>'
             f"<tbody>{body}</tbody></table></div>"
         )
-    return "".join(parts + [f"<p>{html.escape(note)}</p>" for note in section.notes])
+    parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
+    return "".join(parts + [f"<pre>{html.escape(section.code)}</pre>"] * bool(section.code))

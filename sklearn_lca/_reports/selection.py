@@ -1,12 +1,13 @@
 """The report on a sweep over the number of classes."""
 
-from typing import Any, NamedTuple, TypedDict
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from .._messages import counted
 from .._types import Columns, Names, SearchResults
-from .mixture import FIT_COLUMNS, item_names
+from .mixture import FIT_COLUMNS, item_names, suggest_dependent
 from .report import Report, Section, as_text
 
 _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
@@ -63,6 +64,7 @@ class DependentPairs(TypedDict):
     columns: np.ndarray  # (2, n_pairs)
     correlations: np.ndarray  # in each model
     n_found: int
+    sets: NotRequired[Sequence[Sequence[int]]]  # that are declared already
 
 
 class Selection(NamedTuple):
@@ -208,10 +210,22 @@ def _pair_sections(pairs: DependentPairs | None, names: Names) -> list[Section]:
         f"With {smaller}, {found} more closely related than the classes explain. The table gives "
         f"the size of the correlation within classes (Cramér's V){which}."
     )
-    advice = "Consider merging each pair into one item, or dropping one of the two."
+    advice, code = _remedy(pairs, names)
     before, after = pairs["correlations"]
     if (after < _ABSORBED * before).any():
         advice = f"Classes beyond {low} may only stand for this dependence. {advice}"
     elif low < high:
         advice = f"The classes beyond {low} do not absorb it. {advice}"
-    return [Section(heading, [note, advice], "dependence", table, shown)]
+    return [Section(heading, [note, advice], "dependence", table, shown, code=code)]
+
+
+def _remedy(pairs: DependentPairs, names: Names) -> tuple[str, str]:
+    """A sentence, and the arguments that it leads up to."""
+    n_items, found = len(names["items"]), pairs["columns"].T.tolist()
+    continuous = range(n_items, n_items + len(names.get("continuous", [])))
+    categorical = [pair for pair in found if max(pair) < n_items]
+    code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] * bool(categorical)
+    code += ["covariance_type='full'"] * any(set(pair) <= set(continuous) for pair in found)
+    if code:
+        return "To allow for it, give the estimator:", ", ".join(code)
+    return "Consider merging each pair into one item, or dropping one of the two.", ""

@@ -57,10 +57,7 @@ def check_drawable(patterns: Patterns) -> None:
 def simulate(solution: Solution, patterns: Patterns, rng: np.random.Generator) -> Patterns:
     """New answers for the same rows: each keeps its gaps and its covariates."""
     rows = patterns.take(np.arange(len(patterns)).repeat(patterns.weights.astype(np.intp)))
-    drawn, _ = solution.draw(rows.design, rng)
-    drawn.codes[rows.codes < 0] = -1
-    drawn.measures[np.isnan(rows.measures)] = np.nan
-    return collapse(drawn, None, patterns.cells)[0]
+    return collapse(solution.draw(rows.design, rng)[0].with_gaps_of(rows), None, patterns.cells)[0]
 
 
 def _quick_search(settings: Settings, tol: float, rng: np.random.Generator) -> Search:

@@ -8,27 +8,60 @@ from scipy.spatial.distance import pdist
 
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
-from .._engine.parts.composition import Solution
+from .._engine.parts.composition import Composition, Solution, core
+from .._engine.parts.correlated import Correlated
+from .._engine.parts.groups import Groups
 from .._engine.parts.protocol import Diagnosis
-from .._engine.statistics.delta_method import explain_flat
+from .._engine.patterns import Patterns
+from .._engine.statistics.generic_rank import explain_flat
 from .._messages import counted, listing, quoted
 from .._types import Names
+from .._validation import check_entries
 
 _TWIN_DISTANCE = 0.005
+_COPIES = 2_000  # of a class's features, in a batch of starts
 
 
 def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) -> Iterator[str]:
     patterns, composition = model.patterns, model.composition
     is_empty = solution.shares * patterns.total < 0.5 * patterns.unit
     yield from _diagnose_size(len(theta), model)
+    yield from _diagnose_groups(model, len(theta), names)
     membership, *blocks = zip(composition.parts, composition.cut(theta), strict=True)
     profiles = [block.signature(own) for block, own in model.blocks(theta)]
     yield from _diagnose_classes(is_empty, np.hstack([membership[1][:, 1:], *profiles]))
-    expected = partial(model.expected, solution)
+    expected, sizes = partial(model.expected, solution), model.sizes(theta)
     # The membership of an empty class says nothing.
     for part, own in blocks + [membership] * (not is_empty.any()):
-        yield from part.diagnose(
-            Diagnosis(own, solution.shares, names[part.role], patterns, expected)
+        yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected))
+
+
+def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
+    composition, patterns = model.composition, model.patterns
+    if not isinstance(membership := composition.membership, Groups):
+        return
+    n_rows = membership.fractions * patterns.total / patterns.unit
+    if survey := patterns.survey:
+        n_rows = np.bincount(patterns.groups[survey.pattern_of_row], survey.counts)
+    n_own = np.full(membership.n_groups, n_classes - 1)
+    for block in composition.by_group:
+        n_own += (block.is_answered & block.is_free) @ block.inner.parameters_by_column(n_classes)
+        is_blank = ~block.is_answered & block.is_free & block.is_answered.any(axis=0)
+        if blank := [
+            f"{names[block.role][j]!r} in {names['groups'][g]!r}" for g, j in np.argwhere(is_blank)
+        ]:
+            yield (
+                f"Some groups have no answer to an item that is free in them: {listing(blank)}. "
+                "Those parameters are not counted and mean nothing. List the item in invariant."
+            )
+    small = [
+        f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for {n_own[g]})"
+        for g in np.flatnonzero(n_rows.round(6) <= n_own)
+    ]
+    if small:
+        yield (
+            f"Some groups of {names['group'][0]!r} are too small for their free parameters: "
+            f"{listing(small)}. Merge groups, or use fewer classes or more invariant items."
         )
 
 
@@ -72,14 +105,19 @@ def explain_passed_over(
     """
     theta, (found,) = degenerate.theta[0], degenerate.objective - model.penalty(degenerate.theta)
     start = f"A degenerate solution with a higher log-likelihood ({found:.2f}) was passed over"
-    shares = model.shares(theta)
+    sizes = model.sizes(theta)
     block, own = next(
         (block, own)
         for block, own in model.fragile_blocks(theta)
-        if block.collapsed(own, lambda: shares).any()
+        if block.collapsed(own, lambda: sizes).any()
     )
-    heaped_columns, outlying = block.blame(own, shares)
+    heaped_columns, outlying = block.blame(own, sizes)
     if heaped := [names[block.role][column] for column in heaped_columns]:
+        if core(block).structure:
+            return (
+                f"{start}: a class has a singular covariance, in which {quoted(heaped)} is "
+                "constant or follows from other columns, as happens where values are heaped."
+            ), True
         return (
             f"{start}: a class collapses onto one heaped value of "
             f"{quoted(heaped)}, with its variance at the floor. If that "
@@ -94,10 +132,39 @@ def explain_passed_over(
     return f"{start}: a class is a narrow spike on a few rows, as chance allows.", False
 
 
+def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> None:
+    """Refuse a table on which a suited model has no maximum, whatever its size."""
+    membership = composition.membership
+    if isinstance(membership, Groups) and not membership.fractions.all():
+        empty = np.array(names["groups"])[membership.fractions == 0].tolist()
+        raise ValueError(
+            f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
+            "Drop their rows."
+        )
+    refuse_collinear(membership.collinear, names["covariates"])
+    if composition.by_group and not patterns.is_local:
+        raise ValueError(
+            "Items that differ between groups need a table in memory, and got a Dask table. Call "
+            "its compute(), or leave invariant=True."
+        )
+    for block in composition.measures:
+        if not isinstance(own := core(block), Correlated):
+            continue
+        if singular := [names[own.role][column] for column in own.collinear(patterns)]:
+            raise ValueError(
+                f"The covariance of {quoted(singular)} is singular: some of these columns follow "
+                "exactly from the others, as a total does. Drop one, or use covariance_type='diag'."
+            )
+        cause = "Correlated items with so many different patterns of gaps"
+        remedy = "Use fewer of them, or covariance_type='diag'"
+        check_entries(_COPIES * block.n_features, cause, remedy)
+
+
 def refuse_collinear(collinear: np.ndarray, names: list[str]) -> None:
     if len(collinear):
         raise ValueError(
             f"The covariates {quoted(names[term] for term in collinear)} are constant or "
-            "collinear, so their coefficients are not identified. Drop one; and give a categorical "
-            "covariate as one column, since it is dummy-coded for you."
+            "collinear, with each other or with any groups, so their coefficients are not "
+            "identified. Drop one; and give a categorical covariate as one column, since it is "
+            "dummy-coded for you."
         )

@@ -38,6 +38,7 @@ class Estimation(NamedTuple):
     limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
     passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
     design_effect: float = 1.0  # the mean of those of the parameters, under a survey
+    dependent_pairs: np.ndarray | None = None  # (n, 3): two items, and their large residual
 
     @property
     def sound_log_likelihood(self) -> float:

@@ -91,6 +91,13 @@ class MixtureResults:
                 f"{statistic} is not defined for a model with {columns}. Use {instead}."
             )
 
+    def require_one_population(self, statistic: str) -> None:
+        self.require_categorical(statistic, "relative_entropy or BIC")
+        if self.solution.n_groups:
+            raise ValueError(
+                f"{statistic} is not defined for a model with groups. Use relative_entropy or BIC."
+            )
+
     def statistics(self, patterns: Patterns) -> dict[str, float]:
         log_likelihood, entropy, _ = assess(self.solution, patterns)
         sizes = patterns.total, self.solution.n_classes, self.n_parameters

@@ -139,7 +139,8 @@ def _imputed_entropies(
 
 
 def _explain_no_imputation(fit: MixtureResults, patterns: Patterns) -> str | None:
-    if columns := fit.solution.composition.further_columns:
+    composition = fit.solution.composition
+    if columns := composition.further_columns or composition.structure:
         return f"the model has {columns}"
     if not patterns.is_local:
         return "a Dask table cannot be imputed"

@@ -193,7 +193,13 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 "This search has no form for a survey. Choose by EntropyClassSelector, and test "
                 "its choice with metrics.goodness_of_fit; both obey the design."
             )
-        unsupported = *Candidate(estimator).options.columns, "weights_init", "probabilities_init"
+        unsupported = (
+            *Candidate(estimator).options.columns,
+            "dependent",
+            "constraints",
+            "weights_init",
+            "probabilities_init",
+        )
         given = [name for name in unsupported if getattr(estimator, name) is not None]
         if given := given + ["alpha"] * bool(estimator.alpha):
             raise ValueError(

@@ -8,10 +8,10 @@ from sklearn.base import BaseEstimator
 from .._data.sample import Sample
 from .._data.table import Table
 from .._engine.statistics.information import Information
-from .._engine.statistics.nested import difference_scaling
+from .._engine.statistics.nested import difference_scalings
 from .._engine.statistics.tails import f_tail
 from .._interface import input_columns, results_for
-from .._messages import quoted, show_fields, warn_all
+from .._messages import quoted, show_fields, warn, warn_all
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
@@ -51,8 +51,8 @@ def compare(
     namedtuple
         ``statistic``, twice the gain in log-likelihood over ``scaling``; ``df``; and ``p_value``,
         which is small if the restricted model is not enough. Under a survey ``scaling`` is that of
-        Satorra and Bentler, and the p-value comes from F on the design's degrees of freedom.
-        Otherwise it is 1.
+        Satorra and Bentler, and the p-value comes from F on the design's degrees of freedom and
+        allows for that scaling being too low by chance. Otherwise it is 1.
 
     Examples
     --------
@@ -77,7 +77,8 @@ def compare(
                 f"Both models must be fitted to the same data. For the {name} one, {other}"
             )
     pattern_of = _require_same_rows(*samples)
-    _require_nested(small, *samples)
+    _require_nested(small, large, *samples)
+    _require_structure_nested(small, large)
     patterns = samples[1].patterns
     gain = large.solution.log_likelihood - small.solution.log_likelihood
     if gain < -_ROUNDING * patterns.total:
@@ -85,19 +86,20 @@ def compare(
             f"The general model's log-likelihood is {-gain:.3g} below the restricted one's, so it "
             "is not at its maximum. Refit it with a larger n_init, and with alpha=0."
         )
-    scaling = 1.0
+    scaling = direct = 1.0
     if patterns.survey:
         require_invertible(large, "Compare the models by BIC.")
         first, second = (
             Information(small.solution, samples[0].patterns),
             Information(large.solution, patterns),
         )
-        scaling = difference_scaling(first, second, pattern_of, df)
+        scaling, direct = difference_scalings(first, second, pattern_of, df)
     caveats = dict.fromkeys(small.estimated.caveats + large.estimated.caveats)
     warn_all(map(ModelWarning, caveats))
     warn_of_weights(patterns, "tests")
     statistic = max(2 * gain, 0.0) / scaling
-    return Comparison(statistic, df, f_tail(statistic / df, df, patterns.variance.df), scaling)
+    p_value = f_tail(statistic * min(scaling / direct, 1) / df, df, patterns.variance.df)
+    return Comparison(statistic, df, p_value, scaling)
 
 
 def _open(estimator: BaseEstimator, X: TableLike) -> tuple[MixtureResults, TableLike]:
@@ -127,8 +129,8 @@ def _count_restrictions(restricted: MixtureResults, general: MixtureResults) -> 
     if kinds[0] != kinds[1]:
         raise ValueError(
             "The models do not have the same items of the same kinds, so they are fitted to "
-            "different data. Leave a covariate out of the restricted model's table, or it is read "
-            "as an item."
+            "different data. Leave a covariate or group out of the restricted model's table, or it "
+            "is read as an item."
         )
     if general.n_parameters <= restricted.n_parameters:
         raise ValueError(
@@ -161,16 +163,60 @@ def _require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
     return pattern_of
 
 
-def _require_nested(restricted: MixtureResults, small: Sample, large: Sample) -> None:
-    is_counted = large.pattern_of_row >= 0
-    own, other = (s.patterns.design[s.pattern_of_row[is_counted]] for s in (small, large))
-    own, other = ((terms - terms.mean(axis=0)) / terms.std(axis=0) for terms in (own, other))
+def _terms(model: MixtureResults, sample: Sample, rows: np.ndarray) -> np.ndarray:
+    """What predicts the class, with dummies for any groups, in standard units."""
+    terms, n_groups = sample.patterns.design[sample.pattern_of_row[rows]], model.solution.n_groups
+    if n_groups:
+        terms = np.hstack([terms[:, :-1], terms[:, -1:] == np.arange(n_groups)])
+    return (terms - terms.mean(axis=0)) / terms.std(axis=0)
+
+
+def _not_nested(what: str) -> ValueError:
+    return ValueError(f"The models are not nested: {what}. Compare them by BIC.")
+
+
+def _require_structure_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    small, large = (model.solution.composition for model in (restricted, general))
+    if (
+        (small.bundles[:, None] == small.bundles) > (large.bundles[:, None] == large.bundles)
+    ).any():
+        raise _not_nested("only the restricted one lets some items depend on each other")
+    for own, other in zip(small.blocks, large.blocks, strict=True):
+        if other.is_tied > own.is_tied:
+            raise _not_nested("only the general one ties the spread of the classes")
+        is_free, is_free_too = (getattr(block, "is_free", np.False_) for block in (own, other))
+        if (is_free > is_free_too).any():
+            raise _not_nested("only the restricted one lets some items differ between groups")
+    # Parameters that obey no more than the restricted model's constraints must obey the others.
+    theta = np.random.default_rng(0).uniform(
+        1, 2, (restricted.solution.n_classes, small.categorical.width)
+    )
+    small.categorical.normalise(theta)
+    margins = small.categorical.publish(theta)["probability"]
+    large.categorical.normalise(theta := large.categorical.from_margins(margins.copy()))
+    if not np.allclose(large.categorical.publish(theta)["probability"], margins):
+        raise _not_nested("the general one has constraints that the restricted one lacks")
+    if (margins == 0).sum() > sum(
+        v == 0 and len(m) for m, v in general.reader.schema.structure.restrictions
+    ):
+        warn(
+            ModelWarning(
+                "The restricted model fixes probabilities at zero, on the boundary of the general "
+                "one, so the p-value is too large: by about a factor of two for one such zero."
+            )
+        )
+
+
+def _require_nested(
+    restricted: MixtureResults, general: MixtureResults, small: Sample, large: Sample
+) -> None:
+    is_counted, names = large.pattern_of_row >= 0, restricted.names()
+    own, other = _terms(restricted, small, is_counted), _terms(general, large, is_counted)
     is_outside = np.abs(own - other @ np.linalg.lstsq(other, own, rcond=None)[0]).max(axis=0) > 1e-5
     if is_outside.any():
-        terms = np.array(restricted.names()["covariates"])[is_outside].tolist()
-        raise ValueError(
-            f"The models are not nested: only the restricted one has {quoted(terms)}. Compare "
-            "them by BIC."
+        terms = np.array(names["covariates"] + names.get("group", []) * len(names["groups"]))
+        raise _not_nested(
+            f"only the restricted one has {quoted(dict.fromkeys(terms[is_outside].tolist()))}"
         )
     if small.patterns.cells.size != large.patterns.cells.size:
         raise ValueError(

@@ -9,7 +9,7 @@ from .._engine.statistics.delta_method import analytic_errors, flag_limits
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._interface import results_for
 from .._messages import counted, warn, warn_all
-from .._reports.parameters import error_table
+from .._reports.parameters import SHARES, error_table
 from .._reports.report import ResultTable
 from .._results.bootstrap import check_drawable, warn_if_not_estimates
 from .._results.precision import interval_widening, require_invertible, widening_warnings
@@ -78,8 +78,10 @@ def standard_errors(
     -------
     dict of ndarrays
         A row for each parameter: ``parameter``, ``class``, ``item``, ``category``, ``estimate``,
-        ``std_error``, ``lower``, ``upper`` and ``flag``. An estimate that is flagged "boundary",
-        "unidentified" or "separation" has NaN for the other three, and draws a warning.
+        ``std_error``, ``lower``, ``upper`` and ``flag``; with known groups also ``group``, which is
+        empty for what holds in all. A covariance has its second item under ``category``. An
+        estimate that is flagged "boundary", "unidentified" or "separation" has NaN for the other
+        three, and draws a warning.
 
     Examples
     --------
@@ -165,7 +167,7 @@ def _linearised(sample: Sample) -> Variance:
 
 def _warn_of_flags(table: ResultTable) -> None:
     # A share of one is only what zeros leave over, and no estimate of its own.
-    is_implied = np.isin(table["parameter"], ["weight", "probability"]) & (table["estimate"] > 0.5)
+    is_implied = np.isin(table["parameter"], SHARES) & (table["estimate"] > 0.5)
     flags = table["flag"][~(is_implied & (table["flag"] == "boundary"))]
     found = [
         f"{counted(int((flags == flag).sum()), 'estimate is', 'estimates are')} {meaning}"

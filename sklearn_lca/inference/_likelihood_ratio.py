@@ -159,6 +159,11 @@ def _read_training(
             f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
             f"that was fitted to X; got {estimator!r}."
         )
+    if model.solution.n_classes - 1 in model.solution.composition.pinned:
+        raise ValueError(
+            f"{test} drops the last class, and the constraints name it. Number the constrained "
+            "classes first, or compare the models by BIC."
+        )
     model.require_training(patterns)
     return model, patterns
 

@@ -17,7 +17,7 @@ from .._engine.statistics.information import Information
 from .._interface import results_for
 from .._messages import counted, warn, warn_all
 from .._reports.class_comparisons import outcome_report, predictor_report
-from .._reports.mixture import describe_df
+from .._reports.estimates import describe_df
 from .._reports.report import Report
 from .._results.diagnostics import refuse_collinear
 from .._results.mixture import MixtureResults
@@ -174,10 +174,10 @@ def three_step_predictors(
     """
     check_number("level", level, positive=True, below=1)
     model, first, weights, n_rows = _assign(estimator, X, sample_weight, sampling_weights)
-    if model.names()["covariates"]:
+    if model.names()["covariates"] or model.solution.n_groups:
         raise ValueError(
-            "The model has covariates, so its classes already depend on predictors. Add these to "
-            "its covariates, or fit it without any."
+            "The model has covariates or groups, so its classes already depend on predictors. Add "
+            "these to its covariates, or fit it without any."
         )
     design, terms, owners, warnings = read_predictors(predictors, weights, missing_values)
     design = design[weights > 0]
@@ -198,7 +198,9 @@ def three_step_predictors(
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
 
     df = first.variance.df
-    figures = _figures(result, level, df)
+    figures, widening = _figures(result, level, df), interval_widening(model, first.information)
+    for bound in (figures["lower"], figures["upper"]):  # an intercept is as biased as the shares
+        bound[:, 0] += (widening - 1) * (bound - figures["estimate"])[:, 0]
     coefficients = [
         {"term": term, "class": k + 1} | {key: table[k, column] for key, table in figures.items()}
         for column, term in enumerate(["intercept", *terms])

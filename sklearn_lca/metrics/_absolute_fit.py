@@ -9,7 +9,14 @@ from sklearn.base import BaseEstimator
 
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
-from .._engine.statistics.discrepancy import Benchmark, Discrepancy, as_float, live_cells, p_value
+from .._engine.statistics.discrepancy import (
+    Benchmark,
+    Discrepancy,
+    Tested,
+    as_float,
+    live_cells,
+    p_value,
+)
 from .._engine.statistics.identifiability import class_bounds, jacobian_rank
 from .._engine.statistics.rao_scott import table_effects
 from .._engine.statistics.saturated import count_saturated_parameters
@@ -123,15 +130,14 @@ def goodness_of_fit(
     model.require_categorical("X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out, for the tests of Rao and Scott")
-    # A fitted model expects an unused level only through alpha, or for want of any answer.
-    given = None if model.is_fitted else model.solution.table
-    benchmark = Benchmark(patterns)
+    tested = Tested(model.solution, patterns)
+    benchmark = Benchmark(tested.patterns)
     if patterns.survey and not benchmark.keeps_gaps:
         raise ValueError(f"{_TOO_MANY_GAPS}. Use bivariate_residuals.")
     if not len(benchmark.patterns):
         raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
-    dof = benchmark.degrees_of_freedom(model.solution.n_classes, live_cells(patterns, given))
-    log_probabilities = model.solution.posteriors(benchmark.patterns)[1]
+    dof = _degrees_of_freedom(model, benchmark, tested.patterns)
+    log_probabilities = tested.log_probabilities(benchmark.patterns)
     observed = benchmark.measure(log_probabilities)
     chi2 = benchmark.customary_chi2(log_probabilities)
     warn_if_not_estimates(model, patterns)
@@ -144,9 +150,9 @@ def goodness_of_fit(
         effect, tail = _correction(model, patterns, dof)
         chi2, observed = chi2 / effect, Discrepancy(*(value / effect for value in observed))
         # A survey has no bootstrap to turn to where the counts are small.
-        excess = benchmark.g2_excess(model.solution.table, dof, effect)
+        excess = benchmark.g2_excess(tested.theta, dof, effect)
     is_survey = patterns.survey is not None
-    warn_all(_test_warnings(benchmark, model.solution.table, dof, bool(n_bootstrap), is_survey))
+    warn_all(_test_warnings(benchmark, tested.theta, dof, bool(n_bootstrap), is_survey))
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
     if abs(chi2 - observed.chi2) > noise:
         warn(
@@ -155,8 +161,8 @@ def goodness_of_fit(
                 f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
             )
         )
-    tested = observed.chi2, observed.g2 / (1 + excess / as_float(max(dof, 1)))
-    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in tested]
+    judged = observed.chi2, observed.g2 / (1 + excess / as_float(max(dof, 1)))
+    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in judged]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
         statistic = Refitted(
@@ -171,6 +177,20 @@ def goodness_of_fit(
     result = SurveyFit._make(fields)
     result.design_effect = effect
     return result
+
+
+def _degrees_of_freedom(model: MixtureResults, benchmark: Benchmark, patterns: Patterns) -> int:
+    solution = model.solution
+    # A fitted model expects an unused level only through alpha, or for want of any answer.
+    live = live_cells(patterns, None if model.is_fitted else solution.table)
+    if not solution.composition.structure:
+        return benchmark.degrees_of_freedom(solution.n_classes, live)
+    if live.size < patterns.cells.size:
+        raise ValueError(
+            f"With {solution.composition.structure}, X² and G² need every category and group of "
+            "the model to occur in X. Leave those that nobody chose out of categories."
+        )
+    return benchmark.count_parameters(live) - model.n_parameters - max(solution.n_groups - 1, 0)
 
 
 def _correction(
@@ -218,8 +238,9 @@ def _test_warnings(
 
 
 def _measure(keeps_gaps: bool, solution: Solution, patterns: Patterns) -> Discrepancy:
-    benchmark = Benchmark(patterns, keeps_gaps)
-    return benchmark.measure(solution.posteriors(benchmark.patterns)[1])
+    tested = Tested(solution, patterns)
+    benchmark = Benchmark(tested.patterns, keeps_gaps)
+    return benchmark.measure(tested.log_probabilities(benchmark.patterns))
 
 
 def identifiability(estimator: BaseEstimator) -> Identifiability:
@@ -242,6 +263,11 @@ def identifiability(estimator: BaseEstimator) -> Identifiability:
     """
     model = results_of(estimator)
     model.require_categorical("This check", "standard_errors, which flags what is unidentified")
+    if structure := model.solution.composition.structure:
+        raise ValueError(
+            f"The bounds of this check do not hold for a model with {structure}. Its fit warns if "
+            "it is not identified, and standard_errors flags what is not."
+        )
     cells, n_parameters = model.reader.schema.cells, model.n_parameters
     if n_parameters > _MAX_RANK_PARAMETERS:
         raise ValueError(

@@ -8,8 +8,9 @@ from sklearn.base import BaseEstimator
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.classification import Classification, assess
-from .._engine.statistics.discrepancy import live_cells, pair_residuals
+from .._engine.statistics.discrepancy import live_cells
 from .._engine.statistics.rao_scott import pair_effects
+from .._engine.statistics.residuals import pair_residuals
 from .._interface import results_for
 from .._reports.report import ResultTable, as_text
 from .._results.bootstrap import (
@@ -64,8 +65,9 @@ def bivariate_residuals(
     -------
     dict of ndarrays
         A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
-        (NaN if no row has both) and, with a bootstrap, ``p_value``. A survey adds ``design_effect``
-        and ``p_value``, which are NaN for a table that the model must fit exactly.
+        (NaN if no row has both, 0 within a ``dependent`` set) and, with a bootstrap, ``p_value``. A
+        survey adds ``design_effect`` and ``p_value``, which are NaN for a table that the model must
+        fit exactly.
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     model, X = results_for(estimator, X)
@@ -83,7 +85,9 @@ def bivariate_residuals(
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out: these residuals come with p-values")
     warn_of_weights(patterns, "tests")
-    statistics, n_rows = (matrix[first, second] for matrix in _residuals(model.solution, patterns))
+    statistics, n_rows = (
+        matrix[first, second] for matrix in pair_residuals(model.solution, patterns)
+    )
     dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
     names = as_text(model.names(feature_names)["items"])
     table = {
@@ -112,14 +116,10 @@ def bivariate_residuals(
     return ResultTable({name: column[order] for name, column in table.items()})
 
 
-def _residuals(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
-    return pair_residuals(patterns, solution.table, solution.posteriors(patterns)[0])
-
-
 def _pair_statistics(
     first: np.ndarray, second: np.ndarray, solution: Solution, patterns: Patterns
 ) -> np.ndarray:
-    return _residuals(solution, patterns)[0][first, second]
+    return pair_residuals(solution, patterns)[0][first, second]
 
 
 def classification_diagnostics(

@@ -62,12 +62,13 @@ def pattern_entropy(estimator: BaseEstimator) -> float:
     with fixed random numbers and an error of about 0.002.
     """
     model = results_of(estimator)
-    model.require_categorical("Pattern entropy", "relative_entropy or BIC")
+    model.require_one_population("Pattern entropy")
     return float(entropy.solution_entropy(model.solution).values[0])
 
 
 def within_class_entropy(estimator: BaseEstimator) -> float:
     """Return the entropy of the answers given the class; 0 if the class determines them."""
     model = results_of(estimator)
-    model.require_categorical("The entropy within classes", "relative_entropy or BIC")
-    return float(entropy.within_class_entropy(model.solution.table))
+    model.require_one_population("The entropy within classes")
+    table = model.solution.composition.categorical.table(model.solution.estimates)
+    return float(entropy.within_class_entropy(table))

@@ -27,8 +27,10 @@ class Display:
     ax_: Axes
     figure_: Foreign
 
-    def _open(self, ax: Axes, widths: Sequence[float], height: float) -> list[Axes]:
-        """A panel for each width in inches: new, or in the user's axes."""
+    def _open(
+        self, ax: Axes, widths: Sequence[float], height: float, n_lines: int = 1
+    ) -> list[Axes]:
+        """A panel for each width in inches, on each line: new, or in the user's axes."""
         try:
             import matplotlib.pyplot as plt
         except ImportError as error:
@@ -36,20 +38,21 @@ class Display:
                 "Plots need matplotlib. Install the 'plot' extra of sklearn-lca, with "
                 "pip install '.[plot]' in a clone, or run pip install matplotlib."
             ) from error
-        n_panels = len(widths)
+        n_panels = len(widths) * n_lines
         if ax is None:
-            size = sum(widths), height
-            ax = plt.subplots(1, n_panels, figsize=size, width_ratios=widths, layout="constrained")[
-                1
-            ]
+            figure = plt.figure(figsize=(sum(widths), height * n_lines), layout="constrained")
+            ax = figure.subplots(n_lines, len(widths), width_ratios=widths)
         panels = list(np.ravel(ax))
         if len(panels) == 1 < n_panels:
             edges = np.cumsum([0, *widths]) / sum(widths)
-            ax = panels[0]
+            ax, tall = panels[0], 1 if n_lines == 1 else 0.7 / n_lines
             ax.set_axis_off()
-            spans = zip(edges, np.diff(edges), strict=False)
             panels = [
-                ax.inset_axes([left + 0.2 * w * (left > 0), 0, 0.8 * w, 1]) for left, w in spans
+                ax.inset_axes(
+                    [left + 0.2 * w * (left > 0), 1 - line / n_lines - tall, 0.8 * w, tall]
+                )
+                for line in range(n_lines)
+                for left, w in zip(edges, np.diff(edges), strict=False)
             ]
         if len(panels) != n_panels:
             raise ValueError(f"ax must be one Axes, or {n_panels} of them; got {len(panels)}.")

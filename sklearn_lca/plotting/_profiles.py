@@ -1,6 +1,8 @@
 """What each class answers."""
 
-from typing import Self
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -13,12 +15,21 @@ from ..inference import standard_errors
 from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, shorten, slant_labels
 
 _CLASS_PITCH = 1.12  # the bars of one class are one wide
+_PANELS_ABREAST = 4
+_MEMBERSHIP = ("group_weight", "coefficient")
+
+
+class _Panel(NamedTuple):
+    draw: Callable[[Axes], None]
+    width: float  # in inches
+    height: float
 
 
 class ProfileDisplay(Display):
     """Class profiles: lines for binary items, stacked bars for polytomous ones.
 
     Each kind of numeric item gets a panel of its own; continuous ones are in standard units.
+    Known groups get a panel of their class shares; or if their items differ, each its own profiles.
 
     Parameters
     ----------
@@ -79,64 +90,107 @@ class ProfileDisplay(Display):
 
     def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
-        weights = self._part("weight")[2][0, 0]
-        classes = [f"class {k} ({weight:.0%})" for k, weight in enumerate(weights)]
-        items, categories, figures = self._part("probability")
+        if "group" not in self.table:
+            panels = self._profiles(self.table)
+        elif (self.table["group"] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
+            return self._plot_groups(ax)
+        else:
+            panels = [*self._profiles(self.table), self._group_shares()]
+        widths, height = [panel.width for panel in panels], max(panel.height for panel in panels)
+        for panel, axes in zip(panels, self._open(ax, widths, height), strict=True):
+            panel.draw(axes)
+        return self
+
+    def _plot_groups(self, ax: Axes) -> Self:
+        table = self.table
+        groups = [*dict.fromkeys(table["group"][table["parameter"] == "group_weight"].tolist())]
+        by_group = [self._profiles(_of_group(table, group)) for group in groups]
+        n_abreast = min(len(groups), max(_PANELS_ABREAST // len(by_group[0]), 1))
+        n_lines = -(-len(groups) // n_abreast)
+        widths = [panel.width for panel in by_group[0]] * n_abreast
+        height = max(panel.height for panel in by_group[0]) + 0.3
+        axes = np.reshape(self._open(ax, widths, height, n_lines), (-1, len(by_group[0])))
+        for title, panels, places in zip(shorten(groups), by_group, axes, strict=False):
+            for panel, own in zip(panels, places, strict=True):
+                panel.draw(own)
+                own.set_title(f"group {title}", fontsize=11, **LITERAL)
+        for spare in axes[len(groups) :].ravel():
+            spare.set_axis_off()
+        for alike in axes[: len(groups)].T:  # the groups share their scales
+            limits = np.array([own.get_ylim() for own in alike])
+            for own in alike if limits[0, 0] < limits[0, 1] else ():
+                own.set_ylim(limits.min(), limits.max())
+        return self
+
+    def _group_shares(self) -> _Panel:
+        table = self.table
+        groups = shorten(
+            dict.fromkeys(table["group"][table["parameter"] == "group_weight"].tolist())
+        )
+        figures = _part(table, "group_weight")[2]
+
+        def draw(ax: Axes) -> None:
+            _draw_lines(ax, groups, figures, linestyle="")
+            ax.set(ylabel="class share in each group", ylim=(-0.03, 1.03))
+            add_legend(ax, ax.get_lines(), [f"class {k}" for k in range(figures.shape[2])])
+
+        return _Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
+
+    def _profiles(self, table: Columns) -> list[_Panel]:
+        """Those of one population. All are standardised by the whole table."""
+        classes = [f"class {k} ({w:.0%})" for k, w in enumerate(_part(table, "weight")[2][0, 0])]
+        items, categories, figures = _part(table, "probability")
         cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
-        is_binary = max(map(len, cells)) <= 2
-        numeric = self._numeric_panels(weights)
-        widths, height = [], 3.6 + 0.7 * inches(n for names, _ in numeric.values() for n in names)
-        if len(items) and is_binary:
-            last = np.array([cell[-1] for cell in cells])
-            labels, title = _name_binary(items[last], categories[last])
-            widths.append(max(5, 2.5 + 0.32 * len(labels) + 0.4 * inches(labels)))
-            height = max(height, 3.6 + 0.7 * inches(labels))
-        elif len(items):
+        panels, lines = [], []
+        if max(map(len, cells)) > 2:
             labels = shorten(items[cell[0]] for cell in cells)
             keys = [tuple(shorten(categories[cell])) for cell in cells]
             key_width = inches(keys[0] if len(set(keys)) == 1 else map(_join, keys))
-            widths.append(1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width)
-            height = max(height, 1.6 + 0.27 * len(cells))
-        widths += [max(4.5, 2.5 + 0.32 * len(names)) for names, _ in numeric.values()]
-        panels = self._open(ax, widths, height)
-
-        if len(items) and is_binary:
-            lines = _draw_lines(panels[0], labels, figures[:, last])
-            panels[0].set_ylim(-0.03, 1.03)
-            panels[0].set_ylabel(title, **LITERAL)
+            width = 1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width
+            draw = partial(_draw_bars, labels, keys, [figures[:, cell] for cell in cells], classes)
+            panels.append(_Panel(draw, width, max(3.6, 1.6 + 0.27 * len(cells))))
         elif len(items):
-            _draw_bars(panels[0], labels, keys, [figures[:, cell] for cell in cells], classes)
-        for panel, (unit, drawn) in zip(panels[bool(len(items)) :], numeric.items(), strict=True):
-            lines = _draw_lines(panel, *drawn)
-            panel.set_ylabel(unit)
-        if numeric or is_binary:
-            add_legend(panels[-1], lines, classes)
-        return self
-
-    def _part(self, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Items, categories, and the estimates with any bounds as ``(1 or 3, n, n_classes)``."""
-        table = self.table
-        rows, n_classes = table["parameter"] == kind, table["class"].max() + 1
-        figures = [table[name][rows] for name in ("estimate", "lower", "upper") if name in table]
-        items, categories = (table[name][rows][::n_classes] for name in ("item", "category"))
-        return items, categories, np.reshape(figures, (len(figures), len(items), n_classes))
-
-    def _numeric_panels(self, weights: np.ndarray) -> dict[str, tuple[list[str], np.ndarray]]:
-        """Names and figures, by the label of their axis."""
-        panels = {}
-        for kind in dict.fromkeys(self.table["parameter"].tolist()):
-            if kind == "mean":
-                panels["mean, in standard deviations"] = self._standardised_means(weights)
-            elif kind not in ("weight", "probability", "variance", "coefficient"):
-                names, _, figures = self._part(kind)
-                panels[kind] = shorten(names), figures
+            last = np.array([cell[-1] for cell in cells])
+            labels, title = _name_binary(items[last], categories[last])
+            width = max(5, 2.5 + 0.32 * len(labels) + 0.4 * inches(labels))
+            lines.append((labels, figures[:, last], title, width))
+        for kind, title in {"mean": "mean, in standard deviations", "rate": "rate"}.items():
+            names, _, figures = _part(table, kind)
+            if len(names):
+                figures = self._standardised(figures) if kind == "mean" else figures
+                lines.append((shorten(names), figures, title, max(4.5, 2.5 + 0.32 * len(names))))
+        for number, (labels, figures, title, width) in enumerate(lines, 1):
+            legend = classes * (number == len(lines))
+            draw = partial(_draw_profiles, labels, figures, title, legend)
+            panels.append(_Panel(draw, width, 3.6 + 0.7 * inches(labels)))
         return panels
 
-    def _standardised_means(self, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
-        (names, _, means), variances = self._part("mean"), self._part("variance")[2][0]
-        centred = means - (means[0] @ weights)[:, None]
-        spread = np.sqrt((variances + centred[0] ** 2) @ weights)
-        return shorten(names), centred / np.where(spread > 0, spread, 1)[:, None]
+    def _standardised(self, means: np.ndarray) -> np.ndarray:
+        """By the mixture's own mean and spread, in which any groups count alike."""
+        table, shape = self.table, (-1, *means.shape[1:])
+        centres, variances = (
+            _part(table, kind)[2][0].reshape(shape) for kind in ("mean", "variance")
+        )
+        weights = _part(table, "weight" if len(centres) == 1 else "group_weight")[2][0, :, None]
+        origin = (centres * weights).sum(axis=2).mean(axis=0)[:, None]
+        spread = np.sqrt(((variances + (centres - origin) ** 2) * weights).sum(axis=2).mean(axis=0))
+        return (means - origin) / np.where(spread > 0, spread, 1)[:, None]
+
+
+def _of_group(table: Columns, group: str) -> Columns:
+    rows = np.isin(table["group"], ["", group]) & (table["parameter"] != "weight")
+    own = {name: column[rows] for name, column in table.items()}
+    return own | {
+        "parameter": np.where(own["parameter"] == "group_weight", "weight", own["parameter"])
+    }
+
+
+def _part(table: Columns, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Items, categories, and the estimates with any bounds as ``(1 or 3, n, n_classes)``."""
+    rows, n_classes = table["parameter"] == kind, table["class"].max() + 1
+    figures = [table[name][rows] for name in ("estimate", "lower", "upper") if name in table]
+    items, categories = (table[name][rows][::n_classes] for name in ("item", "category"))
+    return items, categories, np.reshape(figures, (len(figures), len(items), n_classes))
 
 
 def _name_binary(items: np.ndarray, categories: np.ndarray) -> tuple[list[str], str]:
@@ -150,12 +204,23 @@ def _join(categories: tuple[str, ...]) -> str:
     return shorten([" | ".join(categories)], 70)[0]
 
 
-def _draw_lines(ax: Axes, labels: list[str], figures: np.ndarray) -> list[Foreign]:
+def _draw_profiles(
+    labels: list[str], figures: np.ndarray, title: str, legend: list[str], ax: Axes
+) -> None:
+    lines = _draw_lines(ax, labels, figures)
+    ax.set_ylabel(title, **LITERAL)
+    if title.startswith("probability"):
+        ax.set_ylim(-0.03, 1.03)
+    if legend:
+        add_legend(ax, lines, legend)
+
+
+def _draw_lines(ax: Axes, labels: list[str], figures: np.ndarray, **style: str) -> list[Foreign]:
     lines, n_classes = [], figures.shape[2]
     for k, (estimates, *bounds) in enumerate(figures.transpose(2, 0, 1)):
         # Side by side, intervals do not hide each other.
         places = np.arange(len(labels)) + bool(bounds) * 0.5 * ((k + 0.5) / n_classes - 0.5)
-        lines += ax.plot(places, estimates, **line_style(k))
+        lines += ax.plot(places, estimates, **line_style(k) | style)
         if bounds:
             ax.vlines(places, *bounds, color=line_style(k)["color"], linewidth=1, alpha=0.7)
     slant_labels(ax, labels)
@@ -166,11 +231,11 @@ def _draw_lines(ax: Axes, labels: list[str], figures: np.ndarray) -> list[Foreig
 
 
 def _draw_bars(
-    ax: Axes,
     labels: list[str],
     keys: list[tuple[str, ...]],
     figures: list[np.ndarray],
     classes: list[str],
+    ax: Axes,
 ) -> None:
     from matplotlib import colormaps
     from matplotlib.patches import Patch

@@ -120,7 +120,7 @@ def moved(information, step):
     """The solution after a step in the free coordinates, which are logits for shares."""
     composition, theta = information.composition, information.theta
     shift, is_logit = np.zeros(theta.shape), np.zeros(theta.shape, bool)
-    shift[information.is_free] = step
+    shift[information.coordinates.is_free] = step
     membership, items, *_ = composition.cut(is_logit)
     membership[:, 0] = items[:] = True
     theta = np.where(is_logit, theta * np.exp(shift), theta + shift)
@@ -130,7 +130,7 @@ def moved(information, step):
 def test_derivatives_match_finite_differences(truth):
     patterns = draw(truth, 150)
     information, size = Information(truth, patterns), 1e-4
-    steps = size * np.eye(information.is_free.sum())
+    steps = size * np.eye(information.coordinates.is_free.sum())
     assert len(steps) == information.composition.count_parameters(2)
 
     def slopes(function, at=0):

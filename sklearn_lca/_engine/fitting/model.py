@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property, partial
+from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 from scipy.special import softmax
 
-from ..kernels.dense import Pass, count_members, one_hot
+from ..kernels.dense import Pass, count_members
 from ..kernels.lookup import LookupKernel, is_large, make_kernel
 from ..kernels.threads import Threads
 from ..parts.categorical import PROBABILITY_FLOOR, Categorical
 from ..parts.composition import Composition, Solution
-from ..parts.protocol import Block
+from ..parts.protocol import Block, Sizes
 from ..patterns import Patterns, Rows, Totals
 
 Result = TypeVar("Result")
@@ -33,6 +35,7 @@ class Model:
         is_positive = composition.join([part.is_positive for part in parts])
         self._is_positive = True if is_positive.all() else is_positive
         self._is_penalised = any(block.is_penalised for block in blocks)
+        self._shares = slice(1 + composition.membership.n_groups)  # in all, and in each group
         self.can_collapse = any(block.can_collapse for block in blocks)
 
     @classmethod
@@ -57,10 +60,10 @@ class Model:
         """The same model in single precision: twice as fast, and good enough far from the top."""
         if not self.patterns.is_local:
             return self
-        twin, features = copy(self), self.composition.features(self.patterns)
-        twin.kernel = single = make_kernel(self.patterns, self.threads, np.float32, features)
-        if len(features):
-            sizes = np.sqrt(features**2 @ self.patterns.weights / self.patterns.total)
+        twin, (patterns, features) = copy(self), self.composition.kernel_input(self.patterns)
+        twin.kernel = single = make_kernel(patterns, self.threads, np.float32, features)
+        if features.shape[0]:
+            sizes = np.sqrt((features * features) @ patterns.weights / patterns.total)
 
             def kernel(natural: np.ndarray) -> Totals:
                 is_mild = (np.abs(natural[..., -len(sizes) :]) * sizes).max() < _LARGEST_TERM
@@ -92,6 +95,7 @@ class Model:
     def _is_rankable(self) -> bool:
         patterns = self.patterns
         is_affordable = patterns.is_local and len(patterns) <= _RANKED_ROWS
+        is_affordable &= self.composition.is_rankable
         return is_affordable and bool((np.diff(patterns.cell_rank) < 0).any())
 
     def rank(self, theta: np.ndarray, *, undo: bool = False) -> np.ndarray:
@@ -162,7 +166,7 @@ class Model:
         kernel, patterns = self.kernel, self.patterns
         if not isinstance(kernel, LookupKernel) or is_large(patterns):
             return None
-        if self.composition.further_columns or self._is_penalised:
+        if not self.composition.is_plain or self._is_penalised:
             return None
         ends = np.append([0, 1], 1 + patterns.cells.n_levels.cumsum())
         return *kernel.arguments, ends, patterns.total, patterns.unit
@@ -171,24 +175,26 @@ class Model:
         """Small classes, each between one row and the classes of a model that the row is in."""
         patterns, composition = self.patterns, self.composition
         rows = patterns.take(rng.choice(len(patterns), n, p=patterns.weights / patterns.total))
-        features = [one_hot(rows.codes, patterns.cells).toarray(), composition.features(rows).T]
-        packed = np.hstack(features)
+        features = sparse.csr_array(composition.features(rows).T).toarray()
+        packed = np.hstack([np.ones((n, 1)), features])
         members = softmax(packed @ composition.natural(theta).T, axis=1)
         classes = self.smooth(members @ theta, 0.05)
-        classes[:, 0] = 0.05
-        _, *statistics = composition.unpack(packed, are_features=True)
-        for (block, own), sums in zip(self.blocks(classes), statistics, strict=True):
-            own += 0.35 * (block.maximise(sums) - own)
+        classes[:, self._shares] = 0.05
+        _, *statistics = composition.unpack(packed[:, None], are_features=True)
+        for (block, own), sums in zip(self.blocks(classes[:, None]), statistics, strict=True):
+            own += 0.35 * (block.maximise(block.complete(sums, own)) - own)
         return classes
 
     def smooth(self, theta: np.ndarray, pull: float | np.ndarray) -> np.ndarray:
         """Pull models part of the way to the margins, in place, which frees them from bounds."""
-        theta[..., 1:] += pull * (self._pooled[1:] - theta[..., 1:])
+        first = self._shares.stop
+        theta[..., 1:first] += pull * (theta[..., :1] - theta[..., 1:first])
+        theta[..., first:] += pull * (self._pooled[first:] - theta[..., first:])
         return theta
 
     def induce(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
         """The model whose classes are the given groups of patterns."""
-        features = self.composition.features(self.patterns)
+        features = self.composition.features(self.patterns, with_items=False)
         packed = count_members(self.patterns, labels, n_classes, features)[None]
         start = np.tile(self._pooled, (1, n_classes, 1))
         return self.composition.maximise(packed, start, self.patterns)[0]
@@ -215,7 +221,7 @@ class Model:
     def halve(self, classes: np.ndarray) -> np.ndarray:
         """Classes with half their share, so that two copies stand for the original."""
         halves = classes.copy()
-        halves[..., 0] /= 2
+        halves[..., self._shares] /= 2
         return halves
 
     def split(self, classes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -233,6 +239,7 @@ class Model:
         now, is_stuck = np.maximum(theta, PROBABILITY_FLOOR), np.zeros(theta.shape, bool)
         for (block, own), (_, stuck) in zip(self.blocks(now), self.blocks(is_stuck), strict=True):
             stuck |= (own < 1e-5) & block.can_vanish
+        is_stuck[..., 1 : self._shares.stop] = now[..., 1 : self._shares.stop] < 1e-5
         if is_stuck.any():
             is_stuck &= self.step(theta)[0] > 1.001 * now
         return (
@@ -248,6 +255,9 @@ class Model:
     def shares(self, theta: np.ndarray) -> np.ndarray:
         return self.composition.membership.shares(self.composition.cut(theta)[0], self.patterns)
 
+    def sizes(self, theta: np.ndarray) -> Sizes:
+        return self.composition.membership.sizes(self.composition.cut(theta)[0], self.patterns)
+
     def fragile_blocks(self, theta: np.ndarray) -> list[tuple[Block, np.ndarray]]:
         return [(block, own) for block, own in self.blocks(theta) if block.can_collapse]
 
@@ -255,33 +265,51 @@ class Model:
         """Which solutions a search should pass over if it has others."""
         found = np.zeros(theta.shape[:-2], bool)
         for block, own in self.fragile_blocks(theta) if self.can_collapse else ():
-            found |= block.collapsed(own, partial(self.shares, theta)).any(axis=(-2, -1))
+            found |= block.collapsed(own, partial(self.sizes, theta)).any(axis=(-2, -1))
         return found
 
     def sound_objective(self, theta: np.ndarray) -> float:
         """The objective of one model, less whatever it owes to being degenerate."""
-        relaxed, shares = theta.copy(), self.shares(theta)
+        relaxed, sizes = theta.copy(), self.sizes(theta)
         for block, own in self.fragile_blocks(relaxed):
-            block.relax(own, shares)
+            block.relax(own, sizes)
         return float(self.step(relaxed[None])[1][0])
 
     def is_heap_a_class(self, degenerate: np.ndarray, objective: float) -> bool:
         """Whether a solution with a class on one value would beat an objective without that."""
-        shares = self.shares(degenerate)
-        is_heaped = any(b.blame(own, shares)[0] for b, own in self.fragile_blocks(degenerate))
+        sizes = self.sizes(degenerate)
+        is_heaped = any(b.blame(own, sizes)[0] for b, own in self.fragile_blocks(degenerate))
         return is_heaped and self.sound_objective(degenerate) > objective
 
     def sort_classes(self, theta: np.ndarray) -> np.ndarray:
-        """Number the classes of one model by falling size."""
-        return theta[np.argsort(-self.shares(theta), kind="stable")]
+        """Number the classes of one model by falling size, as far as constraints allow."""
+        order, shares = np.arange(len(theta)), self.shares(theta)
+        for peers in self.interchangeable(len(theta)):
+            order[peers] = peers[np.argsort(-shares[peers], kind="stable")]
+        return theta[order]
+
+    def interchangeable(self, n_classes: int) -> list[np.ndarray]:
+        """Sets of classes that the model treats alike."""
+        composition, kind = self.composition, np.full(n_classes, -1)
+        if composition.pinned:
+            shape = n_classes, len(self._pooled)
+            generic = composition.normalise(np.random.default_rng(0).uniform(1, 2, shape))
+            kind[composition.pinned] = composition.pinned
+            for pair in map(list, combinations(composition.pinned, 2)):
+                swapped = generic.copy()
+                swapped[pair] = generic[pair[::-1]]
+                if np.allclose(composition.normalise(swapped.copy()), swapped):
+                    kind[pair[1]] = kind[pair[0]]
+        return [np.flatnonzero(kind == own) for own in np.unique(kind)]
 
     def solution(self, theta: np.ndarray, objective: float = np.nan) -> Solution:
         """One model in the user's units."""
         composition = self.composition
-        estimates = composition.membership.publish(composition.cut(theta)[0], self.patterns)
-        for block, own in self.blocks(theta):
-            estimates |= block.publish(own)
-        return Solution(composition, estimates, float(objective - self.penalty(theta)))
+        by_part = [composition.membership.publish(composition.cut(theta)[0], self.patterns)]
+        by_part += [block.publish(own) for block, own in self.blocks(theta)]
+        solution = Solution.of_parts(composition, by_part)
+        solution.log_likelihood = float(objective - self.penalty(theta))
+        return solution
 
     def expected(self, solution: Solution, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
         """Each class's total of what a function gives for the rows."""
@@ -289,7 +317,8 @@ class Model:
 
 
 def _make_kernel(composition: Composition, patterns: Patterns, threads: Threads) -> Pass:
-    return make_kernel(patterns, threads, extra=composition.features(patterns))
+    patterns, features = composition.kernel_input(patterns)
+    return make_kernel(patterns, threads, extra=features)
 
 
 def _count(composition: Composition, natural: np.ndarray, patterns: Patterns) -> Totals:

@@ -54,6 +54,13 @@ def shakes(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.nd
     return model.composition.normalise(moved.reshape(parents.shape))
 
 
+def shuffles(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Where the classes are not interchangeable, some of them take each other's places."""
+    orders = rng.permuted(np.tile(np.arange(parents.shape[1]), (len(parents), 1)), axis=1)
+    starts = np.take_along_axis(model.loosen(parents, rng), orders[..., None], axis=1)
+    return model.composition.normalise(starts)
+
+
 def crosses(model: Model, pairs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each pair of solutions, some classes of each, or the means of their matching classes."""
     orders = np.array([match_classes(*pair) for pair in model.signature(pairs)])

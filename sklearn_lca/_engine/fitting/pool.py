@@ -52,6 +52,7 @@ class Pool:
         self, model: Model, n: int, rng: np.random.Generator, kinds: Sequence[Move] = _KINDS
     ) -> list[np.ndarray]:
         """``n`` starts of each kind, mostly from the better members."""
+        kinds = [*kinds, *[moves.shuffles] * bool(model.composition.pinned)]
         parents = (len(self.members) * rng.random((len(kinds), n)) ** 3).astype(int)
         return [
             move(model, self.members[own], rng) for move, own in zip(kinds, parents, strict=True)

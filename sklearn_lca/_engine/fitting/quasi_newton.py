@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._progress import SILENT, Progress
 from ..kernels.threads import checkpoint
-from .em import Race, Runs, batches
+from ..parts.composition import core
+from .em import Race, Runs, batches, run_em
 from .memory import LONGER, LONGEST_MOVE, MEMORY, SHORTER, Memory
 from .model import Model
 
@@ -24,6 +25,8 @@ def run_quasi_newton(
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until two passes running gain at most ``tol`` per row."""
+    if any(core(block).suits_em for block in model.composition.measures):
+        return run_em(model, starts, max_iter, tol, race, progress=progress)
     runs, race = starts[:], race or Race()
     runs.objective[:] = -np.inf
     with np.errstate(all="ignore"):

@@ -10,8 +10,9 @@ from ..patterns import Patterns
 from . import moves
 from .climber import Climber
 from .em import Race, Runs, far_behind
+from .groups import GroupedModel
 from .model import Model
-from .optima import merge_equal
+from .optima import SAME_OBJECTIVE, merge_equal
 from .pool import Pool
 from .refinement import Refinement
 
@@ -19,6 +20,7 @@ _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
 _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
 _RACE_MARGIN = 10.0  # runs this close to the leader on a sample are all finished
+_GROUP_ROUNDS = 3
 _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
 
 
@@ -32,8 +34,38 @@ class Search(Climber):
 
     def run(self, model: Model, starts: np.ndarray) -> Runs:
         """Return the distinct optima, best first."""
+        if model.composition.by_group and min(starts.shape[:2]) > 1:
+            return self._run_groups(model, starts)
         found = self._explore(model.ranked, model.rank(starts))
         return self.conclude(model, *found, may_retry=len(starts) > 1)
+
+    def _run_apart(self, model: Model, starts: np.ndarray) -> Runs:
+        """For a simpler model, whose degenerate solutions cannot be compared with this one's."""
+        return Search(self.settings, self.rng).run(model, starts)
+
+    def _run_groups(self, model: Model, starts: np.ndarray) -> Runs:
+        grouped = GroupedModel(model)
+        invariant = self._run_apart(grouped.invariant, grouped.to_invariant(starts))
+        guide = grouped.from_invariant(invariant.theta[0])
+        optima = self.climb(model, Runs.begin(guide[None].copy(), are_splits=True))
+        if grouped.is_anchored:  # what the groups share may have a better optimum of its own
+            optima = merge_equal(model, optima + self._explore(model, starts)[0])
+        for _ in range(1 if grouped.is_separable else _GROUP_ROUNDS):
+            theta, n_reached = grouped.search_each(optima.theta[0], starts, self._run_apart)
+            run = self.climb(
+                model, Runs.begin(grouped.line_up(theta, guide)[None], are_splits=True)
+            )
+            before = optima.objective[0]
+            if grouped.is_anchored:
+                optima = merge_equal(model, optima + run)
+            elif run.objective[0] > before - SAME_OBJECTIVE * model.patterns.total or (
+                model.is_degenerate(optima.theta[0])
+            ):
+                run.n_starts[:], run.n_splits[:], optima = n_reached, not n_reached, run
+            if optima.objective[0] < before + SAME_OBJECTIVE * model.patterns.total:
+                break
+        self.degenerate = None
+        return self.finish(model.lenient if model.is_degenerate(optima.theta[0]) else model, optima)
 
     def conclude(
         self, model: Model, optima: Runs, stragglers: Runs, may_retry: bool = True

@@ -21,6 +21,7 @@ _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor'
 _THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32
 _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
+_SPARSE_FEATURES, _DENSE_ENTRIES = 12, 2**25  # the same for each feature that a row has
 _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
 
 Pass = Callable[[np.ndarray], Totals]  # what a kernel is
@@ -38,22 +39,27 @@ class Kernel:
         patterns: Patterns,
         threads: Threads,
         dtype: type = np.float64,
-        extra: np.ndarray | None = None,
+        extra: Foreign = None,
         hard: bool = False,
     ) -> None:
         self._patterns, self._threads, self._dtype = patterns, threads, dtype
         extra = np.empty((0, len(patterns))) if extra is None else extra
+        self._assign = _assign_hard if hard else _assign_soft
+        cells, self._by_row = patterns.cells, None
+        if sparse.issparse(extra) and _stays_sparse(extra, cells):
+            self._by_row = sparse.hstack([one_hot(patterns.codes, cells), extra.T], "csr", dtype)
+            extra = np.empty((0, len(patterns)))
+        elif sparse.issparse(extra):
+            extra = extra.toarray()
         is_constant = (extra == 1).all(axis=1)  # as whether a measure without gaps was observed
         self._extra = extra[~is_constant] if is_constant.any() else extra
-        self._assign = _assign_hard if hard else _assign_soft
-        cells = patterns.cells
-        self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items
+        self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items or self._by_row is not None
         self._scale = patterns.scale
         self._shares = patterns.weights / self._scale
         self._rounded_shares = self._shares.astype(dtype, copy=False)
 
         # In an item without gaps the others imply the commonest cell, which halves binary data.
-        is_complete = patterns.codes.min(axis=0) >= 0
+        is_complete = patterns.codes.min(axis=0, initial=0) >= 0
         is_implied = is_complete[cells.item] & (patterns.cell_rank == cells.offsets[cells.item])
         # On a short table, converting the parameters would cost more than it saves.
         is_implied &= not self._is_sparse and len(patterns) * is_implied.sum() > 2 * cells.size**2
@@ -115,6 +121,8 @@ class Kernel:
 
     def _features(self, rows: slice) -> Foreign:
         """The stored features of some patterns, one pattern to a column."""
+        if self._by_row is not None:
+            return self._by_row[rows].T
         codes, extra = self._patterns.codes[rows], self._extra[:, rows]
         if self._is_sparse:
             by_row = one_hot(codes, self._patterns.cells)
@@ -137,6 +145,23 @@ class Kernel:
         counts = (features @ joint.reshape(len(stacked), -1).T).T  # quicker for few models
         log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
         return counts.astype(float, "C", copy=False), log_likelihood
+
+
+def _stays_sparse(extra: Foreign, cells: Cells) -> bool:
+    n_filled = 1 + cells.n_items + extra.nnz / extra.shape[1]
+    is_thin = cells.size + extra.shape[0] > _SPARSE_FEATURES * n_filled
+    return is_thin or extra.shape[0] * extra.shape[1] > _DENSE_ENTRIES
+
+
+def in_strata(features: Foreign, stratum: np.ndarray, n_strata: int) -> sparse.csc_array:
+    """A copy of the features for each stratum, which is zero for the rows of the others."""
+    own = sparse.csc_array(features)
+    places = own.indices + (own.shape[0] * stratum).repeat(np.diff(own.indptr))
+    return sparse.csc_array((own.data, places, own.indptr), (n_strata * own.shape[0], len(stratum)))
+
+
+def block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
+    return sparse.csr_array(sparse.block_diag([*map(sparse.coo_array, blocks)], dtype=float))
 
 
 def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._types import Foreign
 from ..patterns import Patterns
 from .dense import Kernel
 from .threads import Threads
@@ -28,7 +29,7 @@ def make_kernel(
     patterns: Patterns,
     threads: Threads,
     dtype: type = np.float64,
-    extra: np.ndarray | None = None,
+    extra: Foreign = None,
     hard: bool = False,
 ) -> "Kernel | LookupKernel":
     """The choice rests on the table alone, so that a fit does not depend on what ran before it."""
@@ -36,7 +37,7 @@ def make_kernel(
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH} must be 'auto', '0' or '1'; got {setting!r}.")
     is_wanted = setting == "1" or (setting == "auto" and is_large(patterns))
-    if is_wanted and (extra is None or not len(extra)):
+    if is_wanted and (extra is None or not extra.shape[0]):
         compiled = _load_compiled()
         if isinstance(compiled, ModuleType):
             return LookupKernel(patterns, threads, dtype, hard)

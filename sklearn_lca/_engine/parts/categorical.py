@@ -8,7 +8,7 @@ from ..._types import Foreign, Names
 from ..draws import draw_items, invert_cdf
 from ..kernels.dense import one_hot
 from ..patterns import Cells, Patterns, Rows
-from .protocol import Block, Estimates, Parameter
+from .protocol import Block, Estimates, Features, Parameter
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
@@ -22,7 +22,7 @@ class Categorical(Block):
     """``alpha`` is a pseudo-count for each cell."""
 
     role, title = "items", "categorical items"
-    parameters = (Parameter("probability", "probabilities_", "share"),)
+    parameters: tuple[Parameter, ...] = (Parameter("probability", "probabilities_", "share"),)
     can_vanish = True
 
     def __init__(self, cells: Cells, alpha: float = 0.0) -> None:
@@ -30,12 +30,28 @@ class Categorical(Block):
         self.width = self.n_features = cells.size
         self.is_positive = np.ones(cells.size, bool)
         self.n_varying = int((cells.n_levels > 1).sum())
+        self.n_columns, self.owner = cells.n_items, cells.item
 
     def suit(self, patterns: Patterns) -> None:
         self.pooled = self.cells.normalise(patterns.cell_counts + self.alpha)
 
-    def features(self, rows: Rows) -> np.ndarray:
-        return np.empty((0, len(rows)))
+    def features(self, rows: Rows) -> Features:
+        return one_hot(rows.codes, self.cells)[:, 1:].T
+
+    def answered(self, rows: Rows) -> np.ndarray:
+        return rows.codes >= 0
+
+    def from_margins(self, probabilities: np.ndarray) -> np.ndarray:
+        """The ``theta`` of independent items."""
+        return probabilities
+
+    def table(self, estimates: Estimates) -> np.ndarray:
+        """The ``theta`` that a model of independent items on ``cells`` would have."""
+        return np.hstack([estimates["weight"], self.internal(estimates)])
+
+    def rank(self, patterns: Patterns) -> np.ndarray:
+        """An order of the cells that their names cannot change."""
+        return patterns.cell_rank
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return floored_log(theta)
@@ -68,15 +84,15 @@ class Categorical(Block):
         """About the margins, some starts widely and some narrowly."""
         concentration = np.exp(rng.uniform(np.log(0.7), np.log(30), (len(theta), 1, 1)))
         theta **= 0.5
-        theta *= rng.standard_gamma(concentration, theta.shape)[..., patterns.cell_rank]
+        theta *= rng.standard_gamma(concentration, theta.shape)[..., self.rank(patterns)]
 
     def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         scale = rng.uniform(0.1, 1.0, (len(halves), 1))
-        noise = (scale * rng.standard_normal((len(halves), self.width)))[:, patterns.cell_rank]
+        noise = (scale * rng.standard_normal((len(halves), self.width)))[:, self.rank(patterns)]
         halves *= np.exp(np.stack([noise, -noise], axis=1))
 
-    def count_parameters(self, n_classes: int) -> int:
-        return n_classes * self.cells.n_free
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        return n_classes * np.bincount(self.owner[self.cells.code > 0], minlength=self.n_columns)
 
     def publish(self, theta: np.ndarray) -> Estimates:
         return {"probability": theta.copy()}
@@ -102,16 +118,31 @@ class Categorical(Block):
             table = table if table.size else np.ones((len(table), 1))
             yield floored_log(table)[:, np.ravel([*map(invert_cdf, table, uniforms())])]
 
+    def filled(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """The cells that the rows are in, for each class or for all alike; zeros for a gap."""
+        return one_hot(rows.codes, self.cells).toarray()[:, None, 1:]
+
+    def expected_answers(self, estimates: Estimates, rows: Rows, cells: slice) -> np.ndarray:
+        """``(n_rows, n_classes, n)``: the indicators of some cells, or for a gap their chances."""
+        codes = rows.codes[:, None, self.cells.item[cells]]
+        return np.where(
+            codes < 0, estimates["probability"][:, cells], codes == self.cells.code[cells]
+        )
+
     def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         is_observed = (rows.codes >= 0)[:, None, self.cells.item]
-        return one_hot(rows.codes, self.cells).toarray()[:, None, 1:] - is_observed * theta
+        return self.filled(theta, rows) - is_observed * theta
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
-        return self.cells.item_totals(statistics + self.alpha) * self.jacobian(theta)
-
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+    def _covariance(self, theta: np.ndarray) -> np.ndarray:
+        """Of one class's indicators, which is also how its probabilities move with their logits."""
         item = self.cells.item
         return np.diag(theta) - np.outer(theta, theta) * (item[:, None] == item)
+
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+        return self.cells.item_totals(statistics + self.alpha) * self._covariance(theta)
+
+    def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
+        return self._covariance(theta)
 
     def implied(self, theta: np.ndarray) -> np.ndarray:
         return self.cells.likeliest(theta)

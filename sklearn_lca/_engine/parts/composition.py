@@ -5,18 +5,22 @@ part has a span and a class's share comes first. Features, and estimates in one 
 another order: the share, the blocks, and then the rest of the membership.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from ..._types import Foreign, Names
 from ..draws import invert_cdf
 from ..patterns import Cells, Patterns, Rows, row_blocks
+from .by_group import ByGroup, split_by_group
 from .categorical import Categorical
-from .protocol import Block, Estimates, MeasureBlock, Membership, Parameter, Part
+from .protocol import Block, Estimates, Features, Membership, Parameter, Part
 from .shares import Shares
 
 
@@ -24,39 +28,73 @@ def _spans(widths: Sequence[int], start: int = 0) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(widths, initial=start))]
 
 
+def core(block: Block) -> Block:
+    """The block as one group has it."""
+    return block.inner if isinstance(block, ByGroup) else block
+
+
 class Composition:
     def __init__(
         self,
-        items: Categorical,
-        measures: Sequence[MeasureBlock] = (),
+        items: Block,
+        measures: Sequence[Block] = (),
         membership: Membership | None = None,
+        cells: Cells | None = None,
     ) -> None:
+        """``cells`` are those of the table, if the items have others."""
         self.items, self.measures, self.membership = items, measures, membership or Shares()
-        self.cells = items.cells
+        self.categorical = cast(Categorical, core(items))
+        self.cells = cells or self.categorical.cells
         self.blocks: list[Block] = [items, *measures]
         self.parts: list[Part] = [self.membership, *self.blocks]
+        self.by_group = [block for block in self.blocks if isinstance(block, ByGroup)]
+        self.is_rankable = not items.structure  # whether theta has just the cells of the table
+        self.pinned = items.pinned  # the classes that are not interchangeable
         self._spans = _spans([part.width for part in self.parts])
-        self._feature_spans = _spans([block.n_features for block in self.blocks], 1)
-        self._estimate_spans = _spans([block.width for block in self.blocks], 1)
         self._layout = list(zip(self.parts, self._spans, strict=True))
-        self._is_logarithm = not self.further_columns  # shares and probabilities alike
+        self.is_plain = not self.further_columns and not self.structure
+
+    @cached_property
+    def _feature_spans(self) -> list[slice]:
+        return _spans([block.n_features for block in self.blocks], 1)
+
+    @cached_property
+    def _estimate_spans(self) -> list[slice]:
+        return _spans([len(block.owner_of_estimates) for block in self.blocks], 1)
 
     def suited(self, patterns: Patterns) -> "Composition":
         """A copy whose parts have chosen their units for a table, as ``theta`` needs."""
-        twin = Composition(copy(self.items), [*map(copy, self.measures)], copy(self.membership))
-        for part in twin.parts:
+        membership, (items, *measures) = copy(self.membership), map(copy, self.blocks)
+        for part in (membership, items, *measures):
             part.suit(patterns)
-        return twin
+        return Composition(items, measures, membership, self.cells)
+
+    def invariant(self, membership: Membership | None = None) -> "Composition":
+        """With the same parameters of the items in all groups."""
+        items, *measures = map(core, self.blocks)
+        return Composition(items, measures, membership or self.membership, self.cells)
 
     @property
     def further_columns(self) -> str:
-        """What it has beside categorical items, for a message; empty if nothing."""
+        """What it has beside categorical items and groups, for a message; empty if nothing."""
         return (*self.measures, self.membership)[0].title
+
+    @property
+    def structure(self) -> str:
+        """The same for what it has beside classes in which the items are free and independent."""
+        found = (block.structure for block in self.blocks if block.structure)
+        return "groups" if self.membership.n_groups else next(found, "")
 
     @property
     def is_categorical(self) -> bool:
         """Whether the likelihood rests on categorical items alone."""
-        return self.membership.width == 1 and not any(b.n_varying for b in self.measures)
+        return not self.membership.n_terms and not any(b.n_varying for b in self.measures)
+
+    @property
+    def bundles(self) -> np.ndarray:
+        """For the items and then the measures, a number that dependent ones share."""
+        starts = accumulate((block.n_columns for block in self.blocks), initial=0)
+        return np.concatenate([b.bundles + n for b, n in zip(self.blocks, starts, strict=False)])
 
     @property
     def parameters(self) -> list[tuple[Part, Parameter]]:
@@ -85,11 +123,21 @@ class Composition:
             own = np.concatenate([own, packed[..., spans[-1].stop :]], axis=-1)
         return [own] + [packed[..., span] for span in spans]
 
-    def features(self, rows: Rows) -> np.ndarray:
-        return np.concatenate([part.features(rows) for part in (*self.blocks, self.membership)])
+    def kernel_input(self, patterns: Patterns) -> tuple[Patterns, Features]:
+        """The patterns with any cells that a kernel can read for itself, and the other features."""
+        if self.items.structure:
+            return patterns.without_items(), self.features(patterns)
+        return patterns, self.features(patterns, with_items=False)
+
+    def features(self, rows: Rows, *, with_items: bool = True) -> Features:
+        parts = *self.blocks[not with_items :], self.membership
+        found = [part.features(rows) for part in parts]
+        if any(map(sparse.issparse, found)):
+            return sparse.vstack([*map(sparse.csc_array, found)], "csc")
+        return np.concatenate(found)
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
-        if self._is_logarithm:  # on a small table, cutting and joining would take a tenth longer
+        if self.is_plain:  # on a small table, cutting and joining would take a tenth longer
             return self.items.natural(theta)
         return self.pack([part.natural(theta[..., span]) for part, span in self._layout])
 
@@ -100,8 +148,8 @@ class Composition:
         own, *others = self.unpack(packed, are_features=True)
         first, normaliser = self.membership.maximise(own, theta[..., self._spans[0]], patterns)
         following = [first]
-        for block, statistics in zip(self.blocks, others, strict=True):
-            following.append(block.maximise(statistics))
+        for block, span, statistics in zip(self.blocks, self._spans[1:], others, strict=True):
+            following.append(block.maximise(block.complete(statistics, theta[..., span])))
         return np.concatenate(following, axis=-1), normaliser
 
     def slopes(
@@ -113,7 +161,10 @@ class Composition:
         found = self.membership.slopes(theta[..., span], own, patterns)
         gradient[..., span], curvature[..., span], normaliser = found
         for block, span, statistics in zip(self.blocks, self._spans[1:], others, strict=True):
-            gradient[..., span], curvature[..., span] = block.slopes(theta[..., span], statistics)
+            own = theta[..., span]
+            gradient[..., span], curvature[..., span] = block.slopes(
+                own, block.complete(statistics, own)
+            )
         return gradient, curvature, normaliser
 
     def normalise(self, theta: np.ndarray) -> np.ndarray:
@@ -145,11 +196,42 @@ class Solution:
     @classmethod
     def of_attributes(cls, composition: Composition, given: Mapping[str, Foreign]) -> "Solution":
         found = (part.from_attributes(given) for part in composition.parts)
-        return cls(composition, {name: values for own in found for name, values in own.items()})
+        return cls.of_parts(composition, found)
+
+    @classmethod
+    def of_parts(cls, composition: Composition, by_part: Iterable[Estimates]) -> "Solution":
+        estimates = {name: values for own in by_part for name, values in own.items()}
+        for block in composition.blocks:
+            block.summarise(estimates)
+        return cls(composition, estimates)
 
     def attributes(self, names: Names) -> dict[str, object]:
         found = (part.to_attributes(self.estimates, names) for part in self.composition.parts)
-        return {name: value for own in found for name, value in own.items()}
+        attributes = {name: value for own in found for name, value in own.items()}
+        by_group = [self.in_group(g).attributes(names) for g in range(self.n_groups)]
+        for name in by_group[0].keys() - {"weights_"} if by_group else ():
+            values: list[Foreign] = [own[name] for own in by_group]
+            is_list = isinstance(values[0], list)
+            stacked = [*map(np.array, zip(*values, strict=True))] if is_list else np.array(values)
+            attributes[f"group_{name}"] = stacked
+        return attributes
+
+    @property
+    def n_groups(self) -> int:
+        return self.composition.membership.n_groups
+
+    def in_group(self, group: int) -> "Solution":
+        """The model of one known group, without any covariates."""
+        estimates = self.estimates | {"weight": self.estimates["group_weight"][:, [group]]}
+        for block in self.composition.by_group:
+            estimates = block.in_group(estimates, group)
+        return Solution(self.composition.invariant(Shares()), estimates)
+
+    def by_group(self, rows: Rows) -> Iterator[tuple["Solution", np.ndarray | slice]]:
+        """The items' parameters for each set of rows that share them."""
+        if not self.n_groups:
+            return iter([(self, slice(None))])
+        return ((self.in_group(group), which) for group, which in split_by_group(rows))
 
     @property
     def shares(self) -> np.ndarray:
@@ -161,12 +243,12 @@ class Solution:
 
     @property
     def table(self) -> np.ndarray:
-        """The ``theta`` of its categorical items alone: a class's share and its probabilities."""
+        """Each class's share and its margins, as the ``theta`` of independent items."""
         return np.hstack([self.estimates["weight"], self.estimates["probability"]])
 
     @property
     def packed(self) -> np.ndarray:
-        return np.hstack([self.estimates[p.name] for _, p in self.composition.parameters])
+        return np.hstack([self.estimates[part.key(p)] for part, p in self.composition.parameters])
 
     @property
     def centres(self) -> np.ndarray:
@@ -196,11 +278,16 @@ class Solution:
 
     def draw(self, design: np.ndarray, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
         """Complete rows with the given covariates, and their classes."""
-        composition, n_rows = self.composition, len(design)
-        n_measures = sum(block.n_columns for block in composition.measures)
+        rows = Rows(np.empty((len(design), 0), np.int8), None, design)
+        priors = np.exp(self.composition.membership.log_priors(self.estimates, rows))
+        classes = invert_cdf(priors, rng.random(len(rows)))
+        return self.draw_members(classes, design, rng), classes
+
+    def draw_members(
+        self, classes: np.ndarray, design: np.ndarray, rng: np.random.Generator
+    ) -> Rows:
+        n_rows, n_measures = len(design), sum(b.n_columns for b in self.composition.measures)
         rows = Rows(np.empty((n_rows, 0), np.int8), np.empty((n_rows, n_measures)), design)
-        priors = np.exp(composition.membership.log_priors(self.estimates, rows))
-        classes = invert_cdf(priors, rng.random(n_rows))
-        for block in composition.blocks:
+        for block in self.composition.blocks:
             block.draw(self.estimates, classes, rows, rng)
-        return rows, classes
+        return rows

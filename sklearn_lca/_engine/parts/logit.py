@@ -42,10 +42,10 @@ class Whitening:
         loadings = (np.abs(flat @ self.to_user)[:, 1:] * self.spread).max(axis=0, initial=0)
         return np.flatnonzero(loadings > 0.2 * loadings.max(initial=0))
 
-    def are_lost(self, errors: np.ndarray) -> np.ndarray:
+    def are_lost(self, errors: np.ndarray, n_intercepts: int = 1) -> np.ndarray:
         """Which coefficients, given separation and these errors, the data say nothing about."""
         leverage = 1 + np.abs(self.centre / self.spread).sum()
-        return errors * np.append(1 / leverage, self.spread) > 5
+        return errors * np.append([1 / leverage] * n_intercepts, self.spread) > 5
 
 
 def normalise_logits(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Continuous items: within a class, each is normal with a mean and a variance of its own.
+"""Continuous items: within a class, each is normal with a mean and a variance.
 
 ``theta`` holds the means and then the variances, in units of each measure's standard deviation
 about its overall mean.
@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from ..._messages import listing
+from ..._types import Names
 from ..patterns import Patterns, Rows
-from .protocol import Chance, Diagnosis, Estimates, MeasureBlock, Parameter
+from .protocol import Chance, Diagnosis, Estimates, MeasureBlock, Parameter, Sizes
 
 _SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
 _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
@@ -19,31 +20,37 @@ _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
 
 class Normal(MeasureBlock):
     role, title = "continuous", "continuous items"
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         Parameter("mean", "means_", "real"),
         Parameter("variance", "variances_", "positive"),
     )
     can_collapse = True
-    chance = Chance(5.5, 5.5)  # a narrow class on a few close values can gain much
 
-    def __init__(self, columns: slice) -> None:
+    def __init__(self, columns: slice, is_tied: bool = False) -> None:
         super().__init__(columns)
+        self.is_tied, self.owner = is_tied, np.tile(np.arange(self.n_columns), 2)
         self.width, self.n_features = 2 * self.n_columns, 3 * self.n_columns
         self.is_positive = np.repeat([False, True], self.n_columns)
         self.pooled = self.is_positive * 1.0
+
+    @property
+    def chance(self) -> Chance:
+        # With a variance of its own, a narrow class on a few close values can gain much.
+        each = Chance(2.0, 1.5) if self.is_tied else Chance(5.5, 5.5)
+        return Chance(*(self.n_varying * value for value in each))
 
     def suit(self, patterns: Patterns) -> None:
         n_observed, self._origin, variances = (m[self.columns] for m in patterns.measure_moments)
         steps = patterns.measure_steps[self.columns]
         self._varies = steps > 0  # the others are left out of the likelihood
         self.n_varying = int(self._varies.sum())
-        self._n_rows = n_observed / patterns.unit
+        self._rows_per_weight = n_observed / patterns.total / patterns.unit
         self._scale = np.sqrt(np.where(self._varies, variances, 1))
         # Values that are recorded in steps cannot vary by less than their rounding error.
         self._floor = np.clip((steps / self._scale) ** 2 / 12, _SMALLEST_VARIANCE, 0.25)
 
     def _moments(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return theta[..., : self.n_columns], theta[..., self.n_columns :]
+        return theta[..., : self.n_columns], theta[..., self.n_columns : 2 * self.n_columns]
 
     def _sums(self, statistics: np.ndarray) -> list[np.ndarray]:
         return [statistics[..., n * self.n_columns : (n + 1) * self.n_columns] for n in range(3)]
@@ -66,18 +73,34 @@ class Normal(MeasureBlock):
         sizes, sums, squares = self._sums(statistics)
         sizes = sizes + 1e-100  # so a class without any value takes the overall mean and variance
         means = sums / sizes
-        variances = np.maximum((squares + 1e-100) / sizes - means**2, self._floor)
-        return np.concatenate([means, variances], axis=-1)
+        variances = (squares + 1e-100) / sizes - means**2
+        if self.is_tied:
+            variances[...] = np.average(variances, -2, sizes, keepdims=True)
+        return np.concatenate([means, np.maximum(variances, self._floor)], axis=-1)
+
+    def _tie(self, values: np.ndarray) -> np.ndarray:
+        """Give all classes the mean of what concerns their spread, in place, if they share it."""
+        if self.is_tied:
+            spread = values[..., self.n_columns :]
+            spread[...] = spread.mean(axis=-2, keepdims=True)
+        return values
+
+    def _bounded(
+        self, theta: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        widening = self._moments(self._tie(gradient))[1]
+        widening[self._is_floored(theta) & (widening < 0)] = 0
+        return gradient, self._tie(curvature)
 
     def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (means, variances), (n, sums, squares) = self._moments(theta), self._sums(statistics)
         widening = ((squares - 2 * means * sums + n * means**2) / variances - n) / 2
-        widening[self._is_floored(theta) & (widening < 0)] = 0
         gradient = np.concatenate([(sums - n * means) / variances, widening], axis=-1)
-        return gradient, np.concatenate([n / variances, 2 * n / variances], axis=-1)
+        curvature = np.concatenate([n / variances, 2 * n / variances], axis=-1)
+        return self._bounded(theta, gradient, curvature)
 
     def normalise(self, theta: np.ndarray) -> None:
-        variances = self._moments(theta)[1]
+        variances = self._moments(self._tie(theta))[1]
         np.maximum(variances, self._floor, out=variances)
 
     def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
@@ -94,18 +117,37 @@ class Normal(MeasureBlock):
 
     def signature(self, theta: np.ndarray) -> np.ndarray:
         means, variances = self._moments(theta)
-        return np.concatenate([means, np.sqrt(variances)], axis=-1)
+        return np.concatenate(
+            [means, np.sqrt(variances), theta[..., 2 * self.n_columns :]], axis=-1
+        )
 
-    def count_parameters(self, n_classes: int) -> int:
-        return 2 * n_classes * self.n_varying
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        return self._varies * (n_classes + (1 if self.is_tied else n_classes))
+
+    def sources(self, n_classes: int) -> np.ndarray:
+        sources = super().sources(n_classes)
+        if self.is_tied:
+            sources[:, self.n_columns :] = sources[0, self.n_columns :]
+        return sources
 
     def publish(self, theta: np.ndarray) -> Estimates:
         """A measure that does not vary gets its value and zero, or NaN if it has no value."""
-        (means, variances), unknown = self._moments(theta), np.where(self._n_rows > 0, 0, np.nan)
+        (means, variances), unknown = (
+            self._moments(theta),
+            np.where(self._rows_per_weight > 0, 0, np.nan),
+        )
         return {
             "mean": self._origin + self._scale * means + unknown,
             "variance": self._varies * self._scale**2 * variances + unknown,
         }
+
+    def covariances(self, estimates: Estimates) -> np.ndarray:
+        """``(n_classes, n_columns, n_columns)``."""
+        return np.where(np.eye(self.n_columns, dtype=bool), estimates["variance"][:, None], 0)
+
+    def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
+        matrices = {"covariances_": self.covariances(estimates)}
+        return super().to_attributes(estimates, names) | matrices
 
     def internal(self, estimates: Estimates) -> np.ndarray:
         is_known = estimates["variance"] > 0
@@ -134,55 +176,56 @@ class Normal(MeasureBlock):
         pull = (self._standardise(self.values(rows))[:, None] - means) / variances
         return np.nan_to_num(np.concatenate([pull, (pull**2 - 1 / variances) / 2], axis=-1))
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         (mean, variance), (n, sums, squares) = self._moments(theta), self._sums(statistics)
         deviance = squares - 2 * mean * sums + n * mean**2
         cross = np.diag((sums - n * mean) / variance**2)
         own = np.diag(deviance / variance**3 - n / (2 * variance**2))
         return np.block([[np.diag(n / variance), cross], [cross, own]])
 
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+    def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
         return np.diag(np.append(self._scale, self._scale**2))
 
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
-        is_floored = self._is_floored(theta)
-        return np.hstack([is_floored & False, is_floored]) | ~np.tile(self._varies, 2)
+        is_unseen, is_floored = self._sums(statistics)[0] < least, self._is_floored(theta)
+        return np.hstack([is_unseen, is_floored | is_unseen]) | ~np.tile(self._varies, 2)
 
     def _is_floored(self, theta: np.ndarray) -> np.ndarray:
         return (self._moments(theta)[1] <= self._floor * (1 + 1e-6)) & self._varies
 
-    def _is_small(self, shares: np.ndarray) -> np.ndarray:
-        return shares[..., None] * self._n_rows < _SPIKE_ROWS
+    def _is_small(self, sizes: Sizes) -> np.ndarray:
+        return sizes[..., :1] * self._rows_per_weight < _SPIKE_ROWS
 
-    def collapsed(self, theta: np.ndarray, shares: Callable[[], np.ndarray]) -> np.ndarray:
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """The variances that have shrunk onto one heaped value, or onto a few rows."""
-        is_narrow = (self._moments(theta)[1] <= _SPIKE_VARIANCE) & self._varies
+        is_narrow = (self._moments(theta)[1] <= _SPIKE_VARIANCE) & self._varies & (not self.is_tied)
         if is_narrow.any():
-            is_narrow &= self._is_small(shares())
+            is_narrow &= self._is_small(sizes())
         return is_narrow | self._is_floored(theta)
 
-    def relax(self, theta: np.ndarray, shares: np.ndarray) -> None:
-        """The usual variance of a class takes the place of those that have collapsed."""
-        variances = self._moments(theta)[1]
-        variances[:] = np.where(
-            self.collapsed(theta, lambda: shares), shares @ variances, variances
-        )
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        """The usual spread of a class takes the place of one that has collapsed."""
+        spread, owner = theta[:, self.n_columns :], self.owner[self.n_columns :]
+        usual = np.average(spread, 0, sizes[:, 0] + 1e-300)
+        spread[:] = np.where(self.collapsed(theta, lambda: sizes)[:, owner], usual, spread)
 
-    def blame(self, theta: np.ndarray, shares: np.ndarray) -> tuple[list[int], int]:
-        collapsed = self.collapsed(theta, lambda: shares)
-        heaped = np.flatnonzero((collapsed & ~self._is_small(shares)).any(axis=0))
+    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+        collapsed = self.collapsed(theta, lambda: sizes)
+        heaped = np.flatnonzero((collapsed & ~self._is_small(sizes)).any(axis=0))
         return heaped.tolist(), int(np.abs(self._moments(theta)[0] * collapsed).max(0).argmax())
 
+    def _explain_floor(self, theta: np.ndarray, names: list[str]) -> str:
+        places = (f"{names[j]!r} in class {k}" for k, j in np.argwhere(self._is_floored(theta)))
+        return (
+            f"The solution is degenerate, with some variances at their floor: {listing(places)}. "
+            "The likelihood and the criteria then depend on that floor. Check the column for "
+            "outliers; if many rows share one value, use fewer classes or treat it as categorical."
+        )
+
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
-        places = np.argwhere(self._is_floored(found.theta))
-        if floored := [f"{found.names[column]!r} in class {k}" for k, column in places]:
-            yield (
-                "The solution is degenerate, with some variances at their floor: "
-                f"{listing(floored)}. The likelihood and the criteria then depend on that floor. "
-                "Check the column for outliers; if many rows share one value, use fewer classes or "
-                "treat it as categorical."
-            )
-        elif self.collapsed(found.theta, lambda: found.shares).any():
+        if self._is_floored(found.theta).any():
+            yield self._explain_floor(found.theta, found.names[self.role])
+        elif self.collapsed(found.theta, lambda: found.sizes).any():
             yield (
                 "The search found only degenerate solutions, in which a class is a narrow spike on "
                 "a few rows. Use fewer classes."

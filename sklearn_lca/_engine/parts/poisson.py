@@ -22,12 +22,15 @@ class Poisson(MeasureBlock):
     role, title = "counts", "count items"
     parameters = (Parameter("rate", "rates_", "positive"),)
     can_vanish = True
-    chance = Chance(2.0, 1.0)
 
     def __init__(self, columns: slice) -> None:
         super().__init__(columns)
         self.width, self.n_features = self.n_columns, 2 * self.n_columns + 1
-        self.is_positive = np.ones(self.width, bool)
+        self.is_positive, self.owner = np.ones(self.width, bool), np.arange(self.width)
+
+    @property
+    def chance(self) -> Chance:
+        return Chance(2.0 * self.n_varying, 1.0 * self.n_varying)
 
     @staticmethod
     def check(values: np.ndarray, name: object) -> None:
@@ -82,8 +85,8 @@ class Poisson(MeasureBlock):
         """The square root gives every rate the same spread."""
         return 2 * np.sqrt(theta * self._scale)
 
-    def count_parameters(self, n_classes: int) -> int:
-        return n_classes * self.n_varying
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        return n_classes * (self.pooled > 0)
 
     def publish(self, theta: np.ndarray) -> Estimates:
         return {"rate": np.where(self._is_observed, theta * self._scale, np.nan)}
@@ -109,10 +112,10 @@ class Poisson(MeasureBlock):
         slopes = self.values(rows)[:, None] / np.maximum(theta, PROBABILITY_FLOOR) - self._scale
         return np.nan_to_num(slopes)
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         return np.diag(self._sums(statistics)[1] / np.maximum(theta, PROBABILITY_FLOOR) ** 2)
 
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+    def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
         return np.diag(self._scale)
 
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
@@ -132,7 +135,8 @@ class Poisson(MeasureBlock):
         is_strong = dispersion > np.maximum(_STRONG_DISPERSION, 1 + _CLEAR_ERRORS * error)
         if is_strong.any():
             places = (
-                f"{found.names[column]!r} in class {k} ({dispersion[k, column]:.1f} times)"
+                f"{found.names[self.role][column]!r} in class {k} ({dispersion[k, column]:.1f} "
+                "times)"
                 for k, column in np.argwhere(is_strong)
             )
             yield (

@@ -8,14 +8,17 @@ is the part's own span of the array that EM works on, ``(..., n_classes, width)`
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import ClassVar, Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows
 
+Features: TypeAlias = Foreign  # (n_features, n_rows), as an array or a sparse matrix
+# The expected rows of each class, (..., n_classes, n): in all, and then in any known groups.
+Sizes: TypeAlias = np.ndarray
 Estimates: TypeAlias = dict[str, np.ndarray]  # by the name of a parameter, each (n_classes, n)
 
 
@@ -29,29 +32,33 @@ class Diagnosis(NamedTuple):
     """What a part may consult to judge one solution."""
 
     theta: np.ndarray
-    shares: np.ndarray  # of the classes
-    names: list[str]  # of the part's columns
+    sizes: Sizes
+    names: Names
     patterns: Patterns
     # The totals within each class, (n_classes, n), of a function that gives (n_rows, n).
     expected: Callable[[Callable[[Rows], np.ndarray]], np.ndarray]
 
 
 class Part(ABC):
-    role: ClassVar[str]  # the estimator's parameter that names its columns
-    title: ClassVar[str]  # what messages call them
-    parameters: ClassVar[tuple[Parameter, ...]]
+    role: str  # the estimator's parameter that names its columns
+    title: str  # what messages call them
+    parameters: tuple[Parameter, ...]
     width: int
     n_features: int
     is_positive: np.ndarray  # for each column of theta
     pooled: np.ndarray  # the theta of the one class that fits all rows
+
+    def key(self, parameter: Parameter) -> str:
+        """Where the estimates hold a parameter."""
+        return parameter.name
 
     @abstractmethod
     def suit(self, patterns: Patterns) -> None:
         """Choose units, bounds and ``pooled`` for a table."""
 
     @abstractmethod
-    def features(self, rows: Rows) -> np.ndarray:
-        """Those beyond the constant and the cells, which kernels know: a row to a column."""
+    def features(self, rows: Rows) -> Features:
+        """All but the constant, which kernels know."""
 
     @abstractmethod
     def natural(self, theta: np.ndarray) -> np.ndarray:
@@ -75,8 +82,12 @@ class Part(ABC):
         """
 
     def implied(self, theta: np.ndarray) -> np.ndarray:
-        """The coordinates that follow from the others."""
+        """The coordinates that are fixed, or follow from the others."""
         return np.zeros(theta.shape, bool)
+
+    def sources(self, n_classes: int) -> np.ndarray:
+        """For each coordinate, the flat index of one that stands for all that are tied to it."""
+        return np.arange(n_classes * self.width).reshape(n_classes, self.width)
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         """Reasons not to take the estimates at face value."""
@@ -85,6 +96,10 @@ class Part(ABC):
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         """The item and the category of each column of a parameter."""
         return names[self.role], [""] * len(names[self.role])
+
+    def label_groups(self, parameter: str, names: Names) -> list[str]:
+        """The known group of each of those; empty for all groups together."""
+        return [""] * len(self.label(parameter, names)[0])
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         return {p.attribute: estimates[p.name].copy() for p in self.parameters}
@@ -103,10 +118,56 @@ class Chance(NamedTuple):
 class Block(Part):
     """Items of one kind. Its *statistics* are each class's expected sums of its features."""
 
-    can_vanish: ClassVar[bool] = False  # whether an estimate can be zero
-    can_collapse: ClassVar[bool] = False  # whether it can make the likelihood unbounded
+    can_vanish = False  # whether an estimate can be zero
+    can_collapse = False  # whether it can make the likelihood unbounded
     is_penalised = False
+    pinned: Sequence[int] = ()  # the classes that it treats differently from the others
+    suits_em = False  # whether its curvature is too far from diagonal for L-BFGS
+    is_tied = False  # whether the classes share a spread
+    structure = ""  # what messages call it, if its items are not simply independent in each class
+    n_columns: int
     n_varying: int  # the columns that say anything
+    owner: np.ndarray  # for each column of theta, that of the table
+
+    @property
+    def chance(self) -> Chance:
+        """Of all its columns. Categorical items need more than this can know."""
+        raise NotImplementedError
+
+    @property
+    def n_copies(self) -> np.ndarray:
+        """Of each column's parameters, which known groups may multiply."""
+        return np.ones(self.n_columns, int)
+
+    @property
+    def bundles(self) -> np.ndarray:
+        """For each column a number, which it shares with those that it may depend on."""
+        return np.arange(self.n_columns)
+
+    @property
+    def owner_of_estimates(self) -> np.ndarray:
+        """The same for the columns of its parameters, side by side."""
+        return self.owner
+
+    @property
+    def parameter_widths(self) -> list[int]:
+        """All but the last have a column for each of the table's."""
+        first = [self.n_columns] * (len(self.parameters) - 1)
+        return [*first, len(self.owner_of_estimates) - sum(first)]
+
+    @abstractmethod
+    def parameters_by_column(self, n_classes: int) -> np.ndarray: ...
+
+    def count_parameters(self, n_classes: int) -> int:
+        return int(self.parameters_by_column(n_classes).sum())
+
+    @abstractmethod
+    def answered(self, rows: Rows) -> np.ndarray:
+        """``(n_rows, n_columns)``."""
+
+    def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """What the statistics would be if gaps in a bundle were filled. All else takes these."""
+        return statistics
 
     @abstractmethod
     def maximise(self, statistics: np.ndarray) -> np.ndarray:
@@ -138,9 +199,12 @@ class Block(Part):
     @abstractmethod
     def publish(self, theta: np.ndarray) -> Estimates: ...
 
+    def summarise(self, estimates: Estimates) -> None:
+        """Add the estimates that also depend on the membership."""
+
     @abstractmethod
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
-        """Of each row's answers in each class. A row gets the same bits in any batch."""
+        """Of each row's answers in each class."""
 
     @abstractmethod
     def draw(
@@ -148,22 +212,26 @@ class Block(Part):
     ) -> None:
         """Write answers from the given classes into ``rows``."""
 
-    @abstractmethod
     def simulate_terms(
         self, estimates: Estimates, patterns: Patterns, uniforms: Callable[[], np.ndarray]
     ) -> Iterator[np.ndarray]:
         """For each column, the log-density in each class of the answers at some quantiles.
 
         ``uniforms`` gives ``(n_classes, n)`` of those; a result is ``(n_classes, n_classes * n)``.
+        A block with a ``structure`` needs none.
+        """
+        raise NotImplementedError
+
+    @abstractmethod
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
+        """The information about the coordinates of class ``k``, if its members were known.
+
+        It takes that class's ``theta``, and its statistics before they are completed.
         """
 
     @abstractmethod
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray) -> np.ndarray:
-        """The information about one class's coordinates, if its members were known."""
-
-    @abstractmethod
-    def jacobian(self, theta: np.ndarray) -> np.ndarray:
-        """How one class's estimates move with its coordinates."""
+    def jacobian(self, theta: np.ndarray, k: int) -> Foreign:
+        """How that class's estimates move with its coordinates."""
 
     @abstractmethod
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
@@ -175,23 +243,21 @@ class Block(Part):
 
     # Only a block that can collapse needs the rest.
 
-    def collapsed(self, theta: np.ndarray, shares: Callable[[], np.ndarray]) -> np.ndarray:
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """For each class and column, whether the likelihood grows without bound there."""
         raise NotImplementedError
 
-    def relax(self, theta: np.ndarray, shares: np.ndarray) -> None:
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
         """Undo the collapse of one model, in place."""
         raise NotImplementedError
 
-    def blame(self, theta: np.ndarray, shares: np.ndarray) -> tuple[list[int], int]:
+    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         """The columns that collapsed onto a value of many rows, and the most outlying one."""
         raise NotImplementedError
 
 
 class MeasureBlock(Block):
     """A block of numeric items, which are some of the ``measures`` of the rows."""
-
-    chance: ClassVar[Chance]  # of each column that varies
 
     def __init__(self, columns: slice) -> None:
         self.columns, self.n_columns = columns, columns.stop - columns.start
@@ -202,6 +268,9 @@ class MeasureBlock(Block):
 
     def values(self, rows: Rows) -> np.ndarray:
         return rows.measures[:, self.columns]
+
+    def answered(self, rows: Rows) -> np.ndarray:
+        return ~np.isnan(self.values(rows))
 
     @abstractmethod
     def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
@@ -229,6 +298,8 @@ class Membership(Part):
     """The prior of the classes. Its first column is a class's share, or its share at the centre."""
 
     collinear = np.empty(0, int)  # the columns that the table cannot tell apart
+    n_groups = 0  # if any are known, its next columns are the class's shares in those
+    n_terms = 0  # of covariates
 
     @abstractmethod
     def maximise(
@@ -245,6 +316,13 @@ class Membership(Part):
     @abstractmethod
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
         """The expected share of each class among the rows."""
+
+    def sizes(self, theta: np.ndarray, patterns: Patterns) -> Sizes:
+        return self.shares(theta, patterns)[..., None] * patterns.total
+
+    def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
+        """Of each pattern's covariates on the shares: ``(n_patterns, n_classes, 1 + n_groups)``."""
+        return (self.priors(theta, patterns)[..., None] - estimates["weight"]) / patterns.total
 
     @abstractmethod
     def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates: ...
@@ -271,7 +349,11 @@ class Membership(Part):
     def implied(self, theta: np.ndarray) -> np.ndarray:
         return np.broadcast_to(np.arange(len(theta))[:, None] == 0, theta.shape)
 
-    def flags(self, is_empty: np.ndarray) -> np.ndarray:
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        return np.broadcast_to(statistics[:, :1] < least, theta.shape)
+
+    def flags(self, on_boundary: np.ndarray) -> np.ndarray:
+        is_empty = on_boundary[:, 0]
         # A share of one is what remains when the other classes are empty.
         flags = np.where(is_empty | ((~is_empty).sum() == 1), "boundary", "")[:, None]
         return flags if len(flags) > 1 else np.array([["fixed"]])

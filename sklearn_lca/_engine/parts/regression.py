@@ -15,7 +15,7 @@ from ..._messages import quoted
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows, Totals, add_parts, row_blocks
 from .logit import Whitening, class_shares, logit_information, normalise_logits
-from .protocol import Diagnosis, Estimates, Membership, Parameter
+from .protocol import Diagnosis, Estimates, Features, Membership, Parameter
 
 _MAX_HALVINGS = 12
 _LONGEST_STEP = 5.0
@@ -25,10 +25,13 @@ Summand = Callable[[np.ndarray, np.ndarray, np.ndarray], Totals]  # of coefficie
 
 class Regression(Membership):
     role = title = "covariates"
-    parameters = Parameter("weight", "weights_", "share"), Parameter("coefficient", "coef_", "real")
+    parameters: tuple[Parameter, ...] = (
+        Parameter("weight", "weights_", "share"),
+        Parameter("coefficient", "coef_", "real"),
+    )
 
     def __init__(self, n_terms: int) -> None:
-        self.width = self.n_features = 1 + n_terms
+        self.n_terms, self.width, self.n_features = n_terms, 1 + n_terms, 1 + n_terms
         self.is_positive = np.arange(self.width) == 0
         self.pooled = self.is_positive * 1.0
 
@@ -36,7 +39,7 @@ class Regression(Membership):
         self._whitening = Whitening(*patterns.design_moments)
         self.collinear = self._whitening.collinear
 
-    def features(self, rows: Rows) -> np.ndarray:
+    def features(self, rows: Rows) -> Features:
         return self._whitening.terms(rows.design)[:, 1:].T
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
@@ -44,6 +47,10 @@ class Regression(Membership):
 
     def _sum(self, summand: Summand, coefficients: np.ndarray, patterns: Patterns) -> Totals:
         return patterns.total_of(partial(_sum_strata, self._whitening, summand, coefficients))
+
+    def _fitted(self, theta: np.ndarray, patterns: Patterns) -> Totals:
+        """The normaliser, and the statistics that the priors expect."""
+        return self._sum(_gradient, self.natural(theta), patterns)
 
     def maximise(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
@@ -71,7 +78,7 @@ class Regression(Membership):
     def slopes(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        normaliser, fitted = self._sum(_gradient, self.natural(theta), patterns)
+        normaliser, fitted = self._fitted(theta, patterns)
         curvature = np.where(self.is_positive, 4 * patterns.total, fitted[..., :1])
         return statistics - fitted, curvature, normaliser
 
@@ -118,9 +125,10 @@ class Regression(Membership):
         slopes[:, k] = self._whitening.to_user.T
         return np.concatenate([super().jacobian(information, k, total), slopes])
 
-    def flags(self, is_empty: np.ndarray) -> np.ndarray:
+    def flags(self, on_boundary: np.ndarray) -> np.ndarray:
+        is_empty = on_boundary[:, 0]
         by_class = np.select([np.arange(len(is_empty)) == 0, is_empty], ["fixed", "boundary"], "")
-        return np.hstack([super().flags(is_empty), np.tile(by_class[:, None], self.width)])
+        return np.hstack([super().flags(on_boundary), np.tile(by_class[:, None], self.width)])
 
     def _separated(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
         """The covariates whose coefficients are running off to infinity."""
@@ -138,7 +146,7 @@ class Regression(Membership):
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         terms = self._separated(found.theta, found.patterns)
-        return explain_separation([found.names[term] for term in terms])
+        return explain_separation([found.names[self.role][term] for term in terms])
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         terms = [""] if parameter == "weight" else ["intercept", *names[self.role]]

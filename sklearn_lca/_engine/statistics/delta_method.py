@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
-from ..fitting.model import Model
 from ..sampling import Variance
-from .discrepancy import live_cells
-from .identifiability import explain_unidentified
+from .generic_rank import explain_flat
 from .information import Information
 
 # Eigenvalues, as shares of the complete information, below which a direction is flat.
@@ -41,29 +40,25 @@ def invert(information: Information, method: str = "observed") -> Inverse:
 
 def jacobian(information: Information, k: int) -> np.ndarray:
     """How one class's estimates move with the free coordinates."""
-    composition, theta = information.composition, information.theta
+    composition, coordinates = information.composition, information.coordinates
+    prior, *others = composition.cut(coordinates.numbers)
     own = composition.membership.jacobian(information.of_membership, k, information.patterns.total)
-    by_part = [np.zeros((len(own), *theta.shape))]
-    composition.cut(by_part[0])[0][:] = own
-    for number, (block, span) in enumerate(information.model.blocks(theta), 1):
-        by_part.append(np.zeros((block.width, *theta.shape)))
-        composition.cut(by_part[number])[number][:, k] = block.jacobian(span[k])
-    return composition.pack([slopes[:, information.is_free].T for slopes in by_part]).T
-
-
-def explain_flat(model: Model, n_classes: int) -> str | None:
-    """Say why the table cannot identify so many classes. Unused levels are no help to it."""
-    if not model.composition.is_categorical:
-        return None
-    return explain_unidentified(n_classes, live_cells(model.patterns), model.patterns.forms)
+    by_part = [own.reshape(len(own), -1) @ coordinates.basis(prior)]
+    for (block, span), numbers in zip(
+        information.model.blocks(information.theta), others, strict=True
+    ):
+        slopes = block.jacobian(span[k], k) @ coordinates.basis(numbers[k])
+        by_part.append(slopes.toarray() if sparse.issparse(slopes) else slopes)
+    return composition.pack([slopes.T for slopes in by_part]).T
 
 
 def flag_limits(information: Information) -> np.ndarray:
     """Mark the estimates that have no standard error, whatever the method."""
     composition = information.composition
-    blocks = zip(composition.blocks, information.on_boundary, information.statistics, strict=True)
+    own, *others = information.on_boundary
+    blocks = zip(composition.blocks, others, information.statistics, strict=True)
     by_block = (block.flags(bounded, sums, information.least) for block, bounded, sums in blocks)
-    flags = composition.pack([composition.membership.flags(information.is_empty), *by_block])
+    flags = composition.pack([composition.membership.flags(own), *by_block])
     flags = flags.astype("U12")
     if explain_flat(information.model, len(flags)):
         flags[flags == ""] = "unidentified"
@@ -74,13 +69,13 @@ def _sandwich(information: Information, inverse: np.ndarray, variance: Variance)
     """The covariance of the free coordinates, and then of the covariates' pull on each share."""
     patterns, composition = information.patterns, information.composition
     own = composition.cut(information.theta)[0]
-    priors = composition.membership.priors(own, patterns)
+    pulls = composition.membership.pulls(own, information.solution.estimates, patterns)
     # A survey's covariates are a sample too, where otherwise they are taken as given.
-    pulls = (priors - information.solution.shares) / patterns.total * bool(patterns.survey)
+    pulls = pulls.reshape(len(pulls), -1) * bool(patterns.survey)
     blocks = (
         (rows, np.hstack([scores, pulls[rows]])) for rows, scores in information.score_blocks()
     )
-    bread = block_diag(inverse, np.eye(len(own)))
+    bread = block_diag(inverse, np.eye(pulls.shape[1]))
     return bread @ variance.of_blocks(blocks) @ bread
 
 
@@ -89,21 +84,22 @@ def analytic_errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The error and the flag of each packed estimate. A ``variance`` makes it a sandwich."""
     inverse, flags = invert(information, method), flag_limits(information)
-    covariance = block_diag(inverse.covariance, np.zeros((len(flags),) * 2))
+    composition, covariance = information.composition, inverse.covariance
     if variance is not None:
-        covariance = _sandwich(information, inverse.covariance, variance)
-    errors = np.empty(flags.shape)
+        covariance = _sandwich(information, covariance, variance)
+    n_pulls = len(covariance) - len(inverse.covariance)
+    places = composition.unpack(np.arange(flags.shape[1]), are_features=False)[0]
+    shares, errors = places[: n_pulls // len(flags)], np.empty(flags.shape)
     for k in range(len(flags)):
         slopes = jacobian(information, k)
-        both = np.pad(slopes, ((0, 0), (0, len(flags))))
-        both[0, slopes.shape[1] + k] = 1
+        both = np.pad(slopes, ((0, 0), (0, n_pulls)))
+        both[shares, slopes.shape[1] + k * len(shares) + np.arange(len(shares))] = 1
         errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
         scaled = slopes * inverse.scale
         drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
             scaled, axis=1
         )
         flags[k, drifts & (flags[k] == "")] = "unidentified"
-    composition = information.composition
     own_errors = composition.unpack(errors, are_features=False)[0]
     own, *others = composition.unpack(flags, are_features=False)
     theta = composition.cut(information.theta)[0]

@@ -1,6 +1,6 @@
 """The association that is left within the classes, between columns of either kind."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -41,7 +41,11 @@ def within_class_dependence(patterns: Patterns, solution: Solution) -> Dependenc
     n_rows = np.maximum(n_rows, 1e-300)
     statistic = by_column @ (whitening.T @ products @ whitening) ** 2 @ by_column.T / n_rows
     correlation = np.sqrt(statistic / n_rows / np.maximum(np.minimum.outer(ranks, ranks), 1))
-    return Dependence(np.minimum(correlation, 1), statistic, np.outer(ranks, ranks))
+    bundles = solution.composition.bundles
+    are_apart = bundles[:, None] != bundles  # the model allows for the others
+    return Dependence(
+        np.minimum(correlation, 1) * are_apart, statistic * are_apart, np.outer(ranks, ranks)
+    )
 
 
 def column_of_residual(patterns: Patterns) -> np.ndarray:
@@ -54,7 +58,11 @@ def class_residuals(solution: Solution, patterns: Patterns, rows: slice) -> Iter
     codes, measures = patterns.codes[rows], patterns.measures[rows]
     values = np.hstack([one_hot(codes, patterns.cells).toarray()[:, 1:], measures])
     is_answered = np.hstack([codes >= 0, ~np.isnan(measures)])[:, column_of_residual(patterns)]
-    return (np.where(is_answered, values - centre, 0) for centre in solution.centres)
+    centres: Iterable[np.ndarray] = solution.centres
+    if solution.composition.by_group:
+        by_group = np.array([solution.in_group(g).centres for g in range(solution.n_groups)])
+        centres = (own[patterns.take(rows).groups] for own in by_group.swapaxes(0, 1))
+    return (np.where(is_answered, values - centre, 0) for centre in centres)
 
 
 def _sum_products(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:

@@ -77,7 +77,9 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     It is not that of the parameters: clusters that differ only in their class shares leave it
     alone. A superfluous class goes where it gains most, so the most inflated class counts.
     """
-    owner = column_of_residual(patterns)
+    owner = np.unique(solution.composition.bundles, return_inverse=True)[1][
+        column_of_residual(patterns)
+    ]
     if patterns.survey is None or len(np.unique(owner)) < 2:
         return patterns.weighting.inflation
     rng = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""How far observed counts of patterns lie from a model: X², G² and bivariate residuals."""
+"""How far observed counts of patterns lie from a model: X² and G²."""
 
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..kernels.dense import one_hot
-from ..patterns import Cells, Patterns, collapse
+from ..parts.composition import Solution
+from ..patterns import Cells, Patterns, Rows, collapse
 from .entropy import pattern_probabilities
 from .saturated import (
     MAX_COMPLETIONS,
@@ -77,9 +77,13 @@ class Benchmark:
         with np.errstate(over="ignore"):
             return max(float(weights @ np.expm1(self.log_probabilities - log_probabilities)), 0.0)
 
-    def degrees_of_freedom(self, n_classes: int, live: Cells) -> int:
+    def count_parameters(self, live: Cells) -> int:
         answered = self._forms[0] if len(self.patterns) else np.ones((1, live.n_items), bool)
-        return count_saturated_parameters(answered, live) - live.count_parameters(n_classes)
+        return count_saturated_parameters(answered, live)
+
+    def degrees_of_freedom(self, n_classes: int, live: Cells) -> int:
+        """For a model of free and independent items."""
+        return self.count_parameters(live) - live.count_parameters(n_classes)
 
     @cached_property
     def _fullest(self) -> tuple[np.ndarray, float, float]:
@@ -138,6 +142,30 @@ def _excess_by_mean() -> tuple[np.ndarray, np.ndarray]:
     return means.ravel(), excess
 
 
+class Tested:
+    """A model and its table as the tests see them, with any known group as a last item."""
+
+    def __init__(self, solution: Solution, patterns: Patterns) -> None:
+        self._solution, self.patterns, self.theta = solution, patterns, solution.table
+        if solution.n_groups:
+            cells = Cells([*patterns.cells.n_levels, solution.n_groups])
+            rows = Rows(np.column_stack([patterns.codes, patterns.groups]), None, patterns.design)
+            self.patterns = Patterns(rows, patterns.weights, cells, np.arange(cells.size))
+            self._fractions = np.bincount(patterns.groups, patterns.weights, solution.n_groups)
+            self._fractions /= patterns.total
+            # To count the expected rows, each class in each group is a class of its own.
+            tables = (solution.in_group(group).table for group in range(solution.n_groups))
+            marks = np.eye(solution.n_groups).repeat(solution.n_classes, axis=0)
+            self.theta = np.hstack([np.concatenate([*tables]), marks])
+            self.theta[:, 0] *= marks @ self._fractions
+
+    def log_probabilities(self, rows: Rows) -> np.ndarray:
+        if not self._solution.n_groups:
+            return self._solution.posteriors(rows)[1]
+        conditional = self._solution.posteriors(Rows(rows.codes[:, :-1], None, rows.design))[1]
+        return conditional + np.log(self._fractions[rows.groups])
+
+
 def live_cells(patterns: Patterns, theta: np.ndarray | None = None) -> Cells:
     """The layout without categories that are neither seen nor expected, which test nothing."""
     cells, is_live = patterns.cells, patterns.cell_counts > 0
@@ -160,27 +188,3 @@ def critical_value(alpha: float, dof: int) -> float:
     if alpha == 0:
         return np.inf
     return float(special.chdtri(as_float(dof), alpha)) if dof > 0 else np.nan
-
-
-def pair_residuals(
-    patterns: Patterns, theta: np.ndarray, shares: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pearson's statistic of every two-way table, and its number of rows: ``(n_items, n_items)``.
-
-    The rows that answer both items can be a biased sample, so the others enter the table with
-    their expected answers. They say nothing of the pair, so n leaves them out.
-    """
-    cells, counts = patterns.cells, patterns.weights
-    indicators = one_hot(patterns.codes, cells)[:, 1:]
-    observed = (indicators.T @ indicators.multiply(counts[:, None])).toarray()
-    gaps, by_item = (patterns.codes < 0).astype(float), np.ix_(cells.item, cells.item)
-    for profile, share in zip(theta[:, 1:], shares.T, strict=True):
-        members = gaps * (counts * share)[:, None]
-        one_missing = (indicators.T @ members)[:, cells.item] * profile
-        observed += one_missing + one_missing.T
-        observed += (gaps.T @ members)[by_item] * np.outer(profile, profile)
-    expected = (theta[:, 1:].T * theta[:, 0]) @ theta[:, 1:]
-    n_rows = (1 - gaps.T) * counts @ (1 - gaps)
-    terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
-    item_of_cell = np.eye(cells.n_items)[cells.item]
-    return item_of_cell.T @ terms @ item_of_cell / np.where(n_rows > 0, n_rows, np.nan), n_rows

@@ -88,7 +88,7 @@ class FirstStep:
                 if by_prior is not None:
                     of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
                     cut(gradient)[0] += of_prior.swapaxes(0, 1)
-            pull = self._model_covariance @ gradient[:, information.is_free].T
+            pull = self._model_covariance @ information.coordinates.collect(gradient).T
             indirect = np.concatenate([scores @ pull for _, scores in information.score_blocks()])
             influence = direct + indirect[self.pattern_of_row]
         return influence

@@ -10,7 +10,7 @@ from ..parts.categorical import PROBABILITY_FLOOR
 from ..parts.composition import Solution
 from ..patterns import Cells, Rows
 
-_MAX_RANK_PARAMETERS = 1_000
+MAX_RANK_PARAMETERS = 1_000
 _MAX_RANK_ROWS = 20_000
 
 
@@ -35,7 +35,7 @@ def explain_unidentified(
             f"it has {n_parameters:,} free parameters, but the table of response patterns has "
             f"only {n_free_cells:,} degrees of freedom"
         )
-    if n_classes == 1 or n_parameters > _MAX_RANK_PARAMETERS:
+    if n_classes == 1 or n_parameters > MAX_RANK_PARAMETERS:
         return None
     levels = tuple(sorted((n for n in cells.n_levels.tolist() if n > 1), reverse=True))
     rank = n_parameters if _meets_kruskal(n_classes, levels) else _generic_rank(n_classes, levels)

@@ -7,11 +7,12 @@ from scipy.linalg import block_diag
 
 from ..._messages import show_fields
 from .delta_method import invert
-from .design_effects import Leftover, effective_parameters
+from .design_effects import effective_parameters
 from .information import Information
 from .tails import mixture_tail
 
 VLMR_METHODS = ("mplus", "vuong")
+_SOME = 0.1  # of a parameter; there is none to test if all that are freed end on the boundary
 
 
 class VLMRTest(NamedTuple):
@@ -30,7 +31,7 @@ def vlmr(smaller: Information, larger: Information, gain: float, method: str = "
     """Vuong (1989) weights each model by its inverse information, and Mplus by its sandwich."""
     patterns, models = larger.patterns, (larger, smaller)
     scores = np.hstack([model.scores() for model in models])
-    joint, size = patterns.variance.of(scores), larger.is_free.sum()
+    joint, size = patterns.variance.of(scores), larger.coordinates.size
     inverses = [invert(model).covariance for model in models]
     if method == "mplus":
         fillings = joint[:size, :size], joint[size:, size:]
@@ -50,19 +51,25 @@ def vlmr(smaller: Information, larger: Information, gain: float, method: str = "
     return VLMRTest(statistic, p_value, *moments, adjusted, adjusted_p_value)
 
 
-def difference_scaling(
+def difference_scalings(
     restricted: Information, general: Information, pattern_of: np.ndarray, df: int
-) -> float:
-    """The design effect on the parameters that only the general model has.
+) -> tuple[float, float]:
+    """Two estimates of the design effect on the parameters that only the general model has.
 
-    It is that of Satorra and Bentler (2001), unless chance has made theirs negative.
+    The first (Satorra and Bentler, 2001) is a difference between the models, and so is noisy and
+    can be negative. The second (Satorra, 2000) looks at those parameters directly.
     ``pattern_of`` gives the restricted model's pattern for each of the general one's.
     """
     before, after = (effective_parameters(model, "observed") for model in (restricted, general))
-    if after > before:
-        return (after - before) / df
-    patterns = general.patterns
-    scores = Leftover(patterns, np.empty((len(patterns), 0))).standardised(general.scores())
-    further = Leftover(patterns, restricted.scores()[pattern_of]).of(scores)
-    sizes, directions = np.linalg.eigh((further.T * patterns.weights) @ further)
-    return float(patterns.variance.of(further @ directions[:, -df:]).trace() / sizes[-df:].sum())
+    patterns, information = general.patterns, general.observed
+    roots = np.sqrt(patterns.weights)[:, None]
+    # The directions in which the restricted model can move, among the general one's parameters.
+    kept = np.linalg.lstsq(general.scores() * roots, restricted.scores()[pattern_of] * roots, None)[
+        0
+    ]
+    within = kept @ np.linalg.pinv(kept.T @ information @ kept, 1e-10, True) @ kept.T
+    tested = invert(general).covariance - within
+    filling, n_tested = general.score_covariance(patterns.variance), (tested * information).sum()
+    direct = (tested * filling).sum() / n_tested if n_tested > _SOME else 0.0
+    direct = float(direct) if direct > 0 else patterns.weighting.inflation
+    return (after - before) / df if after > before else direct, direct

@@ -6,6 +6,7 @@ from ..._validation import check_entries
 from ..parts.composition import Solution
 from ..patterns import Patterns
 from .design_effects import Leftover
+from .discrepancy import Tested
 from .information import Information
 from .saturated import completions
 from .tails import rao_scott_tail
@@ -16,23 +17,27 @@ _NOTHING_LEFT = 1e-7
 _LEAST_KEPT = 0.1
 
 
-def _after_fit(information: Information, width: int) -> Leftover:
+def _after_fit(information: Information, width: int, given: np.ndarray | None = None) -> Leftover:
     patterns = information.patterns
     n_entries = _COPIES * len(patterns) * (width + information.theta.size)
     check_entries(n_entries, "The design effects", "Use fewer items or classes")
-    return Leftover(patterns, information.scores())
+    scores = information.scores()
+    return Leftover(patterns, scores if given is None else np.hstack([scores, given]))
 
 
 def table_effects(solution: Solution, patterns: Patterns) -> np.ndarray:
     """The covariance of the residuals of the whole table, in units of that of a simple sample."""
-    agreeing = completions(patterns)
+    tested = Tested(solution, patterns)
+    agreeing = completions(tested.patterns)
     if agreeing.shape[1] > MAX_PATTERNS:
         raise ValueError(
             f"Under a survey, X² and G² take at most {MAX_PATTERNS:,} complete patterns that occur "
             f"or that gaps could hide, and X has {agreeing.shape[1]:,}. Use bivariate_residuals."
         )
-    leftover = _after_fit(Information(solution, patterns), agreeing.shape[1])
-    log_likelihoods = solution.posteriors(patterns)[1].clip(-300)
+    # The tests take the sizes of known groups as given.
+    sizes = np.eye(solution.n_groups)[patterns.groups] if solution.n_groups else None
+    leftover = _after_fit(Information(solution, patterns), agreeing.shape[1], sizes)
+    log_likelihoods = tested.log_probabilities(tested.patterns).clip(-300)
     # These are the scores of the saturated model, but for a factor in each column.
     scores = agreeing.toarray() * np.exp(-log_likelihoods)[:, None]
     # X² divides by expected counts; observed ones would understate a rare cell's effect.
@@ -53,20 +58,26 @@ def pair_effects(
     kept = np.maximum(1 - leftover.leverage(typical), _LEAST_KEPT)
     membership = information.composition.membership
     priors = membership.priors(information.composition.cut(information.theta)[0], patterns)
-    tables = cells.split(solution.estimates["probability"])
-
-    def expected_answers(item: int) -> np.ndarray:
-        """``(n_patterns, n_classes, n_categories)``: the answer, or for a gap its expectation."""
-        codes = patterns.codes[:, item, None, None]
-        return np.where(codes < 0, tables[item], codes == np.arange(cells.n_levels[item]))
+    groups = [(own, which, patterns.take(which)) for own, which in solution.by_group(patterns)]
+    spans = [
+        slice(first, first + n) for first, n in zip(cells.offsets, cells.n_levels, strict=True)
+    ]
+    bundles, items = solution.composition.items.bundles, solution.composition.categorical
 
     effects, p_values = np.full((2, len(pairs)), np.nan)
     for number, (a, b) in enumerate(pairs):
-        by_class = (tables[a][:, :, None] * tables[b][:, None]).reshape(len(tables[a]), -1)
-        first, second = expected_answers(a), expected_answers(b)
-        observed = (first * posteriors[..., None]).swapaxes(1, 2) @ second
-        residuals = observed.reshape(len(patterns), -1) - priors @ by_class
-        residuals /= np.sqrt(np.maximum(solution.shares @ by_class, 1e-12))
+        if bundles[a] == bundles[b]:
+            continue
+        observed, expected = np.empty((2, len(patterns), cells.n_levels[a], cells.n_levels[b]))
+        for own, which, rows in groups:
+            first, second = (items.expected_answers(own.estimates, rows, spans[j]) for j in (a, b))
+            observed[which] = (first * posteriors[which, :, None]).swapaxes(1, 2) @ second
+            first, second = (own.estimates["probability"][:, spans[j]] for j in (a, b))
+            expected[which] = np.tensordot(priors[which], first[:, :, None] * second[:, None], 1)
+        shares = np.average(expected, axis=0, weights=patterns.weights)
+        residuals = ((observed - expected) / np.sqrt(np.maximum(shares, 1e-12))).reshape(
+            len(patterns), -1
+        )
         influences = leftover.of(residuals) / kept[:, None]
         influences -= np.average(influences, axis=0, weights=patterns.weights)
         plain = (patterns.weights @ influences**2).sum()

@@ -25,28 +25,41 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
 
     The solution has at most so many.
     """
-    cells, inflation = patterns.cells, chance_inflation(patterns, solution)
-    weights, probabilities = solution.estimates["weight"], solution.estimates["probability"]
-    is_free = (patterns.cell_counts > 0) & ~cells.likeliest(probabilities)
-    n_answers = cells.item_totals(patterns.cell_counts) / inflation
-    emptiness = _EMPTY_ROWS / (_EMPTY_ROWS + weights * probabilities * n_answers)
-    n_categorical = 1 + (weights * is_free).sum()
-    measures = solution.composition.suited(patterns).measures
-    n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(
-        block.n_varying for block in measures
+    composition, inflation = (
+        solution.composition.suited(patterns),
+        chance_inflation(patterns, solution),
     )
-    n_slopes = patterns.design.shape[1]
-    n_added = n_categorical + n_slopes + sum(block.count_parameters(1) for block in measures)
+    items, membership, measures = (
+        composition.categorical,
+        composition.membership,
+        composition.measures,
+    )
+    cells, weights = items.cells, solution.estimates["weight"]
+    probabilities, is_seen = (
+        items.internal(solution.estimates),
+        items.from_margins(1.0 * (patterns.cell_counts > 0)) > 0.5,
+    )
+    is_free = is_seen & ~cells.likeliest(probabilities)
+    n_copies = np.maximum(composition.items.n_copies, 1)[items.owner]
+    n_answers = np.bincount(patterns.cells.item, patterns.cell_counts, items.n_columns)[items.owner]
+    n_answers = n_answers / inflation / n_copies
+    emptiness = _EMPTY_ROWS / (_EMPTY_ROWS + weights * probabilities * n_answers)
+    n_cells = weights * is_free * n_copies
+    n_categorical = max(membership.n_groups, 1) + n_cells.sum()
+    n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(b.n_varying for b in measures)
+    n_slopes = membership.n_terms
+    n_measured = sum(block.count_parameters(2) - block.count_parameters(1) for block in measures)
+    n_added = n_categorical + n_slopes + n_measured
     scarcity = n_added / (n_added + patterns.total / inflation)
 
     per_cell = _PER_CELL + _PER_LOG_CLASS * np.log(n_classes) - _FEW_ROWS * scarcity
     typical = (
         (per_cell - _OWN_ITEM / max(n_columns, 1)) * n_categorical
-        - _EMPTY_CELL * (weights * is_free * emptiness).sum()
-        + sum(block.chance.typical * block.n_varying for block in measures)
+        - _EMPTY_CELL * (n_cells * emptiness).sum()
+        + sum(block.chance.typical for block in measures)
         + _PER_SLOPE * n_slopes
     )
-    variance = n_categorical + n_slopes + sum(b.chance.variance * b.n_varying for b in measures)
+    variance = n_categorical + n_slopes + sum(b.chance.variance for b in measures)
     variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
     gain = inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance))
     return float(gain * max(_heaviest(patterns) / inflation, 1) ** _HEAVY_POWER)

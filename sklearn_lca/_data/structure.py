@@ -1,0 +1,151 @@
+"""Which items depend on each other, differ between groups or are constrained; and so the model."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.parts.by_group import ByGroup
+from .._engine.parts.categorical import Categorical
+from .._engine.parts.constrained import Constrained, Restriction
+from .._engine.parts.correlated import Correlated
+from .._engine.parts.joint import Joint
+from .._engine.parts.normal import Normal
+from .._engine.parts.protocol import Block, MeasureBlock
+from .._engine.patterns import Cells
+from .._messages import quoted
+from .._types import ColumnName, Foreign
+from .._validation import check_option
+from .restrictions import RestrictionReader
+from .roles import Roles, column_positions, item_numbers
+
+# Whether the measures are correlated, and whether the classes share their spread.
+COVARIANCE_TYPES = {
+    "diag": (False, False),
+    "tied_diag": (False, True),
+    "tied": (True, True),
+    "full": (True, False),
+}
+MAX_JOINT_CELLS = 1_024
+MAX_CORRELATED = 50
+
+
+class Wishes(NamedTuple):
+    """The parameters of an estimator that say so, as the user gave them."""
+
+    covariance_type: str = "diag"
+    dependent: Foreign = None
+    invariant: Foreign = True
+    constraints: Foreign = None
+
+
+class Structure(NamedTuple):
+    """The same for one table. An estimator stores it as a tuple, so it holds only built-ins."""
+
+    covariance_type: str = "diag"
+    sets: Sequence[Sequence[int]] = ()  # by their numbers among the categorical items
+    free: Sequence[int] = ()  # the positions in the table of the items that differ by group
+    restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
+
+    def items(self, cells: Cells, alpha: float) -> Categorical:
+        if self.restrictions:
+            restrictions = [*map(Restriction._make, self.restrictions)]
+            return Constrained(cells, self.sets, restrictions, alpha)
+        return Joint(cells, self.sets, alpha) if self.sets else Categorical(cells, alpha)
+
+    def measures(self, kind: type[MeasureBlock], columns: slice) -> MeasureBlock:
+        if kind is not Normal:
+            return kind(columns)
+        is_correlated, is_tied = COVARIANCE_TYPES[self.covariance_type]
+        is_correlated &= columns.stop - columns.start > 1
+        return (Correlated if is_correlated else Normal)(columns, is_tied)
+
+    def in_groups(self, block: Block, positions: list[int], n_groups: int) -> Block:
+        is_free = np.isin(positions, self.free)
+        return ByGroup(block, n_groups, is_free) if is_free.any() else block
+
+
+def read_structure(
+    wishes: Wishes, names: list[ColumnName], roles: Roles, categories: list[np.ndarray]
+) -> Structure:
+    check_option("covariance_type", wishes.covariance_type, COVARIANCE_TYPES)
+    items, cells = roles["items"], Cells([*map(len, categories)])
+    sets = _read_sets(wishes.dependent, names, roles, cells)
+    free, restrictions = _read_free(wishes.invariant, names, roles), []
+    if wishes.constraints is not None:
+        restrictions = RestrictionReader(names, roles, categories).read(wishes.constraints)
+    tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
+    dependent = [[items[item] for item in own] for own in sets]
+    if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
+        raise ValueError(
+            f"{quoted(names[p] for p in both)} cannot be both in constraints and in a dependent "
+            "set, whose table is free. Merge the set into one column, and constrain that."
+        )
+    correlated = roles.get("continuous", []) * COVARIANCE_TYPES[wishes.covariance_type][0]
+    if len(correlated) > MAX_CORRELATED:
+        raise ValueError(
+            f"covariance_type={wishes.covariance_type!r} takes at most {MAX_CORRELATED} continuous "
+            f"items; got {len(correlated):,}. Use 'diag' or 'tied_diag'."
+        )
+    together = {"Equal ties": tied, "are dependent": dependent, "are correlated": [correlated]}
+    for reason, bundles in together.items():
+        for bundle in bundles:
+            if len({position in free for position in bundle}) > 1:
+                named = quoted(names[p] for p in sorted(set(bundle)))
+                raise ValueError(
+                    f"invariant must list all or none of {named}, which {reason}: they have "
+                    "parameters in common."
+                )
+    return Structure(wishes.covariance_type, sets, free, [(m, value) for m, value in restrictions])
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _read_sets(
+    given: Foreign, names: list[ColumnName], roles: Roles, cells: Cells
+) -> list[list[int]]:
+    if given is None:
+        return []
+    if not _is_list(given) or not all(_is_list(own) and len([*own]) > 1 for own in given):
+        raise ValueError(
+            "dependent must list sets of two or more items, such as [('fever', 'chills')]; got "
+            f"{given!r:.200}."
+        )
+    # Python's own sets have no order, and the axes of a table need one.
+    sets = [item_numbers("dependent", own, names, roles) for own in given]
+    sets = [
+        sorted(own) if isinstance(s, set | frozenset) else own
+        for own, s in zip(sets, given, strict=True)
+    ]
+
+    def named(numbers: Iterable[int]) -> str:
+        return quoted(names[roles["items"][number]] for number in numbers)
+
+    if twice := [item for item, n in Counter(j for own in sets for j in own).items() if n > 1]:
+        raise ValueError(f"dependent names {named(twice)} more than once. Merge sets that overlap.")
+    for own in sets:
+        if not 0 < (n_cells := math.prod(cells.n_levels[own].tolist())) <= MAX_JOINT_CELLS:
+            raise ValueError(
+                f"The joint table of {named(own)} would have {n_cells:,} cells, and a dependent "
+                f"set takes 1 to {MAX_JOINT_CELLS:,}. Leave items out of it, or merge categories."
+            )
+    return sets
+
+
+def _read_free(invariant: Foreign, names: list[ColumnName], roles: Roles) -> list[int]:
+    if invariant is True or invariant is np.True_:
+        return []
+    if not roles.get("group"):
+        raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
+    if invariant is None:
+        raise ValueError("invariant must be True, False, or a list of items; got None.")
+    others = {p for role in ("covariates", "group", "survey") for p in roles.get(role, [])}
+    is_false = invariant is False or invariant is np.False_
+    shared = [] if is_false else column_positions("invariant", invariant, names)
+    if strangers := [names[position] for position in shared if position in others]:
+        raise ValueError(f"invariant must list items; got {quoted(strangers)}.")
+    return sorted(set(range(len(names))) - others - set(shared))

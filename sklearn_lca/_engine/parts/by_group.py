@@ -1,0 +1,299 @@
+"""A block of items whose parameters differ between known groups.
+
+``theta`` holds a copy of the inner block's for each group, and so do its features and estimates.
+The copies of an invariant column are tied, and are estimated from the statistics of all groups.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
+from functools import partial
+
+import numpy as np
+
+from ..._types import Foreign, Names
+from ..kernels.dense import block_diagonal, in_strata
+from ..patterns import Patterns, Rows, Totals
+from .protocol import Block, Chance, Diagnosis, Estimates, Features, Parameter, Sizes
+
+_MOST_NAMED = 3  # groups, in the caveats of one block
+
+
+def split_by_group(rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
+    """Each group that occurs, and its rows."""
+    groups = rows.groups
+    order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+    return ((g, own) for g, own in enumerate(np.split(order, counts.cumsum())) if len(own))
+
+
+class ByGroup(Block):
+    structure = "groups"
+
+    def __init__(self, inner: Block, n_groups: int, is_free: np.ndarray) -> None:
+        """``is_free`` marks the columns that differ between the groups."""
+        self.inner, self.n_groups, self.is_free = inner, n_groups, is_free
+        self.role, self.title, self.parameters = inner.role, inner.title, inner.parameters
+        self.can_vanish, self.can_collapse = inner.can_vanish, inner.can_collapse
+        self.is_penalised, self.is_tied, self.pinned = (
+            inner.is_penalised,
+            inner.is_tied,
+            inner.pinned,
+        )
+        self.n_columns, self.owner = inner.n_columns, np.tile(inner.owner, n_groups)
+        self.width, self.is_positive = len(self.owner), np.tile(inner.is_positive, n_groups)
+        self.is_shared = ~is_free[inner.owner]  # in one group's theta
+
+    @property
+    def owner_of_estimates(self) -> np.ndarray:
+        return np.tile(self.inner.owner_of_estimates, self.n_groups)[self._by_parameter]
+
+    @property
+    def bundles(self) -> np.ndarray:
+        return self.inner.bundles
+
+    @property
+    def chance(self) -> Chance:
+        return Chance(*(value * self.n_copies.mean() for value in self.inner.chance))
+
+    @property
+    def n_copies(self) -> np.ndarray:
+        return np.where(self.is_free, self.is_answered.sum(axis=0), 1)
+
+    def key(self, parameter: Parameter) -> str:
+        return f"group_{parameter.name}"
+
+    def suit(self, patterns: Patterns) -> None:
+        self.inner = copy(self.inner)
+        self.inner.suit(patterns)
+        self.n_features, self.n_varying = (
+            self.n_groups * self.inner.n_features,
+            self.inner.n_varying,
+        )
+        self.pooled = np.tile(self.inner.pooled, self.n_groups)
+        self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
+
+    def _count_answers(self, patterns: Patterns) -> Totals:
+        columns = self.answered(patterns).T
+        return (np.transpose([np.bincount(patterns.groups, c, self.n_groups) for c in columns]),)
+
+    def stacked(self, values: np.ndarray) -> np.ndarray:
+        """A view of ``(..., n_classes, n_groups * n)`` as ``(..., n_groups, n_classes, n)``."""
+        shape = *values.shape[:-1], self.n_groups, values.shape[-1] // self.n_groups
+        return values.reshape(shape).swapaxes(-3, -2)
+
+    def _flat(self, values: np.ndarray) -> np.ndarray:
+        return values.swapaxes(-3, -2).reshape(*values.shape[:-3], values.shape[-2], -1)
+
+    def _either(
+        self, function: Callable[..., np.ndarray], statistics: np.ndarray, *others: np.ndarray
+    ) -> np.ndarray:
+        """A function of each group's arrays and statistics; for shared columns, of their sum."""
+        arrays, counts = [*map(self.stacked, others)], self.stacked(statistics)
+        own = function(*arrays, counts)
+        if self.is_shared.any():
+            pooled = function(*(a[..., :1, :, :] for a in arrays), counts.sum(-3, keepdims=True))
+            own = np.where(self.is_shared, pooled, own)
+        return self._flat(own)
+
+    def answered(self, rows: Rows) -> np.ndarray:
+        return self.inner.answered(rows)
+
+    def features(self, rows: Rows) -> Features:
+        return in_strata(self.inner.features(rows), rows.groups, self.n_groups)
+
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        return self._flat(self.inner.natural(self.stacked(theta)))
+
+    def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
+
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+        return self._either(self.inner.maximise, statistics)
+
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = self._either(lambda *own: np.array(self.inner.slopes(*own)), statistics, theta)
+        both /= np.tile(np.where(self.is_shared, self.n_groups, 1), self.n_groups)
+        return both[0], both[1]
+
+    def penalty(self, theta: np.ndarray) -> np.ndarray | float:
+        if not self.is_penalised:
+            return 0.0
+        is_repeat = self.is_shared & (np.arange(self.n_groups) > 0)[:, None, None]
+        return np.sum(self.inner.penalty(np.where(is_repeat, 1, self.stacked(theta))), axis=-1)
+
+    def normalise(self, theta: np.ndarray) -> None:
+        own = self.stacked(theta)
+        own[..., self.is_shared] = own[..., self.is_shared].mean(axis=-3, keepdims=True)
+        self.inner.normalise(own)
+
+    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        own = self.stacked(theta)
+        self.inner.scatter(own[:, 0], patterns, rng)
+        own[...] = own[:, :1]
+
+    def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        """All groups move in the same direction."""
+        seed = rng.integers(2**31)
+        for own in self.stacked(halves).swapaxes(0, 1):
+            self.inner.split(own, patterns, np.random.default_rng(seed))
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        own = self.inner.signature(theta.reshape(*theta.shape[:-1], self.n_groups, -1))
+        return own.reshape(*theta.shape[:-1], -1)
+
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        return self.inner.parameters_by_column(n_classes) * self.n_copies
+
+    def _joined(self, by_group: list[Estimates]) -> Estimates:
+        return {self.key(p): np.hstack([own[p.name] for own in by_group]) for p in self.parameters}
+
+    def in_group(self, estimates: Estimates, group: int) -> Estimates:
+        """As the inner block takes them."""
+        return estimates | {
+            p.name: self.stacked(estimates[self.key(p)])[group] for p in self.parameters
+        }
+
+    def publish(self, theta: np.ndarray) -> Estimates:
+        return self._joined([*map(self.inner.publish, self.stacked(theta))])
+
+    def summarise(self, estimates: Estimates) -> None:
+        """Each parameter's mean over the groups of a class's members."""
+        members = estimates["members"].T[..., None] + 1e-300
+        for p in self.parameters:
+            own = self.stacked(estimates[self.key(p)])
+            estimates[p.name] = own[0] + ((own - own[0]) * members).sum(axis=0) / members.sum(
+                axis=0
+            )
+
+    def internal(self, estimates: Estimates) -> np.ndarray:
+        groups = range(self.n_groups)
+        return np.hstack([self.inner.internal(self.in_group(estimates, g)) for g in groups])
+
+    def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
+        return self.inner.to_attributes(estimates, names)
+
+    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+        stacks = {p.attribute: attributes[f"group_{p.attribute}"] for p in self.parameters}
+        by_group = (
+            {
+                n: [v[g] for v in own] if isinstance(own, list) else own[g]
+                for n, own in stacks.items()
+            }
+            for g in range(self.n_groups)
+        )
+        return self._joined([self.inner.from_attributes({**attributes, **own}) for own in by_group])
+
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        total = np.empty((len(rows), len(estimates["weight"])))
+        for group, which in split_by_group(rows):
+            total[which] = self.inner.log_densities(
+                self.in_group(estimates, group), rows.take(which)
+            )
+        return total
+
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        parts = [(g, which, rows.take(which)) for g, which in split_by_group(rows)]
+        for group, which, own in parts:
+            self.inner.draw(self.in_group(estimates, group), classes[which], own, rng)
+        rows.codes = np.empty((len(rows), parts[0][2].codes.shape[1]), np.int16, "F")
+        for _, which, own in parts:
+            rows.codes[which], rows.measures[which] = own.codes, own.measures
+
+    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        gradients = np.zeros((len(rows), *theta.shape))
+        for group, which in split_by_group(rows):
+            own = self.inner.gradients(self.stacked(theta)[group], rows.take(which))
+            self.stacked(gradients)[which, group] = own
+        return gradients
+
+    def implied(self, theta: np.ndarray) -> np.ndarray:
+        return np.hstack([*map(self.inner.implied, self.stacked(theta))])
+
+    def sources(self, n_classes: int) -> np.ndarray:
+        classes, columns = np.divmod(self.inner.sources(n_classes), self.inner.width)
+        starts = np.arange(self.n_groups)[:, None, None] * self.inner.width * ~self.is_shared
+        return self._flat(classes * self.width + starts + columns)
+
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
+        pairs = zip(*(np.split(own, self.n_groups) for own in (theta, statistics)), strict=True)
+        return block_diagonal([self.inner.curvature(own, sums, k) for own, sums in pairs])
+
+    def jacobian(self, theta: np.ndarray, k: int) -> Foreign:
+        blocks = [self.inner.jacobian(own, k) for own in np.split(theta, self.n_groups)]
+        return block_diagonal(blocks)[self._by_parameter]
+
+    @property
+    def _by_parameter(self) -> np.ndarray:
+        """Puts estimates that lie group by group in the order of the parameters."""
+        widths = self.inner.parameter_widths
+        return np.argsort(
+            np.tile(np.arange(len(widths)).repeat(widths), self.n_groups), kind="stable"
+        )
+
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        def each(theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
+            pairs = zip(theta, counts, strict=True)
+            return np.array([self.inner.on_boundary(*pair, least) for pair in pairs])
+
+        return self._either(each, statistics, theta)
+
+    def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        counts, bounded = self.stacked(statistics), self.stacked(on_boundary)
+        pooled = self.inner.flags(bounded[0], counts.sum(axis=0), least)
+        is_shared = ~self.is_free[self.inner.owner_of_estimates]
+        flags = (self.inner.flags(*pair, least) for pair in zip(bounded, counts, strict=True))
+        return np.hstack([np.where(is_shared, pooled, own) for own in flags])[:, self._by_parameter]
+
+    def _sizes(self, sizes: Sizes) -> Sizes:
+        return self.stacked(sizes[..., 1:])
+
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
+        own = self.stacked(theta)
+        found = self.inner.collapsed(own, lambda: self._sizes(sizes()))
+        if self.is_shared.any():
+            pooled = self.inner.collapsed(own[..., 0, :, :], sizes)
+            found = np.where(self.is_free, found, pooled[..., None, :, :])
+        return self._flat(found)
+
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        for own, counts in zip(self.stacked(theta), self._sizes(sizes), strict=True):
+            self.inner.relax(own, counts)
+
+    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+        worst = self.stacked(self.collapsed(theta, lambda: sizes)).sum(axis=(1, 2)).argmax()
+        return self.inner.blame(self.stacked(theta)[worst], self._sizes(sizes)[worst])
+
+    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        # A pass for each group would take long, and the inner block asks each the same.
+        totals: list[np.ndarray] = []
+
+        def expected(group: int, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
+            if not totals:
+                totals.extend(self.stacked(found.expected(partial(self._spread, function))))
+            return totals[group]
+
+        caveats = [
+            f"In group {name!r}: {caveat}"
+            for g, name in enumerate(found.names["groups"])
+            for caveat in self.inner.diagnose(
+                found._replace(
+                    theta=self.stacked(found.theta)[g],
+                    sizes=self._sizes(found.sizes)[g],
+                    expected=partial(expected, g),
+                )
+            )
+        ]
+        yield from caveats[:_MOST_NAMED]
+        if len(caveats) > _MOST_NAMED:
+            yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the groups."
+
+    def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Foreign:
+        return in_strata(function(rows).T, rows.groups, self.n_groups).T
+
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
+        items, categories = self.inner.label(parameter, names)
+        return items * self.n_groups, categories * self.n_groups
+
+    def label_groups(self, parameter: str, names: Names) -> list[str]:
+        return [name for name in names["groups"] for _ in self.inner.label(parameter, names)[0]]

@@ -1,0 +1,358 @@
+"""Continuous items that are jointly normal within each class.
+
+``theta`` describes each measure by its regression on the earlier ones. It holds the means, the
+variances that those regressions leave, and their slopes. Any values of these give a valid
+covariance, and the floor of a variance bounds the likelihood. For standard errors the coordinates
+are the means, variances and covariances themselves.
+
+A row's density is that of the measures which it has. So each *form*, a set of observed measures,
+has features of its own: a one, the values, and their products.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+
+from ..._messages import listing, quoted
+from ..._types import Foreign, Names
+from ..kernels.dense import in_strata
+from ..patterns import Patterns, Rows, Totals
+from .normal import Normal
+from .protocol import Chance, Estimates, Features, Parameter, Sizes
+
+_RIDGE = 1e-12
+_COLLINEAR = 1e-9
+_SPIKE_ROWS, _SPIKE_VARIANCE = (
+    4,
+    0.05,
+)  # beside a row for each entry; of the usual, in any direction
+
+
+def _keys(forms: np.ndarray) -> np.ndarray:
+    packed = np.ascontiguousarray(np.packbits(forms, axis=1))
+    return packed.view(f"S{packed.shape[1]}").ravel()
+
+
+def _by_form(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows of each form, and its columns."""
+    is_observed = ~np.isnan(values)
+    _, form, counts = np.unique(_keys(is_observed), return_inverse=True, return_counts=True)
+    for rows in np.split(np.argsort(form, kind="stable"), counts.cumsum())[:-1]:
+        yield rows, np.flatnonzero(is_observed[rows[0]])
+
+
+def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first[..., :, None] * second[..., None, :]
+
+
+def _apply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+class Correlated(Normal):
+    structure, suits_em = "correlated items", True
+    parameters = *Normal.parameters, Parameter("covariance", "covariances_", "real")
+
+    def __init__(self, columns: slice, is_tied: bool = False) -> None:
+        super().__init__(columns, is_tied)
+        each, (self._first, self._second) = (
+            np.arange(self.n_columns),
+            np.triu_indices(self.n_columns, 1),
+        )
+        # The variances and then the covariances, as places in a matrix.
+        self._entries = np.append(each, self._first), np.append(each, self._second)
+        self._halves = np.where(np.equal(*self._entries), 0.5, 1)
+        self.owner = np.append(self.owner, self._second)
+        self.width = len(self.owner)
+        self.is_positive = np.arange(self.width) // self.n_columns == 1
+        self.pooled = self.is_positive * 1.0
+
+    @property
+    def bundles(self) -> np.ndarray:
+        return np.zeros(self.n_columns, np.intp)
+
+    @property
+    def chance(self) -> Chance:
+        n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)
+        typical, variance = super().chance
+        return Chance(typical + 2.0 * n_pairs, variance + 2.0 * n_pairs)
+
+    def suit(self, patterns: Patterns) -> None:
+        super().suit(patterns)
+        forms = np.concatenate(patterns.total_of(self._distinct_forms)[0])
+        self._keys, first = np.unique(_keys(forms), return_index=True)
+        self._forms = forms[first]
+        self.n_features = len(self._forms) * (1 + self.width)
+        self._is_live = np.append(np.tile(self._varies, 2), self._varies[self._first])
+        self._is_live &= self._varies[self.owner]
+
+    def _distinct_forms(self, patterns: Patterns) -> Totals:
+        forms = ~np.isnan(self._standardise(self.values(patterns)))
+        return ([forms[np.unique(_keys(forms), return_index=True)[1]]],)
+
+    def collinear(self, patterns: Patterns) -> np.ndarray:
+        """The columns that are exact functions of each other, if the complete rows can tell."""
+        n_rows, total, sums, products = patterns.total_of(partial(_sum_complete, self))
+        if n_rows < min(len(patterns), 3 * self.n_varying):
+            return np.empty(0, int)
+        values, vectors = np.linalg.eigh(products / total - np.outer(sums, sums) / total**2)
+        is_involved = (np.abs(vectors[:, values < _COLLINEAR]) > 1e-4).any(axis=1)
+        return (
+            np.flatnonzero(self._varies)[is_involved] if is_involved.sum() > 1 else np.empty(0, int)
+        )
+
+    def varying_values(self, rows: Rows) -> np.ndarray:
+        return self._standardise(self.values(rows))[:, self._varies]
+
+    def features(self, rows: Rows) -> Features:
+        standardised = self._standardise(self.values(rows))
+        values, (first, second) = np.nan_to_num(standardised).T, self._entries
+        own = np.vstack([np.ones(len(rows)), values, values[first] * values[second]])
+        if len(self._forms) == 1:
+            return own
+        form = self._keys.searchsorted(_keys(~np.isnan(standardised)))
+        return in_strata(own, form, len(self._forms))
+
+    def _matrix(self, entries: np.ndarray) -> np.ndarray:
+        matrix = np.empty((*entries.shape[:-1], self.n_columns, self.n_columns))
+        matrix[..., *self._entries] = matrix[..., *self._entries[::-1]] = entries
+        return matrix
+
+    def _residualiser(self, theta: np.ndarray) -> np.ndarray:
+        """What turns centred measures into the residuals of their regressions."""
+        matrix = np.tile(np.eye(self.n_columns), (*theta.shape[:-1], 1, 1))
+        matrix[..., self._second, self._first] = -theta[..., 2 * self.n_columns :]
+        return matrix
+
+    def _covariance(self, theta: np.ndarray) -> np.ndarray:
+        root = np.linalg.inv(self._residualiser(theta))
+        return root * self._moments(theta)[1][..., None, :] @ root.swapaxes(-1, -2)
+
+    def _theta(self, means: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """By elimination, which unlike Cholesky's method bears a singular matrix."""
+        rest = covariance.copy()
+        residualiser = np.tile(np.eye(self.n_columns), (*means.shape[:-1], 1, 1))
+        for j in range(self.n_columns - 1):
+            slopes = rest[..., j + 1 :, j] / (np.abs(rest[..., j, j, None]) + _RIDGE)
+            residualiser[..., j + 1 :, :] -= _outer(slopes, residualiser[..., j, :])
+            rest[..., j + 1 :, j + 1 :] -= _outer(slopes, rest[..., j, j + 1 :])
+        variances = np.maximum(rest.diagonal(0, -2, -1), self._floor)
+        slopes = -residualiser[..., self._second, self._first]
+        return np.concatenate([means, variances, slopes], axis=-1)
+
+    def _precisions(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each form's inverse covariance, with zeros for its gaps, and its log-determinant."""
+        residualiser, variances = self._residualiser(theta), self._moments(theta)[1]
+        whole = residualiser.swapaxes(-1, -2) @ (residualiser / variances[..., None])
+        precisions = np.repeat(whole[None], len(self._forms), axis=0)
+        determinants = np.repeat(np.log(variances).sum(axis=-1)[None], len(self._forms), axis=0)
+        for j in np.flatnonzero(~self._forms.all(axis=0)):
+            lacking = np.flatnonzero(~self._forms[:, j])
+            column = precisions[lacking, ..., j]
+            precisions[lacking] -= _outer(column, column / column[..., j, None])
+            determinants[lacking] += np.log(column[..., j])
+        return precisions, determinants
+
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        (precisions, determinants), means = self._precisions(theta), self._moments(theta)[0]
+        pulls = _apply(precisions, means)
+        constants = np.moveaxis(determinants + (pulls * means).sum(axis=-1), 0, -1)
+        constants += self._forms @ np.log(2 * np.pi * self._scale**2)
+        others = np.concatenate([pulls, -self._halves * precisions[..., *self._entries]], axis=-1)
+        natural = np.concatenate([-constants[..., None] / 2, np.moveaxis(others, 0, -2)], axis=-1)
+        return natural.reshape(*theta.shape[:-1], -1)
+
+    def _about(self, means: np.ndarray, statistics: np.ndarray) -> list[np.ndarray]:
+        """The rows, the sums of their deviations, and the matrix of the products of those."""
+        n, sums = statistics[..., :1], statistics[..., 1 : 1 + self.n_columns]
+        deviations, products = sums - n * means, self._matrix(statistics[..., 1 + self.n_columns :])
+        return [
+            n[..., None],
+            deviations,
+            products - _outer(means, deviations) - _outer(sums, means),
+        ]
+
+    def _forms_first(self, statistics: np.ndarray) -> np.ndarray:
+        return np.moveaxis(statistics.reshape(*statistics.shape[:-1], len(self._forms), -1), -2, 0)
+
+    def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        if self._forms.all():
+            return statistics
+        means, precisions = self._moments(theta)[0], self._precisions(theta)[0]
+        n, deviations, products = self._about(means, self._forms_first(statistics))
+        n = n * self._forms.any(axis=1).reshape(-1, *[1] * (n.ndim - 1))
+        covariance, total = self._covariance(theta), n.sum(axis=0)
+        deviations = _apply(covariance, _apply(precisions, deviations).sum(axis=0))
+        surprise = (precisions @ products @ precisions - n * precisions).sum(axis=0)
+        products = total * covariance + covariance @ surprise @ covariance
+        sums = deviations + total[..., 0] * means
+        products += _outer(means, deviations) + _outer(sums, means)
+        return np.concatenate([total[..., 0], sums, products[..., *self._entries]], axis=-1)
+
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+        means = statistics[..., 1 : 1 + self.n_columns] / (statistics[..., :1] + 1e-100)
+        n, _, products = self._about(means, statistics)
+        # A class without any value takes the overall means and variances.
+        n, products = n + 1e-100, products + 1e-100 * np.eye(self.n_columns)
+        if self.is_tied:
+            products[...], n = products.sum(-3, keepdims=True), n.sum(-3, keepdims=True)
+        return self._theta(means, products / n)
+
+    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (means, variances), residualiser = self._moments(theta), self._residualiser(theta)
+        n, deviations, products = self._about(means, statistics)
+        scaled = residualiser / variances[..., None]
+        pulls, n = scaled @ products, n[..., 0]
+        gradient = [
+            _apply(scaled.swapaxes(-1, -2), _apply(residualiser, deviations)),
+            ((pulls * residualiser).sum(axis=-1) - n) / 2,
+            pulls[..., self._second, self._first],
+        ]
+        curvature = [
+            n * (scaled * residualiser).sum(axis=-2),
+            2 * n / variances,
+            np.abs(products[..., self._first, self._first]) / variances[..., self._second],
+        ]
+        return self._bounded(theta, np.concatenate(gradient, -1), np.concatenate(curvature, -1))
+
+    def normalise(self, theta: np.ndarray) -> None:
+        super().normalise(theta)
+        theta[..., ~self._is_live] = self.pooled[~self._is_live]
+
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        n_pairs = np.bincount(self.owner, self._is_live)[: self.n_columns] - 2 * self._varies
+        n_covariances = n_pairs.astype(int) * (1 if self.is_tied else n_classes)
+        return super().parameters_by_column(n_classes) + n_covariances
+
+    def publish(self, theta: np.ndarray) -> Estimates:
+        covariance, size = self._covariance(theta), self.n_columns
+        own = super().publish(np.hstack([theta[:, :size], covariance.diagonal(0, 1, 2)]))
+        scales = (self._scale * self._varies)[[self._first, self._second]].prod(axis=0)
+        return own | {"covariance": covariance[:, self._first, self._second] * scales}
+
+    def covariances(self, estimates: Estimates) -> np.ndarray:
+        return self._matrix(np.hstack([estimates["variance"], estimates["covariance"]]))
+
+    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+        pairs = {"covariance": attributes["covariances_"][:, self._first, self._second]}
+        return super().from_attributes(attributes) | pairs
+
+    def internal(self, estimates: Estimates) -> np.ndarray:
+        means, variances = self._moments(super().internal(estimates))
+        pairs = estimates["covariance"] / (self._scale[self._first] * self._scale[self._second])
+        return self._theta(means, self._matrix(np.hstack([variances, pairs])))
+
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        values = np.where(estimates["variance"][0] > 0, self.values(rows), np.nan)
+        total, covariances = (
+            np.zeros((len(rows), len(estimates["mean"]))),
+            self.covariances(estimates),
+        )
+        for which, form in _by_form(values):
+            roots = np.linalg.cholesky(covariances[:, form[:, None], form])
+            deviations = values[which[:, None], form] - estimates["mean"][:, None, form]
+            residuals = deviations @ np.linalg.inv(roots).swapaxes(1, 2)
+            constants = np.log(2 * np.pi * roots.diagonal(0, 1, 2) ** 2).sum(axis=1)
+            total[which] = -(np.einsum("knd,knd->nk", residuals, residuals) + constants) / 2
+        return total
+
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        live, values = np.flatnonzero(estimates["variance"][0] > 0), estimates["mean"][classes]
+        noise = rng.standard_normal((len(classes), len(live)))
+        for k, root in enumerate(
+            np.linalg.cholesky(self.covariances(estimates)[:, live[:, None], live])
+        ):
+            values[np.ix_(classes == k, live)] += noise[classes == k] @ root.T
+        self.values(rows)[:] = values
+
+    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        standardised, (first, second) = self._standardise(self.values(rows)), self._entries
+        means, covariances = self._moments(theta)[0], self._covariance(theta)
+        gradients = np.empty((len(rows), *theta.shape))
+        for which, form in _by_form(standardised):
+            precisions, places = np.zeros(covariances.shape), (slice(None), form[:, None], form)
+            precisions[places] = np.linalg.inv(covariances[places])
+            pulls = (np.nan_to_num(standardised[which] - means[:, None]) @ precisions).swapaxes(
+                0, 1
+            )
+            widening = pulls[..., first] * pulls[..., second] - precisions[:, first, second]
+            gradients[which] = np.concatenate([pulls, self._halves * widening], axis=-1)
+        return gradients
+
+    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+        precisions, (a, b) = self._precisions(theta)[0], self._entries
+        n, deviations, products = self._about(
+            self._moments(theta)[0], self._forms_first(statistics)
+        )
+        pulls = _apply(precisions, deviations)
+        cross = precisions[:, :, a] * pulls[:, None, b] + precisions[:, :, b] * pulls[:, None, a]
+        cross = self._halves * cross.sum(axis=0)
+        surprise = precisions @ products @ precisions - n / 2 * precisions
+        both = np.tensordot(precisions, surprise, (0, 0))
+        own = sum(
+            both[i[:, None], j, m[:, None], p]
+            for i, m in ((a, b), (b, a))
+            for j, p in ((a, b), (b, a))
+        )
+        own = np.outer(self._halves, self._halves) * own
+        return np.block([[(n * precisions).sum(axis=0), cross], [cross.T, own]])
+
+    def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
+        return np.diag(np.append(self._scale, self._scale[[*self._entries]].prod(axis=0)))
+
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        is_singular = self._is_floored(theta).any(axis=1, keepdims=True)
+        is_spread = np.arange(self.width) >= self.n_columns
+        return (statistics[:, :1] < least) | (is_singular & is_spread) | ~self._is_live
+
+    def _is_small(self, sizes: Sizes) -> np.ndarray:
+        """A few rows always lie near some plane, and with more measures so do more."""
+        n_entries = self.n_varying * (self.n_varying + 1) / 2
+        return sizes[..., :1] * self._rows_per_weight.max() < _SPIKE_ROWS + n_entries
+
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
+        collapsed = self._is_floored(theta)
+        if self.is_tied or not (is_small := self._is_small(found := sizes())[..., 0]).any():
+            return collapsed
+        shares = found[..., :1, None] / (found[..., :1, None].sum(axis=-3, keepdims=True) + 1e-300)
+        usual = (shares * self._covariance(theta)).sum(axis=-3, keepdims=True)
+        whitening = self._residualiser(theta) / np.sqrt(self._moments(theta)[1])[..., None]
+        relative = (whitening @ usual @ whitening.swapaxes(-1, -2))[is_small]
+        is_flat = np.linalg.eigvalsh(np.nan_to_num(relative))[:, -1] > 1 / _SPIKE_VARIANCE
+        collapsed[is_small] |= is_flat[:, None] & self._varies
+        return collapsed
+
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        usual = np.average(self._covariance(theta), 0, sizes[:, 0] + 1e-300)
+        for k in np.flatnonzero(self.collapsed(theta, lambda: sizes).any(axis=1)):
+            theta[k] = self._theta(self._moments(theta)[0][k], usual)
+
+    def _explain_floor(self, theta: np.ndarray, names: list[str]) -> str:
+        spreads = np.sqrt(self._covariance(theta).diagonal(0, 1, 2))
+        loadings, places = np.abs(self._residualiser(theta)) * spreads[:, None], []
+        for k, j in np.argwhere(self._is_floored(theta)[: 1 if self.is_tied else None]):
+            involved = np.flatnonzero(loadings[k, j] >= 0.3 * spreads[k, j])
+            where = "all classes" if self.is_tied else f"class {k}"
+            places.append(f"{quoted(names[column] for column in involved)} in {where}")
+        return (
+            "The solution is degenerate, with a singular covariance: some columns are constant or "
+            f"determine each other, namely {listing(places, '; ')}. The likelihood and the "
+            "criteria then depend on a floor. Drop such a column, or use fewer classes or a "
+            "simpler covariance_type."
+        )
+
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
+        if parameter != "covariance":
+            return super().label(parameter, names)
+        first, second = ([names[self.role][j] for j in own] for own in (self._first, self._second))
+        return first, second
+
+
+def _sum_complete(block: Correlated, patterns: Patterns) -> Totals:
+    values = block.varying_values(patterns)
+    is_complete = ~np.isnan(values).any(axis=1)
+    values, weights = values[is_complete], patterns.weights[is_complete]
+    return len(values), weights.sum(), weights @ values, (values.T * weights) @ values
