@@ -9,6 +9,7 @@ from sklearn_lca import Survey
 from sklearn_lca.datasets import make_latent_classes
 
 KINDS = ("categorical", "covariates", "continuous", "mixed")
+STRUCTURES = ("tied_diag", "tied", "full", "dependent", "invariant", "free")
 
 
 class RandomTable(NamedTuple):
@@ -52,6 +53,8 @@ def draw_categories(probabilities, rng):
 def random_table(kind, seed):
     if kind == "survey":
         return random_survey(seed)
+    if kind in STRUCTURES:
+        return random_structure(kind, seed)
     rng = np.random.default_rng([KINDS.index(kind), seed])
     is_plain = kind == "categorical"
     n_classes = int(rng.integers(1, 8 if is_plain else 6))
@@ -110,3 +113,34 @@ def random_survey(seed):
     answers = np.where(rng.random(answers.shape) < rng.choice([0, 0.05, 0.15]), np.nan, answers)
     X = np.column_stack([weights, clusters // per_stratum, clusters, answers])[kept]
     return RandomTable(X, n_classes, {"survey": Survey(weight=0, strata=1, cluster=2)})
+
+
+def random_structure(kind, seed):
+    """Clear classes with a covariance type, one dependent pair, or two to eight known groups."""
+    rng = np.random.default_rng([1 + len(KINDS) + STRUCTURES.index(kind), seed])
+    n_classes, n_rows = int(rng.integers(1, 4)), int(np.exp(rng.uniform(np.log(400), np.log(4000))))
+    n_groups = int(rng.integers(2, 9)) if kind in ("invariant", "free") else 1
+    groups, shares = rng.integers(n_groups, size=n_rows), rng.dirichlet([8] * n_classes, n_groups)
+    classes = draw_categories(shares[groups], rng)
+    if kind in STRUCTURES[:3]:
+        size = int(rng.integers(2, 8))
+        spreads = rng.normal(0, 0.6 / size**0.5, (n_classes, size, size))
+        roots = np.eye(size) + spreads * (np.eye(size) / 2 if kind == "tied_diag" else 1)
+        X = np.einsum(
+            "nij,nj->ni", roots[classes * (kind == "full")], rng.normal(size=(n_rows, size))
+        )
+        X += rng.normal(0, 4 / size**0.5, (n_classes, size))[classes]
+        roles = {"continuous": list(range(size)), "covariance_type": kind}
+    else:
+        size, n_levels = int(rng.integers(7, 13)), int(rng.integers(2, 5))
+        logits = rng.normal(0, 1.3, (n_classes, size, n_levels))
+        logits = logits + rng.normal(0, 0.4 * (kind == "free"), (n_groups, *logits.shape))
+        X = (logits[groups, classes] + rng.gumbel(size=(n_rows, size, n_levels))).argmax(
+            axis=2
+        ) * 1.0
+        roles = {"group": size, "invariant": kind == "invariant"}
+        if kind == "dependent":
+            X[:, 1] = np.where(rng.random(n_rows) < rng.uniform(0.3, 0.7), X[:, 0], X[:, 1])
+            roles = {"dependent": [(0, 1)]}
+    X[rng.random(X.shape) < rng.choice([0, 0.05])] = np.nan
+    return RandomTable(np.c_[X, groups] if n_groups > 1 else X, n_classes, roles)

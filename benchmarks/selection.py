@@ -12,12 +12,13 @@ from joblib import Parallel, delayed
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
 
 from .common import print_header, print_row
-from .random_tables import random_table
+from .random_tables import STRUCTURES, random_table
 
 GROUPS = {
     "categorical": {"categorical": 240},
     "others": {"continuous": 25, "mixed": 20, "covariates": 15},
     "surveys": {"survey": 100},
+    **{kind: {kind: 50} for kind in STRUCTURES},
 }
 # Larger candidates take most of the time, and a criterion that wants them has erred already.
 _SURPLUS = 2
@@ -33,9 +34,9 @@ def errors(kind, seed):
     )
     with warnings.catch_warnings(action="ignore"):
         choices = dict(selector.fit(X).best_by_criterion_)
-        if kind == "survey":
-            selector.set_params(estimator=None, tests=())
-            selector.fit(X[:, 3:], sample_weight=X[:, 0] / X[:, 0].mean())
+        if kind in ("survey", "dependent"):
+            items, weights = (X[:, 3:], X[:, 0] / X[:, 0].mean()) if tests else (X, None)
+            selector.set_params(estimator=None, tests=()).fit(items, sample_weight=weights)
             choices |= {f"{n}, undeclared": k for n, k in selector.best_by_criterion_.items()}
     return {name: choice - n_classes for name, choice in choices.items()}
 

@@ -86,8 +86,24 @@ def vlmr_rows(prefix, model, X):
         yield test(f"{prefix}VLMR, {method}, adjusted", found.adjusted_p_value)
 
 
-def comparison_p_value(restricted, general, X):
-    """None is given if three starts left the general model below the restricted one."""
+def errors_of(model, X):
+    with listening() as said:
+        return inference.standard_errors(model, X), said
+
+
+def comparison(row, restricted, general, X):
+    """No p-value is given if three starts left the general model below the restricted one."""
     if general.log_likelihood_ < restricted.log_likelihood_:
-        return np.nan
-    return inference.compare(restricted, general, X).p_value
+        return test(row, np.nan)
+    with listening() as said:
+        p_value = inference.compare(restricted, general, X).p_value
+    return test(row, p_value, said)
+
+
+def bootstrap_p_value(run):
+    """A seed fixes each replicate, so one early one that reaches the statistic settles the test."""
+    for n_bootstrap in (1, 4, N_TEST_REPLICATES):
+        p_value = run(n_bootstrap=n_bootstrap).p_value
+        if p_value > 1 / (n_bootstrap + 1):
+            break
+    return p_value

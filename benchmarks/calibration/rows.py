@@ -3,6 +3,8 @@
 A new p-value or interval gets a row here, in a function that ``ANALYSES`` lists.
 """
 
+from functools import partial
+
 import numpy as np
 
 from sklearn_lca import (
@@ -12,14 +14,15 @@ from sklearn_lca import (
     metrics,
 )
 
-from . import survey_rows
+from . import structure_rows, survey_rows
 from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
 from .results import (
     N_INTERVAL_REPLICATES,
     N_TEST_REPLICATES,
     against_first,
+    bootstrap_p_value,
     class_order,
-    comparison_p_value,
+    comparison,
     fit,
     interval,
     listening,
@@ -201,15 +204,11 @@ def bootstrap_tests(condition, seed):
 def ratio_test(condition, seed):
     sample = two_class_sample(condition, seed)
     model = fit(sample, n_classes=3)
-    # A seed fixes each replicate, so one early one that reaches the statistic settles the test.
-    for n_bootstrap in (1, 4, N_TEST_REPLICATES):
-        with listening() as said:
-            found = inference.bootstrap_lrt(
-                model, sample.X, n_bootstrap=n_bootstrap, random_state=seed
-            )
-        if found.p_value > 1 / (n_bootstrap + 1):
-            break
-    yield test("bootstrap likelihood ratio", found.p_value, said)
+    with listening() as said:
+        p_value = bootstrap_p_value(
+            partial(inference.bootstrap_lrt, model, sample.X, random_state=seed)
+        )
+    yield test("bootstrap likelihood ratio", p_value, said)
 
 
 def vlmr(condition, seed):
@@ -217,12 +216,12 @@ def vlmr(condition, seed):
     yield from vlmr_rows("", fit(sample, n_classes=3), sample.X)
 
 
-def comparison(condition, seed):
+def nested_models(condition, seed):
     sample = Sample(condition, seed, slopes=True)
     X = np.c_[sample.X, sample.predictor, sample.group]
     restricted = fit(sample, X[:, :9], covariates=[8], n_init=3)
     general = fit(sample, X, covariates=[8, 9], n_init=3)
-    yield test("`compare`", comparison_p_value(restricted, general, X))
+    yield comparison("`compare`: a covariate", restricted, general, X)
 
 
 def imputation(condition, seed):
@@ -255,7 +254,8 @@ ANALYSES = {
         bootstrap_tests,
         ratio_test,
         vlmr,
-        comparison,
+        nested_models,
+        *structure_rows.ANALYSES,
         *survey_rows.ANALYSES,
     )
 }

@@ -8,7 +8,8 @@ from .conditions import MEANS, SPREADS, SurveySample, small_sample, two_class_sa
 from .results import (
     against_first,
     class_order,
-    comparison_p_value,
+    comparison,
+    errors_of,
     fit,
     interval,
     listening,
@@ -51,8 +52,7 @@ def survey_regression(condition, seed):
     roles = {"survey": survey, "continuous": [11], "counts": [12], "n_init": 3, "refine": False}
     model = fit(sample, X, covariates=[13, 14], **roles)
     order = class_order(sample, model, X)
-    with listening() as said:
-        table = inference.standard_errors(model, X)
+    table, said = errors_of(model, X)
     truths = {
         "weight": sample.population_shares,
         "mean": MEANS,
@@ -70,7 +70,7 @@ def survey_regression(condition, seed):
     p_values = model.summary().tables["coefficients"]["p_value"][-2:]
     yield test("survey, regression: p of a coefficient", p_values, said)
     restricted = fit(sample, X[:, :-1], covariates=[13], **roles)
-    yield test("survey, `compare`", comparison_p_value(restricted, model, X))
+    yield comparison("survey, `compare`", restricted, model, X)
 
 
 def survey_three_steps(condition, seed):

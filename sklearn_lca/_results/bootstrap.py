@@ -13,7 +13,7 @@ from .._engine.fitting.moves import splits
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import Threads
 from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns, collapse
+from .._engine.patterns import Patterns, Rows, collapse
 from .._messages import warn
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
@@ -113,6 +113,28 @@ class LikelihoodRatio:
             halved = splits(model, null.composition.internal(null.estimates), rng)
             starts = np.concatenate([starts, halved])
         return max(2 * (search.solve(model, starts).log_likelihood - null.log_likelihood), 0)
+
+
+@dataclass
+class NestedRatio:
+    """Twice the gain from further parameters, on a table drawn from the restricted model."""
+
+    restricted: Solution
+    general: Solution
+    settings: Settings
+    patterns: Patterns  # as the general model reads them
+    design: np.ndarray  # the restricted model's, for each of those
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
+        rows = self.patterns.take(copies)
+        drawn, found = self.restricted.draw(self.design[copies], rng)[0].with_gaps_of(rows), []
+        for solution, design in ((self.restricted, drawn.design), (self.general, rows.design)):
+            table = collapse(Rows(drawn.codes, drawn.measures, design), None, self.patterns.cells)[
+                0
+            ]
+            found.append(refit(solution, self.settings, table, _REFIT_STARTS, rng).log_likelihood)
+        return max(2 * (found[1] - found[0]), 0)
 
 
 @dataclass

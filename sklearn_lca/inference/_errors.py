@@ -27,6 +27,7 @@ from ..exceptions import ModelWarning
 
 _ANALYTIC = ("observed", "outer_product", "sandwich")
 METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
+_FEW_CELLS = 10
 _FLAG_MEANINGS = {
     "boundary": "on the boundary (such as a probability of 0, or a variance at its floor)",
     "unidentified": "not identified",
@@ -174,6 +175,14 @@ def _warn_of_flags(table: ResultTable) -> None:
         for flag, meaning in _FLAG_MEANINGS.items()
         if flag in flags
     ]
+    is_empty = table["flag"][table["parameter"] == "joint_probability"] == "boundary"
+    if is_empty.sum() > max(_FEW_CELLS, len(is_empty) / 3):
+        warn(
+            ModelWarning(
+                "The joint tables of the dependent items have many empty cells, so the intervals "
+                "of the other cells are unreliable. Report the margins, or merge categories."
+            )
+        )
     if found:
         warn(
             ModelWarning(

@@ -76,7 +76,7 @@ class Correlated(Normal):
     def chance(self) -> Chance:
         n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)
         typical, variance = super().chance
-        return Chance(typical + 2.0 * n_pairs, variance + 2.0 * n_pairs)
+        return Chance(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
 
     def suit(self, patterns: Patterns) -> None:
         super().suit(patterns)

@@ -36,7 +36,7 @@ class Normal(MeasureBlock):
     @property
     def chance(self) -> Chance:
         # With a variance of its own, a narrow class on a few close values can gain much.
-        each = Chance(2.0, 1.5) if self.is_tied else Chance(5.5, 5.5)
+        each = Chance(2.4, 1.5) if self.is_tied else Chance(5.5, 5.5)
         return Chance(*(self.n_varying * value for value in each))
 
     def suit(self, patterns: Patterns) -> None:

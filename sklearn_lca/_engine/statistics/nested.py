@@ -12,6 +12,7 @@ from .information import Information
 from .tails import mixture_tail
 
 VLMR_METHODS = ("mplus", "vuong")
+_LARGEST_LEVERAGE = 0.62  # in simulations it takes a level of 5% to about 8%
 _SOME = 0.1  # of a parameter; there is none to test if all that are freed end on the boundary
 
 
@@ -73,3 +74,21 @@ def difference_scalings(
     direct = (tested * filling).sum() / n_tested if n_tested > _SOME else 0.0
     direct = float(direct) if direct > 0 else patterns.weighting.inflation
     return (after - before) / df if after > before else direct, direct
+
+
+def is_overfitted(restricted: Information, general: Information, df: int) -> bool:
+    """Whether the rows are so few that the ratio runs well above its chi-square distribution.
+
+    Its excess grows with the squared leverages of the rows, as Bartlett's correction does.
+    """
+    before, after = map(_squared_leverages, (restricted, general))
+    return bool(after - before > _LARGEST_LEVERAGE * np.sqrt(2 * df))
+
+
+def _squared_leverages(information: Information) -> float:
+    patterns, inverse = information.patterns, invert(information, "outer_product").covariance
+    by_block = (
+        patterns.weights[rows] @ ((scores @ inverse) * scores).sum(axis=1) ** 2
+        for rows, scores in information.score_blocks()
+    )
+    return float(sum(by_block)) * patterns.weighting.inflation

@@ -1,0 +1,106 @@
+"""Refuse two models unless one is a special case of the other, on the same data."""
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._messages import quoted
+from .._results.mixture import MixtureResults
+
+
+def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> int:
+    sizes = [model.solution.n_classes for model in (restricted, general)]
+    if sizes[0] != sizes[1]:
+        raise ValueError(
+            f"The models have {sizes[0]} and {sizes[1]} classes, and such a likelihood ratio is "
+            "not chi-square distributed. Use vlmr_test or bootstrap_lrt."
+        )
+    first, second = (model.reader.schema for model in (restricted, general))
+    kinds = [([kind for kind, _ in own.measured], own.cells.n_items) for own in (first, second)]
+    if kinds[0] != kinds[1]:
+        raise ValueError(
+            "The models do not have the same items of the same kinds, so they are fitted to "
+            "different data. Leave a covariate or group out of the restricted model's table, or it "
+            "is read as an item."
+        )
+    if general.n_parameters <= restricted.n_parameters:
+        raise ValueError(
+            f"The restricted model comes first and must have fewer parameters; these have "
+            f"{restricted.n_parameters} and {general.n_parameters}."
+        )
+    return general.n_parameters - restricted.n_parameters
+
+
+def require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
+    """Return the restricted model's pattern for each of the general one's."""
+    pairs = [
+        (restricted.weights, general.weights),
+        (restricted.patterns.margins, general.patterns.margins),
+    ]
+    first, second = restricted.patterns.survey, general.patterns.survey
+    if first and second:
+        probe = np.random.default_rng(0).standard_normal((len(general.weights), 1))
+        rows = (probe[own.pattern_of_row >= 0] for own in (restricted, general))
+        pairs.append((first.variance.of(next(rows)), second.variance.of(next(rows))))
+    is_same = all(a.shape == b.shape and np.allclose(a, b, 1e-9, 0) for a, b in pairs)
+    if not is_same or bool(first) != bool(second):
+        raise ValueError(
+            "The models are fitted to different data: their answers, missing_values or survey "
+            "differ, so their likelihoods cannot be compared."
+        )
+    is_counted = general.pattern_of_row >= 0
+    pattern_of = np.empty(len(general.patterns), np.intp)
+    pattern_of[general.pattern_of_row[is_counted]] = restricted.pattern_of_row[is_counted]
+    return pattern_of
+
+
+def _terms(model: MixtureResults, sample: Sample, rows: np.ndarray) -> np.ndarray:
+    """What predicts the class, with dummies for any groups, in standard units."""
+    terms, n_groups = sample.patterns.design[sample.pattern_of_row[rows]], model.solution.n_groups
+    if n_groups:
+        terms = np.hstack([terms[:, :-1], terms[:, -1:] == np.arange(n_groups)])
+    return (terms - terms.mean(axis=0)) / terms.std(axis=0)
+
+
+def _not_nested(what: str) -> ValueError:
+    return ValueError(f"The models are not nested: {what}. Compare them by BIC.")
+
+
+def require_structure_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    small, large = (model.solution.composition for model in (restricted, general))
+    if (
+        (small.bundles[:, None] == small.bundles) > (large.bundles[:, None] == large.bundles)
+    ).any():
+        raise _not_nested("only the restricted one lets some items depend on each other")
+    for own, other in zip(small.blocks, large.blocks, strict=True):
+        if other.is_tied > own.is_tied:
+            raise _not_nested("only the general one ties the spread of the classes")
+        is_free, is_free_too = (getattr(block, "is_free", np.False_) for block in (own, other))
+        if (is_free > is_free_too).any():
+            raise _not_nested("only the restricted one lets some items differ between groups")
+    # Parameters that obey no more than the restricted model's constraints must obey the others.
+    theta = np.random.default_rng(0).uniform(
+        1, 2, (restricted.solution.n_classes, small.categorical.width)
+    )
+    small.categorical.normalise(theta)
+    margins = small.categorical.publish(theta)["probability"]
+    large.categorical.normalise(theta := large.categorical.from_margins(margins.copy()))
+    if not np.allclose(large.categorical.publish(theta)["probability"], margins):
+        raise _not_nested("the general one has constraints that the restricted one lacks")
+
+
+def require_nested(
+    restricted: MixtureResults, general: MixtureResults, small: Sample, large: Sample
+) -> None:
+    is_counted, names = large.pattern_of_row >= 0, restricted.names()
+    own, other = _terms(restricted, small, is_counted), _terms(general, large, is_counted)
+    is_outside = np.abs(own - other @ np.linalg.lstsq(other, own, rcond=None)[0]).max(axis=0) > 1e-5
+    if is_outside.any():
+        terms = np.array(names["covariates"] + names.get("group", []) * len(names["groups"]))
+        raise _not_nested(
+            f"only the restricted one has {quoted(dict.fromkeys(terms[is_outside].tolist()))}"
+        )
+    if small.patterns.cells.size != large.patterns.cells.size:
+        raise ValueError(
+            "The models list different categories, and one that nobody chose cannot be tested. "
+            "Give both the same."
+        )
