@@ -15,7 +15,7 @@ import pytest
 from sklearn.base import clone
 
 import sklearn_lca
-from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_mixed, outputs
+from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_mixed, make_structured, outputs
 
 FOLDER = Path(__file__).parent / "pickles"
 PICKLES = sorted(FOLDER.glob("*/*.pickle"))
@@ -70,7 +70,16 @@ def test_pickles_hold_only_arrays_built_ins_and_estimators():
             assert module.startswith("numpy") or name in sklearn_lca.__all__, (module, name)
             return super().find_class(module, name)
 
-    for model, _ in fit_all().values():
+    structured = sklearn_lca.LatentClassAnalysis(
+        group="site",
+        invariant=False,
+        dependent=[("a", "b")],
+        constraints=[sklearn_lca.Fixed("c", 0, {2: 0.1}), sklearn_lca.Equal(("d", 0), ("e", 0))],
+        survey=sklearn_lca.Survey("wt"),
+        n_init=2,
+        random_state=0,
+    ).fit(make_structured()[[*"abcde", "site", "wt"]])
+    for model in (structured, *(model for model, _ in fit_all().values())):
         Recorder(io.BytesIO(pickle.dumps(model))).load()
 
 

@@ -71,6 +71,10 @@ class Benchmark:
             return np.nan
         (_, n_rows, form), counts = self._forms, self.patterns.weights
         expected = n_rows[form] * np.exp(self.log_probabilities)
+        if self.patterns.design.size:  # known groups each have their own gaps
+            groups = self.patterns.groups
+            own = np.bincount(cell := groups * len(n_rows) + form, counts)[cell] / n_rows[form]
+            expected *= own * counts.sum() / np.bincount(groups, counts)[groups]
         return self._pearson(log_probabilities, counts * (counts / expected))
 
     def _pearson(self, log_probabilities: np.ndarray, weights: np.ndarray) -> float:

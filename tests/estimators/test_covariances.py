@@ -1,0 +1,86 @@
+"""The covariance structures of continuous items."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_iris
+from sklearn.mixture import GaussianMixture
+
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, inference
+from sklearn_lca.exceptions import DataWarning, ModelWarning
+from tests.helpers import make_structured, quick_model
+
+IRIS = load_iris().data
+IRIS[[34, 37]] = [[4.9, 3.1, 1.5, 0.2], [4.9, 3.6, 1.4, 0.1]]  # as in R
+TABLE = make_structured(400)[["x", "y", "z"]]
+
+
+@pytest.mark.parametrize(
+    ("covariance_type", "log_likelihood", "n_parameters"),
+    [
+        ("diag", -306.8605, 26),
+        ("tied_diag", -361.4255, 18),
+        ("tied", -256.3540, 24),
+        ("full", -180.1858, 44),  # and not the -179.71 of a spurious class of six flowers
+    ],
+)
+def test_the_iris_flowers_as_in_mclust(covariance_type, log_likelihood, n_parameters):
+    model = LatentClassAnalysis(3, continuous=range(4), covariance_type=covariance_type)
+    model.set_params(random_state=0).fit(IRIS)
+    assert model.log_likelihood_ == pytest.approx(log_likelihood, abs=1e-3)
+    assert (model.n_parameters_, model.covariances_.shape) == (n_parameters, (3, 4, 4))
+    np.testing.assert_allclose(model.covariances_.diagonal(0, 1, 2), model.variances_)
+
+
+@pytest.mark.parametrize("name", ["tied", "full"])
+def test_it_is_a_fixed_point_of_gaussian_mixture(name):
+    X = TABLE.dropna().to_numpy()
+    model = quick_model(continuous=[0, 1, 2], covariance_type=name, tol=1e-13).fit(X)
+    start = {"means_init": model.means_, "weights_init": model.weights_, "tol": 1e-12}
+    peer = GaussianMixture(2, covariance_type=name, reg_covar=0, max_iter=999, **start).fit(X)
+    expected = np.broadcast_to(peer.covariances_, (2, 3, 3))
+    np.testing.assert_allclose(model.covariances_, expected, rtol=1e-3)
+    np.testing.assert_allclose(model.score_samples(X), peer.score_samples(X), atol=1e-3)
+
+
+def test_a_total_is_refused_by_name():
+    table = TABLE.assign(total=TABLE["x"] + TABLE["z"])
+    with pytest.raises(ValueError, match="of 'x', 'z', 'total' is singular"):
+        quick_model(continuous=table.columns, covariance_type="full").fit(table)
+
+
+def test_a_class_on_a_line_is_named():
+    table = TABLE.dropna().copy()
+    table.loc[table.index[:120], "z"] = 5 + table["x"][:120] / 100
+    model = quick_model(continuous=table.columns, covariance_type="full")
+    with pytest.warns(ModelWarning, match=r"singular covariance.*'x', 'z' in class 1"):
+        model.fit(table)
+
+
+def test_a_constant_column_changes_nothing():
+    model, table = (
+        quick_model(covariance_type="full"),
+        TABLE.assign(same=3.0)[["x", "same", "y", "z"]],
+    )
+    plain = model.set_params(continuous=TABLE.columns).fit(TABLE).bic(TABLE)
+    table = table[TABLE.notna().any(axis=1)]
+    with pytest.warns(DataWarning, match="'same'"):
+        model.set_params(continuous=table.columns).fit(table)
+    assert model.bic(table) == pytest.approx(plain, abs=1e-3)
+    assert (model.sample(5)[0][:, 1] == 3).all()
+
+
+def test_the_selector_compares_structures_and_compare_knows_their_order():
+    names = ["tied_diag", "diag", "tied", "full"]
+    selector = EntropyClassSelector(
+        quick_model(continuous=TABLE.columns), 3, param_grid={"covariance_type": names}
+    ).fit(TABLE)
+    assert selector.best_params_ == {"covariance_type": "tied", "n_components": 2}
+    tied, full = selector.estimators_[7::3]
+    assert inference.compare(tied, full, TABLE).p_value > 0.05
+    with pytest.raises(ValueError, match="not nested"):
+        inference.compare(selector.estimators_[8], selector.estimators_[5], TABLE)
+
+
+def test_an_unknown_type_is_refused():
+    with pytest.raises(ValueError, match=r"covariance_type must be one of.*'spherical'"):
+        quick_model(continuous=["x"], covariance_type="spherical").fit(TABLE)
