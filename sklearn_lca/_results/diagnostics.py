@@ -153,7 +153,13 @@ def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> 
         if singular := [names[own.role][column] for column in own.collinear(patterns)]:
             raise ValueError(
                 f"The covariance of {quoted(singular)} is singular: some of these columns follow "
-                "exactly from the others, as a total does. Drop one, or use covariance_type='diag'."
+                "exactly from the others, as a total does, or the rows are too few. Drop one, or "
+                "use covariance_type='diag'."
+            )
+        if apart := [quoted(names[own.role][j] for j in pair) for pair in own.never_together()]:
+            raise ValueError(
+                f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
+                "covariance cannot be estimated. Drop one, or use covariance_type='diag'."
             )
         cause = "Correlated items with so many different patterns of gaps"
         remedy = "Use fewer of them, or covariance_type='diag'"

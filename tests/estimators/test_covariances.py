@@ -48,6 +48,12 @@ def test_a_total_is_refused_by_name():
         quick_model(continuous=table.columns, covariance_type="full").fit(table)
 
 
+def test_items_that_no_row_has_together_are_refused():
+    table = TABLE.assign(x=TABLE["x"].mask(TABLE["y"].notna()))
+    with pytest.raises(ValueError, match=r"both of some continuous items \('x', 'y'\)"):
+        quick_model(continuous=table.columns, covariance_type="tied").fit(table)
+
+
 def test_a_class_on_a_line_is_named():
     table = TABLE.dropna().copy()
     table.loc[table.index[:120], "z"] = 5 + table["x"][:120] / 100

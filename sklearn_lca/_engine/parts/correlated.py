@@ -102,6 +102,11 @@ class Correlated(Normal):
             np.flatnonzero(self._varies)[is_involved] if is_involved.sum() > 1 else np.empty(0, int)
         )
 
+    def never_together(self) -> np.ndarray:
+        """The pairs of columns whose covariance no row says anything of."""
+        is_apart = ~(self._forms.T @ self._forms) & np.outer(self._varies, self._varies)
+        return np.argwhere(np.triu(is_apart))
+
     def varying_values(self, rows: Rows) -> np.ndarray:
         return self._standardise(self.values(rows))[:, self._varies]
 
