@@ -38,7 +38,7 @@ def read_groups(
     if (gaps := np.flatnonzero((codes == -1) & needed)).size:
         raise ValueError(
             f"The group column {name!r} is missing (NaN, or in missing_values) in "
-            f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Drop those rows, or give them a "
-            "group of their own."
+            f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Give those rows a group of "
+            "their own, or drop them; under a survey, by a weight of 0."
         )
     return np.maximum(codes, 0)

@@ -29,6 +29,7 @@ class _Item:
     rows: dict[Label, int]
     counts: Mapping[Label, float]  # the respondents that the rows may stand for
     refusals: list[Label]
+    is_group: bool = False  # and so may well have many labels, or rare ones
 
     @property
     def is_tall(self) -> bool:
@@ -75,6 +76,12 @@ class Inspection:
             if totals := _total_labels(tally):
                 self._totals[name] = totals
         answers = {spelt_number(label) for label in declared or labels if label not in refusals}
+        self._note_codes(name, missing, refusals, answers)
+
+    def add_groups(self, name: ColumnName, tally: Tally, missing: MissingCodes) -> None:
+        refusals = sort_labels(suspect_labels(tally.rows))
+        self._items.append(_Item(name, tally.rows, tally.rows, refusals, is_group=True))
+        answers = {spelt_number(label) for label in tally.rows if label not in refusals}
         self._note_codes(name, missing, refusals, answers)
 
     def add_numbers(
@@ -173,7 +180,7 @@ class Inspection:
         return keys
 
     def _report_strays(self) -> Iterator[str]:
-        strays = _stray_labels(self._items)
+        strays = _stray_labels([item for item in self._items if not item.is_group])
         for name, totals in self._totals.items():
             strays[name] = list(dict.fromkeys([*totals, *strays.get(name, [])]))
         if found := [f"{quoted(labels)} in column {name!r}" for name, labels in strays.items()]:
@@ -280,7 +287,7 @@ def _stray_labels(items: list[_Item]) -> dict[ColumnName, list[Label]]:
 
 def _looks_continuous(item: _Item) -> bool:
     n_labels = len(item.rows)
-    if n_labels < _FEWEST_IDS:
+    if n_labels < _FEWEST_IDS or item.is_group:
         return False
     if n_labels >= sum(item.counts.values()) * (0.5 if n_labels > _MANY_NUMBERS else 1):
         return True

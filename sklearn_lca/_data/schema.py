@@ -178,6 +178,8 @@ class Learner:
         for p, tally in tallies.items():
             if p in self.roles.get("group", ()) and isinstance(tally, Tally):
                 groups = learn_groups(self.names[p], tally, self.declared[p])
+                if self.declared[p] is None:
+                    self.inspection.add_groups(self.names[p], tally, missing[p])
                 continue
             column = self.names[p], tally, missing[p], self.declared[p], self.inspection
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))

@@ -208,6 +208,12 @@ class Patterns(Rows):
         return self.survey.variance.merged(self.survey.pattern_of_row)
 
     @property
+    def df_by_group(self) -> np.ndarray:
+        """Only under a survey with known groups."""
+        assert self.survey is not None
+        return self.survey.df_within(self.groups[self.survey.pattern_of_row])
+
+    @property
     def margins(self) -> np.ndarray:
         """Equal for two readings of a table whose likelihoods can be compared."""
         counts = np.sort(self.cell_counts[self.cell_counts > 0])

@@ -96,6 +96,17 @@ class SampleDesign:
         values = np.linalg.eigvalsh(moves @ moves.T)
         return float(min((values > _ROUNDING * values[-1]).sum(), len(moves) - 1))
 
+    def df_within(self, group_of_row: np.ndarray) -> np.ndarray:
+        """Those of each group, which has only the clusters that it occurs in."""
+        if self.cluster_of_row is None:
+            return np.full(group_of_row.max() + 1, self.df)
+        keys = group_of_row * (self.cluster_of_row.max() + 1) + self.cluster_of_row
+        rows = np.unique(keys, return_index=True)[1]
+        present = np.zeros((group_of_row.max() + 1, len(self.sizes)))
+        np.add.at(present, (group_of_row[rows], self.stratum_of_row[rows]), 1)
+        contrasts = np.minimum(present, np.maximum(self.sizes - 1, 1)).sum(axis=1)
+        return np.minimum(np.minimum(contrasts, present.sum(axis=1) - 1), self.df)
+
     @cached_property
     def linearised(self) -> Variance:
         """Totals of clusters about their stratum's mean; that of a lone one about zero."""

@@ -1,5 +1,7 @@
 """Tables with a row for each parameter of a model."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
@@ -47,6 +49,7 @@ def error_table(
     bounds: np.ndarray | None = None,
     widening: float = 1.0,
     df: float = np.inf,
+    df_by_group: Iterable[float] = (),
 ) -> ResultTable:
     """Join estimates with errors, flags and any bounds that are packed like them."""
     table = parameter_labels(solution, names)
@@ -62,7 +65,10 @@ def error_table(
     ]
     vanishing = [p.name for b in solution.composition.blocks if b.can_vanish for p in b.parameters]
     if bounds is None:
-        reach = tails.reach(level, df) * errors * factors
+        reach = np.full(len(errors), tails.reach(level, df))
+        for group, own in zip(names["groups"], df_by_group, strict=False):
+            reach[table["group"] == group] = tails.reach(level, own)
+        reach *= errors * factors
         with np.errstate(all="ignore"):
             signed = np.array([-reach, reach])
             scales = [

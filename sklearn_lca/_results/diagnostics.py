@@ -141,6 +141,12 @@ def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> 
             f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
             "Drop their rows."
         )
+    if membership.n_groups and patterns.survey and not patterns.df_by_group.all():
+        alone = np.array(names["groups"])[patterns.df_by_group == 0].tolist()
+        raise ValueError(
+            f"Some groups of {names['group'][0]!r} lie in a single cluster of the survey, so their "
+            f"estimates have no variance: {quoted(alone)}. Merge each with another group."
+        )
     refuse_collinear(membership.collinear, names["covariates"])
     if composition.by_group and not patterns.is_local:
         raise ValueError(

@@ -73,12 +73,22 @@ class MixtureResults:
         found = patterns.weights @ self.solution.posteriors(patterns)[1]
         fitted = self.solution.log_likelihood
         if abs(found - fitted) <= 1e-7 * (abs(found) + patterns.total):
-            return None
+            return self._explain_other_design(patterns)
         return (
             f"X and sample_weight are not those that the model was fitted to: they give n = "
             f"{patterns.total:,.10g} and a log-likelihood of {found:.2f}, and the fit had "
             f"{self.sample.n_samples:,.10g} and {fitted:.2f}."
         )
+
+    def _explain_other_design(self, patterns: Patterns) -> str | None:
+        kept, survey = self.sample and self.sample.design, patterns.survey
+        if not kept or not survey:
+            return None
+        found = {"strata": len(survey.sizes), "clusters": int(survey.sizes.sum())}
+        for name, fitted in {"strata": kept["strata"], "clusters": kept["clusters"]}.items():
+            if fitted not in (None, found[name]):
+                return f"The survey of X has {found[name]:,} {name}, and the fit had {fitted:,}."
+        return None
 
     def require_training(self, patterns: Patterns) -> None:
         if other := self.explain_other_table(patterns):

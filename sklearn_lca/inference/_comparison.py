@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.table import Table
@@ -138,7 +139,12 @@ def compare(
                 f"and probably too small. {remedy}."
             )
         )
-    p_value = f_tail(ratio / max(scaling, direct) / df, df, patterns.variance.df)
+    design_df = patterns.variance.df
+    if patterns.survey and large.solution.n_groups:
+        # The variance of each group's difference rests on its own clusters.
+        own = np.sort(patterns.df_by_group)[:-1]
+        design_df = min(design_df, len(own) ** 2 / (1 / own).sum())
+    p_value = f_tail(ratio / max(scaling, direct) / df, df, design_df)
     return Comparison(ratio / scaling, df, p_value, scaling)
 
 

@@ -130,7 +130,8 @@ def standard_errors(
     widening, names = interval_widening(model, information), model.names(feature_names)
     warn_all(widening_warnings(widening))
     df = patterns.variance.df
-    table = error_table(solution, names, errors, flags, level, bounds, widening, df)
+    by_group = patterns.df_by_group if patterns.survey and solution.n_groups else ()
+    table = error_table(solution, names, errors, flags, level, bounds, widening, df, by_group)
     _warn_of_flags(table)
     return table
 

@@ -90,3 +90,18 @@ def test_the_selector_compares_structures_and_compare_knows_their_order():
 def test_an_unknown_type_is_refused():
     with pytest.raises(ValueError, match=r"covariance_type must be one of.*'spherical'"):
         quick_model(continuous=["x"], covariance_type="spherical").fit(TABLE)
+
+
+def test_tied_classes_that_slice_one_heaped_column_are_found():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 4)) + rng.normal(size=(400, 1))
+    levels = X[:, 2].round().clip(-2, 1)
+    X[:, 2] = levels + rng.normal(0, 0.15, 400)
+    means = [X[levels == level].mean(axis=0) for level in range(-2, 2)]
+    best = 400 * GaussianMixture(4, covariance_type="tied", means_init=means, tol=1e-9).fit(
+        X
+    ).score(X)
+    model = LatentClassAnalysis(4, continuous=range(4), covariance_type="tied", refine=False)
+    assert all(
+        model.set_params(random_state=s).fit(X).log_likelihood_ > best - 0.1 for s in range(5)
+    )

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy import special, stats
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, Survey, inference, metrics
 from sklearn_lca.datasets import make_latent_classes
-from sklearn_lca.exceptions import ModelWarning
+from sklearn_lca.exceptions import DataWarning, ModelWarning
 from sklearn_lca.plotting import ProfileDisplay
 from tests.helpers import make_structured, quick_model
 
@@ -143,3 +144,25 @@ def test_groups_that_cannot_be_used_are_named():
 def test_bad_settings_are_refused(params, message):
     with pytest.raises(ValueError, match=message):
         quick_model(**{"group": "site"} | params).fit(TABLE.assign(coast=TABLE["site"] == "west"))
+
+
+def test_doubtful_labels_of_groups_draw_a_warning():
+    labels = np.resize(np.array([1, "1", 2, 2, 2, 2, 2, -9], object), len(TABLE))
+    with pytest.warns(DataWarning, match=r"'site' has 1 beside '1' and -9"):
+        quick_model(group="site").fit(TABLE.assign(site=labels))
+
+
+def test_a_group_has_only_the_degrees_of_freedom_of_its_own_clusters():
+    model = quick_model(group="site", survey=Survey(cluster="psu"))
+    table = WHOLE[[*TABLE, "psu"]]
+    with pytest.raises(ValueError, match=r"single cluster.*'True'"):
+        model.fit(table.assign(site=table["psu"] < 1))
+    table = table.assign(site=table["psu"] < 6)
+    errors = pd.DataFrame(inference.standard_errors(model.fit(table), table))
+    errors = errors.query("parameter == 'group_weight' and `class` == 0")
+    slopes = errors["estimate"] * (1 - errors["estimate"]) / errors["std_error"]
+    reaches = (special.logit(errors["upper"]) - special.logit(errors["estimate"])) * slopes
+    np.testing.assert_allclose(reaches, stats.t.ppf(0.975, [33, 5]))
+    pooled = quick_model(survey=model.survey).fit(table.drop(columns="site"))
+    test = inference.compare(pooled, model, table)
+    assert stats.f.sf(test.statistic, 1, 5) <= test.p_value + 1e-12

@@ -74,6 +74,11 @@ def test_predictions_need_no_design():
         inference.standard_errors(MODEL, X[ITEMS])
 
 
+def test_another_design_is_refused():
+    with pytest.raises(ValueError, match="has 720 clusters, and the fit had 18"):
+        inference.standard_errors(MODEL, X.assign(psu=np.arange(720)))
+
+
 def test_the_report_gives_the_design_after_pickling():
     design = pickle.loads(pickle.dumps(MODEL)).summary().tables["design"]
     found = [design[name][0] for name in ("respondents", "strata", "clusters", "df")]

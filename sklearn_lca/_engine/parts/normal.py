@@ -108,6 +108,16 @@ class Normal(MeasureBlock):
         examples = patterns.draw_measures(theta.shape[:2], rng)[..., self.columns]
         means += np.nan_to_num(self._standardise(examples))
         variances *= rng.uniform(0.3, 1, (len(theta), 1, 1))
+        if self.is_tied:
+            # Classes that only slice one column gain much from a shared variance, and lie on a
+            # hill that other starts seldom find.
+            starts, n_classes = np.arange(1, len(theta), 2), theta.shape[1]
+            columns = np.resize(rng.permutation(self.n_columns), len(starts))
+            reach = rng.uniform(1, 2, (len(starts), 1))
+            means[starts], variances[starts] = 0, 1
+            means[starts, :, columns] = reach * np.linspace(-1, 1, n_classes)
+            means[starts, :, columns] += rng.normal(0, 0.3, reach.shape)
+            variances[starts, :, columns] = 1 / n_classes**2
 
     def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         means, variances = self._moments(halves)
