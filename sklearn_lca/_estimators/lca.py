@@ -30,9 +30,10 @@ from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
-from .._results.diagnostics import explain_passed_over, refuse_collinear, refuse_unfit
+from .._results.diagnostics import explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
+from .._results.unfit import refuse_collinear, refuse_unfit
 from .._results.weight_warnings import weight_warnings
 from .._types import (
     Categories,

@@ -8,18 +8,14 @@ from scipy.spatial.distance import pdist
 
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
-from .._engine.parts.composition import Composition, Solution, core
-from .._engine.parts.correlated import Correlated
+from .._engine.parts.composition import Solution, core
 from .._engine.parts.groups import Groups
 from .._engine.parts.protocol import Diagnosis
-from .._engine.patterns import Patterns
 from .._engine.statistics.generic_rank import explain_flat
 from .._messages import counted, listing, quoted
 from .._types import Names
-from .._validation import check_entries
 
 _TWIN_DISTANCE = 0.005
-_COPIES = 2_000  # of a class's features, in a batch of starts
 
 
 def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) -> Iterator[str]:
@@ -130,53 +126,3 @@ def explain_passed_over(
             "for outliers, which also distort the solution that was kept."
         ), True
     return f"{start}: a class is a narrow spike on a few rows, as chance allows.", False
-
-
-def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> None:
-    """Refuse a table on which a suited model has no maximum, whatever its size."""
-    membership = composition.membership
-    if isinstance(membership, Groups) and not membership.fractions.all():
-        empty = np.array(names["groups"])[membership.fractions == 0].tolist()
-        raise ValueError(
-            f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
-            "Drop their rows."
-        )
-    if membership.n_groups and patterns.survey and not patterns.df_by_group.all():
-        alone = np.array(names["groups"])[patterns.df_by_group == 0].tolist()
-        raise ValueError(
-            f"Some groups of {names['group'][0]!r} lie in a single cluster of the survey, so their "
-            f"estimates have no variance: {quoted(alone)}. Merge each with another group."
-        )
-    refuse_collinear(membership.collinear, names["covariates"])
-    if composition.by_group and not patterns.is_local:
-        raise ValueError(
-            "Items that differ between groups need a table in memory, and got a Dask table. Call "
-            "its compute(), or leave invariant=True."
-        )
-    for block in composition.measures:
-        if not isinstance(own := core(block), Correlated):
-            continue
-        if singular := [names[own.role][column] for column in own.collinear(patterns)]:
-            raise ValueError(
-                f"The covariance of {quoted(singular)} is singular: some of these columns follow "
-                "exactly from the others, as a total does, or the rows are too few. Drop one, or "
-                "use covariance_type='diag'."
-            )
-        if apart := [quoted(names[own.role][j] for j in pair) for pair in own.never_together()]:
-            raise ValueError(
-                f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
-                "covariance cannot be estimated. Drop one, or use covariance_type='diag'."
-            )
-        cause = "Correlated items with so many different patterns of gaps"
-        remedy = "Use fewer of them, or covariance_type='diag'"
-        check_entries(_COPIES * block.n_features, cause, remedy)
-
-
-def refuse_collinear(collinear: np.ndarray, names: list[str]) -> None:
-    if len(collinear):
-        raise ValueError(
-            f"The covariates {quoted(names[term] for term in collinear)} are constant or "
-            "collinear, with each other or with any groups, so their coefficients are not "
-            "identified. Drop one; and give a categorical covariate as one column, since it is "
-            "dummy-coded for you."
-        )

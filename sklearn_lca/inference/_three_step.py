@@ -19,7 +19,6 @@ from .._messages import counted, warn, warn_all
 from .._reports.class_comparisons import outcome_report, predictor_report
 from .._reports.estimates import describe_df
 from .._reports.report import Report
-from .._results.diagnostics import refuse_collinear
 from .._results.mixture import MixtureResults
 from .._results.precision import (
     explain_widening,
@@ -27,6 +26,7 @@ from .._results.precision import (
     require_invertible,
     widening_warnings,
 )
+from .._results.unfit import refuse_collinear
 from .._results.weight_warnings import warn_of_weights, weight_warnings
 from .._types import ColumnLike, Columns, MissingValues, TableLike, Weights
 from .._validation import check_flag, check_number

@@ -44,7 +44,8 @@ class Search(Climber):
         return Search(self.settings, self.rng).run(model, starts)
 
     def _run_groups(self, model: Model, starts: np.ndarray) -> Runs:
-        grouped = GroupedModel(model)
+        """From the invariant model, so that the result is never below it."""
+        grouped, margin = GroupedModel(model), SAME_OBJECTIVE * model.patterns.total
         invariant = self._run_apart(grouped.invariant, grouped.to_invariant(starts))
         guide = grouped.from_invariant(invariant.theta[0])
         optima = self.climb(model, Runs.begin(guide[None].copy(), are_splits=True))
@@ -52,17 +53,14 @@ class Search(Climber):
             optima = merge_equal(model, optima + self._explore(model, starts)[0])
         for _ in range(1 if grouped.is_separable else _GROUP_ROUNDS):
             theta, n_reached = grouped.search_each(optima.theta[0], starts, self._run_apart)
-            run = self.climb(
-                model, Runs.begin(grouped.line_up(theta, guide)[None], are_splits=True)
-            )
-            before = optima.objective[0]
+            start = Runs.begin(grouped.line_up(theta, guide)[None], are_splits=True)
+            run, before = self.climb(model, start), optima.objective[0]
             if grouped.is_anchored:
                 optima = merge_equal(model, optima + run)
-            elif run.objective[0] > before - SAME_OBJECTIVE * model.patterns.total or (
-                model.is_degenerate(optima.theta[0])
-            ):
+            elif run.objective[0] > before - margin or model.is_degenerate(optima.theta[0]):
+                # Its equal may not be lined up, so it is replaced and not merged.
                 run.n_starts[:], run.n_splits[:], optima = n_reached, not n_reached, run
-            if optima.objective[0] < before + SAME_OBJECTIVE * model.patterns.total:
+            if optima.objective[0] < before + margin:
                 break
         self.degenerate = None
         return self.finish(model.lenient if model.is_degenerate(optima.theta[0]) else model, optima)

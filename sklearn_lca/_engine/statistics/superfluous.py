@@ -25,20 +25,12 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
 
     The solution has at most so many.
     """
-    composition, inflation = (
-        solution.composition.suited(patterns),
-        chance_inflation(patterns, solution),
-    )
-    items, membership, measures = (
-        composition.categorical,
-        composition.membership,
-        composition.measures,
-    )
+    composition = solution.composition.suited(patterns)
+    items, measures = composition.categorical, composition.measures
+    membership, inflation = composition.membership, chance_inflation(patterns, solution)
     cells, weights = items.cells, solution.estimates["weight"]
-    probabilities, is_seen = (
-        items.internal(solution.estimates),
-        items.from_margins(1.0 * (patterns.cell_counts > 0)) > 0.5,
-    )
+    probabilities = items.internal(solution.estimates)
+    is_seen = items.from_margins(1.0 * (patterns.cell_counts > 0)) > 0.5
     is_free = is_seen & ~cells.likeliest(probabilities)
     n_copies = np.maximum(composition.items.n_copies, 1)[items.owner]
     n_answers = np.bincount(patterns.cells.item, patterns.cell_counts, items.n_columns)[items.owner]

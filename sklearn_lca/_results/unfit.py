@@ -1,0 +1,63 @@
+"""Refuse, before any fit, a table on which a model cannot be estimated."""
+
+import numpy as np
+
+from .._engine.parts.composition import Composition, core
+from .._engine.parts.correlated import Correlated
+from .._engine.parts.groups import Groups
+from .._engine.patterns import Patterns
+from .._messages import listing, quoted
+from .._types import Names
+from .._validation import check_entries
+
+_COPIES = 2_000  # of a class's features, in a batch of starts
+
+
+def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> None:
+    """The composition must be suited to the table."""
+    membership = composition.membership
+    if isinstance(membership, Groups) and not membership.fractions.all():
+        empty = np.array(names["groups"])[membership.fractions == 0].tolist()
+        raise ValueError(
+            f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
+            "Drop their rows."
+        )
+    if membership.n_groups and patterns.survey and not patterns.df_by_group.all():
+        alone = np.array(names["groups"])[patterns.df_by_group == 0].tolist()
+        raise ValueError(
+            f"Some groups of {names['group'][0]!r} lie in a single cluster of the survey, so their "
+            f"estimates have no variance: {quoted(alone)}. Merge each with another group."
+        )
+    refuse_collinear(membership.collinear, names["covariates"])
+    if composition.by_group and not patterns.is_local:
+        raise ValueError(
+            "Items that differ between groups need a table in memory, and got a Dask table. Call "
+            "its compute(), or leave invariant=True."
+        )
+    for block in composition.measures:
+        if not isinstance(own := core(block), Correlated):
+            continue
+        if singular := [names[own.role][column] for column in own.collinear(patterns)]:
+            raise ValueError(
+                f"The covariance of {quoted(singular)} is singular: some of these columns follow "
+                "exactly from the others, as a total does, or the rows are too few. Drop one, or "
+                "use covariance_type='diag'."
+            )
+        if apart := [quoted(names[own.role][j] for j in pair) for pair in own.never_together()]:
+            raise ValueError(
+                f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
+                "covariance cannot be estimated. Drop one, or use covariance_type='diag'."
+            )
+        cause = "Correlated items with so many different patterns of gaps"
+        remedy = "Use fewer of them, or covariance_type='diag'"
+        check_entries(_COPIES * block.n_features, cause, remedy)
+
+
+def refuse_collinear(collinear: np.ndarray, names: list[str]) -> None:
+    if len(collinear):
+        raise ValueError(
+            f"The covariates {quoted(names[term] for term in collinear)} are constant or "
+            "collinear, with each other or with any groups, so their coefficients are not "
+            "identified. Drop one; and give a categorical covariate as one column, since it is "
+            "dummy-coded for you."
+        )
