@@ -53,6 +53,8 @@ def draw_categories(probabilities, rng):
 def random_table(kind, seed):
     if kind == "survey":
         return random_survey(seed)
+    if kind == "panel":
+        return random_panel(seed)
     if kind in STRUCTURES:
         return random_structure(kind, seed)
     rng = np.random.default_rng([KINDS.index(kind), seed])
@@ -144,3 +146,23 @@ def random_structure(kind, seed):
             roles = {"dependent": [(0, 1)]}
     X[rng.random(X.shape) < rng.choice([0, 0.05])] = np.nan
     return RandomTable(np.c_[X, groups] if n_groups > 1 else X, n_classes, roles)
+
+
+def random_panel(seed):
+    """Two to six waves of up to eight items, which are enough to identify a further class."""
+    rng = np.random.default_rng([1 + len(KINDS) + len(STRUCTURES), seed])
+    n_classes, n_waves, n_items = (int(rng.integers(*own)) for own in ((1, 5), (2, 7), (3, 9)))
+    n_rows = int(np.exp(rng.uniform(np.log(250), np.log(3000))))
+    profiles, stay = item_profiles(n_items, n_classes, rng), rng.uniform(0.3, 0.9)
+    matrix = stay * np.eye(n_classes) + (1 - stay) * rng.dirichlet([2] * n_classes, n_classes)
+    priors, answers = np.tile(class_shares(n_classes, rng), (n_rows, 1)), []
+    for _ in range(n_waves):
+        priors = matrix[classes := draw_categories(priors, rng)]
+        answers += [draw_categories(table[classes], rng) for table in profiles]
+    X = np.column_stack(answers).astype(float)
+    X[rng.random(X.shape) < rng.choice([0, 0.05, 0.2])] = np.nan
+    waves = np.arange(X.shape[1]).reshape(n_waves, -1).tolist()
+    is_stationary, is_invariant = (rng.random(2) < [0.5, 0.75]).tolist()
+    return RandomTable(
+        X, n_classes, {"waves": waves, "stationary": is_stationary, "invariant": is_invariant}
+    )

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 from joblib import Parallel, delayed
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, LatentTransitionAnalysis
 
 from .common import print_header, print_row
 from .random_tables import STRUCTURES, random_table
@@ -18,7 +18,7 @@ GROUPS = {
     "categorical": {"categorical": 240},
     "others": {"continuous": 25, "mixed": 20, "covariates": 15},
     "surveys": {"survey": 100},
-    **{kind: {kind: 50} for kind in STRUCTURES},
+    **{kind: {kind: 50} for kind in (*STRUCTURES, "panel")},
 }
 # Larger candidates take most of the time, and a criterion that wants them has erred already.
 _SURPLUS = 2
@@ -29,8 +29,9 @@ def errors(kind, seed):
     """Each criterion's choice less the truth, with default settings."""
     X, n_classes, roles = random_table(kind, seed)
     tests = ["vlmr"] * (kind == "survey")
+    model = LatentTransitionAnalysis if kind == "panel" else LatentClassAnalysis
     selector = EntropyClassSelector(
-        LatentClassAnalysis(**roles), n_classes + _SURPLUS, tests=tests, random_state=seed
+        model(**roles), n_classes + _SURPLUS, tests=tests, random_state=seed
     )
     with warnings.catch_warnings(action="ignore"):
         choices = dict(selector.fit(X).best_by_criterion_)

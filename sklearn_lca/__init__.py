@@ -7,6 +7,7 @@ from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
 from ._estimators.kprototypes import KPrototypes
 from ._estimators.lca import LatentClassAnalysis
+from ._estimators.lta import LatentTransitionAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._selection.goodness import GoodnessOfFitSearch
 from ._selection.selector import EntropyClassSelector
@@ -22,6 +23,7 @@ __all__ = [
     "KPrototypes",
     "LatentClassAnalysis",
     "LatentClassImputer",
+    "LatentTransitionAnalysis",
     "MultipleImputationLCA",
     "Survey",
     "datasets",

@@ -178,3 +178,32 @@ def make_structured(n_rows=600, seed=0, gaps=0.1):
     table = table.mask(rng.random(table.shape) < gaps)
     design = {"wt": rng.uniform(1, 3, n_rows), "psu": np.arange(n_rows) % 40}
     return table.assign(age=age, site=np.array(["east", "north", "west"])[site], **design)
+
+
+_PANEL_ITEMS = "a", "b", "c", "score", "mood", "visits"
+PANEL = {
+    "waves": [[f"{item}_{wave}" for item in _PANEL_ITEMS] for wave in (1, 2, 3)],
+    "continuous": [f"{item}_{wave}" for item in ("score", "mood") for wave in (1, 2, 3)],
+    "counts": [f"visits_{wave}" for wave in (1, 2, 3)],
+}
+
+
+def make_panel(n_rows, seed=0):
+    """Three waves of three classes on items of every kind, with gaps, missed waves and dropout."""
+    rng = np.random.default_rng(seed)
+    codes, classes = datasets.make_latent_transitions(
+        n_rows, 3, n_categories=[2, 3, 2], random_state=seed
+    )
+    table = {"sex": rng.integers(2, size=n_rows)}
+    for wave, own in enumerate(classes.T, 1):
+        numbers = rng.normal(2 * own), rng.normal(10 * (own == 1), 8), rng.poisson(1 + 2 * own)
+        values = np.column_stack([codes[:, 3 * wave - 3 : 3 * wave], *numbers])
+        values[rng.random(values.shape) < 0.1] = np.nan
+        values[rng.random(n_rows) < 0.1 * (wave - 1)] = np.nan
+        table |= {
+            f"{item}_{wave}": column for item, column in zip(_PANEL_ITEMS, values.T, strict=True)
+        }
+    table = pd.DataFrame(
+        table | {f"age_{wave}": rng.normal(2000 + wave, 3, n_rows) for wave in (2, 3)}
+    )
+    return table.replace({f"a_{wave}": {0.0: "no", 1.0: "yes"} for wave in (1, 2, 3)})

@@ -1,12 +1,13 @@
 """What a release stored must open in every later one.
 
-To add the fixtures of a new release, run ``python -m tests.test_pickles`` with the oldest supported
-NumPy, whose arrays all later ones can read. Never rewrite those of an earlier release.
+To add the fixtures of a release, run ``python -m tests.test_pickles <version> [name ...]`` with the
+oldest supported NumPy, whose arrays all later ones can read. Never rewrite those that there are.
 """
 
 import io
 import json
 import pickle
+import sys
 import warnings
 from pathlib import Path
 
@@ -19,6 +20,9 @@ from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_mixed, make_str
 
 FOLDER = Path(__file__).parent / "pickles"
 PICKLES = sorted(FOLDER.glob("*/*.pickle"))
+_PANEL = sklearn_lca.LatentTransitionAnalysis(
+    waves=[0, 1, 2, 3, 4], stationary=True, n_init=2, random_state=0
+)
 
 
 def fit_all():
@@ -27,6 +31,7 @@ def fit_all():
     full = sklearn_lca.LatentClassAnalysis(continuous=["score"], covariates=["age"], random_state=0)
     with warnings.catch_warnings(action="ignore"):
         fits = {estimator_name(e): (clone(e).fit(items), items) for e in QUICK_ESTIMATORS}
+        fits[estimator_name(_PANEL)] = clone(_PANEL).fit(items), items
         return fits | {"regression": (full.fit(table), table)}
 
 
@@ -84,9 +89,12 @@ def test_pickles_hold_only_arrays_built_ins_and_estimators():
 
 
 if __name__ == "__main__":
-    folder = FOLDER / sklearn_lca.__version__
-    folder.mkdir(parents=True)
-    for name, (model, table) in fit_all().items():
+    folder, fits = FOLDER / sys.argv[1], fit_all()
+    folder.mkdir(exist_ok=True)
+    for name in sys.argv[2:] or fits:
+        if (folder / f"{name}.pickle").exists():
+            continue
+        model, table = fits[name]
         rows = table[:20].astype(object).where(table.notna(), None).to_numpy().tolist()
         stored = {
             "rows": rows,

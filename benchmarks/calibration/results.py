@@ -51,8 +51,9 @@ def fit(sample, X=None, weights=None, n_classes=None, **roles):
 
 
 def class_order(sample, model, X):
-    """For each true class, the model's class that holds most of its rows."""
-    overlap = np.eye(sample.n_classes)[sample.classes].T @ model.predict_proba(X)
+    """For each true class, the model's class that holds most of its rows at the first wave."""
+    posteriors = model.transform(X)[:, : sample.n_classes]
+    overlap = np.eye(sample.n_classes)[sample.classes].T @ posteriors
     return linear_sum_assignment(overlap, maximize=True)[1]
 
 

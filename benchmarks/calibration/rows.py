@@ -14,7 +14,7 @@ from sklearn_lca import (
     metrics,
 )
 
-from . import structure_rows, survey_rows
+from . import panel_rows, structure_rows, survey_rows
 from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
 from .results import (
     N_INTERVAL_REPLICATES,
@@ -257,5 +257,6 @@ ANALYSES = {
         nested_models,
         *structure_rows.ANALYSES,
         *survey_rows.ANALYSES,
+        *panel_rows.ANALYSES,
     )
 }

@@ -113,6 +113,11 @@ class Inspection:
         if refusals:
             self._refusals[name] = refusals
 
+    def excuse_idle(self, names: set[ColumnName]) -> None:
+        """These columns are waves of items that vary, so they may be constant or empty."""
+        for found in (self._empty, self._constant, self._ticked, *self._idle_measures.values()):
+            found[:] = [name for name in found if name not in names]
+
     def _spread_refusals(self) -> None:
         """A code that is plain in one item is one in other items of the same scale too."""
         scales = {
@@ -219,7 +224,9 @@ class Inspection:
                 f"X[boxes] = X[boxes].notna() & ~X[boxes].isin({blanks!r})"
             )
         for role, names in self._idle_measures.items():
-            yield f"These {role} columns are constant or wholly missing, {idle}: {quoted(names)}."
+            if names:
+                state = "constant or wholly missing"
+                yield f"These {role} columns are {state}, {idle}: {quoted(names)}."
 
 
 def _twin_labels(labels: list[Label]) -> list[str]:

@@ -136,9 +136,9 @@ def read_design(
 ) -> np.ndarray:
     """Return the covariates, each categorical one as dummies against its first level.
 
-    A gap is an error in the ``needed`` rows, and NaN in the others.
+    A gap is an error in the ``needed`` rows, which each column may have its own of; elsewhere NaN.
     """
-    parts = [np.empty((table.shape[0], 0))]
+    parts, needed = [np.empty((table.shape[0], 0))], np.broadcast_to(needed, table.shape[::-1])
     for position, (name, found) in enumerate(zip(table.names, levels, strict=True)):
         column = table.select([position])
         if found is None:
@@ -154,7 +154,7 @@ def read_design(
                 )
             part = np.where(codes < 0, np.nan, codes == np.arange(1, len(found)))
             is_gap = codes[:, 0] < 0
-        if (gaps := np.flatnonzero(is_gap & needed)).size:
+        if (gaps := np.flatnonzero(is_gap & needed[position])).size:
             raise ValueError(
                 f"Covariate {name!r} is missing (NaN, or a code for it) in "
                 f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Covariates must be "

@@ -14,6 +14,7 @@ from .dask_frames import encode_partitions, example_of, is_dask_frame, refuse_su
 from .design_columns import DesignColumns
 from .filling import Filler
 from .misplaced_weights import count_column_warnings, order_warnings
+from .panel import learn_panel
 from .sample import Sample
 from .schema import Options, Schema, learn_table
 from .table import Table
@@ -24,7 +25,8 @@ def learn_sample(table: Table, sample_weight: Weights, options: Options) -> tupl
     weights = check_weights(sample_weight, table.shape[0])
     design = _design_columns(table, weights, options)
     counts = design.inside if design else weights
-    schema, rows, warnings = learn_table(table, counts, options)
+    learn = learn_table if options.wishes.waves is None else learn_panel
+    schema, rows, warnings = learn(table, counts, options)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
     if design:
         sample.apply_design(design, weights)

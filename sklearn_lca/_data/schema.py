@@ -10,8 +10,9 @@ import numpy as np
 
 from .._engine.parts.composition import Composition
 from .._engine.parts.groups import Groups
-from .._engine.parts.protocol import Block, MeasureBlock
+from .._engine.parts.protocol import Block, MeasureBlock, Membership
 from .._engine.parts.regression import Regression
+from .._engine.parts.shares import Shares
 from .._engine.patterns import Cells, Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Names
 from .encoding import apply_codes, decode, learn_codes
@@ -68,15 +69,18 @@ class Schema:
         return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
 
     def compose(self, alpha: float = 0.0) -> Composition:
-        structure, n_groups = self.structure, 0 if self.groups is None else len(self.groups)
+        membership: Membership = Regression(self._n_terms) if self.roles["covariates"] else Shares()
+        if self.groups is not None:
+            membership = Groups(len(self.groups), self._n_terms)
+        return self.compose_with(membership, alpha)
+
+    def compose_with(self, membership: Membership, alpha: float) -> Composition:
+        structure = self.structure
         blocks: list[Block] = [structure.items(self.cells, alpha)]
         for kind in self.options.kinds:
             if places := [n for n, (own, _) in enumerate(self.measured) if own is kind]:
                 blocks.append(structure.measures(kind, slice(places[0], places[-1] + 1)))
-        items, *measures = (structure.in_groups(b, self.roles[b.role], n_groups) for b in blocks)
-        membership = Regression(self._n_terms) if self.roles["covariates"] else None
-        if n_groups:
-            membership = Groups(n_groups, self._n_terms)
+        items, *measures = (structure.copied(b, self.roles[b.role], membership) for b in blocks)
         return Composition(items, measures, membership, self.cells)
 
     @property
@@ -107,15 +111,20 @@ class Schema:
                 kind.check(values if weights is None else values[counts], table.names[position])
             rows.measures[~np.broadcast_to(counts, len(rows))] = np.nan
         if self.roles["covariates"]:
-            covariates = table.select(self.roles["covariates"])
-            needed = (all_rows | rows.has_answer()) & counts
-            design = read_design(covariates, weights, self.covariate_levels, needed=needed)
-            rows.design = np.nan_to_num(design)
+            rows.design = self.read_terms(
+                rows, table, weights, (all_rows | rows.has_answer()) & counts
+            )
         if self.groups is not None:
             needed = (all_rows | rows.has_answer()) & counts
             groups = read_groups(table.select(self.roles["group"]), weights, self.groups, needed)
             rows.design = np.column_stack([rows.design, groups])
         return rows
+
+    def read_terms(
+        self, rows: Rows, table: Table, weights: np.ndarray | None, needed: np.ndarray
+    ) -> np.ndarray:
+        covariates = table.select(self.roles["covariates"])
+        return np.nan_to_num(read_design(covariates, weights, self.covariate_levels, needed=needed))
 
     def decode(self, rows: Rows) -> np.ndarray:
         codes, categories, positions = rows.codes, self.categories, self.roles["items"]
@@ -157,9 +166,11 @@ def name_columns(
 class Learner:
     """Learns a schema from the tallies of a table's columns, however those were made."""
 
-    def __init__(self, names: list[ColumnName], options: Options) -> None:
+    def __init__(
+        self, names: list[ColumnName], options: Options, roles: Roles | None = None
+    ) -> None:
         self.names, self.options = names, options
-        self.roles = assign_roles(names, options.columns, options.survey)
+        self.roles = roles or assign_roles(names, options.columns, options.survey)
         self.declared = declared_by_column(options.categories, names, self.roles)
         self.inspection = Inspection()
 
@@ -188,16 +199,23 @@ class Learner:
         structure = read_structure(self.options.wishes, *learnt)
         return Schema(self.options, *learnt, covariate_levels, groups, structure)
 
+    def read(
+        self, table: Table, weights: np.ndarray | None
+    ) -> tuple[Schema, np.ndarray, list[Warning]]:
+        """Learn from a table in memory, and also return the codes of its items."""
+        items, policy = self.roles["items"], self.options.handle_unknown
+        declared = [self.declared[position] for position in items]
+        codes, categories, warnings = learn_codes(
+            table.select(items), weights, declared, policy, self.inspection
+        )
+        others = sorted(set(range(table.shape[1])) - {*items, *self.roles.get("survey", ())})
+        schema = self.finish(categories, {p: self.tally(table, weights, p) for p in others})
+        return schema, codes, warnings
+
 
 def learn_table(
     table: Table, weights: np.ndarray | None, options: Options
 ) -> tuple[Schema, Rows, list[Warning]]:
     learner = Learner(table.names, options)
-    items = learner.roles["items"]
-    declared = [learner.declared[position] for position in items]
-    codes, categories, warnings = learn_codes(
-        table.select(items), weights, declared, options.handle_unknown, learner.inspection
-    )
-    others = sorted(set(range(table.shape[1])) - {*items, *learner.roles.get("survey", ())})
-    schema = learner.finish(categories, {p: learner.tally(table, weights, p) for p in others})
+    schema, codes, warnings = learner.read(table, weights)
     return schema, schema.complete(codes, table, weights), warnings + learner.inspection.warnings()

@@ -13,7 +13,7 @@ from .._engine.parts.constrained import Constrained, Restriction
 from .._engine.parts.correlated import Correlated
 from .._engine.parts.joint import Joint
 from .._engine.parts.normal import Normal
-from .._engine.parts.protocol import Block, MeasureBlock
+from .._engine.parts.protocol import Block, MeasureBlock, Membership
 from .._engine.patterns import Cells
 from .._messages import quoted
 from .._types import ColumnName, Foreign
@@ -39,6 +39,9 @@ class Wishes(NamedTuple):
     dependent: Foreign = None
     invariant: Foreign = True
     constraints: Foreign = None
+    waves: Foreign = None
+    stationary: bool = False
+    transition_covariates: Foreign = None
 
 
 class Structure(NamedTuple):
@@ -62,9 +65,10 @@ class Structure(NamedTuple):
         is_correlated &= columns.stop - columns.start > 1
         return (Correlated if is_correlated else Normal)(columns, is_tied)
 
-    def in_groups(self, block: Block, positions: list[int], n_groups: int) -> Block:
-        is_free = np.isin(positions, self.free)
-        return ByGroup(block, n_groups, is_free) if is_free.any() else block
+    def copied(self, block: Block, positions: list[int], membership: Membership) -> Block:
+        """For each group or wave, if some of its columns are free."""
+        is_free, n_copies = np.isin(positions, self.free), membership.n_copies
+        return ByGroup(block, n_copies, is_free, membership.noun) if is_free.any() else block
 
 
 def read_structure(
@@ -73,7 +77,7 @@ def read_structure(
     check_option("covariance_type", wishes.covariance_type, COVARIANCE_TYPES)
     items, cells = roles["items"], Cells([*map(len, categories)])
     sets = _read_sets(wishes.dependent, names, roles, cells)
-    free, restrictions = _read_free(wishes.invariant, names, roles), []
+    free, restrictions = _read_free(wishes, names, roles), []
     if wishes.constraints is not None:
         restrictions = RestrictionReader(names, roles, categories).read(wishes.constraints)
     tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
@@ -101,7 +105,7 @@ def read_structure(
     return Structure(wishes.covariance_type, sets, free, [(m, value) for m, value in restrictions])
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
@@ -110,7 +114,7 @@ def _read_sets(
 ) -> list[list[int]]:
     if given is None:
         return []
-    if not _is_list(given) or not all(_is_list(own) and len([*own]) > 1 for own in given):
+    if not is_list(given) or not all(is_list(own) and len([*own]) > 1 for own in given):
         raise ValueError(
             "dependent must list sets of two or more items, such as [('fever', 'chills')]; got "
             f"{given!r:.200}."
@@ -136,10 +140,11 @@ def _read_sets(
     return sets
 
 
-def _read_free(invariant: Foreign, names: list[ColumnName], roles: Roles) -> list[int]:
+def _read_free(wishes: Wishes, names: list[ColumnName], roles: Roles) -> list[int]:
+    invariant = wishes.invariant
     if invariant is True or invariant is np.True_:
         return []
-    if not roles.get("group"):
+    if not roles.get("group") and wishes.waves is None:
         raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
     if invariant is None:
         raise ValueError("invariant must be True, False, or a list of items; got None.")

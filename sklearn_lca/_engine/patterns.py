@@ -19,9 +19,9 @@ Result = TypeVar("Result")
 Totals = tuple[Foreign, ...]  # numbers, arrays or lists, which add up over sets of rows
 
 
-def row_blocks(n_rows: int, width: int) -> list[slice]:
+def row_blocks(n_rows: int, width: int, fewest: int = 64) -> list[slice]:
     """Cut rows so that an array with ``width`` numbers for each stays small."""
-    size = max(_BLOCK_ENTRIES // max(width, 1), 64)
+    size = max(_BLOCK_ENTRIES // max(width, 1), fewest)
     return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
@@ -130,6 +130,18 @@ class Rows:
             return Rows(*(part[rows] for part in parts))
         return Rows(*(part.T.take(rows, axis=1).T for part in parts))
 
+    def occasions(self, n_waves: int) -> "Rows":
+        """A row for each wave of each person in turn, with the wave's number for its group."""
+        if n_waves == 1:
+            return self
+        codes, measures = _reshaped(self, len(self) * n_waves)
+        return Rows(codes, measures, np.tile(np.arange(float(n_waves)), len(self))[:, None])
+
+    def people(self, design: np.ndarray) -> "Rows":
+        """The inverse of ``occasions``."""
+        codes, measures = _reshaped(self, len(design))
+        return Rows(codes, measures, design)
+
     def with_gaps_of(self, other: "Rows") -> "Rows":
         """In place."""
         self.codes[other.codes < 0] = -1
@@ -144,6 +156,11 @@ class Rows:
         counter = np.min_scalar_type(self.codes.shape[1] + self.measures.shape[1])
         gaps = self.codes < 0, np.isnan(self.measures)
         return np.add(*(is_gap.view(np.uint8).sum(axis=1, dtype=counter) for is_gap in gaps))
+
+
+def _reshaped(rows: Rows, n_rows: int) -> list[np.ndarray]:
+    parts = rows.codes, rows.measures
+    return [np.asfortranarray(part.reshape(n_rows, part.size // max(n_rows, 1))) for part in parts]
 
 
 class Patterns(Rows):
@@ -267,6 +284,17 @@ class Patterns(Rows):
             is_declared=True,
         )
         return twin
+
+    def occasions(self, n_waves: int) -> "Patterns":
+        """These may repeat each other, and lack any answer."""
+        if n_waves == 1:
+            return self
+        if "occasions" not in self.derived:
+            cells = Cells(self.cells.n_levels[: self.cells.n_items // n_waves])
+            rows, weights = super().occasions(n_waves), self.weights.repeat(n_waves)
+            self.derived["occasions"] = Patterns(rows, weights, cells, self.cell_rank[: cells.size])
+            self.derived["occasions"].unit = self.unit
+        return self.derived["occasions"]
 
     def reused(self, factor: int) -> "Patterns":
         """The same table, for a job of so many times the work of a fit."""

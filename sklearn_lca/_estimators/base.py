@@ -190,15 +190,19 @@ class CategoricalEstimator(TableEstimator):
             schema, sample = learn_partitions(X, sample_weight, self._options)
         else:
             schema, sample = learn_sample(table, sample_weight, self._options)
-        self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
-        self.categories_, self._structure = schema.categories, tuple(schema.structure)
-        if schema.groups is not None:
-            self.groups_ = schema.groups
+        self._keep(schema)
         found = sample.summary
         self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat, self._design = (
             found
         )
         return sample
+
+    def _keep(self, schema: Schema) -> None:
+        """What ``_reader`` puts together again."""
+        self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
+        self.categories_, self._structure = schema.categories, tuple(schema.structure)
+        if schema.groups is not None:
+            self.groups_ = schema.groups
 
     def _lend_table(self, other: Borrower, seed: int) -> Borrower:
         """Make another estimator read tables as this one, as if it had read the same one."""

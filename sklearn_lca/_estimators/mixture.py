@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.dask_frames import example_of, is_dask_frame, map_to_array
 from .._data.schema import Schema
 from .._engine.parts.composition import Solution
+from .._engine.patterns import Rows
 from .._results.mixture import MixtureResults
 from .._types import ColumnLike, DaskFrame, Foreign, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
@@ -22,6 +23,7 @@ class Mixture(
     weights_: np.ndarray
     probabilities_: list[np.ndarray]
     n_parameters_: int
+    _predicts_lazily = True
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")
@@ -65,21 +67,25 @@ class Mixture(
             Each row sums to one. For a Dask table it is a lazy Dask array.
         """
         check_is_fitted(self)
-        if is_dask_frame(X):
+        if is_dask_frame(X) and self._predicts_lazily:
             return self._lazily("predict_proba", X, np.empty((0, len(self.weights_))))
-        reader = self._reader
-        return self._solution(reader.schema).posteriors(reader.rows(X, all_rows=True)[0])[0]
+        return self._posteriors(self._reader.rows(X, all_rows=True)[0])
+
+    def _posteriors(self, rows: Rows) -> np.ndarray:
+        return self._solution(self._reader.schema).posteriors(rows)[0]
 
     def predict(self, X: TableLike) -> np.ndarray:
         """Return the most probable class of each row; one without answers draws a warning."""
-        if is_dask_frame(X):
+        if is_dask_frame(X) and self._predicts_lazily:
             return self._lazily("predict", X, np.empty(0, np.intp))
+        return self._posteriors(self._rows_to_label(X)).argmax(axis=-1)
+
+    def _rows_to_label(self, X: TableLike) -> Rows:
         reader = self._reader
         basis = "by its covariates alone" if self._roles["covariates"] else "with the largest class"
         if self._roles.get("group"):
             basis = "by its group and any covariates alone"
-        rows = reader.rows_to_label(X, basis, all_rows=True)
-        return self._solution(reader.schema).posteriors(rows)[0].argmax(axis=1)
+        return reader.rows_to_label(X, basis, all_rows=True)
 
     def fit_predict(
         self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
@@ -93,7 +99,7 @@ class Mixture(
 
     def score_samples(self, X: TableLike) -> np.ndarray:
         """Return the log-likelihood of each row's answers; zero for a row without any."""
-        if is_dask_frame(X):
+        if is_dask_frame(X) and self._predicts_lazily:
             return self._lazily("score_samples", X, np.empty(0))
         reader = self._reader
         rows, weights = reader.rows(X)
@@ -137,7 +143,7 @@ class Mixture(
         if self._roles["covariates"]:
             raise ValueError(
                 "A model with covariates says nothing about their distribution, so it cannot draw "
-                "rows. Fit it without covariates, or use from_parameters."
+                "rows. Fit it without covariates."
             )
         check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
         rng = make_rng(self.random_state if random_state is None else random_state)

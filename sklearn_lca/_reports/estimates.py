@@ -6,11 +6,13 @@ import numpy as np
 
 from .._engine.parts.composition import Solution, core
 from .._engine.parts.protocol import Block, Parameter
+from .._engine.parts.transitions import ORIGIN
 from .._messages import counted
 from .._results.mixture import MixtureResults
 from .._types import Columns, Names
-from .parameters import coefficient_section, error_table
+from .parameters import COEFFICIENTS, coefficient_section, error_table
 from .report import Section, as_text
+from .transitions import transition_sections
 
 _CLASS_COLUMNS = {
     "class": ("class", ""),
@@ -28,11 +30,14 @@ _HEADINGS = {
 def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     solution = model.solution
     sections = [_class_section(model), *_group_sections(model, names)]
+    if solution.composition.n_waves > 1:
+        sections += transition_sections(*_errors(model, names))
     for block in solution.composition.blocks:
         for parameter in block.parameters if names[block.role] else ():
             sections += _item_sections(model, block, parameter, names)
-    if "coefficient" in solution.estimates and solution.n_classes > 1:
-        sections.append(_logit_section(model, names))
+    for kind in COEFFICIENTS:
+        if kind in solution.estimates and solution.n_classes > 1:
+            sections.append(_logit_section(kind, *_errors(model, names), _df(model)))
     return sections
 
 
@@ -59,7 +64,9 @@ def _item_sections(
     if core(block) is not block:
         title = f"{heading}, by {names['group'][0]}"
         by_group = _side_by_side(title, solution, block, parameter, labels, spec, names)
-    notes += ["These are means over the groups of each class's members."] * len(by_group)
+    notes += [f"These are means over the {block.structure} of each class's members."] * len(
+        by_group
+    )
     return [Section(heading, notes, key, table, **layout), *by_group]
 
 
@@ -77,12 +84,14 @@ def _side_by_side(
     table = {name: column.repeat(n_classes) for name, column in labels.items()}
     table["class"] = np.resize(np.arange(n_classes), values.shape[1])
     shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
+    noun = solution.composition.membership.noun
     for group, own in zip(groups, values, strict=True):
-        table[f"group_{group}"], shown[f"group_{group}"] = own, (group, spec)
+        table[f"{noun}_{group}"] = own
+        shown[f"{noun}_{group}"] = group if noun == "group" else f"{noun} {group}", spec
     # Invariant items would only repeat the table before.
     differs = np.ptp(values, axis=0).reshape(-1, n_classes).any(axis=1)
     rows = np.flatnonzero(np.isin(table["item"], labels["item"][differs]))
-    key = f"group_{parameter.attribute.rstrip('_')}"
+    key = f"{noun}_{parameter.attribute.rstrip('_')}"
     section = Section(heading, (), key, table, shown, grouped=True, n_labels=n_labels, rows=rows)
     return [section] * bool(len(rows))
 
@@ -124,6 +133,9 @@ def _class_section(model: MixtureResults) -> Section:
         "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
         f"of the weight. About {found['error_rate']:.1%} of the rows are assigned wrongly."
     )
+    if model.solution.composition.n_waves > 1:
+        note = f"Each wave of each person counts as a row here. {note}"
+        return Section("Class sizes, over all waves", [note], "classes", sizes, _CLASS_COLUMNS)
     return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
 
 
@@ -132,24 +144,40 @@ def describe_df(df: float) -> str:
     return f"Intervals and tests allow for the survey's design, on {degrees}."
 
 
-def _logit_section(model: MixtureResults, names: Names) -> Section:
-    note = "The errors come from the observed information."
+def _df(model: MixtureResults) -> float:
+    return model.sample.design["df"] if model.sample and model.sample.design else np.inf
+
+
+def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
+    """The table of those that the fit kept, and where they come from."""
+    note, df = "The errors come from the observed information.", _df(model)
     if model.sample and model.sample.n_weighted_rows:
         note = "The errors come from the observed information, and read the weights as counts."
-    df = np.inf
-    if model.sample and model.sample.design:
-        df = model.sample.design["df"]
+    if df < np.inf:
         note = f"The errors are linearised. {describe_df(df)}"
     errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
-        note = "The model is too large for its information matrix. Use a bootstrap for errors."
+        note = "The model is too large for its fit to work out errors. Call standard_errors."
         errors = np.full(shape, np.nan), np.full(shape, "")
-    table = error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df)
-    rows = table["parameter"] == "coefficient"
-    columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
-    terms = table["item"][rows]
+    return error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df), note
+
+
+def _logit_section(kind: str, table: Columns, note: str, df: float) -> Section:
+    table = {name: column[table["parameter"] == kind] for name, column in table.items()}
+    pairs = zip(table["item"], table["category"], strict=True)
+    terms = as_text(f"from class {k}" if term == ORIGIN and k else term for term, k in pairs)
     if "group" in table:
-        pairs = zip(terms, table["group"][rows], strict=True)
+        pairs = zip(terms, table["group"], strict=True)
         terms = as_text(f"{term} in {group}" if group else term for term, group in pairs)
-    logit = {"term": terms} | {name: table[name][rows] for name in columns}
-    return coefficient_section(logit, 0.95, [note], df)
+    columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
+    section = coefficient_section(
+        {"term": terms} | {n: table[n] for n in columns}, 0.95, [note], df
+    )
+    if kind == "transition_coefficient":
+        section.heading, section.key = "Class entered, against class 0", "transition_coefficients"
+        section.table["wave"] = table["wave"]
+        if section.shown and table["wave"][0]:
+            section.shown = {"wave": ("at wave", "")} | section.shown
+    elif "wave" in table:
+        section.heading = "Class at the first wave, against class 0"
+    return section

@@ -33,14 +33,16 @@ _DESIGN_COLUMNS = {
 
 
 def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
-    title = f"Latent class model with {counted(model.solution.n_classes, 'class', 'classes')}"
+    n_waves = model.solution.composition.n_waves
+    size = counted(model.solution.n_classes, "class", "classes")
+    title = f"Latent {'class' if n_waves == 1 else 'transition'} model with {size}"
     if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     search = _describe_search(model, "Raise n_init")
     sections = [
-        Section("", describe_data(model.sample, names)),
+        Section("", describe_data(model.sample, names, n_waves)),
         *_design_sections(model),
         Section("Fit", search, "fit", statistics, FIT_COLUMNS, n_labels=1),
         *warning_sections(caveats + model.warnings()),
@@ -94,10 +96,11 @@ def item_names(names: Names) -> list[str]:
     return [name for role in ("items", *numeric) for name in names[role]]
 
 
-def describe_data(sample: SampleSummary, names: Names) -> list[str]:
+def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list[str]:
     gaps, n_items = sample.gaps, len(item_names(names))
     n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
     size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
+    size, n_items = size + f" at {n_waves} waves" * (n_waves > 1), n_items * n_waves
     if gaps["missing_cells"]:
         share = gaps["missing_cells"] / (n_rows * n_items)
         notes = [

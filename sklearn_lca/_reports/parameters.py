@@ -12,7 +12,9 @@ from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._types import Columns, Names
 from .report import ResultTable, Section, as_text
 
-SHARES = ("weight", "group_weight", "probability", "joint_probability")
+CLASS_SHARES = ("weight", "group_weight", "wave_weight", "transition")
+SHARES = (*CLASS_SHARES, "probability", "joint_probability")
+COEFFICIENTS = ("coefficient", "transition_coefficient")
 
 
 def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, str]]:
@@ -34,9 +36,9 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     ]
     kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
-    if solution.n_groups:
+    if (membership := solution.composition.membership).n_copies:
         groups = (group for part, p in parameters for group in part.label_groups(p.name, names))
-        table["group"] = as_text(groups).repeat(n_classes)
+        table[membership.noun] = as_text(groups).repeat(n_classes)
     return table | {"item": items, "category": categories}
 
 
@@ -56,7 +58,7 @@ def error_table(
     kinds, estimates, flags = table["parameter"], solution.packed.T.ravel(), flags.T.ravel()
     errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
     factors = 1 + (widening - 1) * np.select(
-        [np.isin(kinds, ["weight", "group_weight"]), kinds == "coefficient"], [1, 0], WITHIN_CLASS
+        [np.isin(kinds, CLASS_SHARES), np.isin(kinds, COEFFICIENTS)], [1, 0], WITHIN_CLASS
     )
     parameters = [parameter for _, parameter in solution.composition.parameters]
     is_kind = [
@@ -91,7 +93,7 @@ def error_table(
         "upper": upper,
         "flag": flags,
     }
-    is_reference = (kinds == "coefficient") & (table["class"] == 0)
+    is_reference = np.isin(kinds, COEFFICIENTS) & (table["class"] == 0)
     return ResultTable({name: column[~is_reference] for name, column in table.items()})
 
 

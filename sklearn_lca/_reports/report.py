@@ -118,6 +118,8 @@ def _format(value: object, spec: str) -> str:
             return "-"
         if spec == "count":
             return figure(value)
+        if spec == "error":
+            return f"({value:.3f})"
         if spec == "odds":
             return ">9999" if value > 9999 else f"{value:.1f}"
         if spec == "factor":

@@ -106,7 +106,7 @@ class LikelihoodRatio:
     def __call__(self, rng: np.random.Generator) -> float:
         table = simulate(self.smaller, self.patterns, rng)
         null = refit(self.smaller, self.settings, table, _REFIT_STARTS, rng)
-        model = Model(null.composition, table, Threads())
+        model = Model(null.composition.sized(self.n_classes), table, Threads())
         search = _quick_search(self.settings, _RATIO_TOL, rng)
         starts = model.random_starts(_RATIO_STARTS, self.n_classes, rng)
         if self.n_classes == null.n_classes + 1:

@@ -18,6 +18,8 @@ from .._types import Columns, Foreign, Names
 from .diagnostics import diagnose
 
 _SAME_LIKELIHOOD = 1e-6  # per row
+# Past these, the errors of a panel would take longer than its fit.
+_ERROR_WORK, _PANEL_PARAMETERS = 3e9, 400
 
 
 class Estimation(NamedTuple):
@@ -66,6 +68,7 @@ class Estimation(NamedTuple):
         statistics = fit_statistics(
             log_likelihood, old["classification_entropy"], *sizes, self.design_effect
         )
+        statistics["relative_entropy"] = old["relative_entropy"]
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
 
 
@@ -89,8 +92,12 @@ def conclude(
     caveats, errors = list(diagnose(model, theta, solution, names)), None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
-    # The report shows the errors of coefficients, and no longer has the table.
-    if "coefficient" in solution.estimates and n_parameters <= MAX_PARAMETERS:
+    n_waves = composition.n_waves
+    # The report shows the errors of coefficients and transitions, and no longer has the table.
+    work = len(model.occasions) * n_classes**2 * n_parameters
+    is_affordable = work <= _ERROR_WORK and n_parameters <= _PANEL_PARAMETERS
+    are_shown = is_affordable if n_waves > 1 else "coefficient" in solution.estimates
+    if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
         errors = analytic_errors(information(), variance=variance)
         if "unidentified" in errors[1] and not caveats:
@@ -99,7 +106,7 @@ def conclude(
                 "interpret these. Use fewer classes or more items."
             )
     is_degenerate = bool(model.is_degenerate(theta))
-    forms = patterns.forms if composition.is_categorical else None
+    forms = patterns.forms if composition.is_categorical and n_waves == 1 else None
     return solution, Estimation(
         solution.log_likelihood,
         bool(optima.converged[0]),
@@ -108,7 +115,13 @@ def conclude(
         n_tried,
         n_failed,
         fit_statistics(
-            solution.log_likelihood, entropy, patterns.total, n_classes, n_parameters, effect
+            solution.log_likelihood,
+            entropy,
+            patterns.total,
+            n_classes,
+            n_parameters,
+            effect,
+            n_waves,
         ),
         classification._asdict(),
         caveats,

@@ -51,7 +51,8 @@ class Refitter:
         if len(solution.composition.suited(table).membership.collinear):
             return failure
         twin = fit(table)
-        members = (own.posteriors(table)[0].T * np.sqrt(table.weights) for own in (solution, twin))
+        roots = np.sqrt(table.weights).repeat(solution.composition.n_waves)
+        members = (own.posteriors(table)[0].T * roots for own in (solution, twin))
         return twin.reordered(match_classes(*members)).packed
 
     def _nearby(self, table: Patterns) -> Solution:

@@ -34,10 +34,11 @@ def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> 
             "Items that differ between groups need a table in memory, and got a Dask table. Call "
             "its compute(), or leave invariant=True."
         )
+    occasions = patterns.occasions(composition.n_waves)
     for block in composition.measures:
         if not isinstance(own := core(block), Correlated):
             continue
-        if singular := [names[own.role][column] for column in own.collinear(patterns)]:
+        if singular := [names[own.role][column] for column in own.collinear(occasions)]:
             raise ValueError(
                 f"The covariance of {quoted(singular)} is singular: some of these columns follow "
                 "exactly from the others, as a total does, or the rows are too few. Drop one, or "

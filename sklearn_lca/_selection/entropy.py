@@ -118,7 +118,8 @@ def _columns(found: Entropies, changes: np.ndarray, thresholds: np.ndarray) -> C
 def _own_entropies(fits: list[MixtureResults], patterns: Patterns, progress: Progress) -> Entropies:
     """The pattern entropies of the fits themselves, if they have any."""
     means, errors = found = np.full((2, len(fits)), np.nan)
-    for place, fit in enumerate(fits if patterns.are_categorical else ()):
+    has_patterns = patterns.are_categorical and fits[0].solution.composition.n_waves == 1
+    for place, fit in enumerate(fits if has_patterns else ()):
         found[:, [place]] = solution_entropy(fit.solution)
         progress.advance()
     return Entropies(means, errors, False)

@@ -103,9 +103,9 @@ def _check_estimator(estimator: BaseEstimator) -> str:
     """Return what ``set_params`` calls its size."""
     if not isinstance(model := final_step(estimator), Mixture | Clusterer):
         raise ValueError(
-            "estimator must be a LatentClassAnalysis, MultipleImputationLCA, KModes or "
-            f"KPrototypes, or a Pipeline that ends in one; got {estimator!r}. The numbers of "
-            "classes go in n_components."
+            "estimator must be a LatentClassAnalysis, LatentTransitionAnalysis, "
+            "MultipleImputationLCA, KModes or KPrototypes, or a Pipeline that ends in one; got "
+            f"{estimator!r}. The numbers of classes go in n_components."
         )
     return parameter_path(estimator, Candidate(model).size_parameter)
 

@@ -63,9 +63,10 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
-        A ``LatentClassAnalysis`` (the default), ``MultipleImputationLCA``, ``KModes`` or
-        ``KPrototypes``, or a pipeline that ends in one. Settings such as ``missing_values`` go on
-        this estimator. A partition is scored by the latent class model that it induces.
+        A ``LatentClassAnalysis`` (the default), ``LatentTransitionAnalysis``,
+        ``MultipleImputationLCA``, ``KModes`` or ``KPrototypes``, or a pipeline that ends in one.
+        Settings such as ``missing_values`` go on this estimator. A partition is scored by the
+        latent class model that it induces.
     n_components : int or iterable of int, default=8
         The candidates; an integer ``m`` means 1 to ``m``.
     criterion : str, default="entropy"

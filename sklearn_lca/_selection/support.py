@@ -52,6 +52,8 @@ def suspect_pairs(
     The comparison starts lower still if one pair alone accounts for much of a class's gain.
     """
     n_columns = patterns.cells.n_items + patterns.measures.shape[1]
+    if fits[0].solution.composition.n_waves > 1:
+        return None
     if n_columns < 2 or patterns.cells.size + patterns.measures.shape[1] > MAX_WIDTH:
         return None
     pairs = np.triu_indices(n_columns, 1)

@@ -8,7 +8,7 @@ from ._bundled import (
     load_symptoms,
     load_zoo,
 )
-from ._simulated import make_latent_classes
+from ._simulated import make_latent_classes, make_latent_transitions
 
 __all__ = [
     "load_caries",
@@ -18,4 +18,5 @@ __all__ = [
     "load_symptoms",
     "load_zoo",
     "make_latent_classes",
+    "make_latent_transitions",
 ]

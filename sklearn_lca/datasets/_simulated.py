@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from .._data.given_parameters import read_weights
 from .._data.tally import MAX_CATEGORIES
+from .._data.waves import MAX_WAVES
 from .._engine.draws import draw_items, invert_cdf
 from .._estimators.lca import LatentClassAnalysis
 from .._types import Seed
@@ -85,13 +86,68 @@ def make_latent_classes(
         for n, favoured in zip(n_levels, _favourites(n_levels, n_components, rng), strict=True)
     ]
     classes = invert_cdf(weights, rng.random(n_samples))
-    codes = draw_items(classes, probabilities, rng)
-    X = codes.astype(float if missing_rate else int, order="C")
-    if missing_rate:
-        X[rng.random(X.shape) < missing_rate] = np.nan
+    X = _with_gaps(draw_items(classes, probabilities, rng), missing_rate, rng)
     if return_model:
         return X, classes, LatentClassAnalysis.from_parameters(weights, probabilities)
     return X, classes
+
+
+def make_latent_transitions(
+    n_samples: int = 1000,
+    n_items: int = 5,
+    n_components: int = 3,
+    n_waves: int = 3,
+    *,
+    persistence: float = 0.6,
+    n_categories: Any = 2,
+    weights: ArrayLike | None = None,
+    separation: float = 0.7,
+    missing_rate: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate a panel whose people move between the classes of :func:`make_latent_classes`.
+
+    Parameters
+    ----------
+    n_samples, n_items, n_components : int
+        The numbers of people, of items at a wave, and of classes.
+    n_waves : int, default=3
+        The number of waves.
+    persistence : float, default=0.6
+        The probability, below 1, of keeping one's class at a step by design; otherwise the next is
+        drawn from all classes alike.
+    n_categories, weights, separation, missing_rate, random_state : optional
+        As in :func:`make_latent_classes`; ``weights`` are for the first wave.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_waves * n_items)
+        The items of the first wave, then those of the second, and so on.
+    classes : ndarray of shape (n_samples, n_waves)
+        The true classes.
+    """
+    check_integer("n_waves", n_waves, 2, MAX_WAVES)
+    check_number("persistence", persistence, below=1)
+    check_number("missing_rate", missing_rate, below=1)
+    rng, sizes = make_rng(random_state), (n_samples, n_items, n_components)
+    design = {"n_categories": n_categories, "weights": weights, "separation": separation}
+    first, classes, model = make_latent_classes(
+        *sizes, **design, return_model=True, random_state=rng
+    )
+    check_entries(first.size * n_waves, f"{n_waves:,} such waves", "Ask for fewer")
+    waves, path = [first], [classes]
+    for _ in range(1, n_waves):
+        stays = rng.random(n_samples) < persistence
+        path.append(np.where(stays, path[-1], rng.integers(n_components, size=n_samples)))
+        waves.append(draw_items(path[-1], model.probabilities_, rng))
+    return _with_gaps(np.hstack(waves), missing_rate, rng), np.column_stack(path)
+
+
+def _with_gaps(codes: np.ndarray, missing_rate: float, rng: np.random.Generator) -> np.ndarray:
+    X = codes.astype(float if missing_rate else int, order="C")
+    if missing_rate:
+        X[rng.random(X.shape) < missing_rate] = np.nan
+    return X
 
 
 def _favourites(n_levels: list[int], n_classes: int, rng: np.random.Generator) -> list[np.ndarray]:

@@ -172,6 +172,7 @@ def _fit_one_fewer(
     model: MixtureResults, patterns: Patterns, n_jobs: int | None, seed: Seed
 ) -> Solution:
     with use_threads(n_jobs) as threads:
-        engine, rng = Model.of(patterns, model.solution.composition, threads), make_rng(seed)
-        starts = engine.random_starts(model.settings.n_starts, model.solution.n_classes - 1, rng)
+        n_classes, rng = model.solution.n_classes - 1, make_rng(seed)
+        engine = Model.of(patterns, model.solution.composition.sized(n_classes), threads)
+        starts = engine.random_starts(model.settings.n_starts, n_classes, rng)
         return Search(model.settings, rng).solve(engine, starts)

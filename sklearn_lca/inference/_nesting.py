@@ -1,10 +1,14 @@
 """Refuse two models unless one is a special case of the other, on the same data."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._data.sample import Sample
+from .._engine.parts.markov import Chain
 from .._messages import quoted
 from .._results.mixture import MixtureResults
+from .._types import Foreign
 
 
 def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> int:
@@ -15,6 +19,8 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
             "not chi-square distributed. Use vlmr_test or bootstrap_lrt."
         )
     first, second = (model.reader.schema for model in (restricted, general))
+    if _wave_columns(restricted) != _wave_columns(general):
+        raise _not_nested("they do not have the same waves")
     kinds = [([kind for kind, _ in own.measured], own.cells.n_items) for own in (first, second)]
     if kinds[0] != kinds[1]:
         raise ValueError(
@@ -28,6 +34,13 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
             f"{restricted.n_parameters} and {general.n_parameters}."
         )
     return general.n_parameters - restricted.n_parameters
+
+
+def _wave_columns(model: MixtureResults) -> tuple[int, list[int]]:
+    """The number of waves, and which of the answers go to each."""
+    schema, n_waves = model.reader.schema, model.solution.composition.n_waves
+    positions = schema.roles["items"] + [position for _, position in schema.measured]
+    return n_waves, np.argsort(positions).tolist() if n_waves > 1 else []
 
 
 def require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
@@ -76,7 +89,9 @@ def require_structure_nested(restricted: MixtureResults, general: MixtureResults
             raise _not_nested("only the general one ties the spread of the classes")
         is_free, is_free_too = (getattr(block, "is_free", np.False_) for block in (own, other))
         if (is_free > is_free_too).any():
-            raise _not_nested("only the restricted one lets some items differ between groups")
+            raise _not_nested(
+                f"only the restricted one lets some items differ between {own.structure}"
+            )
     # Parameters that obey no more than the restricted model's constraints must obey the others.
     theta = np.random.default_rng(0).uniform(
         1, 2, (restricted.solution.n_classes, small.categorical.width)
@@ -93,12 +108,17 @@ def require_nested(
 ) -> None:
     is_counted, names = large.pattern_of_row >= 0, restricted.names()
     own, other = _terms(restricted, small, is_counted), _terms(general, large, is_counted)
-    is_outside = np.abs(own - other @ np.linalg.lstsq(other, own, rcond=None)[0]).max(axis=0) > 1e-5
-    if is_outside.any():
-        terms = np.array(names["covariates"] + names.get("group", []) * len(names["groups"]))
-        raise _not_nested(
-            f"only the restricted one has {quoted(dict.fromkeys(terms[is_outside].tolist()))}"
-        )
+    terms = np.array(names["covariates"] + names.get("group", []) * restricted.solution.n_groups)
+    first, second = (model.solution.composition.membership for model in (restricted, general))
+    by_wave: Iterable[tuple[Foreign, Foreign]] = [(slice(None), slice(None))]
+    if isinstance(first, Chain) and isinstance(second, Chain):
+        if len(first.logits) > len(second.logits):
+            raise _not_nested("only the general one is stationary")
+        by_wave = zip(first.terms, second.terms, strict=True)
+    for some, all_ in by_wave:
+        fitted = other[:, all_] @ np.linalg.lstsq(other[:, all_], own[:, some], rcond=None)[0]
+        if lacked := terms[some][np.abs(own[:, some] - fitted).max(axis=0) > 1e-5].tolist():
+            raise _not_nested(f"only the restricted one has {quoted(dict.fromkeys(lacked))}")
     if small.patterns.cells.size != large.patterns.cells.size:
         raise ValueError(
             "The models list different categories, and one that nobody chose cannot be tested. "

@@ -221,6 +221,8 @@ def _assign(
     check_flag("sampling_weights", sampling_weights)
     model, X = results_for(estimator, X)
     model = model.maximum
+    instead = "its covariates and transition_covariates, or a LatentClassAnalysis of one wave"
+    model.require_one_wave("A three-step analysis", instead)
     sample = model.read_training(X, sample_weight)
     require_invertible(model, "Use fewer classes or items.")
     if sampling_weights and sample.patterns.survey and sample_weight is not None:

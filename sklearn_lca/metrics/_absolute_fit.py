@@ -127,6 +127,7 @@ def goodness_of_fit(
     model, X = results_for(estimator, X)
     model = model.maximum
     patterns = model.read(X, sample_weight)
+    model.require_one_wave("X² (like G²)", "compare, bootstrap_lrt or BIC")
     model.require_categorical("X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out, for the tests of Rao and Scott")

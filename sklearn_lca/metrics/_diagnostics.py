@@ -72,6 +72,7 @@ def bivariate_residuals(
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     model, X = results_for(estimator, X)
     model = model.maximum
+    model.require_one_wave("bivariate_residuals", "it on a LatentClassAnalysis of each wave")
     patterns = model.read(X, sample_weight)
     cells = live_cells(patterns, model.solution.table)
     varying = np.flatnonzero(cells.n_levels > 1)

@@ -3,5 +3,12 @@
 from ._profiles import ProfileDisplay
 from ._residuals import ResidualDisplay
 from ._selection import ScreeDisplay, SelectionDisplay
+from ._transitions import TransitionDisplay
 
-__all__ = ["ProfileDisplay", "ResidualDisplay", "ScreeDisplay", "SelectionDisplay"]
+__all__ = [
+    "ProfileDisplay",
+    "ResidualDisplay",
+    "ScreeDisplay",
+    "SelectionDisplay",
+    "TransitionDisplay",
+]

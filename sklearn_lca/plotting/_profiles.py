@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._reports.parameters import parameter_labels
+from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, parameter_labels
 from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
@@ -16,7 +16,7 @@ from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, sho
 
 _CLASS_PITCH = 1.12  # the bars of one class are one wide
 _PANELS_ABREAST = 4
-_MEMBERSHIP = ("group_weight", "coefficient")
+_MEMBERSHIP = (*CLASS_SHARES, *COEFFICIENTS)
 
 
 class _Panel(NamedTuple):
@@ -29,7 +29,8 @@ class ProfileDisplay(Display):
     """Class profiles: lines for binary items, stacked bars for polytomous ones.
 
     Each kind of numeric item gets a panel of its own; continuous ones are in standard units.
-    Known groups get a panel of their class shares; or if their items differ, each its own profiles.
+    Known groups, or the waves of a panel, get a panel of their class shares; or if their items
+    differ, each its own profiles.
 
     Parameters
     ----------
@@ -90,9 +91,9 @@ class ProfileDisplay(Display):
 
     def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
-        if "group" not in self.table:
+        if self._noun not in self.table:
             panels = self._profiles(self.table)
-        elif (self.table["group"] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
+        elif (self.table[self._noun] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
             return self._plot_groups(ax)
         else:
             panels = [*self._profiles(self.table), self._group_shares()]
@@ -101,10 +102,19 @@ class ProfileDisplay(Display):
             panel.draw(axes)
         return self
 
+    @property
+    def _noun(self) -> str:
+        return "wave" if "wave" in self.table else "group"
+
+    @property
+    def _groups(self) -> list[str]:
+        """Or the waves."""
+        is_share = self.table["parameter"] == f"{self._noun}_weight"
+        return [*dict.fromkeys(self.table[self._noun][is_share].tolist())]
+
     def _plot_groups(self, ax: Axes) -> Self:
-        table = self.table
-        groups = [*dict.fromkeys(table["group"][table["parameter"] == "group_weight"].tolist())]
-        by_group = [self._profiles(_of_group(table, group)) for group in groups]
+        groups = self._groups
+        by_group = [self._profiles(_of_group(self.table, self._noun, group)) for group in groups]
         n_abreast = min(len(groups), max(_PANELS_ABREAST // len(by_group[0]), 1))
         n_lines = -(-len(groups) // n_abreast)
         widths = [panel.width for panel in by_group[0]] * n_abreast
@@ -113,7 +123,7 @@ class ProfileDisplay(Display):
         for title, panels, places in zip(shorten(groups), by_group, axes, strict=False):
             for panel, own in zip(panels, places, strict=True):
                 panel.draw(own)
-                own.set_title(f"group {title}", fontsize=11, **LITERAL)
+                own.set_title(f"{self._noun} {title}", fontsize=11, **LITERAL)
         for spare in axes[len(groups) :].ravel():
             spare.set_axis_off()
         for alike in axes[: len(groups)].T:  # the groups share their scales
@@ -123,15 +133,11 @@ class ProfileDisplay(Display):
         return self
 
     def _group_shares(self) -> _Panel:
-        table = self.table
-        groups = shorten(
-            dict.fromkeys(table["group"][table["parameter"] == "group_weight"].tolist())
-        )
-        figures = _part(table, "group_weight")[2]
+        groups, figures = shorten(self._groups), _part(self.table, f"{self._noun}_weight")[2]
 
         def draw(ax: Axes) -> None:
             _draw_lines(ax, groups, figures, linestyle="")
-            ax.set(ylabel="class share in each group", ylim=(-0.03, 1.03))
+            ax.set(ylabel=f"class share in each {self._noun}", ylim=(-0.03, 1.03))
             add_legend(ax, ax.get_lines(), [f"class {k}" for k in range(figures.shape[2])])
 
         return _Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
@@ -171,18 +177,19 @@ class ProfileDisplay(Display):
         centres, variances = (
             _part(table, kind)[2][0].reshape(shape) for kind in ("mean", "variance")
         )
-        weights = _part(table, "weight" if len(centres) == 1 else "group_weight")[2][0, :, None]
+        weights = _part(table, "weight" if len(centres) == 1 else f"{self._noun}_weight")[2][
+            0, :, None
+        ]
         origin = (centres * weights).sum(axis=2).mean(axis=0)[:, None]
         spread = np.sqrt(((variances + (centres - origin) ** 2) * weights).sum(axis=2).mean(axis=0))
         return (means - origin) / np.where(spread > 0, spread, 1)[:, None]
 
 
-def _of_group(table: Columns, group: str) -> Columns:
-    rows = np.isin(table["group"], ["", group]) & (table["parameter"] != "weight")
+def _of_group(table: Columns, noun: str, group: str) -> Columns:
+    rows = np.isin(table[noun], ["", group]) & (table["parameter"] != "weight")
     own = {name: column[rows] for name, column in table.items()}
-    return own | {
-        "parameter": np.where(own["parameter"] == "group_weight", "weight", own["parameter"])
-    }
+    kinds = own["parameter"]
+    return own | {"parameter": np.where(kinds == f"{noun}_weight", "weight", kinds)}
 
 
 def _part(table: Columns, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

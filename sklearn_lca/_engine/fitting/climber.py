@@ -132,7 +132,7 @@ class Climber:
 
 
 def is_tiny(model: Model) -> bool:
-    return len(model.patterns) * sum(part.width for part in model.composition.parts) < _TINY
+    return len(model.occasions) * sum(part.width for part in model.composition.parts) < _TINY
 
 
 def thrifty_race(model: Model, to_beat: float = -np.inf) -> Race:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import softmax
 
 from ..kernels.dense import Pass, count_members
-from ..kernels.lookup import LookupKernel, is_large, make_kernel
+from ..kernels.lookup import LookupKernel, is_large
 from ..kernels.threads import Threads
 from ..parts.categorical import PROBABILITY_FLOOR, Categorical
 from ..parts.composition import Composition, Solution
@@ -35,7 +35,7 @@ class Model:
         is_positive = composition.join([part.is_positive for part in parts])
         self._is_positive = True if is_positive.all() else is_positive
         self._is_penalised = any(block.is_penalised for block in blocks)
-        self._shares = slice(1 + composition.membership.n_groups)  # in all, and in each group
+        self._shares = slice(composition.membership.n_shares)
         self.can_collapse = any(block.can_collapse for block in blocks)
 
     @classmethod
@@ -49,6 +49,19 @@ class Model:
         composition = composition or Composition(Categorical(patterns.cells))
         return cls(composition.suited(patterns), patterns, threads or Threads())
 
+    @property
+    def occasions(self) -> Patterns:
+        return self.patterns.occasions(self.composition.n_waves)
+
+    def sized(self, n_classes: int) -> "Model":
+        """The model that takes a ``theta`` of so many classes, which for most is the same."""
+        composition = self.composition.sized(n_classes)
+        return (
+            self
+            if composition is self.composition
+            else Model(composition, self.patterns, self.threads)
+        )
+
     @cached_property
     def kernel(self) -> Pass:
         if self.patterns.is_local:
@@ -61,12 +74,14 @@ class Model:
         if not self.patterns.is_local:
             return self
         twin, (patterns, features) = copy(self), self.composition.kernel_input(self.patterns)
-        twin.kernel = single = make_kernel(patterns, self.threads, np.float32, features)
+        arguments = self.patterns, patterns, features, self.threads, np.float32
+        twin.kernel = single = self.composition.membership.kernel(*arguments)
         if features.shape[0]:
             sizes = np.sqrt((features * features) @ patterns.weights / patterns.total)
+            span = slice(1 + patterns.cells.size, 1 + patterns.cells.size + len(sizes))
 
             def kernel(natural: np.ndarray) -> Totals:
-                is_mild = (np.abs(natural[..., -len(sizes) :]) * sizes).max() < _LARGEST_TERM
+                is_mild = (np.abs(natural[..., span]) * sizes).max() < _LARGEST_TERM
                 return single(natural) if is_mild else self.kernel(natural)
 
             twin.kernel = kernel
@@ -173,11 +188,11 @@ class Model:
 
     def seed_classes(self, theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
         """Small classes, each between one row and the classes of a model that the row is in."""
-        patterns, composition = self.patterns, self.composition
+        patterns, composition = self.occasions, self.composition
         rows = patterns.take(rng.choice(len(patterns), n, p=patterns.weights / patterns.total))
         features = sparse.csr_array(composition.features(rows).T).toarray()
         packed = np.hstack([np.ones((n, 1)), features])
-        members = softmax(packed @ composition.natural(theta).T, axis=1)
+        members = softmax(packed @ composition.natural(theta)[:, : packed.shape[1]].T, axis=1)
         classes = self.smooth(members @ theta, 0.05)
         classes[:, self._shares] = 0.05
         _, *statistics = composition.unpack(packed[:, None], are_features=True)
@@ -212,7 +227,8 @@ class Model:
             return self.rank(self.ranked.random_starts(n_starts, n_classes, rng), undo=True)
         theta = np.tile(self._pooled, (n_starts, n_classes, 1))
         for block, own in self.blocks(theta):
-            block.scatter(own, self.patterns, rng)
+            block.scatter(own, self.occasions, rng)
+        self.composition.membership.scatter(self.composition.cut(theta)[0], rng)
         return self.composition.normalise(theta)
 
     def loosen(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -228,7 +244,7 @@ class Model:
         """Split each of ``(n, width)`` classes into ``(n, 2, width)`` halves, not normalised."""
         halves = self.halve(classes)[:, None].repeat(2, axis=1)
         for block, own in self.blocks(halves):
-            block.split(own, self.patterns, rng)
+            block.split(own, self.occasions, rng)
         return halves
 
     def release(self, theta: np.ndarray) -> np.ndarray | None:
@@ -286,7 +302,7 @@ class Model:
         order, shares = np.arange(len(theta)), self.shares(theta)
         for peers in self.interchangeable(len(theta)):
             order[peers] = peers[np.argsort(-shares[peers], kind="stable")]
-        return theta[order]
+        return self.composition.reordered(theta, order)
 
     def interchangeable(self, n_classes: int) -> list[np.ndarray]:
         """Sets of classes that the model treats alike."""
@@ -317,8 +333,9 @@ class Model:
 
 
 def _make_kernel(composition: Composition, patterns: Patterns, threads: Threads) -> Pass:
-    patterns, features = composition.kernel_input(patterns)
-    return make_kernel(patterns, threads, extra=features)
+    return composition.membership.kernel(
+        patterns, *composition.kernel_input(patterns), threads, np.float64
+    )
 
 
 def _count(composition: Composition, natural: np.ndarray, patterns: Patterns) -> Totals:
@@ -334,4 +351,5 @@ def _apply_to_sample(
 def _sum_by_class(
     solution: Solution, function: Callable[[Rows], np.ndarray], patterns: Patterns
 ) -> Totals:
-    return ((solution.posteriors(patterns)[0].T * patterns.weights) @ function(patterns),)
+    occasions = patterns.occasions(solution.composition.n_waves)
+    return ((solution.posteriors(patterns)[0].T * occasions.weights) @ function(occasions),)

@@ -10,11 +10,12 @@ _N_BIRTHS = 16
 
 def splits(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A start for each class of a solution, in which that class is split in two."""
-    size = len(theta)
+    size, model = len(theta), model.sized(len(theta))
     halves = model.split(model.loosen(theta[None], rng)[0], rng)
     starts = np.concatenate([np.tile(theta, (size, 1, 1)), halves[:, 1:]], axis=1)
     starts[np.arange(size), np.arange(size)] = halves[:, 0]
-    return model.composition.normalise(starts)
+    origins = np.column_stack([np.tile(np.arange(size), (size, 1)), np.arange(size)])
+    return model.composition.sized(size + 1).normalise(model.composition.relink(starts, origins))
 
 
 def grow_by_one(model: Model, theta: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
@@ -38,7 +39,10 @@ def swaps(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.nda
     starts = model.loosen(parents, rng)
     halves = model.split(starts[each, halved], rng)
     starts[each, halved], starts[each, dropped] = halves[:, 0], halves[:, 1]
-    return model.composition.normalise(starts)
+    origins = np.where(
+        np.arange(n_classes) == dropped[:, None], halved[:, None], np.arange(n_classes)
+    )
+    return model.composition.normalise(model.composition.relink(starts, origins))
 
 
 def rebirths(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -51,20 +55,22 @@ def rebirths(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.
 def shakes(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Every class is moved, which frees the rows that zeros hold in a class on a sparse table."""
     moved = model.split(np.concatenate(model.loosen(parents, rng)), rng)[:, 0]
-    return model.composition.normalise(moved.reshape(parents.shape))
+    moved = moved.reshape(parents.shape)
+    model.composition.membership.scatter(model.composition.cut(moved)[0][::2], rng)
+    return model.composition.normalise(moved)
 
 
 def shuffles(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Where the classes are not interchangeable, some of them take each other's places."""
     orders = rng.permuted(np.tile(np.arange(parents.shape[1]), (len(parents), 1)), axis=1)
-    starts = np.take_along_axis(model.loosen(parents, rng), orders[..., None], axis=1)
+    starts = model.composition.reordered(model.loosen(parents, rng), orders)
     return model.composition.normalise(starts)
 
 
 def crosses(model: Model, pairs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each pair of solutions, some classes of each, or the means of their matching classes."""
     orders = np.array([match_classes(*pair) for pair in model.signature(pairs)])
-    first, second = pairs[:, 0], np.take_along_axis(pairs[:, 1], orders[..., None], axis=1)
+    first, second = pairs[:, 0], model.composition.reordered(pairs[:, 1], orders)
     part = rng.integers(2, size=(*orders.shape, 1)).astype(float)
     part[::2] = 0.5
     return model.composition.normalise(first + part * (second - first))

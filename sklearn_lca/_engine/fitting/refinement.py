@@ -122,4 +122,4 @@ class Refinement:
 
     def _affordable_rounds(self, model: Model) -> float:
         _, n_classes, width = self.optima.theta.shape
-        return _WORK / (len(model.patterns) * n_classes * (width + 50))
+        return _WORK / (len(model.occasions) * n_classes * (width + 50))

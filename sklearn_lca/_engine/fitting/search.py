@@ -15,12 +15,14 @@ from .model import Model
 from .optima import SAME_OBJECTIVE, merge_equal
 from .pool import Pool
 from .refinement import Refinement
+from .waves import FreeWaves
 
 _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
 _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
 _RACE_MARGIN = 10.0  # runs this close to the leader on a sample are all finished
 _GROUP_ROUNDS = 3
+_STARTS_PER_GUIDE = 5
 _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
 
 
@@ -35,7 +37,8 @@ class Search(Climber):
     def run(self, model: Model, starts: np.ndarray) -> Runs:
         """Return the distinct optima, best first."""
         if model.composition.by_group and min(starts.shape[:2]) > 1:
-            return self._run_groups(model, starts)
+            run = self._run_waves if model.composition.n_waves > 1 else self._run_groups
+            return run(model, starts)
         found = self._explore(model.ranked, model.rank(starts))
         return self.conclude(model, *found, may_retry=len(starts) > 1)
 
@@ -64,6 +67,16 @@ class Search(Climber):
                 break
         self.degenerate = None
         return self.finish(model.lenient if model.is_degenerate(optima.theta[0]) else model, optima)
+
+    def _run_waves(self, model: Model, starts: np.ndarray) -> Runs:
+        """Some starts give way to the optima of the invariant model."""
+        waves = FreeWaves(model)
+        invariant = self._run_apart(waves.invariant, waves.to_invariant(starts))
+        guides = waves.from_invariant(invariant.theta[: -(-len(starts) // _STARTS_PER_GUIDE)])
+        starts = np.concatenate([starts[: -len(guides)], guides])
+        optima, stragglers = self._explore(model, starts)
+        optima.theta = np.array([*map(waves.line_up, optima.theta)])
+        return self.conclude(model, merge_equal(model, optima), stragglers)
 
     def conclude(
         self, model: Model, optima: Runs, stragglers: Runs, may_retry: bool = True
@@ -135,12 +148,13 @@ class Search(Climber):
         result is at least as good as it.
         """
         theta = smaller
-        for _ in range(len(smaller), n_classes):
+        for size in range(len(smaller), n_classes):
             self.degenerate = None  # one of another size cannot be compared
-            twin = model.halve(theta[:1])
-            starts = np.concatenate(
-                [[np.concatenate([twin, theta[1:], twin])], moves.splits(model, theta, self.rng)]
-            )
+            model = model.sized(size)
+            twin, origins = model.halve(theta[:1]), np.append(np.arange(size), 0)
+            twins = model.composition.relink(np.concatenate([twin, theta[1:], twin]), origins)
+            starts = np.concatenate([[twins], moves.splits(model, theta, self.rng)])
+            model = model.sized(size + 1)
             optima = self.climb(
                 model, Runs.begin(model.composition.normalise(starts), are_splits=True)
             )

@@ -7,7 +7,7 @@ of all models is one matrix product, and their expected counts are another.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -25,13 +25,16 @@ _SPARSE_FEATURES, _DENSE_ENTRIES = 12, 2**25  # the same for each feature that a
 _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
 
 Pass = Callable[[np.ndarray], Totals]  # what a kernel is
+# Turns the joint log-probabilities of some weighted rows into posteriors; returns their scores.
+Assign = Callable[[np.ndarray, np.ndarray, slice], np.ndarray]
 
 
 class Kernel:
     """Natural parameters in, expected counts and log-likelihoods out.
 
     ``extra`` holds the further features, one pattern to a column. A ``hard`` kernel gives each
-    row to its best class alone, the first in a tie, and sums the best scores.
+    row to its best class alone, the first in a tie, and sums the best scores. Each ``period``
+    rows are one person's, and are assigned together.
     """
 
     def __init__(
@@ -41,8 +44,9 @@ class Kernel:
         dtype: type = np.float64,
         extra: Foreign = None,
         hard: bool = False,
+        period: int = 1,
     ) -> None:
-        self._patterns, self._threads, self._dtype = patterns, threads, dtype
+        self._patterns, self._threads, self._dtype, self._period = patterns, threads, dtype, period
         extra = np.empty((0, len(patterns))) if extra is None else extra
         self._assign = _assign_hard if hard else _assign_soft
         cells, self._by_row = patterns.cells, None
@@ -77,7 +81,9 @@ class Kernel:
         if not self._is_sparse and n_bytes <= _CACHE_BYTES:
             self._cache = self._features(slice(None))
 
-    def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, natural: np.ndarray, assign: Assign | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``."""
         n_models, n_classes, n_features = natural.shape
         exact = natural.reshape(-1, n_features)
@@ -85,10 +91,12 @@ class Kernel:
             exact = exact @ self._reduction
         stacked: np.ndarray = exact.astype(self._dtype, copy=False)
 
+        block = partial(self._block, stacked, n_classes, assign or self._assign)
+
         def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
-            counts, log_likelihood = self._block(stacked, n_classes, blocks[0])
+            counts, log_likelihood = block(blocks[0])
             for rows in blocks[1:]:
-                more_counts, more_likelihood = self._block(stacked, n_classes, rows)
+                more_counts, more_likelihood = block(rows)
                 counts += more_counts
                 log_likelihood += more_likelihood
             return counts, log_likelihood
@@ -112,10 +120,10 @@ class Kernel:
         """Cut the rows without regard to the threads, so that they cannot change a sum."""
         n_rows = len(self._patterns)
         width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
-        n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128))
+        n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128 * self._period))
         n_chunks = _MAX_CHUNKS if n_rows * (n_columns + n_stored // 4) >= _THREAD_ENTRIES else 1
         n_blocks += n_blocks % 2 * (n_chunks > 1)
-        size = -(-n_rows // n_blocks)
+        size = -(-n_rows // (n_blocks * self._period)) * self._period
         blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
         return [blocks[first::n_chunks] for first in range(min(len(blocks), n_chunks))]
 
@@ -137,11 +145,11 @@ class Kernel:
         return features
 
     def _block(
-        self, stacked: np.ndarray, n_classes: int, rows: slice
+        self, stacked: np.ndarray, n_classes: int, assign: Assign, rows: slice
     ) -> tuple[np.ndarray, np.ndarray]:
         features = self._features(rows) if self._cache is None else self._cache[:, rows]
         joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
-        scores = self._assign(joint, self._rounded_shares[rows])
+        scores = assign(joint, self._rounded_shares[rows], rows)
         counts = (features @ joint.reshape(len(stacked), -1).T).T  # quicker for few models
         log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
         return counts.astype(float, "C", copy=False), log_likelihood
@@ -164,8 +172,7 @@ def block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_diag([*map(sparse.coo_array, blocks)], dtype=float))
 
 
-def _assign_soft(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Turn joint log-probabilities into weighted posteriors in place; return their log-sums."""
+def _assign_soft(joint: np.ndarray, weights: np.ndarray, rows: slice) -> np.ndarray:
     shift = np.maximum.reduce(joint, 1)
     joint -= shift[:, None]
     np.maximum(joint, _floors(joint.shape[-1], joint.dtype), out=joint)
@@ -182,7 +189,7 @@ def _floors(n: int, dtype: np.dtype) -> np.ndarray:
     return np.full(n, _NEGLIGIBLE, dtype)
 
 
-def _assign_hard(joint: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _assign_hard(joint: np.ndarray, weights: np.ndarray, rows: slice) -> np.ndarray:
     best = joint.max(axis=1)
     n_classes = joint.shape[1]
     priority = np.arange(n_classes, 0, -1, dtype=np.min_scalar_type(n_classes))[:, None]

@@ -1,4 +1,4 @@
-"""A block of items whose parameters differ between known groups.
+"""A block of items whose parameters differ between known groups, or between the waves of a panel.
 
 ``theta`` holds a copy of the inner block's for each group, and so do its features and estimates.
 The copies of an invariant column are tied, and are estimated from the statistics of all groups.
@@ -26,11 +26,12 @@ def split_by_group(rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
 
 
 class ByGroup(Block):
-    structure = "groups"
-
-    def __init__(self, inner: Block, n_groups: int, is_free: np.ndarray) -> None:
+    def __init__(
+        self, inner: Block, n_groups: int, is_free: np.ndarray, noun: str = "group"
+    ) -> None:
         """``is_free`` marks the columns that differ between the groups."""
         self.inner, self.n_groups, self.is_free = inner, n_groups, is_free
+        self.noun, self.structure = noun, f"{noun}s"
         self.role, self.title, self.parameters = inner.role, inner.title, inner.parameters
         self.can_vanish, self.can_collapse = inner.can_vanish, inner.can_collapse
         self.is_penalised, self.is_tied, self.pinned = (
@@ -59,7 +60,7 @@ class ByGroup(Block):
         return np.where(self.is_free, self.is_answered.sum(axis=0), 1)
 
     def key(self, parameter: Parameter) -> str:
-        return f"group_{parameter.name}"
+        return f"{self.noun}_{parameter.name}"
 
     def suit(self, patterns: Patterns) -> None:
         self.inner = copy(self.inner)
@@ -172,7 +173,7 @@ class ByGroup(Block):
         return self.inner.to_attributes(estimates, names)
 
     def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
-        stacks = {p.attribute: attributes[f"group_{p.attribute}"] for p in self.parameters}
+        stacks = {p.attribute: attributes[f"{self.noun}_{p.attribute}"] for p in self.parameters}
         by_group = (
             {
                 n: [v[g] for v in own] if isinstance(own, list) else own[g]
@@ -274,7 +275,7 @@ class ByGroup(Block):
             return totals[group]
 
         caveats = [
-            f"In group {name!r}: {caveat}"
+            f"In {self.noun} {name!r}: {caveat}"
             for g, name in enumerate(found.names["groups"])
             for caveat in self.inner.diagnose(
                 found._replace(
@@ -286,7 +287,7 @@ class ByGroup(Block):
         ]
         yield from caveats[:_MOST_NAMED]
         if len(caveats) > _MOST_NAMED:
-            yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the groups."
+            yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
 
     def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Foreign:
         return in_strata(function(rows).T, rows.groups, self.n_groups).T

@@ -16,11 +16,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Foreign, Names
-from ..draws import invert_cdf
 from ..patterns import Cells, Patterns, Rows, row_blocks
 from .by_group import ByGroup, split_by_group
 from .categorical import Categorical
-from .protocol import Block, Estimates, Features, Membership, Parameter, Part
+from .protocol import Beliefs, Block, Estimates, Features, Membership, Parameter, Part
 from .shares import Shares
 
 
@@ -41,14 +40,16 @@ class Composition:
         membership: Membership | None = None,
         cells: Cells | None = None,
     ) -> None:
-        """``cells`` are those of the table, if the items have others."""
+        """``cells`` are those of an occasion, if the items have others."""
         self.items, self.measures, self.membership = items, measures, membership or Shares()
         self.categorical = cast(Categorical, core(items))
         self.cells = cells or self.categorical.cells
         self.blocks: list[Block] = [items, *measures]
         self.parts: list[Part] = [self.membership, *self.blocks]
         self.by_group = [block for block in self.blocks if isinstance(block, ByGroup)]
-        self.is_rankable = not items.structure  # whether theta has just the cells of the table
+        self.n_waves = self.membership.n_waves
+        # Whether theta has just the cells of the table.
+        self.is_rankable = not items.structure and self.n_waves == 1
         self.pinned = items.pinned  # the classes that are not interchangeable
         self._spans = _spans([part.width for part in self.parts])
         self._layout = list(zip(self.parts, self._spans, strict=True))
@@ -65,9 +66,25 @@ class Composition:
     def suited(self, patterns: Patterns) -> "Composition":
         """A copy whose parts have chosen their units for a table, as ``theta`` needs."""
         membership, (items, *measures) = copy(self.membership), map(copy, self.blocks)
-        for part in (membership, items, *measures):
-            part.suit(patterns)
+        membership.suit(patterns)
+        for block in (items, *measures):
+            block.suit(patterns.occasions(self.n_waves))
         return Composition(items, measures, membership, self.cells)
+
+    def sized(self, n_classes: int) -> "Composition":
+        """Itself, unless the width of ``theta`` depends on the number of classes."""
+        if (membership := self.membership.sized(n_classes)) is self.membership:
+            return self
+        return Composition(self.items, self.measures, membership, self.cells)
+
+    def relink(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """See ``Membership.relink``. If the classes are now more or fewer, so are the columns."""
+        own, *others = self.cut(theta)
+        return self.join([self.membership.relink(own, origins), *others])
+
+    def reordered(self, theta: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """With class ``i`` taken from the old class ``orders[..., i]``."""
+        return self.relink(np.take_along_axis(theta, orders[..., None], axis=-2), orders)
 
     def invariant(self, membership: Membership | None = None) -> "Composition":
         """With the same parameters of the items in all groups."""
@@ -83,7 +100,7 @@ class Composition:
     def structure(self) -> str:
         """The same for what it has beside classes in which the items are free and independent."""
         found = (block.structure for block in self.blocks if block.structure)
-        return "groups" if self.membership.n_groups else next(found, "")
+        return f"{self.membership.noun}s" if self.membership.n_copies else next(found, "")
 
     @property
     def is_categorical(self) -> bool:
@@ -124,7 +141,8 @@ class Composition:
         return [own] + [packed[..., span] for span in spans]
 
     def kernel_input(self, patterns: Patterns) -> tuple[Patterns, Features]:
-        """The patterns with any cells that a kernel can read for itself, and the other features."""
+        """The occasions with any cells that a kernel reads for itself, and the other features."""
+        patterns = patterns.occasions(self.n_waves)
         if self.items.structure:
             return patterns.without_items(), self.features(patterns)
         return patterns, self.features(patterns, with_items=False)
@@ -133,7 +151,8 @@ class Composition:
         parts = *self.blocks[not with_items :], self.membership
         found = [part.features(rows) for part in parts]
         if any(map(sparse.issparse, found)):
-            return sparse.vstack([*map(sparse.csc_array, found)], "csc")
+            # Before SciPy 1.12 a stack is a matrix, whose product is not by element.
+            return sparse.csc_array(sparse.vstack([*map(sparse.csc_array, found)], "csc"))
         return np.concatenate(found)
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
@@ -195,6 +214,7 @@ class Solution:
 
     @classmethod
     def of_attributes(cls, composition: Composition, given: Mapping[str, Foreign]) -> "Solution":
+        composition = composition.sized(len(given["weights_"]))
         found = (part.from_attributes(given) for part in composition.parts)
         return cls.of_parts(composition, found)
 
@@ -208,12 +228,13 @@ class Solution:
     def attributes(self, names: Names) -> dict[str, object]:
         found = (part.to_attributes(self.estimates, names) for part in self.composition.parts)
         attributes = {name: value for own in found for name, value in own.items()}
-        by_group = [self.in_group(g).attributes(names) for g in range(self.n_groups)]
+        membership = self.composition.membership
+        by_group = [self.in_group(g).attributes(names) for g in range(membership.n_copies)]
         for name in by_group[0].keys() - {"weights_"} if by_group else ():
             values: list[Foreign] = [own[name] for own in by_group]
             is_list = isinstance(values[0], list)
             stacked = [*map(np.array, zip(*values, strict=True))] if is_list else np.array(values)
-            attributes[f"group_{name}"] = stacked
+            attributes[f"{membership.noun}_{name}"] = stacked
         return attributes
 
     @property
@@ -221,8 +242,9 @@ class Solution:
         return self.composition.membership.n_groups
 
     def in_group(self, group: int) -> "Solution":
-        """The model of one known group, without any covariates."""
-        estimates = self.estimates | {"weight": self.estimates["group_weight"][:, [group]]}
+        """The model of one known group or one wave, without any covariates."""
+        shares = self.estimates[f"{self.composition.membership.noun}_weight"]
+        estimates = self.estimates | {"weight": shares[:, [group]]}
         for block in self.composition.by_group:
             estimates = block.in_group(estimates, group)
         return Solution(self.composition.invariant(Shares()), estimates)
@@ -235,11 +257,12 @@ class Solution:
 
     @property
     def shares(self) -> np.ndarray:
-        return self.estimates["weight"][:, 0]
+        """Among the occasions."""
+        return self.estimates.get("wave_weight", self.estimates["weight"]).mean(axis=1)
 
     @property
     def n_classes(self) -> int:
-        return len(self.shares)
+        return len(self.estimates["weight"])
 
     @property
     def table(self) -> np.ndarray:
@@ -257,31 +280,39 @@ class Solution:
 
     def reordered(self, order: np.ndarray) -> "Solution":
         estimates = {name: values[order] for name, values in self.estimates.items()}
-        self.composition.membership.rebase(estimates)
+        self.composition.membership.reorder(estimates, order)
         return Solution(self.composition, estimates, self.log_likelihood)
 
+    def log_densities(self, rows: Rows) -> np.ndarray:
+        """Of the answers of each occasion in each class."""
+        occasions = rows.occasions(self.composition.n_waves)
+        first, *others = (
+            b.log_densities(self.estimates, occasions) for b in self.composition.blocks
+        )
+        return sum(others, first)
+
+    def infer(self, rows: Rows) -> Beliefs:
+        return self.composition.membership.infer(self.estimates, rows, self.log_densities(rows))
+
+    def row_blocks(self, rows: Rows) -> list[slice]:
+        """So few rows that they can be inferred at once."""
+        width = 4 * self.n_classes * max(self.composition.cells.n_items, 1)
+        return row_blocks(len(rows), width * self.composition.n_waves)
+
     def posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's class probabilities and its log-likelihood, to the same bits in any batch."""
-        composition, n_classes = self.composition, self.n_classes
-        shares, log_likelihood = np.empty((len(rows), n_classes)), np.empty(len(rows))
-        for span in row_blocks(len(rows), 4 * n_classes * max(composition.cells.n_items, 1)):
-            some = rows.take(span)
-            joint = composition.membership.log_priors(self.estimates, some)
-            for block in composition.blocks:
-                joint = joint + block.log_densities(self.estimates, some)
-            joint = np.ascontiguousarray(joint.T)
-            shift = joint.max(axis=0)
-            joint = np.exp(joint - shift)
-            total = sum(joint)
-            shares[span], log_likelihood[span] = (joint / total).T, np.log(total) + shift
-        return shares, log_likelihood
+        """The class probabilities of each occasion, and the log-likelihood of each row."""
+        shares = np.empty((len(rows), self.composition.n_waves, self.n_classes))
+        log_likelihood = np.empty(len(rows))
+        for span in self.row_blocks(rows):
+            shares[span], log_likelihood[span], _ = self.infer(rows.take(span))
+        return shares.reshape(-1, self.n_classes), log_likelihood
 
     def draw(self, design: np.ndarray, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
-        """Complete rows with the given covariates, and their classes."""
+        """Complete rows with the given covariates, and the classes of their occasions."""
         rows = Rows(np.empty((len(design), 0), np.int8), None, design)
-        priors = np.exp(self.composition.membership.log_priors(self.estimates, rows))
-        classes = invert_cdf(priors, rng.random(len(rows)))
-        return self.draw_members(classes, design, rng), classes
+        classes = self.composition.membership.draw(self.estimates, rows, rng)
+        occasions = rows.occasions(self.composition.n_waves)
+        return self.draw_members(classes, occasions.design, rng).people(design), classes
 
     def draw_members(
         self, classes: np.ndarray, design: np.ndarray, rng: np.random.Generator

@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax
 
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows, Totals
 from .categorical import PROBABILITY_FLOOR, floored_log
-from .logit import Whitening
+from .logit import Whitening, flag_logits, flag_shares
 from .protocol import Estimates, Features, Parameter, Sizes
 from .regression import Regression
 
@@ -45,6 +45,7 @@ class Groups(Regression):
     def __init__(self, n_groups: int, n_terms: int) -> None:
         super().__init__(n_groups + n_terms)
         self.n_groups, self.n_terms, self.title = n_groups, n_terms, "covariates" * bool(n_terms)
+        self.n_shares, self.n_copies = 1 + n_groups, n_groups
         self._shares, self._slopes = slice(1, 1 + n_groups), slice(1 + n_groups, None)
         self.is_positive = np.arange(self.width) <= n_groups
         self.pooled = self.is_positive * 1.0
@@ -122,17 +123,15 @@ class Groups(Regression):
         return (n_classes - 1) * (self.width - 1)
 
     def sizes(self, theta: np.ndarray, patterns: Patterns) -> Sizes:
-        return self._fitted(theta, patterns)[1][..., : self._shares.stop]
+        return self._fitted(theta, patterns)[1][..., : self.n_shares]
 
     def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         sizes = self.sizes(theta, patterns) if self.n_terms else theta
         shares = sizes[:, self._shares] / (sizes[:, self._shares].sum(axis=0) + 1e-300)
         estimates = self._of_shares(shares, self.fractions)
         if self.n_terms:
-            plain = theta[:, self._slopes] @ self._whitening.to_user[1:]
-            intercepts = floored_log(theta[:, self._shares]) + plain[:, :1]
-            estimates["coefficient"] = np.hstack([intercepts, plain[:, 1:]])
-            self.rebase(estimates)
+            own = theta[:, self._shares], theta[:, self._slopes]
+            estimates["coefficient"] = self._whitening.to_coefficients(*own)
         return estimates
 
     @staticmethod
@@ -145,17 +144,9 @@ class Groups(Regression):
         theta = np.zeros((len(estimates["weight"]), self.width))
         theta[:, self._shares] = estimates["group_weight"]
         if self.n_terms:
-            intercepts, slopes = np.hsplit(estimates["coefficient"], [self.n_groups])
-            at_centre = intercepts + slopes @ self._whitening.centre[:, None]
-            theta[:, self._shares] = softmax(at_centre, axis=0)
-            to_user = self._whitening.to_user[1:, 1:]
-            theta[:, self._slopes] = np.linalg.lstsq(to_user.T, slopes.T, rcond=1e-30)[0].T
+            theta[:, 1:] = np.hstack(self._whitening.from_coefficients(estimates["coefficient"]))
         self.normalise(theta)
         return theta
-
-    def rebase(self, estimates: Estimates) -> None:
-        if self.n_terms:
-            super().rebase(estimates)
 
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         if not self.n_terms:
@@ -165,7 +156,7 @@ class Groups(Regression):
         return log_softmax(logits, axis=1)
 
     def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
-        pulls = np.zeros((len(patterns), len(theta), self._shares.stop))
+        pulls = np.zeros((len(patterns), len(theta), self.n_shares))
         pulls[..., :1], groups = super().pulls(theta, estimates, patterns), patterns.groups
         moves = self.priors(theta, patterns) - estimates["group_weight"].T[groups]
         pulls[np.arange(len(groups)), :, 1 + groups] = (
@@ -186,7 +177,7 @@ class Groups(Regression):
 
     def jacobian(self, information: np.ndarray, k: int, total: float) -> np.ndarray:
         totals = total * np.append(1, self.fractions) + 1e-300
-        shares = information[k, : self._shares.stop] / totals[:, None, None]
+        shares = information[k, : self.n_shares] / totals[:, None, None]
         own, to_user = np.eye(self.width)[1:], self._whitening.to_user[1:].T
         own[: self.n_groups, self._slopes], own[self.n_groups :, self._slopes] = (
             to_user[0],
@@ -197,40 +188,21 @@ class Groups(Regression):
         return np.concatenate([shares, coefficients]) if self.n_terms else shares
 
     def flags(self, on_boundary: np.ndarray) -> np.ndarray:
-        is_absent = on_boundary[:, : self._shares.stop]
-        # A share of one is what remains when the other classes are absent.
-        shares = np.where(is_absent | ((~is_absent).sum(axis=0) == 1), "boundary", "")
-        logits = np.where((on_boundary | on_boundary[0])[:, 1:], "boundary", "")
-        logits[0] = "fixed"
-        if len(shares) == 1:
-            shares[:] = "fixed"
-        return np.hstack([shares, logits]) if self.n_terms else shares
+        shares = flag_shares(on_boundary[:, : self.n_shares])
+        return np.hstack([shares, flag_logits(on_boundary[:, 1:])]) if self.n_terms else shares
 
     def _separated(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
-        """From the information on the slopes that the groups' shares leave."""
-        if not self.n_terms or len(theta) == 1:
+        if not self.n_terms:
             return np.empty(0, int)
-        information = self.information(theta, patterns)[1:, 1:, 1:, 1:]
-        size = theta[1:, 1:].size
-        matrix, is_slope = (
-            information.reshape(size, size),
-            np.tile(~self.is_positive[1:], len(theta) - 1),
-        )
-        cross, shares = matrix[is_slope][:, ~is_slope], matrix[~is_slope][:, ~is_slope]
-        left = (
-            matrix[is_slope][:, is_slope] - cross @ np.linalg.pinv(shares, hermitian=True) @ cross.T
-        )
-        padded = patterns.total * np.eye((len(theta) - 1) * (1 + self.n_terms))
-        places = np.flatnonzero(np.arange(len(padded)) % (1 + self.n_terms))
-        padded[np.ix_(places, places)] = left
-        return self._whitening.separated(padded, patterns.unit)
+        information = self.information(theta, patterns)[:, 1:, :, 1:]
+        return self._whitening.separated_within(information, patterns)
 
     def flag_lost(
         self, theta: np.ndarray, patterns: Patterns, errors: np.ndarray, flags: np.ndarray
     ) -> np.ndarray:
         if len(self._separated(theta, patterns)):
-            logits = flags[:, self._shares.stop :]
-            are_lost = self._whitening.are_lost(errors[:, self._shares.stop :], self.n_groups)
+            logits = flags[:, self.n_shares :]
+            are_lost = self._whitening.are_lost(errors[:, self.n_shares :], self.n_groups)
             logits[are_lost | (logits == "unidentified")] = "separation"
         return flags
 

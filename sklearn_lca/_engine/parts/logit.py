@@ -6,8 +6,10 @@ Coefficients have shape ``(..., n_classes, n_terms)``, where the first term is t
 import math
 
 import numpy as np
+from scipy.special import softmax
 
-from ..patterns import row_blocks
+from ..patterns import Patterns, row_blocks
+from .categorical import floored_log
 
 _COLLINEAR = 1e-10
 _NO_INFORMATION = 0.01  # a standard error of 10 for a change of one standard deviation
@@ -41,6 +43,33 @@ class Whitening:
         flat = vectors[:, values < _NO_INFORMATION * unit].T.reshape(-1, len(self.to_user))
         loadings = (np.abs(flat @ self.to_user)[:, 1:] * self.spread).max(axis=0, initial=0)
         return np.flatnonzero(loadings > 0.2 * loadings.max(initial=0))
+
+    def separated_within(self, information: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """The same from what several intercepts leave of ``(n_classes, width)`` twice."""
+        n_others, n_terms = len(information) - 1, len(self.centre)
+        if not n_terms or not n_others:
+            return np.empty(0, int)
+        width = information.shape[1]
+        matrix = information[1:, :, 1:].reshape(n_others * width, -1)
+        is_slope = np.tile(np.arange(width) >= width - n_terms, n_others)
+        cross, shares = matrix[is_slope][:, ~is_slope], matrix[~is_slope][:, ~is_slope]
+        explained = cross @ np.linalg.pinv(shares, hermitian=True) @ cross.T
+        padded = patterns.total * np.eye(n_others * (1 + n_terms))
+        places = np.flatnonzero(np.arange(len(padded)) % (1 + n_terms))
+        padded[np.ix_(places, places)] = matrix[is_slope][:, is_slope] - explained
+        return self.separated(padded, patterns.unit)
+
+    def to_coefficients(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Intercepts and then slopes against the first class, from shares at the centre."""
+        plain = slopes @ self.to_user[1:]
+        found = np.concatenate([floored_log(shares) + plain[..., :1], plain[..., 1:]], axis=-1)
+        return found - found[..., :1, :]
+
+    def from_coefficients(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse, for one model."""
+        intercepts, slopes = np.hsplit(coefficients, [coefficients.shape[1] - len(self.centre)])
+        shares = softmax(intercepts + slopes @ self.centre[:, None], axis=0)
+        return shares, np.linalg.lstsq(self.to_user[1:, 1:].T, slopes.T, rcond=1e-30)[0].T
 
     def are_lost(self, errors: np.ndarray, n_intercepts: int = 1) -> np.ndarray:
         """Which coefficients, given separation and these errors, the data say nothing about."""
@@ -77,3 +106,16 @@ def logit_information(shares: np.ndarray, terms: np.ndarray, counts: np.ndarray)
     # Shares sum to one, so the blocks of a class sum to zero.
     blocks[..., range(n_classes), range(n_classes), :, :] = -blocks.sum(axis=-3)
     return blocks.swapaxes(-3, -2).reshape(*batch, n_classes * n_terms, -1)
+
+
+def flag_shares(is_absent: np.ndarray) -> np.ndarray:
+    """Of columns of shares. A share of one is what remains when the other classes are absent."""
+    is_bounded = is_absent | ((~is_absent).sum(axis=0) == 1)
+    return np.where(is_bounded, "boundary" if len(is_absent) > 1 else "fixed", "")
+
+
+def flag_logits(on_boundary: np.ndarray) -> np.ndarray:
+    """Of coefficients against the first class."""
+    flags = np.where(on_boundary | on_boundary[0], "boundary", "")
+    flags[0] = "fixed"
+    return flags

@@ -5,6 +5,9 @@
 A part has two views of its parameters. *Estimates* are named, and in the user's units. ``theta``
 is the part's own span of the array that EM works on, ``(..., n_classes, width)``, in units that
 ``suit`` chooses. A part holds no rows, so it can travel to any worker.
+
+In a panel a person has a class at each wave. Blocks then see *occasions*, a row for each wave of
+each person, and only the membership knows that those belong together.
 """
 
 from abc import ABC, abstractmethod
@@ -14,6 +17,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..._types import Foreign, Names
+from ..kernels.dense import Pass
+from ..kernels.threads import Threads
 from ..patterns import Patterns, Rows
 
 Features: TypeAlias = Foreign  # (n_features, n_rows), as an array or a sparse matrix
@@ -73,13 +78,6 @@ class Part(ABC):
     @abstractmethod
     def internal(self, estimates: Estimates) -> np.ndarray:
         """The ``theta`` of one model's estimates."""
-
-    @abstractmethod
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
-        """Of each class's term in its own coordinates: ``(n_rows, n_classes, width)``.
-
-        The coordinates are ``theta``, but logits in the place of shares.
-        """
 
     def implied(self, theta: np.ndarray) -> np.ndarray:
         """The coordinates that are fixed, or follow from the others."""
@@ -223,6 +221,13 @@ class Block(Part):
         raise NotImplementedError
 
     @abstractmethod
+    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """Of each class's term in its own coordinates: ``(n_rows, n_classes, width)``.
+
+        The coordinates are ``theta``, but logits in the place of shares.
+        """
+
+    @abstractmethod
     def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
         """The information about the coordinates of class ``k``, if its members were known.
 
@@ -294,12 +299,53 @@ class MeasureBlock(Block):
             yield np.nan_to_num(self.log_density(estimates, column, values)).T
 
 
+class Beliefs(NamedTuple):
+    """What the answers of some people say of their classes."""
+
+    classes: np.ndarray  # (n_people, n_waves, n_classes)
+    log_likelihoods: np.ndarray
+    # A wave's classes given the class before it, (n_people, n_origins, n_classes).
+    following: Callable[[int], np.ndarray]
+
+    def origins(self, wave: int) -> np.ndarray:
+        """The classes before a wave. All come to the first from one origin."""
+        return self.classes[:, wave - 1] if wave else np.ones((len(self.classes), 1))
+
+
+class Choice(NamedTuple):
+    """The logit by which people enter a wave's classes, from each origin."""
+
+    columns: np.ndarray  # of theta, whose coordinates are its coefficients
+    priors: np.ndarray  # (n_people, n_origins, n_classes)
+    terms: np.ndarray  # (n_people, n_origins, n_columns)
+
+
 class Membership(Part):
     """The prior of the classes. Its first column is a class's share, or its share at the centre."""
 
-    collinear = np.empty(0, int)  # the columns that the table cannot tell apart
-    n_groups = 0  # if any are known, its next columns are the class's shares in those
+    collinear = np.empty(0, int)  # the terms that the table cannot tell apart
+    n_shares = 1  # its leading columns, in each of which the classes sum to one
     n_terms = 0  # of covariates
+    n_groups, n_waves = 0, 1
+    # How many copies of the items' parameters there can be, and what each is for.
+    n_copies, noun = 0, "group"
+
+    def sized(self, n_classes: int) -> "Membership":
+        """The same for so many classes, if it has columns for each of them."""
+        return self
+
+    def relink(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """Mend such columns, if class ``i`` of ``theta`` stems from the old ``origins[..., i]``."""
+        return theta
+
+    def scatter(self, theta: np.ndarray, rng: np.random.Generator) -> None:
+        """As ``Block.scatter``. Even shares are start enough for most."""
+
+    @abstractmethod
+    def kernel(
+        self, patterns: Patterns, table: Patterns, features: Features, threads: Threads, dtype: type
+    ) -> Pass:
+        """``table`` has the occasions of the patterns, with the cells that are no ``features``."""
 
     @abstractmethod
     def maximise(
@@ -320,43 +366,50 @@ class Membership(Part):
     def sizes(self, theta: np.ndarray, patterns: Patterns) -> Sizes:
         return self.shares(theta, patterns)[..., None] * patterns.total
 
+    @abstractmethod
     def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
-        """Of each pattern's covariates on the shares: ``(n_patterns, n_classes, 1 + n_groups)``."""
-        return (self.priors(theta, patterns)[..., None] - estimates["weight"]) / patterns.total
+        """Of each pattern's covariates on its first estimates: ``(n_patterns, n_classes, n)``."""
 
     @abstractmethod
     def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates: ...
 
     @abstractmethod
-    def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
-        """Of each class, for each row or for all alike."""
-
-    def rebase(self, estimates: Estimates) -> None:
-        """Mend estimates whose classes were put in another order."""
+    def reorder(self, estimates: Estimates, order: np.ndarray) -> None:
+        """Mend estimates whose rows were put in that order."""
 
     @abstractmethod
-    def priors(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
-        """``(n_rows, n_classes)``."""
+    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Beliefs:
+        """From the log-densities of the rows' occasions in each class."""
 
     @abstractmethod
-    def information(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
-        """About its coordinates if the classes were known, as ``(n_classes, width)`` twice."""
+    def draw(self, estimates: Estimates, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        """A class for each occasion."""
 
-    def jacobian(self, information: np.ndarray, k: int, total: float) -> np.ndarray:
-        """How the estimates of class ``k`` move with the coordinates of all classes."""
-        return information[k, :1] / total
+    @abstractmethod
+    def choice(self, theta: np.ndarray, rows: Rows, wave: int) -> Choice: ...
 
-    def implied(self, theta: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(np.arange(len(theta))[:, None] == 0, theta.shape)
+    @abstractmethod
+    def information(
+        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+    ) -> np.ndarray:
+        """About its coordinates if the classes were known, as ``(n_classes, width)`` twice.
 
+        That depends on the origins, which are the expected ones unless it can ``infer`` them.
+        """
+
+    @abstractmethod
+    def jacobians(
+        self, theta: np.ndarray, patterns: Patterns, information: np.ndarray
+    ) -> Sequence[np.ndarray]:
+        """For each class, how its estimates move with the coordinates of all classes."""
+
+    @abstractmethod
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
-        return np.broadcast_to(statistics[:, :1] < least, theta.shape)
+        """As ``Block.on_boundary``."""
 
+    @abstractmethod
     def flags(self, on_boundary: np.ndarray) -> np.ndarray:
-        is_empty = on_boundary[:, 0]
-        # A share of one is what remains when the other classes are empty.
-        flags = np.where(is_empty | ((~is_empty).sum() == 1), "boundary", "")[:, None]
-        return flags if len(flags) > 1 else np.array([["fixed"]])
+        """As ``Block.flags``."""
 
     def flag_lost(
         self, theta: np.ndarray, patterns: Patterns, errors: np.ndarray, flags: np.ndarray

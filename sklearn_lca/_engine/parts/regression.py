@@ -15,7 +15,8 @@ from ..._messages import quoted
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows, Totals, add_parts, row_blocks
 from .logit import Whitening, class_shares, logit_information, normalise_logits
-from .protocol import Diagnosis, Estimates, Features, Membership, Parameter
+from .one_wave import OneWave
+from .protocol import Beliefs, Diagnosis, Estimates, Features, Parameter
 
 _MAX_HALVINGS = 12
 _LONGEST_STEP = 5.0
@@ -23,7 +24,7 @@ _LONGEST_STEP = 5.0
 Summand = Callable[[np.ndarray, np.ndarray, np.ndarray], Totals]  # of coefficients, terms, weights
 
 
-class Regression(Membership):
+class Regression(OneWave):
     role = title = "covariates"
     parameters: tuple[Parameter, ...] = (
         Parameter("weight", "weights_", "share"),
@@ -104,9 +105,6 @@ class Regression(Membership):
         theta[:, 0] = softmax(theta[:, 0])
         return theta
 
-    def rebase(self, estimates: Estimates) -> None:
-        estimates["coefficient"] = estimates["coefficient"] - estimates["coefficient"][0]
-
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         intercepts, slopes = estimates["coefficient"][:, 0], estimates["coefficient"][:, 1:]
         return log_softmax(intercepts + np.einsum("nt,kt->nk", rows.design, slopes), axis=1)
@@ -114,10 +112,12 @@ class Regression(Membership):
     def priors(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         return class_shares(self.natural(theta), self._whitening.terms(rows.design)).T
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
-        return self._whitening.terms(rows.design)[:, None].repeat(len(theta), axis=1)
+    def terms(self, rows: Rows) -> np.ndarray:
+        return self._whitening.terms(rows.design)
 
-    def information(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
+    def information(
+        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+    ) -> np.ndarray:
         return self._sum(_derivatives, self.natural(theta), patterns)[2].reshape(2 * theta.shape)
 
     def jacobian(self, information: np.ndarray, k: int, total: float) -> np.ndarray:

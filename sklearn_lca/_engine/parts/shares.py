@@ -1,16 +1,17 @@
 """Membership without covariates: each class has a share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ..._types import Foreign, Names
 from ..patterns import Patterns, Rows
 from .categorical import floored_log
-from .protocol import Estimates, Membership, Parameter
+from .one_wave import OneWave
+from .protocol import Beliefs, Estimates, Parameter
 
 
-class Shares(Membership):
+class Shares(OneWave):
     role, title = "covariates", ""
     parameters = (Parameter("weight", "weights_", "share"),)
     width = n_features = 1
@@ -56,10 +57,12 @@ class Shares(Membership):
     def priors(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         return np.tile(theta[:, 0] + 1e-300, (len(rows), 1))
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
-        return np.ones((len(rows), *theta.shape))
+    def terms(self, rows: Rows) -> np.ndarray:
+        return np.ones((len(rows), 1))
 
-    def information(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
+    def information(
+        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+    ) -> np.ndarray:
         return patterns.total * (np.diag(theta[:, 0]) - theta @ theta.T)[:, None, :, None]
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:

@@ -36,8 +36,10 @@ def fit_statistics(
     n_classes: int,
     n_parameters: int,
     design_effect: float = 1.0,
+    n_waves: int = 1,
 ) -> dict[str, float]:
-    relative = float(1 - entropy / (n_samples * np.log(n_classes))) if n_classes > 1 else np.nan
+    highest = n_samples * n_waves * np.log(n_classes)
+    relative = float(1 - entropy / highest) if n_classes > 1 else np.nan
     return {
         "log_likelihood": log_likelihood,
         "n_parameters": n_parameters,

@@ -42,7 +42,7 @@ def jacobian(information: Information, k: int) -> np.ndarray:
     """How one class's estimates move with the free coordinates."""
     composition, coordinates = information.composition, information.coordinates
     prior, *others = composition.cut(coordinates.numbers)
-    own = composition.membership.jacobian(information.of_membership, k, information.patterns.total)
+    own = information.membership_jacobians[k]
     by_part = [own.reshape(len(own), -1) @ coordinates.basis(prior)]
     for (block, span), numbers in zip(
         information.model.blocks(information.theta), others, strict=True

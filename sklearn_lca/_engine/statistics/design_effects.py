@@ -77,10 +77,17 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     It is not that of the parameters: clusters that differ only in their class shares leave it
     alone. A superfluous class goes where it gains most, so the most inflated class counts.
     """
+    if patterns.survey is None:
+        return patterns.weighting.inflation
+    if solution.composition.n_waves > 1:
+        # A further class has transitions too, which clusters inflate like the other parameters.
+        return max(
+            mean_design_effect(Information(solution, patterns)), patterns.weighting.inflation
+        )
     owner = np.unique(solution.composition.bundles, return_inverse=True)[1][
         column_of_residual(patterns)
     ]
-    if patterns.survey is None or len(np.unique(owner)) < 2:
+    if len(np.unique(owner)) < 2:
         return patterns.weighting.inflation
     rng = np.random.default_rng(0)
     # The product of two random sums, of different columns, is a random association.

@@ -40,7 +40,9 @@ class FirstStep:
         self.variance = patterns.survey.variance if patterns.survey else independent
         self.pattern_weights = patterns.weights
         self.posteriors = information.solution.posteriors(patterns)[0]
-        self.priors = composition.membership.priors(composition.cut(information.theta)[0], patterns)
+        self.priors = composition.membership.choice(
+            composition.cut(information.theta)[0], patterns, 0
+        ).priors[:, 0]
         self.labels = self.posteriors.argmax(axis=1)
         self.sizes = self.pattern_weights @ self.posteriors
         self.errors = classify(

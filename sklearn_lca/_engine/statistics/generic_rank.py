@@ -13,11 +13,11 @@ _ROWS_PER_GROUP, _ROWS_PER_PARAMETER = 512, 6
 
 def explain_flat(model: Model, n_classes: int) -> str | None:
     """Say why the table cannot identify so many classes. Unused levels are no help to it."""
-    composition, patterns = model.composition, model.patterns
+    composition = model.composition
     if not composition.is_categorical:
         return None
-    reason = explain_unidentified(n_classes, live_cells(patterns), patterns.forms)
-    # Groups only add to what the items tell.
+    reason = explain_unidentified(n_classes, live_cells(model.occasions), model.occasions.forms)
+    # Groups and waves only add to what the items tell.
     if not composition.categorical.structure and not (reason and composition.structure):
         return reason
     n_parameters = composition.count_parameters(n_classes)
@@ -31,7 +31,7 @@ def _rank(model: Model, n_classes: int) -> int:
     composition, cells, rng = model.composition, model.patterns.cells, np.random.default_rng(0)
     n_groups, width = composition.membership.n_groups, sum(p.width for p in composition.parts)
     theta = composition.normalise(rng.gamma(2.0, size=(n_classes, width)) + 0.1)
-    n_rows = _ROWS_PER_GROUP * max(n_groups, 4)
+    n_rows = _ROWS_PER_GROUP * max(n_groups, 4) // composition.n_waves
     n_rows += _ROWS_PER_PARAMETER * composition.count_parameters(n_classes)
     codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
     codes[~np.resize(rng.permutation(model.patterns.forms), codes.shape)] = -1

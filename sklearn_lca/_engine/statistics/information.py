@@ -4,7 +4,7 @@ Each class has a row of coordinates, laid out like ``theta``. Only some are *fre
 implied, or lie on the boundary and are held there. Coordinates that are tied are one parameter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..fitting.model import Model
 from ..parts.composition import Solution
+from ..parts.protocol import Choice
 from ..patterns import Patterns, Rows, Totals, row_blocks
 from ..sampling import Variance
 
@@ -52,24 +53,52 @@ class Coordinates:
 
 @dataclass
 class Scorer:
-    """Differentiates the likelihood of any rows. It holds none, so it can travel to a worker."""
+    """Differentiates the likelihood of any rows. It holds none, so it can travel to a worker.
+
+    If the classes were known, a score would be a sum over the waves: of the choice of that wave's
+    class, and of the answers in it. The real score is the mean of that, given the answers.
+    """
 
     solution: Solution
     theta: np.ndarray
     coordinates: Coordinates
 
-    def gradients(self, rows: Rows) -> np.ndarray:
-        """Of each class's joint log-density but for the prior's normaliser: a ``theta`` a row."""
+    def _answers(self, rows: Rows) -> Callable[[int], np.ndarray]:
+        """The gradients of a wave's answers in each class, with zeros for the membership."""
+        composition, (own, *spans) = (
+            self.solution.composition,
+            self.solution.composition.cut(self.theta),
+        )
+        occasions = rows.occasions(composition.n_waves)
+
+        def gradients(wave: int) -> np.ndarray:
+            some = occasions.take(slice(wave, None, composition.n_waves))
+            found = (
+                b.gradients(span, some) for b, span in zip(composition.blocks, spans, strict=True)
+            )
+            return composition.join([np.zeros((len(rows), *own.shape)), *found])
+
+        return gradients
+
+    def _choice(self, rows: Rows, wave: int) -> Choice:
         composition = self.solution.composition
-        spans = zip(composition.parts, composition.cut(self.theta), strict=True)
-        return composition.join([part.gradients(own, rows) for part, own in spans])
+        return composition.membership.choice(composition.cut(self.theta)[0], rows, wave)
+
+    def gradients(self, rows: Rows) -> np.ndarray:
+        """For one wave, of each class's joint log-density but for the prior's normaliser."""
+        gradients, (columns, _, terms) = self._answers(rows)(0), self._choice(rows, 0)
+        gradients[..., columns] = terms
+        return gradients
 
     def scores(self, rows: Rows) -> np.ndarray:
         """``(n_rows, n_free)``."""
-        composition, gradients = self.solution.composition, self.gradients(rows)
-        scores = self.solution.posteriors(rows)[0][..., None] * gradients
-        priors = composition.membership.priors(composition.cut(self.theta)[0], rows)
-        composition.cut(scores)[0] -= priors[..., None] * composition.cut(gradients)[0]
+        beliefs, answers = self.solution.infer(rows), self._answers(rows)
+        scores = np.zeros((len(rows), *self.theta.shape))
+        for wave, classes in enumerate(beliefs.classes.swapaxes(0, 1)):
+            columns, priors, terms = self._choice(rows, wave)
+            surprises = beliefs.origins(wave)[..., None] * (beliefs.following(wave) - priors)
+            scores += classes[..., None] * answers(wave)
+            scores[..., columns] += surprises.swapaxes(1, 2) @ terms
         return self.coordinates.collect(scores)
 
     def outer_product(self, patterns: Patterns) -> Totals:
@@ -77,14 +106,38 @@ class Scorer:
         return ((scores.T * patterns.weights) @ scores,)
 
     def missing_information(self, patterns: Patterns) -> Totals:
-        """What is lost by not knowing the classes."""
-        gradients, size = self.gradients(patterns), self.coordinates.size
-        expected, lost = np.zeros((size, len(patterns))), np.zeros((size, size))
-        for k, shares in enumerate(self.solution.posteriors(patterns)[0].T):
-            own, slopes = self.coordinates.of_class(gradients[:, k], k)
-            expected[own] += slopes.T * shares
-            lost[np.ix_(own, own)] += (slopes.T * (shares * patterns.weights)) @ slopes
-        return (lost - (expected * patterns.weights) @ expected.T,)
+        """What is lost by not knowing the classes: the variance of that sum."""
+        beliefs, answers = self.solution.infer(patterns), self._answers(patterns)
+        (n_rows, n_waves, n_classes), size = beliefs.classes.shape, self.coordinates.size
+        weights, (squares, products) = patterns.weights[:, None], np.zeros((2, size, size))
+        # The mean of the later terms of the sum, given the class.
+        later = np.zeros((n_rows, n_classes, size))
+        for wave in reversed(range(n_waves)):
+            gradients = answers(wave)
+            for k, counts in enumerate((beliefs.classes[:, wave] * weights).T):
+                own, slopes = self.coordinates.of_class(gradients[:, k], k)
+                squares[np.ix_(own, own)] += (slopes.T * counts) @ slopes
+                if wave + 1 < n_waves:
+                    products[own] += (slopes.T * counts) @ later[:, k]
+                later[:, k, own] += slopes
+            columns, priors, terms = self._choice(patterns, wave)
+            classes, places = np.nonzero(self.coordinates.is_free[:, columns])
+            own, chances = (
+                self.coordinates.numbers[classes, columns[places]],
+                beliefs.following(wave),
+            )
+            # For each person, origin and class entered.
+            slopes = (np.eye(n_classes)[:, classes] - priors[:, :, None, classes]) * terms[
+                :, :, None, places
+            ]
+            expected = slopes * chances[..., None]
+            counted = expected * (beliefs.origins(wave) * weights)[..., None, None]
+            squares[np.ix_(own, own)] += np.tensordot(counted, slopes, ([0, 1, 2], [0, 1, 2]))
+            products[own] += np.tensordot(counted.sum(axis=1), later, ([0, 1], [0, 1]))
+            later = chances @ later
+            later[..., own] += expected.sum(axis=2)
+        scores = later[:, 0]
+        return (squares + products + products.T - (scores * weights).T @ scores,)
 
 
 class Information:
@@ -113,14 +166,17 @@ class Information:
         is_implied, sources = map(composition.join, zip(*by_part, strict=True))
         self.coordinates = Coordinates(composition.join(self.on_boundary), is_implied, sources)
         self.scorer = Scorer(self.solution, theta, self.coordinates)
+        self._width = theta.size * max(len(theta) // 4, 1)  # of a row's largest arrays
+        if composition.n_waves > 1:  # each wave passes over them again, so they must stay in cache
+            self._width = 8 * len(theta) * (self.coordinates.size + composition.n_waves)
 
     @cached_property
     def outer_product(self) -> np.ndarray:
         """Of the scores."""
-        return self.patterns.sum_blocks(self.scorer.outer_product, self.theta.size)[0]
+        return self.patterns.sum_blocks(self.scorer.outer_product, self._width)[0]
 
     def score_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        for rows in row_blocks(len(self.patterns), self.theta.size):
+        for rows in row_blocks(len(self.patterns), self._width):
             yield rows, self.scorer.scores(self.patterns.take(rows))
 
     def scores(self) -> np.ndarray:
@@ -133,7 +189,12 @@ class Information:
     @cached_property
     def of_membership(self) -> np.ndarray:
         own = self.composition.cut(self.theta)[0]
-        return self.composition.membership.information(own, self.patterns)
+        return self.composition.membership.information(own, self.patterns, self.solution.infer)
+
+    @cached_property
+    def membership_jacobians(self) -> Sequence[np.ndarray]:
+        own = self.composition.cut(self.theta)[0]
+        return self.composition.membership.jacobians(own, self.patterns, self.of_membership)
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -153,5 +214,5 @@ class Information:
 
     @cached_property
     def observed(self) -> np.ndarray:
-        (lost,) = self.patterns.sum_blocks(self.scorer.missing_information, self.theta.size)
+        (lost,) = self.patterns.sum_blocks(self.scorer.missing_information, self._width)
         return self.complete - lost

@@ -57,7 +57,9 @@ def pair_effects(
     typical = np.bincount(survey.pattern_of_row, survey.squares) / patterns.weights
     kept = np.maximum(1 - leftover.leverage(typical), _LEAST_KEPT)
     membership = information.composition.membership
-    priors = membership.priors(information.composition.cut(information.theta)[0], patterns)
+    priors = membership.choice(
+        information.composition.cut(information.theta)[0], patterns, 0
+    ).priors[:, 0]
     groups = [(own, which, patterns.take(which)) for own, which in solution.by_group(patterns)]
     spans = [
         slice(first, first + n) for first, n in zip(cells.offsets, cells.n_levels, strict=True)

@@ -66,7 +66,8 @@ def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | No
     Every fit makes this for its report, so a long table is only sampled and a wide one skipped.
     """
     cells, size = patterns.cells, int(_GLANCE_WORK / max(patterns.cells.size, 1) ** 2)
-    if solution.n_classes < 2 or cells.n_items < 3 or size < _FEWEST_ROWS:
+    is_panel = solution.composition.n_waves > 1
+    if is_panel or solution.n_classes < 2 or cells.n_items < 3 or size < _FEWEST_ROWS:
         return None
     is_long, inflation = len(patterns) > size, patterns.weighting.inflation
     measure, (first, second) = partial(pair_residuals, solution), np.triu_indices(cells.n_items, 1)

@@ -11,7 +11,7 @@ from ..parts.composition import Solution
 from ..patterns import Patterns
 from .design_effects import chance_inflation
 
-_PER_CELL, _PER_SLOPE = 2.13, 3.0
+_PER_CELL, _PER_SLOPE, _PER_MOVE = 2.13, 3.0, 2.2
 _PER_LOG_CLASS = 0.11  # more classes offer more ways to split
 _OWN_ITEM = 1.3  # a category cannot be associated with its own item
 _FEW_ROWS = 0.7  # what is lost if the rows are fewer than the parameters
@@ -28,12 +28,15 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
     composition = solution.composition.suited(patterns)
     items, measures = composition.categorical, composition.measures
     membership, inflation = composition.membership, chance_inflation(patterns, solution)
-    cells, weights = items.cells, solution.estimates["weight"]
+    occasions = patterns.occasions(composition.n_waves)
+    cells, weights = items.cells, solution.shares[:, None]
     probabilities = items.internal(solution.estimates)
-    is_seen = items.from_margins(1.0 * (patterns.cell_counts > 0)) > 0.5
+    is_seen = items.from_margins(1.0 * (occasions.cell_counts > 0)) > 0.5
     is_free = is_seen & ~cells.likeliest(probabilities)
     n_copies = np.maximum(composition.items.n_copies, 1)[items.owner]
-    n_answers = np.bincount(patterns.cells.item, patterns.cell_counts, items.n_columns)[items.owner]
+    n_answers = np.bincount(occasions.cells.item, occasions.cell_counts, items.n_columns)[
+        items.owner
+    ]
     n_answers = n_answers / inflation / n_copies
     emptiness = _EMPTY_ROWS / (_EMPTY_ROWS + weights * probabilities * n_answers)
     n_cells = weights * is_free * n_copies
@@ -41,8 +44,10 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
     n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(b.n_varying for b in measures)
     n_slopes = membership.n_terms
     n_measured = sum(block.count_parameters(2) - block.count_parameters(1) for block in measures)
-    n_added = n_categorical + n_slopes + n_measured
-    scarcity = n_added / (n_added + patterns.total / inflation)
+    n_moves = membership.count_parameters(n_classes + 1) - membership.count_parameters(n_classes)
+    n_moves -= max(membership.n_groups, 1) + n_slopes
+    n_added = n_categorical + n_slopes + n_measured + n_moves
+    scarcity = n_added / (n_added + occasions.total / inflation)
 
     per_cell = _PER_CELL + _PER_LOG_CLASS * np.log(n_classes) - _FEW_ROWS * scarcity
     typical = (
@@ -50,8 +55,9 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
         - _EMPTY_CELL * (n_cells * emptiness).sum()
         + sum(block.chance.typical for block in measures)
         + _PER_SLOPE * n_slopes
+        + _PER_MOVE * n_moves
     )
-    variance = n_categorical + n_slopes + sum(b.chance.variance for b in measures)
+    variance = n_categorical + n_slopes + 2 * n_moves + sum(b.chance.variance for b in measures)
     variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
     gain = inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance))
     return float(gain * max(_heaviest(patterns) / inflation, 1) ** _HEAVY_POWER)

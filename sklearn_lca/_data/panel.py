@@ -1,0 +1,168 @@
+"""A table with a row for each person, and the same items at several waves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.parts.composition import Composition
+from .._engine.parts.protocol import MeasureBlock
+from .._engine.parts.transitions import Transitions
+from .._engine.patterns import Rows
+from .._messages import quoted
+from .._types import ColumnName, FeatureNames, Names
+from ..exceptions import DataWarning
+from .encoding import is_battery
+from .labels import label_array
+from .numbers import read_design
+from .roles import assign_roles, column_positions
+from .schema import Learner, Options, Schema, name_columns
+from .structure import Wishes, is_list, read_structure
+from .table import Table
+from .waves import (
+    check_levels,
+    name_items,
+    order_by_wave,
+    pool_levels,
+    read_step_covariates,
+    read_waves,
+    share_declared,
+)
+
+
+class Panel(NamedTuple):
+    """An estimator stores it as a tuple, so it holds only built-ins."""
+
+    covariates: Sequence[Sequence[int]] = ()  # for each wave, those that predict its class
+    is_stationary: bool = False
+    means: Sequence[
+        float
+    ] = ()  # of the terms, which stand in for gaps after a person's last answer
+
+
+@dataclass
+class PanelSchema(Schema):
+    """Its roles and categories are those of all waves, one after the other."""
+
+    panel: Panel = Panel()  # noqa: RUF009
+
+    @property
+    def n_waves(self) -> int:
+        return len(self.panel.covariates)
+
+    def wave(self, number: int) -> Schema:
+        roles = self.roles.copy()
+        for role in ("items", *(kind.role for kind in self.options.kinds)):
+            size = len(roles[role]) // self.n_waves
+            roles[role] = roles[role][number * size : (number + 1) * size]
+        learnt = self.names, roles, self.categories[: len(roles["items"])], self.covariate_levels
+        return Schema(self.options, *learnt, None, self.structure)
+
+    @cached_property
+    def measured(self) -> list[tuple[type[MeasureBlock], int]]:
+        return [own for number in range(self.n_waves) for own in self.wave(number).measured]
+
+    def compose(self, alpha: float = 0.0) -> Composition:
+        widths = [1 if found is None else len(found) - 1 for found in self.covariate_levels]
+        spans = np.split(np.arange(sum(widths)), np.cumsum(widths, dtype=int))
+        terms_of = dict(zip(self.roles["covariates"], spans, strict=False))
+        terms = [[int(t) for p in own for t in terms_of[p]] for own in self.panel.covariates]
+        return self.wave(0).compose_with(Transitions(terms, self.panel.is_stationary), alpha)
+
+    def read_terms(
+        self, rows: Rows, table: Table, weights: np.ndarray | None, needed: np.ndarray
+    ) -> np.ndarray:
+        """A step after a person's last answer is no part of the likelihood."""
+        is_present = rows.occasions(self.n_waves).has_answer().reshape(len(rows), self.n_waves)
+        counts = np.logical_or.accumulate(is_present[:, ::-1], axis=1)[:, ::-1] & needed[:, None]
+        positions, by_wave = self.roles["covariates"], self.panel.covariates
+        needed = np.array([counts[:, [p in own for own in by_wave].index(True)] for p in positions])
+        design = read_design(table.select(positions), weights, self.covariate_levels, needed=needed)
+        return np.where(np.isnan(design), self.panel.means or np.nan, design)
+
+    def label(self, feature_names: FeatureNames = None) -> Names:
+        names, first = name_columns(self.names, feature_names), self.wave(0).label(feature_names)
+        roles = "items", *(kind.role for kind in self.options.kinds)
+        waves = map(self.wave, range(self.n_waves))
+        stems = iter(name_items([[names[p] for r in roles for p in w.roles[r]] for w in waves]))
+        by_role = {role: [next(stems) for _ in first[role]] for role in roles}
+        return (
+            first | by_role | {"group": ["wave"], "groups": [*map(str, range(1, self.n_waves + 1))]}
+        )
+
+
+def learn_panel(
+    table: Table, weights: np.ndarray | None, options: Options
+) -> tuple[Schema, Rows, list[Warning]]:
+    wishes, names = options.wishes, table.names
+    waves = read_waves(wishes.waves, names)
+    covariates = [column_positions("covariates", options.columns["covariates"], names)]
+    covariates += read_step_covariates(wishes.transition_covariates, len(waves) - 1, names)
+    columns = {**options.columns, "covariates": [*dict.fromkeys(p for c in covariates for p in c)]}
+    roles = order_by_wave(assign_roles(names, columns, options.survey), waves, names)
+    n_items, declared = len(roles["items"]) // len(waves), options.categories
+    if isinstance(declared, list | tuple) and len(declared) == n_items and not is_battery(declared):
+        declared = [*declared] * len(waves)
+    learner = Learner(names, options._replace(categories=declared, wishes=Wishes()), roles)
+    for item in range(n_items):
+        share_declared(learner.declared, roles["items"][item::n_items], names)
+    learnt, codes, warnings = learner.read(table, weights)
+    schema = PanelSchema(options, names, roles, learnt.categories, learnt.covariate_levels)
+    schema.panel = Panel(covariates, bool(wishes.stationary))
+    codes = codes.astype(np.int16)
+    for item in range(n_items):
+        is_declared = learner.declared[roles["items"][item]] is not None
+        warnings += [] if is_declared else _pool_item(schema, codes, weights, item)
+    if is_list(wishes.invariant):  # any of an item's columns stands for it
+        first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
+        named = column_positions("invariant", wishes.invariant, names)
+        wishes = wishes._replace(invariant=[first.get(p, p) for p in named])
+    one = schema.wave(0)
+    schema = replace(schema, structure=read_structure(wishes, names, one.roles, one.categories))
+    _require_same_terms(schema)
+    rows = schema.complete(codes, table, weights)
+    counts = ~np.isnan(rows.design).T * rows.has_answer() * (1.0 if weights is None else weights)
+    means = (np.nan_to_num(rows.design).T * counts).sum(axis=1) / np.maximum(counts.sum(1), 1e-300)
+    schema.panel = schema.panel._replace(means=means.tolist())
+    rows.design = np.where(np.isnan(rows.design), means, rows.design)
+    learner.inspection.excuse_idle(_varying_columns(schema, rows))
+    return schema, rows, warnings + learner.inspection.warnings()
+
+
+def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:
+    """Those of the items that vary over the people or the waves."""
+    values = rows.occasions(schema.n_waves).measures
+    varying = np.tile(np.fmax.reduce(values) > np.fmin.reduce(values), schema.n_waves)
+    positions = schema.roles["items"] + [position for _, position in schema.measured]
+    return {schema.names[p] for p in compress(positions, [*(schema.cells.n_levels > 1), *varying])}
+
+
+def _pool_item(
+    schema: PanelSchema, codes: np.ndarray, weights: np.ndarray | None, item: int
+) -> Iterator[DataWarning]:
+    """Give an item the categories of all its waves, in place."""
+    columns = range(item, len(schema.categories), len(schema.categories) // schema.n_waves)
+    levels, counts = pool_levels([schema.categories[column].tolist() for column in columns]), []
+    code_of = {label: code for code, label in enumerate(levels)}
+    for column in columns:
+        lookup = np.array([*(code_of[label] for label in schema.categories[column].tolist()), -1])
+        codes[:, column], schema.categories[column] = lookup[codes[:, column]], label_array(levels)
+        counts.append(np.bincount(codes[:, column] + 1, weights, len(levels) + 1)[1:])
+    names = [schema.names[schema.roles["items"][column]] for column in columns]
+    return check_levels(np.array(counts), levels, names)
+
+
+def _require_same_terms(schema: PanelSchema) -> None:
+    pairs = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
+    levels = {position: found if found is None else found.tolist() for position, found in pairs}
+    _, first, *later = schema.panel.covariates
+    for own in later if schema.panel.is_stationary else ():
+        if [levels[p] for p in own] != [levels[p] for p in first]:
+            ends = (f"[{quoted(schema.names[p] for p in step)}]" for step in (first, own))
+            raise ValueError(
+                "With stationary=True all steps share their slopes, so each must have as many "
+                f"transition_covariates, with the same levels; got {' and '.join(ends)}."
+            )

@@ -1,0 +1,207 @@
+"""What the estimators that maximise a likelihood share: the search, and its record."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._data.given_parameters import read_probabilities, read_weights
+from .._data.restrictions import refuse_unreachable
+from .._data.sample import Sample
+from .._data.schema import name_columns
+from .._engine.fitting.climber import Settings
+from .._engine.fitting.em import Runs
+from .._engine.fitting.model import Model
+from .._engine.fitting.refinement import MAX_ROUNDS
+from .._engine.fitting.search import Search
+from .._engine.kernels.threads import Threads, use_threads
+from .._engine.parts.normal import Normal
+from .._engine.parts.poisson import Poisson
+from .._engine.patterns import Patterns
+from .._engine.statistics.residuals import largest_residuals
+from .._messages import warn_all
+from .._progress import progress_bar
+from .._reports.mixture import mixture_report
+from .._reports.report import Report
+from .._results.diagnostics import explain_passed_over
+from .._results.estimation import Estimation, conclude
+from .._results.mixture import MixtureResults
+from .._results.unfit import refuse_collinear, refuse_unfit
+from .._results.weight_warnings import weight_warnings
+from .._types import (
+    FeatureNames,
+    TableLike,
+    Weights,
+)
+from .._validation import (
+    MAX_CLASSES,
+    MAX_STARTS,
+    check_flag,
+    check_integer,
+    check_number,
+    is_auto,
+    is_integer,
+    make_rng,
+)
+from .mixture import Mixture
+
+_DEFAULT_STARTS = 20
+
+
+class LikelihoodMixture(Mixture):
+    n_components: int
+    n_init: int | str
+    refine: bool
+    max_iter: int
+    tol: float
+    alpha: float
+    weights_init: ArrayLike | None
+    probabilities_init: Sequence[ArrayLike] | None
+    _measure_kinds = Normal, Poisson
+
+    def summary(self, *, feature_names: FeatureNames = None) -> Report:
+        """Report the fit, the class sizes and the response probabilities.
+
+        Parameters
+        ----------
+        feature_names : list of str, default=None
+            Names for the columns of a table that had none.
+
+        Returns
+        -------
+        Report
+            Text to print, with its tables as data in ``tables``.
+        """
+        results, caveats = self._results, weight_warnings(self._weight_caveat, "report")
+        warn_all(caveats)
+        return mixture_report(results, results.names(feature_names), caveats)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
+        if not is_auto(self.n_init):
+            check_integer("n_init", self.n_init, maximum=MAX_STARTS)
+        check_flag("refine", self.refine)
+        check_integer("max_iter", self.max_iter)
+        check_number("tol", self.tol)
+        check_number("alpha", self.alpha)
+
+    @property
+    def _settings(self) -> Settings:
+        n_starts = int(self.n_init) if is_integer(self.n_init) else _DEFAULT_STARTS
+        return Settings(n_starts, self.refine, self.max_iter, self.tol)
+
+    @property
+    def _results(self) -> MixtureResults:
+        reader = self._reader
+        solution = self._solution(reader.schema)
+        results = MixtureResults(reader, solution, self.n_parameters_, self._settings)
+        if hasattr(self, "log_likelihood_"):
+            results.sample = self._sample_summary
+            results.estimation = Estimation(**self._estimation)
+        return results
+
+    def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
+        sample, schema = super()._prepare(X, sample_weight), self._reader.schema
+        if schema.roles["covariates"]:
+            levels = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
+            constant = [p for p, found in levels if found is not None and len(found) < 2]
+            refuse_collinear(np.array(constant), name_columns(schema.names, None))
+        if any(schema.roles.get(role) for role in ("covariates", "group", "continuous")):
+            refuse_unfit(schema.compose().suited(sample.patterns), sample.patterns, schema.label())
+        return sample
+
+    def _model(self, patterns: Patterns, threads: Threads) -> Model:
+        composition = self._reader.schema.compose(self.alpha).sized(self.n_components)
+        return Model.of(patterns, composition, threads)
+
+    def _fit_sample(self, sample: Sample) -> None:
+        is_guided = is_auto(self.n_init) and self.probabilities_init is not None
+        n_starts, rng = 1 if is_guided else self._settings.n_starts, make_rng(self.random_state)
+        self._check_size(self.n_components, n_starts, sample.patterns)
+        schema = self._reader.schema
+        if restrictions := schema.structure.restrictions:
+            refuse_unreachable(
+                restrictions, self.n_components, sample.patterns, schema.label()["items"]
+            )
+        n_steps = n_starts + MAX_ROUNDS * self.refine
+        with (
+            use_threads(self.n_jobs) as threads,
+            progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
+        ):
+            model = self._model(sample.patterns, threads)
+            search = Search(self._settings, rng, progress)
+            starts = model.random_starts(n_starts, self.n_components, rng)
+            self._set_first_start(model, starts[0])
+            optima = search.run(model, starts)
+            self._accept(model, search, optima, n_starts)
+
+    def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
+        self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
+        self._estimation["dependent_pairs"] = largest_residuals(
+            self._results.solution, model.patterns
+        )
+        rival, best = search.degenerate, optima.objective[0]
+        if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
+            names = self._reader.schema.label()
+            self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
+
+    def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
+        composition, cells = model.composition, model.composition.cells
+        membership, items, *_ = composition.cut(theta)
+        if self.weights_init is not None:
+            shares = read_weights("weights_init", self.weights_init, len(theta))
+            membership[:, : 1 + max(composition.membership.n_groups, composition.n_waves > 1)] = (
+                shares[:, None]
+            )
+        if self.probabilities_init is not None:
+            shape = len(theta), cells.n_levels.tolist()
+            tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)
+            own = composition.categorical.from_margins(np.hstack(tables))
+            items[:] = np.tile(own, items.shape[1] // own.shape[1])
+        if composition.structure:
+            composition.normalise(theta)
+
+    def _conclude(self, model: Model, optima: Runs, n_tried: int, n_failed: int = 0) -> None:
+        names = self._reader.schema.label()
+        solution, estimation = conclude(model, optima, names, n_tried, n_failed)
+        self.__dict__.update(solution.attributes(names))
+        self.n_parameters_ = model.composition.count_parameters(solution.n_classes)
+        self._record(estimation)
+
+    def _record(self, estimation: Estimation) -> None:
+        self._estimation = estimation._asdict()
+        self.log_likelihood_, self.converged_ = estimation.log_likelihood, estimation.converged
+        self.n_iter_, self.optima_ = estimation.n_iter, estimation.optima
+        self.n_failed_starts_ = estimation.n_failed
+
+    def _model_warnings(self) -> list[Warning]:
+        return self._results.warnings()
+
+    @property
+    def _objective(self) -> float:
+        return self.log_likelihood_
+
+    def _as_mixture(self, sample: Sample) -> MixtureResults:
+        return self._results
+
+    def _outgrow(self, smaller: Self, sample: Sample) -> None:
+        start, own = smaller._results, self._results
+        if start.estimated.is_degenerate:  # its likelihood is no mark to reach
+            return
+        with use_threads(self.n_jobs) as threads:
+            model, before = self._model(sample.patterns, threads), own.estimated
+            theta, now = (
+                model.composition.sized(r.solution.n_classes).internal(r.solution.estimates)
+                for r in (start, own)
+            )
+            search = Search(self._settings, make_rng(self.random_state))
+            grown = search.grow(model, theta, self.n_components)
+            to_beat = self.log_likelihood_ + model.penalty(now) + 1e-9 * self.n_samples_
+            if grown.objective[0] > to_beat and not model.is_degenerate(grown.theta[0]):
+                self._conclude(model, grown[:1], before.n_tried, before.n_failed)
+                self._record(self._results.estimated.following(before))
+        # Two models that fit the table equally well can still differ by rounding.
+        if 0 < smaller.log_likelihood_ - self.log_likelihood_ <= 2e-9 * self.n_samples_:
+            self._record(self._results.estimated.raised(smaller.log_likelihood_, self.n_samples_))

@@ -1,0 +1,129 @@
+"""Who moves between the classes of a panel."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from .._interface import results_of
+from .._types import Foreign
+from ._canvas import LITERAL, Axes, Display, add_legend, line_style, shorten
+
+_GAP = 0.04  # between the classes of a wave, as a share of all people
+_BAR = 0.09  # half the width of a wave, whose distance is one
+_LABELLED_WAVES, _LABELLED_SHARE = 12, 0.035
+_WIDEST = 24  # inches
+
+
+class TransitionDisplay(Display):
+    """The classes of each wave, joined by bands as wide as the share of people who go that way.
+
+    A band has the colour of the class that it leaves, and those who stay are paler.
+
+    Parameters
+    ----------
+    wave_weights : array-like of shape (n_waves, n_classes)
+        The share of each class at each wave.
+    transitions : array-like of shape (n_waves - 1, n_classes, n_classes)
+        For each step, the probability of going from each class to each.
+    wave_names : list of str, default=None
+        By default "wave 1", "wave 2" and so on.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes and Figure
+        Where it was drawn.
+    """
+
+    def __init__(
+        self,
+        wave_weights: ArrayLike,
+        transitions: ArrayLike,
+        wave_names: Sequence[object] | None = None,
+    ) -> None:
+        self.wave_weights, self.transitions = np.asarray(wave_weights), np.asarray(transitions)
+        self.wave_names = wave_names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        *,
+        wave_names: Sequence[object] | None = None,
+        ax: Axes = None,
+    ) -> Self:
+        """Draw the flows of a fitted model.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted ``LatentTransitionAnalysis``, or a search or pipeline that holds one.
+        wave_names : list of str, default=None
+            A name for each wave, such as its year.
+        ax : matplotlib Axes, default=None
+            Where to draw; by default a new figure of a fitting size.
+
+        Returns
+        -------
+        TransitionDisplay
+            With the ``figure_`` to save or show.
+        """
+        model = results_of(estimator)
+        if model.solution.composition.n_waves == 1:
+            raise ValueError(f"This plot needs a LatentTransitionAnalysis; got {estimator!r}.")
+        found: Foreign = model.solution.attributes(model.names())
+        return cls(found["wave_weights_"], found["transitions_"], wave_names).plot(ax)
+
+    def plot(self, ax: Axes = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        shares = self.wave_weights
+        n_waves, n_classes = shares.shape
+        names = self.wave_names
+        if names is None:
+            names = [
+                f"wave {n}" if n_waves <= _LABELLED_WAVES else n for n in range(1, n_waves + 1)
+            ]
+        if isinstance(names, str) or len(names) != n_waves:
+            raise ValueError(
+                f"wave_names must name each of the {n_waves} waves; got {names!r:.200}."
+            )
+        (ax,) = self._open(ax, [min(max(6.0, 1.2 + 1.6 * n_waves), _WIDEST)], 4.5)
+        tops = shares.cumsum(axis=1) - shares + _GAP * np.arange(n_classes)
+        colours = [line_style(k)["color"] for k in range(n_classes)]
+        self._draw_bands(ax, tops, colours)
+        half = _BAR * min(n_waves / 4, 1.5)
+        bars = [
+            ax.bar(range(n_waves), shares[:, k], 2 * half, tops[:, k], color=colour, zorder=3)
+            for k, colour in enumerate(colours)
+        ]
+        is_labelled = (shares >= _LABELLED_SHARE) & (n_waves <= _LABELLED_WAVES)
+        for wave, k in np.argwhere(is_labelled):
+            place = wave, tops[wave, k] + shares[wave, k] / 2
+            ax.text(*place, f"{shares[wave, k]:.0%}", ha="center", va="center", color="w", size=8)
+        ticks = range(0, n_waves, -(-n_waves // (2 * _LABELLED_WAVES)))
+        ax.set_xticks(ticks, shorten((names[wave] for wave in ticks), 18), **LITERAL)
+        ax.set(yticks=[], ylim=(1 + _GAP * (n_classes - 0.5), -_GAP / 2))
+        ax.set_xlim(-1.5 * half, n_waves - 1 + 1.5 * half)
+        ax.tick_params(length=0)
+        ax.spines[:].set_visible(False)
+        add_legend(ax, bars, [f"class {k}" for k in range(n_classes)])
+        return self
+
+    def _draw_bands(self, ax: Axes, tops: np.ndarray, colours: list[object]) -> None:
+        from matplotlib.collections import PolyCollection
+
+        flows = self.wave_weights[:-1, :, None] * self.transitions
+        leaves = tops[:-1, :, None] + flows.cumsum(axis=2) - flows
+        enters = tops[1:, None] + flows.cumsum(axis=1) - flows
+        along = np.linspace(0, 1, 40)
+        eased = np.clip((along - 0.12) / 0.76, 0, 1)
+        eased = eased**2 * (3 - 2 * eased)
+        steps, origins, targets = places = np.nonzero(flows > 1e-6)
+        upper = leaves[places][:, None] + (enters - leaves)[places][:, None] * eased
+        x = steps[:, None] + np.append(along, along[::-1])
+        y = np.hstack([upper, upper[:, ::-1] + flows[places][:, None]])
+        style: Foreign = {"facecolors": [colours[k] for k in origins], "linewidths": 0}
+        opacity = np.where(origins == targets, 0.22, 0.5)
+        ax.add_collection(PolyCollection([*np.dstack([x, y])], alpha=opacity, **style))
