@@ -16,10 +16,11 @@ from ._engine.fitting.model import Model
 from ._engine.fitting.sizes import RunAll
 from ._engine.kernels.threads import Threads
 from ._estimators.clusterer import Clusterer
+from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
 from ._pipelines import apply_leading_steps, final_step
 from ._results.mixture import MixtureResults
-from ._types import ColumnName, FeatureNames, Foreign, Names, TableLike, Weights
+from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
 
 
 def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
@@ -66,6 +67,12 @@ def results_of(estimator: BaseEstimator) -> MixtureResults:
     return results_for(estimator, None)[0]
 
 
+def likelihood_twin(estimator: BaseEstimator) -> LatentClassAnalysis:
+    """The model of an imputer, to be fitted by maximum likelihood."""
+    own, shared = estimator.get_params(), LatentClassAnalysis().get_params()
+    return LatentClassAnalysis(**{name: own[name] for name in own.keys() & shared})
+
+
 class Candidate:
     """An estimator as a search drives it: the table is read once, and warnings are handed back."""
 
@@ -91,6 +98,9 @@ class Candidate:
 
     def names(self, feature_names: FeatureNames) -> Names:
         return self.estimator._reader.schema.label(feature_names)
+
+    def levels(self, feature_names: FeatureNames) -> dict[str, list[Label] | None]:
+        return self.estimator._reader.schema.levels(feature_names)
 
     def read(self, X: TableLike, sample_weight: Weights) -> Sample:
         return self.estimator._prepare(X, sample_weight)

@@ -16,9 +16,9 @@ from benchmarks.common import print_header, print_row
 from .conditions import CONDITIONS
 from .rows import ANALYSES
 
-HIGHEST_LEVEL, LOWEST_COVERAGE = 0.08, 0.92
-# These reproduce a published test that is known to reject too often, as the manual says.
-ONLY_MEASURED = ("vlmr", "survey_vlmr")
+HIGHEST_LEVEL, LOWEST_COVERAGE, LARGEST_BIAS = 0.08, 0.92, 0.05
+# A published test that is known to reject too often, and what imputation is set against.
+ONLY_MEASURED = ("VLMR", "complete cases")
 _MORE = 3  # times the replicates
 _MENTIONED = 0.1  # a cell mentions warnings or withheld figures from this share on
 
@@ -26,6 +26,10 @@ _MENTIONED = 0.1  # a cell mentions warnings or withheld figures from this share
 def replicate(analysis, condition, seed):
     with warnings.catch_warnings(action="ignore"):
         return list(analysis(condition, seed))
+
+
+def is_excused(row):
+    return any(name in row for name in ONLY_MEASURED)
 
 
 def judge(results):
@@ -39,6 +43,9 @@ def judge(results):
     is_given = ~np.isnan(hits)
     if not is_given.any():
         return "none", True
+    if results[0].is_bias:
+        holds = abs(hits.mean()) < LARGEST_BIAS
+        return ("{:+z.1f}" if holds else "**{:+z.1f}**").format(100 * hits.mean()), holds
     is_error = (hits == 1) if is_test else (hits == 0)
     allowed = HIGHEST_LEVEL if is_test else 1 - LOWEST_COVERAGE
     text = f"{100 * hits[is_given].mean():.1f}"
@@ -57,7 +64,7 @@ def run(analysis, condition, seeds):
         for results in Parallel(-1)(delayed(replicate)(analysis, condition, s) for s in batch):
             for result in results:
                 rows[result.row].append(result)
-        if analysis.__name__ in ONLY_MEASURED or all(judge(found)[1] for found in rows.values()):
+        if all(is_excused(row) or judge(found)[1] for row, found in rows.items()):
             break
     return rows
 
@@ -77,7 +84,7 @@ def main():
             for label, rows in columns.items():
                 text, passes = judge(rows[row])
                 cells.append(text + "†" * (len(rows[row]) > len(seeds)))
-                misses += [f"{row} ({label})"] * (not passes and name not in ONLY_MEASURED)
+                misses += [f"{row} ({label})"] * (not passes and not is_excused(row))
             print_row(row, *cells)
     if misses:
         sys.exit(f"Missed without a warning: {'; '.join(misses)}")

@@ -18,6 +18,11 @@ class Result(NamedTuple):
     is_test: bool
     hits: np.ndarray  # NaN where the package gave no figure
     was_warned: bool  # whether it said that the figures are unreliable
+    is_bias: bool = False  # if so, ``hits`` are errors as shares of the truth
+
+
+def bias(row, errors):
+    return Result(row, False, np.ravel(errors), False, True)
 
 
 def test(row, p_values, said=()):

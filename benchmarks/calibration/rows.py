@@ -14,7 +14,7 @@ from sklearn_lca import (
     metrics,
 )
 
-from . import panel_rows, structure_rows, survey_rows
+from . import imputation_rows, panel_rows, structure_rows, survey_rows
 from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
 from .results import (
     N_INTERVAL_REPLICATES,
@@ -258,5 +258,6 @@ ANALYSES = {
         *structure_rows.ANALYSES,
         *survey_rows.ANALYSES,
         *panel_rows.ANALYSES,
+        *imputation_rows.ANALYSES,
     )
 }

@@ -68,7 +68,7 @@ def read_predictors(
         if found is not None and len(found) < 2:
             raise ValueError(f"Predictor {name!r} is constant, so it has no coefficient.")
         owners += [name] * len(design_names([name], [found]))
-    design = read_design(table, weights, levels, needed=False)
+    design = read_design(table, weights, levels)[0]
     return design, design_names(names, levels), owners, inspection.warnings()
 
 

@@ -1,36 +1,57 @@
 """Write labels into the gaps of a table, in a copy of the user's own container."""
 
 import datetime
+from collections.abc import Callable, Iterator
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, cast
 
 import narwhals as nw
 import numpy as np
 from scipy import sparse
 
+from .._engine.patterns import Rows
 from .._types import Cell, Foreign, Label
 from . import arrow
 from .labels import label_array, to_label
+from .numbers import term_spans
+from .schema import Schema
 from .table import Table
 
 
 class Filler:
     """Fills the same cells of one table, any number of times."""
 
-    def __init__(self, table: Table, is_gap: np.ndarray, categories: list[np.ndarray]) -> None:
-        self._table = table
-        self._gaps = {
-            item: (np.flatnonzero(is_gap[:, item]), _as_spelt(table, item, levels))
-            for item, levels in enumerate(categories)
-            if len(levels) and is_gap[:, item].any()
-        }
+    def __init__(self, table: Table, schema: Schema, rows: Rows) -> None:
+        self._table, self._schema = table, schema
+        # By position in the table: the rows with a gap, and what turns values into its cells.
+        self._gaps: dict[int, tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]] = {}
+        for position, values, levels in self._columns(rows):
+            gaps = np.flatnonzero(np.isnan(values) if levels is None else values == -1)
+            if len(gaps) and levels is None:
+                self._gaps[position] = gaps, _number_writer(table, position)
+            elif len(gaps) and levels is not None and len(levels):
+                self._gaps[position] = gaps, _as_spelt(table, position, levels).take
 
-    def fill(self, codes: np.ndarray) -> Foreign:
-        table = self._table
-        cells = {
-            item: (rows, labels[codes[rows, item]]) for item, (rows, labels) in self._gaps.items()
-        }
+    def _columns(self, rows: Rows) -> Iterator[tuple[int, np.ndarray, np.ndarray | None]]:
+        """Each one's position, and its numbers or else its codes and their labels."""
+        schema, levels = self._schema, self._schema.covariate_levels
+        yield from zip(schema.roles["items"], rows.codes.T, schema.categories, strict=True)
+        for (_, position), values in zip(schema.measured, rows.measures.T, strict=True):
+            yield position, values, None
+        for position, found, span in zip(
+            schema.roles["covariates"], levels, term_spans(levels), strict=True
+        ):
+            terms = rows.design[:, span]
+            codes = np.nan_to_num(terms @ np.arange(1, 1 + terms.shape[1]), nan=-1)
+            yield position, terms[:, 0] if found is None else codes.astype(np.intp), found
+
+    def fill(self, completed: Rows) -> Foreign:
+        table, cells = self._table, {}
+        for position, values, _ in self._columns(completed):
+            rows, write = self._gaps.get(position, (np.empty(0, int), np.asarray))
+            if len(rows) and not np.isnan(values[rows]).any():  # a wholly missing column stays so
+                cells[position] = rows, write(values[rows])
         if table.is_pandas:
             frame = table.native.copy()
             for item, (rows, labels) in cells.items():
@@ -96,6 +117,25 @@ def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:
     return label_array([spelling.get(label, _as_kind(label, kinds)) for label in levels.tolist()])
 
 
+def _number_writer(table: Table, position: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Numbers take the type of the column, so one of integers has them rounded."""
+    dtype, cells = table.number_type(position), []
+    if dtype is None:
+        cells = [
+            v for v in table.column(position).values if table.missing[position].label(v) is not None
+        ]
+        is_whole = bool(cells) and all(isinstance(cell, Integral | np.bool_) for cell in cells)
+        is_flag = is_whole and all(isinstance(cell, bool | np.bool_) for cell in cells)
+        dtype = np.dtype(bool if is_flag else int if is_whole else float)
+    if dtype.kind in "biu":
+        return lambda values: values.round().astype(bool if dtype.kind == "b" else np.int64)
+    if cells and isinstance(cells[0], Decimal):
+        return lambda values: label_array([Decimal(v).quantize(cells[0]) for v in values.tolist()])
+    if cells and isinstance(cells[0], str):
+        return lambda values: label_array([str(to_label(value)) for value in values])
+    return lambda values: values.astype(dtype)
+
+
 def _as_kind(label: Label, kinds: set[type]) -> Foreign:
     """A label that the column lacks, in the type of those that it has."""
     if Decimal in kinds and isinstance(label, Real):
@@ -107,6 +147,10 @@ def _as_kind(label: Label, kinds: set[type]) -> Foreign:
 
 def _fill_pandas(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
     dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and np.can_cast(labels.dtype, dtype):
+        cells = series.to_numpy(copy=True)
+        cells[rows] = labels
+        return type(series)(cells, index=series.index)
     if hasattr(dtype, "pyarrow_dtype"):
         filled = _fill_arrow(series.array.__arrow_array__(), rows, labels)
         return type(series)(type(series.array)(filled), index=series.index)
@@ -164,4 +208,4 @@ def _fill_array(array: np.ndarray, cells: dict[int, tuple[np.ndarray, np.ndarray
 
 
 def _same_labels(stored: np.ndarray, labels: np.ndarray) -> bool:
-    return set(map(to_label, set(stored))) == set(map(to_label, set(labels.tolist())))
+    return set(map(to_label, set(stored))) == set(map(to_label, set(labels)))

@@ -56,6 +56,23 @@ def line_up(
     return first.values, second.values, complete_df
 
 
+def line_up_matrices(estimates: Figures, covariances: Figures) -> tuple[np.ndarray, np.ndarray]:
+    """The same for vectors and their covariance matrices."""
+    first, second = _read(estimates, "estimates"), _read(covariances, "covariances")
+    if first.values.ndim == 2 and second.values.ndim == 3:
+        is_unlabelled = not any(second.axes[1:])
+        if (
+            is_unlabelled
+            and isinstance(estimates, list | tuple)
+            and first.values.shape == second.values.shape[:2]
+        ):
+            orders = (_read(own, "estimates").axes * 2 for own in estimates)
+            second = _read([*map(Labelled, second.values, orders)], "covariances")
+        layout = Labelled(second.values, [None, first.axes[1], first.axes[1]])
+        second = second.like(layout, "estimates and covariances", may_differ=True)
+    return first.values, second.values
+
+
 def _beside(labelled: Any, other: Any) -> Any:
     """Give figures without labels those of the figures that they came with."""
     if not isinstance(labelled, list | tuple | Mapping) or not labelled:

@@ -1,12 +1,13 @@
 """Read columns as numbers: numeric items, and covariates with their dummy coding."""
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
-from .._messages import counted, quoted
+from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
 from .._validation import is_sas_zero
 from .encoding import apply_codes, learn_levels
@@ -128,22 +129,18 @@ def learn_covariate(
 
 
 def read_design(
-    table: Table,
-    weights: np.ndarray | None,
-    levels: list[np.ndarray | None],
-    *,
-    needed: np.ndarray | bool,
-) -> np.ndarray:
+    table: Table, weights: np.ndarray | None, levels: list[np.ndarray | None]
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the covariates, each categorical one as dummies against its first level.
 
-    A gap is an error in the ``needed`` rows, which each column may have its own of; elsewhere NaN.
+    A gap is NaN. Also return where each column has one.
     """
-    parts, needed = [np.empty((table.shape[0], 0))], np.broadcast_to(needed, table.shape[::-1])
+    parts, is_gap = [np.empty((table.shape[0], 0))], np.empty(table.shape, bool)
     for position, (name, found) in enumerate(zip(table.names, levels, strict=True)):
         column = table.select([position])
         if found is None:
             part = read_numbers(column, weights)
-            is_gap = np.isnan(part[:, 0])
+            is_gap[:, position] = np.isnan(part[:, 0])
         else:
             codes = apply_codes(column, weights, [found], "ignore", -2).codes
             if (strangers := np.flatnonzero(codes == -2)).size:
@@ -153,15 +150,31 @@ def read_design(
                     f"which has no coefficient. Its levels are {quoted(found.tolist())}."
                 )
             part = np.where(codes < 0, np.nan, codes == np.arange(1, len(found)))
-            is_gap = codes[:, 0] < 0
-        if (gaps := np.flatnonzero(is_gap & needed[position])).size:
-            raise ValueError(
-                f"Covariate {name!r} is missing (NaN, or a code for it) in "
-                f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Covariates must be "
-                "complete: drop those rows, or impute them."
-            )
+            is_gap[:, position] = codes[:, 0] < 0
         parts.append(part)
-    return np.hstack(parts)
+    return np.hstack(parts), is_gap
+
+
+def refuse_gaps(is_gap: np.ndarray, names: list[ColumnName], remedy: str) -> None:
+    """In covariates. ``remedy`` says how to impute them."""
+    if not is_gap.any():
+        return
+    columns, n_rows = np.flatnonzero(is_gap.any(axis=0)), int(is_gap.any(axis=1).sum())
+    found = (
+        f"{names[j]!r} is missing (NaN, or a code for it) in {counted(is_gap[:, j].sum(), 'row')}, "
+        f"first in row {is_gap[:, j].argmax()}"
+        for j in columns
+    )
+    raise ValueError(
+        f"Covariate {listing(found, '; ')}. The likelihood needs them all. Drop the "
+        f"{counted(n_rows, 'row')}, which can bias the slopes, or {remedy}"
+    )
+
+
+def term_spans(levels: list[np.ndarray | None]) -> list[slice]:
+    """Where the design has each covariate."""
+    widths = (1 if found is None else len(found) - 1 for found in levels)
+    return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
 
 
 def design_names(names: Sequence[ColumnName], levels: list[np.ndarray | None]) -> list[str]:

@@ -17,7 +17,7 @@ from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
 from .encoding import is_battery
 from .labels import label_array
-from .numbers import read_design
+from .numbers import read_design, refuse_gaps, term_spans
 from .roles import assign_roles, column_positions
 from .schema import Learner, Options, Schema, name_columns
 from .structure import Wishes, is_list, read_structure
@@ -66,10 +66,11 @@ class PanelSchema(Schema):
         return [own for number in range(self.n_waves) for own in self.wave(number).measured]
 
     def compose(self, alpha: float = 0.0) -> Composition:
-        widths = [1 if found is None else len(found) - 1 for found in self.covariate_levels]
-        spans = np.split(np.arange(sum(widths)), np.cumsum(widths, dtype=int))
-        terms_of = dict(zip(self.roles["covariates"], spans, strict=False))
-        terms = [[int(t) for p in own for t in terms_of[p]] for own in self.panel.covariates]
+        spans = dict(zip(self.roles["covariates"], term_spans(self.covariate_levels), strict=True))
+        terms = [
+            [t for p in own for t in range(spans[p].start, spans[p].stop)]
+            for own in self.panel.covariates
+        ]
         return self.wave(0).compose_with(Transitions(terms, self.panel.is_stationary), alpha)
 
     def read_terms(
@@ -79,8 +80,11 @@ class PanelSchema(Schema):
         is_present = rows.occasions(self.n_waves).has_answer().reshape(len(rows), self.n_waves)
         counts = np.logical_or.accumulate(is_present[:, ::-1], axis=1)[:, ::-1] & needed[:, None]
         positions, by_wave = self.roles["covariates"], self.panel.covariates
-        needed = np.array([counts[:, [p in own for own in by_wave].index(True)] for p in positions])
-        design = read_design(table.select(positions), weights, self.covariate_levels, needed=needed)
+        firsts = [[p in own for own in by_wave].index(True) for p in positions]
+        covariates = table.select(positions)
+        design, is_gap = read_design(covariates, weights, self.covariate_levels)
+        remedy = "impute them, and fit the completed tables with inference.pool_fits."
+        refuse_gaps(is_gap & counts[:, firsts], covariates.names, remedy)
         return np.where(np.isnan(design), self.panel.means or np.nan, design)
 
     def label(self, feature_names: FeatureNames = None) -> Names:

@@ -100,11 +100,12 @@ class Reader:
             )
         return rows
 
-    def codes_to_fill(self, X: TableLike) -> tuple[np.ndarray, Filler]:
+    def rows_to_fill(self, X: TableLike) -> tuple[Rows, Filler]:
         """An unknown value tells the model nothing, but it is an answer and keeps its cell."""
         table, _ = self._open(X, None)
         codes = self._codes(table, None, -2)
-        return np.maximum(codes, -1), Filler(table, codes == -1, self.schema.categories)
+        rows = self.schema.complete(np.maximum(codes, -1), table, None)
+        return rows, Filler(table, self.schema, Rows(codes, rows.measures, rows.design))
 
     def sample(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Sample:
         if takes_dask and is_dask_frame(X):

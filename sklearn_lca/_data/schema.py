@@ -14,7 +14,8 @@ from .._engine.parts.protocol import Block, MeasureBlock, Membership
 from .._engine.parts.regression import Regression
 from .._engine.parts.shares import Shares
 from .._engine.patterns import Cells, Rows
-from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Names
+from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, MissingValues, Names
+from .._validation import is_auto
 from .encoding import apply_codes, decode, learn_codes
 from .groups import learn_groups, read_groups
 from .inspection import Inspection
@@ -25,6 +26,7 @@ from .numbers import (
     learn_covariate,
     read_design,
     read_numbers,
+    refuse_gaps,
     tally_covariate,
     tally_labels,
     tally_numbers,
@@ -46,6 +48,7 @@ class Options(NamedTuple):
     handle_unknown: str
     survey: Survey | None = None
     wishes: Wishes = Wishes()
+    imputes_covariates: bool = False  # and so takes their gaps, as NaN
 
 
 @dataclass
@@ -124,7 +127,33 @@ class Schema:
         self, rows: Rows, table: Table, weights: np.ndarray | None, needed: np.ndarray
     ) -> np.ndarray:
         covariates = table.select(self.roles["covariates"])
-        return np.nan_to_num(read_design(covariates, weights, self.covariate_levels, needed=needed))
+        design, is_gap = read_design(covariates, weights, self.covariate_levels)
+        if self.options.imputes_covariates:
+            return design
+        if (is_gap := is_gap & needed[:, None]).any():
+            refuse_gaps(is_gap, covariates.names, self._explain_imputation())
+        return np.nan_to_num(design)
+
+    def _references(self, role: str) -> list[ColumnName]:
+        """How a program names some columns."""
+        return [self.names[p] if isinstance(self.names[p], str) else p for p in self.roles[role]]
+
+    def _explain_imputation(self) -> str:
+        options = self.options
+        roles = [*(kind.role for kind in options.kinds), "covariates"]
+        arguments = [f"{role}={self._references(role)!r}" for role in roles if self.roles.get(role)]
+        arguments += ["categories=model.categories"] * (not is_auto(options.categories))
+        arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)
+        design = (
+            " Add the survey's weight to the imputer's covariates; leave clusters and replicate "
+            "weights out of its table, and put them back in the completed ones."
+        )
+        return (
+            f"impute them and pool the fits of this model.{design * bool(options.survey)}\n"
+            "    from sklearn_lca import MultipleImputationLCA, inference\n"
+            f"    imputer = MultipleImputationLCA(model.n_components, {', '.join(arguments)})\n"
+            "    inference.pool_fits(model, imputer.fit(X).impute(X))"
+        )
 
     def decode(self, rows: Rows) -> np.ndarray:
         codes, categories, positions = rows.codes, self.categories, self.roles["items"]
@@ -133,15 +162,23 @@ class Schema:
             positions = positions + self.roles["group"]
         return decode(codes, categories, rows.measures, positions + [p for _, p in self.measured])
 
+    def levels(self, feature_names: FeatureNames = None) -> dict[str, list[Label] | None]:
+        """Those of each item, covariate and group; None for a numeric covariate."""
+        names, roles = name_columns(self.names, feature_names, self.support), self.roles
+        positions = roles["items"] + roles["covariates"] + roles.get("group", [])
+        pairs = zip(
+            positions, [*self.categories, *self.covariate_levels, self.groups], strict=False
+        )
+        return {names[p]: None if found is None else found.tolist() for p, found in pairs}
+
     def label(self, feature_names: FeatureNames = None) -> Names:
         """What reports call the columns of each role; covariates as the terms of the design."""
         names = name_columns(self.names, feature_names, self.support)
         by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
         by_role.pop("survey", None)
-        references = [n if isinstance(n, str) else p for p, n in enumerate(self.names)]
         return by_role | {
             "groups": [] if self.groups is None else [*map(str, self.groups.tolist())],
-            "references": [repr(references[position]) for position in self.roles["items"]],
+            "references": [*map(repr, self._references("items"))],
             "covariates": design_names(by_role["covariates"], self.covariate_levels),
             "categories": [str(label) for levels in self.categories for label in levels.tolist()],
         }

@@ -128,6 +128,15 @@ class Table:
             return dtype in (nw.Categorical, nw.Enum)
         return dtype.name == "category" or dtype.name.startswith("dictionary<")
 
+    def number_type(self, position: int) -> np.dtype | None:
+        """The NumPy type that is like the column's, if that is one of numbers."""
+        dtype = self._cells(position).dtype
+        if self.frame is not None:
+            names = {nw.Float32: "float32", nw.Float64: "float64", nw.Boolean: "bool"}
+            dtype = np.dtype(int if dtype.is_integer() else names.get(type(dtype), object))
+        dtype = getattr(dtype, "numpy_dtype", dtype)
+        return dtype if isinstance(dtype, np.dtype) and dtype.kind in "biuf" else None
+
     def plain_numbers(self, position: int) -> np.ndarray | None:
         """A copy of the column as floats, if its type holds nothing but numbers and gaps."""
         cells = self._cells(position)

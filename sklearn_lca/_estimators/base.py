@@ -93,6 +93,7 @@ class CategoricalEstimator(TableEstimator):
     random_state: Seed
     verbose: int
     _size_parameter = "n_components"
+    _imputes_covariates = False
     _roles: Roles
     _gaps: dict[str, float]
     _n_weighted_rows = 0  # those of the training table, if it had weights other than one
@@ -157,9 +158,8 @@ class CategoricalEstimator(TableEstimator):
         wishes = Wishes(
             **{name: getattr(self, name) for name in Wishes._fields if hasattr(self, name)}
         )
-        return Options(
-            self._measure_kinds, columns, *reading, getattr(self, "survey", None), wishes
-        )
+        further = getattr(self, "survey", None), wishes, self._imputes_covariates
+        return Options(self._measure_kinds, columns, *reading, *further)
 
     def _open_table(self, X: TableLike) -> Table:
         """A table may lack the columns of a survey's design."""
@@ -206,10 +206,12 @@ class CategoricalEstimator(TableEstimator):
 
     def _lend_table(self, other: Borrower, seed: int) -> Borrower:
         """Make another estimator read tables as this one, as if it had read the same one."""
-        shared = "categories", "missing_values", "handle_unknown", "n_jobs"
+        shared = "categories", "missing_values", "handle_unknown", "n_jobs", "continuous", "counts"
         for name in (*shared, *_TABLE_ATTRIBUTES):
             if hasattr(self, name):
                 setattr(other, name, getattr(self, name))
+        # The items alone make its classes, and it passes over the other columns.
+        other._roles, other._covariate_levels = self._roles | {"covariates": []}, []
         return other.set_params(random_state=seed)
 
 

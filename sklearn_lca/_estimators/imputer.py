@@ -1,4 +1,4 @@
-"""Fill categorical gaps from a latent class model."""
+"""Fill the gaps of a table from latent class models."""
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
@@ -7,21 +7,24 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.filling import convert
 from .._data.sample import Sample
 from .._engine.draws import checksum, invert_cdf
-from .._engine.patterns import Rows
+from .._engine.parts.normal import Normal
+from .._engine.parts.poisson import Poisson
+from .._engine.patterns import Rows, row_blocks
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
-from .._types import Categories, MissingValues, Seed, TableLike
+from .._types import Categories, ColumnRefs, Foreign, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, output_library
 from .lca import LatentClassAnalysis
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
+_MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 1.5, 2, 3) * 6, 100, 1e-4  # of the further models
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
 _ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp the data
 
 
 class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEstimator):
-    """Fill missing categorical answers from a latent class model of all the columns.
+    """Fill missing answers from latent class models of all the columns.
 
     This gives one completed table, for prediction. For inference, which needs the variation
     between imputations, use :class:`MultipleImputationLCA`.
@@ -29,18 +32,24 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        The number of classes. "auto" chooses up to 50 by AIC, which is generous: the model only
-        has to describe the data, and too many classes do less harm than too few.
+        The number of classes. "auto" averages the predictions of many models, from the size that
+        AIC chooses (at most 50) to several times that.
     sample_posterior : bool, default=False
         Whether to draw each row's missing answers, instead of taking the most probable ones.
         Each call makes new draws; ``random_state`` fixes their sequence from ``fit`` on.
+    continuous, counts : list of str or int, default=None
+        The numeric items, as in :class:`LatentClassAnalysis`. A gap gets its expected value,
+        rounded for a count.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`. An unknown category is left in its cell.
 
     Attributes
     ----------
     model_ : LatentClassAnalysis
-        The model that the answers come from. Its classes are not meant to be interpreted.
+        The model that AIC chose, which draws come from. Its classes are not meant to be
+        interpreted.
+    models_ : list of LatentClassAnalysis
+        Those whose predictions are averaged.
     categories_ : list of ndarrays
         The labels of each item.
 
@@ -55,13 +64,20 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     array(['y', 'n', 'y'], dtype=object)
     """
 
+    # As in an imputer that 0.1.0 stored.
+    continuous: ColumnRefs = None
+    counts: ColumnRefs = None
     _n_draws = 0  # the calls since ``fit`` that drew answers
+
+    _measure_kinds = Normal, Poisson
 
     def __init__(
         self,
         n_components: int | str = "auto",
         *,
         sample_posterior: bool = False,
+        continuous: ColumnRefs = None,
+        counts: ColumnRefs = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -71,12 +87,19 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     ) -> None:
         self.n_components = n_components
         self.sample_posterior = sample_posterior
+        self.continuous = continuous
+        self.counts = counts
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    def __setstate__(self, state: dict[str, Foreign]) -> None:
+        super().__setstate__(state)
+        if "model_" in state and "models_" not in state:
+            self.models_ = [state["model_"]]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -94,22 +117,31 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         table of the same shape
             An array, or what ``set_output`` asks for; a dataframe then keeps its dtypes.
         """
-        codes, filler = self._reader.codes_to_fill(X)
-        shares, _ = self.model_._results.solution.posteriors(Rows(codes))
-        if self.sample_posterior:
-            # Copies in other processes count their calls alike, so the table joins the seed.
-            self._n_draws += 1
-            seed = [draw_seed(self.random_state), self._n_draws, checksum(codes)]
-            rng = np.random.default_rng(seed)
-            # One class for the whole row keeps the association between its missing answers.
-            classes = invert_cdf(shares, rng.random(len(codes)))
-        for item, table in enumerate(self.model_.probabilities_):
-            gaps = np.flatnonzero(codes[:, item] < 0)
-            if table.size and self.sample_posterior:
-                codes[gaps, item] = invert_cdf(table[classes[gaps]], rng.random(len(gaps)))
-            elif table.size:
-                codes[gaps, item] = (shares[gaps] @ table).argmax(axis=1)
-        return convert(filler.fill(codes), output_library(self))
+        rows, filler = self._reader.rows_to_fill(X)
+        completed = self._draw(rows) if self.sample_posterior else self._expect(rows)
+        return convert(filler.fill(completed), output_library(self))
+
+    def _draw(self, rows: Rows) -> Rows:
+        # Copies in other processes count their calls alike, so the table joins the seed.
+        self._n_draws += 1
+        seed = [draw_seed(self.random_state), self._n_draws, checksum(rows.codes, rows.measures)]
+        solution, rng = self.model_._results.solution, np.random.default_rng(seed)
+        # One class for the whole row keeps the association between its missing answers.
+        classes = invert_cdf(solution.posteriors(rows)[0], rng.random(len(rows)))
+        return solution.draw_members(classes, rows.design, rng)
+
+    def _expect(self, rows: Rows) -> Rows:
+        schema, incomplete = self._reader.schema, np.flatnonzero(rows.count_gaps())
+        cells, solutions = schema.cells, [model._solution(schema) for model in self.models_]
+        is_count = np.array([kind is Poisson for kind, _ in schema.measured], bool)
+        for span in row_blocks(len(incomplete), cells.size + len(is_count)):
+            which = incomplete[span]
+            means = sum(own.posteriors(rows.take(which))[0] @ own.centres for own in solutions)
+            chances, numbers = np.hsplit(np.divide(means, len(solutions)), [cells.size])
+            for item, table in enumerate(cells.split(chances)):
+                rows.codes[which, item] = table.argmax(axis=1) if table.size else -1
+            rows.measures[which] = np.where(is_count, numbers.round(), numbers)
+        return rows
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -119,19 +151,32 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
 
     def _fit_sample(self, sample: Sample) -> None:
         seed, self._n_draws = draw_seed(self.random_state), 0
-        alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max())
-        sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
-        models, scores = [], []
-        with progress_bar(self.verbose, "Fitting", "model", len(sizes)) as progress:
-            for size in sizes:
-                model = LatentClassAnalysis(size, n_init=5, refine=False, tol=1e-7, alpha=alpha)
+        alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max(initial=1))
+        is_averaged = is_auto(self.n_components)
+        sizes, models, scores = _SIZES if is_averaged else (int(self.n_components),), [], []
+        n_fits = len(sizes) + len(_MULTIPLES) * is_averaged
+        with progress_bar(self.verbose, "Fitting", "model", n_fits) as progress:
+
+            def fit(size: int, seed: int, **settings: float) -> LatentClassAnalysis:
+                model = LatentClassAnalysis(size, refine=False, alpha=alpha).set_params(**settings)
                 self._lend_table(model, seed)._fit_sample(sample)
                 progress.advance()
-                models.append(model)
-                scores.append(model._results.estimated.statistics["aic"])
+                return model
+
+            for size in sizes:
+                models.append(fit(size, seed, n_init=5, tol=1e-7))
+                found = models[-1]._results.estimated
+                scores.append(found.statistics["aic"] + 2 * found.degenerate_gain)
                 if np.argmin(scores) < len(scores) - 2:
                     break
-        self.model_ = models[np.argmin(scores)]
+            self.model_ = models[np.argmin(scores)]
+            self.models_ = [self.model_]
+            # Each larger model overfits in a way of its own, which the mean evens out.
+            for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
+                size = min(
+                    round(multiple * self.model_.n_components), len(sample.patterns), _LARGEST
+                )
+                self.models_.append(fit(size, seed + number, n_init=1, tol=_ROUGH_TOL))
 
     def _model_warnings(self) -> list[Warning]:
         # Twin or unidentified classes do no harm to a density.

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.restrictions import refuse_unreachable
 from .._data.sample import Sample
-from .._data.schema import name_columns
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
@@ -27,7 +26,7 @@ from .._reports.report import Report
 from .._results.diagnostics import explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
-from .._results.unfit import refuse_collinear, refuse_unfit
+from .._results.unfit import refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
 from .._types import (
     FeatureNames,
@@ -104,10 +103,7 @@ class LikelihoodMixture(Mixture):
 
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
         sample, schema = super()._prepare(X, sample_weight), self._reader.schema
-        if schema.roles["covariates"]:
-            levels = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
-            constant = [p for p, found in levels if found is not None and len(found) < 2]
-            refuse_collinear(np.array(constant), name_columns(schema.names, None))
+        refuse_single_levels(schema)
         if any(schema.roles.get(role) for role in ("covariates", "group", "continuous")):
             refuse_unfit(schema.compose().suited(sample.patterns), sample.patterns, schema.label())
         return sample

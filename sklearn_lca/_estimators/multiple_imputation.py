@@ -1,32 +1,51 @@
 """Latent class analysis by multiple imputation."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._data.numbers import term_spans
 from .._data.sample import Sample
+from .._data.schema import Schema
 from .._engine.draws import checksum, draw_items, invert_cdf
-from .._engine.imputation.chain import Imputation, most_sweeps, run_chain
-from .._engine.imputation.rubin import rubins_rules, share_interval
+from .._engine.imputation.chain import Walk, most_sweeps, run_chain
+from .._engine.imputation.counted import CountedWalk, Imputation
+from .._engine.imputation.covariates import Covariate, IncompleteRegression
+from .._engine.imputation.dirichlet import Dirichlet
+from .._engine.imputation.mixed import Figures, MixedWalk, complete_rows
+from .._engine.imputation.rubin import rubins_rules
 from .._engine.imputation.sampler import Sampler
 from .._engine.kernels.threads import single_threaded_blas
+from .._engine.parts.composition import Solution
+from .._engine.parts.normal import Normal
+from .._engine.parts.poisson import Poisson
 from .._engine.patterns import Patterns, Rows, collapse
 from .._engine.statistics.entropy import pattern_entropy
 from .._engine.statistics.information import Information
-from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._progress import progress_bar
 from .._reports.mixture import pooled_report
-from .._reports.parameters import parameter_labels
+from .._reports.parameters import pooled_table
 from .._reports.report import Report
 from .._results.mixture import MixtureResults, Pooling
 from .._results.precision import interval_widening, widening_warnings
+from .._results.unfit import refuse_idle_covariates
 from .._results.weight_warnings import weight_warnings
-from .._types import Categories, FeatureNames, MissingValues, Seed, TableLike, Weights
+from .._types import (
+    Categories,
+    ColumnRefs,
+    FeatureNames,
+    Foreign,
+    MissingValues,
+    Seed,
+    TableLike,
+    Weights,
+)
 from .._validation import (
     MAX_CLASSES,
     MAX_REPLICATES,
+    check_entries,
     check_flag,
     check_integer,
     check_number,
@@ -39,6 +58,7 @@ from .mixture import Mixture
 
 _POORLY_MIXED = 0.4
 _MAX_SWEEPS = 50_000_000
+_COPIES = 10  # of the table, at the peak of an imputation row by row
 
 
 class MultipleImputationLCA(LazyOutput, Mixture):
@@ -46,7 +66,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     Data augmentation runs from the maximum-likelihood solution. Each thinned state completes
     the table, and the estimates from the completed tables are pooled by Rubin's rules (Larose,
-    Harel, Kordas and Dey, 2016). Predictions and scores come from the pooled model.
+    Harel, Kordas and Dey, 2016). Predictions and scores come from the pooled model, and
+    average over any gaps in the covariates.
 
     Parameters
     ----------
@@ -63,6 +84,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         The Dirichlet pseudo-count of each class, and of each category within a class. "auto" is
         0.5 up to four categories. Beyond that the estimates share a count of 2 among the
         categories, and the draws take the count up to 0.5 that suits the item best.
+    continuous, counts, covariates : list of str or int, default=None
+        As in :class:`LatentClassAnalysis`, but covariates may have gaps too. Those are filled with
+        values that occur in their column, in a way that agrees with the logit of the classes.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -70,8 +94,10 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     ----------
     weights_, probabilities_, categories_ : ndarray and lists of ndarrays
         The pooled model, laid out as in :class:`LatentClassAnalysis`.
+    means_, variances_, rates_, intercept_, coef_, covariate_names_ : ndarrays
+        The same, if it has such columns.
     pooled_ : dict of ndarrays
-        A row for each weight and probability: ``parameter``, ``class``, ``item``, ``category``,
+        A row for each parameter: ``parameter``, ``class``, ``item``, ``category``,
         ``estimate``, ``std_error``, the 95% interval from ``lower`` to ``upper``, ``df``, and
         ``fmi``, the fraction of missing information.
     entropies_ : ndarray of shape (n_imputations,)
@@ -79,11 +105,12 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     log_likelihood_ : float
         That of the pooled model, and so a little below the maximum.
     em_model_ : LatentClassAnalysis
-        The maximum-likelihood solution at which the chain began.
+        The maximum-likelihood solution at which the chain began. It has no covariates.
     thin_ : int
         The thinning that was used.
     autocorrelation_ : float
-        The correlation between successive imputations, in the class that mixes worst.
+        The correlation between successive imputations, in the class and the kind of parameter
+        that mix worst. Above 0.4 it draws a warning.
 
     Examples
     --------
@@ -95,7 +122,15 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     (5, ['n', 'y'])
     """
 
+    # As in a model that 0.1.0 stored.
+    continuous: ColumnRefs = None
+    counts: ColumnRefs = None
+    covariates: ColumnRefs = None
     _widening = 1.0  # of the intervals
+    _covariates: Sequence[tuple[Foreign, ...]] = ()
+
+    _measure_kinds, _imputes_covariates = (Normal, Poisson), True
+    _states: Foreign
 
     def __init__(
         self,
@@ -105,6 +140,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         burn_in: int = 100,
         thin: int | str = "auto",
         prior: float | str = "auto",
+        continuous: ColumnRefs = None,
+        counts: ColumnRefs = None,
+        covariates: ColumnRefs = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -117,6 +155,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.burn_in = burn_in
         self.thin = thin
         self.prior = prior
+        self.continuous = continuous
+        self.counts = counts
+        self.covariates = covariates
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown
@@ -140,32 +181,68 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         Returns
         -------
         tables : list of n_imputations tables
-            In the container, index, dtypes and labels of ``X``.
+            In the container, index, dtypes and labels of ``X``. So a column of integers has its
+            draws rounded.
         classes : ndarray of shape (n_imputations, n_rows)
             Only if ``return_classes`` is set.
         """
         check_flag("return_classes", return_classes)
-        codes, filler = self._reader.codes_to_fill(X)
-        cells = self._reader.schema.cells
-        patterns, pattern_of_row = collapse(Rows(codes), None, cells)
-        is_empty = pattern_of_row < 0
-        sampler = Sampler(patterns, self._imputation_prior) if len(patterns) else None
+        rows, filler = self._reader.rows_to_fill(X)
+        patterns, pattern_of_row = collapse(rows, None, self._reader.schema.cells)
+        is_training = self.em_model_._results.explain_other_table(patterns) is None
         # Other tables get other random numbers, or rows that come one by one would move together.
-        stream = [] if self._is_training_table(patterns) else [checksum(codes)]
-        tables, classes = [], np.empty((len(self._states), len(codes)), np.intp)
+        stream = [] if is_training else [checksum(rows.codes, rows.measures, rows.design)]
+        draw = self._draw_counted if rows.are_categorical else self._draw_rows
+        tables, classes = [], []
         with single_threaded_blas():
-            for number, theta in enumerate(self._states):
-                if sampler:
-                    imputation = self._imputation(sampler, number, *stream)
-                    drawn = imputation.rows(pattern_of_row[~is_empty])
-                    codes[~is_empty], classes[number, ~is_empty] = drawn
-                if is_empty.any():
-                    rng = np.random.default_rng([self._seed, 2, number, *stream])
-                    drawn_classes = invert_cdf(theta[:, 0], rng.random(is_empty.sum()))
-                    classes[number, is_empty] = drawn_classes
-                    codes[is_empty] = draw_items(drawn_classes, cells.split(theta[:, 1:]), rng)
-                tables.append(filler.fill(codes))
-        return (tables, self._class_numbers[classes]) if return_classes else tables
+            for completed, own in draw(rows, patterns, pattern_of_row, stream):
+                tables.append(filler.fill(completed))
+                classes.append(self._class_numbers[own])
+        return (tables, np.array(classes)) if return_classes else tables
+
+    def _draw_counted(
+        self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]
+    ) -> Iterator[tuple[Rows, np.ndarray]]:
+        is_empty, classes = pattern_of_row < 0, np.empty(len(rows), np.intp)
+        sampler = Sampler(patterns, self._imputation_prior) if len(patterns) else None
+        for number, theta in enumerate(self._states):
+            if sampler:
+                imputation = self._imputation(sampler, number, *stream)
+                rows.codes[~is_empty], classes[~is_empty] = imputation.rows(
+                    pattern_of_row[~is_empty]
+                )
+            if is_empty.any():
+                rng = np.random.default_rng([self._seed, 2, number, *stream])
+                classes[is_empty] = drawn = invert_cdf(theta[:, 0], rng.random(is_empty.sum()))
+                rows.codes[is_empty] = draw_items(drawn, patterns.cells.split(theta[:, 1:]), rng)
+            yield rows, classes
+
+    def _draw_rows(
+        self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]
+    ) -> Iterator[tuple[Rows, np.ndarray]]:
+        """In the order of their patterns, in which the fit drew them; then any without answers."""
+        order = np.argsort(pattern_of_row, kind="stable")
+        empty, answered = np.split(order, [(pattern_of_row < 0).sum()])
+        places = np.argsort(np.append(answered, empty))
+        for number in range(len(self._states)):
+            parts = [
+                self._complete(rows.take(own), number, kind, *stream)
+                for kind, own in enumerate((answered, empty), 1)
+                if len(own)
+            ]
+            columns = ((own.codes, own.measures, own.design, classes) for own, classes in parts)
+            codes, measures, design, classes = map(np.concatenate, zip(*columns, strict=True))
+            yield Rows(codes, measures, design).take(places), classes[places]
+
+    def _complete(
+        self, rows: Rows, number: int, kind: int, *stream: int
+    ) -> tuple[Rows, np.ndarray]:
+        rng = np.random.default_rng([self._seed, kind, number, *stream])
+        composition, covariates = (
+            self._reader.schema.compose(),
+            [*map(Covariate._make, self._covariates)],
+        )
+        return complete_rows(composition, covariates, self._states[number], rows, rng)
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
@@ -178,7 +255,18 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         solution, start = self._solution(reader.schema), self.em_model_._results
         chain = len(self.entropies_), self.thin_, self.autocorrelation_
         pooling = Pooling(start, self.pooled_, *chain, self._widening)
-        return replace(start, reader=reader, solution=solution, estimation=None, pooling=pooling)
+        return MixtureResults(
+            reader, solution, self.n_parameters_, start.settings, start.sample, pooling=pooling
+        )
+
+    def _solution(self, schema: Schema) -> Solution:
+        solution = super()._solution(schema)
+        if self._covariates:
+            by_covariate = zip(*(state["models"] for state in self._states), strict=True)
+            models = [np.mean(draws, axis=0) for draws in by_covariate]
+            membership = IncompleteRegression([*map(Covariate._make, self._covariates)], models)
+            solution.composition = solution.composition.invariant(membership)
+        return solution
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -210,6 +298,17 @@ class MultipleImputationLCA(LazyOutput, Mixture):
                 "Imputation draws whole rows, so sample_weight must hold whole numbers; got "
                 f"{fraction}. LatentClassAnalysis takes fractional weights."
             )
+        patterns, schema = sample.patterns, self._reader.schema
+        if not patterns.are_categorical:
+            width = (
+                1
+                + patterns.cells.n_items
+                + 3 * patterns.measures.shape[1]
+                + patterns.design.shape[1]
+            )
+            cause = f"Imputing {patterns.total:,.0f} rows one by one"
+            check_entries(_COPIES * int(patterns.total) * width, cause, "Use a sample of them")
+        refuse_idle_covariates(schema, patterns)
         return sample
 
     def _fit_sample(self, sample: Sample) -> None:
@@ -229,68 +328,104 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.em_model_._outgrow(smaller.em_model_, sample)
         self._impute_and_pool(sample.patterns)
 
-    def _is_training_table(self, patterns: Patterns) -> bool:
-        found = patterns.weights @ self._solution(self._reader.schema).posteriors(patterns)[1]
-        return bool(np.isclose(found, self.log_likelihood_, rtol=1e-10, atol=0))
-
     def _imputation(self, sampler: Sampler, number: int, *stream: int) -> Imputation:
         seed = [self._seed, 1, number, *stream]
         return Imputation(sampler, sampler.ranked(self._states[number]), seed)
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
-        sampler, rng = Sampler(patterns, self._imputation_prior), np.random.default_rng(self._seed)
+        start, rng = self.em_model_._results, np.random.default_rng(self._seed)
         lengths = self.n_imputations, self.burn_in, self._thin
+        posterior = (Sampler if patterns.are_categorical else Dirichlet)(
+            patterns, self._imputation_prior
+        )
         with (
             single_threaded_blas(),
             progress_bar(self.verbose, "Imputing", "sweep", most_sweeps(*lengths)) as progress,
         ):
-            start = self.em_model_._results.solution.table
             if is_auto(self.prior):
-                sampler.suit_prior(start)
-            chain = run_chain(sampler, start, *lengths, rng, progress)
-            self._states = sampler.unranked(chain.states)
-            counts = np.array(
-                [self._imputation(sampler, m).counts for m in range(self.n_imputations)]
-            )
-            models = sampler.estimate(counts)
-            self.entropies_ = np.concatenate(
+                posterior.suit_prior(start.solution.table)
+
+            def run(walk: Walk) -> list[Foreign]:
+                states, self.thin_, self.autocorrelation_ = run_chain(walk, *lengths, progress)
+                return states
+
+            if isinstance(posterior, Sampler):
+                figures = self._analyse_counts(posterior, start.solution, run, rng)
+            else:
+                figures = self._analyse_rows(posterior, start.solution, run, rng)
+            self.entropies_ = np.array(
                 [
                     pattern_entropy(
-                        model[None], patterns.cells, 2048, [self._seed, 0, number]
-                    ).values
-                    for number, model in enumerate(models)
+                        own[None, :, : 1 + patterns.cells.size],
+                        patterns.cells,
+                        2048,
+                        [self._seed, 0, n],
+                    ).values[0]
+                    for n, own in enumerate(figures.estimates)
                 ]
             )
-        self.thin_, self.autocorrelation_ = chain.thin, chain.autocorrelation
-        # Pooling can reverse the order of two classes of nearly equal size.
-        order = np.argsort(-models[..., 0].mean(axis=0), kind="stable")
-        self._class_numbers = np.argsort(order)
-        self._pool(sampler, sampler.unranked(counts[:, order]))
+        self._widening = interval_widening(start, Information(start.solution, patterns))
+        self._pool(figures, patterns)
 
-    def _pool(self, sampler: Sampler, counts: np.ndarray) -> None:
-        patterns = sampler.patterns
-        # A weight is a share of all rows, and a probability a share of the rows in its class.
-        n_rows = np.repeat(counts[..., :1].mean(axis=0), counts.shape[-1], axis=1)
-        n_rows[:, 0] = patterns.total
-        complete_df = np.maximum(n_rows - 1, 1)
-        pooled = rubins_rules(sampler.estimate(counts), sampler.variance(counts), complete_df, 0.95)
-        start = self.em_model_._results
-        widening = interval_widening(start, Information(start.solution, patterns))
-        self._widening, reach = widening, pooled.upper - pooled.estimate
-        reach[:, 0] *= widening
-        reach[:, 1:] *= 1 + WITHIN_CLASS * (widening - 1)
-        lower, upper = share_interval(pooled.estimate, reach)
-        self.weights_ = pooled.estimate[:, 0].copy()
-        self.probabilities_ = patterns.cells.split(pooled.estimate[:, 1:])
-        self.n_parameters_ = self.em_model_.n_parameters_
-        self.log_likelihood_ = float(
-            patterns.weights @ self._solution(self._reader.schema).posteriors(patterns)[1]
+    def _number_by_size(self, shares: np.ndarray) -> np.ndarray:
+        """Pooling can reverse the order of two classes of nearly equal size."""
+        order = np.argsort(-shares.mean(axis=0), kind="stable")
+        self._class_numbers = np.argsort(order)
+        return order
+
+    def _analyse_counts(
+        self,
+        sampler: Sampler,
+        start: Solution,
+        run: Callable[[Walk], list[Foreign]],
+        rng: np.random.Generator,
+    ) -> Figures:
+        self._states = np.array(run(CountedWalk(sampler, start.table, rng)))
+        counts = np.array([self._imputation(sampler, m).counts for m in range(self.n_imputations)])
+        counts = sampler.unranked(counts[:, self._number_by_size(counts[..., 0])])
+        return Figures(sampler.estimate(counts), sampler.variance(counts), counts[..., 0])
+
+    def _analyse_rows(
+        self,
+        dirichlet: Dirichlet,
+        start: Solution,
+        run: Callable[[Walk], list[Foreign]],
+        rng: np.random.Generator,
+    ) -> Figures:
+        patterns, levels = dirichlet.patterns, self._covariate_levels
+        rows = patterns.take(np.arange(len(patterns)).repeat(patterns.weights.astype(np.intp)))
+        pairs = zip(term_spans(levels), levels, strict=True)
+        covariates = [Covariate.of(rows.design, span, found is None) for span, found in pairs]
+        self._covariates = [*map(tuple, covariates)]
+        start = Solution(start.composition.suited(patterns), start.estimates)
+        self._states = run(walk := MixedWalk(start, rows, covariates, dirichlet, rng))
+        order = self._number_by_size(
+            np.array([s["estimates"]["weight"][:, 0] for s in self._states])
         )
-        columns = pooled._replace(lower=lower, upper=upper)._asdict()
-        self.pooled_ = parameter_labels(start.solution, start.names()) | {
-            name: columns[name].T.ravel()
-            for name in ("estimate", "std_error", "lower", "upper", "df", "fmi")
-        }
+        found = [
+            walk.analyse(*self._complete(rows, m, 1), order) for m in range(self.n_imputations)
+        ]
+        return Figures(*map(np.array, zip(*found, strict=True)))
+
+    def _pool(self, figures: Figures, patterns: Patterns) -> None:
+        schema, estimates = self._reader.schema, self.em_model_._results.solution.estimates
+        n_classes, n_terms = figures.sizes.shape[1], patterns.design.shape[1]
+        # Shares and coefficients rest on all rows, and the other parameters on those of a class.
+        n_rows = np.full(figures.estimates.shape[1:], patterns.total)
+        n_rows[:, 1 : n_rows.shape[1] - n_terms - bool(n_terms)] = figures.sizes.mean(axis=0)[
+            :, None
+        ]
+        pooled = rubins_rules(figures.estimates, figures.variances, np.maximum(n_rows - 1, 1), 0.95)
+        logit = {"coefficient": np.empty((n_classes, 1 + n_terms))} if n_terms else {}
+        solution = Solution(schema.compose(), estimates | logit).with_packed(pooled.estimate)
+        self.__dict__.update(solution.attributes(schema.label()))
+        self.n_parameters_ = self.em_model_.n_parameters_ + (n_classes - 1) * n_terms
+        self.log_likelihood_ = float(
+            patterns.weights @ self._solution(schema).posteriors(patterns)[1]
+        )
+        flags = np.full(n_rows.shape, "")
+        table = pooled_table(solution, schema.label(), pooled, flags, 0.95, self._widening)
+        self.pooled_ = {name: column for name, column in table.items() if name != "flag"}
 
     def _model_warnings(self) -> list[Warning]:
         warnings = weight_warnings(self._weight_caveat, "imputation")

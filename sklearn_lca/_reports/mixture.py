@@ -1,6 +1,7 @@
 """The report on one latent class model."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._results.mixture import MixtureResults
 from .._results.precision import explain_widening, widening_warnings
 from .._types import Columns, Names
 from .estimates import estimate_sections
-from .parameters import interval_columns, parameter_labels
+from .parameters import coefficient_section, interval_columns, parameter_labels, without_reference
 from .report import Report, Section, as_text
 
 FIT_COLUMNS = {
@@ -55,7 +56,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
 def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) -> Report:
     pooling = model.pooling
     assert pooling and model.sample
-    pooled = pooling.table | parameter_labels(model.solution, names)
+    pooled = pooling.table | without_reference(parameter_labels(model.solution, names))
     notes = [
         f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
         f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
@@ -67,25 +68,39 @@ def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) 
         Section("", describe_data(model.sample, names)),
         Section("Imputation", notes),
         *warning_sections(warnings),
-        *_interval_sections(pooled, {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}),
+        *_pooled_sections(pooled),
     ]
     size = counted(model.solution.n_classes, "class", "classes")
     return Report(f"Latent class model with {size}, by multiple imputation", sections)
 
 
-def _interval_sections(table: Columns, extra: dict[str, tuple[str, str]]) -> list[Section]:
+def _pooled_sections(table: Columns) -> list[Section]:
     """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
-    figures = interval_columns(0.95) | extra
+    extra = {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}
     parts = {
-        "weight": ("Class sizes", "classes", ["class"]),
-        "probability": ("Response probabilities", "probabilities", ["item", "category", "class"]),
+        "weight": ("Class sizes", "classes", ["class"], ".3f"),
+        "probability": (
+            "Response probabilities",
+            "probabilities",
+            ["item", "category", "class"],
+            ".3f",
+        ),
+        **{
+            k: (f"{k}s".title(), f"{k}s", ["item", "class"], "#.4g")
+            for k in ("mean", "variance", "rate")
+        },
     }
     sections = []
-    for kind, (heading, key, labels) in parts.items():
-        rows = table["parameter"] == kind
-        part = {name: table[name][rows] for name in (*labels, *figures)}
-        shown = {name: (name, "") for name in labels} | figures
-        sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))
+    for kind, (heading, key, labels, spec) in parts.items():
+        shown = {name: (name, "") for name in labels} | interval_columns(0.95, spec) | extra
+        if (rows := table["parameter"] == kind).any():
+            part = {name: table[name][rows] for name in shown}
+            sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))
+    if (rows := table["parameter"] == "coefficient").any():
+        columns = "class", *interval_columns(0.95), *extra
+        logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}
+        section = coefficient_section(logit, 0.95, [], logit["df"])
+        sections.append(replace(section, shown={**(section.shown or {}), "fmi": extra["fmi"]}))
     return sections
 
 

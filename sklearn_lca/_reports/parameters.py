@@ -1,11 +1,9 @@
 """Tables with a row for each parameter of a model."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy import special
 
-from .._engine.imputation.rubin import share_interval
+from .._engine.imputation.rubin import Pooled, share_interval
 from .._engine.parts.composition import Solution
 from .._engine.statistics import tails
 from .._engine.statistics.overfitting import WITHIN_CLASS
@@ -37,7 +35,7 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
     if (membership := solution.composition.membership).n_copies:
-        groups = (group for part, p in parameters for group in part.label_groups(p.name, names))
+        groups = solution.composition.label_groups(names)
         table[membership.noun] = as_text(groups).repeat(n_classes)
     return table | {"item": items, "category": categories}
 
@@ -50,10 +48,9 @@ def error_table(
     level: float,
     bounds: np.ndarray | None = None,
     widening: float = 1.0,
-    df: float = np.inf,
-    df_by_group: Iterable[float] = (),
+    df: float | np.ndarray = np.inf,
 ) -> ResultTable:
-    """Join estimates with errors, flags and any bounds that are packed like them."""
+    """Join estimates with errors, flags and any bounds or ``df`` that are packed like them."""
     table = parameter_labels(solution, names)
     kinds, estimates, flags = table["parameter"], solution.packed.T.ravel(), flags.T.ravel()
     errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
@@ -67,10 +64,7 @@ def error_table(
     ]
     vanishing = [p.name for b in solution.composition.blocks if b.can_vanish for p in b.parameters]
     if bounds is None:
-        reach = np.full(len(errors), tails.reach(level, df))
-        for group, own in zip(names["groups"], df_by_group, strict=False):
-            reach[table["group"] == group] = tails.reach(level, own)
-        reach *= errors * factors
+        reach = tails.reach(level, np.ravel(np.transpose(df))) * errors * factors
         with np.errstate(all="ignore"):
             signed = np.array([-reach, reach])
             scales = [
@@ -93,11 +87,33 @@ def error_table(
         "upper": upper,
         "flag": flags,
     }
-    is_reference = np.isin(kinds, COEFFICIENTS) & (table["class"] == 0)
+    return without_reference(table)
+
+
+def without_reference(table: Columns) -> ResultTable:
+    """A logit's coefficients of the first class are zero by definition."""
+    is_reference = np.isin(table["parameter"], COEFFICIENTS) & (table["class"] == 0)
     return ResultTable({name: column[~is_reference] for name, column in table.items()})
 
 
-def coefficient_section(table: Columns, level: float, notes: list[str], df: float) -> Section:
+def pooled_table(
+    solution: Solution,
+    names: Names,
+    pooled: Pooled,
+    flags: np.ndarray,
+    level: float,
+    widening: float,
+) -> ResultTable:
+    """``solution`` holds the pooled estimates."""
+    table = error_table(solution, names, pooled.std_error, flags, level, None, widening, pooled.df)
+    further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
+    columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
+    return ResultTable(table | without_reference(columns))
+
+
+def coefficient_section(
+    table: Columns, level: float, notes: list[str], df: float | np.ndarray
+) -> Section:
     """Show a logit from its ``term``, ``class``, ``estimate``, ``std_error`` and interval."""
     with np.errstate(all="ignore"):
         table = table | {

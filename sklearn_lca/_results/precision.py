@@ -18,7 +18,7 @@ def require_invertible(model: MixtureResults, remedy: str) -> None:
 
 def interval_widening(model: MixtureResults, information: Information) -> float:
     """One where the rows are plenty, or where nothing can be said of them."""
-    n_rows = information.patterns.weighting.n_effective
+    n_rows = information.patterns.weighting.n_effective * information.composition.n_waves
     is_plenty = MOST_GUESSED * model.n_parameters <= HARMLESS * n_rows
     if is_plenty or model.n_parameters > MAX_PARAMETERS or not model.is_fitted:
         return 1.0

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from .._data.schema import Schema, name_columns
 from .._engine.parts.composition import Composition, core
 from .._engine.parts.correlated import Correlated
 from .._engine.parts.groups import Groups
+from .._engine.parts.logit import Whitening
 from .._engine.patterns import Patterns
 from .._messages import listing, quoted
 from .._types import Names
 from .._validation import check_entries
 
+_ROWS_PER_TERM = 10
 _COPIES = 2_000  # of a class's features, in a batch of starts
 
 
@@ -52,6 +55,27 @@ def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> 
         cause = "Correlated items with so many different patterns of gaps"
         remedy = "Use fewer of them, or covariance_type='diag'"
         check_entries(_COPIES * block.n_features, cause, remedy)
+
+
+def refuse_single_levels(schema: Schema) -> None:
+    levels = zip(schema.roles["covariates"], schema.covariate_levels, strict=True)
+    constant = [p for p, found in levels if found is not None and len(found) < 2]
+    refuse_collinear(np.array(constant), name_columns(schema.names, None))
+
+
+def refuse_idle_covariates(schema: Schema, patterns: Patterns) -> None:
+    """Of covariates with gaps. Only enough complete rows can show that some are collinear."""
+    refuse_single_levels(schema)
+    design, names = patterns.design, schema.label()["covariates"]
+    if blank := [names[term] for term in np.flatnonzero(np.isnan(design).all(axis=0))]:
+        raise ValueError(f"The covariates {quoted(blank)} have no value in any row. Drop them.")
+    refuse_collinear(np.flatnonzero(np.fmax.reduce(design) == np.fmin.reduce(design)), names)
+    complete = design[~np.isnan(design).any(axis=1)]
+    varying = np.flatnonzero(np.ptp(complete, axis=0) > 0 if len(complete) else [])
+    if len(complete) > _ROWS_PER_TERM * len(varying) > 0:
+        own = complete[:, varying]
+        whitening = Whitening(own.mean(axis=0), np.atleast_2d(np.cov(own.T)))
+        refuse_collinear(varying[whitening.collinear], names)
 
 
 def refuse_collinear(collinear: np.ndarray, names: list[str]) -> None:

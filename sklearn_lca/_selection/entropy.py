@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
+from .._engine.imputation.dirichlet import JEFFREYS
 from .._engine.imputation.entropy_chains import EntropyChains
-from .._engine.imputation.sampler import JEFFREYS, Sampler
+from .._engine.imputation.sampler import Sampler
 from .._engine.patterns import Patterns
 from .._engine.statistics.entropy import solution_entropy
 from .._engine.statistics.superfluous import superfluous_gain

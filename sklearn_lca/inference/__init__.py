@@ -3,13 +3,16 @@
 from ._comparison import compare
 from ._errors import standard_errors
 from ._likelihood_ratio import bootstrap_lrt, vlmr_test
-from ._pooling import pool
+from ._pooled_fits import pool_fits
+from ._pooling import pool, pool_test
 from ._three_step import three_step_outcomes, three_step_predictors
 
 __all__ = [
     "bootstrap_lrt",
     "compare",
     "pool",
+    "pool_fits",
+    "pool_test",
     "standard_errors",
     "three_step_outcomes",
     "three_step_predictors",

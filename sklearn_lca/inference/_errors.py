@@ -3,30 +3,21 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.sample import Sample
-from .._engine.sampling import SampleDesign, Variance
-from .._engine.statistics.delta_method import analytic_errors, flag_limits
-from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._interface import results_for
 from .._messages import counted, warn, warn_all
 from .._reports.parameters import SHARES, error_table
 from .._reports.report import ResultTable
-from .._results.bootstrap import check_drawable, warn_if_not_estimates
-from .._results.precision import interval_widening, require_invertible, widening_warnings
+from .._results.bootstrap import warn_if_not_estimates
+from .._results.errors import METHODS, estimate_errors
+from .._results.precision import widening_warnings
 from .._results.resampling import (
     Execution,
-    Refitter,
-    bootstrap_draws,
-    jackknife_errors,
-    replicate_errors,
 )
 from .._results.weight_warnings import warn_of_weights
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning
 
-_ANALYTIC = ("observed", "outer_product", "sandwich")
-METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
 _FEW_CELLS = 10
 _FLAG_MEANINGS = {
     "boundary": "on the boundary (such as a probability of 0, or a variance at its floor)",
@@ -101,73 +92,25 @@ def standard_errors(
             "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "
             "likelihood, pass its em_model_."
         )
-    sample, solution = model.read_training(X, sample_weight), model.solution
-    patterns, bounds = sample.patterns, None
-    method = _settle_method(method, patterns.survey)
-    warn_if_not_estimates(model, patterns)
-    if method == "sandwich":
-        sample.declare_sampling_weights()
-    information = Information(solution, patterns)
-    if method in _ANALYTIC:
-        require_invertible(model, "Use method='bootstrap'.")
-        variance = _linearised(sample) if method == "sandwich" else None
-        errors, flags = analytic_errors(information, method, variance)
-    else:
-        check_drawable(patterns)
-        is_small = model.n_parameters <= MAX_PARAMETERS
-        flags = analytic_errors(information)[1] if is_small else flag_limits(information)
-        refitter = Refitter(solution, model.settings, patterns)
-        execution = Execution(n_bootstrap, random_state, n_jobs, verbose)
-        if method == "bootstrap":
-            draws = bootstrap_draws(refitter, execution)
-            errors = draws.std(axis=0, ddof=1)
-            if not patterns.survey:  # percentiles would not allow for the clusters being few
-                bounds = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        else:
-            replicated = jackknife_errors if method == "jackknife" else replicate_errors
-            errors = replicated(refitter, execution)
-    warn_of_weights(patterns, "errors")
-    widening, names = interval_widening(model, information), model.names(feature_names)
-    warn_all(widening_warnings(widening))
-    df = patterns.variance.df
-    by_group = patterns.df_by_group if patterns.survey and solution.n_groups else ()
-    table = error_table(solution, names, errors, flags, level, bounds, widening, df, by_group)
-    _warn_of_flags(table)
+    sample, names = model.read_training(X, sample_weight), model.names(feature_names)
+    warn_if_not_estimates(model, sample.patterns)
+    found = estimate_errors(
+        model, sample, method, Execution(n_bootstrap, random_state, n_jobs, verbose)
+    )
+    bounds = None
+    if found.draws is not None and not sample.patterns.survey:
+        # Under a survey, percentiles would not allow for the clusters being few.
+        bounds = np.quantile(found.draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    warn_of_weights(sample.patterns, "errors")
+    warn_all(widening_warnings(found.widening))
+    table = error_table(
+        model.solution, names, found.errors, found.flags, level, bounds, found.widening, found.df
+    )
+    warn_of_flags(table)
     return table
 
 
-def _settle_method(method: str, survey: SampleDesign | None) -> str:
-    has_replicates = survey is not None and survey.replicates is not None
-    usual = "replicates" if has_replicates else "sandwich" if survey else "observed"
-    if method == "replicates" and not has_replicates:
-        raise ValueError(
-            "method='replicates' needs a model with survey=Survey(replicate_weights=...). Without "
-            "such columns, method='jackknife' makes its own."
-        )
-    if survey and method in ("observed", "outer_product"):
-        raise ValueError(
-            f"method={method!r} takes the rows for a simple random sample, and the model has a "
-            f"survey. Use method={usual!r}, the default."
-        )
-    lacks_clusters = has_replicates and survey is not None and survey.cluster_of_row is None
-    if lacks_clusters and method in ("bootstrap", "jackknife"):
-        raise ValueError(
-            f"method={method!r} needs the clusters, and the survey has replicate weights in their "
-            "place. Use method='replicates', the default."
-        )
-    return usual if method == "auto" else method
-
-
-def _linearised(sample: Sample) -> Variance:
-    """That of the patterns: by strata and clusters, unless only replicate weights are known."""
-    survey = sample.patterns.survey
-    if survey and (survey.replicates is None or survey.cluster_of_row is None):
-        return sample.patterns.variance
-    variance = survey.linearised if survey else sample.independent_variance
-    return variance.merged(sample.pattern_of_row[sample.pattern_of_row >= 0])
-
-
-def _warn_of_flags(table: ResultTable) -> None:
+def warn_of_flags(table: ResultTable) -> None:
     # A share of one is only what zeros leave over, and no estimate of its own.
     is_implied = np.isin(table["parameter"], SHARES) & (table["estimate"] > 0.5)
     flags = table["flag"][~(is_implied & (table["flag"] == "boundary"))]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._data.labelled import line_up
-from .._engine.imputation.rubin import Pooled, rubins_rules
+from .._data.labelled import line_up, line_up_matrices
+from .._engine.imputation.rubin import JointTest, Pooled, joint_test, rubins_rules
 from .._types import Figures
 from .._validation import check_number
 
@@ -60,3 +60,58 @@ def pool(
         if not is_valid.all():
             raise ValueError(f"{name} must be {rule}; got {values[~is_valid][0]}.")
     return rubins_rules(estimates, variances, df, level)
+
+
+def pool_test(
+    estimates: Figures, covariances: Figures, complete_df: float | None = None
+) -> JointTest:
+    """Test that several pooled estimates are all zero, by the statistic D1.
+
+    Parameters
+    ----------
+    estimates : array-like of shape (n_imputations, n_tested)
+        From each completed table. Series and dicts are matched by their labels.
+    covariances : array-like of shape (n_imputations, n_tested, n_tested)
+        Their covariance matrices. Dataframes are matched to the estimates by their labels.
+    complete_df : float, default=None
+        The degrees of freedom that the analysis would have without gaps. If given, the correction
+        of Reiter (2007) is applied.
+
+    Returns
+    -------
+    namedtuple
+        ``statistic``, which is F on ``df1`` and ``df2`` degrees of freedom, and its ``p_value``.
+
+    Examples
+    --------
+    >>> from sklearn_lca.inference import pool_test
+    >>> estimates = [[0.42, 0.10], [0.47, 0.05], [0.39, 0.16], [0.45, 0.12]]
+    >>> test = pool_test(estimates, [[[0.02, 0.005], [0.005, 0.03]]] * 4)
+    >>> round(test.statistic, 2), test.df1, round(test.p_value, 3)
+    (4.25, 2, 0.016)
+    """
+    estimates, covariances = line_up_matrices(estimates, covariances)
+    shape = estimates.shape
+    if len(shape) != 2 or shape[0] < 2 or not shape[1] or covariances.shape != (*shape, shape[1]):
+        raise ValueError(
+            "estimates must have a vector, and covariances a square matrix of that size, for each "
+            f"of at least 2 imputations; got the shapes {shape} and {covariances.shape}."
+        )
+    if not (np.isfinite(estimates).all() and np.isfinite(covariances).all()):
+        raise ValueError(
+            "estimates and covariances must be finite. Leave out terms that have none."
+        )
+    if complete_df is not None and complete_df != np.inf:
+        check_number("complete_df", complete_df, positive=True)
+    within = covariances.mean(axis=0)
+    spreads = np.sqrt(np.abs(within.diagonal())) + 1e-300
+    correlations = within / spreads / spreads[:, None]
+    if (
+        np.abs(correlations - correlations.T).max() > 1e-4
+        or np.linalg.eigvalsh(correlations)[0] < 1e-12
+    ):
+        raise ValueError(
+            "The mean of covariances must be symmetric and positive definite. Leave out any "
+            "estimate that is fixed, or follows from the others."
+        )
+    return joint_test(estimates, covariances, np.inf if complete_df is None else complete_df)

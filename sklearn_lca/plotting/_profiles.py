@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, parameter_labels
+from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, parameter_labels, without_reference
 from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
@@ -82,7 +82,7 @@ class ProfileDisplay(Display):
         table = parameter_labels(model.solution, model.names(feature_names))
         table["estimate"] = model.solution.packed.T.ravel()
         if intervals and model.pooling:
-            table = model.pooling.table | table
+            table = model.pooling.table | without_reference(table)
         elif intervals:
             if X is None:
                 raise ValueError("intervals=True needs X, the table that the model was fitted to.")

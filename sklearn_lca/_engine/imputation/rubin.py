@@ -5,6 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._messages import show_fields
+from ..statistics.tails import f_tail
+
+_AS_INFINITE = 1e12  # degrees of freedom
+
 
 class Pooled(NamedTuple):
     """The result of pooling. Each field has the shape of one estimate."""
@@ -56,3 +61,38 @@ def share_interval(estimate: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray,
         np.minimum(bounds[1], estimate + 2 * reach),
     )
     return np.where(reach == 0, estimate, lower), np.where(reach == 0, estimate, upper)
+
+
+class JointTest(NamedTuple):
+    statistic: float
+    df1: int
+    df2: float
+    p_value: float
+
+    def __repr__(self) -> str:
+        return show_fields(self)
+
+
+def joint_test(estimates: np.ndarray, covariances: np.ndarray, complete_df: float) -> JointTest:
+    """D1 of Li, Raghunathan and Rubin (1991), on the degrees of freedom of Reiter (2007)."""
+    (m, k), estimate, within = estimates.shape, estimates.mean(axis=0), covariances.mean(axis=0)
+    between = (estimates - estimate).T @ (estimates - estimate) / (m - 1)
+    r = max((1 + 1 / m) * np.linalg.solve(within, between).trace() / k, 1e-100)
+    statistic, t = estimate @ np.linalg.solve(within, estimate) / (k * (1 + r)), k * (m - 1)
+    df = (
+        4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2
+        if t > 4
+        else t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2
+    )
+    if complete_df < np.inf:
+        adjusted, a = complete_df * (complete_df + 1) / (complete_df + 3), r * t / max(t - 2, 1)
+        c1, c2 = adjusted - 2 * (1 + a), adjusted - 4 * (1 + a)
+        if t > 4 and c2 > 0:
+            terms = (
+                c1 / (1 + a) ** 2 + (8 * c1 / c2 + 4) / (1 + a) + 4 / c1 + 16 * c1 / c2**2 + 8 / c2
+            )
+            df = 4 + c2 / (1 + a**2 * terms / (t - 4))
+        else:  # Reiter's form does not exist, and that of Barnard and Rubin stands in
+            df = 1 / (1 / df + (1 + r) / adjusted)
+    df = float(df) if df < _AS_INFINITE else np.inf
+    return JointTest(float(statistic), k, df, f_tail(statistic, k, df))

@@ -9,28 +9,20 @@ what the categories are called. ``ranked`` and ``unranked`` convert.
 """
 
 import numpy as np
-from scipy.special import gammaln
 
 from ..._types import Foreign
 from ..kernels.dense import one_hot
 from ..parts.categorical import floored_log
 from ..patterns import Patterns
+from .dirichlet import Dirichlet
 
-JEFFREYS = 0.5
-_PRIOR_ROWS = 2.0  # the most that an item's prior may weigh in a class, lest it swamp the data
 _DENSE_ENTRIES = 2**23
 _FEW_COPIES = 4  # rarer patterns are drawn row by row, which beats a multinomial
 
 
-class Sampler:
+class Sampler(Dirichlet):
     def __init__(self, patterns: Patterns, prior: float | None) -> None:
-        """Without a ``prior`` for every cell, each item gets one that suits its levels."""
-        self.patterns, self.cells = patterns, patterns.cells
-        by_cell = np.minimum(JEFFREYS, _PRIOR_ROWS / self.cells.n_levels[self.cells.item])
-        self.prior = (
-            np.append(JEFFREYS, by_cell) if prior is None else np.full(1 + len(by_cell), prior)
-        )
-        self._draw_prior = self.prior.copy()
+        super().__init__(patterns, prior)
         self._to_user = np.append(0, patterns.cell_rank + 1)
         self._to_ranked = np.argsort(self._to_user)
         counts = patterns.weights.astype(np.int64)
@@ -45,21 +37,6 @@ class Sampler:
         )
         is_small = features.shape[0] * features.shape[1] <= _DENSE_ENTRIES
         self._features = features.toarray() if is_small else features
-
-    def suit_prior(self, theta: np.ndarray) -> None:
-        """Draw under the prior that makes each item's counts likeliest, up to that of Jeffreys.
-
-        One that is too sparse takes the categories that a class happens to lack for impossible.
-        """
-        counts = theta[:, :1] * theta[:, 1:] * self.cells.item_totals(self.patterns.cell_counts)
-        for first, table in zip(1 + self.cells.offsets, self.cells.split(counts), strict=True):
-            n_levels = table.shape[1]
-            if n_levels and self.prior[first] < JEFFREYS:
-                options = np.geomspace(self.prior[first], JEFFREYS, 12)[:, None]
-                cells = gammaln(table.ravel() + options) - gammaln(options)
-                totals = gammaln(table.sum(1) + n_levels * options) - gammaln(n_levels * options)
-                best = (cells.sum(axis=1) - totals.sum(axis=1)).argmax()
-                self._draw_prior[first : first + n_levels] = options[best]
 
     def ranked(self, theta: np.ndarray) -> np.ndarray:
         return theta[..., self._to_ranked]
@@ -105,15 +82,3 @@ class Sampler:
             totals = n_missing[..., first].astype(np.int64)
             added[..., columns] = rng.multinomial(totals, theta[..., columns] * (1 - 1e-12))
         return added
-
-    def draw_parameters(self, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self.cells.normalise_models(rng.standard_gamma(counts + self._draw_prior) + 1e-300)
-
-    def estimate(self, counts: np.ndarray) -> np.ndarray:
-        """The posterior mean of the parameters given a completed table."""
-        return self.cells.normalise_models(counts + self.prior)
-
-    def variance(self, counts: np.ndarray) -> np.ndarray:
-        """The posterior variance of the parameters given a completed table."""
-        mean = self.estimate(counts)
-        return mean * (1 - mean) / ((counts + self.prior) / mean + 1)

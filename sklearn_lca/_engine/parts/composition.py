@@ -119,6 +119,10 @@ class Composition:
         weight, *rest = ((self.membership, p) for p in self.membership.parameters)
         return [weight, *((block, p) for block in self.blocks for p in block.parameters), *rest]
 
+    def label_groups(self, names: Names) -> list[str]:
+        """The known group or the wave of each of those columns."""
+        return [group for part, p in self.parameters for group in part.label_groups(p.name, names)]
+
     def cut(self, theta: np.ndarray) -> list[np.ndarray]:
         """A view for each part."""
         return [theta[..., span] for span in self._spans]
@@ -272,6 +276,13 @@ class Solution:
     @property
     def packed(self) -> np.ndarray:
         return np.hstack([self.estimates[part.key(p)] for part, p in self.composition.parameters])
+
+    def with_packed(self, packed: np.ndarray) -> "Solution":
+        """The same model with other estimates."""
+        keys = [part.key(p) for part, p in self.composition.parameters]
+        ends = np.cumsum([self.estimates[key].shape[1] for key in keys])
+        found = self.estimates | dict(zip(keys, np.hsplit(packed, ends), strict=False))
+        return Solution.of_parts(self.composition, [found])
 
     @property
     def centres(self) -> np.ndarray:

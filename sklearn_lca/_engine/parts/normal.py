@@ -181,6 +181,23 @@ class Normal(MeasureBlock):
         spread = np.sqrt(estimates["variance"][classes])
         self.values(rows)[:] = rng.normal(estimates["mean"][classes], spread)
 
+    def expected_features(self, theta: np.ndarray) -> np.ndarray:
+        means, variances = self._moments(theta)
+        return np.hstack([np.ones(means.shape), means, means**2 + variances])
+
+    def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        n, (means, variances) = self._sums(statistics)[0], self._moments(self.maximise(statistics))
+        variances = np.maximum(n * variances / rng.chisquare(np.maximum(n - 1, 2)), self._floor)
+        return np.hstack([rng.normal(means, np.sqrt(variances / n)), variances])
+
+    def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n, found = self._sums(statistics)[0], self.publish(self.maximise(statistics))
+        df = np.maximum(n - 1, 1)
+        variances = found["variance"] * n / df
+        return np.hstack([found["mean"], variances]), np.hstack(
+            [variances / n, 2 * variances**2 / df]
+        )
+
     def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         means, variances = self._moments(theta)
         pull = (self._standardise(self.values(rows))[:, None] - means) / variances

@@ -108,6 +108,19 @@ class Poisson(MeasureBlock):
         rates = estimates["rate"][classes]
         self.values(rows)[:] = np.where(np.isnan(rates), np.nan, rng.poisson(np.nan_to_num(rates)))
 
+    def expected_features(self, theta: np.ndarray) -> np.ndarray:
+        """With half an event more, as under the prior of Jeffreys."""
+        events = theta * self._scale + 0.5 * (self.pooled > 0)
+        return np.hstack([np.ones(theta.shape), events, np.zeros((len(theta), 1))])
+
+    def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        sizes, totals = self._sums(statistics)
+        return rng.standard_gamma(totals) / sizes / self._scale
+
+    def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates = self.publish(self.maximise(statistics))["rate"]
+        return rates, rates / self._sums(statistics)[0]
+
     def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         slopes = self.values(rows)[:, None] / np.maximum(theta, PROBABILITY_FLOOR) - self._scale
         return np.nan_to_num(slopes)

@@ -285,6 +285,20 @@ class MeasureBlock(Block):
     def quantiles(self, estimates: Estimates, column: int, uniforms: np.ndarray) -> np.ndarray:
         """Of one column, for ``(n_classes, n)`` probabilities."""
 
+    # Multiple imputation needs the next three, for independent items.
+
+    @abstractmethod
+    def expected_features(self, theta: np.ndarray) -> np.ndarray:
+        """Of one complete row in each class."""
+
+    @abstractmethod
+    def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A ``theta`` from its posterior."""
+
+    @abstractmethod
+    def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The estimates side by side, and their variances, if the classes are known."""
+
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         total = np.zeros((len(rows), len(estimates["weight"])))
         for column, values in enumerate(self.values(rows).T[..., None]):

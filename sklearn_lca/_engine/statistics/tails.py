@@ -7,10 +7,10 @@ _RAY = np.exp(0.4j * np.pi)
 _STEP, _REACH = 0.04, 60.0  # in the logarithm of the distance along that
 
 
-def reach(level: float, df: float) -> float:
+def reach(level: float, df: float | np.ndarray) -> np.ndarray:
     """How many standard errors an interval extends to each side."""
     tail = (1 + level) / 2
-    return float(special.ndtri(tail) if np.isinf(df) else special.stdtrit(df, tail))
+    return np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(df, tail))
 
 
 def f_tail(ratio: float, df1: float, df2: float) -> float:

@@ -1,0 +1,161 @@
+"""Multiple imputation row by row, for numeric items and covariates.
+
+As in ``sampler``, a sweep leaves out the missing answers. Numeric items have the weight of one row
+of the starting solution for a prior, which keeps a small class from collapsing.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict, cast
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+
+from ..draws import choose
+from ..parts.categorical import floored_log
+from ..parts.composition import Composition, Solution
+from ..parts.protocol import Estimates, MeasureBlock
+from ..patterns import Rows
+from .chain import TRACED_CELLS
+from .covariates import Completion, Covariate, CovariateModels
+from .dirichlet import Dirichlet
+from .logit_posterior import LogitPosterior
+
+_DENSE_ENTRIES = 2**24
+_N_SWEEPS = 12  # of the classes and the covariates of given rows, under fixed parameters
+_COST, _COST_OF_COVARIATE = 2, 3  # of a row and class, against one of a counted walk
+
+
+class State(TypedDict):
+    estimates: Estimates
+    models: list[np.ndarray]  # of the covariates
+
+
+def _draw_classes(logits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return choose(logits, rng.random(logits.shape[1:]))
+
+
+def _log_odds(estimates: Estimates, design: np.ndarray) -> np.ndarray:
+    if "coefficient" not in estimates:
+        return floored_log(estimates["weight"])
+    return estimates["coefficient"][:, :1] + estimates["coefficient"][:, 1:] @ design.T
+
+
+class Figures(NamedTuple):
+    """Of completed tables whose classes are known."""
+
+    estimates: np.ndarray  # packed
+    variances: np.ndarray
+    sizes: np.ndarray  # of the classes
+
+
+class MixedWalk:
+    def __init__(
+        self,
+        start: Solution,
+        rows: Rows,
+        covariates: Sequence[Covariate],
+        dirichlet: Dirichlet,
+        rng: np.random.Generator,
+    ) -> None:
+        """``start`` has no covariates, and its composition is suited to the rows."""
+        composition, n_classes = start.composition, start.n_classes
+        self._composition, self._dirichlet, self._rng = composition, dirichlet, rng
+        self._blocks = cast(Sequence[MeasureBlock], composition.measures)
+        self._theta, self._estimates = composition.internal(start.estimates), start.estimates
+        spans = zip(self._blocks, composition.cut(self._theta)[2:], strict=True)
+        self._pseudo_rows = [block.expected_features(own) for block, own in spans]
+        self._features = self._read(rows)
+        self._reference = start.posteriors(rows)[0]
+        self._traced = rng.permutation(dirichlet.cells.size)[:TRACED_CELLS]
+        self._completion = completion = Completion(covariates, rows.design)
+        self._covariates = CovariateModels(completion, rng)
+        self._logit = LogitPosterior(completion.design, n_classes) if covariates else None
+        self._spreads = completion.design.std(axis=0)
+        self.work = float(len(rows) * n_classes * (_COST + _COST_OF_COVARIATE * len(covariates)))
+
+    def _read(self, rows: Rows) -> np.ndarray:
+        """The features with their leading one."""
+        features = self._composition.features(rows)
+        features = sparse.vstack([sparse.csc_array(np.ones((1, len(rows)))), features], "csc")
+        return features.toarray() if np.prod(features.shape) <= _DENSE_ENTRIES else features
+
+    def _statistics(self, features: np.ndarray, classes: np.ndarray) -> list[np.ndarray]:
+        """The counts of the classes and cells, and then each block's sums with its prior."""
+        members = 1.0 * (classes[:, None] == np.arange(len(self._theta)))
+        sizes, cells, *sums = self._composition.unpack((features @ members).T, are_features=True)
+        return [np.hstack([sizes, cells]), *map(np.add, sums, self._pseudo_rows)]
+
+    def sweep(self) -> list[np.ndarray]:
+        composition, completion, rng = self._composition, self._completion, self._rng
+        natural = composition.natural(self._theta)
+        natural[:, 0] = 0
+        classes = _draw_classes(
+            natural @ self._features + _log_odds(self._estimates, completion.design), rng
+        )
+        overlap = (classes == np.arange(len(natural))[:, None]) @ self._reference
+        classes = linear_sum_assignment(overlap, maximize=True)[1][classes]
+        counts, *sums = self._statistics(self._features, classes)
+        table = self._dirichlet.draw_parameters(counts, rng)
+        drawn = [
+            block.draw_parameters(own, rng) for block, own in zip(self._blocks, sums, strict=True)
+        ]
+        self._theta, self._estimates = np.hstack([table, *drawn]), {"weight": table[:, :1]}
+        traced = [table[:, :1], table[:, 1 + self._traced]]
+        traced += [block.signature(own) for block, own in zip(self._blocks, drawn, strict=True)]
+        if self._logit:
+            logit = self._logit.update(completion.design, classes).draw(rng)
+            self._estimates["coefficient"] = logit
+            traced.append(logit[:, 1:] * self._spreads)
+            for j in (j for j, gaps in enumerate(completion.gaps) if len(gaps)):
+                completion.step(j, self._covariates.update(j), logit, classes, rng)
+        return traced
+
+    def state(self) -> State:
+        for j, gaps in enumerate(self._completion.gaps):
+            if not len(gaps):  # new rows may have some
+                self._covariates.update(j)
+        estimates, spans = self._estimates.copy(), self._composition.cut(self._theta)[1:]
+        for block, own in zip(self._composition.blocks, spans, strict=True):
+            estimates |= block.publish(own)
+        return {"estimates": estimates, "models": self._covariates.models.copy()}
+
+    def analyse(self, rows: Rows, classes: np.ndarray, order: np.ndarray) -> Figures:
+        """With the classes put in some order, whose first is the reference of the logit."""
+        counts, *sums = (own[order] for own in self._statistics(self._read(rows), classes))
+        found = [(self._dirichlet.estimate(counts), self._dirichlet.variance(counts))]
+        found += [block.moments(own) for block, own in zip(self._blocks, sums, strict=True)]
+        if self._logit:
+            found.append(
+                self._logit.update(rows.design, np.argsort(order)[classes], 1e-3).moments()
+            )
+        estimates, variances = map(np.hstack, zip(*found, strict=True))
+        return Figures(estimates, variances, counts[:, 0])
+
+
+def complete_rows(
+    composition: Composition,
+    covariates: Sequence[Covariate],
+    state: State,
+    rows: Rows,
+    rng: np.random.Generator,
+) -> tuple[Rows, np.ndarray]:
+    """Draw the classes and all gaps of some rows, under fixed parameters."""
+    solution, design = Solution(composition, state["estimates"]), rows.design.copy()
+    densities, incomplete = solution.log_densities(rows).T, np.isnan(design).any(axis=1)
+    if incomplete.any():
+        completion, own = Completion(covariates, design[incomplete]), densities[:, incomplete]
+        gappy = [(j, state["models"][j]) for j, gaps in enumerate(completion.gaps) if len(gaps)]
+        for j, model in gappy:
+            completion.redraw(j, model, rng.random(len(completion.gaps[j])))
+        for _ in range(_N_SWEEPS):
+            classes = _draw_classes(own + _log_odds(solution.estimates, completion.design), rng)
+            for j, model in gappy:
+                completion.step(j, model, solution.estimates["coefficient"], classes, rng)
+        design[incomplete] = completion.design
+    classes = _draw_classes(densities + _log_odds(solution.estimates, design), rng)
+    drawn = solution.draw_members(classes, design, rng)
+    codes = np.where(rows.codes < 0, drawn.codes, rows.codes)
+    return Rows(
+        codes, np.where(np.isnan(rows.measures), drawn.measures, rows.measures), design
+    ), classes

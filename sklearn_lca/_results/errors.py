@@ -1,0 +1,90 @@
+"""The standard errors of a fitted model, by the method that suits its sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._engine.sampling import SampleDesign, Variance
+from .._engine.statistics.delta_method import analytic_errors, flag_limits
+from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .bootstrap import check_drawable
+from .mixture import MixtureResults
+from .precision import interval_widening, require_invertible
+from .resampling import Execution, Refitter, bootstrap_draws, jackknife_errors, replicate_errors
+
+_ANALYTIC = ("observed", "outer_product", "sandwich")
+METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
+
+
+class Errors(NamedTuple):
+    """The arrays are packed like the estimates."""
+
+    errors: np.ndarray
+    flags: np.ndarray
+    df: np.ndarray
+    widening: float
+    draws: np.ndarray | None  # of a bootstrap
+
+
+def estimate_errors(
+    model: MixtureResults, sample: Sample, method: str, execution: Execution
+) -> Errors:
+    solution, patterns, draws = model.solution, sample.patterns, None
+    method = _settle_method(method, patterns.survey)
+    if method == "sandwich":
+        sample.declare_sampling_weights()
+    information = Information(solution, patterns)
+    if method in _ANALYTIC:
+        require_invertible(model, "Use method='bootstrap'.")
+        variance = _linearised(sample) if method == "sandwich" else None
+        errors, flags = analytic_errors(information, method, variance)
+    else:
+        check_drawable(patterns)
+        is_small = model.n_parameters <= MAX_PARAMETERS
+        flags = analytic_errors(information)[1] if is_small else flag_limits(information)
+        refitter = Refitter(solution, model.settings, patterns)
+        if method == "bootstrap":
+            draws = bootstrap_draws(refitter, execution)
+            errors = draws.std(axis=0, ddof=1)
+        else:
+            replicated = jackknife_errors if method == "jackknife" else replicate_errors
+            errors = replicated(refitter, execution)
+    df = np.full(errors.shape, patterns.variance.df)
+    if patterns.survey and solution.n_groups:
+        names = model.names()
+        groups = np.array(solution.composition.label_groups(names))
+        for group, own in zip(names["groups"], patterns.df_by_group, strict=True):
+            df[:, groups == group] = own
+    return Errors(errors, flags, df, interval_widening(model, information), draws)
+
+
+def _settle_method(method: str, survey: SampleDesign | None) -> str:
+    has_replicates = survey is not None and survey.replicates is not None
+    usual = "replicates" if has_replicates else "sandwich" if survey else "observed"
+    if method == "replicates" and not has_replicates:
+        raise ValueError(
+            "method='replicates' needs a model with survey=Survey(replicate_weights=...). Without "
+            "such columns, method='jackknife' makes its own."
+        )
+    if survey and method in ("observed", "outer_product"):
+        raise ValueError(
+            f"method={method!r} takes the rows for a simple random sample, and the model has a "
+            f"survey. Use method={usual!r}, the default."
+        )
+    lacks_clusters = has_replicates and survey is not None and survey.cluster_of_row is None
+    if lacks_clusters and method in ("bootstrap", "jackknife"):
+        raise ValueError(
+            f"method={method!r} needs the clusters, and the survey has replicate weights in their "
+            "place. Use method='replicates', the default."
+        )
+    return usual if method == "auto" else method
+
+
+def _linearised(sample: Sample) -> Variance:
+    """That of the patterns: by strata and clusters, unless only replicate weights are known."""
+    survey = sample.patterns.survey
+    if survey and (survey.replicates is None or survey.cluster_of_row is None):
+        return sample.patterns.variance
+    variance = survey.linearised if survey else sample.independent_variance
+    return variance.merged(sample.pattern_of_row[sample.pattern_of_row >= 0])

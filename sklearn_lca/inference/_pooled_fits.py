@@ -1,0 +1,254 @@
+"""Fit one model to each completed table, and pool the fits."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._data.sample import Sample
+from .._data.table import Table
+from .._engine.fitting.model import Model
+from .._engine.imputation.rubin import rubins_rules
+from .._engine.statistics.alignment import line_up
+from .._estimators.likelihood import LikelihoodMixture
+from .._estimators.multiple_imputation import MultipleImputationLCA
+from .._interface import Candidate, likelihood_twin
+from .._messages import counted, listing, quoted, warn, warn_all
+from .._parallel import count_workers, run_jobs
+from .._pipelines import final_step, fit_leading_steps, fit_weights, with_final_step
+from .._progress import progress_bar
+from .._reports.parameters import COEFFICIENTS, parameter_labels, pooled_table
+from .._reports.report import ResultTable
+from .._results.errors import METHODS, Errors, estimate_errors
+from .._results.mixture import MixtureResults
+from .._results.precision import widening_warnings
+from .._results.resampling import Execution
+from .._results.weight_warnings import warn_of_weights
+from .._types import FeatureNames, Seed, TableLike, Weights
+from .._validation import check_execution, check_number, check_option, check_weights, draw_seed
+from ..exceptions import ModelWarning
+from ._errors import warn_of_flags
+
+_N_BOOTSTRAP = 200  # for each table
+_N_REFERENCES = 20  # the first tables, one of which the others are lined up with
+
+
+@dataclass
+class _Analysis:
+    candidate: Candidate
+    sample: Sample
+
+    def fit(self) -> "_Analysis":
+        self.candidate.fit(self.sample)
+        return self
+
+    @property
+    def results(self) -> MixtureResults:
+        return self.candidate.as_mixture(self.sample)
+
+
+def pool_fits(
+    estimator: BaseEstimator,
+    tables: Iterable[TableLike],
+    sample_weight: Weights = None,
+    *,
+    method: str = "auto",
+    level: float = 0.95,
+    feature_names: FeatureNames = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> ResultTable:
+    """Fit a model to each of several completed tables, and pool the fits by Rubin's rules.
+
+    The classes of the fits are lined up first, so that all have the same reference class.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A ``LatentClassAnalysis`` or ``LatentTransitionAnalysis``, fitted or not, or a pipeline that
+        ends in one. A ``MultipleImputationLCA`` stands for the same model by maximum likelihood.
+    tables : list of tables
+        At least two, from any program, with the same rows and columns. Items may keep their gaps.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Frequencies, the same for all tables.
+    method, level, feature_names : optional
+        As in :func:`standard_errors`, so by default the variances obey any survey's design.
+    n_jobs : int, default=None
+        How many tables to fit at once; -1 uses all cores. It does not change the result.
+    random_state, verbose : optional
+        As in the estimators; the seed is by default that of ``estimator``.
+
+    Returns
+    -------
+    dict of ndarrays
+        The table of :func:`standard_errors`, with ``df`` and ``fmi``, the fraction of missing
+        information. An estimate is on the boundary only if it is so in all tables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis, MultipleImputationLCA, datasets, inference
+    >>> items, classes = datasets.make_latent_classes(500, 5, 2, random_state=0)
+    >>> X = np.c_[items, np.random.default_rng(0).normal(classes)]
+    >>> X[:100, 5] = np.nan
+    >>> imputer = MultipleImputationLCA(covariates=[5], n_imputations=5, random_state=0)
+    >>> model = LatentClassAnalysis(covariates=[5], random_state=0)
+    >>> table = inference.pool_fits(model, imputer.fit(X).impute(X))
+    >>> print(table["item"][-1], table["estimate"][-1].round())
+    x5 1.0
+    """
+    check_option("method", method, METHODS)
+    check_number("level", level, positive=True, below=1)
+    check_execution(n_jobs, verbose)
+    estimator = _as_likelihood(estimator)
+    seed = draw_seed(final_step(estimator).random_state if random_state is None else random_state)
+    analyses = [*_read(estimator, _open_tables(tables), sample_weight, seed)]
+    _require_same_levels(analyses, feature_names)
+    n_workers = count_workers(n_jobs, len(analyses[0].sample.patterns) > 1_000)
+    with progress_bar(verbose, "Pooling", "job", 2 * len(analyses)) as progress:
+        run_all = partial(run_jobs, n_workers=n_workers, progress=progress, prefer="threads")
+        analyses = run_all(_Analysis.fit, [(own,) for own in analyses])
+        models = _lined_up(analyses)
+        execution = Execution(_N_BOOTSTRAP, seed, 1, 0)
+        jobs = [(m, own.sample, method, execution) for m, own in zip(models, analyses, strict=True)]
+        found = run_all(estimate_errors, jobs)
+    _pass_on(analyses)
+    warn_of_weights(analyses[0].sample.patterns, "errors")
+    table = _pool(models, found, level, feature_names)
+    warn_of_flags(table)
+    return table
+
+
+def _as_likelihood(estimator: BaseEstimator) -> BaseEstimator:
+    model = final_step(estimator)
+    if isinstance(model, MultipleImputationLCA):
+        return with_final_step(estimator, likelihood_twin(model))
+    if not isinstance(model, LikelihoodMixture):
+        raise ValueError(
+            "pool_fits needs a latent class or latent transition model, or a pipeline that ends in "
+            f"one; got {estimator!r:.200}. Of a search, pass the best_estimator_."
+        )
+    return estimator
+
+
+def _open_tables(given: Iterable[TableLike]) -> list[Table]:
+    is_one = hasattr(given, "columns") or getattr(given, "ndim", 3) != 3
+    if is_one or not isinstance(given, Iterable):
+        raise ValueError(
+            "tables must be a list of completed tables. Split a long one by its imputations."
+        )
+    tables = [*map(Table, given.values() if isinstance(given, Mapping) else given)]
+    if len(tables) < 2:
+        raise ValueError(f"Pooling needs at least 2 completed tables; got {len(tables)}.")
+    for number, table in enumerate(tables):
+        if table.shape != tables[0].shape:
+            raise ValueError(
+                f"The tables must have one shape, but table 0 is {tables[0].shape} and table "
+                f"{number} is {table.shape}."
+            )
+        if pairs := [
+            pair for pair in zip(tables[0].names, table.names, strict=True) if len({*pair}) > 1
+        ]:
+            first, other = map(quoted, zip(*pairs, strict=True))
+            raise ValueError(
+                f"The tables must have the same columns in the same order, but where table 0 has "
+                f"{first}, table {number} has {other}."
+            )
+    return tables
+
+
+def _read(
+    estimator: BaseEstimator, tables: list[Table], sample_weight: Weights, seed: int
+) -> Iterable[_Analysis]:
+    weights = check_weights(sample_weight, tables[0].shape[0])
+    for table in tables:
+        pipeline, X = fit_leading_steps(estimator, table.given, None, weights)
+        model = final_step(pipeline).set_params(random_state=seed, verbose=0)
+        yield _Analysis(Candidate(model), Candidate(model).read(X, fit_weights(model, weights)))
+
+
+def _require_same_levels(analyses: list[_Analysis], feature_names: FeatureNames) -> None:
+    first, *others = (own.candidate.levels(feature_names) for own in analyses)
+    for number, levels in enumerate(others, 1):
+        for name in (name for name in first if levels.get(name) != first[name]):
+            own, other = (
+                "numbers" if x is None else quoted(x) for x in (first[name], levels.get(name))
+            )
+            raise ValueError(
+                f"Column {name!r} has {own} in table 0, and {other} in table {number}. Round an "
+                "imputer's fractions to the categories, or list rare ones in categories."
+            )
+
+
+def _lined_up(analyses: list[_Analysis]) -> list[MixtureResults]:
+    """With the fit that most others agree with, and then by falling mean size."""
+    models = [own.results for own in analyses]
+    solutions, first = [model.solution for model in models], models[0].solution
+    peers = Model.of(analyses[0].sample.patterns, first.composition).interchangeable(
+        first.n_classes
+    )
+    options = (
+        [line_up(own, other, peers) for other in solutions] for own in solutions[:_N_REFERENCES]
+    )
+    orders, are_clear = zip(
+        *max(options, key=lambda found: sum(clear for _, clear in found)), strict=True
+    )
+    if unclear := [number for number, is_clear in enumerate(are_clear) if not is_clear]:
+        warn(
+            ModelWarning(
+                f"The classes of {counted(len(unclear), 'table')} ({listing(map(str, unclear))}, "
+                "counting from 0) do not correspond to those of the others, so the pooled "
+                "estimates mix different classes and are unreliable. Use fewer classes."
+            )
+        )
+    shares = np.sum(
+        [own.estimates["weight"][order, 0] for own, order in zip(solutions, orders, strict=True)],
+        axis=0,
+    )
+    by_size = np.arange(first.n_classes)
+    for classes in peers:
+        by_size[classes] = classes[np.argsort(-shares[classes], kind="stable")]
+    pairs = zip(models, orders, strict=True)
+    return [replace(model, solution=model.solution.reordered(own[by_size])) for model, own in pairs]
+
+
+def _pass_on(analyses: list[_Analysis]) -> None:
+    """Each warning once, with its tables unless all have it."""
+    numbers: dict[tuple[type[Warning], str], list[str]] = {}
+    for number, own in enumerate(analyses):
+        for warning in [*own.sample.warnings, *own.candidate.warnings()]:
+            numbers.setdefault((type(warning), str(warning)), []).append(str(number))
+    for (kind, text), found in numbers.items():
+        warn(kind(text if len(found) == len(analyses) else f"In table {listing(found)}: {text}"))
+
+
+def _pool(
+    models: list[MixtureResults], found: list[Errors], level: float, feature_names: FeatureNames
+) -> ResultTable:
+    estimates, flags = (
+        np.array([m.solution.packed for m in models]),
+        np.array([e.flags for e in found]),
+    )
+    variances = np.where(flags == "", [own.errors**2 for own in found], 0)
+    pooled = rubins_rules(estimates, variances, found[0].df, level)
+    solution, names = (
+        models[0].solution.with_packed(pooled.estimate),
+        models[0].names(feature_names),
+    )
+    is_logit = np.isin(
+        parameter_labels(solution, names)["parameter"][:: solution.n_classes], COEFFICIENTS
+    )
+    reasons = {
+        "unidentified": (flags == "unidentified").any(axis=0),
+        "separation": (flags == "separation").any(axis=0),
+        "fixed": (flags == "fixed").all(axis=0),
+        # A coefficient on the boundary is infinite, and so is its mean.
+        "boundary": np.where(is_logit, (flags != "").any(axis=0), (flags != "").all(axis=0)),
+    }
+    widening = float(np.mean([own.widening for own in found]))
+    warn_all(widening_warnings(widening))
+    combined = np.select([*reasons.values()], [*reasons], "")
+    return pooled_table(solution, names, pooled, combined, level, widening)
