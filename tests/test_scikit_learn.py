@@ -35,7 +35,7 @@ ESTIMATORS = [
     LatentClassAnalysis(),
     EntropyClassSelector(QUICK, [2]),
     MultipleImputationLCA(thin=2, burn_in=5),
-    LatentClassImputer(),
+    LatentClassImputer(2),
     KModes(2),
     KPrototypes(2, continuous=[0], n_init=2),
     clone(QUICK).set_params(continuous=[0]),

@@ -71,6 +71,12 @@ def panel(condition, seed):
     model, free = found.fit(X), found.fit(X, invariant=False)
     yield from found.intervals("panel", model, X, ["class shares", "transitions", "probabilities"])
     yield from found.intervals("panel, free", free, X, ["transitions", "probabilities"])
+
+
+def panel_comparisons(condition, seed):
+    found = Panel(Sample(condition, seed, n_items=6))
+    X = found.sample.X
+    model, free = found.fit(X), found.fit(X, invariant=False)
     yield comparison("panel, `compare`: stationary", found.fit(X, stationary=True), model, X)
     yield comparison("panel, `compare`: invariant", model, free, X)
 
@@ -111,4 +117,4 @@ def panel_ratio_test(condition, seed):
     yield test("panel: bootstrap likelihood ratio", p_value)
 
 
-ANALYSES = panel, panel_covariates, panel_survey, panel_ratio_test
+ANALYSES = panel, panel_comparisons, panel_covariates, panel_survey, panel_ratio_test

@@ -18,7 +18,7 @@ from .base import CategoricalEstimator, output_library
 from .lca import LatentClassAnalysis
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
-_MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 1.5, 2, 3) * 6, 100, 1e-4  # of the further models
+_MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 2, 3, 5) * 6, 100, 1e-4  # of the further models
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
 _ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp the data
 
@@ -152,8 +152,8 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def _fit_sample(self, sample: Sample) -> None:
         seed, self._n_draws = draw_seed(self.random_state), 0
         alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max(initial=1))
-        is_averaged = is_auto(self.n_components)
-        sizes, models, scores = _SIZES if is_averaged else (int(self.n_components),), [], []
+        sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
+        is_averaged, models, scores = len(sizes) > 1 and not self.sample_posterior, [], []
         n_fits = len(sizes) + len(_MULTIPLES) * is_averaged
         with progress_bar(self.verbose, "Fitting", "model", n_fits) as progress:
 
@@ -173,9 +173,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             self.models_ = [self.model_]
             # Each larger model overfits in a way of its own, which the mean evens out.
             for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
-                size = min(
-                    round(multiple * self.model_.n_components), len(sample.patterns), _LARGEST
-                )
+                size = min(multiple * self.model_.n_components, len(sample.patterns), _LARGEST)
                 self.models_.append(fit(size, seed + number, n_init=1, tol=_ROUGH_TOL))
 
     def _model_warnings(self) -> list[Warning]:
