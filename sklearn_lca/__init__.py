@@ -3,6 +3,7 @@
 from . import datasets, exceptions, inference, metrics, plotting
 from ._data.constraints import Equal, Fixed
 from ._data.survey import Survey
+from ._document.page import write_report
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
 from ._estimators.kprototypes import KPrototypes
@@ -11,8 +12,7 @@ from ._estimators.lta import LatentTransitionAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._selection.goodness import GoodnessOfFitSearch
 from ._selection.selector import EntropyClassSelector
-
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "EntropyClassSelector",
@@ -31,4 +31,5 @@ __all__ = [
     "inference",
     "metrics",
     "plotting",
+    "write_report",
 ]

@@ -1,5 +1,6 @@
 """The only way in to an estimator's private state: ``results_of`` reads, ``Candidate`` drives."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ._data.reader import Reader
 from ._data.sample import Sample
 from ._data.schema import Options
 from ._engine.fitting.climber import Settings
@@ -15,10 +17,12 @@ from ._engine.fitting.em import Runs
 from ._engine.fitting.model import Model
 from ._engine.fitting.sizes import RunAll
 from ._engine.kernels.threads import Threads
+from ._engine.parts.composition import core
+from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
-from ._pipelines import apply_leading_steps, final_step
+from ._pipelines import apply_leading_steps, final_step, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
 
@@ -63,8 +67,61 @@ def input_columns(estimator: BaseEstimator) -> list[ColumnName] | None:
     return list(range(estimator.n_features_in_)) if hasattr(estimator, "n_features_in_") else None
 
 
+def outermost_own(estimator: BaseEstimator) -> BaseEstimator:
+    """Our search or model inside scikit-learn's searches, pipelines and freezing."""
+    estimator = thaw(estimator)
+    while not isinstance(estimator, TableEstimator) and hasattr(estimator, "best_estimator_"):
+        estimator = thaw(estimator.best_estimator_)
+    return estimator
+
+
+def kept_warnings(estimator: TableEstimator) -> Sequence[str] | None:
+    """None for a model that 0.1.0 stored, and for a search that gave none."""
+    return estimator._kept_warnings
+
+
+def read_training(
+    model: Mixture | Clusterer, X: TableLike, weights: Weights
+) -> tuple[Reader, Sample]:
+    """Refuse a table that the model was not fitted to, as far as it can tell."""
+    sample = model._reader.sample(X, weights)
+    if isinstance(model, Mixture):
+        model._results.maximum.read_training(X, weights)
+    elif not np.isclose(
+        sample.patterns.weights @ model._costs(sample.patterns).min(0), model.inertia_
+    ):
+        raise ValueError("Pass the same table and weights as to fit; these give another cost.")
+    return model._reader, sample
+
+
 def results_of(estimator: BaseEstimator) -> MixtureResults:
     return results_for(estimator, None)[0]
+
+
+def centres_of(estimator: BaseEstimator) -> dict[tuple[str, str, str], np.ndarray]:
+    """What each class has of each parameter, item and category; a mode has a probability of one."""
+    model = unwrap(estimator, None)[0]
+    if isinstance(model, Clusterer):
+        schema, names = model._reader.schema, model._reader.schema.label()
+        modes, means = np.hsplit(model._centres, [schema.cells.n_items])
+        estimates = {"probability": 1.0 * (modes[:, schema.cells.item] == schema.cells.code)}
+        estimates |= {"mean": means, "variance": np.ones(means.shape)}
+        composition = schema.compose()
+    else:
+        results = results_of(model)
+        composition, estimates, names = (
+            results.solution.composition,
+            results.solution.estimates,
+            results.names(),
+        )
+    return {
+        (p.name, item, category): values
+        for block in map(core, composition.blocks)
+        for p in block.parameters
+        for item, category, values in zip(
+            *block.label(p.name, names), estimates[p.name].T, strict=True
+        )
+    }
 
 
 def likelihood_twin(estimator: BaseEstimator) -> LatentClassAnalysis:

@@ -43,10 +43,11 @@ Categories: TypeAlias = (
     Literal["auto"] | Levels | Sequence[Levels | None] | Mapping[Any, Levels | None]
 )
 MissingValues: TypeAlias = Label | Iterable[Label] | Mapping[Any, Label | Iterable[Label]]
+FeatureWeights: TypeAlias = ArrayLike | Mapping[Any, float] | None
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 Columns: TypeAlias = dict[str, np.ndarray]  # a table of results
 # By role. Also the label of each cell under "categories" and of each known group under "groups",
-# and under "references" how a program names each categorical item.
+# under "references" how a program names each categorical item, and under "classes" any names.
 Names: TypeAlias = dict[str, list[str]]
 
 ScoreFunction: TypeAlias = Callable[..., float | Mapping[str, float]]

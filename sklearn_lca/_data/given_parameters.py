@@ -1,9 +1,13 @@
-"""Read weights and probabilities that the user typed in."""
+"""Read the weights, probabilities, orders and names that the user typed in."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .._types import ColumnName, FeatureWeights, Foreign
+from .._validation import check_number, is_integer
+from .labels import refuse_strangers
 
 # Published figures are rounded, so their sums are a little off.
 _ROUNDING = 0.02
@@ -50,3 +54,46 @@ def _read_shares(name: str, values: ArrayLike) -> np.ndarray:
     if is_off.any():
         raise ValueError(f"{name} must sum to 1 over its last axis; got {totals[is_off][0]:g}.")
     return shares / totals
+
+
+def read_feature_weights(given: FeatureWeights, names: list[ColumnName]) -> np.ndarray:
+    """One for each column. A dict or a labelled Series may leave some out."""
+    weights: Foreign = [1.0] * len(names) if given is None else given
+    if hasattr(weights, "keys"):
+        refuse_strangers("feature_weights", weights := dict(weights), names)
+        weights = [weights.get(name, 1.0) for name in names]
+    if np.ndim(np.array(weights, object)) != 1 or len(weights) != len(names):
+        raise ValueError(
+            f"feature_weights must have a number for each of the {len(names)} columns, or be a "
+            f"dict by column; got {given!r:.200}."
+        )
+    for name, weight in zip(names, weights, strict=True):
+        check_number(f"The feature_weights of column {name!r}", weight, below=1e30)
+    if not any(weights):
+        raise ValueError("feature_weights are all zero; at least one must be positive.")
+    return np.array(weights, float)
+
+
+def read_order(order: Foreign, names: list[str]) -> np.ndarray:
+    """The old number of each class, from numbers or names."""
+    if order is None:
+        return np.arange(len(names))
+    given = [*order] if isinstance(order, Sequence | np.ndarray) and np.ndim(order) == 1 else []
+    numbers = [names.index(k) if isinstance(k, str) and k in names else k for k in given]
+    if not all(map(is_integer, numbers)) or sorted(numbers) != list(range(len(names))):
+        raise ValueError(
+            f"order must list each of the numbers 0 to {len(names) - 1} once, or each of the "
+            f"present names; got {order!r:.200}. New names go in names=."
+        )
+    return np.array(numbers, np.intp)
+
+
+def read_names(names: Foreign, n_classes: int) -> list[str]:
+    given = [*names] if hasattr(names, "__array__") or isinstance(names, list | tuple) else []
+    are_text = all(isinstance(name, str) and name.strip() for name in given)
+    if not are_text or len(given) != n_classes or len({*map(str.strip, given)}) != n_classes:
+        raise ValueError(
+            f"names must be a list of {n_classes} different texts, none of them blank; got "
+            f"{names!r:.200}."
+        )
+    return [*map(str, given)]

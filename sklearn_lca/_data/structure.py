@@ -52,6 +52,13 @@ class Structure(NamedTuple):
     free: Sequence[int] = ()  # the positions in the table of the items that differ by group
     restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
 
+    def reordered(self, order: np.ndarray) -> "Structure":
+        new = np.argsort(order).tolist()
+        restrictions = [
+            ([(new[k], cell) for k, cell in own], value) for own, value in self.restrictions
+        ]
+        return self._replace(restrictions=restrictions)
+
     def items(self, cells: Cells, alpha: float) -> Categorical:
         if self.restrictions:
             restrictions = [*map(Restriction._make, self.restrictions)]

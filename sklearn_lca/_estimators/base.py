@@ -1,5 +1,6 @@
 """What every estimator does with a table before and after its own work."""
 
+from collections.abc import Sequence
 from typing import Self, TypeVar
 
 import numpy as np
@@ -39,7 +40,7 @@ _ANY_TABLE_CLASSES = 1_000
 _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
-    *("_design", "groups_", "_structure"),
+    *("_design", "groups_", "_structure", "_kept_warnings"),
 )
 
 
@@ -48,6 +49,7 @@ class TableEstimator(BaseEstimator):
 
     _column_names: list[ColumnName]
     _support: np.ndarray | None = None  # which columns of a wider table a search kept for it
+    _kept_warnings: Sequence[str] | None = None  # of a fit, which its summary may not repeat
     _takes_dask = False
 
     def __sklearn_tags__(self) -> Tags:
@@ -63,7 +65,7 @@ class TableEstimator(BaseEstimator):
         """Drop an earlier fit, so that a failed one cannot leave a mixture of the two."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        for name in ("_support", *_TABLE_ATTRIBUTES):
+        for name in ("_support", "_class_names", "_fit_numbers", *_TABLE_ATTRIBUTES):
             self.__dict__.pop(name, None)
 
     def _note_columns(self, X: TableLike) -> Table:
@@ -191,6 +193,7 @@ class CategoricalEstimator(TableEstimator):
         else:
             schema, sample = learn_sample(table, sample_weight, self._options)
         self._keep(schema)
+        self._kept_warnings = [*map(str, sample.warnings)]
         found = sample.summary
         self.n_samples_, self._gaps, self._n_weighted_rows, self._weight_caveat, self._design = (
             found

@@ -5,18 +5,19 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.base import ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from .._data.encoding import apply_codes
+from .._data.given_parameters import read_feature_weights
 from .._data.sample import Sample
 from .._data.table import Table
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
 from .._engine.kernels.threads import single_threaded_blas, use_threads
-from .._engine.modes.centres import Alternation, fit_sharpness, row_costs
+from .._engine.modes.centres import Alternation, Prices, fit_sharpness, row_costs
 from .._engine.modes.seeding import SEEDINGS
 from .._engine.modes.swaps import (
     MAX_ROUNDS,
@@ -33,7 +34,7 @@ from .._reports.clusters import Clusters, cluster_report
 from .._reports.report import Report
 from .._results.estimation import conclude
 from .._results.mixture import MixtureResults
-from .._types import ColumnLike, FeatureNames, TableLike, Weights
+from .._types import ColumnLike, FeatureNames, FeatureWeights, TableLike, Weights
 from .._validation import (
     MAX_CLASSES,
     MAX_STARTS,
@@ -45,19 +46,26 @@ from .._validation import (
 )
 from ..exceptions import ModelWarning
 from .base import CategoricalEstimator
+from .labels import Labelled
 
 _DEFAULT_STARTS = 10
 
 
-class Clusterer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, CategoricalEstimator
-):
+class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
     n_clusters: int
     init: str | TableLike
     n_init: int | str
     max_iter: int
     refine: bool
-    _size_parameter = "n_clusters"
+    cluster_centers_: np.ndarray
+    labels_: np.ndarray
+    _centres: np.ndarray
+    _clusters: dict[str, np.ndarray]
+    # As in a model that 0.1.0 stored.
+    feature_weights: FeatureWeights = None
+    _column_weights: np.ndarray | None = None  # of the items, and then of the measures
+
+    _size_parameter, _noun = "n_clusters", "cluster"
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")
@@ -82,15 +90,28 @@ class Clusterer(
         return len(self._centres)
 
     def _costs(self, rows: Rows) -> np.ndarray:
-        return row_costs(rows, self._centres, self._gamma)
+        return row_costs(rows, self._centres, self._prices(self._gamma))
+
+    @property
+    def _weights(self) -> np.ndarray:
+        return (
+            np.ones(self.n_features_in_) if self._column_weights is None else self._column_weights
+        )
+
+    def _prices(self, gamma: float) -> Prices:
+        return Prices.of(gamma, self._weights, len(self.categories_))
 
     def transform(self, X: TableLike) -> np.ndarray:
         """Return the cost of each row in each cluster: for k-modes, its mismatches."""
         return self._costs(self._reader.rows(X)[0]).T.astype(float, order="C")
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the cheapest cluster of each row; the first, and so the largest, in a tie."""
-        return first_minimum(self._costs(self._reader.rows_to_label(X, "with the largest cluster")))
+        """Return the cheapest cluster of each row; in a tie, the largest."""
+        costs = self._costs(self._reader.rows_to_label(X, "with the largest cluster"))
+        if self._fit_numbers is None:
+            return first_minimum(costs)
+        by_size = np.argsort(self._fit_numbers)
+        return by_size[first_minimum(costs[by_size])]
 
     def predict_proba(self, X: TableLike) -> np.ndarray:
         """Return cluster probabilities in proportion to ``exp(-sharpness_ * cost)``.
@@ -128,7 +149,22 @@ class Clusterer(
         starts = self._starts["tried"], self._starts["best"]
         found = Clusters(modes, means, *clusters, self.inertia_, self.maf_, self._gamma, *starts)
         names = schema.label(feature_names)
-        return cluster_report(found, self._sample_summary, names, self._model_warnings())
+        is_weighted = bool((self._weights != 1).any())
+        report = cluster_report(
+            found, self._sample_summary, names, self._model_warnings(), is_weighted
+        )
+        return report.with_classes(self._class_names)
+
+    def _reorder(self, order: np.ndarray) -> None:
+        self._centres, self.cluster_centers_ = self._centres[order], self.cluster_centers_[order]
+        self._clusters = {name: values[order] for name, values in self._clusters.items()}
+        self.labels_ = np.argsort(order)[self.labels_]
+
+    def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
+        sample = super()._prepare(X, sample_weight)
+        weights = read_feature_weights(self.feature_weights, self._column_names)
+        self._column_weights = weights[self._roles["items"] + self._roles["continuous"]]
+        return sample
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -154,7 +190,7 @@ class Clusterer(
                 self.verbose, "Clustering", "round", 1 + MAX_ROUNDS * self.refine
             ) as progress,
         ):
-            table = Alternation(sample.patterns, threads, self._gamma)
+            table = Alternation(sample.patterns, threads, self._prices(self._gamma))
             search = SwapSearch(self.max_iter, self.refine, rng, progress)
             best = search.run(table, self.n_clusters, self._seeding(table, rng))
             self._starts = {"tried": search.n_starts, "best": search.n_best_starts}
@@ -209,16 +245,19 @@ class Clusterer(
         least = costs.min(axis=0) * patterns.weights
         self.inertia_ = float(least.sum())
         self.n_iter_, self.converged_ = int(best.n_iter[0]), bool(best.converged[0])
-        self.sharpness_ = fit_sharpness(patterns, costs, self._gamma)
+        self.sharpness_ = fit_sharpness(patterns, costs, table.prices)
         self._n_distinct = len(patterns)
         self._clusters = {
             "size": np.bincount(labels, patterns.weights, len(centres)),
             "cost": np.bincount(labels, least, len(centres)),
         }
-        n_answers = float(patterns.cell_counts.sum())
+        weights = self._prices(1.0).items
+        n_answers = float(weights[patterns.cells.item] @ patterns.cell_counts)
         n_misses = self.inertia_
         if patterns.measures.size:
-            mismatches = row_costs(Rows(patterns.codes), centres[:, :n_items], 1.0)
+            mismatches = row_costs(
+                Rows(patterns.codes), centres[:, :n_items], Prices(weights, weights[:0])
+            )
             n_misses = patterns.weights @ mismatches[labels, np.arange(len(labels))]
         self.maf_ = float(1 - n_misses / n_answers) if n_answers else np.nan
 
@@ -260,6 +299,6 @@ class Clusterer(
         """Descend from fewer centres that cost less. The added ones start empty, and so move."""
         centres = np.resize(np.nan_to_num(smaller._centres), (1, *self._centres.shape))
         with use_threads(self.n_jobs) as threads:
-            table = Alternation(sample.patterns, threads, self._gamma)
+            table = Alternation(sample.patterns, threads, self._prices(self._gamma))
             self._starts["best"] = 0
             self._name_results(table, descend(table, centres, self.max_iter), sample)

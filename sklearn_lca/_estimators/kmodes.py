@@ -1,7 +1,9 @@
 """K-modes clustering."""
 
+import numpy as np
+
 from .._data.reader import require_answers
-from .._types import Categories, ColumnLike, MissingValues, Seed, TableLike, Weights
+from .._types import Categories, ColumnLike, FeatureWeights, MissingValues, Seed, TableLike, Weights
 from .clusterer import Clusterer
 
 
@@ -25,6 +27,9 @@ class KModes(Clusterer):
         The most steps that one start may take.
     refine : bool, default=True
         Whether to search on from the best start, by moving one mode to a badly matched row.
+    feature_weights : list of float or dict, default=None
+        What a mismatch in each column costs, in the order of X; or by column, with 1 for the rest.
+        A weight of 2 is the same as two copies of the column, in all costs and in MAF.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -64,6 +69,7 @@ class KModes(Clusterer):
         n_init: int | str = "auto",
         max_iter: int = 100,
         refine: bool = True,
+        feature_weights: FeatureWeights = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -76,6 +82,7 @@ class KModes(Clusterer):
         self.n_init = n_init
         self.max_iter = max_iter
         self.refine = refine
+        self.feature_weights = feature_weights
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown
@@ -88,6 +95,5 @@ class KModes(Clusterer):
     ) -> float:
         """Return the share of observed cells that match their row's mode, from 0 to 1."""
         rows, weights = self._reader.rows(X, sample_weight)
-        require_answers(weights)
-        n_answers = weights @ (rows.codes >= 0).sum(axis=1)
-        return float(1 - weights @ self._costs(rows).min(axis=0) / n_answers)
+        n_answers = weights @ np.einsum("nj,j->n", rows.codes >= 0, self._prices(1.0).items)
+        return float(1 - weights @ self._costs(rows).min(axis=0) / require_answers(n_answers))

@@ -4,7 +4,16 @@ import numpy as np
 
 from .._data.reader import require_answers
 from .._engine.patterns import Patterns
-from .._types import Categories, ColumnLike, ColumnRefs, MissingValues, Seed, TableLike, Weights
+from .._types import (
+    Categories,
+    ColumnLike,
+    ColumnRefs,
+    FeatureWeights,
+    MissingValues,
+    Seed,
+    TableLike,
+    Weights,
+)
 from .._validation import check_number
 from .clusterer import Clusterer
 
@@ -26,6 +35,8 @@ class KPrototypes(Clusterer):
         The cost of a mismatch; by default half the mean standard deviation of those columns.
     init, n_init, max_iter, refine : optional
         As in :class:`KModes`.
+    feature_weights : list of float or dict, default=None
+        As in :class:`KModes`; that of a continuous column multiplies its squared distance.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -58,6 +69,7 @@ class KPrototypes(Clusterer):
         n_init: int | str = "auto",
         max_iter: int = 100,
         refine: bool = True,
+        feature_weights: FeatureWeights = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
         handle_unknown: str = "warn",
@@ -72,6 +84,7 @@ class KPrototypes(Clusterer):
         self.n_init = n_init
         self.max_iter = max_iter
         self.refine = refine
+        self.feature_weights = feature_weights
         self.categories = categories
         self.missing_values = missing_values
         self.handle_unknown = handle_unknown
@@ -99,5 +112,6 @@ class KPrototypes(Clusterer):
         if self.gamma is not None:
             return float(self.gamma)
         varies = np.fmax.reduce(patterns.measures) > np.fmin.reduce(patterns.measures)
+        varies &= self._prices(1.0).measures > 0
         deviations = np.sqrt(patterns.measure_moments[2][varies])
         return float(deviations.mean() / 2) if varies.any() else 1.0

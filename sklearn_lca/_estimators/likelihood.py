@@ -74,7 +74,8 @@ class LikelihoodMixture(Mixture):
         """
         results, caveats = self._results, weight_warnings(self._weight_caveat, "report")
         warn_all(caveats)
-        return mixture_report(results, results.names(feature_names), caveats)
+        report = mixture_report(results, results.names(feature_names), caveats)
+        return report.with_classes(self._class_names)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -96,6 +97,7 @@ class LikelihoodMixture(Mixture):
         reader = self._reader
         solution = self._solution(reader.schema)
         results = MixtureResults(reader, solution, self.n_parameters_, self._settings)
+        results.class_names = self._class_names
         if hasattr(self, "log_likelihood_"):
             results.sample = self._sample_summary
             results.estimation = Estimation(**self._estimation)
@@ -165,6 +167,12 @@ class LikelihoodMixture(Mixture):
         self.__dict__.update(solution.attributes(names))
         self.n_parameters_ = model.composition.count_parameters(solution.n_classes)
         self._record(estimation)
+
+    def _reorder(self, order: np.ndarray) -> None:
+        results = self._results
+        if results.estimation:
+            self._record(results.estimation.reordered(results.solution, order, self._fit_numbers))
+        super()._reorder(order)
 
     def _record(self, estimation: Estimation) -> None:
         self._estimation = estimation._asdict()

@@ -3,7 +3,7 @@
 from copy import deepcopy
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, TransformerMixin
+from sklearn.base import DensityMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,11 +15,10 @@ from .._results.mixture import MixtureResults
 from .._types import ColumnLike, DaskFrame, Foreign, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
 from .base import CategoricalEstimator
+from .labels import Labelled
 
 
-class Mixture(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityMixin, CategoricalEstimator
-):
+class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     weights_: np.ndarray
     probabilities_: list[np.ndarray]
     n_parameters_: int
@@ -47,6 +46,11 @@ class Mixture(
         solution = Solution.of_attributes(schema.compose(getattr(self, "alpha", 0.0)), vars(self))
         solution.log_likelihood = getattr(self, "log_likelihood_", np.nan)
         return solution
+
+    def _reorder(self, order: np.ndarray) -> None:
+        schema = self._reader.schema
+        self.__dict__.update(self._solution(schema).reordered(order).attributes(schema.label()))
+        self._structure = tuple(schema.structure.reordered(order))
 
     def _lazily(self, method: str, X: DaskFrame, empty: np.ndarray) -> Foreign:
         self._open_table(example_of(X))

@@ -1,6 +1,7 @@
 """Latent class analysis by multiple imputation."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -9,24 +10,25 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.numbers import term_spans
 from .._data.sample import Sample
 from .._data.schema import Schema
-from .._engine.draws import checksum, draw_items, invert_cdf
+from .._engine.draws import checksum
 from .._engine.imputation.chain import Walk, most_sweeps, run_chain
-from .._engine.imputation.counted import CountedWalk, Imputation
+from .._engine.imputation.completion import Completion
+from .._engine.imputation.counted import CountedWalk
 from .._engine.imputation.covariates import Covariate, IncompleteRegression
 from .._engine.imputation.dirichlet import Dirichlet
-from .._engine.imputation.mixed import Figures, MixedWalk, complete_rows
+from .._engine.imputation.mixed import Figures, MixedWalk
 from .._engine.imputation.rubin import rubins_rules
 from .._engine.imputation.sampler import Sampler
 from .._engine.kernels.threads import single_threaded_blas
 from .._engine.parts.composition import Solution
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Patterns, Rows, collapse
+from .._engine.patterns import Patterns, collapse
 from .._engine.statistics.entropy import pattern_entropy
 from .._engine.statistics.information import Information
 from .._progress import progress_bar
 from .._reports.mixture import pooled_report
-from .._reports.parameters import pooled_table
+from .._reports.parameters import parameter_labels, pooled_table, without_reference
 from .._reports.report import Report
 from .._results.mixture import MixtureResults, Pooling
 from .._results.precision import interval_widening, widening_warnings
@@ -35,6 +37,7 @@ from .._results.weight_warnings import weight_warnings
 from .._types import (
     Categories,
     ColumnRefs,
+    Columns,
     FeatureNames,
     Foreign,
     MissingValues,
@@ -57,6 +60,7 @@ from .lca import LatentClassAnalysis
 from .mixture import Mixture
 
 _POORLY_MIXED = 0.4
+_POOLED = "estimate", "std_error", "lower", "upper", "df", "fmi"
 _MAX_SWEEPS = 50_000_000
 _COPIES = 10  # of the table, at the peak of an imputation row by row
 
@@ -128,8 +132,13 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     covariates: ColumnRefs = None
     _widening = 1.0  # of the intervals
     _covariates: Sequence[tuple[Foreign, ...]] = ()
+    # The pooled figures of the coefficients against each class, as (reference, class, term).
+    _logits: Mapping[str, np.ndarray] = MappingProxyType({})
 
     _measure_kinds, _imputes_covariates = (Normal, Poisson), True
+    em_model_: LatentClassAnalysis
+    pooled_: Columns
+    _class_numbers: np.ndarray  # of the chain's classes
     _states: Foreign
 
     def __init__(
@@ -192,62 +201,18 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         is_training = self.em_model_._results.explain_other_table(patterns) is None
         # Other tables get other random numbers, or rows that come one by one would move together.
         stream = [] if is_training else [checksum(rows.codes, rows.measures, rows.design)]
-        draw = self._draw_counted if rows.are_categorical else self._draw_rows
         tables, classes = [], []
         with single_threaded_blas():
-            for completed, own in draw(rows, patterns, pattern_of_row, stream):
+            for completed, own in self._completion.tables(rows, patterns, pattern_of_row, stream):
                 tables.append(filler.fill(completed))
                 classes.append(self._class_numbers[own])
         return (tables, np.array(classes)) if return_classes else tables
 
-    def _draw_counted(
-        self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]
-    ) -> Iterator[tuple[Rows, np.ndarray]]:
-        is_empty, classes = pattern_of_row < 0, np.empty(len(rows), np.intp)
-        sampler = Sampler(patterns, self._imputation_prior) if len(patterns) else None
-        for number, theta in enumerate(self._states):
-            if sampler:
-                imputation = self._imputation(sampler, number, *stream)
-                rows.codes[~is_empty], classes[~is_empty] = imputation.rows(
-                    pattern_of_row[~is_empty]
-                )
-            if is_empty.any():
-                rng = np.random.default_rng([self._seed, 2, number, *stream])
-                classes[is_empty] = drawn = invert_cdf(theta[:, 0], rng.random(is_empty.sum()))
-                rows.codes[is_empty] = draw_items(drawn, patterns.cells.split(theta[:, 1:]), rng)
-            yield rows, classes
-
-    def _draw_rows(
-        self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]
-    ) -> Iterator[tuple[Rows, np.ndarray]]:
-        """In the order of their patterns, in which the fit drew them; then any without answers."""
-        order = np.argsort(pattern_of_row, kind="stable")
-        empty, answered = np.split(order, [(pattern_of_row < 0).sum()])
-        places = np.argsort(np.append(answered, empty))
-        for number in range(len(self._states)):
-            parts = [
-                self._complete(rows.take(own), number, kind, *stream)
-                for kind, own in enumerate((answered, empty), 1)
-                if len(own)
-            ]
-            columns = ((own.codes, own.measures, own.design, classes) for own, classes in parts)
-            codes, measures, design, classes = map(np.concatenate, zip(*columns, strict=True))
-            yield Rows(codes, measures, design).take(places), classes[places]
-
-    def _complete(
-        self, rows: Rows, number: int, kind: int, *stream: int
-    ) -> tuple[Rows, np.ndarray]:
-        rng = np.random.default_rng([self._seed, kind, number, *stream])
-        composition, covariates = (
-            self._reader.schema.compose(),
-            [*map(Covariate._make, self._covariates)],
-        )
-        return complete_rows(composition, covariates, self._states[number], rows, rng)
-
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
         results = self._results
-        return pooled_report(results, results.names(feature_names), self._model_warnings())
+        report = pooled_report(results, results.names(feature_names), self._model_warnings())
+        return report.with_classes(self._class_names)
 
     @property
     def _results(self) -> MixtureResults:
@@ -256,7 +221,14 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         chain = len(self.entropies_), self.thin_, self.autocorrelation_
         pooling = Pooling(start, self.pooled_, *chain, self._widening)
         return MixtureResults(
-            reader, solution, self.n_parameters_, start.settings, start.sample, pooling=pooling
+            reader,
+            solution,
+            self.n_parameters_,
+            start.settings,
+            start.sample,
+            None,
+            pooling,
+            self._class_names,
         )
 
     def _solution(self, schema: Schema) -> Solution:
@@ -267,6 +239,20 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             membership = IncompleteRegression([*map(Covariate._make, self._covariates)], models)
             solution.composition = solution.composition.invariant(membership)
         return solution
+
+    def _reorder(self, order: np.ndarray) -> None:
+        super()._reorder(order)
+        start, self._class_numbers = self.em_model_, np.argsort(order)[self._class_numbers]
+        present = np.arange(len(order)) if start._fit_numbers is None else start._fit_numbers
+        wanted = np.argsort(present)[np.argsort(self._class_numbers)]
+        self.em_model_ = start.relabel(wanted, self._class_names or None)
+        self._logits = {name: own[np.ix_(order, order)] for name, own in self._logits.items()}
+        results, is_logit = self._results, self.pooled_["parameter"] == "coefficient"
+        table = dict(without_reference(parameter_labels(results.solution, results.names())))
+        for name in _POOLED:
+            others = self.pooled_[name][~is_logit].reshape(-1, len(order))[:, order]
+            table[name] = np.append(others, self._logits[name][0, 1:].T if self._logits else [])
+        self.pooled_ = table
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -312,7 +298,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         return sample
 
     def _fit_sample(self, sample: Sample) -> None:
-        self._seed = draw_seed(self.random_state)
+        self._seed, self._covariates = draw_seed(self.random_state), ()
         self.em_model_ = self._lend_table(LatentClassAnalysis(self.n_components), self._seed)
         self.em_model_._fit_sample(sample)
         self._impute_and_pool(sample.patterns)
@@ -328,9 +314,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.em_model_._outgrow(smaller.em_model_, sample)
         self._impute_and_pool(sample.patterns)
 
-    def _imputation(self, sampler: Sampler, number: int, *stream: int) -> Imputation:
-        seed = [self._seed, 1, number, *stream]
-        return Imputation(sampler, sampler.ranked(self._states[number]), seed)
+    @property
+    def _completion(self) -> Completion:
+        covariates = [*map(Covariate._make, self._covariates)]
+        composition = self._reader.schema.compose()
+        return Completion(self._states, self._seed, self._imputation_prior, composition, covariates)
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
         start, rng = self.em_model_._results, np.random.default_rng(self._seed)
@@ -381,9 +369,12 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         rng: np.random.Generator,
     ) -> Figures:
         self._states = np.array(run(CountedWalk(sampler, start.table, rng)))
-        counts = np.array([self._imputation(sampler, m).counts for m in range(self.n_imputations)])
+        draw = self._completion.counted
+        counts = np.array([draw(sampler, m).counts for m in range(self.n_imputations)])
         counts = sampler.unranked(counts[:, self._number_by_size(counts[..., 0])])
-        return Figures(sampler.estimate(counts), sampler.variance(counts), counts[..., 0])
+        return Figures(
+            sampler.estimate(counts), sampler.variance(counts), counts[..., 0], np.empty(0)
+        )
 
     def _analyse_rows(
         self,
@@ -399,13 +390,10 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self._covariates = [*map(tuple, covariates)]
         start = Solution(start.composition.suited(patterns), start.estimates)
         self._states = run(walk := MixedWalk(start, rows, covariates, dirichlet, rng))
-        order = self._number_by_size(
-            np.array([s["estimates"]["weight"][:, 0] for s in self._states])
-        )
-        found = [
-            walk.analyse(*self._complete(rows, m, 1), order) for m in range(self.n_imputations)
-        ]
-        return Figures(*map(np.array, zip(*found, strict=True)))
+        draw = self._completion.row_by_row
+        found = [walk.analyse(*draw(rows, m)) for m in range(self.n_imputations)]
+        order = self._number_by_size(np.array([own.sizes for own in found]))
+        return Figures(*map(np.array, zip(*(own.reordered(order) for own in found), strict=True)))
 
     def _pool(self, figures: Figures, patterns: Patterns) -> None:
         schema, estimates = self._reader.schema, self.em_model_._results.solution.estimates
@@ -425,7 +413,12 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         )
         flags = np.full(n_rows.shape, "")
         table = pooled_table(solution, schema.label(), pooled, flags, 0.95, self._widening)
-        self.pooled_ = {name: column for name, column in table.items() if name != "flag"}
+        self.pooled_, self._logits = {name: table[name] for name in table if name != "flag"}, {}
+        if n_terms:
+            logits = figures.estimates[..., -1 - n_terms :]
+            contrasts = logits[:, None] - logits[:, :, None]
+            found = rubins_rules(contrasts, figures.contrasts, max(patterns.total - 1, 1), 0.95)
+            self._logits = {name: getattr(found, name) for name in _POOLED}
 
     def _model_warnings(self) -> list[Warning]:
         warnings = weight_warnings(self._weight_caveat, "imputation")

@@ -7,7 +7,8 @@ import numpy as np
 from .._types import Columns
 from .mixture import warning_sections
 from .parameters import coefficient_section, interval_columns
-from .report import Report, Section
+from .report import Report
+from .section import Section
 
 Records = Sequence[Mapping[str, object]]
 

@@ -8,7 +8,8 @@ from .._data.sample import SampleSummary
 from .._messages import counted
 from .._types import Label, Names
 from .mixture import describe_data, warning_sections
-from .report import Report, Section, as_text
+from .report import Report, as_text
+from .section import Section
 
 _FIT_COLUMNS = {"cost": ("cost", "count"), "maf": ("MAF", ".4f")}
 _CLUSTER_COLUMNS = {
@@ -32,7 +33,7 @@ class Clusters(NamedTuple):
 
 
 def cluster_report(
-    found: Clusters, sample: SampleSummary, names: Names, warnings: list[Warning]
+    found: Clusters, sample: SampleSummary, names: Names, warnings: list[Warning], is_weighted: bool
 ) -> Report:
     sizes, costs = found.sizes, found.costs
     fit = {"cost": np.array([found.inertia]), "maf": np.array([found.maf])}
@@ -45,7 +46,13 @@ def cluster_report(
     weighted = {"size": ("weight", "count")} if sample.weight_caveat else {}
     sections = [
         Section("", describe_data(sample, names)),
-        Section("Fit", _describe_fit(found), "fit", fit, _FIT_COLUMNS),
+        Section(
+            "Fit",
+            _describe_fit(found) + ["Columns count by their feature_weights."] * is_weighted,
+            "fit",
+            fit,
+            _FIT_COLUMNS,
+        ),
         *warning_sections(warnings),
         Section("Cluster sizes", (), "clusters", clusters, _CLUSTER_COLUMNS | weighted),
     ]

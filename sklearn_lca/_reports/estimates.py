@@ -7,11 +7,13 @@ import numpy as np
 from .._engine.parts.composition import Solution, core
 from .._engine.parts.protocol import Block, Parameter
 from .._engine.parts.transitions import ORIGIN
+from .._engine.statistics.classification import Classification
 from .._messages import counted
 from .._results.mixture import MixtureResults
 from .._types import Columns, Names
 from .parameters import COEFFICIENTS, coefficient_section, error_table
-from .report import Section, as_text
+from .report import as_text
+from .section import Section
 from .transitions import transition_sections
 
 _CLASS_COLUMNS = {
@@ -37,7 +39,8 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
             sections += _item_sections(model, block, parameter, names)
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
-            sections.append(_logit_section(kind, *_errors(model, names), _df(model)))
+            table, note = _errors(model, names)
+            sections.append(logit_section(kind, table, [note], _df(model)))
     return sections
 
 
@@ -98,8 +101,9 @@ def _side_by_side(
 
 def _constraint_notes(model: MixtureResults, names: Names) -> list[str]:
     cells, notes = model.solution.composition.cells, dict[str, None]()
+    classes = model.class_names or [f"class {k}" for k in range(model.solution.n_classes)]
     for members, value in model.reader.schema.structure.restrictions:
-        places = " = ".join(f"{names['items'][cells.item[c]]} in class {k}" for k, c in members)
+        places = " = ".join(f"{names['items'][cells.item[c]]} in {classes[k]}" for k, c in members)
         if value is not None:
             notes[f"Fixed: {places}, {names['categories'][members[0][1]]} at {value:g}."] = None
         elif len(members) > 1:
@@ -124,19 +128,24 @@ def _group_sections(model: MixtureResults, names: Names) -> list[Section]:
 
 def _class_section(model: MixtureResults) -> Section:
     shares = model.solution.shares
-    sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
     if model.estimation is None or len(shares) == 1:
+        sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
         return Section("Class sizes", (), "classes", sizes)
-    found = model.estimation.classification
-    sizes |= {"n_assigned": found["sizes"], "avepp": found["avepp"], "occ": found["occ"]}
+    found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
+    return size_section(found, model.solution.composition.n_waves)
+
+
+def size_section(found: Classification, n_waves: int) -> Section:
+    sizes = {"class": np.arange(len(found.weights)), "weight": found.weights}
+    sizes |= {"n_assigned": found.sizes, "avepp": found.avepp, "occ": found.occ}
     note = (
         "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
-        f"of the weight. About {found['error_rate']:.1%} of the rows are assigned wrongly."
+        f"of the weight. About {found.error_rate:.1%} of the rows are assigned wrongly."
     )
-    if model.solution.composition.n_waves > 1:
+    if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
-        return Section("Class sizes, over all waves", [note], "classes", sizes, _CLASS_COLUMNS)
-    return Section("Class sizes", [note], "classes", sizes, _CLASS_COLUMNS)
+    heading = "Class sizes" + ", over all waves" * (n_waves > 1)
+    return Section(heading, [note], "classes", sizes, _CLASS_COLUMNS)
 
 
 def describe_df(df: float) -> str:
@@ -157,22 +166,21 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
         note = f"The errors are linearised. {describe_df(df)}"
     errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
-        note = "The model is too large for its fit to work out errors. Call standard_errors."
+        note = "The fit kept no errors for this table. Call standard_errors."
         errors = np.full(shape, np.nan), np.full(shape, "")
     return error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df), note
 
 
-def _logit_section(kind: str, table: Columns, note: str, df: float) -> Section:
+def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:
     table = {name: column[table["parameter"] == kind] for name, column in table.items()}
     pairs = zip(table["item"], table["category"], strict=True)
-    terms = as_text(f"from class {k}" if term == ORIGIN and k else term for term, k in pairs)
+    origin = "from" if "class_name" in table else "from class"
+    terms = as_text(f"{origin} {k}" if term == ORIGIN and k else term for term, k in pairs)
     if "group" in table:
         pairs = zip(terms, table["group"], strict=True)
         terms = as_text(f"{term} in {group}" if group else term for term, group in pairs)
     columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
-    section = coefficient_section(
-        {"term": terms} | {n: table[n] for n in columns}, 0.95, [note], df
-    )
+    section = coefficient_section({"term": terms} | {n: table[n] for n in columns}, 0.95, notes, df)
     if kind == "transition_coefficient":
         section.heading, section.key = "Class entered, against class 0", "transition_coefficients"
         section.table["wave"] = table["wave"]

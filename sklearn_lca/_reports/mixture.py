@@ -12,7 +12,8 @@ from .._results.precision import explain_widening, widening_warnings
 from .._types import Columns, Names
 from .estimates import estimate_sections
 from .parameters import coefficient_section, interval_columns, parameter_labels, without_reference
-from .report import Report, Section, as_text
+from .report import Report, as_text
+from .section import Section
 
 FIT_COLUMNS = {
     "log_likelihood": ("log-lik", ".2f"),
@@ -66,7 +67,7 @@ def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) 
     ]
     sections = [
         Section("", describe_data(model.sample, names)),
-        Section("Imputation", notes),
+        Section("Imputation", notes, "fit"),
         *warning_sections(warnings),
         *_pooled_sections(pooled),
     ]
@@ -106,7 +107,7 @@ def _pooled_sections(table: Columns) -> list[Section]:
 
 def item_names(names: Names) -> list[str]:
     """The categorical items, and then the numeric ones in the order of the measures."""
-    others = "items", "covariates", "categories", "group", "groups", "references"
+    others = "items", "covariates", "categories", "group", "groups", "references", "classes"
     numeric = (role for role in names if role not in others)
     return [name for role in ("items", *numeric) for name in names[role]]
 
@@ -154,7 +155,7 @@ def _design_sections(model: MixtureResults) -> list[Section]:
 
 
 def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
-    return [Section("Warnings", [str(warning) for warning in warnings])] if warnings else []
+    return [Section("Warnings", [*map(str, warnings)], "warnings")] if warnings else []
 
 
 def _describe_search(model: MixtureResults, remedy: str) -> list[str]:

@@ -8,7 +8,8 @@ from .._engine.parts.composition import Solution
 from .._engine.statistics import tails
 from .._engine.statistics.overfitting import WITHIN_CLASS
 from .._types import Columns, Names
-from .report import ResultTable, Section, as_text
+from .report import ResultTable, as_text
+from .section import Section
 
 CLASS_SHARES = ("weight", "group_weight", "wave_weight", "transition")
 SHARES = (*CLASS_SHARES, "probability", "joint_probability")
@@ -34,10 +35,17 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     ]
     kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
+    if classes := names.get("classes"):
+        table["class_name"] = as_text(classes)[table["class"]]
     if (membership := solution.composition.membership).n_copies:
         groups = solution.composition.label_groups(names)
         table[membership.noun] = as_text(groups).repeat(n_classes)
     return table | {"item": items, "category": categories}
+
+
+def estimate_table(solution: Solution, names: Names) -> Columns:
+    table = parameter_labels(solution, names) | {"estimate": solution.packed.T.ravel()}
+    return without_reference(table)
 
 
 def error_table(

@@ -8,7 +8,8 @@ import numpy as np
 from .._messages import counted
 from .._types import Columns, Names, SearchResults
 from .mixture import FIT_COLUMNS, item_names, suggest_dependent
-from .report import Report, Section, as_text
+from .report import Report, as_text
+from .section import Section
 
 _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
     "entropy": "entropy",
@@ -103,8 +104,9 @@ def rows_by_setting(results: SearchResults) -> Columns:
 
 
 def selection_report(
-    found: Selection, chosen: Report, names: Names, n_samples: np.ndarray
+    found: Selection, chosen: Report, names: Names, n_samples: np.ndarray, takes_pairs: bool
 ) -> Report:
+    """``takes_pairs`` says whether the estimator can be told of items that are related."""
     results = {n: c for n, c in found.results.items() if not n.startswith("param")}
     row, has_settings = found.rows[found.criterion], "setting" in results
     labels = {"setting": ("setting", "")} if has_settings else {}
@@ -138,7 +140,7 @@ def selection_report(
         sections.append(Section(heading, (), "", results, labels | scores, **layout))
     sections += [
         _choice_section(found),
-        *_pair_sections(found.pairs, names),
+        *_pair_sections(found.pairs, names, takes_pairs),
         *chosen.as_sections(),
     ]
     size = counted(results["n_components"][row], "class", "classes")
@@ -190,7 +192,7 @@ def _span(low: int, high: int) -> str:
     return f"{low} to " * (low < high) + counted(high, "class", "classes")
 
 
-def _pair_sections(pairs: DependentPairs | None, names: Names) -> list[Section]:
+def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool) -> list[Section]:
     if pairs is None:
         return []
     heading, (low, high) = "Dependence within classes", pairs["sizes"]
@@ -210,7 +212,7 @@ def _pair_sections(pairs: DependentPairs | None, names: Names) -> list[Section]:
         f"With {smaller}, {found} more closely related than the classes explain. The table gives "
         f"the size of the correlation within classes (Cramér's V){which}."
     )
-    advice, code = _remedy(pairs, names)
+    advice, code = _remedy(pairs, names, takes_pairs)
     before, after = pairs["correlations"]
     if (after < _ABSORBED * before).any():
         advice = f"Classes beyond {low} may only stand for this dependence. {advice}"
@@ -219,13 +221,13 @@ def _pair_sections(pairs: DependentPairs | None, names: Names) -> list[Section]:
     return [Section(heading, [note, advice], "dependence", table, shown, code=code)]
 
 
-def _remedy(pairs: DependentPairs, names: Names) -> tuple[str, str]:
+def _remedy(pairs: DependentPairs, names: Names, takes_pairs: bool) -> tuple[str, str]:
     """A sentence, and the arguments that it leads up to."""
     n_items, found = len(names["items"]), pairs["columns"].T.tolist()
     continuous = range(n_items, n_items + len(names.get("continuous", [])))
     categorical = [pair for pair in found if max(pair) < n_items]
     code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] * bool(categorical)
     code += ["covariance_type='full'"] * any(set(pair) <= set(continuous) for pair in found)
-    if code:
+    if code and takes_pairs:
         return "To allow for it, give the estimator:", ", ".join(code)
     return "Consider merging each pair into one item, or dropping one of the two.", ""

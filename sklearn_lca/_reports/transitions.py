@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._types import Columns
-from .report import Section, as_text
+from .report import as_text
+from .section import Section
 
 
 def transition_sections(errors: Columns, origin_of_errors: str) -> list[Section]:

@@ -5,7 +5,8 @@ import numpy as np
 from .._messages import counted
 from .._types import Columns, Foreign
 from .mixture import FIT_COLUMNS, warning_sections
-from .report import Report, Section
+from .report import Report
+from .section import Section
 
 _STATISTICS = {
     "log_likelihood": FIT_COLUMNS["log_likelihood"],

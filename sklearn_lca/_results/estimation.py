@@ -1,5 +1,6 @@
 """The record of a maximum-likelihood fit."""
 
+import re
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from .._engine.fitting.model import Model
 from .._engine.parts.composition import Solution
 from .._engine.statistics.classification import assess
 from .._engine.statistics.criteria import fit_statistics
-from .._engine.statistics.delta_method import analytic_errors
+from .._engine.statistics.delta_method import errors_and_contrasts
 from .._engine.statistics.design_effects import mean_design_effect
 from .._engine.statistics.identifiability import limiting_forms
 from .._engine.statistics.information import MAX_PARAMETERS, Information
@@ -18,6 +19,8 @@ from .._types import Columns, Foreign, Names
 from .diagnostics import diagnose
 
 _SAME_LIKELIHOOD = 1e-6  # per row
+_NAMES_CLASS = re.compile(r"class(es)? \(?\d|twins")
+_NUMBERS_NOTE = " These are the numbers from before relabel: class "
 # Past these, the errors of a panel would take longer than its fit.
 _ERROR_WORK, _PANEL_PARAMETERS = 3e9, 400
 
@@ -41,6 +44,8 @@ class Estimation(NamedTuple):
     passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
     design_effect: float = 1.0  # the mean of those of the parameters, under a survey
     dependent_pairs: np.ndarray | None = None  # (n, 3): two items, and their large residual
+    # The errors of the coefficients against each class in turn, for another choice of reference.
+    contrasts: np.ndarray | None = None
 
     @property
     def sound_log_likelihood(self) -> float:
@@ -61,6 +66,35 @@ class Estimation(NamedTuple):
         note = earlier.passed_over if earlier.passed_over and earlier.passed_over[1] else None
         return self._replace(optima=optima, passed_over=note)
 
+    def reordered(
+        self, solution: Solution, order: np.ndarray, fit_numbers: np.ndarray | None
+    ) -> "Estimation":
+        """``solution`` is still in the old order."""
+        classes = {n: own[order] if np.ndim(own) else own for n, own in self.classification.items()}
+        classes["error_matrix"] = classes["error_matrix"][:, order]
+        caveats = [
+            _renumber(text.partition(_NUMBERS_NOTE)[0], fit_numbers) for text in self.caveats
+        ]
+        found, n_logits = (
+            self._replace(classification=classes, caveats=caveats),
+            solution.n_logit_columns,
+        )
+        if self.errors is None or len(order) == 1:
+            return found
+        columns = solution.column_order(order)
+        errors, flags = (own[np.ix_(order, columns)] for own in self.errors)
+        if self.contrasts is not None:
+            logits = columns[-n_logits:] - (len(columns) - n_logits)
+            found = found._replace(contrasts=self.contrasts[np.ix_(order, order, logits)])
+        if n_logits and order[0]:
+            if found.contrasts is None:  # 0.1.0 kept none
+                return found._replace(errors=None)
+            errors[:, -n_logits:], own = found.contrasts[0], flags[:, -n_logits:]
+            own[own == "fixed"] = ""
+            own[:] = np.where(own == "", own[0], own)
+            own[0] = "fixed"
+        return found._replace(errors=(errors, flags))
+
     def raised(self, log_likelihood: float, n_samples: float) -> "Estimation":
         """With a log-likelihood that differs only by rounding."""
         self.optima["log_likelihood"][0], old = log_likelihood, self.statistics
@@ -70,6 +104,13 @@ class Estimation(NamedTuple):
         )
         statistics["relative_entropy"] = old["relative_entropy"]
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
+
+
+def _renumber(caveat: str, fit_numbers: np.ndarray | None) -> str:
+    if fit_numbers is None or (np.diff(fit_numbers) > 0).all() or not _NAMES_CLASS.search(caveat):
+        return caveat
+    now = ", ".join(f"{old} is now {new}" for old, new in enumerate(np.argsort(fit_numbers)))
+    return f"{caveat}{_NUMBERS_NOTE}{now}."
 
 
 def conclude(
@@ -90,6 +131,7 @@ def conclude(
     _, entropy, classification = assess(solution, patterns)
     n_parameters = composition.count_parameters(n_classes)
     caveats, errors = list(diagnose(model, theta, solution, names)), None
+    contrasts = None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
     n_waves = composition.n_waves
@@ -99,7 +141,8 @@ def conclude(
     are_shown = is_affordable if n_waves > 1 else "coefficient" in solution.estimates
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
-        errors = analytic_errors(information(), variance=variance)
+        *found, contrasts = errors_and_contrasts(information(), variance=variance)
+        errors = found[0], found[1]
         if "unidentified" in errors[1] and not caveats:
             caveats.append(
                 "The model is not identified: other values fit just as well, so do not "
@@ -130,4 +173,5 @@ def conclude(
         float(objective - model.sound_objective(theta)) if is_degenerate else 0.0,
         None if forms is None else limiting_forms(n_classes, patterns.cells, forms),
         design_effect=effect,
+        contrasts=contrasts if solution.n_logit_columns else None,
     )

@@ -1,5 +1,6 @@
 """The one interface to a fitted mixture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class MixtureResults:
     sample: SampleSummary | None = None  # None if the parameters were given, and not fitted
     estimation: Estimation | None = None  # None unless it is a maximum of the likelihood
     pooling: "Pooling | None" = None  # if it is pooled over imputations
+    class_names: Sequence[str] = ()  # if the user gave any
 
     @property
     def maximum(self) -> "MixtureResults":
@@ -47,7 +49,7 @@ class MixtureResults:
         return self.estimation
 
     def names(self, feature_names: FeatureNames = None) -> Names:
-        return self.reader.schema.label(feature_names)
+        return self.reader.schema.label(feature_names) | {"classes": [*self.class_names]}
 
     def read(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Patterns:
         sample = self.reader.sample(X, sample_weight, takes_dask=takes_dask)

@@ -1,9 +1,11 @@
 """A search that hands predictions to the best model it found."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin
@@ -16,7 +18,7 @@ from .._estimators.lca import LatentClassAnalysis
 from .._messages import listing, warn
 from .._pipelines import apply_leading_steps, final_step, weight_request
 from .._reports.report import Report
-from .._types import ColumnLike, TableLike, Weights
+from .._types import ColumnLike, FeatureNames, TableLike, Weights
 
 
 def keeps_best(search: BaseEstimator) -> bool:
@@ -81,7 +83,8 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
     def _pass_on(self, warnings: list[Warning]) -> None:
         """Issue each of the warnings once."""
         for kind, text in dict.fromkeys((type(warning), str(warning)) for warning in warnings):
-            warn(kind(self._readdress(text)))
+            self._kept_warnings = [*(self._kept_warnings or ()), self._readdress(text)]
+            warn(kind(self._kept_warnings[-1]))
 
     @contextmanager
     def _readdressed_errors(self) -> Iterator[None]:
@@ -95,6 +98,20 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
     def _readdress_report(self, report: Report) -> Report:
         sections = [replace(s, notes=[*map(self._readdress, s.notes)]) for s in report.sections]
         return Report(report.heading, sections)
+
+    @property
+    def class_names_(self) -> np.ndarray:
+        """Those of the chosen model."""
+        return self._best_model.class_names_
+
+    @available_if(keeps_best)
+    def relabel(
+        self, order: Sequence[int | str] | np.ndarray | None = None, names: FeatureNames = None
+    ) -> Self:
+        """Return a copy whose chosen model is relabelled; see ``LatentClassAnalysis.relabel``."""
+        relabelled, twin = self._best_model.relabel(order, names), deepcopy(self)
+        vars(final_step(twin.best_estimator_)).update(vars(relabelled))
+        return twin
 
     @available_if(keeps_best)
     def predict_proba(self, X: TableLike) -> np.ndarray:

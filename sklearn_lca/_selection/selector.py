@@ -455,7 +455,9 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         found, names = self._selection, self._chosen.names(feature_names)
         chosen = self._chosen.estimator.summary(feature_names=feature_names)
         counts = [getattr(final_step(e), "n_samples_", np.nan) for e in self.estimators_]
-        return self._readdress_report(selection_report(found, chosen, names, np.array(counts)))
+        takes_pairs = hasattr(self._chosen.estimator, "dependent")
+        report = selection_report(found, chosen, names, np.array(counts), takes_pairs)
+        return self._readdress_report(report)
 
 
 def selection_of(estimator: BaseEstimator) -> Selection:

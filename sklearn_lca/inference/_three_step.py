@@ -140,7 +140,8 @@ def three_step_outcomes(
                 f"Some {kind} of {name} lie outside {low:g} to {high:g}, as BCH allows near those "
                 "ends."
             )
-    return outcome_report(estimates, overall, pairwise, notes, level, _describe(model, first))
+    report = outcome_report(estimates, overall, pairwise, notes, level, _describe(model, first))
+    return report.with_classes(model.class_names)
 
 
 def three_step_predictors(
@@ -211,7 +212,8 @@ def three_step_predictors(
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | _wald(result, np.kron(unit, tested), df))
     method = _describe(model, first)
-    return predictor_report(coefficients, overall, warnings, level, method, df)
+    report = predictor_report(coefficients, overall, warnings, level, method, df)
+    return report.with_classes(model.class_names)
 
 
 def _assign(

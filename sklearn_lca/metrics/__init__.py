@@ -10,6 +10,7 @@ from ._information import (
     relative_entropy,
     within_class_entropy,
 )
+from ._matching import match_classes
 
 __all__ = [
     "bivariate_residuals",
@@ -19,6 +20,7 @@ __all__ = [
     "goodness_of_fit",
     "identifiability",
     "information_criteria",
+    "match_classes",
     "pattern_entropy",
     "relative_entropy",
     "within_class_entropy",

@@ -1,6 +1,7 @@
 """Axes, colours and labels that all the plots share."""
 
-from collections.abc import Iterable, Sequence
+import io
+from collections.abc import Callable, Iterable, Sequence
 from itertools import takewhile
 from typing import TypeAlias
 
@@ -16,6 +17,7 @@ _COLOURS = (
 _MARKERS = "os^DvP<X>h*"
 _DASHES = ("-", "--", ":")
 _LONGEST_LABEL = 40
+_MOST_PIXELS = 2e7
 
 Axes: TypeAlias = Foreign  # of matplotlib, or an array of them
 LITERAL = {"parse_math": False, "usetex": False}  # a user's $ is no mathematics
@@ -31,13 +33,7 @@ class Display:
         self, ax: Axes, widths: Sequence[float], height: float, n_lines: int = 1
     ) -> list[Axes]:
         """A panel for each width in inches, on each line: new, or in the user's axes."""
-        try:
-            import matplotlib.pyplot as plt
-        except ImportError as error:
-            raise ImportError(
-                "Plots need matplotlib. Install the 'plot' extra of sklearn-lca, with "
-                "pip install '.[plot]' in a clone, or run pip install matplotlib."
-            ) from error
+        plt = _pyplot()
         n_panels = len(widths) * n_lines
         if ax is None:
             figure = plt.figure(figsize=(sum(widths), height * n_lines), layout="constrained")
@@ -60,6 +56,31 @@ class Display:
             panel.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, panels[0].figure
         return panels
+
+
+def _pyplot() -> Foreign:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Install the 'plot' extra of sklearn-lca, with "
+            "pip install '.[plot]' in a clone, or run pip install matplotlib."
+        ) from error
+    return plt
+
+
+def as_png(draw: Callable[[], Display], dots_per_inch: int) -> tuple[bytes, float]:
+    """A plot with its width in inches. No figure is shown, and none is left open."""
+    plt, file = _pyplot(), io.BytesIO()
+    with plt.ioff():
+        figure = draw().figure_
+    try:
+        size = figure.get_size_inches()
+        dpi = min(dots_per_inch, (_MOST_PIXELS / size.prod()) ** 0.5)
+        figure.savefig(file, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+    finally:
+        plt.close(figure)
+    return file.getvalue(), size[0]
 
 
 def line_style(number: int) -> dict[str, object]:

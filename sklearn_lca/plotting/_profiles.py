@@ -1,5 +1,6 @@
 """What each class answers."""
 
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
@@ -8,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, parameter_labels, without_reference
+from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, estimate_table
 from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
@@ -79,10 +80,9 @@ class ProfileDisplay(Display):
         """
         check_flag("intervals", intervals)
         model = results_of(estimator)
-        table = parameter_labels(model.solution, model.names(feature_names))
-        table["estimate"] = model.solution.packed.T.ravel()
+        table = estimate_table(model.solution, model.names(feature_names))
         if intervals and model.pooling:
-            table = model.pooling.table | without_reference(table)
+            table = model.pooling.table | table
         elif intervals:
             if X is None:
                 raise ValueError("intervals=True needs X, the table that the model was fitted to.")
@@ -105,6 +105,13 @@ class ProfileDisplay(Display):
     @property
     def _noun(self) -> str:
         return "wave" if "wave" in self.table else "group"
+
+    @property
+    def _classes(self) -> list[str]:
+        is_first = self.table["parameter"] == "weight"
+        if "class_name" in self.table:
+            return shorten(self.table["class_name"][is_first])
+        return [f"class {k}" for k in self.table["class"][is_first]]
 
     @property
     def _groups(self) -> list[str]:
@@ -138,13 +145,16 @@ class ProfileDisplay(Display):
         def draw(ax: Axes) -> None:
             _draw_lines(ax, groups, figures, linestyle="")
             ax.set(ylabel=f"class share in each {self._noun}", ylim=(-0.03, 1.03))
-            add_legend(ax, ax.get_lines(), [f"class {k}" for k in range(figures.shape[2])])
+            add_legend(ax, ax.get_lines(), self._classes)
 
         return _Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
 
     def _profiles(self, table: Columns) -> list[_Panel]:
         """Those of one population. All are standardised by the whole table."""
-        classes = [f"class {k} ({w:.0%})" for k, w in enumerate(_part(table, "weight")[2][0, 0])]
+        shares = _part(table, "weight")[2][0, 0]
+        classes = [
+            f"{name} ({share:.0%})" for name, share in zip(self._classes, shares, strict=True)
+        ]
         items, categories, figures = _part(table, "probability")
         cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
         panels, lines = [], []
@@ -168,6 +178,7 @@ class ProfileDisplay(Display):
         for number, (labels, figures, title, width) in enumerate(lines, 1):
             legend = classes * (number == len(lines))
             draw = partial(_draw_profiles, labels, figures, title, legend)
+            width += max(inches(legend) - 1.1, 0)
             panels.append(_Panel(draw, width, 3.6 + 0.7 * inches(labels)))
         return panels
 
@@ -208,7 +219,13 @@ def _name_binary(items: np.ndarray, categories: np.ndarray) -> tuple[list[str], 
 
 
 def _join(categories: tuple[str, ...]) -> str:
-    return shorten([" | ".join(categories)], 70)[0]
+    return shorten([" | ".join(shorten(categories, max(73 // len(categories) - 3, 10)))], 70)[0]
+
+
+def _stack_words(label: str) -> str:
+    """A class's name over its share, as narrow as its bars."""
+    name, _, share = label.rpartition(" ")
+    return "\n".join([*textwrap.wrap(name, 14), share])
 
 
 def _draw_profiles(
@@ -263,7 +280,7 @@ def _draw_bars(
             ends = (np.minimum(starts + bound, origins + 1)[:-1].ravel() for bound in bounds)
             ax.hlines(heights, *ends, "k", lw=1)
     ax.set_yticks(range(len(labels)), labels, fontsize=9, **LITERAL)
-    ax.set_xticks(origins + 0.5, [name.replace(" (", "\n(") for name in classes], fontsize=9)
+    ax.set_xticks(origins + 0.5, [*map(_stack_words, classes)], fontsize=9, **LITERAL)
     ax.set(xlim=(-0.03, origins[-1] + 1.03), ylim=(len(labels) - 0.4, -0.6))
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)

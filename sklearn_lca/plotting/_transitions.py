@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from .._interface import results_of
 from .._types import Foreign
-from ._canvas import LITERAL, Axes, Display, add_legend, line_style, shorten
+from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, shorten
 
 _GAP = 0.04  # between the classes of a wave, as a share of all people
 _BAR = 0.09  # half the width of a wave, whose distance is one
@@ -30,6 +30,8 @@ class TransitionDisplay(Display):
         For each step, the probability of going from each class to each.
     wave_names : list of str, default=None
         By default "wave 1", "wave 2" and so on.
+    class_names : list of str, default=None
+        By default "class 0", "class 1" and so on.
 
     Attributes
     ----------
@@ -42,9 +44,10 @@ class TransitionDisplay(Display):
         wave_weights: ArrayLike,
         transitions: ArrayLike,
         wave_names: Sequence[object] | None = None,
+        class_names: Sequence[str] | None = None,
     ) -> None:
         self.wave_weights, self.transitions = np.asarray(wave_weights), np.asarray(transitions)
-        self.wave_names = wave_names
+        self.wave_names, self.class_names = wave_names, class_names
 
     @classmethod
     def from_estimator(
@@ -74,7 +77,9 @@ class TransitionDisplay(Display):
         if model.solution.composition.n_waves == 1:
             raise ValueError(f"This plot needs a LatentTransitionAnalysis; got {estimator!r}.")
         found: Foreign = model.solution.attributes(model.names())
-        return cls(found["wave_weights_"], found["transitions_"], wave_names).plot(ax)
+        return cls(
+            found["wave_weights_"], found["transitions_"], wave_names, model.class_names or None
+        ).plot(ax)
 
     def plot(self, ax: Axes = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
@@ -89,7 +94,10 @@ class TransitionDisplay(Display):
             raise ValueError(
                 f"wave_names must name each of the {n_waves} waves; got {names!r:.200}."
             )
-        (ax,) = self._open(ax, [min(max(6.0, 1.2 + 1.6 * n_waves), _WIDEST)], 4.5)
+        numbered = [f"class {k}" for k in range(n_classes)]
+        classes = numbered if self.class_names is None else shorten(self.class_names)
+        width = min(max(4.8, 1.6 * n_waves), _WIDEST) + 0.7 + inches(classes)
+        (ax,) = self._open(ax, [width], 4.5)
         tops = shares.cumsum(axis=1) - shares + _GAP * np.arange(n_classes)
         colours = [line_style(k)["color"] for k in range(n_classes)]
         self._draw_bands(ax, tops, colours)
@@ -108,7 +116,7 @@ class TransitionDisplay(Display):
         ax.set_xlim(-1.5 * half, n_waves - 1 + 1.5 * half)
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
-        add_legend(ax, bars, [f"class {k}" for k in range(n_classes)])
+        add_legend(ax, bars, classes)
         return self
 
     def _draw_bands(self, ax: Axes, tops: np.ndarray, colours: list[object]) -> None:

@@ -68,9 +68,9 @@ def test_the_logit_has_the_mode_and_spread_of_a_two_by_two_table():
     posterior = LogitPosterior(predictors, 2).update(predictors, outcomes, 1e-3)
     (mode, variances), rng = posterior.moments(), np.random.default_rng(0)
     assert mode[1, 1] == pytest.approx(np.log(700 * 600 / (300 * 400)), rel=0.005)
-    assert variances[1, 1] == pytest.approx(1 / 700 + 1 / 300 + 1 / 400 + 1 / 600, rel=0.005)
+    assert variances[0, 1, 1] == pytest.approx(1 / 700 + 1 / 300 + 1 / 400 + 1 / 600, rel=0.005)
     draws = [posterior.draw(rng)[1] for _ in range(2000)]
-    np.testing.assert_allclose(np.var(draws, axis=0), variances[1], rtol=0.1)
+    np.testing.assert_allclose(np.var(draws, axis=0), variances[0, 1], rtol=0.1)
 
 
 def test_pooled_estimates_agree_with_those_of_the_table_without_gaps(model):

@@ -62,7 +62,8 @@ class LogitPosterior:
         return self._published(self._mode + noise.reshape(self._mode.shape))
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mode, and the variance of each coefficient."""
+        """The mode, and the variance of each coefficient against each outcome in turn."""
         spreads = linalg.solve_triangular(self._root, np.eye(self._mode.size), lower=True)
-        variances = (self._published(spreads.reshape(-1, *self._mode.shape)) ** 2).sum(axis=0)
-        return self._published(self._mode), variances
+        spreads = self._published(spreads.reshape(-1, *self._mode.shape))
+        variances = [((spreads - own[:, None]) ** 2).sum(axis=0) for own in spreads.swapaxes(0, 1)]
+        return self._published(self._mode), np.array(variances)

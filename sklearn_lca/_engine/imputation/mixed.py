@@ -47,6 +47,19 @@ class Figures(NamedTuple):
     estimates: np.ndarray  # packed
     variances: np.ndarray
     sizes: np.ndarray  # of the classes
+    contrasts: np.ndarray  # the variances of any coefficients, against each class in turn
+
+    def reordered(self, order: np.ndarray) -> "Figures":
+        estimates, variances, contrasts = (
+            self.estimates[order],
+            self.variances[order],
+            self.contrasts,
+        )
+        if contrasts.size:
+            contrasts, logit = contrasts[np.ix_(order, order)], slice(-contrasts.shape[2], None)
+            estimates[:, logit] -= estimates[0, logit]
+            variances[:, logit] = contrasts[0]
+        return Figures(estimates, variances, self.sizes[order], contrasts)
 
 
 class MixedWalk:
@@ -120,17 +133,17 @@ class MixedWalk:
             estimates |= block.publish(own)
         return {"estimates": estimates, "models": self._covariates.models.copy()}
 
-    def analyse(self, rows: Rows, classes: np.ndarray, order: np.ndarray) -> Figures:
+    def analyse(self, rows: Rows, classes: np.ndarray) -> Figures:
         """With the classes put in some order, whose first is the reference of the logit."""
-        counts, *sums = (own[order] for own in self._statistics(self._read(rows), classes))
+        counts, *sums = self._statistics(self._read(rows), classes)
         found = [(self._dirichlet.estimate(counts), self._dirichlet.variance(counts))]
         found += [block.moments(own) for block, own in zip(self._blocks, sums, strict=True)]
+        contrasts = np.empty(0)
         if self._logit:
-            found.append(
-                self._logit.update(rows.design, np.argsort(order)[classes], 1e-3).moments()
-            )
+            logit, contrasts = self._logit.update(rows.design, classes, 1e-3).moments()
+            found.append((logit, contrasts[0]))
         estimates, variances = map(np.hstack, zip(*found, strict=True))
-        return Figures(estimates, variances, counts[:, 0])
+        return Figures(estimates, variances, counts[:, 0], contrasts)
 
 
 def complete_rows(

@@ -20,7 +20,7 @@ def plus_plus(
     nearest = np.ones((n_starts, len(patterns)))
     for number in range(n_clusters):
         centres.append(table.centres_at(draw_rows(remoteness(table, nearest), rng)))
-        costs = row_costs(patterns, centres[-1], table.gamma)
+        costs = row_costs(patterns, centres[-1], table.prices)
         nearest = np.minimum(nearest, costs) if number else costs
     return np.stack(centres, axis=1)
 
@@ -43,7 +43,9 @@ def huang(
     is_taken, centres = np.zeros((n_starts, len(patterns)), bool), []
     for drawn in rows:
         blend = table.centres_at(drawn.ravel()).reshape(n_starts, width, width).diagonal(0, 1, 2)
-        nearest = np.where(is_taken, np.inf, row_costs(patterns, blend, table.gamma)).argmin(axis=1)
+        nearest = np.where(is_taken, np.inf, row_costs(patterns, blend, table.prices)).argmin(
+            axis=1
+        )
         is_taken[starts, nearest] = True
         centres.append(table.centres_at(nearest))
     return np.stack(centres, axis=1)
@@ -52,11 +54,15 @@ def huang(
 def cao(table: Alternation, n_starts: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
     """Take dense rows that lie far apart (Cao, Liang and Bai, 2009): one start, with no draws."""
     patterns = table.patterns
-    density = np.append(patterns.cell_counts, 0)[table.cells.of(patterns.codes)].sum(axis=1) + 1e-9
+    prices = table.cell_prices if table.cell_prices.any() else 1
+    density = (
+        np.append(patterns.cell_counts * prices, 0)[table.cells.of(patterns.codes)].sum(axis=1)
+        + 1e-9
+    )
     nearest, centres = np.ones(len(patterns)), []
     for number in range(n_clusters):
         centres.append(table.centres_at((density * nearest).argmax(keepdims=True)))
-        costs = row_costs(patterns, centres[-1], table.gamma)[0]
+        costs = row_costs(patterns, centres[-1], table.prices)[0]
         nearest = np.minimum(nearest, costs) if number else costs
     return np.stack(centres, axis=1)
 

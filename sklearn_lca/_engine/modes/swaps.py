@@ -108,7 +108,7 @@ class SwapSearch:
             is_spent = idle_rounds >= patience or idle_work > _IDLE_WORK
             if is_spent or best.costs[0] <= table.negligible:
                 break
-            nearest = row_costs(patterns, best.centres[0], table.gamma).min(axis=0)
+            nearest = row_costs(patterns, best.centres[0], table.prices).min(axis=0)
             odds = np.broadcast_to(remoteness(table, nearest), (n_swaps, len(patterns)))
             order = self.rng.permuted(np.tile(np.arange(n_clusters), (n_swaps, 1)), axis=1)
             swaps = best.centres[0, order]
@@ -141,7 +141,7 @@ def number_by_size(
     """
     patterns, n_clusters = table.patterns, best.centres.shape[1]
     for attempts_left in reversed(range(30)):
-        costs = row_costs(patterns, best.centres[0], table.gamma)
+        costs = row_costs(patterns, best.centres[0], table.prices)
         labels = first_minimum(costs)
         order = np.argsort(-np.bincount(labels, patterns.weights, n_clusters), kind="stable")
         if (order == np.arange(n_clusters)).all() or not attempts_left:

@@ -285,6 +285,18 @@ class Solution:
         return Solution.of_parts(self.composition, [found])
 
     @property
+    def n_logit_columns(self) -> int:
+        """The last of ``packed``, which are coefficients against the first class."""
+        parameters = self.composition.membership.parameters
+        return sum(self.estimates[p.name].shape[1] for p in parameters if p.scale == "real")
+
+    def column_order(self, order: np.ndarray) -> np.ndarray:
+        """How the columns of ``packed`` move with two or more classes, since some stand for one."""
+        places = np.zeros(self.packed.shape) + np.arange(self.packed.shape[1])
+        places[order[0]] = 0  # the reference is taken off the coefficients
+        return self.with_packed(places).reordered(order).packed[-1].astype(np.intp)
+
+    @property
     def centres(self) -> np.ndarray:
         """What each class expects of each cell and each measure: a block's first parameter."""
         return np.hstack([self.estimates[b.parameters[0].name] for b in self.composition.blocks])

@@ -232,7 +232,10 @@ class Transitions(Chain):
 
     def _labels(self, parameter: str, names: Names) -> list[tuple[str, str, str]]:
         """The item, category and wave of each column. What holds at all steps has no wave."""
-        waves, origins = names["groups"], [(ORIGIN, str(k)) for k in range(self.n_classes)]
+        waves, origins = (
+            names["groups"],
+            [(ORIGIN, str(k)) for k in names.get("classes") or range(self.n_classes)],
+        )
         if parameter in ("weight", "wave_weight"):
             return [("", "", wave) for wave in (waves if parameter == "wave_weight" else [""])]
         if parameter == "transition":

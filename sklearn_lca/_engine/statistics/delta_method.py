@@ -83,6 +83,13 @@ def analytic_errors(
     information: Information, method: str = "observed", variance: Variance | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The error and the flag of each packed estimate. A ``variance`` makes it a sandwich."""
+    return errors_and_contrasts(information, method, variance)[:2]
+
+
+def errors_and_contrasts(
+    information: Information, method: str = "observed", variance: Variance | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Also the errors of the coefficients against each class, as ``(reference, class, n)``."""
     inverse, flags = invert(information, method), flag_limits(information)
     composition, covariance = information.composition, inverse.covariance
     if variance is not None:
@@ -90,11 +97,13 @@ def analytic_errors(
     n_pulls = len(covariance) - len(inverse.covariance)
     places = composition.unpack(np.arange(flags.shape[1]), are_features=False)[0]
     shares, errors = places[: n_pulls // len(flags)], np.empty(flags.shape)
+    logits, first_logit = [], flags.shape[1] - information.solution.n_logit_columns
     for k in range(len(flags)):
         slopes = jacobian(information, k)
         both = np.pad(slopes, ((0, 0), (0, n_pulls)))
         both[shares, slopes.shape[1] + k * len(shares) + np.arange(len(shares))] = 1
         errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
+        logits.append(both[first_logit:])
         scaled = slopes * inverse.scale
         drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
             scaled, axis=1
@@ -104,4 +113,7 @@ def analytic_errors(
     own, *others = composition.unpack(flags, are_features=False)
     theta = composition.cut(information.theta)[0]
     own = composition.membership.flag_lost(theta, information.patterns, own_errors, own)
-    return errors, composition.pack([own, *others])
+    products = np.einsum("jnp,knp->jkn", np.array(logits) @ covariance, logits)
+    variances = np.einsum("kkn->kn", products)
+    contrasts = np.sqrt(np.abs(variances + variances[:, None] - 2 * products))
+    return errors, composition.pack([own, *others]), contrasts

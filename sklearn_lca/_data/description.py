@@ -1,0 +1,60 @@
+"""What each column of a table holds, as a paper describes its sample."""
+
+import numpy as np
+
+from .._messages import listing
+from .._types import FeatureNames, Label, TableLike
+from .encoding import apply_codes
+from .numbers import read_numbers
+from .reader import Reader
+from .sample import Sample
+from .schema import name_columns
+
+_ROLES = {"items": "item", "counts": "count", "covariates": "covariate"}
+
+
+def describe_columns(
+    reader: Reader, X: TableLike, sample: Sample, feature_names: FeatureNames
+) -> list[dict[str, Label]]:
+    """The gaps and the answers in each column of the model, over the respondents who count."""
+    schema = reader.schema
+    table = reader.open_table(X).with_missing(schema.options.missing_values, schema.names)
+    counts = np.zeros(table.shape[0])
+    counts[sample.pattern_of_row >= 0] = sample.respondents
+    categorical = [
+        p for role in ("items", "covariates", "group") for p in schema.roles.get(role, [])
+    ]
+    known = [*schema.categories, *schema.covariate_levels, schema.groups]
+    levels = dict(zip(categorical, known, strict=False))
+    names, rows = name_columns(schema.names, feature_names, schema.support), []
+    roles = {p: role for role, own in schema.roles.items() if role != "survey" for p in own}
+    for position, role in sorted(roles.items()):
+        column, found = table.select([position]), levels.get(position)
+        if found is None:
+            values = read_numbers(column, counts)[:, 0]
+            is_known = ~np.isnan(values)
+        else:
+            values = apply_codes(column, counts, [found], "ignore", -1).codes[:, 0]
+            is_known = values >= 0
+        n_missing = float(counts @ ~is_known)
+        rows.append(
+            {
+                "column": names[position],
+                "role": _ROLES.get(role, role),
+                "missing": n_missing,
+                "missing_share": n_missing / counts.sum(),
+                "answers": _distribution(values[is_known], counts[is_known], found),
+            }
+        )
+    return rows
+
+
+def _distribution(values: np.ndarray, counts: np.ndarray, levels: np.ndarray | None) -> str:
+    if not counts.any():
+        return ""
+    if levels is None:
+        mean = np.average(values, weights=counts)
+        variance = counts @ (values - mean) ** 2 / max(counts.sum() - 1, 1)
+        return f"mean {mean:.4g}, SD {variance**0.5:.4g}"
+    shares = np.bincount(values, counts, len(levels)) / counts.sum()
+    return listing((f"{a}: {b:.0%}" for a, b in zip(levels.tolist(), shares, strict=True)), "; ")

@@ -1,0 +1,55 @@
+"""The works that a methods paragraph may cite."""
+
+import re
+
+# By the authors and the year, as a sentence cites them.
+_WORKS = {
+    ("Akaike", 1974): "A new look at the statistical model identification. IEEE Transactions on "
+    "Automatic Control, 19, 716–723.",
+    ("Banfield and Raftery", 1993): "Model-based Gaussian and non-Gaussian clustering. "
+    "Biometrics, 49, 803–821.",
+    ("Biernacki, Celeux and Govaert", 2000): "Assessing a mixture model for clustering with the "
+    "integrated completed likelihood. IEEE Transactions on Pattern Analysis and Machine "
+    "Intelligence, 22, 719–725.",
+    ("Binder", 1983): "On the variances of asymptotically normal estimators from complex surveys. "
+    "International Statistical Review, 51, 279–292.",
+    ("Bozdogan", 1987): "Model selection and Akaike's information criterion (AIC): the general "
+    "theory and its analytical extensions. Psychometrika, 52, 345–370.",
+    ("Collins and Lanza", 2010): "Latent Class and Latent Transition Analysis. Wiley.",
+    ("Dayton and Macready", 1988): "Concomitant-variable latent-class models. Journal of the "
+    "American Statistical Association, 83, 173–178.",
+    ("Dempster, Laird and Rubin", 1977): "Maximum likelihood from incomplete data via the EM "
+    "algorithm. Journal of the Royal Statistical Society B, 39, 1–38.",
+    ("Goodman", 1974): "Exploratory latent structure analysis using both identifiable and "
+    "unidentifiable models. Biometrika, 61, 215–231.",
+    ("Huang", 1998): "Extensions to the k-means algorithm for clustering large data sets with "
+    "categorical values. Data Mining and Knowledge Discovery, 2, 283–304.",
+    ("Larose, Harel, Kordas and Dey", 2016): "Latent class analysis of incomplete data via an "
+    "entropy-based criterion. Statistical Methodology, 32, 107–121.",
+    ("Lo, Mendell and Rubin", 2001): "Testing the number of components in a normal mixture. "
+    "Biometrika, 88, 767–778.",
+    ("Louis", 1982): "Finding the observed information matrix when using the EM algorithm. "
+    "Journal of the Royal Statistical Society B, 44, 226–233.",
+    ("Lumley and Scott", 2015): "AIC and BIC for modeling with complex survey data. Journal of "
+    "Survey Statistics and Methodology, 3, 1–18.",
+    ("McLachlan", 1987): "On bootstrapping the likelihood ratio test statistic for the number of "
+    "components in a normal mixture. Applied Statistics, 36, 318–324.",
+    ("Nylund-Gibson and Choi", 2018): "Ten frequently asked questions about latent class "
+    "analysis. Translational Issues in Psychological Science, 4, 440–461.",
+    ("Rao and Scott", 1984): "On chi-squared tests for multiway contingency tables with cell "
+    "proportions estimated from survey data. Annals of Statistics, 12, 46–60.",
+    ("Rubin", 1987): "Multiple Imputation for Nonresponse in Surveys. Wiley.",
+    ("Schwarz", 1978): "Estimating the dimension of a model. Annals of Statistics, 6, 461–464.",
+    ("Sclove", 1987): "Application of model-selection criteria to some problems in multivariate "
+    "analysis. Psychometrika, 52, 333–343.",
+    ("van Lissa, Garnier-Villarreal and Anadria", 2024): "Recommended practices in latent class "
+    "analysis using the open-source R-package tidySEM. Structural Equation Modeling, 31, 526–534.",
+}
+
+
+def cited_in(text: str) -> list[str]:
+    return [
+        f"{authors} ({year}). {work}"
+        for (authors, year), work in _WORKS.items()
+        if re.search(rf"{authors}(, | \(){year}", text)
+    ]

@@ -1,0 +1,74 @@
+"""Sections as LaTeX that needs no package, under any of its engines."""
+
+import re
+import unicodedata
+
+from .section import Column, Section, fold, one_line, rows_of
+
+_PAGE_WIDTH, _PAGE_ROWS = 78, 42  # characters and lines of a small table
+_WRAPPED = 28  # characters, past which a column of text is wrapped
+_SYMBOLS = {
+    **{mark: "\\" + mark for mark in "#$%&_{}"},
+    # After the end of a row these would be read as its options.
+    **{mark: f"{{{mark}}}" for mark in "[]*"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "\xa0": "~"},
+    **{"−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "±": r"$\pm$", "²": "$^2$"},
+}
+_KNOWN_LETTERS = "ßøØæÆœŒłŁ\u2013\u2014\u2018\u2019“”…°£§¿¡€"
+_KNOWN_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+
+
+def _character(mark: str) -> str:
+    if mark in _SYMBOLS:
+        return _SYMBOLS[mark]
+    accents = unicodedata.normalize("NFD", mark)[1:]
+    is_latin = mark < "\u0180" and len(accents) == 1 and accents in _KNOWN_ACCENTS
+    if " " <= mark <= "~" or is_latin or mark in _KNOWN_LETTERS:
+        return mark
+    number = f"{{[U+{ord(mark):04X}]}}"
+    # pdfLaTeX would stop at it, where XeLaTeX and LuaLaTeX print it.
+    return rf"\ifdefined\Umathchar {mark}\else{number}\fi{{}}" if mark.isprintable() else number
+
+
+def escape_latex(text: str) -> str:
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", one_line(text))))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # or they would join into one mark
+
+
+def _cell(text: str, is_text: bool) -> str:
+    return escape_latex(text if is_text or not re.match(r"-\d", text) else "−" + text[1:])
+
+
+def _tabulars(columns: list[Column]) -> list[str]:
+    """As many as the page needs, each under the header."""
+    widths = [max(map(len, cells)) for cells, _ in columns]
+    kinds = [
+        "r" if not is_text else "p{4.2cm}" if width > _WRAPPED else "l"
+        for (_, is_text), width in zip(columns, widths, strict=True)
+    ]
+    cells = [([_cell(cell, is_text) for cell in own], is_text) for own, is_text in columns]
+    header, *rows = (" & ".join(row) + r" \\" for row in rows_of(cells))
+    pages: list[list[str]] = [[]]
+    n_lines = 0
+    for row, texts in zip(rows, rows_of(columns)[1:], strict=True):
+        n_lines += (height := 1 + max(map(len, texts)) // _WRAPPED)
+        if n_lines > _PAGE_ROWS and pages[-1]:
+            pages, n_lines = [*pages, []], height
+        pages[-1].append(row)
+    start = rf"{{\par\footnotesize\tabcolsep=4pt\noindent\begin{{tabular}}{{{''.join(kinds)}}}"
+    end = r"\end{tabular}\par\medskip}"
+    return ["\n".join([start, r"\hline", header, r"\hline", *own, r"\hline", end]) for own in pages]
+
+
+def section_latex(section: Section) -> str:
+    blocks = [rf"\subsection*{{{escape_latex(section.heading)}}}"] * bool(section.heading)
+    if columns := section.columns():
+        widths = [min(max(map(len, cells)), _WRAPPED) for cells, _ in columns]
+        is_label = [own.dtype.kind != "f" for own in section.shown_values()]
+        n_labels = section.n_labels or max([*is_label, False].index(False), 1)
+        for block in fold(columns, widths, n_labels, _PAGE_WIDTH):
+            blocks += _tabulars(block)
+    blocks += [rf"\noindent {escape_latex(note)}" for note in section.notes]
+    code = escape_latex(section.code)
+    return "\n\n".join(blocks + [rf"\noindent\texttt{{{code}}}"] * bool(code))

@@ -1,0 +1,108 @@
+"""A part of a report, and its table as text."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._messages import figure
+from .._types import Columns
+
+Column = tuple[list[str], bool]  # its cells under its header, and whether they are aligned left
+
+_CLASS_NUMBERS = ("class", "class_a", "class_b", "cluster")
+_BLANKS = re.compile(r"[^\S\xa0]+")  # but for a space that does not break
+_OF_A_CLASS = re.compile(r"(?:class|cluster)_(\d+)")
+
+
+@dataclass
+class Section:
+    """A heading over a table, some sentences, or both."""
+
+    heading: str
+    notes: Sequence[str] = ()
+    key: str = ""  # what code knows it by, and its table's name in Report.tables
+    table: Columns = field(default_factory=dict)
+    # The columns shown, each with its header and its number format; by default, all of them.
+    shown: dict[str, tuple[str, str]] | None = None
+    number_format: str = ".3f"  # where ``shown`` is not given
+    grouped: bool = False  # whether repeats in the first column are left blank
+    n_labels: int = 0  # if any, text continues a wide table below, and repeats so many columns
+    code: str = ""  # a line to paste, which is never wrapped
+    rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
+
+    @property
+    def _shown(self) -> dict[str, tuple[str, str]]:
+        return self.shown or {
+            name: (name.replace("_", " "), self.number_format) for name in self.table
+        }
+
+    def shown_values(self) -> list[np.ndarray]:
+        return [self.table[name][self.rows] for name in self._shown]
+
+    def columns(self) -> list[Column]:
+        columns: list[Column] = []
+        for values, (header, spec) in zip(self.shown_values(), self._shown.values(), strict=True):
+            cells = [_format(value, spec) for value in values.tolist()]
+            if self.grouped and not columns:
+                cells = [c if c != a else "" for c, a in zip(cells, ["", *cells], strict=False)]
+            columns.append(([_format(header, ""), *cells], values.dtype.kind in "OU"))
+        return columns
+
+    def with_classes(self, names: Sequence[str]) -> "Section":
+        """The table keeps its numbers and its keys, and gains the names that are shown."""
+        table: Columns = {}
+        for key, values in self.table.items():
+            table[key] = values
+            if key in _CLASS_NUMBERS:
+                table[f"{key}_name"] = np.array(names)[values]
+        shown = {}
+        for key, (header, spec) in self._shown.items():
+            if found := _OF_A_CLASS.fullmatch(key):
+                header = "to " * header.startswith("to ") + names[int(found[1])]
+            shown[f"{key}_name" if key in _CLASS_NUMBERS else key] = header, spec
+        heading = self.heading
+        if heading.endswith(", against class 0"):
+            heading = heading.removesuffix("class 0") + names[0]
+        return replace(self, heading=one_line(heading), table=table, shown=shown)
+
+
+def one_line(text: object) -> str:
+    return _BLANKS.sub(" ", str(text)).strip()
+
+
+def _format(value: object, spec: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if np.isnan(value):
+            return "-"
+        if spec == "count":
+            return figure(value)
+        if spec == "error":
+            return f"({value:.3f})"
+        if spec == "odds":
+            return ">9999" if value > 9999 else f"{value:.1f}"
+        if spec == "factor":
+            return "<0.01" if value < 0.01 else ">100" if value > 100 else f"{value:.2f}"
+        if spec == "any":  # of unknown units, in which a small number may be no zero
+            spec = ".2e" if 1e-11 < abs(value) < 1e-3 else ".4f"
+        if spec == "p":
+            return "<0.001" if value < 0.001 else f"{value:.3f}"
+        return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")
+    return format(value, spec) if spec == "," else one_line(value)
+
+
+def fold(columns: list[Column], widths: list[int], n_labels: int, page: int) -> list[list[Column]]:
+    """Blocks of columns that fit a page, each beginning with the labels."""
+    blocks = [[*range(min(n_labels + 1, len(columns)))]]
+    for place in range(n_labels + 1, len(columns)):
+        if n_labels and sum(widths[own] + 2 for own in blocks[-1]) + widths[place] > page:
+            blocks.append([*range(n_labels)])
+        blocks[-1].append(place)
+    return [[columns[place] for place in block] for block in blocks]
+
+
+def rows_of(columns: list[Column]) -> list[tuple[str, ...]]:
+    return [*zip(*(cells for cells, _ in columns), strict=True)]
