@@ -20,19 +20,43 @@ from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_mixed, make_str
 
 FOLDER = Path(__file__).parent / "pickles"
 PICKLES = sorted(FOLDER.glob("*/*.pickle"))
-_PANEL = sklearn_lca.LatentTransitionAnalysis(
-    waves=[0, 1, 2, 3, 4], stationary=True, n_init=2, random_state=0
-)
+_QUICK = {"n_init": 2, "random_state": 0}
+_REGRESSION = {"continuous": ["score"], "covariates": ["age"], "random_state": 0}
+STORED = {estimator_name(estimator): estimator for estimator in QUICK_ESTIMATORS} | {
+    "LatentTransitionAnalysis": sklearn_lca.LatentTransitionAnalysis(
+        waves=[0, 1, 2, 3, 4], stationary=True, **_QUICK
+    ),
+    "regression": sklearn_lca.LatentClassAnalysis(**_REGRESSION),
+    "imputed_regression": sklearn_lca.MultipleImputationLCA(
+        n_imputations=3, burn_in=5, thin=2, **_REGRESSION
+    ),
+    "weighted_modes": sklearn_lca.KModes(2, feature_weights={"a": 2.5}, **_QUICK),
+    "structures": sklearn_lca.LatentClassAnalysis(
+        continuous=["x", "y"],
+        covariance_type="tied",
+        counts=["n"],
+        group="site",
+        invariant=["x", "y"],
+        dependent=[("a", "b")],
+        constraints=[sklearn_lca.Fixed("c", 0, {2: 0.1}), sklearn_lca.Equal(("d", 0), ("e", 0))],
+        survey=sklearn_lca.Survey("wt"),
+        **_QUICK,
+    ),
+}
+RELABELLED = "imputed_regression", "weighted_modes", "structures"
 
 
-def fit_all():
-    table = make_mixed(200)[0][["v", "w", "x", "y", "score", "z", "age"]]
-    items = table[list("vwxyz")].set_axis(list("abcde"), axis=1)
-    full = sklearn_lca.LatentClassAnalysis(continuous=["score"], covariates=["age"], random_state=0)
+def table_for(name, seed):
+    if name == "structures":
+        return make_structured(300, seed)[[*"abcdexyn", "site", "wt"]]
+    table = make_mixed(200, seed)[0][["v", "w", "x", "y", "score", "z", "age"]]
+    return table if "regression" in name else table[[*"vwxyz"]].set_axis([*"abcde"], axis=1)
+
+
+def fit(name):
     with warnings.catch_warnings(action="ignore"):
-        fits = {estimator_name(e): (clone(e).fit(items), items) for e in QUICK_ESTIMATORS}
-        fits[estimator_name(_PANEL)] = clone(_PANEL).fit(items), items
-        return fits | {"regression": (full.fit(table), table)}
+        model = clone(STORED[name]).fit(table_for(name, 0))
+    return model.relabel([1, 0], ["first", "second"]) if name in RELABELLED else model
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -47,6 +71,7 @@ def test_opens_whole(path):
     assert clone(model).get_params().keys() >= set(stored["parameters"])
     if hasattr(model, "summary"):
         assert model.summary().tables
+        assert ("first" in model.class_names_) == (path.stem in RELABELLED)
     if hasattr(model, "impute"):
         assert None not in np.ravel(model.impute(stored["rows"]))
 
@@ -58,8 +83,7 @@ def test_refits_and_is_stored_again(path):
     rows = json.loads(path.with_suffix(".json").read_text())["rows"]
     again = pickle.loads(pickle.dumps(model))
     np.testing.assert_array_equal(outputs(again, rows), outputs(model, rows))
-    table = make_mixed(200, seed=1)[0][["v", "w", "x", "y", "score", "z", "age"]]
-    table = table if path.stem == "regression" else table[list("vwxyz")]
+    table = table_for(path.stem, 1)
     fresh = clone(model).fit(table)
     np.testing.assert_array_equal(outputs(model.fit(table), table), outputs(fresh, table))
 
@@ -75,26 +99,17 @@ def test_pickles_hold_only_arrays_built_ins_and_estimators():
             assert module.startswith("numpy") or name in sklearn_lca.__all__, (module, name)
             return super().find_class(module, name)
 
-    structured = sklearn_lca.LatentClassAnalysis(
-        group="site",
-        invariant=False,
-        dependent=[("a", "b")],
-        constraints=[sklearn_lca.Fixed("c", 0, {2: 0.1}), sklearn_lca.Equal(("d", 0), ("e", 0))],
-        survey=sklearn_lca.Survey("wt"),
-        n_init=2,
-        random_state=0,
-    ).fit(make_structured()[[*"abcde", "site", "wt"]])
-    for model in (structured, *(model for model, _ in fit_all().values())):
-        Recorder(io.BytesIO(pickle.dumps(model))).load()
+    for name in STORED:
+        Recorder(io.BytesIO(pickle.dumps(fit(name)))).load()
 
 
 if __name__ == "__main__":
-    folder, fits = FOLDER / sys.argv[1], fit_all()
+    folder = FOLDER / sys.argv[1]
     folder.mkdir(exist_ok=True)
-    for name in sys.argv[2:] or fits:
+    for name in sys.argv[2:] or STORED:
         if (folder / f"{name}.pickle").exists():
             continue
-        model, table = fits[name]
+        model, table = fit(name), table_for(name, 0)
         rows = table[:20].astype(object).where(table.notna(), None).to_numpy().tolist()
         stored = {
             "rows": rows,

@@ -1,12 +1,11 @@
-"""The main job: a table with gaps in; a fit table, a chosen model and memberships out."""
+"""The main job: a table with gaps in; a fit table, memberships and a report out."""
 
 from pathlib import Path
 
 import numpy as np
 
-from sklearn_lca import EntropyClassSelector
+from sklearn_lca import EntropyClassSelector, write_report
 from sklearn_lca.datasets import load_house_votes
-from sklearn_lca.plotting import ProfileDisplay, SelectionDisplay
 
 votes = load_house_votes()
 selector = EntropyClassSelector(n_components=8, n_jobs=-1, random_state=0).fit(votes.data)
@@ -25,7 +24,5 @@ for party in ("democrat", "republican"):
 
 folder = Path("demo_output")
 folder.mkdir(exist_ok=True)
-profiles = ProfileDisplay.from_estimator(selector, feature_names=votes.feature_names)
-profiles.figure_.savefig(folder / "profiles.png")
-SelectionDisplay.from_estimator(selector).figure_.savefig(folder / "selection.png")
-print(f"\nSaved profiles.png and selection.png in {folder}/")
+file = write_report(selector, votes.data, folder / "votes.html", feature_names=votes.feature_names)
+print(f"\nThe whole report, with its figures, is in {file}")
