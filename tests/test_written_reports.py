@@ -111,6 +111,19 @@ def test_latex_has_no_command_of_the_user_and_compiles(model, tmp_path):
     assert done.returncode == 0, done.stdout
 
 
+def test_one_table_of_a_report_is_exported_as_the_report_shows_it(model):
+    report = model.summary()
+    for table in report.tables.values():
+        assert table.to_markdown() in report.to_markdown() + "\n"
+
+
+def test_a_wide_table_keeps_its_intervals_whole(model):
+    named = model.relabel(names=["x" * 25, "y" * 25])
+    report = inference.three_step_predictors(named, X, (X.index.to_series() % 7).rename("z" * 25))
+    headers = [line for line in report.to_latex().splitlines() if line.startswith("term")]
+    assert len(headers) > 1 and any(r"odds ratio & 95\% from & to" in line for line in headers)
+
+
 def test_a_table_shows_small_numbers():
     table = make_mixed()[0][[*"vwxyz", "dose"]]
     model = quick_model(continuous=["dose"]).fit(table)
@@ -204,6 +217,23 @@ def test_tests_that_do_not_hold_are_left_out(write):
     votes = load_frame("house_votes").dropna()
     page = write(quick_model().fit(votes), votes)
     assert "too sparse" in page.text and ["X²"] not in [row[:1] for row in page.rows]
+
+
+def test_profiles_have_their_correlations_within_classes(write):
+    table = make_structured(gaps=0)[[*"xyz"]]
+    page = write(LatentClassAnalysis(1, continuous=[*"xyz"]).fit(table), table)
+    assert page.row("y", "z") == [f"{abs(table.corr().loc['y', 'z']):.2f}"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_fit_table_shows_degenerate_candidates_as_they_were_judged():
+    values = np.append(np.random.default_rng(0).normal(size=60), [9.0] * 3)[:, None]
+    model = LatentClassAnalysis(continuous=[0], **QUICK)
+    selector = EntropyClassSelector(model, 3, criterion="bic").fit(values)
+    results, shown = selector.cv_results_, selector.summary().tables["candidates"]
+    assert results["degenerate"].any() and shown["bic"].argmin() == selector.best_index_
+    np.testing.assert_array_equal(shown["bic"] > results["bic"], results["degenerate"])
+    np.testing.assert_allclose(np.log(shown["bayes_factor"][:-1]), np.diff(shown["bic"]) / 2)
 
 
 @pytest.mark.filterwarnings("ignore:The choice by")

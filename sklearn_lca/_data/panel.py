@@ -24,6 +24,7 @@ from .structure import Wishes, is_list, read_structure
 from .table import Table
 from .waves import (
     check_levels,
+    check_names,
     name_items,
     order_by_wave,
     pool_levels,
@@ -133,7 +134,7 @@ def learn_panel(
     schema.panel = schema.panel._replace(means=means.tolist())
     rows.design = np.where(np.isnan(rows.design), means, rows.design)
     learner.inspection.excuse_idle(_varying_columns(schema, rows))
-    return schema, rows, warnings + learner.inspection.warnings()
+    return schema, rows, [*check_names(waves, names), *warnings, *learner.inspection.warnings()]
 
 
 def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:

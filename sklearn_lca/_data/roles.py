@@ -120,9 +120,10 @@ def column_positions(parameter: str, columns: ColumnRefs, names: list[ColumnName
         elif isinstance(column, str) and column in names:
             positions.append(names.index(column))
         else:
+            absent = ", which is no column of X" * isinstance(column, str)
             raise ValueError(
-                f"{parameter} must list names or positions of columns; got {column!r}. X has "
-                f"{len(names)} feature(s): {quoted(names)}."
+                f"{parameter} must list names or positions of columns; got {column!r}{absent}. "
+                f"X has {len(names)} feature(s): {quoted(names)}."
             )
     return positions
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -139,21 +139,32 @@ class Schema:
         return [self.names[p] if isinstance(self.names[p], str) else p for p in self.roles[role]]
 
     def _explain_imputation(self) -> str:
-        options = self.options
+        options, survey = self.options, self.options.survey
         roles = [*(kind.role for kind in options.kinds), "covariates"]
-        arguments = [f"{role}={self._references(role)!r}" for role in roles if self.roles.get(role)]
+        columns = {role: self._references(role) for role in roles if self.roles.get(role)}
+        columns["covariates"] += self._references("group") if self.roles.get("group") else []
+        note, tables = "", ["tables = imputer.fit(X).impute(X)"]
+        if survey is not None:
+            weight = [survey.weight] * (survey.weight is not None)
+            columns["covariates"] += weight
+            kept = {*weight, *self._references("items"), *chain(*columns.values())}
+            design = self._references("survey")
+            note = " In pandas, with the survey's design put back as it was:"
+            tables = [
+                f"inner = X.drop(columns={[name for name in design if name not in kept]!r})",
+                "tables = imputer.fit(inner).impute(inner)",
+                f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]",
+            ]
+        arguments = [f"{role}={names!r}" for role, names in columns.items()]
         arguments += ["categories=model.categories"] * (not is_auto(options.categories))
         arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)
-        design = (
-            " Add the survey's weight to the imputer's covariates; leave clusters and replicate "
-            "weights out of its table, and put them back in the completed ones."
-        )
-        return (
-            f"impute them and pool the fits of this model.{design * bool(options.survey)}\n"
-            "    from sklearn_lca import MultipleImputationLCA, inference\n"
-            f"    imputer = MultipleImputationLCA(model.n_components, {', '.join(arguments)})\n"
-            "    inference.pool_fits(model, imputer.fit(X).impute(X))"
-        )
+        lines = [
+            "from sklearn_lca import MultipleImputationLCA, inference",
+            f"imputer = MultipleImputationLCA(model.n_components, {', '.join(arguments)})",
+            *tables,
+            "inference.pool_fits(model, tables)",
+        ]
+        return "\n    ".join([f"impute them and pool the fits of this model.{note}", *lines])
 
     def decode(self, rows: Rows) -> np.ndarray:
         codes, categories, positions = rows.codes, self.categories, self.roles["items"]

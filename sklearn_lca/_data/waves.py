@@ -15,6 +15,7 @@ from .scales import sort_labels
 from .structure import is_list
 
 MAX_WAVES = 1_000
+_NAMES_WAVE = re.compile(r"(?i)(^|[\W_])((wave|time|year)[\W_]?\d+|(19|20)\d\d)$")
 _COMMON = 0.1  # of a wave's answers; a category that is so common does not vanish by chance
 
 
@@ -149,3 +150,25 @@ def _stem(names: tuple[str, ...]) -> str:
 def _shared_start(words: list[list[str]]) -> list[str]:
     places = takewhile(lambda found: len(set(found)) == 1, zip(*words, strict=False))
     return [found[0] for found in places]
+
+
+def check_names(waves: list[list[int]], names: list[ColumnName]) -> Iterator[DataWarning]:
+    """Say so if the columns' names show that another arrangement was meant."""
+    given = [[str(names[p]) for p in wave] for wave in waves]
+    stems = name_items(given)
+    if stems == given[0] and name_items([*map(sorted, given)]) != sorted(given[0]):
+        number = next(n for n, own in enumerate(given[1:], 2) if _ranks(own) != _ranks(given[0]))
+        yield DataWarning(
+            f"The waves seem to list their items in different orders: wave 1 has "
+            f"{quoted(given[0])}, and wave {number} has {quoted(given[number - 1])}. Items are "
+            "matched by their place."
+        )
+    elif len(stems) > 1 and stems != given[0] and all(map(_NAMES_WAVE.search, stems)):
+        yield DataWarning(
+            f"waves seems to hold a list for each item, since wave 1 has {quoted(given[0])}. It "
+            "needs a list for each wave, of that wave's items."
+        )
+
+
+def _ranks(names: list[str]) -> list[int]:
+    return np.argsort(names).tolist()

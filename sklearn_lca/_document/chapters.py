@@ -1,11 +1,7 @@
 """What a written report says, chapter by chapter."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -22,19 +18,17 @@ from .._reports.section import Section
 from .._selection.selector import EntropyClassSelector
 from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
-from ..metrics import bivariate_residuals, classification_diagnostics, goodness_of_fit
+from ..metrics import classification_diagnostics
 from ..plotting import (
     ProfileDisplay,
-    ResidualDisplay,
     ScreeDisplay,
     SelectionDisplay,
     TransitionDisplay,
 )
-from ..plotting._canvas import Display
 from .methods import method_sections
+from .parts import MOST_DRAWN, Chapter, Figure, noting
+from .residuals import residual_chapter
 
-_PAIRS_SHOWN, _MOST_DRAWN = 10, 150  # pairs of items; items
-_LEFT_OUT = "This is left out."
 _COLUMNS = {
     "column": ("column", ""),
     "role": ("role", ""),
@@ -42,27 +36,6 @@ _COLUMNS = {
     "missing_share": ("share", ".1%"),
     "answers": ("answers", ""),
 }
-
-
-class Figure(NamedTuple):
-    caption: str
-    draw: Callable[[], Display]
-
-
-Chapter = list[Section | Figure]
-
-
-@contextmanager
-def noting(notes: list[str], refusal: str = "") -> Iterator[None]:
-    """Warnings become notes. So does a statistic's refusal, if there are words to lead it."""
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        try:
-            yield
-        except ValueError as error:
-            if not refusal:
-                raise
-            notes.append(f"{refusal} {error}")
-    notes += [str(own.message) for own in caught if issubclass(own.category, UserWarning)]
 
 
 class Analysis:
@@ -102,7 +75,10 @@ class Analysis:
         else:
             found["Classes"] = self._classes()
             found["Classification"] = self._classification()
-            found["Residuals"] = [self._absolute_fit(), *self._residuals()]
+            found["Residuals"] = [
+                *residual_chapter(self.model, self.X, self.weights, self.names, self.sample),
+                *self._from_summary("residuals"),
+            ]
         found["Methods"] = [*method_sections(self.estimator, self.reporter, self.model)]
         found["Warnings"] = self._warnings()
         return {heading: parts for heading, parts in found.items() if parts}
@@ -154,7 +130,7 @@ class Analysis:
         df = design["df"] if design else np.inf
         notes = ["In brackets are 95% intervals, or why an estimate has none."]
         parts: Chapter = [Section("", [*notes, describe_df(df)] if design else notes)]
-        if len(set(errors["item"])) <= _MOST_DRAWN:
+        if len(set(errors["item"])) <= MOST_DRAWN:
             caption = "The profile of each class, with 95% intervals."
             parts.append(Figure(caption, ProfileDisplay(errors).plot))
         if self.results.solution.composition.n_waves > 1:
@@ -186,46 +162,3 @@ class Analysis:
         sizes = size_section(found, self.results.solution.composition.n_waves)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
         return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
-
-    def _absolute_fit(self) -> Section:
-        heading, doubts = "Against the saturated model", list[str]()
-        with noting(doubts, _LEFT_OUT):
-            fit = goodness_of_fit(self.model, self.X, self.weights)
-        if doubts:
-            lead = (
-                [] if doubts[0].startswith(_LEFT_OUT) else [f"{_LEFT_OUT} goodness_of_fit warns:"]
-            )
-            return Section(heading, lead + doubts)
-        table = {
-            "statistic": as_text(["X²", "G²"]),
-            "value": np.array([fit.chi2, fit.g2]),
-            "df": np.array([fit.dof] * 2),
-            "p": np.array([fit.chi2_p_value, fit.g2_p_value]),
-        }
-        shown = {name: (name, {"value": ".2f", "p": "p"}.get(name, "")) for name in table}
-        return Section(heading, (), "", table, shown)
-
-    def _residuals(self) -> Chapter:
-        assert self.results
-        heading, notes = "Bivariate residuals", list[str]()
-        with noting(notes, _LEFT_OUT):
-            table = bivariate_residuals(self.model, self.X, self.weights, feature_names=self.names)
-            shown = {"item_a": ("item", ""), "item_b": ("other item", "")}
-            shown |= {"residual": ("residual", ".2f")}
-            shown |= {"p_value": ("p", "p")} if "p_value" in table else {}
-            n_pairs = len(table["residual"])
-            notes.append(
-                f"These are the largest of {n_pairs:,}. "
-                * (n_pairs > _PAIRS_SHOWN)
-                + "A residual above about 4 suggests that the classes leave its pair related, "
-                "though among many pairs some exceed that by chance."
-            )
-            parts: Chapter = [Section(heading, notes, "", table, shown, rows=slice(_PAIRS_SHOWN))]
-            paired = {*table["item_a"], *table["item_b"]}
-            items = [name for name in self.results.names(self.names)["items"] if name in paired]
-            if len(items) <= _MOST_DRAWN:
-                parts.append(
-                    Figure("The residual of each pair.", ResidualDisplay(table, items).plot)
-                )
-            return parts + self._from_summary("residuals")
-        return [Section(heading, notes)]

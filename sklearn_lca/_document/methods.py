@@ -138,11 +138,13 @@ def _estimation(results: MixtureResults, alpha: float) -> list[str]:
     found = results.maximum.estimated
     n_best = found.count_replications(results.sample.n_samples)[0]
     likelihood = "pseudo-likelihood" if results.sample.design else "likelihood"
+    reached = f"of which {n_best} reached the best value"
+    if not n_best:
+        reached = "and the best value was found by searching on from their solutions"
     prior = f", with a pseudo-count of {alpha:g} in each category," if alpha else ""
     said = [
         f"The {likelihood}{prior} was maximised by EM (Dempster, Laird and Rubin, 1977) and "
-        f"quasi-Newton steps from {counted(found.n_tried, 'start')}, of which {n_best} reached the "
-        "best value."
+        f"quasi-Newton steps from {counted(found.n_tried, 'start')}, {reached}."
     ]
     if results.pooling:
         said.append(

@@ -11,7 +11,8 @@ from .._reports.hypertext import section_html, wrap_html
 from .._reports.section import Section
 from .._types import FeatureNames, TableLike, Weights
 from ..plotting._canvas import as_png
-from .chapters import Analysis, Figure, noting
+from .chapters import Analysis
+from .parts import Chapter, Figure, noting
 
 _DOTS_PER_INCH, _CSS_PIXELS_PER_INCH = 150, 96
 _NO_GLYPH = "The font lacks some characters; name another in matplotlib's rcParams['font.family']."
@@ -20,7 +21,8 @@ body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:
 margin:2rem auto;padding:0 1.2rem;overflow-wrap:break-word}
 h1{font-size:1.7rem;line-height:1.25}h2{margin:2.2rem 0 .4rem;border-bottom:1px solid #bbb}
 nav a{margin-right:1em;white-space:nowrap;color:#0b5c99}p,figcaption{max-width:50rem}
-table{font-size:14px}td{vertical-align:top}pre{white-space:pre-wrap;background:#f4f4f4;padding:.6em}
+table{font-size:14px}td{vertical-align:top}body .lca-report :is(td,th){padding:2px 7px}
+pre{white-space:pre-wrap;background:#f4f4f4;padding:.6em}
 figure{margin:1.2em 0}figure div{overflow-x:auto}figcaption{color:#555;font-size:14px}
 .alert p{border-left:3px solid #d55e00;padding-left:.7em}
 @media print{body{max-width:none;margin:0}nav{display:none}table{font-size:10px}
@@ -54,7 +56,7 @@ def write_report(
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that it was fitted with.
     feature_names : list of str, default=None
-        Names for the columns of a table that had none.
+        Names for all the columns of X, to be shown in the place of its own.
 
     Returns
     -------
@@ -74,7 +76,7 @@ def write_report(
     return file
 
 
-def _page(title: str, chapters: dict[str, list[Section | Figure]]) -> str:
+def _page(title: str, chapters: dict[str, Chapter]) -> str:
     title, links, body = html.escape(title), [], []
     for heading, parts in chapters.items():
         anchor = heading.lower()

@@ -145,7 +145,10 @@ def size_section(found: Classification, n_waves: int) -> Section:
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
     heading = "Class sizes" + ", over all waves" * (n_waves > 1)
-    return Section(heading, [note], "classes", sizes, _CLASS_COLUMNS)
+    shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "weight", ".3f")}
+    if found.sizes.sum() > 100 and (found.sizes % 1).any():
+        shown["n_assigned"] = "assigned", ",.1f"
+    return Section(heading, [note], "classes", sizes, shown)
 
 
 def describe_df(df: float) -> str:
@@ -174,7 +177,7 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
 def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:
     table = {name: column[table["parameter"] == kind] for name, column in table.items()}
     pairs = zip(table["item"], table["category"], strict=True)
-    origin = "from" if "class_name" in table else "from class"
+    origin = "intercept from" + " class" * ("class_name" not in table)
     terms = as_text(f"{origin} {k}" if term == ORIGIN and k else term for term, k in pairs)
     if "group" in table:
         pairs = zip(terms, table["group"], strict=True)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +48,7 @@ class Report(_Document, str):
     ----------
     tables : dict of str to dict of ndarrays
         Its tables, unrounded, each ready for ``pandas.DataFrame`` or ``polars.DataFrame``.
+        The ``to_latex`` of one, and the like, give it as the report shows it.
     """
 
     def __new__(cls, heading: str, sections: list[Section]) -> Self:
@@ -63,7 +65,7 @@ class Report(_Document, str):
 
     @property
     def tables(self) -> dict[str, "ResultTable"]:
-        return {own.key: ResultTable(own.table) for own in self.sections if own.key and own.table}
+        return {own.key: ResultTable.of(own) for own in self.sections if own.key and own.table}
 
     def as_sections(self) -> list[Section]:
         """This report as the end of another."""
@@ -80,15 +82,26 @@ class ResultTable(_Document, Columns):
     """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
 
     heading = ""
+    _layout: Section | None = None
+
+    @classmethod
+    def of(cls, section: Section) -> Self:
+        """A report's table, which is exported as the report shows it."""
+        table = cls(section.table)
+        table._layout = replace(section, heading="", notes=(), code="")
+        return table
+
+    @property
+    def _every_column(self) -> Section:
+        formats = {"n": "count", "p_value": "p"}
+        return Section("", table=self, shown={n: (n, formats.get(n, "any")) for n in self})
 
     @property
     def sections(self) -> list[Section]:  # type: ignore[override]
-        formats = {"n": "count", "p_value": "p"}
-        shown = {name: (name, formats.get(name, "any")) for name in self}
-        return [Section("", table=self, shown=shown)]
+        return [self._layout or self._every_column]
 
     def __repr__(self) -> str:
-        return section_text(self.sections[0])
+        return section_text(self._every_column)
 
 
 def as_text(values: Iterable[object]) -> np.ndarray:

@@ -13,6 +13,8 @@ Column = tuple[list[str], bool]  # its cells under its header, and whether they 
 
 _CLASS_NUMBERS = ("class", "class_a", "class_b", "cluster")
 _BLANKS = re.compile(r"[^\S\xa0]+")  # but for a space that does not break
+# These columns stay with the one before.
+_COMPANION = re.compile(r"[\d.]+% from|to|\(s\.e\.\)|std\. error|upper")
 _OF_A_CLASS = re.compile(r"(?:class|cluster)_(\d+)")
 
 
@@ -87,7 +89,7 @@ def _format(value: object, spec: str) -> str:
         if spec == "factor":
             return "<0.01" if value < 0.01 else ">100" if value > 100 else f"{value:.2f}"
         if spec == "any":  # of unknown units, in which a small number may be no zero
-            spec = ".2e" if 1e-11 < abs(value) < 1e-3 else ".4f"
+            spec = ".2e" if 1e-9 < abs(value) < 1e-3 else ".4f"
         if spec == "p":
             return "<0.001" if value < 0.001 else f"{value:.3f}"
         return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")
@@ -96,11 +98,17 @@ def _format(value: object, spec: str) -> str:
 
 def fold(columns: list[Column], widths: list[int], n_labels: int, page: int) -> list[list[Column]]:
     """Blocks of columns that fit a page, each beginning with the labels."""
-    blocks = [[*range(min(n_labels + 1, len(columns)))]]
-    for place in range(n_labels + 1, len(columns)):
-        if n_labels and sum(widths[own] + 2 for own in blocks[-1]) + widths[place] > page:
+    labels, units = [*range(min(n_labels, len(columns)))], list[list[int]]()
+    for place in range(len(labels), len(columns)):
+        if not (units and _COMPANION.fullmatch(columns[place][0][0].strip())):
+            units.append([])
+        units[-1].append(place)
+    blocks = [labels]
+    for unit in units:
+        is_full = sum(widths[own] + 2 for own in blocks[-1] + unit) - 2 > page
+        if n_labels and is_full and len(blocks[-1]) > n_labels:
             blocks.append([*range(n_labels)])
-        blocks[-1].append(place)
+        blocks[-1] += unit
     return [[columns[place] for place in block] for block in blocks]
 
 

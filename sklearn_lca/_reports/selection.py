@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
+from .._engine.statistics.criteria import SWEEP_CRITERIA
 from .._messages import counted
 from .._types import Columns, Names, SearchResults
 from .mixture import FIT_COLUMNS, item_names, suggest_dependent
@@ -29,6 +30,7 @@ _FIT_TABLE = {
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "smallest_class": ("smallest", ".1%"),
     "replicated": ("replicated", ""),
+    "degenerate": ("degenerate", ""),
 }
 _OTHER_COLUMNS = {
     **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
@@ -39,7 +41,6 @@ _OTHER_COLUMNS = {
     "entropy_threshold": ("threshold", ".5f"),
     "maf": ("MAF", ".4f"),
     "converged": ("converged", ""),
-    "degenerate": ("degenerate", ""),
 }
 # Each is shown if the table has that column.
 _LEGEND = {
@@ -50,7 +51,14 @@ _LEGEND = {
     ),
     "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
     "blrt_p_value": "A small BLRT p favours a size over the one before.",
-    "replicated": "Replicated counts the starts that reached the best log-likelihood.",
+    "replicated": (
+        "Replicated counts the starts that reached the best log-likelihood; if none did, it was "
+        "found by searching on from them."
+    ),
+    "degenerate": (
+        "In a degenerate solution a variance has collapsed. Its criteria are shown as they were "
+        "judged, without the likelihood that this gains."
+    ),
     "design_effect": "All allow for the survey's design.",
 }
 _ABSORBED = 2 / 3  # of a correlation
@@ -103,15 +111,22 @@ def rows_by_setting(results: SearchResults) -> Columns:
     return {label: np.flatnonzero(settings == label) for label in dict.fromkeys(settings.tolist())}
 
 
+def as_judged(results: SearchResults) -> SearchResults:
+    """With the criteria of degenerate candidates as the choice compared them."""
+    penalty = results.get("degenerate_penalty", 0)
+    return results | {name: results[name] + penalty for name in SWEEP_CRITERIA if name in results}
+
+
 def selection_report(
     found: Selection, chosen: Report, names: Names, n_samples: np.ndarray, takes_pairs: bool
 ) -> Report:
     """``takes_pairs`` says whether the estimator can be told of items that are related."""
-    results = {n: c for n, c in found.results.items() if not n.startswith("param")}
+    results = {n: c for n, c in as_judged(found.results).items() if not n.startswith("param")}
     row, has_settings = found.rows[found.criterion], "setting" in results
     labels = {"setting": ("setting", "")} if has_settings else {}
     labels["n_components"] = "classes", ""
-    derived = results | {"sample_entropy": -results["log_likelihood"] / n_samples}
+    deviance = results.get("degenerate_penalty", 0) - 2 * results["log_likelihood"]
+    derived = results | {"sample_entropy": deviance / 2 / n_samples}
     if "n_starts" in results:
         counts = zip(results["n_replications"], results["n_starts"], strict=True)
         derived["replicated"] = as_text(f"{n:.0f} of {m:.0f}" if m > 0 else "-" for n, m in counts)
@@ -124,7 +139,7 @@ def selection_report(
         labels | {name: column for name, column in own.items() if name in derived.keys() - hidden}
         for own in (_FIT_TABLE, _OTHER_COLUMNS)
     )
-    legend = " ".join(note for name, note in _LEGEND.items() if name in derived)
+    legend = " ".join(note for name, note in _LEGEND.items() if name in derived.keys() - hidden)
     rule = [_DEFAULT_RULE] * (not found.is_published_rule)
     layout: dict[str, Any] = {
         "grouped": has_settings,

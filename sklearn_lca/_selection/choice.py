@@ -100,17 +100,22 @@ def convergence_warnings(
     """Only convergence matters in the other candidates, some of which are meant to be too large."""
     rows = [
         row
-        for row in np.flatnonzero(~results["converged"])
+        # More steps would only take a degenerate solution further.
+        for row in np.flatnonzero(~(results["converged"] | results.get("degenerate", False)))
         if row != chosen and estimators[row] is not None
     ]
     if not rows:
         return []
-    sizes = listing(map(str, np.unique(results["n_components"][rows])))
+    sizes = listing(map(str, np.unique(results["n_components"][rows]))) + " classes"
+    if "setting" in results:
+        sizes = listing(
+            f"{results['n_components'][r]} classes and {results['setting'][r]}" for r in rows
+        )
     can_go_on = hasattr(final_step(estimators[rows[0]]), "max_iter")
     remedy = "Raise the estimator's max_iter" if can_go_on else "Narrow the range of n_components"
     return [
         ConvergenceWarning(
-            f"The candidates with {sizes} classes did not converge, so their criteria may be too "
+            f"The candidates with {sizes} did not converge, so their criteria may be too "
             f"high. {remedy}."
         )
     ]

@@ -56,6 +56,8 @@ class Ladder:
 
         # The likelihood of a degenerate fit can be made as high as one likes.
         self.unearned = 2 * np.array([fit.estimated.degenerate_gain for fit in fits])
+        if "degenerate" in self.columns:
+            self.columns["degenerate_penalty"] = self.unearned
         self.criteria = {name: self.columns[name] + self.unearned for name in SWEEP_CRITERIA}
         with np.errstate(over="ignore"):
             effects = self.columns.get("design_effect", np.ones(len(fits)))

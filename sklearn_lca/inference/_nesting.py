@@ -16,7 +16,7 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
     if sizes[0] != sizes[1]:
         raise ValueError(
             f"The models have {sizes[0]} and {sizes[1]} classes, and such a likelihood ratio is "
-            "not chi-square distributed. Use vlmr_test or bootstrap_lrt."
+            "not chi-square distributed. Use vlmr_test, or without a survey bootstrap_lrt."
         )
     first, second = (model.reader.schema for model in (restricted, general))
     if _wave_columns(restricted) != _wave_columns(general):
@@ -29,9 +29,12 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
             "is read as an item."
         )
     if general.n_parameters <= restricted.n_parameters:
+        is_one_step = restricted.solution.composition.n_waves == 2
         raise ValueError(
             f"The restricted model comes first and must have fewer parameters; these have "
             f"{restricted.n_parameters} and {general.n_parameters}."
+            + " Two waves have one step, so stationary=True restricts nothing."
+            * is_one_step
         )
     return general.n_parameters - restricted.n_parameters
 

@@ -152,8 +152,9 @@ class ProfileDisplay(Display):
     def _profiles(self, table: Columns) -> list[_Panel]:
         """Those of one population. All are standardised by the whole table."""
         shares = _part(table, "weight")[2][0, 0]
+        when = " at first" * (table is self.table and self._noun == "wave")
         classes = [
-            f"{name} ({share:.0%})" for name, share in zip(self._classes, shares, strict=True)
+            f"{name} ({share:.0%}{when})" for name, share in zip(self._classes, shares, strict=True)
         ]
         items, categories, figures = _part(table, "probability")
         cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
@@ -224,8 +225,8 @@ def _join(categories: tuple[str, ...]) -> str:
 
 def _stack_words(label: str) -> str:
     """A class's name over its share, as narrow as its bars."""
-    name, _, share = label.rpartition(" ")
-    return "\n".join([*textwrap.wrap(name, 14), share])
+    name, _, share = label.rpartition(" (")
+    return "\n".join([*textwrap.wrap(name, 14), f"({share}"])
 
 
 def _draw_profiles(

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._engine.statistics.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
-from .._reports.selection import name_criterion, rows_by_setting, score_column
+from .._reports.selection import as_judged, name_criterion, rows_by_setting, score_column
 from .._selection.ratio_tests import LEVEL, TESTS
 from .._selection.selector import selection_of
 from .._types import Columns, Foreign
@@ -44,7 +44,7 @@ class _SweepDisplay(Display):
         chosen_rows: dict[str, int] | None = None,
         scores_likelihood: bool = True,
     ) -> None:
-        self.results, self.choices, self.chosen_by = results, choices, chosen_by
+        self.results, self.choices, self.chosen_by = as_judged(results), choices, chosen_by
         self.chosen_rows, self.scores_likelihood = chosen_rows, scores_likelihood
 
     @classmethod

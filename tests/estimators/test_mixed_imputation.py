@@ -16,6 +16,7 @@ from sklearn_lca import (
     LatentClassAnalysis,
     LatentClassImputer,
     MultipleImputationLCA,
+    Survey,
     inference,
     plotting,
 )
@@ -174,9 +175,14 @@ def test_idle_covariates_are_refused(column, message):
         quick(covariates=["age", "group", "extra"]).fit(X.assign(extra=column))
 
 
-def test_the_error_for_missing_covariates_shows_lines_that_solve_it():
+@pytest.mark.filterwarnings("ignore:.*overdispersed")  # two classes stand for three
+@pytest.mark.parametrize("survey", [None, Survey("wt", cluster="psu")])
+def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     table = X[:400].fillna({"score": -99})
-    model = LatentClassAnalysis(2, **ROLES, missing_values=-99, n_init=2, refine=False)
+    if survey:
+        table = table.assign(psu=np.arange(400) % 50, wt=np.linspace(1, 3, 400))
+    settings = {"missing_values": -99, "n_init": 2, "refine": False, "survey": survey}
+    model = LatentClassAnalysis(2, **ROLES, **settings)
     with pytest.raises(ValueError) as caught:
         model.fit(table)
     text, *lines = str(caught.value).split("\n")
@@ -184,6 +190,8 @@ def test_the_error_for_missing_covariates_shows_lines_that_solve_it():
     assert f"in {n_age} rows" in text.split("'group'")[0] and f"in {n_group} rows" in text
     scope = {"model": model, "X": table}
     exec("\n".join(line.strip() for line in lines[:-1]), scope)
+    assert scope["imputer"].n_features_in_ == table.shape[1] - bool(survey)
+    scope["tables"] = scope["tables"][:4]
     assert eval(lines[-1].strip(), scope)["fmi"][-3] > 0.1
 
 

@@ -20,6 +20,7 @@ from sklearn_lca import (
     metrics,
     plotting,
 )
+from sklearn_lca.datasets import make_latent_transitions
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import PANEL, make_panel
 
@@ -234,3 +235,15 @@ def test_bands_are_as_wide_as_the_flows(model):
     with pytest.raises(ValueError, match="needs a LatentTransitionAnalysis"):
         plotting.TransitionDisplay.from_estimator(LatentClassAnalysis(n_init=1).fit(X))
     plt.close("all")
+
+
+def test_names_that_show_another_arrangement_of_the_waves():
+    waves = [[f"{item}_wave{wave}" for item in ("sad", "tired", "tense")] for wave in (1, 2, 3)]
+    table = pd.DataFrame(
+        make_latent_transitions(200, 3, random_state=0)[0], columns=np.ravel(waves)
+    )
+    model = LatentTransitionAnalysis(1, waves=[*zip(*waves, strict=True)])
+    with pytest.warns(DataWarning, match="a list for each item"):
+        model.fit(table)
+    with pytest.warns(DataWarning, match="different orders.*wave 3 has 'tense_wave3'"):
+        model.set_params(waves=[*waves[:2], waves[2][::-1]]).fit(table)
