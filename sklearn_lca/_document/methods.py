@@ -192,4 +192,5 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
     tried = ", ".join(map(str, sizes))
     if len(sizes) > 2 and sizes[-1] - sizes[0] == len(sizes) - 1:
         tried = f"{sizes[0]} to {sizes[-1]}"
-    return [f"The model was chosen among candidates with {tried} classes by {criterion}."]
+    settings = ", under each setting of param_grid," * ("setting" in found.results)
+    return [f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."]

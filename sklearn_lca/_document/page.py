@@ -17,11 +17,11 @@ from .parts import Chapter, Figure, noting
 _DOTS_PER_INCH, _CSS_PIXELS_PER_INCH = 150, 96
 _NO_GLYPH = "The font lacks some characters; name another in matplotlib's rcParams['font.family']."
 _STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:72rem;
+body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:78rem;
 margin:2rem auto;padding:0 1.2rem;overflow-wrap:break-word}
 h1{font-size:1.7rem;line-height:1.25}h2{margin:2.2rem 0 .4rem;border-bottom:1px solid #bbb}
 nav a{margin-right:1em;white-space:nowrap;color:#0b5c99}p,figcaption{max-width:50rem}
-table{font-size:14px}td{vertical-align:top}body .lca-report :is(td,th){padding:2px 7px}
+table{font-size:13px}td{vertical-align:top}body .lca-report :is(td,th){padding:2px 7px}
 pre{white-space:pre-wrap;background:#f4f4f4;padding:.6em}
 figure{margin:1.2em 0}figure div{overflow-x:auto}figcaption{color:#555;font-size:14px}
 .alert p{border-left:3px solid #d55e00;padding-left:.7em}

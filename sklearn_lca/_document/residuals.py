@@ -37,7 +37,8 @@ def residual_chapter(
             table = bivariate_residuals(model, X, weights, feature_names=given)
             parts += _bivariate_residuals(table, names)
         parts.append(Section("", notes))
-    return parts + _correlations(results, sample.patterns, names)
+    parts += _correlations(results, sample.patterns, names)
+    return parts or [Section("", ["No pair of items has a residual that this report computes."])]
 
 
 def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Section:

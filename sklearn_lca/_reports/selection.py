@@ -20,6 +20,7 @@ _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} |
     "refit": "refit",
 }
 _FIT_TABLE = {
+    "degenerate": ("degenerate", ""),
     "n_parameters": ("params", "count"),
     **{name: FIT_COLUMNS[name] for name in ("log_likelihood", "aic", "bic", "sabic", "caic")},
     "awe": ("AWE", ".1f"),
@@ -30,7 +31,6 @@ _FIT_TABLE = {
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "smallest_class": ("smallest", ".1%"),
     "replicated": ("replicated", ""),
-    "degenerate": ("degenerate", ""),
 }
 _OTHER_COLUMNS = {
     **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
