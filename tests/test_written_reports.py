@@ -187,7 +187,9 @@ def test_every_warning_is_in_the_file(write):
             ["into wave", "from"],
         ),
         (
-            MultipleImputationLCA(n_imputations=3, burn_in=5, thin=2, covariates=["age"]),
+            MultipleImputationLCA(
+                n_imputations=3, burn_in=5, thin=2, covariates=["age"], random_state=0
+            ),
             make_mixed()[0][[*"vwxyz", "age"]],
             ["age", "1"],
         ),

@@ -149,15 +149,21 @@ class Schema:
             columns["covariates"] += weight
             kept = {*weight, *self._references("items"), *chain(*columns.values())}
             design = self._references("survey")
-            note = " In pandas, with the survey's design put back as it was:"
+            note = " In pandas, with any weight in bands, and the design put back as it was:"
             tables = [
+                "import pandas as pd",
                 f"inner = X.drop(columns={[name for name in design if name not in kept]!r})",
+                *(
+                    f"inner[{w!r}] = pd.qcut(X[{w!r}], 8, duplicates='drop').astype(str)"
+                    for w in weight
+                ),
                 "tables = imputer.fit(inner).impute(inner)",
                 f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]",
             ]
         arguments = [f"{role}={names!r}" for role, names in columns.items()]
         arguments += ["categories=model.categories"] * (not is_auto(options.categories))
         arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)
+        arguments.append("random_state=model.random_state")
         lines = [
             "from sklearn_lca import MultipleImputationLCA, inference",
             f"imputer = MultipleImputationLCA(model.n_components, {', '.join(arguments)})",

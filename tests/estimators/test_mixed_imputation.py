@@ -182,7 +182,7 @@ def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     if survey:
         table = table.assign(psu=np.arange(400) % 50, wt=np.linspace(1, 3, 400))
     settings = {"missing_values": -99, "n_init": 2, "refine": False, "survey": survey}
-    model = LatentClassAnalysis(2, **ROLES, **settings)
+    model = LatentClassAnalysis(2, **ROLES, **settings, random_state=0)
     with pytest.raises(ValueError) as caught:
         model.fit(table)
     text, *lines = str(caught.value).split("\n")
@@ -192,7 +192,11 @@ def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     exec("\n".join(line.strip() for line in lines[:-1]), scope)
     assert scope["imputer"].n_features_in_ == table.shape[1] - bool(survey)
     scope["tables"] = scope["tables"][:4]
-    assert eval(lines[-1].strip(), scope)["fmi"][-3] > 0.1
+    for own in scope["tables"]:
+        assert own["age"].notna().all() and own.iloc[:, X.shape[1] :].equals(
+            table.iloc[:, X.shape[1] :]
+        )
+    assert 0 < eval(lines[-1].strip(), scope)["fmi"][-3] < 1
 
 
 def test_the_imputer_fills_numbers_with_their_expectation():
