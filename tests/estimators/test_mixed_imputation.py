@@ -182,7 +182,7 @@ def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     if survey:
         table = table.assign(psu=np.arange(400) % 50, wt=np.linspace(1, 3, 400))
     settings = {"missing_values": -99, "n_init": 2, "refine": False, "survey": survey}
-    model = LatentClassAnalysis(2, **ROLES, **settings, random_state=0)
+    model = LatentClassAnalysis(2, **ROLES, **settings)
     with pytest.raises(ValueError) as caught:
         model.fit(table)
     text, *lines = str(caught.value).split("\n")
