@@ -101,8 +101,9 @@ def bootstrap_comparison(condition, seed):
     sample = Sample(condition, seed)
     X = np.c_[sample.X, sample.group]
     models = [fit(sample, X, group=8, invariant=own, **_QUICK) for own in (True, False)]
-    p_value = bootstrap_p_value(partial(inference.compare, *models, X, random_state=seed))
-    yield test("`compare`: all items invariant, bootstrap", p_value)
+    with listening() as said:
+        p_value = bootstrap_p_value(partial(inference.compare, *models, X, random_state=seed))
+    yield test("`compare`: all items invariant, bootstrap", p_value, said)
 
 
 def structured_fit_tests(condition, seed):

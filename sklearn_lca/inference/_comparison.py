@@ -6,8 +6,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.table import Table
-from .._engine.statistics.information import Information
-from .._engine.statistics.nested import difference_scalings, is_overfitted
+from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .._engine.statistics.nested import (
+    BOOTSTRAP_EXCESS,
+    CHI_SQUARE_EXCESS,
+    difference_scalings,
+    leverage_excess,
+)
 from .._engine.statistics.tails import f_tail
 from .._interface import input_columns, results_for
 from .._messages import quoted, show_fields, warn, warn_all
@@ -26,6 +31,11 @@ from ._nesting import (
 )
 
 _ROUNDING = 1e-7  # of a log-likelihood, per row
+_FEW_ROWS = (
+    "The rows are few for so many further parameters, so this p-value is unreliable, and probably "
+    "too small."
+)
+_NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
 
 
 class Comparison(NamedTuple):
@@ -112,16 +122,17 @@ def compare(
     warn_all(map(ModelWarning, dict.fromkeys(small.estimated.caveats + large.estimated.caveats)))
     warn_of_weights(patterns, "tests")
     ratio, scaling, direct = max(2 * gain, 0.0), 1.0, 1.0
+    first = Information(small.solution, samples[0].patterns)
+    second = Information(large.solution, patterns)
+    excess = leverage_excess(first, second, df) if large.n_parameters <= MAX_PARAMETERS else 0.0
     if n_bootstrap:
+        if excess > BOOTSTRAP_EXCESS:
+            warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST}."))
         design = samples[0].patterns.design[pattern_of]
         replicate = NestedRatio(small.solution, large.solution, large.settings, patterns, design)
         replicates = bootstrap(replicate, n_bootstrap, random_state, n_jobs, verbose)
         return Comparison(ratio, df, float(tail_share(replicates, ratio)), 1.0)
     require_invertible(large, "Set n_bootstrap, or compare the models by BIC.")
-    first, second = (
-        Information(small.solution, samples[0].patterns),
-        Information(large.solution, patterns),
-    )
     if patterns.survey:
         scaling, direct = difference_scalings(first, second, pattern_of, df)
     remedy = "Compare the models by BIC too" if patterns.survey else "Set n_bootstrap, say to 500"
@@ -132,13 +143,8 @@ def compare(
                 f"one, so the p-value is too large: about twofold for one such zero. {remedy}."
             )
         )
-    if is_overfitted(first, second, df):
-        warn(
-            ModelWarning(
-                "The rows are few for so many further parameters, so this p-value is unreliable, "
-                f"and probably too small. {remedy}."
-            )
-        )
+    if excess > CHI_SQUARE_EXCESS:
+        warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST if excess > BOOTSTRAP_EXCESS else remedy}."))
     design_df = patterns.variance.df
     if patterns.survey and large.solution.n_groups:
         # The variance of each group's difference rests on its own clusters.

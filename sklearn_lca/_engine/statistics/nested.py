@@ -12,7 +12,9 @@ from .information import Information
 from .tails import mixture_tail
 
 VLMR_METHODS = ("mplus", "vuong")
-_LARGEST_LEVERAGE = 0.62  # in simulations it takes a level of 5% to about 8%
+# Of ``leverage_excess``. In simulations the first takes the level of the chi-square test from 5% to
+# about 8%; the bootstrap kept its level at 2, and had 11% at 11.
+CHI_SQUARE_EXCESS, BOOTSTRAP_EXCESS = 0.62, 5.0
 _SOME = 0.1  # of a parameter; there is none to test if all that are freed end on the boundary
 
 
@@ -76,13 +78,13 @@ def difference_scalings(
     return (after - before) / df if after > before else direct, direct
 
 
-def is_overfitted(restricted: Information, general: Information, df: int) -> bool:
-    """Whether the rows are so few that the ratio runs well above its chi-square distribution.
+def leverage_excess(restricted: Information, general: Information, df: int) -> float:
+    """How far few rows raise the ratio above its chi-square distribution.
 
-    Its excess grows with the squared leverages of the rows, as Bartlett's correction does.
+    That grows with the squared leverages of the rows, as Bartlett's correction does.
     """
     before, after = map(_squared_leverages, (restricted, general))
-    return bool(after - before > _LARGEST_LEVERAGE * np.sqrt(2 * df))
+    return float((after - before) / np.sqrt(2 * df))
 
 
 def _squared_leverages(information: Information) -> float:
