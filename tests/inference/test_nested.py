@@ -1,7 +1,5 @@
 """The VLMR test, ``compare``, and the selector's table of them."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -9,6 +7,7 @@ from scipy.optimize import approx_fprime
 
 from sklearn_lca import EntropyClassSelector, Survey, inference
 from sklearn_lca._engine.statistics.tails import mixture_tail
+from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import ModelWarning
 from tests.helpers import DESIGN, ITEMS, load_frame, make_clustered, quick_model
 
@@ -136,13 +135,9 @@ def test_the_fit_table_fits_a_page():
     assert selector.cv_results_["blrt_p"][1] == 0.01
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.DataWarning")
 def test_the_bootstrap_says_when_the_rows_are_too_few_even_for_it():
-    X = np.c_[np.random.default_rng(0).integers(10, size=(240, 12)), np.arange(240) % 2]
-    with warnings.catch_warnings(action="ignore"):
-        models = [
-            quick_model(n_components=2, group=12, invariant=own).fit(X) for own in (True, False)
-        ]
-    with pytest.warns(ModelWarning) as caught:
+    answers = make_latent_classes(400, 8, 3, n_categories=10, separation=0.4, random_state=0)[0]
+    X = np.c_[answers, np.arange(400) % 2]
+    models = [quick_model(n_components=3, group=8, invariant=own).fit(X) for own in (True, False)]
+    with pytest.warns(ModelWarning, match="n_bootstrap does not mend"):
         inference.compare(*models, X, n_bootstrap=2, random_state=0)
-    assert any("n_bootstrap does not mend" in str(own.message) for own in caught)
