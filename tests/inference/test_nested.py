@@ -136,8 +136,8 @@ def test_the_fit_table_fits_a_page():
 
 
 def test_the_bootstrap_says_when_the_rows_are_too_few_even_for_it():
-    answers = make_latent_classes(400, 8, 3, n_categories=10, separation=0.4, random_state=0)[0]
-    X = np.c_[answers, np.arange(400) % 2]
+    answers = make_latent_classes(500, 8, 3, n_categories=10, separation=0.4, random_state=0)[0]
+    X = np.c_[answers, np.arange(500) % 2]
     models = [quick_model(n_components=3, group=8, invariant=own).fit(X) for own in (True, False)]
     with pytest.warns(ModelWarning, match="n_bootstrap does not mend"):
         inference.compare(*models, X, n_bootstrap=2, random_state=0)
