@@ -82,19 +82,17 @@ def joint_p_value(tables, sample):
 
 
 def imputed_survey(condition, seed):
-    """The weight joins the imputer's covariates, in eight bands."""
+    """The imputer is fitted with the weights, rounded to counts that sum to Kish's effective n."""
     sample = SurveySample(condition, seed, slopes=True)
     X, survey = sample.declared(*with_gaps(sample))
-    inner = np.c_[X[:, 3:], X[:, 0].argsort().argsort() * 8 // len(X)]
+    inner, w = X[:, 3:], X[:, 0]
+    counts = np.diff((w * w.sum() / (w**2).sum()).cumsum().round(), prepend=0)
     imputer = MultipleImputationLCA(
-        3,
-        continuous=[8],
-        covariates=[9, 10, 11],
-        categories={11: [*range(8)]},
-        n_imputations=_N_POOLED,
-        random_state=seed,
+        3, continuous=[8], covariates=[9, 10], n_imputations=_N_POOLED, random_state=seed
     )
-    tables = [np.c_[X[:, :3], own[:, :-1]] for own in imputer.fit(inner).impute(inner)]
+    tables = [
+        np.c_[X[:, :3], own] for own in imputer.fit(inner, sample_weight=counts).impute(inner)
+    ]
     roles = {"continuous": [11], "covariates": [12, 13], "survey": survey}
     with listening() as said:
         table = inference.pool_fits(

@@ -145,21 +145,20 @@ class Schema:
         columns["covariates"] += self._references("group") if self.roles.get("group") else []
         note, tables = "", ["tables = imputer.fit(X).impute(X)"]
         if survey is not None:
-            weight = [survey.weight] * (survey.weight is not None)
-            columns["covariates"] += weight
-            kept = {*weight, *self._references("items"), *chain(*columns.values())}
+            kept = {*self._references("items"), *chain(*columns.values())}
             design = self._references("survey")
-            note = " In pandas, with any weight in bands, and the design put back as it was:"
-            tables = [
-                "import pandas as pd",
-                f"inner = X.drop(columns={[name for name in design if name not in kept]!r})",
-                *(
-                    f"inner[{w!r}] = pd.qcut(X[{w!r}], 8, duplicates='drop').astype(str)"
-                    for w in weight
-                ),
-                "tables = imputer.fit(inner).impute(inner)",
-                f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]",
-            ]
+            inner = f"inner = X.drop(columns={[name for name in design if name not in kept]!r})"
+            note = " In pandas, with the design left out and put back:"
+            tables = [inner, "tables = imputer.fit(inner).impute(inner)"]
+            if survey.weight is not None:  # the imputer must learn the population's model
+                tables = [
+                    "import numpy as np",
+                    f"w = X[{survey.weight!r}]",
+                    "counts = np.diff((w * w.sum() / (w**2).sum()).cumsum().round(), prepend=0)",
+                    f"{inner}.where(w > 0)",
+                    "tables = imputer.fit(inner, sample_weight=counts).impute(inner)",
+                ]
+            tables.append(f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]")
         arguments = [f"{role}={names!r}" for role, names in columns.items()]
         arguments += ["categories=model.categories"] * (not is_auto(options.categories))
         arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)

@@ -175,28 +175,49 @@ def test_idle_covariates_are_refused(column, message):
         quick(covariates=["age", "group", "extra"]).fit(X.assign(extra=column))
 
 
+def follow_the_error(model, table):
+    """The error's text, the names that its lines define, and the last line, which is not run."""
+    with pytest.raises(ValueError) as caught:
+        model.fit(table)
+    text, *lines, last = map(str.strip, str(caught.value).split("\n"))
+    scope = {"model": model, "X": table}
+    exec("\n".join(lines), scope)
+    return text, scope, last
+
+
 @pytest.mark.filterwarnings("ignore:.*overdispersed")  # two classes stand for three
-@pytest.mark.parametrize("survey", [None, Survey("wt", cluster="psu")])
+@pytest.mark.parametrize("survey", [None, Survey(cluster="psu"), Survey("wt", cluster="psu")])
 def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     table = X[:400].fillna({"score": -99})
     if survey:
-        table = table.assign(psu=np.arange(400) % 50, wt=np.linspace(1, 3, 400))
+        table = table.assign(psu=np.arange(400) % 50)
+    if survey and survey.weight:
+        table = table.assign(wt=np.linspace(1, 3, 400))
     settings = {"missing_values": -99, "n_init": 2, "refine": False, "survey": survey}
-    model = LatentClassAnalysis(2, **ROLES, **settings)
-    with pytest.raises(ValueError) as caught:
-        model.fit(table)
-    text, *lines = str(caught.value).split("\n")
+    text, scope, last = follow_the_error(LatentClassAnalysis(2, **ROLES, **settings), table)
     n_age, n_group = table[["age", "group"]].isna().sum()
     assert f"in {n_age} rows" in text.split("'group'")[0] and f"in {n_group} rows" in text
-    scope = {"model": model, "X": table}
-    exec("\n".join(line.strip() for line in lines[:-1]), scope)
-    assert scope["imputer"].n_features_in_ == table.shape[1] - bool(survey)
+    assert scope["imputer"].n_features_in_ == X.shape[1]
     scope["tables"] = scope["tables"][:4]
     for own in scope["tables"]:
-        assert own["age"].notna().all() and own.iloc[:, X.shape[1] :].equals(
-            table.iloc[:, X.shape[1] :]
-        )
-    assert 0 < eval(lines[-1].strip(), scope)["fmi"][-3] < 1
+        assert own["age"].notna().all()
+        assert own.iloc[:, X.shape[1] :].equals(table.iloc[:, X.shape[1] :])
+    assert 0 < eval(last, scope)["fmi"][-3] < 1
+
+
+def test_those_lines_impute_from_the_population_and_not_the_sample():
+    rng = np.random.default_rng(0)
+    classes, is_old = rng.integers(2, size=(2, 6000))  # unrelated in the sample
+    table = pd.DataFrame(rng.random((6000, 5)) < 0.1 + 0.8 * classes[:, None]).add_prefix("q")
+    table["age"] = pd.Series(np.where(is_old, "old", "young")).mask(rng.random(6000) < 0.4)
+    table["wt"] = np.where(classes & is_old, 4000, 1000)
+    table.loc[:99, ["age", "wt"]] = "child", 0  # outside the subpopulation
+    model = LatentClassAnalysis(2, covariates=["age"], survey=Survey("wt"), random_state=0)
+    tables = follow_the_error(model, table.set_axis(np.arange(6000) % 3000))[1]["tables"]
+    was_missing = table["age"].isna().to_numpy()
+    is_imputed_old = np.mean([own["age"] == "old" for own in tables], axis=0)
+    shares = [is_imputed_old[was_missing & (classes == k)].mean() for k in (0, 1)]
+    np.testing.assert_allclose(shares, [1 / 2, 4 / 5], atol=0.06)
 
 
 def test_the_imputer_fills_numbers_with_their_expectation():
