@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
+# The workers fill the cores, so further threads would only wait for each other.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-oldest lint docs benchmark clean
 
@@ -9,12 +11,12 @@ demo: $(VENV)/.with-plot
 	$(BIN)/python docs/examples/house_votes.py
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(call PYTEST,$(VENV))
 
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python -m pip install --quiet --requirement .ci/oldest.txt --editable .
-	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(call PYTEST,$(OLDEST))
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -78,6 +78,7 @@ def test_joblib_settings_override_our_preference(setting, hint, is_here):
         assert (os.getpid() in run_jobs(os.getpid, [()] * 2, 2, prefer=hint)) == is_here
 
 
+@threadpool_limits.wrap(2)
 def test_joblib_limits_the_threads_of_one_fit():
     with joblib.parallel_config(n_jobs=1):
         assert (count_threads(None), count_threads(2)) == (1, 2)
@@ -87,7 +88,20 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def test_blas_is_limited_during_overlapping_fits_and_restored_after():
+@pytest.fixture
+def two_blas_threads():
+    """Set from a thread that ends: while it lives, threadpoolctl would obey no other."""
+
+    def call_elsewhere(*call):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(*call).result()
+
+    limits = call_elsewhere(threadpool_limits, 2, "blas")
+    yield
+    call_elsewhere(limits.restore_original_limits)
+
+
+def test_blas_is_limited_during_overlapping_fits_and_restored_after(two_blas_threads):
     def hold(entered, released):
         with single_threaded_blas():
             entered.set()
@@ -95,7 +109,7 @@ def test_blas_is_limited_during_overlapping_fits_and_restored_after():
             checkpoint()
             return blas_threads()
 
-    before, jobs = blas_threads(), []
+    jobs = []
     with ThreadPoolExecutor(2) as pool:
         for _ in range(2):
             entered, released = threading.Event(), threading.Event()
@@ -104,7 +118,7 @@ def test_blas_is_limited_during_overlapping_fits_and_restored_after():
         for job, released in jobs:  # the first to begin ends first
             released.set()
             assert job.result() == {1}
-    assert blas_threads() == before
+    assert blas_threads() == {2}
     with threadpool_limits(1):  # a user's own limits still work
         assert blas_threads() == {1}
 

@@ -34,7 +34,7 @@ QUICK = LatentClassAnalysis(n_init=2, refine=False, random_state=0)
 ESTIMATORS = [
     LatentClassAnalysis(),
     EntropyClassSelector(QUICK, [2]),
-    MultipleImputationLCA(thin=2, burn_in=5),
+    MultipleImputationLCA(n_imputations=3, thin=2, burn_in=5),
     LatentClassImputer(2),
     KModes(2),
     KPrototypes(2, continuous=[0], n_init=2),

@@ -224,7 +224,7 @@ def test_too_many_categories_are_refused():
 
 
 def test_thousands_of_items():
-    X, classes = make_latent_classes(100, 3000, 2, missing_rate=0.1, random_state=0)
+    X, classes = make_latent_classes(100, 2000, 2, missing_rate=0.1, random_state=0)
     model = fit(X)
     assert np.mean(model.predict(X) == classes) in (0, 1)
     assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum())

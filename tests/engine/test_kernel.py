@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_lca import LatentClassAnalysis
 from sklearn_lca._engine.fitting.climber import Settings
@@ -64,6 +64,7 @@ def test_a_failed_start_is_dropped_and_counted():
     assert np.isfinite(optima.theta).all()
 
 
+@threadpool_limits.wrap(2)
 def test_threads_change_no_bit_and_blas_is_restored():
     X, _, truth = make_latent_classes(40_000, 24, 3, return_model=True, random_state=0)
     before = threadpool_info()

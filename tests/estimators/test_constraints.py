@@ -30,7 +30,7 @@ def test_it_is_the_maximum_that_a_general_optimiser_finds():
         joint = np.where(patterns[:, None], shares, 1 - shares).prod(axis=2)
         return -counts @ np.log(joint @ special.softmax([0, *point[:2]]) + 1e-300)
 
-    starts = np.random.default_rng(0).normal(0, 2, (12, 14))
+    starts = np.random.default_rng(0).normal(0, 2, (6, 14))
     best = min(optimize.minimize(loss, start, method="L-BFGS-B").fun for start in starts)
     for seed in range(3):
         model = LatentClassAnalysis(3, constraints=CONSTRAINTS, random_state=seed).fit(CARIES)

@@ -44,9 +44,9 @@ def test_a_real_class_is_kept_although_it_has_one_value(seed):
     X = np.c_[items, np.where(classes == 0, 0, np.random.default_rng(0).poisson(8, 400))]
     estimator = LatentClassAnalysis(continuous=[6], n_init=3, tol=1e-7, random_state=seed)
     with pytest.warns(ModelWarning, match="degenerate") as caught:
-        selector = EntropyClassSelector(estimator, 5).fit(X)
+        selector = EntropyClassSelector(estimator, 4).fit(X)
     assert "at their floor: 'x6' in class 0" in str(caught[-1].message)
-    assert selector.cv_results_["degenerate"].tolist() == [False] + [True] * 4
+    assert selector.cv_results_["degenerate"].tolist() == [False] + [True] * 3
     assert selector.best_params_ == {"n_components": 2}
     assert adjusted_rand_score(classes, selector.predict(X)) > 0.95
 

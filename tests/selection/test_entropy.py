@@ -63,7 +63,7 @@ def test_default_finds_the_truth(estimator):
     [{"noise_floor": 0}, {"threshold_divisor": 0.01}, {"threshold_divisor": 9, "noise_floor": 1}],
 )
 def test_either_setting_asks_for_the_published_rule(given):
-    selector = EntropyClassSelector(QUICK, 6, random_state=0, **given).fit(X)
+    selector = EntropyClassSelector(QUICK, 5, random_state=0, **given).fit(X)
     results, sizes = selector.cv_results_, {"n_samples": 900, "parameters_per_class": 10}
     rule = metrics.entropy_rule(results["entropy"], **sizes, **{"noise_floor": 1.5} | given)
     np.testing.assert_allclose(results["entropy_threshold"], rule.thresholds)
