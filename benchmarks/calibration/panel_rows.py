@@ -15,6 +15,7 @@ from .results import (
     comparison,
     errors_of,
     interval,
+    listening,
     places,
     test,
 )
@@ -86,7 +87,8 @@ def panel_covariates(condition, seed):
     found = Panel(sample, SLOPES)
     X = np.column_stack([sample.X, sample.predictor, sample.group, *found.changing])
     steps = [[20, 19], [21, 19]]
-    model = found.fit(X, covariates=[18], transition_covariates=steps, stationary=True)
+    with listening() as said_of_tests:
+        model = found.fit(X, covariates=[18], transition_covariates=steps, stationary=True)
     (table, said), order = errors_of(model, X), class_order(sample, model, X)
     truths = {
         "coefficient": [np.log(sample.shares), SLOPES],
@@ -96,7 +98,17 @@ def panel_covariates(condition, seed):
         name, rows = f"panel: {kind.replace('_', ' ')}s", table["parameter"] == kind
         yield interval(name, table, rows, against_first(truth, order), said)
     p_values = model.summary().tables["transition_coefficients"]["p_value"][-2:]
-    yield test("panel: p of a transition coefficient", p_values, said)
+    yield test("panel: p of a transition coefficient", p_values, said + said_of_tests)
+
+
+def panel_bootstrap(condition, seed):
+    """What the warning about a rare level offers."""
+    found = Panel(sample := Sample(condition, seed, n_items=6))
+    X = np.column_stack([sample.X, sample.group])
+    plain = found.fit(sample.X, stationary=True)
+    general = found.fit(X, stationary=True, transition_covariates=[18])
+    run = partial(inference.compare, plain, general, X, random_state=seed)
+    yield test("panel, `compare`, bootstrap: a transition covariate", bootstrap_p_value(run))
 
 
 def panel_survey(condition, seed):
@@ -117,4 +129,11 @@ def panel_ratio_test(condition, seed):
     yield test("panel: bootstrap likelihood ratio", p_value)
 
 
-ANALYSES = panel, panel_comparisons, panel_covariates, panel_survey, panel_ratio_test
+ANALYSES = (
+    panel,
+    panel_comparisons,
+    panel_covariates,
+    panel_bootstrap,
+    panel_survey,
+    panel_ratio_test,
+)

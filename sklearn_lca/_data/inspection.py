@@ -21,6 +21,8 @@ _FEWEST_IDS = 10
 _ROWS_PER_LABEL = 25  # with this many, a label of one or two rows stands out
 _FEWEST_SUMMED = 10
 _SUMMARY_WORDS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "overall"}
+# With the names in NHANES, the GSS and the BRFSS.
+_DESIGN_NAMES = {"stratum", "strata", "psu", "sdmvstra", "sdmvpsu", "vstrat", "vpsu", "ststr"}
 
 
 @dataclass
@@ -200,7 +202,15 @@ class Inspection:
         name, *others = self._missing or [None]
         if not others and any(mark in str(name) for mark in ";\t"):
             yield f"X has one column, {name!r}. Check the file's separator."
-        if many := [item for item in self._items if _looks_continuous(item)]:
+        design = [item.name for item in self._items if _names_design(item)]
+        if design:
+            yield (
+                f"These columns are named like a survey's design, but were used as answers: "
+                f"{quoted(design)}. Leave them out of X, or give LatentClassAnalysis a "
+                f"survey=Survey(...) that names them."
+                f"{self._if_right('If they are meant so, list their values')}"
+            )
+        if many := [i for i in self._items if _looks_continuous(i) and i.name not in design]:
             found = [f"{item.name!r} ({len(item.rows):,} values)" for item in many]
             remedy = f" {CONTINUOUS_REMEDY}." * self.has_categories
             yield (
@@ -290,6 +300,10 @@ def _stray_labels(items: list[_Item]) -> dict[ColumnName, list[Label]]:
         if odd and not _twin_labels(list(item.rows)):
             found[item.name] = odd
     return found
+
+
+def _names_design(item: _Item) -> bool:
+    return not item.is_group and str(item.name).strip("_").casefold() in _DESIGN_NAMES
 
 
 def _looks_continuous(item: _Item) -> bool:

@@ -1,5 +1,6 @@
 """Spot weights that were left out, or that belong to other rows."""
 
+import re
 from collections.abc import Iterator
 
 import narwhals as nw
@@ -10,6 +11,8 @@ from ..exceptions import DataWarning
 
 _COUNT_NAMES = {"count", "counts", "freq", "n", "sample_weight"}
 _EXPECTED_REPEATS = 10
+# A plain "weight" may well be the target of a pipeline.
+_NAMES_WEIGHTS = re.compile(r"(?i)weights|wg?t|(p|(sampl(e|ing)|survey|final)\W?_?)weights?")
 
 
 def order_warnings(X: TableLike, beside: Foreign, name: str) -> Iterator[DataWarning]:
@@ -50,4 +53,13 @@ def counts_in_y_warnings(
         yield DataWarning(
             "The second argument of fit is y, which is ignored, and no row of X repeats. If it "
             "holds the rows' counts, pass it as sample_weight=..."
+        )
+
+
+def weights_in_y_warnings(y: ColumnLike | None) -> Iterator[DataWarning]:
+    if _NAMES_WEIGHTS.fullmatch(name := str(getattr(y, "name", ""))):
+        yield DataWarning(
+            f"The second argument of fit is y, which is ignored, so {name!r} weighs nothing. Pass "
+            "counts as sample_weight=..., or put sampling weights in X and name them in "
+            "survey=Survey(weight=...)."
         )

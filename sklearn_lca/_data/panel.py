@@ -28,6 +28,7 @@ from .waves import (
     name_items,
     order_by_wave,
     pool_levels,
+    read_invariant,
     read_step_covariates,
     read_waves,
     share_declared,
@@ -121,10 +122,8 @@ def learn_panel(
     for item in range(n_items):
         is_declared = learner.declared[roles["items"][item]] is not None
         warnings += [] if is_declared else _pool_item(schema, codes, weights, item)
-    if is_list(wishes.invariant):  # any of an item's columns stands for it
-        first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
-        named = column_positions("invariant", wishes.invariant, names)
-        wishes = wishes._replace(invariant=[first.get(p, p) for p in named])
+    if is_list(wishes.invariant):
+        wishes = wishes._replace(invariant=read_invariant(wishes.invariant, waves, names))
     one = schema.wave(0)
     schema = replace(schema, structure=read_structure(wishes, names, one.roles, one.categories))
     _require_same_terms(schema)

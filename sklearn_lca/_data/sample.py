@@ -10,7 +10,7 @@ from .._engine.sampling import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from ..exceptions import DataWarning
 from .design_columns import DesignColumns
-from .misplaced_weights import counts_in_y_warnings
+from .misplaced_weights import counts_in_y_warnings, weights_in_y_warnings
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 
@@ -108,9 +108,12 @@ class Sample:
         """Those about the table, and about the ``y`` that came with it."""
         warnings, patterns = [*self.warnings], self.patterns
         is_distinct = len(patterns) == len(self.pattern_of_row)
-        if self.given_weights is None and patterns.are_categorical and is_distinct:
-            warnings += counts_in_y_warnings(y, len(patterns), patterns.cells.n_patterns)
-        return warnings
+        if self.given_weights is not None or patterns.survey:
+            return warnings
+        of_y = [*weights_in_y_warnings(y)]
+        if not of_y and patterns.are_categorical and is_distinct:
+            of_y += counts_in_y_warnings(y, len(patterns), patterns.cells.n_patterns)
+        return warnings + of_y
 
     def require_answers(self) -> "Sample":
         if not len(self.patterns):

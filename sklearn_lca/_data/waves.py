@@ -63,6 +63,15 @@ def read_step_covariates(given: Foreign, n_steps: int, names: list[ColumnName]) 
     return [column_positions("transition_covariates", own, names) for own in given]
 
 
+def read_invariant(given: Foreign, waves: list[list[int]], names: list[ColumnName]) -> list[int]:
+    """Columns of the first wave, from any of an item's columns or its name in reports."""
+    stems = name_items([[str(names[p]) for p in wave] for wave in waves])
+    by_stem = {stem: p for stem, p in zip(stems, waves[0], strict=True) if stem not in names}
+    columns = [by_stem.get(own, own) if isinstance(own, str) else own for own in given]
+    first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
+    return [first.get(p, p) for p in column_positions("invariant", columns, names)]
+
+
 def order_by_wave(roles: Roles, waves: list[list[int]], names: list[ColumnName]) -> Roles:
     """With the items of each kind listed wave by wave."""
     role_of = {position: role for role, positions in roles.items() for position in positions}

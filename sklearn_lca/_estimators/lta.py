@@ -33,7 +33,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         The columns of each wave, in the order of time. Items are matched by their place in a list.
     invariant : bool or list of str or int, default=True
         Whether the items have the same parameters at all waves, or those that do, each named by
-        any of its columns.
+        any of its columns or as in the report.
     stationary : bool, default=False
         Whether all steps have the same transitions, and the same slopes of any covariates.
     covariates : list of str or int, default=None

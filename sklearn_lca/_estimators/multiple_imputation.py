@@ -400,9 +400,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         n_classes, n_terms = figures.sizes.shape[1], patterns.design.shape[1]
         # Shares and coefficients rest on all rows, and the other parameters on those of a class.
         n_rows = np.full(figures.estimates.shape[1:], patterns.total)
-        n_rows[:, 1 : n_rows.shape[1] - n_terms - bool(n_terms)] = figures.sizes.mean(axis=0)[
-            :, None
-        ]
+        of_items = slice(1, -1 - n_terms if n_terms else None)
+        n_rows[:, of_items] = figures.sizes.mean(axis=0)[:, None]
         pooled = rubins_rules(figures.estimates, figures.variances, np.maximum(n_rows - 1, 1), 0.95)
         logit = {"coefficient": np.empty((n_classes, 1 + n_terms))} if n_terms else {}
         solution = Solution(schema.compose(), estimates | logit).with_packed(pooled.estimate)

@@ -32,6 +32,20 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
         yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected))
 
 
+def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[str]:
+    """For a model that is otherwise sound."""
+    membership, own = model.composition.membership, model.composition.cut(theta)[0]
+    if terms := membership.sparse_terms(own, model.patterns, names):
+        remedy = ", or test them by inference.compare with n_bootstrap" * (
+            not model.patterns.survey
+        )
+        yield (
+            "Some covariates have a level so rare that fewer than two of its rows are expected to "
+            f"enter or miss some class: {quoted(terms)}. Their p-values are unreliable. Merge rare "
+            f"levels{remedy}."
+        )
+
+
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
     composition, patterns = model.composition, model.patterns
     if not isinstance(membership := composition.membership, Groups):

@@ -16,7 +16,7 @@ from .._engine.statistics.design_effects import mean_design_effect
 from .._engine.statistics.identifiability import limiting_forms
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._types import Columns, Foreign, Names
-from .diagnostics import diagnose
+from .diagnostics import diagnose, diagnose_tests
 
 _SAME_LIKELIHOOD = 1e-6  # per row
 _NAMES_CLASS = re.compile(r"class(es)? \(?\d|twins")
@@ -167,7 +167,7 @@ def conclude(
             n_waves,
         ),
         classification._asdict(),
-        caveats,
+        caveats or [*diagnose_tests(model, theta, names)],
         errors,
         is_degenerate,
         float(objective - model.sound_objective(theta)) if is_degenerate else 0.0,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, inference, metrics
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, Survey, inference, metrics
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import load_frame
 
@@ -88,3 +88,21 @@ def test_an_interval_next_to_zero_stays_informative():
     errors = inference.standard_errors(LatentClassAnalysis(4, random_state=0).fit(table), table)
     assert (errors["estimate"] < errors["std_error"] / 10).any()
     assert np.nanmax((errors["upper"] - errors["lower"]) / errors["std_error"]) < 8
+
+
+@pytest.mark.parametrize("name", ["stratum", "SDMVPSU", "_PSU"])
+def test_a_design_column_that_was_not_declared(name):
+    table = ROWS.assign(**{name: np.arange(len(ROWS)) % 30})
+    with pytest.warns(DataWarning, match=f"named like a survey's design.*'{name}'") as caught:
+        fit(table)
+    assert len(caught) == 1
+    LatentClassAnalysis(1, survey=Survey(cluster=name)).fit(table)
+    LatentClassAnalysis(1, categories={name: [*range(30)]}).fit(table)
+
+
+def test_sampling_weights_passed_as_y():
+    weights = ROWS.assign(weight=np.linspace(0.5, 2, len(ROWS)))["weight"]
+    for name in ("weights", "WT", "sampling_weight", "pweight"):
+        with pytest.warns(DataWarning, match=f"'{name}' weighs nothing"):
+            fit(ROWS, weights.rename(name))
+    assert fit(ROWS, weights).n_samples_ == len(ROWS)  # a pipeline may predict a body's weight

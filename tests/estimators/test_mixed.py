@@ -136,6 +136,16 @@ def test_separation_is_named():
     ]
 
 
+def test_a_level_too_rare_for_its_test_is_named():
+    table = TABLE[[*ITEMS, "age"]]
+    classes = fit(table, covariates=["age"]).predict(table)
+    rows = [np.flatnonzero(classes == k) for k in (0, 1)]
+    few = table.assign(rare=np.isin(np.arange(len(table)), [own[:3] for own in rows]))
+    with pytest.warns(ModelWarning, match="'rare'. Their p-values are unreliable"):
+        fit(few, covariates=["age", "rare"])
+    assert "unreliable" not in fit(pd.concat([few] * 4), covariates=["age", "rare"]).summary()
+
+
 def test_what_is_not_defined_names_an_alternative():
     for call, advice in (
         (lambda: metrics.goodness_of_fit(FITTED, TABLE), "Use bivariate_residuals"),

@@ -247,3 +247,21 @@ def test_names_that_show_another_arrangement_of_the_waves():
         model.fit(table)
     with pytest.warns(DataWarning, match="different orders.*wave 3 has 'tense_wave3'"):
         model.set_params(waves=[*waves[:2], waves[2][::-1]]).fit(table)
+
+
+def test_invariant_items_are_named_as_in_the_report():
+    fits = [lta(invariant=items).fit(X) for items in (["tired", "alone"], ["tired_10", "alone_7"])]
+    assert fits[0].n_parameters_ == fits[1].n_parameters_ == 5 + 2 * (2 + 2 * 3)
+    assert fits[0].log_likelihood_ == fits[1].log_likelihood_
+
+
+def test_a_level_with_next_to_no_moves_is_named():
+    moved = np.flatnonzero(CLASSES[:, 1] != CLASSES[:, 2])
+    people, steps = np.arange(1500), [[], ["rare"]]
+    few = X.assign(rare=(people < 6) | np.isin(people, moved[:3]))
+    with pytest.warns(ModelWarning, match="'rare.*p-values are unreliable"):
+        lta(transition_covariates=steps).fit(few)
+    assert (
+        "unreliable"
+        not in lta(transition_covariates=steps).fit(X.assign(rare=people < 40)).summary()
+    )

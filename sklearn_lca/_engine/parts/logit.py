@@ -13,6 +13,7 @@ from .categorical import floored_log
 
 _COLLINEAR = 1e-10
 _NO_INFORMATION = 0.01  # a standard error of 10 for a change of one standard deviation
+_FEWEST_EVENTS = 2  # with one or so, a 5% Wald test rejects in 7% to 10% of samples
 
 
 class Whitening:
@@ -58,6 +59,16 @@ class Whitening:
         places = np.flatnonzero(np.arange(len(padded)) % (1 + n_terms))
         padded[np.ix_(places, places)] = matrix[is_slope][:, is_slope] - explained
         return self.separated(padded, patterns.unit)
+
+    def sparse(self, events: np.ndarray) -> np.ndarray:
+        """The indicators whose rarer side is expected to hold next to none of some class's events.
+
+        ``events`` has each class's sum of p (1 - p) over the rows. One without any has no test.
+        """
+        is_indicator = np.isclose(self.spread**2, self.centre * (1 - self.centre))
+        fewest = events[events > _NO_INFORMATION].min(initial=np.inf)
+        rarer = np.where(is_indicator, np.minimum(self.centre, 1 - self.centre), 1)
+        return np.flatnonzero(is_indicator & (rarer * fewest < _FEWEST_EVENTS))
 
     def to_coefficients(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Intercepts and then slopes against the first class, from shares at the centre."""

@@ -430,3 +430,7 @@ class Membership(Part):
     ) -> np.ndarray:
         """The flags, amended by what only the errors show."""
         return flags
+
+    def sparse_terms(self, theta: np.ndarray, patterns: Patterns, names: Names) -> list[str]:
+        """The covariates with a level too rare for a Wald test of its coefficients."""
+        return []

@@ -148,6 +148,11 @@ class Regression(OneWave):
         terms = self._separated(found.theta, found.patterns)
         return explain_separation([found.names[self.role][term] for term in terms])
 
+    def sparse_terms(self, theta: np.ndarray, patterns: Patterns, names: Names) -> list[str]:
+        shares = self.shares(theta, patterns)
+        events = shares * (1 - shares) * patterns.weighting.n_effective
+        return [names[self.role][term] for term in self._whitening.sparse(events)]
+
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         terms = [""] if parameter == "weight" else ["intercept", *names[self.role]]
         return terms, [""] * len(terms)

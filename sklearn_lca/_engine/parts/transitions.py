@@ -212,6 +212,19 @@ class Transitions(Chain):
         terms = (self._name_terms(n, found.names)[term] for n, own in separated for term in own)
         yield from explain_separation([*dict.fromkeys(terms)])
 
+    def sparse_terms(self, theta: np.ndarray, patterns: Patterns, names: Names) -> list[str]:
+        if not self.n_terms:
+            return []
+        events = [  # for each wave, by the class entered
+            (flow * (1 - flow / (flow.sum(axis=0) + 1e-300))).sum(axis=1)
+            for flow in self.flows(theta, patterns)
+        ]
+        by_wave, found = np.array(events) * patterns.weighting.n_effective, []
+        for number, logit in enumerate(self.logits):
+            terms = self.whitenings[number].sparse(by_wave[[*logit.waves]].sum(axis=0))
+            found += [self._name_terms(number, names)[term] for term in terms]
+        return [*dict.fromkeys(found)]
+
     def _diagnose_waves(self, found: Diagnosis) -> Iterator[str]:
         """Transitions that no data bear on, unless other steps share them."""
         if len(self.logits) < self.n_waves or len(found.theta) == 1:

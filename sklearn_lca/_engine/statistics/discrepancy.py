@@ -155,8 +155,8 @@ class Tested:
             cells = Cells([*patterns.cells.n_levels, solution.n_groups])
             rows = Rows(np.column_stack([patterns.codes, patterns.groups]), None, patterns.design)
             self.patterns = Patterns(rows, patterns.weights, cells, np.arange(cells.size))
-            self._fractions = np.bincount(patterns.groups, patterns.weights, solution.n_groups)
-            self._fractions /= patterns.total
+            sizes = np.bincount(patterns.groups, patterns.weights, solution.n_groups)
+            self._fractions = sizes / patterns.total
             # To count the expected rows, each class in each group is a class of its own.
             tables = (solution.in_group(group).table for group in range(solution.n_groups))
             marks = np.eye(solution.n_groups).repeat(solution.n_classes, axis=0)

@@ -45,7 +45,7 @@ def _filled_tables(solution: Solution, rows: Rows, members: np.ndarray) -> np.nd
     for span in row_blocks(len(which), cells.size * solution.n_classes):
         answers = items.expected_answers(solution.estimates, rows.take(which[span]), slice(None))
         tables += np.tensordot(answers * members[which[span], :, None], answers, ([0, 1], [0, 1]))
-    members = members * ~is_partial[:, None]
+    members = members * ~is_partial.reshape(-1, 1)
     indicators = one_hot(rows.codes, cells)[:, 1:]
     tables += (indicators.T @ indicators.multiply(members.sum(axis=1, keepdims=True))).toarray()
     incomplete = np.flatnonzero((rows.codes < 0).any(axis=1))
