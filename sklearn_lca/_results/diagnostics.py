@@ -11,6 +11,7 @@ from .._engine.fitting.model import Model
 from .._engine.parts.composition import Solution, core
 from .._engine.parts.groups import Groups
 from .._engine.parts.protocol import Diagnosis
+from .._engine.parts.regression import explain_sparse
 from .._engine.statistics.generic_rank import explain_flat
 from .._messages import counted, listing, quoted
 from .._types import Names
@@ -35,15 +36,8 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
 def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[str]:
     """For a model that is otherwise sound."""
     membership, own = model.composition.membership, model.composition.cut(theta)[0]
-    if terms := membership.sparse_terms(own, model.patterns, names):
-        remedy = ", or test them by inference.compare with n_bootstrap" * (
-            not model.patterns.survey
-        )
-        yield (
-            "Some covariates have a level so rare that fewer than two of its rows are expected to "
-            f"enter or miss some class: {quoted(terms)}. Their p-values are unreliable. Merge rare "
-            f"levels{remedy}."
-        )
+    remedy = ", or test them by inference.compare with n_bootstrap" * (not model.patterns.survey)
+    return explain_sparse(membership.sparse_terms(own, model.patterns, names), remedy)
 
 
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from .._data.auxiliary import read_outcomes, read_predictors
 from .._data.misplaced_weights import order_warnings
 from .._engine.parts.logit import Whitening
-from .._engine.parts.regression import explain_separation
+from .._engine.parts.regression import explain_separation, explain_sparse
 from .._engine.statistics import tails
 from .._engine.statistics.bch import ClassMeans, ClassWeights
 from .._engine.statistics.class_logit import class_logit
@@ -196,6 +196,10 @@ def three_step_predictors(
             DataWarning(f"{lost} a predictor, and the third step leaves such rows out.")
         )
     warnings += map(ModelWarning, explain_separation([terms[term] for term in separated]))
+    shares, weighting = model.solution.shares, first.information.patterns.weighting
+    n_known = weighting.n_effective * counts.sum() / first.weights.sum()
+    sparse = np.setdiff1d(whitening.sparse(shares * (1 - shares) * n_known), separated)
+    warnings += map(ModelWarning, explain_sparse([terms[term] for term in sparse]))
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
 
     df = first.variance.df

@@ -9,7 +9,7 @@ from sklearn.datasets import load_iris, make_blobs
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
-from sklearn_lca import EntropyClassSelector, KPrototypes, LatentClassAnalysis, metrics
+from sklearn_lca import EntropyClassSelector, KPrototypes, LatentClassAnalysis, inference, metrics
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import POLCA, case_table, make_mixed, naive_log_likelihoods
 
@@ -143,6 +143,8 @@ def test_a_level_too_rare_for_its_test_is_named():
     few = table.assign(rare=np.isin(np.arange(len(table)), [own[:3] for own in rows]))
     with pytest.warns(ModelWarning, match="'rare'. Their p-values are unreliable"):
         fit(few, covariates=["age", "rare"])
+    with pytest.warns(ModelWarning, match="'rare'. Their p-values are unreliable"):
+        inference.three_step_predictors(fit(few[ITEMS]), few[ITEMS], few[["rare"]])
     assert "unreliable" not in fit(pd.concat([few] * 4), covariates=["age", "rare"]).summary()
 
 

@@ -179,6 +179,15 @@ def explain_separation(covariates: list[str]) -> Iterator[str]:
         )
 
 
+def explain_sparse(covariates: list[str], other_remedy: str = "") -> Iterator[str]:
+    if covariates:
+        yield (
+            "Some covariates have a level so rare that fewer than two of its rows are expected to "
+            f"enter or miss some class: {quoted(covariates)}. Their p-values are unreliable. Merge "
+            f"rare levels{other_remedy}."
+        )
+
+
 def _sum_strata(
     whitening: Whitening, summand: Summand, coefficients: np.ndarray, patterns: Patterns
 ) -> Totals:
