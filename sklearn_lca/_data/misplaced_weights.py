@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import narwhals as nw
 import numpy as np
 
+from .._engine.patterns import Patterns
 from .._types import ColumnLike, ColumnName, Foreign, TableLike
 from ..exceptions import DataWarning
 
@@ -40,26 +41,26 @@ def count_column_warnings(names: list[ColumnName]) -> Iterator[DataWarning]:
             )
 
 
-def counts_in_y_warnings(
-    y: ColumnLike | None, n_distinct: int, n_possible: int
-) -> Iterator[DataWarning]:
-    """Counts passed second, for a table in which rows would repeat if they were respondents."""
-    if y is None or (
-        n_distinct**2 < 2 * _EXPECTED_REPEATS * n_possible and n_distinct < n_possible
-    ):
-        return
-    values = np.asarray(y)
-    if values.shape == (n_distinct,) and values.dtype.kind in "iuf" and values.mean() > 2:
-        yield DataWarning(
-            "The second argument of fit is y, which is ignored, and no row of X repeats. If it "
-            "holds the rows' counts, pass it as sample_weight=..."
-        )
-
-
-def weights_in_y_warnings(y: ColumnLike | None) -> Iterator[DataWarning]:
+def y_warnings(y: ColumnLike | None, patterns: Patterns, n_rows: int) -> Iterator[DataWarning]:
+    """Weights that were passed second, for a table that has none."""
     if _NAMES_WEIGHTS.fullmatch(name := str(getattr(y, "name", ""))):
         yield DataWarning(
             f"The second argument of fit is y, which is ignored, so {name!r} weighs nothing. Pass "
             "counts as sample_weight=..., or put sampling weights in X and name them in "
             "survey=Survey(weight=...)."
         )
+    elif y is not None and _lacks_repeats(patterns, n_rows):
+        values = np.asarray(y)
+        if values.shape == (n_rows,) and values.dtype.kind in "iuf" and values.mean() > 2:
+            yield DataWarning(
+                "The second argument of fit is y, which is ignored, and no row of X repeats. If it "
+                "holds the rows' counts, pass it as sample_weight=..."
+            )
+
+
+def _lacks_repeats(patterns: Patterns, n_rows: int) -> bool:
+    """Whether no row repeats, though some would if they were respondents."""
+    if not patterns.are_categorical or len(patterns) != n_rows:
+        return False
+    n_possible = patterns.cells.n_patterns
+    return n_rows**2 >= 2 * _EXPECTED_REPEATS * n_possible or n_rows >= n_possible

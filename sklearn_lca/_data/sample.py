@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.patterns import Cells, Patterns, Rows, collapse
+from .._engine.merging import collapse
+from .._engine.patterns import Cells, Patterns, Rows
 from .._engine.sampling import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from ..exceptions import DataWarning
 from .design_columns import DesignColumns
-from .misplaced_weights import counts_in_y_warnings, weights_in_y_warnings
+from .misplaced_weights import y_warnings
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 
@@ -106,14 +107,9 @@ class Sample:
 
     def fit_warnings(self, y: ColumnLike | None) -> list[Warning]:
         """Those about the table, and about the ``y`` that came with it."""
-        warnings, patterns = [*self.warnings], self.patterns
-        is_distinct = len(patterns) == len(self.pattern_of_row)
-        if self.given_weights is not None or patterns.survey:
-            return warnings
-        of_y = [*weights_in_y_warnings(y)]
-        if not of_y and patterns.are_categorical and is_distinct:
-            of_y += counts_in_y_warnings(y, len(patterns), patterns.cells.n_patterns)
-        return warnings + of_y
+        if self.given_weights is not None or self.patterns.survey:
+            return [*self.warnings]
+        return [*self.warnings, *y_warnings(y, self.patterns, len(self.pattern_of_row))]
 
     def require_answers(self) -> "Sample":
         if not len(self.patterns):

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from .._types import Foreign
-from .patterns import Cells, Patterns, Result, Rows, Totals, add_parts, collapse, rank_by_frequency
+from .merging import collapse, rank_by_frequency
+from .patterns import Cells, Patterns, Result, Rows, Totals, add_parts
 from .weighting import Weighting
 
 _FAN_IN = 16

@@ -20,10 +20,11 @@ from .._engine.imputation.mixed import Figures, MixedWalk
 from .._engine.imputation.rubin import rubins_rules
 from .._engine.imputation.sampler import Sampler
 from .._engine.kernels.threads import single_threaded_blas
+from .._engine.merging import collapse
 from .._engine.parts.composition import Solution
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Patterns, collapse
+from .._engine.patterns import Patterns
 from .._engine.statistics.entropy import pattern_entropy
 from .._engine.statistics.information import Information
 from .._progress import progress_bar

@@ -12,8 +12,9 @@ from .._engine.fitting.model import Model
 from .._engine.fitting.moves import splits
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import Threads
+from .._engine.merging import collapse
 from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns, Rows, collapse
+from .._engine.patterns import Patterns, Rows
 from .._messages import warn
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar

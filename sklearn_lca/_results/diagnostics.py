@@ -37,7 +37,8 @@ def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[st
     """For a model that is otherwise sound."""
     membership, own = model.composition.membership, model.composition.cut(theta)[0]
     remedy = ", or test them by inference.compare with n_bootstrap" * (not model.patterns.survey)
-    return explain_sparse(membership.sparse_terms(own, model.patterns, names), remedy)
+    if membership.n_terms:
+        yield from explain_sparse(membership.sparse_terms(own, model.patterns, names), remedy)
 
 
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:

@@ -15,7 +15,8 @@ from .._engine.fitting.pool import Pool
 from .._engine.fitting.refinement import Refinement
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import use_threads
-from .._engine.patterns import Cells, Patterns, Rows, collapse
+from .._engine.merging import collapse
+from .._engine.patterns import Cells, Patterns, Rows
 from .._engine.statistics.constrained import FitProblem
 from .._engine.statistics.discrepancy import (
     Benchmark,

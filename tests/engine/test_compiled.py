@@ -13,7 +13,8 @@ from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
 from sklearn_lca._engine.kernels.dense import Kernel
 from sklearn_lca._engine.kernels.lookup import SWITCH, LookupKernel
 from sklearn_lca._engine.kernels.threads import Threads
-from sklearn_lca._engine.patterns import Cells, Rows, collapse
+from sklearn_lca._engine.merging import collapse
+from sklearn_lca._engine.patterns import Cells, Rows
 from tests.helpers import assert_same_mixture
 
 pytest.importorskip("numba")

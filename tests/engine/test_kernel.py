@@ -8,7 +8,8 @@ from sklearn_lca._engine.fitting.em import Runs, run_em
 from sklearn_lca._engine.fitting.model import Model
 from sklearn_lca._engine.fitting.search import Search
 from sklearn_lca._engine.kernels import dense as kernel
-from sklearn_lca._engine.patterns import Cells, Rows, collapse
+from sklearn_lca._engine.merging import collapse
+from sklearn_lca._engine.patterns import Cells, Rows
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import assert_same_mixture, naive_em_step, naive_joint
 

@@ -11,12 +11,13 @@ from sklearn_lca._engine.fitting.moves import splits
 from sklearn_lca._engine.fitting.optima import match_classes
 from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
 from sklearn_lca._engine.fitting.search import Search
+from sklearn_lca._engine.merging import collapse
 from sklearn_lca._engine.parts.categorical import Categorical
 from sklearn_lca._engine.parts.composition import Composition, Solution
 from sklearn_lca._engine.parts.normal import Normal
 from sklearn_lca._engine.parts.poisson import Poisson
 from sklearn_lca._engine.parts.regression import Regression
-from sklearn_lca._engine.patterns import Cells, collapse
+from sklearn_lca._engine.patterns import Cells
 from sklearn_lca._engine.statistics.delta_method import analytic_errors, jacobian
 from sklearn_lca._engine.statistics.information import Information
 

@@ -11,7 +11,8 @@ from sklearn.impute import SimpleImputer
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA
 from sklearn_lca._engine.imputation.sampler import Sampler
-from sklearn_lca._engine.patterns import Cells, Rows, collapse
+from sklearn_lca._engine.merging import collapse
+from sklearn_lca._engine.patterns import Cells, Rows
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import DataWarning
 from sklearn_lca.inference import pool

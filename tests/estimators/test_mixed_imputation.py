@@ -202,7 +202,7 @@ def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     for own in scope["tables"]:
         assert own["age"].notna().all()
         assert own.iloc[:, X.shape[1] :].equals(table.iloc[:, X.shape[1] :])
-    assert 0 < eval(last, scope)["fmi"][-3] < 1
+    assert 0.1 < eval(last, scope)["fmi"][-3] < 1
 
 
 def test_those_lines_impute_from_the_population_and_not_the_sample():

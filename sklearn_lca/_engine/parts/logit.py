@@ -67,8 +67,8 @@ class Whitening:
         """
         is_indicator = np.isclose(self.spread**2, self.centre * (1 - self.centre))
         fewest = events[events > _NO_INFORMATION].min(initial=np.inf)
-        rarer = np.where(is_indicator, np.minimum(self.centre, 1 - self.centre), 1)
-        return np.flatnonzero(is_indicator & (rarer * fewest < _FEWEST_EVENTS))
+        rarer = np.minimum(self.centre, 1 - self.centre)
+        return np.flatnonzero(is_indicator & (rarer < _FEWEST_EVENTS / fewest))
 
     def to_coefficients(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Intercepts and then slopes against the first class, from shares at the centre."""

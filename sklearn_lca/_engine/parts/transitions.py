@@ -213,8 +213,6 @@ class Transitions(Chain):
         yield from explain_separation([*dict.fromkeys(terms)])
 
     def sparse_terms(self, theta: np.ndarray, patterns: Patterns, names: Names) -> list[str]:
-        if not self.n_terms:
-            return []
         events = [  # for each wave, by the class entered
             (flow * (1 - flow / (flow.sum(axis=0) + 1e-300))).sum(axis=1)
             for flow in self.flows(theta, patterns)

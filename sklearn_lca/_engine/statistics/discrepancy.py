@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from ..merging import collapse
 from ..parts.composition import Solution
-from ..patterns import Cells, Patterns, Rows, collapse
+from ..patterns import Cells, Patterns, Rows
 from .entropy import pattern_probabilities
 from .saturated import (
     MAX_COMPLETIONS,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..fitting.model import Model
-from ..patterns import Rows, collapse
+from ..merging import collapse
+from ..patterns import Rows
 from .discrepancy import live_cells
 from .identifiability import MAX_RANK_PARAMETERS, explain_unidentified
 from .information import Information
