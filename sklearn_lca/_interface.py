@@ -146,6 +146,20 @@ class Candidate:
         return self.estimator._objective
 
     @property
+    def size(self) -> int:
+        return getattr(self.estimator, self.size_parameter)
+
+    @property
+    def n_parameters(self) -> int:
+        """Zero for a partition, in which no other setting is nested."""
+        return getattr(self.estimator, "n_parameters_", 0)
+
+    @property
+    def is_degenerate(self) -> bool:
+        model = self.estimator
+        return isinstance(model, Mixture) and model._results.maximum.estimated.is_degenerate
+
+    @property
     def options(self) -> Options:
         return self.estimator._options
 
@@ -161,6 +175,10 @@ class Candidate:
 
     def read(self, X: TableLike, sample_weight: Weights) -> Sample:
         return self.estimator._prepare(X, sample_weight)
+
+    def read_again(self, X: TableLike, sample_weight: Weights) -> Sample:
+        """The table that it was fitted to."""
+        return self.estimator._reader.sample(X, sample_weight)
 
     def resized(self, size: int, **params: object) -> "Candidate":
         """A copy that has read the same table."""
@@ -183,7 +201,7 @@ class Candidate:
         return self.estimator._fit_together(copies, sample, threads, run_all)
 
     def outgrow(self, smaller: "Candidate", sample: Sample) -> None:
-        """Search again from a smaller model that has the higher objective."""
+        """Search again from a smaller or simpler model that has the higher objective."""
         self.estimator._outgrow(smaller.estimator, sample)
 
     def adopt(self, sample: Sample, optima: Runs, n_starts: int, support: np.ndarray) -> None:

@@ -48,7 +48,7 @@ def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{figure(number)} {singular if number == 1 else plural or singular + 's'}"
 
 
-def show_fields(result: NamedTuple, **further: float) -> str:
+def show_fields(result: NamedTuple, **further: float | str) -> str:
     """A named tuple with a line for each field, rounded for reading."""
     width, lines = max(map(len, result._fields)) + 2, []
     for name, value in (result._asdict() | further).items():

@@ -1,6 +1,8 @@
 """A paragraph on the methods, with the settings and the works that it cites."""
 
+import inspect
 import platform
+import re
 import sys
 
 import numpy as np
@@ -18,6 +20,7 @@ from .._selection.selector import EntropyClassSelector, selection_of
 from .._version import __version__
 from .references import cited_in
 
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _COVARIANCES = {
     "diag": "variances that differ between classes and no covariances",
     "tied_diag": "variances that are equal across classes and no covariances",
@@ -66,7 +69,7 @@ def method_sections(
 
 def _settings(estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator) -> Section:
     rows = [
-        (type(own).__name__, name, repr(value))
+        (type(own).__name__, name, _show(value))
         for own in ([model] if search is model else [search, model])
         for name, value in own.get_params(deep=False).items()
         if name not in ("estimator", "verbose") and (value is not None or name == "random_state")
@@ -77,8 +80,17 @@ def _settings(estimator: BaseEstimator, search: BaseEstimator, model: BaseEstima
     notes = ["Parameters that are not listed were None."]
     if search.random_state is None and model.random_state is None:
         notes.append("No random_state was set, so another run may differ.")
-    code = "" if estimator is search else estimator.__repr__(N_CHAR_MAX=sys.maxsize)
+    code = (
+        "" if estimator is search else _ADDRESS.sub("", estimator.__repr__(N_CHAR_MAX=sys.maxsize))
+    )
     return Section("Settings", notes, "", table, grouped=True, code=code)
+
+
+def _show(value: object) -> str:
+    """Without the addresses in memory that Python prints for functions and generators."""
+    if inspect.isroutine(value):
+        return "a function" if value.__name__ == "<lambda>" else f"the function {value.__name__}"
+    return _ADDRESS.sub("", repr(value))
 
 
 def _partition(model: BaseEstimator) -> list[str]:
@@ -181,16 +193,34 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
     criterion = _CRITERIA.get(found.criterion) or name_criterion(
         found.criterion, found.scores_likelihood
     )
-    if found.criterion == "entropy":
+    said = []
+    if found.criterion == "entropy" and found.is_published_rule:
         criterion = "the entropy criterion of Larose, Harel, Kordas and Dey (2016)"
-        if not found.is_published_rule:
-            criterion = (
-                "the package's entropy criterion, which takes classes for as long as they raise "
-                "the likelihood by more than superfluous ones would"
-            )
+        if selector.noise_floor != 0:
+            said.append("The floor under its threshold is this package's own addition.")
+    elif found.criterion == "entropy":
+        criterion = "the entropy criterion"
+        said.append(
+            "That criterion is this package's own and is not published. It takes classes for as "
+            "long as they raise the likelihood by more than superfluous ones did in simulations."
+        )
+    if found.criterion != "bic":
+        preferred = counted(found.sizes["bic"], "class", "classes")
+        said.append(f"{_CRITERIA['bic']} preferred {preferred}.")
+    if "blrt_p_value" in found.results:
+        said.append(
+            f"Each size was tested against the one before by {_CRITERIA['blrt']}, with "
+            f"{found.n_bootstrap:,} replicates."
+        )
+    if np.any(found.results.get("degenerate")):
+        said.append(
+            "Candidates in which a class collapsed onto one value were marked as degenerate, by "
+            "a rule of this package's own that follows Hathaway (1985)."
+        )
     sizes = np.unique(found.results["n_components"]).tolist()
     tried = ", ".join(map(str, sizes))
     if len(sizes) > 2 and sizes[-1] - sizes[0] == len(sizes) - 1:
         tried = f"{sizes[0]} to {sizes[-1]}"
     settings = ", under each setting of param_grid," * ("setting" in found.results)
-    return [f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."]
+    chosen = f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."
+    return [chosen, *said]

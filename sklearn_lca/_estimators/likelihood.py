@@ -12,6 +12,7 @@ from .._data.sample import Sample
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
+from .._engine.fitting.nesting import embed
 from .._engine.fitting.refinement import MAX_ROUNDS
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import Threads, use_threads
@@ -23,7 +24,7 @@ from .._messages import warn_all
 from .._progress import progress_bar
 from .._reports.mixture import mixture_report
 from .._reports.report import Report
-from .._results.diagnostics import explain_passed_over
+from .._results.diagnostics import explain_fallback, explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
 from .._results.unfit import refuse_single_levels, refuse_unfit
@@ -129,7 +130,8 @@ class LikelihoodMixture(Mixture):
             progress_bar(self.verbose, "Fitting", "step", n_steps) as progress,
         ):
             model = self._model(sample.patterns, threads)
-            search = Search(self._settings, rng, progress)
+            has_start = self.weights_init is not None or self.probabilities_init is not None
+            search = Search(self._settings, rng, progress, is_guided=has_start)
             starts = model.random_starts(n_starts, self.n_components, rng)
             self._set_first_start(model, starts[0])
             optima = search.run(model, starts)
@@ -137,13 +139,16 @@ class LikelihoodMixture(Mixture):
 
     def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
         self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
-        self._estimation["dependent_pairs"] = largest_residuals(
-            self._results.solution, model.patterns
-        )
+        found, names = self._results.estimated, self._reader.schema.label()
         rival, best = search.degenerate, optima.objective[0]
-        if rival and rival.objective[0] > best and not self._estimation["is_degenerate"]:
-            names = self._reader.schema.label()
-            self._estimation["passed_over"] = explain_passed_over(model, rival, best, names)
+        if search.fell_back:
+            found = found._replace(
+                is_degenerate=True, caveats=[explain_fallback(model, rival, names)]
+            )
+        elif rival and rival.objective[0] > best and not found.is_degenerate:
+            found = found._replace(passed_over=explain_passed_over(model, rival, best, names))
+        pairs = largest_residuals(self._results.solution, model.patterns)
+        self._record(found._replace(dependent_pairs=pairs, is_seeded=search.is_seeded))
 
     def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
         composition, cells = model.composition, model.composition.cells
@@ -191,20 +196,18 @@ class LikelihoodMixture(Mixture):
         return self._results
 
     def _outgrow(self, smaller: Self, sample: Sample) -> None:
-        start, own = smaller._results, self._results
-        if start.estimated.is_degenerate:  # its likelihood is no mark to reach
-            return
+        start, own = smaller._results.solution, self._results
         with use_threads(self.n_jobs) as threads:
             model, before = self._model(sample.patterns, threads), own.estimated
-            theta, now = (
-                model.composition.sized(r.solution.n_classes).internal(r.solution.estimates)
-                for r in (start, own)
-            )
+            if (theta := embed(model.sized(start.n_classes), start)) is None:
+                return
             search = Search(self._settings, make_rng(self.random_state))
             grown = search.grow(model, theta, self.n_components)
+            now = model.composition.internal(own.solution.estimates)
             to_beat = self.log_likelihood_ + model.penalty(now) + 1e-9 * self.n_samples_
-            if grown.objective[0] > to_beat and not model.is_degenerate(grown.theta[0]):
-                self._conclude(model, grown[:1], before.n_tried, before.n_failed)
+            if grown.objective[0] > to_beat:
+                search.n_failed = before.n_failed
+                self._accept(model, search, grown[:1], before.n_tried)
                 self._record(self._results.estimated.following(before))
         # Two models that fit the table equally well can still differ by rounding.
         if 0 < smaller.log_likelihood_ - self.log_likelihood_ <= 2e-9 * self.n_samples_:

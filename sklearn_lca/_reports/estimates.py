@@ -115,10 +115,16 @@ def _group_sections(model: MixtureResults, names: Names) -> list[Section]:
     estimates = model.solution.estimates
     if not model.solution.n_groups or model.sample is None:
         return []
-    n_rows = (estimates["members"].sum(axis=0) * model.sample.n_samples).round(6)
+    weighted = (estimates["members"].sum(axis=0) * model.sample.n_samples).round(6)
     shares = _by_class(estimates["group_weight"])
-    table = {"group": as_text(names["groups"]), "n": n_rows} | shares
-    shown = {"group": (names["group"][0], ""), "n": ("rows", ",.0f")}
+    table = {"group": as_text(names["groups"]), "n": weighted} | shares
+    shown = {"group": (names["group"][0], "")}
+    if (respondents := model.estimated.group_rows) is not None:
+        table["respondents"], shown["respondents"] = respondents, ("rows", ",.0f")
+    if model.sample.design or model.sample.weight_caveat:
+        shown["n"] = "sum of weights", ",.0f"
+    elif respondents is None:  # an earlier release stored the model
+        shown["n"] = "rows", ",.0f"
     shown |= {name: (name.replace("_", " "), ".3f") for name in shares}
     free = model.reader.schema.structure.free
     note = "The items have the same parameters in all groups."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import SampleSummary
+from .._engine.statistics.criteria import UNADJUSTED, unadjusted_criteria
 from .._messages import counted, figure
 from .._results.mixture import MixtureResults
 from .._results.precision import explain_widening, widening_warnings
@@ -26,6 +27,14 @@ FIT_COLUMNS = {
     "icl": ("ICL", ".1f"),
     "relative_entropy": ("rel. entropy", ".3f"),
 }
+UNADJUSTED_COLUMNS = {
+    f"{name}_unadjusted": (f"unadjusted {FIT_COLUMNS[name][0]}", ".1f") for name in UNADJUSTED
+}
+SURVEY_CRITERIA = (
+    "The criteria allow for the survey's design effect: AIC as in Lumley and Scott (2015), and the "
+    "others by this package's own extension of that. The unadjusted ones ignore the design, as "
+    "those of Mplus do."
+)
 _DESIGN_COLUMNS = {
     **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
     "df": ("degrees of freedom", ","),
@@ -43,10 +52,15 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     search = _describe_search(model, "Raise n_init")
+    shown = FIT_COLUMNS
+    if model.sample.design:
+        sizes = statistics["n_parameters"], model.sample.n_samples
+        statistics |= unadjusted_criteria(statistics["log_likelihood"], *sizes)
+        shown, search = shown | UNADJUSTED_COLUMNS, [*search, SURVEY_CRITERIA]
     sections = [
         Section("", describe_data(model.sample, names, n_waves)),
         *_design_sections(model),
-        Section("Fit", search, "fit", statistics, FIT_COLUMNS, n_labels=1),
+        Section("Fit", search, "fit", statistics, shown, n_labels=1),
         *warning_sections(caveats + model.warnings()),
         *estimate_sections(model, names),
         *_residual_sections(model, names),
@@ -144,8 +158,8 @@ def _design_sections(model: MixtureResults) -> list[Section]:
     figures = {**design, "design_effect": model.estimated.design_effect}
     shown = {name: column for name, column in _DESIGN_COLUMNS.items() if figures[name] is not None}
     notes = [
-        "The design effect is the mean of those of the parameters, and the criteria allow for it. "
-        "Figures below are weighted, with the weights scaled to a mean of one."
+        "The design effect is the mean of those of the parameters. Figures below are weighted, "
+        "with the weights scaled to a mean of one."
     ]
     if design["outside"]:
         outside = counted(design["outside"], "respondent")
@@ -169,6 +183,11 @@ def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
     else:
         origin = ", and found by the split search" * bool(n_splits and not n_starts)
         notes = [f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."]
+    if not found.is_seeded:
+        notes.append(
+            "Many starts collapsed onto heaped values and were replaced. That search does not "
+            "depend on random_state, so raise n_init to check it."
+        )
     if found.passed_over and not found.passed_over[1]:
         notes.append(found.passed_over[0])
     if found.n_failed:
@@ -200,5 +219,5 @@ def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
     note = "The classes do not explain how these items are related. Try more classes, or:"
     code = suggest_dependent(pairs.tolist(), model.reader.schema.structure.sets, names)
     return [
-        Section("Large bivariate residuals", [note], "residuals", table, None, ".1f", code=code)
+        Section("Large bivariate residuals", [note], "residuals", table, None, ".2f", code=code)
     ]

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from .._engine.statistics.criteria import SWEEP_CRITERIA
+from .._engine.statistics.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._messages import counted
+from .._results.bootstrap import describe_p_value
 from .._types import Columns, Names, SearchResults
-from .mixture import FIT_COLUMNS, item_names, suggest_dependent
+from .mixture import FIT_COLUMNS, SURVEY_CRITERIA, UNADJUSTED_COLUMNS, item_names, suggest_dependent
 from .report import Report, as_text
 from .section import Section
 
@@ -17,8 +18,10 @@ _CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} |
     "awe": "AWE",
     "vlmr": "VLMR test",
     "blrt": "bootstrap LRT",
-    "refit": "refit",
+    "refit": "the analyst's rule",
+    "manual": "the analyst",
 }
+BY_THE_ANALYST = ("refit", "manual")  # the keys of choices that are no criterion's
 _FIT_TABLE = {
     "degenerate": ("degenerate", ""),
     "n_parameters": ("params", "count"),
@@ -27,7 +30,7 @@ _FIT_TABLE = {
     "bayes_factor": ("Bayes factor", "factor"),
     "cmp": ("cmP", "p"),
     "vlmr_p": ("VLMR p", "p"),
-    "blrt_p_value": ("BLRT p", ".2f"),
+    "blrt_text": ("BLRT p", ""),
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "smallest_class": ("smallest", ".1%"),
     "replicated": ("replicated", ""),
@@ -35,6 +38,7 @@ _FIT_TABLE = {
 _OTHER_COLUMNS = {
     **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
     "design_effect": ("design effect", ".2f"),
+    **UNADJUSTED_COLUMNS,
     "entropy": ("pattern entropy", ".4f"),
     "sample_entropy": ("answers' entropy", ".4f"),
     "entropy_change": ("change", ".5f"),
@@ -50,21 +54,26 @@ _LEGEND = {
         "right candidate; both come from BIC."
     ),
     "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
-    "blrt_p_value": "A small BLRT p favours a size over the one before.",
+    "blrt_text": (
+        "A small BLRT p favours a size over the one before. It is shown as a bound if no "
+        "replicate of the bootstrap was as large as the statistic."
+    ),
     "replicated": (
         "Replicated counts the starts that reached the best log-likelihood; if none did, it was "
         "found by searching on from them."
     ),
     "degenerate": (
-        "In a degenerate solution a variance has collapsed. Its criteria are shown as they were "
-        "judged, without the likelihood that this gains."
+        "A degenerate candidate has a class that collapsed onto one value, or only repeats a "
+        "simpler model because all better solutions did. Its criteria are shown without the "
+        "likelihood that a collapse gains, by a rule of this package's own."
     ),
-    "design_effect": "All allow for the survey's design.",
+    "design_effect": SURVEY_CRITERIA,
 }
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
-    "The answers' entropy is minus the log-likelihood per row. The change is its fall with the "
-    "next candidate, and the threshold a fall that superfluous classes seldom exceed."
+    "The entropy criterion is this package's own, and its thresholds were set by simulation. The "
+    "answers' entropy is minus the log-likelihood per row. The change is its fall with the next "
+    "candidate, and the threshold is a fall that superfluous classes seldom exceed."
 )
 
 
@@ -74,6 +83,16 @@ class DependentPairs(TypedDict):
     correlations: np.ndarray  # in each model
     n_found: int
     sets: NotRequired[Sequence[Sequence[int]]]  # that are declared already
+
+
+class SettingSummary(TypedDict):
+    """What holds for all candidates of one setting."""
+
+    rows: np.ndarray
+    caveats: list[str]
+    allows_for_weights: bool
+    support: tuple[int, int] | None
+    pairs: DependentPairs | None
 
 
 class Selection(NamedTuple):
@@ -90,6 +109,19 @@ class Selection(NamedTuple):
     allows_for_weights: bool = False
     support: tuple[int, int] | None = None
     pairs: DependentPairs | None = None
+    n_bootstrap: int = 99
+
+    def stored_setting(self, row: int) -> SettingSummary:
+        """For a selector of an earlier release, which kept this only of the setting it chose."""
+        rows = next(own for own in rows_by_setting(self.results).values() if row in own)
+        is_kept = self.rows[self.criterion] in rows
+        return {
+            "rows": rows,
+            "caveats": [],
+            "allows_for_weights": self.allows_for_weights,
+            "support": self.support if is_kept else None,
+            "pairs": self.pairs if is_kept else None,
+        }
 
 
 def name_criterion(key: str, scores_likelihood: bool = True) -> str:
@@ -130,6 +162,13 @@ def selection_report(
     if "n_starts" in results:
         counts = zip(results["n_replications"], results["n_starts"], strict=True)
         derived["replicated"] = as_text(f"{n:.0f} of {m:.0f}" if m > 0 else "-" for n, m in counts)
+    if "blrt_p_value" in results:
+        derived["blrt_text"] = as_text(
+            "-" if np.isnan(p) else describe_p_value(p, found.n_bootstrap).removeprefix("= ")
+            for p in results["blrt_p_value"]
+        )
+    if "design_effect" in results:
+        derived |= unadjusted_criteria(-deviance / 2, results["n_parameters"], n_samples)
     hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
     if found.is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
@@ -189,7 +228,7 @@ def _choice_section(found: Selection) -> Section:
 
 
 def _describe_range(found: Selection) -> str:
-    sizes = found.sizes.values()
+    sizes = [size for key, size in found.sizes.items() if key not in BY_THE_ANALYST]
     widest = min(sizes), max(sizes)
     supported = found.support or widest
     if found.allows_for_weights:

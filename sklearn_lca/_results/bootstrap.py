@@ -1,5 +1,6 @@
 """The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -9,12 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._engine.fitting.climber import Settings
 from .._engine.fitting.model import Model
-from .._engine.fitting.moves import splits
 from .._engine.fitting.search import Search
-from .._engine.kernels.threads import Threads
 from .._engine.merging import collapse
 from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns, Rows
+from .._engine.patterns import Patterns
 from .._messages import warn
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
@@ -24,9 +23,8 @@ from ..exceptions import ModelWarning
 from .mixture import MixtureResults
 
 MAX_DRAWN_ROWS = 20_000_000
-_REFIT_STARTS = 4  # beside the model that the table was drawn from
+REFIT_STARTS = 4  # beside the model that the table was drawn from
 _REFIT_TOL = 1e-9
-_RATIO_STARTS, _RATIO_TOL = 10, 1e-7
 _PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
 
 Statistic = Callable[[np.random.Generator], ArrayLike]
@@ -61,8 +59,17 @@ def simulate(solution: Solution, patterns: Patterns, rng: np.random.Generator) -
     return collapse(solution.draw(rows.design, rng)[0].with_gaps_of(rows), None, patterns.cells)[0]
 
 
-def _quick_search(settings: Settings, tol: float, rng: np.random.Generator) -> Search:
+def quick_search(settings: Settings, tol: float, rng: np.random.Generator) -> Search:
     return Search(settings._replace(refine=False, tol=max(settings.tol, tol)), rng)
+
+
+def refit_starts(
+    model: Model, solution: Solution, n_starts: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A solution of another table, and some random starts."""
+    n_classes = solution.n_classes
+    others = model.random_starts(n_starts if n_classes > 1 else 0, n_classes, rng)
+    return np.concatenate([model.composition.internal(solution.estimates)[None], others])
 
 
 def refit(
@@ -72,11 +79,9 @@ def refit(
     n_starts: int,
     rng: np.random.Generator,
 ) -> Solution:
-    """Fit another table, from a solution and from some random starts."""
-    model, n_classes = Model.of(patterns, solution.composition), solution.n_classes
-    others = model.random_starts(n_starts * (n_classes > 1), n_classes, rng)
-    starts = np.concatenate([model.composition.internal(solution.estimates)[None], others])
-    return _quick_search(settings, _REFIT_TOL, rng).solve(model, starts)
+    model = Model.of(patterns, solution.composition)
+    starts = refit_starts(model, solution, n_starts, rng)
+    return quick_search(settings, _REFIT_TOL, rng).solve(model, starts)
 
 
 def warn_if_not_estimates(model: MixtureResults, patterns: Patterns) -> None:
@@ -96,49 +101,6 @@ def warn_if_not_estimates(model: MixtureResults, patterns: Patterns) -> None:
 
 
 @dataclass
-class LikelihoodRatio:
-    """Twice the gain from more classes, on a table drawn from the smaller model."""
-
-    smaller: Solution
-    settings: Settings
-    n_classes: int
-    patterns: Patterns
-
-    def __call__(self, rng: np.random.Generator) -> float:
-        table = simulate(self.smaller, self.patterns, rng)
-        null = refit(self.smaller, self.settings, table, _REFIT_STARTS, rng)
-        model = Model(null.composition.sized(self.n_classes), table, Threads())
-        search = _quick_search(self.settings, _RATIO_TOL, rng)
-        starts = model.random_starts(_RATIO_STARTS, self.n_classes, rng)
-        if self.n_classes == null.n_classes + 1:
-            halved = splits(model, null.composition.internal(null.estimates), rng)
-            starts = np.concatenate([starts, halved])
-        return max(2 * (search.solve(model, starts).log_likelihood - null.log_likelihood), 0)
-
-
-@dataclass
-class NestedRatio:
-    """Twice the gain from further parameters, on a table drawn from the restricted model."""
-
-    restricted: Solution
-    general: Solution
-    settings: Settings
-    patterns: Patterns  # as the general model reads them
-    design: np.ndarray  # the restricted model's, for each of those
-
-    def __call__(self, rng: np.random.Generator) -> float:
-        copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
-        rows = self.patterns.take(copies)
-        drawn, found = self.restricted.draw(self.design[copies], rng)[0].with_gaps_of(rows), []
-        for solution, design in ((self.restricted, drawn.design), (self.general, rows.design)):
-            table = collapse(Rows(drawn.codes, drawn.measures, design), None, self.patterns.cells)[
-                0
-            ]
-            found.append(refit(solution, self.settings, table, _REFIT_STARTS, rng).log_likelihood)
-        return max(2 * (found[1] - found[0]), 0)
-
-
-@dataclass
 class Refitted:
     """A statistic of the model refitted to a table drawn from it."""
 
@@ -149,7 +111,7 @@ class Refitted:
 
     def __call__(self, rng: np.random.Generator) -> ArrayLike:
         table = simulate(self.solution, self.patterns, rng)
-        return self.statistic(refit(self.solution, self.settings, table, _REFIT_STARTS, rng), table)
+        return self.statistic(refit(self.solution, self.settings, table, REFIT_STARTS, rng), table)
 
 
 def run_refits(
@@ -189,3 +151,11 @@ def tail_share(replicates: np.ndarray, observed: ArrayLike) -> np.ndarray:
     return np.where(
         np.isnan(observed), np.nan, (1 + is_as_large.sum(axis=0)) / (1 + len(replicates))
     )
+
+
+def describe_p_value(p_value: float, n_replicates: int) -> str:
+    """If no replicate was as large, the p-value is only a bound, which is rounded up."""
+    if p_value > 1.5 / (n_replicates + 1):
+        return f"= {p_value:.3g}"
+    digits = 1 - math.floor(math.log10(p_value))
+    return f"≤ {math.ceil(round(p_value * 10**digits, 6)) / 10**digits:g}"

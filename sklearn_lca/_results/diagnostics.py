@@ -41,13 +41,23 @@ def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[st
         yield from explain_sparse(membership.sparse_terms(own, model.patterns, names), remedy)
 
 
+def count_respondents(model: Model) -> np.ndarray | None:
+    """Of each known group. Weights that may be no counts leave them unknown."""
+    membership, patterns = model.composition.membership, model.patterns
+    if not isinstance(membership, Groups):
+        return None
+    if survey := patterns.survey:
+        return np.bincount(patterns.groups[survey.pattern_of_row], survey.counts)
+    is_counted = patterns.weighting.kind == "frequency"
+    return (membership.fractions * patterns.total).round() if is_counted else None
+
+
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
     composition, patterns = model.composition, model.patterns
     if not isinstance(membership := composition.membership, Groups):
         return
-    n_rows = membership.fractions * patterns.total / patterns.unit
-    if survey := patterns.survey:
-        n_rows = np.bincount(patterns.groups[survey.pattern_of_row], survey.counts)
+    if (n_rows := count_respondents(model)) is None:
+        n_rows = membership.fractions * patterns.total / patterns.unit
     n_own = np.full(membership.n_groups, n_classes - 1)
     for block in composition.by_group:
         n_own += (block.is_answered & block.is_free) @ block.inner.parameters_by_column(n_classes)
@@ -125,7 +135,7 @@ def explain_passed_over(
             ), True
         return (
             f"{start}: a class collapses onto one heaped value of "
-            f"{quoted(heaped)}, with its variance at the floor. If that "
+            f"{quoted(heaped)}. If that "
             "value marks a group of its own, treat the column as categorical."
         ), True
     if model.sound_objective(theta) > objective:
@@ -135,3 +145,18 @@ def explain_passed_over(
             "for outliers, which also distort the solution that was kept."
         ), True
     return f"{start}: a class is a narrow spike on a few rows, as chance allows.", False
+
+
+def explain_fallback(model: Model, degenerate: Runs | None, names: Names) -> str:
+    """For a fit that returned the solution of a smaller or simpler model."""
+    columns = []
+    for theta in degenerate.theta[:1] if degenerate else ():
+        for block, own in model.fragile_blocks(theta):
+            columns += [names[block.role][j] for j in block.blame(own, model.sizes(theta))[0]]
+    where = f"one value of {quoted(columns)}" if columns else "one value or a few rows"
+    return (
+        "The solution is degenerate. The search found none that improves on a model with fewer "
+        f"classes or a simpler covariance_type, unless a class collapses onto {where}. These "
+        "estimates only repeat that simpler model, so do not report them. Use fewer classes, or a "
+        "simpler covariance_type such as 'tied_diag'."
+    )

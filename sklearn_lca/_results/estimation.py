@@ -16,7 +16,7 @@ from .._engine.statistics.design_effects import mean_design_effect
 from .._engine.statistics.identifiability import limiting_forms
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._types import Columns, Foreign, Names
-from .diagnostics import diagnose, diagnose_tests
+from .diagnostics import count_respondents, diagnose, diagnose_tests
 
 _SAME_LIKELIHOOD = 1e-6  # per row
 _NAMES_CLASS = re.compile(r"class(es)? \(?\d|twins")
@@ -46,6 +46,8 @@ class Estimation(NamedTuple):
     dependent_pairs: np.ndarray | None = None  # (n, 3): two items, and their large residual
     # The errors of the coefficients against each class in turn, for another choice of reference.
     contrasts: np.ndarray | None = None
+    is_seeded: bool = True  # whether another random_state could give another result
+    group_rows: np.ndarray | None = None  # the respondents of each known group, if they are known
 
     @property
     def sound_log_likelihood(self) -> float:
@@ -64,6 +66,7 @@ class Estimation(NamedTuple):
         optima = {name: np.append(own, earlier.optima[name]) for name, own in self.optima.items()}
         # What was passed over without a warning may no longer be the higher.
         note = earlier.passed_over if earlier.passed_over and earlier.passed_over[1] else None
+        note = None if self.is_degenerate else self.passed_over or note
         return self._replace(optima=optima, passed_over=note)
 
     def reordered(
@@ -174,4 +177,5 @@ def conclude(
         None if forms is None else limiting_forms(n_classes, patterns.cells, forms),
         design_effect=effect,
         contrasts=contrasts if solution.n_logit_columns else None,
+        group_rows=count_respondents(model),
     )

@@ -56,7 +56,7 @@ class Refitter:
         return twin.reordered(match_classes(*members)).packed
 
     def _nearby(self, table: Patterns) -> Solution:
-        model = Model.of(table, self.solution.composition)
+        model = Model.of(table, self.solution.composition).lenient
         start = Runs.begin(model.composition.internal(self.solution.estimates)[None])
         found = run_quasi_newton(model, start, _MOST_STEPS, _FINE_TOL)
         return model.solution(found.theta[0])

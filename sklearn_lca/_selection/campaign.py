@@ -1,12 +1,21 @@
 """One call of a selector's ``fit``: every setting, on the folds and on the whole table."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import Candidate
-from .._pipelines import final_step, fit_leading_steps, fit_weights, unweighted_step_warnings
+from .._pipelines import (
+    apply_leading_steps,
+    final_step,
+    fit_leading_steps,
+    fit_weights,
+    unweighted_step_warnings,
+)
 from .._progress import Progress
 from .._results.bootstrap import check_simulable
 from .._types import ColumnLike, Foreign, TableLike
@@ -14,8 +23,9 @@ from .._validation import draw_seed
 from .entropy import EntropyCriterion
 from .failures import Failures
 from .grid import Grid, Setting
-from .ladder import Ladder
-from .ratio_tests import N_REPLICATES, RatioTests
+from .ladder import Ladder, have_same_answers
+from .nesting import outgrow_nested, simpler_and_better
+from .ratio_tests import RatioTests
 from .scores import CrossValidation
 from .sweep import Sweep
 
@@ -30,6 +40,7 @@ class Campaign:
     validation: CrossValidation | None
     failures: Failures
     ladders: list[Ladder] = field(default_factory=list)
+    _tabulators: list[Callable[..., Ladder]] = field(default_factory=list)  # one for each ladder
     _seed: int | None = None
     _warned: set[str] = field(default_factory=set)
 
@@ -41,7 +52,8 @@ class Campaign:
     def _steps_per_setting(self) -> int:
         """For each size a fit, its entropy, a fit in each fold, and the replicates of a test."""
         n_sizes, n_folds = len(self.grid.sizes), self._n_folds
-        return n_sizes * (2 + n_folds) + ("blrt" in self.tests.names) * (n_sizes - 1) * N_REPLICATES
+        n_replicates = (n_sizes - 1) * self.tests.n_bootstrap if "blrt" in self.tests.names else 0
+        return n_sizes * (2 + n_folds) + n_replicates
 
     @property
     def n_steps(self) -> int:
@@ -54,6 +66,24 @@ class Campaign:
         if not self.ladders:
             assert self.failures.first is not None
             raise self.failures.first
+        self._compare_settings(X, weights)
+
+    def _compare_settings(self, X: TableLike, weights: Foreign) -> None:
+        """Refit the candidates that a simpler setting beats, from the simplest setting on."""
+        n_parameters = [ladder.candidates[-1].n_parameters for ladder in self.ladders]
+        for place in np.argsort(n_parameters, kind="stable"):
+            ladder = self.ladders[place]
+            rivals = (x for x in self.ladders if x is not ladder and have_same_answers(x, ladder))
+            others = [candidate for rival in rivals for candidate in rival.candidates]
+            if not any(next(simpler_and_better(own, others), None) for own in ladder.candidates):
+                continue
+            first, before = ladder.candidates[0], [own.objective for own in ladder.candidates]
+            items = apply_leading_steps(ladder.estimators[0], X)
+            with warnings.catch_warnings(action="ignore"):  # they came when it was first read
+                sample = first.read_again(items, fit_weights(first.estimator, weights))
+            outgrow_nested(ladder.candidates, sample, others)
+            if before != [own.objective for own in ladder.candidates]:
+                self.ladders[place] = self._tabulators[place](sample=sample)
 
     def _run_setting(
         self,
@@ -91,6 +121,16 @@ class Campaign:
             rule = selector.threshold_divisor, selector.noise_floor
             prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"
             entropy = EntropyCriterion(*rule, prior, decides)
-            self.ladders.append(
-                Ladder(setting.rows, pipeline, fitted, sample, sweep, entropy, self.tests, held_out)
+            outgrow_nested([own.candidate for own in fitted], sample)
+            tabulate = partial(
+                Ladder,
+                setting.rows,
+                pipeline,
+                fitted,
+                sweep=sweep,
+                entropy=entropy,
+                tests=self.tests,
+                held_out=held_out,
             )
+            self._tabulators.append(tabulate)
+            self.ladders.append(tabulate(sample=sample))

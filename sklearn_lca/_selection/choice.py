@@ -1,6 +1,6 @@
 """Which candidate a selector takes, and what is doubtful about that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -9,9 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.statistics.criteria import SWEEP_CRITERIA
 from .._messages import listing, quoted
 from .._pipelines import final_step
+from .._reports.selection import BY_THE_ANALYST, Selection, as_judged
 from .._types import SearchResults
 from .._validation import is_integer
-from .ladder import Ladder
+from .ladder import Ladder, have_same_answers
 from .ratio_tests import TESTS
 from .scores import SINGLE
 
@@ -47,8 +48,8 @@ def deciding_key(selector: BaseEstimator, score_names: list[str]) -> str:
     return selector.criterion
 
 
-def choose_by_score(means: np.ndarray, has_failed: np.ndarray) -> int | None:
-    usable = np.flatnonzero(~np.isnan(means) & ~has_failed)
+def choose_by_score(means: np.ndarray, is_eligible: np.ndarray) -> int | None:
+    usable = np.flatnonzero(~np.isnan(means) & is_eligible)
     return int(usable[means[usable].argmax()]) if len(usable) else None
 
 
@@ -65,33 +66,76 @@ def choose_by_callable(
     return int(row)
 
 
-def choice_caveats(ladder: Ladder, row: int, criterion_name: str) -> list[str]:
-    sizes, bic = ladder.columns["n_components"], ladder.columns["bic"]
-    caveats = []
-    if len(sizes) > 1 and row == ladder.rows[-1]:
-        caveats.append(
-            f"The choice by {criterion_name} is the largest candidate ({sizes[-1]}), so more "
-            "classes may be better. Widen the range of n_components."
+def resolve_choice(choice: object, found: Selection, has_failed: np.ndarray) -> tuple[str, int]:
+    """The key and the row for a number of classes, a criterion's name or a dict of parameters."""
+    results = found.results
+    if isinstance(choice, str):
+        names = [name for name in found.rows if name not in BY_THE_ANALYST]
+        if choice not in names:
+            advice = " Fit the selector with that test in tests." if choice in TESTS else ""
+            raise ValueError(
+                f"The selector has the choices of {listing(map(repr, names), limit=99)}; got "
+                f"{choice!r}.{advice}"
+            )
+        return choice, found.rows[choice]
+    if is_integer(choice):
+        matches = results["n_components"] == choice
+    elif isinstance(choice, Mapping) and choice:
+        matches = np.array([_has_params(params, choice) for params in results["params"]])
+    else:
+        raise ValueError(
+            "choice must be a number of classes, the name of a criterion, or a dict of "
+            f"parameters; got {choice!r}."
         )
-    if ladder.unearned[bic.argmin()] and bic.argmin() != ladder.criteria["bic"].argmin():
+    if not matches.any():
+        candidates = listing(map(repr, results["params"]), limit=4)
+        raise ValueError(f"No candidate matches {choice!r}. The candidates are {candidates}.")
+    rows = np.flatnonzero(matches & ~has_failed)
+    if not len(rows):
+        raise ValueError(f"The fit of the candidate {choice!r} failed, so it cannot be chosen.")
+    is_degenerate = results.get("degenerate", has_failed)[rows]
+    return "manual", int(rows[np.lexsort((as_judged(results)["bic"][rows], is_degenerate))[0]])
+
+
+def _has_params(params: Mapping[str, object], wanted: Mapping[str, object]) -> bool:
+    """A parameter of a pipeline's step may be named without the step."""
+    known = {name.rpartition("__")[2]: value for name, value in params.items()} | {**params}
+    return all(name in known and _are_equal(known[name], wanted[name]) for name in wanted)
+
+
+def _are_equal(first: object, second: object) -> bool:
+    """Arrays and estimators have no plain equality."""
+    return (first == second) is True or repr(first) == repr(second)
+
+
+def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str) -> list[str]:
+    """For the choice of a criterion of that ``name``. ``rows`` are those of the chosen setting."""
+    sizes, caveats = results["n_components"], []
+    if len(rows) > 1 and row == rows[-1]:
         caveats.append(
-            f"With {listing(map(str, sizes[ladder.unearned > 0]))} classes the solution is "
-            "degenerate, so the criteria judge it as if no variance had collapsed. If many "
-            "rows share one value of a continuous item, treat it as categorical."
+            f"The choice by {name} is the largest candidate ({sizes[row]}), so more classes may be "
+            "better. Widen the range of n_components."
+        )
+    degenerate = rows[results["degenerate"][rows]] if "degenerate" in results else rows[:0]
+    is_next = row in degenerate or (rows[rows > row][:1].tolist() or [-1])[0] in degenerate
+    if is_next and results["bic"][degenerate].min() < results["bic"][row]:
+        caveats.append(
+            f"With {listing(map(str, sizes[degenerate]))} classes the solution is degenerate. The "
+            "criteria pass over such candidates. If no sound one finds classes, they judge them as "
+            "if no variance had collapsed. If many rows share one value of a continuous item, "
+            "treat it as categorical, or set covariance_type='tied_diag'."
         )
     return caveats
 
 
 def setting_caveats(ladders: list[Ladder]) -> list[str]:
-    first = ladders[0].margins
-    for other in (ladder.margins for ladder in ladders):
-        if other.shape != first.shape or not np.allclose(other, first):
-            return [
-                "The settings of param_grid do not all model the same answers, so their "
-                "likelihoods and criteria cannot be compared. Choose among them with a scoring "
-                "that does not use the likelihood."
-            ]
-    return []
+    if all(have_same_answers(ladders[0], other) for other in ladders):
+        return []
+    return [
+        "The settings of param_grid do not all model the same answers, so their likelihoods and "
+        "criteria cannot be compared. Choose among them with a scoring that does not use the "
+        "likelihood."
+    ]
 
 
 def convergence_warnings(

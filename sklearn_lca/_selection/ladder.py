@@ -1,16 +1,17 @@
 """The candidates of one setting, fitted to the whole table and compared with their neighbours."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.sample import Sample
 from .._engine.patterns import Patterns
-from .._engine.statistics.criteria import SWEEP_CRITERIA
+from .._engine.statistics.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._estimators.clusterer import Clusterer
 from .._pipelines import final_step, with_final_step
+from .._reports.selection import SettingSummary
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
 from .._types import Columns
@@ -36,9 +37,7 @@ class Ladder:
     ) -> None:
         """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
         places, candidates = [f.place for f in fitted], [f.candidate for f in fitted]
-        for smaller, larger in pairwise(candidates):
-            if larger.objective < smaller.objective:
-                larger.outgrow(smaller, sample)
+        self.candidates = candidates
         models, seconds = [c.estimator for c in candidates], [f.seconds for f in fitted]
         self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
         sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])
@@ -63,25 +62,54 @@ class Ladder:
             effects = self.columns.get("design_effect", np.ones(len(fits)))
             factors = np.exp(np.diff(self.criteria["bic"]) / 2 / effects[1:])
         self.columns["bayes_factor"] = np.append(factors, np.nan)
+        self.is_eligible = _find_eligible(fits)
         self.picks = {}  # of the rules that compare neighbours
         if self.verdict.losses is not None:
-            self.picks["entropy"] = int(self.verdict.losses.argmin())
+            self.picks["entropy"] = self._lowest(self.verdict.losses)
         self.picks |= {name: choose_by_tests(self.columns[f"{name}_p"]) for name in tests.names}
-        by_scores = [np.nan_to_num(means[self.rows], nan=-np.inf).argmax() for means in held_out]
+        by_scores = [self._lowest(-means[self.rows]) for means in held_out]
         chosen = [sweep.sizes[place] for place in (*self.picks.values(), *by_scores)]
-        self.support = supported_range(fits, patterns, chosen)
+        self.support = supported_range([*compress(fits, self.is_eligible)], patterns, chosen)
         self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
         self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
         self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
         self.margins = patterns.margins
 
+    def _lowest(self, losses: np.ndarray) -> int:
+        return int(np.where(self.is_eligible & ~np.isnan(losses), losses, np.inf).argmin())
+
+    def describe(self) -> SettingSummary:
+        """What the selector keeps of it."""
+        return {
+            "rows": self.rows,
+            "caveats": self.caveats,
+            "allows_for_weights": self.allows_for_weights,
+            "support": self.support,
+            "pairs": self.pairs,
+        }
+
+
+def _find_eligible(fits: list[MixtureResults]) -> np.ndarray:
+    """The candidates that a criterion may choose, which are the sound ones.
+
+    But a class may really have one value, such as zero, and then no sound candidate finds any
+    classes. In that case the collapsed ones compete too, without the likelihood that they gain.
+    """
+    is_sound = np.array([not fit.estimated.is_degenerate for fit in fits])
+    by_bic = sorted(compress(fits, is_sound), key=lambda fit: fit.estimated.statistics["bic"])
+    if by_bic and by_bic[0].solution.n_classes > 1:
+        return is_sound
+    has_collapsed = np.array([fit.estimated.degenerate_gain > 0 for fit in fits])
+    is_eligible = is_sound | has_collapsed
+    return is_eligible if is_eligible.any() else ~is_eligible
+
 
 def _carry_degenerate_gains(fits: list[MixtureResults]) -> None:
     """Further classes narrow the usual variance, which must not make a collapse look earned."""
     for smaller, larger in pairwise(fits):
         before, own = smaller.estimated, larger.estimated
-        if own.is_degenerate and own.log_likelihood > before.log_likelihood:
+        if own.degenerate_gain and own.log_likelihood > before.log_likelihood:
             gain = max(before.degenerate_gain, own.degenerate_gain)
             larger.estimation = own._replace(degenerate_gain=gain)
 
@@ -97,6 +125,9 @@ def _search_columns(fits: list[MixtureResults], patterns: Patterns) -> Columns:
         columns["degenerate"] = np.array([own.is_degenerate for own in found])
     if patterns.survey:
         columns["design_effect"] = np.array([own.design_effect for own in found])
+        log_likelihoods = np.array([own.sound_log_likelihood for own in found])
+        n_parameters = np.array([fit.n_parameters for fit in fits])
+        columns |= unadjusted_criteria(log_likelihoods, n_parameters, patterns.total)
     return columns
 
 
@@ -117,6 +148,12 @@ def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[fl
     }
 
 
+def have_same_answers(first: Ladder, second: Ladder) -> bool:
+    """Whether their likelihoods can be compared."""
+    is_same_shape = first.margins.shape == second.margins.shape
+    return is_same_shape and np.allclose(first.margins, second.margins)
+
+
 def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
     """The row of a candidate that failed holds NaN, or False."""
     columns = {}
@@ -129,7 +166,7 @@ def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
         columns[name][rows] = values
     bic = np.full(n_rows, np.nan)
     for ladder in ladders:
-        bic[ladder.rows] = ladder.criteria["bic"]
+        bic[ladder.rows] = np.where(ladder.is_eligible, ladder.criteria["bic"], np.inf)
     best = np.nanargmin(bic)
     # Under a survey, criteria are on the scale of a likelihood ratio that the design inflates.
     effect = (
@@ -145,8 +182,15 @@ def choose_rows(ladders: list[Ladder], n_rows: int) -> dict[str, int]:
     losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *SWEEP_CRITERIA, *rules)}
     for ladder in ladders:
         for name, values in ladder.criteria.items():
-            losses[name][ladder.rows] = values
+            losses[name][ladder.rows] = np.where(ladder.is_eligible, values, np.inf)
         for rule in rules:
-            pick = ladder.picks.get(rule, ladder.criteria["bic"].argmin())
+            pick = ladder.picks.get(rule, losses["bic"][ladder.rows].argmin())
             losses[rule][ladder.rows[pick]] = ladder.criteria["bic"][pick]
     return {name: int(loss.argmin()) for name, loss in losses.items()}
+
+
+def eligible_rows(ladders: list[Ladder], n_rows: int) -> np.ndarray:
+    is_eligible = np.zeros(n_rows, bool)
+    for ladder in ladders:
+        is_eligible[ladder.rows] = ladder.is_eligible
+    return is_eligible

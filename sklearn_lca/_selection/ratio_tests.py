@@ -9,30 +9,38 @@ import numpy as np
 from .._engine.patterns import Patterns
 from .._engine.statistics.information import Information
 from .._engine.statistics.nested import vlmr
-from .._results.bootstrap import LikelihoodRatio, replicate, tail_share
+from .._results.bootstrap import replicate, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
+from .._results.ratios import MoreClasses, own_stream
 from .._types import Columns
-from .._validation import check_option
+from .._validation import MAX_REPLICATES, check_integer, check_option
 from .sweep import Sweep
 
 TESTS = ("vlmr", "blrt")
-N_REPLICATES = 99
 LEVEL = 0.05
 
 
 class RatioTests(NamedTuple):
     asked: tuple[str, ...]  # for the table, and so for every size
     criterion: str | None
+    n_bootstrap: int
 
     @classmethod
-    def of(cls, tests: object, criterion: str | None) -> Self:
+    def of(cls, tests: object, criterion: str | None, n_bootstrap: int) -> Self:
         names = [tests] if isinstance(tests, str) else tests
         if not isinstance(names, Collection):
             raise ValueError(f"tests must be a list of 'vlmr' and 'blrt'; got {tests!r}.")
         for name in names:
             check_option("Each of tests", name, TESTS)
-        return cls(tuple(names), criterion)
+        check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
+        tests = cls(tuple(names), criterion, n_bootstrap)
+        if "blrt" in tests.names and 1 / (n_bootstrap + 1) > LEVEL:
+            raise ValueError(
+                f"With n_bootstrap={n_bootstrap} the p-value is at least 1/{n_bootstrap + 1}, so "
+                f"the test could never reject at {LEVEL:.0%}. Use at least 19."
+            )
+        return tests
 
     @property
     def names(self) -> list[str]:
@@ -43,9 +51,29 @@ class RatioTests(NamedTuple):
         if "vlmr" in self.names:
             columns["vlmr_p"] = _vlmr_p_values(fits, patterns)
         if "blrt" in self.names:
-            columns["blrt_p"] = _bootstrap_p_values(fits, patterns, sweep, "blrt" in self.asked)
+            columns["blrt_p"] = self._bootstrap_p_values(fits, patterns, sweep)
             columns["blrt_p_value"] = columns["blrt_p"]  # its name in 0.1.0
         return columns
+
+    def _bootstrap_p_values(
+        self, fits: list[MixtureResults], patterns: Patterns, sweep: Sweep
+    ) -> np.ndarray:
+        p_values = np.full(len(fits), np.nan)
+        for index, (smaller, larger) in enumerate(pairwise(fits), 1):
+            if _are_sound(smaller, larger):
+                n_classes = larger.solution.n_classes
+                ratio = MoreClasses(smaller.solution, n_classes, smaller.settings, patterns)
+                execution = sweep.seed, sweep.n_jobs, sweep.progress
+                replicates = replicate(ratio, self.n_bootstrap, *execution)
+                p_values[index] = tail_share(replicates, ratio.observed(own_stream(sweep.seed)))
+            if not p_values[index] <= LEVEL and "blrt" not in self.asked:
+                break
+        return p_values
+
+
+def _are_sound(*fits: MixtureResults) -> bool:
+    """The likelihood ratio of a degenerate fit has no test."""
+    return not any(fit.estimated.is_degenerate for fit in fits)
 
 
 def _gain(smaller: MixtureResults, larger: MixtureResults) -> float:
@@ -55,24 +83,13 @@ def _gain(smaller: MixtureResults, larger: MixtureResults) -> float:
 def _vlmr_p_values(fits: list[MixtureResults], patterns: Patterns) -> np.ndarray:
     require_invertible(fits[-1], "Leave 'vlmr' out, or narrow the range of n_components.")
     models = pairwise(Information(fit.solution, patterns) for fit in fits)
-    tests = (vlmr(*pair, _gain(*own)) for pair, own in zip(models, pairwise(fits), strict=True))
-    return np.array([np.nan, *(test.p_value for test in tests)])
-
-
-def _bootstrap_p_values(
-    fits: list[MixtureResults], patterns: Patterns, sweep: Sweep, in_full: bool
-) -> np.ndarray:
-    p_values = np.full(len(fits), np.nan)
-    for index, (smaller, larger) in enumerate(pairwise(fits), 1):
-        ratio = LikelihoodRatio(
-            smaller.solution, smaller.settings, larger.solution.n_classes, patterns
-        )
-        replicates = replicate(ratio, N_REPLICATES, sweep.seed, sweep.n_jobs, sweep.progress)
-        p_values[index] = tail_share(replicates, 2 * _gain(smaller, larger))
-        if p_values[index] > LEVEL and not in_full:
-            break
-    return p_values
+    p_values = [
+        vlmr(*pair, _gain(*own)).p_value if _are_sound(*own) else np.nan
+        for pair, own in zip(models, pairwise(fits), strict=True)
+    ]
+    return np.array([np.nan, *p_values])
 
 
 def choose_by_tests(p_values: np.ndarray) -> int:
-    return int(np.append(p_values[1:] > LEVEL, True).argmax())
+    """The last candidate before the first test that does not reject."""
+    return int(np.append(p_values[1:] <= LEVEL, False).argmin())

@@ -1,6 +1,8 @@
 """Choose the number of classes."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import deepcopy
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +21,14 @@ from .._interface import Candidate
 from .._pipelines import final_step, thaw
 from .._progress import progress_bar
 from .._reports.report import Report
-from .._reports.selection import Selection, name_criterion, score_column, selection_report
+from .._reports.selection import (
+    BY_THE_ANALYST,
+    Selection,
+    SettingSummary,
+    name_criterion,
+    score_column,
+    selection_report,
+)
 from .._types import (
     ColumnLike,
     FeatureNames,
@@ -44,13 +53,14 @@ from .choice import (
     choose_by_score,
     convergence_warnings,
     deciding_key,
+    resolve_choice,
     score_key,
     setting_caveats,
 )
 from .failures import Failures
 from .folds import Folds, survey_clusters
 from .grid import Grid
-from .ladder import choose_rows, join_columns
+from .ladder import choose_rows, eligible_rows, join_columns
 from .ratio_tests import TESTS, RatioTests
 from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
 
@@ -71,12 +81,15 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         The candidates; an integer ``m`` means 1 to ``m``.
     criterion : str, default="entropy"
         What to choose by, unless ``cv`` is given. "entropy" takes further classes while they lower
-        the entropy of the answers by more than superfluous ones would. "aic", "aic3", "bic",
-        "sabic", "caic", "icl" and "awe" take their lowest value. "vlmr" and "blrt" add classes
-        while that test rejects at 5%.
+        the entropy of the answers by more than superfluous ones would; this rule is the package's
+        own. "aic", "aic3", "bic", "sabic", "caic", "icl" and "awe" take their lowest value. "vlmr"
+        and "blrt" add classes while that test rejects at 5%.
     tests : tuple of str, default=()
         The tests of each size against the one before it, for the fit table: "vlmr", as Mplus gives
-        it, and "blrt", the bootstrap likelihood-ratio test with 99 replicates.
+        it, and "blrt", the bootstrap likelihood-ratio test.
+    n_bootstrap : int, default=99
+        The number of replicates of each bootstrap test. Its p-value is at least
+        ``1 / (n_bootstrap + 1)``.
     threshold_divisor, noise_floor : float, default=None
         Giving either makes "entropy" follow :func:`~sklearn_lca.metrics.entropy_rule`, on pattern
         entropies averaged over imputations; the other is then 2 or 1.5. ``noise_floor=0`` is the
@@ -121,7 +134,8 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     best_by_criterion_ : dict of str to int
         The number of classes that each criterion would choose; "cv" is the held-out score.
     criterion_ : str
-        The key of ``best_by_criterion_`` that was followed.
+        The key of ``best_by_criterion_`` that was followed. It is "manual" after :meth:`choose`
+        with a number or with parameters.
     estimators_ : list
         The fitted candidates, in the order of ``cv_results_``; None for one that failed.
     refit_time_, scorer_, multimetric_, n_splits_ : various
@@ -136,7 +150,10 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     3
     """
 
-    # As in a selector that 0.1.0 stored.
+    # As in a selector that an earlier release stored.
+    n_bootstrap = 99
+    _settings: Sequence[SettingSummary] = ()
+    _caveats_by_criterion: Mapping[str, list[str]] = MappingProxyType({})
     tests: str | Collection[str] = ()
     param_grid: ParamGrid = None
     scoring: Scoring = None
@@ -153,6 +170,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         *,
         criterion: str = "entropy",
         tests: str | Collection[str] = (),
+        n_bootstrap: int = 99,
         threshold_divisor: float | None = None,
         noise_floor: float | None = None,
         cv: Splitter = None,
@@ -169,6 +187,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         self.n_components = n_components
         self.criterion = criterion
         self.tests = tests
+        self.n_bootstrap = n_bootstrap
         self.threshold_divisor = threshold_divisor
         self.noise_floor = noise_floor
         self.cv = cv
@@ -213,7 +232,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
             weights = self._open(X, sample_weight, groups, grid)
             validation = self._plan_folds(X, y, weights, groups, grid, failures)
             criterion = self._planned_criterion(grid, validation)
-            tests = RatioTests.of(self.tests, criterion)
+            tests = RatioTests.of(self.tests, criterion, self.n_bootstrap)
             campaign = Campaign(self, self._pass_on, grid, criterion, tests, validation, failures)
             with progress_bar(
                 self.verbose, "Choosing classes", "job", campaign.n_steps
@@ -225,20 +244,66 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         except Exception:
             self._forget_fit()
             raise
-        found = self._selection
-        # Only the chosen model is judged, since the others are meant to be too large.
-        self._pass_on(
-            [
-                *failures.warnings(),
-                *(validation.caveats if validation else []),
-                *map(ModelWarning, found.caveats),
-                *self._chosen.warnings(),
-                *convergence_warnings(
-                    self.cv_results_, self.estimators_, found.rows[found.criterion]
-                ),
-            ]
-        )
+        folds = validation.caveats if validation else []
+        self._pass_on([*failures.warnings(), *folds, *self._choice_warnings()])
         return self
+
+    def choose(self, choice: int | str | Mapping[str, object]) -> Self:
+        """Return a fitted copy that follows another choice. Nothing is refitted.
+
+        The copy predicts with that candidate, and its summary and report say who chose it. If you
+        fit the copy again, it chooses by its own parameters.
+
+        Parameters
+        ----------
+        choice : int, str or dict
+            A number of classes; a key of ``best_by_criterion_``, such as "bic"; or some of the
+            parameters of a candidate, as in ``cv_results_["params"]``. If several candidates
+            match, the one with the lowest BIC is taken.
+
+        Returns
+        -------
+        EntropyClassSelector
+            The copy. This selector stays as it is.
+
+        Examples
+        --------
+        >>> from sklearn_lca import EntropyClassSelector
+        >>> from sklearn_lca.datasets import load_caries
+        >>> selector = EntropyClassSelector(n_components=4, random_state=0).fit(load_caries().data)
+        >>> selector.choose(2).summary().heading
+        '2 classes, chosen by the analyst'
+        """
+        has_failed = np.array([estimator is None for estimator in self.estimators_])
+        key, row = resolve_choice(choice, self._selection, has_failed)
+        return deepcopy(self)._switch(key, row)  # noqa: SLF001
+
+    def _switch(self, key: str, row: int) -> Self:
+        found, outdated = self._selection, map(str, self._choice_warnings())
+        dropped = set(map(self._readdress, outdated))
+        self._kept_warnings = [text for text in self._kept_warnings or () if text not in dropped]
+        self.refit = self.refit or self.criterion  # so that there is a best_estimator_
+        rows = {name: own for name, own in found.rows.items() if name != "manual"}
+        self._follow(key, rows | {key: row}, found.scores_likelihood, found.is_published_rule)
+        self._name_best(row)
+        self._pass_on(self._choice_warnings())
+        return self
+
+    def _choice_warnings(self) -> list[Warning]:
+        """Only the chosen model is judged, since the others are meant to be too large."""
+        found = self._selection
+        return [
+            *map(ModelWarning, found.caveats),
+            *self._chosen.warnings(),
+            *convergence_warnings(self.cv_results_, self.estimators_, found.rows[found.criterion]),
+        ]
+
+    def __setstate__(self, state: dict[str, Foreign]) -> None:
+        super().__setstate__(state)
+        if "cv_results_" in state and "params" not in self.cv_results_:  # as 0.1.0 stored it
+            (name,) = self.best_params_
+            sizes = self.cv_results_["n_components"].tolist()
+            self.cv_results_["params"] = [{name: size} for size in sizes]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "criterion_")
@@ -259,10 +324,11 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     @property
     def _selection(self) -> Selection:
         check_is_fitted(self)
-        kept = getattr(self, "_choice", None) or {
-            "rows": {self.criterion_: self.best_index_},  # all that 0.1.0 stored
-            "caveats": self._doubts,
-        }
+        kept = getattr(self, "_choice", None)
+        if kept is None:  # 0.1.0 had a row for each size, and kept only the sizes
+            sizes = self.cv_results_["n_components"].tolist()
+            rows = {name: sizes.index(size) for name, size in self.best_by_criterion_.items()}
+            kept = {"rows": rows, "caveats": self._doubts}
         return Selection(self.cv_results_, self.best_by_criterion_, self.criterion_, **kept)
 
     @property
@@ -342,7 +408,7 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         return self.criterion if key == "refit" else key
 
     def _names_test(self, decider: Refit) -> str | None:
-        named = *RatioTests.of(self.tests, None).asked, self.criterion, decider
+        named = *RatioTests.of(self.tests, None, self.n_bootstrap).asked, self.criterion, decider
         return next((test for test in TESTS if test in named), None)
 
     def _tabulate(self, campaign: Campaign) -> None:
@@ -362,8 +428,9 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         has_failed = np.array([estimator is None for estimator in self.estimators_])
         rows = choose_rows(ladders, len(has_failed))
         names = validation.names if validation else []
+        is_eligible = eligible_rows(ladders, len(has_failed))
         for name in names:
-            if (found := choose_by_score(results[f"mean_test_{name}"], has_failed)) is not None:
+            if (found := choose_by_score(results[f"mean_test_{name}"], is_eligible)) is not None:
                 rows[score_key(name)] = found
         if validation and not names:
             raise campaign.failures.no_score()
@@ -374,32 +441,52 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
             key = "bic"
         elif key not in rows:
             raise campaign.failures.no_score()
-        self.criterion_, row = key, rows[key]
-        self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
+        self._settings = [ladder.describe() for ladder in ladders]
+        by_likelihood = (*CRITERIA, "cv") if self.scoring is None else CRITERIA
+        caveats = {name: setting_caveats(ladders) for name in by_likelihood}
+        by_rule = "entropy" if "entropy" in rows else "bic"
+        if by_rule == "entropy" or wanted == "entropy":
+            caveats[by_rule] += next(x for x in ladders if rows[by_rule] in x.rows).verdict.caveats
+        self._caveats_by_criterion = caveats
+        is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
+        self._follow(key, rows, self.scoring is None, is_published_rule)
+        if self.refit or len(names) < 2:
+            self._name_best(rows[key])
 
-        ladder = next(ladder for ladder in ladders if row in ladder.rows)
-        is_likelihood = self.scoring is None
-        caveats = ladder.caveats + ladder.verdict.caveats * (wanted == "entropy")
-        caveats += choice_caveats(ladder, row, name_criterion(key, is_likelihood))
-        if key in CRITERIA or (key == "cv" and is_likelihood):
-            caveats += setting_caveats(ladders)
+    def _follow(
+        self, key: str, rows: dict[str, int], scores_likelihood: bool, is_published_rule: bool
+    ) -> None:
+        """Make one of the choices in ``rows`` the selector's own."""
+        results, row = self.cv_results_, rows[key]
+        setting = self._setting_of(row)
+        caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
+        if key not in BY_THE_ANALYST:
+            name = name_criterion(key, scores_likelihood)
+            caveats += choice_caveats(results, setting["rows"], row, name)
+        self.criterion_ = key
+        self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
         self._choice = {
+            **setting,
             "rows": rows,
             "caveats": caveats,
-            "scores_likelihood": is_likelihood,
-            "is_published_rule": (self.threshold_divisor, self.noise_floor) != (None, None),
-            "allows_for_weights": ladder.allows_for_weights,
-            "support": ladder.support,
-            "pairs": ladder.pairs,
+            "scores_likelihood": scores_likelihood,
+            "is_published_rule": is_published_rule,
+            "n_bootstrap": self.n_bootstrap,
         }
-        if self.refit or len(names) < 2:
-            self._name_best(row)
+
+    def _setting_of(self, row: int) -> SettingSummary:
+        for setting in self._settings:
+            if row in setting["rows"]:
+                return setting
+        return self._selection.stored_setting(row)
 
     def _name_best(self, row: int) -> None:
         results = self.cv_results_
         self.best_index_, self.best_params_ = row, dict(results["params"][row])
         self.best_n_components_ = int(results["n_components"][row])
-        if self.criterion_ != "refit":
+        if self.criterion_ in BY_THE_ANALYST:
+            self.__dict__.pop("best_score_", None)
+        else:
             self.best_score_ = float(results[score_column(self.criterion_)][row])
         if self.criterion_ == "entropy" and np.isnan(self.best_score_):  # no pattern entropy
             n_samples = final_step(self.estimators_[row]).n_samples_

@@ -16,12 +16,13 @@ from .._engine.statistics.nested import (
 from .._engine.statistics.tails import f_tail
 from .._interface import input_columns, results_for
 from .._messages import quoted, show_fields, warn, warn_all
-from .._results.bootstrap import NestedRatio, bootstrap, check_simulable, tail_share
+from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
+from .._results.ratios import MoreParameters, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
-from .._validation import MAX_REPLICATES, check_integer
+from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ..exceptions import ModelWarning
 from ._nesting import (
     count_restrictions,
@@ -46,6 +47,14 @@ class Comparison(NamedTuple):
 
     def __repr__(self) -> str:
         return show_fields(self)
+
+
+class BootstrapComparison(Comparison):
+    n_bootstrap: int
+
+    def __repr__(self) -> str:
+        p_value = describe_p_value(self.p_value, self.n_bootstrap).removeprefix("= ")
+        return show_fields(self, p_value=p_value)
 
 
 def compare(
@@ -129,9 +138,15 @@ def compare(
         if excess > BOOTSTRAP_EXCESS:
             warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST}."))
         design = samples[0].patterns.design[pattern_of]
-        replicate = NestedRatio(small.solution, large.solution, large.settings, patterns, design)
-        replicates = bootstrap(replicate, n_bootstrap, random_state, n_jobs, verbose)
-        return Comparison(ratio, df, float(tail_share(replicates, ratio)), 1.0)
+        seed = draw_seed(random_state)
+        rng, solutions = own_stream(seed), (small.solution, large.solution)
+        replicate = MoreParameters.of(*solutions, large.settings, patterns, design, rng)
+        compared = replicate.observed(rng)
+        replicates = bootstrap(replicate, n_bootstrap, seed, n_jobs, verbose)
+        result = BootstrapComparison(ratio, df, float(tail_share(replicates, compared)), 1.0)
+        result.n_bootstrap = n_bootstrap
+        return result
+
     require_invertible(large, "Set n_bootstrap, or compare the models by BIC.")
     if patterns.survey:
         scaling, direct = difference_scalings(first, second, pattern_of, df)

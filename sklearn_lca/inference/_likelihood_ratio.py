@@ -14,9 +14,10 @@ from .._engine.statistics.information import Information
 from .._engine.statistics.nested import VLMR_METHODS, VLMRTest, vlmr
 from .._interface import results_for
 from .._messages import warn_all
-from .._results.bootstrap import LikelihoodRatio, bootstrap, check_simulable, tail_share
+from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
+from .._results.ratios import MoreClasses, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
 from .._validation import (
@@ -30,16 +31,24 @@ from .._validation import (
 from ..exceptions import ModelWarning
 
 
-class LikelihoodRatioTest(NamedTuple):
+class _Fields(NamedTuple):
     statistic: float
     p_value: float
     n_components: int
     replicates: np.ndarray
 
+
+class LikelihoodRatioTest(_Fields):
+    """``compared_statistic`` is no field, so that a result unpacks into four values."""
+
+    compared_statistic: float
+
     def __repr__(self) -> str:
+        n_replicates = len(self.replicates)
         return (
-            f"{self.n_components - 1} against {self.n_components} classes: statistic="
-            f"{self.statistic:.2f}, p_value={self.p_value:.3g} ({len(self.replicates)} replicates)"
+            f"{self.n_components - 1} against {self.n_components} classes: statistic = "
+            f"{self.statistic:.2f}, p {describe_p_value(self.p_value, n_replicates)} "
+            f"({n_replicates} replicates)"
         )
 
 
@@ -56,7 +65,8 @@ def bootstrap_lrt(
     """Test one class fewer against the model's own number.
 
     Each replicate is drawn from the smaller model, with every row keeping its gaps and its
-    covariates, and both models are fitted to it.
+    covariates, and both models are fitted to it by a short search. The table itself gets the same
+    short search, because a longer one would find more in noise and reject too often.
 
     Parameters
     ----------
@@ -76,6 +86,8 @@ def bootstrap_lrt(
     namedtuple
         ``statistic``, twice the gain in log-likelihood; ``p_value``, which is small if the smaller
         model is not enough; ``n_components`` of the larger one; and the statistic's ``replicates``.
+        The attribute ``compared_statistic`` is what the short search found on the table, and what
+        the replicates are compared with. It is ``statistic`` unless that search missed the optimum.
 
     Examples
     --------
@@ -83,20 +95,25 @@ def bootstrap_lrt(
     >>> X = datasets.load_caries().data
     >>> model = LatentClassAnalysis(3, random_state=0).fit(X)
     >>> inference.bootstrap_lrt(model, X, n_bootstrap=19, random_state=0)
-    2 against 3 classes: statistic=108.32, p_value=0.05 (19 replicates)
+    2 against 3 classes: statistic = 108.32, p ≤ 0.05 (19 replicates)
     """
     check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
     model, patterns = _read_training("bootstrap_lrt", estimator, X, sample_weight)
     n_classes, seed = model.solution.n_classes, draw_seed(random_state)
     check_simulable(patterns, "Use vlmr_test")
     check_execution(n_jobs, verbose)
+    if model.estimated.is_degenerate:
+        warn_all(map(ModelWarning, model.estimated.caveats))
     warn_of_weights(patterns, "tests")
     smaller = _fit_one_fewer(model, patterns, n_jobs, seed)
     statistic = max(2 * (model.solution.log_likelihood - smaller.log_likelihood), 0.0)
-    ratio = LikelihoodRatio(smaller, model.settings, n_classes, patterns)
+    ratio = MoreClasses(smaller, n_classes, model.settings, patterns)
+    compared = ratio.observed(own_stream(seed))
     replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
-    p_value = float(tail_share(replicates, statistic))
-    return LikelihoodRatioTest(statistic, p_value, n_classes, replicates)
+    p_value = float(tail_share(replicates, compared))
+    result = LikelihoodRatioTest(statistic, p_value, n_classes, replicates)
+    result.compared_statistic = compared
+    return result
 
 
 def vlmr_test(

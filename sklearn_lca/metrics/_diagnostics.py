@@ -9,8 +9,7 @@ from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
 from .._engine.statistics.classification import Classification, assess
 from .._engine.statistics.discrepancy import live_cells
-from .._engine.statistics.rao_scott import pair_effects
-from .._engine.statistics.residuals import pair_residuals
+from .._engine.statistics.residuals import pair_residuals, residual_table
 from .._interface import results_for
 from .._reports.report import ResultTable, as_text
 from .._results.bootstrap import (
@@ -86,25 +85,12 @@ def bivariate_residuals(
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out: these residuals come with p-values")
     warn_of_weights(patterns, "tests")
-    statistics, n_rows = (
-        matrix[first, second] for matrix in pair_residuals(model.solution, patterns)
-    )
-    dof = (cells.n_levels[first] - 1) * (cells.n_levels[second] - 1)
-    names = as_text(model.names(feature_names)["items"])
-    table = {
-        "item_a": names[first],
-        "item_b": names[second],
-        "n": n_rows.round(6),
-        "dof": dof,
-        "residual": statistics / dof,
-    }
     if patterns.survey:
         model.require_training(patterns)
         require_invertible(model, "Use fewer classes or items.")
-        effects, p_values = pair_effects(model.solution, patterns, np.c_[first, second], dof)
-        table["residual"] /= np.nan_to_num(effects, nan=patterns.weighting.inflation)
-        is_seen = n_rows > 0
-        table["design_effect"], table["p_value"] = np.where(is_seen, [effects, p_values], np.nan)
+    names = as_text(model.names(feature_names)["items"])
+    table = {"item_a": names[first], "item_b": names[second]}
+    table |= residual_table(model.solution, patterns, np.column_stack([first, second]))
     if n_bootstrap:
         model.require_training(patterns)
         warn_if_not_estimates(model, patterns)
@@ -112,7 +98,7 @@ def bivariate_residuals(
             partial(_pair_statistics, first, second), model.solution, model.settings, patterns
         )
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
-        table["p_value"] = tail_share(replicates, statistics)
+        table["p_value"] = tail_share(replicates, table["residual"] * table["dof"])
     order = np.argsort(-table["residual"], kind="stable")
     return ResultTable({name: column[order] for name, column in table.items()})
 

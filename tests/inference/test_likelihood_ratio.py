@@ -48,9 +48,10 @@ def test_one_bar_and_the_same_result_in_parallel(capsys, monkeypatch):
     assert shown.count("\n") == 1 and "6/6" in shown
 
 
-def test_as_a_criterion(monkeypatch):
-    monkeypatch.setattr("sklearn_lca._selection.ratio_tests.N_REPLICATES", 19)
-    selector = EntropyClassSelector(n_components=4, criterion="blrt", random_state=0).fit(X)
+def test_as_a_criterion():
+    selector = EntropyClassSelector(n_components=4, criterion="blrt", n_bootstrap=19)
+    selector.set_params(random_state=0).fit(X)
+    assert "≤ 0.05" in selector.summary()
     p_values = selector.cv_results_["blrt_p_value"]
     assert selector.best_n_components_ == 2 and p_values[1] == 0.05 and p_values[2] > 0.05
     assert np.isnan(p_values[[0, 3]]).all() and "bootstrap LRT" in selector.summary()

@@ -19,6 +19,7 @@ _FIRST_STEPS = 9  # of EM, which is the quicker far from an optimum
 _FEWEST_ITERATIONS = 100
 _TINY = 5_000  # patterns times parameters of a class, below which a further run costs little
 _SLIM_HOPE = 15
+_ROUNDING = 1e-9  # of an objective
 
 
 class Settings(NamedTuple):
@@ -97,24 +98,32 @@ class Climber:
 
     def finish(self, model: Model, optima: Runs) -> Runs:
         """Take the leading solutions to the full tolerance, and the best off a false boundary."""
+        for _ in range(len(optima)):
+            best, optima = optima.objective[0], self._finish_leaders(model, optima)
+            # Leaders that collapse on the way are dropped, and those behind them take their place.
+            if not model.can_collapse or optima.objective[0] >= best - _ROUNDING * abs(best):
+                break
+        if optima.converged[0] and not self.settings.is_brief:
+            # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
+            optima.theta[:1] = model.step(optima.theta[:1])[0]
+            optima.objective[0] = max(model.step(optima.theta[:1])[1][0], optima.objective[0])
+        return optima
+
+    def _finish_leaders(self, model: Model, optima: Runs) -> Runs:
         is_close = optima.objective >= optima.objective[0] - SAME_OBJECTIVE * model.patterns.total
         is_unfinished = (
             is_close & (optima.slope > self.settings.tol) & (np.arange(len(optima)) < _N_LEADERS)
         )
         if is_unfinished.any():
             leaders = self._ascend(model, optima[is_unfinished], 0.0)
-            optima = merge_equal(model, leaders + optima[~is_unfinished])
+            optima = self.screen(model, leaders + optima[~is_unfinished])
         for _ in range(_RESTARTS):
             run = self._restart(model, optima[:1])
             gain = run.objective[0] - optima.objective[0]
             if gain > 0:
-                optima = merge_equal(model, run + optima[1:])
+                optima = self.screen(model, run + optima[1:])
             if not gain > 10 * self.settings.tol * model.patterns.total:
                 break
-        if optima.converged[0] and not self.settings.is_brief:
-            # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
-            optima.theta[:1] = model.step(optima.theta[:1])[0]
-            optima.objective[0] = max(model.step(optima.theta[:1])[1][0], optima.objective[0])
         return optima
 
     def _restart(self, model: Model, run: Runs) -> Runs:

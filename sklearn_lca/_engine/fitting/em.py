@@ -1,6 +1,7 @@
 """EM for a batch of starts at once, accelerated by SQUAREM (Varadhan and Roland, 2008)."""
 
 from dataclasses import dataclass, fields
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..._progress import SILENT, Progress
 from ..patterns import Patterns
 
 _BATCH_ENTRIES = 2**21  # of the parameters of the starts that run together
+COLLAPSE_CHECKS = 12  # the steps after which runs that have collapsed are stopped
 _REPLICATED, _FAR_BEHIND, _FAR_BEHIND_PER_ROW = 3, 50.0, 0.02
 
 
@@ -145,7 +147,7 @@ def _advance(
     theta, n_iter = runs.theta[active], runs.n_iter[active]
     before, gain_before = np.full((2, len(active)), [[-np.inf], [np.inf]])
     longest_step = np.full(len(active), 4.0)
-    while True:
+    for cycle in count(1):
         once, objective = model.step(theta)
         gain = objective - before
         recent_gain = np.maximum(gain, gain_before)
@@ -160,6 +162,8 @@ def _advance(
         race.follow(model, objective)
         failed = ~np.isfinite(objective)
         done = converged | failed | race.is_lost(objective, recent_gain) | (n_iter >= max_iter)
+        if model.can_collapse and 3 * cycle % COLLAPSE_CHECKS == 0:  # a cycle has three steps
+            done |= model.is_degenerate(theta)
         if done.any():
             which = active[done]
             runs.theta[which], runs.n_iter[which] = theta[done], n_iter[done]

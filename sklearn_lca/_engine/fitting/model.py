@@ -291,11 +291,14 @@ class Model:
             block.relax(own, sizes)
         return float(self.step(relaxed[None])[1][0])
 
+    def is_on_a_heap(self, degenerate: np.ndarray) -> bool:
+        """Whether a class has collapsed onto a value of many rows, and not just onto a few rows."""
+        sizes = self.sizes(degenerate)
+        return any(block.blame(own, sizes)[0] for block, own in self.fragile_blocks(degenerate))
+
     def is_heap_a_class(self, degenerate: np.ndarray, objective: float) -> bool:
         """Whether a solution with a class on one value would beat an objective without that."""
-        sizes = self.sizes(degenerate)
-        is_heaped = any(b.blame(own, sizes)[0] for b, own in self.fragile_blocks(degenerate))
-        return is_heaped and self.sound_objective(degenerate) > objective
+        return self.is_on_a_heap(degenerate) and self.sound_objective(degenerate) > objective
 
     def sort_classes(self, theta: np.ndarray) -> np.ndarray:
         """Number the classes of one model by falling size, as far as constraints allow."""

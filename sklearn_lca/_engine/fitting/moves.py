@@ -18,11 +18,24 @@ def splits(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndar
     return model.composition.sized(size + 1).normalise(model.composition.relink(starts, origins))
 
 
+def twins(model: Model, theta: np.ndarray) -> np.ndarray:
+    """The same distribution with one class more: the first is cut into two equal halves."""
+    size, model = len(theta), model.sized(len(theta))
+    half, origins = model.halve(theta[:1]), np.append(np.arange(size), 0)
+    larger = model.composition.relink(np.concatenate([half, theta[1:], half]), origins)
+    return model.composition.sized(size + 1).normalise(larger)
+
+
+def births(model: Model, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Starts in which a solution has a further, small class about some row."""
+    newborn = model.seed_classes(theta, _N_BIRTHS, rng)
+    starts = np.concatenate([np.tile(theta, (_N_BIRTHS, 1, 1)), newborn[:, None]], axis=1)
+    return model.composition.normalise(starts)
+
+
 def grow_by_one(model: Model, theta: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """Two groups of starts: the splits, and the solution with a small class about some row."""
-    halved, newborn = splits(model, theta, rng), model.seed_classes(theta, _N_BIRTHS, rng)
-    births = np.concatenate([np.tile(theta, (_N_BIRTHS, 1, 1)), newborn[:, None]], axis=1)
-    return [halved, model.composition.normalise(births)]
+    """Two groups of starts: the splits and the births."""
+    return [splits(model, theta, rng), births(model, theta, rng)]
 
 
 def deaths(model: Model, theta: np.ndarray, n: int) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from ..._progress import SILENT, Progress
 from ..kernels.threads import checkpoint
 from ..parts.composition import core
-from .em import Race, Runs, batches, run_em
+from .em import COLLAPSE_CHECKS, Race, Runs, batches, run_em
 from .memory import LONGER, LONGEST_MOVE, MEMORY, SHORTER, Memory
 from .model import Model
 
@@ -53,6 +53,8 @@ def _advance(
     while True:
         race.follow(model, objective)
         goes_on = (recent > tol * n_rows) & ~race.is_lost(objective, recent) & (steps_left > number)
+        if model.can_collapse and (number + 1) % COLLAPSE_CHECKS == 0:
+            goes_on &= ~model.is_degenerate(model.squares(roots))
         if not goes_on.all():
             done = ~goes_on
             which, slope = active[done], recent[done] / n_rows

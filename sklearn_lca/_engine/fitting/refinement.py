@@ -97,6 +97,8 @@ class Refinement:
 
         Good solutions can lie on separate hills, and a search keeps to the hill that it began on.
         """
+        if model.is_degenerate(self.optima.theta[0]):  # there is nothing sound to search from
+            return
         doubt = 1 - self.optima.n_starts[0] / (self.climber.settings.n_starts + 1)
         n_rounds = self.evolve(model, max(math.ceil(_PATIENCE * doubt**3), 1))
         ends = np.array(self.optima.objective[:1])

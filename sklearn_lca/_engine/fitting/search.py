@@ -9,12 +9,14 @@ from ..parts.composition import Solution
 from ..patterns import Patterns
 from . import moves
 from .climber import Climber
-from .em import Race, Runs, far_behind
+from .em import Race, Runs, far_behind, standing
 from .groups import GroupedModel
 from .model import Model
+from .nesting import as_finished, is_below
 from .optima import SAME_OBJECTIVE, merge_equal
 from .pool import Pool
 from .refinement import Refinement
+from .sound import SoundSearch
 from .waves import FreeWaves
 
 _SAMPLE_ROWS = 8_000
@@ -29,6 +31,10 @@ _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solution
 @dataclass
 class Search(Climber):
     n_extra_starts: int = 0
+    is_guided: bool = False  # whether the user gave the first start
+    # Whether every better solution had collapsed, so that the result is that of a nested model.
+    fell_back: bool = False
+    is_seeded: bool = True  # whether the result depends on its random numbers
 
     def solve(self, model: Model, starts: np.ndarray) -> Solution:
         optima = self.run(model, starts)
@@ -39,8 +45,39 @@ class Search(Climber):
         if model.composition.by_group and min(starts.shape[:2]) > 1:
             run = self._run_waves if model.composition.n_waves > 1 else self._run_groups
             return run(model, starts)
+        if len(starts) > 1 and not self.is_guided:
+            optima = self.run_if_heaped(model, starts.shape[1], SoundSearch(self.settings))
+            if optima is not None:
+                return optima
         found = self._explore(model.ranked, model.rank(starts))
         return self.conclude(model, *found, may_retry=len(starts) > 1)
+
+    def run_if_heaped(self, model: Model, n_classes: int, sound: SoundSearch) -> Runs | None:
+        """The optima by ``SoundSearch``, or None if the table has no need of that."""
+        composition, settings, ranked = model.composition, self.settings, model.ranked
+        if not any(block.has_heaps for block in composition.measures) or composition.pinned:
+            return None
+        if n_classes == 1 or not settings.refine or settings.is_brief:
+            return None
+        search = partial(sound.optima_if_heaped, n_classes=n_classes)
+        is_sampled = not model.patterns.is_local or is_tall(model.patterns, n_classes)
+        if is_sampled:
+            found = ranked.with_sample(_sample_size(n_classes), np.random.default_rng(0), search)
+        else:
+            found = search(ranked)
+        if found is None:
+            return None
+
+        optima, self.degenerate = found.optima, found.collapsed
+        self.n_extra_starts = found.n_starts - settings.n_starts
+        self.fell_back, self.is_seeded = not found.are_own, False
+        if is_sampled and found.are_own:
+            optima.n_iter[:] = 0
+            optima = self.finish(ranked, self.climb(ranked, optima, Race(margin=_RACE_MARGIN)))
+        elif is_sampled:
+            optima = as_finished(ranked, optima.theta)
+        self._settle_degenerate(ranked)
+        return self._unranked(model, self._weigh_degenerate(ranked, optima))
 
     def _run_apart(self, model: Model, starts: np.ndarray) -> Runs:
         """For a simpler model, whose degenerate solutions cannot be compared with this one's."""
@@ -60,7 +97,9 @@ class Search(Climber):
             run, before = self.climb(model, start), optima.objective[0]
             if grouped.is_anchored:
                 optima = merge_equal(model, optima + run)
-            elif run.objective[0] > before - margin or model.is_degenerate(optima.theta[0]):
+            elif model.is_degenerate(optima.theta[0]) or (
+                standing(model, run.theta, run.objective)[0] > before - margin
+            ):
                 # Its equal may not be lined up, so it is replaced and not merged.
                 run.n_starts[:], run.n_splits[:], optima = n_reached, not n_reached, run
             if optima.objective[0] < before + margin:
@@ -82,7 +121,9 @@ class Search(Climber):
         self, model: Model, optima: Runs, stragglers: Runs, may_retry: bool = True
     ) -> Runs:
         """Finish the runs of ``model.ranked``, and return them as the model's own."""
-        optima = self._conclude(model.ranked, optima, stragglers, may_retry)
+        return self._unranked(model, self._conclude(model.ranked, optima, stragglers, may_retry))
+
+    def _unranked(self, model: Model, optima: Runs) -> Runs:
         for runs in filter(None, (optima, self.degenerate)):
             runs.theta = model.rank(runs.theta, undo=True)
         return optima
@@ -92,19 +133,26 @@ class Search(Climber):
             self.n_extra_starts = n_starts = _SECOND_TRY * self.settings.n_starts
             more = model.random_starts(n_starts, optima.theta.shape[1], self.rng)
             optima = merge_equal(model, optima + self._explore(model, more)[0])
-        if self.degenerate is not None:
-            self._settle_degenerate(model)
-        optima = self.finish(model, optima)
-        rival = self.degenerate
-        if rival and model.is_heap_a_class(rival.theta[0], optima.objective[0]):
-            return self._accept_degenerate(model, rival)
+        self._settle_degenerate(model)
+        optima = self._weigh_degenerate(model, self.finish(model, optima))
         if model.is_degenerate(optima.theta[0]):
-            optima = self._accept_degenerate(model, optima)
+            return optima
+        if len(stragglers):
+            stragglers = stragglers[~model.is_degenerate(stragglers.theta)]
         if len(stragglers):  # they are listed where they stand
             stragglers.objective = model.step(stragglers.theta)[1]
             stragglers.converged[:] = False
             optima += stragglers
             optima = optima[np.argsort(-optima.objective, kind="stable")]
+        return optima
+
+    def _weigh_degenerate(self, model: Model, optima: Runs) -> Runs:
+        """A collapsed solution is returned if there is no other, or if its class is real."""
+        rival = self.degenerate
+        if model.is_degenerate(optima.theta[0]):
+            return self._accept_degenerate(model, optima + rival if rival else optima)
+        if rival and model.is_heap_a_class(rival.theta[0], optima.objective[0]):
+            return self._accept_degenerate(model, rival)
         return optima
 
     def _explore(self, model: Model, starts: np.ndarray) -> tuple[Runs, Runs]:
@@ -141,40 +189,43 @@ class Search(Climber):
         """On a worker this is a copy of the search, so it hands back what it noted."""
         return *self._explore(model, starts), self.degenerate, self.n_failed
 
-    def grow(self, model: Model, smaller: np.ndarray, n_classes: int) -> Runs:
-        """Return optima reached by splitting the classes of a smaller solution.
+    def grow(self, model: Model, nested: np.ndarray, n_classes: int) -> Runs:
+        """Return optima reached from a solution of as many classes or fewer, by splitting them.
 
-        The smaller solution with a class in two equal halves is among the starts, so the best
-        result is at least as good as it.
+        That solution is among the starts, so the best result is at least as good as it.
         """
-        theta = smaller
-        for size in range(len(smaller), n_classes):
-            self.degenerate = None  # one of another size cannot be compared
-            model = model.sized(size)
-            twin, origins = model.halve(theta[:1]), np.append(np.arange(size), 0)
-            twins = model.composition.relink(np.concatenate([twin, theta[1:], twin]), origins)
-            starts = np.concatenate([[twins], moves.splits(model, theta, self.rng)])
-            model = model.sized(size + 1)
-            optima = self.climb(
-                model, Runs.begin(model.composition.normalise(starts), are_splits=True)
-            )
-            theta = optima.theta[0]
-        return self.finish(model, optima)
+        theta, halves = nested, list[np.ndarray]()
+        while True:
+            model, self.degenerate = model.sized(len(theta)), None
+            start = as_finished(model, theta[None])
+            optima = start
+            if halves or len(theta) == n_classes:
+                starts = Runs.begin(np.concatenate([theta[None], *halves]), are_splits=True)
+                optima = self.finish(model, self.climb(model, starts))
+                self.fell_back = is_below(model, optima, start)
+                optima = start if self.fell_back else optima
+            if len(theta) == n_classes:
+                return optima
+            halves = [moves.splits(model, optima.theta[0], self.rng)]
+            theta = moves.twins(model, optima.theta[0])
 
-    def _accept_degenerate(self, model: Model, optima: Runs) -> Runs:
-        """The search has shunned such solutions so far, so better ones may lie close by."""
-        model = model.lenient
+    def _accept_degenerate(self, model: Model, runs: Runs) -> Runs:
+        """Such runs were stopped early and not searched from, so better ones may lie close by."""
+        model, runs, self.fell_back = model.lenient, runs[:], False
+        runs.n_iter[:] = 0
+        optima = self.climb(model, runs)
         refinement = Refinement(self, optima, Pool.of(model, optima))
         if self.settings.refine and optima.theta.shape[1] > 1 and model.patterns.is_local:
             refinement.evolve(model, patience=2)
         return self.finish(model, refinement.optima)
 
     def _settle_degenerate(self, model: Model) -> None:
-        """It may come from a sample, or have stopped short."""
-        assert self.degenerate is not None
+        """It may come from a sample, or have been stopped early."""
+        if self.degenerate is None:
+            return
         run, self.degenerate = self.degenerate, None
         run.n_iter[:] = 0
-        self.climb(model, run)
+        self.screen(model, self.climb(model.lenient, run))
 
 
 def is_tall(patterns: Patterns, n_classes: int) -> bool:

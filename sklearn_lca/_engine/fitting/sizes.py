@@ -14,6 +14,7 @@ from .model import Model
 from .pool import Pool
 from .refinement import Refinement
 from .search import Search
+from .sound import SoundSearch
 
 _MAX_ROUNDS, _PATIENCE = 4, 2
 _N_DEATHS, _N_CROSSES = 4, 8
@@ -38,9 +39,23 @@ RunAll = Callable[[Callable[..., Rung], Sequence[tuple[object, ...]]], list[Rung
 def search_sizes(
     model: Model, sizes: list[int], settings: Settings, seed: int, run_all: RunAll
 ) -> list[Rung]:
+    """The sizes at which classes collapse onto heaps get a search of their own kind."""
+    searches = {size: Search(settings, np.random.default_rng([seed, size])) for size in sizes}
+    found, sound = {}, SoundSearch(settings)
+    for size, search in searches.items():
+        start = perf_counter()
+        if (optima := search.run_if_heaped(model, size, sound)) is not None:
+            pool = Pool.of(model, optima)
+            found[size] = Rung(search, optima, pool, optima[:0], 0, seconds=perf_counter() - start)
+    if others := {size: search for size, search in searches.items() if size not in found}:
+        found |= _search_together(model, others, run_all)
+    return [found[size] for size in sizes]
+
+
+def _search_together(model: Model, searches: dict[int, Search], run_all: RunAll) -> dict[int, Rung]:
     """Rounds are in step across the sizes, so it does not matter how they are shared out."""
-    order = sizes[::-1]  # the longest first
-    jobs = [(size, Search(settings, np.random.default_rng([seed, size]))) for size in order]
+    order = sorted(searches, reverse=True)  # the longest first
+    jobs = [(size, searches[size]) for size in order]
     rungs = dict(zip(order, run_all(partial(_timed, _begin, model.ranked), jobs), strict=True))
     for _ in range(_MAX_ROUNDS):
         news = {size: rung.optima.theta[0] for size, rung in rungs.items() if rung.is_new}
@@ -53,7 +68,8 @@ def search_sizes(
         }
         found = run_all(partial(_timed, _improve, model.ranked), [*tasks.values()])
         rungs |= dict(zip(tasks, found, strict=True))
-    return run_all(partial(_timed, _finish, model), [(rung,) for rung in rungs.values()])[::-1]
+    finished = run_all(partial(_timed, _finish, model), [(rung,) for rung in rungs.values()])
+    return dict(zip(rungs, finished, strict=True))
 
 
 def _timed(step: Callable[..., Rung], model: Model, *arguments: object) -> Rung:

@@ -9,7 +9,7 @@ A row's density is that of the measures which it has. So each *form*, a set of o
 has features of its own: a one, the values, and their products.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._types import Foreign, Names
 from ..kernels.dense import in_strata
 from ..patterns import Patterns, Rows, Totals
 from .normal import Normal
-from .protocol import Chance, Estimates, Features, Parameter, Sizes
+from .protocol import Block, Chance, Estimates, Features, Parameter, Sizes
 
 _RIDGE = 1e-12
 _COLLINEAR = 1e-9
@@ -77,6 +77,10 @@ class Correlated(Normal):
         n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)
         typical, variance = super().chance
         return Chance(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
+
+    def simpler(self) -> list[Block]:
+        independent: list[Block] = [Normal(self.columns, self.is_tied)]
+        return independent if self.is_tied else [*independent, Correlated(self.columns, True)]
 
     def suit(self, patterns: Patterns) -> None:
         super().suit(patterns)
@@ -318,34 +322,37 @@ class Correlated(Normal):
         n_entries = self.n_varying * (self.n_varying + 1) / 2
         return sizes[..., :1] * self._rows_per_weight.max() < _SPIKE_ROWS + n_entries
 
-    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
-        collapsed = self._is_floored(theta)
-        if self.is_tied or not (is_small := self._is_small(found := sizes())[..., 0]).any():
-            return collapsed
-        shares = found[..., :1, None] / (found[..., :1, None].sum(axis=-3, keepdims=True) + 1e-300)
-        usual = (shares * self._covariance(theta)).sum(axis=-3, keepdims=True)
-        whitening = self._residualiser(theta) / np.sqrt(self._moments(theta)[1])[..., None]
-        relative = (whitening @ usual @ whitening.swapaxes(-1, -2))[is_small]
-        is_flat = np.linalg.eigvalsh(np.nan_to_num(relative))[:, -1] > 1 / _SPIKE_VARIANCE
-        collapsed[is_small] |= is_flat[:, None] & self._varies
-        return collapsed
+    def _spreads(self, theta: np.ndarray) -> np.ndarray:
+        return self._covariance(theta).diagonal(0, -2, -1)
+
+    def _is_spike(self, theta: np.ndarray, sizes: Sizes) -> np.ndarray:
+        is_small = self._is_small(sizes)[..., 0]
+        is_spike = np.zeros(is_small.shape, bool)
+        if is_small.any():
+            weighted = self._shares(sizes)[..., None] * self._covariance(theta)
+            usual = weighted.sum(axis=-3, keepdims=True)
+            whitening = self._residualiser(theta) / np.sqrt(self._moments(theta)[1])[..., None]
+            relative = (whitening @ usual @ whitening.swapaxes(-1, -2))[is_small]
+            largest = np.linalg.eigvalsh(np.nan_to_num(relative))[:, -1]
+            is_spike[is_small] = largest > 1 / _SPIKE_VARIANCE
+        return is_spike[..., None]
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
         usual = np.average(self._covariance(theta), 0, sizes[:, 0] + 1e-300)
         for k in np.flatnonzero(self.collapsed(theta, lambda: sizes).any(axis=1)):
             theta[k] = self._theta(self._moments(theta)[0][k], usual)
 
-    def _explain_floor(self, theta: np.ndarray, names: list[str]) -> str:
+    def _explain_collapse(self, theta: np.ndarray, where: np.ndarray, names: list[str]) -> str:
         spreads = np.sqrt(self._covariance(theta).diagonal(0, 1, 2))
         loadings, places = np.abs(self._residualiser(theta)) * spreads[:, None], []
-        for k, j in np.argwhere(self._is_floored(theta)[: 1 if self.is_tied else None]):
+        for k, j in np.argwhere(where[: 1 if self.is_tied else None]):
             involved = np.flatnonzero(loadings[k, j] >= 0.3 * spreads[k, j])
-            where = "all classes" if self.is_tied else f"class {k}"
-            places.append(f"{quoted(names[column] for column in involved)} in {where}")
+            classes = "all classes" if self.is_tied else f"class {k}"
+            places.append(f"{quoted(names[column] for column in involved)} in {classes}")
         return (
             "The solution is degenerate, with a singular covariance: some columns are constant or "
-            f"determine each other, namely {listing(places, '; ')}. The likelihood and the "
-            "criteria then depend on a floor. Drop such a column, or use fewer classes or a "
+            f"determine each other, namely {listing(places, '; ')}. Its likelihood and "
+            "criteria then mean little. Drop such a column, or use fewer classes or a "
             "simpler covariance_type."
         )
 

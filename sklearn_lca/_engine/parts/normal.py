@@ -12,10 +12,14 @@ from scipy import special
 from ..._messages import listing
 from ..._types import Names
 from ..patterns import Patterns, Rows
-from .protocol import Chance, Diagnosis, Estimates, MeasureBlock, Parameter, Sizes
+from .heaps import Heaps, column_quantiles
+from .protocol import Block, Chance, Diagnosis, Estimates, MeasureBlock, Parameter, Sizes
 
 _SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
 _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
+_NEAR_FLOOR = 1.01  # an optimiser stops just short of a bound
+# Of a class's variance to the mean of all classes', in the manner of Hathaway (1985).
+SMALLEST_RATIO = 1 / 25
 
 
 class Normal(MeasureBlock):
@@ -39,6 +43,9 @@ class Normal(MeasureBlock):
         each = Chance(2.4, 1.5) if self.is_tied else Chance(5.5, 5.5)
         return Chance(*(self.n_varying * value for value in each))
 
+    def simpler(self) -> list[Block]:
+        return [] if self.is_tied else [Normal(self.columns, is_tied=True)]
+
     def suit(self, patterns: Patterns) -> None:
         n_observed, self._origin, variances = (m[self.columns] for m in patterns.measure_moments)
         steps = patterns.measure_steps[self.columns]
@@ -48,6 +55,10 @@ class Normal(MeasureBlock):
         self._scale = np.sqrt(np.where(self._varies, variances, 1))
         # Values that are recorded in steps cannot vary by less than their rounding error.
         self._floor = np.clip((steps / self._scale) ** 2 / 12, _SMALLEST_VARIANCE, 0.25)
+        quantiles = column_quantiles(patterns, self.columns)
+        standardised = (quantiles - self._origin[:, None]) / self._scale[:, None]
+        self._heaps = Heaps(standardised, n_observed / patterns.unit)
+        self.has_heaps = bool(self._heaps.steps.any())
 
     def _moments(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return theta[..., : self.n_columns], theta[..., self.n_columns : 2 * self.n_columns]
@@ -225,10 +236,28 @@ class Normal(MeasureBlock):
 
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """The variances that have shrunk onto one heaped value, or onto a few rows."""
-        is_narrow = (self._moments(theta)[1] <= _SPIKE_VARIANCE) & self._varies & (not self.is_tied)
-        if is_narrow.any():
-            is_narrow &= self._is_small(sizes())
-        return is_narrow | self._is_floored(theta)
+        collapsed = self._moments(theta)[1] <= _NEAR_FLOOR * self._floor
+        if not self.is_tied:  # a shared variance cannot follow one class
+            found = sizes()
+            collapsed |= self._is_heaped(theta, found) | self._is_spike(theta, found)
+        return collapsed & self._varies
+
+    def _is_heaped(self, theta: np.ndarray, sizes: Sizes) -> np.ndarray:
+        (means, variances), shares = self._moments(theta), self._shares(sizes)
+        usual = (shares * variances).sum(axis=-2, keepdims=True)
+        # A class that is far narrower than the others is real if it spans several values.
+        is_thin = variances < np.minimum(SMALLEST_RATIO * usual, self._heaps.steps**2 / 2)
+        return is_thin | self._heaps.hold(means, self._spreads(theta), shares)
+
+    def _is_spike(self, theta: np.ndarray, sizes: Sizes) -> np.ndarray:
+        return (self._moments(theta)[1] <= _SPIKE_VARIANCE) & self._is_small(sizes)
+
+    def _spreads(self, theta: np.ndarray) -> np.ndarray:
+        """The variance of each column."""
+        return self._moments(theta)[1]
+
+    def _shares(self, sizes: Sizes) -> np.ndarray:
+        return sizes[..., :1] / (sizes[..., :1].sum(axis=-2, keepdims=True) + 1e-300)
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
         """The usual spread of a class takes the place of one that has collapsed."""
@@ -241,18 +270,21 @@ class Normal(MeasureBlock):
         heaped = np.flatnonzero((collapsed & ~self._is_small(sizes)).any(axis=0))
         return heaped.tolist(), int(np.abs(self._moments(theta)[0] * collapsed).max(0).argmax())
 
-    def _explain_floor(self, theta: np.ndarray, names: list[str]) -> str:
-        places = (f"{names[j]!r} in class {k}" for k, j in np.argwhere(self._is_floored(theta)))
+    def _explain_collapse(self, theta: np.ndarray, where: np.ndarray, names: list[str]) -> str:
+        places = (f"{names[j]!r} in class {k}" for k, j in np.argwhere(where))
         return (
-            f"The solution is degenerate, with some variances at their floor: {listing(places)}. "
-            "The likelihood and the criteria then depend on that floor. Check the column for "
-            "outliers; if many rows share one value, use fewer classes or treat it as categorical."
+            "The solution is degenerate, because some variances have collapsed onto a single "
+            f"value: {listing(places)}. Its likelihood and criteria then mean little. Check the "
+            "column for outliers. If many rows share one value, use fewer classes, set "
+            "covariance_type='tied_diag', or treat the column as categorical."
         )
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
-        if self._is_floored(found.theta).any():
-            yield self._explain_floor(found.theta, found.names[self.role])
-        elif self.collapsed(found.theta, lambda: found.sizes).any():
+        collapsed = self.collapsed(found.theta, lambda: found.sizes)
+        on_one_value = collapsed & (self._is_floored(found.theta) | ~self._is_small(found.sizes))
+        if on_one_value.any():
+            yield self._explain_collapse(found.theta, on_one_value, found.names[self.role])
+        elif collapsed.any():
             yield (
                 "The search found only degenerate solutions, in which a class is a narrow spike on "
                 "a few rows. Use fewer classes."

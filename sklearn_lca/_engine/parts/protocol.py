@@ -118,6 +118,7 @@ class Block(Part):
 
     can_vanish = False  # whether an estimate can be zero
     can_collapse = False  # whether it can make the likelihood unbounded
+    has_heaps = False  # whether many rows share some value, onto which it could collapse
     is_penalised = False
     pinned: Sequence[int] = ()  # the classes that it treats differently from the others
     suits_em = False  # whether its curvature is too far from diagonal for L-BFGS
@@ -245,6 +246,10 @@ class Block(Part):
     def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
         """Why an estimate has no standard error; empty if it has one."""
         return np.where(on_boundary, "boundary", "")
+
+    def simpler(self) -> list["Block"]:
+        """The blocks of the same columns that are special cases of it, and of no other such."""
+        return []
 
     # Only a block that can collapse needs the rest.
 

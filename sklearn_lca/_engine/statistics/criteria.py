@@ -4,6 +4,7 @@ import numpy as np
 
 INFORMATION_CRITERIA = ("aic", "aic3", "bic", "sabic", "caic", "icl")
 SWEEP_CRITERIA = (*INFORMATION_CRITERIA, "awe")
+UNADJUSTED = ("aic", "bic", "sabic")
 
 
 def information_criteria(
@@ -13,7 +14,11 @@ def information_criteria(
     classification_entropy: float,
     design_effect: float = 1.0,
 ) -> dict[str, float]:
-    """A design effect multiplies the parameters and divides n (Lumley and Scott, 2015)."""
+    """A design effect multiplies the parameters and divides n.
+
+    For AIC that is the criterion of Lumley and Scott (2015). For the others it is our own
+    extension: their BIC rests on a Wald test, which a superfluous class does not have.
+    """
     n_effective = n_samples / design_effect
     log_n = np.log(n_effective)
     costs = {
@@ -27,6 +32,15 @@ def information_criteria(
     penalty = design_effect * n_parameters
     criteria = {name: float(-2 * log_likelihood + penalty * c) for name, c in costs.items()}
     return criteria | {"icl": criteria["bic"] + 2 * classification_entropy}
+
+
+def unadjusted_criteria(
+    log_likelihood: np.ndarray, n_parameters: np.ndarray, n_samples: np.ndarray | float
+) -> dict[str, np.ndarray]:
+    """Of some models under a survey, with the design ignored as in Mplus."""
+    models = np.broadcast(log_likelihood, n_parameters, n_samples)
+    found = [information_criteria(fit, size, n, 0) for fit, size, n in models]
+    return {f"{name}_unadjusted": np.array([own[name] for own in found]) for name in UNADJUSTED}
 
 
 def fit_statistics(

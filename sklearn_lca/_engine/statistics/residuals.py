@@ -1,14 +1,18 @@
 """Bivariate residuals: how far the two-way tables of the items lie from a model."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from scipy import special
 
+from ..._types import Columns
 from ..kernels.dense import one_hot
 from ..parts.composition import Solution
-from ..patterns import Patterns, Rows, row_blocks
+from ..patterns import Patterns, Rows, Totals, row_blocks
 from .design_effects import chance_inflation
+from .discrepancy import live_cells
+from .rao_scott import pair_effects
 
 _GLANCE_WORK, _FEWEST_ROWS = 5e6, 500  # rows times squared cells, for a report
 _LARGE, _LEVEL, _N_PAIRS = 4.0, 0.05, 5
@@ -21,19 +25,39 @@ def pair_residuals(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, 
     their expected answers. They say nothing of the pair, so n leaves them out. The table of a
     dependent pair is fitted freely, and gets zero.
     """
-    cells, counts = patterns.cells, patterns.weights
-    members = solution.posteriors(patterns)[0] * counts[:, None]
-    observed, expected = np.zeros((2, cells.size, cells.size))
-    for own, which in solution.by_group(patterns):
-        observed += _filled_tables(own, patterns.take(which), members[which])
-        profiles = own.estimates["probability"]
-        expected += (profiles.T * own.shares) @ profiles * (counts[which].sum() / patterns.total)
-    is_answered = (patterns.codes >= 0).astype(float)
-    n_rows = is_answered.T * counts @ is_answered
+    cells = patterns.cells
+    observed, expected, n_rows = patterns.total_of(partial(_sum_tables, solution))
+    expected = expected / patterns.total
     terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
     item_of_cell, bundles = np.eye(cells.n_items)[cells.item], solution.composition.items.bundles
     statistics = item_of_cell.T @ terms @ item_of_cell * (bundles[:, None] != bundles)
     return statistics / np.where(n_rows > 0, n_rows, np.nan), n_rows
+
+
+def _sum_tables(solution: Solution, patterns: Patterns) -> Totals:
+    counts = patterns.weights
+    members = solution.posteriors(patterns)[0] * counts[:, None]
+    observed, expected = np.zeros((2, patterns.cells.size, patterns.cells.size))
+    for own, which in solution.by_group(patterns):
+        observed += _filled_tables(own, patterns.take(which), members[which])
+        profiles = own.estimates["probability"]
+        expected += (profiles.T * own.shares) @ profiles * counts[which].sum()
+    is_answered = (patterns.codes >= 0).astype(float)
+    return observed, expected, is_answered.T * counts @ is_answered
+
+
+def residual_table(solution: Solution, patterns: Patterns, pairs: np.ndarray) -> Columns:
+    """The residuals of ``(n, 2)`` pairs of items, divided by any survey's design effects."""
+    first, second = pairs.T
+    statistics, n_rows = (matrix[first, second] for matrix in pair_residuals(solution, patterns))
+    n_levels = live_cells(patterns, solution.table).n_levels
+    dof = (n_levels[first] - 1) * (n_levels[second] - 1)
+    table = {"n": n_rows.round(6), "dof": dof, "residual": statistics / dof}
+    if patterns.survey:
+        effects, p_values = pair_effects(solution, patterns, pairs, dof)
+        table["residual"] /= np.nan_to_num(effects, nan=patterns.weighting.inflation)
+        table["design_effect"], table["p_value"] = np.where(n_rows > 0, [effects, p_values], np.nan)
+    return table
 
 
 def _filled_tables(solution: Solution, rows: Rows, members: np.ndarray) -> np.ndarray:
@@ -63,7 +87,8 @@ def _filled_tables(solution: Solution, rows: Rows, members: np.ndarray) -> np.nd
 def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | None:
     """Pairs of items whose residual is large and no chance, each with it; the clearest first.
 
-    Every fit makes this for its report, so a long table is only sampled and a wide one skipped.
+    Every fit makes this for its report, so the pairs of a long table are found on a sample, and a
+    wide table is skipped. The residuals are those of ``residual_table``.
     """
     cells, size = patterns.cells, int(_GLANCE_WORK / max(patterns.cells.size, 1) ** 2)
     is_panel = solution.composition.n_waves > 1
@@ -83,4 +108,8 @@ def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | No
         inflation = max(chance_inflation(patterns, solution), inflation)
     excess = statistics / limits / (inflation + noise)
     order = np.argsort(-excess, kind="stable")[: min((excess > 1).sum(), _N_PAIRS)]
-    return np.column_stack([first, second, (statistics / dof - noise) / inflation])[order]
+    pairs, residuals = np.column_stack([first, second])[order], np.full(len(order), np.nan)
+    if len(pairs):
+        with suppress(ValueError):  # the design effects of a huge survey are refused
+            residuals = residual_table(solution, patterns, pairs)["residual"]
+    return np.column_stack([pairs, residuals])

@@ -1,0 +1,156 @@
+"""The search for optima without a collapsed class, on a table whose values are heaped.
+
+There most starts slide into a collapse, and the few optima that are sound have small basins. So
+collapsed starts are replaced until enough have survived. Smaller and simpler models are searched
+too: they give good starts, and a sound optimum that lies below theirs is no maximum to report.
+
+The random numbers are fixed. So every fit of a table finds the same solutions for those nested
+models, and separate fits agree with each other.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..parts.composition import core
+from . import moves
+from .climber import ROUGH_TOL, Climber, Settings
+from .em import Runs, run_em
+from .model import Model
+from .nesting import as_finished, embed, is_below, simpler_models
+from .optima import SAME_OBJECTIVE, merge_equal
+from .pool import Pool
+
+_SURVIVORS_PER_START = 2  # the random starts that should stay sound, for each of ``n_init``
+_MOST_PER_START, _WORK_PER_START = 150, 5e6  # limits on them; the second counts multiplications
+_SCREENING_STEPS, _N_SCREENINGS = 10, 8  # of EM, after each of which collapsed runs are dropped
+_N_PARENTS, _N_SPLITS = 3, 4  # the best optima of a nested model, and the splits of each class
+_N_MUTANTS, _MAX_ROUNDS = 24, 10  # of each kind of move, and of rounds of those
+
+
+@dataclass
+class SoundOptima:
+    """Of one model with one number of classes."""
+
+    optima: Runs  # if it has none of its own, the best solution of a nested model
+    are_own: bool  # whether a sound optimum fits at least as well as every nested model
+    n_starts: int  # the random ones
+    collapsed: Runs | None  # the highest of the runs that were dropped
+
+
+class SoundSearch:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._found: dict[tuple[object, ...], SoundOptima] = {}
+
+    def optima_if_heaped(self, model: Model, n_classes: int) -> SoundOptima | None:
+        """None unless some of a first batch of starts collapse onto a heap."""
+        climber = self._climber(n_classes)
+        starts = model.random_starts(self.settings.n_starts, n_classes, climber.rng)
+        _survivors(model, Runs.begin(starts), climber)
+        if not climber.degenerate or not model.is_on_a_heap(climber.degenerate.theta[0]):
+            return None
+        found = self._optima(model, n_classes)
+        return SoundOptima(
+            found.optima[:],
+            found.are_own,
+            found.n_starts,
+            (found.collapsed or climber.degenerate)[:],
+        )
+
+    def _climber(self, n_classes: int) -> Climber:
+        return Climber(self.settings, np.random.default_rng(n_classes))
+
+    def _optima(self, model: Model, n_classes: int) -> SoundOptima:
+        """Each model and size is searched once, however many others it is nested in."""
+        forms = ((core(block).structure, block.is_tied) for block in model.composition.measures)
+        if (key := (n_classes, *forms)) not in self._found:
+            self._found[key] = self._search(model.sized(n_classes), n_classes)
+        return self._found[key]
+
+    def _search(self, model: Model, n_classes: int) -> SoundOptima:
+        climber = self._climber(n_classes)
+        if n_classes == 1:
+            start = Runs.begin(model.random_starts(1, 1, climber.rng))
+            only = climber.finish(model.lenient, climber.climb(model.lenient, start))
+            return SoundOptima(only, True, 1, None)
+
+        smaller = self._optima(model, n_classes - 1)
+        nested, guides = [moves.twins(model, smaller.optima.theta[0])], []
+        for theta in smaller.optima.theta[:_N_PARENTS]:
+            guides += [moves.splits(model, theta, climber.rng) for _ in range(_N_SPLITS)]
+        for simpler in simpler_models(model):
+            parents = self._optima(simpler, n_classes).optima[:_N_PARENTS]
+            solutions = map(simpler.solution, parents.theta, parents.objective)
+            starts = [own for own in map(partial(embed, model), solutions) if own is not None]
+            nested += starts[:1]
+            guides += [start[None] for start in starts]
+        best_nested = as_finished(model, np.array(nested))[:1]
+
+        runs, n_starts = self._random_survivors(model, n_classes, climber, smaller.are_own)
+        runs += _survivors(model, Runs.begin(np.concatenate(guides), are_splits=True), climber)
+        optima = _converged(model, runs, climber)
+        if len(optima):
+            optima = climber.finish(model, _evolve(model, optima, climber))
+        if not len(optima) or is_below(model, optima, best_nested):
+            return SoundOptima(best_nested, False, n_starts, climber.degenerate)
+        return SoundOptima(optima, True, n_starts, climber.degenerate)
+
+    def _random_survivors(
+        self, model: Model, n_classes: int, climber: Climber, is_hopeful: bool
+    ) -> tuple[Runs, int]:
+        """Few starts are spent where one class fewer had no sound optimum either."""
+        n_init, rng = self.settings.n_starts, climber.rng
+        starts = model.random_starts(wanted := _SURVIVORS_PER_START * n_init, n_classes, rng)
+        work = len(model.occasions) * model.composition.natural(starts[0]).size
+        most = int(n_init * min(_MOST_PER_START, _WORK_PER_START / work)) if is_hopeful else wanted
+        runs, n_tried = _survivors(model, Runs.begin(starts), climber), wanted
+        while len(runs) < wanted and n_tried < most:
+            starts = model.random_starts(min(n_tried, most - n_tried), n_classes, rng)
+            runs += _survivors(model, Runs.begin(starts), climber)
+            n_tried += len(starts)
+        return runs, n_tried
+
+
+def _survivors(model: Model, runs: Runs, climber: Climber) -> Runs:
+    """Plain steps of EM, since an accelerated one can leap over a small basin."""
+    for _ in range(_N_SCREENINGS):
+        if len(runs):
+            with np.errstate(all="ignore"):
+                for _ in range(_SCREENING_STEPS):
+                    runs.theta, runs.objective = model.rough.step(runs.theta)
+            runs = _sound(model, runs, climber)
+    return runs
+
+
+def _sound(model: Model, runs: Runs, climber: Climber) -> Runs:
+    """The climber notes the highest of the others."""
+    runs = runs[np.isfinite(runs.objective)]
+    is_degenerate = model.is_degenerate(runs.theta)
+    if is_degenerate.any():
+        collapsed = runs[is_degenerate]
+        climber.screen(model, collapsed[[int(collapsed.objective.argmax())]])
+    return runs[~is_degenerate]
+
+
+def _converged(model: Model, runs: Runs, climber: Climber) -> Runs:
+    """The distinct sound optima that the runs reach, which may be none."""
+    if len(runs):
+        runs = run_em(model, runs, climber.settings.max_iter // 10, ROUGH_TOL / 10)
+        runs = _sound(model, runs, climber)
+    return merge_equal(model, runs) if len(runs) else runs
+
+
+def _evolve(model: Model, optima: Runs, climber: Climber) -> Runs:
+    """Alter the best optima and fit again, for as long as that gains."""
+    margin, rng = SAME_OBJECTIVE * model.patterns.total, climber.rng
+    for _ in range(_MAX_ROUNDS):
+        pool, best = Pool.of(model, optima), optima.objective[0]
+        starts = pool.mutants(model, _N_MUTANTS, rng) + pool.crosses(model, _N_MUTANTS, rng)
+        runs = _survivors(model, Runs.begin(np.concatenate(starts), are_splits=True), climber)
+        runs = _converged(model, runs[runs.objective > best - margin], climber)
+        optima = merge_equal(model, optima + runs)
+        if optima.objective[0] < best + margin:
+            break
+    return optima

@@ -1,0 +1,128 @@
+"""Likelihood ratios as a bootstrap test compares them.
+
+On noise, a longer search finds a larger ratio. So the test keeps its level only if the user's table
+and every drawn table get the same search, and the models that were fitted at length cannot be used.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.fitting import moves
+from .._engine.fitting.climber import Settings
+from .._engine.fitting.model import Model
+from .._engine.merging import collapse
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns, Rows
+from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
+
+_LARGER_STARTS = 10
+_TOL = 1e-7
+
+
+class Ratio(ABC):
+    """Twice the gain in log-likelihood of one model over another that is nested in it."""
+
+    @abstractmethod
+    def observed(self, rng: np.random.Generator) -> float:
+        """On the user's table."""
+
+    @abstractmethod
+    def __call__(self, rng: np.random.Generator) -> float:
+        """On a table drawn from the nested model."""
+
+
+def own_stream(seed: int) -> np.random.Generator:
+    """Random numbers for the user's table, which no replicate shares."""
+    return np.random.default_rng([seed, 0, 1])
+
+
+def _maximise(
+    model: Model, starts: np.ndarray, settings: Settings, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """The best solution, and its log-likelihood without any gain from a collapsed class."""
+    optima = quick_search(settings, _TOL, rng).run(model, starts)
+    theta, objective = optima.theta[0], optima.objective[0]
+    if model.is_degenerate(theta):
+        objective = model.sound_objective(theta)
+    return theta, float(objective - model.penalty(theta))
+
+
+@dataclass
+class MoreClasses(Ratio):
+    smaller: Solution
+    n_classes: int
+    settings: Settings
+    patterns: Patterns
+
+    def observed(self, rng: np.random.Generator) -> float:
+        return self._on(self.patterns, rng)
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        return self._on(simulate(self.smaller, self.patterns, rng), rng)
+
+    def _on(self, table: Patterns, rng: np.random.Generator) -> float:
+        null = Model.of(table, self.smaller.composition)
+        starts = refit_starts(null, self.smaller, REFIT_STARTS, rng)
+        theta, before = _maximise(null, starts, self.settings, rng)
+
+        model = null.sized(self.n_classes)
+        groups = [model.random_starts(_LARGER_STARTS, self.n_classes, rng)]
+        if self.n_classes == len(theta) + 1:
+            groups.append(moves.splits(model, theta, rng))
+            if model.can_collapse and model.composition.n_waves == 1:
+                # Most of what such a model gains on noise comes from a small, narrow class.
+                groups.append(moves.births(model, theta, rng))
+        after = _maximise(model, np.concatenate(groups), self.settings, rng)[1]
+        return max(2 * (after - before), 0.0)
+
+
+@dataclass
+class MoreParameters(Ratio):
+    """Both models start from the restricted one, so neither start knows a table's own noise."""
+
+    restricted: Solution
+    general: Solution
+    settings: Settings
+    patterns: Patterns  # as the general model reads them
+    design: np.ndarray  # the restricted model's, for each of those
+
+    @classmethod
+    def of(
+        cls,
+        restricted: Solution,
+        general: Solution,
+        settings: Settings,
+        patterns: Patterns,
+        design: np.ndarray,
+        rng: np.random.Generator,
+    ) -> "MoreParameters":
+        """The general model comes near the restricted one by being fitted to a table from it."""
+        ratio = cls(restricted, general, settings, patterns, design)
+        ratio.general = refit(general, settings, ratio._draw(rng)[1], REFIT_STARTS, rng)
+        return ratio
+
+    def observed(self, rng: np.random.Generator) -> float:
+        table = self.patterns
+        own = collapse(Rows(table.codes, table.measures, self.design), table.weights, table.cells)
+        return self._on(own[0], table, rng)
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        return self._on(*self._draw(rng), rng)
+
+    def _draw(self, rng: np.random.Generator) -> tuple[Patterns, Patterns]:
+        """One set of answers, with the covariates of each model."""
+        copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
+        rows, cells = self.patterns.take(copies), self.patterns.cells
+        drawn = self.restricted.draw(self.design[copies], rng)[0].with_gaps_of(rows)
+        as_general = Rows(drawn.codes, drawn.measures, rows.design)
+        return collapse(drawn, None, cells)[0], collapse(as_general, None, cells)[0]
+
+    def _on(self, restricted: Patterns, general: Patterns, rng: np.random.Generator) -> float:
+        found = []
+        for solution, table in ((self.restricted, restricted), (self.general, general)):
+            model = Model.of(table, solution.composition)
+            starts = refit_starts(model, solution, REFIT_STARTS, rng)
+            found.append(_maximise(model, starts, self.settings, rng)[1])
+        return max(2 * (found[1] - found[0]), 0.0)
