@@ -25,6 +25,7 @@ from ._estimators.mixture import Mixture
 from ._pipelines import apply_leading_steps, final_step, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
+from ._validation import is_auto
 
 
 def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
@@ -127,7 +128,15 @@ def centres_of(estimator: BaseEstimator) -> dict[tuple[str, str, str], np.ndarra
 def likelihood_twin(estimator: BaseEstimator) -> LatentClassAnalysis:
     """The model of an imputer, to be fitted by maximum likelihood."""
     own, shared = estimator.get_params(), LatentClassAnalysis().get_params()
-    return LatentClassAnalysis(**{name: own[name] for name in own.keys() & shared})
+    settings = {name: own[name] for name in own.keys() & shared}
+    if is_auto(estimator.n_components):
+        if not hasattr(estimator, "em_model_"):
+            raise ValueError("Fit the imputer first, or give it a number as n_components.")
+        settings["n_components"] = estimator.n_components_
+        settings["covariance_type"] = estimator.covariance_type_
+    elif is_auto(estimator.covariance_type):
+        settings["covariance_type"] = "diag"
+    return LatentClassAnalysis(**settings)
 
 
 class Candidate:

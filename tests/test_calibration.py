@@ -5,30 +5,52 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.calibration.__main__ import judge, replicate
-from benchmarks.calibration.conditions import CONDITIONS
+from benchmarks.calibration.__main__ import replicate
+from benchmarks.calibration.judging import judge
 from benchmarks.calibration.results import Result
-from benchmarks.calibration.rows import ANALYSES
+from benchmarks.calibration.suite import ANALYSES
 
 PAGE = (Path(__file__).parent.parent / "docs" / "calibration.md").read_text(encoding="utf-8")
+SMALLEST = "n = 300", "values", "rounded", "3 levels"
 
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_the_manual_has_every_row(name):
-    results = replicate(ANALYSES[name], CONDITIONS["n = 300"], 0)
+    function, conditions, _ = ANALYSES[name]
+    results = replicate(function, next(conditions[c] for c in SMALLEST if c in conditions), 0)
     assert results and not [result.row for result in results if f"| {result.row} |" not in PAGE]
 
 
+def results(kind, *n_hits, was_warned=False, row="row"):
+    """A hundred samples, with so many hits for each parameter."""
+    return [Result(row, kind, hits, was_warned) for hits in 1.0 * (np.c_[:100] < n_hits)]
+
+
 @pytest.mark.parametrize(
-    ("is_test", "n_hits", "was_warned", "expected"),
+    ("found", "expected"),
     [
-        (True, 8, False, ("8.0", True)),
-        (True, 9, False, ("**9.0**", False)),
-        (True, 30, True, ("**30.0** w100", True)),
-        (False, 92, False, ("92.0", True)),
-        (False, 91, False, ("**91.0**", False)),
+        (results("test", 8), ("8.0", True)),
+        (results("test", 9), ("**9.0**", False)),
+        (results("test", 30, was_warned=True), ("**30.0** w100", True)),
+        (results("interval", 92), ("92.0", True)),
+        (results("interval", 91), ("**91.0**", False)),
+        (results("interval", 100, 100, 89, row="class shares"), ("96.3 (**89**)", False)),
+        (results("interval", 100, 100, 89), ("96.3 (89)", True)),
+        (results("interval", 100, 100, 100, 75), ("93.8 (**75**)", False)),
     ],
 )
-def test_a_miss_passes_only_with_a_warning(is_test, n_hits, was_warned, expected):
-    hits = 1.0 * (np.arange(100)[:, None] < n_hits)
-    assert judge([Result("row", is_test, hit, was_warned) for hit in hits]) == expected
+def test_a_miss_passes_only_with_a_warning(found, expected):
+    assert judge(found, 100) == expected
+
+
+def test_figures_that_were_not_given_count_as_wrong():
+    assert judge([], 100) == ("**none**", False)
+    assert judge(results("test", 0), 120) == ("**16.7** n17", False)
+    withheld = [Result("row", "interval", np.array([np.nan]), True)] * 100
+    assert not judge(withheld, 100).holds
+
+
+def test_the_short_run_allows_for_chance_but_not_for_a_test_without_power():
+    assert judge(results("test", 12), 100, results("test", 90), 0.002) == ("12.0 / 90", True)
+    assert not judge(results("test", 21), 100, results("test", 90), 0.002).holds
+    assert not judge(results("test", 0), 100, results("test", 10), 0.002).holds

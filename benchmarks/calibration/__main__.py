@@ -1,4 +1,4 @@
-"""Run the suite: python -m benchmarks.calibration [--replicates N] [--first-seed N] [analysis ...]
+"""Run the suite: python -m benchmarks.calibration [--short] [--samples N] [analysis ...]
 
 It exits with an error if a cell misses its target without the package's having said so.
 """
@@ -8,84 +8,77 @@ import sys
 import warnings
 from collections import defaultdict
 
-import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.common import print_header, print_row
 
-from .conditions import CONDITIONS
-from .rows import ANALYSES
+from .judging import judge
+from .suite import ANALYSES, ONLY_MEASURED, SHORT_RUN
 
-HIGHEST_LEVEL, LOWEST_COVERAGE, LARGEST_BIAS = 0.08, 0.92, 0.05
-# A published test that is known to reject too often, and what imputation is set against.
-ONLY_MEASURED = ("VLMR", "complete cases")
-_MORE = 3  # times the replicates
-_MENTIONED = 0.1  # a cell mentions warnings or withheld figures from this share on
+_POWER_SHARE = 4  # power is measured on this part of the samples
+_CHANCE = 0.002  # the short run has so few samples that it only fails on a miss beyond chance
 
 
-def replicate(analysis, condition, seed):
+def replicate(function, condition, seed):
+    """The results of one sample, up to any point at which the package refused to go on."""
+    results = []
     with warnings.catch_warnings(action="ignore"):
-        return list(analysis(condition, seed))
+        try:
+            results.extend(function(condition, seed))
+        except ValueError as error:
+            print(f"{function.__name__}, seed {seed}: {error}", file=sys.stderr)
+    return results
 
 
-def is_excused(row):
-    return any(name in row for name in ONLY_MEASURED)
-
-
-def judge(results):
-    """The text of a cell, and whether it meets the target.
-
-    A cell is the share of hits among all figures given. If it misses, it may still pass by its
-    warnings: then the errors that came without one must stay within the target.
-    """
-    is_test, hits = results[0].is_test, np.concatenate([result.hits for result in results])
-    was_warned = np.concatenate([np.full(len(r.hits), r.was_warned) for r in results])
-    is_given = ~np.isnan(hits)
-    if not is_given.any():
-        return "none", True
-    if results[0].is_bias:
-        holds = abs(hits.mean()) < LARGEST_BIAS
-        return ("{:+z.1f}" if holds else "**{:+z.1f}**").format(100 * hits.mean()), holds
-    is_error = (hits == 1) if is_test else (hits == 0)
-    allowed = HIGHEST_LEVEL if is_test else 1 - LOWEST_COVERAGE
-    text = f"{100 * hits[is_given].mean():.1f}"
-    holds = is_error[is_given].mean() <= allowed + 1e-9
-    text = text if holds else f"**{text}**"
-    for mark, share in {"w": was_warned.mean(), "n": 1 - is_given.mean()}.items():
-        text += f" {mark}{100 * share:.0f}" * bool(share >= _MENTIONED)
-    is_said = was_warned.mean() > 0.5 and (is_error & ~was_warned)[is_given].mean() <= allowed
-    return text, holds or is_said
-
-
-def run(analysis, condition, seeds):
-    """The results of each row. A miss may be chance, so it is measured again at greater length."""
+def collect(function, condition, seeds):
     rows = defaultdict(list)
-    for batch in (seeds, range(seeds.stop, seeds.stop + _MORE * len(seeds))):
-        for results in Parallel(-1)(delayed(replicate)(analysis, condition, s) for s in batch):
-            for result in results:
-                rows[result.row].append(result)
-        if all(is_excused(row) or judge(found)[1] for row, found in rows.items()):
-            break
+    for results in Parallel(-1)(delayed(replicate)(function, condition, seed) for seed in seeds):
+        for result in results:
+            rows[result.row].append(result)
     return rows
+
+
+def measure(function, condition, seeds, chance):
+    """A cell for each row of an analysis, under one condition."""
+    rows, power = collect(function, condition, seeds), {}
+    if any(results[0].kind == "test" for results in rows.values()):
+        fewer = seeds[: -(-len(seeds) // _POWER_SHARE)]
+        power = collect(function, condition._replace(departure=1.0), fewer)
+    return {
+        row: judge(found, len(seeds), power.get(row, ()) if found[0].kind == "test" else (), chance)
+        for row, found in rows.items()
+    }
+
+
+def run(name, labels, seeds, chance):
+    """Print the rows of an analysis, and return its misses."""
+    function, conditions, _ = ANALYSES[name]
+    columns = {label: measure(function, conditions[label], seeds, chance) for label in labels}
+    rows = dict.fromkeys(row for cells in columns.values() for row in cells)
+    misses = [] if rows else [name]
+    print_header(name, *labels)
+    for row in rows:
+        cells = {label: columns[label].get(row) or judge([], len(seeds)) for label in labels}
+        print_row(row, *(cell.text for cell in cells.values()))
+        if not any(excused in row for excused in ONLY_MEASURED):
+            misses += [f"{row} ({label})" for label, cell in cells.items() if not cell.holds]
+    return misses
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("analyses", nargs="*", help=f"any of {', '.join(ANALYSES)}; by default all")
-    parser.add_argument("--replicates", type=int, default=400)
+    parser.add_argument("--short", action="store_true", help="a few cells, in about a minute")
+    parser.add_argument("--samples", type=int, help="in place of each analysis's own number")
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
-    seeds, misses = range(options.first_seed, options.first_seed + options.replicates), []
-    print_header("", *CONDITIONS)
-    for name in options.analyses or ANALYSES:
-        columns = {label: run(ANALYSES[name], each, seeds) for label, each in CONDITIONS.items()}
-        for row in next(iter(columns.values())):
-            cells = []
-            for label, rows in columns.items():
-                text, passes = judge(rows[row])
-                cells.append(text + "†" * (len(rows[row]) > len(seeds)))
-                misses += [f"{row} ({label})"] * (not passes and not is_excused(row))
-            print_row(row, *cells)
+
+    plan = [(name, own.conditions, own.n_samples) for name, own in ANALYSES.items()]
+    misses = []
+    for name, labels, n_samples in SHORT_RUN if options.short else plan:
+        if name in (options.analyses or ANALYSES):
+            seeds = range(options.first_seed, options.first_seed + (options.samples or n_samples))
+            misses += run(name, labels, seeds, _CHANCE if options.short else None)
     if misses:
         sys.exit(f"Missed without a warning: {'; '.join(misses)}")
 

@@ -26,6 +26,7 @@ class Condition(NamedTuple):
     n_levels: int = 2
     gaps: str = ""  # what decides how many answers a row lacks
     is_rare: bool = False  # whether outcomes, and the binary predictor, are rare
+    departure: float = 0.0  # one makes every null hypothesis false, to measure power
 
     @property
     def rates(self):
@@ -68,7 +69,8 @@ class Sample:
         self.classes = self.draw_classes()
         self.probabilities = condition.probabilities(n_items, n_classes)
         answers = [self.draw_answers(table[self.classes]) for table in self.probabilities]
-        self.group = self.draw_uniform(n_rows) < (0.03 if condition.is_rare else 0.5)
+        in_group = 1 + 0.25 * condition.departure * MEANS[self.classes]
+        self.group = self.draw_uniform(n_rows) < (0.03 if condition.is_rare else 0.5) * in_group
         self.X = self.with_gaps(np.column_stack(answers).astype(float))
 
     def draw_predictor(self, n_rows):
@@ -116,6 +118,15 @@ class Sample:
             return amounts * (1 + means[self.classes] / 2), 1 + means / 2
         noise = self.rng.normal(0, SPREADS[self.classes])
         return means[self.classes] + noise + self.group - 0.5, means
+
+    @property
+    def null_means(self):
+        return 0.2 * self.condition.departure * MEANS
+
+    def null_rates(self, classes):
+        """Those of the given classes; as a departure, halfway to each class's own."""
+        rates = self.condition.rates
+        return rates[classes] + self.condition.departure * (rates - rates[classes]) / 2
 
     def event(self, rates):
         return self.rng.random(len(self.classes)) < rates[self.classes]
@@ -182,11 +193,18 @@ class SurveySample(Sample):
         return X, Survey(weight=0, replicate_weights=range(1, 33), replicate_scale=4 / 32)
 
 
+def _two_classes(condition, seed, kind, n_items):
+    """As a departure there is a third class, which the model lacks."""
+    sample = kind(condition, seed, n_items=n_items, n_classes=3 if condition.departure else 2)
+    sample.n_classes = 2
+    return sample
+
+
 def small_sample(condition, seed, kind=Sample):
     """Two classes, on so few items that the table of patterns can be tested."""
-    return kind(condition, seed, n_items=5 if condition.n_levels == 2 else 3, n_classes=2)
+    return _two_classes(condition, seed, kind, 5 if condition.n_levels == 2 else 3)
 
 
 def two_class_sample(condition, seed, kind=Sample):
     """On enough items to identify a third class."""
-    return kind(condition, seed, n_items=6 if condition.n_levels == 2 else 4, n_classes=2)
+    return _two_classes(condition, seed, kind, 6 if condition.n_levels == 2 else 4)

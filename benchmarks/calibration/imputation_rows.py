@@ -1,10 +1,13 @@
 """The rows of imputed covariates and numeric items, and of pooled fits and tests."""
 
+from functools import cache
+
 import numpy as np
 
 from sklearn_lca import LatentClassAnalysis, MultipleImputationLCA, inference
 
 from .conditions import MEANS, SPREADS, Sample, SurveySample
+from .item_rows import Items, scale_means
 from .results import against_first, bias, class_order, interval, listening, places, test
 
 _N_POOLED = 5  # of the tables, since each needs a fit
@@ -99,6 +102,62 @@ def imputed_survey(condition, seed):
             LatentClassAnalysis(3, **roles, **_QUICK, random_state=seed), tables
         )
     yield from slopes("survey, `pool_fits`", table, sample, order_of(table, sample), said)
+
+
+def _skewed(values, rng):
+    return np.exp(values / 2)
+
+
+def _bands(values, rng):
+    return np.digitize(values, [-0.5, 0.5]).astype(float)
+
+
+TABLES = {
+    "normal": Items(None, "continuous"),
+    "scale means": Items(scale_means, "continuous"),
+    "skewed": Items(_skewed, "continuous"),
+    "3 levels": Items(_bands),
+}
+
+
+def _regression_table(items, n_rows, rng):
+    """Three correlated predictors and a response, without any classes."""
+    predictors = rng.multivariate_normal(np.zeros(3), 0.3 + 0.7 * np.eye(3), n_rows)
+    response = predictors @ [0.5, 0, -0.3] + rng.normal(0, 0.8, n_rows)
+    return items.answers(np.column_stack([predictors, response]), rng)
+
+
+def _slope(table):
+    """That of the first predictor, and its variance by the sandwich."""
+    terms = np.column_stack([table[:, :3], np.ones(len(table))])
+    solver = np.linalg.pinv(terms)
+    coefficients = solver @ table[:, 3]
+    return coefficients[0], solver[0] ** 2 @ (table[:, 3] - terms @ coefficients) ** 2
+
+
+def imputed_slope(items, seed):
+    """The first predictor lacks 30% of its values, and the completed tables go to a regression."""
+    rng = np.random.default_rng(seed)
+    X, truth = _regression_table(items, 1000, rng), _true_slope(items)
+    X[rng.random(len(X)) < 0.3, 0] = np.nan
+    settings = {
+        "default": {},
+        '`covariance_type="full"`': {"covariance_type": "full"},
+        '`n_components="auto"`': {"n_components": "auto"},
+    }
+    roles = {items.role: range(4)} if items.role else {}
+    for name, own in settings.items():
+        imputer = MultipleImputationLCA(n_imputations=10, **roles, **own, random_state=seed)
+        with listening() as said:
+            tables = imputer.fit(X).impute(X)
+        pooled = inference.pool(*np.transpose([*map(_slope, tables)]), len(X) - 4)
+        bounds = {"lower": np.ravel(pooled.lower), "upper": np.ravel(pooled.upper)}
+        yield interval(f"imputed predictor, {name}: slope", bounds, slice(None), truth, said)
+
+
+@cache
+def _true_slope(items):
+    return _slope(_regression_table(items, 500_000, np.random.default_rng(0)))[0]
 
 
 ANALYSES = imputed_covariates, imputed_survey

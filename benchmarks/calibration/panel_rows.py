@@ -33,12 +33,17 @@ class Panel:
         self.matrix = stay * np.eye(size) + (1 - stay) * sample.shares
         waves, is_gone = [sample.X], np.zeros(len(sample.X), bool)
         self.changing = []  # a covariate for each step
-        for _ in range(1, _N_WAVES):
+        departure = sample.condition.departure
+        for wave in range(1, _N_WAVES):
             self.changing.append(sample.draw_predictor(len(sample.X)))
             logits = np.log(self.matrix[sample.classes]) + np.outer(self.changing[-1], slopes)
+            # As departures, the group and the step matter, and an item drifts at the last wave.
+            logits += departure * np.outer(sample.group + wave - 1, SLOPES[:size])
             sample.priors = softmax(logits, axis=1)
             sample.classes = sample.draw_classes()
             answers = [sample.draw_answers(table[sample.classes]) for table in sample.probabilities]
+            if departure and wave == _N_WAVES - 1:
+                answers[1] = np.where(sample.rng.random(len(is_gone)) < 0.1, 0, answers[1])
             if sample.condition.gaps:
                 is_gone |= sample.rng.random(len(is_gone)) < np.where(waves[-1][:, 0], *_DROPOUT)
             waves.append(sample.with_gaps(np.column_stack(answers).astype(float)))
@@ -122,8 +127,10 @@ def panel_survey(condition, seed):
 def panel_ratio_test(condition, seed):
     """One class against two, on the answers of a sample that are shuffled within each column."""
     found = Panel(Sample(condition, seed, n_items=2))
-    X = found.sample.rng.permuted(found.sample.X[:, :2].repeat(_N_WAVES, axis=0), axis=0)
-    X = X.reshape(len(found.first), -1)
+    X = found.sample.X
+    if not condition.departure:
+        X = found.sample.rng.permuted(X[:, :2].repeat(_N_WAVES, axis=0), axis=0)
+        X = X.reshape(len(found.first), -1)
     model = found.fit(X, 2, stationary=True, n_init=10, tol=1e-6)
     p_value = bootstrap_p_value(partial(inference.bootstrap_lrt, model, X, random_state=seed))
     yield test("panel: bootstrap likelihood ratio", p_value)

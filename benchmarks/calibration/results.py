@@ -15,19 +15,19 @@ N_TEST_REPLICATES, N_INTERVAL_REPLICATES = 19, 100
 
 class Result(NamedTuple):
     row: str
-    is_test: bool
-    hits: np.ndarray  # NaN where the package gave no figure
-    was_warned: bool  # whether it said that the figures are unreliable
-    is_bias: bool = False  # if so, ``hits`` are errors as shares of the truth
+    kind: str  # "test", "interval" or "bias"
+    # Rejections, coverages, or errors as shares of the truth; NaN where the package gave no figure.
+    hits: np.ndarray
+    was_warned: bool = False  # whether it said that the figures are unreliable
 
 
 def bias(row, errors):
-    return Result(row, False, np.ravel(errors), False, True)
+    return Result(row, "bias", np.ravel(errors))
 
 
 def test(row, p_values, said=()):
     p_values = np.ravel(p_values)
-    return Result(row, True, np.where(np.isnan(p_values), np.nan, p_values <= 0.05), bool(said))
+    return Result(row, "test", np.where(np.isnan(p_values), np.nan, p_values <= 0.05), bool(said))
 
 
 def interval(row, table, rows, truth, said=()):
@@ -37,7 +37,7 @@ def interval(row, table, rows, truth, said=()):
         np.ravel(truth),
     )
     covers = (lower <= truth) & (truth <= upper)
-    return Result(row, False, np.where(np.isnan(lower), np.nan, covers), bool(said))
+    return Result(row, "interval", np.where(np.isnan(lower), np.nan, covers), bool(said))
 
 
 @contextmanager
@@ -98,8 +98,8 @@ def errors_of(model, X):
 
 
 def comparison(row, restricted, general, X):
-    """No p-value is given if three starts left the general model below the restricted one."""
-    if general.log_likelihood_ < restricted.log_likelihood_:
+    """A search that left the general model below the restricted one has failed."""
+    if general.log_likelihood_ < restricted.log_likelihood_ - 1e-6:
         return test(row, np.nan)
     with listening() as said:
         p_value = inference.compare(restricted, general, X).p_value

@@ -1,6 +1,7 @@
 """One replicate of each analysis. It yields its rows: rejections of a true null, or coverages.
 
-A new p-value or interval gets a row here, in a function that ``ANALYSES`` lists.
+A new p-value or interval gets a row here or in a file beside it, in a function that ``suite.py``
+lists. A test must have a false null hypothesis where the condition has a ``departure``.
 """
 
 from functools import partial
@@ -14,7 +15,6 @@ from sklearn_lca import (
     metrics,
 )
 
-from . import imputation_rows, panel_rows, structure_rows, survey_rows
 from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
 from .results import (
     N_INTERVAL_REPLICATES,
@@ -67,7 +67,7 @@ def sampling_weights(condition, seed):
     weights *= sample.rng.random(len(weights)) < 1 / weights
     model = fit(sample, weights=weights)
     order = class_order(sample, model, sample.X)
-    (number, truth), null = sample.number(MEANS), sample.number(0 * MEANS)[0]
+    (number, truth), null = sample.number(MEANS), sample.number(sample.null_means)[0]
     with listening() as said:
         table = inference.standard_errors(model, sample.X, weights, method="sandwich")
     yield from shares_and_probabilities("weighted, sandwich", table, sample, model, order, said)
@@ -129,10 +129,11 @@ def counts(condition, seed):
         table = inference.standard_errors(model, X)
     rows = places(table, "rate", class_order(sample, model, X))
     yield interval("counts: rates", table, rows, rates.T, said)
-    X = sample.with_gaps(sample.rng.poisson([condition.rates[2], 1, 2], (len(X), 3)) * 1.0)
+    rates = np.outer(1 + 2.5 * sample.null_means[sample.classes], [condition.rates[2], 1, 2])
+    X = sample.with_gaps(sample.rng.poisson(rates) * 1.0)
     model = fit(sample, X, n_classes=2, counts=[0, 1, 2], n_init=3, tol=1e-6)
-    found = inference.bootstrap_lrt(model, X, n_bootstrap=N_TEST_REPLICATES, random_state=seed)
-    yield test("counts: bootstrap likelihood ratio", found.p_value)
+    run = partial(inference.bootstrap_lrt, model, X, random_state=seed)
+    yield test("counts: bootstrap likelihood ratio", bootstrap_p_value(run))
 
 
 def outcomes(condition, seed):
@@ -140,8 +141,10 @@ def outcomes(condition, seed):
     model, rates = fit(sample), condition.rates
     order = class_order(sample, model, sample.X)
     twins = np.sort(order[1:])  # the two smaller classes are alike in the third outcome of a kind
-    numbers = [sample.number(means) for means in (MEANS, 0 * MEANS, MEANS[[0, 1, 1]])]
-    events = [(sample.event(r), r) for r in (rates, rates[[1, 1, 1]], rates[[0, 2, 2]])]
+    null = sample.null_means
+    numbers = [sample.number(means) for means in (MEANS, null, MEANS[[0, 1, 1]] + null)]
+    null_rates = map(sample.null_rates, ([1, 1, 1], [0, 2, 2]))
+    events = [(sample.event(r), r) for r in (rates, *null_rates)]
     for kind, found in {"means": numbers, "shares": events}.items():
         columns = np.column_stack([values for values, _ in found] + [sample.group]).astype(float)
         with listening() as said:
@@ -156,6 +159,18 @@ def outcomes(condition, seed):
         yield test(f"outcomes: overall test of {kind}", tables["overall"]["p_value"][1], said)
         yield test(f"outcomes: pairwise test of {kind}", pairs["p_value"][is_null], said)
     yield test("outcomes: test of the group", tables["overall"]["p_value"][3], said)
+
+
+def unequal_variances(condition, seed):
+    """The smallest class varies a quarter as much as the others; and then four times as much."""
+    sample = Sample(condition, seed)
+    is_small, noise = sample.classes == 2, sample.rng.standard_normal(len(sample.X))
+    shift = condition.departure * is_small
+    columns = shift + noise * np.where(is_small, 1, 4), shift + noise * np.where(is_small, 4, 1)
+    with listening() as said:
+        report = inference.three_step_outcomes(fit(sample), sample.X, np.column_stack(columns))
+    for name, p_value in zip(("narrow", "wide"), report.tables["overall"]["p_value"], strict=True):
+        yield test(f"outcomes: test of means, {name} small class", p_value, said)
 
 
 def predictors(condition, seed):
@@ -238,26 +253,15 @@ def imputation(condition, seed):
     yield interval("imputation: `pool`", bounds, slice(None), truth, said)
 
 
-ANALYSES = {
-    analysis.__name__: analysis
-    for analysis in (
-        analytic_errors,
-        bootstrap_errors,
-        jackknife_errors,
-        sampling_weights,
-        regression,
-        counts,
-        outcomes,
-        predictors,
-        imputation,
-        fit_tests,
-        bootstrap_tests,
-        ratio_test,
-        vlmr,
-        nested_models,
-        *structure_rows.ANALYSES,
-        *survey_rows.ANALYSES,
-        *panel_rows.ANALYSES,
-        *imputation_rows.ANALYSES,
-    )
-}
+QUICK = (
+    analytic_errors,
+    sampling_weights,
+    regression,
+    outcomes,
+    unequal_variances,
+    predictors,
+    fit_tests,
+    nested_models,
+)
+SLOW = counts, imputation, bootstrap_tests, ratio_test, vlmr
+SLOWEST = bootstrap_errors, jackknife_errors

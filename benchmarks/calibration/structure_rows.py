@@ -27,6 +27,7 @@ _COPIED = 0.4  # the rows in which the last item repeats the second
 def covariances(condition, seed):
     sample, means = Sample(condition, seed), np.outer(MEANS, [1, 0, 2])
     measures = sample.rng.multivariate_normal(np.zeros(3), _COVARIANCE, len(sample.X))
+    measures *= 1 + sample.null_means[sample.classes, None]
     X = np.c_[
         sample.X, sample.with_gaps(np.c_[sample.X[:, 0], measures + means[sample.classes]])[:, 1:]
     ]
@@ -56,7 +57,8 @@ def dependence_and_constraints(condition, seed):
     is_copied = (sample.rng.random(len(X)) < _COPIED) & ~np.isnan(X[:, [1, 7]]).any(axis=1)
     X[is_copied, 7] = X[is_copied, 1]
     # Each holds in one class only, or the fit could pick the class in which it holds best.
-    constraints = [Fixed(6, 0, {0: sample.probabilities[6, 0, 0]}), Equal((0, 0), (2, 1))]
+    fixed = sample.probabilities[6, 0, 0] * (1 + condition.departure / 2)
+    constraints = [Fixed(6, 0, {0: fixed}), Equal((0, 0), (2, 1))]
     general = fit(sample, dependent=[(1, 7)], **_QUICK)
     model = fit(sample, dependent=[(1, 7)], constraints=constraints, refine=False)
     (table, said), order, truth = (
@@ -78,9 +80,15 @@ def dependence_and_constraints(condition, seed):
     yield comparison("`compare`: constraints", model, general, X)
 
 
+def _with_groups(sample):
+    """As a departure, a fifth of one group give the first answer to the first item."""
+    is_moved = sample.group & (sample.rng.random(len(sample.X)) < sample.condition.departure / 5)
+    return np.c_[np.where(is_moved, 0, sample.X[:, 0]), sample.X[:, 1:], sample.group]
+
+
 def groups(condition, seed):
     sample = Sample(condition, seed)
-    X = np.c_[sample.X, sample.group]
+    X = _with_groups(sample)
     invariant = fit(sample, X, group=8, **_QUICK)
     mostly, free = (
         fit(sample, X, group=8, invariant=own, **_QUICK) for own in (range(1, 8), False)
@@ -99,7 +107,7 @@ def groups(condition, seed):
 
 def bootstrap_comparison(condition, seed):
     sample = Sample(condition, seed)
-    X = np.c_[sample.X, sample.group]
+    X = _with_groups(sample)
     models = [fit(sample, X, group=8, invariant=own, **_QUICK) for own in (True, False)]
     with listening() as said:
         p_value = bootstrap_p_value(partial(inference.compare, *models, X, random_state=seed))

@@ -78,8 +78,8 @@ def survey_three_steps(condition, seed):
     X, survey = sample.declared()
     model, rates = fit(sample, X, survey=survey), condition.rates
     order = class_order(sample, model, X)
-    numbers = [sample.number(means) for means in (MEANS, 0 * MEANS)]
-    events = [(sample.event(r), r) for r in (rates, rates[[1, 1, 1]])]
+    numbers = [sample.number(means) for means in (MEANS, sample.null_means)]
+    events = [(sample.event(r), r) for r in (rates, sample.null_rates([1, 1, 1]))]
     for kind, found in {"means": numbers, "shares": events}.items():
         columns = np.column_stack([values for values, _ in found]).astype(float)
         with listening() as said:
@@ -117,11 +117,6 @@ def survey_vlmr(condition, seed):
     yield from vlmr_rows("survey, ", fit(sample, X, n_classes=3, survey=survey), X)
 
 
-ANALYSES = (
-    survey_errors,
-    survey_refits,
-    survey_regression,
-    survey_three_steps,
-    survey_fit_tests,
-    survey_vlmr,
-)
+QUICK = survey_errors, survey_regression, survey_three_steps, survey_fit_tests
+SLOW = (survey_vlmr,)
+SLOWEST = (survey_refits,)

@@ -160,6 +160,8 @@ class Schema:
                 ]
             tables.append(f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]")
         arguments = [f"{role}={names!r}" for role, names in columns.items()]
+        if self.structure.covariance_type != "diag":
+            arguments.append("covariance_type=model.covariance_type")
         arguments += ["categories=model.categories"] * (not is_auto(options.categories))
         arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)
         arguments.append("random_state=model.random_state")

@@ -62,7 +62,7 @@ class Analysis:
             self.summary, whole = (
                 own.summary(feature_names=names) for own in (self.model, self.reporter)
             )
-        self.title = whole.heading
+        self.title, self.intervals = whole.heading, set[str]()
         self.search = whole.sections[: -len(self.summary.sections)]
         self.warnings += [
             note for own in whole.sections if own.key == "warnings" for note in own.notes
@@ -79,7 +79,9 @@ class Analysis:
                 *residual_chapter(self.model, self.X, self.weights, self.names, self.sample),
                 *self._from_summary("residuals"),
             ]
-        found["Methods"] = [*method_sections(self.estimator, self.reporter, self.model)]
+        found["Methods"] = [
+            *method_sections(self.estimator, self.reporter, self.model, self.intervals)
+        ]
         found["Warnings"] = self._warnings()
         return {heading: parts for heading, parts in found.items() if parts}
 
@@ -128,7 +130,12 @@ class Analysis:
         assert self.results
         errors, design = self._errors(), self.sample.design
         df = design["df"] if design else np.inf
+        self.intervals = set(errors.get("interval", ()))
         notes = ["In brackets are 95% intervals, or why an estimate has none."]
+        if {"profile", "wald"} <= self.intervals:
+            notes[0] += " Those marked with a star come from the profile likelihood."
+        elif "profile" in self.intervals:
+            notes[0] += " They come from the profile likelihood."
         parts: Chapter = [Section("", [*notes, describe_df(df)] if design else notes)]
         if len(set(errors["item"])) <= MOST_DRAWN:
             caption = "The profile of each class, with 95% intervals."
@@ -140,7 +147,9 @@ class Analysis:
         if self.results.pooling:
             return parts + self._from_summary("coefficients")
         logits = [
-            logit_section(k, errors, [], df) for k in COEFFICIENTS if k in errors["parameter"]
+            logit_section(k, errors, _logit_notes(errors, k), df)
+            for k in COEFFICIENTS
+            if k in errors["parameter"]
         ]
         names = self.results.class_names
         return parts + [own.with_classes(names) if names else own for own in logits]
@@ -162,3 +171,9 @@ class Analysis:
         sizes = size_section(found, self.results.solution.composition.n_waves)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
         return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
+
+
+def _logit_notes(errors: Columns, kind: str) -> list[str]:
+    if "interval" in errors and "profile" in errors["interval"][errors["parameter"] == kind]:
+        return ["The intervals come from the profile likelihood, and the p-values from Wald tests."]
+    return []

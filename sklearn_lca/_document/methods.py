@@ -27,6 +27,13 @@ _COVARIANCES = {
     "tied": "one covariance matrix for all classes",
     "full": "a covariance matrix for each class",
 }
+_INTERVALS = {
+    "profile": (
+        "The intervals of class shares, and any others for which a Wald interval was not to be "
+        "trusted, come from the profile likelihood (Venzon and Moolgavkar, 1988)."
+    ),
+    "wald": "Wald intervals were formed on the logit scale for probabilities.",
+}
 _CRITERIA = {
     "aic": "AIC (Akaike, 1974)",
     "bic": "BIC (Schwarz, 1978)",
@@ -40,14 +47,17 @@ _CRITERIA = {
 
 
 def method_sections(
-    estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator
+    estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator, intervals: set[str]
 ) -> list[Section]:
+    """``intervals`` are the kinds that the report shows."""
     if hasattr(model, "cluster_centers_"):
         sentences = _partition(model)
     else:
         results = results_of(model)
         estimation = _estimation(results, getattr(model, "alpha", 0.0))
         sentences = [*_mixture(model, results), *estimation, *_errors(results)]
+        sentences += [text for kind, text in _INTERVALS.items() if kind in intervals]
+        sentences += _own_statistics(results)
     if isinstance(search, EntropyClassSelector):
         sentences += _selection(search)
     elif search is not model:
@@ -118,7 +128,7 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
             f"{'all steps' if model.stationary else 'each step'}."
         ]
     if names.get("continuous"):
-        covariances = _COVARIANCES[getattr(model, "covariance_type", "diag")]
+        covariances = _COVARIANCES[structure.covariance_type]
         said.append(f"Continuous items were normal within classes, with {covariances}.")
     if names.get("counts"):
         said.append("Counts were Poisson within classes.")
@@ -163,6 +173,8 @@ def _estimation(results: MixtureResults, alpha: float) -> list[str]:
             f"From there the classes and any gaps were imputed {results.pooling.n_imputations} "
             "times (Larose, Harel, Kordas and Dey, 2016), taking the gaps to be missing at random."
         )
+        if results.names().get("continuous"):
+            said.append("Continuous items were filled by predictive mean matching (Little, 1988).")
     elif results.sample.gaps["missing_cells"]:
         said.append(
             "Incomplete rows entered with all the answers that they had (full information), which "
@@ -175,7 +187,10 @@ def _errors(results: MixtureResults) -> list[str]:
     assert results.sample
     design = results.sample.design
     if results.pooling:
-        return ["Estimates and intervals were pooled by the rules of Rubin (1987)."]
+        return [
+            "Estimates and intervals were pooled by the rules of Rubin (1987), with the interval "
+            "of Wilson (1927) for probabilities."
+        ]
     if design is None:
         weights = ["Weights were read as frequencies."] * bool(results.sample.n_weighted_rows)
         return [*weights, "Standard errors come from the observed information (Louis, 1982)."]
@@ -183,9 +198,27 @@ def _errors(results: MixtureResults) -> list[str]:
     if design["replicates"]:
         source = counted(design["replicates"], "replicate weight")
     return [
-        f"Standard errors allow for the survey's design through {source}, as do the information "
-        "criteria (Lumley and Scott, 2015) and the tests of fit (Rao and Scott, 1984)."
+        f"Standard errors allow for the survey's design through {source}. Likelihood ratios and "
+        "tests of fit were scaled by their design effects (Rao and Scott, 1984), and so was AIC "
+        "(Lumley and Scott, 2015). BIC and the other criteria use the same design effect by an "
+        "extension that is this package's own; their unadjusted values are given beside them."
     ]
+
+
+def _own_statistics(results: MixtureResults) -> list[str]:
+    assert results.sample
+    found, composition, said = results.maximum.estimated, results.solution.composition, []
+    if found.is_degenerate or found.passed_over:
+        said.append(
+            "Solutions in which a class collapsed onto one value or a few rows were set aside as "
+            "degenerate, by a rule of this package's own that follows Hathaway (1985)."
+        )
+    if results.sample.gaps["missing_cells"] and not composition.further_columns:
+        said.append(
+            "With gaps, any p-value of X² is that of a form of the statistic that is this "
+            "package's own; G² is the usual one."
+        )
+    return said
 
 
 def _selection(selector: EntropyClassSelector) -> list[str]:
@@ -214,8 +247,8 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
         )
     if np.any(found.results.get("degenerate")):
         said.append(
-            "Candidates in which a class collapsed onto one value were marked as degenerate, by "
-            "a rule of this package's own that follows Hathaway (1985)."
+            "Candidates that are marked as degenerate had a collapsed class, or found no better "
+            "solution without one."
         )
     sizes = np.unique(found.results["n_components"]).tolist()
     tried = ", ".join(map(str, sizes))

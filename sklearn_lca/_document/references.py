@@ -22,10 +22,14 @@ _WORKS = {
     "algorithm. Journal of the Royal Statistical Society B, 39, 1–38.",
     ("Goodman", 1974): "Exploratory latent structure analysis using both identifiable and "
     "unidentifiable models. Biometrika, 61, 215–231.",
+    ("Hathaway", 1985): "A constrained formulation of maximum-likelihood estimation for normal "
+    "mixture distributions. Annals of Statistics, 13, 795–800.",
     ("Huang", 1998): "Extensions to the k-means algorithm for clustering large data sets with "
     "categorical values. Data Mining and Knowledge Discovery, 2, 283–304.",
     ("Larose, Harel, Kordas and Dey", 2016): "Latent class analysis of incomplete data via an "
     "entropy-based criterion. Statistical Methodology, 32, 107–121.",
+    ("Little", 1988): "Missing-data adjustments in large surveys. Journal of Business and Economic "
+    "Statistics, 6, 287–296.",
     ("Lo, Mendell and Rubin", 2001): "Testing the number of components in a normal mixture. "
     "Biometrika, 88, 767–778.",
     ("Louis", 1982): "Finding the observed information matrix when using the EM algorithm. "
@@ -44,6 +48,10 @@ _WORKS = {
     "analysis. Psychometrika, 52, 333–343.",
     ("van Lissa, Garnier-Villarreal and Anadria", 2024): "Recommended practices in latent class "
     "analysis using the open-source R-package tidySEM. Structural Equation Modeling, 31, 526–534.",
+    ("Venzon and Moolgavkar", 1988): "A method for computing profile-likelihood-based confidence "
+    "intervals. Applied Statistics, 37, 87–94.",
+    ("Wilson", 1927): "Probable inference, the law of succession, and statistical inference. "
+    "Journal of the American Statistical Association, 22, 209–212.",
 }
 
 

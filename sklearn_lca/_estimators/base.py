@@ -215,6 +215,8 @@ class CategoricalEstimator(TableEstimator):
                 setattr(other, name, getattr(self, name))
         # The items alone make its classes, and it passes over the other columns.
         other._roles, other._covariate_levels = self._roles | {"covariates": []}, []
+        structure = Structure(*self._structure)._replace(covariance_type=other.covariance_type)
+        other._structure = tuple(structure)
         return other.set_params(random_state=seed)
 
 

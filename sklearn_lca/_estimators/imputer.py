@@ -1,5 +1,7 @@
 """Fill the gaps of a table from latent class models."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
@@ -7,18 +9,22 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.filling import convert
 from .._data.sample import Sample
 from .._engine.draws import checksum, invert_cdf
+from .._engine.imputation.matching import Donors, find_donors, match_to_donors, thin_out
+from .._engine.imputation.mixed import draw_gaps
+from .._engine.parts.composition import Solution
 from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Rows, row_blocks
+from .._engine.patterns import Patterns, Rows, row_blocks
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
 from .._types import Categories, ColumnRefs, Foreign, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, output_library
+from .density import QUICK_SEARCH, SIZES, best_density, fit_sizes, is_degenerate, refuse_covariances
 from .lca import LatentClassAnalysis
 
-_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
 _MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 2, 3, 5) * 6, 100, 1e-4  # of the further models
+_DONOR_ROWS = 10_000  # that are drawn, in proportion to their weights
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
 _ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp the data
 
@@ -39,7 +45,11 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         Each call makes new draws; ``random_state`` fixes their sequence from ``fit`` on.
     continuous, counts : list of str or int, default=None
         The numeric items, as in :class:`LatentClassAnalysis`. A gap gets its expected value,
-        rounded for a count.
+        rounded for a count and kept within the observed range. A drawn value of a continuous item
+        is one that occurs in its column, by predictive mean matching.
+    covariance_type : {"diag", "tied_diag", "tied", "full"}, default="diag"
+        As in :class:`LatentClassAnalysis`. With "tied" or "full", a continuous item is also
+        predicted from the others within a class.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`. An unknown category is left in its cell.
 
@@ -64,7 +74,10 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     array(['y', 'n', 'y'], dtype=object)
     """
 
-    # As in an imputer that 0.1.0 stored.
+    # As in an imputer that an earlier release stored.
+    covariance_type = "diag"
+    _donors: Donors | None = None
+    _range: Sequence[Foreign] = (-np.inf, np.inf)  # of each numeric item
     continuous: ColumnRefs = None
     counts: ColumnRefs = None
     _n_draws = 0  # the calls since ``fit`` that drew answers
@@ -77,6 +90,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         *,
         sample_posterior: bool = False,
         continuous: ColumnRefs = None,
+        covariance_type: str = "diag",
         counts: ColumnRefs = None,
         categories: Categories = "auto",
         missing_values: MissingValues = None,
@@ -88,6 +102,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         self.n_components = n_components
         self.sample_posterior = sample_posterior
         self.continuous = continuous
+        self.covariance_type = covariance_type
         self.counts = counts
         self.categories = categories
         self.missing_values = missing_values
@@ -126,9 +141,10 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         self._n_draws += 1
         seed = [draw_seed(self.random_state), self._n_draws, checksum(rows.codes, rows.measures)]
         solution, rng = self.model_._results.solution, np.random.default_rng(seed)
-        # One class for the whole row keeps the association between its missing answers.
-        classes = invert_cdf(solution.posteriors(rows)[0], rng.random(len(rows)))
-        return solution.draw_members(classes, rows.design, rng)
+        filled, classes = _draw_rows(solution, rows, rng)
+        context = solution.composition, solution.estimates, rows, filled, classes
+        match_to_donors(*context, self._donors or [], rng)
+        return filled
 
     def _expect(self, rows: Rows) -> Rows:
         schema, incomplete = self._reader.schema, np.flatnonzero(rows.count_gaps())
@@ -136,11 +152,11 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         is_count = np.array([kind is Poisson for kind, _ in schema.measured], bool)
         for span in row_blocks(len(incomplete), cells.size + len(is_count)):
             which = incomplete[span]
-            means = sum(own.posteriors(rows.take(which))[0] @ own.centres for own in solutions)
+            means = sum(_expected_answers(own, rows.take(which)) for own in solutions)
             chances, numbers = np.hsplit(np.divide(means, len(solutions)), [cells.size])
             for item, table in enumerate(cells.split(chances)):
                 rows.codes[which, item] = table.argmax(axis=1) if table.size else -1
-            rows.measures[which] = np.where(is_count, numbers.round(), numbers)
+            rows.measures[which] = np.where(is_count, numbers.round(), numbers).clip(*self._range)
         return rows
 
     def _check_parameters(self) -> None:
@@ -152,29 +168,39 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def _fit_sample(self, sample: Sample) -> None:
         seed, self._n_draws = draw_seed(self.random_state), 0
         alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max(initial=1))
-        sizes = _SIZES if is_auto(self.n_components) else (int(self.n_components),)
-        is_averaged, models, scores = len(sizes) > 1 and not self.sample_posterior, [], []
+        sizes = SIZES if is_auto(self.n_components) else (int(self.n_components),)
+        is_averaged = len(sizes) > 1 and not self.sample_posterior
         n_fits = len(sizes) + len(_MULTIPLES) * is_averaged
         with progress_bar(self.verbose, "Fitting", "model", n_fits) as progress:
 
-            def fit(size: int, seed: int, **settings: float) -> LatentClassAnalysis:
-                model = LatentClassAnalysis(size, refine=False, alpha=alpha).set_params(**settings)
-                self._lend_table(model, seed)._fit_sample(sample)
+            def fit(size: int, seed: int = seed, **search: Foreign) -> LatentClassAnalysis:
+                model = LatentClassAnalysis(size, alpha=alpha, covariance_type=self.covariance_type)
+                self._lend_table(model.set_params(**(QUICK_SEARCH | search)), seed)
+                refuse_covariances(model, sample)
+                model._fit_sample(sample)
                 progress.advance()
                 return model
 
-            for size in sizes:
-                models.append(fit(size, seed, n_init=5, tol=1e-7))
-                found = models[-1]._results.estimated
-                scores.append(found.statistics["aic"] + 2 * found.degenerate_gain)
-                if np.argmin(scores) < len(scores) - 2:
-                    break
-            self.model_ = models[np.argmin(scores)]
+            self.model_ = best_density(fit_sizes(fit, sizes))
             self.models_ = [self.model_]
             # Each larger model overfits in a way of its own, which the mean evens out.
             for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
                 size = min(multiple * self.model_.n_components, len(sample.patterns), _LARGEST)
-                self.models_.append(fit(size, seed + number, n_init=1, tol=_ROUGH_TOL))
+                model = fit(size, seed + number, n_init=1, tol=_ROUGH_TOL)
+                if is_degenerate(self.model_) or not is_degenerate(model):
+                    self.models_.append(model)
+        self._keep_scales(sample.patterns, np.random.default_rng(seed))
+
+    def _keep_scales(self, patterns: Patterns, rng: np.random.Generator) -> None:
+        """What keeps filled values among those that a numeric item can have."""
+        self._range = np.fmin.reduce(patterns.measures), np.fmax.reduce(patterns.measures)
+        self._donors = None
+        if self._roles["continuous"]:
+            chances, solution = patterns.weights / patterns.total, self.model_._results.solution
+            rows = patterns.take(rng.choice(len(patterns), _DONOR_ROWS, p=chances))
+            drawn = _draw_rows(solution, rows, rng)
+            donors = find_donors(solution.composition, solution.estimates, rows, *drawn)
+            self._donors = thin_out(donors)
 
     def _model_warnings(self) -> list[Warning]:
         # Twin or unidentified classes do no harm to a density.
@@ -184,3 +210,24 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             advice = "The model did not converge. Set a smaller n_components."
             warnings.append(ConvergenceWarning(advice))
         return warnings
+
+
+def _draw_rows(solution: Solution, rows: Rows, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
+    """One class for the whole row keeps the association between its missing answers."""
+    classes = invert_cdf(solution.posteriors(rows)[0], rng.random(len(rows)))
+    return draw_gaps(solution, rows, classes, rng), classes
+
+
+def _expected_answers(solution: Solution, rows: Rows) -> np.ndarray:
+    """The chance of each cell and then the mean of each numeric item, for a row that lacks it."""
+    posteriors = solution.posteriors(rows)[0]
+    expected = posteriors @ solution.centres
+    measures = expected[:, solution.composition.cells.size :]
+    for block in solution.composition.measures:
+        if isinstance(block, Normal) and block.structure:  # the other values matter too
+            n_classes, values = solution.n_classes, block.values(rows)
+            classes = np.tile(np.arange(n_classes), len(rows))
+            filled = block.fill(solution.estimates, values.repeat(n_classes, axis=0), classes, None)
+            by_class = filled.reshape(len(rows), n_classes, -1)
+            measures[:, block.columns] = np.einsum("nk,nkj->nj", posteriors, by_class)
+    return expected

@@ -1,17 +1,19 @@
 """Latent class analysis by multiple imputation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._data.numbers import term_spans
 from .._data.sample import Sample
-from .._data.schema import Schema
+from .._data.schema import Options, Schema
+from .._data.structure import COVARIANCE_TYPES, MAX_CORRELATED
 from .._engine.draws import checksum
-from .._engine.imputation.chain import Walk, most_sweeps, run_chain
+from .._engine.imputation.chain import Unlabelled, Walk, most_sweeps, run_chain
 from .._engine.imputation.completion import Completion
 from .._engine.imputation.counted import CountedWalk
 from .._engine.imputation.covariates import Covariate, IncompleteRegression
@@ -26,13 +28,12 @@ from .._engine.parts.normal import Normal
 from .._engine.parts.poisson import Poisson
 from .._engine.patterns import Patterns
 from .._engine.statistics.entropy import pattern_entropy
-from .._engine.statistics.information import Information
 from .._progress import progress_bar
-from .._reports.mixture import pooled_report
+from .._reports.mixture import item_names, pooled_report
 from .._reports.parameters import parameter_labels, pooled_table, without_reference
 from .._reports.report import Report
+from .._results import imputation_checks as checks
 from .._results.mixture import MixtureResults, Pooling
-from .._results.precision import interval_widening, widening_warnings
 from .._results.unfit import refuse_idle_covariates
 from .._results.weight_warnings import weight_warnings
 from .._types import (
@@ -53,14 +54,15 @@ from .._validation import (
     check_flag,
     check_integer,
     check_number,
+    check_option,
     draw_seed,
     is_auto,
 )
+from .density import QUICK_SEARCH, SIZES, best_density, fit_sizes, is_degenerate, refuse_covariances
 from .lazy_output import LazyOutput
 from .lca import LatentClassAnalysis
 from .mixture import Mixture
 
-_POORLY_MIXED = 0.4
 _POOLED = "estimate", "std_error", "lower", "upper", "df", "fmi"
 _MAX_SWEEPS = 50_000_000
 _COPIES = 10  # of the table, at the peak of an imputation row by row
@@ -76,8 +78,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     Parameters
     ----------
-    n_components : int, default=2
-        The number of classes.
+    n_components : int or "auto", default=2
+        The number of classes. "auto" takes as many as AIC chooses, up to 50. Use it when you want
+        the completed tables and not the classes, since too few classes lose associations.
     n_imputations : int, default=20
         The number of completed tables.
     burn_in : int, default=100
@@ -92,6 +95,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     continuous, counts, covariates : list of str or int, default=None
         As in :class:`LatentClassAnalysis`, but covariates may have gaps too. Those are filled with
         values that occur in their column, in a way that agrees with the logit of the classes.
+        A continuous item is filled with values that occur in its column too, by predictive mean
+        matching.
+    covariance_type : {"auto", "diag", "tied_diag", "tied", "full"}, default="auto"
+        As in :class:`LatentClassAnalysis`. "auto" is "diag" for a given number of classes. With
+        ``n_components="auto"``, AIC chooses among "diag", "tied" and "full" too.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -99,8 +107,10 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     ----------
     weights_, probabilities_, categories_ : ndarray and lists of ndarrays
         The pooled model, laid out as in :class:`LatentClassAnalysis`.
-    means_, variances_, rates_, intercept_, coef_, covariate_names_ : ndarrays
+    means_, variances_, covariances_, rates_, intercept_, coef_, covariate_names_ : ndarrays
         The same, if it has such columns.
+    n_components_, covariance_type_ : int and str
+        Those that were given or chosen.
     pooled_ : dict of ndarrays
         A row for each parameter: ``parameter``, ``class``, ``item``, ``category``,
         ``estimate``, ``std_error``, the 95% interval from ``lower`` to ``upper``, ``df``, and
@@ -122,16 +132,20 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     >>> from sklearn_lca import MultipleImputationLCA
     >>> from sklearn_lca.datasets import load_house_votes
     >>> votes = load_house_votes().data
-    >>> tables = MultipleImputationLCA(n_imputations=5, random_state=0).fit(votes).impute(votes)
+    >>> imputer = MultipleImputationLCA("auto", n_imputations=5, random_state=0)
+    >>> tables = imputer.fit(votes).impute(votes)
     >>> len(tables), sorted(set(tables[0].ravel()))
     (5, ['n', 'y'])
     """
 
-    # As in a model that 0.1.0 stored.
+    # As in a model that an earlier release stored.
+    covariance_type = "auto"
+    _refused_share = 0.0
+    _lost_associations: Sequence[tuple[int, int]] = ()
+    _widening = 1.0  # 0.2.0 stretched the intervals in pooled_ by up to this factor
     continuous: ColumnRefs = None
     counts: ColumnRefs = None
     covariates: ColumnRefs = None
-    _widening = 1.0  # of the intervals
     _covariates: Sequence[tuple[Foreign, ...]] = ()
     # The pooled figures of the coefficients against each class, as (reference, class, term).
     _logits: Mapping[str, np.ndarray] = MappingProxyType({})
@@ -144,13 +158,14 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = 2,
         *,
         n_imputations: int = 20,
         burn_in: int = 100,
         thin: int | str = "auto",
         prior: float | str = "auto",
         continuous: ColumnRefs = None,
+        covariance_type: str = "auto",
         counts: ColumnRefs = None,
         covariates: ColumnRefs = None,
         categories: Categories = "auto",
@@ -166,6 +181,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.thin = thin
         self.prior = prior
         self.continuous = continuous
+        self.covariance_type = covariance_type
         self.counts = counts
         self.covariates = covariates
         self.categories = categories
@@ -174,6 +190,16 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    @property
+    def n_components_(self) -> int:
+        """The number of classes, as it was given or chosen."""
+        return len(self.weights_)
+
+    @property
+    def covariance_type_(self) -> str:
+        """The form of the covariances, as it was given or chosen."""
+        return self.em_model_.covariance_type
 
     def impute(self, X: TableLike, return_classes: bool = False) -> Any:
         """Return completed copies of a table, the same ones at every call with that table.
@@ -220,7 +246,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         reader = self._reader
         solution, start = self._solution(reader.schema), self.em_model_._results
         chain = len(self.entropies_), self.thin_, self.autocorrelation_
-        pooling = Pooling(start, self.pooled_, *chain, self._widening)
+        pooling = Pooling(start, self.pooled_, *chain)
         return MixtureResults(
             reader,
             solution,
@@ -257,7 +283,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
+        if not is_auto(self.n_components):
+            check_integer("n_components", self.n_components, maximum=MAX_CLASSES)
+        check_option("covariance_type", self.covariance_type, ("auto", *COVARIANCE_TYPES))
         check_integer("n_imputations", self.n_imputations, 2, MAX_REPLICATES)
         check_integer("burn_in", self.burn_in, minimum=0)
         if not is_auto(self.thin):
@@ -269,6 +297,13 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             )
         if not is_auto(self.prior):
             check_number("prior", self.prior, positive=True)
+
+    @property
+    def _options(self) -> Options:
+        options = super()._options
+        if self.covariance_type == "auto":
+            return options._replace(wishes=options.wishes._replace(covariance_type="diag"))
+        return options
 
     @property
     def _imputation_prior(self) -> float | None:
@@ -299,10 +334,27 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         return sample
 
     def _fit_sample(self, sample: Sample) -> None:
-        self._seed, self._covariates = draw_seed(self.random_state), ()
-        self.em_model_ = self._lend_table(LatentClassAnalysis(self.n_components), self._seed)
-        self.em_model_._fit_sample(sample)
+        self._seed, self._covariates, self._refused_share = draw_seed(self.random_state), (), 0.0
+        self.em_model_ = self._fit_start(sample)
+        self._structure = self.em_model_._structure
         self._impute_and_pool(sample.patterns)
+
+    def _fit_start(self, sample: Sample) -> LatentClassAnalysis:
+        def fit(kind: str, size: int, **search: Foreign) -> LatentClassAnalysis:
+            model = LatentClassAnalysis(size, covariance_type=kind, **search)
+            refuse_covariances(self._lend_table(model, self._seed), sample)
+            model._fit_sample(sample)
+            return model
+
+        kind = self._options.wishes.covariance_type
+        if not is_auto(self.n_components):
+            return fit(kind, int(self.n_components))
+        models = fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES)
+        if self.covariance_type == "auto" and 1 < len(self._roles["continuous"]) <= MAX_CORRELATED:
+            with suppress(ValueError):  # the table cannot estimate covariances
+                for kind in ("tied", "full"):
+                    models += fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES)
+        return best_density(models)
 
     @property
     def _objective(self) -> float:
@@ -335,6 +387,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
                 posterior.suit_prior(start.solution.table)
 
             def run(walk: Walk) -> list[Foreign]:
+                walk = Unlabelled(walk) if is_auto(self.n_components) else walk
                 states, self.thin_, self.autocorrelation_ = run_chain(walk, *lengths, progress)
                 return states
 
@@ -353,8 +406,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
                     for n, own in enumerate(figures.estimates)
                 ]
             )
-        self._widening = interval_widening(start, Information(start.solution, patterns))
         self._pool(figures, patterns)
+        lost = checks.find_lost_associations(self._solution(self._reader.schema), patterns)
+        self._lost_associations, self._widening = [*map(tuple, lost.tolist())], 1.0
 
     def _number_by_size(self, shares: np.ndarray) -> np.ndarray:
         """Pooling can reverse the order of two classes of nearly equal size."""
@@ -390,7 +444,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         covariates = [Covariate.of(rows.design, span, found is None) for span, found in pairs]
         self._covariates = [*map(tuple, covariates)]
         start = Solution(start.composition.suited(patterns), start.estimates)
-        self._states = run(walk := MixedWalk(start, rows, covariates, dirichlet, rng))
+        walk = MixedWalk(start, rows, covariates, dirichlet, rng, is_degenerate(self.em_model_))
+        self._states, self._refused_share = run(walk), walk.refused_share
         draw = self._completion.row_by_row
         found = [walk.analyse(*draw(rows, m)) for m in range(self.n_imputations)]
         order = self._number_by_size(np.array([own.sizes for own in found]))
@@ -412,8 +467,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             patterns.weights @ self._solution(schema).posteriors(patterns)[1]
         )
         flags = np.full(n_rows.shape, "")
-        table = pooled_table(solution, schema.label(), pooled, flags, 0.95, self._widening)
-        self.pooled_, self._logits = {name: table[name] for name in table if name != "flag"}, {}
+        table = pooled_table(solution, schema.label(), pooled, flags, 0.95)
+        self.pooled_, self._logits = (
+            {name: table[name] for name in table if name not in ("flag", "interval")},
+            {},
+        )
         if n_terms:
             logits = figures.estimates[..., -1 - n_terms :]
             contrasts = logits[:, None] - logits[:, :, None]
@@ -421,16 +479,15 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             self._logits = {name: getattr(found, name) for name in _POOLED}
 
     def _model_warnings(self) -> list[Warning]:
-        warnings = weight_warnings(self._weight_caveat, "imputation")
-        warnings += self.em_model_._results.warnings("Use fewer classes") + widening_warnings(
-            self._widening
-        )
-        if self.autocorrelation_ > _POORLY_MIXED:
-            warnings.append(
-                ConvergenceWarning(
-                    f"The imputations are strongly autocorrelated ({self.autocorrelation_:.2f} at "
-                    f"thin={self.thin_}), so the standard errors may be too small. Raise thin, or "
-                    "use fewer classes."
-                )
-            )
-        return warnings
+        warnings, names = weight_warnings(self._weight_caveat, "imputation"), self._results.names()
+        if not is_auto(self.n_components):  # twin or unidentified classes do no harm to a density
+            warnings += self.em_model_._results.warnings("Use fewer classes")
+            warnings += checks.explain_near_collapse(self._refused_share)
+        settings = {"n_components": self.n_components, "covariance_type": self.covariance_type_}
+        lost = self._lost_associations
+        return [
+            *warnings,
+            *checks.explain_lost_associations(lost, item_names(names), names, settings),
+            *checks.explain_poor_mixing(self.autocorrelation_, self.thin_),
+            *checks.explain_stored_widening(self._widening),
+        ]

@@ -1,6 +1,7 @@
 """The reports on three-step analyses."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,44 +14,62 @@ from .section import Section
 Records = Sequence[Mapping[str, object]]
 
 _WALD_COLUMNS = {"wald": ("Wald", ".2f"), "dof": ("df", ""), "p_value": ("p", "p")}
-_TEST_COLUMNS = {"wald": _WALD_COLUMNS["wald"], "score": ("score", ".2f")} | _WALD_COLUMNS
-_TWO_STATISTICS = (
-    "Wald's statistic allows for unequal variances, and the score statistic for rare or extreme "
-    "values. The p-value is that of the smaller."
+_TEST_COLUMNS = {
+    "test": ("test", ""),
+    "statistic": ("statistic", ".2f"),
+    "dof": ("df", ""),
+    "p_value": ("p", "p"),
+}
+_TESTS = {
+    "wald": "The Wald test of means allows for unequal variances (Bakk and Vermunt, 2016).",
+    "score": "The score test (Rao, 1948) is for shares and very skewed numbers.",
+}
+_SHARE_INTERVALS = (
+    "The intervals of shares are score intervals (Wilson, 1927). Adding the variance that the "
+    "unknown classes bring is this package's own step; the textbook's interval is the estimate "
+    "plus and minus about two errors."
+)
+_BY_ROW = (
+    "Rows differ in their gaps or covariates, so each row's weights allow for its own. That "
+    "extension of BCH is this package's own. The textbook figures use one matrix of classification "
+    "errors for all rows, which biases them if the outcome is related to those differences."
 )
 
 
+class OutcomeRows(NamedTuple):
+    estimates: list[Mapping[str, object]]
+    overall: list[Mapping[str, object]]
+    pairwise: list[Mapping[str, object]]
+
+
 def outcome_report(
-    estimates: Records,
-    overall: Records,
-    pairwise: Records,
-    notes: list[str],
-    level: float,
-    method: list[str],
+    rows: OutcomeRows, notes: list[str], level: float, method: list[str], is_uniform: bool
 ) -> Report:
-    labels = ["outcome", *["category"] * any(row["category"] for row in estimates), "class"]
+    estimates, overall, pairwise = map(_table, rows)
+    for tests in (overall, pairwise):
+        tests["statistic"] = np.where(tests["test"] == "score", tests["score"], tests["wald"])
+    labels = (
+        ["outcome", "category", "class"] if any(estimates["category"]) else ["outcome", "class"]
+    )
     shown = {name: (name, "") for name in labels} | interval_columns(level, "#.4g")
-    tests = {"outcome": ("outcome", ""), "n": ("rows", "count")} | _TEST_COLUMNS
-    pairs = {"outcome": ("outcome", ""), "class_a": ("class", ""), "class_b": ("against", "")}
+    test_columns, notes = _TEST_COLUMNS, notes + method
+    if not is_uniform:
+        shown["textbook_estimate"] = "textbook", "#.4g"
+        shown["textbook_std_error"] = "its error", "#.4g"
+        test_columns = test_columns | {"textbook_p_value": ("textbook p", "p")}
+        notes.append(_BY_ROW)
+    if "wilson" in estimates["interval"]:
+        notes.append(_SHARE_INTERVALS)
+
+    outcome = {"outcome": ("outcome", "")}
+    of_all = outcome | {"n": ("rows", "count")} | test_columns
+    of_pairs = outcome | {"class_a": ("class", ""), "class_b": ("against", "")} | test_columns
+    used = [" ".join(text for name, text in _TESTS.items() if name in overall["test"])]
     unadjusted = ["These p-values are not adjusted for the number of comparisons."]
     sections = [
-        Section(
-            "Class means and shares",
-            notes + method,
-            "estimates",
-            _table(estimates),
-            shown,
-            grouped=True,
-        ),
-        Section("Are all classes equal?", [_TWO_STATISTICS], "overall", _table(overall), tests),
-        Section(
-            "Pairs of classes",
-            unadjusted,
-            "pairwise",
-            _table(pairwise),
-            pairs | _TEST_COLUMNS,
-            grouped=True,
-        ),
+        Section("Class means and shares", notes, "estimates", estimates, shown, grouped=True),
+        Section("Are all classes equal?", used, "overall", overall, of_all),
+        Section("Pairs of classes", unadjusted, "pairwise", pairwise, of_pairs, grouped=True),
     ]
     return Report("Distal outcomes, by the BCH method", sections)
 

@@ -9,6 +9,7 @@ from .._engine.parts.protocol import Block, Parameter
 from .._engine.parts.transitions import ORIGIN
 from .._engine.statistics.classification import Classification
 from .._messages import counted
+from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._types import Columns, Names
 from .parameters import COEFFICIENTS, coefficient_section, error_table
@@ -177,7 +178,8 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
     if errors is None:
         note = "The fit kept no errors for this table. Call standard_errors."
         errors = np.full(shape, np.nan), np.full(shape, "")
-    return error_table(model.solution, names, errors[0], errors[1], level=0.95, df=df), note
+    limits = wald_limits(model.solution, *errors, 0.95, df)
+    return error_table(model.solution, names, *errors, limits), note
 
 
 def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:

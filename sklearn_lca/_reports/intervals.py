@@ -35,7 +35,10 @@ def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
         headers |= {"category": category}
         labels = [name for name in headers if headers[name] and name in own and any(own[name])]
         table = {name: own[name][:: len(classes)] for name in labels}
-        cells = as_text(_cells(own, ".3f" if kind in SHARES else "#.4g")).reshape(-1, len(classes))
+        texts = _cells(own, ".3f" if kind in SHARES else "#.4g")
+        if "wald" in errors.get("interval", ()):
+            texts = [*np.char.add(texts, np.where(own["interval"] == "profile", "*", ""))]
+        cells = as_text(texts).reshape(-1, len(classes))
         rows = _by_item(table, noun, cells) if {"item", noun} <= table.keys() else slice(None)
         table |= {f"class_{k}": column for k, column in enumerate(cells.T)}
         shown = {name: (headers[name], "") for name in labels}
@@ -62,6 +65,7 @@ def _cells(table: Columns, spec: str) -> list[str]:
         flags, table["estimate"], table["lower"], table["upper"], strict=True
     ):
         estimate, lower, upper = (format(value, f"z{spec}").rstrip(".") for value in figures)
-        reach = flag or ("" if np.isnan(figures[1]) else f"{lower},\N{NBSP}{upper}")
+        has_interval = flag != "fixed" and not np.isnan(figures[1])
+        reach = f"{lower},\N{NBSP}{upper}" if has_interval else flag
         cells.append(f"{estimate} ({reach})" if reach else estimate)
     return cells

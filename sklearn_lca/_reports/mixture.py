@@ -9,7 +9,6 @@ from .._data.sample import SampleSummary
 from .._engine.statistics.criteria import UNADJUSTED, unadjusted_criteria
 from .._messages import counted, figure
 from .._results.mixture import MixtureResults
-from .._results.precision import explain_widening, widening_warnings
 from .._types import Columns, Names
 from .estimates import estimate_sections
 from .parameters import coefficient_section, interval_columns, parameter_labels, without_reference
@@ -76,7 +75,6 @@ def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) 
         f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
         f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
         "information, which includes the unknown classes.",
-        *([] if widening_warnings(pooling.widening) else explain_widening(pooling.widening)),
         *_describe_search(pooling.start, "Compare another random_state"),
     ]
     sections = [
@@ -104,10 +102,13 @@ def _pooled_sections(table: Columns) -> list[Section]:
             k: (f"{k}s".title(), f"{k}s", ["item", "class"], "#.4g")
             for k in ("mean", "variance", "rate")
         },
+        "covariance": ("Covariances", "covariances", ["item", "category", "class"], "#.4g"),
     }
     sections = []
     for kind, (heading, key, labels, spec) in parts.items():
         shown = {name: (name, "") for name in labels} | interval_columns(0.95, spec) | extra
+        if kind == "covariance":
+            shown["category"] = "other item", ""
         if (rows := table["parameter"] == kind).any():
             part = {name: table[name][rows] for name in shown}
             sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import special
 
-from .._engine.imputation.rubin import Pooled, share_interval
+from .._engine.imputation.rubin import Pooled
 from .._engine.parts.composition import Solution
-from .._engine.statistics import tails
-from .._engine.statistics.overfitting import WITHIN_CLASS
+from .._results.intervals import Limits, pooled_limits, usable_errors
 from .._types import Columns, Names
 from .report import ResultTable, as_text
 from .section import Section
@@ -49,53 +48,19 @@ def estimate_table(solution: Solution, names: Names) -> Columns:
 
 
 def error_table(
-    solution: Solution,
-    names: Names,
-    errors: np.ndarray,
-    flags: np.ndarray,
-    level: float,
-    bounds: np.ndarray | None = None,
-    widening: float = 1.0,
-    df: float | np.ndarray = np.inf,
+    solution: Solution, names: Names, errors: np.ndarray, flags: np.ndarray, limits: Limits
 ) -> ResultTable:
-    """Join estimates with errors, flags and any bounds or ``df`` that are packed like them."""
-    table = parameter_labels(solution, names)
-    kinds, estimates, flags = table["parameter"], solution.packed.T.ravel(), flags.T.ravel()
-    errors = np.select([flags == "", flags == "fixed"], [errors.T.ravel(), 0], np.nan)
-    factors = 1 + (widening - 1) * np.select(
-        [np.isin(kinds, CLASS_SHARES), np.isin(kinds, COEFFICIENTS)], [1, 0], WITHIN_CLASS
-    )
-    parameters = [parameter for _, parameter in solution.composition.parameters]
-    is_kind = [
-        np.isin(kinds, [p.name for p in parameters if p.scale == scale])
-        for scale in ("share", "positive")
-    ]
-    vanishing = [p.name for b in solution.composition.blocks if b.can_vanish for p in b.parameters]
-    if bounds is None:
-        reach = tails.reach(level, np.ravel(np.transpose(df))) * errors * factors
-        with np.errstate(all="ignore"):
-            signed = np.array([-reach, reach])
-            scales = [
-                np.array(share_interval(estimates, reach)),
-                estimates * np.exp(signed / estimates),
-            ]
-            lower, upper = np.select(is_kind, scales, estimates + signed)
-        # Next to zero, the log scale would stretch an interval without end.
-        upper = np.minimum(
-            upper, np.where(np.isin(kinds, vanishing), estimates + 2 * reach, np.inf)
-        )
-    else:
-        ends = np.where(np.isnan(errors), np.nan, [bound.T.ravel() for bound in bounds])
-        ends += (factors - 1) * (ends - estimates)
-        lower, upper = np.select(is_kind, [ends.clip(0, 1), ends.clip(0)], ends)
-    table |= {
-        "estimate": estimates,
-        "std_error": errors,
-        "lower": lower,
-        "upper": upper,
+    """Join estimates with errors, flags and intervals that are packed like them."""
+    packed = {
+        "estimate": solution.packed,
+        "std_error": usable_errors(errors, flags),
+        "lower": limits.bounds[0],
+        "upper": limits.bounds[1],
         "flag": flags,
+        "interval": limits.kinds,
     }
-    return without_reference(table)
+    columns = {name: values.T.ravel() for name, values in packed.items()}
+    return without_reference(parameter_labels(solution, names) | columns)
 
 
 def without_reference(table: Columns) -> ResultTable:
@@ -110,10 +75,10 @@ def pooled_table(
     pooled: Pooled,
     flags: np.ndarray,
     level: float,
-    widening: float,
 ) -> ResultTable:
     """``solution`` holds the pooled estimates."""
-    table = error_table(solution, names, pooled.std_error, flags, level, None, widening, pooled.df)
+    limits = pooled_limits(solution, pooled, flags, level)
+    table = error_table(solution, names, pooled.std_error, flags, limits)
     further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
     columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
     return ResultTable(table | without_reference(columns))

@@ -10,7 +10,7 @@ from .._engine.statistics.delta_method import analytic_errors, flag_limits
 from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .bootstrap import check_drawable
 from .mixture import MixtureResults
-from .precision import interval_widening, require_invertible
+from .precision import require_invertible
 from .resampling import Execution, Refitter, bootstrap_draws, jackknife_errors, replicate_errors
 
 _ANALYTIC = ("observed", "outer_product", "sandwich")
@@ -23,8 +23,9 @@ class Errors(NamedTuple):
     errors: np.ndarray
     flags: np.ndarray
     df: np.ndarray
-    widening: float
     draws: np.ndarray | None  # of a bootstrap
+    information: Information
+    is_robust: bool  # whether they allow for weights, a design or a wrong model
 
 
 def estimate_errors(
@@ -56,7 +57,8 @@ def estimate_errors(
         groups = np.array(solution.composition.label_groups(names))
         for group, own in zip(names["groups"], patterns.df_by_group, strict=True):
             df[:, groups == group] = own
-    return Errors(errors, flags, df, interval_widening(model, information), draws)
+    is_robust = bool(patterns.survey) or method in ("sandwich", "jackknife")
+    return Errors(errors, flags, df, draws, information, is_robust)
 
 
 def _settle_method(method: str, survey: SampleDesign | None) -> str:

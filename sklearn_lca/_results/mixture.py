@@ -157,4 +157,3 @@ class Pooling(NamedTuple):
     n_imputations: int
     thin: int
     autocorrelation: float
-    widening: float  # of the intervals

@@ -1,8 +1,6 @@
 """Choose the number of classes."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from copy import deepcopy
-from types import MappingProxyType
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +15,11 @@ from .._data.table import Table
 from .._estimators.clusterer import Clusterer
 from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
-from .._interface import Candidate
 from .._pipelines import final_step, thaw
 from .._progress import progress_bar
 from .._reports.report import Report
 from .._reports.selection import (
-    BY_THE_ANALYST,
     Selection,
-    SettingSummary,
-    name_criterion,
     score_column,
     selection_report,
 )
@@ -36,27 +30,24 @@ from .._types import (
     ParamGrid,
     Refit,
     Scoring,
-    SearchResults,
     Seed,
     Splitter,
     TableLike,
     Weights,
 )
 from .._validation import check_execution, check_flag, check_number, check_option, check_weights
-from ..exceptions import DataWarning, ModelWarning
-from .base import TransformingSearch, keeps_best
+from ..exceptions import DataWarning
+from .base import keeps_best
 from .campaign import Campaign
 from .choice import (
     CRITERIA,
-    choice_caveats,
     choose_by_callable,
     choose_by_score,
-    convergence_warnings,
     deciding_key,
-    resolve_choice,
     score_key,
     setting_caveats,
 )
+from .chosen import SearchWithChoice
 from .failures import Failures
 from .folds import Folds, survey_clusters
 from .grid import Grid
@@ -67,7 +58,7 @@ from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
 _DEFAULT_FOLDS = 5
 
 
-class EntropyClassSelector(LazyOutput, TransformingSearch):
+class EntropyClassSelector(LazyOutput, SearchWithChoice):
     """Fit a model for each number of classes, and choose one.
 
     Parameters
@@ -152,8 +143,6 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
 
     # As in a selector that an earlier release stored.
     n_bootstrap = 99
-    _settings: Sequence[SettingSummary] = ()
-    _caveats_by_criterion: Mapping[str, list[str]] = MappingProxyType({})
     tests: str | Collection[str] = ()
     param_grid: ParamGrid = None
     scoring: Scoring = None
@@ -248,63 +237,6 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         self._pass_on([*failures.warnings(), *folds, *self._choice_warnings()])
         return self
 
-    def choose(self, choice: int | str | Mapping[str, object]) -> Self:
-        """Return a fitted copy that follows another choice. Nothing is refitted.
-
-        The copy predicts with that candidate, and its summary and report say who chose it. If you
-        fit the copy again, it chooses by its own parameters.
-
-        Parameters
-        ----------
-        choice : int, str or dict
-            A number of classes; a key of ``best_by_criterion_``, such as "bic"; or some of the
-            parameters of a candidate, as in ``cv_results_["params"]``. If several candidates
-            match, the one with the lowest BIC is taken.
-
-        Returns
-        -------
-        EntropyClassSelector
-            The copy. This selector stays as it is.
-
-        Examples
-        --------
-        >>> from sklearn_lca import EntropyClassSelector
-        >>> from sklearn_lca.datasets import load_caries
-        >>> selector = EntropyClassSelector(n_components=4, random_state=0).fit(load_caries().data)
-        >>> selector.choose(2).summary().heading
-        '2 classes, chosen by the analyst'
-        """
-        has_failed = np.array([estimator is None for estimator in self.estimators_])
-        key, row = resolve_choice(choice, self._selection, has_failed)
-        return deepcopy(self)._switch(key, row)  # noqa: SLF001
-
-    def _switch(self, key: str, row: int) -> Self:
-        found, outdated = self._selection, map(str, self._choice_warnings())
-        dropped = set(map(self._readdress, outdated))
-        self._kept_warnings = [text for text in self._kept_warnings or () if text not in dropped]
-        self.refit = self.refit or self.criterion  # so that there is a best_estimator_
-        rows = {name: own for name, own in found.rows.items() if name != "manual"}
-        self._follow(key, rows | {key: row}, found.scores_likelihood, found.is_published_rule)
-        self._name_best(row)
-        self._pass_on(self._choice_warnings())
-        return self
-
-    def _choice_warnings(self) -> list[Warning]:
-        """Only the chosen model is judged, since the others are meant to be too large."""
-        found = self._selection
-        return [
-            *map(ModelWarning, found.caveats),
-            *self._chosen.warnings(),
-            *convergence_warnings(self.cv_results_, self.estimators_, found.rows[found.criterion]),
-        ]
-
-    def __setstate__(self, state: dict[str, Foreign]) -> None:
-        super().__setstate__(state)
-        if "cv_results_" in state and "params" not in self.cv_results_:  # as 0.1.0 stored it
-            (name,) = self.best_params_
-            sizes = self.cv_results_["n_components"].tolist()
-            self.cv_results_["params"] = [{name: size} for size in sizes]
-
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "criterion_")
 
@@ -320,20 +252,6 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
     def _folding(self) -> Splitter:
         needs_folds = self.scoring is not None or self.return_train_score
         return _DEFAULT_FOLDS if self.cv is None and needs_folds else self.cv
-
-    @property
-    def _selection(self) -> Selection:
-        check_is_fitted(self)
-        kept = getattr(self, "_choice", None)
-        if kept is None:  # 0.1.0 had a row for each size, and kept only the sizes
-            sizes = self.cv_results_["n_components"].tolist()
-            rows = {name: sizes.index(size) for name, size in self.best_by_criterion_.items()}
-            kept = {"rows": rows, "caveats": self._doubts}
-        return Selection(self.cv_results_, self.best_by_criterion_, self.criterion_, **kept)
-
-    @property
-    def _chosen(self) -> Candidate:
-        return Candidate(final_step(self.estimators_[self._selection.rows[self.criterion_]]))
 
     def _check_parameters(self) -> Grid:
         check_option("criterion", self.criterion, CRITERIA)
@@ -417,11 +335,9 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         if validation:
             results |= validation.columns()
             self.multimetric_, self.n_splits_ = validation.names != [SINGLE], len(validation.folds)
-        self.cv_results_: SearchResults = results | grid.columns()
+        self.cv_results_ = results | grid.columns()
         fitted = {row: e for x in ladders for row, e in zip(x.rows, x.estimators, strict=True)}
-        self.estimators_: list[BaseEstimator | None] = [
-            fitted.get(row) for row in range(len(grid.params))
-        ]
+        self.estimators_ = [fitted.get(row) for row in range(len(grid.params))]
 
     def _choose(self, campaign: Campaign) -> None:
         results, ladders, validation = self.cv_results_, campaign.ladders, campaign.validation
@@ -452,48 +368,6 @@ class EntropyClassSelector(LazyOutput, TransformingSearch):
         self._follow(key, rows, self.scoring is None, is_published_rule)
         if self.refit or len(names) < 2:
             self._name_best(rows[key])
-
-    def _follow(
-        self, key: str, rows: dict[str, int], scores_likelihood: bool, is_published_rule: bool
-    ) -> None:
-        """Make one of the choices in ``rows`` the selector's own."""
-        results, row = self.cv_results_, rows[key]
-        setting = self._setting_of(row)
-        caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
-        if key not in BY_THE_ANALYST:
-            name = name_criterion(key, scores_likelihood)
-            caveats += choice_caveats(results, setting["rows"], row, name)
-        self.criterion_ = key
-        self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
-        self._choice = {
-            **setting,
-            "rows": rows,
-            "caveats": caveats,
-            "scores_likelihood": scores_likelihood,
-            "is_published_rule": is_published_rule,
-            "n_bootstrap": self.n_bootstrap,
-        }
-
-    def _setting_of(self, row: int) -> SettingSummary:
-        for setting in self._settings:
-            if row in setting["rows"]:
-                return setting
-        return self._selection.stored_setting(row)
-
-    def _name_best(self, row: int) -> None:
-        results = self.cv_results_
-        self.best_index_, self.best_params_ = row, dict(results["params"][row])
-        self.best_n_components_ = int(results["n_components"][row])
-        if self.criterion_ in BY_THE_ANALYST:
-            self.__dict__.pop("best_score_", None)
-        else:
-            self.best_score_ = float(results[score_column(self.criterion_)][row])
-        if self.criterion_ == "entropy" and np.isnan(self.best_score_):  # no pattern entropy
-            n_samples = final_step(self.estimators_[row]).n_samples_
-            self.best_score_ = float(-results["log_likelihood"][row] / n_samples)
-        if self.refit:
-            self.best_estimator_ = self.estimators_[row]
-            self.refit_time_ = float(results["fit_time"][row])
 
     def score(
         self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None

@@ -3,9 +3,10 @@
 from ._comparison import compare
 from ._errors import standard_errors
 from ._likelihood_ratio import bootstrap_lrt, vlmr_test
+from ._outcomes import three_step_outcomes
 from ._pooled_fits import pool_fits
 from ._pooling import pool, pool_test
-from ._three_step import three_step_outcomes, three_step_predictors
+from ._predictors import three_step_predictors
 
 __all__ = [
     "bootstrap_lrt",

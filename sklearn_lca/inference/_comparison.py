@@ -10,7 +10,7 @@ from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._engine.statistics.nested import (
     BOOTSTRAP_EXCESS,
     CHI_SQUARE_EXCESS,
-    difference_scalings,
+    difference_scaling,
     leverage_excess,
 )
 from .._engine.statistics.tails import f_tail
@@ -90,8 +90,8 @@ def compare(
     namedtuple
         ``statistic``, twice the gain in log-likelihood over ``scaling``; ``df``; and ``p_value``,
         which is small if the restricted model is not enough. Under a survey ``scaling`` is that of
-        Satorra and Bentler, and the p-value comes from F on the design's degrees of freedom and
-        allows for that scaling being too low by chance. Otherwise it is 1.
+        Satorra and Bentler (2001), and the p-value comes from F on the design's degrees of freedom.
+        Otherwise it is 1.
 
     Examples
     --------
@@ -130,7 +130,7 @@ def compare(
         check_simulable(patterns, "Leave n_bootstrap out, for the scaled test")
     warn_all(map(ModelWarning, dict.fromkeys(small.estimated.caveats + large.estimated.caveats)))
     warn_of_weights(patterns, "tests")
-    ratio, scaling, direct = max(2 * gain, 0.0), 1.0, 1.0
+    ratio, scaling = max(2 * gain, 0.0), 1.0
     first = Information(small.solution, samples[0].patterns)
     second = Information(large.solution, patterns)
     excess = leverage_excess(first, second, df) if large.n_parameters <= MAX_PARAMETERS else 0.0
@@ -149,7 +149,7 @@ def compare(
 
     require_invertible(large, "Set n_bootstrap, or compare the models by BIC.")
     if patterns.survey:
-        scaling, direct = difference_scalings(first, second, pattern_of, df)
+        scaling = difference_scaling(first, second, pattern_of, df)
     remedy = "Compare the models by BIC too" if patterns.survey else "Set n_bootstrap, say to 500"
     if _count_zeros(small) > _count_zeros(large):
         warn(
@@ -165,7 +165,7 @@ def compare(
         # The variance of each group's difference rests on its own clusters.
         own = np.sort(patterns.df_by_group)[:-1]
         design_df = min(design_df, len(own) ** 2 / (1 / own).sum())
-    p_value = f_tail(ratio / max(scaling, direct) / df, df, design_df)
+    p_value = f_tail(ratio / scaling / df, df, design_df)
     return Comparison(ratio / scaling, df, p_value, scaling)
 
 

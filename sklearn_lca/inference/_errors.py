@@ -1,15 +1,17 @@
 """Standard errors and confidence intervals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import results_for
-from .._messages import counted, warn, warn_all
+from .._messages import counted, warn
 from .._reports.parameters import SHARES, error_table
 from .._reports.report import ResultTable
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
-from .._results.precision import widening_warnings
+from .._results.intervals import INTERVALS, confidence_limits
 from .._results.resampling import (
     Execution,
 )
@@ -32,6 +34,7 @@ def standard_errors(
     sample_weight: Weights = None,
     *,
     method: str = "auto",
+    intervals: str = "auto",
     level: float = 0.95,
     n_bootstrap: int = 500,
     feature_names: FeatureNames = None,
@@ -55,10 +58,14 @@ def standard_errors(
         sampling weights. The others refit the model: the "bootstrap" to resampled rows or clusters,
         the "jackknife" without each in turn, and "replicates" under a survey's replicate weights.
         "auto" is "replicates" if there are any, "sandwich" for another survey, or else "observed".
+    intervals : {"auto", "profile", "wald", "percentile"}, default="auto"
+        A "profile" interval holds all values that a likelihood-ratio test would keep. A "wald"
+        interval is the textbook's, as Mplus prints it: the estimate plus and minus about two
+        errors, on the logit scale for shares. "percentile" needs ``method="bootstrap"``. "auto"
+        takes the profile for class shares and variances, and wherever the Wald interval or the
+        bootstrap's percentiles cannot be trusted.
     level : float, default=0.95
-        The confidence level. Intervals are symmetric on the logit scale for shares and on the log
-        scale for other positive parameters; those of a bootstrap of rows are percentiles. A
-        survey's use Student's t. All are widened where the rows are few for the model.
+        The confidence level. Under a survey, intervals use Student's t.
     n_bootstrap : int, default=500
         The number of replicates, for that method.
     feature_names : list of str, default=None
@@ -70,10 +77,11 @@ def standard_errors(
     -------
     dict of ndarrays
         A row for each parameter: ``parameter``, ``class``, ``item``, ``category``, ``estimate``,
-        ``std_error``, ``lower``, ``upper`` and ``flag``; with known groups also ``group``, which is
-        empty for what holds in all. A covariance has its second item under ``category``. An
-        estimate that is flagged "boundary", "unidentified" or "separation" has NaN for the other
-        three, and draws a warning.
+        ``std_error``, ``lower``, ``upper``, ``flag``, and the kind of ``interval``. With known
+        groups it also has ``group``, which is empty for what holds in all. A covariance has its
+        second item under ``category``. An estimate that is flagged "boundary", "unidentified" or
+        "separation" has NaN for its error, and draws a warning. Only one on the boundary has an
+        interval, from the profile likelihood.
 
     Examples
     --------
@@ -84,6 +92,7 @@ def standard_errors(
     (array([0.804, 0.196]), array([0.009, 0.009]))
     """
     check_option("method", method, METHODS)
+    check_option("intervals", intervals, INTERVALS)
     check_number("level", level, positive=True, below=1)
     check_integer("n_bootstrap", n_bootstrap, 2, MAX_REPLICATES)
     model, X = results_for(estimator, X)
@@ -93,24 +102,28 @@ def standard_errors(
             "likelihood, pass its em_model_."
         )
     sample, names = model.read_training(X, sample_weight), model.names(feature_names)
+    if intervals == "percentile" and (method != "bootstrap" or sample.patterns.survey):
+        raise ValueError(
+            "intervals='percentile' needs method='bootstrap' and a model without a survey. Use "
+            "intervals='auto'."
+        )
+    if model.estimation and model.estimation.is_degenerate:
+        warn(
+            ModelWarning("The solution is degenerate, so its errors and intervals are unreliable.")
+        )
     warn_if_not_estimates(model, sample.patterns)
     found = estimate_errors(
         model, sample, method, Execution(n_bootstrap, random_state, n_jobs, verbose)
     )
-    bounds = None
-    if found.draws is not None and not sample.patterns.survey:
-        # Under a survey, percentiles would not allow for the clusters being few.
-        bounds = np.quantile(found.draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    limits, doubts = confidence_limits(model, found, level, intervals)
     warn_of_weights(sample.patterns, "errors")
-    warn_all(widening_warnings(found.widening))
-    table = error_table(
-        model.solution, names, found.errors, found.flags, level, bounds, found.widening, found.df
-    )
-    warn_of_flags(table)
+    table = error_table(model.solution, names, found.errors, found.flags, limits)
+    warn_of_flags(table, doubts)
     return table
 
 
-def warn_of_flags(table: ResultTable) -> None:
+def warn_of_flags(table: ResultTable, doubts: Sequence[Warning] = ()) -> None:
+    """One warning also holds any ``doubts`` about the intervals, which often have that cause."""
     # A share of one is only what zeros leave over, and no estimate of its own.
     is_implied = np.isin(table["parameter"], SHARES) & (table["estimate"] > 0.5)
     flags = table["flag"][~(is_implied & (table["flag"] == "boundary"))]
@@ -127,11 +140,13 @@ def warn_of_flags(table: ResultTable) -> None:
                 "of the other cells are unreliable. Report the margins, or merge categories."
             )
         )
+    sentences = [*map(str, doubts)]
     if found:
-        warn(
-            ModelWarning(
-                f"{'; '.join(found)}. Such estimates have no standard error or interval, "
-                "and standard_errors marks them under 'flag'. The other errors "
-                "take boundary values as known."
-            )
+        sentences.insert(
+            0,
+            f"{'; '.join(found)}. Such estimates have no standard error, and standard_errors marks "
+            "them under 'flag'. The other errors take boundary values as known, which "
+            "profile-likelihood intervals do not.",
         )
+    if sentences:
+        warn(ModelWarning(" ".join(sentences)))

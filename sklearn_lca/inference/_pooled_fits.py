@@ -15,15 +15,15 @@ from .._engine.statistics.alignment import line_up
 from .._estimators.likelihood import LikelihoodMixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._interface import Candidate, likelihood_twin
-from .._messages import counted, listing, quoted, warn, warn_all
+from .._messages import counted, listing, quoted, warn
 from .._parallel import count_workers, run_jobs
 from .._pipelines import final_step, fit_leading_steps, fit_weights, with_final_step
 from .._progress import progress_bar
 from .._reports.parameters import COEFFICIENTS, parameter_labels, pooled_table
 from .._reports.report import ResultTable
 from .._results.errors import METHODS, Errors, estimate_errors
+from .._results.intervals import NOT_QUADRATIC, is_far_from_quadratic
 from .._results.mixture import MixtureResults
-from .._results.precision import widening_warnings
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
 from .._types import FeatureNames, Seed, TableLike, Weights
@@ -117,6 +117,8 @@ def pool_fits(
         found = run_all(estimate_errors, jobs)
     _pass_on(analyses)
     warn_of_weights(analyses[0].sample.patterns, "errors")
+    if is_far_from_quadratic(models[0], found[0]):
+        warn(ModelWarning(f"{NOT_QUADRATIC} Pooled intervals rest on those, and are unreliable."))
     table = _pool(models, found, level, feature_names)
     warn_of_flags(table)
     return table
@@ -248,7 +250,5 @@ def _pool(
         # A coefficient on the boundary is infinite, and so is its mean.
         "boundary": np.where(is_logit, (flags != "").any(axis=0), (flags != "").all(axis=0)),
     }
-    widening = float(np.mean([own.widening for own in found]))
-    warn_all(widening_warnings(widening))
     combined = np.select([*reasons.values()], [*reasons], "")
-    return pooled_table(solution, names, pooled, combined, level, widening)
+    return pooled_table(solution, names, pooled, combined, level)

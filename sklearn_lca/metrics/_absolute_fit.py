@@ -89,9 +89,10 @@ def goodness_of_fit(
     """Test the model against the saturated one, by Pearson's X² and by G².
 
     With gaps the saturated model is fitted to all rows by EM, and both statistics are those that
-    Mplus prints. The p-values of X² then come from a form of it that holds under any gaps that are
-    missing at random. Under a survey both are divided by their mean design effect, and the p-values
-    are those of Rao and Scott's second-order correction.
+    Mplus prints. The p-values of X² then come from this package's own form of it, which holds under
+    any gaps that are missing at random; for the textbook's, refer ``chi2`` to ``dof``. Under a
+    survey both are divided by their mean design effect, and the p-values are those of Rao and
+    Scott's second-order correction.
 
     Parameters
     ----------
@@ -145,13 +146,11 @@ def goodness_of_fit(
     if other := model.explain_other_table(patterns):
         warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
     warn_of_weights(patterns, "tests")
-    effect, excess = 1.0, 0.0
+    effect = 1.0
     tail: Callable[[float], float] = partial(p_value, dof=dof)
     if patterns.survey:
         effect, tail = _correction(model, patterns, dof)
         chi2, observed = chi2 / effect, Discrepancy(*(value / effect for value in observed))
-        # A survey has no bootstrap to turn to where the counts are small.
-        excess = benchmark.g2_excess(tested.theta, dof, effect)
     is_survey = patterns.survey is not None
     warn_all(_test_warnings(benchmark, tested.theta, dof, bool(n_bootstrap), is_survey))
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
@@ -162,8 +161,7 @@ def goodness_of_fit(
                 f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
             )
         )
-    judged = observed.chi2, observed.g2 / (1 + excess / as_float(max(dof, 1)))
-    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in judged]
+    p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in observed]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
         statistic = Refitted(
@@ -221,7 +219,7 @@ def _test_warnings(
             "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
         )
     elif is_survey:
-        if benchmark.has_rare_patterns(theta):
+        if benchmark.is_sparse(theta, dof):
             yield ModelWarning(
                 "The table is too sparse for these p-values, which are unreliable. Judge the fit "
                 "by bivariate_residuals."

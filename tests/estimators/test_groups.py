@@ -158,7 +158,7 @@ def test_a_group_has_only_the_degrees_of_freedom_of_its_own_clusters():
     with pytest.raises(ValueError, match=r"single cluster.*'True'"):
         model.fit(table.assign(site=table["psu"] < 1))
     table = table.assign(site=table["psu"] < 6)
-    errors = pd.DataFrame(inference.standard_errors(model.fit(table), table))
+    errors = pd.DataFrame(inference.standard_errors(model.fit(table), table, intervals="wald"))
     errors = errors.query("parameter == 'group_weight' and `class` == 0")
     slopes = errors["estimate"] * (1 - errors["estimate"]) / errors["std_error"]
     reaches = (special.logit(errors["upper"]) - special.logit(errors["estimate"])) * slopes

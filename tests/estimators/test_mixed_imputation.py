@@ -185,7 +185,7 @@ def follow_the_error(model, table):
     return text, scope, last
 
 
-@pytest.mark.filterwarnings("ignore:.*overdispersed")  # two classes stand for three
+@pytest.mark.filterwarnings("ignore:.*(overdispersed|leaves out)")  # two classes stand for three
 @pytest.mark.parametrize("survey", [None, Survey(cluster="psu"), Survey("wt", cluster="psu")])
 def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     table = X[:400].fillna({"score": -99})

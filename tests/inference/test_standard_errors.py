@@ -79,7 +79,7 @@ def test_one_class_gives_binomial_errors():
     width = result["upper"][1:] - result["lower"][1:]
     np.testing.assert_allclose(width, 2 * 1.645 * result["std_error"][1:], rtol=0.02)
     assert result["flag"][0] == "fixed" and result["std_error"][0] == 0
-    assert pd.DataFrame(result).shape == pl.DataFrame(result).shape == (19, 9)
+    assert pd.DataFrame(result).shape == pl.DataFrame(result).shape == (19, 10)
 
 
 def test_bootstrap_aligns_classes_of_equal_size():
@@ -145,24 +145,3 @@ def test_bootstrap_with_a_seldom_observed_item():
             fit(table, 1, continuous=[6]), table, method="bootstrap", n_bootstrap=80, random_state=0
         )
     assert np.isfinite(result["std_error"]).all()
-
-
-@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
-def test_intervals_cover_where_the_rows_are_few_for_the_model():
-    design = {"n_categories": 10, "separation": 0.4, "weights": [0.7, 0.3]}
-    covers, plain = [], []
-    for seed in range(80):
-        rows, _ = datasets.make_latent_classes(300, 6, 2, **design, random_state=seed)
-        table = standard_errors(fit(rows, n_init=5, refine=False), rows)
-        covers.append(table["lower"][0] < 0.7 < table["upper"][0])
-        plain.append(abs(table["estimate"][0] - 0.7) < 1.96 * table["std_error"][0])
-    assert np.mean(covers) >= 0.92 > np.mean(plain)
-
-
-@pytest.mark.filterwarnings("ignore:.*on the boundary")
-def test_errors_that_are_much_too_small_draw_a_warning():
-    rows, _ = datasets.make_latent_classes(
-        200, 6, 3, n_categories=5, separation=0.4, random_state=0
-    )
-    with pytest.warns(ModelWarning, match="rows are few for this model"):
-        standard_errors(fit(rows, 3), rows)

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from sklearn_lca import LatentClassAnalysis
 from sklearn_lca.datasets import make_latent_classes
+from sklearn_lca.exceptions import ModelWarning
 from sklearn_lca.inference import three_step_outcomes, three_step_predictors
 
 
@@ -64,14 +65,71 @@ def test_class_means_are_unbiased_for_a_model_with_covariates(shape):
     assert table["estimate"] == pytest.approx(truth, abs=0.08)
 
 
-@pytest.mark.parametrize("amounts", [1, np.arange(1, 601)[:, None]], ids=["events", "costs"])
-def test_rare_outcomes_keep_the_level_and_the_coverage(amounts):
+def rare_events():
     X, _ = make_latent_classes(600, 8, 2, weights=[0.85, 0.15], random_state=0)
-    outcomes = amounts * (np.random.default_rng(0).random((600, 300)) < 0.02).astype(float)
+    return X, 1.0 * (np.random.default_rng(0).random((600, 300)) < 0.02)
+
+
+def test_rare_events_keep_the_level_and_the_coverage():
+    X, events = rare_events()
+    tables = three_step_outcomes(fit(X), X, events).tables
+    overall, estimates = tables["overall"], tables["estimates"]
+    assert np.mean(overall["p_value"] < 0.05) < 0.07 and set(overall["test"]) == {"score"}
+    assert np.mean(((estimates["lower"] < 0.02) & (estimates["upper"] > 0.02))[1::2]) > 0.93
+
+
+def test_rare_amounts_keep_the_level_and_are_said_to_be_too_skewed_for_intervals():
+    X, events = rare_events()
+    with pytest.warns(ModelWarning, match="so skewed .* intervals are unreliable"):
+        report = three_step_outcomes(fit(X), X, events * np.arange(1, 601)[:, None])
+    assert np.mean(report.tables["overall"]["p_value"] < 0.05) < 0.07
+
+
+def clear_classes(seed, n_rows=500):
+    rng = np.random.default_rng([100, seed])
+    is_small = rng.random(n_rows) < 0.1
+    return 1 * (rng.random((n_rows, 12)) < np.where(is_small, 0.03, 0.97)[:, None]), is_small, rng
+
+
+def test_means_of_certain_classes_get_welchs_statistic_and_its_power():
+    X, is_small, rng = clear_classes(0)
+    outcomes = rng.normal(1.0 * is_small, np.where(is_small, 1, 4), (40, 500)).T
     tables = three_step_outcomes(fit(X), X, outcomes).tables
-    assert np.mean(tables["overall"]["p_value"] < 0.05) < 0.07
-    truth, estimates = 0.02 * np.mean(amounts), tables["estimates"]
-    assert np.mean(((estimates["lower"] < truth) & (truth < estimates["upper"]))[1::2]) > 0.93
+    welch = stats.ttest_ind(outcomes[is_small], outcomes[~is_small], equal_var=False)
+    np.testing.assert_allclose(tables["overall"]["wald"], welch.statistic**2, rtol=0.02)
+    np.testing.assert_allclose(
+        tables["overall"]["p_value"], stats.chi2.sf(tables["overall"]["wald"], 1)
+    )
+    assert np.mean(tables["overall"]["p_value"] < 0.05) > 0.9
+    estimates = tables["estimates"]
+    reach = stats.norm.ppf(0.975) * estimates["std_error"]
+    np.testing.assert_allclose(estimates["upper"] - estimates["estimate"], reach)
+
+
+def test_shares_of_certain_classes_get_pearsons_test_and_wilsons_interval():
+    X, is_small, rng = clear_classes(1)
+    answers = rng.choice(list("abc"), 500, p=[0.6, 0.3, 0.1])
+    tables = three_step_outcomes(fit(X), X, answers).tables
+    counts = stats.contingency.crosstab(is_small, answers).count
+    assert tables["overall"]["p_value"] == pytest.approx(
+        stats.chi2_contingency(counts).pvalue, 1e-3
+    )
+    wilson = stats.binomtest(counts[1, 0], counts[1].sum()).proportion_ci(method="wilson")
+    found = tables["estimates"]["lower"][1], tables["estimates"]["upper"][1]
+    assert found == pytest.approx(wilson, abs=1e-3)
+
+
+def test_with_gaps_the_textbook_figures_stand_beside_our_own():
+    X, classes, rng = draw(2000, 0)
+    X, outcome = punch(X, np.full(2000, 0.3), rng), classes + rng.normal(size=2000)
+    model = fit(X)
+    posteriors = model.predict_proba(X)
+    assigned = np.eye(2)[posteriors.argmax(axis=1)]
+    weights = assigned @ np.linalg.inv(posteriors.T @ assigned / posteriors.sum(axis=0)[:, None])
+    report = three_step_outcomes(model, X, outcome)
+    textbook = report.tables["estimates"]["textbook_estimate"]
+    np.testing.assert_allclose(textbook, outcome @ weights / weights.sum(axis=0))
+    assert "this package's own" in report and "textbook p" in report
 
 
 def test_a_class_without_events_gets_the_binomial_interval():

@@ -22,10 +22,24 @@ class Walk(Protocol):
     work: float  # of a sweep, in units of a class of a row of categorical items
 
     def sweep(self) -> list[np.ndarray]:
-        """Return some parameters of each kind, as ``(n_classes, n)`` in like units."""
+        """Return some parameters of each kind, the shares first, as ``(n_classes, n)``."""
 
     def state(self) -> Foreign:
         """All that an imputation needs, as arrays and built-ins."""
+
+
+class Unlabelled:
+    """A walk whose classes mean nothing, so that only their mean has to mix."""
+
+    def __init__(self, walk: Walk) -> None:
+        self._walk, self.work = walk, walk.work
+
+    def sweep(self) -> list[np.ndarray]:
+        shares, *others = self._walk.sweep()
+        return [shares.T @ own for own in others]
+
+    def state(self) -> Foreign:
+        return self._walk.state()
 
 
 class Chain(NamedTuple):

@@ -40,7 +40,8 @@ class Completion(NamedTuple):
         self, rows: Rows, number: int, kind: int = _ANSWERED, *stream: int
     ) -> tuple[Rows, np.ndarray]:
         rng = np.random.default_rng([self.seed, kind, number, *stream])
-        return complete_rows(self.composition, self.covariates, self.states[number], rows, rng)
+        state, are_training = self.states[number], kind == _ANSWERED and not stream
+        return complete_rows(self.composition, self.covariates, state, rows, rng, are_training)
 
     def _from_counts(
         self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]

@@ -1,11 +1,12 @@
 """Multiple imputation row by row, for numeric items and covariates.
 
-As in ``sampler``, a sweep leaves out the missing answers. Numeric items have the weight of one row
-of the starting solution for a prior, which keeps a small class from collapsing.
+As in ``sampler``, a sweep leaves out the missing answers, unless they are correlated with others.
+Numeric items have the weight of one row of the starting solution for a prior, and that prior rules
+out parameters at which a class has collapsed.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypedDict, cast
+from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +15,14 @@ from scipy.optimize import linear_sum_assignment
 from ..draws import choose
 from ..parts.categorical import floored_log
 from ..parts.composition import Composition, Solution
+from ..parts.normal import Normal
 from ..parts.protocol import Estimates, MeasureBlock
 from ..patterns import Rows
 from .chain import TRACED_CELLS
 from .covariates import Completion, Covariate, CovariateModels
 from .dirichlet import Dirichlet
 from .logit_posterior import LogitPosterior
+from .matching import Donors, find_donors, match_to_donors, thin_out
 
 _DENSE_ENTRIES = 2**24
 _N_SWEEPS = 12  # of the classes and the covariates of given rows, under fixed parameters
@@ -29,6 +32,7 @@ _COST, _COST_OF_COVARIATE = 2, 3  # of a row and class, against one of a counted
 class State(TypedDict):
     estimates: Estimates
     models: list[np.ndarray]  # of the covariates
+    donors: NotRequired[Donors]  # 0.2.0 had none, and drew from the normal distribution
 
 
 def _draw_classes(logits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -70,6 +74,7 @@ class MixedWalk:
         covariates: Sequence[Covariate],
         dirichlet: Dirichlet,
         rng: np.random.Generator,
+        is_degenerate: bool,
     ) -> None:
         """``start`` has no covariates, and its composition is suited to the rows."""
         composition, n_classes = start.composition, start.n_classes
@@ -78,7 +83,9 @@ class MixedWalk:
         self._theta, self._estimates = composition.internal(start.estimates), start.estimates
         spans = zip(self._blocks, composition.cut(self._theta)[2:], strict=True)
         self._pseudo_rows = [block.expected_features(own) for block, own in spans]
-        self._features = self._read(rows)
+        self._rows, self._features = rows, self._read(rows)
+        # A class that really has one value, such as zero, stays as it is.
+        self._began_collapsed, self._refusals = is_degenerate, list[bool]()
         self._reference = start.posteriors(rows)[0]
         self._traced = rng.permutation(dirichlet.cells.size)[:TRACED_CELLS]
         self._completion = completion = Completion(covariates, rows.design)
@@ -87,17 +94,40 @@ class MixedWalk:
         self._spreads = completion.design.std(axis=0)
         self.work = float(len(rows) * n_classes * (_COST + _COST_OF_COVARIATE * len(covariates)))
 
+    @property
+    def refused_share(self) -> float:
+        """Of the sweeps in which some class would have collapsed."""
+        return float(np.mean(self._refusals)) if self._refusals else 0.0
+
     def _read(self, rows: Rows) -> np.ndarray:
         """The features with their leading one."""
         features = self._composition.features(rows)
         features = sparse.vstack([sparse.csc_array(np.ones((1, len(rows)))), features], "csc")
         return features.toarray() if np.prod(features.shape) <= _DENSE_ENTRIES else features
 
-    def _statistics(self, features: np.ndarray, classes: np.ndarray) -> list[np.ndarray]:
+    def _statistics(
+        self, rows: Rows, features: np.ndarray, classes: np.ndarray
+    ) -> list[np.ndarray]:
         """The counts of the classes and cells, and then each block's sums with its prior."""
         members = 1.0 * (classes[:, None] == np.arange(len(self._theta)))
         sizes, cells, *sums = self._composition.unpack((features @ members).T, are_features=True)
-        return [np.hstack([sizes, cells]), *map(np.add, sums, self._pseudo_rows)]
+        found = [np.hstack([sizes, cells])]
+        spans = self._composition.cut(self._theta)[2:]
+        for block, own, theta, prior in zip(
+            self._blocks, sums, spans, self._pseudo_rows, strict=True
+        ):
+            found.append(block.imputed_sums(own, theta, rows, classes, self._rng) + prior)
+        return found
+
+    def _draw_block(self, number: int, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """A class keeps its parameters if the new ones would have collapsed."""
+        block, before = self._blocks[number], self._composition.cut(self._theta)[2 + number]
+        drawn = block.draw_parameters(sums, self._rng)
+        if block.can_collapse and not self._began_collapsed:
+            is_refused = block.collapsed(drawn, lambda: sizes).any(axis=1)
+            drawn[is_refused] = before[is_refused]
+            self._refusals.append(bool(is_refused.any()))
+        return drawn
 
     def sweep(self) -> list[np.ndarray]:
         composition, completion, rng = self._composition, self._completion, self._rng
@@ -107,12 +137,12 @@ class MixedWalk:
             natural @ self._features + _log_odds(self._estimates, completion.design), rng
         )
         overlap = (classes == np.arange(len(natural))[:, None]) @ self._reference
-        classes = linear_sum_assignment(overlap, maximize=True)[1][classes]
-        counts, *sums = self._statistics(self._features, classes)
+        numbers = linear_sum_assignment(overlap, maximize=True)[1]
+        classes, self._theta = numbers[classes], self._theta[np.argsort(numbers)]
+
+        counts, *sums = self._statistics(self._rows, self._features, classes)
         table = self._dirichlet.draw_parameters(counts, rng)
-        drawn = [
-            block.draw_parameters(own, rng) for block, own in zip(self._blocks, sums, strict=True)
-        ]
+        drawn = [self._draw_block(n, own, counts[:, :1]) for n, own in enumerate(sums)]
         self._theta, self._estimates = np.hstack([table, *drawn]), {"weight": table[:, :1]}
         traced = [table[:, :1], table[:, 1 + self._traced]]
         traced += [block.signature(own) for block, own in zip(self._blocks, drawn, strict=True)]
@@ -131,11 +161,11 @@ class MixedWalk:
         estimates, spans = self._estimates.copy(), self._composition.cut(self._theta)[1:]
         for block, own in zip(self._composition.blocks, spans, strict=True):
             estimates |= block.publish(own)
-        return {"estimates": estimates, "models": self._covariates.models.copy()}
+        return {"estimates": estimates, "models": self._covariates.models.copy(), "donors": []}
 
     def analyse(self, rows: Rows, classes: np.ndarray) -> Figures:
         """With the classes put in some order, whose first is the reference of the logit."""
-        counts, *sums = self._statistics(self._read(rows), classes)
+        counts, *sums = self._statistics(rows, self._read(rows), classes)
         found = [(self._dirichlet.estimate(counts), self._dirichlet.variance(counts))]
         found += [block.moments(own) for block, own in zip(self._blocks, sums, strict=True)]
         contrasts = np.empty(0)
@@ -152,8 +182,12 @@ def complete_rows(
     state: State,
     rows: Rows,
     rng: np.random.Generator,
+    are_training: bool,
 ) -> tuple[Rows, np.ndarray]:
-    """Draw the classes and all gaps of some rows, under fixed parameters."""
+    """Draw the classes and all gaps of some rows, under fixed parameters.
+
+    The training rows are their own donors. Some of those stay in ``state``, for other rows.
+    """
     solution, design = Solution(composition, state["estimates"]), rows.design.copy()
     densities, incomplete = solution.log_densities(rows).T, np.isnan(design).any(axis=1)
     if incomplete.any():
@@ -167,8 +201,25 @@ def complete_rows(
                 completion.step(j, model, solution.estimates["coefficient"], classes, rng)
         design[incomplete] = completion.design
     classes = _draw_classes(densities + _log_odds(solution.estimates, design), rng)
-    drawn = solution.draw_members(classes, design, rng)
+    filled = draw_gaps(solution, Rows(rows.codes, rows.measures, design), classes, rng)
+    donors, context = state.get("donors"), (composition, solution.estimates, rows, filled, classes)
+    if donors is not None and are_training:
+        donors = find_donors(*context)
+        state["donors"] = state["donors"] or thin_out(donors)
+    match_to_donors(*context, donors or [], rng)
+    return filled, classes
+
+
+def draw_gaps(
+    solution: Solution, rows: Rows, classes: np.ndarray, rng: np.random.Generator
+) -> Rows:
+    """The rows with answers from the model in their gaps."""
+    drawn = solution.draw_members(classes, rows.design, rng)
     codes = np.where(rows.codes < 0, drawn.codes, rows.codes)
-    return Rows(
-        codes, np.where(np.isnan(rows.measures), drawn.measures, rows.measures), design
-    ), classes
+    measures = np.where(np.isnan(rows.measures), drawn.measures, rows.measures)
+    for block in solution.composition.measures:
+        if isinstance(block, Normal) and block.structure:  # the other values matter too
+            measures[:, block.columns] = block.fill(
+                solution.estimates, block.values(rows), classes, rng
+            )
+    return Rows(codes, measures, rows.design)

@@ -47,22 +47,6 @@ def rubins_rules(
     return Pooled(*(np.asarray(f)[()] for f in (*fields, total, within, between, increase)))
 
 
-def share_interval(estimate: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Carry ``estimate ± reach`` to the logit scale and back, so that it stays within 0 to 1.
-
-    Next to 0 or 1 that scale would stretch the interval over everything, so neither side may grow
-    to more than twice its reach.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        centre, width = special.logit(estimate), reach / (estimate * (1 - estimate))
-        bounds = special.expit(centre - width), special.expit(centre + width)
-    lower, upper = (
-        np.maximum(bounds[0], estimate - 2 * reach),
-        np.minimum(bounds[1], estimate + 2 * reach),
-    )
-    return np.where(reach == 0, estimate, lower), np.where(reach == 0, estimate, upper)
-
-
 class JointTest(NamedTuple):
     statistic: float
     df1: int

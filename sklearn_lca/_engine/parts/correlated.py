@@ -9,15 +9,17 @@ A row's density is that of the measures which it has. So each *form*, a set of o
 has features of its own: a one, the values, and their products.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from ..._messages import listing, quoted
 from ..._types import Foreign, Names
 from ..kernels.dense import in_strata
 from ..patterns import Patterns, Rows, Totals
+from .conditional import by_form, fill_gaps, keys_of
 from .normal import Normal
 from .protocol import Block, Chance, Estimates, Features, Parameter, Sizes
 
@@ -27,19 +29,6 @@ _SPIKE_ROWS, _SPIKE_VARIANCE = (
     4,
     0.05,
 )  # beside a row for each entry; of the usual, in any direction
-
-
-def _keys(forms: np.ndarray) -> np.ndarray:
-    packed = np.ascontiguousarray(np.packbits(forms, axis=1))
-    return packed.view(f"S{packed.shape[1]}").ravel()
-
-
-def _by_form(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The rows of each form, and its columns."""
-    is_observed = ~np.isnan(values)
-    _, form, counts = np.unique(_keys(is_observed), return_inverse=True, return_counts=True)
-    for rows in np.split(np.argsort(form, kind="stable"), counts.cumsum())[:-1]:
-        yield rows, np.flatnonzero(is_observed[rows[0]])
 
 
 def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -85,7 +74,7 @@ class Correlated(Normal):
     def suit(self, patterns: Patterns) -> None:
         super().suit(patterns)
         forms = np.concatenate(patterns.total_of(self._distinct_forms)[0])
-        self._keys, first = np.unique(_keys(forms), return_index=True)
+        self._keys, first = np.unique(keys_of(forms), return_index=True)
         self._forms = forms[first]
         self.n_features = len(self._forms) * (1 + self.width)
         self._is_live = np.append(np.tile(self._varies, 2), self._varies[self._first])
@@ -93,7 +82,7 @@ class Correlated(Normal):
 
     def _distinct_forms(self, patterns: Patterns) -> Totals:
         forms = ~np.isnan(self._standardise(self.values(patterns)))
-        return ([forms[np.unique(_keys(forms), return_index=True)[1]]],)
+        return ([forms[np.unique(keys_of(forms), return_index=True)[1]]],)
 
     def collinear(self, patterns: Patterns) -> np.ndarray:
         """The columns that are exact functions of each other, if the complete rows can tell."""
@@ -116,12 +105,15 @@ class Correlated(Normal):
 
     def features(self, rows: Rows) -> Features:
         standardised = self._standardise(self.values(rows))
-        values, (first, second) = np.nan_to_num(standardised).T, self._entries
-        own = np.vstack([np.ones(len(rows)), values, values[first] * values[second]])
+        own = self._products(standardised)
         if len(self._forms) == 1:
             return own
-        form = self._keys.searchsorted(_keys(~np.isnan(standardised)))
+        form = self._keys.searchsorted(keys_of(~np.isnan(standardised)))
         return in_strata(own, form, len(self._forms))
+
+    def _products(self, standardised: np.ndarray) -> np.ndarray:
+        values, (first, second) = np.nan_to_num(standardised).T, self._entries
+        return np.vstack([np.ones(len(standardised)), values, values[first] * values[second]])
 
     def _matrix(self, entries: np.ndarray) -> np.ndarray:
         matrix = np.empty((*entries.shape[:-1], self.n_columns, self.n_columns))
@@ -258,7 +250,7 @@ class Correlated(Normal):
             np.zeros((len(rows), len(estimates["mean"]))),
             self.covariances(estimates),
         )
-        for which, form in _by_form(values):
+        for which, form in by_form(values):
             roots = np.linalg.cholesky(covariances[:, form[:, None], form])
             deviations = values[which[:, None], form] - estimates["mean"][:, None, form]
             residuals = deviations @ np.linalg.inv(roots).swapaxes(1, 2)
@@ -277,11 +269,77 @@ class Correlated(Normal):
             values[np.ix_(classes == k, live)] += noise[classes == k] @ root.T
         self.values(rows)[:] = values
 
+    def fill(
+        self,
+        estimates: Estimates,
+        values: np.ndarray,
+        classes: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> np.ndarray:
+        live = np.flatnonzero(estimates["variance"][0] > 0)
+        filled = np.where(np.isnan(values), estimates["mean"][classes], values)
+        moments = estimates["mean"][:, live], self.covariances(estimates)[:, live[:, None], live]
+        filled[:, live] = fill_gaps(values[:, live], classes, *moments, rng)
+        return filled
+
+    def predict_column(
+        self, estimates: Estimates, values: np.ndarray, classes: np.ndarray, column: int
+    ) -> np.ndarray:
+        predicted, variances = estimates["mean"][classes, column], estimates["variance"][0]
+        others = np.flatnonzero((variances > 0) & (np.arange(self.n_columns) != column))
+        if not variances[column] > 0 or not len(others):
+            return predicted
+        covariances = self.covariances(estimates)[:, others]
+        slopes = np.linalg.solve(covariances[..., others], covariances[..., [column]])[..., 0]
+        deviations = values[:, others] - estimates["mean"][classes[:, None], others]
+        return predicted + (deviations * slopes[classes]).sum(axis=1)
+
+    def imputed_sums(
+        self,
+        observed: np.ndarray,
+        theta: np.ndarray,
+        rows: Rows,
+        classes: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        values = self._standardise(self.fill(self.publish(theta), self.values(rows), classes, rng))
+        return (classes == np.arange(len(theta))[:, None]) @ self._products(values).T
+
+    def expected_features(self, theta: np.ndarray) -> np.ndarray:
+        means = self._moments(theta)[0]
+        products = self._covariance(theta) + _outer(means, means)
+        return np.hstack([np.ones((len(theta), 1)), means, products[:, *self._entries]])
+
+    def _class_sizes(self, statistics: np.ndarray) -> np.ndarray:
+        return statistics[:, :1]
+
+    def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each covariance comes from an inverse Wishart distribution."""
+        best, size, n = self.maximise(statistics), self.n_columns, statistics[:, 0]
+        n_pooled, df = (own[:, 0] for own in self._rows_for_spread(statistics))
+        covariances = []
+        for k, estimate in enumerate(self._covariance(best[:1] if self.is_tied else best)):
+            drawn = stats.invwishart.rvs(max(df[k], size + 1), n_pooled[k] * estimate, 1, rng)
+            covariances.append(drawn)
+        covariance = np.broadcast_to(np.array(covariances), (len(n), size, size))
+        noise = _apply(np.linalg.cholesky(covariance), rng.standard_normal((len(n), size)))
+        theta = self._theta(self._moments(best)[0] + noise / np.sqrt(n)[:, None], covariance)
+        self.normalise(theta)
+        return theta
+
+    def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        estimates, variances = super().moments(statistics)
+        n_pooled, df = self._rows_for_spread(statistics)
+        pairs = self.publish(self.maximise(statistics))["covariance"] * n_pooled / df
+        own = estimates[:, self.n_columns :]
+        of_pairs = (pairs**2 + own[:, self._first] * own[:, self._second]) / df
+        return np.hstack([estimates, pairs]), np.hstack([variances, of_pairs])
+
     def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         standardised, (first, second) = self._standardise(self.values(rows)), self._entries
         means, covariances = self._moments(theta)[0], self._covariance(theta)
         gradients = np.empty((len(rows), *theta.shape))
-        for which, form in _by_form(standardised):
+        for which, form in by_form(standardised):
             precisions, places = np.zeros(covariances.shape), (slice(None), form[:, None], form)
             precisions[places] = np.linalg.inv(covariances[places])
             pulls = (np.nan_to_num(standardised[which] - means[:, None]) @ precisions).swapaxes(
@@ -338,6 +396,9 @@ class Correlated(Normal):
         return is_spike[..., None]
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        if self.is_tied:
+            super().relax(theta, sizes)
+            return
         usual = np.average(self._covariance(theta), 0, sizes[:, 0] + 1e-300)
         for k in np.flatnonzero(self.collapsed(theta, lambda: sizes).any(axis=1)):
             theta[k] = self._theta(self._moments(theta)[0][k], usual)

@@ -127,10 +127,11 @@ class Groups(Regression):
 
     def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         sizes = self.sizes(theta, patterns) if self.n_terms else theta
-        shares = sizes[:, self._shares] / (sizes[:, self._shares].sum(axis=0) + 1e-300)
+        sizes = sizes[..., self._shares]
+        shares = sizes / (sizes.sum(axis=-2, keepdims=True) + 1e-300)
         estimates = self._of_shares(shares, self.fractions)
         if self.n_terms:
-            own = theta[:, self._shares], theta[:, self._slopes]
+            own = theta[..., self._shares], theta[..., self._slopes]
             estimates["coefficient"] = self._whitening.to_coefficients(*own)
         return estimates
 
@@ -138,7 +139,11 @@ class Groups(Regression):
     def _of_shares(shares: np.ndarray, fractions: np.ndarray) -> Estimates:
         """``members`` is each class and group's share of all rows."""
         members = shares * fractions
-        return {"weight": members.sum(1, keepdims=True), "group_weight": shares, "members": members}
+        return {
+            "weight": members.sum(-1, keepdims=True),
+            "group_weight": shares,
+            "members": members,
+        }
 
     def internal(self, estimates: Estimates) -> np.ndarray:
         theta = np.zeros((len(estimates["weight"]), self.width))

@@ -196,18 +196,48 @@ class Normal(MeasureBlock):
         means, variances = self._moments(theta)
         return np.hstack([np.ones(means.shape), means, means**2 + variances])
 
+    def fill(
+        self,
+        estimates: Estimates,
+        values: np.ndarray,
+        classes: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> np.ndarray:
+        """Its columns with draws in their gaps, or without ``rng`` with their expectations."""
+        filled = estimates["mean"][classes]
+        if rng is not None:
+            filled = rng.normal(filled, np.sqrt(estimates["variance"][classes]))
+        return np.where(np.isnan(values), filled, values)
+
+    def predict_column(
+        self, estimates: Estimates, values: np.ndarray, classes: np.ndarray, column: int
+    ) -> np.ndarray:
+        """The expectation of one column of complete rows, given the class and the others."""
+        return estimates["mean"][classes, column]
+
+    def _class_sizes(self, statistics: np.ndarray) -> np.ndarray:
+        return self._sums(statistics)[0]
+
+    def _rows_for_spread(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows behind each variance, and its degrees of freedom."""
+        n, n_means = self._class_sizes(statistics), 1
+        if self.is_tied:
+            n, n_means = np.broadcast_to(n.sum(axis=0), n.shape), len(n)
+        return n, np.maximum(n - n_means, 1)
+
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n, (means, variances) = self._sums(statistics)[0], self._moments(self.maximise(statistics))
-        variances = np.maximum(n * variances / rng.chisquare(np.maximum(n - 1, 2)), self._floor)
+        n_pooled, df = self._rows_for_spread(statistics)
+        squares = rng.chisquare(np.maximum(df[:1] if self.is_tied else df, 2))
+        variances = np.maximum(n_pooled * variances / squares, self._floor)
         return np.hstack([rng.normal(means, np.sqrt(variances / n)), variances])
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, found = self._sums(statistics)[0], self.publish(self.maximise(statistics))
-        df = np.maximum(n - 1, 1)
-        variances = found["variance"] * n / df
-        return np.hstack([found["mean"], variances]), np.hstack(
-            [variances / n, 2 * variances**2 / df]
-        )
+        n, found = self._class_sizes(statistics), self.publish(self.maximise(statistics))
+        n_pooled, df = self._rows_for_spread(statistics)
+        variances = found["variance"] * n_pooled / df
+        estimates = np.hstack([found["mean"], variances])
+        return estimates, np.hstack([variances / n, 2 * variances**2 / df])
 
     def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         means, variances = self._moments(theta)
@@ -237,8 +267,12 @@ class Normal(MeasureBlock):
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """The variances that have shrunk onto one heaped value, or onto a few rows."""
         collapsed = self._moments(theta)[1] <= _NEAR_FLOOR * self._floor
-        if not self.is_tied:  # a shared variance cannot follow one class
-            found = sizes()
+        found = sizes()
+        if self.is_tied:  # a shared variance collapses only if most classes each take one value
+            shares = self._shares(found)
+            is_held = self._heaps.hold(self._moments(theta)[0], self._spreads(theta), shares)
+            collapsed |= (shares * is_held).sum(axis=-2, keepdims=True) > 0.5
+        else:
             collapsed |= self._is_heaped(theta, found) | self._is_spike(theta, found)
         return collapsed & self._varies
 
@@ -260,9 +294,10 @@ class Normal(MeasureBlock):
         return sizes[..., :1] / (sizes[..., :1].sum(axis=-2, keepdims=True) + 1e-300)
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
-        """The usual spread of a class takes the place of one that has collapsed."""
+        """The mean spread of the classes replaces a collapsed one; if tied, that of the table."""
         spread, owner = theta[:, self.n_columns :], self.owner[self.n_columns :]
         usual = np.average(spread, 0, sizes[:, 0] + 1e-300)
+        usual = self.pooled[self.n_columns :] if self.is_tied else usual
         spread[:] = np.where(self.collapsed(theta, lambda: sizes)[:, owner], usual, spread)
 
     def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
@@ -275,8 +310,8 @@ class Normal(MeasureBlock):
         return (
             "The solution is degenerate, because some variances have collapsed onto a single "
             f"value: {listing(places)}. Its likelihood and criteria then mean little. Check the "
-            "column for outliers. If many rows share one value, use fewer classes, set "
-            "covariance_type='tied_diag', or treat the column as categorical."
+            "column for outliers. If many rows share one value, use fewer classes or a simpler "
+            "covariance_type, or treat the column as categorical."
         )
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:

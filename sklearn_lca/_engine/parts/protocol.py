@@ -290,7 +290,18 @@ class MeasureBlock(Block):
     def quantiles(self, estimates: Estimates, column: int, uniforms: np.ndarray) -> np.ndarray:
         """Of one column, for ``(n_classes, n)`` probabilities."""
 
-    # Multiple imputation needs the next three, for independent items.
+    # Multiple imputation needs the next four.
+
+    def imputed_sums(
+        self,
+        observed: np.ndarray,
+        theta: np.ndarray,
+        rows: Rows,
+        classes: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """The statistics of known classes, with gaps drawn if the ``observed`` ones will not do."""
+        return observed
 
     @abstractmethod
     def expected_features(self, theta: np.ndarray) -> np.ndarray:
@@ -390,7 +401,8 @@ class Membership(Part):
         """Of each pattern's covariates on its first estimates: ``(n_patterns, n_classes, n)``."""
 
     @abstractmethod
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates: ...
+    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+        """Of one model, or of a batch of them."""
 
     @abstractmethod
     def reorder(self, estimates: Estimates, order: np.ndarray) -> None:

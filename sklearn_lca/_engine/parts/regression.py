@@ -96,8 +96,8 @@ class Regression(OneWave):
     def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         """Intercepts and slopes are against the first class."""
         coefficients = self.natural(theta) @ self._whitening.to_user
-        shares = self.shares(theta, patterns)[:, None]
-        return {"weight": shares, "coefficient": coefficients - coefficients[0]}
+        shares = self.shares(theta, patterns)[..., None]
+        return {"weight": shares, "coefficient": coefficients - coefficients[..., :1, :]}
 
     def internal(self, estimates: Estimates) -> np.ndarray:
         to_user = self._whitening.to_user

@@ -3,7 +3,7 @@
 Each row gets a weight for each class, whose expectation is one for a member and zero for others.
 Where all rows have the same errors of classification, these are the weights of the assigned class
 (Vermunt, 2010). Otherwise they come from the posteriors, amplified row by row, so that they are
-right within every pattern of gaps and covariates.
+right within every pattern of gaps and covariates. That extension is our own.
 """
 
 from functools import cached_property
@@ -13,15 +13,18 @@ import numpy as np
 from . import tails
 from .first_step import FirstStep, WithCovariance, through_softmax
 from .reliability import amplifiers
+from .wald import wilson_interval
 
 
 class ClassWeights:
     """The weights of each pattern: its prior, plus a linear function of some instruments."""
 
-    def __init__(self, first: FirstStep) -> None:
+    def __init__(self, first: FirstStep, by_row: bool = True) -> None:
+        """Unless ``by_row``, all rows share one matrix of errors as in the textbook."""
         self.first, posteriors, priors = first, first.posteriors, first.priors
-        n_classes = len(first.sizes)
-        if first.is_uniform:
+        n_classes, self.by_row = len(first.sizes), by_row and not first.is_uniform
+        if not self.by_row:
+            priors = np.zeros(priors.shape)
             self.instruments = np.eye(n_classes)[first.labels]
             gains = np.zeros((1, n_classes, n_classes))
         else:
@@ -47,6 +50,10 @@ class ClassMeans:
         self._sizes = first.weights @ members
         self._members = members / self._sizes
         self.values = (self._members.T * first.weights) @ self._outcomes
+        self.df, observed = first.variance.df, outcomes[is_observed[:, 0]]
+        self._low, self._high = observed.min(axis=0), observed.max(axis=0)
+        has_two_values = ((observed == self._low) | (observed == self._high)).all()
+        self.are_shares = bool(has_two_values and (self._low < self._high).any())
 
     @cached_property
     def estimates(self) -> WithCovariance:
@@ -86,7 +93,7 @@ class ClassMeans:
         return first.influences(
             direct.reshape(len(direct), -1),
             through_softmax(first.posteriors, by_posterior.reshape(shape)),
-            through_softmax(first.priors, by_prior.reshape(shape)),
+            through_softmax(first.priors, by_prior.reshape(shape)) if weights.by_row else None,
         )
 
     def if_alike(self, classes: list[int]) -> WithCovariance:
@@ -104,34 +111,36 @@ class ClassMeans:
         outside = first.independent.own * np.maximum(1 - inside, 0)
         return WithCovariance(self.values, np.kron(members, pooled) + (others.T * outside) @ others)
 
-    def intervals(self, level: float, widening: float) -> tuple[np.ndarray, np.ndarray]:
-        """Bounds that allow for the rare or extreme values which a class may have missed."""
-        first, z = self._first, widening * tails.reach(level, self._first.variance.df)
-        variances = self.estimates.covariance.diagonal().reshape(self.values.shape)
-        n_effective = 1 / (first.independent.own @ (self._members**2 * self._posteriors))[:, None]
-        observed = self._outcomes[self._is_observed[:, 0]]
-        low, high = observed.min(axis=0), observed.max(axis=0)
-        if ((observed == low) | (observed == high)).all() and (low < high).any():
-            span = np.where(low < high, high - low, 1)
-            shares = (self.values - low) / span
-            bounds = _share_bounds(shares, variances / span**2, n_effective, z)
-            return low + span * bounds[0], low + span * bounds[1]
-        # The counterpart of the rows that _share_bounds adds: ones as far out as the tails reach.
-        squares = self._residuals(self.values) ** 2
-        far = first.weights @ (squares * (squares / np.maximum(first.weights @ squares, 1e-300)))
-        reach = z * np.sqrt(variances + z**2 / 2 * far / n_effective**2)
-        return self.values - reach, self.values + reach
+    @cached_property
+    def n_effective(self) -> np.ndarray:
+        """For each class, the known members whose mean would be as precise."""
+        return 1 / (self._first.independent.own @ (self._members**2 * self._posteriors))
+
+    @cached_property
+    def skewness(self) -> float:
+        """Of the first column about the means of the classes."""
+        residuals = self._residuals(self.values)[:, 0]
+        weights = self._first.weights * self._is_observed[:, 0]
+        squares, cubes = (np.average(residuals**n, weights=weights) for n in (2, 3))
+        return float(cubes / squares**1.5) if squares > 0 else 0.0
+
+    @property
+    def rows_needed(self) -> float:
+        """For a mean to be near normal, by the rule of Cochran (1977)."""
+        return 25 * self.skewness**2
+
+    @property
+    def is_too_skewed(self) -> bool:
+        return not self.are_shares and bool(self.n_effective.min() < self.rows_needed)
+
+    def share_intervals(self, level: float) -> np.ndarray:
+        """Score intervals, in which a class that has no event is not taken to be known exactly."""
+        low, span = self._low, np.where(self._low < self._high, self._high - self._low, 1)
+        shares, n_effective = np.clip((self.values - low) / span, 0, 1), self.n_effective[:, None]
+        variances = self.estimates.covariance.diagonal().reshape(shares.shape) / span**2
+        further = np.maximum(variances - shares * (1 - shares) / n_effective, 0)
+        z = tails.reach(level, self.df)
+        return low + span * wilson_interval(shares, n_effective, z, further)
 
     def _residuals(self, means: np.ndarray) -> np.ndarray:
         return self._outcomes - self._posteriors @ means
-
-
-def _share_bounds(
-    shares: np.ndarray, variances: np.ndarray, n_effective: np.ndarray, z: float
-) -> np.ndarray:
-    """The interval of Agresti and Coull (1998), plus any variance beyond the binomial one."""
-    shares = np.clip(shares, 0, 1)
-    further = np.maximum(variances - shares * (1 - shares) / n_effective, 0)
-    centre = (shares * n_effective + z**2 / 2) / (n_effective + z**2)
-    reach = z * np.sqrt(further + centre * (1 - centre) / (n_effective + z**2))
-    return np.clip([centre - reach, centre + reach], 0, 1)

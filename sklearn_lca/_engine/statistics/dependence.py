@@ -22,14 +22,21 @@ class Dependence(NamedTuple):
     dof: np.ndarray
 
 
-def within_class_dependence(patterns: Patterns, solution: Solution) -> Dependence:
-    products, n_rows = patterns.sum_blocks(partial(_sum_products, solution))
-    owner = column_of_residual(patterns)
+def within_class_dependence(
+    patterns: Patterns, solution: Solution, *, with_covariates: bool = False
+) -> Dependence:
+    """``with_covariates``, their terms follow as further columns."""
+    n_terms = patterns.design.shape[1] if with_covariates else 0
+    centres = np.empty((solution.n_classes, 0))
+    if n_terms:
+        members = solution.posteriors(patterns)[0].T * patterns.weights
+        sizes = members @ ~np.isnan(patterns.design)
+        centres = members @ np.nan_to_num(patterns.design) / np.maximum(sizes, 1e-300)
+    products, n_rows = patterns.sum_blocks(partial(_sum_products, solution, centres))
+    owner = np.append(column_of_residual(patterns), np.arange(len(n_rows) - n_terms, len(n_rows)))
     # Below these, a variance is rounding error.
-    least = np.append(
-        np.full(patterns.cells.n_items, 1e-9),
-        1e-26 * np.nan_to_num(solution.centres[0, patterns.cells.size :]) ** 2,
-    )
+    numbers = np.append(solution.centres[0, patterns.cells.size :], centres[0])
+    least = np.append(np.full(patterns.cells.n_items, 1e-9), 1e-26 * np.nan_to_num(numbers) ** 2)
     whitenings = []
     for column, n_answers in enumerate(n_rows.diagonal()):
         own = products[np.ix_(owner == column, owner == column)] / max(n_answers, 1e-300)
@@ -41,7 +48,7 @@ def within_class_dependence(patterns: Patterns, solution: Solution) -> Dependenc
     n_rows = np.maximum(n_rows, 1e-300)
     statistic = by_column @ (whitening.T @ products @ whitening) ** 2 @ by_column.T / n_rows
     correlation = np.sqrt(statistic / n_rows / np.maximum(np.minimum.outer(ranks, ranks), 1))
-    bundles = solution.composition.bundles
+    bundles = np.append(solution.composition.bundles, np.full(n_terms, -1))
     are_apart = bundles[:, None] != bundles  # the model allows for the others
     return Dependence(
         np.minimum(correlation, 1) * are_apart, statistic * are_apart, np.outer(ranks, ranks)
@@ -65,17 +72,22 @@ def class_residuals(solution: Solution, patterns: Patterns, rows: slice) -> Iter
     return (np.where(is_answered, values - centre, 0) for centre in centres)
 
 
-def _sum_products(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
-    """The products of the residuals from the class centres, and the rows that have each pair."""
-    members, owner = (
-        solution.posteriors(patterns)[0] * patterns.weights[:, None],
-        column_of_residual(patterns),
-    )
-    is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.measures)])
-    products = np.zeros((len(owner), len(owner)))
-    for rows in row_blocks(len(patterns), len(owner)):
-        by_class = zip(class_residuals(solution, patterns, rows), members[rows].T, strict=True)
-        for residuals, weights in by_class:
-            residuals *= np.sqrt(weights)[:, None]
+def _sum_products(
+    solution: Solution, centres: np.ndarray, patterns: Patterns
+) -> tuple[np.ndarray, np.ndarray]:
+    """The products of the residuals from the class centres, and the rows that have each pair.
+
+    ``centres`` are those of any covariates' terms that are wanted.
+    """
+    members = solution.posteriors(patterns)[0] * patterns.weights[:, None]
+    terms = patterns.design[:, : centres.shape[1]]
+    is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.measures), ~np.isnan(terms)])
+    width = len(column_of_residual(patterns)) + terms.shape[1]
+    products = np.zeros((width, width))
+    for rows in row_blocks(len(patterns), width):
+        for k, residuals in enumerate(class_residuals(solution, patterns, rows)):
+            if terms.size:
+                residuals = np.hstack([residuals, np.nan_to_num(terms[rows] - centres[k])])
+            residuals *= np.sqrt(members[rows, k])[:, None]
             products += residuals.T @ residuals
     return products, (is_answered.T * patterns.weights) @ is_answered

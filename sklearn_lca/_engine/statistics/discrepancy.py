@@ -117,11 +117,11 @@ class Benchmark:
     def _is_listed(self) -> bool:
         return not self.has_few_rows and self.patterns.cells.n_patterns <= _ENUMERATED_PATTERNS
 
-    def g2_excess(self, theta: np.ndarray, dof: int, design_effect: float = 1.0) -> float:
+    def g2_excess(self, theta: np.ndarray, dof: int) -> float:
         """What small counts add to the mean of G². The fitted parameters take up their share."""
         if not self._is_listed or dof <= 0:
             return 0.0
-        expected = self._expected(theta) / design_effect
+        expected = self._expected(theta)
         return _excess_deviance(expected[expected > 1e-6]) * min(dof / (self._fullest[2] - 1), 1)
 
     def has_rare_patterns(self, theta: np.ndarray) -> bool:

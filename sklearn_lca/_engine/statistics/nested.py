@@ -54,16 +54,18 @@ def vlmr(smaller: Information, larger: Information, gain: float, method: str = "
     return VLMRTest(statistic, p_value, *moments, adjusted, adjusted_p_value)
 
 
-def difference_scalings(
+def difference_scaling(
     restricted: Information, general: Information, pattern_of: np.ndarray, df: int
-) -> tuple[float, float]:
-    """Two estimates of the design effect on the parameters that only the general model has.
+) -> float:
+    """The design effect on the parameters that only the general model has.
 
-    The first (Satorra and Bentler, 2001) is a difference between the models, and so is noisy and
-    can be negative. The second (Satorra, 2000) looks at those parameters directly.
+    That of Satorra and Bentler (2001) is a difference between the models, and can be negative. Then
+    that of Satorra (2000), which looks at those parameters directly, takes its place.
     ``pattern_of`` gives the restricted model's pattern for each of the general one's.
     """
     before, after = (effective_parameters(model, "observed") for model in (restricted, general))
+    if after > before:
+        return (after - before) / df
     patterns, information = general.patterns, general.observed
     roots = np.sqrt(patterns.weights)[:, None]
     # The directions in which the restricted model can move, among the general one's parameters.
@@ -74,8 +76,7 @@ def difference_scalings(
     tested = invert(general).covariance - within
     filling, n_tested = general.score_covariance(patterns.variance), (tested * information).sum()
     direct = (tested * filling).sum() / n_tested if n_tested > _SOME else 0.0
-    direct = float(direct) if direct > 0 else patterns.weighting.inflation
-    return (after - before) / df if after > before else direct, direct
+    return float(direct) if direct > 0 else patterns.weighting.inflation
 
 
 def leverage_excess(restricted: Information, general: Information, df: int) -> float:

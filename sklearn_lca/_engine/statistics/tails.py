@@ -29,13 +29,10 @@ def wald_tail(statistic: float, dof: int, df: float) -> float:
 def rao_scott_tail(ratio: float, covariance: np.ndarray, dof: float, df: float) -> float:
     """For a sum of squares over its mean, given the estimated covariance of what is squared.
 
-    At most ``dof`` of its directions vary. It is the F of Thomas and Rao (1987), but without the
-    spread that estimation alone gives the eigenvalues, which on few clusters costs much power.
+    At most ``dof`` of its directions vary. This is the second-order correction of Rao and Scott
+    (1984), referred to F as by Thomas and Rao (1987).
     """
-    spread = (covariance**2).sum() / covariance.trace() ** 2
-    if df > 1:
-        spread = (spread - 1 / df) / (1 + 1 / df - 2 / df**2)
-    n_directions = 1 / np.clip(spread, 1 / dof, 1)
+    n_directions = np.clip(covariance.trace() ** 2 / (covariance**2).sum(), 1, dof)
     return f_tail(ratio, n_directions, n_directions * df)
 
 

@@ -1,0 +1,90 @@
+"""Reasons to doubt multiple imputations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy import special
+from sklearn.exceptions import ConvergenceWarning
+
+from .._engine.parts.composition import Solution
+from .._engine.patterns import Patterns
+from .._engine.statistics.dependence import MAX_WIDTH, within_class_dependence
+from .._messages import listing
+from .._types import Names
+from ..exceptions import ModelWarning
+
+_LEVEL = 0.01  # for all pairs together
+_HARMFUL_BIAS = 0.5  # standard errors; from there on a 95% interval covers in under 92% of samples
+_N_NAMED = 3
+_POORLY_MIXED, _OFTEN = 0.4, 0.25
+
+
+def find_lost_associations(solution: Solution, patterns: Patterns) -> np.ndarray:
+    """Pairs of the items, measures and covariates' terms, as ``(n, 2)``, the worst first.
+
+    Rows that have a gap in a pair get none of what the classes leave of its association. So the
+    completed tables understate that by the share of those rows.
+    """
+    is_gap = np.hstack([patterns.codes < 0, np.isnan(patterns.measures), np.isnan(patterns.design)])
+    width = patterns.cells.size + patterns.measures.shape[1] + patterns.design.shape[1]
+    if not is_gap.any() or is_gap.shape[1] < 2 or width > MAX_WIDTH:
+        return np.empty((0, 2), np.intp)
+    pairs = np.triu_indices(is_gap.shape[1], 1)
+    found = within_class_dependence(patterns, solution, with_covariates=True)
+    statistic, dof = found.statistic[pairs], np.maximum(found.dof[pairs], 1)
+    complete = ((~is_gap.T * patterns.weights) @ ~is_gap)[pairs] / patterns.total
+    bias = (1 - complete) * np.sqrt(statistic / dof / np.maximum(complete, 1e-12))
+    is_lost = (statistic > special.chdtri(dof, _LEVEL / len(dof))) & (bias > _HARMFUL_BIAS)
+    return np.transpose(pairs)[is_lost][np.argsort(-bias[is_lost], kind="stable")]
+
+
+def explain_lost_associations(
+    pairs: Sequence[tuple[int, int]],
+    columns: list[str],
+    names: Names,
+    settings: Mapping[str, object],
+) -> Iterator[Warning]:
+    """``columns`` are the items and measures, and ``settings`` those that the imputer used."""
+    if not pairs:
+        return
+    involved, n_items = np.array(pairs), len(names["items"])
+    is_continuous = (involved >= n_items) & (involved < n_items + len(names.get("continuous", [])))
+    changes = [] if settings["n_components"] == "auto" else ["n_components='auto'"]
+    if is_continuous.all(axis=1).any() and settings["covariance_type"] in ("diag", "tied_diag"):
+        changes.append("covariance_type='full'")
+    remedy = f"Set {' or '.join(changes)}." if changes else "Give n_components a larger number."
+    if (involved >= len(columns)).any():
+        remedy += " To keep a covariate's direct relation to an item, impute it as an item."
+    columns = columns + names["covariates"]
+    named = listing((f"{columns[a]!r} and {columns[b]!r}" for a, b in pairs), "; ", _N_NAMED)
+    yield ModelWarning(
+        f"The model leaves out associations that the table has, between {named}. The imputed "
+        "values lack them, so correlations and slopes in the completed tables will be too small, "
+        f"and their intervals unreliable. {remedy}"
+    )
+
+
+def explain_near_collapse(refused_share: float) -> Iterator[Warning]:
+    if refused_share > _OFTEN:
+        yield ModelWarning(
+            f"A class is nearly degenerate. In {refused_share:.0%} of the sweeps it would have "
+            "collapsed onto one value, and was held back. So its pooled estimates are unreliable. "
+            "Use fewer classes or a simpler covariance_type."
+        )
+
+
+def explain_poor_mixing(autocorrelation: float, thin: int) -> Iterator[Warning]:
+    if autocorrelation > _POORLY_MIXED:
+        yield ConvergenceWarning(
+            f"The imputations are strongly autocorrelated ({autocorrelation:.2f} at thin={thin}), "
+            "so the standard errors may be too small and are unreliable. Raise thin, or use fewer "
+            "classes."
+        )
+
+
+def explain_stored_widening(factor: float) -> Iterator[Warning]:
+    if factor > 1:
+        yield ModelWarning(
+            f"This model was stored by release 0.2.0, which made its intervals up to {factor:.2f} "
+            "times as wide as Rubin's rules give. Fit it again for the plain ones."
+        )

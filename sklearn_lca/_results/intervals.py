@@ -1,0 +1,292 @@
+"""Which kind of confidence interval each estimate gets, and its limits."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.fitting.climber import Climber
+from .._engine.fitting.em import Runs
+from .._engine.fitting.optima import SAME_PARAMETERS, match_classes
+from .._engine.imputation.rubin import Pooled
+from .._engine.parts.composition import Solution
+from .._engine.statistics import tails
+from .._engine.statistics.delta_method import analytic_errors, flag_limits
+from .._engine.statistics.information import MAX_PARAMETERS
+from .._engine.statistics.profile import Profiler
+from .._engine.statistics.wald import wald_interval, wilson_interval
+from .._messages import counted
+from ..exceptions import ModelWarning
+from .errors import Errors
+from .mixture import MixtureResults
+
+INTERVALS = ("auto", "wald", "profile", "percentile")
+# How far a share's Wald limit is from the profile's, as a part of its reach. Past the first, all
+# estimates are profiled. Past the second, what has to rest on standard errors draws a warning.
+_NOTICEABLE, _LARGE = 0.2, 0.5
+# An estimate is near a bound within so many errors. For a share that is the rule of ten events.
+_NEAR_BOUND = 10**0.5
+# Estimates times the multiplications of a pass. The first takes a few seconds, the second a minute.
+_WORK, _WORK_FOR_SHARES = 4e8, 5e9
+_NEAR_OPTIMUM, _MOST_OPTIMA = 3.0, 4  # times the critical value; of other optima that are profiled
+_N_STARTS = 20
+NOT_QUADRATIC = (
+    "The standard errors understate how uncertain the classes are: the profile-likelihood "
+    "intervals of their shares are far from those that the errors imply."
+)
+_EVEN_THE_PROFILE = (
+    f"{NOT_QUADRATIC} Report the intervals and not the errors. Where the classes overlap much, "
+    "even those are a little unreliable: a share's 95% interval has covered in about 90% of "
+    "samples."
+)
+
+
+class Limits(NamedTuple):
+    """Packed like the estimates."""
+
+    bounds: np.ndarray  # the lower ones and the upper ones; NaN where there is no interval
+    kinds: np.ndarray
+
+
+def _by_column(solution: Solution, values: Sequence[str] | Sequence[bool]) -> np.ndarray:
+    """Spread a value for each kind of parameter over the packed columns of that kind."""
+    parameters = solution.composition.parameters
+    return np.repeat(values, [solution.estimates[part.key(p)].shape[1] for part, p in parameters])
+
+
+def _scales(solution: Solution) -> np.ndarray:
+    return _by_column(solution, [p.scale for _, p in solution.composition.parameters])
+
+
+def _is_variance(solution: Solution) -> np.ndarray:
+    return _by_column(solution, [p.name == "variance" for _, p in solution.composition.parameters])
+
+
+def _is_class_share(solution: Solution) -> np.ndarray:
+    composition = solution.composition
+    is_own = [part is composition.membership for part, _ in composition.parameters]
+    return _by_column(solution, [*is_own]) & (_scales(solution) == "share")
+
+
+def usable_errors(errors: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    return np.select([flags == "", flags == "fixed"], [errors, 0], np.nan)
+
+
+def wald_limits(
+    solution: Solution, errors: np.ndarray, flags: np.ndarray, level: float, df: np.ndarray | float
+) -> Limits:
+    """As in Mplus, shares are taken on the logit scale and rates on the log scale."""
+    scales = _scales(solution)
+    is_rate = (scales == "positive") & ~_is_variance(solution)
+    links = np.select([scales == "share", is_rate], ["logit", "log"], "")
+    reach = tails.reach(level, df) * usable_errors(errors, flags)
+    kinds = np.where(flags == "", "wald", "").astype("U10")
+    return Limits(wald_interval(solution.packed, reach, links), kinds)
+
+
+def pooled_limits(solution: Solution, pooled: Pooled, flags: np.ndarray, level: float) -> Limits:
+    """Shares get Wilson's interval (Lott and Reiter, 2020), and positive figures the log scale."""
+    scales, estimates, z = _scales(solution), solution.packed, tails.reach(level, pooled.df)
+    errors = usable_errors(pooled.std_error, flags)
+    bounds = wald_interval(estimates, z * errors, np.where(scales == "positive", "log", ""))
+    is_share = (scales == "share") & (errors > 0)
+    with np.errstate(all="ignore"):
+        wilson = wilson_interval(estimates, estimates * (1 - estimates) / errors**2, z)
+    kinds = np.select([is_share, flags == ""], ["wilson", "wald"], "")
+    return Limits(np.where(is_share, wilson, bounds), kinds)
+
+
+class Profiles:
+    """The profile likelihood of a fitted model, over all optima that come close to its own."""
+
+    def __init__(self, model: MixtureResults, found: Errors, level: float) -> None:
+        self._model, self._found, self._level = model, found, level
+        self._information, solution = found.information, model.solution
+        self._critical = tails.reach(level, found.df) ** 2 * _design_effects(found)
+        # Where the likelihood only happens to be flat at its top, it still has a profile.
+        is_flat = (found.flags == "unidentified") & (flag_limits(found.information) == "")
+        # A coefficient on the boundary is infinite, and a variance there has no rows.
+        is_bounded = (_scales(solution) != "real") & ~_is_variance(solution)
+        self.has_profile = (found.flags == "") | (
+            is_bounded & ((found.flags == "boundary") | is_flat)
+        )
+        self.has_profile &= ~np.isnan(solution.packed)
+        self.of_shares = self.has_profile & _is_class_share(solution)
+
+    def work(self, is_wanted: np.ndarray) -> float:
+        occasions = self._information.model.occasions
+        width = 8 + occasions.cells.size + 3 * occasions.measures.shape[1]
+        return float(is_wanted.sum() * len(occasions) * len(is_wanted) * width)
+
+    def limits(self, is_wanted: np.ndarray) -> np.ndarray:
+        bounds = np.full((2, *is_wanted.shape), np.nan)
+        for profiler, deviance in self._profilers if is_wanted.any() else ():
+            left = self._critical - deviance
+            own = profiler.limits(is_wanted & (left > 0), left)
+            bounds = np.array([np.fmin(bounds[0], own[0]), np.fmax(bounds[1], own[1])])
+        scales = _scales(self._model.solution)
+        lowest, highest = (
+            np.where(scales == "real", -np.inf, 0),
+            np.where(scales == "share", 1, np.inf),
+        )
+        # An optimiser only approaches a bound.
+        margin = np.where(scales == "share", 1e-6, 0)
+        bounds = np.where(bounds < lowest + margin, lowest, bounds)
+        bounds = np.where(bounds > highest - margin, highest, bounds)
+        estimates = self._model.solution.packed
+        return np.array([np.minimum(bounds[0], estimates), np.maximum(bounds[1], estimates)])
+
+    @cached_property
+    def share_limits(self) -> np.ndarray:
+        return self.limits(self.of_shares)
+
+    @property
+    def disagreement(self) -> float:
+        """Between the shares' Wald and profile limits; zero if the likelihood is normal."""
+        found, solution = self._found, self._model.solution
+        wald = wald_limits(solution, found.errors, found.flags, self._level, found.df).bounds
+        # The likelihood of a rare transition, or of a class rare in a group, is always skewed.
+        is_compared = self.of_shares & ~near_a_bound(solution, found)
+        is_compared[:, 0] = self.of_shares[:, 0]
+        if (found.flags[is_compared] == "unidentified").any():
+            return np.inf
+        gaps = np.abs(self.share_limits - wald)[:, is_compared]
+        return float(np.fmax.reduce(2 * gaps / np.ptp(wald, axis=0)[is_compared], None, initial=0))
+
+    def doubts(self) -> list[Warning]:
+        """Weak classes with estimates on the boundary take the ratio off its chi-square."""
+        is_irregular = self.disagreement > _LARGE and (self._found.flags == "boundary").any()
+        return [ModelWarning(_EVEN_THE_PROFILE)] if is_irregular else []
+
+    @cached_property
+    def _profilers(self) -> list[tuple[Profiler, float]]:
+        """One for each optimum, with the deviance of that."""
+        engine, theta = self._information.model, self._information.theta
+        thetas = np.array([theta, *self._other_optima()])
+        deviances = 2 * ((objectives := engine.step(thetas)[1])[0] - objectives)
+        return [(Profiler(engine, own), d) for own, d in zip(thetas, deviances, strict=True)]
+
+    def _other_optima(self) -> list[np.ndarray]:
+        """The fit kept only their likelihoods, so those that may matter are searched for again."""
+        model, engine, theta = self._model, self._information.model, self._information.theta
+        critical = float(np.median(self._critical))
+        losses = 2 * (model.solution.log_likelihood - model.estimated.optima["log_likelihood"][1:])
+        # Which class of one group or wave is which of another is settled only for the fit itself.
+        if engine.composition.by_group or not (losses < _NEAR_OPTIMUM * critical).any():
+            return []
+        rng = np.random.default_rng(0)
+        starts = np.concatenate([[theta], engine.random_starts(_N_STARTS, len(theta), rng)])
+        optima = Climber(model.settings, rng).survey(engine, Runs.begin(starts))[0]
+        own, losses = engine.signature(theta), 2 * (engine.step(theta[None])[1] - optima.objective)
+        found = []
+        for other in optima.theta[losses < critical]:
+            order = np.arange(len(theta))
+            for peers in engine.interchangeable(len(theta)):
+                order[peers] = peers[match_classes(own[peers], engine.signature(other)[peers])]
+            other = engine.composition.reordered(other, order)
+            if np.abs(engine.signature(other) - own).max() > SAME_PARAMETERS:
+                found.append(other)
+        return found[:_MOST_OPTIMA]
+
+
+def _design_effects(found: Errors) -> np.ndarray:
+    """What a robust variance is to the model's own, which scales the ratio (Rao and Scott, 1984).
+
+    An estimate on the boundary has no variance, and takes the median of the others.
+    """
+    effects = np.ones(found.errors.shape)
+    if found.is_robust:
+        with np.errstate(all="ignore"):
+            ratios = (found.errors / analytic_errors(found.information)[0]) ** 2
+        is_known = (found.flags == "") & np.isfinite(ratios) & (ratios > 0)
+        typical = np.median(ratios[is_known]) if is_known.any() else 1.0
+        effects = np.where(is_known, ratios, typical)
+    return effects
+
+
+def near_a_bound(solution: Solution, found: Errors) -> np.ndarray:
+    scales, estimates = _scales(solution), solution.packed
+    room = np.where(scales == "share", np.minimum(estimates, 1 - estimates), estimates)
+    return (scales != "real") & ((found.flags == "boundary") | (room < _NEAR_BOUND * found.errors))
+
+
+def explain_no_profile(model: MixtureResults, found: Errors) -> str | None:
+    if not model.is_fitted:
+        return "its parameters were given, and are no maximum of the likelihood"
+    if model.estimated.is_degenerate:
+        return "its solution is degenerate"
+    if found.is_robust and model.n_parameters > MAX_PARAMETERS:
+        return f"its design effects are computed for at most {MAX_PARAMETERS:,} parameters"
+    return None
+
+
+def is_far_from_quadratic(model: MixtureResults, found: Errors) -> bool:
+    """False where that cannot be found out in reasonable time."""
+    if explain_no_profile(model, found):
+        return False
+    profiles = Profiles(model, found, 0.95)
+    return profiles.work(profiles.of_shares) <= _WORK and profiles.disagreement > _LARGE
+
+
+def confidence_limits(
+    model: MixtureResults, found: Errors, level: float, intervals: str
+) -> tuple[Limits, list[Warning]]:
+    limits = wald_limits(model.solution, found.errors, found.flags, level, found.df)
+    # Under a survey, percentiles would not allow for the clusters being few.
+    has_percentiles = found.draws is not None and not found.information.patterns.survey
+    if found.draws is not None and has_percentiles and intervals in ("auto", "percentile"):
+        percentiles = np.quantile(found.draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        _replace(limits, found.flags == "", percentiles, "percentile")
+    if intervals in ("wald", "percentile"):
+        return limits, _doubt(model, found, intervals)
+    if obstacle := explain_no_profile(model, found):
+        if intervals == "profile":
+            raise ValueError(f"This model has no profile likelihood, because {obstacle}.")
+        return limits, []
+
+    profiles = Profiles(model, found, level)
+    if intervals == "profile":
+        _replace(limits, profiles.of_shares, profiles.share_limits, "profile")
+        others = profiles.has_profile & ~profiles.of_shares
+        _replace(limits, others, profiles.limits(others), "profile")
+        return limits, profiles.doubts()
+    return limits, _profile_where_needed(limits, profiles, model.solution, found)
+
+
+def _profile_where_needed(
+    limits: Limits, profiles: Profiles, solution: Solution, found: Errors
+) -> list[Warning]:
+    """Replace the limits that cannot be trusted, as far as time allows."""
+    is_doubtful, warnings = near_a_bound(solution, found), list[Warning]()
+    is_skewed = (limits.kinds == "wald") & (_is_class_share(solution) | _is_variance(solution))
+    if profiles.work(profiles.of_shares) <= _WORK_FOR_SHARES:
+        is_doubtful |= profiles.disagreement > _NOTICEABLE
+        is_replaced = profiles.of_shares & (is_doubtful | is_skewed)
+        _replace(limits, is_replaced, profiles.share_limits, "profile")
+        warnings += profiles.doubts()
+
+    is_left = profiles.has_profile & (limits.kinds != "profile")
+    if profiles.work(is_wanted := is_left & (is_doubtful | is_skewed)) <= _WORK:
+        _replace(limits, is_wanted, profiles.limits(is_wanted), "profile")
+    elif n_doubtful := int((is_left & is_doubtful).sum()):
+        message = (
+            f"The Wald intervals of {counted(n_doubtful, 'estimate')} are unreliable, but their "
+            "profile likelihoods would take long. Set intervals='profile' to wait for them."
+        )
+        warnings.append(ModelWarning(message))
+    return warnings
+
+
+def _replace(limits: Limits, where: np.ndarray, bounds: np.ndarray, kind: str) -> None:
+    limits.bounds[:, where], limits.kinds[where] = bounds[:, where], kind
+
+
+def _doubt(model: MixtureResults, found: Errors, intervals: str) -> list[Warning]:
+    if not is_far_from_quadratic(model, found):
+        return []
+    message = (
+        f"{NOT_QUADRATIC} So intervals={intervals!r} is unreliable here. On such tables its 95% "
+        "intervals have covered in as few as half of the samples. Use intervals='auto'."
+    )
+    return [ModelWarning(message)]

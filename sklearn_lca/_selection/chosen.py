@@ -1,0 +1,156 @@
+"""The choice that a fitted selector follows, and how a user can change it."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from types import MappingProxyType
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._interface import Candidate
+from .._pipelines import final_step
+from .._reports.selection import (
+    BY_THE_ANALYST,
+    Selection,
+    SettingSummary,
+    name_criterion,
+    score_column,
+)
+from .._types import (
+    Foreign,
+    Refit,
+    SearchResults,
+)
+from ..exceptions import ModelWarning
+from .base import TransformingSearch
+from .choice import (
+    choice_caveats,
+    convergence_warnings,
+    resolve_choice,
+)
+
+
+class SearchWithChoice(TransformingSearch):
+    criterion: str
+    refit: Refit
+    n_bootstrap: int
+    cv_results_: SearchResults
+    estimators_: list[BaseEstimator | None]
+    # A selector that an earlier release stored has neither of these.
+    _settings: Sequence[SettingSummary] = ()
+    _caveats_by_criterion: Mapping[str, list[str]] = MappingProxyType({})
+
+    def choose(self, choice: int | str | Mapping[str, object]) -> Self:
+        """Return a fitted copy that follows another choice. Nothing is refitted.
+
+        The copy predicts with that candidate, and its summary and report say who chose it. If you
+        fit the copy again, it chooses by its own parameters.
+
+        Parameters
+        ----------
+        choice : int, str or dict
+            A number of classes; a key of ``best_by_criterion_``, such as "bic"; or some of the
+            parameters of a candidate, as in ``cv_results_["params"]``. If several candidates
+            match, the one with the lowest BIC is taken.
+
+        Returns
+        -------
+        EntropyClassSelector
+            The copy. This selector stays as it is.
+
+        Examples
+        --------
+        >>> from sklearn_lca import EntropyClassSelector
+        >>> from sklearn_lca.datasets import load_caries
+        >>> selector = EntropyClassSelector(n_components=4, random_state=0).fit(load_caries().data)
+        >>> selector.choose(2).summary().heading
+        '2 classes, chosen by the analyst'
+        """
+        has_failed = np.array([estimator is None for estimator in self.estimators_])
+        key, row = resolve_choice(choice, self._selection, has_failed)
+        return deepcopy(self)._switch(key, row)  # noqa: SLF001
+
+    def _switch(self, key: str, row: int) -> Self:
+        found, outdated = self._selection, map(str, self._choice_warnings())
+        dropped = set(map(self._readdress, outdated))
+        self._kept_warnings = [text for text in self._kept_warnings or () if text not in dropped]
+        self.refit = self.refit or self.criterion  # so that there is a best_estimator_
+        rows = {name: own for name, own in found.rows.items() if name != "manual"}
+        self._follow(key, rows | {key: row}, found.scores_likelihood, found.is_published_rule)
+        self._name_best(row)
+        self._pass_on(self._choice_warnings())
+        return self
+
+    def _choice_warnings(self) -> list[Warning]:
+        """Only the chosen model is judged, since the others are meant to be too large."""
+        found = self._selection
+        return [
+            *map(ModelWarning, found.caveats),
+            *self._chosen.warnings(),
+            *convergence_warnings(self.cv_results_, self.estimators_, found.rows[found.criterion]),
+        ]
+
+    def __setstate__(self, state: dict[str, Foreign]) -> None:
+        super().__setstate__(state)
+        if "cv_results_" in state and "params" not in self.cv_results_:  # as 0.1.0 stored it
+            (name,) = self.best_params_
+            sizes = self.cv_results_["n_components"].tolist()
+            self.cv_results_["params"] = [{name: size} for size in sizes]
+
+    @property
+    def _selection(self) -> Selection:
+        check_is_fitted(self)
+        kept = getattr(self, "_choice", None)
+        if kept is None:  # 0.1.0 had a row for each size, and kept only the sizes
+            sizes = self.cv_results_["n_components"].tolist()
+            rows = {name: sizes.index(size) for name, size in self.best_by_criterion_.items()}
+            kept = {"rows": rows, "caveats": self._doubts}
+        return Selection(self.cv_results_, self.best_by_criterion_, self.criterion_, **kept)
+
+    @property
+    def _chosen(self) -> Candidate:
+        return Candidate(final_step(self.estimators_[self._selection.rows[self.criterion_]]))
+
+    def _follow(
+        self, key: str, rows: dict[str, int], scores_likelihood: bool, is_published_rule: bool
+    ) -> None:
+        """Make one of the choices in ``rows`` the selector's own."""
+        results, row = self.cv_results_, rows[key]
+        setting = self._setting_of(row)
+        caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
+        if key not in BY_THE_ANALYST:
+            name = name_criterion(key, scores_likelihood)
+            caveats += choice_caveats(results, setting["rows"], row, name)
+        self.criterion_ = key
+        self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
+        self._choice = {
+            **setting,
+            "rows": rows,
+            "caveats": caveats,
+            "scores_likelihood": scores_likelihood,
+            "is_published_rule": is_published_rule,
+            "n_bootstrap": self.n_bootstrap,
+        }
+
+    def _setting_of(self, row: int) -> SettingSummary:
+        for setting in self._settings:
+            if row in setting["rows"]:
+                return setting
+        return self._selection.stored_setting(row)
+
+    def _name_best(self, row: int) -> None:
+        results = self.cv_results_
+        self.best_index_, self.best_params_ = row, dict(results["params"][row])
+        self.best_n_components_ = int(results["n_components"][row])
+        if self.criterion_ in BY_THE_ANALYST:
+            self.__dict__.pop("best_score_", None)
+        else:
+            self.best_score_ = float(results[score_column(self.criterion_)][row])
+        if self.criterion_ == "entropy" and np.isnan(self.best_score_):  # no pattern entropy
+            n_samples = final_step(self.estimators_[row]).n_samples_
+            self.best_score_ = float(-results["log_likelihood"][row] / n_samples)
+        if self.refit:
+            self.best_estimator_ = self.estimators_[row]
+            self.refit_time_ = float(results["fit_time"][row])
