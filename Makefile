@@ -5,7 +5,7 @@ OLDEST := $(VENV)/oldest
 # The workers fill the cores, so further threads would only wait for each other.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-oldest lint docs benchmark clean
+.PHONY: demo test test-oldest lint docs calibration benchmark clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/python docs/examples/house_votes.py
@@ -26,6 +26,9 @@ lint: $(VENV)/.with-lint
 docs: $(VENV)/.with-docs
 	$(BIN)/python docs/run_examples.py
 	$(BIN)/python -m sphinx --quiet --fail-on-warning docs docs/_build
+
+calibration: $(VENV)/.with-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration --short
 
 benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks.speed

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_lca import LatentClassAnalysis, MultipleImputationLCA, inference
 
 from .conditions import MEANS, SPREADS, Sample, SurveySample
-from .item_rows import Items, scale_means
+from .item_rows import Items, own_numbers, scale_means
 from .results import against_first, bias, class_order, interval, listening, places, test
 
 _N_POOLED = 5  # of the tables, since each needs a fit
@@ -137,7 +137,7 @@ def _slope(table):
 
 def imputed_slope(items, seed):
     """The first predictor lacks 30% of its values, and the completed tables go to a regression."""
-    rng = np.random.default_rng(seed)
+    rng = own_numbers(seed)
     X, truth = _regression_table(items, 1000, rng), _true_slope(items)
     X[rng.random(len(X)) < 0.3, 0] = np.nan
     settings = {

@@ -14,6 +14,11 @@ from .results import bootstrap_p_value, class_order, errors_of, interval, listen
 _N_ROWS, _N_COLUMNS = 200, 6
 
 
+def own_numbers(seed):
+    """Not those that a fit or a bootstrap gets from the same seed."""
+    return np.random.default_rng([_N_ROWS, _N_COLUMNS, seed])
+
+
 def rounded(values, rng):
     return np.round(2 * values) / 2
 
@@ -75,7 +80,7 @@ def _two_classes(items, rng, distance):
 
 def noise_ratio_test(items, seed):
     """One class against two, with the default search for the user's own fit."""
-    X, _ = _two_classes(items, np.random.default_rng(seed), 1.5 * items.departure)
+    X, _ = _two_classes(items, own_numbers(seed), 1.5 * items.departure)
     model = items.model(2, _N_COLUMNS, seed).fit(X)
     with listening() as said:
         p_value = bootstrap_p_value(partial(inference.bootstrap_lrt, model, X, random_state=seed))
@@ -84,7 +89,7 @@ def noise_ratio_test(items, seed):
 
 def noise_comparison(items, seed):
     """Two classes that hardly exist have many optima, among which a long search can pick."""
-    rng = np.random.default_rng(seed)
+    rng = own_numbers(seed)
     X, classes = _two_classes(items, rng, 1.5 * items.departure)
     table = np.column_stack([X, rng.normal(size=_N_ROWS) + items.departure * classes])
     restricted = items.model(2, _N_COLUMNS, seed).fit(X)
@@ -98,7 +103,7 @@ def noise_comparison(items, seed):
 def heaped_profiles(items, seed):
     """Three classes on four measures. The true moments are those of the answers as recorded."""
     centres = np.array([[0, 0, 0, 0], [1.4, 1.4, 0, 1.4], [-1.4, 0, -1.4, -1.4]])
-    shares, rng = np.array([0.5, 0.3, 0.2]), np.random.default_rng(seed)
+    shares, rng = np.array([0.5, 0.3, 0.2]), own_numbers(seed)
     sample = SimpleNamespace(n_classes=3, classes=rng.choice(3, 500, p=shares))
     X = items.answers(rng.normal(centres[sample.classes], 0.6), rng)
     many = items.answers(rng.normal(centres, 0.6, (20_000, 3, 4)), rng)

@@ -7,7 +7,8 @@ from scipy import stats
 
 HIGHEST_LEVEL, LOWEST_COVERAGE, LOWEST_FOR_ONE, LARGEST_BIAS = 0.08, 0.92, 0.90, 0.05
 LOWEST_POWER = 0.5  # in the short run, whose departures from the null are plain
-_MENTIONED = 0.1  # a cell mentions warnings or figures that were not given from this share on
+# A cell mentions warnings, and figures that were not given, from these shares on.
+_MENTIONED = {"w": 0.1, "n": 0.02}
 
 
 class Cell(NamedTuple):
@@ -55,7 +56,7 @@ def judge(results, n_samples, power=(), chance=None):
         if chance is not None and rejected < LOWEST_POWER:
             return Cell(text, False)
     for mark, share in {"w": was_warned.mean(), "n": not_given}.items():
-        if share >= _MENTIONED:
+        if share >= _MENTIONED[mark]:
             text += f" {mark}{100 * share:.0f}"
     is_said = was_warned.mean() > 0.5 and not exceeds(errors * ~was_warned, allowed, chance)
     return Cell(text, bool(not_given < 1 and (holds or is_said)))

@@ -99,7 +99,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         matching.
     covariance_type : {"auto", "diag", "tied_diag", "tied", "full"}, default="auto"
         As in :class:`LatentClassAnalysis`. "auto" is "diag" for a given number of classes. With
-        ``n_components="auto"``, AIC chooses among "diag", "tied" and "full" too.
+        ``n_components="auto"``, AIC3 chooses the size together with "diag", "tied" or "full".
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -140,7 +140,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     # As in a model that an earlier release stored.
     covariance_type = "auto"
-    _refused_share = 0.0
+    _refused_share, _are_classes_weak = 0.0, False
     _lost_associations: Sequence[tuple[int, int]] = ()
     _widening = 1.0  # 0.2.0 stretched the intervals in pooled_ by up to this factor
     continuous: ColumnRefs = None
@@ -349,12 +349,16 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         kind = self._options.wishes.covariance_type
         if not is_auto(self.n_components):
             return fit(kind, int(self.n_components))
-        models = fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES)
-        if self.covariance_type == "auto" and 1 < len(self._roles["continuous"]) <= MAX_CORRELATED:
-            with suppress(ValueError):  # the table cannot estimate covariances
-                for kind in ("tied", "full"):
-                    models += fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES)
-        return best_density(models)
+        n_continuous, others = len(self._roles["continuous"]), []
+        if self.covariance_type == "auto" and 1 < n_continuous <= MAX_CORRELATED:
+            others = ["tied", "full"]
+        # AIC would go on to dozens of small classes that each fit their own covariances.
+        criterion = "aic3" if others or (kind == "full" and n_continuous > 1) else "aic"
+        models = fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES, criterion)
+        with suppress(ValueError):  # the table cannot estimate covariances
+            for other in others:
+                models += fit_sizes(partial(fit, other, **QUICK_SEARCH), SIZES, criterion)
+        return best_density(models, criterion)
 
     @property
     def _objective(self) -> float:
@@ -408,6 +412,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             )
         self._pool(figures, patterns)
         lost = checks.find_lost_associations(self._solution(self._reader.schema), patterns)
+        is_interpreted = not is_auto(self.n_components)
+        self._are_classes_weak = is_interpreted and checks.has_weak_classes(start, patterns)
         self._lost_associations, self._widening = [*map(tuple, lost.tolist())], 1.0
 
     def _number_by_size(self, shares: np.ndarray) -> np.ndarray:
@@ -483,6 +489,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         if not is_auto(self.n_components):  # twin or unidentified classes do no harm to a density
             warnings += self.em_model_._results.warnings("Use fewer classes")
             warnings += checks.explain_near_collapse(self._refused_share)
+            warnings += checks.explain_weak_classes(self._are_classes_weak)
         settings = {"n_components": self.n_components, "covariance_type": self.covariance_type_}
         lost = self._lost_associations
         return [

@@ -8,14 +8,20 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns
+from .._engine.statistics.delta_method import analytic_errors
 from .._engine.statistics.dependence import MAX_WIDTH, within_class_dependence
+from .._engine.statistics.information import Information
 from .._messages import listing
 from .._types import Names
 from ..exceptions import ModelWarning
+from .errors import Errors
+from .intervals import has_overlap, is_far_from_quadratic
+from .mixture import MixtureResults
 
 _LEVEL = 0.01  # for all pairs together
 _HARMFUL_BIAS = 0.5  # standard errors; from there on a 95% interval covers in under 92% of samples
 _N_NAMED = 3
+_MOST_PARAMETERS = 500  # with more, checking the classes would take longer than imputing
 _POORLY_MIXED, _OFTEN = 0.4, 0.25
 
 
@@ -62,6 +68,25 @@ def explain_lost_associations(
         "values lack them, so correlations and slopes in the completed tables will be too small, "
         f"and their intervals unreliable. {remedy}"
     )
+
+
+def has_weak_classes(start: MixtureResults, patterns: Patterns) -> bool:
+    """Of the maximum-likelihood model at which a chain began."""
+    if not has_overlap(start) or start.n_parameters > _MOST_PARAMETERS:
+        return False
+    information = Information(start.solution, patterns)
+    errors, flags = analytic_errors(information)
+    found = Errors(errors, flags, np.full(errors.shape, np.inf), None, information, False)
+    return is_far_from_quadratic(start, found)
+
+
+def explain_weak_classes(are_weak: bool) -> Iterator[Warning]:
+    if are_weak:
+        yield ModelWarning(
+            "The data determine the classes only weakly, so the intervals in pooled_ are "
+            "unreliable. On such tables a share's 95% interval has covered in as few as 70% of "
+            "samples. Report the profile intervals that standard_errors gives for em_model_."
+        )
 
 
 def explain_near_collapse(refused_share: float) -> Iterator[Warning]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.fitting.climber import Climber
 from .._engine.fitting.em import Runs
+from .._engine.fitting.model import Model
 from .._engine.fitting.optima import SAME_PARAMETERS, match_classes
 from .._engine.imputation.rubin import Pooled
 from .._engine.parts.composition import Solution
@@ -31,6 +32,7 @@ _NEAR_BOUND = 10**0.5
 _WORK, _WORK_FOR_SHARES = 4e8, 5e9
 _NEAR_OPTIMUM, _MOST_OPTIMA = 3.0, 4  # times the critical value; of other optima that are profiled
 _N_STARTS = 20
+_CLEAR_ENTROPY = 0.8  # from which the field calls classes well separated
 NOT_QUADRATIC = (
     "The standard errors understate how uncertain the classes are: the profile-likelihood "
     "intervals of their shares are far from those that the errors imply."
@@ -104,6 +106,7 @@ class Profiles:
         self._model, self._found, self._level = model, found, level
         self._information, solution = found.information, model.solution
         self._critical = tails.reach(level, found.df) ** 2 * _design_effects(found)
+        self._is_smoothed = solution.composition.items.is_penalised
         # Where the likelihood only happens to be flat at its top, it still has a profile.
         is_flat = (found.flags == "unidentified") & (flag_limits(found.information) == "")
         # A coefficient on the boundary is infinite, and a variance there has no rows.
@@ -156,24 +159,29 @@ class Profiles:
 
     def doubts(self) -> list[Warning]:
         """Weak classes with estimates on the boundary take the ratio off its chi-square."""
-        is_irregular = self.disagreement > _LARGE and (self._found.flags == "boundary").any()
-        return [ModelWarning(_EVEN_THE_PROFILE)] if is_irregular else []
+        has_zeros = self._is_smoothed or (self._found.flags == "boundary").any()
+        return [ModelWarning(_EVEN_THE_PROFILE)] if has_zeros and self.disagreement > _LARGE else []
 
     @cached_property
     def _profilers(self) -> list[tuple[Profiler, float]]:
         """One for each optimum, with the deviance of that."""
         engine, theta = self._information.model, self._information.theta
-        thetas = np.array([theta, *self._other_optima()])
+        if self._is_smoothed:  # pseudo-counts would drag the limits of weak classes along
+            plain = self._model.reader.schema.compose().sized(len(theta))
+            engine = Model.of(engine.patterns, plain)
+            climber = Climber(self._model.settings, np.random.default_rng(0))
+            theta = climber.finish(engine, climber.climb(engine, Runs.begin(theta[None]))).theta[0]
+        thetas = np.array([theta, *self._other_optima(engine, theta)])
         deviances = 2 * ((objectives := engine.step(thetas)[1])[0] - objectives)
         return [(Profiler(engine, own), d) for own, d in zip(thetas, deviances, strict=True)]
 
-    def _other_optima(self) -> list[np.ndarray]:
+    def _other_optima(self, engine: Model, theta: np.ndarray) -> list[np.ndarray]:
         """The fit kept only their likelihoods, so those that may matter are searched for again."""
-        model, engine, theta = self._model, self._information.model, self._information.theta
-        critical = float(np.median(self._critical))
+        model, critical = self._model, float(np.median(self._critical))
         losses = 2 * (model.solution.log_likelihood - model.estimated.optima["log_likelihood"][1:])
+        may_have_some = self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
         # Which class of one group or wave is which of another is settled only for the fit itself.
-        if engine.composition.by_group or not (losses < _NEAR_OPTIMUM * critical).any():
+        if engine.composition.by_group or not may_have_some:
             return []
         rng = np.random.default_rng(0)
         starts = np.concatenate([[theta], engine.random_starts(_N_STARTS, len(theta), rng)])
@@ -222,11 +230,15 @@ def explain_no_profile(model: MixtureResults, found: Errors) -> str | None:
 
 
 def is_far_from_quadratic(model: MixtureResults, found: Errors) -> bool:
-    """False where that cannot be found out in reasonable time."""
-    if explain_no_profile(model, found):
+    """False for clear classes, and where it cannot be found out in reasonable time."""
+    if not has_overlap(model) or explain_no_profile(model, found):
         return False
     profiles = Profiles(model, found, 0.95)
     return profiles.work(profiles.of_shares) <= _WORK and profiles.disagreement > _LARGE
+
+
+def has_overlap(model: MixtureResults) -> bool:
+    return model.is_fitted and model.estimated.statistics["relative_entropy"] < _CLEAR_ENTROPY
 
 
 def confidence_limits(

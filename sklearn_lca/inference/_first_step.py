@@ -67,7 +67,8 @@ def read_first_step(
         doubts.append(
             ModelWarning(
                 f"{NOT_QUADRATIC} The errors of this analysis rest on those, so its intervals and "
-                "tests are unreliable: @@STEP@@ Use fewer classes or more items."
+                "tests are unreliable. On such tables a 95% interval has covered in as few as half "
+                "of the samples. Use fewer classes or more items."
             )
         )
     warn_all(doubts)

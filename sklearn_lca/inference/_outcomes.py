@@ -177,8 +177,9 @@ def _doubts(
         yield ModelWarning(
             f"Outcome {name!r} is so skewed ({means.skewness:.1f}) that a class needs about "
             f"{means.rows_needed:,.0f} rows for its mean to be normal, and the smallest counts as "
-            f"{means.n_effective.min():,.0f}. Its intervals are unreliable: @@SKEW@@ It gets the "
-            "score test, which assumes equal variances. Transform it, or cut it into categories."
+            f"{means.n_effective.min():,.0f}. Its intervals are unreliable: they have covered in "
+            "as few as 80% of samples. It gets the score test, which assumes equal variances. "
+            "Transform it, or cut it into categories."
         )
 
 

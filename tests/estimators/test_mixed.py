@@ -213,3 +213,13 @@ def test_narrow_classes_far_apart_keep_their_variances():
     model = fit(values[:, None], continuous=[0])
     expected = [values[side].var() for side in (CLASSES > 0, CLASSES == 0)]
     np.testing.assert_allclose(np.sort(model.variances_[:, 0]), np.sort(expected), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+def test_under_separation_the_log_likelihood_is_that_of_the_estimates():
+    rng = np.random.default_rng(5081)
+    rng.random(200)
+    table = np.column_stack([rng.normal(size=(200, 6)), rng.normal(size=200)])
+    model = LatentClassAnalysis(continuous=range(6), covariates=[6], random_state=5081).fit(table)
+    assert abs(model.coef_).max() > 5
+    assert model.log_likelihood_ == pytest.approx(model.score_samples(table).sum(), abs=1e-6)

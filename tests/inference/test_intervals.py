@@ -61,6 +61,13 @@ def test_the_limits_of_a_share_are_where_a_naive_constrained_fit_is_just_rejecte
         assert deviance == pytest.approx(stats.chi2.ppf(level, 1), rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The standard errors understate")
+def test_pseudo_counts_do_not_move_the_profile():
+    plain, smoothed = (intervals(fit(CARIES, 3, alpha=alpha), CARIES)[:3] for alpha in (0, 0.5))
+    assert np.abs(plain["estimate"] - smoothed["estimate"]).max() > 1e-3
+    np.testing.assert_allclose(plain[["lower", "upper"]], smoothed[["lower", "upper"]], atol=1e-4)
+
+
 def test_one_class_has_the_closed_forms_of_every_kind_of_item():
     rng, n = np.random.default_rng(0), 40
     X = pd.DataFrame({"item": np.arange(n) < 3, "x": rng.normal(5, 2, n), "n": rng.poisson(1, n)})

@@ -155,7 +155,9 @@ class Model:
 
     def squares(self, roots: np.ndarray) -> np.ndarray:
         roots = roots.reshape(len(roots), -1, len(self._pooled))
-        return self.composition.normalise(self._where_positive(roots * roots, roots))
+        # With the floor that ``roots`` has, or a run would end where it was never evaluated.
+        squares = np.maximum(roots * roots, PROBABILITY_FLOOR)
+        return self.composition.normalise(self._where_positive(squares, roots))
 
     def _where_positive(self, values: np.ndarray, others: np.ndarray | float) -> np.ndarray:
         return values if self._is_positive is True else np.where(self._is_positive, values, others)

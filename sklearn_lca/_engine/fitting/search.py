@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..parts.composition import Solution
+from ..parts.regression import Regression
+from ..parts.shares import Shares
 from ..patterns import Patterns
 from . import moves
 from .climber import Climber
@@ -49,8 +51,21 @@ class Search(Climber):
             optima = self.run_if_heaped(model, starts.shape[1], SoundSearch(self.settings))
             if optima is not None:
                 return optima
-        found = self._explore(model.ranked, model.rank(starts))
-        return self.conclude(model, *found, may_retry=len(starts) > 1)
+        optima, stragglers = self._explore(model.ranked, model.rank(starts))
+        is_doubtful = self.settings.refine and min(starts.shape[:2]) > 1 and optima.n_starts[0] < 2
+        is_regression = type(model.composition.membership) is Regression
+        if is_doubtful and is_regression:
+            optima = merge_equal(model.ranked, optima + self._from_no_covariates(model, starts))
+        return self.conclude(model, optima, stragglers, may_retry=len(starts) > 1)
+
+    def _from_no_covariates(self, model: Model, starts: np.ndarray) -> Runs:
+        """The model without covariates is nested in this one, so its optimum is a start."""
+        plain = Model(model.composition.invariant(Shares()), model.patterns, model.threads)
+        own, *blocks = model.composition.cut(starts)
+        best = self._run_apart(plain, plain.composition.join([own[..., :1], *blocks])).theta[:1]
+        shares, *blocks = plain.composition.cut(best)
+        start = model.composition.join([shares, 0 * own[:1, :, 1:], *blocks])
+        return self.climb(model.ranked, Runs.begin(model.rank(start), are_splits=True))
 
     def run_if_heaped(self, model: Model, n_classes: int, sound: SoundSearch) -> Runs | None:
         """The optima by ``SoundSearch``, or None if the table has no need of that."""
