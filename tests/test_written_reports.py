@@ -23,7 +23,9 @@ from sklearn_lca import (
     LatentClassImputer,
     LatentTransitionAnalysis,
     MultipleImputationLCA,
+    Survey,
     inference,
+    metrics,
     write_report,
 )
 from tests.helpers import (
@@ -255,3 +257,22 @@ def test_refusals(model, tmp_path):
     with pytest.raises(ValueError, match="needs a fitted latent class model"):
         write_report(LatentClassImputer(2).fit(X), X, tmp_path / "report.html")
     assert not [*tmp_path.iterdir()]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_weighted_report_counts_respondents_gives_a_pair_one_residual_and_names_its_methods(
+    tmp_path,
+):
+    table = make_structured(4000)[[*"abcde", "site", "wt", "psu"]]
+    table["wt"] *= np.where(table["site"] == "east", 5, 1)
+    survey = Survey(weight="wt", cluster="psu")
+    model = LatentClassAnalysis(2, group="site", survey=survey, **QUICK).fit(table)
+    tables = model.summary().tables
+    assert tables["groups"]["respondents"].tolist() == table.groupby("site").size().tolist()
+    assert re.search(rf"east +{(table['site'] == 'east').sum():,} ", str(model.summary()))
+    exact = metrics.bivariate_residuals(model, table)
+    assert tables["residuals"]["residual"][0] == pytest.approx(exact["residual"].max())
+    plain = -2 * model.log_likelihood_ + model.n_parameters_ * np.log(4000)
+    assert tables["fit"]["bic_unadjusted"][0] == pytest.approx(plain)
+    page = write_report(model, table, tmp_path / "report.html").read_text("utf-8")
+    assert "Venzon and Moolgavkar (1988)" in page and "extension that is this package" in page

@@ -28,11 +28,12 @@ _COVARIANCES = {
     "full": "a covariance matrix for each class",
 }
 _INTERVALS = {
-    "profile": (
-        "The intervals of class shares, and any others for which a Wald interval was not to be "
-        "trusted, come from the profile likelihood (Venzon and Moolgavkar, 1988)."
+    ("profile",): "Intervals come from the profile likelihood (Venzon and Moolgavkar, 1988).",
+    ("wald",): "Intervals are Wald intervals, on the logit scale for probabilities.",
+    ("profile", "wald"): (
+        "Intervals that the tables mark with a star come from the profile likelihood (Venzon and "
+        "Moolgavkar, 1988). The others are Wald intervals, on the logit scale for probabilities."
     ),
-    "wald": "Wald intervals were formed on the logit scale for probabilities.",
 }
 _CRITERIA = {
     "aic": "AIC (Akaike, 1974)",
@@ -56,7 +57,7 @@ def method_sections(
         results = results_of(model)
         estimation = _estimation(results, getattr(model, "alpha", 0.0))
         sentences = [*_mixture(model, results), *estimation, *_errors(results)]
-        sentences += [text for kind, text in _INTERVALS.items() if kind in intervals]
+        sentences += [text for kinds, text in _INTERVALS.items() if {*kinds} == intervals - {""}]
         sentences += _own_statistics(results)
     if isinstance(search, EntropyClassSelector):
         sentences += _selection(search)
@@ -127,6 +128,11 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
             f"{items} at {n_waves} waves, with one matrix of transitions for "
             f"{'all steps' if model.stationary else 'each step'}."
         ]
+    if model.n_components == "auto":
+        said.append(
+            "Its size was chosen by AIC or AIC3 only to describe the table for imputation, so its "
+            "classes are not meant to be interpreted."
+        )
     if names.get("continuous"):
         covariances = _COVARIANCES[structure.covariance_type]
         said.append(f"Continuous items were normal within classes, with {covariances}.")

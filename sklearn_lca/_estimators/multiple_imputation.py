@@ -99,7 +99,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         matching.
     covariance_type : {"auto", "diag", "tied_diag", "tied", "full"}, default="auto"
         As in :class:`LatentClassAnalysis`. "auto" is "diag" for a given number of classes. With
-        ``n_components="auto"``, AIC3 chooses the size together with "diag", "tied" or "full".
+        ``n_components="auto"`` it is "tied", or "full" if AIC3 prefers several classes that each
+        have their own covariances. It stays "diag" if the table cannot estimate covariances.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -349,16 +350,20 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         kind = self._options.wishes.covariance_type
         if not is_auto(self.n_components):
             return fit(kind, int(self.n_components))
-        n_continuous, others = len(self._roles["continuous"]), []
+
+        def search(kind: str) -> LatentClassAnalysis:
+            # AIC would go on to dozens of small classes that each fit their own covariances.
+            criterion = "aic3" if kind == "full" and n_continuous > 1 else "aic"
+            models = fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES, criterion)
+            return best_density(models, criterion)
+
+        n_continuous = len(self._roles["continuous"])
         if self.covariance_type == "auto" and 1 < n_continuous <= MAX_CORRELATED:
-            others = ["tied", "full"]
-        # AIC would go on to dozens of small classes that each fit their own covariances.
-        criterion = "aic3" if others or (kind == "full" and n_continuous > 1) else "aic"
-        models = fit_sizes(partial(fit, kind, **QUICK_SEARCH), SIZES, criterion)
-        with suppress(ValueError):  # the table cannot estimate covariances
-            for other in others:
-                models += fit_sizes(partial(fit, other, **QUICK_SEARCH), SIZES, criterion)
-        return best_density(models, criterion)
+            # Independent items would lose every correlation that is too small to earn a class.
+            with suppress(ValueError):  # the table cannot estimate covariances
+                tied, full = search("tied"), search("full")
+                return tied if full.n_components == 1 else best_density([tied, full], "aic3")
+        return search(kind)
 
     @property
     def _objective(self) -> float:
@@ -490,7 +495,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             warnings += self.em_model_._results.warnings("Use fewer classes")
             warnings += checks.explain_near_collapse(self._refused_share)
             warnings += checks.explain_weak_classes(self._are_classes_weak)
-        settings = {"n_components": self.n_components, "covariance_type": self.covariance_type_}
+        settings = self.get_params()
         lost = self._lost_associations
         return [
             *warnings,

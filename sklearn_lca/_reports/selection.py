@@ -39,6 +39,7 @@ _OTHER_COLUMNS = {
     **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
     "design_effect": ("design effect", ".2f"),
     **UNADJUSTED_COLUMNS,
+    "blrt_statistic": ("BLRT statistic", ".2f"),
     "entropy": ("pattern entropy", ".4f"),
     "sample_entropy": ("answers' entropy", ".4f"),
     "entropy_change": ("change", ".5f"),
@@ -56,7 +57,8 @@ _LEGEND = {
     "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
     "blrt_text": (
         "A small BLRT p favours a size over the one before. It is shown as a bound if no "
-        "replicate of the bootstrap was as large as the statistic."
+        "replicate of the bootstrap was as large as the statistic. That comes from the short "
+        "search that the replicates get too, so it can be less than twice the gain in log-lik."
     ),
     "replicated": (
         "Replicated counts the starts that reached the best log-likelihood; if none did, it was "
@@ -264,7 +266,7 @@ def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool
     which = " for the clearest" * (pairs["n_found"] > len(first))
     note = (
         f"With {smaller}, {found} more closely related than the classes explain. The table gives "
-        f"the size of the correlation within classes (Cramér's V){which}."
+        f"the size of the correlation within classes (for categories, Cramér's V){which}."
     )
     advice, code = _remedy(pairs, names, takes_pairs)
     before, after = pairs["correlations"]

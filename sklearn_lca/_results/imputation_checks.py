@@ -50,15 +50,19 @@ def explain_lost_associations(
     names: Names,
     settings: Mapping[str, object],
 ) -> Iterator[Warning]:
-    """``columns`` are the items and measures, and ``settings`` those that the imputer used."""
+    """``columns`` are the items and measures, and ``settings`` the imputer's parameters."""
     if not pairs:
         return
     involved, n_items = np.array(pairs), len(names["items"])
     is_continuous = (involved >= n_items) & (involved < n_items + len(names.get("continuous", [])))
-    changes = [] if settings["n_components"] == "auto" else ["n_components='auto'"]
-    if is_continuous.all(axis=1).any() and settings["covariance_type"] in ("diag", "tied_diag"):
+    has_size, kind = settings["n_components"] != "auto", settings["covariance_type"]
+    is_independent = kind in ("diag", "tied_diag") or (kind == "auto" and has_size)
+    changes = ["n_components='auto'"] if has_size else []
+    if is_continuous.all(axis=1).any() and is_independent:
         changes.append("covariance_type='full'")
-    remedy = f"Set {' or '.join(changes)}." if changes else "Give n_components a larger number."
+    remedy = "Check whether your analysis depends on those pairs."
+    if changes:
+        remedy = f"Set {' or '.join(changes)}."
     if (involved >= len(columns)).any():
         remedy += " To keep a covariate's direct relation to an item, impute it as an item."
     columns = columns + names["covariates"]

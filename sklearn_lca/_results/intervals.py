@@ -14,7 +14,7 @@ from .._engine.imputation.rubin import Pooled
 from .._engine.parts.composition import Solution
 from .._engine.statistics import tails
 from .._engine.statistics.delta_method import analytic_errors, flag_limits
-from .._engine.statistics.information import MAX_PARAMETERS
+from .._engine.statistics.information import MAX_PARAMETERS, Information
 from .._engine.statistics.profile import Profiler
 from .._engine.statistics.wald import wald_interval, wilson_interval
 from .._messages import counted
@@ -23,15 +23,16 @@ from .errors import Errors
 from .mixture import MixtureResults
 
 INTERVALS = ("auto", "wald", "profile", "percentile")
-# How far a share's Wald limit is from the profile's, as a part of its reach. Past the first, all
+# How far a share's Wald limit is from the profile's, in half-widths. Past the first, all
 # estimates are profiled. Past the second, what has to rest on standard errors draws a warning.
 _NOTICEABLE, _LARGE = 0.2, 0.5
 # An estimate is near a bound within so many errors. For a share that is the rule of ten events.
 _NEAR_BOUND = 10**0.5
-# Estimates times the multiplications of a pass. The first takes a few seconds, the second a minute.
-_WORK, _WORK_FOR_SHARES = 4e8, 5e9
+# Estimates times the multiplications of a pass. The first takes some seconds, the second a minute.
+_WORK, _WORK_FOR_SHARES = 1e9, 5e9
 _NEAR_OPTIMUM, _MOST_OPTIMA = 3.0, 4  # times the critical value; of other optima that are profiled
-_N_STARTS = 20
+_N_STARTS, _QUICK_PASS = 20, 2e5
+_ROWS_PER_PARAMETER = 5  # the least that Bentler and Chou (1987) advise
 _CLEAR_ENTROPY = 0.8  # from which the field calls classes well separated
 NOT_QUADRATIC = (
     "The standard errors understate how uncertain the classes are: the profile-likelihood "
@@ -159,12 +160,34 @@ class Profiles:
 
     def doubts(self) -> list[Warning]:
         """Weak classes with estimates on the boundary take the ratio off its chi-square."""
+        if self._is_refuted and not self._is_smoothed:
+            gain = self._optima[1].max() - self._optima[1][0]
+            message = (
+                f"The search for these intervals found a solution whose log-likelihood is "
+                f"{gain:.2f} higher than the model's, so its estimates are unreliable. Fit it "
+                "again with a larger n_init, and with refine=True."
+            )
+            return [ModelWarning(message)]
         has_zeros = self._is_smoothed or (self._found.flags == "boundary").any()
         return [ModelWarning(_EVEN_THE_PROFILE)] if has_zeros and self.disagreement > _LARGE else []
+
+    @property
+    def _is_refuted(self) -> bool:
+        """Whether the fit lies outside the confidence region of a better optimum."""
+        objectives = self._optima[1]
+        return bool(2 * (objectives.max() - objectives[0]) >= np.median(self._critical))
 
     @cached_property
     def _profilers(self) -> list[tuple[Profiler, float]]:
         """One for each optimum, with the deviance of that."""
+        profilers, objectives = self._optima
+        if self._is_refuted:
+            return [(profilers[0], 0.0)]
+        return [*zip(profilers, 2 * (objectives.max() - objectives), strict=True)]
+
+    @cached_property
+    def _optima(self) -> tuple[list[Profiler], np.ndarray]:
+        """With their log-likelihoods. The fit's own comes first."""
         engine, theta = self._information.model, self._information.theta
         if self._is_smoothed:  # pseudo-counts would drag the limits of weak classes along
             plain = self._model.reader.schema.compose().sized(len(theta))
@@ -172,14 +195,14 @@ class Profiles:
             climber = Climber(self._model.settings, np.random.default_rng(0))
             theta = climber.finish(engine, climber.climb(engine, Runs.begin(theta[None]))).theta[0]
         thetas = np.array([theta, *self._other_optima(engine, theta)])
-        deviances = 2 * ((objectives := engine.step(thetas)[1])[0] - objectives)
-        return [(Profiler(engine, own), d) for own, d in zip(thetas, deviances, strict=True)]
+        return [Profiler(engine, own) for own in thetas], engine.step(thetas)[1]
 
     def _other_optima(self, engine: Model, theta: np.ndarray) -> list[np.ndarray]:
         """The fit kept only their likelihoods, so those that may matter are searched for again."""
         model, critical = self._model, float(np.median(self._critical))
         losses = 2 * (model.solution.log_likelihood - model.estimated.optima["log_likelihood"][1:])
-        may_have_some = self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
+        is_quick = self.work(np.eye(len(theta), 1)) < _QUICK_PASS
+        may_have_some = is_quick or self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
         # Which class of one group or wave is which of another is settled only for the fit itself.
         if engine.composition.by_group or not may_have_some:
             return []
@@ -239,6 +262,20 @@ def is_far_from_quadratic(model: MixtureResults, found: Errors) -> bool:
 
 def has_overlap(model: MixtureResults) -> bool:
     return model.is_fitted and model.estimated.statistics["relative_entropy"] < _CLEAR_ENTROPY
+
+
+def explain_few_rows(model: MixtureResults, information: Information) -> list[Warning]:
+    """Such a fit adapts to its own guesses of the classes, which makes it too sure of them."""
+    n_rows = information.patterns.weighting.n_effective * information.composition.n_waves
+    has_classes = model.is_fitted and model.solution.n_classes > 1
+    if not has_classes or n_rows >= _ROWS_PER_PARAMETER * model.n_parameters:
+        return []
+    message = (
+        f"The rows are few for this model: under {_ROWS_PER_PARAMETER} for each of its "
+        f"{model.n_parameters:,} parameters. Its intervals are then unreliable, and have covered "
+        "in 85% to 90% of samples. Use fewer classes, or merge categories."
+    )
+    return [ModelWarning(message)]
 
 
 def confidence_limits(

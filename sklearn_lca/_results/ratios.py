@@ -5,6 +5,7 @@ and every drawn table get the same search, and the models that were fitted at le
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._engine.fitting.model import Model
 from .._engine.merging import collapse
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Patterns, Rows
+from ..exceptions import ModelWarning
 from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
 
 _LARGER_STARTS = 10
@@ -31,6 +33,25 @@ class Ratio(ABC):
     @abstractmethod
     def __call__(self, rng: np.random.Generator) -> float:
         """On a table drawn from the nested model."""
+
+
+def explain_short_search(statistic: float, compared: float) -> str:
+    """Empty if the short search found the ratio of the user's own fits."""
+    if np.isclose(statistic, compared, rtol=0.01, atol=0.05):
+        return ""
+    return (
+        f"The p-value is that of {compared:.2f} and not of {statistic:.2f}: it is the ratio found "
+        "by the short search that the replicates get too."
+    )
+
+
+def doubt_short_search(statistic: float, compared: float, is_heaped: bool) -> Iterator[Warning]:
+    """The replicates have no heaps, so their short search has the easier task."""
+    if is_heaped and compared < statistic and (found := explain_short_search(statistic, compared)):
+        yield ModelWarning(
+            f"{found} On heaped values that search often misses the best sound solution, so the "
+            "p-value is unreliable and probably too large. Compare the models by BIC."
+        )
 
 
 def own_stream(seed: int) -> np.random.Generator:

@@ -120,10 +120,11 @@ def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str
     is_next = row in degenerate or (rows[rows > row][:1].tolist() or [-1])[0] in degenerate
     if is_next and results["bic"][degenerate].min() < results["bic"][row]:
         caveats.append(
-            f"With {listing(map(str, sizes[degenerate]))} classes the solution is degenerate. The "
-            "criteria pass over such candidates. If no sound one finds classes, they judge them as "
-            "if no variance had collapsed. If many rows share one value of a continuous item, "
-            "treat it as categorical, or set covariance_type='tied_diag'."
+            f"With {listing(map(str, sizes[degenerate]))} classes the solution is degenerate, so "
+            "the choice may not show how many classes there are. Such a candidate is chosen only "
+            "if no sound one finds classes, and is then judged as if no variance had collapsed. If "
+            "many rows share one value of a continuous item, treat it as categorical, or set "
+            "covariance_type='tied_diag'."
         )
     return caveats
 

@@ -46,7 +46,8 @@ class SearchWithChoice(TransformingSearch):
         """Return a fitted copy that follows another choice. Nothing is refitted.
 
         The copy predicts with that candidate, and its summary and report say who chose it. If you
-        fit the copy again, it chooses by its own parameters.
+        fit the copy again, it chooses by its own parameters. A ``refit`` of False becomes the name
+        of the criterion, so that the copy has a ``best_estimator_``.
 
         Parameters
         ----------

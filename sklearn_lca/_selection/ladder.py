@@ -93,16 +93,13 @@ class Ladder:
 def _find_eligible(fits: list[MixtureResults]) -> np.ndarray:
     """The candidates that a criterion may choose, which are the sound ones.
 
-    But a class may really have one value, such as zero, and then no sound candidate finds any
-    classes. In that case the collapsed ones compete too, without the likelihood that they gain.
+    But if no sound one finds any classes, all compete: a class may really have one value, such as
+    zero. The criteria then leave out the likelihood that a collapse gains.
     """
     is_sound = np.array([not fit.estimated.is_degenerate for fit in fits])
     by_bic = sorted(compress(fits, is_sound), key=lambda fit: fit.estimated.statistics["bic"])
-    if by_bic and by_bic[0].solution.n_classes > 1:
-        return is_sound
-    has_collapsed = np.array([fit.estimated.degenerate_gain > 0 for fit in fits])
-    is_eligible = is_sound | has_collapsed
-    return is_eligible if is_eligible.any() else ~is_eligible
+    finds_classes = bool(by_bic) and by_bic[0].solution.n_classes > 1
+    return is_sound if finds_classes else np.ones(len(fits), bool)
 
 
 def _carry_degenerate_gains(fits: list[MixtureResults]) -> None:

@@ -51,24 +51,26 @@ class RatioTests(NamedTuple):
         if "vlmr" in self.names:
             columns["vlmr_p"] = _vlmr_p_values(fits, patterns)
         if "blrt" in self.names:
-            columns["blrt_p"] = self._bootstrap_p_values(fits, patterns, sweep)
+            columns["blrt_p"], columns["blrt_statistic"] = self._bootstrap(fits, patterns, sweep)
             columns["blrt_p_value"] = columns["blrt_p"]  # its name in 0.1.0
         return columns
 
-    def _bootstrap_p_values(
+    def _bootstrap(
         self, fits: list[MixtureResults], patterns: Patterns, sweep: Sweep
     ) -> np.ndarray:
-        p_values = np.full(len(fits), np.nan)
+        """The p-values, and the statistics that the replicates were compared with."""
+        p_values, statistics = found = np.full((2, len(fits)), np.nan)
         for index, (smaller, larger) in enumerate(pairwise(fits), 1):
             if _are_sound(smaller, larger):
                 n_classes = larger.solution.n_classes
                 ratio = MoreClasses(smaller.solution, n_classes, smaller.settings, patterns)
                 execution = sweep.seed, sweep.n_jobs, sweep.progress
                 replicates = replicate(ratio, self.n_bootstrap, *execution)
-                p_values[index] = tail_share(replicates, ratio.observed(own_stream(sweep.seed)))
+                statistics[index] = ratio.observed(own_stream(sweep.seed))
+                p_values[index] = tail_share(replicates, statistics[index])
             if not p_values[index] <= LEVEL and "blrt" not in self.asked:
                 break
-        return p_values
+        return found
 
 
 def _are_sound(*fits: MixtureResults) -> bool:

@@ -19,7 +19,7 @@ from .._messages import quoted, show_fields, warn, warn_all
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreParameters, own_stream
+from .._results.ratios import MoreParameters, doubt_short_search, explain_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
@@ -51,10 +51,12 @@ class Comparison(NamedTuple):
 
 class BootstrapComparison(Comparison):
     n_bootstrap: int
+    compared_statistic: float
 
     def __repr__(self) -> str:
         p_value = describe_p_value(self.p_value, self.n_bootstrap).removeprefix("= ")
-        return show_fields(self, p_value=p_value)
+        note = explain_short_search(self.statistic, self.compared_statistic)
+        return f"{show_fields(self, p_value=p_value)}\n{note}".rstrip()
 
 
 def compare(
@@ -91,7 +93,7 @@ def compare(
         ``statistic``, twice the gain in log-likelihood over ``scaling``; ``df``; and ``p_value``,
         which is small if the restricted model is not enough. Under a survey ``scaling`` is that of
         Satorra and Bentler (2001), and the p-value comes from F on the design's degrees of freedom.
-        Otherwise it is 1.
+        Otherwise it is 1. A bootstrap adds ``compared_statistic``, as in :func:`bootstrap_lrt`.
 
     Examples
     --------
@@ -144,7 +146,8 @@ def compare(
         compared = replicate.observed(rng)
         replicates = bootstrap(replicate, n_bootstrap, seed, n_jobs, verbose)
         result = BootstrapComparison(ratio, df, float(tail_share(replicates, compared)), 1.0)
-        result.n_bootstrap = n_bootstrap
+        result.n_bootstrap, result.compared_statistic = n_bootstrap, compared
+        warn_all(doubt_short_search(ratio, compared, not large.estimated.is_seeded))
         return result
 
     require_invertible(large, "Set n_bootstrap, or compare the models by BIC.")

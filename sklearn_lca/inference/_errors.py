@@ -11,7 +11,7 @@ from .._reports.parameters import SHARES, error_table
 from .._reports.report import ResultTable
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
-from .._results.intervals import INTERVALS, confidence_limits
+from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
 from .._results.resampling import (
     Execution,
 )
@@ -118,7 +118,7 @@ def standard_errors(
     limits, doubts = confidence_limits(model, found, level, intervals)
     warn_of_weights(sample.patterns, "errors")
     table = error_table(model.solution, names, found.errors, found.flags, limits)
-    warn_of_flags(table, doubts)
+    warn_of_flags(table, doubts + explain_few_rows(model, found.information))
     return table
 
 
@@ -140,13 +140,13 @@ def warn_of_flags(table: ResultTable, doubts: Sequence[Warning] = ()) -> None:
                 "of the other cells are unreliable. Report the margins, or merge categories."
             )
         )
-    sentences = [*map(str, doubts)]
+    sentences = []
     if found:
-        sentences.insert(
-            0,
+        sentences.append(
             f"{'; '.join(found)}. Such estimates have no standard error, and standard_errors marks "
-            "them under 'flag'. The other errors take boundary values as known, which "
-            "profile-likelihood intervals do not.",
+            "them under 'flag'."
         )
-    if sentences:
-        warn(ModelWarning(" ".join(sentences)))
+    if "boundary" in flags:
+        sentences.append("The other errors take them as known, but profile intervals do not.")
+    if sentences or doubts:
+        warn(ModelWarning(" ".join([*sentences, *map(str, doubts)])))

@@ -10,7 +10,7 @@ from .._interface import results_for
 from .._messages import warn_all
 from .._reports.estimates import describe_df
 from .._results.errors import estimate_errors
-from .._results.intervals import NOT_QUADRATIC, is_far_from_quadratic
+from .._results.intervals import NOT_QUADRATIC, explain_few_rows, is_far_from_quadratic
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.resampling import Execution
@@ -62,7 +62,7 @@ def read_first_step(
         )
     warn_all(map(ModelWarning, model.estimation.caveats if model.estimation else []))
     warn_of_weights(patterns, "three_step")
-    doubts: list[Warning] = []
+    doubts = explain_few_rows(model, information)
     if is_far_from_quadratic(model, found):
         doubts.append(
             ModelWarning(

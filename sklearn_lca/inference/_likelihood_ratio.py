@@ -17,7 +17,7 @@ from .._messages import warn_all
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreClasses, own_stream
+from .._results.ratios import MoreClasses, doubt_short_search, explain_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._types import Seed, TableLike, Weights
 from .._validation import (
@@ -45,11 +45,12 @@ class LikelihoodRatioTest(_Fields):
 
     def __repr__(self) -> str:
         n_replicates = len(self.replicates)
+        compared = getattr(self, "compared_statistic", self.statistic)
         return (
             f"{self.n_components - 1} against {self.n_components} classes: statistic = "
             f"{self.statistic:.2f}, p {describe_p_value(self.p_value, n_replicates)} "
-            f"({n_replicates} replicates)"
-        )
+            f"({n_replicates} replicates)\n{explain_short_search(self.statistic, compared)}"
+        ).rstrip()
 
 
 def bootstrap_lrt(
@@ -111,6 +112,7 @@ def bootstrap_lrt(
     compared = ratio.observed(own_stream(seed))
     replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
     p_value = float(tail_share(replicates, compared))
+    warn_all(doubt_short_search(statistic, compared, not model.estimated.is_seeded))
     result = LikelihoodRatioTest(statistic, p_value, n_classes, replicates)
     result.compared_statistic = compared
     return result

@@ -176,10 +176,10 @@ def _doubts(
     elif means.is_too_skewed:
         yield ModelWarning(
             f"Outcome {name!r} is so skewed ({means.skewness:.1f}) that a class needs about "
-            f"{means.rows_needed:,.0f} rows for its mean to be normal, and the smallest counts as "
-            f"{means.n_effective.min():,.0f}. Its intervals are unreliable: they have covered in "
-            "as few as 80% of samples. It gets the score test, which assumes equal variances. "
-            "Transform it, or cut it into categories."
+            f"{means.rows_needed:,.0f} rows for its mean to be normal, and the smallest has the "
+            f"precision of {means.n_effective.min():,.0f}. Its intervals are unreliable: they have "
+            "covered in as few as 80% of samples. It gets the score test, which assumes equal "
+            "variances. Transform it, or cut it into categories."
         )
 
 

@@ -87,6 +87,11 @@ class _SweepDisplay(Display):
         ax.set_xticks(sizes[:: -(-len(sizes) // 15)])
         ax.set_xlim(sizes[0] - 0.3, sizes[-1] + 0.3)
         ax.set_xlabel("number of clusters" if "maf" in self.results else "number of classes")
+        if np.any(self.results.get("degenerate")):
+            marked = self.results["degenerate"][rows]
+            look = {"edgecolors": style["color"], "marker": style["marker"], "zorder": 3}
+            ax.scatter(sizes[marked], values[marked], 50, "white", **look)
+            ax.set_xlabel("number of classes (a hollow mark is a degenerate fit)")
         ax.axvline(self.choices[self.chosen_by], color="0.88", linewidth=5, zorder=0)
         return line
 

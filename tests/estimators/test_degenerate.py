@@ -161,3 +161,30 @@ def test_no_setting_of_a_grid_fits_worse_than_one_nested_in_it(seed):
     assert (full > np.maximum(tied, diag) - 1e-4).all()
     assert (np.minimum(tied, diag) > tied_diag - 1e-4).all()
     assert [own.log_likelihood_ for own in selector.estimators_] == values.ravel().tolist()
+
+
+def two_clear_classes(score):
+    rng = np.random.default_rng(0)
+    is_ill = rng.random(1000) < 0.5
+    X = np.column_stack([score(is_ill, rng), rng.normal(2 * is_ill, 1, (2, 1000)).T])
+    selector = EntropyClassSelector(LatentClassAnalysis(continuous=[0, 1, 2]), 3, random_state=0)
+    return selector.fit(X), X, is_ill
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+def test_a_healthy_class_on_the_lowest_few_scores_is_sound():
+    def score(is_ill, rng):
+        return np.where(is_ill, rng.normal(12, 5, 1000).round().clip(0, 27), rng.poisson(0.5, 1000))
+
+    selector, X, is_ill = two_clear_classes(score)
+    assert not selector.cv_results_["degenerate"][1] and selector.best_by_criterion_["bic"] == 2
+    assert adjusted_rand_score(is_ill, selector.estimators_[1].predict(X)) > 0.9
+
+
+def test_an_unrelated_heap_of_zeros_does_not_hide_the_classes():
+    def score(is_ill, rng):
+        return np.where(rng.random(1000) < 0.4, 0, rng.exponential(5, 1000))
+
+    with pytest.warns(ModelWarning, match="degenerate|largest candidate"):
+        selector, X, is_ill = two_clear_classes(score)
+    assert adjusted_rand_score(is_ill, selector.predict(X)) > 0.5

@@ -36,6 +36,7 @@ X, WHOLE = correlated()
     [{"n_components": "auto"}, {"covariance_type": "full"}, {"covariance_type": "tied"}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The data determine the classes only weakly")  # it has none
 def test_completed_tables_have_the_covariances_of_the_whole_one(settings):
     model = MultipleImputationLCA(continuous=COLUMNS, **settings, **QUICK).fit(X)
     found = np.mean([np.cov(table.T) for table in model.impute(X)], axis=0)

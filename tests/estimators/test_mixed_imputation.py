@@ -119,6 +119,7 @@ def test_a_prediction_averages_over_a_missing_covariate(model):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:The data determine the classes only weakly")
 def test_every_container_keeps_its_types():
     table = X[:300].assign(
         score=X["score"].round().astype("Int64"),

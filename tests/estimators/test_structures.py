@@ -171,7 +171,7 @@ def test_it_is_a_maximum_with_the_right_information(case):
         assert fall == pytest.approx(step @ information.observed @ step, rel=2e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*boundary", "ignore:The rows are few")
+@pytest.mark.filterwarnings("ignore:.*boundary", "ignore:The rows are few", "ignore:The search for")
 def test_every_analysis_takes_it(case):
     model, table = case
     errors = pd.DataFrame(inference.standard_errors(model, table))

@@ -168,6 +168,12 @@ def test_what_rests_on_the_errors_of_such_a_model_warns():
     assert set(table["interval"]) == {"profile"}
 
 
+def test_few_rows_for_the_parameters_draw_a_warning():
+    X, _ = datasets.make_latent_classes(200, 6, 3, n_categories=5, random_state=0)
+    with pytest.warns(ModelWarning, match="rows are few for this model"):
+        standard_errors(fit(X, 3), X)
+
+
 def test_work_beyond_the_limit_is_left_to_the_user(monkeypatch):
     X = datasets.load_house_votes().data
     model = fit(X, 3)
@@ -185,3 +191,20 @@ def test_refusals():
         standard_errors(fit(X, 2), X, intervals="percentile")
     with pytest.warns(ModelWarning), pytest.raises(ValueError, match="parameters were given"):
         standard_errors(given, X, intervals="profile")
+
+
+def test_a_fit_far_below_the_best_optimum_is_told_so_and_keeps_the_intervals_of_its_own():
+    X, classes = datasets.make_latent_classes(900, 9, 3, separation=0.8, random_state=0)
+    X = X[(classes > 0) | (np.arange(900) % 3 == 0)]
+    fits = [
+        LatentClassAnalysis(2, n_init=1, refine=False, random_state=s).fit(X) for s in range(30)
+    ]
+    worst = min(fits, key=lambda model: model.log_likelihood_)
+    gain = fit(X, 2).log_likelihood_ - worst.log_likelihood_
+    assert gain > 10
+    with pytest.warns(ModelWarning, match=f"log-likelihood is {gain:.2f} higher"):
+        found = intervals(worst, X)
+    wald = intervals(worst, X, intervals="wald")
+    np.testing.assert_allclose(
+        found[["lower", "upper"]][:2], wald[["lower", "upper"]][:2], atol=0.01
+    )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from sklearn_lca import EntropyClassSelector, KModes, LatentClassAnalysis, datasets
 from sklearn_lca._results.bootstrap import simulate
@@ -64,3 +65,21 @@ def test_refusals():
         EntropyClassSelector(KModes(), criterion="blrt").fit(X)
     with pytest.raises(ValueError, match="whole numbers"):
         EntropyClassSelector(criterion="blrt").fit(X, sample_weight=np.full(len(X), 0.3))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+def test_on_noise_the_table_gets_the_search_of_its_replicates():
+    """Location and scale do not change the ratio, so all these tables have one distribution."""
+    own, compared, replicates = [], [], []
+    for seed in range(25):
+        noise = np.random.default_rng([1, seed]).normal(size=(60, 4))
+        model = LatentClassAnalysis(continuous=range(4), n_init=60, refine=False, random_state=seed)
+        found = bootstrap_lrt(model.fit(noise), noise, n_bootstrap=2, random_state=seed)
+        own.append(found.statistic), compared.append(found.compared_statistic)
+        replicates.extend(found.replicates)
+        assert found.p_value == (1 + (found.replicates >= compared[-1]).sum()) / 3
+        assert ("short search" in repr(found)) == (
+            not np.isclose(own[-1], compared[-1], 0.01, 0.05)
+        )
+    assert not np.allclose(own, compared, atol=0.1)
+    assert stats.mannwhitneyu(compared, replicates).pvalue > 0.02

@@ -56,7 +56,7 @@ def as_finished(model: Model, theta: np.ndarray) -> Runs:
     return runs[np.argsort(-runs.objective, kind="stable")]
 
 
-def is_below(model: Model, optima: Runs, nested: Runs) -> bool:
-    """Whether the best of some optima is degenerate, or fits worse than a nested model."""
+def is_below(model: Model, optima: Runs, objective: float) -> bool:
+    """Whether the best of some optima is degenerate, or falls short of an objective."""
     best = standing(model, optima.theta[:1], optima.objective[:1])[0]
-    return bool(best < nested.objective[0] - _ROUNDING * model.patterns.total)
+    return bool(best < objective - _ROUNDING * model.patterns.total)

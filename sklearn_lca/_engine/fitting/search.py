@@ -217,7 +217,7 @@ class Search(Climber):
             if halves or len(theta) == n_classes:
                 starts = Runs.begin(np.concatenate([theta[None], *halves]), are_splits=True)
                 optima = self.finish(model, self.climb(model, starts))
-                self.fell_back = is_below(model, optima, start)
+                self.fell_back = is_below(model, optima, start.objective[0])
                 optima = start if self.fell_back else optima
             if len(theta) == n_classes:
                 return optima

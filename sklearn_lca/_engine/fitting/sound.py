@@ -34,7 +34,7 @@ class SoundOptima:
     """Of one model with one number of classes."""
 
     optima: Runs  # if it has none of its own, the best solution of a nested model
-    are_own: bool  # whether a sound optimum fits at least as well as every nested model
+    are_own: bool  # whether a sound optimum fits better than every nested model
     n_starts: int  # the random ones
     collapsed: Runs | None  # the highest of the runs that were dropped
 
@@ -93,7 +93,8 @@ class SoundSearch:
         optima = _converged(model, runs, climber)
         if len(optima):
             optima = climber.finish(model, _evolve(model, optima, climber))
-        if not len(optima) or is_below(model, optima, best_nested):
+        margin = SAME_OBJECTIVE * model.patterns.total
+        if not len(optima) or is_below(model, optima, best_nested.objective[0] + margin):
             return SoundOptima(best_nested, False, n_starts, climber.degenerate)
         return SoundOptima(optima, True, n_starts, climber.degenerate)
 

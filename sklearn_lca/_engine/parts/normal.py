@@ -280,7 +280,7 @@ class Normal(MeasureBlock):
         (means, variances), shares = self._moments(theta), self._shares(sizes)
         usual = (shares * variances).sum(axis=-2, keepdims=True)
         # A class that is far narrower than the others is real if it spans several values.
-        is_thin = variances < np.minimum(SMALLEST_RATIO * usual, self._heaps.steps**2 / 2)
+        is_thin = variances < np.minimum(SMALLEST_RATIO * usual, self._heaps.steps**2 / 4)
         return is_thin | self._heaps.hold(means, self._spreads(theta), shares)
 
     def _is_spike(self, theta: np.ndarray, sizes: Sizes) -> np.ndarray:

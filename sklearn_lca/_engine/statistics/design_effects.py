@@ -55,6 +55,10 @@ class Leftover:
     def of(self, values: np.ndarray) -> np.ndarray:
         return values - self._basis @ (self._basis.T @ (values * self._weights[:, None]))
 
+    def leverage(self, weights: np.ndarray) -> np.ndarray:
+        """The part of its own value that the fit takes from a row of each pattern."""
+        return weights * (self._basis**2).sum(axis=1)
+
     def standardised(self, values: np.ndarray, emphasis: np.ndarray | float = 1.0) -> np.ndarray:
         """Those whose totals would be uncorrelated, and of mean variance one, in a simple sample.
 

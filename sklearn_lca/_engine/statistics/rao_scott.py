@@ -14,6 +14,7 @@ from .tails import rao_scott_tail
 MAX_PATTERNS = 5_000
 _COPIES = 5  # of a matrix with a row for each pattern
 _NOTHING_LEFT = 1e-7
+_LEAST_KEPT = 0.1
 
 
 def _after_fit(information: Information, width: int, given: np.ndarray | None = None) -> Leftover:
@@ -50,7 +51,12 @@ def pair_effects(
     """The design effect and the p-value of each two-way table; NaN if the model fits it exactly."""
     information, cells = Information(solution, patterns), patterns.cells
     leftover = _after_fit(information, int(cells.n_levels.max()) ** 2)
-    posteriors = solution.posteriors(patterns)[0]
+    posteriors, survey = solution.posteriors(patterns)[0], patterns.survey
+    assert survey is not None
+    # As if each row had been left out of the fit, which otherwise hides the variance of rare cells.
+    # This is the estimator HC3 of MacKinnon and White (1985).
+    typical = np.bincount(survey.pattern_of_row, survey.squares) / patterns.weights
+    kept = np.maximum(1 - leftover.leverage(typical), _LEAST_KEPT)
     membership = information.composition.membership
     priors = membership.choice(
         information.composition.cut(information.theta)[0], patterns, 0
@@ -75,7 +81,8 @@ def pair_effects(
         residuals = ((observed - expected) / np.sqrt(np.maximum(shares, 1e-12))).reshape(
             len(patterns), -1
         )
-        influences = leftover.of(residuals)
+        influences = leftover.of(residuals) / kept[:, None]
+        influences -= np.average(influences, axis=0, weights=patterns.weights)
         plain = (patterns.weights @ influences**2).sum()
         covariance = patterns.variance.of(influences)
         if min(plain, covariance.trace()) > _NOTHING_LEFT * patterns.total:
