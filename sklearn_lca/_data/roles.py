@@ -1,7 +1,7 @@
 """Which columns are categorical items, numeric ones, covariates, or part of a survey's design."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator
 
 
 def column_positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> list[int]:
-    """As in ``ColumnTransformer``, an integer is a position and text is a name."""
+    """As in ``ColumnTransformer``, an integer is a position. Any other label is a name."""
     if columns is None:
         return []
     if isinstance(columns, str) or not isinstance(columns, Iterable):
@@ -117,7 +117,7 @@ def column_positions(parameter: str, columns: ColumnRefs, names: list[ColumnName
     for column in columns:
         if is_integer(column) and -len(names) <= column < len(names):
             positions.append(int(column) % len(names))
-        elif isinstance(column, str) and column in names:
+        elif isinstance(column, Hashable) and not isinstance(column, bool) and column in names:
             positions.append(names.index(column))
         else:
             absent = ", which is no column of X" * isinstance(column, str)

@@ -28,11 +28,15 @@ _COVARIANCES = {
     "full": "a covariance matrix for each class",
 }
 _INTERVALS = {
-    ("profile",): "Intervals come from the profile likelihood (Venzon and Moolgavkar, 1988).",
+    ("profile",): (
+        "Intervals come from the profile likelihood (Venzon and Moolgavkar, 1988), so they can be "
+        "wider than the standard errors imply."
+    ),
     ("wald",): "Intervals are Wald intervals, on the logit scale for probabilities.",
     ("profile", "wald"): (
         "Intervals that the tables mark with a star come from the profile likelihood (Venzon and "
-        "Moolgavkar, 1988). The others are Wald intervals, on the logit scale for probabilities."
+        "Moolgavkar, 1988), so they can be wider than the standard errors imply. The others are "
+        "Wald intervals, on the logit scale for probabilities."
     ),
 }
 _CRITERIA = {

@@ -124,10 +124,13 @@ def compare(
     patterns = samples[1].patterns
     gain = large.solution.log_likelihood - small.solution.log_likelihood
     if gain < -_ROUNDING * patterns.total:
-        raise ValueError(
+        message = (
             f"The general model's log-likelihood is {-gain:.3g} below the restricted one's, so it "
             "is not at its maximum. Refit it with a larger n_init, and with alpha=0."
         )
+        if not n_bootstrap:
+            raise ValueError(message)
+        warn(ModelWarning(f"{message} The p-value holds, as the bootstrap makes its own fits."))
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out, for the scaled test")
     warn_all(map(ModelWarning, dict.fromkeys(small.estimated.caveats + large.estimated.caveats)))

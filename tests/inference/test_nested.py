@@ -141,3 +141,18 @@ def test_the_bootstrap_says_when_the_rows_are_too_few_even_for_it():
     models = [quick_model(n_components=3, group=8, invariant=own).fit(X) for own in (True, False)]
     with pytest.warns(ModelWarning, match="n_bootstrap does not mend"):
         inference.compare(*models, X, n_bootstrap=2, random_state=0)
+
+
+def test_a_general_fit_below_the_restricted_one_is_refused_unless_the_bootstrap_refits_it():
+    table, _ = make_latent_classes(600, 9, 3, separation=0.8, random_state=0)
+    table = np.column_stack([table, NOISE[:600, 0]])
+    restricted = fit(table[:, :9], n_init=20)
+    fits = [fit(table, covariates=[9], n_init=1, random_state=seed) for seed in range(12)]
+    general = min(fits, key=lambda model: model.log_likelihood_)
+    with pytest.raises(ValueError, match="not at its maximum"):
+        inference.compare(restricted, general, table)
+    with pytest.warns(ModelWarning, match="not at its maximum.*p-value holds"):
+        found = inference.compare(restricted, general, table, n_bootstrap=19, random_state=0)
+    best = fit(table, covariates=[9], n_init=20).log_likelihood_
+    expected = 2 * (best - restricted.log_likelihood_)
+    assert found.compared_statistic == pytest.approx(expected, abs=0.05)

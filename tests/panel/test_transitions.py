@@ -265,3 +265,12 @@ def test_a_level_with_next_to_no_moves_is_named():
         "unreliable"
         not in lta(transition_covariates=steps).fit(X.assign(rare=people < 40)).summary()
     )
+
+
+@pytest.mark.parametrize("labels", [[*range(2001, 2013)], [("q", n) for n in range(12)]])
+def test_the_labels_that_a_pivot_leaves_name_columns(labels):
+    waves = [labels[:4], labels[4:8], labels[8:]]
+    quick = {"n_init": 2, "refine": False, "random_state": 0}
+    found = LatentTransitionAnalysis(waves=waves, **quick).fit(X.set_axis(labels, axis=1))
+    expected = LatentTransitionAnalysis(waves=WAVES, **quick).fit(X)
+    assert found.log_likelihood_ == pytest.approx(expected.log_likelihood_)
