@@ -36,7 +36,8 @@ Weights: TypeAlias = ArrayLike | None
 Cell: TypeAlias = Any  # whatever a table holds
 Label: TypeAlias = Hashable  # a category as the user writes it
 ColumnName: TypeAlias = Hashable  # the position, in a table without names
-ColumnRefs: TypeAlias = int | str | Iterable[int | str] | None  # by position or by name
+# By position or by name, as a boolean mask, or by a function such as make_column_selector.
+ColumnRefs: TypeAlias = ColumnName | Iterable[ColumnName] | Callable[[Foreign], Foreign] | None
 FeatureNames: TypeAlias = Sequence[str] | np.ndarray | None
 Levels: TypeAlias = Sequence[Label] | np.ndarray
 Categories: TypeAlias = (

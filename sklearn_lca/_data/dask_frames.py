@@ -13,6 +13,7 @@ from .._types import ColumnName, DaskFrame, Foreign, TableLike, Weights
 from .._validation import check_weights
 from ..exceptions import DataWarning
 from .encoding import learn_levels
+from .header import Header
 from .labels import label_array, missing_by_column
 from .numbers import ColumnTally, NumberTally, mixed_column_error
 from .sample import Sample
@@ -93,12 +94,12 @@ def _line_up(part: Foreign, weights: Foreign) -> Foreign:
 
 
 def learn_partitions(
-    X: DaskFrame, sample_weight: Weights, options: Options
+    X: DaskFrame, sample_weight: Weights, options: Options, header: Header
 ) -> tuple[Schema, Sample]:
     from dask import delayed
 
     refuse_survey(options)
-    learner, parts = Learner(list(X.columns), options), split_frame(X, sample_weight)
+    learner, parts = Learner(header, options), split_frame(X, sample_weight)
     tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
     tallies = dict(enumerate(merge([tally(*part) for part in parts]).compute()))
     names, missing = learner.names, missing_by_column(options.missing_values, learner.names)

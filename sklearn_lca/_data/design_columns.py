@@ -12,7 +12,7 @@ from .._messages import counted, listing, quoted
 from .._types import Label, MissingValues
 from .labels import MissingCodes, spelt_number
 from .numbers import read_numbers
-from .roles import design_positions
+from .roles import Roles
 from .scales import sort_labels
 from .survey import Survey
 from .table import Column, Table
@@ -46,10 +46,15 @@ class DesignColumns:
     """A row whose ``sample_weight`` is zero is absent, and nothing in it is checked."""
 
     def __init__(
-        self, survey: Survey, table: Table, counts: np.ndarray | None, missing: MissingValues
+        self,
+        survey: Survey,
+        positions: Roles,
+        table: Table,
+        counts: np.ndarray | None,
+        missing: MissingValues,
     ) -> None:
         self._survey, self._table, self._missing = survey, table, missing
-        self._positions = design_positions(survey, table.names)
+        self._positions = positions
         self.counts = np.ones(table.shape[0]) if counts is None else counts
         if (fractions := self.counts[self.counts % 1 != 0]).size:
             raise ValueError(

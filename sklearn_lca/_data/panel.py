@@ -16,11 +16,12 @@ from .._messages import quoted
 from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
 from .encoding import is_battery
+from .header import Header, is_unnamed, name_as_text
 from .labels import label_array
 from .numbers import read_design, refuse_gaps, term_spans
-from .roles import assign_roles, column_positions
+from .roles import complete_roles, find_roles
 from .schema import Learner, Options, Schema, name_columns
-from .structure import Wishes, is_list, read_structure
+from .structure import Wishes, read_structure
 from .table import Table
 from .waves import (
     check_levels,
@@ -91,6 +92,8 @@ class PanelSchema(Schema):
 
     def label(self, feature_names: FeatureNames = None) -> Names:
         names, first = name_columns(self.names, feature_names), self.wave(0).label(feature_names)
+        if feature_names is None and not is_unnamed(self.names):
+            names = [*map(name_as_text, self.names)]
         roles = "items", *(kind.role for kind in self.options.kinds)
         waves = map(self.wave, range(self.n_waves))
         stems = iter(name_items([[names[p] for r in roles for p in w.roles[r]] for w in waves]))
@@ -101,18 +104,18 @@ class PanelSchema(Schema):
 
 
 def learn_panel(
-    table: Table, weights: np.ndarray | None, options: Options
+    table: Table, weights: np.ndarray | None, options: Options, header: Header
 ) -> tuple[Schema, Rows, list[Warning]]:
     wishes, names = options.wishes, table.names
-    waves = read_waves(wishes.waves, names)
-    covariates = [column_positions("covariates", options.columns["covariates"], names)]
-    covariates += read_step_covariates(wishes.transition_covariates, len(waves) - 1, names)
-    columns = {**options.columns, "covariates": [*dict.fromkeys(p for c in covariates for p in c)]}
-    roles = order_by_wave(assign_roles(names, columns, options.survey), waves, names)
+    waves, named = read_waves(wishes.waves, header), find_roles(header, options.columns)
+    steps = read_step_covariates(wishes.transition_covariates, len(waves) - 1, header)
+    covariates = [named["covariates"], *steps]
+    named["covariates"] = [*dict.fromkeys(p for own in covariates for p in own)]
+    roles = order_by_wave(complete_roles(names, named, options.survey_columns), waves, names)
     n_items, declared = len(roles["items"]) // len(waves), options.categories
     if isinstance(declared, list | tuple) and len(declared) == n_items and not is_battery(declared):
         declared = [*declared] * len(waves)
-    learner = Learner(names, options._replace(categories=declared, wishes=Wishes()), roles)
+    learner = Learner(header, options._replace(categories=declared, wishes=Wishes()), roles)
     for item in range(n_items):
         share_declared(learner.declared, roles["items"][item::n_items], names)
     learnt, codes, warnings = learner.read(table, weights)
@@ -122,10 +125,10 @@ def learn_panel(
     for item in range(n_items):
         is_declared = learner.declared[roles["items"][item]] is not None
         warnings += [] if is_declared else _pool_item(schema, codes, weights, item)
-    if is_list(wishes.invariant):
-        wishes = wishes._replace(invariant=read_invariant(wishes.invariant, waves, names))
+    if not isinstance(wishes.invariant, bool | np.bool_ | None):
+        wishes = wishes._replace(invariant=read_invariant(wishes.invariant, waves, header))
     one = schema.wave(0)
-    schema = replace(schema, structure=read_structure(wishes, names, one.roles, one.categories))
+    schema = replace(schema, structure=read_structure(wishes, header, one.roles, one.categories))
     _require_same_terms(schema)
     rows = schema.complete(codes, table, weights)
     counts = ~np.isnan(rows.design).T * rows.has_answer() * (1.0 if weights is None else weights)

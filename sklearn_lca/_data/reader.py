@@ -13,20 +13,25 @@ from ..exceptions import DataWarning
 from .dask_frames import encode_partitions, example_of, is_dask_frame, refuse_survey, split_frame
 from .design_columns import DesignColumns
 from .filling import Filler
+from .header import Header
 from .misplaced_weights import count_column_warnings, order_warnings
 from .panel import learn_panel
+from .roles import design_positions
 from .sample import Sample
 from .schema import Options, Schema, learn_table
 from .table import Table
 
 
-def learn_sample(table: Table, sample_weight: Weights, options: Options) -> tuple[Schema, Sample]:
+def learn_sample(
+    table: Table, sample_weight: Weights, options: Options, header: Header
+) -> tuple[Schema, Sample]:
+    options = options._replace(survey_columns=design_positions(options.survey, header))
     table = table.with_missing(options.missing_values)
     weights = check_weights(sample_weight, table.shape[0])
     design = _design_columns(table, weights, options)
     counts = design.inside if design else weights
     learn = learn_table if options.wishes.waves is None else learn_panel
-    schema, rows, warnings = learn(table, counts, options)
+    schema, rows, warnings = learn(table, counts, options, header)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
     if design:
         sample.apply_design(design, weights)
@@ -41,7 +46,9 @@ def _design_columns(
 ) -> DesignColumns | None:
     if options.survey is None:
         return None
-    return DesignColumns(options.survey, table, counts, options.missing_values)
+    # Earlier releases did not store the positions.
+    positions = options.survey_columns or design_positions(options.survey, Header(table.names))
+    return DesignColumns(options.survey, positions or {}, table, counts, options.missing_values)
 
 
 def require_answers(weights: np.ndarray) -> float:

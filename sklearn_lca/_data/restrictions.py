@@ -9,9 +9,10 @@ import numpy as np
 from .._engine.parts.constrained import Restriction
 from .._engine.patterns import Cells, Patterns, Totals
 from .._messages import counted, listing, quoted
-from .._types import ColumnName, Foreign, Label
+from .._types import Foreign, Label
 from .._validation import is_integer
 from .constraints import Equal, Fixed
+from .header import Header
 from .labels import to_label
 from .roles import Roles, item_numbers
 
@@ -20,8 +21,8 @@ Member = tuple[int, int]  # a class and an item
 
 
 class RestrictionReader:
-    def __init__(self, names: list[ColumnName], roles: Roles, categories: list[np.ndarray]) -> None:
-        self._names, self._roles = names, roles
+    def __init__(self, header: Header, roles: Roles, categories: list[np.ndarray]) -> None:
+        self._header, self._roles = header, roles
         self._levels: list[list[Label]] = [levels.tolist() for levels in categories]
         self._offsets = Cells([*map(len, categories)]).offsets.tolist()
         self._tied: dict[Member, list[Member]] = {}  # members that are equal share one list
@@ -40,7 +41,11 @@ class RestrictionReader:
         return [found for _, own in sorted(distinct.items()) for found in self._restrictions(own)]
 
     def _member(self, constraint: Fixed | Equal, item: Foreign, component: object) -> Member:
-        (number,) = item_numbers(f"{constraint!r:.200}", [item], self._names, self._roles)
+        if isinstance(item, bool | np.bool_):
+            raise ValueError(f"{constraint!r:.200} must name a column; got {item!r}.")
+        number, *more = item_numbers(f"{constraint!r:.200}", [item], self._header, self._roles)
+        if more:
+            raise ValueError(f"{constraint!r:.200} must name one column; {item!r} has several.")
         if not is_integer(component) or component < 0:
             raise ValueError(f"{constraint!r:.200} must name a class by its number, from 0.")
         member = int(component), number
@@ -48,7 +53,7 @@ class RestrictionReader:
         return member
 
     def _name(self, member: Member) -> str:
-        return f"{self._names[self._roles['items'][member[1]]]!r} in class {member[0]}"
+        return f"{self._header.names[self._roles['items'][member[1]]]!r} in class {member[0]}"
 
     def _add_fixed(self, constraint: Fixed) -> None:
         member, given = (

@@ -1,31 +1,32 @@
 """Which columns are categorical items, numeric ones, covariates, or part of a survey's design."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sized
 
 import numpy as np
 
 from .._messages import quoted
 from .._types import Categories, ColumnName, ColumnRefs, Label
-from .._validation import is_integer
-from ..exceptions import DataWarning
 from .encoding import declared_categories, is_battery
+from .header import Header
 from .survey import Survey
 
 Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
 
 
-def assign_roles(
-    names: list[ColumnName], columns: Mapping[str, ColumnRefs], survey: Survey | None = None
-) -> Roles:
-    """Under "survey" are the columns that serve the design alone."""
-    roles = {role: column_positions(role, given, names) for role, given in columns.items()}
+def find_roles(header: Header, columns: Mapping[str, ColumnRefs]) -> Roles:
+    return {role: header.find(role, given) for role, given in columns.items()}
+
+
+def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None = None) -> Roles:
+    """Add the items, and under "survey" the columns that serve the ``design`` alone."""
+    roles = named.copy()
     if len(roles.get("group", [])) > 1:
         raise ValueError(
-            f"group is one column; got {columns['group']!r:.200}. Join several into one first."
+            f"group is one column; got {quoted(names[p] for p in roles['group'])}. Join several "
+            "into one first."
         )
-    if survey is not None:
-        design = design_positions(survey, names)
+    if design is not None:
         groups = {*design["strata"], *design["cluster"]} - {
             *roles["covariates"],
             *roles.get("group", []),
@@ -45,8 +46,10 @@ def assign_roles(
     return roles | {"items": sorted(set(range(len(names))) - set(taken))}
 
 
-def design_positions(survey: Survey, names: list[ColumnName]) -> Roles:
+def design_positions(survey: Survey | None, header: Header) -> Roles | None:
     """The columns under each of its fields."""
+    if survey is None:
+        return None
     if not isinstance(survey, Survey):
         raise ValueError(
             f"survey must be a Survey, such as Survey(weight='wt'); got {survey!r:.100}."
@@ -54,12 +57,12 @@ def design_positions(survey: Survey, names: list[ColumnName]) -> Roles:
     found = {}
     for field in ("weight", "strata", "cluster", "replicate_weights"):
         given = getattr(survey, field)
-        if hasattr(given, "__len__") and not isinstance(given, str) and len(given) > len(names):
+        if isinstance(given, Sized) and header.is_several(given) and len(given) > len(header.names):
             raise ValueError(
                 f"The survey's {field} must name columns of X; got {len(given):,} values. Put "
                 "them in X as a column."
             )
-        found[field] = column_positions(f"The survey's {field}", given, names)
+        found[field] = header.find(f"The survey's {field}", given)
     for field, remedy in {"weight": "the final weight", "cluster": "the first stage"}.items():
         if len(found[field]) > 1:
             raise ValueError(
@@ -90,50 +93,10 @@ def _check_replicates(survey: Survey, n_replicates: int) -> None:
         )
 
 
-def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator[DataWarning]:
-    """Check column names that are not all text, which scikit-learn passes over."""
-    if given == fitted or any(all(isinstance(n, str) for n in names) for names in (fitted, given)):
-        return
-    are_named = list(range(len(given))) not in (fitted, given)
-    has_moved = any(new != old and new in fitted for old, new in zip(fitted, given, strict=True))
-    if set(given) == set(fitted) or (are_named and has_moved):
-        raise ValueError(
-            "The feature names should match those that were passed during fit.\n"
-            f"Feature names must be in the same order as they were in fit: {quoted(fitted)}."
-        )
-    yield DataWarning(
-        f"X has the columns {quoted(given)}, but the model was fitted to {quoted(fitted)}. They "
-        "were matched by position."
-    )
-
-
-def column_positions(parameter: str, columns: ColumnRefs, names: list[ColumnName]) -> list[int]:
-    """As in ``ColumnTransformer``, an integer is a position. Any other label is a name."""
-    if columns is None:
-        return []
-    if isinstance(columns, str) or not isinstance(columns, Iterable):
-        columns = [columns]
-    positions = []
-    for column in columns:
-        if is_integer(column) and -len(names) <= column < len(names):
-            positions.append(int(column) % len(names))
-        elif isinstance(column, Hashable) and not isinstance(column, bool) and column in names:
-            positions.append(names.index(column))
-        else:
-            absent = ", which is no column of X" * isinstance(column, str)
-            raise ValueError(
-                f"{parameter} must list names or positions of columns; got {column!r}{absent}. "
-                f"X has {len(names)} feature(s): {quoted(names)}."
-            )
-    return positions
-
-
-def item_numbers(
-    parameter: str, columns: ColumnRefs, names: list[ColumnName], roles: Roles
-) -> list[int]:
+def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Roles) -> list[int]:
     """The places of some columns among the categorical items."""
-    positions = column_positions(parameter, columns, names)
-    if others := [names[position] for position in positions if position not in roles["items"]]:
+    positions = header.find(parameter, columns)
+    if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
             f"{parameter} takes only categorical items; got {quoted(others)}. Continuous ones are "
             "related by covariance_type."

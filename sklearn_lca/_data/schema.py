@@ -18,6 +18,7 @@ from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, Mi
 from .._validation import is_auto
 from .encoding import apply_codes, decode, learn_codes
 from .groups import learn_groups, read_groups
+from .header import Header
 from .inspection import Inspection
 from .labels import missing_by_column
 from .numbers import (
@@ -31,7 +32,7 @@ from .numbers import (
     tally_labels,
     tally_numbers,
 )
-from .roles import Roles, assign_roles, declared_by_column
+from .roles import Roles, complete_roles, declared_by_column, find_roles
 from .structure import Structure, Wishes, read_structure
 from .survey import Survey
 from .table import Table
@@ -49,6 +50,7 @@ class Options(NamedTuple):
     survey: Survey | None = None
     wishes: Wishes = Wishes()
     imputes_covariates: bool = False  # and so takes their gaps, as NaN
+    survey_columns: Roles | None = None  # the positions that the survey names, once they are found
 
 
 @dataclass
@@ -136,7 +138,9 @@ class Schema:
 
     def _references(self, role: str) -> list[ColumnName]:
         """How a program names some columns."""
-        return [self.names[p] if isinstance(self.names[p], str) else p for p in self.roles[role]]
+        return [
+            self.names[p] if isinstance(self.names[p], str | tuple) else p for p in self.roles[role]
+        ]
 
     def _explain_imputation(self) -> str:
         options, survey = self.options, self.options.survey
@@ -150,10 +154,11 @@ class Schema:
             inner = f"inner = X.drop(columns={[name for name in design if name not in kept]!r})"
             note = " In pandas, with the design left out and put back:"
             tables = [inner, "tables = imputer.fit(inner).impute(inner)"]
-            if survey.weight is not None:  # the imputer must learn the population's model
+            # The imputer must learn the population's model.
+            for position in (options.survey_columns or {}).get("weight", []):
                 tables = [
                     "import numpy as np",
-                    f"w = X[{survey.weight!r}]",
+                    f"w = X[{self.names[position]!r}]",
                     "counts = np.diff((w * w.sum() / (w**2).sum()).cumsum().round(), prepend=0)",
                     f"{inner}.where(w > 0)",
                     "tables = imputer.fit(inner, sample_weight=counts).impute(inner)",
@@ -221,11 +226,12 @@ def name_columns(
 class Learner:
     """Learns a schema from the tallies of a table's columns, however those were made."""
 
-    def __init__(
-        self, names: list[ColumnName], options: Options, roles: Roles | None = None
-    ) -> None:
-        self.names, self.options = names, options
-        self.roles = roles or assign_roles(names, options.columns, options.survey)
+    def __init__(self, header: Header, options: Options, roles: Roles | None = None) -> None:
+        names = header.names
+        self.header, self.names, self.options = header, names, options
+        self.roles = roles or complete_roles(
+            names, find_roles(header, options.columns), options.survey_columns
+        )
         self.declared = declared_by_column(options.categories, names, self.roles)
         self.inspection = Inspection()
 
@@ -251,7 +257,7 @@ class Learner:
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))
         covariate_levels = [levels[position] for position in self.roles["covariates"]]
         learnt = self.names, self.roles, categories
-        structure = read_structure(self.options.wishes, *learnt)
+        structure = read_structure(self.options.wishes, self.header, self.roles, categories)
         return Schema(self.options, *learnt, covariate_levels, groups, structure)
 
     def read(
@@ -269,8 +275,8 @@ class Learner:
 
 
 def learn_table(
-    table: Table, weights: np.ndarray | None, options: Options
+    table: Table, weights: np.ndarray | None, options: Options, header: Header
 ) -> tuple[Schema, Rows, list[Warning]]:
-    learner = Learner(table.names, options)
+    learner = Learner(header, options)
     schema, codes, warnings = learner.read(table, weights)
     return schema, schema.complete(codes, table, weights), warnings + learner.inspection.warnings()

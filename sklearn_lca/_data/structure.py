@@ -16,10 +16,11 @@ from .._engine.parts.normal import Normal
 from .._engine.parts.protocol import Block, MeasureBlock, Membership
 from .._engine.patterns import Cells
 from .._messages import quoted
-from .._types import ColumnName, Foreign
+from .._types import Foreign
 from .._validation import check_option
+from .header import Header, is_list
 from .restrictions import RestrictionReader
-from .roles import Roles, column_positions, item_numbers
+from .roles import Roles, item_numbers
 
 # Whether the measures are correlated, and whether the classes share their spread.
 COVARIANCE_TYPES = {
@@ -79,14 +80,14 @@ class Structure(NamedTuple):
 
 
 def read_structure(
-    wishes: Wishes, names: list[ColumnName], roles: Roles, categories: list[np.ndarray]
+    wishes: Wishes, header: Header, roles: Roles, categories: list[np.ndarray]
 ) -> Structure:
     check_option("covariance_type", wishes.covariance_type, COVARIANCE_TYPES)
-    items, cells = roles["items"], Cells([*map(len, categories)])
-    sets = _read_sets(wishes.dependent, names, roles, cells)
-    free, restrictions = _read_free(wishes, names, roles), []
+    names, items, cells = header.names, roles["items"], Cells([*map(len, categories)])
+    sets = _read_sets(wishes.dependent, header, roles, cells)
+    free, restrictions = _read_free(wishes, header, roles), []
     if wishes.constraints is not None:
-        restrictions = RestrictionReader(names, roles, categories).read(wishes.constraints)
+        restrictions = RestrictionReader(header, roles, categories).read(wishes.constraints)
     tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
     dependent = [[items[item] for item in own] for own in sets]
     if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
@@ -112,29 +113,24 @@ def read_structure(
     return Structure(wishes.covariance_type, sets, free, [(m, value) for m, value in restrictions])
 
 
-def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
-
-
-def _read_sets(
-    given: Foreign, names: list[ColumnName], roles: Roles, cells: Cells
-) -> list[list[int]]:
+def _read_sets(given: Foreign, header: Header, roles: Roles, cells: Cells) -> list[list[int]]:
     if given is None:
         return []
-    if not is_list(given) or not all(is_list(own) and len([*own]) > 1 for own in given):
-        raise ValueError(
-            "dependent must list sets of two or more items, such as [('fever', 'chills')]; got "
-            f"{given!r:.200}."
+    sets = []
+    for columns in given if is_list(given) else [None]:
+        own = (
+            item_numbers("dependent", columns, header, roles) if header.is_several(columns) else []
         )
-    # Python's own sets have no order, and the axes of a table need one.
-    sets = [item_numbers("dependent", own, names, roles) for own in given]
-    sets = [
-        sorted(own) if isinstance(s, set | frozenset) else own
-        for own, s in zip(sets, given, strict=True)
-    ]
+        if len(own) < 2:
+            raise ValueError(
+                "dependent must list sets of two or more items, such as [('fever', 'chills')]; "
+                f"got {given!r:.200}."
+            )
+        # Python's own sets have no order, and the axes of a table need one.
+        sets.append(sorted(own) if isinstance(columns, set | frozenset) else own)
 
     def named(numbers: Iterable[int]) -> str:
-        return quoted(names[roles["items"][number]] for number in numbers)
+        return quoted(header.names[roles["items"][number]] for number in numbers)
 
     if twice := [item for item, n in Counter(j for own in sets for j in own).items() if n > 1]:
         raise ValueError(f"dependent names {named(twice)} more than once. Merge sets that overlap.")
@@ -147,7 +143,7 @@ def _read_sets(
     return sets
 
 
-def _read_free(wishes: Wishes, names: list[ColumnName], roles: Roles) -> list[int]:
+def _read_free(wishes: Wishes, header: Header, roles: Roles) -> list[int]:
     invariant = wishes.invariant
     if invariant is True or invariant is np.True_:
         return []
@@ -157,7 +153,7 @@ def _read_free(wishes: Wishes, names: list[ColumnName], roles: Roles) -> list[in
         raise ValueError("invariant must be True, False, or a list of items; got None.")
     others = {p for role in ("covariates", "group", "survey") for p in roles.get(role, [])}
     is_false = invariant is False or invariant is np.False_
-    shared = [] if is_false else column_positions("invariant", invariant, names)
-    if strangers := [names[position] for position in shared if position in others]:
+    shared = [] if is_false else header.find("invariant", invariant)
+    if strangers := [header.names[position] for position in shared if position in others]:
         raise ValueError(f"invariant must list items; got {quoted(strangers)}.")
-    return sorted(set(range(len(names))) - others - set(shared))
+    return sorted(set(range(len(header.names))) - others - set(shared))

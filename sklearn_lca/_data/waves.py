@@ -10,16 +10,17 @@ import numpy as np
 from .._messages import counted, listing, quoted
 from .._types import ColumnName, Foreign, Label
 from ..exceptions import DataWarning
-from .roles import Roles, column_positions
+from .header import Header, is_list, name_as_text
+from .roles import Roles
 from .scales import sort_labels
-from .structure import is_list
 
 MAX_WAVES = 1_000
 _NAMES_WAVE = re.compile(r"(?i)(^|[\W_])((wave|time|year)[\W_]?\d+|(19|20)\d\d)$")
 _COMMON = 0.1  # of a wave's answers; a category that is so common does not vanish by chance
 
 
-def read_waves(waves: Foreign, names: list[ColumnName]) -> list[list[int]]:
+def read_waves(waves: Foreign, header: Header) -> list[list[int]]:
+    names = header.names
     if (
         not is_list(waves)
         or isinstance(waves, set | frozenset | dict)
@@ -33,7 +34,7 @@ def read_waves(waves: Foreign, names: list[ColumnName]) -> list[list[int]]:
         raise ValueError(f"There can be at most {MAX_WAVES:,} waves; got {len(waves):,}.")
     if any(isinstance(wave, set | frozenset) for wave in waves):
         raise ValueError("The items of waves are matched by their order, and a set has none.")
-    columns = [column_positions("waves", wave, names) for wave in waves]
+    columns = [header.find("waves", wave) for wave in waves]
     for number, own in enumerate(columns, 1):
         if len(own) != len(columns[0]) or not own:
             raise ValueError(
@@ -50,26 +51,25 @@ def _show(positions: list[int], names: list[ColumnName]) -> str:
     return f"{counted(len(positions), 'column')} ({quoted(names[p] for p in positions)})"
 
 
-def read_step_covariates(given: Foreign, n_steps: int, names: list[ColumnName]) -> list[list[int]]:
+def read_step_covariates(given: Foreign, n_steps: int, header: Header) -> list[list[int]]:
     """One list of columns serves all steps."""
-    given = [*given] if is_list(given) else given
-    if not (is_list(given) and any(map(is_list, given))):
+    if not (is_list(given) and header.is_several(given) and any(map(header.is_several, given))):
         given = [given] * n_steps
     if len(given) != n_steps:
         raise ValueError(
             f"transition_covariates must be a list of columns, or one such list for each of the "
             f"{counted(n_steps, 'step')} between the waves; got {len(given)} lists."
         )
-    return [column_positions("transition_covariates", own, names) for own in given]
+    return [header.find("transition_covariates", own) for own in given]
 
 
-def read_invariant(given: Foreign, waves: list[list[int]], names: list[ColumnName]) -> list[int]:
-    """Columns of the first wave, from any of an item's columns or its name in reports."""
-    stems = name_items([[str(names[p]) for p in wave] for wave in waves])
-    by_stem = {stem: p for stem, p in zip(stems, waves[0], strict=True) if stem not in names}
-    columns = [by_stem.get(own, own) if isinstance(own, str) else own for own in given]
+def read_invariant(given: Foreign, waves: list[list[int]], header: Header) -> np.ndarray:
+    """A mask of columns of the first wave, from any of an item's columns or its name in reports."""
+    stems = name_items([[name_as_text(header.names[p]) for p in wave] for wave in waves])
+    header.item_names |= dict(zip(stems, waves[0], strict=True))
     first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
-    return [first.get(p, p) for p in column_positions("invariant", columns, names)]
+    positions = [first.get(p, p) for p in header.find("invariant", given)]
+    return np.isin(np.arange(len(header.names)), positions)
 
 
 def order_by_wave(roles: Roles, waves: list[list[int]], names: list[ColumnName]) -> Roles:
@@ -163,7 +163,7 @@ def _shared_start(words: list[list[str]]) -> list[str]:
 
 def check_names(waves: list[list[int]], names: list[ColumnName]) -> Iterator[DataWarning]:
     """Say so if the columns' names show that another arrangement was meant."""
-    given = [[str(names[p]) for p in wave] for wave in waves]
+    given = [[name_as_text(names[p]) for p in wave] for wave in waves]
     stems = name_items(given)
     if stems == given[0] and name_items([*map(sorted, given)]) != sorted(given[0]):
         number = next(n for n, own in enumerate(given[1:], 2) if _ranks(own) != _ranks(given[0]))

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.dask_frames import example_of, is_dask_frame, learn_partitions
 from .._data.encoding import UNKNOWN_POLICIES
+from .._data.header import Header, compare_names
 from .._data.reader import Reader, learn_sample
-from .._data.roles import Roles, compare_names
+from .._data.roles import Roles
 from .._data.sample import Sample, SampleSummary
 from .._data.schema import Options, Schema
 from .._data.structure import Structure, Wishes
@@ -40,7 +41,7 @@ _ANY_TABLE_CLASSES = 1_000
 _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
-    *("_design", "groups_", "_structure", "_kept_warnings"),
+    *("_design", "groups_", "_structure", "_kept_warnings", "_survey_columns"),
 )
 
 
@@ -71,17 +72,21 @@ class TableEstimator(BaseEstimator):
     def _note_columns(self, X: TableLike) -> Table:
         """Record the names of a training table; of a Dask table, return only an example."""
         table = Table(example_of(X) if is_dask_frame(X) and self._takes_dask else X)
-        validate_data(self, table.native, skip_check_array=True)
-        self._column_names = table.names
+        self._column_names, self.n_features_in_ = table.names, table.shape[1]
+        if _are_text(table.names):
+            self.feature_names_in_ = np.array(table.names, object)
         return table
 
     def _open_table(self, X: TableLike) -> Table:
         """Open a table that must have the columns seen in ``fit``."""
         check_is_fitted(self)
         table = Table(X)
-        validate_data(self, table.native, skip_check_array=True, reset=False)
-        if table.is_pandas:
-            warn_all(compare_names(self._column_names, table.names))
+        # Some releases of scikit-learn miss the names of other frames, and all refuse mixed ones.
+        if table.frame is None and len({type(name) is str for name in table.names}) == 1:
+            validate_data(self, table.native, skip_check_array=True, reset=False)
+            if not table.is_pandas or _are_text(table.names) != _are_text(self._column_names):
+                return table
+        warn_all(compare_names(self._column_names, table.names))
         return table
 
 
@@ -102,6 +107,7 @@ class CategoricalEstimator(TableEstimator):
     _weight_caveat: str | None = None  # why its weights may be no counts
     _design: DesignSummary | None = None
     _structure: tuple[Foreign, ...] = ()
+    _survey_columns: Roles | None = None
     _measure_kinds: tuple[type[MeasureBlock], ...] = (Normal,)  # each has a parameter for its role
     categories_: list[np.ndarray]
     n_samples_: float
@@ -161,7 +167,7 @@ class CategoricalEstimator(TableEstimator):
             **{name: getattr(self, name) for name in Wishes._fields if hasattr(self, name)}
         )
         further = getattr(self, "survey", None), wishes, self._imputes_covariates
-        return Options(self._measure_kinds, columns, *reading, *further)
+        return Options(self._measure_kinds, columns, *reading, *further, self._survey_columns)
 
     def _open_table(self, X: TableLike) -> Table:
         """A table may lack the columns of a survey's design."""
@@ -188,10 +194,13 @@ class CategoricalEstimator(TableEstimator):
         self._forget_fit()
         self._check_parameters()
         table = self._note_columns(X)
-        if is_dask_frame(X):
-            schema, sample = learn_partitions(X, sample_weight, self._options)
-        else:
-            schema, sample = learn_sample(table, sample_weight, self._options)
+        header = Header(table.names, table.native)
+        with header.explaining_errors():
+            if is_dask_frame(X):
+                schema, sample = learn_partitions(X, sample_weight, self._options, header)
+            else:
+                schema, sample = learn_sample(table, sample_weight, self._options, header)
+        sample.warnings[:0] = header.warnings
         self._keep(schema)
         self._kept_warnings = [*map(str, sample.warnings)]
         found = sample.summary
@@ -204,6 +213,7 @@ class CategoricalEstimator(TableEstimator):
         """What ``_reader`` puts together again."""
         self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
         self.categories_, self._structure = schema.categories, tuple(schema.structure)
+        self._survey_columns = schema.options.survey_columns
         if schema.groups is not None:
             self.groups_ = schema.groups
 
@@ -218,6 +228,10 @@ class CategoricalEstimator(TableEstimator):
         structure = Structure(*self._structure)._replace(covariance_type=other.covariance_type)
         other._structure = tuple(structure)
         return other.set_params(random_state=seed)
+
+
+def _are_text(names: list[ColumnName]) -> bool:
+    return all(type(name) is str for name in names)
 
 
 def output_library(transformer: BaseEstimator) -> str:

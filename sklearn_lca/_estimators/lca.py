@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._data.constraints import Equal, Fixed
 from .._data.encoding import declared_categories
 from .._data.given_parameters import read_probabilities, read_weights
+from .._data.header import Header
 from .._data.labels import label_array
-from .._data.roles import assign_roles
+from .._data.roles import complete_roles, find_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
@@ -264,7 +265,8 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         if feature_names is not None:
             model._column_names = [*name_columns(model._column_names, feature_names)]
             model.feature_names_in_ = np.array(model._column_names, dtype=object)
-        model._roles = assign_roles(model._column_names, model._options.columns)
+        named = find_roles(Header(model._column_names), model._options.columns)
+        model._roles = complete_roles(model._column_names, named)
         model._covariate_levels = []
         declared = declared_categories(model.categories, model._column_names)
         model.categories_ = [

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.header import Header
 from .._data.panel import Panel, PanelSchema
 from .._data.reader import Reader
 from .._data.schema import Schema
@@ -201,7 +202,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         super()._check_parameters()
         check_flag("stationary", self.stationary)
         if self.waves is None:
-            read_waves(None, [])
+            read_waves(None, Header([]))
 
     def _check_size(self, n_classes: int, n_starts: int, patterns: Patterns) -> None:
         super()._check_size(n_classes, n_starts, patterns)
