@@ -176,6 +176,12 @@ class Candidate:
     def settings(self) -> Settings:
         return self.estimator._settings
 
+    @property
+    def item_columns(self) -> list[list[int]]:
+        """The positions of each categorical item's columns."""
+        schema = self.estimator._reader.schema
+        return [*map(schema.columns_of, schema.roles["items"])]
+
     def names(self, feature_names: FeatureNames) -> Names:
         return self.estimator._reader.schema.label(feature_names)
 

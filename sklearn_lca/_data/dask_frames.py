@@ -14,14 +14,17 @@ from .._validation import check_weights
 from ..exceptions import DataWarning
 from .encoding import learn_levels
 from .header import Header
-from .labels import label_array, missing_by_column
+from .indicators import Overlaps, add_overlaps
+from .labels import label_array
+from .learning import Learner
 from .numbers import ColumnTally, NumberTally, mixed_column_error
 from .sample import Sample
-from .schema import Learner, Options, Schema
+from .schema import Options, Schema
 from .table import Table
 from .tally import Tally, merge_tallies
 
 _KEPT_VALUES = 1_000  # at each end of a numeric column, which is where codes for missing lie
+Tallies = tuple[dict[int, ColumnTally], dict[str, Overlaps]]  # by position, and by role
 
 
 def is_dask_frame(X: object) -> TypeGuard[DaskFrame]:
@@ -96,28 +99,39 @@ def _line_up(part: Foreign, weights: Foreign) -> Foreign:
 def learn_partitions(
     X: DaskFrame, sample_weight: Weights, options: Options, header: Header
 ) -> tuple[Schema, Sample]:
-    from dask import delayed
-
     refuse_survey(options)
     learner, parts = Learner(header, options), split_frame(X, sample_weight)
-    tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
-    tallies = dict(enumerate(merge([tally(*part) for part in parts]).compute()))
-    names, missing = learner.names, missing_by_column(options.missing_values, learner.names)
+    tallies, overlaps = _tally_parts(learner, parts)
+    learner.find_questions(overlaps)
+    if learner.questions:
+        tallies = _tally_parts(learner, parts)[0]
+    names, missing = learner.names, learner.missing
     categories = [
-        learn_levels(names[p], tallies.pop(p), missing[p], learner.declared[p], learner.inspection)
+        learn_levels(names[p], tallies[p], missing[p], learner.declared[p], learner.inspection)
         for p in learner.roles["items"]
     ]
-    schema = learner.finish([*map(label_array, categories)], tallies)
+    others = {position: tallies[position] for position in learner.other_columns}
+    schema = learner.finish([*map(label_array, categories)], others)
+    learner.add_structure(schema)
     sample = encode_partitions(schema, parts)
-    sample.warnings += learner.inspection.warnings()
+    sample.warnings += learner.warnings()
     return schema, sample
 
 
-def _tally(learner: Learner, part: Foreign, given_weights: Foreign) -> list[ColumnTally]:
-    table, weights = _read_part(part, given_weights, learner.options, learner.names)
+def _tally_parts(learner: Learner, parts: list[tuple[Foreign, Foreign]]) -> Foreign:
+    from dask import delayed
+
+    tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
+    return merge([tally(*part) for part in parts]).compute()
+
+
+def _tally(learner: Learner, part: Foreign, given_weights: Foreign) -> Tallies | None:
+    table, weights = _read_part(part, given_weights, learner.options, learner.header.names)
     if table is None:
-        return []
-    return [_trim(learner.tally(table, weights, p)) for p in range(table.shape[1])]
+        return None
+    joined, positions = learner.joined(table), learner.roles["items"] + learner.other_columns
+    tallies = {p: _trim(learner.tally(joined, weights, p)) for p in sorted(positions)}
+    return tallies, {} if learner.questions else learner.count_overlaps(table, weights)
 
 
 def _trim(tally: ColumnTally) -> ColumnTally:
@@ -126,22 +140,26 @@ def _trim(tally: ColumnTally) -> ColumnTally:
     return NumberTally(*(column[np.r_[:_KEPT_VALUES, -_KEPT_VALUES:0]] for column in tally))
 
 
-def _merge(learner: Learner, by_part: list[list[ColumnTally]]) -> list[ColumnTally]:
+def _merge(learner: Learner, by_part: list[Tallies | None]) -> Tallies:
     if not any(by_part):
         raise ValueError("X has no rows, or none with a positive weight.")
-    merged: list[ColumnTally] = []
-    for name, *tallies in zip(learner.names, *filter(None, by_part), strict=True):
-        labels = [tally for tally in tallies if isinstance(tally, Tally)]
-        numbers = [tally for tally in tallies if isinstance(tally, NumberTally)]
-        if not labels:
-            values, rows = map(np.concatenate, zip(*numbers, strict=True))
-            distinct, place = np.unique(values, return_inverse=True)
-            merged.append(_trim(NumberTally(distinct, np.bincount(place, rows))))
-        elif any(len(tally.values) for tally in numbers):
-            raise mixed_column_error(name, labels[0].rows)
-        else:
-            merged.append(merge_tallies(labels, name))
-    return merged
+    tallies, overlaps = zip(*filter(None, by_part), strict=True)
+    return (
+        {p: _merge_column(learner.names[p], [own[p] for own in tallies]) for p in tallies[0]},
+        {role: add_overlaps([own[role] for own in overlaps]) for role in overlaps[0]},
+    )
+
+
+def _merge_column(name: ColumnName, tallies: list[ColumnTally]) -> ColumnTally:
+    labels = [tally for tally in tallies if isinstance(tally, Tally)]
+    numbers = [tally for tally in tallies if isinstance(tally, NumberTally)]
+    if not labels:
+        values, rows = map(np.concatenate, zip(*numbers, strict=True))
+        distinct, place = np.unique(values, return_inverse=True)
+        return _trim(NumberTally(distinct, np.bincount(place, rows)))
+    if any(len(tally.values) for tally in numbers):
+        raise mixed_column_error(name, labels[0].rows)
+    return merge_tallies(labels, name)
 
 
 def encode_partitions(schema: Schema, parts: list[tuple[Foreign, Foreign]]) -> Sample:
@@ -164,7 +182,7 @@ def _encode(schema: Schema, part: Foreign, given_weights: Foreign) -> tuple[Patt
     table, weights = _read_part(part, given_weights, schema.options, schema.names)
     rows, warnings = schema.no_rows, list[Warning]()
     if table is not None:
-        codes, warnings = schema.codes(table, weights)
+        codes, warnings = schema.codes(table := schema.view(table), weights)
         try:
             rows = schema.complete(codes, table, weights)
         except ValueError as error:

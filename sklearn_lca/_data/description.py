@@ -8,7 +8,6 @@ from .encoding import apply_codes
 from .numbers import read_numbers
 from .reader import Reader
 from .sample import Sample
-from .schema import name_columns
 
 _ROLES = {"items": "item", "counts": "count", "covariates": "covariate"}
 
@@ -18,15 +17,11 @@ def describe_columns(
 ) -> list[dict[str, Label]]:
     """The gaps and the answers in each column of the model, over the respondents who count."""
     schema = reader.schema
-    table = reader.open_table(X).with_missing(schema.options.missing_values, schema.names)
+    table = schema.view(reader.open_table(X))
     counts = np.zeros(table.shape[0])
     counts[sample.pattern_of_row >= 0] = sample.respondents
-    categorical = [
-        p for role in ("items", "covariates", "group") for p in schema.roles.get(role, [])
-    ]
-    known = [*schema.categories, *schema.covariate_levels, schema.groups]
-    levels = dict(zip(categorical, known, strict=False))
-    names, rows = name_columns(schema.names, feature_names, schema.support), []
+    levels, shown = schema.learnt_levels, schema.column_levels(feature_names)
+    names, rows = schema.column_names(feature_names), []
     roles = {p: role for role, own in schema.roles.items() if role != "survey" for p in own}
     for position, role in sorted(roles.items()):
         column, found = table.select([position]), levels.get(position)
@@ -43,7 +38,7 @@ def describe_columns(
                 "role": _ROLES.get(role, role),
                 "missing": n_missing,
                 "missing_share": n_missing / counts.sum(),
-                "answers": _distribution(values[is_known], counts[is_known], found),
+                "answers": _distribution(values[is_known], counts[is_known], shown.get(position)),
             }
         )
     return rows

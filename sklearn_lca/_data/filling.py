@@ -15,23 +15,34 @@ from .._types import Cell, Foreign, Label
 from . import arrow
 from .labels import label_array, to_label
 from .numbers import term_spans
+from .questions import Question, as_indicators
 from .schema import Schema
 from .table import Table
+
+Writer = Callable[[np.ndarray], np.ndarray]
 
 
 class Filler:
     """Fills the same cells of one table, any number of times."""
 
     def __init__(self, table: Table, schema: Schema, rows: Rows) -> None:
+        table = table.with_missing(schema.options.missing_values, schema.names)
         self._table, self._schema = table, schema
-        # By position in the table: the rows with a gap, and what turns values into its cells.
-        self._gaps: dict[int, tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]] = {}
+        # For each column of the model, the rows with a gap; and for each of the table's columns
+        # behind it, what turns values into its cells.
+        self._gaps: dict[int, tuple[np.ndarray, dict[int, Writer]]] = {}
+        questions = {own.columns[0]: own for own in schema.questions}
         for position, values, levels in self._columns(rows):
             gaps = np.flatnonzero(np.isnan(values) if levels is None else values == -1)
-            if len(gaps) and levels is None:
-                self._gaps[position] = gaps, _number_writer(table, position)
-            elif len(gaps) and levels is not None and len(levels):
-                self._gaps[position] = gaps, _as_spelt(table, position, levels).take
+            if not len(gaps) or (levels is not None and not len(levels)):
+                continue
+            if levels is None:
+                writers = {position: _number_writer(table, position)}
+            elif position in questions:
+                writers = _indicator_writers(table, questions[position], levels)
+            else:
+                writers = {position: _as_spelt(table, position, levels).take}
+            self._gaps[position] = gaps, writers
 
     def _columns(self, rows: Rows) -> Iterator[tuple[int, np.ndarray, np.ndarray | None]]:
         """Each one's position, and its numbers or else its codes and their labels."""
@@ -49,9 +60,9 @@ class Filler:
     def fill(self, completed: Rows) -> Foreign:
         table, cells = self._table, {}
         for position, values, _ in self._columns(completed):
-            rows, write = self._gaps.get(position, (np.empty(0, int), np.asarray))
+            rows, writers = self._gaps.get(position, (np.empty(0, int), {}))
             if len(rows) and not np.isnan(values[rows]).any():  # a wholly missing column stays so
-                cells[position] = rows, write(values[rows])
+                cells |= {p: (rows, write(values[rows])) for p, write in writers.items()}
         if table.is_pandas:
             frame = table.native.copy()
             for item, (rows, labels) in cells.items():
@@ -117,7 +128,13 @@ def _as_spelt(table: Table, item: int, levels: np.ndarray) -> np.ndarray:
     return label_array([spelling.get(label, _as_kind(label, kinds)) for label in levels.tolist()])
 
 
-def _number_writer(table: Table, position: int) -> Callable[[np.ndarray], np.ndarray]:
+def _indicator_writers(table: Table, question: Question, levels: np.ndarray) -> dict[int, Writer]:
+    by_column = as_indicators(question, levels, np.arange(len(levels)))
+    pairs = zip(question.columns, by_column, strict=True)
+    return {position: _number_writer(table, position)(own * 1.0).take for position, own in pairs}
+
+
+def _number_writer(table: Table, position: int) -> Writer:
     """Numbers take the type of the column, so one of integers has them rounded."""
     dtype, cells = table.number_type(position), []
     if dtype is None:

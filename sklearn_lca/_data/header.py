@@ -32,6 +32,7 @@ class Header:
         self.names, self._table = names, table
         self._position_of = {name: position for position, name in enumerate(names)}
         self.item_names: dict[ColumnName, int] = {}  # of the items that have several columns
+        self.first_columns: dict[int, int] = {}  # for each indicator, that of its question
         self._doubts: dict[str, None] = {}
 
     @property

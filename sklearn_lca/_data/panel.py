@@ -1,7 +1,7 @@
 """A table with a row for each person, and the same items at several waves."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -16,12 +16,13 @@ from .._messages import quoted
 from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
 from .encoding import is_battery
-from .header import Header, is_unnamed, name_as_text
+from .header import Header, name_as_text
 from .labels import label_array
+from .learning import Learner
 from .numbers import read_design, refuse_gaps, term_spans
 from .roles import complete_roles, find_roles
-from .schema import Learner, Options, Schema, name_columns
-from .structure import Wishes, read_structure
+from .schema import Options, Schema
+from .structure import read_structure
 from .table import Table
 from .waves import (
     check_levels,
@@ -62,7 +63,7 @@ class PanelSchema(Schema):
             size = len(roles[role]) // self.n_waves
             roles[role] = roles[role][number * size : (number + 1) * size]
         learnt = self.names, roles, self.categories[: len(roles["items"])], self.covariate_levels
-        return Schema(self.options, *learnt, None, self.structure)
+        return Schema(self.options, *learnt, None, self.structure, questions=self.questions)
 
     @cached_property
     def measured(self) -> list[tuple[type[MeasureBlock], int]]:
@@ -91,16 +92,21 @@ class PanelSchema(Schema):
         return np.where(np.isnan(design), self.panel.means or np.nan, design)
 
     def label(self, feature_names: FeatureNames = None) -> Names:
-        names, first = name_columns(self.names, feature_names), self.wave(0).label(feature_names)
-        if feature_names is None and not is_unnamed(self.names):
-            names = [*map(name_as_text, self.names)]
+        names, first = self.column_names(feature_names), self.wave(0).label(feature_names)
+        if feature_names is None:
+            pairs = zip(self.names, names, strict=True)
+            names = [
+                name_as_text(own) if shown == str(own) and isinstance(own, tuple) else shown
+                for own, shown in pairs
+            ]
         roles = "items", *(kind.role for kind in self.options.kinds)
         waves = map(self.wave, range(self.n_waves))
         stems = iter(name_items([[names[p] for r in roles for p in w.roles[r]] for w in waves]))
         by_role = {role: [next(stems) for _ in first[role]] for role in roles}
-        return (
-            first | by_role | {"group": ["wave"], "groups": [*map(str, range(1, self.n_waves + 1))]}
-        )
+        pairs = zip(first["items"], by_role["items"], strict=True)
+        by_role["questions"] = [stem for name, stem in pairs if name in first["questions"]]
+        by_role |= {"group": ["wave"], "groups": [*map(str, range(1, self.n_waves + 1))]}
+        return first | by_role
 
 
 def learn_panel(
@@ -115,20 +121,23 @@ def learn_panel(
     n_items, declared = len(roles["items"]) // len(waves), options.categories
     if isinstance(declared, list | tuple) and len(declared) == n_items and not is_battery(declared):
         declared = [*declared] * len(waves)
-    learner = Learner(header, options._replace(categories=declared, wishes=Wishes()), roles)
+    learner = Learner(header, options._replace(categories=declared), roles, len(waves))
     for item in range(n_items):
         share_declared(learner.declared, roles["items"][item::n_items], names)
     learnt, codes, warnings = learner.read(table, weights)
+    roles, table = learner.roles, learner.joined(table)
+    waves = [[p for p in own if header.first_columns.get(p, p) == p] for own in waves]
     schema = PanelSchema(options, names, roles, learnt.categories, learnt.covariate_levels)
-    schema.panel = Panel(covariates, bool(wishes.stationary))
+    schema.panel, schema.questions = Panel(covariates, bool(wishes.stationary)), learner.questions
     codes = codes.astype(np.int16)
-    for item in range(n_items):
+    for item in range(len(roles["items"]) // len(waves)):
         is_declared = learner.declared[roles["items"][item]] is not None
         warnings += [] if is_declared else _pool_item(schema, codes, weights, item)
     if not isinstance(wishes.invariant, bool | np.bool_ | None):
-        wishes = wishes._replace(invariant=read_invariant(wishes.invariant, waves, header))
+        invariant = read_invariant(wishes.invariant, waves, header, learner.names)
+        wishes = wishes._replace(invariant=invariant)
     one = schema.wave(0)
-    schema = replace(schema, structure=read_structure(wishes, header, one.roles, one.categories))
+    schema.structure = read_structure(wishes, header, one.roles, one.categories)
     _require_same_terms(schema)
     rows = schema.complete(codes, table, weights)
     counts = ~np.isnan(rows.design).T * rows.has_answer() * (1.0 if weights is None else weights)
@@ -136,7 +145,7 @@ def learn_panel(
     schema.panel = schema.panel._replace(means=means.tolist())
     rows.design = np.where(np.isnan(rows.design), means, rows.design)
     learner.inspection.excuse_idle(_varying_columns(schema, rows))
-    return schema, rows, [*check_names(waves, names), *warnings, *learner.inspection.warnings()]
+    return schema, rows, [*check_names(waves, learner.names), *warnings, *learner.warnings()]
 
 
 def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:

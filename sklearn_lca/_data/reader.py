@@ -14,11 +14,12 @@ from .dask_frames import encode_partitions, example_of, is_dask_frame, refuse_su
 from .design_columns import DesignColumns
 from .filling import Filler
 from .header import Header
+from .learning import learn_table
 from .misplaced_weights import count_column_warnings, order_warnings
 from .panel import learn_panel
 from .roles import design_positions
 from .sample import Sample
-from .schema import Options, Schema, learn_table
+from .schema import Options, Schema
 from .table import Table
 
 
@@ -64,8 +65,7 @@ class Reader:
     open_table: Callable[[TableLike], Table]  # checks that it has the columns seen in ``fit``
 
     def _open(self, X: TableLike, sample_weight: Weights) -> tuple[Table, np.ndarray | None]:
-        schema = self.schema
-        table = self.open_table(X).with_missing(schema.options.missing_values, schema.names)
+        table = self.schema.view(self.open_table(X))
         return table, check_weights(sample_weight, table.shape[0])
 
     def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
@@ -109,10 +109,10 @@ class Reader:
 
     def rows_to_fill(self, X: TableLike) -> tuple[Rows, Filler]:
         """An unknown value tells the model nothing, but it is an answer and keeps its cell."""
-        table, _ = self._open(X, None)
-        codes = self._codes(table, None, -2)
+        given = self.open_table(X)
+        codes = self._codes(table := self.schema.view(given), None, -2)
         rows = self.schema.complete(np.maximum(codes, -1), table, None)
-        return rows, Filler(table, self.schema, Rows(codes, rows.measures, rows.design))
+        return rows, Filler(given, self.schema, Rows(codes, rows.measures, rows.design))
 
     def sample(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Sample:
         if takes_dask and is_dask_frame(X):

@@ -16,27 +16,27 @@ from .._engine.parts.shares import Shares
 from .._engine.patterns import Cells, Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, MissingValues, Names
 from .._validation import is_auto
-from .encoding import apply_codes, decode, learn_codes
-from .groups import learn_groups, read_groups
-from .header import Header
-from .inspection import Inspection
-from .labels import missing_by_column
+from .encoding import apply_codes, decode
+from .groups import read_groups
+from .header import name_as_text
+from .labels import label_array
 from .numbers import (
-    ColumnTally,
     design_names,
-    learn_covariate,
     read_design,
     read_numbers,
     refuse_gaps,
-    tally_covariate,
-    tally_labels,
-    tally_numbers,
 )
-from .roles import Roles, complete_roles, declared_by_column, find_roles
-from .structure import Structure, Wishes, read_structure
+from .questions import (
+    Question,
+    as_indicators,
+    join_questions,
+    name_question,
+    stem_of,
+)
+from .roles import Roles
+from .structure import Structure, Wishes
 from .survey import Survey
 from .table import Table
-from .tally import Tally
 
 
 class Options(NamedTuple):
@@ -63,6 +63,7 @@ class Schema:
     groups: np.ndarray | None = None
     structure: Structure = Structure()  # noqa: RUF009
     support: np.ndarray | None = None  # which columns of a wider table these are
+    questions: Sequence[Question] = ()  # that came as indicator columns
 
     @cached_property
     def cells(self) -> Cells:
@@ -97,6 +98,15 @@ class Schema:
         codes = np.empty((0, self.cells.n_items), np.int8)
         design = np.empty((0, self._n_terms + (self.groups is not None)))
         return Rows(codes, np.empty((0, len(self.measured))), design)
+
+    def view(self, table: Table) -> Table:
+        """A table with the columns seen in ``fit``, as the methods below take it."""
+        table = table.with_missing(self.options.missing_values, self.names)
+        return join_questions(table, self.questions, self.names)
+
+    def columns_of(self, position: int) -> list[int]:
+        """Those of the item or covariate that a column stands for."""
+        return next((own for own, _ in self.questions if own[0] == position), [position])
 
     def codes(
         self, table: Table, weights: np.ndarray | None, unknown_code: int = -1
@@ -138,9 +148,12 @@ class Schema:
 
     def _references(self, role: str) -> list[ColumnName]:
         """How a program names some columns."""
-        return [
-            self.names[p] if isinstance(self.names[p], str | tuple) else p for p in self.roles[role]
-        ]
+        positions = [p for first in self.roles[role] for p in self.columns_of(first)]
+        return [self._reference(p) for p in positions]
+
+    def _reference(self, position: int) -> ColumnName:
+        name = self.names[position]
+        return name if isinstance(name, str | tuple) else position
 
     def _explain_imputation(self) -> str:
         options, survey = self.options, self.options.survey
@@ -179,31 +192,74 @@ class Schema:
         return "\n    ".join([f"impute them and pool the fits of this model.{note}", *lines])
 
     def decode(self, rows: Rows) -> np.ndarray:
-        codes, categories, positions = rows.codes, self.categories, self.roles["items"]
+        """The rows as the user's table would have them."""
+        positions = self.roles["items"]
+        columns = dict(zip(positions, zip(rows.codes.T, self.categories, strict=True), strict=True))
         if self.groups is not None:
-            codes, categories = np.column_stack([codes, rows.groups]), [*categories, self.groups]
-            positions = positions + self.roles["group"]
-        return decode(codes, categories, rows.measures, positions + [p for _, p in self.measured])
+            columns[self.roles["group"][0]] = rows.groups, self.groups
+        for own in self.questions:
+            codes, levels = columns[own.columns[0]]
+            marks = np.where(codes < 0, -1, as_indicators(own, levels, codes))
+            columns |= {p: (m, np.arange(2)) for p, m in zip(own.columns, marks, strict=True)}
+        all_codes = np.array([codes for codes, _ in columns.values()], int).reshape(-1, len(rows)).T
+        categories = [levels for _, levels in columns.values()]
+        return decode(
+            all_codes, categories, rows.measures, [*columns, *(p for _, p in self.measured)]
+        )
+
+    def column_names(self, feature_names: FeatureNames = None) -> list[str]:
+        """What reports call each column. The first of a question's has the name of the question."""
+        names = name_columns(self.names, feature_names, self.support)
+        texts = self._texts(feature_names)
+        for columns, _ in self.questions:
+            names[columns[0]] = name_question([texts[p] for p in columns])
+        return names
+
+    def _texts(self, feature_names: FeatureNames) -> list[str]:
+        if feature_names is None and any(isinstance(name, tuple) for name in self.names):
+            return [*map(name_as_text, self.names)]
+        return name_columns(self.names, feature_names, self.support)
+
+    @property
+    def learnt_levels(self) -> dict[int, np.ndarray | None]:
+        """Those of each item, covariate and group, by position; None for a numeric covariate."""
+        positions = self.roles["items"] + self.roles["covariates"] + self.roles.get("group", [])
+        known = [*self.categories, *self.covariate_levels, self.groups]
+        return dict(zip(positions, known, strict=False))
+
+    def column_levels(self, feature_names: FeatureNames = None) -> dict[int, np.ndarray | None]:
+        """The same as reports show them."""
+        levels, texts = self.learnt_levels, self._texts(feature_names)
+        for columns, labels in self.questions:
+            own, found = [texts[p] for p in columns], levels.get(columns[0])
+            # Columns that had no names in the fit get their labels from feature_names.
+            if found is not None and not stem_of([name_as_text(self.names[p]) for p in columns]):
+                shown = dict(
+                    zip(labels, (text.removeprefix(stem_of(own)) for text in own), strict=True)
+                )
+                levels[columns[0]] = label_array([shown[label] for label in found.tolist()])
+        return levels
 
     def levels(self, feature_names: FeatureNames = None) -> dict[str, list[Label] | None]:
-        """Those of each item, covariate and group; None for a numeric covariate."""
-        names, roles = name_columns(self.names, feature_names, self.support), self.roles
-        positions = roles["items"] + roles["covariates"] + roles.get("group", [])
-        pairs = zip(
-            positions, [*self.categories, *self.covariate_levels, self.groups], strict=False
-        )
-        return {names[p]: None if found is None else found.tolist() for p, found in pairs}
+        """The same by name."""
+        names, levels = self.column_names(feature_names), self.column_levels(feature_names)
+        return {names[p]: None if own is None else own.tolist() for p, own in levels.items()}
 
     def label(self, feature_names: FeatureNames = None) -> Names:
         """What reports call the columns of each role; covariates as the terms of the design."""
-        names = name_columns(self.names, feature_names, self.support)
+        names, levels = self.column_names(feature_names), self.column_levels(feature_names)
         by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
         by_role.pop("survey", None)
+        items, joined = self.roles["items"], {own.columns[0] for own in self.questions}
+        own_names = self.column_names()
+        references = [own_names[p] if p in joined else self._reference(p) for p in items]
+        covariate_levels = [levels[p] for p in self.roles["covariates"]]
         return by_role | {
             "groups": [] if self.groups is None else [*map(str, self.groups.tolist())],
-            "references": [*map(repr, self._references("items"))],
-            "covariates": design_names(by_role["covariates"], self.covariate_levels),
-            "categories": [str(label) for levels in self.categories for label in levels.tolist()],
+            "references": [*map(repr, references)],
+            "covariates": design_names(by_role["covariates"], covariate_levels),
+            "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
+            "questions": [names[p] for p in levels if p in joined],
         }
 
 
@@ -221,62 +277,3 @@ def name_columns(
             f"feature_names must name each of the {len(names)} columns; got {feature_names!r:.200}."
         )
     return [*map(str, feature_names)]
-
-
-class Learner:
-    """Learns a schema from the tallies of a table's columns, however those were made."""
-
-    def __init__(self, header: Header, options: Options, roles: Roles | None = None) -> None:
-        names = header.names
-        self.header, self.names, self.options = header, names, options
-        self.roles = roles or complete_roles(
-            names, find_roles(header, options.columns), options.survey_columns
-        )
-        self.declared = declared_by_column(options.categories, names, self.roles)
-        self.inspection = Inspection()
-
-    def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
-        if position in self.roles["items"] or position in self.roles.get("group", ()):
-            return tally_labels(table, position, weights)
-        if position in self.roles["covariates"]:
-            return tally_covariate(table, position, weights, self.declared[position] is not None)
-        return tally_numbers(read_numbers(table.select([position]), weights)[:, 0], weights)
-
-    def finish(self, categories: list[np.ndarray], tallies: Mapping[int, ColumnTally]) -> Schema:
-        """``tallies`` has those of all columns but the items."""
-        missing, levels = missing_by_column(self.options.missing_values, self.names), {}
-        roles = {p: kind.role for kind in self.options.kinds for p in self.roles[kind.role]}
-        groups = None
-        for p, tally in tallies.items():
-            if p in self.roles.get("group", ()) and isinstance(tally, Tally):
-                groups = learn_groups(self.names[p], tally, self.declared[p])
-                if self.declared[p] is None:
-                    self.inspection.add_groups(self.names[p], tally, missing[p])
-                continue
-            column = self.names[p], tally, missing[p], self.declared[p], self.inspection
-            levels[p] = learn_covariate(*column, role=roles.get(p, ""))
-        covariate_levels = [levels[position] for position in self.roles["covariates"]]
-        learnt = self.names, self.roles, categories
-        structure = read_structure(self.options.wishes, self.header, self.roles, categories)
-        return Schema(self.options, *learnt, covariate_levels, groups, structure)
-
-    def read(
-        self, table: Table, weights: np.ndarray | None
-    ) -> tuple[Schema, np.ndarray, list[Warning]]:
-        """Learn from a table in memory, and also return the codes of its items."""
-        items, policy = self.roles["items"], self.options.handle_unknown
-        declared = [self.declared[position] for position in items]
-        codes, categories, warnings = learn_codes(
-            table.select(items), weights, declared, policy, self.inspection
-        )
-        others = sorted(set(range(table.shape[1])) - {*items, *self.roles.get("survey", ())})
-        schema = self.finish(categories, {p: self.tally(table, weights, p) for p in others})
-        return schema, codes, warnings
-
-
-def learn_table(
-    table: Table, weights: np.ndarray | None, options: Options, header: Header
-) -> tuple[Schema, Rows, list[Warning]]:
-    learner = Learner(header, options)
-    schema, codes, warnings = learner.read(table, weights)
-    return schema, schema.complete(codes, table, weights), warnings + learner.inspection.warnings()

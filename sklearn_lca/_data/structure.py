@@ -43,6 +43,7 @@ class Wishes(NamedTuple):
     waves: Foreign = None
     stationary: bool = False
     transition_covariates: Foreign = None
+    probabilities_init: Foreign = None
 
 
 class Structure(NamedTuple):
@@ -153,7 +154,8 @@ def _read_free(wishes: Wishes, header: Header, roles: Roles) -> list[int]:
         raise ValueError("invariant must be True, False, or a list of items; got None.")
     others = {p for role in ("covariates", "group", "survey") for p in roles.get(role, [])}
     is_false = invariant is False or invariant is np.False_
-    shared = [] if is_false else header.find("invariant", invariant)
+    named = [] if is_false else header.find("invariant", invariant)
+    shared = [header.first_columns.get(position, position) for position in named]
     if strangers := [header.names[position] for position in shared if position in others]:
         raise ValueError(f"invariant must list items; got {quoted(strangers)}.")
-    return sorted(set(range(len(header.names))) - others - set(shared))
+    return sorted({p for own in roles.values() for p in own} - others - set(shared))

@@ -1,6 +1,6 @@
 """Read any container column by column, without converting it as a whole."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -60,6 +60,8 @@ class Table:
         self.is_arrow = self.frame is not None and self.frame.implementation.is_pyarrow()
         self.missing = [_NO_CODES] * self.shape[1]
         self.positions = list(range(self.shape[1]))
+        self._native_names = self.names
+        self.readers: list[Callable[[], Column] | None] = [None] * self.shape[1]
 
     def with_missing(
         self, missing_values: MissingValues, names: list[ColumnName] | None = None
@@ -75,7 +77,22 @@ class Table:
         view.positions = [self.positions[position] for position in positions]
         view.names = [self.names[position] for position in positions]
         view.missing = [self.missing[position] for position in positions]
+        view.readers = [self.readers[position] for position in positions]
         view.shape = self.shape[0], len(positions)
+        return view
+
+    def with_columns(self, readers: Mapping[int, tuple[str, Callable[[], Column]]]) -> "Table":
+        """A view in which some columns have another name, and are read by a function."""
+        view = copy(self)
+        view.names, view.readers = [*self.names], [*self.readers]
+        for position, (name, reader) in readers.items():
+            view.names[position], view.readers[position] = name, reader
+        return view
+
+    def rows(self, rows: np.ndarray) -> "Table":
+        """A view of the same columns of the table itself, for some of the rows."""
+        view, taken = copy(self), Table(self.take(rows))
+        view.native, view.frame, view.shape = taken.native, taken.frame, (len(rows), self.shape[1])
         return view
 
     def standing_for(self, names: list[ColumnName], optional: list[int]) -> "Table | None":
@@ -90,6 +107,7 @@ class Table:
         view, place = copy(self), dict(zip(kept, self.positions, strict=True))
         view.positions = [place.get(p, _ABSENT) for p in range(len(names))]
         view.names, view.shape = names, (self.shape[0], len(names))
+        view.readers = [None] * len(names)
         return view
 
     def has(self, positions: list[int]) -> bool:
@@ -112,9 +130,9 @@ class Table:
         return self.frame[:, positions].to_native()
 
     def _cells(self, position: int) -> Foreign:
-        if self.frame is not None:
-            return self.frame.get_column(self.names[position])
         position = self.positions[position]
+        if self.frame is not None:
+            return self.frame.get_column(self._native_names[position])
         if self.is_pandas:
             return self.native.iloc[:, position]
         if isinstance(self.native, np.ndarray):
@@ -123,6 +141,8 @@ class Table:
 
     def is_categorical(self, position: int) -> bool:
         """Whether the column's own type says that it is."""
+        if self.readers[position]:
+            return True
         dtype = self._cells(position).dtype
         if self.frame is not None:
             return dtype in (nw.Categorical, nw.Enum)
@@ -149,6 +169,8 @@ class Table:
 
     def column(self, position: int) -> Column:
         """Factorise one column."""
+        if reader := self.readers[position]:
+            return reader()
         cells = self._cells(position)
         try:
             if self.is_pandas:

@@ -63,12 +63,15 @@ def read_step_covariates(given: Foreign, n_steps: int, header: Header) -> list[l
     return [header.find("transition_covariates", own) for own in given]
 
 
-def read_invariant(given: Foreign, waves: list[list[int]], header: Header) -> np.ndarray:
+def read_invariant(
+    given: Foreign, waves: list[list[int]], header: Header, names: list[ColumnName]
+) -> np.ndarray:
     """A mask of columns of the first wave, from any of an item's columns or its name in reports."""
-    stems = name_items([[name_as_text(header.names[p]) for p in wave] for wave in waves])
+    stems = name_items([[name_as_text(names[p]) for p in wave] for wave in waves])
     header.item_names |= dict(zip(stems, waves[0], strict=True))
     first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
-    positions = [first.get(p, p) for p in header.find("invariant", given)]
+    named = [header.first_columns.get(p, p) for p in header.find("invariant", given)]
+    positions = [first.get(p, p) for p in named]
     return np.isin(np.arange(len(header.names)), positions)
 
 

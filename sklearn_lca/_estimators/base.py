@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._data.dask_frames import example_of, is_dask_frame, learn_partitions
 from .._data.encoding import UNKNOWN_POLICIES
 from .._data.header import Header, compare_names
+from .._data.questions import Question
 from .._data.reader import Reader, learn_sample
 from .._data.roles import Roles
 from .._data.sample import Sample, SampleSummary
@@ -41,7 +42,7 @@ _ANY_TABLE_CLASSES = 1_000
 _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
-    *("_design", "groups_", "_structure", "_kept_warnings", "_survey_columns"),
+    *("_design", "groups_", "_structure", "_kept_warnings", "_survey_columns", "_questions"),
 )
 
 
@@ -107,6 +108,7 @@ class CategoricalEstimator(TableEstimator):
     _weight_caveat: str | None = None  # why its weights may be no counts
     _design: DesignSummary | None = None
     _structure: tuple[Foreign, ...] = ()
+    _questions: Sequence[tuple[Foreign, ...]] = ()
     _survey_columns: Roles | None = None
     _measure_kinds: tuple[type[MeasureBlock], ...] = (Normal,)  # each has a parameter for its role
     categories_: list[np.ndarray]
@@ -182,7 +184,8 @@ class CategoricalEstimator(TableEstimator):
             check_is_fitted(self)
         learnt = self._column_names, self._roles, self.categories_, self._covariate_levels
         further = getattr(self, "groups_", None), Structure(*self._structure), self._support
-        return Reader(Schema(self._options, *learnt, *further), self._open_table)
+        questions = [*map(Question._make, self._questions)]
+        return Reader(Schema(self._options, *learnt, *further, questions), self._open_table)
 
     @property
     def _sample_summary(self) -> SampleSummary:
@@ -214,6 +217,7 @@ class CategoricalEstimator(TableEstimator):
         self._roles, self._covariate_levels = schema.roles, schema.covariate_levels
         self.categories_, self._structure = schema.categories, tuple(schema.structure)
         self._survey_columns = schema.options.survey_columns
+        self._questions = [*map(tuple, schema.questions)]
         if schema.groups is not None:
             self.groups_ = schema.groups
 

@@ -163,7 +163,10 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
         sample = super()._prepare(X, sample_weight)
         weights = read_feature_weights(self.feature_weights, self._column_names)
-        self._column_weights = weights[self._roles["items"] + self._roles["continuous"]]
+        columns = map(
+            self._reader.schema.columns_of, self._roles["items"] + self._roles["continuous"]
+        )
+        self._column_weights = np.array([weights[own].max() for own in columns])
         return sample
 
     def _check_parameters(self) -> None:
@@ -222,7 +225,7 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
             )
         if table.names != self._column_names and set(table.names) == set(self._column_names):
             table = table.select([table.names.index(name) for name in self._column_names])
-        table = table.with_missing(self.missing_values, self._column_names)
+        table = schema.view(table)
         items = table.select(self._roles["items"])
         codes = apply_codes(items, None, self.categories_, "ignore", -2).codes
         for row, item in np.argwhere(codes == -2):

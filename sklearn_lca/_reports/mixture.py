@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.sample import SampleSummary
 from .._engine.statistics.criteria import UNADJUSTED, unadjusted_criteria
-from .._messages import counted, figure
+from .._messages import counted, figure, quoted
 from .._results.mixture import MixtureResults
 from .._types import Columns, Names
 from .estimates import estimate_sections
@@ -122,8 +122,10 @@ def _pooled_sections(table: Columns) -> list[Section]:
 
 def item_names(names: Names) -> list[str]:
     """The categorical items, and then the numeric ones in the order of the measures."""
-    others = "items", "covariates", "categories", "group", "groups", "references", "classes"
-    numeric = (role for role in names if role not in others)
+    others = {"items", "covariates", "categories", "group", "groups"}
+    numeric = (
+        role for role in names if role not in {*others, "references", "questions", "classes"}
+    )
     return [name for role in ("items", *numeric) for name in names[role]]
 
 
@@ -140,6 +142,11 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
         ]
     else:
         notes = [f"{size}, with no missing cells."]
+    if questions := names.get("questions"):
+        notes.append(
+            f"Indicator columns, of which one is set in each row, were read as "
+            f"{counted(len(questions), 'question')}: {quoted(questions)}."
+        )
     if sample.weight_caveat:
         notes.append(
             f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."

@@ -163,9 +163,10 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 trials, n_untried = self._explore(examiner, sample.patterns, progress)
             chosen = self._confirm(examiner, sample.patterns, trials)
         self.feasible_, self.best_n_components_ = chosen.feasible, chosen.n_classes
-        self.support_ = np.isin(np.arange(table.shape[1]), chosen.items)
+        columns = candidate.item_columns
+        self.support_ = np.isin(np.arange(table.shape[1]), _gather(columns, chosen.items))
         self.best_index_ = next(index for index, trial in enumerate(trials) if trial is chosen)
-        self._trial_items = [trial.items for trial in trials]
+        self._trial_items = [tuple(_gather(columns, trial.items)) for trial in trials]
         self.history_ = self._tabulate(trials)
         self._adopt(
             clone(template).set_params(random_state=seed), table, sample.given_weights, chosen
@@ -257,10 +258,11 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
     def _adopt(
         self, model: LatentClassAnalysis, table: Table, weights: np.ndarray | None, trial: Trial
     ) -> None:
+        positions = np.flatnonzero(self.support_).tolist()
         if not is_auto(model.categories):
             declared = declared_categories(model.categories, table.names)
-            model.set_params(categories=[declared[item] for item in trial.items])
-        kept = table.take_columns(list(trial.items))
+            model.set_params(categories=[declared[position] for position in positions])
+        kept = table.take_columns(positions)
         if isinstance(codes := model.missing_values, Mapping):
             # An array's columns are numbered anew.
             renamed = zip(Table(kept).names, compress(table.names, self.support_), strict=True)
@@ -365,3 +367,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         history = self.history_ | {"dropped": self._dropped(names)}
         chosen = self.best_estimator_.summary(feature_names=names)
         return self._readdress_report(search_report(self, history, self._doubts, chosen))
+
+
+def _gather(columns: list[list[int]], items: tuple[int, ...]) -> list[int]:
+    return [position for item in items for position in columns[item]]
