@@ -9,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ._column_names import names_after
 from ._data.reader import Reader
 from ._data.sample import Sample
 from ._data.schema import Options
@@ -22,7 +23,7 @@ from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
-from ._pipelines import apply_leading_steps, final_step, thaw
+from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
 from ._validation import is_auto
@@ -47,6 +48,24 @@ def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator
         else:
             check_is_fitted(estimator)
             return estimator, X
+
+
+def steps_before(estimator: BaseEstimator) -> list[BaseEstimator]:
+    """The fitted steps that a table passes before it reaches the model or a search of items."""
+    if isinstance(estimator, FrozenEstimator):
+        return steps_before(estimator.estimator)
+    if isinstance(estimator, Pipeline):
+        return leading_steps(estimator) + steps_before(final_step(estimator))
+    inner = getattr(estimator, "best_estimator_", None)
+    return [] if inner is None else steps_before(inner)
+
+
+def names_for(estimator: BaseEstimator, feature_names: FeatureNames) -> FeatureNames:
+    """The user's names of the columns of X, or its own, as they reach the model."""
+    steps, last = steps_before(estimator), outermost_own(estimator)
+    # A search of items knows all the columns, and its model only those that it kept.
+    model = last if hasattr(last, "support_") else unwrap(estimator, None)[0]
+    return names_after(steps, model, feature_names)
 
 
 def results_for(estimator: BaseEstimator, X: TableLike | None) -> tuple[MixtureResults, TableLike]:
@@ -223,6 +242,15 @@ class Candidate:
         """Take solutions that were found elsewhere, for some of the columns of a wider table."""
         self.estimator._support = support
         self.estimator._conclude(Model.of(sample.patterns), optima, n_starts)
+        self.label_rows(sample)
+
+    def levels_by_row(self, sample: Sample) -> np.ndarray:
+        """Those of the covariates and the group, with NaN for a row that does not count."""
+        levels = self.estimator._reader.schema.levels_in(sample.patterns.design)
+        return np.where(sample.pattern_of_row[:, None] < 0, np.nan, levels[sample.pattern_of_row])
+
+    def label_rows(self, sample: Sample) -> None:
+        self.estimator._label_rows(sample)
 
     def as_mixture(self, sample: Sample) -> MixtureResults:
         """The maximum-likelihood model, or the one that a partition induces."""

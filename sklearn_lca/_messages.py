@@ -2,17 +2,37 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import NamedTuple
 
 import numpy as np
 
 _LIBRARY_PACKAGES = {"sklearn_lca", "sklearn", "joblib", "contextlib"}
+# Unlike warnings.catch_warnings, this holds for one thread alone.
+_collected: ContextVar[tuple[type[Warning], list[Warning]] | None] = ContextVar(
+    "collected", default=None
+)
+
+
+@contextmanager
+def collecting(category: type[Warning] = Warning) -> Iterator[list[Warning]]:
+    """Put this package's warnings of a category into a list, in place of issuing them."""
+    found: list[Warning] = []
+    token = _collected.set((category, found))
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
 
 
 def warn(warning: Warning) -> None:
     """Issue a warning that points at the user's line, however deep the call is."""
+    if (collected := _collected.get()) and isinstance(warning, collected[0]):
+        collected[1].append(warning)
+        return
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY_PACKAGES:
@@ -32,9 +52,9 @@ def listing(parts: Iterable[str], separator: str = ", ", limit: int = 10) -> str
     return separator.join(parts[:limit]) + rest
 
 
-def quoted(values: Iterable[object]) -> str:
+def quoted(values: Iterable[object], limit: int = 10) -> str:
     """List values as the user would type them."""
-    return listing(map(repr, values))
+    return listing(map(repr, values), limit=limit)
 
 
 def figure(number: float) -> str:

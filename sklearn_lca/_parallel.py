@@ -49,7 +49,9 @@ def _dispatch(
         return (run(*job) for job in enumerate(jobs))
     streams = get_active_backend()[0].supports_return_generator
     hint = {} if joblib_setting("prefer") or joblib_setting("require") else {"prefer": prefer}
-    parallel = Parallel(n_workers, return_as="generator_unordered" if streams else "list", **hint)
+    # Jobs write to their arrays, which joblib would otherwise share as read-only.
+    returns = "generator_unordered" if streams else "list"
+    parallel = Parallel(n_workers, return_as=returns, mmap_mode="c", **hint)
     return parallel(delayed(run)(*job) for job in enumerate(jobs))
 
 

@@ -44,11 +44,11 @@ def with_final_step(estimator: BaseEstimator, final: BaseEstimator) -> BaseEstim
     return Pipeline(**estimator.get_params(deep=False) | {"steps": steps})
 
 
-def _leading_steps(estimator: BaseEstimator) -> list[BaseEstimator]:
+def leading_steps(estimator: BaseEstimator) -> list[BaseEstimator]:
     if not isinstance(estimator, Pipeline):
         return []
     steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
-    return steps[:-1] + _leading_steps(steps[-1])
+    return steps[:-1] + leading_steps(steps[-1])
 
 
 def fit_leading_steps(
@@ -56,7 +56,7 @@ def fit_leading_steps(
 ) -> tuple[BaseEstimator, TableLike]:
     """Return a copy whose leading steps are fitted, and what they hand to the final step."""
     estimator = clone(estimator)
-    for step in _leading_steps(estimator):
+    for step in leading_steps(estimator):
         given = {"sample_weight": weights} if weights is not None and _takes_weights(step) else {}
         if hasattr(step, "fit_transform"):
             X = step.fit_transform(X, y, **given)
@@ -66,7 +66,7 @@ def fit_leading_steps(
 
 
 def apply_leading_steps(estimator: BaseEstimator, X: TableLike) -> TableLike:
-    for step in _leading_steps(estimator):
+    for step in leading_steps(estimator):
         X = step.transform(X)
     return X
 
@@ -97,7 +97,7 @@ def _takes_weights(step: BaseEstimator) -> bool:
 
 def unweighted_step_warnings(estimator: BaseEstimator) -> Iterator[Warning]:
     """Parts of a composite step that could use the weights, and that they do not reach."""
-    for step in _leading_steps(estimator):
+    for step in leading_steps(estimator):
         if _takes_weights(step) or isinstance(step, FrozenEstimator):
             continue
         for part in step.get_params().values() if hasattr(step, "get_params") else ():

@@ -31,8 +31,8 @@ def read_outcomes(
     missing_values: MissingValues,
     categorical: bool,
 ) -> tuple[list[Outcome], list[Warning]]:
-    table, names = _open(given, "outcome", len(weights))
-    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
+    table, names = _open(given, "outcome", len(weights), missing_values)
+    inspection = Inspection(has_categories=False)
     undeclared: list[list[Label] | None] = [None] * len(names)
     if categorical:
         found = learn_codes(table, weights, undeclared, "ignore", inspection).categories
@@ -60,8 +60,8 @@ def read_predictors(
     given: ColumnLike | TableLike, weights: np.ndarray, missing_values: MissingValues
 ) -> tuple[np.ndarray, list[str], list[str], list[Warning]]:
     """Return the design with NaN for gaps, its terms, the predictor of each, and warnings."""
-    table, names = _open(given, "predictor", len(weights))
-    table, inspection = table.with_missing(missing_values), Inspection(has_categories=False)
+    table, names = _open(given, "predictor", len(weights), missing_values)
+    inspection = Inspection(has_categories=False)
     levels = _learn_levels(table, weights, inspection)
     owners = []
     for name, found in zip(names, levels, strict=True):
@@ -83,7 +83,9 @@ def _learn_levels(
     ]
 
 
-def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:
+def _open(
+    given: Any, kind: str, n_rows: int, missing_values: MissingValues
+) -> tuple[Table, list[str]]:
     if isinstance(given, str):
         raise ValueError(f"The {kind}s must be the columns themselves, not names; got {given!r}.")
     if hasattr(given, "__dask_graph__"):
@@ -96,9 +98,11 @@ def _open(given: Any, kind: str, n_rows: int) -> tuple[Table, list[str]]:
         np.ndim(cells := np.array(given, object) if isinstance(given, list | tuple) else given) == 1
     ):
         given = np.asarray(cells)[:, None]
-    table = Table(given)
+    table = Table(given).with_missing(missing_values)
     if table.shape[0] != n_rows:
         raise ValueError(f"X has {n_rows:,} rows, but the {kind}s have {table.shape[0]:,}.")
-    if len(table.names) == 1 and table.names[0] in (0, "", None):
-        return table, [kind]
-    return table, [name if isinstance(name, str) else f"{kind} {name}" for name in table.names]
+    names = [name if isinstance(name, str) else f"{kind} {name}" for name in table.names]
+    if len(names) == 1 and table.names[0] in (0, "", None):
+        names = [kind]
+    table.names = [*names]
+    return table, names

@@ -114,7 +114,7 @@ def learn_partitions(
     schema = learner.finish([*map(label_array, categories)], others)
     learner.add_structure(schema)
     sample = encode_partitions(schema, parts)
-    sample.warnings += learner.warnings()
+    sample.warnings += learner.inspection.warnings()
     return schema, sample
 
 

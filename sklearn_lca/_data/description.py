@@ -1,13 +1,17 @@
 """What each column of a table holds, as a paper describes its sample."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._messages import listing
 from .._types import FeatureNames, Label, TableLike
 from .encoding import apply_codes
+from .labels import to_label
 from .numbers import read_numbers
 from .reader import Reader
 from .sample import Sample
+from .table import Table
 
 _ROLES = {"items": "item", "counts": "count", "covariates": "covariate"}
 
@@ -29,7 +33,9 @@ def describe_columns(
             values = read_numbers(column, counts)[:, 0]
             is_known = ~np.isnan(values)
         else:
-            values = apply_codes(column, counts, [found], "ignore", -1).codes[:, 0]
+            values = apply_codes(
+                column, counts, [found], "ignore", -1, schema.options.has_waves
+            ).codes[:, 0]
             is_known = values >= 0
         n_missing = float(counts @ ~is_known)
         rows.append(
@@ -42,6 +48,21 @@ def describe_columns(
             }
         )
     return rows
+
+
+def count_gaps(table: Table) -> int:
+    """The empty cells, whatever the columns hold."""
+    total = 0
+    for position in range(table.shape[1]):
+        if (numbers := table.plain_numbers(position)) is not None:
+            total += int(np.isnan(numbers).sum())
+            continue
+        with suppress(TypeError, ValueError):  # a step may take cells that are no answers
+            values, index_of_row, _ = table.column(position)
+            total += int(
+                np.array([to_label(value) is None for value in values])[index_of_row].sum()
+            )
+    return total
 
 
 def _distribution(values: np.ndarray, counts: np.ndarray, levels: np.ndarray | None) -> str:

@@ -10,11 +10,20 @@ from .._types import Categories, ColumnName, Foreign, Label
 from .._validation import is_auto
 from ..exceptions import DataWarning
 from .inspection import Inspection
-from .labels import MissingCodes, label_array, refuse_strangers, spelt_number, to_label
+from .labels import (
+    MissingCodes,
+    comparable,
+    group_alike,
+    label_array,
+    refuse_strangers,
+    spelt_number,
+    to_label,
+)
 from .table import Column, Table
 from .tally import MAX_CATEGORIES, Tally, tally_column, used_labels
 
 UNKNOWN_POLICIES = ("warn", "ignore", "error")
+TAKE_FIRST = "In new rows, the estimator's handle_unknown='ignore' takes it for the first of those."
 
 
 class Encoded(NamedTuple):
@@ -29,6 +38,7 @@ def learn_codes(
     declared: list[list[Label] | None],
     handle_unknown: str,
     inspection: Inspection,
+    any_spelling: bool = False,
 ) -> Encoded:
     """Learn the categories of each column from the rows that count, and encode it."""
     codes, learnt, unknown = [], [], {}
@@ -36,6 +46,8 @@ def learn_codes(
         column = table.column(position)
         tally, labels = tally_column(column, weights, missing, name)
         levels = learn_levels(name, tally, missing, declared[position], inspection)
+        if any_spelling:
+            labels = respell(labels, levels)
         column_codes, unknown[name] = _apply(column, labels, levels)
         codes.append(column_codes)
         learnt.append(label_array(levels))
@@ -63,6 +75,7 @@ def apply_codes(
     categories: list[np.ndarray],
     handle_unknown: str,
     unknown_code: int = -1,
+    any_spelling: bool = False,
 ) -> Encoded:
     """Encode a table with known categories. An unknown value gets the code ``unknown_code``."""
     codes, unknown = [], {}
@@ -70,10 +83,18 @@ def apply_codes(
         column = table.column(position)
         totals = np.bincount(column.index_of_row, weights)
         labels = used_labels(column, totals, table.missing[position], name)
+        if any_spelling:
+            labels = respell(labels, levels.tolist())
         column_codes, unknown[name] = _apply(column, labels, levels.tolist(), unknown_code)
         codes.append(column_codes)
     warnings = list(_report_unknown(unknown, handle_unknown))
     return Encoded(_stack(codes, table), categories, warnings)
+
+
+def respell(labels: dict[int, Label], levels: list[Label]) -> dict[int, Label]:
+    """Each label as the levels write it, if exactly one of them is like it."""
+    spelling = {key: own[0] for key, own in group_alike(levels).items() if len(own) == 1}
+    return {place: spelling.get(comparable(label), label) for place, label in labels.items()}
 
 
 def _stack(columns: list[np.ndarray], table: Table) -> np.ndarray:

@@ -58,7 +58,7 @@ class Filler:
             yield position, terms[:, 0] if found is None else codes.astype(np.intp), found
 
     def fill(self, completed: Rows) -> Foreign:
-        table, cells = self._table, {}
+        table, cells = self._table, dict[int, tuple[np.ndarray, np.ndarray]]()
         for position, values, _ in self._columns(completed):
             rows, writers = self._gaps.get(position, (np.empty(0, int), {}))
             if len(rows) and not np.isnan(values[rows]).any():  # a wholly missing column stays so
@@ -89,7 +89,7 @@ class Filler:
 
 def convert(table: Foreign, library: str) -> Foreign:
     """A table as an array for "default", or else as a dataframe of the named library."""
-    if type(table).__module__.partition(".")[0] == library:
+    if any(kind.__module__.partition(".")[0] == library for kind in type(table).__mro__):
         return table
     if sparse.issparse(table):
         return table if library == "default" else table.toarray()

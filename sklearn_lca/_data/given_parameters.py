@@ -78,7 +78,8 @@ def read_order(order: Foreign, names: list[str]) -> np.ndarray:
     """The old number of each class, from numbers or names."""
     if order is None:
         return np.arange(len(names))
-    given = [*order] if isinstance(order, Sequence | np.ndarray) and np.ndim(order) == 1 else []
+    is_list = isinstance(order, Sequence) or hasattr(order, "__array__")
+    given = [*np.array(order, object)] if is_list and np.ndim(order) == 1 else []
     numbers = [names.index(k) if isinstance(k, str) and k in names else k for k in given]
     if not all(map(is_integer, numbers)) or sorted(numbers) != list(range(len(names))):
         raise ValueError(

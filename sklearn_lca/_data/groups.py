@@ -4,7 +4,7 @@ import numpy as np
 
 from .._messages import counted, quoted
 from .._types import ColumnName, Label
-from .encoding import apply_codes
+from .encoding import TAKE_FIRST, apply_codes
 from .labels import label_array
 from .table import Table
 from .tally import Tally
@@ -23,17 +23,22 @@ def learn_groups(name: ColumnName, tally: Tally, declared: list[Label] | None) -
 
 
 def read_groups(
-    column: Table, weights: np.ndarray | None, levels: np.ndarray, needed: np.ndarray | bool
+    column: Table,
+    weights: np.ndarray | None,
+    levels: np.ndarray,
+    needed: np.ndarray | bool,
+    ignore_unknown: bool,
 ) -> np.ndarray:
     """The number of each row's group. Only the ``needed`` rows must have a known one."""
-    codes, name = apply_codes(column, weights, [levels], "ignore", -2).codes[:, 0], column.names[0]
+    name, unknown_code = column.names[0], 0 if ignore_unknown else -2
+    codes = apply_codes(column, weights, [levels], "ignore", unknown_code).codes[:, 0]
     if (strangers := np.flatnonzero((codes == -2) & needed)).size:
         values, index_of_row, _ = column.column(0)
         found = (values[index] for index in np.unique(index_of_row[strangers]))
         unseen = quoted(value.item() if isinstance(value, np.generic) else value for value in found)
         raise ValueError(
             f"The group column {name!r} has {unseen}, which the model has not seen and so has no "
-            f"class shares for. Its groups are {quoted(levels.tolist())}."
+            f"class shares for. Its groups are {quoted(levels.tolist())}. {TAKE_FIRST}"
         )
     if (gaps := np.flatnonzero((codes == -1) & needed)).size:
         raise ValueError(

@@ -78,7 +78,7 @@ def find_questions(overlaps: Overlaps, names: list[str]) -> list[list[int]]:
         return max(ways - n_searched * np.log(len(names)), 0)
 
     found = []
-    for first in np.flatnonzero(is_free):
+    for first in np.flatnonzero(is_free).tolist():
         if is_free[first] and take_if_complete(own := _run_from(first, overlaps, is_free)):
             found.append(own)
     least = np.log(_ODDS_AGAINST_CHANCE)
@@ -101,7 +101,7 @@ def find_questions(overlaps: Overlaps, names: list[str]) -> list[list[int]]:
 
 def _run_from(first: int, overlaps: Overlaps, is_free: np.ndarray) -> list[int]:
     """The neighbours that exclude each other, passing over columns that are never set."""
-    own = [int(first)]
+    own = [first]
     for place in range(first + 1, len(is_free)):
         if overlaps.meet[place, own].any() or (overlaps.n_set[place] and not is_free[place]):
             break
@@ -144,7 +144,7 @@ def find_incomplete(overlaps: Overlaps, names: list[str], taken: set[int]) -> li
             found.append(own)
             is_free[own] = False
     runs = []
-    for first in np.flatnonzero(is_free):
+    for first in np.flatnonzero(is_free).tolist():
         if is_free[first] and is_beyond_chance(own := _run_from(first, overlaps, is_free)):
             runs.append(own)
             is_free[own] = False

@@ -1,6 +1,5 @@
 """Spot columns that can be fitted but probably do not hold what the user thinks."""
 
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -10,7 +9,7 @@ import numpy as np
 from .._messages import listing, quoted
 from .._types import ColumnName, Label
 from ..exceptions import DataWarning
-from .labels import MissingCodes, plain_words, spelt_number
+from .labels import MissingCodes, group_alike, plain_words, spelt_number
 from .refusals import suspect_labels, suspect_numbers
 from .scales import sort_labels
 from .tally import CONTINUOUS_REMEDY, Tally
@@ -58,6 +57,10 @@ class Inspection:
     _constant: list[ColumnName] = field(default_factory=list)
     _ticked: list[ColumnName] = field(default_factory=list)
     _idle_measures: dict[str, list[ColumnName]] = field(default_factory=dict)
+    _notes: list[str] = field(default_factory=list)
+
+    def add_note(self, text: str) -> None:
+        self._notes.append(text)
 
     def add_item(
         self, name: ColumnName, tally: Tally, missing: MissingCodes, declared: list[Label] | None
@@ -143,7 +146,7 @@ class Inspection:
             self._report_shapes,
             self._report_idle,
         ]
-        return [DataWarning(text) for kind in kinds for text in kind()]
+        return [*map(DataWarning, [*self._notes, *(text for kind in kinds for text in kind())])]
 
     def _if_right(self, start: str) -> str:
         return f" {start} in categories." if self.has_categories else ""
@@ -240,13 +243,7 @@ class Inspection:
 
 
 def _twin_labels(labels: list[Label]) -> list[str]:
-    alike: dict[Label, list[Label]] = {}
-    for label in labels:
-        key = spelt_number(label)
-        if isinstance(key, str):
-            key = " ".join(unicodedata.normalize("NFKC", key).casefold().split())
-            key = {"true": True, "false": False}.get(key, key)
-        alike.setdefault(key, []).append(label)
+    alike = group_alike(labels)
     return [" beside ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
 
 

@@ -57,6 +57,27 @@ def spelt_number(label: Label) -> Any:
     return label
 
 
+def comparable(label: Label) -> Label:
+    """What labels share if they differ only in case, in spacing, or in being written as text."""
+    if not isinstance(key := spelt_number(label), str):
+        return key
+    key = " ".join(unicodedata.normalize("NFKC", key).casefold().split())
+    return {"true": True, "false": False}.get(key, key)
+
+
+def group_alike(labels: Iterable[Label]) -> dict[Label, list[Label]]:
+    """The distinct labels, by what they share."""
+    alike: dict[Label, list[Label]] = {}
+    for label in dict.fromkeys(labels):
+        alike.setdefault(comparable(label), []).append(label)
+    return alike
+
+
+def is_time(label: Label) -> bool:
+    kinds = datetime.date, datetime.time, datetime.timedelta
+    return isinstance(label, kinds) or type(label).__name__ == "Period"
+
+
 def plain_words(text: str) -> str:
     """The words of a label in lower case, without the marks between them."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))

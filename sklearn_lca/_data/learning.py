@@ -8,7 +8,6 @@ import numpy as np
 from .._engine.patterns import Rows
 from .._messages import listing, quoted
 from .._types import Foreign
-from ..exceptions import DataWarning
 from .constraints import Equal, Fixed
 from .encoding import learn_codes
 from .groups import learn_groups
@@ -53,7 +52,6 @@ class Learner:
         self.missing = missing_by_column(options.missing_values, header.names)
         self.inspection = Inspection()
         self.questions: list[Question] = []
-        self._doubts: list[str] = []
         self._searched = self._columns_to_search(n_waves)
 
     def _columns_to_search(self, n_waves: int) -> dict[str, np.ndarray]:
@@ -94,11 +92,13 @@ class Learner:
             if role == "items":
                 taken = {place for own in found for place in own}
                 incomplete = find_incomplete(overlaps[role], names, taken)
-                self._doubts += _explain_incomplete([[names[p] for p in own] for own in incomplete])
+                for note in _explain_incomplete([[names[p] for p in own] for own in incomplete]):
+                    self.inspection.add_note(note)
         for columns, _ in self.questions:
             self.names[columns[0]] = name_question([texts[p] for p in columns])
             self.header.item_names[self.names[columns[0]]] = columns[0]
-        self._doubts += _explain_none(self.questions, texts)
+        for note in _explain_none(self.questions, texts):
+            self.inspection.add_note(note)
         first = {p: own.columns[0] for own in self.questions for p in own.columns}
         self.header.first_columns = first
         self.roles = {
@@ -136,7 +136,7 @@ class Learner:
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))
         covariate_levels = [levels[position] for position in self.roles["covariates"]]
         learnt = self.header.names, self.roles, categories, covariate_levels, groups
-        return Schema(self.options, *learnt, questions=self.questions)
+        return Schema(self.options, *learnt, questions=self.questions, is_learnt=False)
 
     def add_structure(self, schema: Schema) -> None:
         wishes = self.options.wishes
@@ -150,13 +150,10 @@ class Learner:
         table, items, policy = self.joined(table), self.roles["items"], self.options.handle_unknown
         declared = [self.declared[position] for position in items]
         codes, categories, warnings = learn_codes(
-            table.select(items), weights, declared, policy, self.inspection
+            table.select(items), weights, declared, policy, self.inspection, self.options.has_waves
         )
         tallies = {p: self.tally(table, weights, p) for p in self.other_columns}
         return self.finish(categories, tallies), codes, warnings
-
-    def warnings(self) -> list[Warning]:
-        return [*map(DataWarning, self._doubts), *self.inspection.warnings()]
 
 
 def _named_items(dependent: Foreign, constraints: Foreign) -> Iterator[Foreign]:
@@ -205,4 +202,4 @@ def learn_table(
     schema, codes, warnings = learner.read(table, weights)
     learner.add_structure(schema)
     rows = schema.complete(codes, learner.joined(table), weights)
-    return schema, rows, warnings + learner.warnings()
+    return schema, rows, warnings + learner.inspection.warnings()

@@ -10,14 +10,15 @@ import numpy as np
 from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
 from .._validation import is_sas_zero
-from .encoding import apply_codes, learn_levels
+from .encoding import TAKE_FIRST, apply_codes, learn_levels
 from .inspection import Inspection
-from .labels import MissingCodes, label_array, spelt_number
+from .labels import MissingCodes, is_time, label_array, spelt_number
 from .table import Table
 from .tally import Tally, tally_column
 
 MAX_COVARIATE_LEVELS = 100
 _LARGEST = 1e100  # squares of anything larger would overflow
+_AS_DAYS = "Turn them into numbers, such as the days since a starting date."
 
 
 def read_numbers(table: Table, weights: np.ndarray | None) -> np.ndarray:
@@ -25,13 +26,21 @@ def read_numbers(table: Table, weights: np.ndarray | None) -> np.ndarray:
     numbers = np.empty(table.shape, order="F")
     for position, name in enumerate(table.names):
         column, text = _read_column(table, position, weights)
+        if _are_times(text):
+            raise ValueError(
+                f"Column {name!r} must hold numbers, but has dates or times. {_AS_DAYS}"
+            )
         if text:
             raise ValueError(
-                f"Column {name!r} must hold numbers, but has {quoted(text)}. If that means a "
+                f"Column {name!r} must hold numbers, but has {quoted(text, 3)}. If that means a "
                 "missing value, pass it in missing_values; if it is a row of totals, drop it."
             )
         numbers[:, position] = column
     return numbers
+
+
+def _are_times(labels: Sequence[Label]) -> bool:
+    return bool(labels) and all(map(is_time, labels))
 
 
 def _read_column(
@@ -102,7 +111,7 @@ def tally_covariate(
 
 def mixed_column_error(name: ColumnName, text: Iterable[Label]) -> ValueError:
     return ValueError(
-        f"Column {name!r} mixes numbers with {quoted(text)}. Pass a code for missing in "
+        f"Column {name!r} mixes numbers with {quoted(text, 3)}. Pass a code for missing in "
         "missing_values, or give the column a categorical type."
     )
 
@@ -121,15 +130,29 @@ def learn_covariate(
         return None
     levels = learn_levels(name, tally, missing, declared, inspection)
     if len(levels) > MAX_COVARIATE_LEVELS:
+        remedy = "Merge levels, or drop it if it is an ID."
+        if _are_times(levels):
+            remedy = f"They are dates or times. {_AS_DAYS}"
+        elif declared is None and all(isinstance(spelt_number(level), Real) for level in levels):
+            remedy = "Its type is categorical. To use it as numbers, convert it with astype(float)."
         raise ValueError(
             f"Column {name!r} has {len(levels):,} levels, and at most "
-            f"{MAX_COVARIATE_LEVELS} are dummy-coded. Merge levels, or drop it if it is an ID."
+            f"{MAX_COVARIATE_LEVELS} are dummy-coded. {remedy}"
+        )
+    if declared is None and len(levels) > 2 and _are_times(levels):
+        inspection.add_note(
+            f"Column {name!r} holds dates or times, and each of its {len(levels)} values was taken "
+            f"as a level of its own, so there is no trend. {_AS_DAYS} If levels are meant, make "
+            "them text."
         )
     return label_array(levels)
 
 
 def read_design(
-    table: Table, weights: np.ndarray | None, levels: list[np.ndarray | None]
+    table: Table,
+    weights: np.ndarray | None,
+    levels: list[np.ndarray | None],
+    ignore_unknown: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the covariates, each categorical one as dummies against its first level.
 
@@ -142,12 +165,15 @@ def read_design(
             part = read_numbers(column, weights)
             is_gap[:, position] = np.isnan(part[:, 0])
         else:
-            codes = apply_codes(column, weights, [found], "ignore", -2).codes
+            codes = apply_codes(
+                column, weights, [found], "ignore", 0 if ignore_unknown else -2
+            ).codes
             if (strangers := np.flatnonzero(codes == -2)).size:
                 values, index_of_row, _ = column.column(0)
                 raise ValueError(
                     f"Covariate {name!r} has the level {values[index_of_row[strangers[0]]]!r}, "
-                    f"which has no coefficient. Its levels are {quoted(found.tolist())}."
+                    f"which has no coefficient. Its levels are {quoted(found.tolist())}. "
+                    f"{TAKE_FIRST}"
                 )
             part = np.where(codes < 0, np.nan, codes == np.arange(1, len(found)))
             is_gap[:, position] = codes[:, 0] < 0

@@ -1,6 +1,6 @@
 """A table with a row for each person, and the same items at several waves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -12,12 +12,12 @@ from .._engine.parts.composition import Composition
 from .._engine.parts.protocol import MeasureBlock
 from .._engine.parts.transitions import Transitions
 from .._engine.patterns import Rows
-from .._messages import quoted
+from .._messages import listing, quoted
 from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
 from .encoding import is_battery
 from .header import Header, name_as_text
-from .labels import label_array
+from .labels import label_array, spelt_number
 from .learning import Learner
 from .numbers import read_design, refuse_gaps, term_spans
 from .roles import complete_roles, find_roles
@@ -27,6 +27,7 @@ from .table import Table
 from .waves import (
     check_levels,
     check_names,
+    match_spellings,
     name_items,
     order_by_wave,
     pool_levels,
@@ -86,7 +87,9 @@ class PanelSchema(Schema):
         positions, by_wave = self.roles["covariates"], self.panel.covariates
         firsts = [[p in own for own in by_wave].index(True) for p in positions]
         covariates = table.select(positions)
-        design, is_gap = read_design(covariates, weights, self.covariate_levels)
+        design, is_gap = read_design(
+            covariates, weights, self.covariate_levels, self.ignores_unknown
+        )
         remedy = "impute them, and fit the completed tables with inference.pool_fits."
         refuse_gaps(is_gap & counts[:, firsts], covariates.names, remedy)
         return np.where(np.isnan(design), self.panel.means or np.nan, design)
@@ -129,10 +132,20 @@ def learn_panel(
     waves = [[p for p in own if header.first_columns.get(p, p) == p] for own in waves]
     schema = PanelSchema(options, names, roles, learnt.categories, learnt.covariate_levels)
     schema.panel, schema.questions = Panel(covariates, bool(wishes.stationary)), learner.questions
-    codes = codes.astype(np.int16)
+    schema.is_learnt = False
+    codes, respelt = codes.astype(np.int16), list[str]()
     for item in range(len(roles["items"]) // len(waves)):
-        is_declared = learner.declared[roles["items"][item]] is not None
-        warnings += [] if is_declared else _pool_item(schema, codes, weights, item)
+        if learner.declared[roles["items"][item]] is None:
+            doubts, words = _pool_item(schema, codes, weights, item, learner.names)
+            warnings, respelt = warnings + doubts, respelt + words
+    if respelt:
+        warnings.append(
+            DataWarning(
+                "Some answers are written differently from wave to wave, and were read as one: "
+                f"{listing(respelt, '; ', 3)}. If they are different answers, list both in "
+                "categories."
+            )
+        )
     if not isinstance(wishes.invariant, bool | np.bool_ | None):
         invariant = read_invariant(wishes.invariant, waves, header, learner.names)
         wishes = wishes._replace(invariant=invariant)
@@ -145,7 +158,11 @@ def learn_panel(
     schema.panel = schema.panel._replace(means=means.tolist())
     rows.design = np.where(np.isnan(rows.design), means, rows.design)
     learner.inspection.excuse_idle(_varying_columns(schema, rows))
-    return schema, rows, [*check_names(waves, learner.names), *warnings, *learner.warnings()]
+    return (
+        schema,
+        rows,
+        [*check_names(waves, learner.names), *warnings, *learner.inspection.warnings()],
+    )
 
 
 def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:
@@ -157,18 +174,26 @@ def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:
 
 
 def _pool_item(
-    schema: PanelSchema, codes: np.ndarray, weights: np.ndarray | None, item: int
-) -> Iterator[DataWarning]:
-    """Give an item the categories of all its waves, in place."""
+    schema: PanelSchema,
+    codes: np.ndarray,
+    weights: np.ndarray | None,
+    item: int,
+    column_names: list[ColumnName],
+) -> tuple[list[Warning], list[str]]:
+    """Give an item the categories of all its waves, in place. Also say which words were merged."""
     columns = range(item, len(schema.categories), len(schema.categories) // schema.n_waves)
-    levels, counts = pool_levels([schema.categories[column].tolist() for column in columns]), []
+    by_wave = [schema.categories[column].tolist() for column in columns]
+    spelling, counts = match_spellings(by_wave), []
+    levels = pool_levels([[spelling[label] for label in own] for own in by_wave])
     code_of = {label: code for code, label in enumerate(levels)}
-    for column in columns:
-        lookup = np.array([*(code_of[label] for label in schema.categories[column].tolist()), -1])
+    for column, own in zip(columns, by_wave, strict=True):
+        lookup = np.array([*(code_of[spelling[label]] for label in own), -1])
         codes[:, column], schema.categories[column] = lookup[codes[:, column]], label_array(levels)
         counts.append(np.bincount(codes[:, column] + 1, weights, len(levels) + 1)[1:])
-    names = [schema.names[schema.roles["items"][column]] for column in columns]
-    return check_levels(np.array(counts), levels, names)
+    names = [column_names[schema.roles["items"][column]] for column in columns]
+    respelt = [(a, b) for a, b in spelling.items() if a != b and isinstance(spelt_number(b), str)]
+    found = [f"{a!r} as {b!r} in {quoted(names)}" for a, b in respelt]
+    return [*check_levels(np.array(counts), levels, names)], found
 
 
 def _require_same_terms(schema: PanelSchema) -> None:

@@ -36,6 +36,10 @@ def learn_sample(
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
     if design:
         sample.apply_design(design, weights)
+    if len(sample.uncounted):
+        codes = schema.read_levels(schema.view(table), counts)[sample.pattern_of_row < 0]
+        takes_gaps = options.imputes_covariates or options.has_waves
+        sample.is_unplaced = (codes < (-1 if takes_gaps else 0)).any(axis=1)
     sample.warnings += order_warnings(table.given, sample_weight, "sample_weight")
     if weights is None and len(sample.patterns) == len(rows):
         sample.warnings += count_column_warnings([table.names[p] for p in schema.roles["items"]])
@@ -89,7 +93,27 @@ class Reader:
         """The same with a survey's weights, if X has them. A mean needs no more of the design."""
         table, weights = self._open(X, sample_weight)
         design = _design_columns(table, weights, self.schema.options)
-        return self._encode(table, design.weights if design and design.has("weight") else weights)
+        weights = design.weights if design and design.has("weight") else weights
+        return self._encode(table, self._without_unknown_levels(table, weights))
+
+    def _without_unknown_levels(
+        self, table: Table, weights: np.ndarray | None
+    ) -> np.ndarray | None:
+        """A held-out row may have a level or a group that no training row had."""
+        policy = self.schema.options.handle_unknown
+        is_unknown = (self.schema.read_levels(table, weights) == -2).any(axis=1)
+        kept = ~is_unknown * (1.0 if weights is None else weights)
+        if policy == "error" or not is_unknown.any() or not kept.any():
+            return weights
+        if policy == "warn":
+            warn(
+                DataWarning(
+                    f"The score leaves out {counted(is_unknown.sum(), 'row')} with a group or a "
+                    f"level of a covariate that the model has not seen. The first is row "
+                    f"{is_unknown.argmax()}."
+                )
+            )
+        return kept
 
     def rows_to_label(self, X: TableLike, basis: str, *, all_rows: bool = False) -> Rows:
         """A label hides that nothing is known of a row, where probabilities show it."""

@@ -42,6 +42,7 @@ _MANY_VALUES = 20
 
 _SPELLINGS = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!", ".", "?", "-", "--"}
 _SPELLINGS |= {"#div/0!", "#value!", "#ref!", "#num!"}
+_LONE_MARKS = {"*", "..", "...", "…", "–", "—", "_"}
 _PHRASES = (
     r"refus(ed|al|es?)( to (answer|say))?|do(es)?( ?n.?t| not) know|dk( ?na| ?ref)?"
     r"|no (answer|response)|non ?response|not (applicable|answered|asked|stated|ascertained)"
@@ -75,6 +76,13 @@ def suspect_labels(counts: Mapping[Label, float]) -> list[Label]:
     if not (_HIGH_CODES.isdisjoint(numbers) and _LOW_CODES.isdisjoint(numbers)):
         codes = suspect_numbers(*np.array(sorted(numbers.items()), float).T)
     found = [label for label in counts if is_worded_refusal(label) or spelt_number(label) in codes]
+    # A lone mark, such as the star of Mplus, is no answer among numbers. Several make a scale.
+    marks = [label for label in counts if isinstance(label, str) and not plain_words(label)]
+    others = [label for label in marks if label not in found]
+    if len(others) == 1 and (
+        others[0] in _LONE_MARKS or 0 < len(numbers) == len(counts) - len(marks)
+    ):
+        found += others
     return [label for label in found if not (label in ("-", "--") and "+" in counts)]
 
 

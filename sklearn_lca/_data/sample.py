@@ -39,6 +39,9 @@ class Sample:
     n_weighted_rows: int
     warnings: list[Warning]  # returned, so that a search over many models issues them once
     design: DesignSummary | None = None
+    is_unplaced: np.ndarray | np.bool_ = (
+        np.False_
+    )  # the uncounted rows that lack a covariate or a group
 
     @classmethod
     def of(

@@ -25,6 +25,7 @@ from .numbers import (
     read_design,
     read_numbers,
     refuse_gaps,
+    term_spans,
 )
 from .questions import (
     Question,
@@ -52,6 +53,11 @@ class Options(NamedTuple):
     imputes_covariates: bool = False  # and so takes their gaps, as NaN
     survey_columns: Roles | None = None  # the positions that the survey names, once they are found
 
+    @property
+    def has_waves(self) -> bool:
+        """Waves come from different files, which may write one answer in different ways."""
+        return self.wishes.waves is not None
+
 
 @dataclass
 class Schema:
@@ -64,6 +70,7 @@ class Schema:
     structure: Structure = Structure()  # noqa: RUF009
     support: np.ndarray | None = None  # which columns of a wider table these are
     questions: Sequence[Question] = ()  # that came as indicator columns
+    is_learnt: bool = True  # False while the training table is read
 
     @cached_property
     def cells(self) -> Cells:
@@ -73,6 +80,11 @@ class Schema:
     def measured(self) -> list[tuple[type[MeasureBlock], int]]:
         """The kind and the position of each numeric item, in the order of the measures."""
         return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
+
+    @property
+    def ignores_unknown(self) -> bool:
+        """Whether an unknown level or group counts as the first, as in ``OneHotEncoder``."""
+        return self.options.handle_unknown == "ignore" and self.is_learnt
 
     def compose(self, alpha: float = 0.0) -> Composition:
         membership: Membership = Regression(self._n_terms) if self.roles["covariates"] else Shares()
@@ -112,7 +124,9 @@ class Schema:
         self, table: Table, weights: np.ndarray | None, unknown_code: int = -1
     ) -> tuple[np.ndarray, list[Warning]]:
         items, policy = table.select(self.roles["items"]), self.options.handle_unknown
-        codes, _, warnings = apply_codes(items, weights, self.categories, policy, unknown_code)
+        codes, _, warnings = apply_codes(
+            items, weights, self.categories, policy, unknown_code, self.options.has_waves
+        )
         return codes, warnings
 
     def complete(
@@ -124,22 +138,58 @@ class Schema:
             rows.measures = read_numbers(table.select([p for _, p in self.measured]), weights)
             for (kind, position), values in zip(self.measured, rows.measures.T, strict=True):
                 kind.check(values if weights is None else values[counts], table.names[position])
-            rows.measures[~np.broadcast_to(counts, len(rows))] = np.nan
+                try:
+                    kind.check(values[~np.broadcast_to(counts, len(rows))], "")
+                except ValueError:  # a row of weight zero may hold anything
+                    values[~counts] = np.nan
         if self.roles["covariates"]:
             rows.design = self.read_terms(
                 rows, table, weights, (all_rows | rows.has_answer()) & counts
             )
         if self.groups is not None:
             needed = (all_rows | rows.has_answer()) & counts
-            groups = read_groups(table.select(self.roles["group"]), weights, self.groups, needed)
+            groups = read_groups(
+                table.select(self.roles["group"]),
+                weights,
+                self.groups,
+                needed,
+                self.ignores_unknown,
+            )
             rows.design = np.column_stack([rows.design, groups])
         return rows
+
+    def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
+        """For each covariate and the group, each row's code: -1 for a gap, and -2 if unknown.
+
+        A number has the code 0.
+        """
+        levels, codes = self.learnt_levels, [np.empty((table.shape[0], 0), int)]
+        for position in self.roles["covariates"] + self.roles.get("group", []):
+            column, found = table.select([position]), levels[position]
+            if found is None:
+                codes.append(-1 * np.isnan(read_numbers(column, weights)))
+            else:
+                codes.append(apply_codes(column, weights, [found], "ignore", -2).codes)
+        return np.hstack(codes)
+
+    def levels_in(self, design: np.ndarray) -> np.ndarray:
+        """A column for the group and for each covariate that has levels, or only two values."""
+        columns = [np.empty((len(design), 0)), design[:, self._n_terms :]]
+        for found, span in zip(
+            self.covariate_levels, term_spans(self.covariate_levels), strict=True
+        ):
+            values = design[:, span] @ np.arange(1, 1 + span.stop - span.start)
+            if found is not None or len(np.unique(values[~np.isnan(values)])) <= 2:
+                columns.append(values[:, None])
+        return np.hstack(columns)
 
     def read_terms(
         self, rows: Rows, table: Table, weights: np.ndarray | None, needed: np.ndarray
     ) -> np.ndarray:
         covariates = table.select(self.roles["covariates"])
-        design, is_gap = read_design(covariates, weights, self.covariate_levels)
+        design, is_gap = read_design(
+            covariates, weights, self.covariate_levels, self.ignores_unknown
+        )
         if self.options.imputes_covariates:
             return design
         if (is_gap := is_gap & needed[:, None]).any():

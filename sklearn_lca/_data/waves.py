@@ -11,12 +11,14 @@ from .._messages import counted, listing, quoted
 from .._types import ColumnName, Foreign, Label
 from ..exceptions import DataWarning
 from .header import Header, is_list, name_as_text
+from .labels import group_alike
 from .roles import Roles
 from .scales import sort_labels
 
 MAX_WAVES = 1_000
 _NAMES_WAVE = re.compile(r"(?i)(^|[\W_])((wave|time|year)[\W_]?\d+|(19|20)\d\d)$")
 _COMMON = 0.1  # of a wave's answers; a category that is so common does not vanish by chance
+_CHANCE = 1e-4
 
 
 def read_waves(waves: Foreign, header: Header) -> list[list[int]]:
@@ -113,6 +115,19 @@ def share_declared(
         declared[position] = next(iter(given.values()))
 
 
+def match_spellings(by_wave: list[list[Label]]) -> dict[Label, Label]:
+    """The one way to write each answer: as a number if some wave does, or else as the first does.
+
+    Labels that stand side by side in a wave, like the genotypes AA and Aa, stay apart.
+    """
+    spelling: dict[Label, Label] = {}
+    for alike in group_alike(label for levels in by_wave for label in levels).values():
+        are_apart = any(len({*alike} & {*levels}) > 1 for levels in by_wave)
+        usual = min(alike, key=lambda label: isinstance(label, str))
+        spelling |= {label: label if are_apart else usual for label in alike}
+    return spelling
+
+
 def pool_levels(by_wave: list[list[Label]]) -> list[Label]:
     """In the order of a wave that has them all, if there is one."""
     labels = {label for levels in by_wave for label in levels}
@@ -128,7 +143,13 @@ def check_levels(
         return
     shares, waves = counts / np.maximum(n_answers, 1e-300)[:, None], np.flatnonzero(n_answers)
     lacked = shares[waves] @ ~is_used[waves].T  # the share of one wave's answers that another lacks
-    traded = np.minimum(lacked, lacked.T)
+    # How likely it is that those answers all fall to the one wave, which with few people they may.
+    sizes = n_answers[waves, None]
+    log_chance = lacked * sizes * np.log(sizes / (sizes + sizes.T))
+    is_clear = log_chance + log_chance.T + np.log(lacked.size / 2) < np.log(_CHANCE)
+    traded = np.minimum(lacked, lacked.T) * is_clear
+    if not traded.any():
+        return
     pair = waves[[*np.unravel_index(traded.argmax(), traded.shape)]]
     first, second = (
         f"{names[w]!r} has {quoted(levels[code] for code in np.flatnonzero(is_used[w]))}"

@@ -6,15 +6,26 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.description import describe_columns
+from .._column_names import names_after
+from .._data.description import count_gaps, describe_columns
+from .._data.table import Table
 from .._estimators.clusterer import Clusterer
 from .._estimators.mixture import Mixture
-from .._interface import kept_warnings, outermost_own, read_training, results_of, unwrap
+from .._interface import (
+    kept_warnings,
+    names_for,
+    outermost_own,
+    read_training,
+    results_of,
+    steps_before,
+    unwrap,
+)
 from .._reports.estimates import describe_df, logit_section, size_section
 from .._reports.intervals import interval_sections
 from .._reports.parameters import COEFFICIENTS, estimate_table
 from .._reports.report import as_text
 from .._reports.section import Section
+from .._reports.steps import after_steps, describe_table
 from .._selection.selector import EntropyClassSelector
 from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
@@ -43,7 +54,7 @@ class Analysis:
         self, estimator: BaseEstimator, X: TableLike, weights: Weights, names: FeatureNames
     ) -> None:
         self.model, self.X = unwrap(estimator, X)
-        self.weights, self.names, self.reporter = weights, names, outermost_own(estimator)
+        self.weights, self.reporter = weights, outermost_own(estimator)
         if not isinstance(self.model, Mixture | Clusterer):
             raise ValueError(
                 "write_report needs a fitted latent class model, clustering or selector, or a "
@@ -57,11 +68,17 @@ class Analysis:
             )
         self.estimator, self.classes = estimator, self.model.class_names_.tolist()
         self.warnings = [*(kept_warnings(self.reporter) or ()), *(kept_warnings(self.model) or ())]
+        self.names, steps = names_for(estimator, names), steps_before(estimator)
         with noting([]):  # the fit has said all there is to say of its table
             self.reader, self.sample = read_training(self.model, self.X, weights)
-            self.summary, whole = (
-                own.summary(feature_names=names) for own in (self.model, self.reporter)
-            )
+            self.summary = after_steps(self.model.summary(feature_names=self.names), steps)
+            own_steps = steps_before(self.reporter)
+            outer = steps[: len(steps) - len(own_steps)]
+            whole = self.reporter.summary(feature_names=names_after(outer, self.reporter, names))
+        self.before_steps = []
+        if steps:
+            table, n_left = Table(X), self.sample.summary.gaps["missing_cells"]
+            self.before_steps = describe_table(*table.shape, count_gaps(table), n_left > 0)
         self.title, self.intervals = whole.heading, set[str]()
         self.search = whole.sections[: -len(self.summary.sections)]
         self.warnings += [
@@ -94,7 +111,12 @@ class Analysis:
         note = "These figures count respondents, without any sampling weights."
         notes = [note] * (self.sample.patterns.weighting.kind != "frequency")
         columns = Section("Answers and gaps", notes, "", table, _COLUMNS)
-        return [self.summary.sections[0], *self._from_summary("design"), columns]
+        first = self.summary.sections[0]
+        return [
+            replace(first, notes=[*self.before_steps, *first.notes]),
+            *self._from_summary("design"),
+            columns,
+        ]
 
     def _warnings(self) -> Chapter:
         found = [*dict.fromkeys(self.warnings)]

@@ -97,10 +97,10 @@ def _part(part: Section | Figure) -> str:
     notes = [part.caption]
     try:
         with noting(notes):
-            image, inches = as_png(part.draw, _DOTS_PER_INCH)
+            image, inches, said = as_png(part.draw, _DOTS_PER_INCH)
     except ImportError:
         return "<p>A figure is left out here, because matplotlib is not installed.</p>"
-    notes = [_NO_GLYPH if note.startswith("Glyph") else note for note in notes]
+    notes = [_NO_GLYPH if note.startswith("Glyph") else note for note in notes + said]
     caption = html.escape(" ".join(dict.fromkeys(notes)))
     # A wide figure shrinks only as far as its labels stay legible, and then scrolls.
     width = inches * _CSS_PIXELS_PER_INCH

@@ -1,10 +1,10 @@
 """What chapters are made of."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from .._messages import collecting
 from .._reports.section import Section
 from ..plotting._canvas import Display
 
@@ -22,11 +22,11 @@ Chapter = list[Section | Figure]
 @contextmanager
 def noting(notes: list[str], refusal: str = "") -> Iterator[None]:
     """Warnings become notes. So does a statistic's refusal, if there are words to lead it."""
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    with collecting() as caught:
         try:
             yield
         except ValueError as error:
             if not refusal:
                 raise
             notes.append(f"{refusal} {error}")
-    notes += [str(own.message) for own in caught if issubclass(own.category, UserWarning)]
+    notes += map(str, caught)

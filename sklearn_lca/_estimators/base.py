@@ -67,7 +67,7 @@ class TableEstimator(BaseEstimator):
         """Drop an earlier fit, so that a failed one cannot leave a mixture of the two."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        for name in ("_support", "_class_names", "_fit_numbers", *_TABLE_ATTRIBUTES):
+        for name in ("_support", "_class_names", "_fit_numbers", "_labels", *_TABLE_ATTRIBUTES):
             self.__dict__.pop(name, None)
 
     def _note_columns(self, X: TableLike) -> Table:
@@ -135,6 +135,7 @@ class CategoricalEstimator(TableEstimator):
         sample = self._prepare(X, sample_weight)
         warn_all(sample.fit_warnings(y))
         self._fit_sample(sample)
+        self._label_rows(sample)
         warn_all(self._model_warnings())
         return self
 
@@ -144,6 +145,9 @@ class CategoricalEstimator(TableEstimator):
 
     def _fit_sample(self, sample: Sample) -> None:
         raise NotImplementedError
+
+    def _label_rows(self, sample: Sample) -> None:
+        """Keep the class of each training row, unless the fit has done so or has no classes."""
 
     def _model_warnings(self) -> list[Warning]:
         raise NotImplementedError

@@ -218,5 +218,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     def _reader(self) -> Reader:
         one, panel = super()._reader.schema, Panel(*self._panel)
         learnt = one.names, one.roles, one.categories * len(panel.covariates), one.covariate_levels
-        schema = PanelSchema(one.options, *learnt, None, one.structure, None, one.questions, panel)
+        schema = PanelSchema(
+            one.options, *learnt, structure=one.structure, questions=one.questions, panel=panel
+        )
         return Reader(schema, self._open_table)

@@ -8,14 +8,26 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.dask_frames import example_of, is_dask_frame, map_to_array
+from .._data.sample import Sample
 from .._data.schema import Schema
 from .._engine.parts.composition import Solution
 from .._engine.patterns import Rows
+from .._messages import counted, warn
+from .._reports.parameters import estimate_table
+from .._reports.report import ResultTable
 from .._results.mixture import MixtureResults
-from .._types import ColumnLike, DaskFrame, Foreign, Seed, TableLike, Weights
+from .._types import ColumnLike, DaskFrame, FeatureNames, Foreign, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
+from ..exceptions import DataWarning
 from .base import CategoricalEstimator
 from .labels import Labelled
+
+
+def explain_unplaced(labels: np.ndarray) -> DataWarning:
+    return DataWarning(
+        f"The label is -1 for {counted((labels < 0).sum(), 'row')} that took no part in the fit, "
+        "and whose covariates or group are missing or unknown to the model."
+    )
 
 
 class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
@@ -23,6 +35,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     probabilities_: list[np.ndarray]
     n_parameters_: int
     _predicts_lazily = True
+    _labels: np.ndarray | None = None  # in a small type, since a selector keeps many models
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")
@@ -40,6 +53,57 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     def _results(self) -> MixtureResults:
         raise NotImplementedError
 
+    @property
+    def labels_(self) -> np.ndarray:
+        """The most probable class of each training row, as ``predict`` gives it.
+
+        A row that took no part in the fit has -1 if it lacks a covariate or a known group.
+        """
+        check_is_fitted(self)
+        if self._labels is None:
+            raise AttributeError(
+                "This model has no labels_, as it was fitted to a Dask table, made from given "
+                "parameters, or stored by an earlier release. Call predict(X)."
+            )
+        return self._labels.astype(np.intp)
+
+    def _label_rows(self, sample: Sample) -> None:
+        if not sample.patterns.is_local:
+            return
+        small = np.min_scalar_type(-len(self.weights_))
+        labels = self._posteriors(sample.patterns).argmax(axis=-1).astype(small)
+        self._labels = labels[sample.pattern_of_row]
+        if len(sample.uncounted):
+            others = self._posteriors(sample.uncounted).argmax(axis=-1)
+            others[sample.is_unplaced] = -1
+            self._labels[sample.pattern_of_row < 0] = others
+
+    def parameters(self, *, feature_names: FeatureNames = None) -> ResultTable:
+        """Return every estimate in one table, with a row for each.
+
+        Parameters
+        ----------
+        feature_names : list of str, default=None
+            Names for the columns of a table that had none.
+
+        Returns
+        -------
+        dict of ndarrays
+            The columns are ``parameter``, ``class``, ``item``, ``category`` and ``estimate``, and
+            where they apply ``class_name`` and ``group`` or ``wave``. The rows are those of
+            ``inference.standard_errors``.
+
+        Examples
+        --------
+        >>> from sklearn_lca import LatentClassAnalysis
+        >>> from sklearn_lca.datasets import load_caries
+        >>> table = LatentClassAnalysis(2, random_state=0).fit(load_caries().data).parameters()
+        >>> table["estimate"][table["parameter"] == "weight"].round(2)
+        array([0.8, 0.2])
+        """
+        results = self._results
+        return estimate_table(results.solution, results.names(feature_names))
+
     def _solution(self, schema: Schema) -> Solution:
         """Read from the public attributes, which are what a stored estimator holds."""
         check_is_fitted(self)
@@ -51,6 +115,8 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         schema = self._reader.schema
         self.__dict__.update(self._solution(schema).reordered(order).attributes(schema.label()))
         self._structure = tuple(schema.structure.reordered(order))
+        if self._labels is not None:
+            self._labels = np.append(np.argsort(order), -1).astype(self._labels.dtype)[self._labels]
 
     def _lazily(self, method: str, X: DaskFrame, empty: np.ndarray) -> Foreign:
         self._open_table(example_of(X))
@@ -94,8 +160,12 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     def fit_predict(
         self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None
     ) -> np.ndarray:
-        """Fit the model, and return the most probable class of each row."""
-        return self.fit(X, y, sample_weight).predict(X)
+        """Fit the model, and return the most probable class of each row; see ``labels_``."""
+        self.fit(X, y, sample_weight)
+        if self._labels is None or (self._labels >= 0).all():
+            return self.predict(X)  # which warns of rows without any answer
+        warn(explain_unplaced(self._labels))
+        return self.labels_
 
     def transform(self, X: TableLike) -> np.ndarray:
         """Return the posteriors of ``predict_proba`` as features for a later step."""

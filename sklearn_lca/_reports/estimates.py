@@ -84,7 +84,7 @@ def _side_by_side(
     names: Names,
 ) -> list[Section]:
     n_classes, groups = solution.n_classes, names["groups"]
-    values = solution.estimates[block.key(parameter)].T.reshape(len(groups), -1)
+    values = solution.shown.estimates[block.key(parameter)].T.reshape(len(groups), -1)
     table = {name: column.repeat(n_classes) for name, column in labels.items()}
     table["class"] = np.resize(np.arange(n_classes), values.shape[1])
     shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
@@ -93,7 +93,7 @@ def _side_by_side(
         table[f"{noun}_{group}"] = own
         shown[f"{noun}_{group}"] = group if noun == "group" else f"{noun} {group}", spec
     # Invariant items would only repeat the table before.
-    differs = np.ptp(values, axis=0).reshape(-1, n_classes).any(axis=1)
+    differs = (np.ptp(values, axis=0) != 0).reshape(-1, n_classes).any(axis=1)
     rows = np.flatnonzero(np.isin(table["item"], labels["item"][differs]))
     key = f"{noun}_{parameter.attribute.rstrip('_')}"
     section = Section(heading, (), key, table, shown, grouped=True, n_labels=n_labels, rows=rows)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Columns
-from .parameters import SHARES
-from .report import as_text
+from .report import SHARES, as_text
 from .section import Section
 
 # For each parameter a heading, and what its item and its category are.
@@ -67,5 +66,8 @@ def _cells(table: Columns, spec: str) -> list[str]:
         estimate, lower, upper = (format(value, f"z{spec}").rstrip(".") for value in figures)
         has_interval = flag != "fixed" and not np.isnan(figures[1])
         reach = f"{lower},\N{NBSP}{upper}" if has_interval else flag
-        cells.append(f"{estimate} ({reach})" if reach else estimate)
+        if np.isnan(figures[0]):
+            cells.append("not asked")
+        else:
+            cells.append(f"{estimate} ({reach})" if reach else estimate)
     return cells

@@ -10,8 +10,6 @@ from .._types import Columns, Names
 from .report import ResultTable, as_text
 from .section import Section
 
-CLASS_SHARES = ("weight", "group_weight", "wave_weight", "transition")
-SHARES = (*CLASS_SHARES, "probability", "joint_probability")
 COEFFICIENTS = ("coefficient", "transition_coefficient")
 
 
@@ -42,8 +40,8 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     return table | {"item": items, "category": categories}
 
 
-def estimate_table(solution: Solution, names: Names) -> Columns:
-    table = parameter_labels(solution, names) | {"estimate": solution.packed.T.ravel()}
+def estimate_table(solution: Solution, names: Names) -> ResultTable:
+    table = parameter_labels(solution, names) | {"estimate": solution.shown.packed.T.ravel()}
     return without_reference(table)
 
 
@@ -52,7 +50,7 @@ def error_table(
 ) -> ResultTable:
     """Join estimates with errors, flags and intervals that are packed like them."""
     packed = {
-        "estimate": solution.packed,
+        "estimate": solution.shown.packed,
         "std_error": usable_errors(errors, flags),
         "lower": limits.bounds[0],
         "upper": limits.bounds[1],

@@ -13,6 +13,9 @@ from .latex import escape_latex, section_latex
 from .plain import escape_markdown, section_markdown, section_text
 from .section import Section
 
+CLASS_SHARES = ("weight", "group_weight", "wave_weight", "transition")
+SHARES = (*CLASS_SHARES, "probability", "joint_probability")
+
 
 class _Document:
     heading: str
@@ -94,7 +97,13 @@ class ResultTable(_Document, Columns):
     @property
     def _every_column(self) -> Section:
         formats = {"n": "count", "p_value": "p"}
-        return Section("", table=self, shown={n: (n, formats.get(n, "any")) for n in self})
+        # What is left of a share on the boundary is rounding, but other figures may be that small.
+        is_share = np.isin(self.get("parameter", ""), SHARES)
+        table = {
+            name: np.where(is_share, own.round(9), own) if own.dtype.kind == "f" else own
+            for name, own in self.items()
+        }
+        return Section("", table=table, shown={n: (n, formats.get(n, "any")) for n in self})
 
     @property
     def sections(self) -> list[Section]:  # type: ignore[override]

@@ -89,7 +89,7 @@ def _format(value: object, spec: str) -> str:
         if spec == "factor":
             return "<0.01" if value < 0.01 else ">100" if value > 100 else f"{value:.2f}"
         if spec == "any":  # of unknown units, in which a small number may be no zero
-            spec = ".2e" if 1e-9 < abs(value) < 1e-3 else ".4f"
+            spec = ".2e" if 0 < abs(value) < 1e-3 else ".4f"
         if spec == "p":
             return "<0.001" if value < 0.001 else f"{value:.3f}"
         return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")

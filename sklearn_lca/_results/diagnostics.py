@@ -21,8 +21,9 @@ _TWIN_DISTANCE = 0.005
 
 def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) -> Iterator[str]:
     patterns, composition = model.patterns, model.composition
-    is_empty = solution.shares * patterns.total < 0.5 * patterns.unit
+    is_empty = solution.shares * patterns.total * composition.n_waves < 0.5 * patterns.unit
     yield from _diagnose_size(len(theta), model)
+    yield from _diagnose_unasked(model, names)
     yield from _diagnose_groups(model, len(theta), names)
     membership, *blocks = zip(composition.parts, composition.cut(theta), strict=True)
     profiles = [block.signature(own) for block, own in model.blocks(theta)]
@@ -52,6 +53,19 @@ def count_respondents(model: Model) -> np.ndarray | None:
     return (membership.fractions * patterns.total).round() if is_counted else None
 
 
+def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
+    for block in model.composition.by_group:
+        is_blank = ~block.is_answered & block.is_free & block.is_answered.any(axis=0)
+        if blank := [
+            f"{names[block.role][j]!r} in {names['groups'][g]!r}" for g, j in np.argwhere(is_blank)
+        ]:
+            yield (
+                f"Some {block.structure} have no answer to an item that is free in them: "
+                f"{listing(blank)}. Those parameters are not counted, and tables leave them blank. "
+                "To give them those of the others, list the item in invariant."
+            )
+
+
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
     composition, patterns = model.composition, model.patterns
     if not isinstance(membership := composition.membership, Groups):
@@ -61,14 +75,6 @@ def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str
     n_own = np.full(membership.n_groups, n_classes - 1)
     for block in composition.by_group:
         n_own += (block.is_answered & block.is_free) @ block.inner.parameters_by_column(n_classes)
-        is_blank = ~block.is_answered & block.is_free & block.is_answered.any(axis=0)
-        if blank := [
-            f"{names[block.role][j]!r} in {names['groups'][g]!r}" for g, j in np.argwhere(is_blank)
-        ]:
-            yield (
-                f"Some groups have no answer to an item that is free in them: {listing(blank)}. "
-                "Those parameters are not counted and mean nothing. List the item in invariant."
-            )
     small = [
         f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for {n_own[g]})"
         for g in np.flatnonzero(n_rows.round(6) <= n_own)
@@ -82,9 +88,9 @@ def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str
 
 def _diagnose_size(n_classes: int, model: Model) -> Iterator[str]:
     """What follows from the number of classes alone."""
-    if n_classes > len(model.patterns):
+    if n_classes > len(model.occasions):
         yield (
-            f"There are more classes ({n_classes}) than distinct rows ({len(model.patterns)}), so "
+            f"There are more classes ({n_classes}) than distinct rows ({len(model.occasions)}), so "
             "the classes are not identified. Use fewer."
         )
     elif reason := explain_flat(model, n_classes):

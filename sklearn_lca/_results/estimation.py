@@ -146,7 +146,7 @@ def conclude(
         variance = patterns.variance if patterns.survey else None
         *found, contrasts = errors_and_contrasts(information(), variance=variance)
         errors = found[0], found[1]
-        if "unidentified" in errors[1] and not caveats:
+        if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
             caveats.append(
                 "The model is not identified: other values fit just as well, so do not "
                 "interpret these. Use fewer classes or more items."

@@ -15,9 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import TableEstimator
 from .._estimators.lca import LatentClassAnalysis
+from .._estimators.mixture import explain_unplaced
+from .._interface import names_for
 from .._messages import listing, warn
 from .._pipelines import apply_leading_steps, final_step, weight_request
-from .._reports.report import Report
+from .._reports.report import Report, ResultTable
 from .._types import ColumnLike, FeatureNames, TableLike, Weights
 
 
@@ -104,6 +106,18 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         """Those of the chosen model."""
         return self._best_model.class_names_
 
+    @property
+    def labels_(self) -> np.ndarray:
+        """The class of each training row under the chosen model."""
+        return self._best_model.labels_
+
+    @available_if(
+        lambda self: keeps_best(self) and hasattr(final_step(self._searched), "parameters")
+    )
+    def parameters(self, *, feature_names: FeatureNames = None) -> ResultTable:
+        """Return the chosen model's estimates; see ``LatentClassAnalysis.parameters``."""
+        return self._best_model.parameters(feature_names=names_for(self, feature_names))
+
     @available_if(keeps_best)
     def relabel(
         self, order: Sequence[int | str] | np.ndarray | None = None, names: FeatureNames = None
@@ -132,7 +146,11 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         **params: object,
     ) -> np.ndarray:
         """Search, and return the most probable class of each row under the chosen model."""
-        return self.fit(X, y, sample_weight, **params).predict(X)
+        labels = getattr(self.fit(X, y, sample_weight, **params), "labels_", None)
+        if labels is None or (labels >= 0).all():
+            return self.predict(X)
+        warn(explain_unplaced(labels))
+        return labels
 
     def score(
         self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None

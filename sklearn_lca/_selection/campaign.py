@@ -1,6 +1,5 @@
 """One call of a selector's ``fit``: every setting, on the folds and on the whole table."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,6 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import Candidate
+from .._messages import collecting
 from .._pipelines import (
     apply_leading_steps,
     final_step,
@@ -79,7 +79,7 @@ class Campaign:
                 continue
             first, before = ladder.candidates[0], [own.objective for own in ladder.candidates]
             items = apply_leading_steps(ladder.estimators[0], X)
-            with warnings.catch_warnings(action="ignore"):  # they came when it was first read
+            with collecting():  # they came when it was first read
                 sample = first.read_again(items, fit_weights(first.estimator, weights))
             outgrow_nested(ladder.candidates, sample, others)
             if before != [own.objective for own in ladder.candidates]:
@@ -113,7 +113,8 @@ class Campaign:
         sweep = Sweep(sizes, seed, selector.n_jobs, progress)
         held_out = []
         if self.validation:
-            self.validation.run(setting, sweep, sample, self._seed)
+            levels = Candidate(template).levels_by_row(sample)
+            self.validation.run(setting, sweep, sample, levels, self._seed)
             held_out = [self.validation.means(name) for name in self.validation.names]
         with progress.stage(len(sizes)):
             fitted = sweep.fit(Candidate(template), sample, self.failures, may_share=True)

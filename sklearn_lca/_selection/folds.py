@@ -145,6 +145,26 @@ def _count(rows: np.ndarray) -> Part:
     return Part(distinct, None if counts.max() == 1 else counts[distinct].astype(float))
 
 
+def keep_levels_in_training(train: Part, test: Part, levels: np.ndarray) -> tuple[Part, Part]:
+    """Move to the training part the test rows whose level it lacks, unless no others are left.
+
+    ``levels`` has a row for each of the table's, with NaN where that does not count.
+    """
+    is_moved = np.zeros(len(test.rows), bool)
+    for column in levels.T:
+        is_moved |= ~np.isin(column[test.rows], column[train.rows]) & ~np.isnan(column[test.rows])
+    if not is_moved.any() or is_moved.all():
+        return train, test
+    counts = [
+        np.ones(len(own.rows)) if own.weights is None else own.weights for own in (train, test)
+    ]
+    weights = np.append(counts[0], counts[1][is_moved])
+    return (
+        Part(np.append(train.rows, test.rows[is_moved]), None if (weights == 1).all() else weights),
+        Part(test.rows[~is_moved], None if test.weights is None else test.weights[~is_moved]),
+    )
+
+
 def survey_clusters(
     estimators: list[BaseEstimator],
     X: TableLike,

@@ -96,7 +96,18 @@ class Grid:
         if len(self.settings) > 1:
             labels = {row: s.label for s in self.settings for row in s.rows.tolist()}
             columns["setting"] = as_text(labels[row] for row in range(len(labels)))
-        return columns | {"params": self.params}
+        # polars wants the values of a key to be of one type in a list, but takes any in an array.
+        types = {
+            (name, repr(_types_in(value))) for own in self.params for name, value in own.items()
+        }
+        is_mixed = len(types) > len({name for name, _ in types})
+        return columns | {"params": np.array(self.params, object) if is_mixed else self.params}
+
+
+def _types_in(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return sorted({repr(_types_in(part)) for part in value})
+    return type(value)
 
 
 def _check_estimator(estimator: BaseEstimator) -> str:

@@ -38,6 +38,8 @@ class Ladder:
         """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
         places, candidates = [f.place for f in fitted], [f.candidate for f in fitted]
         self.candidates = candidates
+        for candidate in candidates:
+            candidate.label_rows(sample)
         models, seconds = [c.estimator for c in candidates], [f.seconds for f in fitted]
         self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
         sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])

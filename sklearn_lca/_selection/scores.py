@@ -1,6 +1,5 @@
 """Held-out scores of the candidates, in the columns that ``GridSearchCV`` gives them."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from inspect import isfunction, signature
@@ -15,6 +14,7 @@ from sklearn.metrics import check_scoring
 from .._data.sample import Sample
 from .._data.table import Table
 from .._interface import Candidate
+from .._messages import collecting
 from .._pipelines import (
     apply_leading_steps,
     declines_weights,
@@ -26,11 +26,15 @@ from .._pipelines import (
 from .._types import ColumnLike, Columns, Foreign, ScoreFunction, Scoring, TableLike
 from ..exceptions import DataWarning
 from .failures import Failures
-from .folds import MAX_COUNTED_ROWS, Folds, Part
+from .folds import MAX_COUNTED_ROWS, Folds, Part, keep_levels_in_training
 from .grid import Setting
 from .sweep import Sweep
 
 SINGLE = "score"  # the name of the only score
+_RARE_LEVEL = (
+    "A group or a level of a covariate is so rare that a fold had it only among its test rows. "
+    "Those rows were used for training, and are not scored. Consider merging rare levels."
+)
 _UNWEIGHTED_SCORER = (
     "A scorer does not get the survey's weights. Leave scoring out, for the weighted likelihood, "
     "or give a function of (estimator, X, y) that takes them from X."
@@ -110,19 +114,22 @@ class CrossValidation:
         """Those of the scores, which a callable may tell only by returning a dict."""
         return list(dict.fromkeys(name for _, name in self._scores))
 
-    def run(self, setting: Setting, sweep: Sweep, sample: Sample, seed: int) -> None:
+    def run(
+        self, setting: Setting, sweep: Sweep, sample: Sample, levels: np.ndarray, seed: int
+    ) -> None:
         scorers = self._scorer.values() if isinstance(self._scorer, dict) else [self._scorer]
         is_weighted = sample.patterns.survey and sample.patterns.weighting.inflation > 1 + 1e-9
         if is_weighted and not all(scorer is None or isfunction(scorer) for scorer in scorers):
             self.caveats.append(DataWarning(_UNWEIGHTED_SCORER))
-        for fold, parts in enumerate(self.folds.parts(sample, seed)):
+        for fold, given in enumerate(self.folds.parts(sample, seed)):
+            parts = keep_levels_in_training(*given, levels)
+            if len(parts[1].rows) < len(given[1].rows):
+                self.caveats.append(DataWarning(_RARE_LEVEL))
             with (
                 sweep.progress.stage(len(sweep.sizes)),
                 self._failures.noted(len(sweep.sizes)),
-                warnings.catch_warnings(),
+                collecting(DataWarning),  # the table as a whole has been judged
             ):
-                # The table as a whole has been judged.
-                warnings.simplefilter("ignore", DataWarning)
                 self._run_fold(
                     setting, sweep, fold, dict(zip(("train", "test"), parts, strict=True))
                 )

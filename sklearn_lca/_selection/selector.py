@@ -15,7 +15,8 @@ from .._data.table import Table
 from .._estimators.clusterer import Clusterer
 from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
-from .._pipelines import final_step, thaw
+from .._interface import names_for
+from .._pipelines import final_step, leading_steps, thaw
 from .._progress import progress_bar
 from .._reports.report import Report
 from .._reports.selection import (
@@ -23,6 +24,7 @@ from .._reports.selection import (
     score_column,
     selection_report,
 )
+from .._reports.steps import after_steps
 from .._types import (
     ColumnLike,
     FeatureNames,
@@ -413,8 +415,14 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        found, names = self._selection, self._chosen.names(feature_names)
-        chosen = self._chosen.estimator.summary(feature_names=feature_names)
+        found = self._selection
+        pipeline = self.estimators_[found.rows[found.criterion]]
+        feature_names = names_for(pipeline, feature_names)
+        names, chosen = (
+            self._chosen.names(feature_names),
+            self._chosen.estimator.summary(feature_names=feature_names),
+        )
+        chosen = after_steps(chosen, leading_steps(pipeline))
         counts = [getattr(final_step(e), "n_samples_", np.nan) for e in self.estimators_]
         takes_pairs = hasattr(self._chosen.estimator, "dependent")
         report = selection_report(found, chosen, names, np.array(counts), takes_pairs)

@@ -192,4 +192,11 @@ def _open(estimator: BaseEstimator, X: TableLike) -> tuple[MixtureResults, Table
     model, X = results_for(estimator, X)
     if not model.is_fitted:
         raise ValueError("compare needs fitted models, and one was made from given parameters.")
+    if model.pooling and model.reader.schema.roles["covariates"]:
+        raise ValueError(
+            "A MultipleImputationLCA has no maximum of the likelihood with its covariates, so "
+            "compare cannot test them. Its summary() has a p-value for each coefficient, and "
+            "inference.pool_test tests several at once. To compare the models of the items alone, "
+            "pass its em_model_."
+        )
     return model.maximum, X

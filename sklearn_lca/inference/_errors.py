@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._interface import results_for
+from .._interface import names_for, results_for
 from .._messages import counted, warn
-from .._reports.parameters import SHARES, error_table
-from .._reports.report import ResultTable
+from .._reports.parameters import error_table
+from .._reports.report import SHARES, ResultTable
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
 from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
@@ -95,7 +95,7 @@ def standard_errors(
     check_option("intervals", intervals, INTERVALS)
     check_number("level", level, positive=True, below=1)
     check_integer("n_bootstrap", n_bootstrap, 2, MAX_REPLICATES)
-    model, X = results_for(estimator, X)
+    (model, X), feature_names = results_for(estimator, X), names_for(estimator, feature_names)
     if model.pooling:
         raise ValueError(
             "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "

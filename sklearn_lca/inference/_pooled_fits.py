@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._column_names import names_after
 from .._data.sample import Sample
 from .._data.table import Table
 from .._engine.fitting.model import Model
@@ -17,7 +18,7 @@ from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._interface import Candidate, likelihood_twin
 from .._messages import counted, listing, quoted, warn
 from .._parallel import count_workers, run_jobs
-from .._pipelines import final_step, fit_leading_steps, fit_weights, with_final_step
+from .._pipelines import final_step, fit_leading_steps, fit_weights, leading_steps, with_final_step
 from .._progress import progress_bar
 from .._reports.parameters import COEFFICIENTS, parameter_labels, pooled_table
 from .._reports.report import ResultTable
@@ -39,6 +40,7 @@ _N_REFERENCES = 20  # the first tables, one of which the others are lined up wit
 class _Analysis:
     candidate: Candidate
     sample: Sample
+    steps: list[BaseEstimator]  # those of a pipeline that come before the model
 
     def fit(self) -> "_Analysis":
         self.candidate.fit(self.sample)
@@ -106,6 +108,8 @@ def pool_fits(
     estimator = _as_likelihood(estimator)
     seed = draw_seed(final_step(estimator).random_state if random_state is None else random_state)
     analyses = [*_read(estimator, _open_tables(tables), sample_weight, seed)]
+    first = analyses[0]
+    feature_names = names_after(first.steps, first.candidate.estimator, feature_names)
     _require_same_levels(analyses, feature_names)
     n_workers = count_workers(n_jobs, len(analyses[0].sample.patterns) > 1_000)
     with progress_bar(verbose, "Pooling", "job", 2 * len(analyses)) as progress:
@@ -169,7 +173,8 @@ def _read(
     for table in tables:
         pipeline, X = fit_leading_steps(estimator, table.given, None, weights)
         model = final_step(pipeline).set_params(random_state=seed, verbose=0)
-        yield _Analysis(Candidate(model), Candidate(model).read(X, fit_weights(model, weights)))
+        sample = Candidate(model).read(X, fit_weights(model, weights))
+        yield _Analysis(Candidate(model), sample, leading_steps(pipeline))
 
 
 def _require_same_levels(analyses: list[_Analysis], feature_names: FeatureNames) -> None:

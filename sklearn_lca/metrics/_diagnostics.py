@@ -10,7 +10,7 @@ from .._engine.patterns import Patterns
 from .._engine.statistics.classification import Classification, assess
 from .._engine.statistics.discrepancy import live_cells
 from .._engine.statistics.residuals import pair_residuals, residual_table
-from .._interface import results_for
+from .._interface import names_for, results_for
 from .._reports.report import ResultTable, as_text
 from .._results.bootstrap import (
     Refitted,
@@ -69,7 +69,7 @@ def bivariate_residuals(
         fit exactly.
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
-    model, X = results_for(estimator, X)
+    (model, X), feature_names = results_for(estimator, X), names_for(estimator, feature_names)
     model = model.maximum
     model.require_one_wave("bivariate_residuals", "it on a LatentClassAnalysis of each wave")
     patterns = model.read(X, sample_weight)

@@ -1,7 +1,10 @@
 """Axes, colours and labels that all the plots share."""
 
 import io
-from collections.abc import Callable, Iterable, Sequence
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import takewhile
 from typing import TypeAlias
 
@@ -18,6 +21,7 @@ _MARKERS = "os^DvP<X>h*"
 _DASHES = ("-", "--", ":")
 _LONGEST_LABEL = 40
 _MOST_PIXELS = 2e7
+_DRAWING = threading.Lock()  # the settings of matplotlib and of warnings hold for all threads
 
 Axes: TypeAlias = Foreign  # of matplotlib, or an array of them
 LITERAL = {"parse_math": False, "usetex": False}  # a user's $ is no mathematics
@@ -69,18 +73,42 @@ def _pyplot() -> Foreign:
     return plt
 
 
-def as_png(draw: Callable[[], Display], dots_per_inch: int) -> tuple[bytes, float]:
-    """A plot with its width in inches. No figure is shown, and none is left open."""
+def as_png(draw: Callable[[], Display], dots_per_inch: int) -> tuple[bytes, float, list[str]]:
+    """A plot on white, its width in inches, and what matplotlib said while drawing it.
+
+    No figure is shown, and none is left open.
+    """
     plt, file = _pyplot(), io.BytesIO()
-    with plt.ioff():
+    colours = {name: value for name, value in plt.rcParamsDefault.items() if "color" in name}
+    with _DRAWING, plt.rc_context(colours), plt.ioff(), _own_warnings() as said:
         figure = draw().figure_
-    try:
-        size = figure.get_size_inches()
-        dpi = min(dots_per_inch, (_MOST_PIXELS / size.prod()) ** 0.5)
-        figure.savefig(file, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
-    finally:
-        plt.close(figure)
-    return file.getvalue(), size[0]
+        try:
+            size = figure.get_size_inches()
+            dpi = min(dots_per_inch, (_MOST_PIXELS / size.prod()) ** 0.5)
+            figure.savefig(
+                file, format="png", dpi=dpi, facecolor="white", metadata={"Software": None}
+            )
+        finally:
+            plt.close(figure)
+    return file.getvalue(), size[0], said
+
+
+@contextmanager
+def _own_warnings() -> Iterator[list[str]]:
+    """Collect those that are shown in this thread. Other threads keep theirs."""
+    said: list[str] = []
+    thread, show = threading.get_ident(), warnings.showwarning
+
+    def collect(message: Warning | str, *details: Foreign, **named: Foreign) -> None:
+        if threading.get_ident() == thread and isinstance(message, UserWarning):
+            said.append(str(message))
+        else:
+            show(message, *details, **named)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", "Glyph|.*layout|Matplotlib currently", UserWarning)
+        warnings.showwarning = collect
+        yield said
 
 
 def line_style(number: int) -> dict[str, object]:

@@ -8,8 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._interface import results_of
-from .._reports.parameters import CLASS_SHARES, COEFFICIENTS, estimate_table
+from .._interface import names_for, results_of
+from .._reports.parameters import COEFFICIENTS, estimate_table
+from .._reports.report import CLASS_SHARES
 from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
@@ -80,7 +81,9 @@ class ProfileDisplay(Display):
         """
         check_flag("intervals", intervals)
         model = results_of(estimator)
-        table = estimate_table(model.solution, model.names(feature_names))
+        table: Columns = estimate_table(
+            model.solution, model.names(names_for(estimator, feature_names))
+        )
         if intervals and model.pooling:
             table = model.pooling.table | table
         elif intervals:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._interface import results_of
+from .._interface import names_for, results_of
 from .._types import Columns, TableLike, Weights
 from ..metrics import bivariate_residuals
 from ._canvas import LITERAL, Axes, Display, inches, shorten, slant_labels
@@ -45,7 +45,9 @@ class ResidualDisplay(Display):
     ) -> Self:
         """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
         table = bivariate_residuals(estimator, X, sample_weight, **options)
-        names = results_of(estimator).names(options.get("feature_names"))["items"]
+        names = results_of(estimator).names(names_for(estimator, options.get("feature_names")))[
+            "items"
+        ]
         paired = {*table["item_a"], *table["item_b"]}
         return cls(table, [name for name in names if name in paired]).plot(ax)
 

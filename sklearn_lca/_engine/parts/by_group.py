@@ -154,14 +154,29 @@ class ByGroup(Block):
         }
 
     def publish(self, theta: np.ndarray) -> Estimates:
-        return self._joined([*map(self.inner.publish, self.stacked(theta))])
+        estimates = self._joined([*map(self.inner.publish, self.stacked(theta))])
+        is_asked = self.is_answered | ~self.is_free | ~self.is_answered.any(axis=0)
+        return estimates | {self._asked_key: np.tile(is_asked.ravel(), (len(theta), 1))}
+
+    @property
+    def _asked_key(self) -> str:
+        """Of whether each group has answers for its own parameters of each column."""
+        return f"_asked_{self.role}"
+
+    def are_estimated(self, estimates: Estimates) -> dict[str, np.ndarray]:
+        """For each parameter, as ``(n_groups, n)``: whether a group's value rests on answers."""
+        is_asked = estimates[self._asked_key][0].reshape(self.n_groups, -1)
+        found = np.array([*map(self.inner.are_determined, is_asked)])
+        parts = np.hsplit(found, np.cumsum(self.inner.parameter_widths))
+        return {p.name: own for p, own in zip(self.parameters, parts, strict=False)}
 
     def summarise(self, estimates: Estimates) -> None:
-        """Each parameter's mean over the groups of a class's members."""
-        members = estimates["members"].T[..., None] + 1e-300
+        """Each parameter's mean over the groups of a class's members, as far as they were asked."""
+        members, are_estimated = estimates["members"].T[..., None], self.are_estimated(estimates)
         for p in self.parameters:
             own = self.stacked(estimates[self.key(p)])
-            estimates[p.name] = own[0] + ((own - own[0]) * members).sum(axis=0) / members.sum(
+            weights = members * are_estimated[p.name][:, None] + 1e-300
+            estimates[p.name] = own[0] + ((own - own[0]) * weights).sum(axis=0) / weights.sum(
                 axis=0
             )
 
@@ -170,7 +185,8 @@ class ByGroup(Block):
         return np.hstack([self.inner.internal(self.in_group(estimates, g)) for g in groups])
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
-        return self.inner.to_attributes(estimates, names)
+        asked = {self._asked_key: estimates[self._asked_key]}
+        return self.inner.to_attributes(estimates, names) | asked
 
     def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
         stacks = {p.attribute: attributes[f"{self.noun}_{p.attribute}"] for p in self.parameters}
@@ -181,7 +197,11 @@ class ByGroup(Block):
             }
             for g in range(self.n_groups)
         )
-        return self._joined([self.inner.from_attributes({**attributes, **own}) for own in by_group])
+        found = [self.inner.from_attributes({**attributes, **own}) for own in by_group]
+        # Release 0.2.0 did not store which items a group lacked.
+        shape = len(attributes["weights_"]), self.n_groups * self.n_columns
+        is_asked = attributes.get(self._asked_key, np.ones(shape, bool))
+        return self._joined(found) | {self._asked_key: is_asked}
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         total = np.empty((len(rows), len(estimates["weight"])))

@@ -277,6 +277,17 @@ class Solution:
     def packed(self) -> np.ndarray:
         return np.hstack([self.estimates[part.key(p)] for part, p in self.composition.parameters])
 
+    @property
+    def shown(self) -> "Solution":
+        """With NaN for the parameters of an item in a group or wave that never answered it."""
+        estimates = self.estimates.copy()
+        for block in self.composition.by_group:
+            are_estimated = block.are_estimated(estimates)
+            for p in block.parameters:
+                key = block.key(p)
+                estimates[key] = np.where(are_estimated[p.name].ravel(), estimates[key], np.nan)
+        return Solution(self.composition, estimates)
+
     def with_packed(self, packed: np.ndarray) -> "Solution":
         """The same model with other estimates."""
         keys = [part.key(p) for part, p in self.composition.parameters]

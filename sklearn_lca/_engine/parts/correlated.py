@@ -61,6 +61,10 @@ class Correlated(Normal):
     def bundles(self) -> np.ndarray:
         return np.zeros(self.n_columns, np.intp)
 
+    def are_determined(self, is_answered: np.ndarray) -> np.ndarray:
+        pairs = is_answered[self._first] & is_answered[self._second]
+        return np.concatenate([is_answered, is_answered, pairs])
+
     @property
     def chance(self) -> Chance:
         n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)

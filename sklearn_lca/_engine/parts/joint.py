@@ -73,6 +73,10 @@ class Joint(Categorical):
     def owner_of_estimates(self) -> np.ndarray:
         return np.append(self._item_cells.item, self.owner[len(self._single_cells) :])
 
+    def are_determined(self, is_answered: np.ndarray) -> np.ndarray:
+        by_set = (np.full(len(own.codes), is_answered[own.items].all()) for own in self._sets)
+        return np.concatenate([is_answered[self._item_cells.item], *by_set])
+
     @property
     def parameter_widths(self) -> list[int]:
         return [self._item_cells.size, self.width - len(self._single_cells)]

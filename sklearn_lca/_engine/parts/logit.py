@@ -28,6 +28,7 @@ class Whitening:
         is_null = values < _COLLINEAR
         self.collinear = np.flatnonzero((np.abs(vectors[:, is_null]) > 1e-4).any(axis=1))
         rotation = vectors / np.sqrt(np.where(is_null, np.inf, values)) @ vectors.T
+        self._unrotation = vectors * np.sqrt(np.where(is_null, 0, values)) @ vectors.T
         # Coefficients of the terms, times this, are those of the covariates.
         self.to_user = np.eye(1 + len(values))
         self.to_user[1:, 1:] = rotation / self.spread
@@ -65,7 +66,7 @@ class Whitening:
 
         ``events`` has each class's sum of p (1 - p) over the rows. One without any has no test.
         """
-        is_indicator = np.isclose(self.spread**2, self.centre * (1 - self.centre))
+        is_indicator = np.isclose(self.spread**2, self.centre * (1 - self.centre), atol=0)
         fewest = events[events > _NO_INFORMATION].min(initial=np.inf)
         rarer = np.minimum(self.centre, 1 - self.centre)
         return np.flatnonzero(is_indicator & (rarer < _FEWEST_EVENTS / fewest))
@@ -80,7 +81,7 @@ class Whitening:
         """The inverse, for one model."""
         intercepts, slopes = np.hsplit(coefficients, [coefficients.shape[1] - len(self.centre)])
         shares = softmax(intercepts + slopes @ self.centre[:, None], axis=0)
-        return shares, np.linalg.lstsq(self.to_user[1:, 1:].T, slopes.T, rcond=1e-30)[0].T
+        return shares, slopes * self.spread @ self._unrotation
 
     def are_lost(self, errors: np.ndarray, n_intercepts: int = 1) -> np.ndarray:
         """Which coefficients, given separation and these errors, the data say nothing about."""

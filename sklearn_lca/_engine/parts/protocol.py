@@ -148,6 +148,10 @@ class Block(Part):
         """The same for the columns of its parameters, side by side."""
         return self.owner
 
+    def are_determined(self, is_answered: np.ndarray) -> np.ndarray:
+        """Which of those can be estimated from answers to some of the columns."""
+        return is_answered[self.owner_of_estimates]
+
     @property
     def parameter_widths(self) -> list[int]:
         """All but the last have a column for each of the table's."""

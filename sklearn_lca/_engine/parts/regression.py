@@ -100,10 +100,7 @@ class Regression(OneWave):
         return {"weight": shares, "coefficient": coefficients - coefficients[..., :1, :]}
 
     def internal(self, estimates: Estimates) -> np.ndarray:
-        to_user = self._whitening.to_user
-        theta = np.linalg.lstsq(to_user.T, estimates["coefficient"].T, rcond=1e-30)[0].T
-        theta[:, 0] = softmax(theta[:, 0])
-        return theta
+        return np.hstack(self._whitening.from_coefficients(estimates["coefficient"]))
 
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         intercepts, slopes = estimates["coefficient"][:, 0], estimates["coefficient"][:, 1:]

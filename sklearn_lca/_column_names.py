@@ -1,0 +1,67 @@
+"""What the columns are called when they have passed the earlier steps of a pipeline."""
+
+from collections.abc import Sequence
+
+from sklearn.base import BaseEstimator
+
+from ._types import FeatureNames
+
+
+def names_after(
+    steps: Sequence[BaseEstimator], model: BaseEstimator, given: FeatureNames
+) -> FeatureNames:
+    """The names of the columns that reach a model, or None for those that it knows.
+
+    ``given`` names the columns before the steps or, if it cannot be those, after them.
+    """
+    if not steps:
+        return given
+    own = _carry(steps, model, None)
+    if given is None:
+        return own
+    if isinstance(given, str) or len(given) != getattr(steps[0], "n_features_in_", len(given)):
+        return given
+    names = [*map(str, given)]
+    if own and [name.rpartition("__")[2] for name in names] == [n.rpartition("__")[2] for n in own]:
+        return given if names != _names_in(steps[0]) else own
+    return _carry(steps, model, names) or given
+
+
+def _carry(
+    steps: Sequence[BaseEstimator], model: BaseEstimator, given: list[str] | None
+) -> list[str] | None:
+    names = given
+    for step in steps:
+        seen = _names_in(step)
+        if names is None or len(names) != len(seen or names):
+            names = seen
+        try:
+            out = [*map(str, step.get_feature_names_out())]
+        except (AttributeError, ValueError):  # it does not tell, and may keep the columns or not
+            names = names if given else None
+        else:
+            renamed = dict(zip(seen or (), names or (), strict=False))
+            parts = [_rename(name, renamed) for name in out]
+            names = [own for _, own in parts]
+            if len(set(names)) < len(names):
+                names = [prefix + own for prefix, own in parts]
+    if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
+        return None
+    return None if given is None and hasattr(model, "feature_names_in_") else names
+
+
+def _names_in(step: BaseEstimator) -> list[str] | None:
+    """What a step calls its own input."""
+    if hasattr(step, "feature_names_in_"):
+        return [*map(str, step.feature_names_in_)]
+    return [f"x{p}" for p in range(getattr(step, "n_features_in_", 0))] or None
+
+
+def _rename(name: str, renamed: dict[str, str]) -> tuple[str, str]:
+    """Split off any prefix of the step, and rename the input, which a category may follow."""
+    starts = [0, *(place + 2 for place in range(len(name)) if name.startswith("__", place))]
+    for start in starts:
+        for end in range(len(name), start, -1):
+            if name[start:end] in renamed and name[end : end + 1] in ("", "_"):
+                return name[:start], renamed[name[start:end]] + name[end:]
+    return "", name
