@@ -10,10 +10,8 @@ from .._engine.parts.logit import Whitening
 from .._engine.patterns import Patterns
 from .._messages import listing, quoted
 from .._types import Names
-from .._validation import check_entries
 
 _ROWS_PER_TERM = 10
-_COPIES = 2_000  # of a class's features, in a batch of starts
 
 
 def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> None:
@@ -52,9 +50,6 @@ def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> 
                 f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
                 "covariance cannot be estimated. Drop one, or use covariance_type='diag'."
             )
-        cause = "Correlated items with so many different patterns of gaps"
-        remedy = "Use fewer of them, or covariance_type='diag'"
-        check_entries(_COPIES * block.n_features, cause, remedy)
 
 
 def refuse_single_levels(schema: Schema) -> None:

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import softmax
 
 from ..kernels.dense import Pass, count_members
+from ..kernels.gaps import pass_with_gaps
 from ..kernels.lookup import LookupKernel, is_large
 from ..kernels.threads import Threads
 from ..parts.categorical import PROBABILITY_FLOOR, Categorical
@@ -75,7 +76,9 @@ class Model:
             return self
         twin, (patterns, features) = copy(self), self.composition.kernel_input(self.patterns)
         arguments = self.patterns, patterns, features, self.threads, np.float32
-        twin.kernel = single = self.composition.membership.kernel(*arguments)
+        twin.kernel = single = _with_gaps(
+            self.composition, self.occasions, self.composition.membership.kernel(*arguments)
+        )
         if features.shape[0]:
             sizes = np.sqrt((features * features) @ patterns.weights / patterns.total)
             span = slice(1 + patterns.cells.size, 1 + patterns.cells.size + len(sizes))
@@ -194,9 +197,15 @@ class Model:
         rows = patterns.take(rng.choice(len(patterns), n, p=patterns.weights / patterns.total))
         features = sparse.csr_array(composition.features(rows).T).toarray()
         packed = np.hstack([np.ones((n, 1)), features])
-        members = softmax(packed @ composition.natural(theta)[:, : packed.shape[1]].T, axis=1)
+        natural = composition.natural(theta)[:, : packed.shape[1]]
+        joint = packed @ natural.T
+        for gaps, span in composition.gaps(rows):
+            joint += gaps.integrate(natural[:, span])[0].T
+        members = softmax(joint, axis=1)
         classes = self.smooth(members @ theta, 0.05)
         classes[:, self._shares] = 0.05
+        for gaps, span in composition.gaps(rows):
+            packed[:, span] += gaps.integrate(composition.natural(classes)[:, span])[1](np.eye(n))
         _, *statistics = composition.unpack(packed[:, None], are_features=True)
         for (block, own), sums in zip(self.blocks(classes[:, None]), statistics, strict=True):
             own += 0.35 * (block.maximise(block.complete(sums, own)) - own)
@@ -338,9 +347,15 @@ class Model:
 
 
 def _make_kernel(composition: Composition, patterns: Patterns, threads: Threads) -> Pass:
-    return composition.membership.kernel(
-        patterns, *composition.kernel_input(patterns), threads, np.float64
-    )
+    arguments = patterns, *composition.kernel_input(patterns), threads, np.float64
+    occasions = patterns.occasions(composition.n_waves)
+    return _with_gaps(composition, occasions, composition.membership.kernel(*arguments))
+
+
+def _with_gaps(composition: Composition, occasions: Patterns, kernel: Pass) -> Pass:
+    for gaps, span in composition.gaps(occasions):
+        kernel = partial(pass_with_gaps, kernel, gaps, span)
+    return kernel
 
 
 def _count(composition: Composition, natural: np.ndarray, patterns: Patterns) -> Totals:

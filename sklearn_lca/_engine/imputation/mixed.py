@@ -84,6 +84,7 @@ class MixedWalk:
         spans = zip(self._blocks, composition.cut(self._theta)[2:], strict=True)
         self._pseudo_rows = [block.expected_features(own) for block, own in spans]
         self._rows, self._features = rows, self._read(rows)
+        self._gaps = [*composition.gaps(rows)]
         # A class that really has one value, such as zero, stays as it is.
         self._began_collapsed, self._refusals = is_degenerate, list[bool]()
         self._reference = start.posteriors(rows)[0]
@@ -133,9 +134,10 @@ class MixedWalk:
         composition, completion, rng = self._composition, self._completion, self._rng
         natural = composition.natural(self._theta)
         natural[:, 0] = 0
-        classes = _draw_classes(
-            natural @ self._features + _log_odds(self._estimates, completion.design), rng
-        )
+        joint = natural @ self._features + _log_odds(self._estimates, completion.design)
+        for gaps, span in self._gaps:
+            joint += gaps.integrate(natural[:, span])[0]
+        classes = _draw_classes(joint, rng)
         overlap = (classes == np.arange(len(natural))[:, None]) @ self._reference
         numbers = linear_sum_assignment(overlap, maximize=True)[1]
         classes, self._theta = numbers[classes], self._theta[np.argsort(numbers)]

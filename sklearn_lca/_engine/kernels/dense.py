@@ -24,7 +24,7 @@ _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
 _SPARSE_FEATURES, _DENSE_ENTRIES = 12, 2**25  # the same for each feature that a row has
 _NEGLIGIBLE = -60.0  # a log-posterior below this would only breed slow, subnormal numbers
 
-Pass = Callable[[np.ndarray], Totals]  # what a kernel is
+Pass = Callable[..., Totals]  # what a kernel is: a function of the natural parameters
 # Turns the joint log-probabilities of some weighted rows into posteriors; returns their scores.
 Assign = Callable[[np.ndarray, np.ndarray, slice], np.ndarray]
 
@@ -49,15 +49,19 @@ class Kernel:
         self._patterns, self._threads, self._dtype, self._period = patterns, threads, dtype, period
         extra = np.empty((0, len(patterns))) if extra is None else extra
         self._assign = _assign_hard if hard else _assign_soft
-        cells, self._by_row = patterns.cells, None
+        cells, self._sparse_rows = patterns.cells, None
         if sparse.issparse(extra) and _stays_sparse(extra, cells):
-            self._by_row = sparse.hstack([one_hot(patterns.codes, cells), extra.T], "csr", dtype)
+            self._sparse_rows = sparse.hstack(
+                [one_hot(patterns.codes, cells), extra.T], "csr", dtype
+            )
             extra = np.empty((0, len(patterns)))
         elif sparse.issparse(extra):
             extra = extra.toarray()
         is_constant = (extra == 1).all(axis=1)  # as whether a measure without gaps was observed
         self._extra = extra[~is_constant] if is_constant.any() else extra
-        self._is_sparse = cells.size > _SPARSE_LEVELS * cells.n_items or self._by_row is not None
+        self._is_sparse = (
+            cells.size > _SPARSE_LEVELS * cells.n_items or self._sparse_rows is not None
+        )
         self._scale = patterns.scale
         self._shares = patterns.weights / self._scale
         self._rounded_shares = self._shares.astype(dtype, copy=False)
@@ -82,16 +86,20 @@ class Kernel:
             self._cache = self._features(slice(None))
 
     def __call__(
-        self, natural: np.ndarray, assign: Assign | None = None
+        self, natural: np.ndarray, assign: Assign | None = None, by_row: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``."""
+        """Take ``(n_models, n_classes, n_features)``; return that shape and ``(n_models,)``.
+
+        ``by_row`` is ``(n_models * n_classes, n_patterns)``. It is added to the log-probabilities,
+        and is then overwritten with the weighted posteriors.
+        """
         n_models, n_classes, n_features = natural.shape
         exact = natural.reshape(-1, n_features)
         if self._reduction is not None:
             exact = exact @ self._reduction
         stacked: np.ndarray = exact.astype(self._dtype, copy=False)
 
-        block = partial(self._block, stacked, n_classes, assign or self._assign)
+        block = partial(self._block, stacked, n_classes, assign or self._assign, by_row)
 
         def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
             counts, log_likelihood = block(blocks[0])
@@ -129,8 +137,8 @@ class Kernel:
 
     def _features(self, rows: slice) -> Foreign:
         """The stored features of some patterns, one pattern to a column."""
-        if self._by_row is not None:
-            return self._by_row[rows].T
+        if self._sparse_rows is not None:
+            return self._sparse_rows[rows].T
         codes, extra = self._patterns.codes[rows], self._extra[:, rows]
         if self._is_sparse:
             by_row = one_hot(codes, self._patterns.cells)
@@ -145,11 +153,21 @@ class Kernel:
         return features
 
     def _block(
-        self, stacked: np.ndarray, n_classes: int, assign: Assign, rows: slice
+        self,
+        stacked: np.ndarray,
+        n_classes: int,
+        assign: Assign,
+        by_row: np.ndarray | None,
+        rows: slice,
     ) -> tuple[np.ndarray, np.ndarray]:
         features = self._features(rows) if self._cache is None else self._cache[:, rows]
         joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
+        if by_row is not None:
+            joint += by_row[:, rows].reshape(joint.shape)
         scores = assign(joint, self._rounded_shares[rows], rows)
+        if by_row is not None:
+            by_row[:, rows] = joint.reshape(len(stacked), -1)
+            by_row[:, rows] *= self._scale
         counts = (features @ joint.reshape(len(stacked), -1).T).T  # quicker for few models
         log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
         return counts.astype(float, "C", copy=False), log_likelihood

@@ -9,9 +9,11 @@ from copy import copy
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ..._types import Foreign, Names
 from ..kernels.dense import block_diagonal, in_strata
+from ..kernels.gaps import NormalGaps
 from ..patterns import Patterns, Rows, Totals
 from .protocol import Block, Chance, Diagnosis, Estimates, Features, Parameter, Sizes
 
@@ -69,7 +71,7 @@ class ByGroup(Block):
             self.n_groups * self.inner.n_features,
             self.inner.n_varying,
         )
-        self.pooled = np.tile(self.inner.pooled, self.n_groups)
+        self.pooled, self.has_gaps = np.tile(self.inner.pooled, self.n_groups), self.inner.has_gaps
         self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
 
     def _count_answers(self, patterns: Patterns) -> Totals:
@@ -103,6 +105,11 @@ class ByGroup(Block):
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.natural(self.stacked(theta)))
+
+    def gaps(
+        self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
+    ) -> NormalGaps | None:
+        return self.inner.gaps(rows, rows.groups, self.n_groups)
 
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
@@ -239,6 +246,13 @@ class ByGroup(Block):
     def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
         pairs = zip(*(np.split(own, self.n_groups) for own in (theta, statistics)), strict=True)
         return block_diagonal([self.inner.curvature(own, sums, k) for own, sums in pairs])
+
+    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Foreign:
+        spans, blocks = np.split(theta, self.n_groups), [sparse.csr_array((self.inner.width,) * 2)]
+        blocks *= self.n_groups
+        for g, which in split_by_group(rows):
+            blocks[g] = self.inner.curvature_of_rows(spans[g], rows.take(which), weights[which])
+        return block_diagonal(blocks)
 
     def jacobian(self, theta: np.ndarray, k: int) -> Foreign:
         blocks = [self.inner.jacobian(own, k) for own in np.split(theta, self.n_groups)]

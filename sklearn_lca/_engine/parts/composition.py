@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Foreign, Names
+from ..kernels.gaps import NormalGaps
 from ..patterns import Cells, Patterns, Rows, row_blocks
 from .by_group import ByGroup, split_by_group
 from .categorical import Categorical
@@ -143,6 +144,12 @@ class Composition:
         if spans[-1].stop < packed.shape[-1]:
             own = np.concatenate([own, packed[..., spans[-1].stop :]], axis=-1)
         return [own] + [packed[..., span] for span in spans]
+
+    def gaps(self, rows: Rows) -> Iterator[tuple[NormalGaps, slice]]:
+        """Any that the features of some occasions cannot express, with the span of their block."""
+        for block, span in zip(self.blocks, self._feature_spans, strict=True):
+            if found := block.gaps(rows):
+                yield found, span
 
     def kernel_input(self, patterns: Patterns) -> tuple[Patterns, Features]:
         """The occasions with any cells that a kernel reads for itself, and the other features."""

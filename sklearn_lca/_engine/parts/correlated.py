@@ -5,19 +5,19 @@ variances that those regressions leave, and their slopes. Any values of these gi
 covariance, and the floor of a variance bounds the likelihood. For standard errors the coordinates
 are the means, variances and covariances themselves.
 
-A row's density is that of the measures which it has. So each *form*, a set of observed measures,
-has features of its own: a one, the values, and their products.
+A row's features are a one, its values and their products, with zeros for gaps. The kernel
+integrates the gaps out, so its statistics are those that complete rows are expected to have.
 """
 
 from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from ..._messages import listing, quoted
 from ..._types import Foreign, Names
-from ..kernels.dense import in_strata
+from ..kernels.gaps import NormalGaps
 from ..patterns import Patterns, Rows, Totals
 from .conditional import by_form, fill_gaps, keys_of
 from .normal import Normal
@@ -77,16 +77,15 @@ class Correlated(Normal):
 
     def suit(self, patterns: Patterns) -> None:
         super().suit(patterns)
-        forms = np.concatenate(patterns.total_of(self._distinct_forms)[0])
-        self._keys, first = np.unique(keys_of(forms), return_index=True)
-        self._forms = forms[first]
-        self.n_features = len(self._forms) * (1 + self.width)
+        n_rows, self._n_together = patterns.total_of(self._count_together)
+        self.n_features, self.has_gaps = 1 + self.width, bool((self._n_together < n_rows).any())
         self._is_live = np.append(np.tile(self._varies, 2), self._varies[self._first])
         self._is_live &= self._varies[self.owner]
 
-    def _distinct_forms(self, patterns: Patterns) -> Totals:
-        forms = ~np.isnan(self._standardise(self.values(patterns)))
-        return ([forms[np.unique(keys_of(forms), return_index=True)[1]]],)
+    def _count_together(self, patterns: Patterns) -> Totals:
+        """The patterns that have any measure, and those that have each two."""
+        is_observed = ~np.isnan(self._standardise(self.values(patterns)))
+        return is_observed.any(axis=1).sum(), is_observed.T @ is_observed.astype(float)
 
     def collinear(self, patterns: Patterns) -> np.ndarray:
         """The columns that are exact functions of each other, if the complete rows can tell."""
@@ -101,23 +100,29 @@ class Correlated(Normal):
 
     def never_together(self) -> np.ndarray:
         """The pairs of columns whose covariance no row says anything of."""
-        is_apart = ~(self._forms.T @ self._forms) & np.outer(self._varies, self._varies)
+        is_apart = (self._n_together == 0) & np.outer(self._varies, self._varies)
         return np.argwhere(np.triu(is_apart))
 
     def varying_values(self, rows: Rows) -> np.ndarray:
         return self._standardise(self.values(rows))[:, self._varies]
 
     def features(self, rows: Rows) -> Features:
-        standardised = self._standardise(self.values(rows))
-        own = self._products(standardised)
-        if len(self._forms) == 1:
-            return own
-        form = self._keys.searchsorted(keys_of(~np.isnan(standardised)))
-        return in_strata(own, form, len(self._forms))
+        return self._products(self._standardise(self.values(rows)))
+
+    def gaps(
+        self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
+    ) -> NormalGaps | None:
+        values = self._standardise(self.values(rows))
+        if not np.isnan(values).any():
+            return None
+        places = self._matrix(np.arange(1.0 + self.n_columns, self.n_features)).astype(np.intp)
+        starts = np.zeros(len(rows), np.intp) if groups is None else groups * self.n_features
+        return NormalGaps(values, self._scale, places, starts, n_groups * self.n_features)
 
     def _products(self, standardised: np.ndarray) -> np.ndarray:
         values, (first, second) = np.nan_to_num(standardised).T, self._entries
-        return np.vstack([np.ones(len(standardised)), values, values[first] * values[second]])
+        has_value = ~np.isnan(standardised).all(axis=1)
+        return np.vstack([has_value, values, values[first] * values[second]])
 
     def _matrix(self, entries: np.ndarray) -> np.ndarray:
         matrix = np.empty((*entries.shape[:-1], self.n_columns, self.n_columns))
@@ -146,27 +151,16 @@ class Correlated(Normal):
         slopes = -residualiser[..., self._second, self._first]
         return np.concatenate([means, variances, slopes], axis=-1)
 
-    def _precisions(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each form's inverse covariance, with zeros for its gaps, and its log-determinant."""
+    def _precision(self, theta: np.ndarray) -> np.ndarray:
         residualiser, variances = self._residualiser(theta), self._moments(theta)[1]
-        whole = residualiser.swapaxes(-1, -2) @ (residualiser / variances[..., None])
-        precisions = np.repeat(whole[None], len(self._forms), axis=0)
-        determinants = np.repeat(np.log(variances).sum(axis=-1)[None], len(self._forms), axis=0)
-        for j in np.flatnonzero(~self._forms.all(axis=0)):
-            lacking = np.flatnonzero(~self._forms[:, j])
-            column = precisions[lacking, ..., j]
-            precisions[lacking] -= _outer(column, column / column[..., j, None])
-            determinants[lacking] += np.log(column[..., j])
-        return precisions, determinants
+        return residualiser.swapaxes(-1, -2) @ (residualiser / variances[..., None])
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
-        (precisions, determinants), means = self._precisions(theta), self._moments(theta)[0]
-        pulls = _apply(precisions, means)
-        constants = np.moveaxis(determinants + (pulls * means).sum(axis=-1), 0, -1)
-        constants += self._forms @ np.log(2 * np.pi * self._scale**2)
-        others = np.concatenate([pulls, -self._halves * precisions[..., *self._entries]], axis=-1)
-        natural = np.concatenate([-constants[..., None] / 2, np.moveaxis(others, 0, -2)], axis=-1)
-        return natural.reshape(*theta.shape[:-1], -1)
+        precision, (means, variances) = self._precision(theta), self._moments(theta)
+        pulls = _apply(precision, means)
+        constant = np.log(2 * np.pi * variances * self._scale**2) + pulls * means
+        constant = -constant.sum(axis=-1, keepdims=True) / 2
+        return np.concatenate([constant, pulls, -self._halves * precision[..., *self._entries]], -1)
 
     def _about(self, means: np.ndarray, statistics: np.ndarray) -> list[np.ndarray]:
         """The rows, the sums of their deviations, and the matrix of the products of those."""
@@ -177,23 +171,6 @@ class Correlated(Normal):
             deviations,
             products - _outer(means, deviations) - _outer(sums, means),
         ]
-
-    def _forms_first(self, statistics: np.ndarray) -> np.ndarray:
-        return np.moveaxis(statistics.reshape(*statistics.shape[:-1], len(self._forms), -1), -2, 0)
-
-    def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        if self._forms.all():
-            return statistics
-        means, precisions = self._moments(theta)[0], self._precisions(theta)[0]
-        n, deviations, products = self._about(means, self._forms_first(statistics))
-        n = n * self._forms.any(axis=1).reshape(-1, *[1] * (n.ndim - 1))
-        covariance, total = self._covariance(theta), n.sum(axis=0)
-        deviations = _apply(covariance, _apply(precisions, deviations).sum(axis=0))
-        surprise = (precisions @ products @ precisions - n * precisions).sum(axis=0)
-        products = total * covariance + covariance @ surprise @ covariance
-        sums = deviations + total[..., 0] * means
-        products += _outer(means, deviations) + _outer(sums, means)
-        return np.concatenate([total[..., 0], sums, products[..., *self._entries]], axis=-1)
 
     def maximise(self, statistics: np.ndarray) -> np.ndarray:
         means = statistics[..., 1 : 1 + self.n_columns] / (statistics[..., :1] + 1e-100)
@@ -354,9 +331,25 @@ class Correlated(Normal):
         return gradients
 
     def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
-        precisions, (a, b) = self._precisions(theta)[0], self._entries
-        n, deviations, products = self._about(
-            self._moments(theta)[0], self._forms_first(statistics)
+        return self._curvature(theta, self._precision(theta)[None], statistics[None])
+
+    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> np.ndarray:
+        values = self._standardise(self.values(rows))
+        is_gap = np.isnan(values)
+        _, firsts, kinds = np.unique(keys_of(is_gap), return_index=True, return_inverse=True)
+        sums = sparse.csr_array((weights, (kinds, np.arange(len(rows))))) @ self._products(values).T
+        # For each pattern of gaps, the inverse covariance of the other columns, among zeros.
+        precisions = np.tile(self._precision(theta), (len(firsts), 1, 1))
+        for j, is_lacking in enumerate(is_gap[firsts].T):
+            column = precisions[is_lacking, j]
+            precisions[is_lacking] -= _outer(column, column / column[:, j, None])
+        return self._curvature(theta, precisions, sums)
+
+    def _curvature(self, theta: np.ndarray, precisions: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """Summed over sets of rows, each with its precision matrix and the sums of its features."""
+        (n, deviations, products), (a, b) = (
+            self._about(self._moments(theta)[0], sums),
+            self._entries,
         )
         pulls = _apply(precisions, deviations)
         cross = precisions[:, :, a] * pulls[:, None, b] + precisions[:, :, b] * pulls[:, None, a]

@@ -133,7 +133,12 @@ class Chain(Membership):
         return partial(self._pass, items, terms, table.scale)
 
     def _pass(
-        self, items: Kernel, terms: list[np.ndarray], scale: float, natural: np.ndarray
+        self,
+        items: Kernel,
+        terms: list[np.ndarray],
+        scale: float,
+        natural: np.ndarray,
+        by_row: np.ndarray | None = None,
     ) -> Totals:
         first, n_waves = natural.shape[-1] - self.width, self.n_waves
         exact, by_block = natural[..., first:], {}  # its first column is not used
@@ -148,7 +153,7 @@ class Chain(Membership):
             by_wave[...] = found.posteriors
             return np.moveaxis(found.log_likelihoods, 0, -1).reshape(len(joint), -1)
 
-        counts, total = items(natural[..., : first + 1], assign)
+        counts, total = items(natural[..., : first + 1], assign, by_row)
         observed, expected = (
             scale * own for own in add_parts(by_block[n] for n in sorted(by_block))
         )

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..._types import Foreign, Names
 from ..kernels.dense import Pass
+from ..kernels.gaps import NormalGaps
 from ..kernels.threads import Threads
 from ..patterns import Patterns, Rows
 
@@ -168,6 +169,14 @@ class Block(Part):
     def answered(self, rows: Rows) -> np.ndarray:
         """``(n_rows, n_columns)``."""
 
+    has_gaps = False  # that its features cannot express
+
+    def gaps(
+        self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
+    ) -> NormalGaps | None:
+        """What a kernel must add for gaps, if the features alone cannot give the density."""
+        return None
+
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """What the statistics would be if gaps in a bundle were filled. All else takes these."""
         return statistics
@@ -238,6 +247,10 @@ class Block(Part):
 
         It takes that class's ``theta``, and its statistics before they are completed.
         """
+
+    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Foreign:
+        """The same from the class's weight in each row, for a block that ``has_gaps``."""
+        raise NotImplementedError
 
     @abstractmethod
     def jacobian(self, theta: np.ndarray, k: int) -> Foreign:

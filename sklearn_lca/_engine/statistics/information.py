@@ -6,14 +6,14 @@ implied, or lie on the boundary and are held there. Coordinates that are tied ar
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ..fitting.model import Model
 from ..parts.composition import Solution
-from ..parts.protocol import Choice
+from ..parts.protocol import Block, Choice
 from ..patterns import Patterns, Rows, Totals, row_blocks
 from ..sampling import Variance
 
@@ -140,6 +140,15 @@ class Scorer:
         return (squares + products + products.T - (scores * weights).T @ scores,)
 
 
+def _curvatures_of_rows(
+    solution: Solution, block: Block, theta: np.ndarray, patterns: Patterns
+) -> Totals:
+    occasions = patterns.occasions(solution.composition.n_waves)
+    members = solution.posteriors(patterns)[0].T * occasions.weights
+    pairs = zip(theta, members, strict=True)
+    return tuple(block.curvature_of_rows(own, occasions, weights) for own, weights in pairs)
+
+
 class Information:
     def __init__(self, solution: Solution, patterns: Patterns) -> None:
         self.model = model = Model.of(patterns, solution.composition)
@@ -207,8 +216,13 @@ class Information:
         information[np.ix_(prior.ravel(), prior.ravel())] = own
         blocks = zip(self.model.blocks(self.theta), self._observed, others, strict=True)
         for (block, theta), statistics, numbers in blocks:
-            for k, number in enumerate(numbers):
-                entries = sparse.coo_array(block.curvature(theta[k], statistics[k], k))
+            if block.has_gaps:
+                job = partial(_curvatures_of_rows, self.solution, block, theta)
+                curvatures = self.patterns.sum_blocks(job, block.n_columns**2 // 8)
+            else:
+                curvatures = tuple(map(block.curvature, theta, statistics, range(len(theta))))
+            for number, curvature in zip(numbers, curvatures, strict=True):
+                entries = sparse.coo_array(curvature)
                 np.add.at(information, (number[entries.row], number[entries.col]), entries.data)
         return information[:-1, :-1]
 
