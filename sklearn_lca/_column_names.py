@@ -16,14 +16,15 @@ def names_after(
     """
     if not steps:
         return given
-    own = _carry(steps, model, None)
+    known = getattr(model, "feature_names_in_", None)
+    own = _carry(steps, model, None) if known is None else [*known]
     if given is None:
-        return own
+        return own if known is None else None
     if isinstance(given, str) or len(given) != getattr(steps[0], "n_features_in_", len(given)):
         return given
     names = [*map(str, given)]
     if own and [name.rpartition("__")[2] for name in names] == [n.rpartition("__")[2] for n in own]:
-        return given if names != _names_in(steps[0]) else own
+        return given
     return _carry(steps, model, names) or given
 
 
@@ -47,7 +48,7 @@ def _carry(
                 names = [prefix + own for prefix, own in parts]
     if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
         return None
-    return None if given is None and hasattr(model, "feature_names_in_") else names
+    return names
 
 
 def _names_in(step: BaseEstimator) -> list[str] | None:

@@ -135,7 +135,7 @@ def _indicator_writers(table: Table, question: Question, levels: np.ndarray) -> 
 
 
 def _number_writer(table: Table, position: int) -> Writer:
-    """Numbers take the type of the column, so one of integers has them rounded."""
+    """Numbers take the type of the column, so one of integers has them rounded into its range."""
     dtype, cells = table.number_type(position), []
     if dtype is None:
         cells = [
@@ -144,8 +144,11 @@ def _number_writer(table: Table, position: int) -> Writer:
         is_whole = bool(cells) and all(isinstance(cell, Integral | np.bool_) for cell in cells)
         is_flag = is_whole and all(isinstance(cell, bool | np.bool_) for cell in cells)
         dtype = np.dtype(bool if is_flag else int if is_whole else float)
-    if dtype.kind in "biu":
-        return lambda values: values.round().astype(bool if dtype.kind == "b" else np.int64)
+    if dtype.kind == "b":
+        return lambda values: values > 0.5
+    if dtype.kind in "iu":
+        low, high = max(np.iinfo(dtype).min, -(2**62)), min(np.iinfo(dtype).max, 2**62)
+        return lambda values: values.round().clip(low, high).astype(np.int64)
     if cells and isinstance(cells[0], Decimal):
         return lambda values: label_array([Decimal(v).quantize(cells[0]) for v in values.tolist()])
     if cells and isinstance(cells[0], str):

@@ -152,8 +152,8 @@ class Table:
         """The NumPy type that is like the column's, if that is one of numbers."""
         dtype = self._cells(position).dtype
         if self.frame is not None:
-            names = {nw.Float32: "float32", nw.Float64: "float64", nw.Boolean: "bool"}
-            dtype = np.dtype(int if dtype.is_integer() else names.get(type(dtype), object))
+            name = "bool" if dtype == nw.Boolean else str(dtype).lower().replace("128", "64")
+            dtype = np.dtype(name if name in np.sctypeDict else object)
         dtype = getattr(dtype, "numpy_dtype", dtype)
         return dtype if isinstance(dtype, np.dtype) and dtype.kind in "biuf" else None
 

@@ -1,7 +1,10 @@
 """The covariance structures of continuous items."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy import optimize, special, stats
 from sklearn.datasets import load_iris
 from sklearn.mixture import GaussianMixture
 
@@ -105,3 +108,46 @@ def test_tied_classes_that_slice_one_heaped_column_are_found():
     assert all(
         model.set_params(random_state=s).fit(X).log_likelihood_ > best - 0.1 for s in range(5)
     )
+
+
+def wide_table(n_rows, n_columns, missing_rate):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, n_columns)) + rng.normal(size=(n_rows, 1))
+    X += 4 * np.outer(rng.integers(2, size=n_rows), np.arange(n_columns) % 2)
+    return np.where(rng.random(X.shape) < missing_rate, np.nan, X * np.arange(1, n_columns + 1))
+
+
+def test_rows_with_many_gaps_reach_the_maximum_of_their_own_densities():
+    X = wide_table(300, 7, 0.35)
+    X = X[~np.isnan(X).all(axis=1)]
+    model = quick_model(continuous=range(7), covariance_type="full", tol=1e-12).fit(X)
+
+    def log_likelihood(change):
+        """With a mean, a variance and a covariance of the first class moved."""
+        means, covariances = model.means_.copy(), model.covariances_.copy()
+        means[0, 2] += change[0]
+        covariances[0, [3, 1, 5], [3, 5, 1]] += change[[1, 2, 2]]
+        densities = [
+            [
+                stats.multivariate_normal.logpdf(row[own], mean[own], covariance[own][:, own])
+                for mean, covariance in zip(means, covariances, strict=True)
+            ]
+            for row, own in zip(X, ~np.isnan(X), strict=True)
+        ]
+        return special.logsumexp(densities, axis=1, b=model.weights_).sum()
+
+    assert model.log_likelihood_ == pytest.approx(log_likelihood(np.zeros(3)), abs=1e-6)
+    np.testing.assert_allclose(
+        optimize.approx_fprime(np.zeros(3), log_likelihood, 1e-6), 0, atol=1e-3
+    )
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_memory_does_not_grow_with_the_patterns_of_gaps():
+    X = wide_table(1000, 24, 0.1)
+    tracemalloc.start()
+    try:
+        quick_model(continuous=range(24), covariance_type="full", n_init=20, max_iter=1).fit(X)
+        assert tracemalloc.get_traced_memory()[1] < 80e6
+    finally:
+        tracemalloc.stop()

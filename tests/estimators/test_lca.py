@@ -170,9 +170,9 @@ def test_the_scale_of_the_weights_leaves_the_estimates(scale):
     assert scaled.log_likelihood_ == pytest.approx(scale * plain.log_likelihood_)
 
 
-def test_a_pickle_holds_no_training_data():
+def test_a_pickle_holds_of_its_rows_only_a_byte_for_each_label():
     rows, _ = make_latent_classes(20_000, 20, 2, random_state=0)
-    assert len(pickle.dumps(LatentClassAnalysis(n_init=2, refine=False).fit(rows))) < 6000
+    assert len(pickle.dumps(LatentClassAnalysis(n_init=2, refine=False).fit(rows))) < 26_000
 
 
 def test_a_failed_refit_leaves_no_stale_model():

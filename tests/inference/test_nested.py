@@ -5,11 +5,11 @@ import pytest
 from scipy import integrate, special, stats
 from scipy.optimize import approx_fprime
 
-from sklearn_lca import EntropyClassSelector, Survey, inference
+from sklearn_lca import EntropyClassSelector, MultipleImputationLCA, Survey, inference
 from sklearn_lca._engine.statistics.tails import mixture_tail
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import ModelWarning
-from tests.helpers import DESIGN, ITEMS, load_frame, make_clustered, quick_model
+from tests.helpers import DESIGN, ITEMS, load_frame, make_clustered, make_survey, quick_model
 
 X, AGE = make_clustered()
 ANSWERS, CARIES = X[ITEMS], load_frame("caries")
@@ -156,3 +156,12 @@ def test_a_general_fit_below_the_restricted_one_is_refused_unless_the_bootstrap_
     best = fit(table, covariates=[9], n_init=20).log_likelihood_
     expected = 2 * (best - restricted.log_likelihood_)
     assert found.compared_statistic == pytest.approx(expected, abs=0.05)
+
+
+def test_imputed_regressions_are_refused_with_the_remedy():
+    X = make_survey().assign(age=np.arange(600.0))
+    settings = {"n_imputations": 2, "burn_in": 5, "thin": 20, "random_state": 0}
+    small = MultipleImputationLCA(**settings).fit(X.drop(columns="age"))
+    large = MultipleImputationLCA(covariates=["age"], **settings).fit(X)
+    with pytest.raises(ValueError, match=r"cannot test them.*pool_test"):
+        inference.compare(small, large, X)
