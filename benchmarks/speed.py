@@ -16,6 +16,7 @@ from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, Survey, datas
 
 from .common import PATHS, WORKLOADS, make_table, medians, print_header, print_row, switched, timed
 from .peers import TOL, has_polca, r_table, run_polca, run_stepmix
+from .scale import peak
 
 SIZES, N_STARTS = range(1, 9), 20
 # StepMix would take many minutes for the full number, so its time is scaled up from these.
@@ -156,6 +157,22 @@ def covariances():
         print_row(name, f"{peer_seconds:.3g} s", *cells, f"{found[0][1] - peer_fit:z.3f}")
 
 
+def gaps():
+    """Default fits of 30 correlated measures, with 5% of the cells missing and with none."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2_000, 30)) + rng.normal(0, 0.7, (2_000, 1))
+    X += rng.normal(0, 0.6, (3, 30))[rng.integers(3, size=2_000)]
+    tables = X, np.where(rng.random(X.shape) < 0.05, np.nan, X)
+    print_header("`covariance_type`", "without gaps", "with gaps", "ratio", "peak memory with gaps")
+    for kind in ("tied", "full"):
+        roles = {"continuous": range(30), "covariance_type": kind}
+        whole, holed = (medians(partial(run_ours, own, 3, **roles), 3, 60)[0] for own in tables)
+        megabytes = peak(LatentClassAnalysis(3, **roles, random_state=0).fit, tables[1])[0]
+        print_row(
+            kind, f"{whole:.3g} s", f"{holed:.3g} s", f"{holed / whole:.1f}", f"{megabytes:.0f} MB"
+        )
+
+
 def run_with_errors(X, survey, seed):
     model = LatentClassAnalysis(2, survey=survey, random_state=seed)
     return timed(lambda: inference.standard_errors(model.fit(X), X))[0], model.log_likelihood_
@@ -175,6 +192,6 @@ def design():
 if __name__ == "__main__":
     if not has_polca():
         print("poLCAParallel: skipped, because R does not have it.")
-    parts = {part.__name__: part for part in (sweeps, fits, roles, covariances, design)}
+    parts = {part.__name__: part for part in (sweeps, fits, roles, covariances, gaps, design)}
     for name in sys.argv[1:] or parts:
         parts[name]()

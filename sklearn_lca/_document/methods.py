@@ -142,6 +142,8 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         said.append(f"Continuous items were normal within classes, with {covariances}.")
     if names.get("counts"):
         said.append("Counts were Poisson within classes.")
+    if questions := names["questions"]:
+        said.append(f"Indicator columns were read as {counted(len(questions), 'question')}.")
     if structure.sets:
         sets = counted(len(structure.sets), "set")
         said.append(f"Within each class, {sets} of dependent items had a free joint table.")

@@ -43,7 +43,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     sample_posterior : bool, default=False
         Whether to draw each row's missing answers, instead of taking the most probable ones.
         Each call makes new draws; ``random_state`` fixes their sequence from ``fit`` on.
-    continuous, counts : list of str or int, default=None
+    continuous, counts : list of columns, default=None
         The numeric items, as in :class:`LatentClassAnalysis`. A gap gets its expected value,
         rounded for a count and kept within the observed range. A drawn value of a continuous item
         is one that occurs in its column, by predictive mean matching.

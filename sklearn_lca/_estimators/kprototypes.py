@@ -29,7 +29,7 @@ class KPrototypes(Clusterer):
     ----------
     n_clusters : int, default=8
         The number of clusters.
-    continuous : list of str or int, default=None
+    continuous : list of columns, default=None
         The names or positions of the continuous columns. The rest are categorical.
     gamma : float, default=None
         The cost of a mismatch; by default half the mean standard deviation of those columns.

@@ -47,6 +47,9 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     Maximises ``sum_i log sum_k w_k prod_j p_kj(x_ij)``, where the product runs over the items
     that row ``i`` answered. That is valid when answers are missing at random.
 
+    A list of columns holds names or positions. It may also be a boolean mask, or a selector such as
+    ``make_column_selector``. The indicator columns of one question are read as that question.
+
     Parameters
     ----------
     n_components : int, default=2
@@ -68,22 +71,22 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         The class weights of the first start.
     probabilities_init : list of arrays of shape (n_components, n_categories), default=None
         The response probabilities of the first start, one array per item.
-    covariates : list of str or int, default=None
-        Names or positions of columns that are no items, but predict the class through a
+    covariates : list of columns, default=None
+        Columns that are no items, but predict the class through a
         multinomial logit. Categorical ones, and text other than numbers, are dummy-coded.
-    continuous : list of str or int, default=None
-        Names or positions of items that are normal within each class.
+    continuous : list of columns, default=None
+        Items that are normal within each class.
     covariance_type : {"diag", "tied_diag", "tied", "full"}, default="diag"
         Whether those have a variance for each class, or one for all classes; or are correlated,
         with one covariance matrix for all classes, or one for each.
-    counts : list of str or int, default=None
-        Names or positions of items that are Poisson within each class.
-    dependent : list of tuples of str or int, default=None
+    counts : list of columns, default=None
+        Items that are Poisson within each class.
+    dependent : list of tuples of columns, default=None
         Sets of categorical items that have a free joint table within each class.
-    group : str or int, default=None
+    group : column, default=None
         A column of known groups, each with its own class shares. The likelihood is conditional on
         the group, and the slopes of any covariates are the same in all.
-    invariant : bool or list of str or int, default=True
+    invariant : bool or list of columns, default=True
         Whether the items have the same parameters in all groups, or those that do.
     constraints : list of Fixed and Equal, default=None
         Response probabilities that are set, or equal. The classes they name keep their numbers.
@@ -96,6 +99,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         Further codes that mean a missing answer, such as -99. A dict gives them by column.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to do with a value outside ``categories_``. Unless "error", it counts as missing.
+        With "ignore", an unknown group or level of a covariate counts as the first one.
     n_jobs : int, default=None
         The number of threads; None uses as many as BLAS may. It does not change the result.
     random_state : int, RandomState or Generator, default=None
@@ -132,6 +136,8 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         ``group_variances_``, ``group_covariances_`` and ``group_rates_``.
     covariate_names_ : ndarray of shape (n_terms,)
         What the columns of ``coef_`` stand for.
+    labels_ : ndarray of shape (n_rows,)
+        The most probable class of each training row, for a table in memory.
     log_likelihood_ : float
         The total over the training rows, without any ``alpha`` term.
     n_parameters_ : int

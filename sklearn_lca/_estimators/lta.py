@@ -30,19 +30,19 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     ----------
     n_components : int, default=2
         The number of classes, at every wave.
-    waves : list of lists of str or int
+    waves : list of lists of columns
         The columns of each wave, in the order of time. Items are matched by their place in a list.
-    invariant : bool or list of str or int, default=True
+    invariant : bool or list of columns, default=True
         Whether the items have the same parameters at all waves, or those that do, each named by
         any of its columns or as in the report.
     stationary : bool, default=False
         Whether all steps have the same transitions, and the same slopes of any covariates.
-    covariates : list of str or int, default=None
+    covariates : list of columns, default=None
         Columns that predict the class at the first wave, through a multinomial logit.
-    transition_covariates : list of str or int, or a list of those for each step, default=None
+    transition_covariates : list of columns, or a list of those for each step, default=None
         Columns that predict the class entered, with slopes that do not depend on the class left.
         They may be missing for the steps after a person's last answer.
-    continuous, counts : list of str or int, default=None
+    continuous, counts : list of columns, default=None
         The columns, of all waves, of the items that are normal or Poisson within a class.
     covariance_type, survey : optional
         As in ``LatentClassAnalysis``. Items are correlated only within a wave.

@@ -92,7 +92,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         The Dirichlet pseudo-count of each class, and of each category within a class. "auto" is
         0.5 up to four categories. Beyond that the estimates share a count of 2 among the
         categories, and the draws take the count up to 0.5 that suits the item best.
-    continuous, counts, covariates : list of str or int, default=None
+    continuous, counts, covariates : list of columns, default=None
         As in :class:`LatentClassAnalysis`, but covariates may have gaps too. Those are filled with
         values that occur in their column, in a way that agrees with the logit of the classes.
         A continuous item is filled with values that occur in its column too, by predictive mean

@@ -408,7 +408,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         Parameters
         ----------
         feature_names : list of str, default=None
-            Names for the columns of a table that had none.
+            Names for the columns of X. They follow the columns through the steps of a pipeline.
 
         Returns
         -------

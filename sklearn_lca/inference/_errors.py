@@ -69,7 +69,7 @@ def standard_errors(
     n_bootstrap : int, default=500
         The number of replicates, for that method.
     feature_names : list of str, default=None
-        Names for the columns of a table that had none.
+        Names for the columns of X. They follow the columns through the steps of a pipeline.
     n_jobs, random_state, verbose : optional
         For the refits, as in the estimators.
 

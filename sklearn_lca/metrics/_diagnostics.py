@@ -56,7 +56,7 @@ def bivariate_residuals(
     n_bootstrap : int, default=0
         How many tables to draw from the model and refit, for p-values.
     feature_names : list of str, default=None
-        Names for the columns of a table that had none.
+        Names for the columns of X. They follow the columns through the steps of a pipeline.
     n_jobs, random_state, verbose : optional
         For the bootstrap, as in the estimators.
 

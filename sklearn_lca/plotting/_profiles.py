@@ -70,7 +70,7 @@ class ProfileDisplay(Display):
         intervals : bool, default=False
             Whether to draw 95% intervals.
         feature_names : list of str, default=None
-            Names for the columns of a table that had none.
+            Names for the columns of X. They follow the columns through the steps of a pipeline.
         ax : matplotlib Axes, default=None
             Where to draw; by default a new figure of a fitting size.
 
