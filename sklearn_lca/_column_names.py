@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from sklearn.base import BaseEstimator
 
+from ._messages import warn
 from ._types import FeatureNames
+from .exceptions import DataWarning
 
 
 def names_after(
@@ -25,30 +27,46 @@ def names_after(
     names = [*map(str, given)]
     if own and [name.rpartition("__")[2] for name in names] == [n.rpartition("__")[2] for n in own]:
         return given
-    return _carry(steps, model, names) or given
+    if found := _carry(steps, model, names):
+        return found
+    before = _names_in(steps[0]) or []
+    if known is not None:  # the steps passed names on, although they cannot tell which
+        renamed = dict(zip(before, names, strict=False))
+        return ["".join(_rename(name, renamed)) for name in known]
+    are_those_of_x = names == before
+    outcome = "was not used" if are_those_of_x else "was taken to name the columns after the steps"
+    warn(
+        DataWarning(
+            f"A step of the pipeline does not say what becomes of its columns, so feature_names "
+            f"{outcome}. A FunctionTransformer does so with feature_names_out='one-to-one'."
+        )
+    )
+    return None if are_those_of_x else given
 
 
 def _carry(
     steps: Sequence[BaseEstimator], model: BaseEstimator, given: list[str] | None
 ) -> list[str] | None:
+    """None if some step does not tell, unless a later one knows the names and none were given."""
     names = given
     for step in steps:
         seen = _names_in(step)
-        if names is None or len(names) != len(seen or names):
-            names = seen
         try:
             out = [*map(str, step.get_feature_names_out())]
-        except (AttributeError, ValueError):  # it does not tell, and may keep the columns or not
-            names = names if given else None
-        else:
-            renamed = dict(zip(seen or (), names or (), strict=False))
-            parts = [_rename(name, renamed) for name in out]
-            names = [own for _, own in parts]
-            if len(set(names)) < len(names):
-                names = [prefix + own for prefix, own in parts]
-    if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
-        return None
-    return names
+        except (AttributeError, ValueError):
+            if given:
+                return None
+            names = None
+            continue
+        if names is None or len(names) != len(seen or names):
+            names = seen
+        renamed = dict(zip(seen or (), names or (), strict=False))
+        parts = [_rename(name, renamed) for name in out]
+        names = [own for _, own in parts]
+        if len(set(names)) < len(names):
+            names = [prefix + own for prefix, own in parts]
+    is_complete = names is not None and len(names) == getattr(model, "n_features_in_", len(names))
+    return names if is_complete else None
 
 
 def _names_in(step: BaseEstimator) -> list[str] | None:

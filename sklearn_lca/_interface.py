@@ -23,10 +23,12 @@ from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
+from ._messages import quoted, warn_all
 from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
 from ._validation import is_auto
+from .exceptions import DataWarning
 
 
 def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
@@ -65,7 +67,10 @@ def names_for(estimator: BaseEstimator, feature_names: FeatureNames) -> FeatureN
     steps, last = steps_before(estimator), outermost_own(estimator)
     # A search of items knows all the columns, and its model only those that it kept.
     model = last if hasattr(last, "support_") else unwrap(estimator, None)[0]
-    return names_after(steps, model, feature_names)
+    names = names_after(steps, model, feature_names)
+    if steps and isinstance(model, Mixture | Clusterer):
+        warn_all(Candidate(model).encoded_gap_warnings(names))
+    return names
 
 
 def results_for(estimator: BaseEstimator, X: TableLike | None) -> tuple[MixtureResults, TableLike]:
@@ -203,6 +208,18 @@ class Candidate:
 
     def names(self, feature_names: FeatureNames) -> Names:
         return self.estimator._reader.schema.label(feature_names)
+
+    def encoded_gap_warnings(self, feature_names: FeatureNames) -> list[Warning]:
+        if not (found := self.estimator._reader.schema.gaps_read_as_answers(feature_names)):
+            return []
+        return [
+            DataWarning(
+                f"An encoder made columns of missing answers, namely {quoted(found)}. The model "
+                "got no names, so it took those for real answers, and its classes may describe who "
+                "did not answer. Leave the encoder out, or give it sparse_output=False and "
+                "set_output(transform='pandas')."
+            )
+        ]
 
     def levels(self, feature_names: FeatureNames) -> dict[str, list[Label] | None]:
         return self.estimator._reader.schema.levels(feature_names)

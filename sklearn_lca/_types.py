@@ -49,7 +49,7 @@ Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 Columns: TypeAlias = dict[str, np.ndarray]  # a table of results
 # By role. Also the label of each cell under "categories" and of each known group under "groups",
 # under "references" how a program names each categorical item, under "questions" those that came as
-# indicator columns, and under "classes" any names.
+# indicator columns, under "gap_columns" the indicators of gaps, and under "classes" any names.
 Names: TypeAlias = dict[str, list[str]]
 
 ScoreFunction: TypeAlias = Callable[..., float | Mapping[str, float]]

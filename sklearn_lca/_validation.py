@@ -109,6 +109,8 @@ def check_weights(sample_weight: Weights, n_rows: int) -> np.ndarray | None:
     try:
         if np.asarray(sample_weight).dtype.kind == "c":
             raise TypeError("found complex values")
+        if np.asarray(sample_weight).dtype.kind in "mM":
+            raise TypeError("found dates or durations")
         weights = np.ma.filled(np.asanyarray(sample_weight, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must hold real numbers: {error}.") from None

@@ -23,6 +23,7 @@ from sklearn_lca import (
     metrics,
     write_report,
 )
+from sklearn_lca.exceptions import DataWarning
 from tests.helpers import make_survey, quick_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
@@ -90,6 +91,10 @@ def test_steps_that_encode_drop_or_say_nothing():
         X
     )
     assert items_of(inference.standard_errors(fitted, X)) == ["x0", "x1", "x2", "x3", "x4"]
+    with pytest.warns(DataWarning, match="feature_names was not used"):
+        assert items_of(inference.standard_errors(fitted, X, feature_names=[*X]))[0] == "x0"
+    fitted = make_pipeline(FunctionTransformer(lambda own: own.iloc[:, ::-1]), quick_model()).fit(X)
+    assert items_of(inference.standard_errors(fitted, X, feature_names=[*"abcde"])) == [*"edcba"]
 
 
 def test_summaries_plots_and_pooled_fits_have_them_too():

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import ColumnLike, Label, MissingValues, TableLike
 from .encoding import apply_codes, learn_codes
+from .indicators import count_overlaps, find_questions
 from .inspection import Inspection
 from .numbers import (
     MAX_COVARIATE_LEVELS,
@@ -16,6 +17,7 @@ from .numbers import (
     read_numbers,
     tally_covariate,
 )
+from .questions import Question, join_questions, label_answers
 from .table import Table
 
 
@@ -60,7 +62,8 @@ def read_predictors(
     given: ColumnLike | TableLike, weights: np.ndarray, missing_values: MissingValues
 ) -> tuple[np.ndarray, list[str], list[str], list[Warning]]:
     """Return the design with NaN for gaps, its terms, the predictor of each, and warnings."""
-    table, names = _open(given, "predictor", len(weights), missing_values)
+    table = _join_indicators(_open(given, "predictor", len(weights), missing_values)[0], weights)
+    names = [*map(str, table.names)]
     inspection = Inspection(has_categories=False)
     levels = _learn_levels(table, weights, inspection)
     owners = []
@@ -70,6 +73,15 @@ def read_predictors(
         owners += [name] * len(design_names([name], [found]))
     design = read_design(table, weights, levels)[0]
     return design, design_names(names, levels), owners, inspection.warnings()
+
+
+def _join_indicators(table: Table, weights: np.ndarray) -> Table:
+    names = [*map(str, table.names)]
+    found = find_questions(count_overlaps(table, weights), names)
+    questions = [Question(own, label_answers([names[p] for p in own])) for own in found]
+    later = {position for own in found for position in own[1:]}
+    kept = [position for position in range(len(names)) if position not in later]
+    return join_questions(table, questions, table.names).select(kept)
 
 
 def _learn_levels(

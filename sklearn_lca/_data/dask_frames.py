@@ -24,7 +24,7 @@ from .table import Table
 from .tally import Tally, merge_tallies
 
 _KEPT_VALUES = 1_000  # at each end of a numeric column, which is where codes for missing lie
-Tallies = tuple[dict[int, ColumnTally], dict[str, Overlaps]]  # by position, and by role
+Tallies = tuple[dict[int, ColumnTally], list[Overlaps]]
 
 
 def is_dask_frame(X: object) -> TypeGuard[DaskFrame]:
@@ -102,7 +102,7 @@ def learn_partitions(
     refuse_survey(options)
     learner, parts = Learner(header, options), split_frame(X, sample_weight)
     tallies, overlaps = _tally_parts(learner, parts)
-    learner.find_questions(overlaps)
+    learner.join_questions(overlaps)
     if learner.questions:
         tallies = _tally_parts(learner, parts)[0]
     names, missing = learner.names, learner.missing
@@ -131,7 +131,7 @@ def _tally(learner: Learner, part: Foreign, given_weights: Foreign) -> Tallies |
         return None
     joined, positions = learner.joined(table), learner.roles["items"] + learner.other_columns
     tallies = {p: _trim(learner.tally(joined, weights, p)) for p in sorted(positions)}
-    return tallies, {} if learner.questions else learner.count_overlaps(table, weights)
+    return tallies, [] if learner.questions else learner.search.count(table, weights)
 
 
 def _trim(tally: ColumnTally) -> ColumnTally:
@@ -146,7 +146,7 @@ def _merge(learner: Learner, by_part: list[Tallies | None]) -> Tallies:
     tallies, overlaps = zip(*filter(None, by_part), strict=True)
     return (
         {p: _merge_column(learner.names[p], [own[p] for own in tallies]) for p in tallies[0]},
-        {role: add_overlaps([own[role] for own in overlaps]) for role in overlaps[0]},
+        [add_overlaps([*own]) for own in zip(*overlaps, strict=True)],
     )
 
 

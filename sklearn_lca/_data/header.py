@@ -31,6 +31,10 @@ class Header:
     def __init__(self, names: list[ColumnName], table: Foreign = None) -> None:
         self.names, self._table = names, table
         self._position_of = {name: position for position, name in enumerate(names)}
+        self._under: dict[ColumnName, list[int]] = {}  # as in pandas, the first of several levels
+        for position, name in enumerate(names):
+            if isinstance(name, tuple) and name:
+                self._under.setdefault(name[0], []).append(position)
         self.item_names: dict[ColumnName, int] = {}  # of the items that have several columns
         self.first_columns: dict[int, int] = {}  # for each indicator, that of its question
         self._doubts: dict[str, None] = {}
@@ -38,6 +42,10 @@ class Header:
     @property
     def warnings(self) -> list[Warning]:
         return [*map(DataWarning, self._doubts)]
+
+    def silent(self) -> "Header":
+        """A copy whose doubts are not reported."""
+        return Header(self.names, self._table)
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -70,7 +78,9 @@ class Header:
         if given and all(map(_is_flag, given)) and is_list(columns):
             return self._read_mask(parameter, columns)
         numbers = [column for column in given if is_integer(column)]
-        if all(map(self.has, numbers)) and (are_labels or not all(map(self._is_position, numbers))):
+        if all(map(self._is_name, numbers)) and (
+            are_labels or not all(map(self._is_position, numbers))
+        ):
             return [p for column in given for p in self._by_name(parameter, column)]
         self._note_ambiguous(parameter, numbers)
         return [
@@ -83,6 +93,9 @@ class Header:
             )
         ]
 
+    def _is_name(self, number: int) -> bool:
+        return self.has(number) or number in self._under
+
     def _is_position(self, column: object) -> bool:
         return is_integer(column) and -len(self.names) <= column < len(self.names)
 
@@ -91,14 +104,15 @@ class Header:
             return [self._position_of[column]]
         if isinstance(column, str) and column in self.item_names:
             return [self.item_names[column]]
-        if isinstance(column, str):  # as in pandas, it may be the first of several levels
-            tops = [name[0] if isinstance(name, tuple) else None for name in self.names]
-            if column in tops:
-                return [position for position, top in enumerate(tops) if top == column]
+        if (isinstance(column, str) or is_integer(column)) and column in self._under:
+            return self._under[column]
+        questions = (
+            f" Its indicator columns make {quoted(self.item_names)}." if self.item_names else ""
+        )
         absent = ", which is no column of X" if isinstance(column, str | tuple) else ""
         raise ValueError(
             f"{parameter} must list names or positions of columns; got {column!r:.100}{absent}. "
-            f"X has {len(self.names)} feature(s): {quoted(self.names)}."
+            f"X has {len(self.names)} feature(s): {quoted(self.names)}.{questions}"
         )
 
     def _read_mask(self, parameter: str, mask: Foreign) -> list[int]:
@@ -117,15 +131,15 @@ class Header:
         others = [
             int(number)
             for number in numbers
-            if self._is_position(number) and self.has(number) and self.names[number] != number
+            if self._is_position(number) and self._is_name(number) and self.names[number] != number
         ]
         if others:
             taken = quoted(self.names[number] for number in others)
             self._doubts[
-                f"{parameter} has {quoted(others)}, which was read as a position from 0, and so as "
-                f"the column named {taken}. But X also has a column named {quoted(others)}. To say "
-                "which you mean, give a mask such as X.columns.isin([...]), or make the names text "
-                "with X.rename(columns=str)."
+                f"In {parameter}, an integer is a position from 0. So {quoted(others)} stands for "
+                f"{taken}, although X also has {quoted(others)} among its names. To say which you "
+                "mean, give a mask such as X.columns.isin([...]), or make the names text with "
+                "X.rename(columns=str)."
             ] = None
 
 

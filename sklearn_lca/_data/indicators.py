@@ -21,9 +21,11 @@ _EXPECTED_TOGETHER = 7  # so many rows with two columns set fail to occur once i
 class Overlaps(NamedTuple):
     """What is needed of some columns, for one table or added up over its parts."""
 
-    meet: np.ndarray  # for each pair, whether some row sets one, and has no zero in the other
+    together: np.ndarray  # for each pair, whether some row sets both
+    meet: np.ndarray  # the same, or sets one and has a gap in the other
     n_set: np.ndarray
     n_known: np.ndarray
+    n_rows: np.ndarray
 
     def plus(self, other: "Overlaps") -> "Overlaps":
         return Overlaps(*map(np.add, self, other))
@@ -34,27 +36,31 @@ def count_overlaps(table: Table, weights: np.ndarray | None) -> Overlaps:
     n_rows, width = table.shape
     counts = np.ones(n_rows) if weights is None else np.ceil(np.minimum(weights, 1e6))
     counted, places = np.flatnonzero(counts), np.arange(width)
-    if len(counted) > _SCREENED_ROWS:
+    if len(counted) > _SCREENED_ROWS and width:
         few = counted[:: len(counted) // _SCREENED_ROWS]
-        places = np.flatnonzero(~_count(table.rows(few), counts[few], places).meet.all(axis=1))
+        places = np.flatnonzero(~_count(table.rows(few), counts[few], places).together.all(axis=1))
     return _count(table, counts, places)
 
 
 def _count(table: Table, counts: np.ndarray, places: np.ndarray) -> Overlaps:
     width, is_counted = table.shape[1], counts > 0
-    found = Overlaps(np.ones((width, width), bool), np.zeros(width), np.zeros(width))
+    pairs, sums = np.ones((2, width, width), bool), np.zeros((2, width))
+    found = Overlaps(pairs[0], pairs[1], sums[0], sums[1], counts.sum())
     columns = {place: read_indicator(table, place, counts) for place in places}
     kept = [place for place, column in columns.items() if OTHER not in column[is_counted]]
     if len(kept) < 2:
         return found
     cells, counts = np.array([columns[p][is_counted] for p in kept]), counts[is_counted]
-    meet = np.eye(len(kept), dtype=bool)
+    together, meet = np.eye(len(kept), dtype=bool), np.eye(len(kept), dtype=bool)
     for rows in row_blocks(len(counts), len(kept)):
-        is_set, is_not_zero = cells[:, rows] == 1, cells[:, rows] != 0
-        meet |= is_set.astype(np.float32) @ is_not_zero.astype(np.float32).T > 0
+        is_set, is_gap = (cells[:, rows] == 1).astype(np.float32), cells[:, rows] == GAP
+        together |= is_set @ is_set.T > 0
+        if is_gap.any():
+            meet |= is_set @ is_gap.astype(np.float32).T > 0
         found.n_set[kept] += is_set @ counts[rows]
-        found.n_known[kept] += (cells[:, rows] != GAP) @ counts[rows]
-    found.meet[np.ix_(kept, kept)] = meet | meet.T
+        found.n_known[kept] += ~is_gap @ counts[rows]
+    found.together[np.ix_(kept, kept)] = together
+    found.meet[np.ix_(kept, kept)] = together | meet | meet.T
     return found
 
 
@@ -64,7 +70,7 @@ def add_overlaps(parts: list[Overlaps]) -> Overlaps:
 
 def find_questions(overlaps: Overlaps, names: list[str]) -> list[list[int]]:
     """The sets of columns of which exactly one is set, in each row that has any of them."""
-    meet, n_set, n_known = overlaps
+    _, meet, n_set, n_known, _ = overlaps
     is_free = (n_set > 0) & (n_set < n_known) & ~meet.all(axis=1)
 
     def take_if_complete(own: list[int]) -> bool:
@@ -79,7 +85,7 @@ def find_questions(overlaps: Overlaps, names: list[str]) -> list[list[int]]:
 
     found = []
     for first in np.flatnonzero(is_free).tolist():
-        if is_free[first] and take_if_complete(own := _run_from(first, overlaps, is_free)):
+        if is_free[first] and take_if_complete(own := _run_from(first, meet, n_set, is_free)):
             found.append(own)
     least = np.log(_ODDS_AGAINST_CHANCE)
     if sum(log_odds(own, 1) for own in found) < least:
@@ -99,11 +105,11 @@ def find_questions(overlaps: Overlaps, names: list[str]) -> list[list[int]]:
     return sorted(found)
 
 
-def _run_from(first: int, overlaps: Overlaps, is_free: np.ndarray) -> list[int]:
+def _run_from(first: int, meet: np.ndarray, n_set: np.ndarray, is_free: np.ndarray) -> list[int]:
     """The neighbours that exclude each other, passing over columns that are never set."""
     own = [first]
     for place in range(first + 1, len(is_free)):
-        if overlaps.meet[place, own].any() or (overlaps.n_set[place] and not is_free[place]):
+        if meet[place, own].any() or (n_set[place] and not is_free[place]):
             break
         if is_free[place]:
             own.append(place)
@@ -129,8 +135,9 @@ def find_incomplete(overlaps: Overlaps, names: list[str], taken: set[int]) -> li
     Items may well exclude each other. So this takes a name that they alone share, or three
     neighbours, or pairs of neighbours in half of the table.
     """
-    meet, n_set, n_known = overlaps
-    is_free = (n_set > 0) & (n_set < n_known)
+    meet, _, n_set, n_known, n_rows = overlaps
+    # Columns with many gaps may never have been asked together.
+    is_free = (n_set > 0) & (n_set < n_known) & (n_known > 0.75 * n_rows)
     is_free[[*taken]] = False
 
     def is_beyond_chance(own: list[int]) -> bool:
@@ -145,11 +152,16 @@ def find_incomplete(overlaps: Overlaps, names: list[str], taken: set[int]) -> li
             is_free[own] = False
     runs = []
     for first in np.flatnonzero(is_free).tolist():
-        if is_free[first] and is_beyond_chance(own := _run_from(first, overlaps, is_free)):
+        if is_free[first] and is_beyond_chance(own := _run_from(first, meet, n_set, is_free)):
             runs.append(own)
             is_free[own] = False
     are_usual = len(runs) + len(found) + len(taken) > 1 and is_free.sum() <= len(names) / 2
-    return sorted(found + [own for own in runs if len(own) > 2 or are_usual])
+
+    def has_own_name(own: list[int]) -> bool:
+        stem = stem_of([names[place] for place in own])
+        return bool(stem) and sum(name.startswith(stem) for name in names) < 2 * len(own)
+
+    return sorted(found + [own for own in runs if len(own) > 2 or are_usual or has_own_name(own)])
 
 
 def _groups_by_prefix(names: list[str]) -> Iterator[list[int]]:

@@ -120,21 +120,25 @@ def learn_panel(
     steps = read_step_covariates(wishes.transition_covariates, len(waves) - 1, header)
     covariates = [named["covariates"], *steps]
     named["covariates"] = [*dict.fromkeys(p for own in covariates for p in own)]
-    roles = order_by_wave(complete_roles(names, named, options.survey_columns), waves, names)
-    n_items, declared = len(roles["items"]) // len(waves), options.categories
-    if isinstance(declared, list | tuple) and len(declared) == n_items and not is_battery(declared):
-        declared = [*declared] * len(waves)
-    learner = Learner(header, options._replace(categories=declared), roles, len(waves))
+    roles, declared = complete_roles(names, named, options.survey_columns), options.categories
+    if isinstance(declared, list | tuple) and not is_battery(declared):
+        roles = order_by_wave(roles, waves, names)
+        if len(declared) * len(waves) == len(roles["items"]):
+            declared = [*declared] * len(waves)
+    learner = Learner(header, options._replace(categories=declared), roles, waves)
+    learner.join_questions(learner.search.count(table, weights))
+    waves = [[p for p in own if header.first_columns.get(p, p) == p] for own in waves]
+    roles = learner.roles = order_by_wave(learner.roles, waves, learner.names)
+    n_items = len(roles["items"]) // len(waves)
     for item in range(n_items):
         share_declared(learner.declared, roles["items"][item::n_items], names)
     learnt, codes, warnings = learner.read(table, weights)
-    roles, table = learner.roles, learner.joined(table)
-    waves = [[p for p in own if header.first_columns.get(p, p) == p] for own in waves]
+    table = learner.joined(table)
     schema = PanelSchema(options, names, roles, learnt.categories, learnt.covariate_levels)
     schema.panel, schema.questions = Panel(covariates, bool(wishes.stationary)), learner.questions
     schema.is_learnt = False
     codes, respelt = codes.astype(np.int16), list[str]()
-    for item in range(len(roles["items"]) // len(waves)):
+    for item in range(n_items):
         if learner.declared[roles["items"][item]] is None:
             doubts, words = _pool_item(schema, codes, weights, item, learner.names)
             warnings, respelt = warnings + doubts, respelt + words

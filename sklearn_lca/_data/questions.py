@@ -1,5 +1,6 @@
 """Read the indicator columns of a question as one categorical column."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import takewhile
@@ -34,10 +35,13 @@ def stem_of(names: Sequence[str]) -> str:
     """The start that all names share, up to and with its last separator."""
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     start = "".join(letters[0] for letters in shared)
-    for separators in ("_=", ".: "):
-        if (end := max(map(start.rfind, separators))) > 0:
-            return start[: end + 1]
-    return ""
+    if start.find("_", 1) > 0:
+        head, _, tail = start.rpartition("_")
+        # In "my_pet.cat" the name goes on, but not in "dose_0.5" or "pain_not at all".
+        name = re.match(r"[^\W\d]\w*(\.|=|: ?)", tail)
+        return f"{head}_{name[0] if name else ''}"
+    name = re.match(r".*?\w(=|: ?)|.*?\w\.|.+ ", start)
+    return name[0] if name else ""
 
 
 def name_question(names: Sequence[str]) -> str:
@@ -50,7 +54,9 @@ def label_answers(names: Sequence[str]) -> list[Label]:
     endings = [name.removeprefix(stem).strip() for name in names]
     labels = [None if ending in _GAP_ENDINGS else spelt_number(ending) for ending in endings]
     known = [place for place, label in enumerate(labels) if label is not None]
-    if known and labels[known[-1]] == "None":  # OneHotEncoder puts None after all answers
+    texts = [label for place in known[:-1] if isinstance(label := labels[place], str)]
+    # OneHotEncoder sorts the answers, and puts None after them.
+    if known and labels[known[-1]] == "None" and texts == sorted(texts):
         labels[known[-1]] = None
     answers = [label for label in labels if label is not None]
     return labels if len(set(answers)) == len(answers) else [*names]

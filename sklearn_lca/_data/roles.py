@@ -95,7 +95,8 @@ def _check_replicates(survey: Survey, n_replicates: int) -> None:
 
 def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Roles) -> list[int]:
     """The places of some columns among the categorical items."""
-    positions = header.find(parameter, columns)
+    positions, first = header.find(parameter, columns), header.first_columns
+    positions = [p for p in positions if first.get(p, p) == p or first[p] not in positions]
     if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
             f"{parameter} takes only categorical items; got {quoted(others)}. Continuous ones are "

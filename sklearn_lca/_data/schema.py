@@ -19,7 +19,7 @@ from .._validation import is_auto
 from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
-from .labels import label_array
+from .labels import label_array, missing_by_column
 from .numbers import (
     design_names,
     read_design,
@@ -31,6 +31,7 @@ from .questions import (
     Question,
     as_indicators,
     join_questions,
+    label_answers,
     name_question,
     stem_of,
 )
@@ -301,7 +302,7 @@ class Schema:
         by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
         by_role.pop("survey", None)
         items, joined = self.roles["items"], {own.columns[0] for own in self.questions}
-        own_names = self.column_names()
+        own_names, texts = self.column_names(), self._texts(feature_names)
         references = [own_names[p] if p in joined else self._reference(p) for p in items]
         covariate_levels = [levels[p] for p in self.roles["covariates"]]
         return by_role | {
@@ -310,7 +311,28 @@ class Schema:
             "covariates": design_names(by_role["covariates"], covariate_levels),
             "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
             "questions": [names[p] for p in levels if p in joined],
+            "gap_columns": [
+                texts[p]
+                for own in self.questions
+                for p, label in zip(*own, strict=True)
+                if label is None
+            ],
         }
+
+    def gaps_read_as_answers(self, feature_names: FeatureNames) -> list[str]:
+        """The indicators that stand for gaps, as their names show, which the fit did not know."""
+        texts, missing = (
+            self._texts(feature_names),
+            missing_by_column(self.options.missing_values, self.names),
+        )
+        return [
+            texts[p]
+            for columns, labels in self.questions
+            for p, fitted, label in zip(
+                columns, labels, label_answers([texts[p] for p in columns]), strict=True
+            )
+            if missing[p].label(label) is None and missing[p].label(fitted) is not None
+        ]
 
 
 def name_columns(

@@ -122,6 +122,8 @@ def _read_sets(given: Foreign, header: Header, roles: Roles, cells: Cells) -> li
         own = (
             item_numbers("dependent", columns, header, roles) if header.is_several(columns) else []
         )
+        if len(own) == 1 and len(header.find("dependent", columns)) > 1:
+            continue  # the indicators of one question, which are one item already
         if len(own) < 2:
             raise ValueError(
                 "dependent must list sets of two or more items, such as [('fever', 'chills')]; "

@@ -37,16 +37,19 @@ def read_waves(waves: Foreign, header: Header) -> list[list[int]]:
     if any(isinstance(wave, set | frozenset) for wave in waves):
         raise ValueError("The items of waves are matched by their order, and a set has none.")
     columns = [header.find("waves", wave) for wave in waves]
-    for number, own in enumerate(columns, 1):
-        if len(own) != len(columns[0]) or not own:
-            raise ValueError(
-                f"Every wave must have the same items, but wave 1 has {_show(columns[0], names)} "
-                f"and wave {number} has {_show(own, names)}. For an item that a wave did not ask, "
-                "add a column of gaps."
-            )
     if twice := [p for p, n in Counter(p for own in columns for p in own).items() if n > 1]:
         raise ValueError(f"waves names {quoted(names[p] for p in twice)} more than once.")
     return columns
+
+
+def _require_same_items(waves: list[list[int]], names: list[ColumnName]) -> None:
+    for number, own in enumerate(waves, 1):
+        if len(own) != len(waves[0]) or not own:
+            raise ValueError(
+                f"Every wave must have the same items, but wave 1 has {_show(waves[0], names)} "
+                f"and wave {number} has {_show(own, names)}. For an item that a wave did not ask, "
+                "add a column of gaps."
+            )
 
 
 def _show(positions: list[int], names: list[ColumnName]) -> str:
@@ -79,6 +82,7 @@ def read_invariant(
 
 def order_by_wave(roles: Roles, waves: list[list[int]], names: list[ColumnName]) -> Roles:
     """With the items of each kind listed wave by wave."""
+    _require_same_items(waves, names)
     role_of = {position: role for role, positions in roles.items() for position in positions}
     kinds = [role for role in roles if role not in ("covariates", "survey")]
     in_order = [position for own in waves for position in own]

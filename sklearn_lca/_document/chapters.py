@@ -25,7 +25,7 @@ from .._reports.intervals import interval_sections
 from .._reports.parameters import COEFFICIENTS, estimate_table
 from .._reports.report import as_text
 from .._reports.section import Section
-from .._reports.steps import after_steps, describe_table
+from .._reports.steps import FILLED, after_steps, describe_table
 from .._selection.selector import EntropyClassSelector
 from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
@@ -68,17 +68,22 @@ class Analysis:
             )
         self.estimator, self.classes = estimator, self.model.class_names_.tolist()
         self.warnings = [*(kept_warnings(self.reporter) or ()), *(kept_warnings(self.model) or ())]
-        self.names, steps = names_for(estimator, names), steps_before(estimator)
+        with noting(self.warnings):
+            self.names, steps = names_for(estimator, names), steps_before(estimator)
         with noting([]):  # the fit has said all there is to say of its table
             self.reader, self.sample = read_training(self.model, self.X, weights)
             self.summary = after_steps(self.model.summary(feature_names=self.names), steps)
             own_steps = steps_before(self.reporter)
             outer = steps[: len(steps) - len(own_steps)]
             whole = self.reporter.summary(feature_names=names_after(outer, self.reporter, names))
-        self.before_steps = []
+        self.opening = self.summary.sections[0]
         if steps:
             table, n_left = Table(X), self.sample.summary.gaps["missing_cells"]
-            self.before_steps = describe_table(*table.shape, count_gaps(table), n_left > 0)
+            n_gaps = count_gaps(table)
+            notes = [describe_table(*table.shape, n_gaps), *self.opening.notes]
+            if n_gaps > n_left or any("Imputer(" in repr(step) for step in steps):
+                notes.append(FILLED)
+            self.opening = replace(self.opening, notes=notes)
         self.title, self.intervals = whole.heading, set[str]()
         self.search = whole.sections[: -len(self.summary.sections)]
         self.warnings += [
@@ -111,9 +116,8 @@ class Analysis:
         note = "These figures count respondents, without any sampling weights."
         notes = [note] * (self.sample.patterns.weighting.kind != "frequency")
         columns = Section("Answers and gaps", notes, "", table, _COLUMNS)
-        first = self.summary.sections[0]
         return [
-            replace(first, notes=[*self.before_steps, *first.notes]),
+            self.opening,
             *self._from_summary("design"),
             columns,
         ]

@@ -122,7 +122,7 @@ def _pooled_sections(table: Columns) -> list[Section]:
 
 def item_names(names: Names) -> list[str]:
     """The categorical items, and then the numeric ones in the order of the measures."""
-    others = {"items", "covariates", "categories", "group", "groups"}
+    others = {"items", "covariates", "categories", "group", "groups", "gap_columns"}
     numeric = (
         role for role in names if role not in {*others, "references", "questions", "classes"}
     )
@@ -147,6 +147,8 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
             f"Indicator columns, of which one is set in each row, were read as "
             f"{counted(len(questions), 'question')}: {quoted(questions)}."
         )
+    if columns := names.get("gap_columns"):
+        notes.append(f"These were read as marking gaps: {quoted(columns)}.")
     if sample.weight_caveat:
         notes.append(
             f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."

@@ -8,6 +8,11 @@ from .._messages import counted, listing
 from .report import Report
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+FILLED = (
+    "The steps may have filled gaps, made a category of them, or dropped their columns. The model "
+    "takes a filled cell for a real answer, so its intervals do not allow for those gaps. It can "
+    "use incomplete rows as they are, if no step fills them."
+)
 
 
 def after_steps(report: Report, steps: Sequence[object]) -> Report:
@@ -18,21 +23,14 @@ def after_steps(report: Report, steps: Sequence[object]) -> Report:
     size, *notes = first.notes
     passed = listing((_ADDRESS.sub("", " ".join(repr(step).split())) for step in steps), ", then ")
     # The table itself may have had gaps.
-    size = size.replace(", with no missing cells.", ", in which the model saw no gaps.")
-    notes = [f"The table passed through {passed}.", f"That left {size}", *notes]
+    size = size.replace(", with no missing cells.", ", without any gaps.")
+    notes = [f"The table passed through {passed}.", f"The model then read {size}", *notes]
     return Report(report.heading, [replace(first, notes=notes), *sections])
 
 
-def describe_table(n_rows: int, n_columns: int, n_gaps: int, are_gaps_left: bool) -> list[str]:
+def describe_table(n_rows: int, n_columns: int, n_gaps: int) -> str:
     """The table before the steps."""
     size = f"X has {counted(n_rows, 'row')} and {counted(n_columns, 'column')}"
     if not n_gaps:
-        return [f"{size}, and no empty cell."]
-    notes = [f"{size}, with {counted(n_gaps, 'empty cell')} ({n_gaps / n_rows / n_columns:.1%})."]
-    if not are_gaps_left:
-        notes.append(
-            "The earlier steps filled those, made a category of them, or dropped their columns. "
-            "The model takes a filled cell for a real answer, so its intervals do not allow for "
-            "the gaps. It can use incomplete rows as they are, if no step fills them."
-        )
-    return notes
+        return f"{size}, and no empty cell."
+    return f"{size}, with {counted(n_gaps, 'empty cell')} ({n_gaps / n_rows / n_columns:.1%})."

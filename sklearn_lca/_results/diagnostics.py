@@ -56,9 +56,8 @@ def count_respondents(model: Model) -> np.ndarray | None:
 def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
     for block in model.composition.by_group:
         is_blank = ~block.is_answered & block.is_free & block.is_answered.any(axis=0)
-        if blank := [
-            f"{names[block.role][j]!r} in {names['groups'][g]!r}" for g, j in np.argwhere(is_blank)
-        ]:
+        places = [f"at wave {n}" if block.noun == "wave" else f"in {n!r}" for n in names["groups"]]
+        if blank := [f"{names[block.role][j]!r} {places[g]}" for g, j in np.argwhere(is_blank)]:
             yield (
                 f"Some {block.structure} have no answer to an item that is free in them: "
                 f"{listing(blank)}. Those parameters are not counted, and tables leave them blank. "

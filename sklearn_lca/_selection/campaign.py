@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._column_names import names_after
 from .._interface import Candidate
 from .._messages import collecting
 from .._pipelines import (
@@ -14,6 +15,7 @@ from .._pipelines import (
     final_step,
     fit_leading_steps,
     fit_weights,
+    leading_steps,
     unweighted_step_warnings,
 )
 from .._progress import Progress
@@ -102,6 +104,9 @@ class Campaign:
             return
         caveats = [] if weights is None else [*unweighted_step_warnings(pipeline)]
         caveats += sample.fit_warnings(y)
+        caveats += Candidate(template).encoded_gap_warnings(
+            names_after(leading_steps(pipeline), template, None)
+        )
         self.pass_on([caveat for caveat in caveats if str(caveat) not in self._warned])
         self._warned.update(map(str, caveats))
         if "blrt" in self.tests.names:

@@ -97,9 +97,11 @@ def test_waves_and_steps_take_selectors_and_tuples():
 
 def test_an_integer_that_is_a_position_and_another_name():
     X = TABLE[["q1", "q2", "site", "q3", "q4", "q5"]].set_axis(range(1, 7), axis=1)
-    with pytest.warns(DataWarning, match="group has 3, which was read as a position.*named 4"):
+    with pytest.warns(
+        DataWarning, match=r"In group, an integer is a position from 0. So 3 stands for 4"
+    ):
         assert quick_model(group=3).fit(X).groups_.tolist() == [1, 2]
-    with pytest.raises(ValueError, match=r"read as a position.*must hold numbers"):
+    with pytest.raises(ValueError, match=r"is a position.*must hold numbers"):
         quick_model(continuous=[2]).fit(X)
     # These can only be labels.
     for given in (X.columns[[2]], make_column_selector(dtype_exclude="number"), X.columns == 3):
@@ -133,3 +135,9 @@ def test_other_frames_are_checked_whatever_scikit_learn_sees(estimator, library,
         outputs(fitted, X.select([*columns][::-1]))
     with pytest.raises(ValueError, match="unseen at fit time: 'other'"):
         outputs(fitted, frame(dict(zip(["other", *[*columns][1:]], columns.values(), strict=True))))
+
+
+def test_a_number_may_be_the_first_level_of_tuples():
+    X = pd.concat({2019: make_survey(), 2020: make_survey(seed=1)}, axis=1)
+    model = LatentTransitionAnalysis(waves=[2019, 2020], n_init=2, random_state=0).fit(X)
+    assert [*dict.fromkeys(model.summary().tables["probabilities"]["item"])] == [*make_survey()]

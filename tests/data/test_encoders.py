@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.compose import make_column_selector
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import KBinsDiscretizer, OneHotEncoder
 
 from sklearn_lca import (
@@ -106,6 +108,11 @@ def test_an_answer_that_may_be_the_word_none_is_not_lost_in_silence():
     X = pd.get_dummies(RAW.replace({"x": "A lot", "y": "Little", "z": "None"}))
     with pytest.warns(DataWarning, match="'q1_None'.* were read as marking gaps"):
         quick_model().fit(X)
+    X = pd.get_dummies(RAW.replace({"x": "Mild", "y": "Severe", "z": "None"}))
+    assert_same_fit(
+        quick_model().fit(X.iloc[:, [3 * j + k for j in range(5) for k in (2, 0, 1)]]),
+        quick_model().fit(RAW),
+    )
     X = pd.get_dummies(RAW.replace({"x": "Mild", "y": "None", "z": "Severe"}))
     assert_same_fit(quick_model().fit(X), quick_model().fit(RAW))
 
@@ -186,7 +193,8 @@ def test_other_arguments_name_the_questions():
     [
         ({"categories": [0, 1]}, 15),
         ({"probabilities_init": [np.array([[0.3, 0.7], [0.6, 0.4]])] * 15}, 15),
-        ({"dependent": [("q1_x", "q1_y", "q1_z")]}, 7),
+        ({"categories": {"q1_x": [0, 1]}}, 7),
+        ({"dependent": [("q1_x", "q1_y", "q1_z")]}, 5),
     ],
 )
 @pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
@@ -209,6 +217,11 @@ def test_new_rows_with_no_or_several_indicators():
     [
         (pd.get_dummies(RAW, drop_first=True), "'q1_y', 'q1_z'; 'q2_y'"),
         (pd.get_dummies(RAW, columns=["q2"], drop_first=True), "set: 'q2_y', 'q2_z'\\."),
+        (DUMMIES.astype(float).mask(np.eye(600, 15, dtype=bool)), "'q1_x', 'q1_y', 'q1_z'; 'q2_x'"),
+        (
+            pd.get_dummies(RAW.rename(columns={"q3": "q2_b"}), columns=["q2"], drop_first=True),
+            "'q2_y', 'q2_z'",
+        ),
         (pd.get_dummies(GAPS), "'q1_x', 'q1_y', 'q1_z'; 'q2_x'"),
         (OneHotEncoder(drop="first").fit_transform(RAW), "'x0', 'x1'; 'x2', 'x3'"),
     ],
@@ -234,3 +247,73 @@ def test_chance_and_blocks_of_gaps_make_no_question():
     X["a"] = np.where(X.index < 300, X.index % 2, np.nan)
     X["b"] = np.where(X.index < 300, np.nan, X.index % 2)
     assert len(quick_model().fit(X).categories_) == 7
+
+
+def test_a_set_of_all_their_columns_names_the_questions_and_one_of_some_warns():
+    found = quick_model(dependent=[make_column_selector("q1|q2")]).fit(DUMMIES)
+    assert_same_fit(found, quick_model(dependent=[("q1", "q2")]).fit(RAW))
+    with pytest.warns(DataWarning, match="'q1_x', 'q1_y', 'q1_z'. They were fitted as separate"):
+        quick_model(n_components=1, constraints=[Fixed("q1_x", 0, {True: 0.4})]).fit(DUMMIES)
+
+
+@pytest.mark.parametrize(
+    ("separator", "levels"),
+    [
+        (".", "xyz"),
+        (": ", "xyz"),
+        ("=", "xyz"),
+        ("_", ["<=5", "<=10", "<=20"]),
+        ("_", [0.2, 0.5, 0.7]),
+    ],
+)
+def test_the_name_of_a_question_ends_where_its_answers_begin(separator, levels):
+    raw = make_survey([*levels]).add_prefix("my_")
+    X = pd.get_dummies(raw, columns=raw.columns, prefix_sep=separator)
+    found, expected = (pd.DataFrame(quick_model().fit(own).parameters()) for own in (X, raw))
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize("names", ["{item}_{wave}_{level}", "{item}_{level}_{wave}"])
+def test_the_waves_of_dummies_are_matched_by_their_labels(names):
+    second = make_survey([*"xyz"], seed=1).astype(object)
+    second.iloc[:50] = np.nan
+    raw = pd.concat([RAW.replace("y", "x").add_suffix("_t1"), second.add_suffix("_t2")], axis=1)
+    X = pd.get_dummies(raw, dummy_na=True)
+    X = X.loc[:, X.any()].astype(float)
+    parts = [dict(zip(("item", "wave", "level"), name.split("_"), strict=True)) for name in X]
+    X.columns = [names.format(**own) for own in parts]
+    waves = [sorted(X.filter(like=wave), key=lambda n: (n[:2], n[::-1])) for wave in ("t1", "t2")]
+    waves[1] = [name for j in range(1, 6) for name in waves[1][::-1] if name.startswith(f"q{j}")]
+    model = LatentTransitionAnalysis(waves=None, n_init=2, random_state=0)
+    found = clone(model).set_params(waves=waves).fit(X)
+    expected = model.set_params(waves=np.reshape(raw.columns, (2, 5))).fit(raw)
+    assert_same_fit(found, expected)
+    np.testing.assert_allclose(found.predict_proba(X), expected.predict_proba(raw), atol=1e-3)
+
+
+def test_waves_without_names_are_matched_by_place():
+    raw = pd.concat([RAW, make_survey([*"xyz"], seed=1).add_suffix("_2")], axis=1)
+    found, expected = (
+        LatentTransitionAnalysis(
+            waves=np.arange(X.shape[1]).reshape(2, -1), n_init=2, random_state=0
+        ).fit(X)
+        for X in (OneHotEncoder().fit_transform(raw), raw.values)
+    )
+    assert_same_fit(found, expected)
+
+
+def test_predictors_of_three_steps():
+    region, model = pd.DataFrame({"region": np.resize([*"abc"], 600)}), quick_model().fit(RAW)
+    found, expected = (
+        inference.three_step_predictors(model, RAW, own) for own in (pd.get_dummies(region), region)
+    )
+    assert found == expected
+
+
+@pytest.mark.parametrize(("X", "codes"), [(GAPS, None), (GAPS.fillna("-99"), -99)])
+def test_gaps_that_an_encoder_hides_are_named_where_the_pipeline_is_known(X, codes):
+    pipeline = make_pipeline(OneHotEncoder(), quick_model(n_components=1, missing_values=codes))
+    with pytest.warns(DataWarning, match="columns of missing answers, namely 'q1_(nan|-99)'"):
+        inference.standard_errors(pipeline.fit(X), X)
+    with pytest.warns(DataWarning, match="columns of missing answers"):
+        EntropyClassSelector(pipeline, [1], criterion="bic").fit(X)
