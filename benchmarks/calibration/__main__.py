@@ -56,10 +56,10 @@ def run(name, labels, seeds, chance):
     columns = {label: measure(function, conditions[label], seeds, chance) for label in labels}
     rows = dict.fromkeys(row for cells in columns.values() for row in cells)
     misses = [] if rows else [name]
-    print_header(name, *labels)
+    print_header(name, "samples", *labels)
     for row in rows:
         cells = {label: columns[label].get(row) or judge([], len(seeds)) for label in labels}
-        print_row(row, *(cell.text for cell in cells.values()))
+        print_row(row, len(seeds), *(cell.text for cell in cells.values()))
         if not any(excused in row for excused in ONLY_MEASURED):
             misses += [f"{row} ({label})" for label, cell in cells.items() if not cell.holds]
     return misses

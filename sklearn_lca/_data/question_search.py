@@ -50,8 +50,14 @@ class QuestionSearch:
         *by_wave, of_covariates = map(self._find, self._searched, overlaps)
         found = [own for questions in by_wave for own in questions]
         are_alike = len({*map(len, self._searched[:-1])}) == 1
-        if self._n_waves > 1 and are_alike and not any(map(self._has_name, found)):
-            found = self._match_by_place(add_overlaps(overlaps[:-1]))
+        if self._n_waves > 1 and are_alike:
+            by_place = self._match_by_place(add_overlaps(overlaps[:-1]))
+            pairs = zip(self._searched, overlaps, strict=True)
+            empty = {
+                own[place] for own, counts in pairs for place in np.flatnonzero(counts.n_known == 0)
+            }
+            unasked = [own for own in by_place if empty.issuperset(own.columns)]
+            found = found + unasked if any(map(self._has_name, found)) else by_place
         taken = self._declared.union(*(own.columns for own in found))
         incomplete = []
         for positions, own in zip(self._searched[:-1], overlaps, strict=False):

@@ -317,3 +317,18 @@ def test_gaps_that_an_encoder_hides_are_named_where_the_pipeline_is_known(X, cod
         inference.standard_errors(pipeline.fit(X), X)
     with pytest.warns(DataWarning, match="columns of missing answers"):
         EntropyClassSelector(pipeline, [1], criterion="bic").fit(X)
+
+
+def test_a_question_that_a_wave_did_not_ask():
+    raw = pd.concat(
+        [RAW.add_suffix("_t1"), make_survey([*"xyz"], seed=1).add_suffix("_t2")], axis=1
+    )
+    X = pd.get_dummies(raw, dtype=float)
+    X.iloc[:, -3:], raw["q5_t2"] = np.nan, None
+    found, expected = (
+        LatentTransitionAnalysis(
+            waves=np.reshape(own.columns, (2, -1)), n_init=2, random_state=0
+        ).fit(own)
+        for own in (X, raw)
+    )
+    assert_same_fit(found, expected)
