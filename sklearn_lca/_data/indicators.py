@@ -142,7 +142,7 @@ def find_incomplete(overlaps: Overlaps, names: list[str], taken: set[int]) -> li
 
     def is_beyond_chance(own: list[int]) -> bool:
         n_pairs = (n_set[own].sum() ** 2 - (n_set[own] ** 2).sum()) / 2
-        return bool(n_pairs >= _EXPECTED_TOGETHER * n_known[own].max())
+        return bool(n_pairs > _EXPECTED_TOGETHER * n_known[own].max())
 
     found = []
     for own in _groups_by_prefix(names):
