@@ -161,7 +161,7 @@ def learn_panel(
     means = (np.nan_to_num(rows.design).T * counts).sum(axis=1) / np.maximum(counts.sum(1), 1e-300)
     schema.panel = schema.panel._replace(means=means.tolist())
     rows.design = np.where(np.isnan(rows.design), means, rows.design)
-    learner.inspection.excuse_idle(_varying_columns(schema, rows))
+    learner.inspection.excuse_idle(_varying_columns(schema, rows, learner.names))
     return (
         schema,
         rows,
@@ -169,12 +169,12 @@ def learn_panel(
     )
 
 
-def _varying_columns(schema: PanelSchema, rows: Rows) -> set[ColumnName]:
+def _varying_columns(schema: PanelSchema, rows: Rows, names: list[ColumnName]) -> set[ColumnName]:
     """Those of the items that vary over the people or the waves."""
     values = rows.occasions(schema.n_waves).measures
     varying = np.tile(np.fmax.reduce(values) > np.fmin.reduce(values), schema.n_waves)
     positions = schema.roles["items"] + [position for _, position in schema.measured]
-    return {schema.names[p] for p in compress(positions, [*(schema.cells.n_levels > 1), *varying])}
+    return {names[p] for p in compress(positions, [*(schema.cells.n_levels > 1), *varying])}
 
 
 def _pool_item(
