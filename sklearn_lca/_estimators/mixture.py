@@ -24,9 +24,10 @@ from .labels import Labelled
 
 
 def explain_unplaced(labels: np.ndarray) -> DataWarning:
+    rows = counted(int((labels < 0).sum()), "row")
     return DataWarning(
-        f"The label is -1 for {counted((labels < 0).sum(), 'row')} that took no part in the fit, "
-        "and whose covariates or group are missing or unknown to the model."
+        f"The label is -1 for {rows} that took no part in the fit, and whose covariates or group "
+        "are missing or unknown to the model."
     )
 
 

@@ -18,6 +18,7 @@ from .._engine.statistics.discrepancy import (
     p_value,
 )
 from .._engine.statistics.identifiability import class_bounds, jacobian_rank
+from .._engine.statistics.information import BOUNDARY_ROWS
 from .._engine.statistics.rao_scott import table_effects
 from .._engine.statistics.saturated import count_saturated_parameters
 from .._engine.statistics.tails import rao_scott_tail
@@ -36,6 +37,11 @@ from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 from ..exceptions import DataWarning, ModelWarning
 
+_ON_BOUNDARY = (
+    "Some probabilities were estimated as zero, so the chi-square p-values are a little too small "
+    "and unreliable near 0.05. On such tables a 5% test has rejected a true model in 8% to 15% of "
+    "samples. Set n_bootstrap, for example to 500."
+)
 _TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
 _MAX_RANK_PARAMETERS = 2_000
 
@@ -152,7 +158,10 @@ def goodness_of_fit(
         effect, tail = _correction(model, patterns, dof)
         chi2, observed = chi2 / effect, Discrepancy(*(value / effect for value in observed))
     is_survey = patterns.survey is not None
-    warn_all(_test_warnings(benchmark, tested.theta, dof, bool(n_bootstrap), is_survey))
+    doubts = [*_test_warnings(benchmark, tested.theta, dof, bool(n_bootstrap), is_survey)]
+    if not doubts and not n_bootstrap and not is_survey and _has_boundary_estimate(model, patterns):
+        doubts.append(ModelWarning(_ON_BOUNDARY))
+    warn_all(doubts)
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
     if abs(chi2 - observed.chi2) > noise:
         warn(
@@ -202,6 +211,16 @@ def _correction(
         return patterns.weighting.inflation, lambda _: np.nan
     size, df = as_float(dof), patterns.variance.df
     return float(effects.diagonal().mean()), lambda x: rao_scott_tail(x / size, effects, size, df)
+
+
+def _has_boundary_estimate(model: MixtureResults, patterns: Patterns) -> bool:
+    """Whether a free probability of an answer that occurs was estimated as zero."""
+    counts = patterns.total * model.solution.shares[:, None] * model.solution.table[:, 1:]
+    is_zero = (counts < BOUNDARY_ROWS) & (patterns.cell_counts > 0)
+    for members, value in model.reader.schema.structure.restrictions:
+        if value is not None:
+            is_zero[tuple(np.transpose(members))] = False
+    return model.is_fitted and bool(is_zero.any())
 
 
 def _test_warnings(

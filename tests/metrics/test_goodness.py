@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sklearn_lca import GoodnessOfFitSearch, LatentClassAnalysis, metrics
+from sklearn_lca import Fixed, GoodnessOfFitSearch, LatentClassAnalysis, metrics
 from sklearn_lca.datasets import load_caries, make_latent_classes
 from sklearn_lca.exceptions import DataWarning, ModelWarning
-from tests.helpers import POLCA, case_name, case_table, naive_joint
+from tests.helpers import POLCA, case_name, case_table, load_frame, naive_joint
 
 READERS, COUNTS = [[1, 1], [0, 1], [1, 0], [0, 0]], [260, 140, 240, 360]
 
@@ -209,3 +209,14 @@ def test_a_declared_item_that_does_not_vary_changes_no_test(value):
     listed = LatentClassAnalysis(categories=[[0, 1]] * 6, random_state=0).fit(padded)
     expected = metrics.goodness_of_fit(fit(X, 2), X)[:3]
     assert metrics.goodness_of_fit(listed, padded)[:3] == pytest.approx(expected, 1e-3)
+
+
+def test_an_estimate_of_zero_points_to_the_bootstrap_unless_it_was_fixed():
+    X = load_frame("five_items")
+    model = LatentClassAnalysis(3, random_state=0).fit(X)
+    with pytest.warns(ModelWarning, match=r"estimated as zero.*Set n_bootstrap"):
+        metrics.goodness_of_fit(model, X)
+    assert metrics.goodness_of_fit(model, X, n_bootstrap=3, random_state=0).dof == 14
+    X = load_frame("caries")
+    model = LatentClassAnalysis(3, constraints=[Fixed("dentist3", 0, {1: 0.0})], random_state=0)
+    assert metrics.goodness_of_fit(model.fit(X), X).dof == 15

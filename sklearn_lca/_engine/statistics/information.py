@@ -18,7 +18,7 @@ from ..patterns import Patterns, Rows, Totals, row_blocks
 from ..sampling import Variance
 
 MAX_PARAMETERS = 5_000
-_BOUNDARY_ROWS = 0.01  # an expected count below this is taken for zero
+BOUNDARY_ROWS = 0.01  # an expected count below this is taken for zero
 
 
 class Coordinates:
@@ -157,7 +157,7 @@ class Information:
         self.theta = theta = self.composition.internal(solution.estimates)
         weighting = patterns.weighting
         unit = weighting.smallest if weighting.kind == "sampling" else patterns.unit
-        self.least = _BOUNDARY_ROWS * unit
+        self.least = BOUNDARY_ROWS * unit
         composition, spans = self.composition, self.composition.cut(theta)
         sizes, *self._observed = (found[0] for found in model.count(theta[None])[0])
         self.statistics, is_empty = [], sizes[:, :1] < self.least
