@@ -124,9 +124,9 @@ class Sample:
         return 0.2 * self.condition.departure * MEANS
 
     def null_rates(self, classes):
-        """Those of the given classes; as a departure, halfway to each class's own."""
+        """Those of the given classes; as a departure, each class's own."""
         rates = self.condition.rates
-        return rates[classes] + self.condition.departure * (rates - rates[classes]) / 2
+        return rates[classes] + self.condition.departure * (rates - rates[classes])
 
     def event(self, rates):
         return self.rng.random(len(self.classes)) < rates[self.classes]

@@ -41,8 +41,8 @@ ANALYSES = {
     **_each(CONDITIONS, 100, *rows.SLOWEST, *survey_rows.SLOWEST),
     **_each(CONDITIONS, 100, *panel_rows.ANALYSES, *imputation_rows.ANALYSES),
 }
-# A published test that is known to reject too often, and what imputation is set against.
-ONLY_MEASURED = ("VLMR", "complete cases")
+# A published test that is known to reject too often, and what our defaults are set against.
+ONLY_MEASURED = ("VLMR", "real, Wald", "complete cases")
 # The analysis, its conditions and its samples.
 SHORT_RUN = [
     ("real_intervals", ["gss82"], 40),

@@ -51,6 +51,7 @@ def test_gradients_match_finite_differences():
         np.testing.assert_allclose(function(roots)[1], numeric, atol=2e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Some probabilities were estimated as zero")
 def test_a_binding_limit_costs_likelihood():
     free = LatentClassAnalysis(3, random_state=0).fit(FIVE)
     limit = stats.chi2.isf(0.45, 14)
