@@ -166,7 +166,7 @@ def gaps():
     print_header("`covariance_type`", "without gaps", "with gaps", "ratio", "peak memory with gaps")
     for kind in ("tied", "full"):
         roles = {"continuous": range(30), "covariance_type": kind}
-        whole, holed = (medians(partial(run_ours, own, 3, **roles), 3, 60)[0] for own in tables)
+        whole, holed = (medians(partial(run_ours, own, 3, **roles), 3, 10)[0] for own in tables)
         megabytes = peak(LatentClassAnalysis(3, **roles, random_state=0).fit, tables[1])[0]
         print_row(
             kind, f"{whole:.3g} s", f"{holed:.3g} s", f"{holed / whole:.1f}", f"{megabytes:.0f} MB"
