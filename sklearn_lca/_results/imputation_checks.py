@@ -88,7 +88,7 @@ def explain_weak_classes(are_weak: bool) -> Iterator[Warning]:
     if are_weak:
         yield ModelWarning(
             "The data determine the classes only weakly, so the intervals in pooled_ are "
-            "unreliable. On such tables a share's 95% interval has covered in as few as 70% of "
+            "unreliable. On such tables a share's 95% interval has covered in as few as 63% of "
             "samples. Report the profile intervals that standard_errors gives for em_model_."
         )
 

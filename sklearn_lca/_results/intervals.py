@@ -336,6 +336,6 @@ def _doubt(model: MixtureResults, found: Errors, intervals: str) -> list[Warning
         return []
     message = (
         f"{NOT_QUADRATIC} So intervals={intervals!r} is unreliable here. On such tables its 95% "
-        "intervals have covered in as few as half of the samples. Use intervals='auto'."
+        "intervals have covered in as few as 59% of samples. Use intervals='auto'."
     )
     return [ModelWarning(message)]
