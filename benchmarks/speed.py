@@ -56,22 +56,17 @@ def sweep_tables():
 
 def sweeps():
     """Without the peer, ratios are NaN."""
-    print_header("sweep", "poLCAParallel", *PATHS, "our fits below the peer's", "mean lead")
+    print_header("sweep", "poLCAParallel", "ours", "our fits below the peer's", "mean lead")
     ratios = []
     for name, X in sweep_tables().items():
         run_peer = partial(run_polca, X, SIZES, N_STARTS)
         peer_seconds, peer_fits = medians(run_peer, 3, 30) if has_polca() else (np.nan, np.nan)
-        seconds, fits = [], []
-        for path in PATHS:
-            with switched(path):
-                times, found = zip(*(run_sweep(X, seed) for seed in range(7)), strict=True)
-            seconds.append(statistics.median(times))
-            fits += found
-        leads = np.array(fits) - peer_fits
-        ratios.append(peer_seconds / np.array(seconds))
-        cells = [against(peer_seconds, own) for own in seconds]
+        times, fits = zip(*(run_sweep(X, seed) for seed in range(7)), strict=True)
+        seconds, leads = statistics.median(times), np.array(fits) - peer_fits
+        ratios.append([peer_seconds / seconds])
+        cells = f"{peer_seconds:.3g} s", against(peer_seconds, seconds)
         below = f"{(leads < -0.001).sum()} of {leads.size}"
-        print_row(name, f"{peer_seconds:.3g} s", *cells, below, f"{leads.mean():z.2f}")
+        print_row(name, *cells, below, f"{leads.mean():z.2f}")
     print_row("geometric mean", "", *geometric_means(ratios), "", "")
 
 

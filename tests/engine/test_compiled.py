@@ -7,9 +7,6 @@ import numpy as np
 import pytest
 
 from sklearn_lca import KModes, LatentClassAnalysis, datasets
-from sklearn_lca._engine.fitting.em import Race, Runs
-from sklearn_lca._engine.fitting.model import Model
-from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
 from sklearn_lca._engine.kernels.dense import Kernel
 from sklearn_lca._engine.kernels.lookup import SWITCH, LookupKernel
 from sklearn_lca._engine.kernels.threads import Threads
@@ -43,26 +40,6 @@ def test_one_pass(n_rows, n_levels, n_models, n_classes, hard, dtype):
     tolerance = 0 if hard else 1e-12 if dtype is np.float64 else 1e-4
     np.testing.assert_allclose(found[0], counts, rtol=0, atol=tolerance * patterns.total)
     np.testing.assert_allclose(found[1], scores, rtol=tolerance / 10)
-
-
-@pytest.mark.parametrize("n_steps", [1, 5, 30])
-def test_compiled_steps_are_those_of_numpy(monkeypatch, n_steps):
-    rng = np.random.default_rng(0)
-    codes = rng.integers(-1, [2, 5, 1, 0, 3, 3], (300, 6)).astype(np.int16)
-    patterns, _ = collapse(Rows(codes), rng.uniform(0.5, 4, 300), Cells([2, 5, 1, 0, 3, 3]))
-    starts = Runs.begin(Model.of(patterns).random_starts(5, 3, rng))
-    starts.theta[1, 0, 1] = np.nan
-
-    def run(switch):
-        monkeypatch.setenv(SWITCH, switch)
-        model = Model.of(patterns)
-        assert (model.compiled_table() is None) == (switch == "0")
-        return run_quasi_newton(model, starts, n_steps, 1e-4, Race(margin=3.0, hope=10))
-
-    plain, compiled = run("0"), run("1")
-    np.testing.assert_array_equal(plain.n_iter, compiled.n_iter)
-    np.testing.assert_allclose(plain.objective, compiled.objective, rtol=1e-9)
-    np.testing.assert_allclose(plain.theta, compiled.theta, atol=1e-6)
 
 
 def test_whole_fits(monkeypatch):

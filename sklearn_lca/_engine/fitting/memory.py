@@ -20,10 +20,6 @@ class Memory:
         # Of the upper triangle of the products of all steps with all changes.
         self.inverse = np.zeros((n_runs, MEMORY, MEMORY))
 
-    @property
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        return self.steps, self.changes, self.products, self.scale, self.inverse
-
     def keep(self, which: np.ndarray) -> None:
         vars(self).update({name: values[which] for name, values in vars(self).items()})
 

@@ -12,7 +12,6 @@ from scipy.special import softmax
 
 from ..kernels.dense import Pass, count_members
 from ..kernels.gaps import pass_with_gaps
-from ..kernels.lookup import LookupKernel, is_large
 from ..kernels.threads import Threads
 from ..parts.categorical import PROBABILITY_FLOOR, Categorical
 from ..parts.composition import Composition, Solution
@@ -180,16 +179,6 @@ class Model:
             gradient.reshape(shape),
             np.reciprocal(curvature, out=curvature).reshape(shape),
         )
-
-    def compiled_table(self) -> tuple[object, ...] | None:
-        """What ``compiled_steps`` needs, if it knows this model and the passes are short."""
-        kernel, patterns = self.kernel, self.patterns
-        if not isinstance(kernel, LookupKernel) or is_large(patterns):
-            return None
-        if not self.composition.is_plain or self._is_penalised:
-            return None
-        ends = np.append([0, 1], 1 + patterns.cells.n_levels.cumsum())
-        return *kernel.arguments, ends, patterns.total, patterns.unit
 
     def seed_classes(self, theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
         """Small classes, each between one row and the classes of a model that the row is in."""

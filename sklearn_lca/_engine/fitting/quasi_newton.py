@@ -4,12 +4,9 @@ It moves the square roots of positive parameters. Those need no bounds, and pass
 zero. Its first guess at the curvature is that of known classes, so its first step is that of EM.
 """
 
-from importlib import import_module
-
 import numpy as np
 
 from ..._progress import SILENT, Progress
-from ..kernels.threads import checkpoint
 from ..parts.composition import core
 from .em import COLLAPSE_CHECKS, Race, Runs, batches, run_em
 from .memory import LONGER, LONGEST_MOVE, MEMORY, SHORTER, Memory
@@ -49,7 +46,7 @@ def _advance(
     gain = recent = np.full(len(active), np.inf)
     roots, objective, gradient, guess = model.slopes(model.roots(runs.theta[active]))
     recent = recent + 0 * objective  # NaN for a start that failed
-    number, table = 0, model.compiled_table()
+    number = 0
     while True:
         race.follow(model, objective)
         goes_on = (recent > tol * n_rows) & ~race.is_lost(objective, recent) & (steps_left > number)
@@ -71,17 +68,6 @@ def _advance(
             active, roots, objective, gradient, guess, length, gain, recent, steps_left = (
                 values[goes_on] for values in state
             )
-        if table is not None:
-            checkpoint()
-            number, race.to_beat = import_module(".compiled_steps", __package__).take_steps(
-                table,
-                (roots, objective, gradient, guess, length, gain, recent, steps_left),
-                memory.arrays,
-                number,
-                float(tol * n_rows),
-                (float(race.to_beat), float(race.margin), float(race.hope)),
-            )
-            continue
         step = memory.direction(gradient, guess)
         length = np.fmin(length, LONGEST_MOVE / np.maximum.reduce(np.abs(step), 2, keepdims=True))
         step *= length

@@ -16,20 +16,13 @@ _FLUSH = 2**14  # patterns after which counts move to double precision
 _NEGLIGIBLE = -60.0
 
 
-def compile_with(*liberties: str) -> Any:
-    """A decorator, which lets the compiler take these liberties with floating point."""
-    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": set(liberties)}
-
-    def decorate(function: Any) -> Any:
-        try:
-            return njit(cache=True, **options)(function)
-        except RuntimeError:  # there is nowhere to keep a cache, so each process compiles anew
-            return njit(**options)(function)
-
-    return decorate
-
-
-_compile = compile_with("contract", "nsz", "nnan", "ninf")
+def _compile(function: Any) -> Any:
+    fastmath = {"contract", "nsz", "nnan", "ninf"}
+    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # there is nowhere to keep a cache, so each process compiles anew
+        return njit(**options)(function)
 
 
 @_compile

@@ -107,11 +107,6 @@ class LookupKernel:
         self._scale = patterns.scale
         self._shares = patterns.weights / self._scale
 
-    @property
-    def arguments(self) -> tuple[object, ...]:
-        """For compiled code that makes its own passes."""
-        return tuple(self._groups), self._shares, self._scale, np.empty(0, self._dtype)
-
     def __call__(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         compiled, (keys, first_rows, features) = _load_compiled(), self._groups
         n_models, n_classes, n_features = natural.shape
