@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -18,7 +19,7 @@ from ._engine.fitting.em import Runs
 from ._engine.fitting.model import Model
 from ._engine.fitting.sizes import RunAll
 from ._engine.kernels.threads import Threads
-from ._engine.parts.composition import core
+from ._engine.parts.composition import ungrouped
 from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
@@ -26,12 +27,12 @@ from ._estimators.mixture import Mixture
 from ._messages import quoted, warn_all
 from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
-from ._types import ColumnName, FeatureNames, Foreign, Label, Names, TableLike, Weights
+from ._types import ColumnName, FeatureNames, Label, Names, TableLike, Weights
 from ._validation import is_auto
 from .exceptions import DataWarning
 
 
-def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Foreign]:
+def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Any]:
     """Return the model inside any searches, pipelines and freezing, and ``X`` as it reaches it."""
     while True:
         if isinstance(estimator, FrozenEstimator):
@@ -131,20 +132,20 @@ def centres_of(estimator: BaseEstimator) -> dict[tuple[str, str, str], np.ndarra
         modes, means = np.hsplit(model._centres, [schema.cells.n_items])
         estimates = {"probability": 1.0 * (modes[:, schema.cells.item] == schema.cells.code)}
         estimates |= {"mean": means, "variance": np.ones(means.shape)}
-        composition = schema.compose()
+        specification = schema.compose()
     else:
         results = results_of(model)
-        composition, estimates, names = (
-            results.solution.composition,
+        specification, estimates, names = (
+            results.solution.specification,
             results.solution.estimates,
             results.names(),
         )
     return {
         (p.name, item, category): values
-        for block in map(core, composition.blocks)
-        for p in block.parameters
+        for emission in map(ungrouped, specification.emissions)
+        for p in emission.parameters
         for item, category, values in zip(
-            *block.label(p.name, names), estimates[p.name].T, strict=True
+            *emission.label(p.name, names), estimates[p.name].T, strict=True
         )
     }
 
@@ -251,9 +252,9 @@ class Candidate:
         copies = [own.estimator for own in sizes]
         return self.estimator._fit_together(copies, sample, threads, run_all)
 
-    def outgrow(self, smaller: "Candidate", sample: Sample) -> None:
+    def warm_start(self, smaller: "Candidate", sample: Sample) -> None:
         """Search again from a smaller or simpler model that has the higher objective."""
-        self.estimator._outgrow(smaller.estimator, sample)
+        self.estimator._warm_start(smaller.estimator, sample)
 
     def adopt(self, sample: Sample, optima: Runs, n_starts: int, support: np.ndarray) -> None:
         """Take solutions that were found elsewhere, for some of the columns of a wider table."""

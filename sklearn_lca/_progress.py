@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from ._types import Foreign
+from typing import Any
 
 
 class Progress:
     """Counts work done; without a bar it shows nothing."""
 
-    def __init__(self, bar: Foreign = None, total: int = 0) -> None:
+    def __init__(self, bar: Any = None, total: int = 0) -> None:
         self._bar, self._n_done, self._end = bar, 0, total
 
     def __reduce__(self) -> tuple[object, ...]:

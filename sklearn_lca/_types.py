@@ -6,38 +6,34 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-# An object of a library that is never imported here, such as a pandas Series or a Dask task.
-Foreign: TypeAlias = Any
-
 
 class Frame(Protocol):
     """A table of pandas, polars, Arrow or Dask."""
 
     @property
-    def columns(self) -> Foreign: ...
+    def columns(self) -> Any: ...
 
 
 class DaskFrame(Frame, Protocol):
     npartitions: int
     known_divisions: bool
 
-    def to_delayed(self, optimize_graph: bool = True) -> list[Foreign]: ...
+    def to_delayed(self, optimize_graph: bool = True) -> list[Any]: ...
 
     def map_partitions(self, func: object, *args: object, **options: object) -> "DaskFrame": ...
 
 
 class SparseMatrix(Protocol):
-    def tocsc(self) -> Foreign: ...
+    def tocsc(self) -> Any: ...
 
 
 TableLike: TypeAlias = Frame | SparseMatrix | np.ndarray | Sequence[Sequence[object]]
 ColumnLike: TypeAlias = ArrayLike | Sequence[object]  # with an entry for each row of a table
 Weights: TypeAlias = ArrayLike | None
-Cell: TypeAlias = Any  # whatever a table holds
 Label: TypeAlias = Hashable  # a category as the user writes it
 ColumnName: TypeAlias = Hashable  # the position, in a table without names
 # By position or by name, as a boolean mask, or by a function such as make_column_selector.
-ColumnRefs: TypeAlias = ColumnName | Iterable[ColumnName] | Callable[[Foreign], Foreign] | None
+ColumnRefs: TypeAlias = ColumnName | Iterable[ColumnName] | Callable[[Any], Any] | None
 FeatureNames: TypeAlias = Sequence[str] | np.ndarray | None
 Levels: TypeAlias = Sequence[Label] | np.ndarray
 Categories: TypeAlias = (
@@ -56,7 +52,6 @@ ScoreFunction: TypeAlias = Callable[..., float | Mapping[str, float]]
 Scoring: TypeAlias = (
     str | ScoreFunction | Collection[str] | Mapping[str, str | ScoreFunction] | None
 )
-Splitter: TypeAlias = Foreign  # a number of folds, one of scikit-learn's, or (train, test) pairs
 SearchResults: TypeAlias = dict[str, Any]  # columns, and the list under "params"
 Refit: TypeAlias = bool | str | Callable[[SearchResults], int]
 ParamGrid: TypeAlias = (

@@ -8,12 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from sklearn_lca import (
-    GoodnessOfFitSearch,
-    MultipleImputationLCA,
-    inference,
-    metrics,
-)
+from sklearn_lca import GoodnessOfFitSearch, MultipleImputationLCA, inference, metrics
 
 from .conditions import MEANS, SPREADS, Sample, small_sample, two_class_sample
 from .results import (

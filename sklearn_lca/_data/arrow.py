@@ -1,11 +1,11 @@
 """Arrow columns, whose rarer types the dataframe libraries cannot compare, take or build."""
 
+from typing import Any
+
 import numpy as np
 
-from .._types import Cell, Foreign
 
-
-def factorise(cells: Foreign) -> tuple[list[Cell], np.ndarray, bool]:
+def factorise(cells: Any) -> tuple[list[Any], np.ndarray, bool]:
     """The values of a chunked array after None, the index of each row, and if they are ordered."""
     import pyarrow as pa
 
@@ -23,7 +23,7 @@ def factorise(cells: Foreign) -> tuple[list[Cell], np.ndarray, bool]:
     return values, np.concatenate(indices), cells.type.ordered
 
 
-def without_views(cells: Foreign) -> Foreign:
+def without_views(cells: Any) -> Any:
     import pyarrow as pa
 
     plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(
@@ -32,7 +32,7 @@ def without_views(cells: Foreign) -> Foreign:
     return cells if plain is None else pa.chunked_array([pa.array(cells.to_pylist(), plain)])
 
 
-def frame_without_views(frame: Foreign) -> Foreign:
+def frame_without_views(frame: Any) -> Any:
     """A pandas frame whose rows can be taken, which those of view columns cannot."""
     for position, dtype in enumerate(frame.dtypes):
         if dtype.name.endswith("_view[pyarrow]"):
@@ -41,12 +41,12 @@ def frame_without_views(frame: Foreign) -> Foreign:
     return frame
 
 
-def take_rows(table: Foreign, rows: np.ndarray) -> Foreign:
+def take_rows(table: Any, rows: np.ndarray) -> Any:
     columns = [without_views(column).take(rows) for column in table.columns]
     return type(table).from_arrays(columns, table.column_names)
 
 
-def rebuild(like: Foreign, cells: list[Cell]) -> Foreign:
+def rebuild(like: Any, cells: list[Any]) -> Any:
     """An array of the cells, in the type of ``like`` if that holds them exactly."""
     import pyarrow as pa
 

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from .._engine.distributed import DistributedPatterns
 from .._engine.patterns import Patterns, Totals
 from .._messages import warn
-from .._types import ColumnName, DaskFrame, Foreign, TableLike, Weights
+from .._types import ColumnName, DaskFrame, TableLike, Weights
 from .._validation import check_weights
 from ..exceptions import DataWarning
 from .encoding import learn_levels
 from .header import Header
 from .indicators import Overlaps, add_overlaps
 from .labels import label_array
-from .learning import Learner
+from .learning import TableEncoder
 from .numbers import ColumnTally, NumberTally, mixed_column_error
 from .sample import Sample
 from .schema import Options, Schema
@@ -31,7 +31,7 @@ def is_dask_frame(X: object) -> TypeGuard[DaskFrame]:
     return hasattr(X, "__dask_graph__") and hasattr(X, "columns")
 
 
-def example_of(X: Foreign) -> Foreign:
+def example_of(X: Any) -> Any:
     """A small pandas table with the same columns."""
     return X._meta_nonempty  # noqa: SLF001
 
@@ -43,7 +43,7 @@ def refuse_survey(options: Options) -> None:
         )
 
 
-def split_frame(X: DaskFrame, sample_weight: Foreign) -> list[tuple[Foreign, Foreign]]:
+def split_frame(X: DaskFrame, sample_weight: Any) -> list[tuple[Any, Any]]:
     """Each delayed partition with its delayed weights, or None."""
     if sample_weight is None:
         return [(part, None) for part in X.to_delayed()]
@@ -68,7 +68,7 @@ def split_frame(X: DaskFrame, sample_weight: Foreign) -> list[tuple[Foreign, For
 
 
 def _read_part(
-    part: Foreign, weights: Foreign, options: Options, names: list[ColumnName]
+    part: Any, weights: Any, options: Options, names: list[ColumnName]
 ) -> tuple[Table | None, np.ndarray | None]:
     """A partition and its checked weights; no table if none of its rows counts."""
     if weights is not None and not weights.index.equals(part.index):
@@ -79,7 +79,7 @@ def _read_part(
     return table, check_weights(weights, len(part))
 
 
-def _line_up(part: Foreign, weights: Foreign) -> Foreign:
+def _line_up(part: Any, weights: Any) -> Any:
     """Dask keeps no order within a partition, so index labels decide where they can."""
     if len(weights) != len(part):
         raise ValueError(
@@ -100,38 +100,38 @@ def learn_partitions(
     X: DaskFrame, sample_weight: Weights, options: Options, header: Header
 ) -> tuple[Schema, Sample]:
     refuse_survey(options)
-    learner, parts = Learner(header, options), split_frame(X, sample_weight)
-    tallies, overlaps = _tally_parts(learner, parts)
-    learner.join_questions(overlaps)
-    if learner.questions:
-        tallies = _tally_parts(learner, parts)[0]
-    names, missing = learner.names, learner.missing
+    encoder, parts = TableEncoder(header, options), split_frame(X, sample_weight)
+    tallies, overlaps = _tally_parts(encoder, parts)
+    encoder.join_questions(overlaps)
+    if encoder.questions:
+        tallies = _tally_parts(encoder, parts)[0]
+    names, missing = encoder.names, encoder.missing
     categories = [
-        learn_levels(names[p], tallies[p], missing[p], learner.declared[p], learner.inspection)
-        for p in learner.roles["items"]
+        learn_levels(names[p], tallies[p], missing[p], encoder.declared[p], encoder.inspection)
+        for p in encoder.roles["items"]
     ]
-    others = {position: tallies[position] for position in learner.other_columns}
-    schema = learner.finish([*map(label_array, categories)], others)
-    learner.add_structure(schema)
+    others = {position: tallies[position] for position in encoder.other_columns}
+    schema = encoder.finish([*map(label_array, categories)], others)
+    encoder.add_structure(schema)
     sample = encode_partitions(schema, parts)
-    sample.warnings += learner.inspection.warnings()
+    sample.warnings += encoder.inspection.warnings()
     return schema, sample
 
 
-def _tally_parts(learner: Learner, parts: list[tuple[Foreign, Foreign]]) -> Foreign:
+def _tally_parts(encoder: TableEncoder, parts: list[tuple[Any, Any]]) -> Any:
     from dask import delayed
 
-    tally, merge = (delayed(partial(job, learner), pure=False) for job in (_tally, _merge))
+    tally, merge = (delayed(partial(job, encoder), pure=False) for job in (_tally, _merge))
     return merge([tally(*part) for part in parts]).compute()
 
 
-def _tally(learner: Learner, part: Foreign, given_weights: Foreign) -> Tallies | None:
-    table, weights = _read_part(part, given_weights, learner.options, learner.header.names)
+def _tally(encoder: TableEncoder, part: Any, given_weights: Any) -> Tallies | None:
+    table, weights = _read_part(part, given_weights, encoder.options, encoder.header.names)
     if table is None:
         return None
-    joined, positions = learner.joined(table), learner.roles["items"] + learner.other_columns
-    tallies = {p: _trim(learner.tally(joined, weights, p)) for p in sorted(positions)}
-    return tallies, [] if learner.questions else learner.search.count(table, weights)
+    joined, positions = encoder.joined(table), encoder.roles["items"] + encoder.other_columns
+    tallies = {p: _trim(encoder.tally(joined, weights, p)) for p in sorted(positions)}
+    return tallies, [] if encoder.questions else encoder.search.count(table, weights)
 
 
 def _trim(tally: ColumnTally) -> ColumnTally:
@@ -140,12 +140,12 @@ def _trim(tally: ColumnTally) -> ColumnTally:
     return NumberTally(*(column[np.r_[:_KEPT_VALUES, -_KEPT_VALUES:0]] for column in tally))
 
 
-def _merge(learner: Learner, by_part: list[Tallies | None]) -> Tallies:
+def _merge(encoder: TableEncoder, by_part: list[Tallies | None]) -> Tallies:
     if not any(by_part):
         raise ValueError("X has no rows, or none with a positive weight.")
     tallies, overlaps = zip(*filter(None, by_part), strict=True)
     return (
-        {p: _merge_column(learner.names[p], [own[p] for own in tallies]) for p in tallies[0]},
+        {p: _merge_column(encoder.names[p], [own[p] for own in tallies]) for p in tallies[0]},
         [add_overlaps([*own]) for own in zip(*overlaps, strict=True)],
     )
 
@@ -162,7 +162,7 @@ def _merge_column(name: ColumnName, tallies: list[ColumnTally]) -> ColumnTally:
     return merge_tallies(labels, name)
 
 
-def encode_partitions(schema: Schema, parts: list[tuple[Foreign, Foreign]]) -> Sample:
+def encode_partitions(schema: Schema, parts: list[tuple[Any, Any]]) -> Sample:
     """The rows as patterns on the workers."""
     import dask
 
@@ -178,7 +178,7 @@ def encode_partitions(schema: Schema, parts: list[tuple[Foreign, Foreign]]) -> S
     return sample.require_answers()
 
 
-def _encode(schema: Schema, part: Foreign, given_weights: Foreign) -> tuple[Patterns, Totals]:
+def _encode(schema: Schema, part: Any, given_weights: Any) -> tuple[Patterns, Totals]:
     table, weights = _read_part(part, given_weights, schema.options, schema.names)
     rows, warnings = schema.no_rows, list[Warning]()
     if table is not None:
@@ -193,9 +193,7 @@ def _encode(schema: Schema, part: Foreign, given_weights: Foreign) -> tuple[Patt
     return sample.patterns, (sample.gaps, len(part), is_weighted, warnings)
 
 
-def map_to_array(
-    method: Callable[[TableLike], np.ndarray], X: DaskFrame, empty: np.ndarray
-) -> Foreign:
+def map_to_array(method: Callable[[TableLike], np.ndarray], X: DaskFrame, empty: np.ndarray) -> Any:
     """A lazy array of what ``method`` gives for each partition; ``empty`` is that for no rows."""
     import dask.array
 
@@ -214,12 +212,10 @@ def map_to_frame(
 
 
 def _apply_to_rows(
-    method: Callable[[TableLike], np.ndarray], empty: np.ndarray, part: Foreign
+    method: Callable[[TableLike], np.ndarray], empty: np.ndarray, part: Any
 ) -> np.ndarray:
     return method(part) if len(part) else empty
 
 
-def _as_frame(
-    method: Callable[[TableLike], np.ndarray], names: np.ndarray, part: Foreign
-) -> Foreign:
+def _as_frame(method: Callable[[TableLike], np.ndarray], names: np.ndarray, part: Any) -> Any:
     return type(part)(_apply_to_rows(method, np.empty((0, len(names))), part), part.index, names)

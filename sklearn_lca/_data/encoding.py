@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._messages import listing, quoted
-from .._types import Categories, ColumnName, Foreign, Label
+from .._types import Categories, ColumnName, Label
 from .._validation import is_auto
 from ..exceptions import DataWarning
 from .inspection import Inspection
@@ -101,7 +101,7 @@ def _stack(columns: list[np.ndarray], table: Table) -> np.ndarray:
     return np.array(columns).T if columns else np.empty(table.shape, np.int8)
 
 
-def declared_categories(categories: Foreign, names: list[ColumnName]) -> list[list[Label] | None]:
+def declared_categories(categories: Any, names: list[ColumnName]) -> list[list[Label] | None]:
     """Read the ``categories`` parameter: for each column its levels, or None to learn them."""
     if is_auto(categories):
         return [None] * len(names)
@@ -178,20 +178,18 @@ def _report_unknown(
 
 
 def decode(
-    codes: np.ndarray, categories: list[np.ndarray], measures: np.ndarray, positions: list[int]
+    codes: np.ndarray, categories: list[np.ndarray], numeric: np.ndarray, positions: list[int]
 ) -> np.ndarray:
     """Return labels and measures: numeric if all are, or else objects with None for a gap.
 
     ``positions`` are those of the items, then of the measures, in the user's table.
     """
-    dtypes = {levels.dtype for levels in categories} | (
-        {measures.dtype} if measures.size else set()
-    )
+    dtypes = {levels.dtype for levels in categories} | ({numeric.dtype} if numeric.size else set())
     is_plain = (codes >= 0).all() and (len(dtypes) == 1 or all(d.kind in "if" for d in dtypes))
     shape = len(codes), len(positions)
     labels = np.empty(shape, np.result_type(*dtypes)) if is_plain else np.full(shape, None)
     for item, levels in enumerate(categories):
         known = codes[:, item] >= 0
         labels[known, item] = levels[codes[known, item]]
-    labels[:, len(categories) :] = measures
+    labels[:, len(categories) :] = numeric
     return labels[:, np.argsort(positions)]

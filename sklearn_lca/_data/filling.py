@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.patterns import Rows
-from .._types import Cell, Foreign, Label
+from .._types import Label
 from . import arrow
 from .labels import label_array, to_label
 from .numbers import term_spans
@@ -48,7 +48,7 @@ class Filler:
         """Each one's position, and its numbers or else its codes and their labels."""
         schema, levels = self._schema, self._schema.covariate_levels
         yield from zip(schema.roles["items"], rows.codes.T, schema.categories, strict=True)
-        for (_, position), values in zip(schema.measured, rows.measures.T, strict=True):
+        for (_, position), values in zip(schema.measured, rows.numeric.T, strict=True):
             yield position, values, None
         for position, found, span in zip(
             schema.roles["covariates"], levels, term_spans(levels), strict=True
@@ -57,7 +57,7 @@ class Filler:
             codes = np.nan_to_num(terms @ np.arange(1, 1 + terms.shape[1]), nan=-1)
             yield position, terms[:, 0] if found is None else codes.astype(np.intp), found
 
-    def fill(self, completed: Rows) -> Foreign:
+    def fill(self, completed: Rows) -> Any:
         table, cells = self._table, dict[int, tuple[np.ndarray, np.ndarray]]()
         for position, values, _ in self._columns(completed):
             rows, writers = self._gaps.get(position, (np.empty(0, int), {}))
@@ -87,7 +87,7 @@ class Filler:
         return array
 
 
-def convert(table: Foreign, library: str) -> Foreign:
+def convert(table: Any, library: str) -> Any:
     """A table as an array for "default", or else as a dataframe of the named library."""
     if any(kind.__module__.partition(".")[0] == library for kind in type(table).__mro__):
         return table
@@ -156,7 +156,7 @@ def _number_writer(table: Table, position: int) -> Writer:
     return lambda values: values.astype(dtype)
 
 
-def _as_kind(label: Label, kinds: set[type]) -> Foreign:
+def _as_kind(label: Label, kinds: set[type]) -> Any:
     """A label that the column lacks, in the type of those that it has."""
     if Decimal in kinds and isinstance(label, Real):
         return Decimal(str(label))
@@ -165,7 +165,7 @@ def _as_kind(label: Label, kinds: set[type]) -> Foreign:
     return label.encode() if bytes in kinds and isinstance(label, str) else label
 
 
-def _fill_pandas(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
+def _fill_pandas(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind == "f" and np.can_cast(labels.dtype, dtype):
         cells = series.to_numpy(copy=True)
@@ -190,17 +190,17 @@ def _fill_pandas(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Forei
     return typed if _same_labels(typed.iloc[rows].to_numpy(), labels) else filled
 
 
-def _fill_list(cells: list[Cell], rows: np.ndarray, labels: np.ndarray) -> list[Cell]:
+def _fill_list(cells: list[Any], rows: np.ndarray, labels: np.ndarray) -> list[Any]:
     for row, label in zip(rows.tolist(), labels.tolist(), strict=True):
         cells[row] = label
     return cells
 
 
-def _fill_arrow(column: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
+def _fill_arrow(column: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     return arrow.rebuild(column, _fill_list(column.to_pylist(), rows, labels))
 
 
-def _fill_series(series: Foreign, rows: np.ndarray, labels: np.ndarray) -> Foreign:
+def _fill_series(series: Any, rows: np.ndarray, labels: np.ndarray) -> Any:
     cells, dtype = _fill_list(series.to_list(), rows, labels), series.dtype
     if dtype == nw.Enum:
         dtype = nw.Enum(list(dict.fromkeys([*dtype.categories, *labels.tolist()])))

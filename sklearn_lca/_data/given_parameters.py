@@ -1,11 +1,12 @@
 """Read the weights, probabilities, orders and names that the user typed in."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import ColumnName, FeatureWeights, Foreign
+from .._types import ColumnName, FeatureWeights
 from .._validation import check_number, is_integer
 from .labels import refuse_strangers
 
@@ -58,7 +59,7 @@ def _read_shares(name: str, values: ArrayLike) -> np.ndarray:
 
 def read_feature_weights(given: FeatureWeights, names: list[ColumnName]) -> np.ndarray:
     """One for each column. A dict or a labelled Series may leave some out."""
-    weights: Foreign = [1.0] * len(names) if given is None else given
+    weights: Any = [1.0] * len(names) if given is None else given
     if hasattr(weights, "keys"):
         refuse_strangers("feature_weights", weights := dict(weights), names)
         weights = [weights.get(name, 1.0) for name in names]
@@ -74,7 +75,7 @@ def read_feature_weights(given: FeatureWeights, names: list[ColumnName]) -> np.n
     return np.array(weights, float)
 
 
-def read_order(order: Foreign, names: list[str]) -> np.ndarray:
+def read_order(order: Any, names: list[str]) -> np.ndarray:
     """The old number of each class, from numbers or names."""
     if order is None:
         return np.arange(len(names))
@@ -89,7 +90,7 @@ def read_order(order: Foreign, names: list[str]) -> np.ndarray:
     return np.array(numbers, np.intp)
 
 
-def read_names(names: Foreign, n_classes: int) -> list[str]:
+def read_names(names: Any, n_classes: int) -> list[str]:
     given = [*names] if hasattr(names, "__array__") or isinstance(names, list | tuple) else []
     are_text = all(isinstance(name, str) and name.strip() for name in given)
     if not are_text or len(given) != n_classes or len({*map(str.strip, given)}) != n_classes:

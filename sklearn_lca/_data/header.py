@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from .._messages import quoted
-from .._types import ColumnName, Foreign
+from .._types import ColumnName
 from .._validation import is_integer
 from ..exceptions import DataWarning
 
@@ -28,7 +29,7 @@ def name_as_text(name: ColumnName) -> str:
 class Header:
     """The names of a table's columns. ``table`` is what a selector of columns is called with."""
 
-    def __init__(self, names: list[ColumnName], table: Foreign = None) -> None:
+    def __init__(self, names: list[ColumnName], table: Any = None) -> None:
         self.names, self._table = names, table
         self._position_of = {name: position for position, name in enumerate(names)}
         self._under: dict[ColumnName, list[int]] = {}  # as in pandas, the first of several levels
@@ -67,7 +68,7 @@ class Header:
         """Whether this is a list or a selector of columns. A tuple may be the name of one."""
         return callable(columns) or (is_list(columns) and not self.has(columns))
 
-    def find(self, parameter: str, columns: Foreign) -> list[int]:
+    def find(self, parameter: str, columns: Any) -> list[int]:
         """Return the positions for names, positions, a boolean mask or a selector."""
         if columns is None:
             return []
@@ -115,7 +116,7 @@ class Header:
             f"X has {len(self.names)} feature(s): {quoted(self.names)}.{questions}"
         )
 
-    def _read_mask(self, parameter: str, mask: Foreign) -> list[int]:
+    def _read_mask(self, parameter: str, mask: Any) -> list[int]:
         flags = [*mask]
         if len(flags) != len(self.names):
             raise ValueError(

@@ -12,11 +12,13 @@ from .._types import Figures, Label
 Labels = list[Label] | None
 
 
-class Labelled(NamedTuple):
+class LabelledFigures(NamedTuple):
     values: np.ndarray
     axes: list[Labels]
 
-    def like(self, other: "Labelled", name: str, *, may_differ: bool = False) -> "Labelled":
+    def like(
+        self, other: "LabelledFigures", name: str, *, may_differ: bool = False
+    ) -> "LabelledFigures":
         """In the order of another's labels. If they ``may_differ`` wholly, positions decide."""
         if self.values.ndim != other.values.ndim:
             return self
@@ -34,7 +36,7 @@ class Labelled(NamedTuple):
             if len(set(own)) < len(own) or len(own) != len(wanted):
                 raise ValueError(f"{name} have repeated labels in different orders: {quoted(own)}.")
             values, axes[axis] = values.take([own.index(label) for label in wanted], axis), wanted
-        return Labelled(values, axes)
+        return LabelledFigures(values, axes)
 
 
 def line_up(
@@ -50,7 +52,7 @@ def line_up(
             second.axes[0] = None
     second = second.like(first, "estimates and variances", may_differ=True)
     if complete_df is not None:
-        one = Labelled(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
+        one = LabelledFigures(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
         given = _read(complete_df, "complete_df")
         complete_df = given.like(one, "estimates and complete_df", may_differ=True).values
     return first.values, second.values, complete_df
@@ -67,8 +69,8 @@ def line_up_matrices(estimates: Figures, covariances: Figures) -> tuple[np.ndarr
             and first.values.shape == second.values.shape[:2]
         ):
             orders = (_read(own, "estimates").axes * 2 for own in estimates)
-            second = _read([*map(Labelled, second.values, orders)], "covariances")
-        layout = Labelled(second.values, [None, first.axes[1], first.axes[1]])
+            second = _read([*map(LabelledFigures, second.values, orders)], "covariances")
+        layout = LabelledFigures(second.values, [None, first.axes[1], first.axes[1]])
         second = second.like(layout, "estimates and covariances", may_differ=True)
     return first.values, second.values
 
@@ -83,26 +85,28 @@ def _beside(labelled: Any, other: Any) -> Any:
     is_unlabelled = any(parts[0].axes) and not any(found.axes[1:])
     if not is_unlabelled or found.values.shape != (len(parts), *parts[0].values.shape):
         return other
-    return [Labelled(values, part.axes) for values, part in zip(found.values, parts, strict=True)]
+    return [
+        LabelledFigures(values, part.axes) for values, part in zip(found.values, parts, strict=True)
+    ]
 
 
-def _read(given: Any, name: str) -> Labelled:
-    if isinstance(given, Labelled):
+def _read(given: Any, name: str) -> LabelledFigures:
+    if isinstance(given, LabelledFigures):
         return given
     labels = list(given) if isinstance(given, Mapping) else None
     if labels is None and not isinstance(given, list | tuple):
         return _read_array(given, name)
     parts = [_read(part, name) for part in (given.values() if labels else given)]
     if not parts:
-        return Labelled(np.empty(0), [None])
+        return LabelledFigures(np.empty(0), [None])
     first = next((part for part in parts if any(part.axes)), parts[0])
     values = [part.like(first, name).values for part in parts]
     if len(shapes := {part.shape for part in values}) > 1:
         raise ValueError(f"{name} must have one shape throughout; got {quoted(sorted(shapes))}.")
-    return Labelled(np.array(values), [labels, *first.axes])
+    return LabelledFigures(np.array(values), [labels, *first.axes])
 
 
-def _read_array(given: Any, name: str) -> Labelled:
+def _read_array(given: Any, name: str) -> LabelledFigures:
     try:
         values = np.asarray(given, float)
     except (TypeError, ValueError) as error:
@@ -110,10 +114,10 @@ def _read_array(given: Any, name: str) -> Labelled:
     if nw.dependencies.is_pandas_dataframe(given) or nw.dependencies.is_pandas_series(given):
         # NaN does not equal itself, so a missing label becomes None.
         axes = [axis.to_flat_index() for axis in given.axes]
-        return Labelled(
+        return LabelledFigures(
             values, [axis.astype(object).where(axis.notna(), None).tolist() for axis in axes]
         )
     frame = nw.from_native(given, eager_only=True, pass_through=True)
     if isinstance(frame, nw.DataFrame):
-        return Labelled(values, [None, [*frame.columns]])
-    return Labelled(values, [None] * values.ndim)
+        return LabelledFigures(values, [None, [*frame.columns]])
+    return LabelledFigures(values, [None] * values.ndim)

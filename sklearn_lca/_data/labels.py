@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from .._messages import quoted
-from .._types import Cell, ColumnName, Foreign, Label, MissingValues
+from .._types import ColumnName, Label, MissingValues
 from .._validation import is_sas_zero
 
 
-def to_label(value: Cell) -> Label:
+def to_label(value: Any) -> Label:
     """Return the one form under which a cell is known, or None if it is missing."""
     if value is None or type(value) is int:
         return value
@@ -86,7 +86,7 @@ def plain_words(text: str) -> str:
 class MissingCodes:
     """The user's further codes for a missing answer. The code -99 covers the text "-99" too."""
 
-    def __init__(self, missing_values: Foreign) -> None:
+    def __init__(self, missing_values: Any) -> None:
         is_list = isinstance(missing_values, Iterable) and not isinstance(
             missing_values, str | bytes
         )
@@ -105,7 +105,7 @@ class MissingCodes:
             ) from None
         self.numbers = [float(code) for code in self._codes if isinstance(code, Real)]
 
-    def label(self, value: Cell) -> Label:
+    def label(self, value: Any) -> Label:
         """Like ``to_label``, with the codes read as missing."""
         if self._infinite and _is_infinite(value) and value in self._infinite:
             return None
@@ -113,7 +113,7 @@ class MissingCodes:
         return None if self._codes and spelt_number(label) in self._codes else label
 
 
-def _is_infinite(value: Cell) -> bool:
+def _is_infinite(value: Any) -> bool:
     return isinstance(value, float | np.floating) and math.isinf(value)
 
 

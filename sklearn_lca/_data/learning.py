@@ -8,9 +8,7 @@ from .._engine.patterns import Rows
 from .encoding import learn_codes
 from .groups import learn_groups
 from .header import Header
-from .indicators import (
-    Overlaps,
-)
+from .indicators import Overlaps
 from .inspection import Inspection
 from .labels import missing_by_column
 from .numbers import (
@@ -30,7 +28,7 @@ from .table import Table
 from .tally import Tally
 
 
-class Learner:
+class TableEncoder:
     """Learns a schema from the tallies of a table's columns, however those were made."""
 
     def __init__(
@@ -51,7 +49,7 @@ class Learner:
         items, vouched = self.roles["items"], {p for p, own in enumerate(self.declared) if own}
         by_wave = [items] if waves is None else [[p for p in own if p in items] for own in waves]
         covariates = [] if waves else self.roles["covariates"]
-        self.search = QuestionSearch(header, options.wishes, by_wave, covariates, vouched)
+        self.search = QuestionSearch(header, options.model_options, by_wave, covariates, vouched)
 
     def join_questions(self, overlaps: list[Overlaps]) -> None:
         """From here on, the first column of a question stands for all of them."""
@@ -101,8 +99,10 @@ class Learner:
         return Schema(self.options, *learnt, questions=self.questions, is_learnt=False)
 
     def add_structure(self, schema: Schema) -> None:
-        wishes = self.options.wishes
-        schema.structure = read_structure(wishes, self.header, schema.roles, schema.categories)
+        model_options = self.options.model_options
+        schema.structure = read_structure(
+            model_options, self.header, schema.roles, schema.categories
+        )
 
     def read(
         self, table: Table, weights: np.ndarray | None
@@ -120,9 +120,9 @@ class Learner:
 def learn_table(
     table: Table, weights: np.ndarray | None, options: Options, header: Header
 ) -> tuple[Schema, Rows, list[Warning]]:
-    learner = Learner(header, options)
-    learner.join_questions(learner.search.count(table, weights))
-    schema, codes, warnings = learner.read(table, weights)
-    learner.add_structure(schema)
-    rows = schema.complete(codes, learner.joined(table), weights)
-    return schema, rows, warnings + learner.inspection.warnings()
+    encoder = TableEncoder(header, options)
+    encoder.join_questions(encoder.search.count(table, weights))
+    schema, codes, warnings = encoder.read(table, weights)
+    encoder.add_structure(schema)
+    rows = schema.complete(codes, encoder.joined(table), weights)
+    return schema, rows, warnings + encoder.inspection.warnings()

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from .._engine.patterns import Patterns
-from .._types import ColumnLike, ColumnName, Foreign, TableLike
+from .._types import ColumnLike, ColumnName, TableLike
 from ..exceptions import DataWarning
 
 _COUNT_NAMES = {"count", "counts", "freq", "n", "sample_weight"}
@@ -16,7 +17,7 @@ _EXPECTED_REPEATS = 10
 _NAMES_WEIGHTS = re.compile(r"(?i)weights|wg?t|(p|(sampl(e|ing)|survey|final)\W?_?)weights?")
 
 
-def order_warnings(X: TableLike, beside: Foreign, name: str) -> Iterator[DataWarning]:
+def order_warnings(X: TableLike, beside: Any, name: str) -> Iterator[DataWarning]:
     """Two pandas objects with the same index labels in different orders."""
     is_pandas = nw.dependencies.is_pandas_dataframe(beside) or nw.dependencies.is_pandas_series(
         beside

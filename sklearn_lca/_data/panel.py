@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.parts.composition import Composition
-from .._engine.parts.protocol import MeasureBlock
+from .._engine.parts.composition import Specification
+from .._engine.parts.protocol import NumericEmission
 from .._engine.parts.transitions import Transitions
 from .._engine.patterns import Rows
 from .._messages import listing, quoted
@@ -18,7 +18,7 @@ from ..exceptions import DataWarning
 from .encoding import is_battery
 from .header import Header, name_as_text
 from .labels import label_array, spelt_number
-from .learning import Learner
+from .learning import TableEncoder
 from .numbers import read_design, refuse_gaps, term_spans
 from .roles import complete_roles, find_roles
 from .schema import Options, Schema
@@ -67,10 +67,10 @@ class PanelSchema(Schema):
         return Schema(self.options, *learnt, None, self.structure, questions=self.questions)
 
     @cached_property
-    def measured(self) -> list[tuple[type[MeasureBlock], int]]:
+    def measured(self) -> list[tuple[type[NumericEmission], int]]:
         return [own for number in range(self.n_waves) for own in self.wave(number).measured]
 
-    def compose(self, alpha: float = 0.0) -> Composition:
+    def compose(self, alpha: float = 0.0) -> Specification:
         spans = dict(zip(self.roles["covariates"], term_spans(self.covariate_levels), strict=True))
         terms = [
             [t for p in own for t in range(spans[p].start, spans[p].stop)]
@@ -115,9 +115,9 @@ class PanelSchema(Schema):
 def learn_panel(
     table: Table, weights: np.ndarray | None, options: Options, header: Header
 ) -> tuple[Schema, Rows, list[Warning]]:
-    wishes, names = options.wishes, table.names
-    waves, named = read_waves(wishes.waves, header), find_roles(header, options.columns)
-    steps = read_step_covariates(wishes.transition_covariates, len(waves) - 1, header)
+    model_options, names = options.model_options, table.names
+    waves, named = read_waves(model_options.waves, header), find_roles(header, options.columns)
+    steps = read_step_covariates(model_options.transition_covariates, len(waves) - 1, header)
     covariates = [named["covariates"], *steps]
     named["covariates"] = [*dict.fromkeys(p for own in covariates for p in own)]
     roles, declared = complete_roles(names, named, options.survey_columns), options.categories
@@ -125,22 +125,25 @@ def learn_panel(
         roles = order_by_wave(roles, waves, names)
         if len(declared) * len(waves) == len(roles["items"]):
             declared = [*declared] * len(waves)
-    learner = Learner(header, options._replace(categories=declared), roles, waves)
-    learner.join_questions(learner.search.count(table, weights))
+    encoder = TableEncoder(header, options._replace(categories=declared), roles, waves)
+    encoder.join_questions(encoder.search.count(table, weights))
     waves = [[p for p in own if header.first_columns.get(p, p) == p] for own in waves]
-    roles = learner.roles = order_by_wave(learner.roles, waves, learner.names)
+    roles = encoder.roles = order_by_wave(encoder.roles, waves, encoder.names)
     n_items = len(roles["items"]) // len(waves)
     for item in range(n_items):
-        share_declared(learner.declared, roles["items"][item::n_items], names)
-    learnt, codes, warnings = learner.read(table, weights)
-    table = learner.joined(table)
+        share_declared(encoder.declared, roles["items"][item::n_items], names)
+    learnt, codes, warnings = encoder.read(table, weights)
+    table = encoder.joined(table)
     schema = PanelSchema(options, names, roles, learnt.categories, learnt.covariate_levels)
-    schema.panel, schema.questions = Panel(covariates, bool(wishes.stationary)), learner.questions
+    schema.panel, schema.questions = (
+        Panel(covariates, bool(model_options.stationary)),
+        encoder.questions,
+    )
     schema.is_learnt = False
     codes, respelt = codes.astype(np.int16), list[str]()
     for item in range(n_items):
-        if learner.declared[roles["items"][item]] is None:
-            doubts, words = _pool_item(schema, codes, weights, item, learner.names)
+        if encoder.declared[roles["items"][item]] is None:
+            doubts, words = _pool_item(schema, codes, weights, item, encoder.names)
             warnings, respelt = warnings + doubts, respelt + words
     if respelt:
         warnings.append(
@@ -150,28 +153,28 @@ def learn_panel(
                 "categories."
             )
         )
-    if not isinstance(wishes.invariant, bool | np.bool_ | None):
-        invariant = read_invariant(wishes.invariant, waves, header, learner.names)
-        wishes = wishes._replace(invariant=invariant)
+    if not isinstance(model_options.invariant, bool | np.bool_ | None):
+        invariant = read_invariant(model_options.invariant, waves, header, encoder.names)
+        model_options = model_options._replace(invariant=invariant)
     one = schema.wave(0)
-    schema.structure = read_structure(wishes, header, one.roles, one.categories)
+    schema.structure = read_structure(model_options, header, one.roles, one.categories)
     _require_same_terms(schema)
     rows = schema.complete(codes, table, weights)
     counts = ~np.isnan(rows.design).T * rows.has_answer() * (1.0 if weights is None else weights)
     means = (np.nan_to_num(rows.design).T * counts).sum(axis=1) / np.maximum(counts.sum(1), 1e-300)
     schema.panel = schema.panel._replace(means=means.tolist())
     rows.design = np.where(np.isnan(rows.design), means, rows.design)
-    learner.inspection.excuse_idle(_varying_columns(schema, rows, learner.names))
+    encoder.inspection.excuse_idle(_varying_columns(schema, rows, encoder.names))
     return (
         schema,
         rows,
-        [*check_names(waves, learner.names), *warnings, *learner.inspection.warnings()],
+        [*check_names(waves, encoder.names), *warnings, *encoder.inspection.warnings()],
     )
 
 
 def _varying_columns(schema: PanelSchema, rows: Rows, names: list[ColumnName]) -> set[ColumnName]:
     """Those of the items that vary over the people or the waves."""
-    values = rows.occasions(schema.n_waves).measures
+    values = rows.occasions(schema.n_waves).numeric
     varying = np.tile(np.fmax.reduce(values) > np.fmin.reduce(values), schema.n_waves)
     positions = schema.roles["items"] + [position for _, position in schema.measured]
     return {names[p] for p in compress(positions, [*(schema.cells.n_levels > 1), *varying])}

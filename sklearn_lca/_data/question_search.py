@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sized
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from .._messages import listing, quoted
-from .._types import Foreign
 from .constraints import Equal, Fixed
 from .header import Header, is_list
 from .indicators import (
@@ -18,7 +18,7 @@ from .indicators import (
     find_questions,
 )
 from .questions import Question, as_texts, label_answers, stem_of
-from .structure import Wishes
+from .structure import ModelOptions
 from .table import Table
 
 
@@ -28,14 +28,16 @@ class QuestionSearch:
     def __init__(
         self,
         header: Header,
-        wishes: Wishes,
+        model_options: ModelOptions,
         waves: list[list[int]],
         covariates: list[int],
         declared: set[int],
     ) -> None:
         self._texts, self._declared, self._n_waves = as_texts(header.names), declared, len(waves)
-        self._named = [*_named_columns(header.silent(), wishes)]
-        if isinstance(start := wishes.probabilities_init, Sized) and len(start) == len(waves[0]):
+        self._named = [*_named_columns(header.silent(), model_options)]
+        if isinstance(start := model_options.probabilities_init, Sized) and len(start) == len(
+            waves[0]
+        ):
             waves = [[] for _ in waves]
         self._searched = [
             own if len(own) <= MAX_INDICATORS and not declared.issuperset(own) else []
@@ -126,10 +128,14 @@ class QuestionSearch:
             )
 
 
-def _named_columns(header: Header, wishes: Wishes) -> Iterator[set[int]]:
+def _named_columns(header: Header, model_options: ModelOptions) -> Iterator[set[int]]:
     """Those of each dependent set and of each constraint. The arguments are checked later."""
-    constraints = wishes.constraints if is_list(wishes.constraints) else [wishes.constraints]
-    named: list[Foreign] = [*wishes.dependent] if is_list(wishes.dependent) else []
+    constraints = (
+        model_options.constraints
+        if is_list(model_options.constraints)
+        else [model_options.constraints]
+    )
+    named: list[Any] = [*model_options.dependent] if is_list(model_options.dependent) else []
     for own in constraints:
         if isinstance(own, Fixed):
             named.append([own.item])

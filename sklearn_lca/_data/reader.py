@@ -31,7 +31,7 @@ def learn_sample(
     weights = check_weights(sample_weight, table.shape[0])
     design = _design_columns(table, weights, options)
     counts = design.inside if design else weights
-    learn = learn_table if options.wishes.waves is None else learn_panel
+    learn = learn_table if options.model_options.waves is None else learn_panel
     schema, rows, warnings = learn(table, counts, options, header)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
     if design:
@@ -136,7 +136,7 @@ class Reader:
         given = self.open_table(X)
         codes = self._codes(table := self.schema.view(given), None, -2)
         rows = self.schema.complete(np.maximum(codes, -1), table, None)
-        return rows, Filler(given, self.schema, Rows(codes, rows.measures, rows.design))
+        return rows, Filler(given, self.schema, Rows(codes, rows.numeric, rows.design))
 
     def sample(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Sample:
         if takes_dask and is_dask_frame(X):

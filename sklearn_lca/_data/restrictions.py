@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from .._engine.parts.constrained import Restriction
 from .._engine.patterns import Cells, Patterns, Totals
 from .._messages import counted, listing, quoted
-from .._types import Foreign, Label
+from .._types import Label
 from .._validation import is_integer
 from .constraints import Equal, Fixed
 from .header import Header
@@ -28,7 +29,7 @@ class RestrictionReader:
         self._tied: dict[Member, list[Member]] = {}  # members that are equal share one list
         self._fixed: list[tuple[Member, Label, float]] = []
 
-    def read(self, constraints: Foreign) -> list[Restriction]:
+    def read(self, constraints: Any) -> list[Restriction]:
         is_list = isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping)
         for constraint in constraints if is_list else [constraints]:
             if isinstance(constraint, Fixed):
@@ -40,7 +41,7 @@ class RestrictionReader:
         distinct = {min(members): sorted(members) for members in self._tied.values()}
         return [found for _, own in sorted(distinct.items()) for found in self._restrictions(own)]
 
-    def _member(self, constraint: Fixed | Equal, item: Foreign, component: object) -> Member:
+    def _member(self, constraint: Fixed | Equal, item: Any, component: object) -> Member:
         if isinstance(item, bool | np.bool_):
             raise ValueError(f"{constraint!r:.200} must name a column; got {item!r}.")
         number, *more = item_numbers(f"{constraint!r:.200}", [item], self._header, self._roles)

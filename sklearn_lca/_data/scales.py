@@ -78,8 +78,8 @@ _LADDERS = (
 _LONGEST_SCALE = 20
 
 
-def _rung(ladder: Iterable[str], words: str) -> int | None:
-    return next((n for n, phrases in enumerate(ladder) if re.fullmatch(phrases, words)), None)
+def _rung(size_path: Iterable[str], words: str) -> int | None:
+    return next((n for n, phrases in enumerate(size_path) if re.fullmatch(phrases, words)), None)
 
 
 def _between_poles(against: str, towards: str, words: str) -> int | None:
@@ -101,7 +101,7 @@ _SCALES: list[Callable[[str], int | None]] = [
     partial(_between_poles, "disagree", "agree"),
     partial(_between_poles, "dissatisfied|unsatisfied", "satisfied"),
     partial(_between_poles, "bad|poor", "good"),
-    *(partial(_rung, ladder) for ladder in _LADDERS),
+    *(partial(_rung, size_path) for size_path in _LADDERS),
 ]
 
 

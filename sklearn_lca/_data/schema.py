@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.parts.composition import Composition
+from .._engine.parts.composition import Specification
 from .._engine.parts.groups import Groups
-from .._engine.parts.protocol import Block, MeasureBlock, Membership
+from .._engine.parts.protocol import Emission, LatentStructure, NumericEmission
 from .._engine.parts.regression import Regression
 from .._engine.parts.shares import Shares
 from .._engine.patterns import Cells, Rows
@@ -20,13 +20,7 @@ from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
 from .labels import label_array, missing_by_column
-from .numbers import (
-    design_names,
-    read_design,
-    read_numbers,
-    refuse_gaps,
-    term_spans,
-)
+from .numbers import design_names, read_design, read_numbers, refuse_gaps, term_spans
 from .questions import (
     Question,
     as_indicators,
@@ -36,7 +30,7 @@ from .questions import (
     stem_of,
 )
 from .roles import Roles
-from .structure import Structure, Wishes
+from .structure import ModelOptions, Structure
 from .survey import Survey
 from .table import Table
 
@@ -44,20 +38,20 @@ from .table import Table
 class Options(NamedTuple):
     """The parameters of an estimator that say how to read a table."""
 
-    kinds: Sequence[type[MeasureBlock]]  # of the numeric items that it takes
+    kinds: Sequence[type[NumericEmission]]  # of the numeric items that it takes
     columns: Mapping[str, ColumnRefs]  # by role
     categories: Categories
     missing_values: MissingValues
     handle_unknown: str
     survey: Survey | None = None
-    wishes: Wishes = Wishes()
+    model_options: ModelOptions = ModelOptions()
     imputes_covariates: bool = False  # and so takes their gaps, as NaN
     survey_columns: Roles | None = None  # the positions that the survey names, once they are found
 
     @property
     def has_waves(self) -> bool:
         """Waves come from different files, which may write one answer in different ways."""
-        return self.wishes.waves is not None
+        return self.model_options.waves is not None
 
 
 @dataclass
@@ -78,7 +72,7 @@ class Schema:
         return Cells([len(levels) for levels in self.categories])
 
     @cached_property
-    def measured(self) -> list[tuple[type[MeasureBlock], int]]:
+    def measured(self) -> list[tuple[type[NumericEmission], int]]:
         """The kind and the position of each numeric item, in the order of the measures."""
         return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
 
@@ -87,20 +81,22 @@ class Schema:
         """Whether an unknown level or group counts as the first, as in ``OneHotEncoder``."""
         return self.options.handle_unknown == "ignore" and self.is_learnt
 
-    def compose(self, alpha: float = 0.0) -> Composition:
-        membership: Membership = Regression(self._n_terms) if self.roles["covariates"] else Shares()
+    def compose(self, alpha: float = 0.0) -> Specification:
+        latent: LatentStructure = (
+            Regression(self._n_terms) if self.roles["covariates"] else Shares()
+        )
         if self.groups is not None:
-            membership = Groups(len(self.groups), self._n_terms)
-        return self.compose_with(membership, alpha)
+            latent = Groups(len(self.groups), self._n_terms)
+        return self.compose_with(latent, alpha)
 
-    def compose_with(self, membership: Membership, alpha: float) -> Composition:
+    def compose_with(self, latent: LatentStructure, alpha: float) -> Specification:
         structure = self.structure
-        blocks: list[Block] = [structure.items(self.cells, alpha)]
+        emissions: list[Emission] = [structure.items(self.cells, alpha)]
         for kind in self.options.kinds:
             if places := [n for n, (own, _) in enumerate(self.measured) if own is kind]:
-                blocks.append(structure.measures(kind, slice(places[0], places[-1] + 1)))
-        items, *measures = (structure.copied(b, self.roles[b.role], membership) for b in blocks)
-        return Composition(items, measures, membership, self.cells)
+                emissions.append(structure.numeric(kind, slice(places[0], places[-1] + 1)))
+        items, *numeric = (structure.copied(b, self.roles[b.role], latent) for b in emissions)
+        return Specification(items, numeric, latent, self.cells)
 
     @property
     def _n_terms(self) -> int:
@@ -136,8 +132,8 @@ class Schema:
         """Add measures, covariates and groups. Unless ``all_rows``, an empty row needs none."""
         rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
         if self.measured:
-            rows.measures = read_numbers(table.select([p for _, p in self.measured]), weights)
-            for (kind, position), values in zip(self.measured, rows.measures.T, strict=True):
+            rows.numeric = read_numbers(table.select([p for _, p in self.measured]), weights)
+            for (kind, position), values in zip(self.measured, rows.numeric.T, strict=True):
                 kind.check(values if weights is None else values[counts], table.names[position])
                 try:
                     kind.check(values[~np.broadcast_to(counts, len(rows))], "")
@@ -255,7 +251,7 @@ class Schema:
         all_codes = np.array([codes for codes, _ in columns.values()], int).reshape(-1, len(rows)).T
         categories = [levels for _, levels in columns.values()]
         return decode(
-            all_codes, categories, rows.measures, [*columns, *(p for _, p in self.measured)]
+            all_codes, categories, rows.numeric, [*columns, *(p for _, p in self.measured)]
         )
 
     def column_names(self, feature_names: FeatureNames = None) -> list[str]:

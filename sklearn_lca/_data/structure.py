@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from .._engine.parts.constrained import Constrained, Restriction
 from .._engine.parts.correlated import Correlated
 from .._engine.parts.joint import Joint
 from .._engine.parts.normal import Normal
-from .._engine.parts.protocol import Block, MeasureBlock, Membership
+from .._engine.parts.protocol import Emission, LatentStructure, NumericEmission
 from .._engine.patterns import Cells
 from .._messages import quoted
-from .._types import Foreign
 from .._validation import check_option
 from .header import Header, is_list
 from .restrictions import RestrictionReader
@@ -33,17 +32,17 @@ MAX_JOINT_CELLS = 1_024
 MAX_CORRELATED = 50
 
 
-class Wishes(NamedTuple):
+class ModelOptions(NamedTuple):
     """The parameters of an estimator that say so, as the user gave them."""
 
     covariance_type: str = "diag"
-    dependent: Foreign = None
-    invariant: Foreign = True
-    constraints: Foreign = None
-    waves: Foreign = None
+    dependent: Any = None
+    invariant: Any = True
+    constraints: Any = None
+    waves: Any = None
     stationary: bool = False
-    transition_covariates: Foreign = None
-    probabilities_init: Foreign = None
+    transition_covariates: Any = None
+    probabilities_init: Any = None
 
 
 class Structure(NamedTuple):
@@ -67,28 +66,28 @@ class Structure(NamedTuple):
             return Constrained(cells, self.sets, restrictions, alpha)
         return Joint(cells, self.sets, alpha) if self.sets else Categorical(cells, alpha)
 
-    def measures(self, kind: type[MeasureBlock], columns: slice) -> MeasureBlock:
+    def numeric(self, kind: type[NumericEmission], columns: slice) -> NumericEmission:
         if kind is not Normal:
             return kind(columns)
         is_correlated, is_tied = COVARIANCE_TYPES[self.covariance_type]
         is_correlated &= columns.stop - columns.start > 1
         return (Correlated if is_correlated else Normal)(columns, is_tied)
 
-    def copied(self, block: Block, positions: list[int], membership: Membership) -> Block:
+    def copied(self, emission: Emission, positions: list[int], latent: LatentStructure) -> Emission:
         """For each group or wave, if some of its columns are free."""
-        is_free, n_copies = np.isin(positions, self.free), membership.n_copies
-        return ByGroup(block, n_copies, is_free, membership.noun) if is_free.any() else block
+        is_free, n_copies = np.isin(positions, self.free), latent.n_copies
+        return ByGroup(emission, n_copies, is_free, latent.noun) if is_free.any() else emission
 
 
 def read_structure(
-    wishes: Wishes, header: Header, roles: Roles, categories: list[np.ndarray]
+    model_options: ModelOptions, header: Header, roles: Roles, categories: list[np.ndarray]
 ) -> Structure:
-    check_option("covariance_type", wishes.covariance_type, COVARIANCE_TYPES)
+    check_option("covariance_type", model_options.covariance_type, COVARIANCE_TYPES)
     names, items, cells = header.names, roles["items"], Cells([*map(len, categories)])
-    sets = _read_sets(wishes.dependent, header, roles, cells)
-    free, restrictions = _read_free(wishes, header, roles), []
-    if wishes.constraints is not None:
-        restrictions = RestrictionReader(header, roles, categories).read(wishes.constraints)
+    sets = _read_sets(model_options.dependent, header, roles, cells)
+    free, restrictions = _read_free(model_options, header, roles), []
+    if model_options.constraints is not None:
+        restrictions = RestrictionReader(header, roles, categories).read(model_options.constraints)
     tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
     dependent = [[items[item] for item in own] for own in sets]
     if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
@@ -96,25 +95,27 @@ def read_structure(
             f"{quoted(names[p] for p in both)} cannot be both in constraints and in a dependent "
             "set, whose table is free. Merge the set into one column, and constrain that."
         )
-    correlated = roles.get("continuous", []) * COVARIANCE_TYPES[wishes.covariance_type][0]
+    correlated = roles.get("continuous", []) * COVARIANCE_TYPES[model_options.covariance_type][0]
     if len(correlated) > MAX_CORRELATED:
         raise ValueError(
-            f"covariance_type={wishes.covariance_type!r} takes at most {MAX_CORRELATED} continuous "
+            f"covariance_type={model_options.covariance_type!r} takes at most {MAX_CORRELATED} continuous "
             f"items; got {len(correlated):,}. Use 'diag' or 'tied_diag'."
         )
     together = {"Equal ties": tied, "are dependent": dependent, "are correlated": [correlated]}
-    for reason, bundles in together.items():
-        for bundle in bundles:
+    for reason, dependent_sets in together.items():
+        for bundle in dependent_sets:
             if len({position in free for position in bundle}) > 1:
                 named = quoted(names[p] for p in sorted(set(bundle)))
                 raise ValueError(
                     f"invariant must list all or none of {named}, which {reason}: they have "
                     "parameters in common."
                 )
-    return Structure(wishes.covariance_type, sets, free, [(m, value) for m, value in restrictions])
+    return Structure(
+        model_options.covariance_type, sets, free, [(m, value) for m, value in restrictions]
+    )
 
 
-def _read_sets(given: Foreign, header: Header, roles: Roles, cells: Cells) -> list[list[int]]:
+def _read_sets(given: Any, header: Header, roles: Roles, cells: Cells) -> list[list[int]]:
     if given is None:
         return []
     sets = []
@@ -146,11 +147,11 @@ def _read_sets(given: Foreign, header: Header, roles: Roles, cells: Cells) -> li
     return sets
 
 
-def _read_free(wishes: Wishes, header: Header, roles: Roles) -> list[int]:
-    invariant = wishes.invariant
+def _read_free(model_options: ModelOptions, header: Header, roles: Roles) -> list[int]:
+    invariant = model_options.invariant
     if invariant is True or invariant is np.True_:
         return []
-    if not roles.get("group") and wishes.waves is None:
+    if not roles.get("group") and model_options.waves is None:
         raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
     if invariant is None:
         raise ValueError("invariant must be True, False, or a list of items; got None.")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._messages import quoted
-from .._types import Cell, ColumnName, Foreign, MissingValues, TableLike
+from .._types import ColumnName, MissingValues, TableLike
 from . import arrow
 from .labels import MissingCodes, missing_by_column
 
@@ -24,7 +24,7 @@ _ABSENT = 2**62  # the position of a column that a view names, and the table lac
 class Column(NamedTuple):
     """A column as ``values[index]``. Values are raw, and some may be unused."""
 
-    values: Sequence[Cell] | np.ndarray
+    values: Sequence[Any] | np.ndarray
     index_of_row: np.ndarray
     ordered: bool = False
 
@@ -37,7 +37,7 @@ class Table:
     """
 
     def __init__(self, X: TableLike) -> None:
-        self.given: Foreign = X
+        self.given: Any = X
         self.native = _as_two_dimensional(X)
         self.shape: tuple[int, int] = self.native.shape
         for size, unit in zip(self.shape, ("sample(s)", "feature(s)"), strict=True):
@@ -47,7 +47,7 @@ class Table:
                     "while a minimum of 1 is required."
                 )
         self.is_pandas = nw.dependencies.is_pandas_dataframe(self.native)
-        self.frame: Foreign = None
+        self.frame: Any = None
         self.names: list[ColumnName] = list(range(self.shape[1]))
         if self.is_pandas:
             self.names = self.native.columns.tolist()
@@ -113,7 +113,7 @@ class Table:
     def has(self, positions: list[int]) -> bool:
         return all(self.positions[position] != _ABSENT for position in positions)
 
-    def take(self, rows: np.ndarray) -> Foreign:
+    def take(self, rows: np.ndarray) -> Any:
         """Some of the rows, in the same kind of container."""
         if self.is_pandas:
             return arrow.frame_without_views(self.native).iloc[rows]
@@ -121,7 +121,7 @@ class Table:
             return arrow.take_rows(self.native, rows)
         return self.native[rows] if self.frame is None else self.frame[rows].to_native()
 
-    def take_columns(self, positions: list[int]) -> Foreign:
+    def take_columns(self, positions: list[int]) -> Any:
         """Some of the columns, in the same kind of container."""
         if self.is_pandas:
             return self.native.iloc[:, positions]
@@ -129,7 +129,7 @@ class Table:
             return self.native[:, positions]
         return self.frame[:, positions].to_native()
 
-    def _cells(self, position: int) -> Foreign:
+    def _cells(self, position: int) -> Any:
         position = self.positions[position]
         if self.frame is not None:
             return self.frame.get_column(self._native_names[position])
@@ -185,7 +185,7 @@ class Table:
             ) from None
 
 
-def _as_two_dimensional(X: Foreign) -> Foreign:
+def _as_two_dimensional(X: Any) -> Any:
     if not isinstance(X, np.ndarray):
         if nw.dependencies.is_pandas_dataframe(X):
             return X
@@ -243,7 +243,7 @@ def _require_two_dimensions(shape: tuple[int, ...]) -> None:
         )
 
 
-def _factorise_pandas(series: Foreign) -> Column:
+def _factorise_pandas(series: Any) -> Column:
     if series.dtype.name == "category":
         values, index = series.cat.categories.tolist(), series.cat.codes.to_numpy()
         return Column([None, *values], index.astype(np.intp) + 1, bool(series.cat.ordered))
@@ -256,7 +256,7 @@ def _factorise_pandas(series: Foreign) -> Column:
     return Column([None, *values], index + 1)
 
 
-def _factorise_series(series: Foreign) -> Column:
+def _factorise_series(series: Any) -> Column:
     dtype = series.dtype
     exact_as_array = dtype.is_float() or (dtype.is_integer() and not series.null_count())
     if exact_as_array:
@@ -308,7 +308,7 @@ def _factorise_whole_numbers(cells: np.ndarray) -> Column | None:
     return Column([None, *range(int(low), int(high) + 1)], index)
 
 
-def _factorise_objects(cells: list[Cell]) -> Column:
+def _factorise_objects(cells: list[Any]) -> Column:
     try:
         distinct = dict.fromkeys(cells)
     except TypeError:

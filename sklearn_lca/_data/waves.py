@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from .._messages import counted, listing, quoted
-from .._types import ColumnName, Foreign, Label
+from .._types import ColumnName, Label
 from ..exceptions import DataWarning
 from .header import Header, is_list, name_as_text
 from .labels import group_alike
@@ -21,7 +22,7 @@ _COMMON = 0.1  # of a wave's answers; a category that is so common does not vani
 _CHANCE = 1e-4
 
 
-def read_waves(waves: Foreign, header: Header) -> list[list[int]]:
+def read_waves(waves: Any, header: Header) -> list[list[int]]:
     names = header.names
     if (
         not is_list(waves)
@@ -56,7 +57,7 @@ def _show(positions: list[int], names: list[ColumnName]) -> str:
     return f"{counted(len(positions), 'column')} ({quoted(names[p] for p in positions)})"
 
 
-def read_step_covariates(given: Foreign, n_steps: int, header: Header) -> list[list[int]]:
+def read_step_covariates(given: Any, n_steps: int, header: Header) -> list[list[int]]:
     """One list of columns serves all steps."""
     if not (is_list(given) and header.is_several(given) and any(map(header.is_several, given))):
         given = [given] * n_steps
@@ -69,7 +70,7 @@ def read_step_covariates(given: Foreign, n_steps: int, header: Header) -> list[l
 
 
 def read_invariant(
-    given: Foreign, waves: list[list[int]], header: Header, names: list[ColumnName]
+    given: Any, waves: list[list[int]], header: Header, names: list[ColumnName]
 ) -> np.ndarray:
     """A mask of columns of the first wave, from any of an item's columns or its name in reports."""
     stems = name_items([[name_as_text(names[p]) for p in wave] for wave in waves])

@@ -30,12 +30,7 @@ from .._selection.selector import EntropyClassSelector
 from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
 from ..metrics import classification_diagnostics
-from ..plotting import (
-    ProfileDisplay,
-    ScreeDisplay,
-    SelectionDisplay,
-    TransitionDisplay,
-)
+from ..plotting import ProfileDisplay, ScreeDisplay, SelectionDisplay, TransitionDisplay
 from .methods import method_sections
 from .parts import MOST_DRAWN, Chapter, Figure, noting
 from .residuals import residual_chapter
@@ -166,7 +161,7 @@ class Analysis:
         if len(set(errors["item"])) <= MOST_DRAWN:
             caption = "The profile of each class, with 95% intervals."
             parts.append(Figure(caption, ProfileDisplay(errors).plot))
-        if self.results.solution.composition.n_waves > 1:
+        if self.results.solution.specification.n_waves > 1:
             caption = "The flows between the classes, from wave to wave."
             parts.append(Figure(caption, partial(TransitionDisplay.from_estimator, self.model)))
         parts += interval_sections(errors, self.classes)
@@ -194,7 +189,7 @@ class Analysis:
         shown |= {
             f"class_{k}": (f"assigned to {name}", ".3f") for k, name in enumerate(self.classes)
         }
-        sizes = size_section(found, self.results.solution.composition.n_waves)
+        sizes = size_section(found, self.results.solution.specification.n_waves)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
         return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
 

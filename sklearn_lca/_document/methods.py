@@ -117,7 +117,7 @@ def _partition(model: BaseEstimator) -> list[str]:
 
 
 def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
-    names, n_waves = results.names(), results.solution.composition.n_waves
+    names, n_waves = results.names(), results.solution.specification.n_waves
     kinds = {"items": "categorical item", "continuous": "continuous item", "counts": "count"}
     items = " and ".join(counted(len(names[r]), noun) for r, noun in kinds.items() if names.get(r))
     size, structure = (
@@ -219,13 +219,13 @@ def _errors(results: MixtureResults) -> list[str]:
 
 def _own_statistics(results: MixtureResults) -> list[str]:
     assert results.sample
-    found, composition, said = results.maximum.estimated, results.solution.composition, []
+    found, specification, said = results.maximum.estimated, results.solution.specification, []
     if found.is_degenerate or found.passed_over:
         said.append(
             "Solutions in which a class collapsed onto one value or a few rows were set aside as "
             "degenerate, by a rule of this package's own that follows Hathaway (1985)."
         )
-    if results.sample.gaps["missing_cells"] and not composition.further_columns:
+    if results.sample.gaps["missing_cells"] and not specification.further_columns:
         said.append(
             "With gaps, any p-value of X² is that of a form of the statistic that is this "
             "package's own; G² is the usual one."

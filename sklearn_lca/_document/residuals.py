@@ -25,11 +25,11 @@ def residual_chapter(
     model: BaseEstimator, X: TableLike, weights: Weights, given: FeatureNames, sample: Sample
 ) -> Chapter:
     results, parts = results_of(model), Chapter()
-    names, composition = results.names(given), results.maximum.solution.composition
-    if composition.n_waves > 1:
+    names, specification = results.names(given), results.maximum.solution.specification
+    if specification.n_waves > 1:
         note = "They are not computed with waves. For them, fit a LatentClassAnalysis to each wave."
         return [Section("", [note])]
-    if not composition.further_columns:
+    if not specification.further_columns:
         parts.append(_absolute_fit(model, X, weights))
     if len(names["items"]) > 1:
         notes: list[str] = []
@@ -82,10 +82,13 @@ def _bivariate_residuals(table: Columns, names: Names) -> Chapter:
 
 def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> Chapter:
     """Of the pairs with a numeric item, which bivariate residuals do not cover."""
-    n_measures, bundles = patterns.measures.shape[1], results.solution.composition.bundles
-    first, second = np.triu_indices(len(bundles), 1)
-    is_kept = (second >= patterns.cells.n_items) & (bundles[first] != bundles[second])
-    if not is_kept.any() or patterns.cells.size + n_measures > MAX_WIDTH:
+    n_numeric, dependent_sets = (
+        patterns.numeric.shape[1],
+        results.solution.specification.dependent_sets,
+    )
+    first, second = np.triu_indices(len(dependent_sets), 1)
+    is_kept = (second >= patterns.cells.n_items) & (dependent_sets[first] != dependent_sets[second])
+    if not is_kept.any() or patterns.cells.size + n_numeric > MAX_WIDTH:
         return []
     first, second, items = first[is_kept], second[is_kept], as_text(item_names(names))
     sizes = within_class_dependence(patterns, results.solution).correlation[first, second]

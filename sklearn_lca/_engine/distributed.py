@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._types import Foreign
 from .merging import collapse, rank_by_frequency
 from .patterns import Cells, Patterns, Result, Rows, Totals, add_parts
 from .weighting import Weighting
 
 _FAN_IN = 16
-_MAX_FORMS = 256
+_MAX_ANSWER_SETS = 256
 
 
 class DistributedPatterns(Patterns):
@@ -19,12 +19,12 @@ class DistributedPatterns(Patterns):
 
     is_local = False
 
-    def __init__(self, parts: list[Foreign], no_rows: Rows, cells: Cells) -> None:
+    def __init__(self, parts: list[Any], no_rows: Rows, cells: Cells) -> None:
         """``parts`` are delayed ``Patterns``, with the columns of ``no_rows``."""
         import dask
 
         described = dask.compute(*(dask.delayed(_describe, pure=False)(part) for part in parts))
-        *figures, weightings, forms = zip(*described, strict=True)
+        *figures, weightings, answer_sets = zip(*described, strict=True)
         lengths, self._totals, units, cell_counts = map(np.array, figures)
         rank = rank_by_frequency(cell_counts.sum(axis=0), cells)
         super().__init__(no_rows, np.empty(0), cells, rank)
@@ -35,7 +35,7 @@ class DistributedPatterns(Patterns):
         self.cell_counts = cell_counts.sum(axis=0)
         n_possible = min(cells.n_patterns, 2**62) if self.are_categorical else np.inf
         self.weighting = Weighting.join(list(weightings), n_possible)
-        self.forms = np.concatenate(forms)
+        self.answer_sets = np.concatenate(answer_sets)
 
     def __len__(self) -> int:
         """A pattern counts once for each partition that has it."""
@@ -60,13 +60,13 @@ class DistributedPatterns(Patterns):
         samples = [_later(partial(_sample, quota, seed), part) for part, quota, seed in draws]
         return _later(partial(_apply_to_union, function), samples).compute()
 
-    def draw_measures(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    def draw_numeric(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """No row may come here, so these only have the right means and variances."""
-        _, means, variances = self.measure_moments
+        _, means, variances = self.numeric_moments
         return rng.normal(means, np.sqrt(variances), (*shape, len(means)))
 
 
-def _later(function: Callable[..., object], argument: Foreign) -> Foreign:
+def _later(function: Callable[..., object], argument: Any) -> Any:
     from dask import delayed
 
     return delayed(_apply, pure=False)(delayed(function, pure=False, traverse=False), argument)
@@ -78,9 +78,13 @@ def _apply(function: Callable[[object], Result], argument: object) -> Result:
 
 def _describe(part: Patterns) -> tuple[object, ...]:
     # So many different sets of answers are no planned design, and are taken for complete rows.
-    forms = np.unique(part.forms, axis=0) if part.forms.size else part.forms[:1]
-    forms = forms if len(forms) <= _MAX_FORMS else np.ones_like(forms[:1])
-    return len(part), part.total, part.unit, part.cell_counts, part.weighting, forms
+    answer_sets = (
+        np.unique(part.answer_sets, axis=0) if part.answer_sets.size else part.answer_sets[:1]
+    )
+    answer_sets = (
+        answer_sets if len(answer_sets) <= _MAX_ANSWER_SETS else np.ones_like(answer_sets[:1])
+    )
+    return len(part), part.total, part.unit, part.cell_counts, part.weighting, answer_sets
 
 
 def _sample(quota: int, seed: int, part: Patterns) -> Patterns:
@@ -88,7 +92,7 @@ def _sample(quota: int, seed: int, part: Patterns) -> Patterns:
 
 
 def _apply_to_union(function: Callable[[Patterns], Result], parts: list[Patterns]) -> Result:
-    columns = zip(*((part.codes, part.measures, part.design) for part in parts), strict=True)
+    columns = zip(*((part.codes, part.numeric, part.design) for part in parts), strict=True)
     rows = Rows(*(np.asfortranarray(np.concatenate(pieces)) for pieces in columns))
     weights = np.concatenate([part.weights for part in parts])
     return function(collapse(rows, weights, parts[0].cells)[0])

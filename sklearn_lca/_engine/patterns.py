@@ -5,18 +5,17 @@ import operator
 from collections.abc import Callable, Hashable, Iterable
 from copy import copy
 from functools import cached_property, partial, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._types import Foreign
 from .sampling import SampleDesign, Variance
 from .weighting import Weighting
 
 _BLOCK_ENTRIES = 2**20
 
 Result = TypeVar("Result")
-Totals = tuple[Foreign, ...]  # numbers, arrays or lists, which add up over sets of rows
+Totals = tuple[Any, ...]  # numbers, arrays or lists, which add up over sets of rows
 
 
 def row_blocks(n_rows: int, width: int, fewest: int = 64) -> list[slice]:
@@ -111,11 +110,11 @@ class Rows:
     def __init__(
         self,
         codes: np.ndarray,  # (n_rows, n_items), column-major, -1 for a gap
-        measures: np.ndarray | None = None,  # (n_rows, n_measures), NaN for a gap
+        numeric: np.ndarray | None = None,  # (n_rows, n_measures), NaN for a gap
         design: np.ndarray | None = None,  # covariates' terms, and then any known group's number
     ) -> None:
         self.codes = codes
-        self.measures = np.empty((len(codes), 0)) if measures is None else measures
+        self.numeric = np.empty((len(codes), 0)) if numeric is None else numeric
         self.design = np.empty((len(codes), 0)) if design is None else design
 
     def __len__(self) -> int:
@@ -123,7 +122,7 @@ class Rows:
 
     @property
     def are_categorical(self) -> bool:
-        return not self.measures.shape[1] + self.design.shape[1]
+        return not self.numeric.shape[1] + self.design.shape[1]
 
     @property
     def groups(self) -> np.ndarray:
@@ -132,7 +131,7 @@ class Rows:
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
         """Select rows and stay column-major."""
-        parts = self.codes, self.measures, self.design
+        parts = self.codes, self.numeric, self.design
         if isinstance(rows, slice):
             return Rows(*(part[rows] for part in parts))
         return Rows(*(part.T.take(rows, axis=1).T for part in parts))
@@ -141,32 +140,32 @@ class Rows:
         """A row for each wave of each person in turn, with the wave's number for its group."""
         if n_waves == 1:
             return self
-        codes, measures = _reshaped(self, len(self) * n_waves)
-        return Rows(codes, measures, np.tile(np.arange(float(n_waves)), len(self))[:, None])
+        codes, numeric = _reshaped(self, len(self) * n_waves)
+        return Rows(codes, numeric, np.tile(np.arange(float(n_waves)), len(self))[:, None])
 
     def people(self, design: np.ndarray) -> "Rows":
         """The inverse of ``occasions``."""
-        codes, measures = _reshaped(self, len(design))
-        return Rows(codes, measures, design)
+        codes, numeric = _reshaped(self, len(design))
+        return Rows(codes, numeric, design)
 
     def with_gaps_of(self, other: "Rows") -> "Rows":
         """In place."""
         self.codes[other.codes < 0] = -1
-        self.measures[np.isnan(other.measures)] = np.nan
+        self.numeric[np.isnan(other.numeric)] = np.nan
         return self
 
     def has_answer(self) -> np.ndarray:
         has_item = self.codes.max(axis=1, initial=-1) >= 0
-        return has_item | ~np.isnan(self.measures).all(axis=1) if self.measures.size else has_item
+        return has_item | ~np.isnan(self.numeric).all(axis=1) if self.numeric.size else has_item
 
     def count_gaps(self) -> np.ndarray:
-        counter = np.min_scalar_type(self.codes.shape[1] + self.measures.shape[1])
-        gaps = self.codes < 0, np.isnan(self.measures)
+        counter = np.min_scalar_type(self.codes.shape[1] + self.numeric.shape[1])
+        gaps = self.codes < 0, np.isnan(self.numeric)
         return np.add(*(is_gap.view(np.uint8).sum(axis=1, dtype=counter) for is_gap in gaps))
 
 
 def _reshaped(rows: Rows, n_rows: int) -> list[np.ndarray]:
-    parts = rows.codes, rows.measures
+    parts = rows.codes, rows.numeric
     return [np.asfortranarray(part.reshape(n_rows, part.size // max(n_rows, 1))) for part in parts]
 
 
@@ -184,10 +183,10 @@ class Patterns(Rows):
     def __init__(
         self, rows: Rows, weights: np.ndarray, cells: Cells, cell_rank: np.ndarray
     ) -> None:
-        super().__init__(rows.codes, rows.measures, rows.design)
+        super().__init__(rows.codes, rows.numeric, rows.design)
         self.weights, self.cells = weights, cells
         self.workload = len(weights)  # rows, for the choice of a kernel; a sample has its table's
-        self.derived: dict[Hashable, Foreign] = {}  # what kernels and parts share
+        self.derived: dict[Hashable, Any] = {}  # what kernels and parts share
         # Where each cell would lie if categories were sorted by frequency.
         self.cell_rank = cell_rank
 
@@ -210,7 +209,7 @@ class Patterns(Rows):
         return float(self.weights.min(initial=1))
 
     @cached_property
-    def forms(self) -> np.ndarray:
+    def answer_sets(self) -> np.ndarray:
         """Which items the rows answer. A complete row, if there is one, stands for all."""
         for rows in (slice(1000), slice(None)):  # a glance spares most tall tables a full pass
             answered = self.codes[rows] >= 0
@@ -241,7 +240,7 @@ class Patterns(Rows):
     def margins(self) -> np.ndarray:
         """Equal for two readings of a table whose likelihoods can be compared."""
         counts = np.sort(self.cell_counts[self.cell_counts > 0])
-        return np.concatenate([counts, np.sort(self.measure_moments[2])])
+        return np.concatenate([counts, np.sort(self.numeric_moments[2])])
 
     @cached_property
     def are_counted(self) -> bool:
@@ -249,17 +248,17 @@ class Patterns(Rows):
         return bool((self.weights == self.weights.round()).all())
 
     @cached_property
-    def measure_moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def numeric_moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The observed rows, mean and variance of each measure; zeros if it was never observed."""
-        if not self.measures.shape[1]:
+        if not self.numeric.shape[1]:
             return np.empty(0), np.empty(0), np.empty(0)
-        n_observed, sums, _ = self.total_of(partial(_sum_measures, 0.0))
+        n_observed, sums, _ = self.total_of(partial(_sum_numeric, 0.0))
         divisor = np.maximum(n_observed, 1e-300)
-        squares = self.total_of(partial(_sum_measures, sums / divisor))[2]
+        squares = self.total_of(partial(_sum_numeric, sums / divisor))[2]
         return n_observed, sums / divisor, squares / divisor
 
     @cached_property
-    def measure_steps(self) -> np.ndarray:
+    def numeric_steps(self) -> np.ndarray:
         """The least distance between two values of each measure; zero if there are not two."""
         by_column = zip(*self.total_of(_closest_values)[0], strict=True)
         steps = (np.diff(np.unique(np.concatenate(values))) for values in by_column)
@@ -271,8 +270,8 @@ class Patterns(Rows):
         centre = self.total_of(partial(_sum_design, 0.0))[0] / self.total
         return centre, self.total_of(partial(_sum_design, centre))[1] / self.total
 
-    def draw_measures(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        return self.measures[rng.choice(len(self), shape, p=self.weights / self.total)]
+    def draw_numeric(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return self.numeric[rng.choice(len(self), shape, p=self.weights / self.total)]
 
     def recounted(self, weights: np.ndarray) -> "Patterns":
         """The same patterns with other weights, less those that no longer occur."""
@@ -356,15 +355,15 @@ def _sum_blocks(function: Callable[[Patterns], Totals], width: int, whole: Patte
     )
 
 
-def _sum_measures(origin: np.ndarray | float, patterns: Patterns) -> Totals:
-    weights, centred = patterns.weights, np.nan_to_num(patterns.measures - origin)
-    return weights @ ~np.isnan(patterns.measures), weights @ centred, weights @ centred**2
+def _sum_numeric(origin: np.ndarray | float, patterns: Patterns) -> Totals:
+    weights, centred = patterns.weights, np.nan_to_num(patterns.numeric - origin)
+    return weights @ ~np.isnan(patterns.numeric), weights @ centred, weights @ centred**2
 
 
 def _closest_values(patterns: Patterns) -> Totals:
     """For each measure its two closest values, and its lowest, which others may fall between."""
     found = []
-    for column in patterns.measures.T:
+    for column in patterns.numeric.T:
         values = np.unique(column[~np.isnan(column)])
         first = np.diff(values).argmin() if len(values) > 1 else 0
         found.append(np.append(values[:1000], values[first : first + 2]))

@@ -11,7 +11,7 @@ from scipy import sparse
 _ROUNDING = 1e-6  # as a share of the largest variance; files round their replicate weights
 
 
-def membership(groups: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
+def latent(groups: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
     """What sums weighted rows by group, as ``(n_groups, n_rows)``. A row may be in several."""
     n_rows, n_each = groups.shape
     entries = weights.repeat(n_each), groups.ravel(), np.arange(n_rows + 1) * n_each
@@ -33,7 +33,7 @@ class Variance(NamedTuple):
 
     def merged(self, group: np.ndarray) -> Self:
         """For values that are the same within each group of rows."""
-        merge = membership(group[:, None], group.max() + 1, np.ones(len(group)))
+        merge = latent(group[:, None], group.max() + 1, np.ones(len(group)))
         return self._replace(own=merge @ self.own, sums=self.sums @ merge.T)
 
     def of(self, values: np.ndarray) -> np.ndarray:
@@ -114,12 +114,12 @@ class SampleDesign:
         factors = sizes / np.maximum(sizes - 1, 1)
         centring = -factors / sizes * (sizes > 1)
         if cluster is None:
-            sums = membership(stratum[:, None], len(sizes), self.weights)
+            sums = latent(stratum[:, None], len(sizes), self.weights)
             return Variance(factors[stratum] * self.squares, sums, centring, self.df)
         of_cluster = np.zeros(cluster.max() + 1)
         of_cluster[cluster] = factors[stratum]
         factors = np.append(of_cluster, centring)
-        sums = membership(np.c_[cluster, len(of_cluster) + stratum], len(factors), self.weights)
+        sums = latent(np.c_[cluster, len(of_cluster) + stratum], len(factors), self.weights)
         return Variance(0 * self.weights, sums, factors, self.df)
 
     @cached_property

@@ -1,7 +1,7 @@
 """What every estimator does with a table before and after its own work."""
 
 from collections.abc import Sequence
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn import get_config
@@ -17,23 +17,14 @@ from .._data.reader import Reader, learn_sample
 from .._data.roles import Roles
 from .._data.sample import Sample, SampleSummary
 from .._data.schema import Options, Schema
-from .._data.structure import Structure, Wishes
+from .._data.structure import ModelOptions, Structure
 from .._data.table import Table
 from .._engine.parts.normal import Normal
-from .._engine.parts.protocol import MeasureBlock
+from .._engine.parts.protocol import NumericEmission
 from .._engine.patterns import Patterns
 from .._engine.sampling import DesignSummary
 from .._messages import warn_all
-from .._types import (
-    Categories,
-    ColumnLike,
-    ColumnName,
-    Foreign,
-    MissingValues,
-    Seed,
-    TableLike,
-    Weights,
-)
+from .._types import Categories, ColumnLike, ColumnName, MissingValues, Seed, TableLike, Weights
 from .._validation import check_entries, check_execution, check_option
 
 Borrower = TypeVar("Borrower", bound="CategoricalEstimator")
@@ -107,10 +98,12 @@ class CategoricalEstimator(TableEstimator):
     _n_weighted_rows = 0  # those of the training table, if it had weights other than one
     _weight_caveat: str | None = None  # why its weights may be no counts
     _design: DesignSummary | None = None
-    _structure: tuple[Foreign, ...] = ()
-    _questions: Sequence[tuple[Foreign, ...]] = ()
+    _structure: tuple[Any, ...] = ()
+    _questions: Sequence[tuple[Any, ...]] = ()
     _survey_columns: Roles | None = None
-    _measure_kinds: tuple[type[MeasureBlock], ...] = (Normal,)  # each has a parameter for its role
+    _numeric_kinds: tuple[type[NumericEmission], ...] = (
+        Normal,
+    )  # each has a parameter for its role
     categories_: list[np.ndarray]
     n_samples_: float
     _covariate_levels: list[np.ndarray | None]
@@ -160,20 +153,20 @@ class CategoricalEstimator(TableEstimator):
                 f"{size} is more than the {len(patterns):,} distinct rows of X. Above "
                 f"{_ANY_TABLE_CLASSES:,}, that is the limit."
             )
-        width = 1 + patterns.cells.size + 2 * patterns.measures.shape[1] + patterns.design.shape[1]
+        width = 1 + patterns.cells.size + 2 * patterns.numeric.shape[1] + patterns.design.shape[1]
         check_entries(n_starts * n_classes * width, f"{n_starts:,} starts with {size}", "Use fewer")
 
     @property
     def _options(self) -> Options:
-        roles = *(kind.role for kind in self._measure_kinds), "covariates"
+        roles = *(kind.role for kind in self._numeric_kinds), "covariates"
         columns = {role: getattr(self, role, None) for role in roles}
         columns |= {"group": self.group} if hasattr(self, "group") else {}
         reading = self.categories, self.missing_values, self.handle_unknown
-        wishes = Wishes(
-            **{name: getattr(self, name) for name in Wishes._fields if hasattr(self, name)}
+        model_options = ModelOptions(
+            **{name: getattr(self, name) for name in ModelOptions._fields if hasattr(self, name)}
         )
-        further = getattr(self, "survey", None), wishes, self._imputes_covariates
-        return Options(self._measure_kinds, columns, *reading, *further, self._survey_columns)
+        further = getattr(self, "survey", None), model_options, self._imputes_covariates
+        return Options(self._numeric_kinds, columns, *reading, *further, self._survey_columns)
 
     def _open_table(self, X: TableLike) -> Table:
         """A table may lack the columns of a survey's design."""

@@ -240,7 +240,7 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         patterns, n_items = table.patterns, table.cells.n_items
         best, costs, labels = number_by_size(table, best, self.max_iter)
         self._centres = centres = best.centres[0]
-        centres[:, n_items:][:, np.isnan(patterns.measures).all(axis=0)] = np.nan
+        centres[:, n_items:][:, np.isnan(patterns.numeric).all(axis=0)] = np.nan
         as_rows = Rows(centres[:, :n_items].astype(int), centres[:, n_items:])
         self.cluster_centers_ = self._reader.schema.decode(as_rows)
         self.labels_ = labels[sample.pattern_of_row]
@@ -257,7 +257,7 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         weights = self._prices(1.0).items
         n_answers = float(weights[patterns.cells.item] @ patterns.cell_counts)
         n_misses = self.inertia_
-        if patterns.measures.size:
+        if patterns.numeric.size:
             mismatches = row_costs(
                 Rows(patterns.codes), centres[:, :n_items], Prices(weights, weights[:0])
             )
@@ -292,13 +292,13 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         with single_threaded_blas():
             model = Model.of(sample.patterns, reader.schema.compose())
             run = Runs.begin(model.induce(labels, len(self._centres)))
-            run.objective, run.converged[0] = model.step(run.theta)[1], self.converged_
+            run.objective, run.converged[0] = model.em_step(run.theta)[1], self.converged_
             solution, found = conclude(model, run, reader.schema.label(), 1)
         found = found._replace(is_degenerate=False, degenerate_gain=0.0)  # no likelihood drew these
         n_parameters, settings = int(found.statistics["n_parameters"]), Settings(1, False, 0, 0.0)
         return MixtureResults(reader, solution, n_parameters, settings, sample.summary, found)
 
-    def _outgrow(self, smaller: Self, sample: Sample) -> None:
+    def _warm_start(self, smaller: Self, sample: Sample) -> None:
         """Descend from fewer centres that cost less. The added ones start empty, and so move."""
         centres = np.resize(np.nan_to_num(smaller._centres), (1, *self._centres.shape))
         with use_threads(self.n_jobs) as threads:

@@ -5,22 +5,22 @@ van Ginkel, van der Ark and Sijtsma, 2008).
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from .._data.sample import Sample
 from .._engine.kernels.threads import Threads
 from .._results.unfit import refuse_unfit
-from .._types import Foreign
 from .lca import LatentClassAnalysis
 
 SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
-QUICK_SEARCH: dict[str, Foreign] = {"n_init": 5, "refine": False, "tol": 1e-7}
+QUICK_SEARCH: dict[str, Any] = {"n_init": 5, "refine": False, "tol": 1e-7}
 
 
 def refuse_covariances(model: LatentClassAnalysis, sample: Sample) -> None:
     """If the table cannot estimate those of a model that has borrowed it."""
     if model._roles["continuous"]:
-        composition = model._model(sample.patterns, Threads()).composition
-        refuse_unfit(composition, sample.patterns, model._reader.schema.label())
+        specification = model._model(sample.patterns, Threads()).specification
+        refuse_unfit(specification, sample.patterns, model._reader.schema.label())
 
 
 def fit_sizes(

@@ -1,6 +1,7 @@
 """Fill the gaps of a table from latent class models."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
@@ -17,7 +18,7 @@ from .._engine.parts.poisson import Poisson
 from .._engine.patterns import Patterns, Rows, row_blocks
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
-from .._types import Categories, ColumnRefs, Foreign, MissingValues, Seed, TableLike
+from .._types import Categories, ColumnRefs, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, output_library
 from .density import QUICK_SEARCH, SIZES, best_density, fit_sizes, is_degenerate, refuse_covariances
@@ -77,12 +78,12 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     # As in an imputer that an earlier release stored.
     covariance_type = "diag"
     _donors: Donors | None = None
-    _range: Sequence[Foreign] = (-np.inf, np.inf)  # of each numeric item
+    _range: Sequence[Any] = (-np.inf, np.inf)  # of each numeric item
     continuous: ColumnRefs = None
     counts: ColumnRefs = None
     _n_draws = 0  # the calls since ``fit`` that drew answers
 
-    _measure_kinds = Normal, Poisson
+    _numeric_kinds = Normal, Poisson
 
     def __init__(
         self,
@@ -111,7 +112,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         self.random_state = random_state
         self.verbose = verbose
 
-    def __setstate__(self, state: dict[str, Foreign]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "model_" in state and "models_" not in state:
             self.models_ = [state["model_"]]
@@ -139,10 +140,10 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def _draw(self, rows: Rows) -> Rows:
         # Copies in other processes count their calls alike, so the table joins the seed.
         self._n_draws += 1
-        seed = [draw_seed(self.random_state), self._n_draws, checksum(rows.codes, rows.measures)]
+        seed = [draw_seed(self.random_state), self._n_draws, checksum(rows.codes, rows.numeric)]
         solution, rng = self.model_._results.solution, np.random.default_rng(seed)
         filled, classes = _draw_rows(solution, rows, rng)
-        context = solution.composition, solution.estimates, rows, filled, classes
+        context = solution.specification, solution.estimates, rows, filled, classes
         match_to_donors(*context, self._donors or [], rng)
         return filled
 
@@ -156,7 +157,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             chances, numbers = np.hsplit(np.divide(means, len(solutions)), [cells.size])
             for item, table in enumerate(cells.split(chances)):
                 rows.codes[which, item] = table.argmax(axis=1) if table.size else -1
-            rows.measures[which] = np.where(is_count, numbers.round(), numbers).clip(*self._range)
+            rows.numeric[which] = np.where(is_count, numbers.round(), numbers).clip(*self._range)
         return rows
 
     def _check_parameters(self) -> None:
@@ -173,7 +174,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         n_fits = len(sizes) + len(_MULTIPLES) * is_averaged
         with progress_bar(self.verbose, "Fitting", "model", n_fits) as progress:
 
-            def fit(size: int, seed: int = seed, **search: Foreign) -> LatentClassAnalysis:
+            def fit(size: int, seed: int = seed, **search: Any) -> LatentClassAnalysis:
                 model = LatentClassAnalysis(size, alpha=alpha, covariance_type=self.covariance_type)
                 self._lend_table(model.set_params(**(QUICK_SEARCH | search)), seed)
                 refuse_covariances(model, sample)
@@ -193,13 +194,13 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
 
     def _keep_scales(self, patterns: Patterns, rng: np.random.Generator) -> None:
         """What keeps filled values among those that a numeric item can have."""
-        self._range = np.fmin.reduce(patterns.measures), np.fmax.reduce(patterns.measures)
+        self._range = np.fmin.reduce(patterns.numeric), np.fmax.reduce(patterns.numeric)
         self._donors = None
         if self._roles["continuous"]:
             chances, solution = patterns.weights / patterns.total, self.model_._results.solution
             rows = patterns.take(rng.choice(len(patterns), _DONOR_ROWS, p=chances))
             drawn = _draw_rows(solution, rows, rng)
-            donors = find_donors(solution.composition, solution.estimates, rows, *drawn)
+            donors = find_donors(solution.specification, solution.estimates, rows, *drawn)
             self._donors = thin_out(donors)
 
     def _model_warnings(self) -> list[Warning]:
@@ -222,12 +223,14 @@ def _expected_answers(solution: Solution, rows: Rows) -> np.ndarray:
     """The chance of each cell and then the mean of each numeric item, for a row that lacks it."""
     posteriors = solution.posteriors(rows)[0]
     expected = posteriors @ solution.centres
-    measures = expected[:, solution.composition.cells.size :]
-    for block in solution.composition.measures:
-        if isinstance(block, Normal) and block.structure:  # the other values matter too
-            n_classes, values = solution.n_classes, block.values(rows)
+    numeric = expected[:, solution.specification.cells.size :]
+    for emission in solution.specification.numeric:
+        if isinstance(emission, Normal) and emission.structure:  # the other values matter too
+            n_classes, values = solution.n_classes, emission.values(rows)
             classes = np.tile(np.arange(n_classes), len(rows))
-            filled = block.fill(solution.estimates, values.repeat(n_classes, axis=0), classes, None)
+            filled = emission.fill(
+                solution.estimates, values.repeat(n_classes, axis=0), classes, None
+            )
             by_class = filled.reshape(len(rows), n_classes, -1)
-            measures[:, block.columns] = np.einsum("nk,nkj->nj", posteriors, by_class)
+            numeric[:, emission.columns] = np.einsum("nk,nkj->nj", posteriors, by_class)
     return expected

@@ -111,7 +111,7 @@ class KPrototypes(Clusterer):
     def _choose_gamma(self, patterns: Patterns) -> float:
         if self.gamma is not None:
             return float(self.gamma)
-        varies = np.fmax.reduce(patterns.measures) > np.fmin.reduce(patterns.measures)
-        varies &= self._prices(1.0).measures > 0
-        deviations = np.sqrt(patterns.measure_moments[2][varies])
+        varies = np.fmax.reduce(patterns.numeric) > np.fmin.reduce(patterns.numeric)
+        varies &= self._prices(1.0).numeric > 0
+        deviations = np.sqrt(patterns.numeric_moments[2][varies])
         return float(deviations.mean() / 2) if varies.any() else 1.0

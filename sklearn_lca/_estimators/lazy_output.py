@@ -1,12 +1,13 @@
 """Keep ``set_output`` from gathering a Dask result on the client."""
 
 from copy import deepcopy
+from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
 from .._data.dask_frames import is_dask_frame, map_to_frame
-from .._types import ColumnLike, Foreign, TableLike
+from .._types import ColumnLike, TableLike
 from .base import output_library
 
 
@@ -14,7 +15,7 @@ class LazyOutput:
     """Stands before scikit-learn's mixins, which wrap whatever ``transform`` returns."""
 
     @available_if(lambda self: hasattr(self, "predict_proba"))
-    def transform(self: BaseEstimator, X: TableLike) -> Foreign:
+    def transform(self: BaseEstimator, X: TableLike) -> Any:
         """Return features for a later step: class probabilities, or a partition's costs."""
         if not is_dask_frame(X):
             return super().transform(X)  # type: ignore[misc]
@@ -25,7 +26,7 @@ class LazyOutput:
 
     def fit_transform(
         self: BaseEstimator, X: TableLike, y: ColumnLike | None = None, **params: object
-    ) -> Foreign:
+    ) -> Any:
         """Fit to ``X``, and return its ``transform``."""
         if not is_dask_frame(X):
             return super().fit_transform(X, y, **params)  # type: ignore[misc]

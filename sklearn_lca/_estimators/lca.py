@@ -1,7 +1,7 @@
 """Latent class analysis by maximum likelihood."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,18 +19,8 @@ from .._engine.fitting.search import is_tall
 from .._engine.fitting.sizes import RunAll, search_sizes
 from .._engine.kernels.threads import Threads
 from .._results.estimation import Estimation
-from .._types import (
-    Categories,
-    ColumnRefs,
-    FeatureNames,
-    Foreign,
-    MissingValues,
-    Seed,
-)
-from .._validation import (
-    draw_seed,
-    is_auto,
-)
+from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
+from .._validation import draw_seed, is_auto
 from .lazy_output import LazyOutput
 from .likelihood import LikelihoodMixture
 
@@ -226,7 +216,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __setstate__(self, state: dict[str, Foreign]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_fit_statistics" in state:
             old = (self.__dict__.pop(n, None) if n[0] == "_" else state[n] for n in _STORED_IN_0_1)
@@ -302,7 +292,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         model, largest = self._model(sample.patterns.reused(3), threads), sizes[-1].n_components
         settings, seed = self._settings, draw_seed(sizes[0].random_state)
         self._check_size(largest, settings.n_starts, sample.patterns)
-        rungs = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
-        for own, rung in zip(sizes, rungs, strict=True):
-            own._accept(model, rung.climber, rung.optima, settings.n_starts)
-        return [rung.seconds for rung in rungs]
+        states = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
+        for own, state in zip(sizes, states, strict=True):
+            own._accept(model, state.optimizer, state.optima, settings.n_starts)
+        return [state.seconds for state in states]

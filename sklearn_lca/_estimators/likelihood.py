@@ -29,11 +29,7 @@ from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
 from .._results.unfit import refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
-from .._types import (
-    FeatureNames,
-    TableLike,
-    Weights,
-)
+from .._types import FeatureNames, TableLike, Weights
 from .._validation import (
     MAX_CLASSES,
     MAX_STARTS,
@@ -58,7 +54,7 @@ class LikelihoodMixture(Mixture):
     alpha: float
     weights_init: ArrayLike | None
     probabilities_init: Sequence[ArrayLike] | None
-    _measure_kinds = Normal, Poisson
+    _numeric_kinds = Normal, Poisson
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the fit, the class sizes and the response probabilities.
@@ -108,12 +104,14 @@ class LikelihoodMixture(Mixture):
         sample, schema = super()._prepare(X, sample_weight), self._reader.schema
         refuse_single_levels(schema)
         if any(schema.roles.get(role) for role in ("covariates", "group", "continuous")):
-            refuse_unfit(schema.compose().suited(sample.patterns), sample.patterns, schema.label())
+            refuse_unfit(
+                schema.compose().scaled_to(sample.patterns), sample.patterns, schema.label()
+            )
         return sample
 
     def _model(self, patterns: Patterns, threads: Threads) -> Model:
-        composition = self._reader.schema.compose(self.alpha).sized(self.n_components)
-        return Model.of(patterns, composition, threads)
+        specification = self._reader.schema.compose(self.alpha).sized(self.n_components)
+        return Model.of(patterns, specification, threads)
 
     def _fit_sample(self, sample: Sample) -> None:
         is_guided = is_auto(self.n_init) and self.probabilities_init is not None
@@ -151,26 +149,26 @@ class LikelihoodMixture(Mixture):
         self._record(found._replace(dependent_pairs=pairs, is_seeded=search.is_seeded))
 
     def _set_first_start(self, model: Model, theta: np.ndarray) -> None:
-        composition, cells = model.composition, model.composition.cells
-        membership, items, *_ = composition.cut(theta)
+        specification, cells = model.specification, model.specification.cells
+        latent, items, *_ = specification.cut(theta)
         if self.weights_init is not None:
             shares = read_weights("weights_init", self.weights_init, len(theta))
-            membership[:, : 1 + max(composition.membership.n_groups, composition.n_waves > 1)] = (
-                shares[:, None]
-            )
+            latent[:, : 1 + max(specification.latent.n_groups, specification.n_waves > 1)] = shares[
+                :, None
+            ]
         if self.probabilities_init is not None:
             shape = len(theta), cells.n_levels.tolist()
             tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)
-            own = composition.categorical.from_margins(np.hstack(tables))
+            own = specification.categorical.from_margins(np.hstack(tables))
             items[:] = np.tile(own, items.shape[1] // own.shape[1])
-        if composition.structure:
-            composition.normalise(theta)
+        if specification.structure:
+            specification.normalise(theta)
 
     def _conclude(self, model: Model, optima: Runs, n_tried: int, n_failed: int = 0) -> None:
         names = self._reader.schema.label()
         solution, estimation = conclude(model, optima, names, n_tried, n_failed)
         self.__dict__.update(solution.attributes(names))
-        self.n_parameters_ = model.composition.count_parameters(solution.n_classes)
+        self.n_parameters_ = model.specification.count_parameters(solution.n_classes)
         self._record(estimation)
 
     def _reorder(self, order: np.ndarray) -> None:
@@ -195,7 +193,7 @@ class LikelihoodMixture(Mixture):
     def _as_mixture(self, sample: Sample) -> MixtureResults:
         return self._results
 
-    def _outgrow(self, smaller: Self, sample: Sample) -> None:
+    def _warm_start(self, smaller: Self, sample: Sample) -> None:
         start, own = smaller._results.solution, self._results
         with use_threads(self.n_jobs) as threads:
             model, before = self._model(sample.patterns, threads), own.estimated
@@ -203,7 +201,7 @@ class LikelihoodMixture(Mixture):
                 return
             search = Search(self._settings, make_rng(self.random_state))
             grown = search.grow(model, theta, self.n_components)
-            now = model.composition.internal(own.solution.estimates)
+            now = model.specification.to_theta(own.solution.estimates)
             to_beat = self.log_likelihood_ + model.penalty(now) + 1e-9 * self.n_samples_
             if grown.objective[0] > to_beat:
                 search.n_failed = before.n_failed

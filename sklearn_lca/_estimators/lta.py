@@ -1,7 +1,7 @@
 """Latent transition analysis: who moves between classes over the waves of a panel."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from .._data.survey import Survey
 from .._data.waves import read_waves
 from .._engine.parts.transitions import Transitions
 from .._engine.patterns import Patterns, Rows
-from .._types import Categories, ColumnRefs, FeatureNames, Foreign, MissingValues, Seed, TableLike
+from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed, TableLike
 from .._validation import check_entries, check_flag
 from .likelihood import LikelihoodMixture
 
@@ -88,7 +88,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     """
 
     _predicts_lazily = False
-    _panel: tuple[Foreign, ...]
+    _panel: tuple[Any, ...]
 
     def __init__(
         self,
@@ -166,12 +166,12 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         ``predict`` gets more single waves right, but can join them by an impossible transition.
         """
         rows, solution = self._rows_to_label(X), self._solution(self._reader.schema)
-        chain = cast(Transitions, solution.composition.membership)
-        blocks = map(rows.take, solution.row_blocks(rows))
+        chain = cast(Transitions, solution.specification.latent)
+        emissions = map(rows.take, solution.row_blocks(rows))
         return np.vstack(
             [
                 chain.likeliest_paths(solution.estimates, b, solution.log_densities(b))
-                for b in blocks
+                for b in emissions
             ]
         )
 

@@ -1,6 +1,7 @@
 """What a fitted latent class model can do, however it was estimated."""
 
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 from sklearn.base import DensityMixin, TransformerMixin
@@ -16,7 +17,7 @@ from .._messages import counted, warn
 from .._reports.parameters import estimate_table
 from .._reports.report import ResultTable
 from .._results.mixture import MixtureResults
-from .._types import ColumnLike, DaskFrame, FeatureNames, Foreign, Seed, TableLike, Weights
+from .._types import ColumnLike, DaskFrame, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
 from ..exceptions import DataWarning
 from .base import CategoricalEstimator
@@ -119,7 +120,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         if self._labels is not None:
             self._labels = np.append(np.argsort(order), -1).astype(self._labels.dtype)[self._labels]
 
-    def _lazily(self, method: str, X: DaskFrame, empty: np.ndarray) -> Foreign:
+    def _lazily(self, method: str, X: DaskFrame, empty: np.ndarray) -> Any:
         self._open_table(example_of(X))
         # The model may be refitted before the result is computed.
         return map_to_array(getattr(deepcopy(self), method), X, empty)

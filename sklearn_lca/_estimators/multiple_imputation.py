@@ -41,7 +41,6 @@ from .._types import (
     ColumnRefs,
     Columns,
     FeatureNames,
-    Foreign,
     MissingValues,
     Seed,
     TableLike,
@@ -147,15 +146,15 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     continuous: ColumnRefs = None
     counts: ColumnRefs = None
     covariates: ColumnRefs = None
-    _covariates: Sequence[tuple[Foreign, ...]] = ()
+    _covariates: Sequence[tuple[Any, ...]] = ()
     # The pooled figures of the coefficients against each class, as (reference, class, term).
     _logits: Mapping[str, np.ndarray] = MappingProxyType({})
 
-    _measure_kinds, _imputes_covariates = (Normal, Poisson), True
+    _numeric_kinds, _imputes_covariates = (Normal, Poisson), True
     em_model_: LatentClassAnalysis
     pooled_: Columns
     _class_numbers: np.ndarray  # of the chain's classes
-    _states: Foreign
+    _states: Any
 
     def __init__(
         self,
@@ -228,7 +227,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         patterns, pattern_of_row = collapse(rows, None, self._reader.schema.cells)
         is_training = self.em_model_._results.explain_other_table(patterns) is None
         # Other tables get other random numbers, or rows that come one by one would move together.
-        stream = [] if is_training else [checksum(rows.codes, rows.measures, rows.design)]
+        stream = [] if is_training else [checksum(rows.codes, rows.numeric, rows.design)]
         tables, classes = [], []
         with single_threaded_blas():
             for completed, own in self._completion.tables(rows, patterns, pattern_of_row, stream):
@@ -264,8 +263,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         if self._covariates:
             by_covariate = zip(*(state["models"] for state in self._states), strict=True)
             models = [np.mean(draws, axis=0) for draws in by_covariate]
-            membership = IncompleteRegression([*map(Covariate._make, self._covariates)], models)
-            solution.composition = solution.composition.invariant(membership)
+            latent = IncompleteRegression([*map(Covariate._make, self._covariates)], models)
+            solution.specification = solution.specification.invariant(latent)
         return solution
 
     def _reorder(self, order: np.ndarray) -> None:
@@ -303,7 +302,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     def _options(self) -> Options:
         options = super()._options
         if self.covariance_type == "auto":
-            return options._replace(wishes=options.wishes._replace(covariance_type="diag"))
+            return options._replace(
+                model_options=options.model_options._replace(covariance_type="diag")
+            )
         return options
 
     @property
@@ -326,7 +327,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             width = (
                 1
                 + patterns.cells.n_items
-                + 3 * patterns.measures.shape[1]
+                + 3 * patterns.numeric.shape[1]
                 + patterns.design.shape[1]
             )
             cause = f"Imputing {patterns.total:,.0f} rows one by one"
@@ -341,13 +342,13 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self._impute_and_pool(sample.patterns)
 
     def _fit_start(self, sample: Sample) -> LatentClassAnalysis:
-        def fit(kind: str, size: int, **search: Foreign) -> LatentClassAnalysis:
+        def fit(kind: str, size: int, **search: Any) -> LatentClassAnalysis:
             model = LatentClassAnalysis(size, covariance_type=kind, **search)
             refuse_covariances(self._lend_table(model, self._seed), sample)
             model._fit_sample(sample)
             return model
 
-        kind = self._options.wishes.covariance_type
+        kind = self._options.model_options.covariance_type
         if not is_auto(self.n_components):
             return fit(kind, int(self.n_components))
 
@@ -372,15 +373,17 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     def _as_mixture(self, sample: Sample) -> MixtureResults:
         return self.em_model_._results
 
-    def _outgrow(self, smaller: Self, sample: Sample) -> None:
-        self.em_model_._outgrow(smaller.em_model_, sample)
+    def _warm_start(self, smaller: Self, sample: Sample) -> None:
+        self.em_model_._warm_start(smaller.em_model_, sample)
         self._impute_and_pool(sample.patterns)
 
     @property
     def _completion(self) -> Completion:
         covariates = [*map(Covariate._make, self._covariates)]
-        composition = self._reader.schema.compose()
-        return Completion(self._states, self._seed, self._imputation_prior, composition, covariates)
+        specification = self._reader.schema.compose()
+        return Completion(
+            self._states, self._seed, self._imputation_prior, specification, covariates
+        )
 
     def _impute_and_pool(self, patterns: Patterns) -> None:
         start, rng = self.em_model_._results, np.random.default_rng(self._seed)
@@ -395,7 +398,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             if is_auto(self.prior):
                 posterior.suit_prior(start.solution.table)
 
-            def run(walk: Walk) -> list[Foreign]:
+            def run(walk: Walk) -> list[Any]:
                 walk = Unlabelled(walk) if is_auto(self.n_components) else walk
                 states, self.thin_, self.autocorrelation_ = run_chain(walk, *lengths, progress)
                 return states
@@ -431,7 +434,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self,
         sampler: Sampler,
         start: Solution,
-        run: Callable[[Walk], list[Foreign]],
+        run: Callable[[Walk], list[Any]],
         rng: np.random.Generator,
     ) -> Figures:
         self._states = np.array(run(CountedWalk(sampler, start.table, rng)))
@@ -446,7 +449,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self,
         dirichlet: Dirichlet,
         start: Solution,
-        run: Callable[[Walk], list[Foreign]],
+        run: Callable[[Walk], list[Any]],
         rng: np.random.Generator,
     ) -> Figures:
         patterns, levels = dirichlet.patterns, self._covariate_levels
@@ -454,7 +457,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         pairs = zip(term_spans(levels), levels, strict=True)
         covariates = [Covariate.of(rows.design, span, found is None) for span, found in pairs]
         self._covariates = [*map(tuple, covariates)]
-        start = Solution(start.composition.suited(patterns), start.estimates)
+        start = Solution(start.specification.scaled_to(patterns), start.estimates)
         walk = MixedWalk(start, rows, covariates, dirichlet, rng, is_degenerate(self.em_model_))
         self._states, self._refused_share = run(walk), walk.refused_share
         draw = self._completion.row_by_row

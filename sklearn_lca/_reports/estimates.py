@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.parts.composition import Solution, core
-from .._engine.parts.protocol import Block, Parameter
+from .._engine.parts.composition import Solution, ungrouped
+from .._engine.parts.protocol import Emission, Parameter
 from .._engine.parts.transitions import ORIGIN
 from .._engine.statistics.classification import Classification
 from .._messages import counted
@@ -33,11 +33,11 @@ _HEADINGS = {
 def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     solution = model.solution
     sections = [_class_section(model), *_group_sections(model, names)]
-    if solution.composition.n_waves > 1:
+    if solution.specification.n_waves > 1:
         sections += transition_sections(*_errors(model, names))
-    for block in solution.composition.blocks:
-        for parameter in block.parameters if names[block.role] else ():
-            sections += _item_sections(model, block, parameter, names)
+    for emission in solution.specification.emissions:
+        for parameter in emission.parameters if names[emission.role] else ():
+            sections += _item_sections(model, emission, parameter, names)
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
             table, note = _errors(model, names)
@@ -50,10 +50,10 @@ def _by_class(values: np.ndarray) -> Columns:
 
 
 def _item_sections(
-    model: MixtureResults, block: Block, parameter: Parameter, names: Names
+    model: MixtureResults, emission: Emission, parameter: Parameter, names: Names
 ) -> list[Section]:
     solution, key = model.solution, parameter.attribute.rstrip("_")
-    items, categories = map(as_text, core(block).label(parameter.name, names))
+    items, categories = map(as_text, ungrouped(emission).label(parameter.name, names))
     is_share, heading = parameter.scale == "share", _HEADINGS.get(key, key.capitalize())
     labels = {"item": items}
     if is_share or any(categories):
@@ -65,10 +65,10 @@ def _item_sections(
     table = labels | _by_class(solution.estimates[parameter.name])
     layout: dict[str, Any] = {"grouped": len(labels) > 1, "number_format": spec}
     by_group = []
-    if core(block) is not block:
+    if ungrouped(emission) is not emission:
         title = f"{heading}, by {names['group'][0]}"
-        by_group = _side_by_side(title, solution, block, parameter, labels, spec, names)
-    notes += [f"These are means over the {block.structure} of each class's members."] * len(
+        by_group = _side_by_side(title, solution, emission, parameter, labels, spec, names)
+    notes += [f"These are means over the {emission.structure} of each class's members."] * len(
         by_group
     )
     return [Section(heading, notes, key, table, **layout), *by_group]
@@ -77,18 +77,18 @@ def _item_sections(
 def _side_by_side(
     heading: str,
     solution: Solution,
-    block: Block,
+    emission: Emission,
     parameter: Parameter,
     labels: Columns,
     spec: str,
     names: Names,
 ) -> list[Section]:
     n_classes, groups = solution.n_classes, names["groups"]
-    values = solution.shown.estimates[block.key(parameter)].T.reshape(len(groups), -1)
+    values = solution.shown.estimates[emission.key(parameter)].T.reshape(len(groups), -1)
     table = {name: column.repeat(n_classes) for name, column in labels.items()}
     table["class"] = np.resize(np.arange(n_classes), values.shape[1])
     shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
-    noun = solution.composition.membership.noun
+    noun = solution.specification.latent.noun
     for group, own in zip(groups, values, strict=True):
         table[f"{noun}_{group}"] = own
         shown[f"{noun}_{group}"] = group if noun == "group" else f"{noun} {group}", spec
@@ -101,7 +101,7 @@ def _side_by_side(
 
 
 def _constraint_notes(model: MixtureResults, names: Names) -> list[str]:
-    cells, notes = model.solution.composition.cells, dict[str, None]()
+    cells, notes = model.solution.specification.cells, dict[str, None]()
     classes = model.class_names or [f"class {k}" for k in range(model.solution.n_classes)]
     for members, value in model.reader.schema.structure.restrictions:
         places = " = ".join(f"{names['items'][cells.item[c]]} in {classes[k]}" for k, c in members)
@@ -139,7 +139,7 @@ def _class_section(model: MixtureResults) -> Section:
         sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
         return Section("Class sizes", (), "classes", sizes)
     found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
-    return size_section(found, model.solution.composition.n_waves)
+    return size_section(found, model.solution.specification.n_waves)
 
 
 def size_section(found: Classification, n_waves: int) -> Section:

@@ -43,7 +43,7 @@ _DESIGN_COLUMNS = {
 
 
 def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
-    n_waves = model.solution.composition.n_waves
+    n_waves = model.solution.specification.n_waves
     size = counted(model.solution.n_classes, "class", "classes")
     title = f"Latent {'class' if n_waves == 1 else 'transition'} model with {size}"
     if model.sample is None:

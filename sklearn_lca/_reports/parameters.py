@@ -24,7 +24,7 @@ def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, st
 
 def parameter_labels(solution: Solution, names: Names) -> Columns:
     """Name the entries of ``solution.packed.T.ravel()``, in which the class changes fastest."""
-    parameters, n_classes = solution.composition.parameters, solution.n_classes
+    parameters, n_classes = solution.specification.parameters, solution.n_classes
     labels = [
         (parameter.name, *label)
         for part, parameter in parameters
@@ -34,9 +34,9 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
     if classes := names.get("classes"):
         table["class_name"] = as_text(classes)[table["class"]]
-    if (membership := solution.composition.membership).n_copies:
-        groups = solution.composition.label_groups(names)
-        table[membership.noun] = as_text(groups).repeat(n_classes)
+    if (latent := solution.specification.latent).n_copies:
+        groups = solution.specification.label_groups(names)
+        table[latent.noun] = as_text(groups).repeat(n_classes)
     return table | {"item": items, "category": categories}
 
 

@@ -1,9 +1,11 @@
 """The report on a goodness-of-fit search."""
 
+from typing import Any
+
 import numpy as np
 
 from .._messages import counted
-from .._types import Columns, Foreign
+from .._types import Columns
 from .mixture import FIT_COLUMNS, warning_sections
 from .report import Report
 from .section import Section
@@ -26,7 +28,7 @@ _TRIAL_COLUMNS = {
 _MAX_OPTIMA = 10
 
 
-def search_report(search: Foreign, history: Columns, caveats: list[str], chosen: Report) -> Report:
+def search_report(search: Any, history: Columns, caveats: list[str], chosen: Report) -> Report:
     phase, dropped, best = history["phase"], history["dropped"], search.best_index_
     is_last = np.append(dropped[1:] != dropped[:-1], True) | (np.roll(phase, -1) == "C")
     is_shown = (phase != "B") | is_last | (np.arange(len(phase)) == best)

@@ -69,7 +69,7 @@ def refit_starts(
     """A solution of another table, and some random starts."""
     n_classes = solution.n_classes
     others = model.random_starts(n_starts if n_classes > 1 else 0, n_classes, rng)
-    return np.concatenate([model.composition.internal(solution.estimates)[None], others])
+    return np.concatenate([model.specification.to_theta(solution.estimates)[None], others])
 
 
 def refit(
@@ -79,7 +79,7 @@ def refit(
     n_starts: int,
     rng: np.random.Generator,
 ) -> Solution:
-    model = Model.of(patterns, solution.composition)
+    model = Model.of(patterns, solution.specification)
     starts = refit_starts(model, solution, n_starts, rng)
     return quick_search(settings, _REFIT_TOL, rng).solve(model, starts)
 

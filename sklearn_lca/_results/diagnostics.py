@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
-from .._engine.parts.composition import Solution, core
+from .._engine.parts.composition import Solution, ungrouped
 from .._engine.parts.groups import Groups
 from .._engine.parts.protocol import Diagnosis
 from .._engine.parts.regression import explain_sparse
@@ -20,60 +20,64 @@ _TWIN_DISTANCE = 0.005
 
 
 def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) -> Iterator[str]:
-    patterns, composition = model.patterns, model.composition
-    is_empty = solution.shares * patterns.total * composition.n_waves < 0.5 * patterns.unit
+    patterns, specification = model.patterns, model.specification
+    is_empty = solution.shares * patterns.total * specification.n_waves < 0.5 * patterns.unit
     yield from _diagnose_size(len(theta), model)
     yield from _diagnose_unasked(model, names)
     yield from _diagnose_groups(model, len(theta), names)
-    membership, *blocks = zip(composition.parts, composition.cut(theta), strict=True)
-    profiles = [block.signature(own) for block, own in model.blocks(theta)]
-    yield from _diagnose_classes(is_empty, np.hstack([membership[1][:, 1:], *profiles]))
+    latent, *emissions = zip(specification.parts, specification.cut(theta), strict=True)
+    profiles = [emission.signature(own) for emission, own in model.emissions(theta)]
+    yield from _diagnose_classes(is_empty, np.hstack([latent[1][:, 1:], *profiles]))
     expected, sizes = partial(model.expected, solution), model.sizes(theta)
     # The membership of an empty class says nothing.
-    for part, own in blocks + [membership] * (not is_empty.any()):
+    for part, own in emissions + [latent] * (not is_empty.any()):
         yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected))
 
 
 def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[str]:
     """For a model that is otherwise sound."""
-    membership, own = model.composition.membership, model.composition.cut(theta)[0]
+    latent, own = model.specification.latent, model.specification.cut(theta)[0]
     remedy = ", or test them by inference.compare with n_bootstrap" * (not model.patterns.survey)
-    if membership.n_terms:
-        yield from explain_sparse(membership.sparse_terms(own, model.patterns, names), remedy)
+    if latent.n_terms:
+        yield from explain_sparse(latent.sparse_terms(own, model.patterns, names), remedy)
 
 
 def count_respondents(model: Model) -> np.ndarray | None:
     """Of each known group. Weights that may be no counts leave them unknown."""
-    membership, patterns = model.composition.membership, model.patterns
-    if not isinstance(membership, Groups):
+    latent, patterns = model.specification.latent, model.patterns
+    if not isinstance(latent, Groups):
         return None
     if survey := patterns.survey:
         return np.bincount(patterns.groups[survey.pattern_of_row], survey.counts)
     is_counted = patterns.weighting.kind == "frequency"
-    return (membership.fractions * patterns.total).round() if is_counted else None
+    return (latent.fractions * patterns.total).round() if is_counted else None
 
 
 def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
-    for block in model.composition.by_group:
-        is_blank = ~block.is_answered & block.is_free & block.is_answered.any(axis=0)
-        places = [f"at wave {n}" if block.noun == "wave" else f"in {n!r}" for n in names["groups"]]
-        if blank := [f"{names[block.role][j]!r} {places[g]}" for g, j in np.argwhere(is_blank)]:
+    for emission in model.specification.by_group:
+        is_blank = ~emission.is_answered & emission.is_free & emission.is_answered.any(axis=0)
+        places = [
+            f"at wave {n}" if emission.noun == "wave" else f"in {n!r}" for n in names["groups"]
+        ]
+        if blank := [f"{names[emission.role][j]!r} {places[g]}" for g, j in np.argwhere(is_blank)]:
             yield (
-                f"Some {block.structure} have no answer to an item that is free in them: "
+                f"Some {emission.structure} have no answer to an item that is free in them: "
                 f"{listing(blank)}. Those parameters are not counted, and tables leave them blank. "
                 "To give them those of the others, list the item in invariant."
             )
 
 
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
-    composition, patterns = model.composition, model.patterns
-    if not isinstance(membership := composition.membership, Groups):
+    specification, patterns = model.specification, model.patterns
+    if not isinstance(latent := specification.latent, Groups):
         return
     if (n_rows := count_respondents(model)) is None:
-        n_rows = membership.fractions * patterns.total / patterns.unit
-    n_own = np.full(membership.n_groups, n_classes - 1)
-    for block in composition.by_group:
-        n_own += (block.is_answered & block.is_free) @ block.inner.parameters_by_column(n_classes)
+        n_rows = latent.fractions * patterns.total / patterns.unit
+    n_own = np.full(latent.n_groups, n_classes - 1)
+    for emission in specification.by_group:
+        n_own += (emission.is_answered & emission.is_free) @ emission.inner.parameters_by_column(
+            n_classes
+        )
     small = [
         f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for {n_own[g]})"
         for g in np.flatnonzero(n_rows.round(6) <= n_own)
@@ -126,14 +130,14 @@ def explain_passed_over(
     theta, (found,) = degenerate.theta[0], degenerate.objective - model.penalty(degenerate.theta)
     start = f"A degenerate solution with a higher log-likelihood ({found:.2f}) was passed over"
     sizes = model.sizes(theta)
-    block, own = next(
-        (block, own)
-        for block, own in model.fragile_blocks(theta)
-        if block.collapsed(own, lambda: sizes).any()
+    emission, own = next(
+        (emission, own)
+        for emission, own in model.collapsible_emissions(theta)
+        if emission.collapsed(own, lambda: sizes).any()
     )
-    heaped_columns, outlying = block.blame(own, sizes)
-    if heaped := [names[block.role][column] for column in heaped_columns]:
-        if core(block).structure:
+    heaped_columns, outlying = emission.offending_columns(own, sizes)
+    if heaped := [names[emission.role][column] for column in heaped_columns]:
+        if ungrouped(emission).structure:
             return (
                 f"{start}: a class has a singular covariance, in which {quoted(heaped)} is "
                 "constant or follows from other columns, as happens where values are heaped."
@@ -143,8 +147,8 @@ def explain_passed_over(
             f"{quoted(heaped)}. If that "
             "value marks a group of its own, treat the column as categorical."
         ), True
-    if model.sound_objective(theta) > objective:
-        column = names[block.role][outlying]
+    if model.adjusted_objective(theta) > objective:
+        column = names[emission.role][outlying]
         return (
             f"{start}: it spends a class on a few outlying rows. Check {column!r} "
             "for outliers, which also distort the solution that was kept."
@@ -156,8 +160,11 @@ def explain_fallback(model: Model, degenerate: Runs | None, names: Names) -> str
     """For a fit that returned the solution of a smaller or simpler model."""
     columns = []
     for theta in degenerate.theta[:1] if degenerate else ():
-        for block, own in model.fragile_blocks(theta):
-            columns += [names[block.role][j] for j in block.blame(own, model.sizes(theta))[0]]
+        for emission, own in model.collapsible_emissions(theta):
+            columns += [
+                names[emission.role][j]
+                for j in emission.offending_columns(own, model.sizes(theta))[0]
+            ]
     where = f"one value of {quoted(columns)}" if columns else "one value or a few rows"
     return (
         "The solution is degenerate. The search found none that improves on a model with fewer "

@@ -54,7 +54,7 @@ def estimate_errors(
     df = np.full(errors.shape, patterns.variance.df)
     if patterns.survey and solution.n_groups:
         names = model.names()
-        groups = np.array(solution.composition.label_groups(names))
+        groups = np.array(solution.specification.label_groups(names))
         for group, own in zip(names["groups"], patterns.df_by_group, strict=True):
             df[:, groups == group] = own
     is_robust = bool(patterns.survey) or method in ("sandwich", "jackknife")

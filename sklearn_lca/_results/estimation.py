@@ -2,7 +2,7 @@
 
 import re
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._engine.statistics.delta_method import errors_and_contrasts
 from .._engine.statistics.design_effects import mean_design_effect
 from .._engine.statistics.identifiability import limiting_forms
 from .._engine.statistics.information import MAX_PARAMETERS, Information
-from .._types import Columns, Foreign, Names
+from .._types import Columns, Names
 from .diagnostics import count_respondents, diagnose, diagnose_tests
 
 _SAME_LIKELIHOOD = 1e-6  # per row
@@ -35,7 +35,7 @@ class Estimation(NamedTuple):
     n_tried: int  # starts
     n_failed: int
     statistics: dict[str, float]
-    classification: dict[str, Foreign]
+    classification: dict[str, Any]
     caveats: list[str]
     errors: tuple[np.ndarray, np.ndarray] | None = None  # with flags, if the report needs them
     is_degenerate: bool = False
@@ -50,7 +50,7 @@ class Estimation(NamedTuple):
     group_rows: np.ndarray | None = None  # the respondents of each known group, if they are known
 
     @property
-    def sound_log_likelihood(self) -> float:
+    def adjusted_log_likelihood(self) -> float:
         """What a candidate is judged by."""
         return self.log_likelihood - self.degenerate_gain
 
@@ -120,7 +120,7 @@ def conclude(
     model: Model, optima: Runs, names: Names, n_tried: int, n_failed: int = 0
 ) -> tuple[Solution, Estimation]:
     """Describe the best of some optima."""
-    patterns, composition = model.patterns, model.composition
+    patterns, specification = model.patterns, model.specification
     theta, objective = model.sort_classes(optima.theta[0]), optima.objective[0]
     solution, n_classes = model.solution(theta, objective), len(theta)
     listed = {
@@ -132,12 +132,12 @@ def conclude(
     }
     shares = -np.sort(-model.shares(optima.theta))
     _, entropy, classification = assess(solution, patterns)
-    n_parameters = composition.count_parameters(n_classes)
+    n_parameters = specification.count_parameters(n_classes)
     caveats, errors = list(diagnose(model, theta, solution, names)), None
     contrasts = None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
-    n_waves = composition.n_waves
+    n_waves = specification.n_waves
     # The report shows the errors of coefficients and transitions, and no longer has the table.
     work = len(model.occasions) * n_classes**2 * n_parameters
     is_affordable = work <= _ERROR_WORK and n_parameters <= _PANEL_PARAMETERS
@@ -152,7 +152,7 @@ def conclude(
                 "interpret these. Use fewer classes or more items."
             )
     is_degenerate = bool(model.is_degenerate(theta))
-    forms = patterns.forms if composition.is_categorical and n_waves == 1 else None
+    answer_sets = patterns.answer_sets if specification.is_categorical and n_waves == 1 else None
     return solution, Estimation(
         solution.log_likelihood,
         bool(optima.converged[0]),
@@ -173,8 +173,8 @@ def conclude(
         caveats or [*diagnose_tests(model, theta, names)],
         errors,
         is_degenerate,
-        float(objective - model.sound_objective(theta)) if is_degenerate else 0.0,
-        None if forms is None else limiting_forms(n_classes, patterns.cells, forms),
+        float(objective - model.adjusted_objective(theta)) if is_degenerate else 0.0,
+        None if answer_sets is None else limiting_forms(n_classes, patterns.cells, answer_sets),
         design_effect=effect,
         contrasts=contrasts if solution.n_logit_columns else None,
         group_rows=count_respondents(model),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.fitting.climber import Climber
+from .._engine.fitting.climber import LocalOptimizer
 from .._engine.fitting.em import Runs
 from .._engine.fitting.model import Model
 from .._engine.fitting.optima import SAME_PARAMETERS, match_classes
@@ -54,21 +54,23 @@ class Limits(NamedTuple):
 
 def _by_column(solution: Solution, values: Sequence[str] | Sequence[bool]) -> np.ndarray:
     """Spread a value for each kind of parameter over the packed columns of that kind."""
-    parameters = solution.composition.parameters
+    parameters = solution.specification.parameters
     return np.repeat(values, [solution.estimates[part.key(p)].shape[1] for part, p in parameters])
 
 
 def _scales(solution: Solution) -> np.ndarray:
-    return _by_column(solution, [p.scale for _, p in solution.composition.parameters])
+    return _by_column(solution, [p.scale for _, p in solution.specification.parameters])
 
 
 def _is_variance(solution: Solution) -> np.ndarray:
-    return _by_column(solution, [p.name == "variance" for _, p in solution.composition.parameters])
+    return _by_column(
+        solution, [p.name == "variance" for _, p in solution.specification.parameters]
+    )
 
 
 def _is_class_share(solution: Solution) -> np.ndarray:
-    composition = solution.composition
-    is_own = [part is composition.membership for part, _ in composition.parameters]
+    specification = solution.specification
+    is_own = [part is specification.latent for part, _ in specification.parameters]
     return _by_column(solution, [*is_own]) & (_scales(solution) == "share")
 
 
@@ -107,7 +109,7 @@ class Profiles:
         self._model, self._found, self._level = model, found, level
         self._information, solution = found.information, model.solution
         self._critical = tails.reach(level, found.df) ** 2 * _design_effects(found)
-        self._is_smoothed = solution.composition.items.is_penalised
+        self._is_smoothed = solution.specification.items.is_penalised
         # Where the likelihood only happens to be flat at its top, it still has a profile.
         is_flat = (found.flags == "unidentified") & (flag_limits(found.information) == "")
         # A coefficient on the boundary is infinite, and a variance there has no rows.
@@ -120,7 +122,7 @@ class Profiles:
 
     def work(self, is_wanted: np.ndarray) -> float:
         occasions = self._information.model.occasions
-        width = 8 + occasions.cells.size + 3 * occasions.measures.shape[1]
+        width = 8 + occasions.cells.size + 3 * occasions.numeric.shape[1]
         return float(is_wanted.sum() * len(occasions) * len(is_wanted) * width)
 
     def limits(self, is_wanted: np.ndarray) -> np.ndarray:
@@ -192,10 +194,12 @@ class Profiles:
         if self._is_smoothed:  # pseudo-counts would drag the limits of weak classes along
             plain = self._model.reader.schema.compose().sized(len(theta))
             engine = Model.of(engine.patterns, plain)
-            climber = Climber(self._model.settings, np.random.default_rng(0))
-            theta = climber.finish(engine, climber.climb(engine, Runs.begin(theta[None]))).theta[0]
+            optimizer = LocalOptimizer(self._model.settings, np.random.default_rng(0))
+            theta = optimizer.final_stage(
+                engine, optimizer.optimize(engine, Runs.begin(theta[None]))
+            ).theta[0]
         thetas = np.array([theta, *self._other_optima(engine, theta)])
-        return [Profiler(engine, own) for own in thetas], engine.step(thetas)[1]
+        return [Profiler(engine, own) for own in thetas], engine.em_step(thetas)[1]
 
     def _other_optima(self, engine: Model, theta: np.ndarray) -> list[np.ndarray]:
         """The fit kept only their likelihoods, so those that may matter are searched for again."""
@@ -204,18 +208,21 @@ class Profiles:
         is_quick = self.work(np.eye(len(theta), 1)) < _QUICK_PASS
         may_have_some = is_quick or self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
         # Which class of one group or wave is which of another is settled only for the fit itself.
-        if engine.composition.by_group or not may_have_some:
+        if engine.specification.by_group or not may_have_some:
             return []
         rng = np.random.default_rng(0)
         starts = np.concatenate([[theta], engine.random_starts(_N_STARTS, len(theta), rng)])
-        optima = Climber(model.settings, rng).survey(engine, Runs.begin(starts))[0]
-        own, losses = engine.signature(theta), 2 * (engine.step(theta[None])[1] - optima.objective)
+        optima = LocalOptimizer(model.settings, rng).multistart(engine, Runs.begin(starts))[0]
+        own, losses = (
+            engine.signature(theta),
+            2 * (engine.em_step(theta[None])[1] - optima.objective),
+        )
         found = []
         for other in optima.theta[losses < critical]:
             order = np.arange(len(theta))
             for peers in engine.interchangeable(len(theta)):
                 order[peers] = peers[match_classes(own[peers], engine.signature(other)[peers])]
-            other = engine.composition.reordered(other, order)
+            other = engine.specification.reordered(other, order)
             if np.abs(engine.signature(other) - own).max() > SAME_PARAMETERS:
                 found.append(other)
         return found[:_MOST_OPTIMA]
@@ -266,7 +273,7 @@ def has_overlap(model: MixtureResults) -> bool:
 
 def explain_few_rows(model: MixtureResults, information: Information) -> list[Warning]:
     """Such a fit adapts to its own guesses of the classes, which makes it too sure of them."""
-    n_rows = information.patterns.weighting.n_effective * information.composition.n_waves
+    n_rows = information.patterns.weighting.n_effective * information.specification.n_waves
     has_classes = model.is_fitted and model.solution.n_classes > 1
     if not has_classes or n_rows >= _ROWS_PER_PARAMETER * model.n_parameters:
         return []

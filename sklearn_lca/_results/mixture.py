@@ -97,12 +97,12 @@ class MixtureResults:
             raise ValueError(f"{other} Pass the same table and weights as to fit.")
 
     def require_one_wave(self, statistic: str, instead: str) -> None:
-        if self.solution.composition.n_waves > 1:
+        if self.solution.specification.n_waves > 1:
             raise ValueError(f"{statistic} is not available for a model with waves. Use {instead}.")
 
     def require_categorical(self, statistic: str, instead: str) -> None:
         """Refuse a statistic of the table of patterns, which other kinds of columns do not have."""
-        if columns := self.solution.composition.further_columns:
+        if columns := self.solution.specification.further_columns:
             raise ValueError(
                 f"{statistic} is not defined for a model with {columns}. Use {instead}."
             )
@@ -119,7 +119,7 @@ class MixtureResults:
         sizes = patterns.total, self.solution.n_classes, self.n_parameters
         effect = self.estimation.design_effect if self.estimation else 1.0
         return fit_statistics(
-            log_likelihood, entropy, *sizes, effect, self.solution.composition.n_waves
+            log_likelihood, entropy, *sizes, effect, self.solution.specification.n_waves
         )
 
     def criteria(self, X: TableLike, sample_weight: Weights) -> dict[str, float]:

@@ -66,7 +66,7 @@ def _maximise(
     optima = quick_search(settings, _TOL, rng).run(model, starts)
     theta, objective = optima.theta[0], optima.objective[0]
     if model.is_degenerate(theta):
-        objective = model.sound_objective(theta)
+        objective = model.adjusted_objective(theta)
     return theta, float(objective - model.penalty(theta))
 
 
@@ -84,7 +84,7 @@ class MoreClasses(Ratio):
         return self._on(simulate(self.smaller, self.patterns, rng), rng)
 
     def _on(self, table: Patterns, rng: np.random.Generator) -> float:
-        null = Model.of(table, self.smaller.composition)
+        null = Model.of(table, self.smaller.specification)
         starts = refit_starts(null, self.smaller, REFIT_STARTS, rng)
         theta, before = _maximise(null, starts, self.settings, rng)
 
@@ -92,9 +92,9 @@ class MoreClasses(Ratio):
         groups = [model.random_starts(_LARGER_STARTS, self.n_classes, rng)]
         if self.n_classes == len(theta) + 1:
             groups.append(moves.splits(model, theta, rng))
-            if model.can_collapse and model.composition.n_waves == 1:
+            if model.can_collapse and model.specification.n_waves == 1:
                 # Most of what such a model gains on noise comes from a small, narrow class.
-                groups.append(moves.births(model, theta, rng))
+                groups.append(moves.add_small_class(model, theta, rng))
         after = _maximise(model, np.concatenate(groups), self.settings, rng)[1]
         return max(2 * (after - before), 0.0)
 
@@ -126,7 +126,7 @@ class MoreParameters(Ratio):
 
     def observed(self, rng: np.random.Generator) -> float:
         table = self.patterns
-        own = collapse(Rows(table.codes, table.measures, self.design), table.weights, table.cells)
+        own = collapse(Rows(table.codes, table.numeric, self.design), table.weights, table.cells)
         return self._on(own[0], table, rng)
 
     def __call__(self, rng: np.random.Generator) -> float:
@@ -137,13 +137,13 @@ class MoreParameters(Ratio):
         copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
         rows, cells = self.patterns.take(copies), self.patterns.cells
         drawn = self.restricted.draw(self.design[copies], rng)[0].with_gaps_of(rows)
-        as_general = Rows(drawn.codes, drawn.measures, rows.design)
+        as_general = Rows(drawn.codes, drawn.numeric, rows.design)
         return collapse(drawn, None, cells)[0], collapse(as_general, None, cells)[0]
 
     def _on(self, restricted: Patterns, general: Patterns, rng: np.random.Generator) -> float:
         found = []
         for solution, table in ((self.restricted, restricted), (self.general, general)):
-            model = Model.of(table, solution.composition)
+            model = Model.of(table, solution.specification)
             starts = refit_starts(model, solution, REFIT_STARTS, rng)
             found.append(_maximise(model, starts, self.settings, rng)[1])
         return max(2 * (found[1] - found[0]), 0.0)

@@ -48,16 +48,16 @@ class Refitter:
         if not weights.any():
             return failure
         table = self.patterns.recounted(weights * (self.patterns.total / weights.sum()))
-        if len(solution.composition.suited(table).membership.collinear):
+        if len(solution.specification.scaled_to(table).latent.collinear):
             return failure
         twin = fit(table)
-        roots = np.sqrt(table.weights).repeat(solution.composition.n_waves)
+        roots = np.sqrt(table.weights).repeat(solution.specification.n_waves)
         members = (own.posteriors(table)[0].T * roots for own in (solution, twin))
         return twin.reordered(match_classes(*members)).packed
 
     def _nearby(self, table: Patterns) -> Solution:
-        model = Model.of(table, self.solution.composition).lenient
-        start = Runs.begin(model.composition.internal(self.solution.estimates)[None])
+        model = Model.of(table, self.solution.specification).allowing_collapse
+        start = Runs.begin(model.specification.to_theta(self.solution.estimates)[None])
         found = run_quasi_newton(model, start, _MOST_STEPS, _FINE_TOL)
         return model.solution(found.theta[0])
 

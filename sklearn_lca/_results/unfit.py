@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._data.schema import Schema, name_columns
-from .._engine.parts.composition import Composition, core
+from .._engine.parts.composition import Specification, ungrouped
 from .._engine.parts.correlated import Correlated
 from .._engine.parts.groups import Groups
 from .._engine.parts.logit import Whitening
@@ -14,30 +14,30 @@ from .._types import Names
 _ROWS_PER_TERM = 10
 
 
-def refuse_unfit(composition: Composition, patterns: Patterns, names: Names) -> None:
+def refuse_unfit(specification: Specification, patterns: Patterns, names: Names) -> None:
     """The composition must be suited to the table."""
-    membership = composition.membership
-    if isinstance(membership, Groups) and not membership.fractions.all():
-        empty = np.array(names["groups"])[membership.fractions == 0].tolist()
+    latent = specification.latent
+    if isinstance(latent, Groups) and not latent.fractions.all():
+        empty = np.array(names["groups"])[latent.fractions == 0].tolist()
         raise ValueError(
             f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
             "Drop their rows."
         )
-    if membership.n_groups and patterns.survey and not patterns.df_by_group.all():
+    if latent.n_groups and patterns.survey and not patterns.df_by_group.all():
         alone = np.array(names["groups"])[patterns.df_by_group == 0].tolist()
         raise ValueError(
             f"Some groups of {names['group'][0]!r} lie in a single cluster of the survey, so their "
             f"estimates have no variance: {quoted(alone)}. Merge each with another group."
         )
-    refuse_collinear(membership.collinear, names["covariates"])
-    if composition.by_group and not patterns.is_local:
+    refuse_collinear(latent.collinear, names["covariates"])
+    if specification.by_group and not patterns.is_local:
         raise ValueError(
             "Items that differ between groups need a table in memory, and got a Dask table. Call "
             "its compute(), or leave invariant=True."
         )
-    occasions = patterns.occasions(composition.n_waves)
-    for block in composition.measures:
-        if not isinstance(own := core(block), Correlated):
+    occasions = patterns.occasions(specification.n_waves)
+    for emission in specification.numeric:
+        if not isinstance(own := ungrouped(emission), Correlated):
             continue
         if singular := [names[own.role][column] for column in own.collinear(occasions)]:
             raise ValueError(

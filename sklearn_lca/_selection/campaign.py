@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -20,20 +21,20 @@ from .._pipelines import (
 )
 from .._progress import Progress
 from .._results.bootstrap import check_simulable
-from .._types import ColumnLike, Foreign, TableLike
+from .._types import ColumnLike, TableLike
 from .._validation import draw_seed
 from .entropy import EntropyCriterion
 from .failures import Failures
 from .grid import Grid, Setting
-from .ladder import Ladder, have_same_answers
-from .nesting import outgrow_nested, simpler_and_better
+from .ladder import SizePath, have_same_answers
+from .nesting import simpler_and_better, warm_start_from_nested
 from .ratio_tests import RatioTests
 from .scores import CrossValidation
 from .sweep import Sweep
 
 
 @dataclass
-class Campaign:
+class CandidateSearch:
     selector: BaseEstimator
     pass_on: Callable[[list[Warning]], None]
     grid: Grid
@@ -41,8 +42,8 @@ class Campaign:
     tests: RatioTests
     validation: CrossValidation | None
     failures: Failures
-    ladders: list[Ladder] = field(default_factory=list)
-    _tabulators: list[Callable[..., Ladder]] = field(default_factory=list)  # one for each ladder
+    size_paths: list[SizePath] = field(default_factory=list)
+    _tabulators: list[Callable[..., SizePath]] = field(default_factory=list)  # one for each ladder
     _seed: int | None = None
     _warned: set[str] = field(default_factory=set)
 
@@ -61,38 +62,40 @@ class Campaign:
     def n_steps(self) -> int:
         return len(self.grid.settings) * self._steps_per_setting
 
-    def run(self, X: TableLike, y: ColumnLike | None, weights: Foreign, progress: Progress) -> None:
+    def run(self, X: TableLike, y: ColumnLike | None, weights: Any, progress: Progress) -> None:
         for setting in self.grid.settings:
             with progress.stage(self._steps_per_setting):
                 self._run_setting(setting, X, y, weights, progress)
-        if not self.ladders:
+        if not self.size_paths:
             assert self.failures.first is not None
             raise self.failures.first
         self._compare_settings(X, weights)
 
-    def _compare_settings(self, X: TableLike, weights: Foreign) -> None:
+    def _compare_settings(self, X: TableLike, weights: Any) -> None:
         """Refit the candidates that a simpler setting beats, from the simplest setting on."""
-        n_parameters = [ladder.candidates[-1].n_parameters for ladder in self.ladders]
+        n_parameters = [size_path.candidates[-1].n_parameters for size_path in self.size_paths]
         for place in np.argsort(n_parameters, kind="stable"):
-            ladder = self.ladders[place]
-            rivals = (x for x in self.ladders if x is not ladder and have_same_answers(x, ladder))
+            size_path = self.size_paths[place]
+            rivals = (
+                x for x in self.size_paths if x is not size_path and have_same_answers(x, size_path)
+            )
             others = [candidate for rival in rivals for candidate in rival.candidates]
-            if not any(next(simpler_and_better(own, others), None) for own in ladder.candidates):
+            if not any(next(simpler_and_better(own, others), None) for own in size_path.candidates):
                 continue
-            first, before = ladder.candidates[0], [own.objective for own in ladder.candidates]
-            items = apply_leading_steps(ladder.estimators[0], X)
+            first, before = size_path.candidates[0], [own.objective for own in size_path.candidates]
+            items = apply_leading_steps(size_path.estimators[0], X)
             with collecting():  # they came when it was first read
                 sample = first.read_again(items, fit_weights(first.estimator, weights))
-            outgrow_nested(ladder.candidates, sample, others)
-            if before != [own.objective for own in ladder.candidates]:
-                self.ladders[place] = self._tabulators[place](sample=sample)
+            warm_start_from_nested(size_path.candidates, sample, others)
+            if before != [own.objective for own in size_path.candidates]:
+                self.size_paths[place] = self._tabulators[place](sample=sample)
 
     def _run_setting(
         self,
         setting: Setting,
         X: TableLike,
         y: ColumnLike | None,
-        weights: Foreign,
+        weights: Any,
         progress: Progress,
     ) -> None:
         selector, sizes, sample = self.selector, self.grid.sizes, None
@@ -127,9 +130,9 @@ class Campaign:
             rule = selector.threshold_divisor, selector.noise_floor
             prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"
             entropy = EntropyCriterion(*rule, prior, decides)
-            outgrow_nested([own.candidate for own in fitted], sample)
+            warm_start_from_nested([own.candidate for own in fitted], sample)
             tabulate = partial(
-                Ladder,
+                SizePath,
                 setting.rows,
                 pipeline,
                 fitted,
@@ -139,4 +142,4 @@ class Campaign:
                 held_out=held_out,
             )
             self._tabulators.append(tabulate)
-            self.ladders.append(tabulate(sample=sample))
+            self.size_paths.append(tabulate(sample=sample))

@@ -12,7 +12,7 @@ from .._pipelines import final_step
 from .._reports.selection import BY_THE_ANALYST, Selection, as_judged
 from .._types import SearchResults
 from .._validation import is_integer
-from .ladder import Ladder, have_same_answers
+from .ladder import SizePath, have_same_answers
 from .ratio_tests import TESTS
 from .scores import SINGLE
 
@@ -129,8 +129,8 @@ def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str
     return caveats
 
 
-def setting_caveats(ladders: list[Ladder]) -> list[str]:
-    if all(have_same_answers(ladders[0], other) for other in ladders):
+def setting_caveats(size_paths: list[SizePath]) -> list[str]:
+    if all(have_same_answers(size_paths[0], other) for other in size_paths):
         return []
     return [
         "The settings of param_grid do not all model the same answers, so their likelihoods and "

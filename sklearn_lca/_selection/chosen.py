@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -18,18 +18,10 @@ from .._reports.selection import (
     name_criterion,
     score_column,
 )
-from .._types import (
-    Foreign,
-    Refit,
-    SearchResults,
-)
+from .._types import Refit, SearchResults
 from ..exceptions import ModelWarning
 from .base import TransformingSearch
-from .choice import (
-    choice_caveats,
-    convergence_warnings,
-    resolve_choice,
-)
+from .choice import choice_caveats, convergence_warnings, resolve_choice
 
 
 class SearchWithChoice(TransformingSearch):
@@ -93,7 +85,7 @@ class SearchWithChoice(TransformingSearch):
             *convergence_warnings(self.cv_results_, self.estimators_, found.rows[found.criterion]),
         ]
 
-    def __setstate__(self, state: dict[str, Foreign]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "cv_results_" in state and "params" not in self.cv_results_:  # as 0.1.0 stored it
             (name,) = self.best_params_

@@ -14,7 +14,7 @@ from .._engine.imputation.entropy_chains import EntropyChains
 from .._engine.imputation.sampler import Sampler
 from .._engine.patterns import Patterns
 from .._engine.statistics.entropy import solution_entropy
-from .._engine.statistics.superfluous import superfluous_gain
+from .._engine.statistics.superfluous import critical_ratio
 from .._parallel import run_jobs
 from .._progress import Progress
 from .._results.mixture import MixtureResults
@@ -70,9 +70,11 @@ class EntropyCriterion:
         self, fits: list[MixtureResults], sample: Sample, sweep: Sweep
     ) -> Verdict:
         patterns = sample.patterns
-        entropies = -np.array([fit.estimated.sound_log_likelihood for fit in fits]) / patterns.total
+        entropies = (
+            -np.array([fit.estimated.adjusted_log_likelihood for fit in fits]) / patterns.total
+        )
         gains = [
-            sum(superfluous_gain(patterns, fit.solution, size) for size in range(*sizes))
+            sum(critical_ratio(patterns, fit.solution, size) for size in range(*sizes))
             for fit, sizes in zip(fits, pairwise(sweep.sizes), strict=False)
         ]
         thresholds = np.array(gains) / (2 * patterns.total)
@@ -119,7 +121,7 @@ def _columns(found: Entropies, changes: np.ndarray, thresholds: np.ndarray) -> C
 def _own_entropies(fits: list[MixtureResults], patterns: Patterns, progress: Progress) -> Entropies:
     """The pattern entropies of the fits themselves, if they have any."""
     means, errors = found = np.full((2, len(fits)), np.nan)
-    has_patterns = patterns.are_categorical and fits[0].solution.composition.n_waves == 1
+    has_patterns = patterns.are_categorical and fits[0].solution.specification.n_waves == 1
     for place, fit in enumerate(fits if has_patterns else ()):
         found[:, [place]] = solution_entropy(fit.solution)
         progress.advance()
@@ -141,8 +143,8 @@ def _imputed_entropies(
 
 
 def _explain_no_imputation(fit: MixtureResults, patterns: Patterns) -> str | None:
-    composition = fit.solution.composition
-    if columns := composition.further_columns or composition.structure:
+    specification = fit.solution.specification
+    if columns := specification.further_columns or specification.structure:
         return f"the model has {columns}"
     if not patterns.is_local:
         return "a Dask table cannot be imputed"

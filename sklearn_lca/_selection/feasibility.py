@@ -11,8 +11,8 @@ from .._engine.fitting.em import Runs, run_em
 from .._engine.fitting.model import Model
 from .._engine.fitting.moves import grow_by_one
 from .._engine.fitting.optima import merge_equal
-from .._engine.fitting.pool import Pool
-from .._engine.fitting.refinement import Refinement
+from .._engine.fitting.pool import Population
+from .._engine.fitting.refinement import MemeticSearch
 from .._engine.fitting.search import Search
 from .._engine.kernels.threads import use_threads
 from .._engine.merging import collapse
@@ -88,7 +88,7 @@ class Examiner:
         most = min(self.max_classes, *class_bounds(cells), len(benchmark.patterns))
         for size in range(2, most + 1):
             is_testable = benchmark.degrees_of_freedom(size, cells) > 0
-            if not is_testable or explain_unidentified(size, cells, patterns.forms):
+            if not is_testable or explain_unidentified(size, cells, patterns.answer_sets):
                 break
             sizes.append(size)
         return sizes
@@ -137,16 +137,18 @@ class Examiner:
             feasible = optima[is_feasible]
             if len(tested) and dof > 0:
                 # G² falls as the likelihood of its rows rises, so their optima bound it.
-                hopeful = optima[~is_feasible]
-                if len(hopeful) and not benchmark.keeps_gaps:
-                    hopeful = hopeful[: _SOLVED_OPTIMA * 3]
-                    hopeful.n_iter[:] = 0
-                    hopeful = run_em(
-                        model.on(tested), hopeful, self.settings.max_iter, _SCREENING_TOL
+                promising = optima[~is_feasible]
+                if len(promising) and not benchmark.keeps_gaps:
+                    promising = promising[: _SOLVED_OPTIMA * 3]
+                    promising.n_iter[:] = 0
+                    promising = run_em(
+                        model.on(tested), promising, self.settings.max_iter, _SCREENING_TOL
                     )
-                hopeful = hopeful[[problem.statistics(t).g2 < limits.g2 for t in hopeful.theta]]
+                promising = promising[
+                    [problem.statistics(t).g2 < limits.g2 for t in promising.theta]
+                ]
                 if known is not None or not is_feasible[0]:
-                    feasible += _solve(problem, hopeful[: _SOLVED_OPTIMA * min(effort, 3)])
+                    feasible += _solve(problem, promising[: _SOLVED_OPTIMA * min(effort, 3)])
             found = merge_equal(model, feasible) if len(feasible) else optima[:1]
         if known is not None and not len(feasible) and problem.is_feasible(known.theta[0]):
             found = feasible = known
@@ -179,17 +181,17 @@ def _find_optima(
     refine = search.settings.refine and starts.shape[1] > 1
     if refine and smaller is not None:
         grown = np.concatenate(grow_by_one(ranked, model.rank(smaller), search.rng))
-        runs += Runs.begin(grown, are_splits=True)
-    optima, stragglers = search.survey(ranked, runs, is_thrifty=True)
+        runs += Runs.begin(grown, are_moves=True)
+    optima, pruned = search.multistart(ranked, runs, best_only=True)
     if is_within(model.rank(optima.theta[0], undo=True), _NEAR_MISS):
-        if len(stragglers):  # they may yet pass, or be the only ones that pass X²
-            optima = merge_equal(ranked, optima + search.climb(ranked, stragglers))
-            stragglers = stragglers[:0]
+        if len(pruned):  # they may yet pass, or be the only ones that pass X²
+            optima = merge_equal(ranked, optima + search.optimize(ranked, pruned))
+            pruned = pruned[:0]
         if refine:
-            refinement = Refinement(search, optima, Pool.of(ranked, optima))
-            refinement.evolve(ranked, _PATIENCE)
-            optima = refinement.optima
-    return search.conclude(model, optima, stragglers)
+            memetic = MemeticSearch(search, optima, Population.of(ranked, optima))
+            memetic.evolve(ranked, _PATIENCE)
+            optima = memetic.optima
+    return search.conclude(model, optima, pruned)
 
 
 def _solve(problem: FitProblem, runs: Runs) -> Runs:

@@ -1,7 +1,7 @@
 """Cross-validation folds in which a row of weight 3 is three rows, and clusters stay whole."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from sklearn import model_selection
@@ -13,7 +13,7 @@ from .._data.sample import Sample
 from .._data.table import Table
 from .._interface import Candidate
 from .._pipelines import final_step, fit_leading_steps, fit_weights
-from .._types import ColumnLike, Foreign, Splitter, TableLike
+from .._types import ColumnLike, TableLike
 from .._validation import check_integer, is_integer
 
 MAX_COUNTED_ROWS = 50_000_000
@@ -33,7 +33,7 @@ _DIVIDES_CLUSTERS = (
 )
 
 
-class Part(NamedTuple):
+class FoldPart(NamedTuple):
     rows: np.ndarray
     weights: np.ndarray | None
 
@@ -43,7 +43,7 @@ class Folds:
 
     def __init__(
         self,
-        cv: Splitter,
+        cv: Any,
         X: TableLike,
         y: ColumnLike | None,
         weights: np.ndarray | None,
@@ -53,13 +53,13 @@ class Folds:
         """``clusters`` numbers those of a survey, with -1 for a row that does not count."""
         self._clusters = clusters
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
-        self._folds: list[tuple[Part, Part]] = []
+        self._folds: list[tuple[FoldPart, FoldPart]] = []
         self._n_rows = n_rows = Table(X).shape[0]
         for name, given in (("y", y), ("groups", groups)):
-            if given is not None and np.shape(cast(Foreign, given))[:1] != (n_rows,):
+            if given is not None and np.shape(cast(Any, given))[:1] != (n_rows,):
                 raise ValueError(
                     f"{name} must have an entry for each of the {n_rows:,} rows of X; got shape "
-                    f"{np.shape(cast(Foreign, given))}."
+                    f"{np.shape(cast(Any, given))}."
                 )
         if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
             check_integer("cv", cv, 2, MAX_FOLDS)
@@ -73,7 +73,7 @@ class Folds:
     def __len__(self) -> int:
         return int(self._cv) if is_integer(self._cv) else len(self._folds)
 
-    def parts(self, sample: Sample, seed: int) -> list[tuple[Part, Part]]:
+    def parts(self, sample: Sample, seed: int) -> list[tuple[FoldPart, FoldPart]]:
         """The training and the test part of each fold."""
         shuffled = {"shuffle": True, "random_state": seed % 2**32}
         if not self._folds and self._data[2] is not None:
@@ -87,11 +87,11 @@ class Folds:
             self._folds = self._split_blindly(KFold(self._cv, **shuffled), rows)
         return self._folds
 
-    def _whole(self, rows: np.ndarray) -> Part:
+    def _whole(self, rows: np.ndarray) -> FoldPart:
         rows = np.arange(self._n_rows)[rows]
-        return Part(rows, None if self._weights is None else self._weights[rows])
+        return FoldPart(rows, None if self._weights is None else self._weights[rows])
 
-    def _split_rows(self, cv: Splitter) -> list[tuple[Part, Part]]:
+    def _split_rows(self, cv: Any) -> list[tuple[FoldPart, FoldPart]]:
         (X, y, groups), clusters = self._data, self._clusters
         if groups is None and get_routing_for_object(cv).consumes("split", ["groups"]):
             groups = clusters
@@ -103,7 +103,7 @@ class Folds:
                 raise ValueError(_DIVIDES_CLUSTERS)
         return folds
 
-    def _split_blindly(self, cv: Splitter, rows: np.ndarray) -> list[tuple[Part, Part]]:
+    def _split_blindly(self, cv: Any, rows: np.ndarray) -> list[tuple[FoldPart, FoldPart]]:
         clusters = self._clusters
         if clusters is None:
             return self._split_counts(cv, rows)
@@ -118,7 +118,7 @@ class Folds:
         sides = ((np.isin(clusters, units[side]) for side in fold) for fold in cv.split(units))
         return [(self._whole(train), self._whole(test)) for train, test in sides]
 
-    def _split_counts(self, cv: Splitter, rows: np.ndarray) -> list[tuple[Part, Part]]:
+    def _split_counts(self, cv: Any, rows: np.ndarray) -> list[tuple[FoldPart, FoldPart]]:
         """A fractional weight is no count of rows, so with such weights every row stays whole."""
         weights, y, gather = self._weights, self._data[1], self._whole
         if weights is not None and (weights == weights.round()).all():
@@ -134,18 +134,20 @@ class Folds:
         return [(gather(rows[train]), gather(rows[test])) for train, test in cv.split(*data)]
 
 
-def _check_number(cv: Splitter, *data: object) -> None:
+def _check_number(cv: Any, *data: object) -> None:
     if hasattr(cv, "get_n_splits") and (n_folds := cv.get_n_splits(*data)) > MAX_FOLDS:
         raise ValueError(f"cv may give at most {MAX_FOLDS:,} folds; {cv!r:.100} gives {n_folds:,}.")
 
 
-def _count(rows: np.ndarray) -> Part:
+def _count(rows: np.ndarray) -> FoldPart:
     counts = np.bincount(rows)
     distinct = np.flatnonzero(counts)
-    return Part(distinct, None if counts.max() == 1 else counts[distinct].astype(float))
+    return FoldPart(distinct, None if counts.max() == 1 else counts[distinct].astype(float))
 
 
-def keep_levels_in_training(train: Part, test: Part, levels: np.ndarray) -> tuple[Part, Part]:
+def keep_levels_in_training(
+    train: FoldPart, test: FoldPart, levels: np.ndarray
+) -> tuple[FoldPart, FoldPart]:
     """Move to the training part the test rows whose level it lacks, unless no others are left.
 
     ``levels`` has a row for each of the table's, with NaN where that does not count.
@@ -160,8 +162,10 @@ def keep_levels_in_training(train: Part, test: Part, levels: np.ndarray) -> tupl
     ]
     weights = np.append(counts[0], counts[1][is_moved])
     return (
-        Part(np.append(train.rows, test.rows[is_moved]), None if (weights == 1).all() else weights),
-        Part(test.rows[~is_moved], None if test.weights is None else test.weights[~is_moved]),
+        FoldPart(
+            np.append(train.rows, test.rows[is_moved]), None if (weights == 1).all() else weights
+        ),
+        FoldPart(test.rows[~is_moved], None if test.weights is None else test.weights[~is_moved]),
     )
 
 

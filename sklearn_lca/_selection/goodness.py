@@ -27,13 +27,7 @@ from .._reports.report import Report, as_text
 from .._reports.trials import search_report
 from .._results.weight_warnings import weight_warnings
 from .._types import ColumnLike, Columns, FeatureNames, Seed, TableLike, Weights
-from .._validation import (
-    check_execution,
-    check_integer,
-    check_number,
-    draw_seed,
-    is_auto,
-)
+from .._validation import check_execution, check_integer, check_number, draw_seed, is_auto
 from ..exceptions import DataWarning, ModelWarning
 from .base import ModelSearch
 from .feasibility import Examiner, Trial

@@ -21,7 +21,7 @@ from .support import supported_range, suspect_pairs
 from .sweep import Fitted, Sweep
 
 
-class Ladder:
+class SizePath:
     """Holds the candidates that did not fail, and none of the table."""
 
     def __init__(
@@ -56,10 +56,12 @@ class Ladder:
             self.columns |= _search_columns(fits, patterns)
 
         # The likelihood of a degenerate fit can be made as high as one likes.
-        self.unearned = 2 * np.array([fit.estimated.degenerate_gain for fit in fits])
+        self.degeneracy_penalty = 2 * np.array([fit.estimated.degenerate_gain for fit in fits])
         if "degenerate" in self.columns:
-            self.columns["degenerate_penalty"] = self.unearned
-        self.criteria = {name: self.columns[name] + self.unearned for name in SWEEP_CRITERIA}
+            self.columns["degenerate_penalty"] = self.degeneracy_penalty
+        self.criteria = {
+            name: self.columns[name] + self.degeneracy_penalty for name in SWEEP_CRITERIA
+        }
         with np.errstate(over="ignore"):
             effects = self.columns.get("design_effect", np.ones(len(fits)))
             factors = np.exp(np.diff(self.criteria["bic"]) / 2 / effects[1:])
@@ -120,11 +122,11 @@ def _search_columns(fits: list[MixtureResults], patterns: Patterns) -> Columns:
         "n_replications": np.array([own.count_replications(patterns.total)[0] for own in found]),
         "n_starts": np.array([own.n_tried for own in found]),
     }
-    if any(block.can_collapse for block in fits[0].solution.composition.blocks):
+    if any(emission.can_collapse for emission in fits[0].solution.specification.emissions):
         columns["degenerate"] = np.array([own.is_degenerate for own in found])
     if patterns.survey:
         columns["design_effect"] = np.array([own.design_effect for own in found])
-        log_likelihoods = np.array([own.sound_log_likelihood for own in found])
+        log_likelihoods = np.array([own.adjusted_log_likelihood for own in found])
         n_parameters = np.array([fit.n_parameters for fit in fits])
         columns |= unadjusted_criteria(log_likelihoods, n_parameters, patterns.total)
     return columns
@@ -147,25 +149,25 @@ def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[fl
     }
 
 
-def have_same_answers(first: Ladder, second: Ladder) -> bool:
+def have_same_answers(first: SizePath, second: SizePath) -> bool:
     """Whether their likelihoods can be compared."""
     is_same_shape = first.margins.shape == second.margins.shape
     return is_same_shape and np.allclose(first.margins, second.margins)
 
 
-def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
+def join_columns(size_paths: list[SizePath], n_rows: int) -> Columns:
     """The row of a candidate that failed holds NaN, or False."""
     columns = {}
-    for name in dict.fromkeys(name for ladder in ladders for name in ladder.columns):
-        having = [ladder for ladder in ladders if name in ladder.columns]
-        rows = np.concatenate([ladder.rows for ladder in having])
-        values = np.concatenate([ladder.columns[name] for ladder in having])
+    for name in dict.fromkeys(name for size_path in size_paths for name in size_path.columns):
+        having = [size_path for size_path in size_paths if name in size_path.columns]
+        rows = np.concatenate([size_path.rows for size_path in having])
+        values = np.concatenate([size_path.columns[name] for size_path in having])
         is_typed = len(rows) == n_rows or values.dtype == bool
         columns[name] = np.zeros(n_rows, values.dtype) if is_typed else np.full(n_rows, np.nan)
         columns[name][rows] = values
     bic = np.full(n_rows, np.nan)
-    for ladder in ladders:
-        bic[ladder.rows] = np.where(ladder.is_eligible, ladder.criteria["bic"], np.inf)
+    for size_path in size_paths:
+        bic[size_path.rows] = np.where(size_path.is_eligible, size_path.criteria["bic"], np.inf)
     best = np.nanargmin(bic)
     # Under a survey, criteria are on the scale of a likelihood ratio that the design inflates.
     effect = (
@@ -175,21 +177,21 @@ def join_columns(ladders: list[Ladder], n_rows: int) -> Columns:
     return columns | {"cmp": odds / np.nansum(odds)}
 
 
-def choose_rows(ladders: list[Ladder], n_rows: int) -> dict[str, int]:
+def choose_rows(size_paths: list[SizePath], n_rows: int) -> dict[str, int]:
     """The choice of each criterion. A rule picks within each setting, and BIC among its picks."""
-    rules = [rule for rule in ("entropy", *TESTS) if any(rule in x.picks for x in ladders)]
+    rules = [rule for rule in ("entropy", *TESTS) if any(rule in x.picks for x in size_paths)]
     losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *SWEEP_CRITERIA, *rules)}
-    for ladder in ladders:
-        for name, values in ladder.criteria.items():
-            losses[name][ladder.rows] = np.where(ladder.is_eligible, values, np.inf)
+    for size_path in size_paths:
+        for name, values in size_path.criteria.items():
+            losses[name][size_path.rows] = np.where(size_path.is_eligible, values, np.inf)
         for rule in rules:
-            pick = ladder.picks.get(rule, losses["bic"][ladder.rows].argmin())
-            losses[rule][ladder.rows[pick]] = ladder.criteria["bic"][pick]
+            pick = size_path.picks.get(rule, losses["bic"][size_path.rows].argmin())
+            losses[rule][size_path.rows[pick]] = size_path.criteria["bic"][pick]
     return {name: int(loss.argmin()) for name, loss in losses.items()}
 
 
-def eligible_rows(ladders: list[Ladder], n_rows: int) -> np.ndarray:
+def eligible_rows(size_paths: list[SizePath], n_rows: int) -> np.ndarray:
     is_eligible = np.zeros(n_rows, bool)
-    for ladder in ladders:
-        is_eligible[ladder.rows] = ladder.is_eligible
+    for size_path in size_paths:
+        is_eligible[size_path.rows] = size_path.is_eligible
     return is_eligible

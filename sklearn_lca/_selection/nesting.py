@@ -6,7 +6,7 @@ from .._data.sample import Sample
 from .._interface import Candidate
 
 
-def outgrow_nested(
+def warm_start_from_nested(
     candidates: list[Candidate], sample: Sample, others: Iterable[Candidate] = ()
 ) -> None:
     """Search again from any better candidate that is smaller, or is among ``others``.
@@ -19,7 +19,7 @@ def outgrow_nested(
         best_smaller = sorted(smaller, key=lambda other: other.objective)[-1:]
         for nested in (*simpler_and_better(own, others), *best_smaller):
             if own.objective < nested.objective:
-                own.outgrow(nested, sample)
+                own.warm_start(nested, sample)
 
 
 def simpler_and_better(own: Candidate, others: list[Candidate]) -> Iterator[Candidate]:

@@ -23,10 +23,10 @@ from .._pipelines import (
     fit_weights,
     with_final_step,
 )
-from .._types import ColumnLike, Columns, Foreign, ScoreFunction, Scoring, TableLike
+from .._types import ColumnLike, Columns, ScoreFunction, Scoring, TableLike
 from ..exceptions import DataWarning
 from .failures import Failures
-from .folds import MAX_COUNTED_ROWS, Folds, Part, keep_levels_in_training
+from .folds import MAX_COUNTED_ROWS, FoldPart, Folds, keep_levels_in_training
 from .grid import Setting
 from .sweep import Sweep
 
@@ -134,7 +134,9 @@ class CrossValidation:
                     setting, sweep, fold, dict(zip(("train", "test"), parts, strict=True))
                 )
 
-    def _run_fold(self, setting: Setting, sweep: Sweep, fold: int, parts: dict[str, Part]) -> None:
+    def _run_fold(
+        self, setting: Setting, sweep: Sweep, fold: int, parts: dict[str, FoldPart]
+    ) -> None:
         tables = {
             side: (self._table.take(rows), _take(self._y, rows), weights)
             for side, (rows, weights) in parts.items()
@@ -167,7 +169,7 @@ class CrossValidation:
         template: BaseEstimator,
         X: TableLike,
         y: ColumnLike | None,
-        weights: Foreign,
+        weights: Any,
     ) -> dict[str, float]:
         scores: dict[str, float] = {}
         scorers = self._scorer if isinstance(self._scorer, dict) else {SINGLE: self._scorer}

@@ -19,28 +19,13 @@ from .._interface import names_for
 from .._pipelines import final_step, leading_steps, thaw
 from .._progress import progress_bar
 from .._reports.report import Report
-from .._reports.selection import (
-    Selection,
-    score_column,
-    selection_report,
-)
+from .._reports.selection import Selection, score_column, selection_report
 from .._reports.steps import after_steps
-from .._types import (
-    ColumnLike,
-    FeatureNames,
-    Foreign,
-    ParamGrid,
-    Refit,
-    Scoring,
-    Seed,
-    Splitter,
-    TableLike,
-    Weights,
-)
+from .._types import ColumnLike, FeatureNames, ParamGrid, Refit, Scoring, Seed, TableLike, Weights
 from .._validation import check_execution, check_flag, check_number, check_option, check_weights
 from ..exceptions import DataWarning
 from .base import keeps_best
-from .campaign import Campaign
+from .campaign import CandidateSearch
 from .choice import (
     CRITERIA,
     choose_by_callable,
@@ -164,7 +149,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         n_bootstrap: int = 99,
         threshold_divisor: float | None = None,
         noise_floor: float | None = None,
-        cv: Splitter = None,
+        cv: Any = None,
         param_grid: ParamGrid = None,
         scoring: Scoring = None,
         refit: Refit = True,
@@ -224,14 +209,16 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
             validation = self._plan_folds(X, y, weights, groups, grid, failures)
             criterion = self._planned_criterion(grid, validation)
             tests = RatioTests.of(self.tests, criterion, self.n_bootstrap)
-            campaign = Campaign(self, self._pass_on, grid, criterion, tests, validation, failures)
+            candidate_search = CandidateSearch(
+                self, self._pass_on, grid, criterion, tests, validation, failures
+            )
             with progress_bar(
-                self.verbose, "Choosing classes", "job", campaign.n_steps
+                self.verbose, "Choosing classes", "job", candidate_search.n_steps
             ) as progress:
-                campaign.run(X, y, weights, progress)
+                candidate_search.run(X, y, weights, progress)
         try:
-            self._tabulate(campaign)
-            self._choose(campaign)
+            self._tabulate(candidate_search)
+            self._choose(candidate_search)
         except Exception:
             self._forget_fit()
             raise
@@ -251,7 +238,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         return request
 
     @property
-    def _folding(self) -> Splitter:
+    def _folding(self) -> Any:
         needs_folds = self.scoring is not None or self.return_train_score
         return _DEFAULT_FOLDS if self.cv is None and needs_folds else self.cv
 
@@ -294,7 +281,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         self,
         X: TableLike,
         y: ColumnLike | None,
-        weights: Foreign,
+        weights: Any,
         groups: ColumnLike | None,
         grid: Grid,
         failures: Failures,
@@ -331,40 +318,50 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         named = *RatioTests.of(self.tests, None, self.n_bootstrap).asked, self.criterion, decider
         return next((test for test in TESTS if test in named), None)
 
-    def _tabulate(self, campaign: Campaign) -> None:
-        grid, ladders, validation = campaign.grid, campaign.ladders, campaign.validation
-        results = join_columns(ladders, len(grid.params)) | {"n_components": grid.size_of_row}
+    def _tabulate(self, candidate_search: CandidateSearch) -> None:
+        grid, size_paths, validation = (
+            candidate_search.grid,
+            candidate_search.size_paths,
+            candidate_search.validation,
+        )
+        results = join_columns(size_paths, len(grid.params)) | {"n_components": grid.size_of_row}
         if validation:
             results |= validation.columns()
             self.multimetric_, self.n_splits_ = validation.names != [SINGLE], len(validation.folds)
         self.cv_results_ = results | grid.columns()
-        fitted = {row: e for x in ladders for row, e in zip(x.rows, x.estimators, strict=True)}
+        fitted = {row: e for x in size_paths for row, e in zip(x.rows, x.estimators, strict=True)}
         self.estimators_ = [fitted.get(row) for row in range(len(grid.params))]
 
-    def _choose(self, campaign: Campaign) -> None:
-        results, ladders, validation = self.cv_results_, campaign.ladders, campaign.validation
+    def _choose(self, candidate_search: CandidateSearch) -> None:
+        results, size_paths, validation = (
+            self.cv_results_,
+            candidate_search.size_paths,
+            candidate_search.validation,
+        )
         has_failed = np.array([estimator is None for estimator in self.estimators_])
-        rows = choose_rows(ladders, len(has_failed))
+        rows = choose_rows(size_paths, len(has_failed))
         names = validation.names if validation else []
-        is_eligible = eligible_rows(ladders, len(has_failed))
+        is_eligible = eligible_rows(size_paths, len(has_failed))
         for name in names:
             if (found := choose_by_score(results[f"mean_test_{name}"], is_eligible)) is not None:
                 rows[score_key(name)] = found
         if validation and not names:
-            raise campaign.failures.no_score()
+            raise candidate_search.failures.no_score()
         key = wanted = deciding_key(self, names)
         if callable(self.refit):
             rows[key] = choose_by_callable(self.refit, results, has_failed)
         elif key == "entropy" and key not in rows:
             key = "bic"
         elif key not in rows:
-            raise campaign.failures.no_score()
-        self._settings = [ladder.describe() for ladder in ladders]
+            raise candidate_search.failures.no_score()
+        self._settings = [size_path.describe() for size_path in size_paths]
         by_likelihood = (*CRITERIA, "cv") if self.scoring is None else CRITERIA
-        caveats = {name: setting_caveats(ladders) for name in by_likelihood}
+        caveats = {name: setting_caveats(size_paths) for name in by_likelihood}
         by_rule = "entropy" if "entropy" in rows else "bic"
         if by_rule == "entropy" or wanted == "entropy":
-            caveats[by_rule] += next(x for x in ladders if rows[by_rule] in x.rows).verdict.caveats
+            caveats[by_rule] += next(
+                x for x in size_paths if rows[by_rule] in x.rows
+            ).verdict.caveats
         self._caveats_by_criterion = caveats
         is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
         self._follow(key, rows, self.scoring is None, is_published_rule)

@@ -31,7 +31,7 @@ def supported_range(
     sizes = [*chosen]
     criteria = [
         information_criteria(
-            fit.estimated.sound_log_likelihood,
+            fit.estimated.adjusted_log_likelihood,
             fit.n_parameters,
             patterns.total,
             0,
@@ -51,10 +51,10 @@ def suspect_pairs(
 
     The comparison starts lower still if one pair alone accounts for much of a class's gain.
     """
-    n_columns = patterns.cells.n_items + patterns.measures.shape[1]
-    if fits[0].solution.composition.n_waves > 1:
+    n_columns = patterns.cells.n_items + patterns.numeric.shape[1]
+    if fits[0].solution.specification.n_waves > 1:
         return None
-    if n_columns < 2 or patterns.cells.size + patterns.measures.shape[1] > MAX_WIDTH:
+    if n_columns < 2 or patterns.cells.size + patterns.numeric.shape[1] > MAX_WIDTH:
         return None
     pairs = np.triu_indices(n_columns, 1)
 
@@ -69,8 +69,8 @@ def suspect_pairs(
         top = statistics.argmax()
         is_neighbour = np.isin(pairs, np.array(pairs)[:, top]).sum(axis=0) == 1
         gain = 2 * (
-            fits[index + 1].estimated.sound_log_likelihood
-            - fits[index].estimated.sound_log_likelihood
+            fits[index + 1].estimated.adjusted_log_likelihood
+            - fits[index].estimated.adjusted_log_likelihood
         )
         rival = statistics[is_neighbour].max(initial=0)
         lead = _STANDS_OUT if fits[index].solution.n_classes > 1 else _STANDS_ALONE

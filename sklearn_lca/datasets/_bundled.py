@@ -2,11 +2,10 @@
 
 import csv
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
-
-from .._types import Foreign
 
 _FUCHS = 'of Fuchs and Neumaier, "Optimization in latent class analysis"'
 _UCI = (
@@ -30,7 +29,7 @@ _DESCRIPTIONS = {
 
 def load_house_votes(
     *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+) -> Bunch | tuple[Any, Any]:
     """Load 16 votes ("y" or "n") of 435 US representatives in 1984; 392 cells are missing.
 
     Parameters
@@ -49,44 +48,34 @@ def load_house_votes(
     return _load("house_votes", "party", return_X_y, as_frame)
 
 
-def load_caries(
-    *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+def load_caries(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
     """Load five dentists' ratings of 3,869 X-rays. Used like :func:`load_house_votes`."""
     return _load("caries", None, return_X_y, as_frame)
 
 
-def load_five_items(
-    *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+def load_five_items(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
     """Load 1,163 responses to five binary items. Used like :func:`load_house_votes`."""
     return _load("five_items", None, return_X_y, as_frame)
 
 
-def load_symptoms(
-    *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+def load_symptoms(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
     """Load 7,161 responses to eight binary items. Used like :func:`load_house_votes`."""
     return _load("symptoms", None, return_X_y, as_frame)
 
 
-def load_zoo(
-    *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+def load_zoo(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
     """Load 16 traits of 101 animals, named in ``row_names``. Used like :func:`load_house_votes`."""
     return _load("zoo", "type", return_X_y, as_frame)
 
 
-def load_soybean(
-    *, return_X_y: bool = False, as_frame: bool = False
-) -> Bunch | tuple[Foreign, Foreign]:
+def load_soybean(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
     """Load 35 items on 683 plants; 2,337 cells are missing. Used like :func:`load_house_votes`."""
     return _load("soybean", "disease", return_X_y, as_frame)
 
 
 def _load(
     name: str, target_name: str | None, return_X_y: bool, as_frame: bool
-) -> Bunch | tuple[Foreign, Foreign]:
+) -> Bunch | tuple[Any, Any]:
     text = files(__package__).joinpath("data", f"{name}.csv").read_text("utf-8")
     header, *rows = csv.reader(text.splitlines())
     columns = dict(zip(header, np.array(rows).T, strict=True))

@@ -12,9 +12,7 @@ from .._reports.report import SHARES, ResultTable
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
 from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
-from .._results.resampling import (
-    Execution,
-)
+from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option

@@ -178,7 +178,7 @@ def _read_training(
             f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
             f"that was fitted to X; got {estimator!r}."
         )
-    if model.solution.n_classes - 1 in model.solution.composition.pinned:
+    if model.solution.n_classes - 1 in model.solution.specification.pinned:
         raise ValueError(
             f"{test} drops the last class, and the constraints name it. Number the constrained "
             "classes first, or compare the models by BIC."
@@ -192,6 +192,6 @@ def _fit_one_fewer(
 ) -> Solution:
     with use_threads(n_jobs) as threads:
         n_classes, rng = model.solution.n_classes - 1, make_rng(seed)
-        engine = Model.of(patterns, model.solution.composition.sized(n_classes), threads)
+        engine = Model.of(patterns, model.solution.specification.sized(n_classes), threads)
         starts = engine.random_starts(model.settings.n_starts, n_classes, rng)
         return Search(model.settings, rng).solve(engine, starts)

@@ -1,14 +1,14 @@
 """Refuse two models unless one is a special case of the other, on the same data."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.parts.markov import Chain
+from .._engine.imputation.chain import Chain
 from .._messages import quoted
 from .._results.mixture import MixtureResults
-from .._types import Foreign
 
 
 def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> int:
@@ -29,7 +29,7 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
             "is read as an item."
         )
     if general.n_parameters <= restricted.n_parameters:
-        is_one_step = restricted.solution.composition.n_waves == 2
+        is_one_step = restricted.solution.specification.n_waves == 2
         raise ValueError(
             f"The restricted model comes first and must have fewer parameters; these have "
             f"{restricted.n_parameters} and {general.n_parameters}."
@@ -41,7 +41,7 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
 
 def _wave_columns(model: MixtureResults) -> tuple[int, list[int]]:
     """The number of waves, and which of the answers go to each."""
-    schema, n_waves = model.reader.schema, model.solution.composition.n_waves
+    schema, n_waves = model.reader.schema, model.solution.specification.n_waves
     positions = schema.roles["items"] + [position for _, position in schema.measured]
     return n_waves, np.argsort(positions).tolist() if n_waves > 1 else []
 
@@ -82,15 +82,18 @@ def _not_nested(what: str) -> ValueError:
 
 
 def require_structure_nested(restricted: MixtureResults, general: MixtureResults) -> None:
-    small, large = (model.solution.composition for model in (restricted, general))
+    small, large = (model.solution.specification for model in (restricted, general))
     if (
-        (small.bundles[:, None] == small.bundles) > (large.bundles[:, None] == large.bundles)
+        (small.dependent_sets[:, None] == small.dependent_sets)
+        > (large.dependent_sets[:, None] == large.dependent_sets)
     ).any():
         raise _not_nested("only the restricted one lets some items depend on each other")
-    for own, other in zip(small.blocks, large.blocks, strict=True):
+    for own, other in zip(small.emissions, large.emissions, strict=True):
         if other.is_tied > own.is_tied:
             raise _not_nested("only the general one ties the spread of the classes")
-        is_free, is_free_too = (getattr(block, "is_free", np.False_) for block in (own, other))
+        is_free, is_free_too = (
+            getattr(emission, "is_free", np.False_) for emission in (own, other)
+        )
         if (is_free > is_free_too).any():
             raise _not_nested(
                 f"only the restricted one lets some items differ between {own.structure}"
@@ -100,9 +103,9 @@ def require_structure_nested(restricted: MixtureResults, general: MixtureResults
         1, 2, (restricted.solution.n_classes, small.categorical.width)
     )
     small.categorical.normalise(theta)
-    margins = small.categorical.publish(theta)["probability"]
+    margins = small.categorical.to_estimates(theta)["probability"]
     large.categorical.normalise(theta := large.categorical.from_margins(margins.copy()))
-    if not np.allclose(large.categorical.publish(theta)["probability"], margins):
+    if not np.allclose(large.categorical.to_estimates(theta)["probability"], margins):
         raise _not_nested("the general one has constraints that the restricted one lacks")
 
 
@@ -112,8 +115,8 @@ def require_nested(
     is_counted, names = large.pattern_of_row >= 0, restricted.names()
     own, other = _terms(restricted, small, is_counted), _terms(general, large, is_counted)
     terms = np.array(names["covariates"] + names.get("group", []) * restricted.solution.n_groups)
-    first, second = (model.solution.composition.membership for model in (restricted, general))
-    by_wave: Iterable[tuple[Foreign, Foreign]] = [(slice(None), slice(None))]
+    first, second = (model.solution.specification.latent for model in (restricted, general))
+    by_wave: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
     if isinstance(first, Chain) and isinstance(second, Chain):
         if len(first.logits) > len(second.logits):
             raise _not_nested("only the general one is stationary")

@@ -194,7 +194,7 @@ def _lined_up(analyses: list[_Analysis]) -> list[MixtureResults]:
     """With the fit that most others agree with, and then by falling mean size."""
     models = [own.results for own in analyses]
     solutions, first = [model.solution for model in models], models[0].solution
-    peers = Model.of(analyses[0].sample.patterns, first.composition).interchangeable(
+    peers = Model.of(analyses[0].sample.patterns, first.specification).interchangeable(
         first.n_classes
     )
     options = (

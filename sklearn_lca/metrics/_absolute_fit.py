@@ -191,11 +191,11 @@ def _degrees_of_freedom(model: MixtureResults, benchmark: Benchmark, patterns: P
     solution = model.solution
     # A fitted model expects an unused level only through alpha, or for want of any answer.
     live = live_cells(patterns, None if model.is_fitted else solution.table)
-    if not solution.composition.structure:
+    if not solution.specification.structure:
         return benchmark.degrees_of_freedom(solution.n_classes, live)
     if live.size < patterns.cells.size:
         raise ValueError(
-            f"With {solution.composition.structure}, X² and G² need every category and group of "
+            f"With {solution.specification.structure}, X² and G² need every category and group of "
             "the model to occur in X. Leave those that nobody chose out of categories."
         )
     return benchmark.count_parameters(live) - model.n_parameters - max(solution.n_groups - 1, 0)
@@ -281,7 +281,7 @@ def identifiability(estimator: BaseEstimator) -> Identifiability:
     """
     model = results_of(estimator)
     model.require_categorical("This check", "standard_errors, which flags what is unidentified")
-    if structure := model.solution.composition.structure:
+    if structure := model.solution.specification.structure:
         raise ValueError(
             f"The bounds of this check do not hold for a model with {structure}. Its fit warns if "
             "it is not identified, and standard_errors flags what is not."

@@ -70,5 +70,5 @@ def within_class_entropy(estimator: BaseEstimator) -> float:
     """Return the entropy of the answers given the class; 0 if the class determines them."""
     model = results_of(estimator)
     model.require_one_population("The entropy within classes")
-    table = model.solution.composition.categorical.table(model.solution.estimates)
+    table = model.solution.specification.categorical.table(model.solution.estimates)
     return float(entropy.within_class_entropy(table))

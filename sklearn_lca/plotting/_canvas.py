@@ -6,11 +6,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
-
-from .._types import Foreign
 
 # The palette of Okabe and Ito, then three of Tol's; markers and dashes repeat the distinction.
 _COLOURS = (
@@ -23,19 +21,17 @@ _LONGEST_LABEL = 40
 _MOST_PIXELS = 2e7
 _DRAWING = threading.Lock()  # the settings of matplotlib and of warnings hold for all threads
 
-Axes: TypeAlias = Foreign  # of matplotlib, or an array of them
+
 LITERAL = {"parse_math": False, "usetex": False}  # a user's $ is no mathematics
 
 
 class Display:
     """A plot that keeps its figure."""
 
-    ax_: Axes
-    figure_: Foreign
+    ax_: Any
+    figure_: Any
 
-    def _open(
-        self, ax: Axes, widths: Sequence[float], height: float, n_lines: int = 1
-    ) -> list[Axes]:
+    def _open(self, ax: Any, widths: Sequence[float], height: float, n_lines: int = 1) -> list[Any]:
         """A panel for each width in inches, on each line: new, or in the user's axes."""
         plt = _pyplot()
         n_panels = len(widths) * n_lines
@@ -62,7 +58,7 @@ class Display:
         return panels
 
 
-def _pyplot() -> Foreign:
+def _pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -99,7 +95,7 @@ def _own_warnings() -> Iterator[list[str]]:
     said: list[str] = []
     thread, show = threading.get_ident(), warnings.showwarning
 
-    def collect(message: Warning | str, *details: Foreign, **named: Foreign) -> None:
+    def collect(message: Warning | str, *details: Any, **named: Any) -> None:
         if threading.get_ident() == thread and isinstance(message, UserWarning):
             said.append(str(message))
         else:
@@ -145,12 +141,12 @@ def inches(labels: Iterable[str]) -> float:
     return 0.075 * max(map(len, labels), default=0)
 
 
-def slant_labels(ax: Axes, labels: list[str]) -> None:
+def slant_labels(ax: Any, labels: list[str]) -> None:
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(labels)), labels, fontsize=9, **slant, **LITERAL)
 
 
-def add_legend(ax: Axes, handles: list[Foreign], labels: list[str], **placement: object) -> None:
+def add_legend(ax: Any, handles: list[Any], labels: list[str], **placement: object) -> None:
     placement = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | placement
     for text in ax.legend(handles, labels, frameon=False, fontsize=9, **placement).get_texts():
         text.update(LITERAL)

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,10 +11,10 @@ from sklearn.base import BaseEstimator
 from .._interface import names_for, results_of
 from .._reports.parameters import COEFFICIENTS, estimate_table
 from .._reports.report import CLASS_SHARES
-from .._types import Columns, FeatureNames, Foreign, TableLike, Weights
+from .._types import Columns, FeatureNames, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
-from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, shorten, slant_labels
+from ._canvas import LITERAL, Display, add_legend, inches, line_style, shorten, slant_labels
 
 _CLASS_PITCH = 1.12  # the bars of one class are one wide
 _PANELS_ABREAST = 4
@@ -22,7 +22,7 @@ _MEMBERSHIP = (*CLASS_SHARES, *COEFFICIENTS)
 
 
 class _Panel(NamedTuple):
-    draw: Callable[[Axes], None]
+    draw: Callable[[Any], None]
     width: float  # in inches
     height: float
 
@@ -57,7 +57,7 @@ class ProfileDisplay(Display):
         *,
         intervals: bool = False,
         feature_names: FeatureNames = None,
-        ax: Axes = None,
+        ax: Any = None,
     ) -> Self:
         """Draw the profiles of a fitted model.
 
@@ -92,7 +92,7 @@ class ProfileDisplay(Display):
             table = standard_errors(estimator, X, sample_weight, feature_names=feature_names)
         return cls(table).plot(ax)
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         if self._noun not in self.table:
             panels = self._profiles(self.table)
@@ -122,7 +122,7 @@ class ProfileDisplay(Display):
         is_share = self.table["parameter"] == f"{self._noun}_weight"
         return [*dict.fromkeys(self.table[self._noun][is_share].tolist())]
 
-    def _plot_groups(self, ax: Axes) -> Self:
+    def _plot_groups(self, ax: Any) -> Self:
         groups = self._groups
         by_group = [self._profiles(_of_group(self.table, self._noun, group)) for group in groups]
         n_abreast = min(len(groups), max(_PANELS_ABREAST // len(by_group[0]), 1))
@@ -145,7 +145,7 @@ class ProfileDisplay(Display):
     def _group_shares(self) -> _Panel:
         groups, figures = shorten(self._groups), _part(self.table, f"{self._noun}_weight")[2]
 
-        def draw(ax: Axes) -> None:
+        def draw(ax: Any) -> None:
             _draw_lines(ax, groups, figures, linestyle="")
             ax.set(ylabel=f"class share in each {self._noun}", ylim=(-0.03, 1.03))
             add_legend(ax, ax.get_lines(), self._classes)
@@ -233,7 +233,7 @@ def _stack_words(label: str) -> str:
 
 
 def _draw_profiles(
-    labels: list[str], figures: np.ndarray, title: str, legend: list[str], ax: Axes
+    labels: list[str], figures: np.ndarray, title: str, legend: list[str], ax: Any
 ) -> None:
     lines = _draw_lines(ax, labels, figures)
     ax.set_ylabel(title, **LITERAL)
@@ -243,7 +243,7 @@ def _draw_profiles(
         add_legend(ax, lines, legend)
 
 
-def _draw_lines(ax: Axes, labels: list[str], figures: np.ndarray, **style: str) -> list[Foreign]:
+def _draw_lines(ax: Any, labels: list[str], figures: np.ndarray, **style: str) -> list[Any]:
     lines, n_classes = [], figures.shape[2]
     for k, (estimates, *bounds) in enumerate(figures.transpose(2, 0, 1)):
         # Side by side, intervals do not hide each other.
@@ -263,7 +263,7 @@ def _draw_bars(
     keys: list[tuple[str, ...]],
     figures: list[np.ndarray],
     classes: list[str],
-    ax: Axes,
+    ax: Any,
 ) -> None:
     from matplotlib import colormaps
     from matplotlib.patches import Patch

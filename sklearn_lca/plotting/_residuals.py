@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from .._interface import names_for, results_of
 from .._types import Columns, TableLike, Weights
 from ..metrics import bivariate_residuals
-from ._canvas import LITERAL, Axes, Display, inches, shorten, slant_labels
+from ._canvas import LITERAL, Display, inches, shorten, slant_labels
 
 _ANNOTATED_ITEMS = 18
 _NOTABLE = 3.84  # the usual rule of thumb, below which the map stays pale
@@ -40,7 +40,7 @@ class ResidualDisplay(Display):
         X: TableLike,
         sample_weight: Weights = None,
         *,
-        ax: Axes = None,
+        ax: Any = None,
         **options: Any,
     ) -> Self:
         """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
@@ -51,7 +51,7 @@ class ResidualDisplay(Display):
         paired = {*table["item_a"], *table["item_b"]}
         return cls(table, [name for name in names if name in paired]).plot(ax)
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         table, labels, n_items = self.table, shorten(self.items), len(self.items)
         is_annotated = n_items <= _ANNOTATED_ITEMS

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,16 +11,16 @@ from .._engine.statistics.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
 from .._reports.selection import as_judged, name_criterion, rows_by_setting, score_column
 from .._selection.ratio_tests import LEVEL, TESTS
 from .._selection.selector import selection_of
-from .._types import Columns, Foreign
-from ._canvas import LITERAL, Axes, Display, add_legend, line_style, shorten
+from .._types import Columns
+from ._canvas import LITERAL, Display, add_legend, line_style, shorten
 
-LegendEntry = tuple[Foreign, str]
+LegendEntry = tuple[Any, str]
 
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)}
 _INSIDE = {"loc": "best", "bbox_to_anchor": None}
 
 
-def _zoom(ax: Axes, values: np.ndarray, shown: np.ndarray) -> None:
+def _zoom(ax: Any, values: np.ndarray, shown: np.ndarray) -> None:
     """One class is often so bad that it would flatten the rest."""
     (lowest, highest), (low, high) = (
         np.percentile(finite, [0, 100]) if len(finite := v[np.isfinite(v)]) else (0, 0)
@@ -48,22 +48,22 @@ class _SweepDisplay(Display):
         self.chosen_rows, self.scores_likelihood = chosen_rows, scores_likelihood
 
     @classmethod
-    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Any = None) -> Self:
         """Draw the results of a fitted ``EntropyClassSelector``, in ``ax`` or a new figure."""
         found = selection_of(estimator)
         rows, is_likelihood = found.rows, found.scores_likelihood
         return cls(*found[:3], chosen_rows=rows, scores_likelihood=is_likelihood).plot(ax)
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         raise NotImplementedError
 
-    def _curve(self, ax: Axes, column: str, criterion: str, number: int = 0) -> LegendEntry:
+    def _curve(self, ax: Any, column: str, criterion: str, number: int = 0) -> LegendEntry:
         """Draw a column, ring the criterion's choice, and return the entry for a legend."""
         choice = self.choices.get(criterion)
         line = self._line(ax, column, slice(None), self.results["n_components"] == choice, number)
         return line, f"{name_criterion(criterion, self.scores_likelihood)} chooses {choice}"
 
-    def _settings(self, ax: Axes, column: str, criterion: str) -> list[LegendEntry]:
+    def _settings(self, ax: Any, column: str, criterion: str) -> list[LegendEntry]:
         """Draw a column with a curve for each setting of a grid."""
         if "setting" not in self.results:
             return [self._curve(ax, column, criterion)]
@@ -78,19 +78,19 @@ class _SweepDisplay(Display):
         return list(zip(lines, shorten(groups, 60), strict=True))
 
     def _line(
-        self, ax: Axes, column: str, rows: slice | np.ndarray, is_ringed: np.ndarray, number: int
-    ) -> Foreign:
+        self, ax: Any, column: str, rows: slice | np.ndarray, is_ringed: np.ndarray, number: int
+    ) -> Any:
         sizes, values = self.results["n_components"][rows], self.results[column][rows]
         style = line_style(number)
         (line,) = ax.plot(sizes, values, **style)
-        ax.scatter(sizes[is_ringed], values[is_ringed], 170, "none", edgecolors=style["color"])
+        ax.randomize(sizes[is_ringed], values[is_ringed], 170, "none", edgecolors=style["color"])
         ax.set_xticks(sizes[:: -(-len(sizes) // 15)])
         ax.set_xlim(sizes[0] - 0.3, sizes[-1] + 0.3)
         ax.set_xlabel("number of clusters" if "maf" in self.results else "number of classes")
         if np.any(self.results.get("degenerate")):
             marked = self.results["degenerate"][rows]
             look = {"edgecolors": style["color"], "marker": style["marker"], "zorder": 3}
-            ax.scatter(sizes[marked], values[marked], 50, "white", **look)
+            ax.randomize(sizes[marked], values[marked], 50, "white", **look)
             ax.set_xlabel("number of classes (a hollow mark is a degenerate fit)")
         ax.axvline(self.choices[self.chosen_by], color="0.88", linewidth=5, zorder=0)
         return line
@@ -118,9 +118,9 @@ class SelectionDisplay(_SweepDisplay):
         Where it was drawn; ``ax_`` is an array if there are several panels.
     """
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
-        draws: list[Callable[[Axes], list[LegendEntry]]] = [
+        draws: list[Callable[[Any], list[LegendEntry]]] = [
             partial(self._held_out, key) for key in self.choices if key.startswith("cv")
         ]
         has_grid = "setting" in self.results
@@ -134,7 +134,7 @@ class SelectionDisplay(_SweepDisplay):
             add_legend(panel, list(lines), list(labels), ncols=1 if has_grid else 2, **_BELOW)
         return self
 
-    def _criteria(self, ax: Axes) -> list[LegendEntry]:
+    def _criteria(self, ax: Any) -> list[LegendEntry]:
         ax.set_ylabel("criterion (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
         names = SWEEP_CRITERIA if self.chosen_by == "awe" else INFORMATION_CRITERIA
@@ -145,7 +145,7 @@ class SelectionDisplay(_SweepDisplay):
             _zoom(ax, values, np.append(others[:, 1:], np.fmin.reduce(values, axis=1)))
         return entries
 
-    def _entropy(self, ax: Axes) -> list[LegendEntry]:
+    def _entropy(self, ax: Any) -> list[LegendEntry]:
         sizes, thresholds = self.results["n_components"], self.results["entropy_threshold"]
         change = self._curve(ax, "entropy_change", "entropy")
         (limit,) = ax.plot(sizes, thresholds, color="k", linestyle="--", linewidth=1)
@@ -159,7 +159,7 @@ class SelectionDisplay(_SweepDisplay):
         ax.set_ylabel("fall in entropy from one more class (log scale)")
         return [change, (limit, "threshold")]
 
-    def _grid(self, ax: Axes) -> list[LegendEntry]:
+    def _grid(self, ax: Any) -> list[LegendEntry]:
         column = self.chosen_by if self.chosen_by in SWEEP_CRITERIA else "bic"
         ax.set_ylabel(f"{name_criterion(column)} (lower is better)")
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -167,12 +167,12 @@ class SelectionDisplay(_SweepDisplay):
         ax.set_title(f"ringed: the choice by {name_criterion(ringed)}", fontsize=9)
         return self._settings(ax, column, ringed)
 
-    def _held_out(self, key: str, ax: Axes) -> list[LegendEntry]:
+    def _held_out(self, key: str, ax: Any) -> list[LegendEntry]:
         name = "held-out log-likelihood per row"
         ax.set_ylabel(name if self.scores_likelihood else name_criterion(key, False), **LITERAL)
         return self._settings(ax, score_column(key), key)
 
-    def _tests(self, ax: Axes) -> list[LegendEntry]:
+    def _tests(self, ax: Any) -> list[LegendEntry]:
         ax.set(ylabel="p-value against the candidate before", ylim=(-0.03, 1.03))
         limit = ax.axhline(LEVEL, color="k", linestyle="--", linewidth=1)
         tests = [test for test in TESTS if test in self.choices]
@@ -186,7 +186,7 @@ class ScreeDisplay(_SweepDisplay):
     Its parameters and attributes are those of :class:`SelectionDisplay`.
     """
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         if "maf" not in self.results:
             raise ValueError(

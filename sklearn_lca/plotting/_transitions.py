@@ -1,15 +1,14 @@
 """Who moves between the classes of a panel."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._types import Foreign
-from ._canvas import LITERAL, Axes, Display, add_legend, inches, line_style, shorten
+from ._canvas import LITERAL, Display, add_legend, inches, line_style, shorten
 
 _GAP = 0.04  # between the classes of a wave, as a share of all people
 _BAR = 0.09  # half the width of a wave, whose distance is one
@@ -55,7 +54,7 @@ class TransitionDisplay(Display):
         estimator: BaseEstimator,
         *,
         wave_names: Sequence[object] | None = None,
-        ax: Axes = None,
+        ax: Any = None,
     ) -> Self:
         """Draw the flows of a fitted model.
 
@@ -74,14 +73,14 @@ class TransitionDisplay(Display):
             With the ``figure_`` to save or show.
         """
         model = results_of(estimator)
-        if model.solution.composition.n_waves == 1:
+        if model.solution.specification.n_waves == 1:
             raise ValueError(f"This plot needs a LatentTransitionAnalysis; got {estimator!r}.")
-        found: Foreign = model.solution.attributes(model.names())
+        found: Any = model.solution.attributes(model.names())
         return cls(
             found["wave_weights_"], found["transitions_"], wave_names, model.class_names or None
         ).plot(ax)
 
-    def plot(self, ax: Axes = None) -> Self:
+    def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         shares = self.wave_weights
         n_waves, n_classes = shares.shape
@@ -119,7 +118,7 @@ class TransitionDisplay(Display):
         add_legend(ax, bars, classes)
         return self
 
-    def _draw_bands(self, ax: Axes, tops: np.ndarray, colours: list[object]) -> None:
+    def _draw_bands(self, ax: Any, tops: np.ndarray, colours: list[object]) -> None:
         from matplotlib.collections import PolyCollection
 
         flows = self.wave_weights[:-1, :, None] * self.transitions
@@ -132,6 +131,6 @@ class TransitionDisplay(Display):
         upper = leaves[places][:, None] + (enters - leaves)[places][:, None] * eased
         x = steps[:, None] + np.append(along, along[::-1])
         y = np.hstack([upper, upper[:, ::-1] + flows[places][:, None]])
-        style: Foreign = {"facecolors": [colours[k] for k in origins], "linewidths": 0}
+        style: Any = {"facecolors": [colours[k] for k in origins], "linewidths": 0}
         opacity = np.where(origins == targets, 0.22, 0.5)
         ax.add_collection(PolyCollection([*np.dstack([x, y])], alpha=opacity, **style))

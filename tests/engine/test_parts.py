@@ -13,7 +13,7 @@ from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
 from sklearn_lca._engine.fitting.search import Search
 from sklearn_lca._engine.merging import collapse
 from sklearn_lca._engine.parts.categorical import Categorical
-from sklearn_lca._engine.parts.composition import Composition, Solution
+from sklearn_lca._engine.parts.composition import Solution, Specification
 from sklearn_lca._engine.parts.normal import Normal
 from sklearn_lca._engine.parts.poisson import Poisson
 from sklearn_lca._engine.parts.regression import Regression
@@ -44,12 +44,12 @@ def make_truth(has_items, kinds, has_covariates):
     for kind in kinds:
         estimates |= MEASURES[kind][0]
     estimates |= COEFFICIENTS if has_covariates else {}
-    composition = Composition(
+    specification = Specification(
         Categorical(Cells([2, 3, 2] * has_items)),
         [kind(slice(2 * n, 2 * n + 2)) for n, kind in enumerate(kinds)],
         Regression(2) if has_covariates else None,
     )
-    return Solution(composition, {name: np.array(values) for name, values in estimates.items()})
+    return Solution(specification, {name: np.array(values) for name, values in estimates.items()})
 
 
 def draw(truth, n_rows):
@@ -58,8 +58,8 @@ def draw(truth, n_rows):
     design = np.c_[rng.normal(50, 10, n_rows), rng.integers(2, size=n_rows)]
     rows, _ = truth.draw(design[:, : 2 * ("coefficient" in truth.estimates)], rng)
     rows.codes[rng.random(rows.codes.shape) < 0.1] = -1
-    rows.measures[rng.random(rows.measures.shape) < 0.1] = np.nan
-    return collapse(rows, rng.integers(1, 3, n_rows) * 1.0, truth.composition.cells)[0]
+    rows.numeric[rng.random(rows.numeric.shape) < 0.1] = np.nan
+    return collapse(rows, rng.integers(1, 3, n_rows) * 1.0, truth.specification.cells)[0]
 
 
 @pytest.fixture(params=CASES)
@@ -68,71 +68,71 @@ def truth(request):
 
 
 def test_kernel_and_posteriors_give_scipys_likelihood(truth):
-    patterns, estimates, composition = draw(truth, 200), truth.estimates, truth.composition
+    patterns, estimates, specification = draw(truth, 200), truth.estimates, truth.specification
     joint = np.tile(np.log(truth.shares), (len(patterns), 1))
     if "coefficient" in estimates:
         terms = np.c_[np.ones(len(patterns)), patterns.design]
         joint = special.log_softmax(terms @ estimates["coefficient"].T, axis=1)
     for codes, table in zip(
-        patterns.codes.T, composition.cells.split(estimates["probability"]), strict=True
+        patterns.codes.T, specification.cells.split(estimates["probability"]), strict=True
     ):
         joint += np.where(codes[:, None] < 0, 0, np.log(table.T[codes]))
-    for block in composition.measures:
-        own = (estimates[parameter.name] for parameter in block.parameters)
-        values = block.values(patterns)[:, None]
-        joint += np.nansum(MEASURES[type(block)][1](values, *own), axis=2)
+    for emission in specification.numeric:
+        own = (estimates[parameter.name] for parameter in emission.parameters)
+        values = emission.values(patterns)[:, None]
+        joint += np.nansum(MEASURES[type(emission)][1](values, *own), axis=2)
     expected = special.logsumexp(joint, axis=1)
     np.testing.assert_allclose(truth.posteriors(patterns)[1], expected)
-    model = Model.of(patterns, composition)
-    theta = model.composition.internal(estimates)
-    assert model.step(theta[None])[1][0] == pytest.approx(patterns.weights @ expected)
+    model = Model.of(patterns, specification)
+    theta = model.specification.to_theta(estimates)
+    assert model.em_step(theta[None])[1][0] == pytest.approx(patterns.weights @ expected)
     np.testing.assert_allclose(model.solution(theta).packed[:, 1:], truth.packed[:, 1:], atol=1e-9)
 
 
 def test_each_step_raises_the_likelihood(truth):
-    model, rng = Model.of(draw(truth, 300), truth.composition), np.random.default_rng(0)
+    model, rng = Model.of(draw(truth, 300), truth.specification), np.random.default_rng(0)
     starts = model.random_starts(5, 3, rng)
     theta, path = np.concatenate([starts, splits(model, starts[0, :2], rng)]), []
     for _ in range(25):
-        theta, objective = model.step(theta)
+        theta, objective = model.em_step(theta)
         path.append(objective)
     assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
 
 
 def test_slopes_match_finite_differences(truth):
-    model, rng = Model.of(draw(truth, 150), truth.composition), np.random.default_rng(0)
-    roots, objective, gradient, _ = model.slopes(model.roots(model.random_starts(1, 3, rng)))
-    assert objective == pytest.approx(model.step(model.squares(roots))[1])
+    model, rng = Model.of(draw(truth, 150), truth.specification), np.random.default_rng(0)
+    roots, objective, gradient, _ = model.gradient(model.roots(model.random_starts(1, 3, rng)))
+    assert objective == pytest.approx(model.em_step(model.squares(roots))[1])
     steps = 1e-5 * np.eye(roots.size)[:, None]
-    up, down = (model.step(model.squares(roots + step))[1] for step in (steps, -steps))
+    up, down = (model.em_step(model.squares(roots + step))[1] for step in (steps, -steps))
     np.testing.assert_allclose(gradient.ravel(), (up - down) / 2e-5, rtol=1e-5, atol=1e-4)
 
 
 def test_quasi_newton_ends_where_plain_em_does(truth):
-    model = Model.of(draw(truth, 300), truth.composition)
-    theta = model.composition.internal(truth.estimates)[None]
+    model = Model.of(draw(truth, 300), truth.specification)
+    theta = model.specification.to_theta(truth.estimates)[None]
     run = run_quasi_newton(model, Runs.begin(theta), 200, 1e-11)
     for _ in range(1000):
-        theta, objective = model.step(theta)
+        theta, objective = model.em_step(theta)
     assert run.converged[0] and run.objective == pytest.approx(objective, abs=1e-5)
 
 
 def moved(information, step):
     """The solution after a step in the free coordinates, which are logits for shares."""
-    composition, theta = information.composition, information.theta
+    specification, theta = information.specification, information.theta
     shift, is_logit = np.zeros(theta.shape), np.zeros(theta.shape, bool)
     shift[information.coordinates.is_free] = step
-    membership, items, *_ = composition.cut(is_logit)
-    membership[:, 0] = items[:] = True
+    latent, items, *_ = specification.cut(is_logit)
+    latent[:, 0] = items[:] = True
     theta = np.where(is_logit, theta * np.exp(shift), theta + shift)
-    return information.model.solution(composition.normalise(theta))
+    return information.model.solution(specification.normalise(theta))
 
 
 def test_derivatives_match_finite_differences(truth):
     patterns = draw(truth, 150)
     information, size = Information(truth, patterns), 1e-4
     steps = size * np.eye(information.coordinates.is_free.sum())
-    assert len(steps) == information.composition.count_parameters(2)
+    assert len(steps) == information.specification.count_parameters(2)
 
     def slopes(function, at=0):
         pairs = ((moved(information, at + s), moved(information, at - s)) for s in steps)
@@ -151,7 +151,7 @@ def test_derivatives_match_finite_differences(truth):
 def test_fitting_its_own_samples_recovers_the_parameters(truth):
     patterns = draw(truth, 4000)
     patterns = patterns.recounted(patterns.weights / 1.5)
-    model, rng = Model.of(patterns, truth.composition), np.random.default_rng(0)
+    model, rng = Model.of(patterns, truth.specification), np.random.default_rng(0)
     found = Search(Settings(4, False, 1000, 1e-9), rng).solve(model, model.random_starts(4, 2, rng))
     found = found.reordered(match_classes(truth.centres, found.centres))
     errors, flags = analytic_errors(Information(found, patterns))
@@ -166,7 +166,7 @@ def test_simulated_terms_have_the_mean_of_real_ones(truth):
     patterns, rng = draw(truth, 10), np.random.default_rng(0)
     rows, classes = truth.draw(np.zeros((20_000, patterns.design.shape[1])), rng)
     quantiles = np.tile((np.arange(2000) + 0.5) / 2000, (2, 1))
-    for block in truth.composition.blocks:
-        real = block.log_densities(truth.estimates, rows)[classes == 0].mean(axis=0)
-        terms = block.simulate_terms(truth.estimates, patterns, lambda: quantiles)
+    for emission in truth.specification.emissions:
+        real = emission.log_densities(truth.estimates, rows)[classes == 0].mean(axis=0)
+        terms = emission.simulate_terms(truth.estimates, patterns, lambda: quantiles)
         np.testing.assert_allclose(sum(t[:, :2000].mean(axis=1) for t in terms), real, atol=0.15)

@@ -126,7 +126,7 @@ def test_a_variance_just_above_its_floor_has_collapsed():
         estimates = {"weight": np.array([[0.8], [0.2]]), "probability": np.empty((2, 0))}
         estimates |= {"mean": np.full((2, 3), 3.0), "variance": np.full((2, 3), 0.1)}
         estimates["variance"][1, 0] = variance
-        assert model.is_degenerate(model.composition.internal(estimates)) == is_collapsed
+        assert model.is_degenerate(model.specification.to_theta(estimates)) == is_collapsed
 
 
 @pytest.mark.parametrize("covariance_type", ["diag", "full"])

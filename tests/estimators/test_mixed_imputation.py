@@ -20,7 +20,8 @@ from sklearn_lca import (
     inference,
     plotting,
 )
-from sklearn_lca._engine.imputation.covariates import Completion, Covariate
+from sklearn_lca._engine.imputation.completion import Completion
+from sklearn_lca._engine.imputation.covariates import Covariate
 from sklearn_lca._engine.imputation.logit_posterior import LogitPosterior
 from tests.helpers import make_mixed
 

@@ -147,7 +147,7 @@ def test_it_is_a_maximum_with_the_right_information(case):
     patterns, solution = results.read(table, None), results.solution
     information, rng = Information(solution, patterns), np.random.default_rng(0)
     slopes = np.array([jacobian(information, k) for k in range(2)])
-    parameters = information.composition.parameters
+    parameters = information.specification.parameters
     keys, ends = (
         [part.key(p) for part, p in parameters],
         np.cumsum([solution.estimates[part.key(p)].shape[1] for part, p in parameters]),
@@ -156,7 +156,7 @@ def test_it_is_a_maximum_with_the_right_information(case):
     def by_row(step):
         moved = np.split(solution.packed + slopes @ step, ends[:-1], axis=1)
         twin = type(solution)(
-            solution.composition, solution.estimates | dict(zip(keys, moved, strict=True))
+            solution.specification, solution.estimates | dict(zip(keys, moved, strict=True))
         )
         return twin.posteriors(patterns)[1]
 

@@ -182,10 +182,10 @@ def test_given_parameters_must_be_estimates():
         ([[0, 1, 2], [2, 3]], 9),
     ],
 )
-def test_only_items_answered_together_identify_a_model(forms, rank, recwarn):
+def test_only_items_answered_together_identify_a_model(answer_sets, rank, recwarn):
     X = make_latent_classes(3000, 4, 2, random_state=0)[0].astype(float)
-    for number, items in enumerate(forms):
-        X[number :: len(forms), np.setdiff1d(range(4), items)] = np.nan
+    for number, items in enumerate(answer_sets):
+        X[number :: len(answer_sets), np.setdiff1d(range(4), items)] = np.nan
     result = metrics.identifiability(fit(X, 2))
     assert (result.rank, result.identified) == (rank, rank == 9)
     assert [f"only {rank} of its 9" in str(w.message) for w in recwarn] == [True] * (rank < 9)

@@ -105,47 +105,47 @@ def engine(fitted):
 
 def test_steps_rise_and_slopes_match_finite_differences(fitted):
     solution, patterns = engine(fitted)
-    model, rng = Model.of(patterns, solution.composition), np.random.default_rng(0)
+    model, rng = Model.of(patterns, solution.specification), np.random.default_rng(0)
     theta, path = model.random_starts(4, 3, rng), []
     for _ in range(12):
-        before, (theta, objective) = theta, model.step(theta)
+        before, (theta, objective) = theta, model.em_step(theta)
         path.append(objective)
     assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
-    np.testing.assert_allclose(model.rough.step(before)[1], objective, rtol=1e-6)
+    np.testing.assert_allclose(model.single_precision.em_step(before)[1], objective, rtol=1e-6)
     start = model.smooth(theta[:1], 0.3)
-    roots, _, gradient, _ = model.slopes(model.roots(model.composition.normalise(start)))
+    roots, _, gradient, _ = model.gradient(model.roots(model.specification.normalise(start)))
     steps = 1e-5 * rng.standard_normal((6, *roots.shape[1:]))
-    up, down = (model.step(model.squares(roots + step))[1] for step in (steps, -steps))
+    up, down = (model.em_step(model.squares(roots + step))[1] for step in (steps, -steps))
     np.testing.assert_allclose((steps * gradient).sum(axis=(1, 2)), (up - down) / 2, rtol=1e-4)
 
 
 def test_reordering_the_classes_keeps_the_likelihood(fitted):
     (solution, patterns), order = engine(fitted), np.array([2, 0, 1])
-    model, expected = Model.of(patterns, solution.composition), solution.reordered(order)
+    model, expected = Model.of(patterns, solution.specification), solution.reordered(order)
     np.testing.assert_allclose(
         expected.posteriors(patterns)[0], solution.posteriors(patterns)[0][:, order], atol=1e-9
     )
-    theta = model.composition.reordered(model.composition.internal(solution.estimates), order)
+    theta = model.specification.reordered(model.specification.to_theta(solution.estimates), order)
     np.testing.assert_allclose(model.solution(theta).packed, expected.packed, atol=1e-7)
 
 
 def test_information_matches_finite_differences(fitted):
     solution, patterns = engine(fitted)
-    model = Model.of(patterns, solution.composition)
-    theta = model.smooth(model.composition.internal(solution.estimates), 0.3)
-    information = Information(model.solution(model.composition.normalise(theta)), patterns)
-    composition, numbers, size = information.composition, information.coordinates.numbers, 1e-4
+    model = Model.of(patterns, solution.specification)
+    theta = model.smooth(model.specification.to_theta(solution.estimates), 0.3)
+    information = Information(model.solution(model.specification.normalise(theta)), patterns)
+    specification, numbers, size = information.specification, information.coordinates.numbers, 1e-4
     assert information.coordinates.size == fitted[0].n_parameters_
     is_logit, is_free = np.zeros(theta.shape, bool), np.ones(theta.shape, bool)
-    membership, items, *_ = composition.cut(is_logit)
-    membership[:, : composition.membership.n_shares] = items[:] = True
+    latent, items, *_ = specification.cut(is_logit)
+    latent[:, : specification.latent.n_shares] = items[:] = True
     if fitted[0].covariance_type == "full":  # its coordinates are not its theta
-        composition.cut(is_free)[2][:] = False
+        specification.cut(is_free)[2][:] = False
 
     def moved(step):
         shift = np.append(step, 0)[numbers]
         theta = np.where(is_logit, information.theta * np.exp(shift), information.theta + shift)
-        return information.model.solution(composition.normalise(theta))
+        return information.model.solution(specification.normalise(theta))
 
     steps = size * np.random.default_rng(0).standard_normal((4, information.coordinates.size))
     steps[:, numbers[~is_free & (numbers >= 0)]] = 0

@@ -122,7 +122,7 @@ def test_growing_a_smaller_model_mends_a_poor_fit():
     sample = larger._prepare(X, None)
     larger._fit_sample(sample)
     larger.log_likelihood_ = -np.inf
-    larger._outgrow(smaller, sample)
+    larger._warm_start(smaller, sample)
     assert larger.score(X) >= smaller.score(X) and larger.transitions_.shape == (2, 4, 4)
 
 

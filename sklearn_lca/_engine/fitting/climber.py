@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._progress import SILENT, Progress
-from .em import Race, Runs, far_behind, run_em
+from .em import EarlyStopping, Runs, far_behind, run_em
 from .model import Model
 from .optima import SAME_OBJECTIVE, merge_equal
 from .quasi_newton import run_quasi_newton
 
-ROUGH_TOL = 1e-6  # enough to see which optimum a run is heading for
+INITIAL_TOL = 1e-6  # enough to see which optimum a run is heading for
 _SEARCH_TOL = 1e-7  # enough to rank optima; only the leaders go on to the user's tolerance
 _N_LEADERS = 8
 _RESTARTS, _STRICTER = 3, 0.1  # for the best run: how often at most, and its share of the tolerance
 _FIRST_STEPS = 9  # of EM, which is the quicker far from an optimum
 _FEWEST_ITERATIONS = 100
 _TINY = 5_000  # patterns times parameters of a class, below which a further run costs little
-_SLIM_HOPE = 15
+_SHORT_LOOK_AHEAD = 15
 _ROUNDING = 1e-9  # of an objective
 
 
@@ -35,7 +35,7 @@ class Settings(NamedTuple):
 
 
 @dataclass
-class Climber:
+class LocalOptimizer:
     """The settings of one fit, its random numbers, and what it has met on the way."""
 
     settings: Settings
@@ -44,41 +44,47 @@ class Climber:
     n_failed: int = 0
     degenerate: Runs | None = None  # the highest of the degenerate solutions
 
-    def survey(self, model: Model, starts: Runs, *, is_thrifty: bool = False) -> tuple[Runs, Runs]:
+    def multistart(
+        self, model: Model, starts: Runs, *, best_only: bool = False
+    ) -> tuple[Runs, Runs]:
         """The optima that some starts reach, and the runs that were given up.
 
-        If ``is_thrifty``, so is every run that cannot be the best.
+        If ``best_only``, so is every run that cannot be the best.
         """
-        race = thrifty_race(model) if is_thrifty else Race()
+        stopping = stop_all_but_best(model) if best_only else EarlyStopping()
         with self.progress.stage(len(starts)):
-            runs = self.approach(model, starts, race)
+            runs = self.initial_stage(model, starts, stopping)
             bar = far_behind(model, runs)
-            if is_thrifty:
+            if best_only:
                 bar = runs.objective[0] - SAME_OBJECTIVE * model.patterns.total
             is_behind = runs.objective < bar
-            return self.climb(model, runs[~is_behind]), runs[is_behind]
+            return self.optimize(model, runs[~is_behind]), runs[is_behind]
 
-    def approach(self, model: Model, starts: Runs, race: Race) -> Runs:
+    def initial_stage(self, model: Model, starts: Runs, stopping: EarlyStopping) -> Runs:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
-        tol = max(ROUGH_TOL, self.settings.tol)
+        tol = max(INITIAL_TOL, self.settings.tol)
         if self.settings.is_brief:
             return starts
         if len(starts) == 1:
             return self.screen(model, run_em(model, starts, _FIRST_STEPS, tol))
-        runs = run_em(model.rough, starts, _FIRST_STEPS, tol, race, hasty=True)
+        runs = run_em(model.single_precision, starts, _FIRST_STEPS, tol, stopping, stop_early=True)
         goes_on = ~runs.converged & (runs.n_iter >= _FIRST_STEPS) & np.isfinite(runs.objective)
         if goes_on.any():
             most = self.settings.max_iter // 2
-            more = run_quasi_newton(model.rough, runs[goes_on], most, tol, race, self.progress)
+            more = run_quasi_newton(
+                model.single_precision, runs[goes_on], most, tol, stopping, self.progress
+            )
             runs = runs[~goes_on] + more
         return self.screen(model, runs)
 
-    def climb(self, model: Model, starts: Runs, race: Race | None = None) -> Runs:
-        return self.screen(model, self._ascend(model, starts, _SEARCH_TOL, race))
+    def optimize(self, model: Model, starts: Runs, stopping: EarlyStopping | None = None) -> Runs:
+        return self.screen(model, self._ascend(model, starts, _SEARCH_TOL, stopping))
 
-    def _ascend(self, model: Model, starts: Runs, tol: float, race: Race | None = None) -> Runs:
+    def _ascend(
+        self, model: Model, starts: Runs, tol: float, stopping: EarlyStopping | None = None
+    ) -> Runs:
         method = run_em if self.settings.is_brief else run_quasi_newton
-        return method(model, starts, self.settings.max_iter, max(tol, self.settings.tol), race)
+        return method(model, starts, self.settings.max_iter, max(tol, self.settings.tol), stopping)
 
     def screen(self, model: Model, runs: Runs) -> Runs:
         """Drop the runs that failed, note the degenerate ones, and merge the equal ones."""
@@ -96,7 +102,7 @@ class Climber:
             self.degenerate = merge_equal(model, found)[:1]
         return merge_equal(model, runs)
 
-    def finish(self, model: Model, optima: Runs) -> Runs:
+    def final_stage(self, model: Model, optima: Runs) -> Runs:
         """Take the leading solutions to the full tolerance, and the best off a false boundary."""
         for _ in range(len(optima)):
             best, optima = optima.objective[0], self._finish_leaders(model, optima)
@@ -105,8 +111,8 @@ class Climber:
                 break
         if optima.converged[0] and not self.settings.is_brief:
             # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
-            optima.theta[:1] = model.step(optima.theta[:1])[0]
-            optima.objective[0] = max(model.step(optima.theta[:1])[1][0], optima.objective[0])
+            optima.theta[:1] = model.em_step(optima.theta[:1])[0]
+            optima.objective[0] = max(model.em_step(optima.theta[:1])[1][0], optima.objective[0])
         return optima
 
     def _finish_leaders(self, model: Model, optima: Runs) -> Runs:
@@ -130,7 +136,7 @@ class Climber:
         """Go on past a false boundary, or along a ridge so flat that a run seemed to have ended."""
         if not run.converged[0]:
             return run
-        lifted, settings = model.release(run.theta), self.settings
+        lifted, settings = model.leave_boundary(run.theta), self.settings
         if lifted is not None:
             run.theta = lifted
         if settings.is_brief:
@@ -141,9 +147,13 @@ class Climber:
 
 
 def is_tiny(model: Model) -> bool:
-    return len(model.occasions) * sum(part.width for part in model.composition.parts) < _TINY
+    return len(model.occasions) * sum(part.width for part in model.specification.parts) < _TINY
 
 
-def thrifty_race(model: Model, to_beat: float = -np.inf) -> Race:
+def stop_all_but_best(model: Model, to_beat: float = -np.inf) -> EarlyStopping:
     """One that only a run which may yet take the lead stays in."""
-    return Race(to_beat, margin=0.0, hope=Race.hope if is_tiny(model) else _SLIM_HOPE)
+    return EarlyStopping(
+        to_beat,
+        margin=0.0,
+        look_ahead=EarlyStopping.look_ahead if is_tiny(model) else _SHORT_LOOK_AHEAD,
+    )

@@ -20,7 +20,7 @@ class Problem(Protocol):
     patterns: Patterns
     can_collapse: bool
 
-    def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    def em_step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
     def project(self, extrapolated: np.ndarray, valid: np.ndarray) -> np.ndarray: ...
 
@@ -41,7 +41,7 @@ class Runs:
     n_splits: np.ndarray
 
     @classmethod
-    def begin(cls, theta: np.ndarray, *, are_splits: bool = False) -> "Runs":
+    def begin(cls, theta: np.ndarray, *, are_moves: bool = False) -> "Runs":
         n = len(theta)
         return cls(
             theta,
@@ -49,8 +49,8 @@ class Runs:
             n_iter=np.zeros(n, int),
             converged=np.zeros(n, bool),
             slope=np.full(n, np.inf),
-            n_starts=np.full(n, int(not are_splits)),
-            n_splits=np.full(n, int(are_splits)),
+            n_starts=np.full(n, int(not are_moves)),
+            n_splits=np.full(n, int(are_moves)),
         )
 
     def __len__(self) -> int:
@@ -65,7 +65,7 @@ class Runs:
 
 
 @dataclass
-class Race:
+class EarlyStopping:
     """When a run is given up: if it has no prospect of reaching ``to_beat``.
 
     That rises to what lies far behind the optimum that several runs agree on, and to within
@@ -74,7 +74,7 @@ class Race:
 
     to_beat: float = -np.inf
     margin: float = np.inf
-    hope: float = 60  # rounds for which a run is credited with keeping up its present gain
+    look_ahead: float = 60  # rounds for which a run is credited with keeping up its present gain
 
     def follow(self, model: Problem, objective: np.ndarray) -> None:
         if self.margin < np.inf and not model.can_collapse:  # or the leader may be collapsing
@@ -84,11 +84,13 @@ class Race:
         if self.margin > _FAR_BEHIND:
             self.to_beat = max(self.to_beat, far_behind(model, runs))
         elif model.can_collapse:
-            arrived = np.where(runs.converged, standing(model, runs.theta, runs.objective), -np.inf)
+            arrived = np.where(
+                runs.converged, valid_objective(model, runs.theta, runs.objective), -np.inf
+            )
             self.to_beat = max(self.to_beat, arrived.max() - self.margin)
 
     def is_lost(self, objective: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        return objective + self.hope * gain < self.to_beat
+        return objective + self.look_ahead * gain < self.to_beat
 
 
 def batches(runs: Runs, copies: int = 1) -> list[np.ndarray]:
@@ -102,24 +104,24 @@ def run_em(
     starts: Runs,
     max_iter: int,
     tol: float,
-    race: Race | None = None,
+    stopping: EarlyStopping | None = None,
     *,
-    hasty: bool = False,
+    stop_early: bool = False,
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until its objective per row gains at most ``tol``, twice running.
 
-    A ``hasty`` run, which will be continued, also stops when its gains are shrinking fast.
+    A ``stop_early`` run, which will be continued, also stops when its gains are shrinking fast.
     """
-    runs, race = starts[:], race or Race()
+    runs, stopping = starts[:], stopping or EarlyStopping()
     runs.objective[:] = -np.inf
     with np.errstate(all="ignore"):
         for batch in batches(runs):
-            _advance(model, runs, batch, max_iter, tol, race, hasty, progress)
+            _advance(model, runs, batch, max_iter, tol, stopping, stop_early, progress)
     return runs
 
 
-def standing(model: Problem, theta: np.ndarray, objective: np.ndarray) -> np.ndarray:
+def valid_objective(model: Problem, theta: np.ndarray, objective: np.ndarray) -> np.ndarray:
     """The objectives that other runs must beat, which a degenerate solution does not set."""
     if not model.can_collapse:
         return objective
@@ -128,7 +130,7 @@ def standing(model: Problem, theta: np.ndarray, objective: np.ndarray) -> np.nda
 
 def far_behind(model: Problem, runs: Runs) -> float:
     """The objective below which a run is not worth finishing, once the best is replicated."""
-    objective, n_rows = standing(model, runs.theta, runs.objective), model.patterns.total
+    objective, n_rows = valid_objective(model, runs.theta, runs.objective), model.patterns.total
     best = np.fmax.reduce(objective)
     is_replicated = runs.n_starts[objective > best - 1e-4 * n_rows].sum() >= _REPLICATED
     return best - max(_FAR_BEHIND, _FAR_BEHIND_PER_ROW * n_rows) if is_replicated else -np.inf
@@ -140,28 +142,28 @@ def _advance(
     active: np.ndarray,
     max_iter: int,
     tol: float,
-    race: Race,
-    hasty: bool,
+    stopping: EarlyStopping,
+    stop_early: bool,
     progress: Progress,
 ) -> None:
     theta, n_iter = runs.theta[active], runs.n_iter[active]
     before, gain_before = np.full((2, len(active)), [[-np.inf], [np.inf]])
     longest_step = np.full(len(active), 4.0)
     for cycle in count(1):
-        once, objective = model.step(theta)
+        once, objective = model.em_step(theta)
         gain = objective - before
         recent_gain = np.maximum(gain, gain_before)
         # A gain far below the tolerance needs no second look.
         slope = np.minimum(recent_gain, 1000 * np.abs(gain)) / model.patterns.total
-        if hasty:
+        if stop_early:
             expected = np.where(gain_before < np.inf, gain**2 / np.abs(gain_before), np.inf)
             slope = np.fmin(
                 slope, np.maximum(10 * expected, np.abs(gain) / 30) / model.patterns.total
             )
         converged = slope <= tol
-        race.follow(model, objective)
+        stopping.follow(model, objective)
         failed = ~np.isfinite(objective)
-        done = converged | failed | race.is_lost(objective, recent_gain) | (n_iter >= max_iter)
+        done = converged | failed | stopping.is_lost(objective, recent_gain) | (n_iter >= max_iter)
         if model.can_collapse and 3 * cycle % COLLAPSE_CHECKS == 0:  # a cycle has three steps
             done |= model.is_degenerate(theta)
         if done.any():
@@ -172,7 +174,7 @@ def _advance(
             progress.advance(len(which))
             if done.all():
                 return
-            race.note_finished(model, runs)
+            stopping.note_finished(model, runs)
             active, theta, once, objective, gain, n_iter, longest_step = (
                 array[~done]
                 for array in (active, theta, once, objective, gain, n_iter, longest_step)
@@ -189,14 +191,14 @@ def _squarem_cycle(
     model: Problem, theta: np.ndarray, once: np.ndarray, longest_step: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Extrapolate from two EM steps, and keep the result only where the objective rose."""
-    twice, objective_once = model.step(once)
+    twice, objective_once = model.em_step(once)
     change = once - theta
     bend = twice - once - change
     ratio = np.einsum("skw,skw->s", change, change) / np.einsum("skw,skw->s", bend, bend)
     step = np.fmin(np.fmax(np.sqrt(ratio), 1), longest_step)
     reach = step[:, None, None]
     extrapolated = model.project(theta + reach * (2 * change + reach * bend), twice)
-    settled, objective = model.step(extrapolated)
+    settled, objective = model.em_step(extrapolated)
     improved = objective >= objective_once
     settled[~improved] = twice[~improved]
     grown = np.where(step < longest_step, longest_step, np.minimum(4 * longest_step, 1e5))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..parts.by_group import ByGroup, split_by_group
-from ..parts.composition import Composition
+from ..parts.composition import Specification
 from ..parts.groups import Groups
 from ..patterns import Patterns
 from .em import Runs
@@ -19,11 +19,11 @@ from .optima import match_classes
 _ALIGNING_ROUNDS = 10
 
 
-class _Held(Composition):
+class _Held(Specification):
     """Some columns of ``theta`` keep given values, so no class can take another's place."""
 
-    def __init__(self, free: Composition, is_held: np.ndarray, theta: np.ndarray) -> None:
-        super().__init__(free.items, free.measures, free.membership, free.cells)
+    def __init__(self, free: Specification, is_held: np.ndarray, theta: np.ndarray) -> None:
+        super().__init__(free.items, free.numeric, free.latent, free.cells)
         self._is_held, self._values = is_held, theta[:, is_held]
         self.pinned, self.is_rankable = range(len(theta)), False
 
@@ -31,16 +31,16 @@ class _Held(Composition):
         theta[..., self._is_held] = self._values
         return theta
 
-    def maximise(
+    def m_step(
         self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float]:
-        following, normaliser = super().maximise(packed, theta, patterns)
+        following, normaliser = super().m_step(packed, theta, patterns)
         return self._hold(following), normaliser
 
-    def slopes(
+    def gradient(
         self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-        gradient, curvature, normaliser = super().slopes(packed, theta, patterns)
+        gradient, curvature, normaliser = super().gradient(packed, theta, patterns)
         return gradient * ~self._is_held, curvature, normaliser
 
     def normalise(self, theta: np.ndarray) -> np.ndarray:
@@ -51,27 +51,29 @@ class GroupedModel:
     """A model, and the simpler ones from which it can be put together."""
 
     def __init__(self, model: Model) -> None:
-        self.model, composition = model, model.composition
-        membership = composition.membership
-        assert isinstance(membership, Groups)
-        self.invariant = Model(composition.invariant(), model.patterns, model.threads)
+        self.model, specification = model, model.specification
+        latent = specification.latent
+        assert isinstance(latent, Groups)
+        self.invariant = Model(specification.invariant(), model.patterns, model.threads)
         self._alone, self._fractions = (
-            composition.invariant(membership.alone()),
-            membership.fractions,
+            specification.invariant(latent.alone()),
+            latent.fractions,
         )
-        n_groups, width = membership.n_groups, sum(part.width for part in composition.parts)
-        own, *spans = composition.cut(np.arange(width)[None])
-        by_block = [
-            block.stacked(span)[:, 0] if isinstance(block, ByGroup) else span.repeat(n_groups, 0)
-            for block, span in zip(composition.blocks, spans, strict=True)
+        n_groups, width = latent.n_groups, sum(part.width for part in specification.parts)
+        own, *spans = specification.cut(np.arange(width)[None])
+        by_emission = [
+            emission.stacked(span)[:, 0]
+            if isinstance(emission, ByGroup)
+            else span.repeat(n_groups, 0)
+            for emission, span in zip(specification.emissions, spans, strict=True)
         ]
         own = own.repeat(n_groups, axis=0)
         shares, slopes = 1 + np.arange(n_groups), own[:, 1 + n_groups :]
         # For each group, where theta has the columns of that group alone.
-        self._columns = np.column_stack([shares, shares, slopes, *by_block])
+        self._columns = np.column_stack([shares, shares, slopes, *by_emission])
         is_shared = [
-            block.is_shared if isinstance(block, ByGroup) else np.ones(block.width, bool)
-            for block in composition.blocks
+            emission.is_shared if isinstance(emission, ByGroup) else np.ones(emission.width, bool)
+            for emission in specification.emissions
         ]
         self._is_shared = np.concatenate([[False] * 2, [True] * slopes.shape[1], *is_shared]) > 0
         self._first_item = 2 + slopes.shape[1]
@@ -80,10 +82,10 @@ class GroupedModel:
 
     def to_invariant(self, theta: np.ndarray) -> np.ndarray:
         items = theta[..., self._columns[0, self._first_item :]]
-        return np.concatenate([self.model.composition.cut(theta)[0], items], axis=-1)
+        return np.concatenate([self.model.specification.cut(theta)[0], items], axis=-1)
 
     def from_invariant(self, invariant: np.ndarray) -> np.ndarray:
-        own = self.invariant.composition.cut(invariant)[0]
+        own = self.invariant.specification.cut(invariant)[0]
         theta = np.empty((len(invariant), self._columns.max() + 1))
         theta[:, : own.shape[1]] = own
         theta[:, self._columns[:, self._first_item :]] = invariant[:, None, own.shape[1] :]
@@ -98,14 +100,14 @@ class GroupedModel:
             rows, columns = patterns.take(which), self._columns[group]
             rows.design[:, -1] = 0
             table = Patterns(rows, patterns.weights[which], patterns.cells, patterns.cell_rank)
-            table.unit, composition = patterns.unit, self._alone
+            table.unit, specification = patterns.unit, self._alone
             if not self.is_separable:
-                composition = _Held(composition, self._is_shared, theta[:, columns])
-            own = composition.normalise(np.concatenate([theta[None], starts[1:]])[..., columns])
-            best = search(Model(composition, table, self.model.threads), own)[:1]
+                specification = _Held(specification, self._is_shared, theta[:, columns])
+            own = specification.normalise(np.concatenate([theta[None], starts[1:]])[..., columns])
+            best = search(Model(specification, table, self.model.threads), own)[:1]
             theta[:, columns[1:]] = best.theta[0, :, 1:]
             n_reached = min(n_reached, best.n_starts[0])
-        return self.model.composition.normalise(theta), n_reached
+        return self.model.specification.normalise(theta), n_reached
 
     def line_up(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """Number each group's classes so that they resemble the others', if no shared item does."""
@@ -116,8 +118,8 @@ class GroupedModel:
         columns = self._columns[:, ~self._is_shared]
 
         def profiles(of: np.ndarray) -> np.ndarray:
-            blocks = alone.blocks(of[:, self._columns].swapaxes(0, 1))
-            return np.concatenate([block.signature(own) for block, own in blocks], axis=-1)
+            emissions = alone.emissions(of[:, self._columns].swapaxes(0, 1))
+            return np.concatenate([emission.signature(own) for emission, own in emissions], axis=-1)
 
         reference = profiles(guide)[0]
         for _ in range(_ALIGNING_ROUNDS):
@@ -130,4 +132,4 @@ class GroupedModel:
             earlier, reference = reference, (members * profiles(theta)).sum(0) / members.sum(0)
             if np.allclose(earlier, reference):
                 break
-        return self.model.composition.normalise(theta)
+        return self.model.specification.normalise(theta)

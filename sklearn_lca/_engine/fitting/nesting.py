@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..parts.composition import Composition, Solution
-from .em import Runs, standing
+from ..parts.composition import Solution, Specification
+from .em import Runs, valid_objective
 from .model import Model
 from .optima import SAME_OBJECTIVE
 
@@ -12,12 +12,12 @@ _ROUNDING = 1e-7  # of a log-likelihood, per row
 
 def simpler_models(model: Model) -> list[Model]:
     """The same model with each of the forms of covariance that lie directly within its own."""
-    composition, found = model.composition, []
-    for block in composition.measures:
-        for simpler in block.simpler():
-            measures = [simpler if own is block else own for own in composition.measures]
-            twin = Composition(
-                composition.items, measures, composition.membership, composition.cells
+    specification, found = model.specification, []
+    for emission in specification.numeric:
+        for simpler in emission.simpler():
+            numeric = [simpler if own is emission else own for own in specification.numeric]
+            twin = Specification(
+                specification.items, numeric, specification.latent, specification.cells
             )
             found.append(Model.of(model.patterns, twin, model.threads))
     return found
@@ -25,38 +25,40 @@ def simpler_models(model: Model) -> list[Model]:
 
 def embed(model: Model, nested: Solution) -> np.ndarray | None:
     """The ``theta`` with which a model reproduces another's solution; None if there is none."""
-    composition = model.composition
+    specification = model.specification
     template = model.solution(model.random_starts(1, nested.n_classes, np.random.default_rng(0))[0])
     given = dict(nested.estimates)
-    if not np.array_equal(composition.items.bundles, nested.composition.items.bundles):
-        if composition.cells.size != nested.composition.cells.size:
+    if not np.array_equal(
+        specification.items.dependent_sets, nested.specification.items.dependent_sets
+    ):
+        if specification.cells.size != nested.specification.cells.size:
             return None
-        items = composition.categorical
-        given |= items.publish(items.from_margins(given["probability"]))
+        items = specification.categorical
+        given |= items.to_estimates(items.from_margins(given["probability"]))
 
     estimates = {}
     for name, own in template.estimates.items():
         # What is free by group or by step repeats the shared value, and what is new is zero.
-        shared = name.removeprefix(f"{composition.membership.noun}_")
+        shared = name.removeprefix(f"{specification.latent.noun}_")
         values = given.get(name, given.get(shared, np.zeros(own.shape)))
         estimates[name] = np.tile(values, own.shape[1] // max(values.shape[1], 1))
         if estimates[name].shape != own.shape:
             return None
     with np.errstate(all="ignore"):
-        theta = composition.normalise(composition.internal(estimates))
-        reached = model.step(theta[None])[1][0] - model.penalty(theta)
+        theta = specification.normalise(specification.to_theta(estimates))
+        reached = model.em_step(theta[None])[1][0] - model.penalty(theta)
     is_same = abs(reached - nested.log_likelihood) <= SAME_OBJECTIVE * model.patterns.total
     return theta if is_same else None
 
 
 def as_finished(model: Model, theta: np.ndarray) -> Runs:
     """Solutions of nested models as runs that go no further, best first."""
-    runs = Runs.begin(theta, are_splits=True)
-    runs.objective, runs.converged[:], runs.slope[:] = model.step(theta)[1], True, 0.0
+    runs = Runs.begin(theta, are_moves=True)
+    runs.objective, runs.converged[:], runs.slope[:] = model.em_step(theta)[1], True, 0.0
     return runs[np.argsort(-runs.objective, kind="stable")]
 
 
 def is_below(model: Model, optima: Runs, objective: float) -> bool:
     """Whether the best of some optima is degenerate, or falls short of an objective."""
-    best = standing(model, optima.theta[:1], optima.objective[:1])[0]
+    best = valid_objective(model, optima.theta[:1], optima.objective[:1])[0]
     return bool(best < objective - _ROUNDING * model.patterns.total)

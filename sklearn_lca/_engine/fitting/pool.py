@@ -11,35 +11,35 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from . import moves
-from .em import Runs, standing
+from .em import Runs, valid_objective
 from .model import Model
 
 Move = Callable[[Model, np.ndarray, np.random.Generator], np.ndarray]
 
-_KINDS = moves.swaps, moves.rebirths, moves.shakes
+_KINDS = moves.split_delete, moves.reinitialize, moves.perturb
 _SIZE = 12
 _APART = 0.1  # between signatures, for each column: about twice the share of rows that move
 
 
 @dataclass
-class Pool:
+class Population:
     members: np.ndarray  # best first
     objective: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, runs: Runs) -> "Pool":
-        pool = cls(runs.theta[:1], np.full(1, -np.inf))
-        pool.admit(model, runs)
-        return pool
+    def of(cls, model: Model, runs: Runs) -> "Population":
+        population = cls(runs.theta[:1], np.full(1, -np.inf))
+        population.admit(model, runs)
+        return population
 
     def admit(self, model: Model, runs: Runs) -> None:
         """Keep the best, each of which ousts those that resemble it."""
-        objective = standing(model, runs.theta, runs.objective)
+        objective = valid_objective(model, runs.theta, runs.objective)
         is_good = objective > (self.objective[-1] if len(self.members) == _SIZE else -np.inf)
         members = np.concatenate([self.members, runs.theta[is_good]])
         objective = np.append(self.objective, objective[is_good])
         signatures, n_classes = model.signature(members), members.shape[1]
-        least = _APART * sum(block.n_varying for block in model.composition.blocks)
+        least = _APART * sum(emission.n_varying for emission in model.specification.emissions)
         waiting, kept = np.argsort(-objective, kind="stable"), list[int]()
         while len(waiting) and len(kept) < _SIZE:
             kept.append(waiting[0])
@@ -52,17 +52,17 @@ class Pool:
         self, model: Model, n: int, rng: np.random.Generator, kinds: Sequence[Move] = _KINDS
     ) -> list[np.ndarray]:
         """``n`` starts of each kind, mostly from the better members."""
-        kinds = [*kinds, *[moves.shuffles] * bool(model.composition.pinned)]
+        kinds = [*kinds, *[moves.permute_classes] * bool(model.specification.pinned)]
         parents = (len(self.members) * rng.random((len(kinds), n)) ** 3).astype(int)
         return [
             move(model, self.members[own], rng) for move, own in zip(kinds, parents, strict=True)
         ]
 
-    def crosses(self, model: Model, n: int, rng: np.random.Generator) -> list[np.ndarray]:
+    def crossover(self, model: Model, n: int, rng: np.random.Generator) -> list[np.ndarray]:
         """One group of ``n`` starts, if there are two members."""
         size = len(self.members)
         if size < 2:
             return []
         first = rng.integers(size, size=n)
         pairs = np.column_stack([first, (first + rng.integers(1, size, n)) % size])
-        return [moves.crosses(model, self.members[pairs], rng)]
+        return [moves.crossover(model, self.members[pairs], rng)]

@@ -7,8 +7,8 @@ zero. Its first guess at the curvature is that of known classes, so its first st
 import numpy as np
 
 from ..._progress import SILENT, Progress
-from ..parts.composition import core
-from .em import COLLAPSE_CHECKS, Race, Runs, batches, run_em
+from ..parts.composition import ungrouped
+from .em import COLLAPSE_CHECKS, EarlyStopping, Runs, batches, run_em
 from .memory import LONGER, LONGEST_MOVE, MEMORY, SHORTER, Memory
 from .model import Model
 
@@ -18,17 +18,17 @@ def run_quasi_newton(
     starts: Runs,
     max_iter: int,
     tol: float,
-    race: Race | None = None,
+    stopping: EarlyStopping | None = None,
     progress: Progress = SILENT,
 ) -> Runs:
     """Continue each run until two passes running gain at most ``tol`` per row."""
-    if any(core(block).suits_em for block in model.composition.measures):
-        return run_em(model, starts, max_iter, tol, race, progress=progress)
-    runs, race = starts[:], race or Race()
+    if any(ungrouped(emission).prefers_em for emission in model.specification.numeric):
+        return run_em(model, starts, max_iter, tol, stopping, progress=progress)
+    runs, stopping = starts[:], stopping or EarlyStopping()
     runs.objective[:] = -np.inf
     with np.errstate(all="ignore"):
         for batch in batches(runs, MEMORY):
-            _advance(model, runs, batch, max_iter, tol, race, progress)
+            _advance(model, runs, batch, max_iter, tol, stopping, progress)
     return runs
 
 
@@ -38,18 +38,20 @@ def _advance(
     active: np.ndarray,
     max_iter: int,
     tol: float,
-    race: Race,
+    stopping: EarlyStopping,
     progress: Progress,
 ) -> None:
     memory, n_rows = Memory(len(active), runs.theta[0].size), model.patterns.total
     steps_left, length = max_iter - runs.n_iter[active], np.ones((len(active), 1, 1))
     gain = recent = np.full(len(active), np.inf)
-    roots, objective, gradient, guess = model.slopes(model.roots(runs.theta[active]))
+    roots, objective, gradient, guess = model.gradient(model.roots(runs.theta[active]))
     recent = recent + 0 * objective  # NaN for a start that failed
     number = 0
     while True:
-        race.follow(model, objective)
-        goes_on = (recent > tol * n_rows) & ~race.is_lost(objective, recent) & (steps_left > number)
+        stopping.follow(model, objective)
+        goes_on = (
+            (recent > tol * n_rows) & ~stopping.is_lost(objective, recent) & (steps_left > number)
+        )
         if model.can_collapse and (number + 1) % COLLAPSE_CHECKS == 0:
             goes_on &= ~model.is_degenerate(model.squares(roots))
         if not goes_on.all():
@@ -62,7 +64,7 @@ def _advance(
             progress.advance(len(which))
             if done.all():
                 return
-            race.note_finished(model, runs)
+            stopping.note_finished(model, runs)
             memory.keep(goes_on)
             state = active, roots, objective, gradient, guess, length, gain, recent, steps_left
             active, roots, objective, gradient, guess, length, gain, recent, steps_left = (
@@ -71,7 +73,7 @@ def _advance(
         step = memory.direction(gradient, guess)
         length = np.fmin(length, LONGEST_MOVE / np.maximum.reduce(np.abs(step), 2, keepdims=True))
         step *= length
-        trial = model.slopes(roots + step)
+        trial = model.gradient(roots + step)
         bends = memory.add(number % MEMORY, trial[0] - roots, gradient - trial[2], trial[3])
         before, gain = gain, trial[1] - objective
         rises, longer = gain >= 0, np.where(bends, np.minimum(LONGER * length, 1), 2 * length)

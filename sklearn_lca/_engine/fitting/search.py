@@ -10,28 +10,28 @@ from ..parts.regression import Regression
 from ..parts.shares import Shares
 from ..patterns import Patterns
 from . import moves
-from .climber import Climber
-from .em import Race, Runs, far_behind, standing
+from .climber import LocalOptimizer
+from .em import EarlyStopping, Runs, far_behind, valid_objective
 from .groups import GroupedModel
 from .model import Model
 from .nesting import as_finished, is_below
 from .optima import SAME_OBJECTIVE, merge_equal
-from .pool import Pool
-from .refinement import Refinement
-from .sound import SoundSearch
+from .pool import Population
+from .refinement import MemeticSearch
+from .sound import NonDegenerateSearch
 from .waves import FreeWaves
 
 _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
 _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
-_RACE_MARGIN = 10.0  # runs this close to the leader on a sample are all finished
+_FINISH_MARGIN = 10.0  # runs this close to the leader on a sample are all finished
 _GROUP_ROUNDS = 3
 _STARTS_PER_GUIDE = 5
 _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
 
 
 @dataclass
-class Search(Climber):
+class Search(LocalOptimizer):
     n_extra_starts: int = 0
     is_guided: bool = False  # whether the user gave the first start
     # Whether every better solution had collapsed, so that the result is that of a nested model.
@@ -44,33 +44,40 @@ class Search(Climber):
 
     def run(self, model: Model, starts: np.ndarray) -> Runs:
         """Return the distinct optima, best first."""
-        if model.composition.by_group and min(starts.shape[:2]) > 1:
-            run = self._run_waves if model.composition.n_waves > 1 else self._run_groups
+        if model.specification.by_group and min(starts.shape[:2]) > 1:
+            run = self._run_waves if model.specification.n_waves > 1 else self._run_groups
             return run(model, starts)
         if len(starts) > 1 and not self.is_guided:
-            optima = self.run_if_heaped(model, starts.shape[1], SoundSearch(self.settings))
+            optima = self.run_if_heaped(model, starts.shape[1], NonDegenerateSearch(self.settings))
             if optima is not None:
                 return optima
-        optima, stragglers = self._explore(model.ranked, model.rank(starts))
+        optima, pruned = self._explore(model.ranked, model.rank(starts))
         is_doubtful = self.settings.refine and min(starts.shape[:2]) > 1 and optima.n_starts[0] < 2
-        is_regression = type(model.composition.membership) is Regression
+        is_regression = type(model.specification.latent) is Regression
         if is_doubtful and is_regression:
             optima = merge_equal(model.ranked, optima + self._from_no_covariates(model, starts))
-        return self.conclude(model, optima, stragglers, may_retry=len(starts) > 1)
+        return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)
 
     def _from_no_covariates(self, model: Model, starts: np.ndarray) -> Runs:
         """The model without covariates is nested in this one, so its optimum is a start."""
-        plain = Model(model.composition.invariant(Shares()), model.patterns, model.threads)
-        own, *blocks = model.composition.cut(starts)
-        best = self._run_apart(plain, plain.composition.join([own[..., :1], *blocks])).theta[:1]
-        shares, *blocks = plain.composition.cut(best)
-        start = model.composition.join([shares, 0 * own[:1, :, 1:], *blocks])
-        return self.climb(model.ranked, Runs.begin(model.rank(start), are_splits=True))
+        plain = Model(model.specification.invariant(Shares()), model.patterns, model.threads)
+        own, *emissions = model.specification.cut(starts)
+        best = self._run_apart(plain, plain.specification.join([own[..., :1], *emissions])).theta[
+            :1
+        ]
+        shares, *emissions = plain.specification.cut(best)
+        start = model.specification.join([shares, 0 * own[:1, :, 1:], *emissions])
+        return self.optimize(model.ranked, Runs.begin(model.rank(start), are_moves=True))
 
-    def run_if_heaped(self, model: Model, n_classes: int, sound: SoundSearch) -> Runs | None:
-        """The optima by ``SoundSearch``, or None if the table has no need of that."""
-        composition, settings, ranked = model.composition, self.settings, model.ranked
-        if not any(block.has_heaps for block in composition.measures) or composition.pinned:
+    def run_if_heaped(
+        self, model: Model, n_classes: int, sound: NonDegenerateSearch
+    ) -> Runs | None:
+        """The optima by ``NonDegenerateSearch``, or None if the table has no need of that."""
+        specification, settings, ranked = model.specification, self.settings, model.ranked
+        if (
+            not any(emission.has_heaps for emission in specification.numeric)
+            or specification.pinned
+        ):
             return None
         if n_classes == 1 or not settings.refine or settings.is_brief:
             return None
@@ -88,7 +95,9 @@ class Search(Climber):
         self.fell_back, self.is_seeded = not found.are_own, False
         if is_sampled and found.are_own:
             optima.n_iter[:] = 0
-            optima = self.finish(ranked, self.climb(ranked, optima, Race(margin=_RACE_MARGIN)))
+            optima = self.final_stage(
+                ranked, self.optimize(ranked, optima, EarlyStopping(margin=_FINISH_MARGIN))
+            )
         elif is_sampled:
             optima = as_finished(ranked, optima.theta)
         self._settle_degenerate(ranked)
@@ -103,24 +112,26 @@ class Search(Climber):
         grouped, margin = GroupedModel(model), SAME_OBJECTIVE * model.patterns.total
         invariant = self._run_apart(grouped.invariant, grouped.to_invariant(starts))
         guide = grouped.from_invariant(invariant.theta[0])
-        optima = self.climb(model, Runs.begin(guide[None].copy(), are_splits=True))
+        optima = self.optimize(model, Runs.begin(guide[None].copy(), are_moves=True))
         if grouped.is_anchored:  # what the groups share may have a better optimum of its own
             optima = merge_equal(model, optima + self._explore(model, starts)[0])
         for _ in range(1 if grouped.is_separable else _GROUP_ROUNDS):
             theta, n_reached = grouped.search_each(optima.theta[0], starts, self._run_apart)
-            start = Runs.begin(grouped.line_up(theta, guide)[None], are_splits=True)
-            run, before = self.climb(model, start), optima.objective[0]
+            start = Runs.begin(grouped.line_up(theta, guide)[None], are_moves=True)
+            run, before = self.optimize(model, start), optima.objective[0]
             if grouped.is_anchored:
                 optima = merge_equal(model, optima + run)
             elif model.is_degenerate(optima.theta[0]) or (
-                standing(model, run.theta, run.objective)[0] > before - margin
+                valid_objective(model, run.theta, run.objective)[0] > before - margin
             ):
                 # Its equal may not be lined up, so it is replaced and not merged.
                 run.n_starts[:], run.n_splits[:], optima = n_reached, not n_reached, run
             if optima.objective[0] < before + margin:
                 break
         self.degenerate = None
-        return self.finish(model.lenient if model.is_degenerate(optima.theta[0]) else model, optima)
+        return self.final_stage(
+            model.allowing_collapse if model.is_degenerate(optima.theta[0]) else model, optima
+        )
 
     def _run_waves(self, model: Model, starts: np.ndarray) -> Runs:
         """Some starts give way to the optima of the invariant model."""
@@ -128,36 +139,34 @@ class Search(Climber):
         invariant = self._run_apart(waves.invariant, waves.to_invariant(starts))
         guides = waves.from_invariant(invariant.theta[: -(-len(starts) // _STARTS_PER_GUIDE)])
         starts = np.concatenate([starts[: -len(guides)], guides])
-        optima, stragglers = self._explore(model, starts)
+        optima, pruned = self._explore(model, starts)
         optima.theta = np.array([*map(waves.line_up, optima.theta)])
-        return self.conclude(model, merge_equal(model, optima), stragglers)
+        return self.conclude(model, merge_equal(model, optima), pruned)
 
-    def conclude(
-        self, model: Model, optima: Runs, stragglers: Runs, may_retry: bool = True
-    ) -> Runs:
+    def conclude(self, model: Model, optima: Runs, pruned: Runs, may_retry: bool = True) -> Runs:
         """Finish the runs of ``model.ranked``, and return them as the model's own."""
-        return self._unranked(model, self._conclude(model.ranked, optima, stragglers, may_retry))
+        return self._unranked(model, self._conclude(model.ranked, optima, pruned, may_retry))
 
     def _unranked(self, model: Model, optima: Runs) -> Runs:
         for runs in filter(None, (optima, self.degenerate)):
             runs.theta = model.rank(runs.theta, undo=True)
         return optima
 
-    def _conclude(self, model: Model, optima: Runs, stragglers: Runs, may_retry: bool) -> Runs:
+    def _conclude(self, model: Model, optima: Runs, pruned: Runs, may_retry: bool) -> Runs:
         if may_retry and model.is_degenerate(optima.theta[0]):
             self.n_extra_starts = n_starts = _SECOND_TRY * self.settings.n_starts
             more = model.random_starts(n_starts, optima.theta.shape[1], self.rng)
             optima = merge_equal(model, optima + self._explore(model, more)[0])
         self._settle_degenerate(model)
-        optima = self._weigh_degenerate(model, self.finish(model, optima))
+        optima = self._weigh_degenerate(model, self.final_stage(model, optima))
         if model.is_degenerate(optima.theta[0]):
             return optima
-        if len(stragglers):
-            stragglers = stragglers[~model.is_degenerate(stragglers.theta)]
-        if len(stragglers):  # they are listed where they stand
-            stragglers.objective = model.step(stragglers.theta)[1]
-            stragglers.converged[:] = False
-            optima += stragglers
+        if len(pruned):
+            pruned = pruned[~model.is_degenerate(pruned.theta)]
+        if len(pruned):  # they are listed where they stand
+            pruned.objective = model.em_step(pruned.theta)[1]
+            pruned.converged[:] = False
+            optima += pruned
             optima = optima[np.argsort(-optima.objective, kind="stable")]
         return optima
 
@@ -178,25 +187,25 @@ class Search(Climber):
         is_sampled = is_tall(model.patterns, n_classes) and min(n_starts, n_classes) > 1
         is_huge = not model.patterns.is_local or (is_sampled and n_rows > 3 * _SAMPLE_GROWTH * size)
         if not (is_sampled or is_huge):
-            optima, stragglers = self.survey(model, Runs.begin(starts))
+            optima, pruned = self.multistart(model, Runs.begin(starts))
             if refine:
-                refinement = Refinement(self, optima, Pool.of(model, optima + stragglers))
-                refinement.exhaust(model)
-                optima = refinement.optima
-            return optima, stragglers
+                memetic = MemeticSearch(self, optima, Population.of(model, optima + pruned))
+                memetic.exhaust(model)
+                optima = memetic.optima
+            return optima, pruned
 
         size *= _SAMPLE_GROWTH if is_huge else 1
         job = partial(self._explore_sample, starts)
-        optima, stragglers, self.degenerate, self.n_failed = model.with_sample(size, self.rng, job)
+        optima, pruned, self.degenerate, self.n_failed = model.with_sample(size, self.rng, job)
         # What the split search passed through on the sample is not worth a full pass.
         optima, more = _part(optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)], model)
         optima.n_iter[:] = 0
-        optima = self.climb(model, optima, Race(margin=_RACE_MARGIN))
+        optima = self.optimize(model, optima, EarlyStopping(margin=_FINISH_MARGIN))
         if refine and not is_huge:
-            refinement = Refinement(self, optima, Pool.of(model, optima))
-            refinement.seek_rare_classes(model)
-            optima = refinement.optima
-        return optima, stragglers + more
+            memetic = MemeticSearch(self, optima, Population.of(model, optima))
+            memetic.seek_rare_classes(model)
+            optima = memetic.optima
+        return optima, pruned + more
 
     def _explore_sample(
         self, starts: np.ndarray, model: Model
@@ -215,24 +224,24 @@ class Search(Climber):
             start = as_finished(model, theta[None])
             optima = start
             if halves or len(theta) == n_classes:
-                starts = Runs.begin(np.concatenate([theta[None], *halves]), are_splits=True)
-                optima = self.finish(model, self.climb(model, starts))
+                starts = Runs.begin(np.concatenate([theta[None], *halves]), are_moves=True)
+                optima = self.final_stage(model, self.optimize(model, starts))
                 self.fell_back = is_below(model, optima, start.objective[0])
                 optima = start if self.fell_back else optima
             if len(theta) == n_classes:
                 return optima
             halves = [moves.splits(model, optima.theta[0], self.rng)]
-            theta = moves.twins(model, optima.theta[0])
+            theta = moves.duplicate_class(model, optima.theta[0])
 
     def _accept_degenerate(self, model: Model, runs: Runs) -> Runs:
         """Such runs were stopped early and not searched from, so better ones may lie close by."""
-        model, runs, self.fell_back = model.lenient, runs[:], False
+        model, runs, self.fell_back = model.allowing_collapse, runs[:], False
         runs.n_iter[:] = 0
-        optima = self.climb(model, runs)
-        refinement = Refinement(self, optima, Pool.of(model, optima))
+        optima = self.optimize(model, runs)
+        memetic = MemeticSearch(self, optima, Population.of(model, optima))
         if self.settings.refine and optima.theta.shape[1] > 1 and model.patterns.is_local:
-            refinement.evolve(model, patience=2)
-        return self.finish(model, refinement.optima)
+            memetic.evolve(model, patience=2)
+        return self.final_stage(model, memetic.optima)
 
     def _settle_degenerate(self, model: Model) -> None:
         """It may come from a sample, or have been stopped early."""
@@ -240,7 +249,7 @@ class Search(Climber):
             return
         run, self.degenerate = self.degenerate, None
         run.n_iter[:] = 0
-        self.screen(model, self.climb(model.lenient, run))
+        self.screen(model, self.optimize(model.allowing_collapse, run))
 
 
 def is_tall(patterns: Patterns, n_classes: int) -> bool:

@@ -1,11 +1,10 @@
 """Run one chain for multiple imputation, with its states far enough apart."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..._progress import Progress
-from ..._types import Foreign
 from ..kernels.threads import checkpoint
 
 _FIRST_THIN = 8
@@ -24,7 +23,7 @@ class Walk(Protocol):
     def sweep(self) -> list[np.ndarray]:
         """Return some parameters of each kind, the shares first, as ``(n_classes, n)``."""
 
-    def state(self) -> Foreign:
+    def state(self) -> Any:
         """All that an imputation needs, as arrays and built-ins."""
 
 
@@ -38,12 +37,12 @@ class Unlabelled:
         shares, *others = self._walk.sweep()
         return [shares.T @ own for own in others]
 
-    def state(self) -> Foreign:
+    def state(self) -> Any:
         return self._walk.state()
 
 
 class Chain(NamedTuple):
-    states: list[Foreign]
+    states: list[Any]
     thin: int
     autocorrelation: float
 
@@ -57,7 +56,7 @@ def run_chain(
 ) -> Chain:
     """Without a ``thin``, double it until the states mix."""
     n_kept, step, sweep = max(n_states, _FEWEST_STATES), thin or _FIRST_THIN, -burn_in
-    states: list[Foreign] = []
+    states: list[Any] = []
     trace: list[list[np.ndarray]] = []
     while True:
         while len(states) < n_kept:

@@ -1,13 +1,12 @@
 """Completed tables from the states that a chain kept, the same ones at every call."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Foreign
 from ..draws import draw_items, invert_cdf
-from ..parts.composition import Composition
+from ..parts.composition import Specification
 from ..patterns import Patterns, Rows
 from .counted import Imputation
 from .covariates import Covariate
@@ -18,10 +17,10 @@ _ANSWERED, _EMPTY = 1, 2  # these rows have streams of random numbers of their o
 
 
 class Completion(NamedTuple):
-    states: Foreign
+    states: Any
     seed: int
     prior: float | None
-    composition: Composition
+    specification: Specification
     covariates: list[Covariate]
 
     def tables(
@@ -41,7 +40,7 @@ class Completion(NamedTuple):
     ) -> tuple[Rows, np.ndarray]:
         rng = np.random.default_rng([self.seed, kind, number, *stream])
         state, are_training = self.states[number], kind == _ANSWERED and not stream
-        return complete_rows(self.composition, self.covariates, state, rows, rng, are_training)
+        return complete_rows(self.specification, self.covariates, state, rows, rng, are_training)
 
     def _from_counts(
         self, rows: Rows, patterns: Patterns, pattern_of_row: np.ndarray, stream: list[int]
@@ -71,6 +70,6 @@ class Completion(NamedTuple):
                 for kind, own in ((_ANSWERED, answered), (_EMPTY, empty))
                 if len(own)
             ]
-            columns = ((own.codes, own.measures, own.design, classes) for own, classes in parts)
-            codes, measures, design, classes = map(np.concatenate, zip(*columns, strict=True))
-            yield Rows(codes, measures, design).take(places), classes[places]
+            columns = ((own.codes, own.numeric, own.design, classes) for own, classes in parts)
+            codes, numeric, design, classes = map(np.concatenate, zip(*columns, strict=True))
+            yield Rows(codes, numeric, design).take(places), classes[places]

@@ -70,7 +70,7 @@ class Covariate(NamedTuple):
         return special.ndtri(self.shares.cumsum() - self.shares / 2)[:, None]
 
 
-class Completion:
+class CompletedCovariates:
     """The covariates of some rows, with a value in every gap.
 
     A covariate's *model* has a row of coefficients for each value of a logit, or one for a score
@@ -144,7 +144,7 @@ class Completion:
 class CovariateModels:
     """The latest draw of each covariate's model."""
 
-    def __init__(self, completion: Completion, rng: np.random.Generator) -> None:
+    def __init__(self, completion: CompletedCovariates, rng: np.random.Generator) -> None:
         self._completion, self._rng, self._logits = completion, rng, {}
         self.models: list[np.ndarray] = []
         for j, own in enumerate(completion.covariates):
@@ -191,7 +191,7 @@ class IncompleteRegression(Regression):
 
     def _average(self, estimates: Estimates, design: np.ndarray, sweeps: np.ndarray) -> np.ndarray:
         completion, logit = (
-            Completion(self._covariates, design.repeat(_N_DRAWS, axis=0)),
+            CompletedCovariates(self._covariates, design.repeat(_N_DRAWS, axis=0)),
             estimates["coefficient"],
         )
         for uniforms in sweeps:

@@ -7,7 +7,7 @@ also vary as much as the donors themselves are uncertain (Heitjan and Little, 19
 
 import numpy as np
 
-from ..parts.composition import Composition
+from ..parts.composition import Specification
 from ..parts.normal import Normal
 from ..parts.protocol import Estimates
 from ..patterns import Rows
@@ -19,19 +19,25 @@ _MOST_KEPT = 1_000  # donors of a column, for the gaps of new rows
 Donors = list[np.ndarray]
 
 
-def _normal_block(composition: Composition) -> Normal | None:
-    return next((block for block in composition.measures if isinstance(block, Normal)), None)
+def _normal_block(specification: Specification) -> Normal | None:
+    return next(
+        (emission for emission in specification.numeric if isinstance(emission, Normal)), None
+    )
 
 
 def find_donors(
-    composition: Composition, estimates: Estimates, rows: Rows, filled: Rows, classes: np.ndarray
+    specification: Specification,
+    estimates: Estimates,
+    rows: Rows,
+    filled: Rows,
+    classes: np.ndarray,
 ) -> Donors:
     """``filled`` has the same rows with draws from the model in their gaps."""
-    if (block := _normal_block(composition)) is None:
+    if (emission := _normal_block(specification)) is None:
         return []
     donors = []
-    for column, values in enumerate(block.values(rows).T):
-        predicted = block.predict_column(estimates, block.values(filled), classes, column)
+    for column, values in enumerate(emission.values(rows).T):
+        predicted = emission.predict_column(estimates, emission.values(filled), classes, column)
         donors.append(np.column_stack([classes, predicted, values])[~np.isnan(values)])
     return donors
 
@@ -46,7 +52,7 @@ def thin_out(donors: Donors) -> Donors:
 
 
 def match_to_donors(
-    composition: Composition,
+    specification: Specification,
     estimates: Estimates,
     rows: Rows,
     filled: Rows,
@@ -58,15 +64,15 @@ def match_to_donors(
 
     The columns take turns, so that two gaps of one row stay correlated.
     """
-    if (block := _normal_block(composition)) is None:
+    if (emission := _normal_block(specification)) is None:
         return
-    values = block.values(filled)
+    values = emission.values(filled)
     for column, pool in enumerate(donors):
-        gaps = np.flatnonzero(np.isnan(block.values(rows)[:, column]))
+        gaps = np.flatnonzero(np.isnan(emission.values(rows)[:, column]))
         if not len(gaps) or not len(pool):
             continue
         pool = pool[rng.integers(len(pool), size=len(pool))]
-        predicted = block.predict_column(estimates, values[gaps], classes[gaps], column)
+        predicted = emission.predict_column(estimates, values[gaps], classes[gaps], column)
         for k in np.unique(classes[gaps]):
             is_member, own = classes[gaps] == k, pool[pool[:, 0] == k]
             own = own if len(own) else pool

@@ -14,12 +14,12 @@ from scipy.optimize import linear_sum_assignment
 
 from ..draws import choose
 from ..parts.categorical import floored_log
-from ..parts.composition import Composition, Solution
+from ..parts.composition import Solution, Specification
 from ..parts.normal import Normal
-from ..parts.protocol import Estimates, MeasureBlock
+from ..parts.protocol import Estimates, NumericEmission
 from ..patterns import Rows
 from .chain import TRACED_CELLS
-from .covariates import Completion, Covariate, CovariateModels
+from .covariates import CompletedCovariates, Covariate, CovariateModels
 from .dirichlet import Dirichlet
 from .logit_posterior import LogitPosterior
 from .matching import Donors, find_donors, match_to_donors, thin_out
@@ -77,19 +77,19 @@ class MixedWalk:
         is_degenerate: bool,
     ) -> None:
         """``start`` has no covariates, and its composition is suited to the rows."""
-        composition, n_classes = start.composition, start.n_classes
-        self._composition, self._dirichlet, self._rng = composition, dirichlet, rng
-        self._blocks = cast(Sequence[MeasureBlock], composition.measures)
-        self._theta, self._estimates = composition.internal(start.estimates), start.estimates
-        spans = zip(self._blocks, composition.cut(self._theta)[2:], strict=True)
-        self._pseudo_rows = [block.expected_features(own) for block, own in spans]
+        specification, n_classes = start.specification, start.n_classes
+        self._composition, self._dirichlet, self._rng = specification, dirichlet, rng
+        self._blocks = cast(Sequence[NumericEmission], specification.numeric)
+        self._theta, self._estimates = specification.to_theta(start.estimates), start.estimates
+        spans = zip(self._blocks, specification.cut(self._theta)[2:], strict=True)
+        self._pseudo_rows = [emission.expected_features(own) for emission, own in spans]
         self._rows, self._features = rows, self._read(rows)
-        self._gaps = [*composition.gaps(rows)]
+        self._gaps = [*specification.gaps(rows)]
         # A class that really has one value, such as zero, stays as it is.
         self._began_collapsed, self._refusals = is_degenerate, list[bool]()
         self._reference = start.posteriors(rows)[0]
         self._traced = rng.permutation(dirichlet.cells.size)[:TRACED_CELLS]
-        self._completion = completion = Completion(covariates, rows.design)
+        self._completion = completion = CompletedCovariates(covariates, rows.design)
         self._covariates = CovariateModels(completion, rng)
         self._logit = LogitPosterior(completion.design, n_classes) if covariates else None
         self._spreads = completion.design.std(axis=0)
@@ -114,25 +114,25 @@ class MixedWalk:
         sizes, cells, *sums = self._composition.unpack((features @ members).T, are_features=True)
         found = [np.hstack([sizes, cells])]
         spans = self._composition.cut(self._theta)[2:]
-        for block, own, theta, prior in zip(
+        for emission, own, theta, prior in zip(
             self._blocks, sums, spans, self._pseudo_rows, strict=True
         ):
-            found.append(block.imputed_sums(own, theta, rows, classes, self._rng) + prior)
+            found.append(emission.imputed_sums(own, theta, rows, classes, self._rng) + prior)
         return found
 
     def _draw_block(self, number: int, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """A class keeps its parameters if the new ones would have collapsed."""
-        block, before = self._blocks[number], self._composition.cut(self._theta)[2 + number]
-        drawn = block.draw_parameters(sums, self._rng)
-        if block.can_collapse and not self._began_collapsed:
-            is_refused = block.collapsed(drawn, lambda: sizes).any(axis=1)
+        emission, before = self._blocks[number], self._composition.cut(self._theta)[2 + number]
+        drawn = emission.draw_parameters(sums, self._rng)
+        if emission.can_collapse and not self._began_collapsed:
+            is_refused = emission.collapsed(drawn, lambda: sizes).any(axis=1)
             drawn[is_refused] = before[is_refused]
             self._refusals.append(bool(is_refused.any()))
         return drawn
 
     def sweep(self) -> list[np.ndarray]:
-        composition, completion, rng = self._composition, self._completion, self._rng
-        natural = composition.natural(self._theta)
+        specification, completion, rng = self._composition, self._completion, self._rng
+        natural = specification.natural(self._theta)
         natural[:, 0] = 0
         joint = natural @ self._features + _log_odds(self._estimates, completion.design)
         for gaps, span in self._gaps:
@@ -147,7 +147,9 @@ class MixedWalk:
         drawn = [self._draw_block(n, own, counts[:, :1]) for n, own in enumerate(sums)]
         self._theta, self._estimates = np.hstack([table, *drawn]), {"weight": table[:, :1]}
         traced = [table[:, :1], table[:, 1 + self._traced]]
-        traced += [block.signature(own) for block, own in zip(self._blocks, drawn, strict=True)]
+        traced += [
+            emission.signature(own) for emission, own in zip(self._blocks, drawn, strict=True)
+        ]
         if self._logit:
             logit = self._logit.update(completion.design, classes).draw(rng)
             self._estimates["coefficient"] = logit
@@ -161,15 +163,15 @@ class MixedWalk:
             if not len(gaps):  # new rows may have some
                 self._covariates.update(j)
         estimates, spans = self._estimates.copy(), self._composition.cut(self._theta)[1:]
-        for block, own in zip(self._composition.blocks, spans, strict=True):
-            estimates |= block.publish(own)
+        for emission, own in zip(self._composition.emissions, spans, strict=True):
+            estimates |= emission.to_estimates(own)
         return {"estimates": estimates, "models": self._covariates.models.copy(), "donors": []}
 
     def analyse(self, rows: Rows, classes: np.ndarray) -> Figures:
         """With the classes put in some order, whose first is the reference of the logit."""
         counts, *sums = self._statistics(rows, self._read(rows), classes)
         found = [(self._dirichlet.estimate(counts), self._dirichlet.variance(counts))]
-        found += [block.moments(own) for block, own in zip(self._blocks, sums, strict=True)]
+        found += [emission.moments(own) for emission, own in zip(self._blocks, sums, strict=True)]
         contrasts = np.empty(0)
         if self._logit:
             logit, contrasts = self._logit.update(rows.design, classes, 1e-3).moments()
@@ -179,7 +181,7 @@ class MixedWalk:
 
 
 def complete_rows(
-    composition: Composition,
+    specification: Specification,
     covariates: Sequence[Covariate],
     state: State,
     rows: Rows,
@@ -190,10 +192,13 @@ def complete_rows(
 
     The training rows are their own donors. Some of those stay in ``state``, for other rows.
     """
-    solution, design = Solution(composition, state["estimates"]), rows.design.copy()
+    solution, design = Solution(specification, state["estimates"]), rows.design.copy()
     densities, incomplete = solution.log_densities(rows).T, np.isnan(design).any(axis=1)
     if incomplete.any():
-        completion, own = Completion(covariates, design[incomplete]), densities[:, incomplete]
+        completion, own = (
+            CompletedCovariates(covariates, design[incomplete]),
+            densities[:, incomplete],
+        )
         gappy = [(j, state["models"][j]) for j, gaps in enumerate(completion.gaps) if len(gaps)]
         for j, model in gappy:
             completion.redraw(j, model, rng.random(len(completion.gaps[j])))
@@ -203,8 +208,11 @@ def complete_rows(
                 completion.step(j, model, solution.estimates["coefficient"], classes, rng)
         design[incomplete] = completion.design
     classes = _draw_classes(densities + _log_odds(solution.estimates, design), rng)
-    filled = draw_gaps(solution, Rows(rows.codes, rows.measures, design), classes, rng)
-    donors, context = state.get("donors"), (composition, solution.estimates, rows, filled, classes)
+    filled = draw_gaps(solution, Rows(rows.codes, rows.numeric, design), classes, rng)
+    donors, context = (
+        state.get("donors"),
+        (specification, solution.estimates, rows, filled, classes),
+    )
     if donors is not None and are_training:
         donors = find_donors(*context)
         state["donors"] = state["donors"] or thin_out(donors)
@@ -218,10 +226,10 @@ def draw_gaps(
     """The rows with answers from the model in their gaps."""
     drawn = solution.draw_members(classes, rows.design, rng)
     codes = np.where(rows.codes < 0, drawn.codes, rows.codes)
-    measures = np.where(np.isnan(rows.measures), drawn.measures, rows.measures)
-    for block in solution.composition.measures:
-        if isinstance(block, Normal) and block.structure:  # the other values matter too
-            measures[:, block.columns] = block.fill(
-                solution.estimates, block.values(rows), classes, rng
+    numeric = np.where(np.isnan(rows.numeric), drawn.numeric, rows.numeric)
+    for emission in solution.specification.numeric:
+        if isinstance(emission, Normal) and emission.structure:  # the other values matter too
+            numeric[:, emission.columns] = emission.fill(
+                solution.estimates, emission.values(rows), classes, rng
             )
-    return Rows(codes, measures, rows.design)
+    return Rows(codes, numeric, rows.design)

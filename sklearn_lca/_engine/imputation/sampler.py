@@ -8,9 +8,10 @@ Everything here holds cells in the order of ``Patterns.cell_rank``, so that no d
 what the categories are called. ``ranked`` and ``unranked`` convert.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ..._types import Foreign
 from ..kernels.dense import one_hot
 from ..parts.categorical import floored_log
 from ..patterns import Patterns
@@ -31,7 +32,7 @@ class Sampler(Dirichlet):
         # A unit is one row of a rare pattern, or all rows of a common one.
         self.pattern_of_unit = np.append(single, np.flatnonzero(is_common))
         self._n_single, self._common_counts = len(single), counts[is_common]
-        features: Foreign = one_hot(patterns.codes[self.pattern_of_unit], self.cells)
+        features: Any = one_hot(patterns.codes[self.pattern_of_unit], self.cells)
         features = features[:, self._to_ranked].astype(
             np.float32 if patterns.total < 2**24 else float
         )

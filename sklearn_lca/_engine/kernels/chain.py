@@ -16,7 +16,7 @@ def _odds(logits: np.ndarray) -> np.ndarray:
     return np.exp(logits, out=logits)
 
 
-class Link:
+class TransitionMatrix:
     """The chances of a wave's classes, given the class before; the first wave has one origin.
 
     ``base`` is ``(..., n_classes, n_origins)``. Covariates add ``logits`` that are the same for
@@ -61,7 +61,9 @@ class Smoothed(NamedTuple):
     log_likelihoods: np.ndarray  # of its answers, given the earlier ones
 
 
-def smooth(densities: np.ndarray, links: Sequence[Link], weights: np.ndarray) -> Smoothed:
+def smooth(
+    densities: np.ndarray, links: Sequence[TransitionMatrix], weights: np.ndarray
+) -> Smoothed:
     """``densities`` has each wave's logarithms, and is overwritten."""
     shifts, evidence = np.maximum.reduce(densities, -2), _odds(densities)
     totals, posteriors = np.empty_like(shifts), np.empty_like(evidence)
@@ -80,7 +82,7 @@ def smooth(densities: np.ndarray, links: Sequence[Link], weights: np.ndarray) ->
     return Smoothed(before[:-1], evidence, posteriors, shifts + np.log(totals))
 
 
-def foresee(links: Sequence[Link], n_people: int) -> Iterator[np.ndarray]:
+def prior_marginals(links: Sequence[TransitionMatrix], n_people: int) -> Iterator[np.ndarray]:
     """The one origin, and then each wave's classes, as they are expected without any answers."""
     classes = np.ones((1, n_people))
     yield classes
@@ -88,7 +90,7 @@ def foresee(links: Sequence[Link], n_people: int) -> Iterator[np.ndarray]:
         yield (classes := link.forward(classes))
 
 
-def likeliest_paths(densities: np.ndarray, links: Sequence[Link]) -> np.ndarray:
+def likeliest_paths(densities: np.ndarray, links: Sequence[TransitionMatrix]) -> np.ndarray:
     """Viterbi's (1967) paths under one model, as ``(n_people, n_waves)``."""
     people = np.arange(densities.shape[-1])
     best, origins = np.zeros((len(people), 1)), []

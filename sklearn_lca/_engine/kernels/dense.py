@@ -8,11 +8,11 @@ of all models is one matrix product, and their expected counts are another.
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._types import Foreign
 from ..patterns import Cells, Patterns, Totals
 from .threads import Threads
 
@@ -42,7 +42,7 @@ class Kernel:
         patterns: Patterns,
         threads: Threads,
         dtype: type = np.float64,
-        extra: Foreign = None,
+        extra: Any = None,
         hard: bool = False,
         period: int = 1,
     ) -> None:
@@ -135,7 +135,7 @@ class Kernel:
         blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
         return [blocks[first::n_chunks] for first in range(min(len(blocks), n_chunks))]
 
-    def _features(self, rows: slice) -> Foreign:
+    def _features(self, rows: slice) -> Any:
         """The stored features of some patterns, one pattern to a column."""
         if self._sparse_rows is not None:
             return self._sparse_rows[rows].T
@@ -173,13 +173,13 @@ class Kernel:
         return counts.astype(float, "C", copy=False), log_likelihood
 
 
-def _stays_sparse(extra: Foreign, cells: Cells) -> bool:
+def _stays_sparse(extra: Any, cells: Cells) -> bool:
     n_filled = 1 + cells.n_items + extra.nnz / extra.shape[1]
     is_thin = cells.size + extra.shape[0] > _SPARSE_FEATURES * n_filled
     return is_thin or extra.shape[0] * extra.shape[1] > _DENSE_ENTRIES
 
 
-def in_strata(features: Foreign, stratum: np.ndarray, n_strata: int) -> sparse.csc_array:
+def in_strata(features: Any, stratum: np.ndarray, n_strata: int) -> sparse.csc_array:
     """A copy of the features for each stratum, which is zero for the rows of the others."""
     own = sparse.csc_array(features)
     places = own.indices + (own.shape[0] * stratum).repeat(np.diff(own.indptr))
@@ -217,7 +217,7 @@ def _assign_hard(joint: np.ndarray, weights: np.ndarray, rows: slice) -> np.ndar
     return best
 
 
-def one_hot(codes: np.ndarray, cells: Cells) -> Foreign:
+def one_hot(codes: np.ndarray, cells: Cells) -> Any:
     """The indicators of patterns, after a leading one, as a sparse matrix with a row for each."""
     columns = np.column_stack([np.zeros(len(codes), np.intp), cells.of(codes) + 1])
     present = columns <= cells.size
@@ -242,7 +242,7 @@ def count_members(
 
 def _expansion(
     cells: Cells, stored: np.ndarray, implied: np.ndarray, is_constant: np.ndarray
-) -> Foreign:
+) -> Any:
     """The matrix that turns stored features into all features."""
     implied_of_item = np.full(cells.n_items, -1)
     implied_of_item[cells.item[implied]] = implied

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Foreign
 from ..patterns import Patterns
 from .dense import Kernel
 from .threads import Threads
@@ -29,7 +28,7 @@ def make_kernel(
     patterns: Patterns,
     threads: Threads,
     dtype: type = np.float64,
-    extra: Foreign = None,
+    extra: Any = None,
     hard: bool = False,
 ) -> "Kernel | LookupKernel":
     """The choice rests on the table alone, so that a fit does not depend on what ran before it."""
@@ -63,13 +62,13 @@ def _load_compiled() -> Any:
         return error
 
 
-class Groups(NamedTuple):
+class ItemGroups(NamedTuple):
     keys: np.ndarray  # (n_groups, n_patterns)
     first_rows: np.ndarray  # of each group in the table
     features: np.ndarray  # for each row of the table, the features that it sums; then -1
 
 
-def group_items(patterns: Patterns) -> Groups:
+def group_items(patterns: Patterns) -> ItemGroups:
     cells, codes = patterns.cells, patterns.codes
     has_gaps = codes.min(axis=0) < 0
     n_states = (cells.n_levels + has_gaps).tolist()
@@ -93,7 +92,7 @@ def group_items(patterns: Patterns) -> Groups:
         table[:, 0] = -1 if tables else 0  # the first group also carries the class's own term
         table[:, 1 : 1 + len(items)] = np.where(states < 0, -1, 1 + cells.offsets[items] + states)
         tables.append(table)
-    return Groups(keys, np.cumsum([0, *map(len, tables)]), np.concatenate(tables))
+    return ItemGroups(keys, np.cumsum([0, *map(len, tables)]), np.concatenate(tables))
 
 
 class LookupKernel:
@@ -103,7 +102,7 @@ class LookupKernel:
         self._threads, self._dtype, self._hard = threads, dtype, hard
         if "groups" not in patterns.derived:
             patterns.derived["groups"] = group_items(patterns)
-        self._groups: Groups = patterns.derived["groups"]
+        self._groups: ItemGroups = patterns.derived["groups"]
         self._scale = patterns.scale
         self._shares = patterns.weights / self._scale
 

@@ -22,7 +22,7 @@ _PRICE_BITS = 50
 
 class Prices(NamedTuple):
     items: np.ndarray  # of a mismatch in each
-    measures: np.ndarray  # of a unit of squared distance in each
+    numeric: np.ndarray  # of a unit of squared distance in each
 
     @classmethod
     def of(cls, gamma: float, weights: np.ndarray, n_items: int) -> "Prices":
@@ -51,10 +51,10 @@ def row_costs(rows: Rows, centres: np.ndarray, prices: Prices) -> np.ndarray:
         else:
             own = prices.items @ (block >= 0) - np.einsum("j,kjn->kn", prices.items, block == modes)
         costs[:, start : start + block_size] = own
-    if len(levels) == 1 and (levels != {1.0} or rows.measures.shape[1]):
+    if len(levels) == 1 and (levels != {1.0} or rows.numeric.shape[1]):
         costs = levels.pop() * costs
     for values, means, price in zip(
-        rows.measures.T, centres[:, n_items:].T, prices.measures, strict=True
+        rows.numeric.T, centres[:, n_items:].T, prices.numeric, strict=True
     ):
         costs += np.fmax(price * (values - means[:, None]) ** 2, 0)  # fmax turns NaN into 0
     return costs
@@ -66,14 +66,13 @@ class Alternation:
     def __init__(self, patterns: Patterns, threads: Threads, prices: Prices) -> None:
         self.patterns, self.threads, self.prices = patterns, threads, prices
         self.cells = patterns.cells
-        self._origin = patterns.measure_moments[1]
+        self._origin = patterns.numeric_moments[1]
         self._cell_of_rank = np.argsort(patterns.cell_rank)
-        centred = np.nan_to_num(patterns.measures - self._origin)
+        centred = np.nan_to_num(patterns.numeric - self._origin)
         self.cell_prices = prices.items[self.cells.item]
         # What a solution that matched nothing would cost.
         self._worst = (
-            self.cell_prices @ patterns.cell_counts
-            + patterns.weights @ centred**2 @ prices.measures
+            self.cell_prices @ patterns.cell_counts + patterns.weights @ centred**2 @ prices.numeric
         )
         self.negligible = 1e-14 * self._worst
 
@@ -83,7 +82,7 @@ class Alternation:
     @cached_property
     def extra(self) -> np.ndarray:
         """The features of the measures: whether each is observed, then its centred value."""
-        centred = (self.patterns.measures - self._origin).T
+        centred = (self.patterns.numeric - self._origin).T
         return np.concatenate([~np.isnan(centred), np.nan_to_num(centred)])
 
     @cached_property
@@ -97,8 +96,8 @@ class Alternation:
     @cached_property
     def pooled(self) -> np.ndarray:
         """The centre of all rows."""
-        n_measures = len(self._origin)
-        counts = np.concatenate([[1], self.patterns.cell_counts, np.zeros(2 * n_measures)])
+        n_numeric = len(self._origin)
+        counts = np.concatenate([[1], self.patterns.cell_counts, np.zeros(2 * n_numeric)])
         return self.centres_of(counts)
 
     def centres_at(self, patterns: np.ndarray) -> np.ndarray:
@@ -106,7 +105,7 @@ class Alternation:
 
     def as_centres(self, rows: Rows) -> np.ndarray:
         """Rows as centres, their gaps filled from the centre of all rows."""
-        centres = np.hstack([np.where(rows.codes < 0, np.nan, rows.codes), rows.measures])
+        centres = np.hstack([np.where(rows.codes < 0, np.nan, rows.codes), rows.numeric])
         return np.where(np.isnan(centres), self.pooled, centres)
 
     def count(self, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +113,9 @@ class Alternation:
         cells = self.cells
         means = centres[..., cells.n_items :] - self._origin
         matches = self.cell_prices * (centres[..., cells.item] == cells.code)
-        pulls = self.prices.measures * means
+        influence = self.prices.numeric * means
         natural = np.concatenate(
-            [0 * centres[..., :1], matches, -pulls * means, 2 * pulls], axis=-1
+            [0 * centres[..., :1], matches, -influence * means, 2 * influence], axis=-1
         )
         counts, gain = self._kernel(natural)
         return counts, self._worst - gain
@@ -159,7 +158,7 @@ def fit_sharpness(patterns: Patterns, costs: np.ndarray, prices: Prices) -> floa
     total, cells = float(least @ patterns.weights), patterns.cells
     excess = (costs - least).astype(np.float32 if costs.dtype.kind == "u" else float)
     n_answers = np.bincount(cells.item, patterns.cell_counts, cells.n_items)
-    n_measured = patterns.weights @ ~np.isnan(patterns.measures) @ (prices.measures > 0)
+    n_measured = patterns.weights @ ~np.isnan(patterns.numeric) @ (prices.numeric > 0)
     n_others = np.maximum(cells.n_levels - 1, 0)
 
     def slope(log_sharpness: float) -> float:

@@ -28,7 +28,7 @@ def plus_plus(
 def remoteness(table: Alternation, costs: np.ndarray) -> np.ndarray:
     """Rows' weights times their squared distance; the cost of measures is a square already."""
     weighted = table.patterns.weights * costs
-    return weighted if table.patterns.measures.size else weighted * costs
+    return weighted if table.patterns.numeric.size else weighted * costs
 
 
 def huang(

@@ -40,7 +40,7 @@ def descend(table: Alternation, centres: np.ndarray, max_iter: int) -> Solutions
     for n_iter in range(1, max_iter + 2):
         following, costs = table.step(centres)
         # Modes can go round in ties. Means cannot, and an outlier would drown their small gains.
-        if table.patterns.measures.size:
+        if table.patterns.numeric.size:
             is_done = np.isclose(following, centres, 1e-12, 0).all(axis=(1, 2))
         else:
             has_stalled = costs >= result.costs[active] - table.negligible

@@ -7,15 +7,16 @@ The copies of an invariant column are tied, and are estimated from the statistic
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..kernels.dense import block_diagonal, in_strata
 from ..kernels.gaps import NormalGaps
 from ..patterns import Patterns, Rows, Totals
-from .protocol import Block, Chance, Diagnosis, Estimates, Features, Parameter, Sizes
+from .protocol import Diagnosis, Emission, Estimates, Features, NullMoments, Parameter, Sizes
 
 _MOST_NAMED = 3  # groups, in the caveats of one block
 
@@ -27,9 +28,9 @@ def split_by_group(rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
     return ((g, own) for g, own in enumerate(np.split(order, counts.cumsum())) if len(own))
 
 
-class ByGroup(Block):
+class ByGroup(Emission):
     def __init__(
-        self, inner: Block, n_groups: int, is_free: np.ndarray, noun: str = "group"
+        self, inner: Emission, n_groups: int, is_free: np.ndarray, noun: str = "group"
     ) -> None:
         """``is_free`` marks the columns that differ between the groups."""
         self.inner, self.n_groups, self.is_free = inner, n_groups, is_free
@@ -50,12 +51,12 @@ class ByGroup(Block):
         return np.tile(self.inner.owner_of_estimates, self.n_groups)[self._by_parameter]
 
     @property
-    def bundles(self) -> np.ndarray:
-        return self.inner.bundles
+    def dependent_sets(self) -> np.ndarray:
+        return self.inner.dependent_sets
 
     @property
-    def chance(self) -> Chance:
-        return Chance(*(value * self.n_copies.mean() for value in self.inner.chance))
+    def null_moments(self) -> NullMoments:
+        return NullMoments(*(value * self.n_copies.mean() for value in self.inner.null_moments))
 
     @property
     def n_copies(self) -> np.ndarray:
@@ -64,14 +65,17 @@ class ByGroup(Block):
     def key(self, parameter: Parameter) -> str:
         return f"{self.noun}_{parameter.name}"
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         self.inner = copy(self.inner)
-        self.inner.suit(patterns)
+        self.inner.fit_scaling(patterns)
         self.n_features, self.n_varying = (
             self.n_groups * self.inner.n_features,
             self.inner.n_varying,
         )
-        self.pooled, self.has_gaps = np.tile(self.inner.pooled, self.n_groups), self.inner.has_gaps
+        self.one_class, self.has_gaps = (
+            np.tile(self.inner.one_class, self.n_groups),
+            self.inner.has_gaps,
+        )
         self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
 
     def _count_answers(self, patterns: Patterns) -> Totals:
@@ -114,11 +118,11 @@ class ByGroup(Block):
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
-        return self._either(self.inner.maximise, statistics)
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+        return self._either(self.inner.m_step, statistics)
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = self._either(lambda *own: np.array(self.inner.slopes(*own)), statistics, theta)
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = self._either(lambda *own: np.array(self.inner.gradient(*own)), statistics, theta)
         both /= np.tile(np.where(self.is_shared, self.n_groups, 1), self.n_groups)
         return both[0], both[1]
 
@@ -133,9 +137,9 @@ class ByGroup(Block):
         own[..., self.is_shared] = own[..., self.is_shared].mean(axis=-3, keepdims=True)
         self.inner.normalise(own)
 
-    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         own = self.stacked(theta)
-        self.inner.scatter(own[:, 0], patterns, rng)
+        self.inner.randomize(own[:, 0], patterns, rng)
         own[...] = own[:, :1]
 
     def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
@@ -160,8 +164,8 @@ class ByGroup(Block):
             p.name: self.stacked(estimates[self.key(p)])[group] for p in self.parameters
         }
 
-    def publish(self, theta: np.ndarray) -> Estimates:
-        estimates = self._joined([*map(self.inner.publish, self.stacked(theta))])
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
+        estimates = self._joined([*map(self.inner.to_estimates, self.stacked(theta))])
         is_asked = self.is_answered | ~self.is_free | ~self.is_answered.any(axis=0)
         return estimates | {self._asked_key: np.tile(is_asked.ravel(), (len(theta), 1))}
 
@@ -187,15 +191,15 @@ class ByGroup(Block):
                 axis=0
             )
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         groups = range(self.n_groups)
-        return np.hstack([self.inner.internal(self.in_group(estimates, g)) for g in groups])
+        return np.hstack([self.inner.to_theta(self.in_group(estimates, g)) for g in groups])
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         asked = {self._asked_key: estimates[self._asked_key]}
         return self.inner.to_attributes(estimates, names) | asked
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         stacks = {p.attribute: attributes[f"{self.noun}_{p.attribute}"] for p in self.parameters}
         by_group = (
             {
@@ -226,12 +230,12 @@ class ByGroup(Block):
             self.inner.draw(self.in_group(estimates, group), classes[which], own, rng)
         rows.codes = np.empty((len(rows), parts[0][2].codes.shape[1]), np.int16, "F")
         for _, which, own in parts:
-            rows.codes[which], rows.measures[which] = own.codes, own.measures
+            rows.codes[which], rows.numeric[which] = own.codes, own.numeric
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         gradients = np.zeros((len(rows), *theta.shape))
         for group, which in split_by_group(rows):
-            own = self.inner.gradients(self.stacked(theta)[group], rows.take(which))
+            own = self.inner.row_scores(self.stacked(theta)[group], rows.take(which))
             self.stacked(gradients)[which, group] = own
         return gradients
 
@@ -243,18 +247,18 @@ class ByGroup(Block):
         starts = np.arange(self.n_groups)[:, None, None] * self.inner.width * ~self.is_shared
         return self._flat(classes * self.width + starts + columns)
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Any:
         pairs = zip(*(np.split(own, self.n_groups) for own in (theta, statistics)), strict=True)
-        return block_diagonal([self.inner.curvature(own, sums, k) for own, sums in pairs])
+        return block_diagonal([self.inner.information(own, sums, k) for own, sums in pairs])
 
-    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Foreign:
+    def information_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Any:
         spans, blocks = np.split(theta, self.n_groups), [sparse.csr_array((self.inner.width,) * 2)]
         blocks *= self.n_groups
         for g, which in split_by_group(rows):
-            blocks[g] = self.inner.curvature_of_rows(spans[g], rows.take(which), weights[which])
+            blocks[g] = self.inner.information_of_rows(spans[g], rows.take(which), weights[which])
         return block_diagonal(blocks)
 
-    def jacobian(self, theta: np.ndarray, k: int) -> Foreign:
+    def jacobian(self, theta: np.ndarray, k: int) -> Any:
         blocks = [self.inner.jacobian(own, k) for own in np.split(theta, self.n_groups)]
         return block_diagonal(blocks)[self._by_parameter]
 
@@ -295,9 +299,9 @@ class ByGroup(Block):
         for own, counts in zip(self.stacked(theta), self._sizes(sizes), strict=True):
             self.inner.relax(own, counts)
 
-    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+    def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         worst = self.stacked(self.collapsed(theta, lambda: sizes)).sum(axis=(1, 2)).argmax()
-        return self.inner.blame(self.stacked(theta)[worst], self._sizes(sizes)[worst])
+        return self.inner.offending_columns(self.stacked(theta)[worst], self._sizes(sizes)[worst])
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         # A pass for each group would take long, and the inner block asks each the same.
@@ -323,7 +327,7 @@ class ByGroup(Block):
         if len(caveats) > _MOST_NAMED:
             yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
 
-    def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Foreign:
+    def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Any:
         return in_strata(function(rows).T, rows.groups, self.n_groups).T
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:

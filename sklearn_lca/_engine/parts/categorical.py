@@ -1,14 +1,15 @@
 """Categorical items: within a class, each category has a probability."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..draws import draw_items, invert_cdf
 from ..kernels.dense import one_hot
 from ..patterns import Cells, Patterns, Rows
-from .protocol import Block, Estimates, Features, Parameter
+from .protocol import Emission, Estimates, Features, Parameter
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
@@ -18,7 +19,7 @@ def floored_log(probabilities: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(probabilities, PROBABILITY_FLOOR))
 
 
-class Categorical(Block):
+class Categorical(Emission):
     """``alpha`` is a pseudo-count for each cell."""
 
     role, title = "items", "categorical items"
@@ -32,8 +33,8 @@ class Categorical(Block):
         self.n_varying = int((cells.n_levels > 1).sum())
         self.n_columns, self.owner = cells.n_items, cells.item
 
-    def suit(self, patterns: Patterns) -> None:
-        self.pooled = self.cells.normalise(patterns.cell_counts + self.alpha)
+    def fit_scaling(self, patterns: Patterns) -> None:
+        self.one_class = self.cells.normalise(patterns.cell_counts + self.alpha)
 
     def features(self, rows: Rows) -> Features:
         return one_hot(rows.codes, self.cells)[:, 1:].T
@@ -47,7 +48,7 @@ class Categorical(Block):
 
     def table(self, estimates: Estimates) -> np.ndarray:
         """The ``theta`` that a model of independent items on ``cells`` would have."""
-        return np.hstack([estimates["weight"], self.internal(estimates)])
+        return np.hstack([estimates["weight"], self.to_theta(estimates)])
 
     def rank(self, patterns: Patterns) -> np.ndarray:
         """An order of the cells that their names cannot change."""
@@ -56,7 +57,7 @@ class Categorical(Block):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return floored_log(theta)
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         # The counts of implied cells are differences, which rounding can take below zero.
         counts = np.maximum(statistics, 1e-200)
         if self.alpha:
@@ -64,7 +65,7 @@ class Categorical(Block):
         counts /= self.cells.item_totals(counts)
         return counts
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts = np.maximum(statistics, 0)
         if self.alpha:
             counts += self.alpha
@@ -80,7 +81,7 @@ class Categorical(Block):
         counts = theta + 1e-200
         np.divide(counts, self.cells.item_totals(counts), out=theta)
 
-    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         """About the margins, some starts widely and some narrowly."""
         concentration = np.exp(rng.uniform(np.log(0.7), np.log(30), (len(theta), 1, 1)))
         theta **= 0.5
@@ -94,10 +95,10 @@ class Categorical(Block):
     def parameters_by_column(self, n_classes: int) -> np.ndarray:
         return n_classes * np.bincount(self.owner[self.cells.code > 0], minlength=self.n_columns)
 
-    def publish(self, theta: np.ndarray) -> Estimates:
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
         return {"probability": theta.copy()}
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         return estimates["probability"]
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
@@ -129,7 +130,7 @@ class Categorical(Block):
             codes < 0, estimates["probability"][:, cells], codes == self.cells.code[cells]
         )
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         is_observed = (rows.codes >= 0)[:, None, self.cells.item]
         return self.filled(theta, rows) - is_observed * theta
 
@@ -138,7 +139,7 @@ class Categorical(Block):
         item = self.cells.item
         return np.diag(theta) - np.outer(theta, theta) * (item[:, None] == item)
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         return self.cells.item_totals(statistics + self.alpha) * self._covariance(theta)
 
     def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
@@ -166,6 +167,6 @@ class Categorical(Block):
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         return {"probabilities_": self.cells.split(estimates["probability"])}
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         none = np.empty((len(attributes["weights_"]), 0))
         return {"probability": np.concatenate([none, *attributes["probabilities_"]], axis=1)}

@@ -10,17 +10,17 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..kernels.gaps import NormalGaps
 from ..patterns import Cells, Patterns, Rows, row_blocks
 from .by_group import ByGroup, split_by_group
 from .categorical import Categorical
-from .protocol import Beliefs, Block, Estimates, Features, Membership, Parameter, Part
+from .protocol import Emission, Estimates, Features, LatentStructure, Parameter, Part, Posteriors
 from .shares import Shares
 
 
@@ -28,27 +28,27 @@ def _spans(widths: Sequence[int], start: int = 0) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(widths, initial=start))]
 
 
-def core(block: Block) -> Block:
+def ungrouped(emission: Emission) -> Emission:
     """The block as one group has it."""
-    return block.inner if isinstance(block, ByGroup) else block
+    return emission.inner if isinstance(emission, ByGroup) else emission
 
 
-class Composition:
+class Specification:
     def __init__(
         self,
-        items: Block,
-        measures: Sequence[Block] = (),
-        membership: Membership | None = None,
+        items: Emission,
+        numeric: Sequence[Emission] = (),
+        latent: LatentStructure | None = None,
         cells: Cells | None = None,
     ) -> None:
         """``cells`` are those of an occasion, if the items have others."""
-        self.items, self.measures, self.membership = items, measures, membership or Shares()
-        self.categorical = cast(Categorical, core(items))
+        self.items, self.numeric, self.latent = items, numeric, latent or Shares()
+        self.categorical = cast(Categorical, ungrouped(items))
         self.cells = cells or self.categorical.cells
-        self.blocks: list[Block] = [items, *measures]
-        self.parts: list[Part] = [self.membership, *self.blocks]
-        self.by_group = [block for block in self.blocks if isinstance(block, ByGroup)]
-        self.n_waves = self.membership.n_waves
+        self.emissions: list[Emission] = [items, *numeric]
+        self.parts: list[Part] = [self.latent, *self.emissions]
+        self.by_group = [emission for emission in self.emissions if isinstance(emission, ByGroup)]
+        self.n_waves = self.latent.n_waves
         # Whether theta has just the cells of the table.
         self.is_rankable = not items.structure and self.n_waves == 1
         self.pinned = items.pinned  # the classes that are not interchangeable
@@ -58,67 +58,73 @@ class Composition:
 
     @cached_property
     def _feature_spans(self) -> list[slice]:
-        return _spans([block.n_features for block in self.blocks], 1)
+        return _spans([emission.n_features for emission in self.emissions], 1)
 
     @cached_property
     def _estimate_spans(self) -> list[slice]:
-        return _spans([len(block.owner_of_estimates) for block in self.blocks], 1)
+        return _spans([len(emission.owner_of_estimates) for emission in self.emissions], 1)
 
-    def suited(self, patterns: Patterns) -> "Composition":
+    def scaled_to(self, patterns: Patterns) -> "Specification":
         """A copy whose parts have chosen their units for a table, as ``theta`` needs."""
-        membership, (items, *measures) = copy(self.membership), map(copy, self.blocks)
-        membership.suit(patterns)
-        for block in (items, *measures):
-            block.suit(patterns.occasions(self.n_waves))
-        return Composition(items, measures, membership, self.cells)
+        latent, (items, *numeric) = copy(self.latent), map(copy, self.emissions)
+        latent.fit_scaling(patterns)
+        for emission in (items, *numeric):
+            emission.fit_scaling(patterns.occasions(self.n_waves))
+        return Specification(items, numeric, latent, self.cells)
 
-    def sized(self, n_classes: int) -> "Composition":
+    def sized(self, n_classes: int) -> "Specification":
         """Itself, unless the width of ``theta`` depends on the number of classes."""
-        if (membership := self.membership.sized(n_classes)) is self.membership:
+        if (latent := self.latent.sized(n_classes)) is self.latent:
             return self
-        return Composition(self.items, self.measures, membership, self.cells)
+        return Specification(self.items, self.numeric, latent, self.cells)
 
-    def relink(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """See ``Membership.relink``. If the classes are now more or fewer, so are the columns."""
+    def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """See ``LatentStructure.reindex_classes``. If the classes are now more or fewer, so are the columns."""
         own, *others = self.cut(theta)
-        return self.join([self.membership.relink(own, origins), *others])
+        return self.join([self.latent.reindex_classes(own, origins), *others])
 
     def reordered(self, theta: np.ndarray, orders: np.ndarray) -> np.ndarray:
         """With class ``i`` taken from the old class ``orders[..., i]``."""
-        return self.relink(np.take_along_axis(theta, orders[..., None], axis=-2), orders)
+        return self.reindex_classes(np.take_along_axis(theta, orders[..., None], axis=-2), orders)
 
-    def invariant(self, membership: Membership | None = None) -> "Composition":
+    def invariant(self, latent: LatentStructure | None = None) -> "Specification":
         """With the same parameters of the items in all groups."""
-        items, *measures = map(core, self.blocks)
-        return Composition(items, measures, membership or self.membership, self.cells)
+        items, *numeric = map(ungrouped, self.emissions)
+        return Specification(items, numeric, latent or self.latent, self.cells)
 
     @property
     def further_columns(self) -> str:
         """What it has beside categorical items and groups, for a message; empty if nothing."""
-        return (*self.measures, self.membership)[0].title
+        return (*self.numeric, self.latent)[0].title
 
     @property
     def structure(self) -> str:
         """The same for what it has beside classes in which the items are free and independent."""
-        found = (block.structure for block in self.blocks if block.structure)
-        return f"{self.membership.noun}s" if self.membership.n_copies else next(found, "")
+        found = (emission.structure for emission in self.emissions if emission.structure)
+        return f"{self.latent.noun}s" if self.latent.n_copies else next(found, "")
 
     @property
     def is_categorical(self) -> bool:
         """Whether the likelihood rests on categorical items alone."""
-        return not self.membership.n_terms and not any(b.n_varying for b in self.measures)
+        return not self.latent.n_terms and not any(b.n_varying for b in self.numeric)
 
     @property
-    def bundles(self) -> np.ndarray:
+    def dependent_sets(self) -> np.ndarray:
         """For the items and then the measures, a number that dependent ones share."""
-        starts = accumulate((block.n_columns for block in self.blocks), initial=0)
-        return np.concatenate([b.bundles + n for b, n in zip(self.blocks, starts, strict=False)])
+        starts = accumulate((emission.n_columns for emission in self.emissions), initial=0)
+        return np.concatenate(
+            [b.dependent_sets + n for b, n in zip(self.emissions, starts, strict=False)]
+        )
 
     @property
     def parameters(self) -> list[tuple[Part, Parameter]]:
         """In the order of the columns of ``pack``."""
-        weight, *rest = ((self.membership, p) for p in self.membership.parameters)
-        return [weight, *((block, p) for block in self.blocks for p in block.parameters), *rest]
+        weight, *rest = ((self.latent, p) for p in self.latent.parameters)
+        return [
+            weight,
+            *((emission, p) for emission in self.emissions for p in emission.parameters),
+            *rest,
+        ]
 
     def label_groups(self, names: Names) -> list[str]:
         """The known group or the wave of each of those columns."""
@@ -134,8 +140,8 @@ class Composition:
 
     def pack(self, by_part: Sequence[np.ndarray]) -> np.ndarray:
         """Put the parts' features, or their estimates, into one array."""
-        own, *blocks = by_part
-        pieces = by_part if own.shape[-1] == 1 else [own[..., :1], *blocks, own[..., 1:]]
+        own, *emissions = by_part
+        pieces = by_part if own.shape[-1] == 1 else [own[..., :1], *emissions, own[..., 1:]]
         return np.concatenate(pieces, axis=-1)
 
     def unpack(self, packed: np.ndarray, *, are_features: bool) -> list[np.ndarray]:
@@ -147,8 +153,8 @@ class Composition:
 
     def gaps(self, rows: Rows) -> Iterator[tuple[NormalGaps, slice]]:
         """Any that the features of some occasions cannot express, with the span of their block."""
-        for block, span in zip(self.blocks, self._feature_spans, strict=True):
-            if found := block.gaps(rows):
+        for emission, span in zip(self.emissions, self._feature_spans, strict=True):
+            if found := emission.gaps(rows):
                 yield found, span
 
     def kernel_input(self, patterns: Patterns) -> tuple[Patterns, Features]:
@@ -159,7 +165,7 @@ class Composition:
         return patterns, self.features(patterns, with_items=False)
 
     def features(self, rows: Rows, *, with_items: bool = True) -> Features:
-        parts = *self.blocks[not with_items :], self.membership
+        parts = *self.emissions[not with_items :], self.latent
         found = [part.features(rows) for part in parts]
         if any(map(sparse.issparse, found)):
             # Before SciPy 1.12 a stack is a matrix, whose product is not by element.
@@ -171,29 +177,29 @@ class Composition:
             return self.items.natural(theta)
         return self.pack([part.natural(theta[..., span]) for part, span in self._layout])
 
-    def maximise(
+    def m_step(
         self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float]:
         """The M-step from a kernel's statistics, and the membership's normaliser at ``theta``."""
         own, *others = self.unpack(packed, are_features=True)
-        first, normaliser = self.membership.maximise(own, theta[..., self._spans[0]], patterns)
+        first, normaliser = self.latent.m_step(own, theta[..., self._spans[0]], patterns)
         following = [first]
-        for block, span, statistics in zip(self.blocks, self._spans[1:], others, strict=True):
-            following.append(block.maximise(block.complete(statistics, theta[..., span])))
+        for emission, span, statistics in zip(self.emissions, self._spans[1:], others, strict=True):
+            following.append(emission.m_step(emission.complete(statistics, theta[..., span])))
         return np.concatenate(following, axis=-1), normaliser
 
-    def slopes(
+    def gradient(
         self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
         """The gradient and curvature from a kernel's statistics, and the normaliser."""
         own, *others = self.unpack(packed, are_features=True)
         gradient, curvature, span = np.empty(theta.shape), np.empty(theta.shape), self._spans[0]
-        found = self.membership.slopes(theta[..., span], own, patterns)
+        found = self.latent.gradient(theta[..., span], own, patterns)
         gradient[..., span], curvature[..., span], normaliser = found
-        for block, span, statistics in zip(self.blocks, self._spans[1:], others, strict=True):
+        for emission, span, statistics in zip(self.emissions, self._spans[1:], others, strict=True):
             own = theta[..., span]
-            gradient[..., span], curvature[..., span] = block.slopes(
-                own, block.complete(statistics, own)
+            gradient[..., span], curvature[..., span] = emission.gradient(
+                own, emission.complete(statistics, own)
             )
         return gradient, curvature, normaliser
 
@@ -206,59 +212,59 @@ class Composition:
     def count_parameters(self, n_classes: int) -> int:
         return int(sum(part.count_parameters(n_classes) for part in self.parts))
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
-        return self.join([part.internal(estimates) for part in self.parts])
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
+        return self.join([part.to_theta(estimates) for part in self.parts])
 
 
 @dataclass
 class Solution:
     """One model, by its named estimates."""
 
-    composition: Composition
+    specification: Specification
     estimates: Estimates
     log_likelihood: float = np.nan
 
     @classmethod
     def of_table(cls, table: np.ndarray, cells: Cells) -> "Solution":
         estimates = {"weight": table[:, :1], "probability": table[:, 1:]}
-        return cls(Composition(Categorical(cells)), estimates)
+        return cls(Specification(Categorical(cells)), estimates)
 
     @classmethod
-    def of_attributes(cls, composition: Composition, given: Mapping[str, Foreign]) -> "Solution":
-        composition = composition.sized(len(given["weights_"]))
-        found = (part.from_attributes(given) for part in composition.parts)
-        return cls.of_parts(composition, found)
+    def of_attributes(cls, specification: Specification, given: Mapping[str, Any]) -> "Solution":
+        specification = specification.sized(len(given["weights_"]))
+        found = (part.from_attributes(given) for part in specification.parts)
+        return cls.of_parts(specification, found)
 
     @classmethod
-    def of_parts(cls, composition: Composition, by_part: Iterable[Estimates]) -> "Solution":
+    def of_parts(cls, specification: Specification, by_part: Iterable[Estimates]) -> "Solution":
         estimates = {name: values for own in by_part for name, values in own.items()}
-        for block in composition.blocks:
-            block.summarise(estimates)
-        return cls(composition, estimates)
+        for emission in specification.emissions:
+            emission.summarise(estimates)
+        return cls(specification, estimates)
 
     def attributes(self, names: Names) -> dict[str, object]:
-        found = (part.to_attributes(self.estimates, names) for part in self.composition.parts)
+        found = (part.to_attributes(self.estimates, names) for part in self.specification.parts)
         attributes = {name: value for own in found for name, value in own.items()}
-        membership = self.composition.membership
-        by_group = [self.in_group(g).attributes(names) for g in range(membership.n_copies)]
+        latent = self.specification.latent
+        by_group = [self.in_group(g).attributes(names) for g in range(latent.n_copies)]
         for name in by_group[0].keys() - {"weights_"} if by_group else ():
-            values: list[Foreign] = [own[name] for own in by_group]
+            values: list[Any] = [own[name] for own in by_group]
             is_list = isinstance(values[0], list)
             stacked = [*map(np.array, zip(*values, strict=True))] if is_list else np.array(values)
-            attributes[f"{membership.noun}_{name}"] = stacked
+            attributes[f"{latent.noun}_{name}"] = stacked
         return attributes
 
     @property
     def n_groups(self) -> int:
-        return self.composition.membership.n_groups
+        return self.specification.latent.n_groups
 
     def in_group(self, group: int) -> "Solution":
         """The model of one known group or one wave, without any covariates."""
-        shares = self.estimates[f"{self.composition.membership.noun}_weight"]
+        shares = self.estimates[f"{self.specification.latent.noun}_weight"]
         estimates = self.estimates | {"weight": shares[:, [group]]}
-        for block in self.composition.by_group:
-            estimates = block.in_group(estimates, group)
-        return Solution(self.composition.invariant(Shares()), estimates)
+        for emission in self.specification.by_group:
+            estimates = emission.in_group(estimates, group)
+        return Solution(self.specification.invariant(Shares()), estimates)
 
     def by_group(self, rows: Rows) -> Iterator[tuple["Solution", np.ndarray | slice]]:
         """The items' parameters for each set of rows that share them."""
@@ -282,30 +288,30 @@ class Solution:
 
     @property
     def packed(self) -> np.ndarray:
-        return np.hstack([self.estimates[part.key(p)] for part, p in self.composition.parameters])
+        return np.hstack([self.estimates[part.key(p)] for part, p in self.specification.parameters])
 
     @property
     def shown(self) -> "Solution":
         """With NaN for the parameters of an item in a group or wave that never answered it."""
         estimates = self.estimates.copy()
-        for block in self.composition.by_group:
-            are_estimated = block.are_estimated(estimates)
-            for p in block.parameters:
-                key = block.key(p)
+        for emission in self.specification.by_group:
+            are_estimated = emission.are_estimated(estimates)
+            for p in emission.parameters:
+                key = emission.key(p)
                 estimates[key] = np.where(are_estimated[p.name].ravel(), estimates[key], np.nan)
-        return Solution(self.composition, estimates)
+        return Solution(self.specification, estimates)
 
     def with_packed(self, packed: np.ndarray) -> "Solution":
         """The same model with other estimates."""
-        keys = [part.key(p) for part, p in self.composition.parameters]
+        keys = [part.key(p) for part, p in self.specification.parameters]
         ends = np.cumsum([self.estimates[key].shape[1] for key in keys])
         found = self.estimates | dict(zip(keys, np.hsplit(packed, ends), strict=False))
-        return Solution.of_parts(self.composition, [found])
+        return Solution.of_parts(self.specification, [found])
 
     @property
     def n_logit_columns(self) -> int:
         """The last of ``packed``, which are coefficients against the first class."""
-        parameters = self.composition.membership.parameters
+        parameters = self.specification.latent.parameters
         return sum(self.estimates[p.name].shape[1] for p in parameters if p.scale == "real")
 
     def column_order(self, order: np.ndarray) -> np.ndarray:
@@ -317,32 +323,34 @@ class Solution:
     @property
     def centres(self) -> np.ndarray:
         """What each class expects of each cell and each measure: a block's first parameter."""
-        return np.hstack([self.estimates[b.parameters[0].name] for b in self.composition.blocks])
+        return np.hstack(
+            [self.estimates[b.parameters[0].name] for b in self.specification.emissions]
+        )
 
     def reordered(self, order: np.ndarray) -> "Solution":
         estimates = {name: values[order] for name, values in self.estimates.items()}
-        self.composition.membership.reorder(estimates, order)
-        return Solution(self.composition, estimates, self.log_likelihood)
+        self.specification.latent.reorder(estimates, order)
+        return Solution(self.specification, estimates, self.log_likelihood)
 
     def log_densities(self, rows: Rows) -> np.ndarray:
         """Of the answers of each occasion in each class."""
-        occasions = rows.occasions(self.composition.n_waves)
+        occasions = rows.occasions(self.specification.n_waves)
         first, *others = (
-            b.log_densities(self.estimates, occasions) for b in self.composition.blocks
+            b.log_densities(self.estimates, occasions) for b in self.specification.emissions
         )
         return sum(others, first)
 
-    def infer(self, rows: Rows) -> Beliefs:
-        return self.composition.membership.infer(self.estimates, rows, self.log_densities(rows))
+    def infer(self, rows: Rows) -> Posteriors:
+        return self.specification.latent.infer(self.estimates, rows, self.log_densities(rows))
 
     def row_blocks(self, rows: Rows) -> list[slice]:
         """So few rows that they can be inferred at once."""
-        width = 4 * self.n_classes * max(self.composition.cells.n_items, 1)
-        return row_blocks(len(rows), width * self.composition.n_waves)
+        width = 4 * self.n_classes * max(self.specification.cells.n_items, 1)
+        return row_blocks(len(rows), width * self.specification.n_waves)
 
     def posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The class probabilities of each occasion, and the log-likelihood of each row."""
-        shares = np.empty((len(rows), self.composition.n_waves, self.n_classes))
+        shares = np.empty((len(rows), self.specification.n_waves, self.n_classes))
         log_likelihood = np.empty(len(rows))
         for span in self.row_blocks(rows):
             shares[span], log_likelihood[span], _ = self.infer(rows.take(span))
@@ -351,15 +359,15 @@ class Solution:
     def draw(self, design: np.ndarray, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
         """Complete rows with the given covariates, and the classes of their occasions."""
         rows = Rows(np.empty((len(design), 0), np.int8), None, design)
-        classes = self.composition.membership.draw(self.estimates, rows, rng)
-        occasions = rows.occasions(self.composition.n_waves)
+        classes = self.specification.latent.draw(self.estimates, rows, rng)
+        occasions = rows.occasions(self.specification.n_waves)
         return self.draw_members(classes, occasions.design, rng).people(design), classes
 
     def draw_members(
         self, classes: np.ndarray, design: np.ndarray, rng: np.random.Generator
     ) -> Rows:
-        n_rows, n_measures = len(design), sum(b.n_columns for b in self.composition.measures)
-        rows = Rows(np.empty((n_rows, 0), np.int8), np.empty((n_rows, n_measures)), design)
-        for block in self.composition.blocks:
-            block.draw(self.estimates, classes, rows, rng)
+        n_rows, n_numeric = len(design), sum(b.n_columns for b in self.specification.numeric)
+        rows = Rows(np.empty((n_rows, 0), np.int8), np.empty((n_rows, n_numeric)), design)
+        for emission in self.specification.emissions:
+            emission.draw(self.estimates, classes, rows, rng)
         return rows

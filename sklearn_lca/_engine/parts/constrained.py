@@ -73,10 +73,10 @@ class Constrained(Joint):
         layout, pooled = self._layout(values.shape[-2]), self._pool(values + 1e-200)
         return layout.fixed + layout.left * pooled / (self.cells.item_totals(pooled) + 1e-300)
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         return self._shared_out(np.maximum(statistics, 0) + self.alpha)
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         layout = self._layout(theta.shape[-2])
         counts = self._pool(np.maximum(statistics, 0) + self.alpha)
         totals = self.cells.item_totals(counts) / layout.left
@@ -103,12 +103,12 @@ class Constrained(Joint):
         layout = self._layout(max(k, self.pinned[-1]) + 1)
         return layout.is_free[k], layout.left[k], theta * layout.is_free[k] / layout.left[k]
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         layout = self._layout(len(theta))
         filled = self.filled(theta, rows) * layout.is_free
         return filled - self.cells.item_totals(filled) * (theta * layout.is_free / layout.left)
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         is_free, _, shares = self._of_class(theta, k)
         counts = (self.complete(statistics, theta) + self.alpha) * is_free
         whole = self.cells.item_totals(counts) * self._covariance(shares)

@@ -11,17 +11,18 @@ integrates the gaps out, so its statistics are those that complete rows are expe
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
 
 from ..._messages import listing, quoted
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..kernels.gaps import NormalGaps
 from ..patterns import Patterns, Rows, Totals
-from .conditional import by_form, fill_gaps, keys_of
+from .conditional import by_answer_set, fill_gaps, keys_of
 from .normal import Normal
-from .protocol import Block, Chance, Estimates, Features, Parameter, Sizes
+from .protocol import Emission, Estimates, Features, NullMoments, Parameter, Sizes
 
 _RIDGE = 1e-12
 _COLLINEAR = 1e-9
@@ -40,7 +41,7 @@ def _apply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 class Correlated(Normal):
-    structure, suits_em = "correlated items", True
+    structure, prefers_em = "correlated items", True
     parameters = *Normal.parameters, Parameter("covariance", "covariances_", "real")
 
     def __init__(self, columns: slice, is_tied: bool = False) -> None:
@@ -55,10 +56,10 @@ class Correlated(Normal):
         self.owner = np.append(self.owner, self._second)
         self.width = len(self.owner)
         self.is_positive = np.arange(self.width) // self.n_columns == 1
-        self.pooled = self.is_positive * 1.0
+        self.one_class = self.is_positive * 1.0
 
     @property
-    def bundles(self) -> np.ndarray:
+    def dependent_sets(self) -> np.ndarray:
         return np.zeros(self.n_columns, np.intp)
 
     def are_determined(self, is_answered: np.ndarray) -> np.ndarray:
@@ -66,17 +67,17 @@ class Correlated(Normal):
         return np.concatenate([is_answered, is_answered, pairs])
 
     @property
-    def chance(self) -> Chance:
+    def null_moments(self) -> NullMoments:
         n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)
-        typical, variance = super().chance
-        return Chance(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
+        typical, variance = super().null_moments
+        return NullMoments(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
 
-    def simpler(self) -> list[Block]:
-        independent: list[Block] = [Normal(self.columns, self.is_tied)]
+    def simpler(self) -> list[Emission]:
+        independent: list[Emission] = [Normal(self.columns, self.is_tied)]
         return independent if self.is_tied else [*independent, Correlated(self.columns, True)]
 
-    def suit(self, patterns: Patterns) -> None:
-        super().suit(patterns)
+    def fit_scaling(self, patterns: Patterns) -> None:
+        super().fit_scaling(patterns)
         n_rows, self._n_together = patterns.total_of(self._count_together)
         self.n_features, self.has_gaps = 1 + self.width, bool((self._n_together < n_rows).any())
         self._is_live = np.append(np.tile(self._varies, 2), self._varies[self._first])
@@ -172,7 +173,7 @@ class Correlated(Normal):
             products - _outer(means, deviations) - _outer(sums, means),
         ]
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         means = statistics[..., 1 : 1 + self.n_columns] / (statistics[..., :1] + 1e-100)
         n, _, products = self._about(means, statistics)
         # A class without any value takes the overall means and variances.
@@ -181,7 +182,7 @@ class Correlated(Normal):
             products[...], n = products.sum(-3, keepdims=True), n.sum(-3, keepdims=True)
         return self._theta(means, products / n)
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (means, variances), residualiser = self._moments(theta), self._residualiser(theta)
         n, deviations, products = self._about(means, statistics)
         scaled = residualiser / variances[..., None]
@@ -200,28 +201,28 @@ class Correlated(Normal):
 
     def normalise(self, theta: np.ndarray) -> None:
         super().normalise(theta)
-        theta[..., ~self._is_live] = self.pooled[~self._is_live]
+        theta[..., ~self._is_live] = self.one_class[~self._is_live]
 
     def parameters_by_column(self, n_classes: int) -> np.ndarray:
         n_pairs = np.bincount(self.owner, self._is_live)[: self.n_columns] - 2 * self._varies
         n_covariances = n_pairs.astype(int) * (1 if self.is_tied else n_classes)
         return super().parameters_by_column(n_classes) + n_covariances
 
-    def publish(self, theta: np.ndarray) -> Estimates:
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
         covariance, size = self._covariance(theta), self.n_columns
-        own = super().publish(np.hstack([theta[:, :size], covariance.diagonal(0, 1, 2)]))
+        own = super().to_estimates(np.hstack([theta[:, :size], covariance.diagonal(0, 1, 2)]))
         scales = (self._scale * self._varies)[[self._first, self._second]].prod(axis=0)
         return own | {"covariance": covariance[:, self._first, self._second] * scales}
 
     def covariances(self, estimates: Estimates) -> np.ndarray:
         return self._matrix(np.hstack([estimates["variance"], estimates["covariance"]]))
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         pairs = {"covariance": attributes["covariances_"][:, self._first, self._second]}
         return super().from_attributes(attributes) | pairs
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
-        means, variances = self._moments(super().internal(estimates))
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
+        means, variances = self._moments(super().to_theta(estimates))
         pairs = estimates["covariance"] / (self._scale[self._first] * self._scale[self._second])
         return self._theta(means, self._matrix(np.hstack([variances, pairs])))
 
@@ -231,9 +232,9 @@ class Correlated(Normal):
             np.zeros((len(rows), len(estimates["mean"]))),
             self.covariances(estimates),
         )
-        for which, form in by_form(values):
-            roots = np.linalg.cholesky(covariances[:, form[:, None], form])
-            deviations = values[which[:, None], form] - estimates["mean"][:, None, form]
+        for which, answered in by_answer_set(values):
+            roots = np.linalg.cholesky(covariances[:, answered[:, None], answered])
+            deviations = values[which[:, None], answered] - estimates["mean"][:, None, answered]
             residuals = deviations @ np.linalg.inv(roots).swapaxes(1, 2)
             constants = np.log(2 * np.pi * roots.diagonal(0, 1, 2) ** 2).sum(axis=1)
             total[which] = -(np.einsum("knd,knd->nk", residuals, residuals) + constants) / 2
@@ -283,7 +284,9 @@ class Correlated(Normal):
         classes: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        values = self._standardise(self.fill(self.publish(theta), self.values(rows), classes, rng))
+        values = self._standardise(
+            self.fill(self.to_estimates(theta), self.values(rows), classes, rng)
+        )
         return (classes == np.arange(len(theta))[:, None]) @ self._products(values).T
 
     def expected_features(self, theta: np.ndarray) -> np.ndarray:
@@ -296,7 +299,7 @@ class Correlated(Normal):
 
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each covariance comes from an inverse Wishart distribution."""
-        best, size, n = self.maximise(statistics), self.n_columns, statistics[:, 0]
+        best, size, n = self.m_step(statistics), self.n_columns, statistics[:, 0]
         n_pooled, df = (own[:, 0] for own in self._rows_for_spread(statistics))
         covariances = []
         for k, estimate in enumerate(self._covariance(best[:1] if self.is_tied else best)):
@@ -311,17 +314,20 @@ class Correlated(Normal):
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         estimates, variances = super().moments(statistics)
         n_pooled, df = self._rows_for_spread(statistics)
-        pairs = self.publish(self.maximise(statistics))["covariance"] * n_pooled / df
+        pairs = self.to_estimates(self.m_step(statistics))["covariance"] * n_pooled / df
         own = estimates[:, self.n_columns :]
         of_pairs = (pairs**2 + own[:, self._first] * own[:, self._second]) / df
         return np.hstack([estimates, pairs]), np.hstack([variances, of_pairs])
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         standardised, (first, second) = self._standardise(self.values(rows)), self._entries
         means, covariances = self._moments(theta)[0], self._covariance(theta)
         gradients = np.empty((len(rows), *theta.shape))
-        for which, form in by_form(standardised):
-            precisions, places = np.zeros(covariances.shape), (slice(None), form[:, None], form)
+        for which, answered in by_answer_set(standardised):
+            precisions, places = (
+                np.zeros(covariances.shape),
+                (slice(None), answered[:, None], answered),
+            )
             precisions[places] = np.linalg.inv(covariances[places])
             pulls = (np.nan_to_num(standardised[which] - means[:, None]) @ precisions).swapaxes(
                 0, 1
@@ -330,10 +336,10 @@ class Correlated(Normal):
             gradients[which] = np.concatenate([pulls, self._halves * widening], axis=-1)
         return gradients
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         return self._curvature(theta, self._precision(theta)[None], statistics[None])
 
-    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> np.ndarray:
+    def information_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> np.ndarray:
         values = self._standardise(self.values(rows))
         is_gap = np.isnan(values)
         _, firsts, kinds = np.unique(keys_of(is_gap), return_index=True, return_inverse=True)
@@ -421,8 +427,8 @@ class Correlated(Normal):
         return first, second
 
 
-def _sum_complete(block: Correlated, patterns: Patterns) -> Totals:
-    values = block.varying_values(patterns)
+def _sum_complete(emission: Correlated, patterns: Patterns) -> Totals:
+    values = emission.varying_values(patterns)
     is_complete = ~np.isnan(values).any(axis=1)
     values, weights = values[is_complete], patterns.weights[is_complete]
     return len(values), weights.sum(), weights @ values, (values.T * weights) @ values

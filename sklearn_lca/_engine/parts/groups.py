@@ -6,12 +6,13 @@ at the mean of the covariates; and its slopes. Unlike a dummy's coefficient, a s
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.special import log_softmax
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..patterns import Patterns, Rows, Totals
 from .categorical import PROBABILITY_FLOOR, floored_log
 from .logit import Whitening, flag_logits, flag_shares
@@ -48,16 +49,16 @@ class Groups(Regression):
         self.n_shares, self.n_copies = 1 + n_groups, n_groups
         self._shares, self._slopes = slice(1, 1 + n_groups), slice(1 + n_groups, None)
         self.is_positive = np.arange(self.width) <= n_groups
-        self.pooled = self.is_positive * 1.0
+        self.one_class = self.is_positive * 1.0
         weight, coefficient = Regression.parameters
         by_group = Parameter("group_weight", "group_weights_", "share")
         self.parameters = (weight, by_group, coefficient) if n_terms else (weight, by_group)
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         centre, covariance = patterns.design_moments
         centre, covariance = centre[:-1], covariance[:-1, :-1]
         (sums,) = patterns.total_of(partial(_sum_by_group, self.n_groups, centre))
-        self.suit_moments(centre, covariance, sums[0] / patterns.total)
+        self.set_scaling(centre, covariance, sums[0] / patterns.total)
         between = sums[1:] / (sums[0] + 1e-300) @ sums[1:].T / patterns.total
         scale = 1 / self._whitening.spread
         within = (covariance - between) * np.outer(scale, scale)
@@ -69,10 +70,10 @@ class Groups(Regression):
     def alone(self) -> "Groups":
         """For the rows of one group, in the same units."""
         twin = Groups(1, self.n_terms)
-        twin.suit_moments(*self._moments, np.ones(1))
+        twin.set_scaling(*self._moments, np.ones(1))
         return twin
 
-    def suit_moments(
+    def set_scaling(
         self, centre: np.ndarray, covariance: np.ndarray, fractions: np.ndarray
     ) -> None:
         self._moments, self.fractions = (centre, covariance), fractions
@@ -89,7 +90,7 @@ class Groups(Regression):
         shares = floored_log(theta[..., self._shares])
         return np.concatenate([0 * theta[..., :1], shares, theta[..., self._slopes]], axis=-1)
 
-    def maximise(
+    def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray]:
         """Proportional fitting, and then for the slopes the safe step of Böhning (1992)."""
@@ -104,7 +105,7 @@ class Groups(Regression):
             result[..., self._slopes] += 2 * gradient[..., self._slopes] / patterns.total
         return result, normaliser
 
-    def slopes(
+    def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         normaliser, fitted = self._fitted(theta, patterns)
@@ -125,7 +126,7 @@ class Groups(Regression):
     def sizes(self, theta: np.ndarray, patterns: Patterns) -> Sizes:
         return self._fitted(theta, patterns)[1][..., : self.n_shares]
 
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+    def to_estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         sizes = self.sizes(theta, patterns) if self.n_terms else theta
         sizes = sizes[..., self._shares]
         shares = sizes / (sizes.sum(axis=-2, keepdims=True) + 1e-300)
@@ -145,7 +146,7 @@ class Groups(Regression):
             "members": members,
         }
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         theta = np.zeros((len(estimates["weight"]), self.width))
         theta[:, self._shares] = estimates["group_weight"]
         if self.n_terms:
@@ -160,14 +161,14 @@ class Groups(Regression):
         logits = intercepts.T[rows.groups] + np.einsum("nt,kt->nk", rows.design[:, :-1], slopes)
         return log_softmax(logits, axis=1)
 
-    def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
-        pulls = np.zeros((len(patterns), len(theta), self.n_shares))
-        pulls[..., :1], groups = super().pulls(theta, estimates, patterns), patterns.groups
+    def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
+        influence = np.zeros((len(patterns), len(theta), self.n_shares))
+        influence[..., :1], groups = super().influence(theta, estimates, patterns), patterns.groups
         moves = self.priors(theta, patterns) - estimates["group_weight"].T[groups]
-        pulls[np.arange(len(groups)), :, 1 + groups] = (
+        influence[np.arange(len(groups)), :, 1 + groups] = (
             moves / (self.fractions * patterns.total)[groups, None]
         )
-        return pulls
+        return influence
 
     def implied(self, theta: np.ndarray) -> np.ndarray:
         implied = super().implied(theta).copy()
@@ -235,7 +236,7 @@ class Groups(Regression):
             found["covariate_names_"] = np.array(names[self.role], object)
         return found
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         estimates = self._of_shares(attributes["group_weights_"].T, attributes["group_shares_"])
         if self.n_terms:
             estimates["coefficient"] = np.hstack([attributes["intercept_"].T, attributes["coef_"]])

@@ -67,9 +67,9 @@ def column_quantiles(patterns: Patterns, columns: slice) -> np.ndarray:
 
 def _summarise(columns: slice, patterns: Patterns) -> Totals:
     """The quantiles of one partition, and the rows that they stand for."""
-    measures = patterns.measures[:, columns].T
-    weights = ~np.isnan(measures) * patterns.weights
-    return [[*map(_quantiles, measures, weights)]], [weights.sum(axis=1)]
+    numeric = patterns.numeric[:, columns].T
+    weights = ~np.isnan(numeric) * patterns.weights
+    return [[*map(_quantiles, numeric, weights)]], [weights.sum(axis=1)]
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

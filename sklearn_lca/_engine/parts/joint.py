@@ -7,11 +7,12 @@ answer is a feature of its own, so the log-density is still linear in the featur
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..kernels.dense import block_diagonal
 from ..patterns import Cells, Patterns, Rows, Totals
 from .categorical import PROBABILITY_FLOOR, Categorical, floored_log
@@ -35,7 +36,7 @@ class _Set:
         return ((codes == self.codes) | (codes < 0)).all(axis=2)
 
 
-def _times(values: np.ndarray, matrix: Foreign) -> np.ndarray:
+def _times(values: np.ndarray, matrix: Any) -> np.ndarray:
     """Along the last axis, which a sparse matrix allows only for two axes."""
     n_rows = math.prod(values.shape[:-1])
     return (values.reshape(n_rows, -1) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
@@ -82,15 +83,15 @@ class Joint(Categorical):
         return [self._item_cells.size, self.width - len(self._single_cells)]
 
     @property
-    def bundles(self) -> np.ndarray:
-        bundles = np.arange(self.n_columns)
+    def dependent_sets(self) -> np.ndarray:
+        dependent_sets = np.arange(self.n_columns)
         for own in self._sets:
-            bundles[own.items] = own.items[0]
-        return bundles
+            dependent_sets[own.items] = own.items[0]
+        return dependent_sets
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         margins = self._item_cells.normalise(patterns.cell_counts + self.alpha)
-        self.pooled = self.from_margins(margins)
+        self.one_class = self.from_margins(margins)
         found = zip(*patterns.total_of(self._partial_keys)[0], strict=True)
         self._keys = [np.unique(np.concatenate(keys)) for keys in found]
         blocks = [np.empty((0, len(self._single_cells)))]
@@ -150,16 +151,16 @@ class Joint(Categorical):
         shared = statistics[..., self.width :] / _times(theta, self._agreeing.T)
         return statistics[..., : self.width] + theta * _times(shared, self._agreeing)
 
-    def publish(self, theta: np.ndarray) -> Estimates:
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
         joint = {"joint_probability": theta[:, len(self._single_cells) :].copy()}
         return {"probability": theta @ self._margins} | (joint if self._sets else {})
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         singles = estimates["probability"][:, self._single_cells]
         return np.hstack([singles, estimates["joint_probability"]]) if self._sets else singles
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
-        theta = self.internal(estimates)
+        theta = self.to_theta(estimates)
         total = super().log_densities(estimates | {"probability": theta}, self._whole(rows))
         for _, which, chances in self._partial(theta, rows):
             total[which] += np.log(chances.sum(axis=2))
@@ -168,7 +169,7 @@ class Joint(Categorical):
     def draw(
         self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
     ) -> None:
-        super().draw({"probability": self.internal(estimates)}, classes, rows, rng)
+        super().draw({"probability": self.to_theta(estimates)}, classes, rows, rng)
         whole, rows.codes = rows.codes, np.empty((len(classes), self.n_columns), np.int16, "F")
         rows.codes[:, self._singles] = whole[:, : len(self._singles)]
         for own, joint in zip(self._sets, whole.T[len(self._singles) :], strict=True):
@@ -181,13 +182,13 @@ class Joint(Categorical):
         return filled
 
     def expected_answers(self, estimates: Estimates, rows: Rows, cells: slice) -> np.ndarray:
-        theta = self.internal(estimates)
+        theta = self.to_theta(estimates)
         filled = self.filled(theta, rows)
         return _times(
             filled + (1 - self.cells.item_totals(filled)) * theta, self._margins[:, cells]
         )
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         filled = self.filled(theta, rows)
         return filled - self.cells.item_totals(filled) * theta
 
@@ -198,8 +199,8 @@ class Joint(Categorical):
         counted = chances.multiply(statistics[self.width :, None])
         return np.diag(np.ravel(counted.sum(axis=0))) - (chances.T @ counted).toarray()
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
-        whole = super().curvature(theta, self.complete(statistics, theta), k)
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+        whole = super().information(theta, self.complete(statistics, theta), k)
         return whole - self._lost(theta, statistics)
 
     def _to_estimates(self, by_cell: np.ndarray) -> np.ndarray:
@@ -231,14 +232,14 @@ class Joint(Categorical):
         return items, categories
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
-        theta = self.internal(estimates)
+        theta = self.to_theta(estimates)
         tables = [theta[:, own.span].reshape(-1, *own.shape).copy() for own in self._sets]
         margins: dict[str, object] = {
             "probabilities_": self._item_cells.split(estimates["probability"])
         }
         return margins | ({"joint_probabilities_": tables} if tables else {})
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         estimates = super().from_attributes(attributes)
         if self._sets:
             tables = attributes["joint_probabilities_"]

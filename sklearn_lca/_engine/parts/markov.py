@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.chain import Link, Smoothed, foresee, smooth
+from ..kernels.chain import Smoothed, TransitionMatrix, prior_marginals, smooth
 from ..kernels.dense import Kernel, Pass
 from ..kernels.threads import Threads
 from ..patterns import Patterns, Rows, Totals, add_parts
 from .categorical import PROBABILITY_FLOOR
 from .logit import Whitening, logit_information
-from .protocol import Beliefs, Choice, Features, Membership, Sizes
+from .protocol import Features, LatentStructure, LogitDesign, Posteriors, Sizes
 
 _LIGHTEST_STAY, _HEAVIEST_STAY = 0.3, 0.95  # of a random start
 
@@ -42,7 +42,7 @@ class Logit(NamedTuple):
         return self.slopes.stop > self.slopes.start
 
 
-class Chain(Membership):
+class MarkovChain(LatentStructure):
     """All that fitting needs of a Markov chain. ``Transitions`` names its estimates."""
 
     role, title, noun = "covariates", "waves", "wave"
@@ -69,9 +69,9 @@ class Chain(Membership):
         self.width = self.n_features = slopes[-1]
         self.n_terms = self.width - self.n_shares
         self.is_positive = np.arange(self.width) < self.n_shares
-        self.pooled = self.is_positive * 1.0
+        self.one_class = self.is_positive * 1.0
 
-    def sized(self, n_classes: int) -> "Chain":
+    def sized(self, n_classes: int) -> "MarkovChain":
         if n_classes == self.n_classes:
             return self
         twin = copy(self)
@@ -83,12 +83,12 @@ class Chain(Membership):
         shape = *theta.shape[:-1], len(self.logits) - 1, self.n_classes
         return theta[..., 2 : self.n_shares].reshape(shape)
 
-    def relink(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
         moved = np.take_along_axis(self.matrices(theta), origins[..., None, None, :], axis=-1)
         spans = theta[..., :2], moved.reshape(*theta.shape[:-1], -1), theta[..., self.n_shares :]
         return np.concatenate(spans, axis=-1)
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         self.whitenings, collinear = [], []
         for logit in self.logits:
             design = np.vstack([patterns.design[:, self.terms[wave]] for wave in logit.waves])
@@ -105,12 +105,12 @@ class Chain(Membership):
             return design[:, :0]
         return self.whitenings[self.logit_of[wave]].terms(design[:, self.terms[wave]])[:, 1:]
 
-    def link(self, theta: np.ndarray, terms: np.ndarray, wave: int) -> Link:
+    def link(self, theta: np.ndarray, terms: np.ndarray, wave: int) -> TransitionMatrix:
         logit = self.logits[self.logit_of[wave]]
         logits = theta[..., logit.slopes] @ terms.T if logit.has_terms else None
-        return Link(theta[..., logit.shares], logits)
+        return TransitionMatrix(theta[..., logit.shares], logits)
 
-    def links(self, theta: np.ndarray, design: np.ndarray) -> list[Link]:
+    def links(self, theta: np.ndarray, design: np.ndarray) -> list[TransitionMatrix]:
         theta = self.natural(theta)
         return [self.link(theta, self.whitened(design, w), w) for w in range(self.n_waves)]
 
@@ -164,7 +164,9 @@ class Chain(Membership):
             )
         return np.concatenate([counts, observed[..., 1:], expected], axis=-1), total
 
-    def _count(self, found: Smoothed, links: list[Link], terms: list[np.ndarray]) -> Totals:
+    def _count(
+        self, found: Smoothed, links: list[TransitionMatrix], terms: list[np.ndarray]
+    ) -> Totals:
         observed, expected = np.zeros((2, *found.evidence.shape[1:3], self.width))
         for wave, link in enumerate(links):
             shares, slopes, _ = self.logits[self.logit_of[wave]]
@@ -182,7 +184,7 @@ class Chain(Membership):
     def _sets(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return statistics[..., : self.width], statistics[..., self.width :]
 
-    def maximise(
+    def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, float]:
         """With slopes, the mean of the two steps that ``Groups`` takes in turn; each gains."""
@@ -196,7 +198,7 @@ class Chain(Membership):
         self.normalise(result)
         return result, 0.0
 
-    def slopes(
+    def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, float]:
         observed, expected = self._sets(statistics)
@@ -218,7 +220,7 @@ class Chain(Membership):
             total = total + (classes := theta[..., self.logits[number].shares] @ classes)
         theta[..., :1] = total / self.n_waves
 
-    def scatter(self, theta: np.ndarray, rng: np.random.Generator) -> None:
+    def randomize(self, theta: np.ndarray, rng: np.random.Generator) -> None:
         """Most people stay in their class, and in some starts far more than in others."""
         matrices = self.matrices(theta)
         stay = rng.uniform(_LIGHTEST_STAY, _HEAVIEST_STAY, (len(theta), 1, 1, 1))
@@ -244,7 +246,7 @@ class Chain(Membership):
         """For each wave, the share of the people who go each way: ``(..., to, from)``."""
         design, shares = self.strata(patterns)
         links, weights = self.links(theta, design), np.tile(shares, (self.n_classes, 1))
-        pairs = zip(links, foresee(links, len(design)), strict=False)
+        pairs = zip(links, prior_marginals(links, len(design)), strict=False)
         return [link.totals(origins, weights) for link, origins in pairs]
 
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
@@ -255,7 +257,7 @@ class Chain(Membership):
         by_wave = [flow.sum(axis=-1) * patterns.total for flow in self.flows(theta, patterns)]
         return np.stack([sum(by_wave), *by_wave], axis=-1)
 
-    def choice(self, theta: np.ndarray, rows: Rows, wave: int) -> Choice:
+    def logit_design(self, theta: np.ndarray, rows: Rows, wave: int) -> LogitDesign:
         terms = self.whitened(rows.design, wave)
         priors = self.link(self.natural(theta), terms, wave).matrices()
         n_origins = priors.shape[1]
@@ -264,10 +266,13 @@ class Chain(Membership):
             terms[:, None].repeat(n_origins, 1),
         )
         priors = np.broadcast_to(priors, (len(rows), *priors.shape[1:]))
-        return Choice(self.logits[self.logit_of[wave]].columns, priors, np.dstack(by_origin))
+        return LogitDesign(self.logits[self.logit_of[wave]].columns, priors, np.dstack(by_origin))
 
     def information(
-        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+        self,
+        theta: np.ndarray,
+        patterns: Patterns,
+        infer: Callable[[Rows], Posteriors] | None = None,
     ) -> np.ndarray:
         width = (
             self.n_waves
@@ -281,16 +286,16 @@ class Chain(Membership):
         return information
 
     def _information(
-        self, theta: np.ndarray, infer: Callable[[Rows], Beliefs] | None, people: Patterns
+        self, theta: np.ndarray, infer: Callable[[Rows], Posteriors] | None, people: Patterns
     ) -> Totals:
         origins: Iterator[np.ndarray] = (
-            o.T for o in foresee(self.links(theta, people.design), len(people))
+            o.T for o in prior_marginals(self.links(theta, people.design), len(people))
         )
         if infer:
             origins = map(infer(people).origins, range(self.n_waves))
         by_logit = [np.zeros(2 * (len(theta), len(logit.columns))) for logit in self.logits]
         for wave, before in zip(range(self.n_waves), origins, strict=False):
-            _, priors, terms = self.choice(theta, people, wave)
+            _, priors, terms = self.logit_design(theta, people, wave)
             counts, total = before * people.weights[:, None], by_logit[self.logit_of[wave]]
             if not len(self.terms[wave]):  # all people have the same chances
                 priors, terms, counts = priors[:1], terms[:1], counts.sum(axis=0)

@@ -13,7 +13,7 @@ from ..._messages import listing
 from ..._types import Names
 from ..patterns import Patterns, Rows
 from .heaps import Heaps, column_quantiles
-from .protocol import Block, Chance, Diagnosis, Estimates, MeasureBlock, Parameter, Sizes
+from .protocol import Diagnosis, Emission, Estimates, NullMoments, NumericEmission, Parameter, Sizes
 
 _SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
 _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
@@ -22,7 +22,7 @@ _NEAR_FLOOR = 1.01  # an optimiser stops just short of a bound
 SMALLEST_RATIO = 1 / 25
 
 
-class Normal(MeasureBlock):
+class Normal(NumericEmission):
     role, title = "continuous", "continuous items"
     parameters: tuple[Parameter, ...] = (
         Parameter("mean", "means_", "real"),
@@ -35,20 +35,20 @@ class Normal(MeasureBlock):
         self.is_tied, self.owner = is_tied, np.tile(np.arange(self.n_columns), 2)
         self.width, self.n_features = 2 * self.n_columns, 3 * self.n_columns
         self.is_positive = np.repeat([False, True], self.n_columns)
-        self.pooled = self.is_positive * 1.0
+        self.one_class = self.is_positive * 1.0
 
     @property
-    def chance(self) -> Chance:
+    def null_moments(self) -> NullMoments:
         # With a variance of its own, a narrow class on a few close values can gain much.
-        each = Chance(2.4, 1.5) if self.is_tied else Chance(5.5, 5.5)
-        return Chance(*(self.n_varying * value for value in each))
+        each = NullMoments(2.4, 1.5) if self.is_tied else NullMoments(5.5, 5.5)
+        return NullMoments(*(self.n_varying * value for value in each))
 
-    def simpler(self) -> list[Block]:
+    def simpler(self) -> list[Emission]:
         return [] if self.is_tied else [Normal(self.columns, is_tied=True)]
 
-    def suit(self, patterns: Patterns) -> None:
-        n_observed, self._origin, variances = (m[self.columns] for m in patterns.measure_moments)
-        steps = patterns.measure_steps[self.columns]
+    def fit_scaling(self, patterns: Patterns) -> None:
+        n_observed, self._origin, variances = (m[self.columns] for m in patterns.numeric_moments)
+        steps = patterns.numeric_steps[self.columns]
         self._varies = steps > 0  # the others are left out of the likelihood
         self.n_varying = int(self._varies.sum())
         self._rows_per_weight = n_observed / patterns.total / patterns.unit
@@ -80,7 +80,7 @@ class Normal(MeasureBlock):
         constants = np.log(precisions / (2 * np.pi * self._scale**2)) - means**2 * precisions
         return np.concatenate([constants / 2, means * precisions, -precisions / 2], axis=-1)
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         sizes, sums, squares = self._sums(statistics)
         sizes = sizes + 1e-100  # so a class without any value takes the overall mean and variance
         means = sums / sizes
@@ -103,7 +103,7 @@ class Normal(MeasureBlock):
         widening[self._is_floored(theta) & (widening < 0)] = 0
         return gradient, self._tie(curvature)
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (means, variances), (n, sums, squares) = self._moments(theta), self._sums(statistics)
         widening = ((squares - 2 * means * sums + n * means**2) / variances - n) / 2
         gradient = np.concatenate([(sums - n * means) / variances, widening], axis=-1)
@@ -114,9 +114,9 @@ class Normal(MeasureBlock):
         variances = self._moments(self._tie(theta))[1]
         np.maximum(variances, self._floor, out=variances)
 
-    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         means, variances = self._moments(theta)
-        examples = patterns.draw_measures(theta.shape[:2], rng)[..., self.columns]
+        examples = patterns.draw_numeric(theta.shape[:2], rng)[..., self.columns]
         means += np.nan_to_num(self._standardise(examples))
         variances *= rng.uniform(0.3, 1, (len(theta), 1, 1))
         if self.is_tied:
@@ -151,7 +151,7 @@ class Normal(MeasureBlock):
             sources[:, self.n_columns :] = sources[0, self.n_columns :]
         return sources
 
-    def publish(self, theta: np.ndarray) -> Estimates:
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
         """A measure that does not vary gets its value and zero, or NaN if it has no value."""
         (means, variances), unknown = (
             self._moments(theta),
@@ -170,7 +170,7 @@ class Normal(MeasureBlock):
         matrices = {"covariances_": self.covariances(estimates)}
         return super().to_attributes(estimates, names) | matrices
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         is_known = estimates["variance"] > 0
         means = np.where(is_known, (estimates["mean"] - self._origin) / self._scale, 0)
         variances = np.where(is_known, estimates["variance"] / self._scale**2, 1)
@@ -226,25 +226,25 @@ class Normal(MeasureBlock):
         return n, np.maximum(n - n_means, 1)
 
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, (means, variances) = self._sums(statistics)[0], self._moments(self.maximise(statistics))
+        n, (means, variances) = self._sums(statistics)[0], self._moments(self.m_step(statistics))
         n_pooled, df = self._rows_for_spread(statistics)
         squares = rng.chisquare(np.maximum(df[:1] if self.is_tied else df, 2))
         variances = np.maximum(n_pooled * variances / squares, self._floor)
         return np.hstack([rng.normal(means, np.sqrt(variances / n)), variances])
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, found = self._class_sizes(statistics), self.publish(self.maximise(statistics))
+        n, found = self._class_sizes(statistics), self.to_estimates(self.m_step(statistics))
         n_pooled, df = self._rows_for_spread(statistics)
         variances = found["variance"] * n_pooled / df
         estimates = np.hstack([found["mean"], variances])
         return estimates, np.hstack([variances / n, 2 * variances**2 / df])
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         means, variances = self._moments(theta)
         pull = (self._standardise(self.values(rows))[:, None] - means) / variances
         return np.nan_to_num(np.concatenate([pull, (pull**2 - 1 / variances) / 2], axis=-1))
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         (mean, variance), (n, sums, squares) = self._moments(theta), self._sums(statistics)
         deviance = squares - 2 * mean * sums + n * mean**2
         cross = np.diag((sums - n * mean) / variance**2)
@@ -297,10 +297,10 @@ class Normal(MeasureBlock):
         """The mean spread of the classes replaces a collapsed one; if tied, that of the table."""
         spread, owner = theta[:, self.n_columns :], self.owner[self.n_columns :]
         usual = np.average(spread, 0, sizes[:, 0] + 1e-300)
-        usual = self.pooled[self.n_columns :] if self.is_tied else usual
+        usual = self.one_class[self.n_columns :] if self.is_tied else usual
         spread[:] = np.where(self.collapsed(theta, lambda: sizes)[:, owner], usual, spread)
 
-    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+    def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         collapsed = self.collapsed(theta, lambda: sizes)
         heaped = np.flatnonzero((collapsed & ~self._is_small(sizes)).any(axis=0))
         return heaped.tolist(), int(np.abs(self._moments(theta)[0] * collapsed).max(0).argmax())

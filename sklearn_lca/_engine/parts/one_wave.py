@@ -11,10 +11,10 @@ from ..kernels.lookup import make_kernel
 from ..kernels.threads import Threads
 from ..patterns import Patterns, Rows
 from .logit import flag_shares
-from .protocol import Beliefs, Choice, Estimates, Features, Membership
+from .protocol import Estimates, Features, LatentStructure, LogitDesign, Posteriors
 
 
-class OneWave(Membership):
+class OneWave(LatentStructure):
     @abstractmethod
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         """Of each class, for each row or for all alike."""
@@ -36,22 +36,22 @@ class OneWave(Membership):
         if "coefficient" in estimates:
             estimates["coefficient"] = estimates["coefficient"] - estimates["coefficient"][0]
 
-    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Beliefs:
+    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Posteriors:
         joint = np.ascontiguousarray((self.log_priors(estimates, rows) + densities).T)
         shift = joint.max(axis=0)
         joint = np.exp(joint - shift)
         total = sum(joint)  # to the same bits in any batch
         classes = (joint / total).T[:, None]
-        return Beliefs(classes, np.log(total) + shift, lambda wave: classes)
+        return Posteriors(classes, np.log(total) + shift, lambda wave: classes)
 
     def draw(self, estimates: Estimates, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         return invert_cdf(np.exp(self.log_priors(estimates, rows)), rng.random(len(rows)))
 
-    def choice(self, theta: np.ndarray, rows: Rows, wave: int) -> Choice:
+    def logit_design(self, theta: np.ndarray, rows: Rows, wave: int) -> LogitDesign:
         priors, terms = self.priors(theta, rows), self.terms(rows)
-        return Choice(np.arange(self.width), priors[:, None], terms[:, None])
+        return LogitDesign(np.arange(self.width), priors[:, None], terms[:, None])
 
-    def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
+    def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
         return (self.priors(theta, patterns)[..., None] - estimates["weight"]) / patterns.total
 
     def jacobians(

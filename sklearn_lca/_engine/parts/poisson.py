@@ -12,13 +12,13 @@ from scipy import special, stats
 from ..._messages import listing
 from ..patterns import Patterns, Rows
 from .categorical import PROBABILITY_FLOOR, floored_log
-from .protocol import Chance, Diagnosis, Estimates, MeasureBlock, Parameter
+from .protocol import Diagnosis, Estimates, NullMoments, NumericEmission, Parameter
 
 MAX_COUNT = 10**9  # beyond it, rounding in the log-factorial would show in the likelihood
 _STRONG_DISPERSION, _CLEAR_ERRORS = 1.5, 4.0
 
 
-class Poisson(MeasureBlock):
+class Poisson(NumericEmission):
     role, title = "counts", "count items"
     parameters = (Parameter("rate", "rates_", "positive"),)
     can_vanish = True
@@ -29,8 +29,8 @@ class Poisson(MeasureBlock):
         self.is_positive, self.owner = np.ones(self.width, bool), np.arange(self.width)
 
     @property
-    def chance(self) -> Chance:
-        return Chance(2.0 * self.n_varying, 1.0 * self.n_varying)
+    def null_moments(self) -> NullMoments:
+        return NullMoments(2.0 * self.n_varying, 1.0 * self.n_varying)
 
     @staticmethod
     def check(values: np.ndarray, name: object) -> None:
@@ -42,11 +42,11 @@ class Poisson(MeasureBlock):
                 "name the column in continuous instead."
             )
 
-    def suit(self, patterns: Patterns) -> None:
-        n_observed, means, variances = (m[self.columns] for m in patterns.measure_moments)
+    def fit_scaling(self, patterns: Patterns) -> None:
+        n_observed, means, variances = (m[self.columns] for m in patterns.numeric_moments)
         self._is_observed, self.n_varying = n_observed > 0, int((means > 0).sum())
         self._scale = np.sqrt(np.where(means > 0, np.maximum(variances, means), 1))
-        self.pooled = means / self._scale
+        self.one_class = means / self._scale
 
     def _sums(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows that have each count, and its total."""
@@ -61,18 +61,18 @@ class Poisson(MeasureBlock):
         rates = theta * self._scale
         return np.concatenate([-rates, floored_log(rates), -np.ones_like(rates[..., :1])], axis=-1)
 
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         sizes, totals = self._sums(statistics)
         # A class without any value takes the overall rate.
-        return (totals / self._scale + 1e-100 * self.pooled) / (sizes + 1e-100)
+        return (totals / self._scale + 1e-100 * self.one_class) / (sizes + 1e-100)
 
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sizes, totals = self._sums(statistics)
         return totals - sizes * theta * self._scale, 4 * sizes * self._scale
 
-    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         """Between the overall rates and the counts of one row."""
-        examples = patterns.draw_measures(theta.shape[:2], rng)[..., self.columns] / self._scale
+        examples = patterns.draw_numeric(theta.shape[:2], rng)[..., self.columns] / self._scale
         pull = rng.uniform(0.3, 0.95, (len(theta), 1, 1))
         theta += pull * np.nan_to_num(np.maximum(examples, 0) - theta)
 
@@ -86,12 +86,12 @@ class Poisson(MeasureBlock):
         return 2 * np.sqrt(theta * self._scale)
 
     def parameters_by_column(self, n_classes: int) -> np.ndarray:
-        return n_classes * (self.pooled > 0)
+        return n_classes * (self.one_class > 0)
 
-    def publish(self, theta: np.ndarray) -> Estimates:
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
         return {"rate": np.where(self._is_observed, theta * self._scale, np.nan)}
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         return np.nan_to_num(estimates["rate"]) / self._scale
 
     def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ class Poisson(MeasureBlock):
 
     def expected_features(self, theta: np.ndarray) -> np.ndarray:
         """With half an event more, as under the prior of Jeffreys."""
-        events = theta * self._scale + 0.5 * (self.pooled > 0)
+        events = theta * self._scale + 0.5 * (self.one_class > 0)
         return np.hstack([np.ones(theta.shape), events, np.zeros((len(theta), 1))])
 
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -118,14 +118,14 @@ class Poisson(MeasureBlock):
         return rng.standard_gamma(totals) / sizes / self._scale
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.publish(self.maximise(statistics))["rate"]
+        rates = self.to_estimates(self.m_step(statistics))["rate"]
         return rates, rates / self._sums(statistics)[0]
 
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         slopes = self.values(rows)[:, None] / np.maximum(theta, PROBABILITY_FLOOR) - self._scale
         return np.nan_to_num(slopes)
 
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         return np.diag(self._sums(statistics)[1] / np.maximum(theta, PROBABILITY_FLOOR) ** 2)
 
     def jacobian(self, theta: np.ndarray, k: int) -> np.ndarray:
@@ -140,7 +140,7 @@ class Poisson(MeasureBlock):
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         """Pearson's dispersion within each class, where it is both large and no chance."""
-        origin = self.pooled * self._scale
+        origin = self.one_class * self._scale
         sizes, sums, squares = np.split(found.expected(partial(self._powers, origin)), 3, axis=1)
         sizes, rates = sizes + 1e-100, np.maximum(found.theta * self._scale, PROBABILITY_FLOOR)
         dispersion = (squares / sizes - (sums / sizes) ** 2) / rates

@@ -4,7 +4,7 @@
 
 A part has two views of its parameters. *Estimates* are named, and in the user's units. ``theta``
 is the part's own span of the array that EM works on, ``(..., n_classes, width)``, in units that
-``suit`` chooses. A part holds no rows, so it can travel to any worker.
+``fit_scaling`` chooses. A part holds no rows, so it can travel to any worker.
 
 In a panel a person has a class at each wave. Blocks then see *occasions*, a row for each wave of
 each person, and only the membership knows that those belong together.
@@ -12,17 +12,18 @@ each person, and only the membership knows that those belong together.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..kernels.dense import Pass
 from ..kernels.gaps import NormalGaps
 from ..kernels.threads import Threads
 from ..patterns import Patterns, Rows
 
-Features: TypeAlias = Foreign  # (n_features, n_rows), as an array or a sparse matrix
+Features: TypeAlias = np.ndarray | sparse.sparray  # (n_features, n_rows)
 # The expected rows of each class, (..., n_classes, n): in all, and then in any known groups.
 Sizes: TypeAlias = np.ndarray
 Estimates: TypeAlias = dict[str, np.ndarray]  # by the name of a parameter, each (n_classes, n)
@@ -52,15 +53,15 @@ class Part(ABC):
     width: int
     n_features: int
     is_positive: np.ndarray  # for each column of theta
-    pooled: np.ndarray  # the theta of the one class that fits all rows
+    one_class: np.ndarray  # the theta of the one class that fits all rows
 
     def key(self, parameter: Parameter) -> str:
         """Where the estimates hold a parameter."""
         return parameter.name
 
     @abstractmethod
-    def suit(self, patterns: Patterns) -> None:
-        """Choose units, bounds and ``pooled`` for a table."""
+    def fit_scaling(self, patterns: Patterns) -> None:
+        """Choose units, bounds and ``one_class`` for a table."""
 
     @abstractmethod
     def features(self, rows: Rows) -> Features:
@@ -77,7 +78,7 @@ class Part(ABC):
     def count_parameters(self, n_classes: int) -> int: ...
 
     @abstractmethod
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         """The ``theta`` of one model's estimates."""
 
     def implied(self, theta: np.ndarray) -> np.ndarray:
@@ -103,18 +104,18 @@ class Part(ABC):
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         return {p.attribute: estimates[p.name].copy() for p in self.parameters}
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         return {p.name: attributes[p.attribute] for p in self.parameters}
 
 
-class Chance(NamedTuple):
+class NullMoments(NamedTuple):
     """What a superfluous class gains from a part: its share of a likelihood ratio."""
 
     typical: float
     variance: float
 
 
-class Block(Part):
+class Emission(Part):
     """Items of one kind. Its *statistics* are each class's expected sums of its features."""
 
     can_vanish = False  # whether an estimate can be zero
@@ -122,7 +123,7 @@ class Block(Part):
     has_heaps = False  # whether many rows share some value, onto which it could collapse
     is_penalised = False
     pinned: Sequence[int] = ()  # the classes that it treats differently from the others
-    suits_em = False  # whether its curvature is too far from diagonal for L-BFGS
+    prefers_em = False  # whether its curvature is too far from diagonal for L-BFGS
     is_tied = False  # whether the classes share a spread
     structure = ""  # what messages call it, if its items are not simply independent in each class
     n_columns: int
@@ -130,7 +131,7 @@ class Block(Part):
     owner: np.ndarray  # for each column of theta, that of the table
 
     @property
-    def chance(self) -> Chance:
+    def null_moments(self) -> NullMoments:
         """Of all its columns. Categorical items need more than this can know."""
         raise NotImplementedError
 
@@ -140,7 +141,7 @@ class Block(Part):
         return np.ones(self.n_columns, int)
 
     @property
-    def bundles(self) -> np.ndarray:
+    def dependent_sets(self) -> np.ndarray:
         """For each column a number, which it shares with those that it may depend on."""
         return np.arange(self.n_columns)
 
@@ -182,11 +183,11 @@ class Block(Part):
         return statistics
 
     @abstractmethod
-    def maximise(self, statistics: np.ndarray) -> np.ndarray:
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
         """The M-step."""
 
     @abstractmethod
-    def slopes(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient, and about the curvature if the classes were known, in each column.
 
         A positive column is moved by its logarithm, and its curvature is that in its square root.
@@ -197,8 +198,8 @@ class Block(Part):
         return 0.0
 
     @abstractmethod
-    def scatter(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
-        """Turn ``(n_starts, n_classes, width)`` copies of ``pooled`` into random starts."""
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        """Turn ``(n_starts, n_classes, width)`` copies of ``one_class`` into random starts."""
 
     @abstractmethod
     def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
@@ -209,7 +210,7 @@ class Block(Part):
         return theta
 
     @abstractmethod
-    def publish(self, theta: np.ndarray) -> Estimates: ...
+    def to_estimates(self, theta: np.ndarray) -> Estimates: ...
 
     def summarise(self, estimates: Estimates) -> None:
         """Add the estimates that also depend on the membership."""
@@ -235,25 +236,25 @@ class Block(Part):
         raise NotImplementedError
 
     @abstractmethod
-    def gradients(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         """Of each class's term in its own coordinates: ``(n_rows, n_classes, width)``.
 
         The coordinates are ``theta``, but logits in the place of shares.
         """
 
     @abstractmethod
-    def curvature(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Foreign:
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Any:
         """The information about the coordinates of class ``k``, if its members were known.
 
         It takes that class's ``theta``, and its statistics before they are completed.
         """
 
-    def curvature_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Foreign:
+    def information_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Any:
         """The same from the class's weight in each row, for a block that ``has_gaps``."""
         raise NotImplementedError
 
     @abstractmethod
-    def jacobian(self, theta: np.ndarray, k: int) -> Foreign:
+    def jacobian(self, theta: np.ndarray, k: int) -> Any:
         """How that class's estimates move with its coordinates."""
 
     @abstractmethod
@@ -264,7 +265,7 @@ class Block(Part):
         """Why an estimate has no standard error; empty if it has one."""
         return np.where(on_boundary, "boundary", "")
 
-    def simpler(self) -> list["Block"]:
+    def simpler(self) -> list["Emission"]:
         """The blocks of the same columns that are special cases of it, and of no other such."""
         return []
 
@@ -278,13 +279,13 @@ class Block(Part):
         """Undo the collapse of one model, in place."""
         raise NotImplementedError
 
-    def blame(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+    def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         """The columns that collapsed onto a value of many rows, and the most outlying one."""
         raise NotImplementedError
 
 
-class MeasureBlock(Block):
-    """A block of numeric items, which are some of the ``measures`` of the rows."""
+class NumericEmission(Emission):
+    """A block of numeric items, which are some of the ``numeric`` of the rows."""
 
     def __init__(self, columns: slice) -> None:
         self.columns, self.n_columns = columns, columns.stop - columns.start
@@ -294,7 +295,7 @@ class MeasureBlock(Block):
         """Refuse a column that this kind of item cannot hold. NaN is a gap."""
 
     def values(self, rows: Rows) -> np.ndarray:
-        return rows.measures[:, self.columns]
+        return rows.numeric[:, self.columns]
 
     def answered(self, rows: Rows) -> np.ndarray:
         return ~np.isnan(self.values(rows))
@@ -346,7 +347,7 @@ class MeasureBlock(Block):
             yield np.nan_to_num(self.log_density(estimates, column, values)).T
 
 
-class Beliefs(NamedTuple):
+class Posteriors(NamedTuple):
     """What the answers of some people say of their classes."""
 
     classes: np.ndarray  # (n_people, n_waves, n_classes)
@@ -359,7 +360,7 @@ class Beliefs(NamedTuple):
         return self.classes[:, wave - 1] if wave else np.ones((len(self.classes), 1))
 
 
-class Choice(NamedTuple):
+class LogitDesign(NamedTuple):
     """The logit by which people enter a wave's classes, from each origin."""
 
     columns: np.ndarray  # of theta, whose coordinates are its coefficients
@@ -367,7 +368,7 @@ class Choice(NamedTuple):
     terms: np.ndarray  # (n_people, n_origins, n_columns)
 
 
-class Membership(Part):
+class LatentStructure(Part):
     """The prior of the classes. Its first column is a class's share, or its share at the centre."""
 
     collinear = np.empty(0, int)  # the terms that the table cannot tell apart
@@ -377,16 +378,16 @@ class Membership(Part):
     # How many copies of the items' parameters there can be, and what each is for.
     n_copies, noun = 0, "group"
 
-    def sized(self, n_classes: int) -> "Membership":
+    def sized(self, n_classes: int) -> "LatentStructure":
         """The same for so many classes, if it has columns for each of them."""
         return self
 
-    def relink(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """Mend such columns, if class ``i`` of ``theta`` stems from the old ``origins[..., i]``."""
         return theta
 
-    def scatter(self, theta: np.ndarray, rng: np.random.Generator) -> None:
-        """As ``Block.scatter``. Even shares are start enough for most."""
+    def randomize(self, theta: np.ndarray, rng: np.random.Generator) -> None:
+        """As ``Emission.scatter``. Even shares are start enough for most."""
 
     @abstractmethod
     def kernel(
@@ -395,16 +396,16 @@ class Membership(Part):
         """``table`` has the occasions of the patterns, with the cells that are no ``features``."""
 
     @abstractmethod
-    def maximise(
+    def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float]:
         """The M-step from ``theta``, and the log-normaliser that ``natural`` leaves out there."""
 
     @abstractmethod
-    def slopes(
+    def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float, np.ndarray | float]:
-        """As ``Block.slopes``, and the log-normaliser."""
+        """As ``Emission.slopes``, and the log-normaliser."""
 
     @abstractmethod
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
@@ -414,11 +415,11 @@ class Membership(Part):
         return self.shares(theta, patterns)[..., None] * patterns.total
 
     @abstractmethod
-    def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
+    def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
         """Of each pattern's covariates on its first estimates: ``(n_patterns, n_classes, n)``."""
 
     @abstractmethod
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+    def to_estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         """Of one model, or of a batch of them."""
 
     @abstractmethod
@@ -426,7 +427,7 @@ class Membership(Part):
         """Mend estimates whose rows were put in that order."""
 
     @abstractmethod
-    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Beliefs:
+    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Posteriors:
         """From the log-densities of the rows' occasions in each class."""
 
     @abstractmethod
@@ -434,11 +435,14 @@ class Membership(Part):
         """A class for each occasion."""
 
     @abstractmethod
-    def choice(self, theta: np.ndarray, rows: Rows, wave: int) -> Choice: ...
+    def logit_design(self, theta: np.ndarray, rows: Rows, wave: int) -> LogitDesign: ...
 
     @abstractmethod
     def information(
-        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+        self,
+        theta: np.ndarray,
+        patterns: Patterns,
+        infer: Callable[[Rows], Posteriors] | None = None,
     ) -> np.ndarray:
         """About its coordinates if the classes were known, as ``(n_classes, width)`` twice.
 
@@ -453,11 +457,11 @@ class Membership(Part):
 
     @abstractmethod
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
-        """As ``Block.on_boundary``."""
+        """As ``Emission.on_boundary``."""
 
     @abstractmethod
     def flags(self, on_boundary: np.ndarray) -> np.ndarray:
-        """As ``Block.flags``."""
+        """As ``Emission.flags``."""
 
     def flag_lost(
         self, theta: np.ndarray, patterns: Patterns, errors: np.ndarray, flags: np.ndarray

@@ -7,16 +7,17 @@ is the same for all classes of a row and can be taken off afterwards.
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax, softmax
 
 from ..._messages import quoted
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..patterns import Patterns, Rows, Totals, add_parts, row_blocks
 from .logit import Whitening, class_shares, logit_information, normalise_logits
 from .one_wave import OneWave
-from .protocol import Beliefs, Diagnosis, Estimates, Features, Parameter
+from .protocol import Diagnosis, Estimates, Features, Parameter, Posteriors
 
 _MAX_HALVINGS = 12
 _LONGEST_STEP = 5.0
@@ -34,9 +35,9 @@ class Regression(OneWave):
     def __init__(self, n_terms: int) -> None:
         self.n_terms, self.width, self.n_features = n_terms, 1 + n_terms, 1 + n_terms
         self.is_positive = np.arange(self.width) == 0
-        self.pooled = self.is_positive * 1.0
+        self.one_class = self.is_positive * 1.0
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         self._whitening = Whitening(*patterns.design_moments)
         self.collinear = self._whitening.collinear
 
@@ -53,7 +54,7 @@ class Regression(OneWave):
         """The normaliser, and the statistics that the priors expect."""
         return self._sum(_gradient, self.natural(theta), patterns)
 
-    def maximise(
+    def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray]:
         """A Newton step on the expected log-prior, halved until that does not fall."""
@@ -76,7 +77,7 @@ class Regression(OneWave):
         self.normalise(result)
         return result, normaliser
 
-    def slopes(
+    def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         normaliser, fitted = self._fitted(theta, patterns)
@@ -93,13 +94,13 @@ class Regression(OneWave):
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
         return self._sum(_sizes, self.natural(theta), patterns)[0] / patterns.total
 
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+    def to_estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         """Intercepts and slopes are against the first class."""
         coefficients = self.natural(theta) @ self._whitening.to_user
         shares = self.shares(theta, patterns)[..., None]
         return {"weight": shares, "coefficient": coefficients - coefficients[..., :1, :]}
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         return np.hstack(self._whitening.from_coefficients(estimates["coefficient"]))
 
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
@@ -113,7 +114,10 @@ class Regression(OneWave):
         return self._whitening.terms(rows.design)
 
     def information(
-        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+        self,
+        theta: np.ndarray,
+        patterns: Patterns,
+        infer: Callable[[Rows], Posteriors] | None = None,
     ) -> np.ndarray:
         return self._sum(_derivatives, self.natural(theta), patterns)[2].reshape(2 * theta.shape)
 
@@ -162,7 +166,7 @@ class Regression(OneWave):
             "covariate_names_": np.array(names[self.role], object),
         }
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         coefficients = np.column_stack([attributes["intercept_"], attributes["coef_"]])
         return {"weight": attributes["weights_"][:, None], "coefficient": coefficients}
 

@@ -1,23 +1,24 @@
 """Membership without covariates: each class has a share."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..patterns import Patterns, Rows
 from .categorical import floored_log
 from .one_wave import OneWave
-from .protocol import Beliefs, Estimates, Parameter
+from .protocol import Estimates, Parameter, Posteriors
 
 
 class Shares(OneWave):
     role, title = "covariates", ""
     parameters = (Parameter("weight", "weights_", "share"),)
     width = n_features = 1
-    is_positive, pooled = np.ones(1, bool), np.ones(1)
+    is_positive, one_class = np.ones(1, bool), np.ones(1)
 
-    def suit(self, patterns: Patterns) -> None:
+    def fit_scaling(self, patterns: Patterns) -> None:
         pass
 
     def features(self, rows: Rows) -> np.ndarray:
@@ -26,12 +27,12 @@ class Shares(OneWave):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return floored_log(theta)
 
-    def maximise(
+    def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, float]:
         return statistics / np.add.reduce(statistics, -2, keepdims=True), 0.0
 
-    def slopes(
+    def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, float, float]:
         return statistics - patterns.total * theta, 4 * patterns.total, 0.0
@@ -45,10 +46,10 @@ class Shares(OneWave):
     def shares(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
         return theta[..., 0]
 
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+    def to_estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         return {"weight": theta.copy()}
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         return estimates["weight"]
 
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
@@ -61,7 +62,10 @@ class Shares(OneWave):
         return np.ones((len(rows), 1))
 
     def information(
-        self, theta: np.ndarray, patterns: Patterns, infer: Callable[[Rows], Beliefs] | None = None
+        self,
+        theta: np.ndarray,
+        patterns: Patterns,
+        infer: Callable[[Rows], Posteriors] | None = None,
     ) -> np.ndarray:
         return patterns.total * (np.diag(theta[:, 0]) - theta @ theta.T)[:, None, :, None]
 
@@ -71,5 +75,5 @@ class Shares(OneWave):
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         return {"weights_": estimates["weight"].flatten()}
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         return {"weight": attributes["weights_"][:, None]}

@@ -5,19 +5,20 @@ are means over the people, the latter weighted by the chance of being in the cla
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from ..._messages import listing
-from ..._types import Foreign, Names
+from ..._types import Names
 from ..draws import invert_cdf
-from ..kernels.chain import Link, foresee, likeliest_paths, smooth
+from ..kernels.chain import TransitionMatrix, likeliest_paths, prior_marginals, smooth
 from ..patterns import Patterns, Rows, row_blocks
 from .categorical import PROBABILITY_FLOOR
 from .logit import flag_logits, flag_shares
-from .markov import Chain
-from .protocol import Beliefs, Diagnosis, Estimates, Parameter
+from .markov import MarkovChain
+from .protocol import Diagnosis, Estimates, Parameter, Posteriors
 from .regression import explain_separation
 
 ORIGIN = "previous class"  # the item of a column whose category is the class left
@@ -25,7 +26,7 @@ _NUDGE = 1e-7
 _NOBODY = 0.01  # people
 
 
-class Transitions(Chain):
+class Transitions(MarkovChain):
     def __init__(self, terms: Sequence[Sequence[int]], is_stationary: bool) -> None:
         super().__init__(terms, is_stationary)
         has_slopes = any(map(len, terms[1:]))
@@ -75,13 +76,13 @@ class Transitions(Chain):
             estimates[name] = np.concatenate(by_logit, axis=-1)
         return estimates
 
-    def publish(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
+    def to_estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
         return self._with_members(self._estimates(theta, patterns))
 
     def _with_members(self, estimates: Estimates) -> Estimates:
         return estimates | {"members": estimates["wave_weight"] / self.n_waves}
 
-    def internal(self, estimates: Estimates) -> np.ndarray:
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
         theta, coefficients = np.zeros((self.n_classes, self.width)), self._cut(estimates)
         for number, logit in enumerate(self.logits):
             theta[:, logit.shares] = self._matrix(estimates, logit.waves[0])
@@ -99,23 +100,27 @@ class Transitions(Chain):
             if number:
                 own[:, : len(order)] = own[:, order]
 
-    def _published_links(self, estimates: Estimates, rows: Rows) -> list[Link]:
+    def _published_links(self, estimates: Estimates, rows: Rows) -> list[TransitionMatrix]:
         coefficients, links = self._cut(estimates), []
         for wave, terms in enumerate(self.terms):
             if not len(terms):
-                links.append(Link(np.maximum(self._matrix(estimates, wave), PROBABILITY_FLOOR)))
+                links.append(
+                    TransitionMatrix(np.maximum(self._matrix(estimates, wave), PROBABILITY_FLOOR))
+                )
                 continue
             intercepts, slopes = np.hsplit(coefficients[self.logit_of[wave]], [-len(terms)])
             logits = slopes @ rows.design[:, terms].T
             # Far from the origin of a covariate, an intercept alone would underflow.
             typical = np.median(logits, axis=1, keepdims=True)
-            links.append(Link(softmax(intercepts + typical, axis=0) + 1e-200, logits - typical))
+            links.append(
+                TransitionMatrix(softmax(intercepts + typical, axis=0) + 1e-200, logits - typical)
+            )
         return links
 
     def _by_wave(self, densities: np.ndarray) -> np.ndarray:
         return densities.reshape(-1, self.n_waves, self.n_classes).transpose(1, 2, 0).copy()
 
-    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Beliefs:
+    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Posteriors:
         links = self._published_links(estimates, rows)
         found = smooth(self._by_wave(densities), links, np.ones(len(rows)))
 
@@ -124,7 +129,7 @@ class Transitions(Chain):
             return chances / chances.sum(axis=2, keepdims=True)
 
         classes = found.posteriors / found.posteriors.sum(axis=1, keepdims=True)
-        return Beliefs(classes.transpose(2, 0, 1), found.log_likelihoods.sum(axis=0), following)
+        return Posteriors(classes.transpose(2, 0, 1), found.log_likelihoods.sum(axis=0), following)
 
     def likeliest_paths(
         self, estimates: Estimates, rows: Rows, densities: np.ndarray
@@ -138,17 +143,20 @@ class Transitions(Chain):
             path.append(invert_cdf(chances, rng.random(len(rows))))
         return np.column_stack(path[1:]).ravel()
 
-    def pulls(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
+    def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
         if not self.n_terms or not patterns.survey:
             return np.empty((len(patterns), len(theta), 0))
         links = self.links(theta, patterns.design)
-        classes, means = np.dstack([*foresee(links, len(patterns))][1:]), estimates["wave_weight"]
+        classes, means = (
+            np.dstack([*prior_marginals(links, len(patterns))][1:]),
+            estimates["wave_weight"],
+        )
         classes = classes.swapaxes(0, 1)
-        pulls = [classes[..., :1] - means[:, :1], classes - means]
+        influence = [classes[..., :1] - means[:, :1], classes - means]
         for wave in self._steps:
             moves = links[wave].matrices().swapaxes(1, 2) - self._matrix(estimates, wave)
-            pulls.append(moves * (classes[:, None, :, wave - 1] / means[:, wave - 1]))
-        return np.dstack(pulls) / patterns.total
+            influence.append(moves * (classes[:, None, :, wave - 1] / means[:, wave - 1]))
+        return np.dstack(influence) / patterns.total
 
     def jacobians(
         self, theta: np.ndarray, patterns: Patterns, information: np.ndarray
@@ -288,7 +296,7 @@ class Transitions(Chain):
             found["transition_covariate_names_"] = terms[1:]
         return found
 
-    def from_attributes(self, attributes: Mapping[str, Foreign]) -> Estimates:
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         estimates = {
             "weight": attributes["weights_"][:, None],
             "wave_weight": attributes["wave_weights_"].T,

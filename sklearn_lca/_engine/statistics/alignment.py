@@ -31,7 +31,7 @@ def line_up(
     It is, if each class lies less than half as far from its match as any two classes lie apart that
     the match is one of.
     """
-    prefix = f"{reference.composition.membership.noun}_"
+    prefix = f"{reference.specification.latent.noun}_"
     own, found = (profiles(s.estimates, reference.estimates, prefix) for s in (reference, other))
     distances, order = cdist(own, found), np.arange(len(own))
     for classes in peers:

@@ -41,16 +41,18 @@ def classify(joint: np.ndarray, sizes: np.ndarray, weights: np.ndarray) -> Class
 
 def assess(solution: Solution, patterns: Patterns) -> tuple[float, float, Classification]:
     """The log-likelihood of some rows, the entropy of their posteriors, and their classes."""
-    width = 4 * solution.n_classes * max(patterns.cells.n_items, solution.composition.n_waves)
+    width = 4 * solution.n_classes * max(patterns.cells.n_items, solution.specification.n_waves)
     log_likelihood, entropy, joint, sizes = patterns.sum_blocks(partial(_tally, solution), width)
     return log_likelihood, entropy, classify(joint, sizes, solution.shares)
 
 
 def _tally(solution: Solution, patterns: Patterns) -> Totals:
     """In a panel the entropy is that of whole paths, and the tally is of occasions."""
-    beliefs, weights = solution.infer(patterns), patterns.weights
-    _, n_waves, n_classes = beliefs.classes.shape
-    doubts = (beliefs.origins(w) * entr(beliefs.following(w)).sum(axis=2) for w in range(n_waves))
+    posteriors, weights = solution.infer(patterns), patterns.weights
+    _, n_waves, n_classes = posteriors.classes.shape
+    doubts = (
+        posteriors.origins(w) * entr(posteriors.following(w)).sum(axis=2) for w in range(n_waves)
+    )
     entropy = float(sum((weights @ own).sum() for own in doubts))
-    tally = tally_classes(beliefs.classes.reshape(-1, n_classes), weights.repeat(n_waves))
-    return float(weights @ beliefs.log_likelihoods), entropy, *tally
+    tally = tally_classes(posteriors.classes.reshape(-1, n_classes), weights.repeat(n_waves))
+    return float(weights @ posteriors.log_likelihoods), entropy, *tally

@@ -40,25 +40,27 @@ def invert(information: Information, method: str = "observed") -> Inverse:
 
 def jacobian(information: Information, k: int) -> np.ndarray:
     """How one class's estimates move with the free coordinates."""
-    composition, coordinates = information.composition, information.coordinates
-    prior, *others = composition.cut(coordinates.numbers)
-    own = information.membership_jacobians[k]
+    specification, coordinates = information.specification, information.coordinates
+    prior, *others = specification.cut(coordinates.numbers)
+    own = information.latent_jacobians[k]
     by_part = [own.reshape(len(own), -1) @ coordinates.basis(prior)]
-    for (block, span), numbers in zip(
-        information.model.blocks(information.theta), others, strict=True
+    for (emission, span), numbers in zip(
+        information.model.emissions(information.theta), others, strict=True
     ):
-        slopes = block.jacobian(span[k], k) @ coordinates.basis(numbers[k])
+        slopes = emission.jacobian(span[k], k) @ coordinates.basis(numbers[k])
         by_part.append(slopes.toarray() if sparse.issparse(slopes) else slopes)
-    return composition.pack([slopes.T for slopes in by_part]).T
+    return specification.pack([slopes.T for slopes in by_part]).T
 
 
 def flag_limits(information: Information) -> np.ndarray:
     """Mark the estimates that have no standard error, whatever the method."""
-    composition = information.composition
+    specification = information.specification
     own, *others = information.on_boundary
-    blocks = zip(composition.blocks, others, information.statistics, strict=True)
-    by_block = (block.flags(bounded, sums, information.least) for block, bounded, sums in blocks)
-    flags = composition.pack([composition.membership.flags(own), *by_block])
+    emissions = zip(specification.emissions, others, information.statistics, strict=True)
+    by_block = (
+        emission.flags(bounded, sums, information.least) for emission, bounded, sums in emissions
+    )
+    flags = specification.pack([specification.latent.flags(own), *by_block])
     flags = flags.astype("U12")
     if explain_flat(information.model, len(flags)):
         flags[flags == ""] = "unidentified"
@@ -67,15 +69,15 @@ def flag_limits(information: Information) -> np.ndarray:
 
 def _sandwich(information: Information, inverse: np.ndarray, variance: Variance) -> np.ndarray:
     """The covariance of the free coordinates, and then of the covariates' pull on each share."""
-    patterns, composition = information.patterns, information.composition
-    own = composition.cut(information.theta)[0]
-    pulls = composition.membership.pulls(own, information.solution.estimates, patterns)
+    patterns, specification = information.patterns, information.specification
+    own = specification.cut(information.theta)[0]
+    influence = specification.latent.influence(own, information.solution.estimates, patterns)
     # A survey's covariates are a sample too, where otherwise they are taken as given.
-    pulls = pulls.reshape(len(pulls), -1) * bool(patterns.survey)
+    influence = influence.reshape(len(influence), -1) * bool(patterns.survey)
     blocks = (
-        (rows, np.hstack([scores, pulls[rows]])) for rows, scores in information.score_blocks()
+        (rows, np.hstack([scores, influence[rows]])) for rows, scores in information.score_blocks()
     )
-    bread = block_diag(inverse, np.eye(pulls.shape[1]))
+    bread = block_diag(inverse, np.eye(influence.shape[1]))
     return bread @ variance.of_blocks(blocks) @ bread
 
 
@@ -91,16 +93,16 @@ def errors_and_contrasts(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Also the errors of the coefficients against each class, as ``(reference, class, n)``."""
     inverse, flags = invert(information, method), flag_limits(information)
-    composition, covariance = information.composition, inverse.covariance
+    specification, covariance = information.specification, inverse.covariance
     if variance is not None:
         covariance = _sandwich(information, covariance, variance)
-    n_pulls = len(covariance) - len(inverse.covariance)
-    places = composition.unpack(np.arange(flags.shape[1]), are_features=False)[0]
-    shares, errors = places[: n_pulls // len(flags)], np.empty(flags.shape)
+    n_influences = len(covariance) - len(inverse.covariance)
+    places = specification.unpack(np.arange(flags.shape[1]), are_features=False)[0]
+    shares, errors = places[: n_influences // len(flags)], np.empty(flags.shape)
     logits, first_logit = [], flags.shape[1] - information.solution.n_logit_columns
     for k in range(len(flags)):
         slopes = jacobian(information, k)
-        both = np.pad(slopes, ((0, 0), (0, n_pulls)))
+        both = np.pad(slopes, ((0, 0), (0, n_influences)))
         both[shares, slopes.shape[1] + k * len(shares) + np.arange(len(shares))] = 1
         errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
         logits.append(both[first_logit:])
@@ -109,11 +111,11 @@ def errors_and_contrasts(
             scaled, axis=1
         )
         flags[k, drifts & (flags[k] == "")] = "unidentified"
-    own_errors = composition.unpack(errors, are_features=False)[0]
-    own, *others = composition.unpack(flags, are_features=False)
-    theta = composition.cut(information.theta)[0]
-    own = composition.membership.flag_lost(theta, information.patterns, own_errors, own)
+    own_errors = specification.unpack(errors, are_features=False)[0]
+    own, *others = specification.unpack(flags, are_features=False)
+    theta = specification.cut(information.theta)[0]
+    own = specification.latent.flag_lost(theta, information.patterns, own_errors, own)
     products = np.einsum("jnp,knp->jkn", np.array(logits) @ covariance, logits)
     variances = np.einsum("kkn->kn", products)
     contrasts = np.sqrt(np.abs(variances + variances[:, None] - 2 * products))
-    return errors, composition.pack([own, *others]), contrasts
+    return errors, specification.pack([own, *others]), contrasts

@@ -48,8 +48,8 @@ def within_class_dependence(
     n_rows = np.maximum(n_rows, 1e-300)
     statistic = by_column @ (whitening.T @ products @ whitening) ** 2 @ by_column.T / n_rows
     correlation = np.sqrt(statistic / n_rows / np.maximum(np.minimum.outer(ranks, ranks), 1))
-    bundles = np.append(solution.composition.bundles, np.full(n_terms, -1))
-    are_apart = bundles[:, None] != bundles  # the model allows for the others
+    dependent_sets = np.append(solution.specification.dependent_sets, np.full(n_terms, -1))
+    are_apart = dependent_sets[:, None] != dependent_sets  # the model allows for the others
     return Dependence(
         np.minimum(correlation, 1) * are_apart, statistic * are_apart, np.outer(ranks, ranks)
     )
@@ -57,16 +57,16 @@ def within_class_dependence(
 
 def column_of_residual(patterns: Patterns) -> np.ndarray:
     cells = patterns.cells
-    return np.append(cells.item, cells.n_items + np.arange(patterns.measures.shape[1]))
+    return np.append(cells.item, cells.n_items + np.arange(patterns.numeric.shape[1]))
 
 
 def class_residuals(solution: Solution, patterns: Patterns, rows: slice) -> Iterator[np.ndarray]:
     """For each class, how far the rows' cells and measures lie from its centre; zero for a gap."""
-    codes, measures = patterns.codes[rows], patterns.measures[rows]
-    values = np.hstack([one_hot(codes, patterns.cells).toarray()[:, 1:], measures])
-    is_answered = np.hstack([codes >= 0, ~np.isnan(measures)])[:, column_of_residual(patterns)]
+    codes, numeric = patterns.codes[rows], patterns.numeric[rows]
+    values = np.hstack([one_hot(codes, patterns.cells).toarray()[:, 1:], numeric])
+    is_answered = np.hstack([codes >= 0, ~np.isnan(numeric)])[:, column_of_residual(patterns)]
     centres: Iterable[np.ndarray] = solution.centres
-    if solution.composition.by_group:
+    if solution.specification.by_group:
         by_group = np.array([solution.in_group(g).centres for g in range(solution.n_groups)])
         centres = (own[patterns.take(rows).groups] for own in by_group.swapaxes(0, 1))
     return (np.where(is_answered, values - centre, 0) for centre in centres)
@@ -81,7 +81,7 @@ def _sum_products(
     """
     members = solution.posteriors(patterns)[0] * patterns.weights[:, None]
     terms = patterns.design[:, : centres.shape[1]]
-    is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.measures), ~np.isnan(terms)])
+    is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), ~np.isnan(terms)])
     width = len(column_of_residual(patterns)) + terms.shape[1]
     products = np.zeros((width, width))
     for rows in row_blocks(len(patterns), width):

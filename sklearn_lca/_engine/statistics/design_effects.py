@@ -20,14 +20,14 @@ def effective_parameters(information: Information, method: str) -> float:
     patterns, n_classes = information.patterns, len(information.theta)
     inverse = invert(information, method)
     n_estimated = len(inverse.covariance) - inverse.flat.shape[1]
-    n_others = information.composition.count_parameters(n_classes) - n_estimated
+    n_others = information.specification.count_parameters(n_classes) - n_estimated
     trace = (inverse.covariance * information.score_covariance(patterns.variance)).sum()
     return float(trace + n_others * patterns.weighting.inflation)
 
 
 def mean_design_effect(information: Information) -> float:
     """For the criteria. The observed information would let a nearly flat direction swamp it."""
-    n_parameters = information.composition.count_parameters(len(information.theta))
+    n_parameters = information.specification.count_parameters(len(information.theta))
     if not 0 < n_parameters <= MAX_PARAMETERS:
         return information.patterns.weighting.inflation
     return max(effective_parameters(information, "outer_product") / n_parameters, _NO_VARIANCE)
@@ -79,12 +79,12 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     """
     if patterns.survey is None:
         return patterns.weighting.inflation
-    if solution.composition.n_waves > 1:
+    if solution.specification.n_waves > 1:
         # A further class has transitions too, which clusters inflate like the other parameters.
         return max(
             mean_design_effect(Information(solution, patterns)), patterns.weighting.inflation
         )
-    owner = np.unique(solution.composition.bundles, return_inverse=True)[1][
+    owner = np.unique(solution.specification.dependent_sets, return_inverse=True)[1][
         column_of_residual(patterns)
     ]
     if len(np.unique(owner)) < 2:
@@ -95,7 +95,7 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     loadings = rng.standard_normal(sides.shape)
     n_cells = patterns.cells.size
     loadings[:n_cells] = loadings[patterns.cell_rank]
-    loadings[n_cells:] /= np.sqrt(patterns.measure_moments[2] + 1e-100)[:, None] * 2
+    loadings[n_cells:] /= np.sqrt(patterns.numeric_moments[2] + 1e-100)[:, None] * 2
     posteriors = solution.posteriors(patterns)[0]
     products = np.empty((solution.n_classes, len(patterns), _N_SPLITS))
     for rows in row_blocks(len(patterns), len(owner)):

@@ -48,10 +48,14 @@ class Benchmark:
         return saturated_log_probabilities(self.patterns)
 
     @cached_property
-    def _forms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _answer_sets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct sets of answered items, their rows, and the set of each pattern."""
-        forms, form = np.unique(self.patterns.codes >= 0, axis=0, return_inverse=True)
-        return forms, np.bincount(form.ravel(), self.patterns.weights), form.ravel()
+        answer_sets, set_of_row = np.unique(self.patterns.codes >= 0, axis=0, return_inverse=True)
+        return (
+            answer_sets,
+            np.bincount(set_of_row.ravel(), self.patterns.weights),
+            set_of_row.ravel(),
+        )
 
     def measure(self, log_probabilities: np.ndarray) -> Discrepancy:
         """The two statistics that follow the chi-square distribution, whatever the gaps."""
@@ -70,11 +74,14 @@ class Benchmark:
         """
         if not len(self.patterns):
             return np.nan
-        (_, n_rows, form), counts = self._forms, self.patterns.weights
-        expected = n_rows[form] * np.exp(self.log_probabilities)
+        (_, n_rows, set_of_row), counts = self._answer_sets, self.patterns.weights
+        expected = n_rows[set_of_row] * np.exp(self.log_probabilities)
         if self.patterns.design.size:  # known groups each have their own gaps
             groups = self.patterns.groups
-            own = np.bincount(cell := groups * len(n_rows) + form, counts)[cell] / n_rows[form]
+            own = (
+                np.bincount(cell := groups * len(n_rows) + set_of_row, counts)[cell]
+                / n_rows[set_of_row]
+            )
             expected *= own * counts.sum() / np.bincount(groups, counts)[groups]
         return self._pearson(log_probabilities, counts * (counts / expected))
 
@@ -83,7 +90,7 @@ class Benchmark:
             return max(float(weights @ np.expm1(self.log_probabilities - log_probabilities)), 0.0)
 
     def count_parameters(self, live: Cells) -> int:
-        answered = self._forms[0] if len(self.patterns) else np.ones((1, live.n_items), bool)
+        answered = self._answer_sets[0] if len(self.patterns) else np.ones((1, live.n_items), bool)
         return count_saturated_parameters(answered, live)
 
     def degrees_of_freedom(self, n_classes: int, live: Cells) -> int:
@@ -93,11 +100,11 @@ class Benchmark:
     @cached_property
     def _fullest(self) -> tuple[np.ndarray, float, float]:
         """A set of answered items with the most patterns, its rows, and those patterns."""
-        forms, n_rows, _ = self._forms
-        sizes = forms @ np.log(np.maximum(live_cells(self.patterns).n_levels, 1))
+        answer_sets, n_rows, _ = self._answer_sets
+        sizes = answer_sets @ np.log(np.maximum(live_cells(self.patterns).n_levels, 1))
         is_fullest = sizes > sizes.max() - 1e-9
         n_patterns = np.exp(min(sizes.max(), 600)).round()
-        return forms[is_fullest][0], n_rows[is_fullest].mean(), n_patterns
+        return answer_sets[is_fullest][0], n_rows[is_fullest].mean(), n_patterns
 
     @property
     def has_few_rows(self) -> bool:

@@ -87,8 +87,8 @@ def sampled_pattern_entropy(
 
 def solution_entropy(solution: Solution) -> Entropy:
     """Commonest category first, so that a sampled value does not depend on the labels."""
-    items = solution.composition.categorical
+    items = solution.specification.categorical
     shares, cells = solution.shares, items.cells
-    tables = cells.split(items.internal(solution.estimates))
+    tables = cells.split(items.to_theta(solution.estimates))
     ranked = (table[:, np.argsort(-(shares @ table).round(6), kind="stable")] for table in tables)
     return pattern_entropy(np.column_stack([shares, *ranked])[None], cells, 8192, [0])

@@ -35,13 +35,13 @@ class FirstStep:
     ) -> None:
         """``independent`` is the variance that the rows would have without strata or clusters."""
         self.information, self.pattern_of_row, self.weights = information, pattern_of_row, weights
-        patterns, composition = information.patterns, information.composition
+        patterns, specification = information.patterns, information.specification
         self.independent = independent
         self.variance = patterns.survey.variance if patterns.survey else independent
         self.pattern_weights = patterns.weights
         self.posteriors = information.solution.posteriors(patterns)[0]
-        self.priors = composition.membership.choice(
-            composition.cut(information.theta)[0], patterns, 0
+        self.priors = specification.latent.logit_design(
+            specification.cut(information.theta)[0], patterns, 0
         ).priors[:, 0]
         self.labels = self.posteriors.argmax(axis=1)
         self.sizes = self.pattern_weights @ self.posteriors
@@ -54,7 +54,7 @@ class FirstStep:
     def conditions(self) -> np.ndarray:
         """What each pattern answered, and its covariates: all that its errors depend on."""
         patterns = self.information.patterns
-        return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.measures), patterns.design])
+        return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), patterns.design])
 
     @property
     def is_uniform(self) -> bool:
@@ -80,7 +80,7 @@ class FirstStep:
             patterns, scorer, cut = (
                 information.patterns,
                 information.scorer,
-                information.composition.cut,
+                information.specification.cut,
             )
             blocks = row_blocks(len(patterns), information.theta.size)
             gradient = np.zeros((direct.shape[1], *information.theta.shape))

@@ -41,8 +41,11 @@ def explain_unidentified(
     rank = n_parameters if _meets_kruskal(n_classes, levels) else _generic_rank(n_classes, levels)
     if rank < n_parameters:
         return f"these items can determine only {rank} of its {n_parameters} free parameters"
-    forms = None if answered is None else limiting_forms(n_classes, cells, answered)
-    if forms is not None and (rank := _rank_anywhere(n_classes, cells, forms)) < n_parameters:
+    answer_sets = None if answered is None else limiting_forms(n_classes, cells, answered)
+    if (
+        answer_sets is not None
+        and (rank := _rank_anywhere(n_classes, cells, answer_sets)) < n_parameters
+    ):
         return (
             f"too few items were answered together, so the rows can determine only {rank} of its "
             f"{n_parameters} free parameters"
@@ -85,30 +88,37 @@ def _generic_rank(n_classes: int, levels: tuple[int, ...]) -> int:
     return _rank_anywhere(n_classes, Cells(list(levels)))
 
 
-def _rank_anywhere(n_classes: int, cells: Cells, forms: np.ndarray | None = None) -> int:
+def _rank_anywhere(n_classes: int, cells: Cells, answer_sets: np.ndarray | None = None) -> int:
     rng = np.random.default_rng(0)
     probabilities = cells.normalise(rng.gamma(1.0, size=(n_classes, cells.size)) + 0.05)
-    return jacobian_rank(np.full(n_classes, 1 / n_classes), probabilities, cells, forms)
+    return jacobian_rank(np.full(n_classes, 1 / n_classes), probabilities, cells, answer_sets)
 
 
 def jacobian_rank(
-    weights: np.ndarray, probabilities: np.ndarray, cells: Cells, forms: np.ndarray | None = None
+    weights: np.ndarray,
+    probabilities: np.ndarray,
+    cells: Cells,
+    answer_sets: np.ndarray | None = None,
 ) -> int:
     """The rank of the map from free parameters to pattern probabilities, at one point.
 
-    With ``forms``, the patterns are those of each of these sets of items.
+    With ``answer_sets``, the patterns are those of each of these sets of items.
     """
     n_classes, rng = len(weights), np.random.default_rng(0)
     n_rows = max(6 * n_classes * (cells.n_free + 1), 2048)
-    if forms is None and cells.n_patterns <= n_rows:
+    if answer_sets is None and cells.n_patterns <= n_rows:
         codes = np.indices(np.maximum(cells.n_levels, 1).tolist()).reshape(cells.n_items, -1).T
         codes[:, cells.n_levels == 0] = -1
     else:  # rows from about each class have the rank of all
-        n_rows = n_rows if forms is None else max(n_rows, min(32 * len(forms), _MAX_RANK_ROWS))
+        n_rows = (
+            n_rows
+            if answer_sets is None
+            else max(n_rows, min(32 * len(answer_sets), _MAX_RANK_ROWS))
+        )
         blurred = cells.split(cells.normalise(probabilities + 1 / cells.n_levels[cells.item]))
         codes = draw_items(rng.integers(n_classes, size=n_rows), blurred, rng)
-        if forms is not None:
-            codes[~np.resize(rng.permutation(forms), codes.shape)] = -1
+        if answer_sets is not None:
+            codes[~np.resize(rng.permutation(answer_sets), codes.shape)] = -1
     solution = Solution.of_table(np.column_stack([weights, probabilities]), cells)
     shares, _ = solution.posteriors(Rows(codes))
     features, is_answered = one_hot(codes, cells).toarray()[:, 1:], (codes >= 0)[:, cells.item]

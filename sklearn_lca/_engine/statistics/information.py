@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..fitting.model import Model
 from ..parts.composition import Solution
-from ..parts.protocol import Block, Choice
+from ..parts.protocol import Emission, LogitDesign
 from ..patterns import Patterns, Rows, Totals, row_blocks
 from ..sampling import Variance
 
@@ -65,24 +65,25 @@ class Scorer:
 
     def _answers(self, rows: Rows) -> Callable[[int], np.ndarray]:
         """The gradients of a wave's answers in each class, with zeros for the membership."""
-        composition, (own, *spans) = (
-            self.solution.composition,
-            self.solution.composition.cut(self.theta),
+        specification, (own, *spans) = (
+            self.solution.specification,
+            self.solution.specification.cut(self.theta),
         )
-        occasions = rows.occasions(composition.n_waves)
+        occasions = rows.occasions(specification.n_waves)
 
         def gradients(wave: int) -> np.ndarray:
-            some = occasions.take(slice(wave, None, composition.n_waves))
+            some = occasions.take(slice(wave, None, specification.n_waves))
             found = (
-                b.gradients(span, some) for b, span in zip(composition.blocks, spans, strict=True)
+                b.row_scores(span, some)
+                for b, span in zip(specification.emissions, spans, strict=True)
             )
-            return composition.join([np.zeros((len(rows), *own.shape)), *found])
+            return specification.join([np.zeros((len(rows), *own.shape)), *found])
 
         return gradients
 
-    def _choice(self, rows: Rows, wave: int) -> Choice:
-        composition = self.solution.composition
-        return composition.membership.choice(composition.cut(self.theta)[0], rows, wave)
+    def _choice(self, rows: Rows, wave: int) -> LogitDesign:
+        specification = self.solution.specification
+        return specification.latent.logit_design(specification.cut(self.theta)[0], rows, wave)
 
     def gradients(self, rows: Rows) -> np.ndarray:
         """For one wave, of each class's joint log-density but for the prior's normaliser."""
@@ -92,11 +93,11 @@ class Scorer:
 
     def scores(self, rows: Rows) -> np.ndarray:
         """``(n_rows, n_free)``."""
-        beliefs, answers = self.solution.infer(rows), self._answers(rows)
+        posteriors, answers = self.solution.infer(rows), self._answers(rows)
         scores = np.zeros((len(rows), *self.theta.shape))
-        for wave, classes in enumerate(beliefs.classes.swapaxes(0, 1)):
+        for wave, classes in enumerate(posteriors.classes.swapaxes(0, 1)):
             columns, priors, terms = self._choice(rows, wave)
-            surprises = beliefs.origins(wave)[..., None] * (beliefs.following(wave) - priors)
+            surprises = posteriors.origins(wave)[..., None] * (posteriors.following(wave) - priors)
             scores += classes[..., None] * answers(wave)
             scores[..., columns] += surprises.swapaxes(1, 2) @ terms
         return self.coordinates.collect(scores)
@@ -107,14 +108,14 @@ class Scorer:
 
     def missing_information(self, patterns: Patterns) -> Totals:
         """What is lost by not knowing the classes: the variance of that sum."""
-        beliefs, answers = self.solution.infer(patterns), self._answers(patterns)
-        (n_rows, n_waves, n_classes), size = beliefs.classes.shape, self.coordinates.size
+        posteriors, answers = self.solution.infer(patterns), self._answers(patterns)
+        (n_rows, n_waves, n_classes), size = posteriors.classes.shape, self.coordinates.size
         weights, (squares, products) = patterns.weights[:, None], np.zeros((2, size, size))
         # The mean of the later terms of the sum, given the class.
         later = np.zeros((n_rows, n_classes, size))
         for wave in reversed(range(n_waves)):
             gradients = answers(wave)
-            for k, counts in enumerate((beliefs.classes[:, wave] * weights).T):
+            for k, counts in enumerate((posteriors.classes[:, wave] * weights).T):
                 own, slopes = self.coordinates.of_class(gradients[:, k], k)
                 squares[np.ix_(own, own)] += (slopes.T * counts) @ slopes
                 if wave + 1 < n_waves:
@@ -124,14 +125,14 @@ class Scorer:
             classes, places = np.nonzero(self.coordinates.is_free[:, columns])
             own, chances = (
                 self.coordinates.numbers[classes, columns[places]],
-                beliefs.following(wave),
+                posteriors.following(wave),
             )
             # For each person, origin and class entered.
             slopes = (np.eye(n_classes)[:, classes] - priors[:, :, None, classes]) * terms[
                 :, :, None, places
             ]
             expected = slopes * chances[..., None]
-            counted = expected * (beliefs.origins(wave) * weights)[..., None, None]
+            counted = expected * (posteriors.origins(wave) * weights)[..., None, None]
             squares[np.ix_(own, own)] += np.tensordot(counted, slopes, ([0, 1, 2], [0, 1, 2]))
             products[own] += np.tensordot(counted.sum(axis=1), later, ([0, 1], [0, 1]))
             later = chances @ later
@@ -140,44 +141,46 @@ class Scorer:
         return (squares + products + products.T - (scores * weights).T @ scores,)
 
 
-def _curvatures_of_rows(
-    solution: Solution, block: Block, theta: np.ndarray, patterns: Patterns
+def _information_of_rows(
+    solution: Solution, emission: Emission, theta: np.ndarray, patterns: Patterns
 ) -> Totals:
-    occasions = patterns.occasions(solution.composition.n_waves)
+    occasions = patterns.occasions(solution.specification.n_waves)
     members = solution.posteriors(patterns)[0].T * occasions.weights
     pairs = zip(theta, members, strict=True)
-    return tuple(block.curvature_of_rows(own, occasions, weights) for own, weights in pairs)
+    return tuple(emission.information_of_rows(own, occasions, weights) for own, weights in pairs)
 
 
 class Information:
     def __init__(self, solution: Solution, patterns: Patterns) -> None:
-        self.model = model = Model.of(patterns, solution.composition)
-        self.patterns, self.composition = patterns, model.composition
-        self.solution = Solution(self.composition, solution.estimates)
-        self.theta = theta = self.composition.internal(solution.estimates)
+        self.model = model = Model.of(patterns, solution.specification)
+        self.patterns, self.specification = patterns, model.specification
+        self.solution = Solution(self.specification, solution.estimates)
+        self.theta = theta = self.specification.to_theta(solution.estimates)
         weighting = patterns.weighting
         unit = weighting.smallest if weighting.kind == "sampling" else patterns.unit
         self.least = BOUNDARY_ROWS * unit
-        composition, spans = self.composition, self.composition.cut(theta)
-        sizes, *self._observed = (found[0] for found in model.count(theta[None])[0])
+        specification, spans = self.specification, self.specification.cut(theta)
+        sizes, *self._observed = (found[0] for found in model.e_step(theta[None])[0])
         self.statistics, is_empty = [], sizes[:, :1] < self.least
-        self.on_boundary = [composition.membership.on_boundary(spans[0], sizes, self.least)]
-        for (block, own), observed in zip(model.blocks(theta), self._observed, strict=True):
-            self.statistics.append(block.complete(observed, own))
-            bounded = block.on_boundary(own, self.statistics[-1], self.least) | is_empty
-            sources = block.sources(len(theta))
+        self.on_boundary = [specification.latent.on_boundary(spans[0], sizes, self.least)]
+        for (emission, own), observed in zip(model.emissions(theta), self._observed, strict=True):
+            self.statistics.append(emission.complete(observed, own))
+            bounded = emission.on_boundary(own, self.statistics[-1], self.least) | is_empty
+            sources = emission.sources(len(theta))
             self.on_boundary.append(np.bincount(sources.ravel(), ~bounded.ravel())[sources] == 0)
-        places = composition.cut(np.arange(theta.size).reshape(theta.shape))
+        places = specification.cut(np.arange(theta.size).reshape(theta.shape))
         by_part = [
             (part.implied(own), place.flat[part.sources(len(theta))])
-            for part, own, place in zip(composition.parts, spans, places, strict=True)
+            for part, own, place in zip(specification.parts, spans, places, strict=True)
         ]
-        is_implied, sources = map(composition.join, zip(*by_part, strict=True))
-        self.coordinates = Coordinates(composition.join(self.on_boundary), is_implied, sources)
+        is_implied, sources = map(specification.join, zip(*by_part, strict=True))
+        self.coordinates = Coordinates(specification.join(self.on_boundary), is_implied, sources)
         self.scorer = Scorer(self.solution, theta, self.coordinates)
         self._width = theta.size * max(len(theta) // 4, 1)  # of a row's largest arrays
-        if composition.n_waves > 1:  # each wave passes over them again, so they must stay in cache
-            self._width = 8 * len(theta) * (self.coordinates.size + composition.n_waves)
+        if (
+            specification.n_waves > 1
+        ):  # each wave passes over them again, so they must stay in cache
+            self._width = 8 * len(theta) * (self.coordinates.size + specification.n_waves)
 
     @cached_property
     def outer_product(self) -> np.ndarray:
@@ -196,31 +199,31 @@ class Information:
         return variance.of_blocks(self.score_blocks())
 
     @cached_property
-    def of_membership(self) -> np.ndarray:
-        own = self.composition.cut(self.theta)[0]
-        return self.composition.membership.information(own, self.patterns, self.solution.infer)
+    def of_latent(self) -> np.ndarray:
+        own = self.specification.cut(self.theta)[0]
+        return self.specification.latent.information(own, self.patterns, self.solution.infer)
 
     @cached_property
-    def membership_jacobians(self) -> Sequence[np.ndarray]:
-        own = self.composition.cut(self.theta)[0]
-        return self.composition.membership.jacobians(own, self.patterns, self.of_membership)
+    def latent_jacobians(self) -> Sequence[np.ndarray]:
+        own = self.specification.cut(self.theta)[0]
+        return self.specification.latent.jacobians(own, self.patterns, self.of_latent)
 
     @cached_property
     def complete(self) -> np.ndarray:
         """The information that there would be if the classes were known."""
         coordinates = self.coordinates
-        prior, *others = self.composition.cut(coordinates.numbers)
+        prior, *others = self.specification.cut(coordinates.numbers)
         # What is not free lands in one spare row and column.
         information = np.zeros((coordinates.size + 1,) * 2)
-        own = self.of_membership.reshape(prior.size, -1)
+        own = self.of_latent.reshape(prior.size, -1)
         information[np.ix_(prior.ravel(), prior.ravel())] = own
-        blocks = zip(self.model.blocks(self.theta), self._observed, others, strict=True)
-        for (block, theta), statistics, numbers in blocks:
-            if block.has_gaps:
-                job = partial(_curvatures_of_rows, self.solution, block, theta)
-                curvatures = self.patterns.sum_blocks(job, block.n_columns**2 // 8)
+        emissions = zip(self.model.emissions(self.theta), self._observed, others, strict=True)
+        for (emission, theta), statistics, numbers in emissions:
+            if emission.has_gaps:
+                job = partial(_information_of_rows, self.solution, emission, theta)
+                curvatures = self.patterns.sum_blocks(job, emission.n_columns**2 // 8)
             else:
-                curvatures = tuple(map(block.curvature, theta, statistics, range(len(theta))))
+                curvatures = tuple(map(emission.information, theta, statistics, range(len(theta))))
             for number, curvature in zip(numbers, curvatures, strict=True):
                 entries = sparse.coo_array(curvature)
                 np.add.at(information, (number[entries.row], number[entries.col]), entries.data)

@@ -34,10 +34,10 @@ _LEAST_CURVATURE = 0.01  # as a share of that with known classes
 class Profiler:
     def __init__(self, model: Model, theta: np.ndarray) -> None:
         self.model, self.theta = model, theta
-        roots, maximum, gradient, variances = model.slopes(model.roots(theta[None]))
+        roots, maximum, gradient, variances = model.gradient(model.roots(theta[None]))
         self.roots, self.maximum = roots.ravel(), maximum[0]
         self._errors = np.sqrt(variances.ravel())  # as they would be with known classes
-        is_positive = model.composition.join([p.is_positive for p in model.composition.parts])
+        is_positive = model.specification.join([p.is_positive for p in model.specification.parts])
         self._is_positive = np.tile(is_positive, len(theta))
         self._rotation: np.ndarray | None = None
         self._scales = np.ones(theta.size)
@@ -48,7 +48,7 @@ class Profiler:
         """Find units in which the log-likelihood curves alike in all directions."""
         nudge, steps = 1e-3, np.diag(self._errors)
         moved = [
-            self.model.slopes((self.roots + nudge * steps[rows])[:, None])[2][:, 0]
+            self.model.gradient((self.roots + nudge * steps[rows])[:, None])[2][:, 0]
             for rows in row_blocks(len(steps), len(steps))
         ]
         hessian = (gradient - np.concatenate(moved)) * self._errors / nudge
@@ -72,7 +72,7 @@ class Profiler:
         """
         model, bounds = self.model, np.full((2, *is_wanted.shape), np.nan)
         estimates = model.solution(self.theta).packed
-        by_part = model.composition.unpack(np.arange(is_wanted.shape[1]), are_features=False)
+        by_part = model.specification.unpack(np.arange(is_wanted.shape[1]), are_features=False)
         for part, columns in enumerate(by_part):
             if not len(places := np.argwhere(is_wanted[:, columns])):
                 continue
@@ -137,7 +137,7 @@ class _Runs:
                 break
             self._power = power
             before = self._furthest[runs]
-            end = self._climb(roots[runs], runs)
+            end = self._optimize(roots[runs], runs)
             # At a maximum this is the slope of the log-distance in the log-deviance.
             slope = self._weights[runs] * end.deviance**self._power
             self._weights[runs] = np.clip(slope, self._weights[runs] / 30, 10)
@@ -174,7 +174,7 @@ class _Runs:
 
     def _evaluate(self, roots: np.ndarray, runs: np.ndarray) -> _Points:
         model, critical, weights = self._profiler.model, self._critical[runs], self._weights[runs]
-        roots, log_likelihood, gradient, _ = model.slopes(roots[:, None])
+        roots, log_likelihood, gradient, _ = model.gradient(roots[:, None])
         roots, gradient = roots[:, 0], gradient[:, 0]
         values, slopes = self._target(roots, runs)
         distance = values - self._estimates[runs]
@@ -204,7 +204,7 @@ class _Runs:
             if not len(runs := runs[self._furthest[runs] == 0]):
                 break
 
-    def _climb(self, roots: np.ndarray, runs: np.ndarray) -> _Points:
+    def _optimize(self, roots: np.ndarray, runs: np.ndarray) -> _Points:
         """L-BFGS for each run, until two steps in turn gain next to nothing."""
         active, memory, ones = np.arange(len(runs)), Memory(*roots.shape), np.ones(1)
         best = self._evaluate(roots, runs)

@@ -57,19 +57,22 @@ def pair_effects(
     # This is the estimator HC3 of MacKinnon and White (1985).
     typical = np.bincount(survey.pattern_of_row, survey.squares) / patterns.weights
     kept = np.maximum(1 - leftover.leverage(typical), _LEAST_KEPT)
-    membership = information.composition.membership
-    priors = membership.choice(
-        information.composition.cut(information.theta)[0], patterns, 0
+    latent = information.specification.latent
+    priors = latent.logit_design(
+        information.specification.cut(information.theta)[0], patterns, 0
     ).priors[:, 0]
     groups = [(own, which, patterns.take(which)) for own, which in solution.by_group(patterns)]
     spans = [
         slice(first, first + n) for first, n in zip(cells.offsets, cells.n_levels, strict=True)
     ]
-    bundles, items = solution.composition.items.bundles, solution.composition.categorical
+    dependent_sets, items = (
+        solution.specification.items.dependent_sets,
+        solution.specification.categorical,
+    )
 
     effects, p_values = np.full((2, len(pairs)), np.nan)
     for number, (a, b) in enumerate(pairs):
-        if bundles[a] == bundles[b]:
+        if dependent_sets[a] == dependent_sets[b]:
             continue
         observed, expected = np.empty((2, len(patterns), cells.n_levels[a], cells.n_levels[b]))
         for own, which, rows in groups:

@@ -29,7 +29,9 @@ def amplifiers(first: FirstStep) -> np.ndarray:
     )
     stratum, priors = stratum.ravel(), np.maximum(first.priors[example], 1e-12)
     n_classes, roots = priors.shape[1], np.sqrt(priors)
-    is_additive = not any(block.structure for block in first.information.composition.blocks)
+    is_additive = not any(
+        emission.structure for emission in first.information.specification.emissions
+    )
     work = _DRAW_WORK if is_additive else _ROW_WORK
     n_draws = int(np.clip(work / priors.size / n_classes, _FEWEST_DRAWS, _MOST_DRAWS))
     reliability = np.empty((len(priors), n_classes, n_classes))
@@ -76,7 +78,7 @@ def _simulate_terms(first: FirstStep, n_draws: int) -> np.ndarray:
     def uniforms() -> np.ndarray:
         return rng.permuted(strata, axis=1) / n_draws
 
-    blocks = solution.composition.blocks
+    emissions = solution.specification.emissions
     return np.array(
-        [t for b in blocks for t in b.simulate_terms(solution.estimates, patterns, uniforms)]
+        [t for b in emissions for t in b.simulate_terms(solution.estimates, patterns, uniforms)]
     )

@@ -29,8 +29,11 @@ def pair_residuals(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, 
     observed, expected, n_rows = patterns.total_of(partial(_sum_tables, solution))
     expected = expected / patterns.total
     terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
-    item_of_cell, bundles = np.eye(cells.n_items)[cells.item], solution.composition.items.bundles
-    statistics = item_of_cell.T @ terms @ item_of_cell * (bundles[:, None] != bundles)
+    item_of_cell, dependent_sets = (
+        np.eye(cells.n_items)[cells.item],
+        solution.specification.items.dependent_sets,
+    )
+    statistics = item_of_cell.T @ terms @ item_of_cell * (dependent_sets[:, None] != dependent_sets)
     return statistics / np.where(n_rows > 0, n_rows, np.nan), n_rows
 
 
@@ -61,10 +64,12 @@ def residual_table(solution: Solution, patterns: Patterns, pairs: np.ndarray) ->
 
 
 def _filled_tables(solution: Solution, rows: Rows, members: np.ndarray) -> np.ndarray:
-    cells, items = solution.composition.cells, solution.composition.categorical
+    cells, items = solution.specification.cells, solution.specification.categorical
     tables = np.zeros((cells.size, cells.size))
     # In a dependent set, a gap's expectation also rests on the row's other answers.
-    is_partial = (rows.codes[:, np.bincount(items.bundles)[items.bundles] > 1] < 0).any(axis=1)
+    is_partial = (
+        rows.codes[:, np.bincount(items.dependent_sets)[items.dependent_sets] > 1] < 0
+    ).any(axis=1)
     which = np.flatnonzero(is_partial)
     for span in row_blocks(len(which), cells.size * solution.n_classes):
         answers = items.expected_answers(solution.estimates, rows.take(which[span]), slice(None))
@@ -91,7 +96,7 @@ def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | No
     wide table is skipped. The residuals are those of ``residual_table``.
     """
     cells, size = patterns.cells, int(_GLANCE_WORK / max(patterns.cells.size, 1) ** 2)
-    is_panel = solution.composition.n_waves > 1
+    is_panel = solution.specification.n_waves > 1
     if is_panel or solution.n_classes < 2 or cells.n_items < 3 or size < _FEWEST_ROWS:
         return None
     is_long, inflation = len(patterns) > size, patterns.weighting.inflation

@@ -53,7 +53,7 @@ class _SaturatedModel:
     def __init__(self, patterns: Patterns) -> None:
         self.patterns, self.completions = patterns, completions(patterns)
 
-    def step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def em_step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found, counts = self.completions @ theta.ravel(), self.patterns.weights
         following = theta * ((counts / found) @ self.completions)
         return self.normalise(following), np.array([counts @ np.log(found)])

@@ -20,32 +20,34 @@ _MARGIN, _MANY_PARAMETERS = 3.3, 200
 _N_HEAVY, _HEAVY_POWER = 10, 0.2
 
 
-def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> float:
+def critical_ratio(patterns: Patterns, solution: Solution, n_classes: int) -> float:
     """A likelihood ratio of ``n_classes + 1`` against so many that chance seldom exceeds.
 
     The solution has at most so many.
     """
-    composition = solution.composition.suited(patterns)
-    items, measures = composition.categorical, composition.measures
-    membership, inflation = composition.membership, chance_inflation(patterns, solution)
-    occasions = patterns.occasions(composition.n_waves)
+    specification = solution.specification.scaled_to(patterns)
+    items, numeric = specification.categorical, specification.numeric
+    latent, inflation = specification.latent, chance_inflation(patterns, solution)
+    occasions = patterns.occasions(specification.n_waves)
     cells, weights = items.cells, solution.shares[:, None]
-    probabilities = items.internal(solution.estimates)
+    probabilities = items.to_theta(solution.estimates)
     is_seen = items.from_margins(1.0 * (occasions.cell_counts > 0)) > 0.5
     is_free = is_seen & ~cells.likeliest(probabilities)
-    n_copies = np.maximum(composition.items.n_copies, 1)[items.owner]
+    n_copies = np.maximum(specification.items.n_copies, 1)[items.owner]
     n_answers = np.bincount(occasions.cells.item, occasions.cell_counts, items.n_columns)[
         items.owner
     ]
     n_answers = n_answers / inflation / n_copies
     emptiness = _EMPTY_ROWS / (_EMPTY_ROWS + weights * probabilities * n_answers)
     n_cells = weights * is_free * n_copies
-    n_categorical = max(membership.n_groups, 1) + n_cells.sum()
-    n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(b.n_varying for b in measures)
-    n_slopes = membership.n_terms
-    n_measured = sum(block.count_parameters(2) - block.count_parameters(1) for block in measures)
-    n_moves = membership.count_parameters(n_classes + 1) - membership.count_parameters(n_classes)
-    n_moves -= max(membership.n_groups, 1) + n_slopes
+    n_categorical = max(latent.n_groups, 1) + n_cells.sum()
+    n_columns = len(set(cells.item[is_free.any(axis=0)])) + sum(b.n_varying for b in numeric)
+    n_slopes = latent.n_terms
+    n_measured = sum(
+        emission.count_parameters(2) - emission.count_parameters(1) for emission in numeric
+    )
+    n_moves = latent.count_parameters(n_classes + 1) - latent.count_parameters(n_classes)
+    n_moves -= max(latent.n_groups, 1) + n_slopes
     n_added = n_categorical + n_slopes + n_measured + n_moves
     scarcity = n_added / (n_added + occasions.total / inflation)
 
@@ -53,11 +55,13 @@ def superfluous_gain(patterns: Patterns, solution: Solution, n_classes: int) -> 
     typical = (
         (per_cell - _OWN_ITEM / max(n_columns, 1)) * n_categorical
         - _EMPTY_CELL * (n_cells * emptiness).sum()
-        + sum(block.chance.typical for block in measures)
+        + sum(emission.null_moments.typical for emission in numeric)
         + _PER_SLOPE * n_slopes
         + _PER_MOVE * n_moves
     )
-    variance = n_categorical + n_slopes + 2 * n_moves + sum(b.chance.variance for b in measures)
+    variance = (
+        n_categorical + n_slopes + 2 * n_moves + sum(b.null_moments.variance for b in numeric)
+    )
     variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
     gain = inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance))
     return float(gain * max(_heaviest(patterns) / inflation, 1) ** _HEAVY_POWER)

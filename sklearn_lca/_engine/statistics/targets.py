@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fitting.model import Model
-from ..parts.protocol import Block
+from ..parts.protocol import Emission
 from ..patterns import row_blocks
 
 _NUDGE = 1e-6
@@ -26,9 +26,9 @@ class PartTargets:
     """Some estimates of one part of a model, each given by its class and its column."""
 
     def __init__(self, model: Model, theta: np.ndarray, part: int, places: np.ndarray) -> None:
-        composition = model.composition
-        self._model, self._part = model, composition.parts[part]
-        self._span = composition.cut(np.arange(theta.shape[1]))[part]
+        specification = model.specification
+        self._model, self._part = model, specification.parts[part]
+        self._span = specification.cut(np.arange(theta.shape[1]))[part]
         self._classes, self._columns = places.T
 
         # At a point without zeros, an estimate moves with every coordinate that it depends on.
@@ -50,13 +50,13 @@ class PartTargets:
         self._part.normalise(theta)
         return theta
 
-    def _publish(self, theta: np.ndarray) -> np.ndarray:
+    def _to_estimates(self, theta: np.ndarray) -> np.ndarray:
         """The part's estimates side by side, for ``(n_models, n_classes, width)``."""
         part = self._part
-        if isinstance(part, Block):  # its classes are published one by one
-            found = part.publish(theta.reshape(-1, theta.shape[-1]))
+        if isinstance(part, Emission):  # its classes are published one by one
+            found = part.to_estimates(theta.reshape(-1, theta.shape[-1]))
         else:
-            found = self._model.composition.membership.publish(theta, self._model.patterns)
+            found = self._model.specification.latent.to_estimates(theta, self._model.patterns)
         packed = np.concatenate([found[part.key(p)] for p in part.parameters], axis=-1)
         return packed.reshape(*theta.shape[:2], -1)
 
@@ -65,7 +65,7 @@ class PartTargets:
 
         def values(places: np.ndarray) -> np.ndarray:
             steps = _NUDGE * (places[:, None] == np.arange(roots.size)).reshape(-1, *roots.shape)
-            return self._publish(self._theta(roots + steps))[:, self._classes, self._columns]
+            return self._to_estimates(self._theta(roots + steps))[:, self._classes, self._columns]
 
         places = np.arange(roots.size)
         moved = [values(places[rows]) for rows in row_blocks(roots.size, self._width(roots), 1)]
@@ -73,10 +73,8 @@ class PartTargets:
 
     def _width(self, roots: np.ndarray) -> int:
         """Of the largest array that one model needs. Covariates bring their rows with them."""
-        membership = self._model.composition.membership
-        n_rows = (
-            len(self._model.occasions) if self._part is membership and membership.n_terms else 0
-        )
+        latent = self._model.specification.latent
+        n_rows = len(self._model.occasions) if self._part is latent and latent.n_terms else 0
         return roots.shape[-2] * (roots.shape[-1] + n_rows)
 
     def evaluate(self, roots: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,9 +89,9 @@ class PartTargets:
             theta = self._theta(points.reshape(-1, *own.shape[1:]))
             each, targets = np.arange(len(theta)), which[rows].repeat(n_points)
             classes = self._classes[targets]
-            if isinstance(self._part, Block):
+            if isinstance(self._part, Emission):
                 theta, classes = theta[each, classes][:, None], 0 * classes
-            found = self._publish(theta)[each, classes, self._columns[targets]]
+            found = self._to_estimates(theta)[each, classes, self._columns[targets]]
             values[rows] = found.reshape(n_runs, n_points)
 
         slopes, gradient = np.zeros((len(own), own[0].size)), np.zeros(roots.shape)
