@@ -62,7 +62,7 @@ def random_table(kind, seed):
     n_classes = int(rng.integers(1, 8 if is_plain else 6))
     n_rows = int(np.exp(rng.uniform(np.log(250), np.log(15_000 if is_plain else 4_000))))
     n_items = 0 if kind == "continuous" else int(rng.integers(6, 25 if is_plain else 13))
-    n_numeric = int(rng.integers(*{"continuous": (2, 11), "mixed": (1, 5)}.get(kind, (0, 1))))
+    n_measures = int(rng.integers(*{"continuous": (2, 11), "mixed": (1, 5)}.get(kind, (0, 1))))
     n_covariates = int(rng.integers(1, 5)) if kind == "covariates" else 0
 
     covariates = rng.standard_normal((n_rows, n_covariates))
@@ -71,8 +71,8 @@ def random_table(kind, seed):
     priors = softmax(np.log(class_shares(n_classes, rng)) + covariates @ slopes, axis=1)
     classes = draw_categories(priors, rng)
     profiles = item_profiles(n_items, n_classes, rng) if n_items else []
-    means = rng.normal(0, rng.uniform(0.7, 1.6), (n_classes, n_numeric))
-    spreads = rng.uniform(0.7, 1.3, (n_classes, n_numeric))
+    means = rng.normal(0, rng.uniform(0.7, 1.6), (n_classes, n_measures))
+    spreads = rng.uniform(0.7, 1.3, (n_classes, n_measures))
     answers = np.column_stack(
         [
             *(draw_categories(table[classes], rng) for table in profiles),

@@ -3,13 +3,13 @@
 from . import datasets, exceptions, inference, metrics, plotting
 from ._data.constraints import Equal, Fixed
 from ._data.survey import Survey
-from ._document.page import write_report
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
 from ._estimators.kprototypes import KPrototypes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.lta import LatentTransitionAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
+from ._report.page import write_report
 from ._selection.goodness import GoodnessOfFitSearch
 from ._selection.selector import EntropyClassSelector
 from ._version import __version__ as __version__

@@ -14,17 +14,17 @@ from ._column_names import names_after
 from ._data.reader import Reader
 from ._data.sample import Sample
 from ._data.schema import Options
-from ._engine.fitting.climber import Settings
-from ._engine.fitting.em import Runs
-from ._engine.fitting.model import Model
-from ._engine.fitting.sizes import RunAll
-from ._engine.kernels.threads import Threads
-from ._engine.parts.composition import ungrouped
 from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
+from ._kernels.threads import Threads
 from ._messages import quoted, warn_all
+from ._model.specification import ungrouped
+from ._optimize.em import Runs
+from ._optimize.local import Settings
+from ._optimize.model import Model
+from ._optimize.sizes import RunAll
 from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Label, Names, TableLike, Weights

@@ -7,7 +7,7 @@ from typing import TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from ._engine.kernels.threads import Stop, joblib_setting, single_threaded_blas
+from ._kernels.threads import Stop, joblib_setting, single_threaded_blas
 from ._progress import SILENT, Progress
 
 Result = TypeVar("Result")

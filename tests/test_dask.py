@@ -16,7 +16,7 @@ from sklearn_lca import (
     inference,
     metrics,
 )
-from sklearn_lca._engine.distributed import DistributedPatterns
+from sklearn_lca._rows.distributed import DistributedPatterns
 from sklearn_lca.exceptions import DataWarning, ModelWarning
 from tests.helpers import assert_same_mixture
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,7 @@ MODULES = sorted(
 # The only layers that may import each library.
 LIBRARIES = {
     "narwhals": {"_data"},
-    "numba": {"_engine/kernels"},
+    "numba": {"_kernels"},
     "matplotlib": {"plotting"},
     "pandas": {"datasets"},
 }
@@ -42,7 +43,7 @@ def imports(path):
 
 
 def layer_of(parts):
-    return "/".join(parts[: 2 if parts[0] == "_engine" else 1])
+    return parts[0]
 
 
 @pytest.mark.parametrize("layer", RANK)
@@ -55,11 +56,28 @@ def test_layer_imports_only_from_above(layer):
             if library == "sklearn_lca":
                 assert layer_of(parts) == layer or RANK[layer_of(parts)] < RANK[layer], found
             if library == "sklearn":
-                assert not layer.startswith(("_data", "_engine", "_reports")), found
+                assert RANK[layer] > RANK["_impute"] or RANK[layer] < RANK["_rows"], found
+                assert layer not in ("_data", "_tables"), found
                 assert not any(part.startswith("_") for part in parts), found
             assert layer in LIBRARIES.get(library, {layer}), found
 
 
 def test_every_module_has_a_layer():
     found = {layer_of(path.relative_to(PACKAGE).with_suffix("").parts) for path in MODULES}
-    assert found - {"_engine/__init__"} == set(RANK)
+    assert found == set(RANK)
+
+
+def top_level_nodes():
+    return [node for path in MODULES for node in ast.parse(path.read_text(encoding="utf-8")).body]
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for node in top_level_nodes() if isinstance(node, ast.ClassDef))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_alias_hides_any():
+    values = [
+        node.value for node in top_level_nodes() if isinstance(node, ast.Assign | ast.AnnAssign)
+    ]
+    assert values and "Any" not in map(ast.unparse, filter(None, values))

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, MultipleImputationLCA, inference
-from sklearn_lca._engine.kernels.threads import checkpoint, count_threads, single_threaded_blas
+from sklearn_lca._kernels.threads import checkpoint, count_threads, single_threaded_blas
 from sklearn_lca._parallel import count_workers, run_jobs
 from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_survey, quick_model, run_python
 
@@ -155,6 +155,6 @@ def test_numba_switched_off():
 
 def test_numba_without_a_cache(monkeypatch):
     caching = pytest.importorskip("numba.core.caching")
-    compiled = pytest.importorskip("sklearn_lca._engine.kernels.compiled")
+    compiled = pytest.importorskip("sklearn_lca._kernels.compiled")
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert compiled._compile(lambda x: 2 * x)(21) == 42

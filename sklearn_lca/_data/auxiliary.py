@@ -6,9 +6,10 @@ import narwhals as nw
 import numpy as np
 
 from .._types import ColumnLike, Label, MissingValues, TableLike
+from .checks.inspection import Inspection
+from .containers.table import Table
 from .encoding import apply_codes, learn_codes
 from .indicators import count_overlaps, find_questions
-from .inspection import Inspection
 from .numbers import (
     MAX_COVARIATE_LEVELS,
     design_names,
@@ -18,7 +19,6 @@ from .numbers import (
     tally_covariate,
 )
 from .questions import Question, join_questions, label_answers
-from .table import Table
 
 
 class Outcome(NamedTuple):

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._messages import listing
 from .._types import FeatureNames, Label, TableLike
+from .containers.table import Table
 from .encoding import apply_codes
 from .labels import to_label
 from .numbers import read_numbers
 from .reader import Reader
 from .sample import Sample
-from .table import Table
 
 _ROLES = {"items": "item", "counts": "count", "covariates": "covariate"}
 

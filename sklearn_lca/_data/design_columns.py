@@ -7,15 +7,15 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from .._engine.sampling import DesignSummary, SampleDesign
 from .._messages import counted, listing, quoted
+from .._rows.survey_design import DesignSummary, SampleDesign
 from .._types import Label, MissingValues
+from .containers.table import Column, Table
 from .labels import MissingCodes, spelt_number
 from .numbers import read_numbers
 from .roles import Roles
 from .scales import sort_labels
 from .survey import Survey
-from .table import Column, Table
 from .tally import used_labels
 
 _NOTABLY_WIDER = 1.1  # an interval on a subpopulation's own degrees of freedom

@@ -9,7 +9,8 @@ from .._messages import listing, quoted
 from .._types import Categories, ColumnName, Label
 from .._validation import is_auto
 from ..exceptions import DataWarning
-from .inspection import Inspection
+from .checks.inspection import Inspection
+from .containers.table import Column, Table
 from .labels import (
     MissingCodes,
     comparable,
@@ -19,7 +20,6 @@ from .labels import (
     spelt_number,
     to_label,
 )
-from .table import Column, Table
 from .tally import MAX_CATEGORIES, Tally, tally_column, used_labels
 
 UNKNOWN_POLICIES = ("warn", "ignore", "error")

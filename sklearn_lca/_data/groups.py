@@ -4,9 +4,9 @@ import numpy as np
 
 from .._messages import counted, quoted
 from .._types import ColumnName, Label
+from .containers.table import Table
 from .encoding import TAKE_FIRST, apply_codes
 from .labels import label_array
-from .table import Table
 from .tally import Tally
 
 MAX_GROUPS = 250

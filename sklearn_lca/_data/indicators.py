@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._engine.patterns import row_blocks
+from .._rows.patterns import row_blocks
+from .containers.table import Table
 from .questions import GAP, OTHER, read_indicator, stem_of
-from .table import Table
 
 MAX_INDICATORS = 5_000
 _SCREENED_ROWS = 500

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._engine.patterns import Rows
+from .._rows.patterns import Rows
+from .checks.inspection import Inspection
+from .containers.table import Table
 from .encoding import learn_codes
 from .groups import learn_groups
 from .header import Header
 from .indicators import Overlaps
-from .inspection import Inspection
 from .labels import missing_by_column
 from .numbers import (
     ColumnTally,
@@ -24,7 +25,6 @@ from .questions import Question, as_texts, join_questions, name_question
 from .roles import Roles, complete_roles, declared_by_column, find_roles
 from .schema import Options, Schema
 from .structure import read_structure
-from .table import Table
 from .tally import Tally
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
 from .._validation import is_sas_zero
+from .checks.inspection import Inspection
+from .containers.table import Table
 from .encoding import TAKE_FIRST, apply_codes, learn_levels
-from .inspection import Inspection
 from .labels import MissingCodes, is_time, label_array, spelt_number
-from .table import Table
 from .tally import Tally, tally_column
 
 MAX_COVARIATE_LEVELS = 100

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.parts.composition import Specification
-from .._engine.parts.protocol import NumericEmission
-from .._engine.parts.transitions import Transitions
-from .._engine.patterns import Rows
 from .._messages import listing, quoted
+from .._model.latent.transitions import Transitions
+from .._model.protocol import NumericEmission
+from .._model.specification import Specification
+from .._rows.patterns import Rows
 from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
+from .containers.table import Table
 from .encoding import is_battery
 from .header import Header, name_as_text
 from .labels import label_array, spelt_number
@@ -23,7 +24,6 @@ from .numbers import read_design, refuse_gaps, term_spans
 from .roles import complete_roles, find_roles
 from .schema import Options, Schema
 from .structure import read_structure
-from .table import Table
 from .waves import (
     check_levels,
     check_names,

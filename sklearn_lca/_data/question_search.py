@@ -8,6 +8,7 @@ import numpy as np
 
 from .._messages import listing, quoted
 from .constraints import Equal, Fixed
+from .containers.table import Table
 from .header import Header, is_list
 from .indicators import (
     MAX_INDICATORS,
@@ -19,7 +20,6 @@ from .indicators import (
 )
 from .questions import Question, as_texts, label_answers, stem_of
 from .structure import ModelOptions
-from .table import Table
 
 
 class QuestionSearch:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import ColumnName, Label
+from .containers.table import Column, Table
 from .header import is_unnamed, name_as_text
 from .labels import spelt_number
-from .table import Column, Table
 from .tally import used_labels
 
 GAP, OTHER = -1, -2  # beside 0 and 1, in an indicator

@@ -5,22 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.patterns import Rows
 from .._messages import counted, listing, warn, warn_all
+from .._rows.patterns import Rows
 from .._types import TableLike, Weights
 from .._validation import check_weights
 from ..exceptions import DataWarning
-from .dask_frames import encode_partitions, example_of, is_dask_frame, refuse_survey, split_frame
+from .checks.misplaced_weights import count_column_warnings, order_warnings
+from .containers.dask_frames import (
+    encode_partitions,
+    example_of,
+    is_dask_frame,
+    refuse_survey,
+    split_frame,
+)
+from .containers.filling import Filler
+from .containers.table import Table
 from .design_columns import DesignColumns
-from .filling import Filler
 from .header import Header
 from .learning import learn_table
-from .misplaced_weights import count_column_warnings, order_warnings
 from .panel import learn_panel
 from .roles import design_positions
 from .sample import Sample
 from .schema import Options, Schema
-from .table import Table
 
 
 def learn_sample(

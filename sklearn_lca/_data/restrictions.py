@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.parts.constrained import Restriction
-from .._engine.patterns import Cells, Patterns, Totals
 from .._messages import counted, listing, quoted
+from .._model.emissions.constrained import Restriction
+from .._rows.patterns import Cells, Patterns, Totals
 from .._types import Label
 from .._validation import is_integer
 from .constraints import Equal, Fixed

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.merging import collapse
-from .._engine.patterns import Cells, Patterns, Rows
-from .._engine.sampling import DesignSummary, Variance
+from .._rows.merging import collapse
+from .._rows.patterns import Cells, Patterns, Rows
+from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from ..exceptions import DataWarning
+from .checks.misplaced_weights import y_warnings
 from .design_columns import DesignColumns
-from .misplaced_weights import y_warnings
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 

@@ -7,8 +7,8 @@ from numbers import Real
 from typing import Any
 
 from .._types import Label
+from .checks.refusals import is_worded_refusal
 from .labels import plain_words, spelt_number
-from .refusals import is_worded_refusal
 
 _STRENGTHS = (
     "slightly|mildly|a little",

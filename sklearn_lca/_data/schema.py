@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.parts.composition import Specification
-from .._engine.parts.groups import Groups
-from .._engine.parts.protocol import Emission, LatentStructure, NumericEmission
-from .._engine.parts.regression import Regression
-from .._engine.parts.shares import Shares
-from .._engine.patterns import Cells, Rows
+from .._model.latent.groups import Groups
+from .._model.latent.regression import Regression
+from .._model.latent.shares import Shares
+from .._model.protocol import Emission, LatentStructure, NumericEmission
+from .._model.specification import Specification
+from .._rows.patterns import Cells, Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, MissingValues, Names
 from .._validation import is_auto
+from .containers.table import Table
 from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
@@ -32,7 +33,6 @@ from .questions import (
 from .roles import Roles
 from .structure import ModelOptions, Structure
 from .survey import Survey
-from .table import Table
 
 
 class Options(NamedTuple):

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.parts.by_group import ByGroup
-from .._engine.parts.categorical import Categorical
-from .._engine.parts.constrained import Constrained, Restriction
-from .._engine.parts.correlated import Correlated
-from .._engine.parts.joint import Joint
-from .._engine.parts.normal import Normal
-from .._engine.parts.protocol import Emission, LatentStructure, NumericEmission
-from .._engine.patterns import Cells
 from .._messages import quoted
+from .._model.emissions.by_group import ByGroup
+from .._model.emissions.categorical import Categorical
+from .._model.emissions.constrained import Constrained, Restriction
+from .._model.emissions.correlated import Correlated
+from .._model.emissions.joint import Joint
+from .._model.emissions.normal import Normal
+from .._model.protocol import Emission, LatentStructure, NumericEmission
+from .._rows.patterns import Cells
 from .._validation import check_option
 from .header import Header, is_list
 from .restrictions import RestrictionReader

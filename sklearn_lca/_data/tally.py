@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import ColumnName, Label
+from .containers.table import Column
 from .labels import MissingCodes
 from .scales import sort_labels
-from .table import Column
 
 MAX_CATEGORIES = 10_000
 CONTINUOUS_REMEDY = (

@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.dask_frames import example_of, is_dask_frame, learn_partitions
+from .._data.containers.dask_frames import example_of, is_dask_frame, learn_partitions
+from .._data.containers.table import Table
 from .._data.encoding import UNKNOWN_POLICIES
 from .._data.header import Header, compare_names
 from .._data.questions import Question
@@ -18,12 +19,11 @@ from .._data.roles import Roles
 from .._data.sample import Sample, SampleSummary
 from .._data.schema import Options, Schema
 from .._data.structure import ModelOptions, Structure
-from .._data.table import Table
-from .._engine.parts.normal import Normal
-from .._engine.parts.protocol import NumericEmission
-from .._engine.patterns import Patterns
-from .._engine.sampling import DesignSummary
 from .._messages import warn_all
+from .._model.emissions.normal import Normal
+from .._model.protocol import NumericEmission
+from .._rows.patterns import Patterns
+from .._rows.survey_design import DesignSummary
 from .._types import Categories, ColumnLike, ColumnName, MissingValues, Seed, TableLike, Weights
 from .._validation import check_entries, check_execution, check_option
 

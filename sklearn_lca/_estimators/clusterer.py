@@ -9,17 +9,14 @@ from sklearn.base import ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
+from .._data.containers.table import Table
 from .._data.encoding import apply_codes
 from .._data.given_parameters import read_feature_weights
 from .._data.sample import Sample
-from .._data.table import Table
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.kernels.threads import single_threaded_blas, use_threads
-from .._engine.modes.centres import Alternation, Prices, fit_sharpness, row_costs
-from .._engine.modes.seeding import SEEDINGS
-from .._engine.modes.swaps import (
+from .._kernels.threads import single_threaded_blas, use_threads
+from .._kmodes.centres import Alternation, Prices, fit_sharpness, row_costs
+from .._kmodes.seeding import SEEDINGS
+from .._kmodes.swaps import (
     MAX_ROUNDS,
     Solutions,
     SwapSearch,
@@ -27,13 +24,16 @@ from .._engine.modes.swaps import (
     first_minimum,
     number_by_size,
 )
-from .._engine.patterns import Patterns, Rows
 from .._messages import counted
+from .._optimize.em import Runs
+from .._optimize.local import Settings
+from .._optimize.model import Model
 from .._progress import progress_bar
-from .._reports.clusters import Clusters, cluster_report
-from .._reports.report import Report
 from .._results.estimation import conclude
 from .._results.mixture import MixtureResults
+from .._rows.patterns import Patterns, Rows
+from .._tables.clusters import Clusters, cluster_report
+from .._tables.report import Report
 from .._types import ColumnLike, FeatureNames, FeatureWeights, TableLike, Weights
 from .._validation import (
     MAX_CLASSES,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._data.sample import Sample
-from .._engine.kernels.threads import Threads
+from .._kernels.threads import Threads
 from .._results.unfit import refuse_unfit
 from .lca import LatentClassAnalysis
 

@@ -7,17 +7,17 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.filling import convert
+from .._data.containers.filling import convert
 from .._data.sample import Sample
-from .._engine.draws import checksum, invert_cdf
-from .._engine.imputation.matching import Donors, find_donors, match_to_donors, thin_out
-from .._engine.imputation.mixed import draw_gaps
-from .._engine.parts.composition import Solution
-from .._engine.parts.normal import Normal
-from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Patterns, Rows, row_blocks
+from .._impute.matching import Donors, find_donors, match_to_donors, thin_out
+from .._impute.mixed import draw_gaps
+from .._model.emissions.normal import Normal
+from .._model.emissions.poisson import Poisson
+from .._model.specification import Solution
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
+from .._rows.draws import checksum, invert_cdf
+from .._rows.patterns import Patterns, Rows, row_blocks
 from .._types import Categories, ColumnRefs, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, output_library

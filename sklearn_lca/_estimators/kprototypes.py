@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._data.reader import require_answers
-from .._engine.patterns import Patterns
+from .._rows.patterns import Patterns
 from .._types import (
     Categories,
     ColumnLike,

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from .._data.dask_frames import is_dask_frame, map_to_frame
+from .._data.containers.dask_frames import is_dask_frame, map_to_frame
 from .._types import ColumnLike, TableLike
 from .base import output_library
 

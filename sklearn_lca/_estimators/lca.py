@@ -15,9 +15,9 @@ from .._data.roles import complete_roles, find_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
-from .._engine.fitting.search import is_tall
-from .._engine.fitting.sizes import RunAll, search_sizes
-from .._engine.kernels.threads import Threads
+from .._kernels.threads import Threads
+from .._optimize.search import is_tall
+from .._optimize.sizes import RunAll, search_sizes
 from .._results.estimation import Estimation
 from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
 from .._validation import draw_seed, is_auto

@@ -9,26 +9,26 @@ from numpy.typing import ArrayLike
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.restrictions import refuse_unreachable
 from .._data.sample import Sample
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.fitting.nesting import embed
-from .._engine.fitting.refinement import MAX_ROUNDS
-from .._engine.fitting.search import Search
-from .._engine.kernels.threads import Threads, use_threads
-from .._engine.parts.normal import Normal
-from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Patterns
-from .._engine.statistics.residuals import largest_residuals
+from .._kernels.threads import Threads, use_threads
 from .._messages import warn_all
+from .._model.emissions.normal import Normal
+from .._model.emissions.poisson import Poisson
+from .._optimize.em import Runs
+from .._optimize.local import Settings
+from .._optimize.memetic import MAX_ROUNDS
+from .._optimize.model import Model
+from .._optimize.nesting import embed
+from .._optimize.search import Search
 from .._progress import progress_bar
-from .._reports.mixture import mixture_report
-from .._reports.report import Report
 from .._results.diagnostics import explain_fallback, explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
 from .._results.unfit import refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
+from .._rows.patterns import Patterns
+from .._stats.residuals import largest_residuals
+from .._tables.mixture import mixture_report
+from .._tables.report import Report
 from .._types import FeatureNames, TableLike, Weights
 from .._validation import (
     MAX_CLASSES,

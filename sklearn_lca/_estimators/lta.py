@@ -13,8 +13,8 @@ from .._data.reader import Reader
 from .._data.schema import Schema
 from .._data.survey import Survey
 from .._data.waves import read_waves
-from .._engine.parts.transitions import Transitions
-from .._engine.patterns import Patterns, Rows
+from .._model.latent.transitions import Transitions
+from .._rows.patterns import Patterns, Rows
 from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed, TableLike
 from .._validation import check_entries, check_flag
 from .likelihood import LikelihoodMixture

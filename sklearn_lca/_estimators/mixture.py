@@ -8,15 +8,15 @@ from sklearn.base import DensityMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.dask_frames import example_of, is_dask_frame, map_to_array
+from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_array
 from .._data.sample import Sample
 from .._data.schema import Schema
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Rows
 from .._messages import counted, warn
-from .._reports.parameters import estimate_table
-from .._reports.report import ResultTable
+from .._model.specification import Solution
 from .._results.mixture import MixtureResults
+from .._rows.patterns import Rows
+from .._tables.parameters import estimate_table
+from .._tables.report import ResultTable
 from .._types import ColumnLike, DaskFrame, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
 from ..exceptions import DataWarning

@@ -12,30 +12,30 @@ from .._data.numbers import term_spans
 from .._data.sample import Sample
 from .._data.schema import Options, Schema
 from .._data.structure import COVARIANCE_TYPES, MAX_CORRELATED
-from .._engine.draws import checksum
-from .._engine.imputation.chain import Unlabelled, Walk, most_sweeps, run_chain
-from .._engine.imputation.completion import Completion
-from .._engine.imputation.counted import CountedWalk
-from .._engine.imputation.covariates import Covariate, IncompleteRegression
-from .._engine.imputation.dirichlet import Dirichlet
-from .._engine.imputation.mixed import Figures, MixedWalk
-from .._engine.imputation.rubin import rubins_rules
-from .._engine.imputation.sampler import Sampler
-from .._engine.kernels.threads import single_threaded_blas
-from .._engine.merging import collapse
-from .._engine.parts.composition import Solution
-from .._engine.parts.normal import Normal
-from .._engine.parts.poisson import Poisson
-from .._engine.patterns import Patterns
-from .._engine.statistics.entropy import pattern_entropy
+from .._impute.chain import Unlabelled, Walk, most_sweeps, run_chain
+from .._impute.completion import Completion
+from .._impute.counted import CountedWalk
+from .._impute.covariates import Covariate, IncompleteRegression
+from .._impute.dirichlet import Dirichlet
+from .._impute.mixed import Figures, MixedWalk
+from .._impute.rubin import rubins_rules
+from .._impute.sampler import Sampler
+from .._kernels.threads import single_threaded_blas
+from .._model.emissions.normal import Normal
+from .._model.emissions.poisson import Poisson
+from .._model.specification import Solution
 from .._progress import progress_bar
-from .._reports.mixture import item_names, pooled_report
-from .._reports.parameters import parameter_labels, pooled_table, without_reference
-from .._reports.report import Report
 from .._results import imputation_checks as checks
 from .._results.mixture import MixtureResults, Pooling
 from .._results.unfit import refuse_idle_covariates
 from .._results.weight_warnings import weight_warnings
+from .._rows.draws import checksum
+from .._rows.merging import collapse
+from .._rows.patterns import Patterns
+from .._stats.entropy import pattern_entropy
+from .._tables.mixture import item_names, pooled_report
+from .._tables.parameters import parameter_labels, pooled_table, without_reference
+from .._tables.report import Report
 from .._types import (
     Categories,
     ColumnRefs,

@@ -8,15 +8,15 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.model import Model
-from .._engine.fitting.search import Search
-from .._engine.merging import collapse
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
 from .._messages import warn
+from .._model.specification import Solution
+from .._optimize.local import Settings
+from .._optimize.model import Model
+from .._optimize.search import Search
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
+from .._rows.merging import collapse
+from .._rows.patterns import Patterns
 from .._types import Seed
 from .._validation import check_execution, draw_seed
 from ..exceptions import ModelWarning

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.parts.composition import Solution, ungrouped
-from .._engine.parts.groups import Groups
-from .._engine.parts.protocol import Diagnosis
-from .._engine.parts.regression import explain_sparse
-from .._engine.statistics.generic_rank import explain_flat
 from .._messages import counted, listing, quoted
+from .._model.latent.groups import Groups
+from .._model.latent.regression import explain_sparse
+from .._model.protocol import Diagnosis
+from .._model.specification import Solution, ungrouped
+from .._optimize.em import Runs
+from .._optimize.model import Model
+from .._stats.generic_rank import explain_flat
 from .._types import Names
 
 _TWIN_DISTANCE = 0.005

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.sampling import SampleDesign, Variance
-from .._engine.statistics.delta_method import analytic_errors, flag_limits
-from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .._rows.survey_design import SampleDesign, Variance
+from .._stats.delta_method import analytic_errors, flag_limits
+from .._stats.information import MAX_PARAMETERS, Information
 from .bootstrap import check_drawable
 from .mixture import MixtureResults
 from .precision import require_invertible

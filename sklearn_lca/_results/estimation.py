@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.parts.composition import Solution
-from .._engine.statistics.classification import assess
-from .._engine.statistics.criteria import fit_statistics
-from .._engine.statistics.delta_method import errors_and_contrasts
-from .._engine.statistics.design_effects import mean_design_effect
-from .._engine.statistics.identifiability import limiting_forms
-from .._engine.statistics.information import MAX_PARAMETERS, Information
+from .._model.specification import Solution
+from .._optimize.em import Runs
+from .._optimize.model import Model
+from .._stats.classification import assess
+from .._stats.criteria import fit_statistics
+from .._stats.delta_method import errors_and_contrasts
+from .._stats.design_effects import mean_design_effect
+from .._stats.identifiability import limiting_forms
+from .._stats.information import MAX_PARAMETERS, Information
 from .._types import Columns, Names
 from .diagnostics import count_respondents, diagnose, diagnose_tests
 

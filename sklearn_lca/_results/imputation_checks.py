@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.statistics.delta_method import analytic_errors
-from .._engine.statistics.dependence import MAX_WIDTH, within_class_dependence
-from .._engine.statistics.information import Information
 from .._messages import listing
+from .._model.specification import Solution
+from .._rows.patterns import Patterns
+from .._stats.delta_method import analytic_errors
+from .._stats.dependence import MAX_WIDTH, within_class_dependence
+from .._stats.information import Information
 from .._types import Names
 from ..exceptions import ModelWarning
 from .errors import Errors

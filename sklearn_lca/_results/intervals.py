@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.fitting.climber import LocalOptimizer
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.fitting.optima import SAME_PARAMETERS, match_classes
-from .._engine.imputation.rubin import Pooled
-from .._engine.parts.composition import Solution
-from .._engine.statistics import tails
-from .._engine.statistics.delta_method import analytic_errors, flag_limits
-from .._engine.statistics.information import MAX_PARAMETERS, Information
-from .._engine.statistics.profile import Profiler
-from .._engine.statistics.wald import wald_interval, wilson_interval
+from .._impute.rubin import Pooled
 from .._messages import counted
+from .._model.specification import Solution
+from .._optimize.em import Runs
+from .._optimize.local import LocalOptimizer
+from .._optimize.model import Model
+from .._optimize.optima import SAME_PARAMETERS, match_classes
+from .._stats import tails
+from .._stats.delta_method import analytic_errors, flag_limits
+from .._stats.information import MAX_PARAMETERS, Information
+from .._stats.profile import Profiler
+from .._stats.wald import wald_interval, wilson_interval
 from ..exceptions import ModelWarning
 from .errors import Errors
 from .mixture import MixtureResults

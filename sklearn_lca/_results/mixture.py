@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.dask_frames import is_dask_frame
+from .._data.containers.dask_frames import is_dask_frame
 from .._data.reader import Reader, require_answers
 from .._data.sample import Sample, SampleSummary
-from .._engine.fitting.climber import Settings
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.statistics.classification import assess
-from .._engine.statistics.criteria import INFORMATION_CRITERIA, fit_statistics
 from .._messages import counted, warn
+from .._model.specification import Solution
+from .._optimize.local import Settings
+from .._rows.patterns import Patterns
+from .._stats.classification import assess
+from .._stats.criteria import INFORMATION_CRITERIA, fit_statistics
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
 from ..exceptions import DataWarning, ModelWarning
 from .estimation import Estimation

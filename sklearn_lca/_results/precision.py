@@ -1,6 +1,6 @@
 """Where a model's information matrix can be had."""
 
-from .._engine.statistics.information import MAX_PARAMETERS
+from .._stats.information import MAX_PARAMETERS
 from .mixture import MixtureResults
 
 

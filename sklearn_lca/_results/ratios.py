@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.fitting import moves
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.model import Model
-from .._engine.merging import collapse
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns, Rows
+from .._model.specification import Solution
+from .._optimize import moves
+from .._optimize.local import Settings
+from .._optimize.model import Model
+from .._rows.merging import collapse
+from .._rows.patterns import Patterns, Rows
 from ..exceptions import ModelWarning
 from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
 

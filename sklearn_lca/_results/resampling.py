@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.em import Runs
-from .._engine.fitting.model import Model
-from .._engine.fitting.optima import match_classes
-from .._engine.fitting.quasi_newton import run_quasi_newton
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.sampling import SampleDesign, Units
 from .._messages import warn
+from .._model.specification import Solution
+from .._optimize.em import Runs
+from .._optimize.local import Settings
+from .._optimize.model import Model
+from .._optimize.optima import match_classes
+from .._optimize.quasi_newton import run_quasi_newton
 from .._progress import progress_bar
+from .._rows.patterns import Patterns
+from .._rows.survey_design import SampleDesign, Units
 from .._types import Seed
 from .._validation import check_execution
 from ..exceptions import ModelWarning

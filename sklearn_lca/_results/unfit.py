@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._data.schema import Schema, name_columns
-from .._engine.parts.composition import Specification, ungrouped
-from .._engine.parts.correlated import Correlated
-from .._engine.parts.groups import Groups
-from .._engine.parts.logit import Whitening
-from .._engine.patterns import Patterns
 from .._messages import listing, quoted
+from .._model.emissions.correlated import Correlated
+from .._model.latent.groups import Groups
+from .._model.latent.logit import Whitening
+from .._model.specification import Specification, ungrouped
+from .._rows.patterns import Patterns
 from .._types import Names
 
 _ROWS_PER_TERM = 10

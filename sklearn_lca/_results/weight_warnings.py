@@ -1,7 +1,7 @@
 """Say what goes wrong where sampling weights are read as counts."""
 
-from .._engine.patterns import Patterns
 from .._messages import warn_all
+from .._rows.patterns import Patterns
 from ..exceptions import ModelWarning
 
 _DECLARE = "Put the weights in X, and declare them: LatentClassAnalysis(survey=Survey(weight=...))"

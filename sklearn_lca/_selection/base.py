@@ -19,7 +19,7 @@ from .._estimators.mixture import explain_unplaced
 from .._interface import names_for
 from .._messages import listing, warn
 from .._pipelines import apply_leading_steps, final_step, weight_request
-from .._reports.report import Report, ResultTable
+from .._tables.report import Report, ResultTable
 from .._types import ColumnLike, FeatureNames, TableLike, Weights
 
 

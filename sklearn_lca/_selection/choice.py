@@ -6,15 +6,15 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.statistics.criteria import SWEEP_CRITERIA
 from .._messages import listing, quoted
 from .._pipelines import final_step
-from .._reports.selection import BY_THE_ANALYST, Selection, as_judged
+from .._stats.criteria import SWEEP_CRITERIA
+from .._tables.selection import BY_THE_ANALYST, Selection, as_judged
 from .._types import SearchResults
 from .._validation import is_integer
-from .ladder import SizePath, have_same_answers
 from .ratio_tests import TESTS
 from .scores import SINGLE
+from .size_path import SizePath, have_same_answers
 
 CRITERIA = ("entropy", *SWEEP_CRITERIA, *TESTS)
 

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._interface import Candidate
 from .._pipelines import final_step
-from .._reports.selection import (
+from .._tables.selection import (
     BY_THE_ANALYST,
     Selection,
     SettingSummary,

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.imputation.dirichlet import JEFFREYS
-from .._engine.imputation.entropy_chains import EntropyChains
-from .._engine.imputation.sampler import Sampler
-from .._engine.patterns import Patterns
-from .._engine.statistics.entropy import solution_entropy
-from .._engine.statistics.superfluous import critical_ratio
+from .._impute.dirichlet import JEFFREYS
+from .._impute.entropy_chains import EntropyChains
+from .._impute.sampler import Sampler
 from .._parallel import run_jobs
 from .._progress import Progress
 from .._results.mixture import MixtureResults
+from .._rows.patterns import Patterns
+from .._stats.entropy import solution_entropy
+from .._stats.superfluous import critical_ratio
 from .._types import Columns
 from ..metrics import entropy_rule
 from .sweep import Sweep

@@ -6,26 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.fitting.climber import Settings
-from .._engine.fitting.em import Runs, run_em
-from .._engine.fitting.model import Model
-from .._engine.fitting.moves import grow_by_one
-from .._engine.fitting.optima import merge_equal
-from .._engine.fitting.pool import Population
-from .._engine.fitting.refinement import MemeticSearch
-from .._engine.fitting.search import Search
-from .._engine.kernels.threads import use_threads
-from .._engine.merging import collapse
-from .._engine.patterns import Cells, Patterns, Rows
-from .._engine.statistics.constrained import FitProblem
-from .._engine.statistics.discrepancy import (
-    Benchmark,
-    Discrepancy,
-    critical_value,
-    live_cells,
-    p_value,
-)
-from .._engine.statistics.identifiability import class_bounds, explain_unidentified
+from .._kernels.threads import use_threads
+from .._optimize.em import Runs, run_em
+from .._optimize.local import Settings
+from .._optimize.memetic import MemeticSearch
+from .._optimize.model import Model
+from .._optimize.moves import grow_by_one
+from .._optimize.optima import merge_equal
+from .._optimize.population import Population
+from .._optimize.search import Search
+from .._rows.merging import collapse
+from .._rows.patterns import Cells, Patterns, Rows
+from .._stats.constrained import FitProblem
+from .._stats.discrepancy import Benchmark, Discrepancy, critical_value, live_cells, p_value
+from .._stats.identifiability import class_bounds, explain_unidentified
 
 _SOLVED_OPTIMA = 3  # of those that fail X² alone; the harder search takes more
 _HARDER = 10

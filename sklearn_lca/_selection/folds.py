@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._data.containers.table import Table
 from .._data.sample import Sample
-from .._data.table import Table
 from .._interface import Candidate
 from .._pipelines import final_step, fit_leading_steps, fit_weights
 from .._types import ColumnLike, TableLike

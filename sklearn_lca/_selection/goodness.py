@@ -11,21 +11,21 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.containers.filling import convert
+from .._data.containers.table import Table
 from .._data.encoding import declared_categories
-from .._data.filling import convert
 from .._data.schema import name_columns
-from .._data.table import Table
-from .._engine.patterns import Patterns
-from .._engine.statistics.discrepancy import as_float, p_value
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
 from .._interface import Candidate
 from .._messages import counted, listing
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress, progress_bar
-from .._reports.report import Report, as_text
-from .._reports.trials import search_report
 from .._results.weight_warnings import weight_warnings
+from .._rows.patterns import Patterns
+from .._stats.discrepancy import as_float, p_value
+from .._tables.report import Report, as_text
+from .._tables.trials import search_report
 from .._types import ColumnLike, Columns, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_execution, check_integer, check_number, draw_seed, is_auto
 from ..exceptions import DataWarning, ModelWarning

@@ -12,7 +12,7 @@ from .._estimators.clusterer import Clusterer
 from .._estimators.mixture import Mixture
 from .._interface import Candidate
 from .._pipelines import final_step, parameter_path
-from .._reports.report import as_text
+from .._tables.report import as_text
 from .._types import ParamGrid, SearchResults
 from .._validation import MAX_CLASSES, check_integer, is_integer
 

@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._engine.patterns import Patterns
-from .._engine.statistics.information import Information
-from .._engine.statistics.nested import vlmr
 from .._results.bootstrap import replicate, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.ratios import MoreClasses, own_stream
+from .._rows.patterns import Patterns
+from .._stats.information import Information
+from .._stats.nested import vlmr
 from .._types import Columns
 from .._validation import MAX_REPLICATES, check_integer, check_option
 from .sweep import Sweep

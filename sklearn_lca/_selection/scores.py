@@ -11,8 +11,8 @@ from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
 
+from .._data.containers.table import Table
 from .._data.sample import Sample
-from .._data.table import Table
 from .._interface import Candidate
 from .._messages import collecting
 from .._pipelines import (

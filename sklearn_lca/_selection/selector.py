@@ -9,23 +9,23 @@ from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_obje
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.dask_frames import is_dask_frame
-from .._data.misplaced_weights import order_warnings
-from .._data.table import Table
+from .._data.checks.misplaced_weights import order_warnings
+from .._data.containers.dask_frames import is_dask_frame
+from .._data.containers.table import Table
 from .._estimators.clusterer import Clusterer
 from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
 from .._interface import names_for
 from .._pipelines import final_step, leading_steps, thaw
 from .._progress import progress_bar
-from .._reports.report import Report
-from .._reports.selection import Selection, score_column, selection_report
-from .._reports.steps import after_steps
+from .._tables.report import Report
+from .._tables.selection import Selection, score_column, selection_report
+from .._tables.steps import after_steps
 from .._types import ColumnLike, FeatureNames, ParamGrid, Refit, Scoring, Seed, TableLike, Weights
 from .._validation import check_execution, check_flag, check_number, check_option, check_weights
 from ..exceptions import DataWarning
 from .base import keeps_best
-from .campaign import CandidateSearch
+from .candidate_search import CandidateSearch
 from .choice import (
     CRITERIA,
     choose_by_callable,
@@ -38,9 +38,9 @@ from .chosen import SearchWithChoice
 from .failures import Failures
 from .folds import Folds, survey_clusters
 from .grid import Grid
-from .ladder import choose_rows, eligible_rows, join_columns
 from .ratio_tests import TESTS, RatioTests
 from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
+from .size_path import choose_rows, eligible_rows, join_columns
 
 _DEFAULT_FOLDS = 5
 

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from .._engine.patterns import Patterns
-from .._engine.statistics.criteria import information_criteria
-from .._engine.statistics.dependence import MAX_WIDTH, Dependence, within_class_dependence
-from .._engine.statistics.design_effects import chance_inflation
-from .._reports.selection import DependentPairs
 from .._results.mixture import MixtureResults
+from .._rows.patterns import Patterns
+from .._stats.criteria import information_criteria
+from .._stats.dependence import MAX_WIDTH, Dependence, within_class_dependence
+from .._stats.design_effects import chance_inflation
+from .._tables.selection import DependentPairs
 
 _N_PAIRS = 5
 _LEVEL = 0.05  # for all pairs together

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.kernels.threads import use_threads
 from .._interface import Candidate
+from .._kernels.threads import use_threads
 from .._parallel import count_workers, run_jobs
 from .._progress import Progress
 from .failures import Failures

@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 from .._data.given_parameters import read_weights
 from .._data.tally import MAX_CATEGORIES
 from .._data.waves import MAX_WAVES
-from .._engine.draws import draw_items, invert_cdf
 from .._estimators.lca import LatentClassAnalysis
+from .._rows.draws import draw_items, invert_cdf
 from .._types import Seed
 from .._validation import MAX_CLASSES, check_entries, check_integer, check_number, make_rng
 

@@ -5,15 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.table import Table
-from .._engine.statistics.information import MAX_PARAMETERS, Information
-from .._engine.statistics.nested import (
-    BOOTSTRAP_EXCESS,
-    CHI_SQUARE_EXCESS,
-    difference_scaling,
-    leverage_excess,
-)
-from .._engine.statistics.tails import f_tail
+from .._data.containers.table import Table
 from .._interface import input_columns, results_for
 from .._messages import quoted, show_fields, warn, warn_all
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
@@ -21,6 +13,9 @@ from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.ratios import MoreParameters, doubt_short_search, explain_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
+from .._stats.information import MAX_PARAMETERS, Information
+from .._stats.nested import BOOTSTRAP_EXCESS, CHI_SQUARE_EXCESS, difference_scaling, leverage_excess
+from .._stats.tails import f_tail
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ..exceptions import ModelWarning

@@ -7,13 +7,13 @@ from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_for
 from .._messages import counted, warn
-from .._reports.parameters import error_table
-from .._reports.report import SHARES, ResultTable
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
 from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
+from .._tables.parameters import error_table
+from .._tables.report import SHARES, ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.statistics.first_step import FirstStep
 from .._interface import results_for
 from .._messages import warn_all
-from .._reports.estimates import describe_df
 from .._results.errors import estimate_errors
 from .._results.intervals import NOT_QUADRATIC, explain_few_rows, is_far_from_quadratic
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights, weight_warnings
+from .._stats.first_step import FirstStep
+from .._tables.estimates import describe_df
 from .._types import TableLike, Weights
 from .._validation import check_flag
 from ..exceptions import ModelWarning

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.fitting.model import Model
-from .._engine.fitting.search import Search
-from .._engine.kernels.threads import use_threads
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.statistics.information import Information
-from .._engine.statistics.nested import VLMR_METHODS, VLMRTest, vlmr
 from .._interface import results_for
+from .._kernels.threads import use_threads
 from .._messages import warn_all
+from .._model.specification import Solution
+from .._optimize.model import Model
+from .._optimize.search import Search
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.ratios import MoreClasses, doubt_short_search, explain_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
+from .._rows.patterns import Patterns
+from .._stats.information import Information
+from .._stats.nested import VLMR_METHODS, VLMRTest, vlmr
 from .._types import Seed, TableLike, Weights
 from .._validation import (
     MAX_REPLICATES,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._data.sample import Sample
-from .._engine.imputation.chain import Chain
 from .._messages import quoted
+from .._model.latent.markov import MarkovChain
 from .._results.mixture import MixtureResults
 
 
@@ -117,7 +117,7 @@ def require_nested(
     terms = np.array(names["covariates"] + names.get("group", []) * restricted.solution.n_groups)
     first, second = (model.solution.specification.latent for model in (restricted, general))
     by_wave: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
-    if isinstance(first, Chain) and isinstance(second, Chain):
+    if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
         if len(first.logits) > len(second.logits):
             raise _not_nested("only the general one is stationary")
         by_wave = zip(first.terms, second.terms, strict=True)

@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import read_outcomes
-from .._data.misplaced_weights import order_warnings
-from .._engine.statistics.bch import ClassMeans, ClassWeights
-from .._engine.statistics.first_step import FirstStep, WithCovariance
-from .._engine.statistics.wald import wald_figures, wald_test
+from .._data.checks.misplaced_weights import order_warnings
 from .._messages import counted, warn_all
-from .._reports.class_comparisons import OutcomeRows, outcome_report
-from .._reports.report import Report
+from .._stats.bch import ClassMeans, ClassWeights
+from .._stats.first_step import FirstStep, WithCovariance
+from .._stats.wald import wald_figures, wald_test
+from .._tables.class_comparisons import OutcomeRows, outcome_report
+from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_flag, check_number
 from ..exceptions import DataWarning, ModelWarning

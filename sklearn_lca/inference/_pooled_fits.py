@@ -8,25 +8,25 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._column_names import names_after
+from .._data.containers.table import Table
 from .._data.sample import Sample
-from .._data.table import Table
-from .._engine.fitting.model import Model
-from .._engine.imputation.rubin import rubins_rules
-from .._engine.statistics.alignment import line_up
 from .._estimators.likelihood import LikelihoodMixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
+from .._impute.rubin import rubins_rules
 from .._interface import Candidate, likelihood_twin
 from .._messages import counted, listing, quoted, warn
+from .._optimize.model import Model
 from .._parallel import count_workers, run_jobs
 from .._pipelines import final_step, fit_leading_steps, fit_weights, leading_steps, with_final_step
 from .._progress import progress_bar
-from .._reports.parameters import COEFFICIENTS, parameter_labels, pooled_table
-from .._reports.report import ResultTable
 from .._results.errors import METHODS, Errors, estimate_errors
 from .._results.intervals import NOT_QUADRATIC, is_far_from_quadratic
 from .._results.mixture import MixtureResults
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
+from .._stats.alignment import line_up
+from .._tables.parameters import COEFFICIENTS, parameter_labels, pooled_table
+from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import check_execution, check_number, check_option, check_weights, draw_seed
 from ..exceptions import ModelWarning

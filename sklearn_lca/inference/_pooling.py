@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._data.labelled import line_up, line_up_matrices
-from .._engine.imputation.rubin import JointTest, Pooled, joint_test, rubins_rules
+from .._data.containers.labelled import line_up, line_up_matrices
+from .._impute.rubin import JointTest, Pooled, joint_test, rubins_rules
 from .._types import Figures
 from .._validation import check_number
 

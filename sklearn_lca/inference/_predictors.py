@@ -4,15 +4,15 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import read_predictors
-from .._data.misplaced_weights import order_warnings
-from .._engine.parts.logit import Whitening
-from .._engine.parts.regression import explain_separation, explain_sparse
-from .._engine.statistics.class_logit import class_logit
-from .._engine.statistics.wald import wald_figures, wald_test
+from .._data.checks.misplaced_weights import order_warnings
 from .._messages import counted, warn_all
-from .._reports.class_comparisons import predictor_report
-from .._reports.report import Report
+from .._model.latent.logit import Whitening
+from .._model.latent.regression import explain_separation, explain_sparse
 from .._results.unfit import refuse_collinear
+from .._stats.class_logit import class_logit
+from .._stats.wald import wald_figures, wald_test
+from .._tables.class_comparisons import predictor_report
+from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number
 from ..exceptions import DataWarning, ModelWarning

@@ -7,23 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.statistics.discrepancy import (
-    Benchmark,
-    Discrepancy,
-    Tested,
-    as_float,
-    live_cells,
-    p_value,
-)
-from .._engine.statistics.identifiability import class_bounds, jacobian_rank
-from .._engine.statistics.information import BOUNDARY_ROWS
-from .._engine.statistics.rao_scott import table_effects
-from .._engine.statistics.saturated import count_saturated_parameters
-from .._engine.statistics.tails import rao_scott_tail
 from .._interface import results_for, results_of
 from .._messages import show_fields, warn, warn_all
+from .._model.specification import Solution
 from .._results.bootstrap import (
     Refitted,
     bootstrap,
@@ -33,6 +19,13 @@ from .._results.bootstrap import (
 )
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import warn_of_weights
+from .._rows.patterns import Patterns
+from .._stats.discrepancy import Benchmark, Discrepancy, Tested, as_float, live_cells, p_value
+from .._stats.identifiability import class_bounds, jacobian_rank
+from .._stats.information import BOUNDARY_ROWS
+from .._stats.rao_scott import table_effects
+from .._stats.saturated import count_saturated_parameters
+from .._stats.tails import rao_scott_tail
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 from ..exceptions import DataWarning, ModelWarning

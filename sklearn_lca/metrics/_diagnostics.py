@@ -5,13 +5,8 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.parts.composition import Solution
-from .._engine.patterns import Patterns
-from .._engine.statistics.classification import Classification, assess
-from .._engine.statistics.discrepancy import live_cells
-from .._engine.statistics.residuals import pair_residuals, residual_table
 from .._interface import names_for, results_for
-from .._reports.report import ResultTable, as_text
+from .._model.specification import Solution
 from .._results.bootstrap import (
     Refitted,
     bootstrap,
@@ -21,6 +16,11 @@ from .._results.bootstrap import (
 )
 from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
+from .._rows.patterns import Patterns
+from .._stats.classification import Classification, assess
+from .._stats.discrepancy import live_cells
+from .._stats.residuals import pair_residuals, residual_table
+from .._tables.report import ResultTable, as_text
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 

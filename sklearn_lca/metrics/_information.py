@@ -2,8 +2,8 @@
 
 from sklearn.base import BaseEstimator
 
-from .._engine.statistics import entropy
 from .._interface import results_for, results_of
+from .._stats import entropy
 from .._types import TableLike, Weights
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.fitting.optima import match_classes as closest_order
-from .._engine.statistics.alignment import profiles
 from .._interface import centres_of
 from .._messages import quoted
+from .._optimize.optima import match_classes as closest_order
+from .._stats.alignment import profiles
 
 
 def match_classes(reference: BaseEstimator, model: BaseEstimator) -> np.ndarray:

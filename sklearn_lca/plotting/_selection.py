@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._engine.statistics.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
-from .._reports.selection import as_judged, name_criterion, rows_by_setting, score_column
 from .._selection.ratio_tests import LEVEL, TESTS
 from .._selection.selector import selection_of
+from .._stats.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
+from .._tables.selection import as_judged, name_criterion, rows_by_setting, score_column
 from .._types import Columns
 from ._canvas import LITERAL, Display, add_legend, line_style, shorten
 
@@ -83,14 +83,14 @@ class _SweepDisplay(Display):
         sizes, values = self.results["n_components"][rows], self.results[column][rows]
         style = line_style(number)
         (line,) = ax.plot(sizes, values, **style)
-        ax.randomize(sizes[is_ringed], values[is_ringed], 170, "none", edgecolors=style["color"])
+        ax.scatter(sizes[is_ringed], values[is_ringed], 170, "none", edgecolors=style["color"])
         ax.set_xticks(sizes[:: -(-len(sizes) // 15)])
         ax.set_xlim(sizes[0] - 0.3, sizes[-1] + 0.3)
         ax.set_xlabel("number of clusters" if "maf" in self.results else "number of classes")
         if np.any(self.results.get("degenerate")):
             marked = self.results["degenerate"][rows]
             look = {"edgecolors": style["color"], "marker": style["marker"], "zorder": 3}
-            ax.randomize(sizes[marked], values[marked], 50, "white", **look)
+            ax.scatter(sizes[marked], values[marked], 50, "white", **look)
             ax.set_xlabel("number of classes (a hollow mark is a degenerate fit)")
         ax.axvline(self.choices[self.chosen_by], color="0.88", linewidth=5, zorder=0)
         return line

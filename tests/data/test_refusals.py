@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sklearn_lca import GoodnessOfFitSearch, KModes, inference
-from sklearn_lca._data.refusals import suspect_numbers
+from sklearn_lca._data.checks.refusals import suspect_numbers
 from sklearn_lca.exceptions import DataWarning
 from tests.helpers import (
     QUICK_ESTIMATORS,

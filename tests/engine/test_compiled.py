@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from sklearn_lca import KModes, LatentClassAnalysis, datasets
-from sklearn_lca._engine.kernels.dense import Kernel
-from sklearn_lca._engine.kernels.lookup import SWITCH, LookupKernel
-from sklearn_lca._engine.kernels.threads import Threads
-from sklearn_lca._engine.merging import collapse
-from sklearn_lca._engine.patterns import Cells, Rows
+from sklearn_lca._kernels.dense import Kernel
+from sklearn_lca._kernels.lookup import SWITCH, LookupKernel
+from sklearn_lca._kernels.threads import Threads
+from sklearn_lca._rows.merging import collapse
+from sklearn_lca._rows.patterns import Cells, Rows
 from tests.helpers import assert_same_mixture
 
 pytest.importorskip("numba")

@@ -3,13 +3,13 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_lca import LatentClassAnalysis
-from sklearn_lca._engine.fitting.climber import Settings
-from sklearn_lca._engine.fitting.em import Runs, run_em
-from sklearn_lca._engine.fitting.model import Model
-from sklearn_lca._engine.fitting.search import Search
-from sklearn_lca._engine.kernels import dense as kernel
-from sklearn_lca._engine.merging import collapse
-from sklearn_lca._engine.patterns import Cells, Rows
+from sklearn_lca._kernels import dense as kernel
+from sklearn_lca._optimize.em import Runs, run_em
+from sklearn_lca._optimize.local import Settings
+from sklearn_lca._optimize.model import Model
+from sklearn_lca._optimize.search import Search
+from sklearn_lca._rows.merging import collapse
+from sklearn_lca._rows.patterns import Cells, Rows
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import assert_same_mixture, naive_em_step, naive_joint
 

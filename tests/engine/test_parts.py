@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sklearn_lca._engine.fitting.climber import Settings
-from sklearn_lca._engine.fitting.em import Runs
-from sklearn_lca._engine.fitting.model import Model
-from sklearn_lca._engine.fitting.moves import splits
-from sklearn_lca._engine.fitting.optima import match_classes
-from sklearn_lca._engine.fitting.quasi_newton import run_quasi_newton
-from sklearn_lca._engine.fitting.search import Search
-from sklearn_lca._engine.merging import collapse
-from sklearn_lca._engine.parts.categorical import Categorical
-from sklearn_lca._engine.parts.composition import Solution, Specification
-from sklearn_lca._engine.parts.normal import Normal
-from sklearn_lca._engine.parts.poisson import Poisson
-from sklearn_lca._engine.parts.regression import Regression
-from sklearn_lca._engine.patterns import Cells
-from sklearn_lca._engine.statistics.delta_method import analytic_errors, jacobian
-from sklearn_lca._engine.statistics.information import Information
+from sklearn_lca._model.emissions.categorical import Categorical
+from sklearn_lca._model.emissions.normal import Normal
+from sklearn_lca._model.emissions.poisson import Poisson
+from sklearn_lca._model.latent.regression import Regression
+from sklearn_lca._model.specification import Solution, Specification
+from sklearn_lca._optimize.em import Runs
+from sklearn_lca._optimize.local import Settings
+from sklearn_lca._optimize.model import Model
+from sklearn_lca._optimize.moves import splits
+from sklearn_lca._optimize.optima import match_classes
+from sklearn_lca._optimize.quasi_newton import run_quasi_newton
+from sklearn_lca._optimize.search import Search
+from sklearn_lca._rows.merging import collapse
+from sklearn_lca._rows.patterns import Cells
+from sklearn_lca._stats.delta_method import analytic_errors, jacobian
+from sklearn_lca._stats.information import Information
 
 ITEMS = {"probability": [[0.8, 0.2, 0.6, 0.3, 0.1, 0.7, 0.3], [0.2, 0.8, 0.1, 0.3, 0.6, 0.1, 0.9]]}
 # Each kind of numeric item with two columns: its estimates, and SciPy's log-density.

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA
-from sklearn_lca._engine.imputation.sampler import Sampler
-from sklearn_lca._engine.merging import collapse
-from sklearn_lca._engine.patterns import Cells, Rows
+from sklearn_lca._impute.sampler import Sampler
+from sklearn_lca._rows.merging import collapse
+from sklearn_lca._rows.patterns import Cells, Rows
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import DataWarning
 from sklearn_lca.inference import pool

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA, datasets, inference
-from sklearn_lca._engine.parts.conditional import fill_gaps
+from sklearn_lca._model.emissions.conditional import fill_gaps
 from sklearn_lca.exceptions import ModelWarning
 from tests.estimators.test_degenerate import largest_heap, likert_means
 

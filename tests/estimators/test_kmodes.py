@@ -156,9 +156,9 @@ def test_selector_scores_the_induced_model():
 
 @pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
 def test_more_clusters_never_match_less():
-    stop_early = KModes(init="random", n_init=1, refine=False)
+    hasty = KModes(init="random", n_init=1, refine=False)
     for seed in range(3):
-        selector = EntropyClassSelector(stop_early, 9, criterion="bic", random_state=seed).fit(X)
+        selector = EntropyClassSelector(hasty, 9, criterion="bic", random_state=seed).fit(X)
         assert (np.diff(selector.cv_results_["maf"]) >= 0).all()
 
 

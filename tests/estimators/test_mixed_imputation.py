@@ -20,9 +20,9 @@ from sklearn_lca import (
     inference,
     plotting,
 )
-from sklearn_lca._engine.imputation.completion import Completion
-from sklearn_lca._engine.imputation.covariates import Covariate
-from sklearn_lca._engine.imputation.logit_posterior import LogitPosterior
+from sklearn_lca._impute.completion import Completion
+from sklearn_lca._impute.covariates import Covariate
+from sklearn_lca._impute.logit_posterior import LogitPosterior
 from tests.helpers import make_mixed
 
 FULL, CLASSES = make_mixed(1500)

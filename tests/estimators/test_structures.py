@@ -11,9 +11,9 @@ from scipy import special, stats
 from sklearn.base import clone
 
 from sklearn_lca import Equal, Fixed, Survey, inference, metrics
-from sklearn_lca._engine.statistics.delta_method import jacobian
-from sklearn_lca._engine.statistics.information import Information
 from sklearn_lca._interface import results_for
+from sklearn_lca._stats.delta_method import jacobian
+from sklearn_lca._stats.information import Information
 from tests.helpers import make_structured, quick_model
 
 ITEMS, MEASURES = list("abcde"), ["x", "y", "z"]

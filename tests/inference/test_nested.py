@@ -6,7 +6,7 @@ from scipy import integrate, special, stats
 from scipy.optimize import approx_fprime
 
 from sklearn_lca import EntropyClassSelector, MultipleImputationLCA, Survey, inference
-from sklearn_lca._engine.statistics.tails import mixture_tail
+from sklearn_lca._stats.tails import mixture_tail
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import ModelWarning
 from tests.helpers import DESIGN, ITEMS, load_frame, make_clustered, make_survey, quick_model

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import entropy
 
 from sklearn_lca import LatentClassAnalysis, metrics
-from sklearn_lca._engine.statistics.entropy import sampled_pattern_entropy
+from sklearn_lca._stats.entropy import sampled_pattern_entropy
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import naive_joint
 

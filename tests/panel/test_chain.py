@@ -8,9 +8,9 @@ import pytest
 from scipy import special, stats
 
 from sklearn_lca import LatentTransitionAnalysis, datasets, metrics
-from sklearn_lca._engine.fitting.model import Model
-from sklearn_lca._engine.statistics.delta_method import jacobian
-from sklearn_lca._engine.statistics.information import Information
+from sklearn_lca._optimize.model import Model
+from sklearn_lca._stats.delta_method import jacobian
+from sklearn_lca._stats.information import Information
 from tests.helpers import PANEL, make_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

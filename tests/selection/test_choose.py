@@ -28,7 +28,7 @@ def text_of(path):
 
 @pytest.mark.parametrize("choice", [2, np.int64(2), {"n_components": 2}])
 def test_the_copy_follows_the_choice_and_the_original_stays(selector, choice, monkeypatch):
-    monkeypatch.setattr("sklearn_lca._engine.fitting.model.Model.em_step", None)
+    monkeypatch.setattr("sklearn_lca._optimize.model.Model.em_step", None)
     chosen = selector.choose(choice)
     assert (chosen.best_n_components_, chosen.best_index_) == (2, 1)
     assert chosen.best_params_ == {"n_components": 2} and not hasattr(chosen, "best_score_")

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from sklearn_lca import GoodnessOfFitSearch, LatentClassAnalysis, datasets, metrics
-from sklearn_lca._engine.statistics.constrained import FitProblem
-from sklearn_lca._engine.statistics.discrepancy import Benchmark, Discrepancy
+from sklearn_lca._stats.constrained import FitProblem
+from sklearn_lca._stats.discrepancy import Benchmark, Discrepancy
 from sklearn_lca.exceptions import ModelWarning
 from tests.helpers import load_frame
 

@@ -1,0 +1,1 @@
+"""Signs that a table may not mean what it is read as."""

@@ -1,0 +1,1 @@
+"""The libraries in which tables come and go: NumPy, pandas, polars, Arrow and Dask."""

@@ -1,1 +1,0 @@
-"""The parts of a model, and their composition."""

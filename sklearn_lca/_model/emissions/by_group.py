@@ -1,0 +1,338 @@
+"""A block of items whose parameters differ between known groups, or between the waves of a panel.
+
+``theta`` holds a copy of the inner block's for each group, and so do its features and estimates.
+The copies of an invariant column are tied, and are estimated from the statistics of all groups.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.dense import block_diagonal, in_strata
+from ..._kernels.gaps import NormalGaps
+from ..._rows.patterns import Patterns, Rows, Totals
+from ..._types import Names
+from ..protocol import Diagnosis, Emission, Estimates, Features, NullMoments, Parameter, Sizes
+
+_MOST_NAMED = 3  # groups, in the caveats of one block
+
+
+def split_by_group(rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
+    """Each group that occurs, and its rows."""
+    groups = rows.groups
+    order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+    return ((g, own) for g, own in enumerate(np.split(order, counts.cumsum())) if len(own))
+
+
+class ByGroup(Emission):
+    def __init__(
+        self, inner: Emission, n_groups: int, is_free: np.ndarray, noun: str = "group"
+    ) -> None:
+        """``is_free`` marks the columns that differ between the groups."""
+        self.inner, self.n_groups, self.is_free = inner, n_groups, is_free
+        self.noun, self.structure = noun, f"{noun}s"
+        self.role, self.title, self.parameters = inner.role, inner.title, inner.parameters
+        self.can_vanish, self.can_collapse = inner.can_vanish, inner.can_collapse
+        self.is_penalised, self.is_tied, self.pinned = (
+            inner.is_penalised,
+            inner.is_tied,
+            inner.pinned,
+        )
+        self.n_columns, self.owner = inner.n_columns, np.tile(inner.owner, n_groups)
+        self.width, self.is_positive = len(self.owner), np.tile(inner.is_positive, n_groups)
+        self.is_shared = ~is_free[inner.owner]  # in one group's theta
+
+    @property
+    def owner_of_estimates(self) -> np.ndarray:
+        return np.tile(self.inner.owner_of_estimates, self.n_groups)[self._by_parameter]
+
+    @property
+    def dependent_sets(self) -> np.ndarray:
+        return self.inner.dependent_sets
+
+    @property
+    def null_moments(self) -> NullMoments:
+        return NullMoments(*(value * self.n_copies.mean() for value in self.inner.null_moments))
+
+    @property
+    def n_copies(self) -> np.ndarray:
+        return np.where(self.is_free, self.is_answered.sum(axis=0), 1)
+
+    def key(self, parameter: Parameter) -> str:
+        return f"{self.noun}_{parameter.name}"
+
+    def fit_scaling(self, patterns: Patterns) -> None:
+        self.inner = copy(self.inner)
+        self.inner.fit_scaling(patterns)
+        self.n_features, self.n_varying = (
+            self.n_groups * self.inner.n_features,
+            self.inner.n_varying,
+        )
+        self.one_class, self.has_gaps = (
+            np.tile(self.inner.one_class, self.n_groups),
+            self.inner.has_gaps,
+        )
+        self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
+
+    def _count_answers(self, patterns: Patterns) -> Totals:
+        columns = self.answered(patterns).T
+        return (np.transpose([np.bincount(patterns.groups, c, self.n_groups) for c in columns]),)
+
+    def stacked(self, values: np.ndarray) -> np.ndarray:
+        """A view of ``(..., n_classes, n_groups * n)`` as ``(..., n_groups, n_classes, n)``."""
+        shape = *values.shape[:-1], self.n_groups, values.shape[-1] // self.n_groups
+        return values.reshape(shape).swapaxes(-3, -2)
+
+    def _flat(self, values: np.ndarray) -> np.ndarray:
+        return values.swapaxes(-3, -2).reshape(*values.shape[:-3], values.shape[-2], -1)
+
+    def _either(
+        self, function: Callable[..., np.ndarray], statistics: np.ndarray, *others: np.ndarray
+    ) -> np.ndarray:
+        """A function of each group's arrays and statistics; for shared columns, of their sum."""
+        arrays, counts = [*map(self.stacked, others)], self.stacked(statistics)
+        own = function(*arrays, counts)
+        if self.is_shared.any():
+            pooled = function(*(a[..., :1, :, :] for a in arrays), counts.sum(-3, keepdims=True))
+            own = np.where(self.is_shared, pooled, own)
+        return self._flat(own)
+
+    def answered(self, rows: Rows) -> np.ndarray:
+        return self.inner.answered(rows)
+
+    def features(self, rows: Rows) -> Features:
+        return in_strata(self.inner.features(rows), rows.groups, self.n_groups)
+
+    def natural(self, theta: np.ndarray) -> np.ndarray:
+        return self._flat(self.inner.natural(self.stacked(theta)))
+
+    def gaps(
+        self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
+    ) -> NormalGaps | None:
+        return self.inner.gaps(rows, rows.groups, self.n_groups)
+
+    def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
+
+    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+        return self._either(self.inner.m_step, statistics)
+
+    def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = self._either(lambda *own: np.array(self.inner.gradient(*own)), statistics, theta)
+        both /= np.tile(np.where(self.is_shared, self.n_groups, 1), self.n_groups)
+        return both[0], both[1]
+
+    def penalty(self, theta: np.ndarray) -> np.ndarray | float:
+        if not self.is_penalised:
+            return 0.0
+        is_repeat = self.is_shared & (np.arange(self.n_groups) > 0)[:, None, None]
+        return np.sum(self.inner.penalty(np.where(is_repeat, 1, self.stacked(theta))), axis=-1)
+
+    def normalise(self, theta: np.ndarray) -> None:
+        own = self.stacked(theta)
+        own[..., self.is_shared] = own[..., self.is_shared].mean(axis=-3, keepdims=True)
+        self.inner.normalise(own)
+
+    def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        own = self.stacked(theta)
+        self.inner.randomize(own[:, 0], patterns, rng)
+        own[...] = own[:, :1]
+
+    def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
+        """All groups move in the same direction."""
+        seed = rng.integers(2**31)
+        for own in self.stacked(halves).swapaxes(0, 1):
+            self.inner.split(own, patterns, np.random.default_rng(seed))
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        own = self.inner.signature(theta.reshape(*theta.shape[:-1], self.n_groups, -1))
+        return own.reshape(*theta.shape[:-1], -1)
+
+    def parameters_by_column(self, n_classes: int) -> np.ndarray:
+        return self.inner.parameters_by_column(n_classes) * self.n_copies
+
+    def _joined(self, by_group: list[Estimates]) -> Estimates:
+        return {self.key(p): np.hstack([own[p.name] for own in by_group]) for p in self.parameters}
+
+    def in_group(self, estimates: Estimates, group: int) -> Estimates:
+        """As the inner block takes them."""
+        return estimates | {
+            p.name: self.stacked(estimates[self.key(p)])[group] for p in self.parameters
+        }
+
+    def to_estimates(self, theta: np.ndarray) -> Estimates:
+        estimates = self._joined([*map(self.inner.to_estimates, self.stacked(theta))])
+        is_asked = self.is_answered | ~self.is_free | ~self.is_answered.any(axis=0)
+        return estimates | {self._asked_key: np.tile(is_asked.ravel(), (len(theta), 1))}
+
+    @property
+    def _asked_key(self) -> str:
+        """Of whether each group has answers for its own parameters of each column."""
+        return f"_asked_{self.role}"
+
+    def are_estimated(self, estimates: Estimates) -> dict[str, np.ndarray]:
+        """For each parameter, as ``(n_groups, n)``: whether a group's value rests on answers."""
+        is_asked = estimates[self._asked_key][0].reshape(self.n_groups, -1)
+        found = np.array([*map(self.inner.are_determined, is_asked)])
+        parts = np.hsplit(found, np.cumsum(self.inner.parameter_widths))
+        return {p.name: own for p, own in zip(self.parameters, parts, strict=False)}
+
+    def summarise(self, estimates: Estimates) -> None:
+        """Each parameter's mean over the groups of a class's members, as far as they were asked."""
+        members, are_estimated = estimates["members"].T[..., None], self.are_estimated(estimates)
+        for p in self.parameters:
+            own = self.stacked(estimates[self.key(p)])
+            weights = members * are_estimated[p.name][:, None] + 1e-300
+            estimates[p.name] = own[0] + ((own - own[0]) * weights).sum(axis=0) / weights.sum(
+                axis=0
+            )
+
+    def to_theta(self, estimates: Estimates) -> np.ndarray:
+        groups = range(self.n_groups)
+        return np.hstack([self.inner.to_theta(self.in_group(estimates, g)) for g in groups])
+
+    def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
+        asked = {self._asked_key: estimates[self._asked_key]}
+        return self.inner.to_attributes(estimates, names) | asked
+
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
+        stacks = {p.attribute: attributes[f"{self.noun}_{p.attribute}"] for p in self.parameters}
+        by_group = (
+            {
+                n: [v[g] for v in own] if isinstance(own, list) else own[g]
+                for n, own in stacks.items()
+            }
+            for g in range(self.n_groups)
+        )
+        found = [self.inner.from_attributes({**attributes, **own}) for own in by_group]
+        # Release 0.2.0 did not store which items a group lacked.
+        shape = len(attributes["weights_"]), self.n_groups * self.n_columns
+        is_asked = attributes.get(self._asked_key, np.ones(shape, bool))
+        return self._joined(found) | {self._asked_key: is_asked}
+
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        total = np.empty((len(rows), len(estimates["weight"])))
+        for group, which in split_by_group(rows):
+            total[which] = self.inner.log_densities(
+                self.in_group(estimates, group), rows.take(which)
+            )
+        return total
+
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        parts = [(g, which, rows.take(which)) for g, which in split_by_group(rows)]
+        for group, which, own in parts:
+            self.inner.draw(self.in_group(estimates, group), classes[which], own, rng)
+        rows.codes = np.empty((len(rows), parts[0][2].codes.shape[1]), np.int16, "F")
+        for _, which, own in parts:
+            rows.codes[which], rows.numeric[which] = own.codes, own.numeric
+
+    def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        gradients = np.zeros((len(rows), *theta.shape))
+        for group, which in split_by_group(rows):
+            own = self.inner.row_scores(self.stacked(theta)[group], rows.take(which))
+            self.stacked(gradients)[which, group] = own
+        return gradients
+
+    def implied(self, theta: np.ndarray) -> np.ndarray:
+        return np.hstack([*map(self.inner.implied, self.stacked(theta))])
+
+    def sources(self, n_classes: int) -> np.ndarray:
+        classes, columns = np.divmod(self.inner.sources(n_classes), self.inner.width)
+        starts = np.arange(self.n_groups)[:, None, None] * self.inner.width * ~self.is_shared
+        return self._flat(classes * self.width + starts + columns)
+
+    def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Any:
+        pairs = zip(*(np.split(own, self.n_groups) for own in (theta, statistics)), strict=True)
+        return block_diagonal([self.inner.information(own, sums, k) for own, sums in pairs])
+
+    def information_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Any:
+        spans, blocks = np.split(theta, self.n_groups), [sparse.csr_array((self.inner.width,) * 2)]
+        blocks *= self.n_groups
+        for g, which in split_by_group(rows):
+            blocks[g] = self.inner.information_of_rows(spans[g], rows.take(which), weights[which])
+        return block_diagonal(blocks)
+
+    def jacobian(self, theta: np.ndarray, k: int) -> Any:
+        blocks = [self.inner.jacobian(own, k) for own in np.split(theta, self.n_groups)]
+        return block_diagonal(blocks)[self._by_parameter]
+
+    @property
+    def _by_parameter(self) -> np.ndarray:
+        """Puts estimates that lie group by group in the order of the parameters."""
+        widths = self.inner.parameter_widths
+        return np.argsort(
+            np.tile(np.arange(len(widths)).repeat(widths), self.n_groups), kind="stable"
+        )
+
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        def each(theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
+            pairs = zip(theta, counts, strict=True)
+            return np.array([self.inner.on_boundary(*pair, least) for pair in pairs])
+
+        return self._either(each, statistics, theta)
+
+    def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        counts, bounded = self.stacked(statistics), self.stacked(on_boundary)
+        pooled = self.inner.flags(bounded[0], counts.sum(axis=0), least)
+        is_shared = ~self.is_free[self.inner.owner_of_estimates]
+        flags = (self.inner.flags(*pair, least) for pair in zip(bounded, counts, strict=True))
+        return np.hstack([np.where(is_shared, pooled, own) for own in flags])[:, self._by_parameter]
+
+    def _sizes(self, sizes: Sizes) -> Sizes:
+        return self.stacked(sizes[..., 1:])
+
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
+        own = self.stacked(theta)
+        found = self.inner.collapsed(own, lambda: self._sizes(sizes()))
+        if self.is_shared.any():
+            pooled = self.inner.collapsed(own[..., 0, :, :], sizes)
+            found = np.where(self.is_free, found, pooled[..., None, :, :])
+        return self._flat(found)
+
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        for own, counts in zip(self.stacked(theta), self._sizes(sizes), strict=True):
+            self.inner.relax(own, counts)
+
+    def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+        worst = self.stacked(self.collapsed(theta, lambda: sizes)).sum(axis=(1, 2)).argmax()
+        return self.inner.offending_columns(self.stacked(theta)[worst], self._sizes(sizes)[worst])
+
+    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        # A pass for each group would take long, and the inner block asks each the same.
+        totals: list[np.ndarray] = []
+
+        def expected(group: int, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
+            if not totals:
+                totals.extend(self.stacked(found.expected(partial(self._spread, function))))
+            return totals[group]
+
+        caveats = [
+            f"In {self.noun} {name!r}: {caveat}"
+            for g, name in enumerate(found.names["groups"])
+            for caveat in self.inner.diagnose(
+                found._replace(
+                    theta=self.stacked(found.theta)[g],
+                    sizes=self._sizes(found.sizes)[g],
+                    expected=partial(expected, g),
+                )
+            )
+        ]
+        yield from caveats[:_MOST_NAMED]
+        if len(caveats) > _MOST_NAMED:
+            yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
+
+    def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Any:
+        return in_strata(function(rows).T, rows.groups, self.n_groups).T
+
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
+        items, categories = self.inner.label(parameter, names)
+        return items * self.n_groups, categories * self.n_groups
+
+    def label_groups(self, parameter: str, names: Names) -> list[str]:
+        return [name for name in names["groups"] for _ in self.inner.label(parameter, names)[0]]

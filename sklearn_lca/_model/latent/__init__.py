@@ -1,0 +1,1 @@
+"""The distributions of the classes themselves: a mixture, or a Markov chain."""

@@ -1,0 +1,64 @@
+"""Models that are special cases of others, and so set a likelihood that those must reach."""
+
+import numpy as np
+
+from .._model.specification import Solution, Specification
+from .em import Runs, valid_objective
+from .model import Model
+from .optima import SAME_OBJECTIVE
+
+_ROUNDING = 1e-7  # of a log-likelihood, per row
+
+
+def simpler_models(model: Model) -> list[Model]:
+    """The same model with each of the forms of covariance that lie directly within its own."""
+    specification, found = model.specification, []
+    for emission in specification.numeric:
+        for simpler in emission.simpler():
+            numeric = [simpler if own is emission else own for own in specification.numeric]
+            twin = Specification(
+                specification.items, numeric, specification.latent, specification.cells
+            )
+            found.append(Model.of(model.patterns, twin, model.threads))
+    return found
+
+
+def embed(model: Model, nested: Solution) -> np.ndarray | None:
+    """The ``theta`` with which a model reproduces another's solution; None if there is none."""
+    specification = model.specification
+    template = model.solution(model.random_starts(1, nested.n_classes, np.random.default_rng(0))[0])
+    given = dict(nested.estimates)
+    if not np.array_equal(
+        specification.items.dependent_sets, nested.specification.items.dependent_sets
+    ):
+        if specification.cells.size != nested.specification.cells.size:
+            return None
+        items = specification.categorical
+        given |= items.to_estimates(items.from_margins(given["probability"]))
+
+    estimates = {}
+    for name, own in template.estimates.items():
+        # What is free by group or by step repeats the shared value, and what is new is zero.
+        shared = name.removeprefix(f"{specification.latent.noun}_")
+        values = given.get(name, given.get(shared, np.zeros(own.shape)))
+        estimates[name] = np.tile(values, own.shape[1] // max(values.shape[1], 1))
+        if estimates[name].shape != own.shape:
+            return None
+    with np.errstate(all="ignore"):
+        theta = specification.normalise(specification.to_theta(estimates))
+        reached = model.em_step(theta[None])[1][0] - model.penalty(theta)
+    is_same = abs(reached - nested.log_likelihood) <= SAME_OBJECTIVE * model.patterns.total
+    return theta if is_same else None
+
+
+def as_finished(model: Model, theta: np.ndarray) -> Runs:
+    """Solutions of nested models as runs that go no further, best first."""
+    runs = Runs.begin(theta, are_moves=True)
+    runs.objective, runs.converged[:], runs.slope[:] = model.em_step(theta)[1], True, 0.0
+    return runs[np.argsort(-runs.objective, kind="stable")]
+
+
+def is_below(model: Model, optima: Runs, objective: float) -> bool:
+    """Whether the best of some optima is degenerate, or falls short of an objective."""
+    best = valid_objective(model, optima.theta[:1], optima.objective[:1])[0]
+    return bool(best < objective - _ROUNDING * model.patterns.total)

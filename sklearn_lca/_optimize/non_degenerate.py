@@ -1,0 +1,164 @@
+"""The search for optima without a collapsed class, on a table whose values are heaped.
+
+There most starts slide into a collapse, and the few optima that are sound have small basins. So
+collapsed starts are replaced until enough have survived. Smaller and simpler models are searched
+too: they give good starts, and a sound optimum that lies below theirs is no maximum to report.
+
+The random numbers are fixed. So every fit of a table finds the same solutions for those nested
+models, and separate fits agree with each other.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._model.specification import ungrouped
+from . import moves
+from .em import Runs, run_em
+from .local import INITIAL_TOL, LocalOptimizer, Settings
+from .model import Model
+from .nesting import as_finished, embed, is_below, simpler_models
+from .optima import SAME_OBJECTIVE, merge_equal
+from .population import Population
+
+_SURVIVORS_PER_START = 2  # the random starts that should stay sound, for each of ``n_init``
+_MOST_PER_START, _WORK_PER_START = 150, 5e6  # limits on them; the second counts multiplications
+_SCREENING_STEPS, _N_SCREENINGS = 10, 8  # of EM, after each of which collapsed runs are dropped
+_N_PARENTS, _N_SPLITS = 3, 4  # the best optima of a nested model, and the splits of each class
+_N_MUTANTS, _MAX_ROUNDS = 24, 10  # of each kind of move, and of rounds of those
+
+
+@dataclass
+class NonDegenerateOptima:
+    """Of one model with one number of classes."""
+
+    optima: Runs  # if it has none of its own, the best solution of a nested model
+    are_own: bool  # whether a sound optimum fits better than every nested model
+    n_starts: int  # the random ones
+    collapsed: Runs | None  # the highest of the runs that were dropped
+
+
+class NonDegenerateSearch:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._found: dict[tuple[object, ...], NonDegenerateOptima] = {}
+
+    def optima_if_heaped(self, model: Model, n_classes: int) -> NonDegenerateOptima | None:
+        """None unless some of a first batch of starts collapse onto a heap."""
+        optimizer = self._optimizer(n_classes)
+        starts = model.random_starts(self.settings.n_starts, n_classes, optimizer.rng)
+        _survivors(model, Runs.begin(starts), optimizer)
+        if not optimizer.degenerate or not model.is_on_a_heap(optimizer.degenerate.theta[0]):
+            return None
+        found = self._optima(model, n_classes)
+        return NonDegenerateOptima(
+            found.optima[:],
+            found.are_own,
+            found.n_starts,
+            (found.collapsed or optimizer.degenerate)[:],
+        )
+
+    def _optimizer(self, n_classes: int) -> LocalOptimizer:
+        return LocalOptimizer(self.settings, np.random.default_rng(n_classes))
+
+    def _optima(self, model: Model, n_classes: int) -> NonDegenerateOptima:
+        """Each model and size is searched once, however many others it is nested in."""
+        forms = (
+            (ungrouped(emission).structure, emission.is_tied)
+            for emission in model.specification.numeric
+        )
+        if (key := (n_classes, *forms)) not in self._found:
+            self._found[key] = self._search(model.sized(n_classes), n_classes)
+        return self._found[key]
+
+    def _search(self, model: Model, n_classes: int) -> NonDegenerateOptima:
+        optimizer = self._optimizer(n_classes)
+        if n_classes == 1:
+            start = Runs.begin(model.random_starts(1, 1, optimizer.rng))
+            only = optimizer.final_stage(
+                model.allowing_collapse, optimizer.optimize(model.allowing_collapse, start)
+            )
+            return NonDegenerateOptima(only, True, 1, None)
+
+        smaller = self._optima(model, n_classes - 1)
+        nested, guides = [moves.duplicate_class(model, smaller.optima.theta[0])], []
+        for theta in smaller.optima.theta[:_N_PARENTS]:
+            guides += [moves.splits(model, theta, optimizer.rng) for _ in range(_N_SPLITS)]
+        for simpler in simpler_models(model):
+            parents = self._optima(simpler, n_classes).optima[:_N_PARENTS]
+            solutions = map(simpler.solution, parents.theta, parents.objective)
+            starts = [own for own in map(partial(embed, model), solutions) if own is not None]
+            nested += starts[:1]
+            guides += [start[None] for start in starts]
+        best_nested = as_finished(model, np.array(nested))[:1]
+
+        runs, n_starts = self._random_survivors(model, n_classes, optimizer, smaller.are_own)
+        runs += _survivors(model, Runs.begin(np.concatenate(guides), are_moves=True), optimizer)
+        optima = _converged(model, runs, optimizer)
+        if len(optima):
+            optima = optimizer.final_stage(model, _evolve(model, optima, optimizer))
+        margin = SAME_OBJECTIVE * model.patterns.total
+        if not len(optima) or is_below(model, optima, best_nested.objective[0] + margin):
+            return NonDegenerateOptima(best_nested, False, n_starts, optimizer.degenerate)
+        return NonDegenerateOptima(optima, True, n_starts, optimizer.degenerate)
+
+    def _random_survivors(
+        self, model: Model, n_classes: int, optimizer: LocalOptimizer, may_succeed: bool
+    ) -> tuple[Runs, int]:
+        """Few starts are spent where one class fewer had no sound optimum either."""
+        n_init, rng = self.settings.n_starts, optimizer.rng
+        starts = model.random_starts(wanted := _SURVIVORS_PER_START * n_init, n_classes, rng)
+        work = len(model.occasions) * model.specification.natural(starts[0]).size
+        most = int(n_init * min(_MOST_PER_START, _WORK_PER_START / work)) if may_succeed else wanted
+        runs, n_tried = _survivors(model, Runs.begin(starts), optimizer), wanted
+        while len(runs) < wanted and n_tried < most:
+            starts = model.random_starts(min(n_tried, most - n_tried), n_classes, rng)
+            runs += _survivors(model, Runs.begin(starts), optimizer)
+            n_tried += len(starts)
+        return runs, n_tried
+
+
+def _survivors(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
+    """Plain steps of EM, since an accelerated one can leap over a small basin."""
+    for _ in range(_N_SCREENINGS):
+        if len(runs):
+            with np.errstate(all="ignore"):
+                for _ in range(_SCREENING_STEPS):
+                    runs.theta, runs.objective = model.single_precision.em_step(runs.theta)
+            runs = _sound(model, runs, optimizer)
+    return runs
+
+
+def _sound(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
+    """The climber notes the highest of the others."""
+    runs = runs[np.isfinite(runs.objective)]
+    is_degenerate = model.is_degenerate(runs.theta)
+    if is_degenerate.any():
+        collapsed = runs[is_degenerate]
+        optimizer.screen(model, collapsed[[int(collapsed.objective.argmax())]])
+    return runs[~is_degenerate]
+
+
+def _converged(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
+    """The distinct sound optima that the runs reach, which may be none."""
+    if len(runs):
+        runs = run_em(model, runs, optimizer.settings.max_iter // 10, INITIAL_TOL / 10)
+        runs = _sound(model, runs, optimizer)
+    return merge_equal(model, runs) if len(runs) else runs
+
+
+def _evolve(model: Model, optima: Runs, optimizer: LocalOptimizer) -> Runs:
+    """Alter the best optima and fit again, for as long as that gains."""
+    margin, rng = SAME_OBJECTIVE * model.patterns.total, optimizer.rng
+    for _ in range(_MAX_ROUNDS):
+        population, best = Population.of(model, optima), optima.objective[0]
+        starts = population.mutants(model, _N_MUTANTS, rng) + population.crossover(
+            model, _N_MUTANTS, rng
+        )
+        runs = _survivors(model, Runs.begin(np.concatenate(starts), are_moves=True), optimizer)
+        runs = _converged(model, runs[runs.objective > best - margin], optimizer)
+        optima = merge_equal(model, optima + runs)
+        if optima.objective[0] < best + margin:
+            break
+    return optima

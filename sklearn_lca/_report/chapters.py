@@ -1,0 +1,200 @@
+"""What a written report says, chapter by chapter."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._column_names import names_after
+from .._data.containers.table import Table
+from .._data.description import count_gaps, describe_columns
+from .._estimators.clusterer import Clusterer
+from .._estimators.mixture import Mixture
+from .._interface import (
+    kept_warnings,
+    names_for,
+    outermost_own,
+    read_training,
+    results_of,
+    steps_before,
+    unwrap,
+)
+from .._selection.selector import EntropyClassSelector
+from .._tables.estimates import describe_df, logit_section, size_section
+from .._tables.intervals import interval_sections
+from .._tables.parameters import COEFFICIENTS, estimate_table
+from .._tables.report import as_text
+from .._tables.section import Section
+from .._tables.steps import FILLED, after_steps, describe_table
+from .._types import Columns, FeatureNames, TableLike, Weights
+from ..inference import standard_errors
+from ..metrics import classification_diagnostics
+from ..plotting import ProfileDisplay, ScreeDisplay, SelectionDisplay, TransitionDisplay
+from .methods import method_sections
+from .parts import MOST_DRAWN, Chapter, Figure, noting
+from .residuals import residual_chapter
+
+_COLUMNS = {
+    "column": ("column", ""),
+    "role": ("role", ""),
+    "missing": ("missing", "count"),
+    "missing_share": ("share", ".1%"),
+    "answers": ("answers", ""),
+}
+
+
+class Analysis:
+    def __init__(
+        self, estimator: BaseEstimator, X: TableLike, weights: Weights, names: FeatureNames
+    ) -> None:
+        self.model, self.X = unwrap(estimator, X)
+        self.weights, self.reporter = weights, outermost_own(estimator)
+        if not isinstance(self.model, Mixture | Clusterer):
+            raise ValueError(
+                "write_report needs a fitted latent class model, clustering or selector, or a "
+                f"search or pipeline that holds one; got {self.model!r}."
+            )
+        self.results = results_of(self.model) if isinstance(self.model, Mixture) else None
+        if self.results and not self.results.is_fitted:
+            raise ValueError(
+                "This model was made from given parameters, so there is no fit to report. Its "
+                "summary() has to_html()."
+            )
+        self.estimator, self.classes = estimator, self.model.class_names_.tolist()
+        self.warnings = [*(kept_warnings(self.reporter) or ()), *(kept_warnings(self.model) or ())]
+        with noting(self.warnings):
+            self.names, steps = names_for(estimator, names), steps_before(estimator)
+        with noting([]):  # the fit has said all there is to say of its table
+            self.reader, self.sample = read_training(self.model, self.X, weights)
+            self.summary = after_steps(self.model.summary(feature_names=self.names), steps)
+            own_steps = steps_before(self.reporter)
+            outer = steps[: len(steps) - len(own_steps)]
+            whole = self.reporter.summary(feature_names=names_after(outer, self.reporter, names))
+        self.opening = self.summary.sections[0]
+        if steps:
+            table, n_left = Table(X), self.sample.summary.gaps["missing_cells"]
+            n_gaps = count_gaps(table)
+            notes = [describe_table(*table.shape, n_gaps), *self.opening.notes]
+            if n_gaps > n_left or any("Imputer(" in repr(step) for step in steps):
+                notes.append(FILLED)
+            self.opening = replace(self.opening, notes=notes)
+        self.title, self.intervals = whole.heading, set[str]()
+        self.search = whole.sections[: -len(self.summary.sections)]
+        self.warnings += [
+            note for own in whole.sections if own.key == "warnings" for note in own.notes
+        ]
+
+    def chapters(self) -> dict[str, Chapter]:
+        found = {"Sample": self._sample(), "Warnings": [], "Fit": self._fit()}
+        if self.results is None:
+            found["Clusters"] = [*self._from_summary("clusters", "modes", "means")]
+        else:
+            found["Classes"] = self._classes()
+            found["Classification"] = self._classification()
+            found["Residuals"] = [
+                *residual_chapter(self.model, self.X, self.weights, self.names, self.sample),
+                *self._from_summary("residuals"),
+            ]
+        found["Methods"] = [
+            *method_sections(self.estimator, self.reporter, self.model, self.intervals)
+        ]
+        found["Warnings"] = self._warnings()
+        return {heading: parts for heading, parts in found.items() if parts}
+
+    def _from_summary(self, *keys: str) -> list[Section]:
+        return [own for own in self.summary.sections if own.key in keys]
+
+    def _sample(self) -> Chapter:
+        rows = describe_columns(self.reader, self.X, self.sample, self.names)
+        table = {name: np.array([row[name] for row in rows]) for name in _COLUMNS}
+        note = "These figures count respondents, without any sampling weights."
+        notes = [note] * (self.sample.patterns.weighting.kind != "frequency")
+        columns = Section("Answers and gaps", notes, "", table, _COLUMNS)
+        return [
+            self.opening,
+            *self._from_summary("design"),
+            columns,
+        ]
+
+    def _warnings(self) -> Chapter:
+        found = [*dict.fromkeys(self.warnings)]
+        # A search repeats a model's warning with a sentence more.
+        found = [a for a in found if not any(a != b and b.startswith(a) for b in found)]
+        notes = [] if found else ["The fit and its intervals drew none."]
+        if kept_warnings(self.model) is None:
+            notes = ["This model was stored without any warnings about its table."]
+        return [Section("", found, "warnings"), Section("", notes)]
+
+    def _fit(self) -> Chapter:
+        parts: Chapter = [*self.search]
+        if isinstance(self.reporter, EntropyClassSelector):
+            display = SelectionDisplay if self.results else ScreeDisplay
+            caption = "The candidates. Rings mark choices, and the grey band the one followed."
+            parts.insert(1, Figure(caption, partial(display.from_estimator, self.reporter)))
+        heading = self.summary.heading
+        return parts + [replace(own, heading=heading) for own in self._from_summary("fit")]
+
+    def _errors(self) -> Columns:
+        results = self.results
+        assert results
+        table = estimate_table(results.solution, results.names(self.names))
+        if results.pooling:
+            return results.pooling.table | table
+        with noting(self.warnings, "There are no intervals."):
+            return standard_errors(self.model, self.X, self.weights, feature_names=self.names)
+        missing = np.full(len(table["class"]), np.nan)
+        flags = np.full(len(missing), "")
+        return table | {"std_error": missing, "lower": missing, "upper": missing, "flag": flags}
+
+    def _classes(self) -> Chapter:
+        assert self.results
+        errors, design = self._errors(), self.sample.design
+        df = design["df"] if design else np.inf
+        self.intervals = set(errors.get("interval", ()))
+        notes = ["In brackets are 95% intervals, or why an estimate has none."]
+        if {"profile", "wald"} <= self.intervals:
+            notes[0] += " Those marked with a star come from the profile likelihood."
+        elif "profile" in self.intervals:
+            notes[0] += " They come from the profile likelihood."
+        parts: Chapter = [Section("", [*notes, describe_df(df)] if design else notes)]
+        if len(set(errors["item"])) <= MOST_DRAWN:
+            caption = "The profile of each class, with 95% intervals."
+            parts.append(Figure(caption, ProfileDisplay(errors).plot))
+        if self.results.solution.specification.n_waves > 1:
+            caption = "The flows between the classes, from wave to wave."
+            parts.append(Figure(caption, partial(TransitionDisplay.from_estimator, self.model)))
+        parts += interval_sections(errors, self.classes)
+        if self.results.pooling:
+            return parts + self._from_summary("coefficients")
+        logits = [
+            logit_section(k, errors, _logit_notes(errors, k), df)
+            for k in COEFFICIENTS
+            if k in errors["parameter"]
+        ]
+        names = self.results.class_names
+        return parts + [own.with_classes(names) if names else own for own in logits]
+
+    def _classification(self) -> Chapter:
+        assert self.results
+        if len(self.classes) == 1:
+            return []
+        with noting([]):
+            found = classification_diagnostics(self.model, self.X, self.weights)
+        entropy = self.results.statistics(self.sample.patterns)["relative_entropy"]
+        note = f"The relative entropy is {entropy:.3f}, where 1 is certainty."
+        table = {"class": as_text(self.classes)}
+        table |= {f"class_{k}": column for k, column in enumerate(found.error_matrix.T)}
+        shown = {"class": ("member of", "")}
+        shown |= {
+            f"class_{k}": (f"assigned to {name}", ".3f") for k, name in enumerate(self.classes)
+        }
+        sizes = size_section(found, self.results.solution.specification.n_waves)
+        sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
+        return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
+
+
+def _logit_notes(errors: Columns, kind: str) -> list[str]:
+    if "interval" in errors and "profile" in errors["interval"][errors["parameter"] == kind]:
+        return ["The intervals come from the profile likelihood, and the p-values from Wald tests."]
+    return []

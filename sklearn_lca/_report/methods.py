@@ -1,0 +1,271 @@
+"""A paragraph on the methods, with the settings and the works that it cites."""
+
+import inspect
+import platform
+import re
+import sys
+
+import numpy as np
+import scipy
+import sklearn
+from sklearn.base import BaseEstimator
+
+from .._interface import results_of
+from .._messages import counted
+from .._results.mixture import MixtureResults
+from .._selection.selector import EntropyClassSelector, selection_of
+from .._tables.report import as_text
+from .._tables.section import Section
+from .._tables.selection import name_criterion
+from .._version import __version__
+from .references import cited_in
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_COVARIANCES = {
+    "diag": "variances that differ between classes and no covariances",
+    "tied_diag": "variances that are equal across classes and no covariances",
+    "tied": "one covariance matrix for all classes",
+    "full": "a covariance matrix for each class",
+}
+_INTERVALS = {
+    ("profile",): (
+        "Intervals come from the profile likelihood (Venzon and Moolgavkar, 1988), so they can be "
+        "wider than the standard errors imply."
+    ),
+    ("wald",): "Intervals are Wald intervals, on the logit scale for probabilities.",
+    ("profile", "wald"): (
+        "Intervals that the tables mark with a star come from the profile likelihood (Venzon and "
+        "Moolgavkar, 1988), so they can be wider than the standard errors imply. The others are "
+        "Wald intervals, on the logit scale for probabilities."
+    ),
+}
+_CRITERIA = {
+    "aic": "AIC (Akaike, 1974)",
+    "bic": "BIC (Schwarz, 1978)",
+    "sabic": "the sample-size adjusted BIC (Sclove, 1987)",
+    "caic": "CAIC (Bozdogan, 1987)",
+    "icl": "ICL (Biernacki, Celeux and Govaert, 2000)",
+    "awe": "AWE (Banfield and Raftery, 1993)",
+    "blrt": "the bootstrap likelihood-ratio test (McLachlan, 1987)",
+    "vlmr": "the Vuong-Lo-Mendell-Rubin test (Lo, Mendell and Rubin, 2001)",
+}
+
+
+def method_sections(
+    estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator, intervals: set[str]
+) -> list[Section]:
+    """``intervals`` are the kinds that the report shows."""
+    if hasattr(model, "cluster_centers_"):
+        sentences = _partition(model)
+    else:
+        results = results_of(model)
+        estimation = _estimation(results, getattr(model, "alpha", 0.0))
+        sentences = [*_mixture(model, results), *estimation, *_errors(results)]
+        sentences += [text for kinds, text in _INTERVALS.items() if {*kinds} == intervals - {""}]
+        sentences += _own_statistics(results)
+    if isinstance(search, EntropyClassSelector):
+        sentences += _selection(search)
+    elif search is not model:
+        sentences.append("The model and its items were chosen by a search with X² and G².")
+    libraries = {"NumPy": np, "SciPy": scipy, "scikit-learn": sklearn}
+    versions = ", ".join(f"{name} {own.__version__}" for name, own in libraries.items())
+    sentences.append(
+        f"This report was written by sklearn-lca {__version__} (Python "
+        f"{platform.python_version()}, {versions}), after the guidelines of Nylund-Gibson and Choi "
+        "(2018) and van Lissa, Garnier-Villarreal and Anadria (2024)."
+    )
+    paragraph = " ".join(sentences)
+    return [
+        Section("", [paragraph]),
+        _settings(estimator, search, model),
+        Section("References", cited_in(paragraph)),
+    ]
+
+
+def _settings(estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator) -> Section:
+    rows = [
+        (type(own).__name__, name, _show(value))
+        for own in ([model] if search is model else [search, model])
+        for name, value in own.get_params(deep=False).items()
+        if name not in ("estimator", "verbose") and (value is not None or name == "random_state")
+    ]
+    table = dict(
+        zip(("of", "parameter", "value"), map(as_text, zip(*rows, strict=True)), strict=True)
+    )
+    notes = ["Parameters that are not listed were None."]
+    if search.random_state is None and model.random_state is None:
+        notes.append("No random_state was set, so another run may differ.")
+    code = (
+        "" if estimator is search else _ADDRESS.sub("", estimator.__repr__(N_CHAR_MAX=sys.maxsize))
+    )
+    return Section("Settings", notes, "", table, grouped=True, code=code)
+
+
+def _show(value: object) -> str:
+    """Without the addresses in memory that Python prints for functions and generators."""
+    if inspect.isroutine(value):
+        return "a function" if value.__name__ == "<lambda>" else f"the function {value.__name__}"
+    return _ADDRESS.sub("", repr(value))
+
+
+def _partition(model: BaseEstimator) -> list[str]:
+    method = "k-prototypes" if hasattr(model, "gamma_") else "k-modes"
+    return [
+        f"The rows were put into {counted(len(model.cluster_centers_), 'cluster')} by {method} "
+        "(Huang, 1998). A missing cell added nothing to the cost of its row."
+    ]
+
+
+def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
+    names, n_waves = results.names(), results.solution.specification.n_waves
+    kinds = {"items": "categorical item", "continuous": "continuous item", "counts": "count"}
+    items = " and ".join(counted(len(names[r]), noun) for r, noun in kinds.items() if names.get(r))
+    size, structure = (
+        counted(results.solution.n_classes, "class", "classes"),
+        results.reader.schema.structure,
+    )
+    if n_waves == 1:
+        said = [f"A latent class model (Goodman, 1974) with {size} was fitted to {items}."]
+    else:
+        said = [
+            f"A latent transition model (Collins and Lanza, 2010) with {size} was fitted to "
+            f"{items} at {n_waves} waves, with one matrix of transitions for "
+            f"{'all steps' if model.stationary else 'each step'}."
+        ]
+    if model.n_components == "auto":
+        said.append(
+            "Its size was chosen by AIC or AIC3 only to describe the table for imputation, so its "
+            "classes are not meant to be interpreted."
+        )
+    if names.get("continuous"):
+        covariances = _COVARIANCES[structure.covariance_type]
+        said.append(f"Continuous items were normal within classes, with {covariances}.")
+    if names.get("counts"):
+        said.append("Counts were Poisson within classes.")
+    if questions := names["questions"]:
+        said.append(f"Indicator columns were read as {counted(len(questions), 'question')}.")
+    if structure.sets:
+        sets = counted(len(structure.sets), "set")
+        said.append(f"Within each class, {sets} of dependent items had a free joint table.")
+    if results.solution.n_groups:
+        said.append(f"The class sizes differed between {len(names['groups'])} known groups.")
+    if results.solution.n_groups or n_waves > 1:
+        units = "waves" if n_waves > 1 else "groups"
+        freed = "all items" if model.invariant is False else "some items"
+        said.append(
+            f"The parameters of {freed} were free across the {units}."
+            if structure.free
+            else f"The parameters of the items were held equal across the {units}."
+        )
+    if structure.restrictions:
+        said.append("Some probabilities were fixed or held equal, as the settings list.")
+    if names["covariates"]:
+        said.append(
+            "Covariates predicted the classes through a multinomial logit in the same model "
+            "(Dayton and Macready, 1988)."
+        )
+    return said
+
+
+def _estimation(results: MixtureResults, alpha: float) -> list[str]:
+    assert results.sample
+    found = results.maximum.estimated
+    n_best = found.count_replications(results.sample.n_samples)[0]
+    likelihood = "pseudo-likelihood" if results.sample.design else "likelihood"
+    reached = f"of which {n_best} reached the best value"
+    if not n_best:
+        reached = "and the best value was found by searching on from their solutions"
+    prior = f", with a pseudo-count of {alpha:g} in each category," if alpha else ""
+    said = [
+        f"The {likelihood}{prior} was maximised by EM (Dempster, Laird and Rubin, 1977) and "
+        f"quasi-Newton steps from {counted(found.n_tried, 'start')}, {reached}."
+    ]
+    if results.pooling:
+        said.append(
+            f"From there the classes and any gaps were imputed {results.pooling.n_imputations} "
+            "times (Larose, Harel, Kordas and Dey, 2016), taking the gaps to be missing at random."
+        )
+        if results.names().get("continuous"):
+            said.append("Continuous items were filled by predictive mean matching (Little, 1988).")
+    elif results.sample.gaps["missing_cells"]:
+        said.append(
+            "Incomplete rows entered with all the answers that they had (full information), which "
+            "takes the gaps to be missing at random."
+        )
+    return said
+
+
+def _errors(results: MixtureResults) -> list[str]:
+    assert results.sample
+    design = results.sample.design
+    if results.pooling:
+        return [
+            "Estimates and intervals were pooled by the rules of Rubin (1987), with the interval "
+            "of Wilson (1927) for probabilities."
+        ]
+    if design is None:
+        weights = ["Weights were read as frequencies."] * bool(results.sample.n_weighted_rows)
+        return [*weights, "Standard errors come from the observed information (Louis, 1982)."]
+    source = "linearisation (Binder, 1983)"
+    if design["replicates"]:
+        source = counted(design["replicates"], "replicate weight")
+    return [
+        f"Standard errors allow for the survey's design through {source}. Likelihood ratios and "
+        "tests of fit were scaled by their design effects (Rao and Scott, 1984), and so was AIC "
+        "(Lumley and Scott, 2015). BIC and the other criteria use the same design effect by an "
+        "extension that is this package's own; their unadjusted values are given beside them."
+    ]
+
+
+def _own_statistics(results: MixtureResults) -> list[str]:
+    assert results.sample
+    found, specification, said = results.maximum.estimated, results.solution.specification, []
+    if found.is_degenerate or found.passed_over:
+        said.append(
+            "Solutions in which a class collapsed onto one value or a few rows were set aside as "
+            "degenerate, by a rule of this package's own that follows Hathaway (1985)."
+        )
+    if results.sample.gaps["missing_cells"] and not specification.further_columns:
+        said.append(
+            "With gaps, any p-value of X² is that of a form of the statistic that is this "
+            "package's own; G² is the usual one."
+        )
+    return said
+
+
+def _selection(selector: EntropyClassSelector) -> list[str]:
+    found = selection_of(selector)
+    criterion = _CRITERIA.get(found.criterion) or name_criterion(
+        found.criterion, found.scores_likelihood
+    )
+    said = []
+    if found.criterion == "entropy" and found.is_published_rule:
+        criterion = "the entropy criterion of Larose, Harel, Kordas and Dey (2016)"
+        if selector.noise_floor != 0:
+            said.append("The floor under its threshold is this package's own addition.")
+    elif found.criterion == "entropy":
+        criterion = "the entropy criterion"
+        said.append(
+            "That criterion is this package's own and is not published. It takes classes for as "
+            "long as they raise the likelihood by more than superfluous ones did in simulations."
+        )
+    if found.criterion != "bic":
+        preferred = counted(found.sizes["bic"], "class", "classes")
+        said.append(f"{_CRITERIA['bic']} preferred {preferred}.")
+    if "blrt_p_value" in found.results:
+        said.append(
+            f"Each size was tested against the one before by {_CRITERIA['blrt']}, with "
+            f"{found.n_bootstrap:,} replicates."
+        )
+    if np.any(found.results.get("degenerate")):
+        said.append(
+            "Candidates that are marked as degenerate had a collapsed class, or found no better "
+            "solution without one."
+        )
+    sizes = np.unique(found.results["n_components"]).tolist()
+    tried = ", ".join(map(str, sizes))
+    if len(sizes) > 2 and sizes[-1] - sizes[0] == len(sizes) - 1:
+        tried = f"{sizes[0]} to {sizes[-1]}"
+    settings = ", under each setting of param_grid," * ("setting" in found.results)
+    chosen = f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."
+    return [chosen, *said]

@@ -1,0 +1,112 @@
+"""Put a report's chapters into a page, and write it."""
+
+import base64
+import html
+import os
+from pathlib import Path
+
+from sklearn.base import BaseEstimator
+
+from .._tables.hypertext import section_html, wrap_html
+from .._tables.section import Section
+from .._types import FeatureNames, TableLike, Weights
+from ..plotting._canvas import as_png
+from .chapters import Analysis
+from .parts import Chapter, Figure, noting
+
+_DOTS_PER_INCH, _CSS_PIXELS_PER_INCH = 150, 96
+_NO_GLYPH = "The font lacks some characters; name another in matplotlib's rcParams['font.family']."
+_STYLE = """
+body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:78rem;
+margin:2rem auto;padding:0 1.2rem;overflow-wrap:break-word}
+h1{font-size:1.7rem;line-height:1.25}h2{margin:2.2rem 0 .4rem;border-bottom:1px solid #bbb}
+nav a{margin-right:1em;white-space:nowrap;color:#0b5c99}p,figcaption{max-width:50rem}
+table{font-size:13px}td{vertical-align:top}body .lca-report :is(td,th){padding:2px 7px}
+pre{white-space:pre-wrap;background:#f4f4f4;padding:.6em}
+figure{margin:1.2em 0}figure div{overflow-x:auto}figcaption{color:#555;font-size:14px}
+.alert p{border-left:3px solid #d55e00;padding-left:.7em}
+@media print{body{max-width:none;margin:0}nav{display:none}table{font-size:10px}
+img{min-width:0!important}figure,tr{break-inside:avoid}h2,h4{break-after:avoid}}
+"""
+
+
+def write_report(
+    estimator: BaseEstimator,
+    X: TableLike,
+    path: str | os.PathLike[str],
+    sample_weight: Weights = None,
+    *,
+    feature_names: FeatureNames = None,
+) -> Path:
+    """Write the whole analysis as one HTML file that needs no other.
+
+    It has what Nylund-Gibson and Choi (2018) and van Lissa, Garnier-Villarreal and Anadria (2024)
+    ask a paper to report: the sample and its gaps, the fit table, the profiles with their
+    intervals, the quality of the classification, residuals, every warning, and the methods.
+    Warnings go into the file, and are not issued again. Without matplotlib it has no figures.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted model or selector, or a search or pipeline that holds one.
+    X : table of shape (n_rows, n_columns)
+        The table that it was fitted to. The file holds none of its rows.
+    path : str or path
+        The file, which is replaced if it exists.
+    sample_weight : array-like of shape (n_rows,), default=None
+        The weights that it was fitted with.
+    feature_names : list of str, default=None
+        Names for all the columns of X, to be shown in the place of its own.
+
+    Returns
+    -------
+    Path
+        Where it was written.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must name a file; got {path!r:.60}.")
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise IsADirectoryError(f"path must name a file, and {str(file)!r} is a folder.")
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"The folder {str(file.parent)!r} does not exist.")
+    analysis = Analysis(estimator, X, sample_weight, feature_names)
+    page = _page(analysis.title, analysis.chapters())
+    file.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return file
+
+
+def _page(title: str, chapters: dict[str, Chapter]) -> str:
+    title, links, body = html.escape(title), [], []
+    for heading, parts in chapters.items():
+        anchor = heading.lower()
+        links.append(f'<a href="#{anchor}">{heading}</a>')
+        body.append(f'<h2 id="{anchor}">{heading}</h2><div>{"".join(map(_part, parts))}</div>\n')
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        f"<style>{_STYLE}</style></head>\n<body><h1>{title}</h1><nav>{' '.join(links)}</nav>\n"
+        f"{wrap_html(''.join(body))}</body></html>\n"
+    )
+
+
+def _part(part: Section | Figure) -> str:
+    if isinstance(part, Section):
+        text = section_html(part)
+        return f'<div class="alert">{text}</div>' if part.key == "warnings" else text
+    notes = [part.caption]
+    try:
+        with noting(notes):
+            image, inches, said = as_png(part.draw, _DOTS_PER_INCH)
+    except ImportError:
+        return "<p>A figure is left out here, because matplotlib is not installed.</p>"
+    notes = [_NO_GLYPH if note.startswith("Glyph") else note for note in notes + said]
+    caption = html.escape(" ".join(dict.fromkeys(notes)))
+    # A wide figure shrinks only as far as its labels stay legible, and then scrolls.
+    width = inches * _CSS_PIXELS_PER_INCH
+    style = f"width:{width:.0f}px;max-width:100%;min-width:{0.6 * width:.0f}px"
+    source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+    return (
+        f'<figure><div><img alt="{caption}" style="{style}" src="{source}"></div>'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )

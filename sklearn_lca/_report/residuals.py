@@ -1,0 +1,104 @@
+"""The chapter on what the classes leave unexplained."""
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._data.sample import Sample
+from .._interface import results_of
+from .._results.mixture import MixtureResults
+from .._rows.patterns import Patterns
+from .._stats.dependence import MAX_WIDTH, within_class_dependence
+from .._tables.mixture import item_names
+from .._tables.report import as_text
+from .._tables.section import Section
+from .._types import Columns, FeatureNames, Names, TableLike, Weights
+from ..metrics import bivariate_residuals, goodness_of_fit
+from ..plotting import ResidualDisplay
+from .parts import MOST_DRAWN, Chapter, Figure, noting
+
+_PAIRS_SHOWN = 10
+_PAIR = {"item_a": ("item", ""), "item_b": ("other item", "")}
+_LEFT_OUT = "This is left out."
+
+
+def residual_chapter(
+    model: BaseEstimator, X: TableLike, weights: Weights, given: FeatureNames, sample: Sample
+) -> Chapter:
+    results, parts = results_of(model), Chapter()
+    names, specification = results.names(given), results.maximum.solution.specification
+    if specification.n_waves > 1:
+        note = "They are not computed with waves. For them, fit a LatentClassAnalysis to each wave."
+        return [Section("", [note])]
+    if not specification.further_columns:
+        parts.append(_absolute_fit(model, X, weights))
+    if len(names["items"]) > 1:
+        notes: list[str] = []
+        with noting(notes, _LEFT_OUT):
+            table = bivariate_residuals(model, X, weights, feature_names=given)
+            parts += _bivariate_residuals(table, names)
+        parts.append(Section("", notes))
+    parts += _correlations(results, sample.patterns, names)
+    return parts or [Section("", ["No pair of items has a residual that this report computes."])]
+
+
+def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Section:
+    heading, doubts = "Against the saturated model", list[str]()
+    with noting(doubts, _LEFT_OUT):
+        fit = goodness_of_fit(model, X, weights)
+    if doubts:
+        lead = [] if doubts[0].startswith(_LEFT_OUT) else [f"{_LEFT_OUT} goodness_of_fit warns:"]
+        return Section(heading, lead + doubts)
+    table = {
+        "statistic": as_text(["X²", "G²"]),
+        "value": np.array([fit.chi2, fit.g2]),
+        "df": np.array([fit.dof] * 2),
+        "p": np.array([fit.chi2_p_value, fit.g2_p_value]),
+    }
+    shown = {name: (name, {"value": ".2f", "p": "p"}.get(name, "")) for name in table}
+    return Section(heading, (), "", table, shown)
+
+
+def _bivariate_residuals(table: Columns, names: Names) -> Chapter:
+    shown, rows = _PAIR | {"residual": ("residual", ".2f")}, np.arange(len(table["residual"]))
+    note = (
+        "A residual above about 4 suggests that the classes leave its pair related, though among "
+        "many pairs some exceed that by chance."
+    )
+    if "p_value" in table:
+        shown["p_value"], rows = ("p", "p"), np.argsort(table["p_value"], kind="stable")
+        note = (
+            "Go by the p-values, which are not adjusted for the number of pairs. A pair that "
+            "largely defines the classes has a small residual even if it is dependent."
+        )
+    notes = [_which(len(rows)) + note]
+    parts: Chapter = [
+        Section("Bivariate residuals", notes, "", table, shown, rows=rows[:_PAIRS_SHOWN])
+    ]
+    paired = {*table["item_a"], *table["item_b"]}
+    if len(items := [name for name in names["items"] if name in paired]) <= MOST_DRAWN:
+        parts.append(Figure("The residual of each pair.", ResidualDisplay(table, items).plot))
+    return parts
+
+
+def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> Chapter:
+    """Of the pairs with a numeric item, which bivariate residuals do not cover."""
+    n_numeric, dependent_sets = (
+        patterns.numeric.shape[1],
+        results.solution.specification.dependent_sets,
+    )
+    first, second = np.triu_indices(len(dependent_sets), 1)
+    is_kept = (second >= patterns.cells.n_items) & (dependent_sets[first] != dependent_sets[second])
+    if not is_kept.any() or patterns.cells.size + n_numeric > MAX_WIDTH:
+        return []
+    first, second, items = first[is_kept], second[is_kept], as_text(item_names(names))
+    sizes = within_class_dependence(patterns, results.solution).correlation[first, second]
+    table = {"item_a": items[first], "item_b": items[second], "size": sizes}
+    note = _which(len(sizes)) + "The model takes them for zero. Their sign is left out."
+    rows, shown = np.argsort(-sizes)[:_PAIRS_SHOWN], _PAIR | {"size": ("correlation", ".2f")}
+    return [
+        Section("Correlations of numeric items within classes", [note], "", table, shown, rows=rows)
+    ]
+
+
+def _which(n_pairs: int) -> str:
+    return f"These are the clearest of {n_pairs:,} pairs. " * (n_pairs > _PAIRS_SHOWN)

@@ -1,0 +1,101 @@
+"""A fitted model as the first step of an analysis that relates its classes to other variables.
+
+Variances come from each row's influence. That includes the row's pull on the fitted model, without
+which intervals are too narrow (Bakk, Oberski and Vermunt, 2014).
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._rows.patterns import row_blocks
+from .._rows.survey_design import Variance
+from .classification import classify, tally_classes
+from .delta_method import invert
+from .information import Information
+
+
+class WithCovariance(NamedTuple):
+    values: np.ndarray  # (n_classes, n_columns)
+    covariance: np.ndarray  # of values.ravel()
+
+
+class FirstStep:
+    """What the model says of the rows that count. Posteriors and priors are by pattern."""
+
+    def __init__(
+        self,
+        information: Information,
+        pattern_of_row: np.ndarray,
+        weights: np.ndarray,
+        independent: Variance,
+        is_estimated: bool,
+    ) -> None:
+        """``independent`` is the variance that the rows would have without strata or clusters."""
+        self.information, self.pattern_of_row, self.weights = information, pattern_of_row, weights
+        patterns, specification = information.patterns, information.specification
+        self.independent = independent
+        self.variance = patterns.survey.variance if patterns.survey else independent
+        self.pattern_weights = patterns.weights
+        self.posteriors = information.solution.posteriors(patterns)[0]
+        self.priors = specification.latent.logit_design(
+            specification.cut(information.theta)[0], patterns, 0
+        ).priors[:, 0]
+        self.labels = self.posteriors.argmax(axis=1)
+        self.sizes = self.pattern_weights @ self.posteriors
+        self.errors = classify(
+            *tally_classes(self.posteriors, self.pattern_weights), self.sizes / patterns.total
+        ).error_matrix
+        self._model_covariance = invert(information).covariance if is_estimated else None
+
+    @cached_property
+    def conditions(self) -> np.ndarray:
+        """What each pattern answered, and its covariates: all that its errors depend on."""
+        patterns = self.information.patterns
+        return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), patterns.design])
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one matrix of classification errors holds for all rows."""
+        return bool((self.conditions == self.conditions[0]).all())
+
+    def by_pattern(self, values: np.ndarray) -> np.ndarray:
+        """The weighted sums of values that have a row of the table on their first axis."""
+        places = self.pattern_of_row, np.arange(len(values))
+        sums = sparse.csr_array((self.weights, places)) @ values.reshape(len(values), -1)
+        return sums.reshape(-1, *values.shape[1:])
+
+    def influences(
+        self, direct: np.ndarray, by_joint: np.ndarray, by_prior: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Those of the rows on n estimates.
+
+        ``direct`` is ``(n_rows, n)``, with the model held fixed. The others are the slopes of the
+        estimates, ``(n_patterns, n_classes, n)``, in the joint logits and in the prior ones.
+        """
+        influence, information = direct, self.information
+        if self._model_covariance is not None:
+            patterns, scorer, cut = (
+                information.patterns,
+                information.scorer,
+                information.specification.cut,
+            )
+            blocks = row_blocks(len(patterns), information.theta.size)
+            gradient = np.zeros((direct.shape[1], *information.theta.shape))
+            for rows in blocks:
+                slopes = scorer.gradients(patterns.take(rows)).swapaxes(0, 1)
+                gradient += (by_joint[rows].transpose(1, 2, 0) @ slopes).swapaxes(0, 1)
+                if by_prior is not None:
+                    of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
+                    cut(gradient)[0] += of_prior.swapaxes(0, 1)
+            pull = self._model_covariance @ information.coordinates.collect(gradient).T
+            indirect = np.concatenate([scores @ pull for _, scores in information.score_blocks()])
+            influence = direct + indirect[self.pattern_of_row]
+        return influence
+
+
+def through_softmax(shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Turn slopes in ``(n_rows, n_classes)`` shares into slopes in their logits."""
+    return shares[..., None] * (slopes - np.einsum("pk,pkq->pq", shares, slopes)[:, None])

@@ -1,0 +1,46 @@
+"""Whether any data on these items could identify a model, whatever its structure."""
+
+import numpy as np
+
+from .._optimize.model import Model
+from .._rows.merging import collapse
+from .._rows.patterns import Rows
+from .discrepancy import live_cells
+from .identifiability import MAX_RANK_PARAMETERS, explain_unidentified
+from .information import Information
+
+_ROWS_PER_GROUP, _ROWS_PER_PARAMETER = 512, 6
+
+
+def explain_flat(model: Model, n_classes: int) -> str | None:
+    """Say why the table cannot identify so many classes. Unused levels are no help to it."""
+    specification = model.specification
+    if not specification.is_categorical:
+        return None
+    reason = explain_unidentified(
+        n_classes, live_cells(model.occasions), model.occasions.answer_sets
+    )
+    # Groups and waves only add to what the items tell.
+    if not specification.categorical.structure and not (reason and specification.structure):
+        return reason
+    n_parameters = specification.count_parameters(n_classes)
+    if n_parameters > MAX_RANK_PARAMETERS or (rank := _rank(model, n_classes)) >= n_parameters:
+        return None
+    return f"these items can determine only {rank} of its {n_parameters} free parameters"
+
+
+def _rank(model: Model, n_classes: int) -> int:
+    """That of the scores of random rows, at random parameters."""
+    specification, cells, rng = model.specification, model.patterns.cells, np.random.default_rng(0)
+    n_groups, width = specification.latent.n_groups, sum(p.width for p in specification.parts)
+    theta = specification.normalise(rng.gamma(2.0, size=(n_classes, width)) + 0.1)
+    n_rows = _ROWS_PER_GROUP * max(n_groups, 4) // specification.n_waves
+    n_rows += _ROWS_PER_PARAMETER * specification.count_parameters(n_classes)
+    codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
+    codes[~np.resize(rng.permutation(model.patterns.answer_sets), codes.shape)] = -1
+    numeric = np.full((n_rows, model.patterns.numeric.shape[1]), np.nan)
+    groups = rng.integers(max(n_groups, 1), size=(n_rows, min(n_groups, 1))) * 1.0
+    table = collapse(Rows(codes, numeric, groups), None, cells)[0]
+    products = Information(model.solution(theta), table).outer_product
+    scale = 1 / np.sqrt(products.diagonal() + 1e-20 * table.total)
+    return int((np.linalg.eigvalsh(products * np.outer(scale, scale)) > 1e-12).sum())

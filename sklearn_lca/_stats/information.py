@@ -1,0 +1,235 @@
+"""Scores and observed information (Louis, 1982) of one fitted model.
+
+Each class has a row of coordinates, laid out like ``theta``. Only some are *free*. The others are
+implied, or lie on the boundary and are held there. Coordinates that are tied are one parameter.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from .._model.protocol import Emission, LogitDesign
+from .._model.specification import Solution
+from .._optimize.model import Model
+from .._rows.patterns import Patterns, Rows, Totals, row_blocks
+from .._rows.survey_design import Variance
+
+MAX_PARAMETERS = 5_000
+BOUNDARY_ROWS = 0.01  # an expected count below this is taken for zero
+
+
+class Coordinates:
+    """The free parameter behind each coordinate."""
+
+    def __init__(self, is_held: np.ndarray, is_implied: np.ndarray, sources: np.ndarray) -> None:
+        self.is_free = ~(is_held | is_implied).flat[sources]
+        self.numbers = np.full(sources.shape, -1)
+        distinct, self.numbers[self.is_free] = np.unique(sources[self.is_free], return_inverse=True)
+        self.size = len(distinct)
+        self._are_tied = self.size < self.is_free.sum()
+
+    def basis(self, numbers: np.ndarray) -> sparse.csr_array:
+        """What turns slopes in the coordinates of some ``numbers`` into slopes in parameters."""
+        places = np.flatnonzero(numbers >= 0)
+        entries = np.ones(len(places)), (places, numbers.flat[places])
+        return sparse.csr_array(entries, (numbers.size, self.size))
+
+    def collect(self, slopes: np.ndarray) -> np.ndarray:
+        """The same for ``(n, n_classes, width)`` slopes in all coordinates."""
+        if not self._are_tied:
+            return slopes[:, self.is_free]
+        return slopes.reshape(len(slopes), -1) @ self.basis(self.numbers)
+
+    def of_class(self, slopes: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters that one class has, and ``(n, width)`` slopes as slopes in those."""
+        own = np.unique(self.numbers[k, self.is_free[k]])
+        if not self._are_tied:
+            return own, slopes[:, self.is_free[k]]
+        return own, slopes @ self.basis(self.numbers[k])[:, own]
+
+
+@dataclass
+class Scorer:
+    """Differentiates the likelihood of any rows. It holds none, so it can travel to a worker.
+
+    If the classes were known, a score would be a sum over the waves: of the choice of that wave's
+    class, and of the answers in it. The real score is the mean of that, given the answers.
+    """
+
+    solution: Solution
+    theta: np.ndarray
+    coordinates: Coordinates
+
+    def _answers(self, rows: Rows) -> Callable[[int], np.ndarray]:
+        """The gradients of a wave's answers in each class, with zeros for the membership."""
+        specification, (own, *spans) = (
+            self.solution.specification,
+            self.solution.specification.cut(self.theta),
+        )
+        occasions = rows.occasions(specification.n_waves)
+
+        def gradients(wave: int) -> np.ndarray:
+            some = occasions.take(slice(wave, None, specification.n_waves))
+            found = (
+                b.row_scores(span, some)
+                for b, span in zip(specification.emissions, spans, strict=True)
+            )
+            return specification.join([np.zeros((len(rows), *own.shape)), *found])
+
+        return gradients
+
+    def _choice(self, rows: Rows, wave: int) -> LogitDesign:
+        specification = self.solution.specification
+        return specification.latent.logit_design(specification.cut(self.theta)[0], rows, wave)
+
+    def gradients(self, rows: Rows) -> np.ndarray:
+        """For one wave, of each class's joint log-density but for the prior's normaliser."""
+        gradients, (columns, _, terms) = self._answers(rows)(0), self._choice(rows, 0)
+        gradients[..., columns] = terms
+        return gradients
+
+    def scores(self, rows: Rows) -> np.ndarray:
+        """``(n_rows, n_free)``."""
+        posteriors, answers = self.solution.infer(rows), self._answers(rows)
+        scores = np.zeros((len(rows), *self.theta.shape))
+        for wave, classes in enumerate(posteriors.classes.swapaxes(0, 1)):
+            columns, priors, terms = self._choice(rows, wave)
+            surprises = posteriors.origins(wave)[..., None] * (posteriors.following(wave) - priors)
+            scores += classes[..., None] * answers(wave)
+            scores[..., columns] += surprises.swapaxes(1, 2) @ terms
+        return self.coordinates.collect(scores)
+
+    def outer_product(self, patterns: Patterns) -> Totals:
+        scores = self.scores(patterns)
+        return ((scores.T * patterns.weights) @ scores,)
+
+    def missing_information(self, patterns: Patterns) -> Totals:
+        """What is lost by not knowing the classes: the variance of that sum."""
+        posteriors, answers = self.solution.infer(patterns), self._answers(patterns)
+        (n_rows, n_waves, n_classes), size = posteriors.classes.shape, self.coordinates.size
+        weights, (squares, products) = patterns.weights[:, None], np.zeros((2, size, size))
+        # The mean of the later terms of the sum, given the class.
+        later = np.zeros((n_rows, n_classes, size))
+        for wave in reversed(range(n_waves)):
+            gradients = answers(wave)
+            for k, counts in enumerate((posteriors.classes[:, wave] * weights).T):
+                own, slopes = self.coordinates.of_class(gradients[:, k], k)
+                squares[np.ix_(own, own)] += (slopes.T * counts) @ slopes
+                if wave + 1 < n_waves:
+                    products[own] += (slopes.T * counts) @ later[:, k]
+                later[:, k, own] += slopes
+            columns, priors, terms = self._choice(patterns, wave)
+            classes, places = np.nonzero(self.coordinates.is_free[:, columns])
+            own, chances = (
+                self.coordinates.numbers[classes, columns[places]],
+                posteriors.following(wave),
+            )
+            # For each person, origin and class entered.
+            slopes = (np.eye(n_classes)[:, classes] - priors[:, :, None, classes]) * terms[
+                :, :, None, places
+            ]
+            expected = slopes * chances[..., None]
+            counted = expected * (posteriors.origins(wave) * weights)[..., None, None]
+            squares[np.ix_(own, own)] += np.tensordot(counted, slopes, ([0, 1, 2], [0, 1, 2]))
+            products[own] += np.tensordot(counted.sum(axis=1), later, ([0, 1], [0, 1]))
+            later = chances @ later
+            later[..., own] += expected.sum(axis=2)
+        scores = later[:, 0]
+        return (squares + products + products.T - (scores * weights).T @ scores,)
+
+
+def _information_of_rows(
+    solution: Solution, emission: Emission, theta: np.ndarray, patterns: Patterns
+) -> Totals:
+    occasions = patterns.occasions(solution.specification.n_waves)
+    members = solution.posteriors(patterns)[0].T * occasions.weights
+    pairs = zip(theta, members, strict=True)
+    return tuple(emission.information_of_rows(own, occasions, weights) for own, weights in pairs)
+
+
+class Information:
+    def __init__(self, solution: Solution, patterns: Patterns) -> None:
+        self.model = model = Model.of(patterns, solution.specification)
+        self.patterns, self.specification = patterns, model.specification
+        self.solution = Solution(self.specification, solution.estimates)
+        self.theta = theta = self.specification.to_theta(solution.estimates)
+        weighting = patterns.weighting
+        unit = weighting.smallest if weighting.kind == "sampling" else patterns.unit
+        self.least = BOUNDARY_ROWS * unit
+        specification, spans = self.specification, self.specification.cut(theta)
+        sizes, *self._observed = (found[0] for found in model.e_step(theta[None])[0])
+        self.statistics, is_empty = [], sizes[:, :1] < self.least
+        self.on_boundary = [specification.latent.on_boundary(spans[0], sizes, self.least)]
+        for (emission, own), observed in zip(model.emissions(theta), self._observed, strict=True):
+            self.statistics.append(emission.complete(observed, own))
+            bounded = emission.on_boundary(own, self.statistics[-1], self.least) | is_empty
+            sources = emission.sources(len(theta))
+            self.on_boundary.append(np.bincount(sources.ravel(), ~bounded.ravel())[sources] == 0)
+        places = specification.cut(np.arange(theta.size).reshape(theta.shape))
+        by_part = [
+            (part.implied(own), place.flat[part.sources(len(theta))])
+            for part, own, place in zip(specification.parts, spans, places, strict=True)
+        ]
+        is_implied, sources = map(specification.join, zip(*by_part, strict=True))
+        self.coordinates = Coordinates(specification.join(self.on_boundary), is_implied, sources)
+        self.scorer = Scorer(self.solution, theta, self.coordinates)
+        self._width = theta.size * max(len(theta) // 4, 1)  # of a row's largest arrays
+        if (
+            specification.n_waves > 1
+        ):  # each wave passes over them again, so they must stay in cache
+            self._width = 8 * len(theta) * (self.coordinates.size + specification.n_waves)
+
+    @cached_property
+    def outer_product(self) -> np.ndarray:
+        """Of the scores."""
+        return self.patterns.sum_blocks(self.scorer.outer_product, self._width)[0]
+
+    def score_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in row_blocks(len(self.patterns), self._width):
+            yield rows, self.scorer.scores(self.patterns.take(rows))
+
+    def scores(self) -> np.ndarray:
+        return np.concatenate([scores for _, scores in self.score_blocks()])
+
+    def score_covariance(self, variance: Variance) -> np.ndarray:
+        """The filling of a sandwich."""
+        return variance.of_blocks(self.score_blocks())
+
+    @cached_property
+    def of_latent(self) -> np.ndarray:
+        own = self.specification.cut(self.theta)[0]
+        return self.specification.latent.information(own, self.patterns, self.solution.infer)
+
+    @cached_property
+    def latent_jacobians(self) -> Sequence[np.ndarray]:
+        own = self.specification.cut(self.theta)[0]
+        return self.specification.latent.jacobians(own, self.patterns, self.of_latent)
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """The information that there would be if the classes were known."""
+        coordinates = self.coordinates
+        prior, *others = self.specification.cut(coordinates.numbers)
+        # What is not free lands in one spare row and column.
+        information = np.zeros((coordinates.size + 1,) * 2)
+        own = self.of_latent.reshape(prior.size, -1)
+        information[np.ix_(prior.ravel(), prior.ravel())] = own
+        emissions = zip(self.model.emissions(self.theta), self._observed, others, strict=True)
+        for (emission, theta), statistics, numbers in emissions:
+            if emission.has_gaps:
+                job = partial(_information_of_rows, self.solution, emission, theta)
+                curvatures = self.patterns.sum_blocks(job, emission.n_columns**2 // 8)
+            else:
+                curvatures = tuple(map(emission.information, theta, statistics, range(len(theta))))
+            for number, curvature in zip(numbers, curvatures, strict=True):
+                entries = sparse.coo_array(curvature)
+                np.add.at(information, (number[entries.row], number[entries.col]), entries.data)
+        return information[:-1, :-1]
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        (lost,) = self.patterns.sum_blocks(self.scorer.missing_information, self._width)
+        return self.complete - lost

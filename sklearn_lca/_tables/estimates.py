@@ -1,0 +1,202 @@
+"""The sections of a report that show a model's estimates."""
+
+from typing import Any
+
+import numpy as np
+
+from .._messages import counted
+from .._model.latent.transitions import ORIGIN
+from .._model.protocol import Emission, Parameter
+from .._model.specification import Solution, ungrouped
+from .._results.intervals import wald_limits
+from .._results.mixture import MixtureResults
+from .._stats.classification import Classification
+from .._types import Columns, Names
+from .parameters import COEFFICIENTS, coefficient_section, error_table
+from .report import as_text
+from .section import Section
+from .transitions import transition_sections
+
+_CLASS_COLUMNS = {
+    "class": ("class", ""),
+    "weight": ("weight", ".3f"),
+    "n_assigned": ("assigned", "count"),
+    "avepp": ("AvePP", ".3f"),
+    "occ": ("OCC", "odds"),
+}
+_HEADINGS = {
+    "probabilities": "Response probabilities",
+    "joint_probabilities": "Joint probabilities of dependent items",
+}
+
+
+def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
+    solution = model.solution
+    sections = [_class_section(model), *_group_sections(model, names)]
+    if solution.specification.n_waves > 1:
+        sections += transition_sections(*_errors(model, names))
+    for emission in solution.specification.emissions:
+        for parameter in emission.parameters if names[emission.role] else ():
+            sections += _item_sections(model, emission, parameter, names)
+    for kind in COEFFICIENTS:
+        if kind in solution.estimates and solution.n_classes > 1:
+            table, note = _errors(model, names)
+            sections.append(logit_section(kind, table, [note], _df(model)))
+    return sections
+
+
+def _by_class(values: np.ndarray) -> Columns:
+    return {f"class_{k}": row.copy() for k, row in enumerate(values)}
+
+
+def _item_sections(
+    model: MixtureResults, emission: Emission, parameter: Parameter, names: Names
+) -> list[Section]:
+    solution, key = model.solution, parameter.attribute.rstrip("_")
+    items, categories = map(as_text, ungrouped(emission).label(parameter.name, names))
+    is_share, heading = parameter.scale == "share", _HEADINGS.get(key, key.capitalize())
+    labels = {"item": items}
+    if is_share or any(categories):
+        labels["category" if is_share else "other_item"] = categories
+    spec, notes = (
+        ".3f" if is_share else "#.4g",
+        _constraint_notes(model, names) * (key == "probabilities"),
+    )
+    table = labels | _by_class(solution.estimates[parameter.name])
+    layout: dict[str, Any] = {"grouped": len(labels) > 1, "number_format": spec}
+    by_group = []
+    if ungrouped(emission) is not emission:
+        title = f"{heading}, by {names['group'][0]}"
+        by_group = _side_by_side(title, solution, emission, parameter, labels, spec, names)
+    notes += [f"These are means over the {emission.structure} of each class's members."] * len(
+        by_group
+    )
+    return [Section(heading, notes, key, table, **layout), *by_group]
+
+
+def _side_by_side(
+    heading: str,
+    solution: Solution,
+    emission: Emission,
+    parameter: Parameter,
+    labels: Columns,
+    spec: str,
+    names: Names,
+) -> list[Section]:
+    n_classes, groups = solution.n_classes, names["groups"]
+    values = solution.shown.estimates[emission.key(parameter)].T.reshape(len(groups), -1)
+    table = {name: column.repeat(n_classes) for name, column in labels.items()}
+    table["class"] = np.resize(np.arange(n_classes), values.shape[1])
+    shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
+    noun = solution.specification.latent.noun
+    for group, own in zip(groups, values, strict=True):
+        table[f"{noun}_{group}"] = own
+        shown[f"{noun}_{group}"] = group if noun == "group" else f"{noun} {group}", spec
+    # Invariant items would only repeat the table before.
+    differs = (np.ptp(values, axis=0) != 0).reshape(-1, n_classes).any(axis=1)
+    rows = np.flatnonzero(np.isin(table["item"], labels["item"][differs]))
+    key = f"{noun}_{parameter.attribute.rstrip('_')}"
+    section = Section(heading, (), key, table, shown, grouped=True, n_labels=n_labels, rows=rows)
+    return [section] * bool(len(rows))
+
+
+def _constraint_notes(model: MixtureResults, names: Names) -> list[str]:
+    cells, notes = model.solution.specification.cells, dict[str, None]()
+    classes = model.class_names or [f"class {k}" for k in range(model.solution.n_classes)]
+    for members, value in model.reader.schema.structure.restrictions:
+        places = " = ".join(f"{names['items'][cells.item[c]]} in {classes[k]}" for k, c in members)
+        if value is not None:
+            notes[f"Fixed: {places}, {names['categories'][members[0][1]]} at {value:g}."] = None
+        elif len(members) > 1:
+            notes[f"Held equal: {places}."] = None
+    return [*notes]
+
+
+def _group_sections(model: MixtureResults, names: Names) -> list[Section]:
+    estimates = model.solution.estimates
+    if not model.solution.n_groups or model.sample is None:
+        return []
+    weighted = (estimates["members"].sum(axis=0) * model.sample.n_samples).round(6)
+    shares = _by_class(estimates["group_weight"])
+    table = {"group": as_text(names["groups"]), "n": weighted} | shares
+    shown = {"group": (names["group"][0], "")}
+    if (respondents := model.estimated.group_rows) is not None:
+        table["respondents"], shown["respondents"] = respondents, ("rows", ",.0f")
+    if model.sample.design or model.sample.weight_caveat:
+        shown["n"] = "sum of weights", ",.0f"
+    elif respondents is None:  # an earlier release stored the model
+        shown["n"] = "rows", ",.0f"
+    shown |= {name: (name.replace("_", " "), ".3f") for name in shares}
+    free = model.reader.schema.structure.free
+    note = "The items have the same parameters in all groups."
+    notes = [note] * (not free) + ["The likelihood is conditional on the group."]
+    return [Section("Class sizes by group", [" ".join(notes)], "groups", table, shown, n_labels=1)]
+
+
+def _class_section(model: MixtureResults) -> Section:
+    shares = model.solution.shares
+    if model.estimation is None or len(shares) == 1:
+        sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
+        return Section("Class sizes", (), "classes", sizes)
+    found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
+    return size_section(found, model.solution.specification.n_waves)
+
+
+def size_section(found: Classification, n_waves: int) -> Section:
+    sizes = {"class": np.arange(len(found.weights)), "weight": found.weights}
+    sizes |= {"n_assigned": found.sizes, "avepp": found.avepp, "occ": found.occ}
+    note = (
+        "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
+        f"of the weight. About {found.error_rate:.1%} of the rows are assigned wrongly."
+    )
+    if n_waves > 1:
+        note = f"Each wave of each person counts as a row here. {note}"
+    heading = "Class sizes" + ", over all waves" * (n_waves > 1)
+    shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "weight", ".3f")}
+    if found.sizes.sum() > 100 and (found.sizes % 1).any():
+        shown["n_assigned"] = "assigned", ",.1f"
+    return Section(heading, [note], "classes", sizes, shown)
+
+
+def describe_df(df: float) -> str:
+    degrees = counted(df, "degree of freedom", "degrees of freedom")
+    return f"Intervals and tests allow for the survey's design, on {degrees}."
+
+
+def _df(model: MixtureResults) -> float:
+    return model.sample.design["df"] if model.sample and model.sample.design else np.inf
+
+
+def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
+    """The table of those that the fit kept, and where they come from."""
+    note, df = "The errors come from the observed information.", _df(model)
+    if model.sample and model.sample.n_weighted_rows:
+        note = "The errors come from the observed information, and read the weights as counts."
+    if df < np.inf:
+        note = f"The errors are linearised. {describe_df(df)}"
+    errors, shape = model.estimated.errors, model.solution.packed.shape
+    if errors is None:
+        note = "The fit kept no errors for this table. Call standard_errors."
+        errors = np.full(shape, np.nan), np.full(shape, "")
+    limits = wald_limits(model.solution, *errors, 0.95, df)
+    return error_table(model.solution, names, *errors, limits), note
+
+
+def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:
+    table = {name: column[table["parameter"] == kind] for name, column in table.items()}
+    pairs = zip(table["item"], table["category"], strict=True)
+    origin = "intercept from" + " class" * ("class_name" not in table)
+    terms = as_text(f"{origin} {k}" if term == ORIGIN and k else term for term, k in pairs)
+    if "group" in table:
+        pairs = zip(terms, table["group"], strict=True)
+        terms = as_text(f"{term} in {group}" if group else term for term, group in pairs)
+    columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
+    section = coefficient_section({"term": terms} | {n: table[n] for n in columns}, 0.95, notes, df)
+    if kind == "transition_coefficient":
+        section.heading, section.key = "Class entered, against class 0", "transition_coefficients"
+        section.table["wave"] = table["wave"]
+        if section.shown and table["wave"][0]:
+            section.shown = {"wave": ("at wave", "")} | section.shown
+    elif "wave" in table:
+        section.heading = "Class at the first wave, against class 0"
+    return section

@@ -1,0 +1,233 @@
+"""The report on one latent class model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.sample import SampleSummary
+from .._messages import counted, figure, quoted
+from .._results.mixture import MixtureResults
+from .._stats.criteria import UNADJUSTED, unadjusted_criteria
+from .._types import Columns, Names
+from .estimates import estimate_sections
+from .parameters import coefficient_section, interval_columns, parameter_labels, without_reference
+from .report import Report, as_text
+from .section import Section
+
+FIT_COLUMNS = {
+    "log_likelihood": ("log-lik", ".2f"),
+    "n_parameters": ("params", ""),
+    "aic": ("AIC", ".1f"),
+    "aic3": ("AIC3", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "sabic": ("SABIC", ".1f"),
+    "caic": ("CAIC", ".1f"),
+    "icl": ("ICL", ".1f"),
+    "relative_entropy": ("rel. entropy", ".3f"),
+}
+UNADJUSTED_COLUMNS = {
+    f"{name}_unadjusted": (f"unadjusted {FIT_COLUMNS[name][0]}", ".1f") for name in UNADJUSTED
+}
+SURVEY_CRITERIA = (
+    "The criteria allow for the survey's design effect: AIC as in Lumley and Scott (2015), and the "
+    "others by this package's own extension of that. The unadjusted ones ignore the design, as "
+    "those of Mplus do."
+)
+_DESIGN_COLUMNS = {
+    **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
+    "df": ("degrees of freedom", ","),
+    "design_effect": ("design effect", ".2f"),
+    "weighting_effect": ("of the weights alone", ".2f"),
+}
+
+
+def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
+    n_waves = model.solution.specification.n_waves
+    size = counted(model.solution.n_classes, "class", "classes")
+    title = f"Latent {'class' if n_waves == 1 else 'transition'} model with {size}"
+    if model.sample is None:
+        origin = Section("", ["Made from given parameters, not fitted to data."])
+        return Report(title, [origin, *estimate_sections(model, names)])
+    statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
+    search = _describe_search(model, "Raise n_init")
+    shown = FIT_COLUMNS
+    if model.sample.design:
+        sizes = statistics["n_parameters"], model.sample.n_samples
+        statistics |= unadjusted_criteria(statistics["log_likelihood"], *sizes)
+        shown, search = shown | UNADJUSTED_COLUMNS, [*search, SURVEY_CRITERIA]
+    sections = [
+        Section("", describe_data(model.sample, names, n_waves)),
+        *_design_sections(model),
+        Section("Fit", search, "fit", statistics, shown, n_labels=1),
+        *warning_sections(caveats + model.warnings()),
+        *estimate_sections(model, names),
+        *_residual_sections(model, names),
+    ]
+    return Report(title, sections)
+
+
+def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) -> Report:
+    pooling = model.pooling
+    assert pooling and model.sample
+    pooled = pooling.table | without_reference(parameter_labels(model.solution, names))
+    notes = [
+        f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
+        f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
+        "information, which includes the unknown classes.",
+        *_describe_search(pooling.start, "Compare another random_state"),
+    ]
+    sections = [
+        Section("", describe_data(model.sample, names)),
+        Section("Imputation", notes, "fit"),
+        *warning_sections(warnings),
+        *_pooled_sections(pooled),
+    ]
+    size = counted(model.solution.n_classes, "class", "classes")
+    return Report(f"Latent class model with {size}, by multiple imputation", sections)
+
+
+def _pooled_sections(table: Columns) -> list[Section]:
+    """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
+    extra = {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}
+    parts = {
+        "weight": ("Class sizes", "classes", ["class"], ".3f"),
+        "probability": (
+            "Response probabilities",
+            "probabilities",
+            ["item", "category", "class"],
+            ".3f",
+        ),
+        **{
+            k: (f"{k}s".title(), f"{k}s", ["item", "class"], "#.4g")
+            for k in ("mean", "variance", "rate")
+        },
+        "covariance": ("Covariances", "covariances", ["item", "category", "class"], "#.4g"),
+    }
+    sections = []
+    for kind, (heading, key, labels, spec) in parts.items():
+        shown = {name: (name, "") for name in labels} | interval_columns(0.95, spec) | extra
+        if kind == "covariance":
+            shown["category"] = "other item", ""
+        if (rows := table["parameter"] == kind).any():
+            part = {name: table[name][rows] for name in shown}
+            sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))
+    if (rows := table["parameter"] == "coefficient").any():
+        columns = "class", *interval_columns(0.95), *extra
+        logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}
+        section = coefficient_section(logit, 0.95, [], logit["df"])
+        sections.append(replace(section, shown={**(section.shown or {}), "fmi": extra["fmi"]}))
+    return sections
+
+
+def item_names(names: Names) -> list[str]:
+    """The categorical items, and then the numeric ones in the order of the measures."""
+    others = {"items", "covariates", "categories", "group", "groups", "gap_columns"}
+    numeric = (
+        role for role in names if role not in {*others, "references", "questions", "classes"}
+    )
+    return [name for role in ("items", *numeric) for name in names[role]]
+
+
+def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list[str]:
+    gaps, n_items = sample.gaps, len(item_names(names))
+    n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
+    size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
+    size, n_items = size + f" at {n_waves} waves" * (n_waves > 1), n_items * n_waves
+    if gaps["missing_cells"]:
+        share = gaps["missing_cells"] / (n_rows * n_items)
+        notes = [
+            f"{size}, with {counted(gaps['missing_cells'], 'missing cell')} ({share:.1%}) in "
+            f"{counted(gaps['incomplete_rows'], 'row')}."
+        ]
+    else:
+        notes = [f"{size}, with no missing cells."]
+    if questions := names.get("questions"):
+        notes.append(
+            f"Indicator columns, of which one is set in each row, were read as "
+            f"{counted(len(questions), 'question')}: {quoted(questions)}."
+        )
+    if columns := names.get("gap_columns"):
+        notes.append(f"These were read as marking gaps: {quoted(columns)}.")
+    if sample.weight_caveat:
+        notes.append(
+            f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."
+        )
+    elif sample.n_weighted_rows:
+        notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, 'row')}.")
+    if gaps["empty_rows"]:
+        cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
+        notes.append(f"Not counted: {counted(gaps['empty_rows'], 'row')} with no answer ({cells}).")
+    return notes
+
+
+def _design_sections(model: MixtureResults) -> list[Section]:
+    design = model.sample.design if model.sample else None
+    if design is None:
+        return []
+    figures = {**design, "design_effect": model.estimated.design_effect}
+    shown = {name: column for name, column in _DESIGN_COLUMNS.items() if figures[name] is not None}
+    notes = [
+        "The design effect is the mean of those of the parameters. Figures below are weighted, "
+        "with the weights scaled to a mean of one."
+    ]
+    if design["outside"]:
+        outside = counted(design["outside"], "respondent")
+        notes.append(f"Of weight zero, and so only part of the design: {outside}.")
+    table = {name: np.array([figures[name]]) for name in shown}
+    return [Section("Sample design", notes + design["caveats"], "design", table, shown)]
+
+
+def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
+    return [Section("Warnings", [*map(str, warnings)], "warnings")] if warnings else []
+
+
+def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
+    assert model.sample
+    found = model.estimated
+    n_starts, n_splits = found.count_replications(model.sample.n_samples)
+    reached = f"reached by {n_starts} of {counted(found.n_tried, 'start')}"
+    # The split search sets out from the best solution, so its returns there confirm nothing.
+    if n_starts > 1:
+        notes = [f"The best log-likelihood was replicated: {reached}."]
+    else:
+        origin = ", and found by the split search" * bool(n_splits and not n_starts)
+        notes = [f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."]
+    if not found.is_seeded:
+        notes.append(
+            "Many starts collapsed onto heaped values and were replaced. That search does not "
+            "depend on random_state, so raise n_init to check it."
+        )
+    if found.passed_over and not found.passed_over[1]:
+        notes.append(found.passed_over[0])
+    if found.n_failed:
+        notes.append(f"{counted(found.n_failed, 'start')} failed.")
+    return notes
+
+
+def suggest_dependent(
+    pairs: Iterable[Sequence[int]], sets: Sequence[Sequence[int]], names: Names
+) -> str:
+    """The argument that adds the first pair of items, and the others that share none with a set."""
+    merged = [[*own] for own in sets]
+    for number, pair in enumerate(pairs):
+        touched = [own for own in merged if {*own} & {*pair}]
+        if not number or not touched:
+            merged = [own for own in merged if own not in touched]
+            merged.append([*dict.fromkeys([*(item for own in touched for item in own), *pair])])
+    listed = (f"({', '.join(names['references'][item] for item in own)})" for own in merged)
+    return f"dependent=[{', '.join(listed)}]"
+
+
+def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
+    found = model.estimated.dependent_pairs
+    if found is None or not len(found):
+        return []
+    pairs = found[:, :2].astype(int)
+    first, second = as_text(names["items"])[pairs.T]
+    table = {"item": first, "other_item": second, "residual": found[:, 2]}
+    note = "The classes do not explain how these items are related. Try more classes, or:"
+    code = suggest_dependent(pairs.tolist(), model.reader.schema.structure.sets, names)
+    return [
+        Section("Large bivariate residuals", [note], "residuals", table, None, ".2f", code=code)
+    ]

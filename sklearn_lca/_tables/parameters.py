@@ -1,0 +1,107 @@
+"""Tables with a row for each parameter of a model."""
+
+import numpy as np
+from scipy import special
+
+from .._impute.rubin import Pooled
+from .._model.specification import Solution
+from .._results.intervals import Limits, pooled_limits, usable_errors
+from .._types import Columns, Names
+from .report import ResultTable, as_text
+from .section import Section
+
+COEFFICIENTS = ("coefficient", "transition_coefficient")
+
+
+def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, str]]:
+    return {
+        "estimate": ("estimate", spec),
+        "std_error": ("std. error", spec),
+        "lower": (f"{level * 100:g}% from", spec),
+        "upper": ("to", spec),
+    }
+
+
+def parameter_labels(solution: Solution, names: Names) -> Columns:
+    """Name the entries of ``solution.packed.T.ravel()``, in which the class changes fastest."""
+    parameters, n_classes = solution.specification.parameters, solution.n_classes
+    labels = [
+        (parameter.name, *label)
+        for part, parameter in parameters
+        for label in zip(*part.label(parameter.name, names), strict=True)
+    ]
+    kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
+    table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
+    if classes := names.get("classes"):
+        table["class_name"] = as_text(classes)[table["class"]]
+    if (latent := solution.specification.latent).n_copies:
+        groups = solution.specification.label_groups(names)
+        table[latent.noun] = as_text(groups).repeat(n_classes)
+    return table | {"item": items, "category": categories}
+
+
+def estimate_table(solution: Solution, names: Names) -> ResultTable:
+    table = parameter_labels(solution, names) | {"estimate": solution.shown.packed.T.ravel()}
+    return without_reference(table)
+
+
+def error_table(
+    solution: Solution, names: Names, errors: np.ndarray, flags: np.ndarray, limits: Limits
+) -> ResultTable:
+    """Join estimates with errors, flags and intervals that are packed like them."""
+    packed = {
+        "estimate": solution.shown.packed,
+        "std_error": usable_errors(errors, flags),
+        "lower": limits.bounds[0],
+        "upper": limits.bounds[1],
+        "flag": flags,
+        "interval": limits.kinds,
+    }
+    columns = {name: values.T.ravel() for name, values in packed.items()}
+    return without_reference(parameter_labels(solution, names) | columns)
+
+
+def without_reference(table: Columns) -> ResultTable:
+    """A logit's coefficients of the first class are zero by definition."""
+    is_reference = np.isin(table["parameter"], COEFFICIENTS) & (table["class"] == 0)
+    return ResultTable({name: column[~is_reference] for name, column in table.items()})
+
+
+def pooled_table(
+    solution: Solution,
+    names: Names,
+    pooled: Pooled,
+    flags: np.ndarray,
+    level: float,
+) -> ResultTable:
+    """``solution`` holds the pooled estimates."""
+    limits = pooled_limits(solution, pooled, flags, level)
+    table = error_table(solution, names, pooled.std_error, flags, limits)
+    further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
+    columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
+    return ResultTable(table | without_reference(columns))
+
+
+def coefficient_section(
+    table: Columns, level: float, notes: list[str], df: float | np.ndarray
+) -> Section:
+    """Show a logit from its ``term``, ``class``, ``estimate``, ``std_error`` and interval."""
+    with np.errstate(all="ignore"):
+        table = table | {
+            "p_value": 2 * special.stdtr(df, -np.abs(table["estimate"] / table["std_error"])),
+            "odds_ratio": np.exp(table["estimate"]),
+            "odds_ratio_lower": np.exp(table["lower"]),
+            "odds_ratio_upper": np.exp(table["upper"]),
+        }
+    shown = {
+        "term": ("term", ""),
+        "class": ("class", ""),
+        "estimate": ("log-odds", "#.4g"),
+        "std_error": ("std. error", "#.4g"),
+        "p_value": ("p", "p"),
+        "odds_ratio": ("odds ratio", "#.4g"),
+        "odds_ratio_lower": (f"{level * 100:g}% from", "#.4g"),
+        "odds_ratio_upper": ("to", "#.4g"),
+    }
+    heading = "Class membership, against class 0"
+    return Section(heading, notes, "coefficients", table, shown, grouped=True)

@@ -1,0 +1,289 @@
+"""The report on a sweep over the number of classes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NotRequired, TypedDict
+
+import numpy as np
+
+from .._messages import counted
+from .._results.bootstrap import describe_p_value
+from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
+from .._types import Columns, Names, SearchResults
+from .mixture import FIT_COLUMNS, SURVEY_CRITERIA, UNADJUSTED_COLUMNS, item_names, suggest_dependent
+from .report import Report, as_text
+from .section import Section
+
+_CRITERION_NAMES = {name: header for name, (header, _) in FIT_COLUMNS.items()} | {
+    "entropy": "entropy",
+    "awe": "AWE",
+    "vlmr": "VLMR test",
+    "blrt": "bootstrap LRT",
+    "refit": "the analyst's rule",
+    "manual": "the analyst",
+}
+BY_THE_ANALYST = ("refit", "manual")  # the keys of choices that are no criterion's
+_FIT_TABLE = {
+    "degenerate": ("degenerate", ""),
+    "n_parameters": ("params", "count"),
+    **{name: FIT_COLUMNS[name] for name in ("log_likelihood", "aic", "bic", "sabic", "caic")},
+    "awe": ("AWE", ".1f"),
+    "bayes_factor": ("Bayes factor", "factor"),
+    "cmp": ("cmP", "p"),
+    "vlmr_p": ("VLMR p", "p"),
+    "blrt_text": ("BLRT p", ""),
+    "relative_entropy": FIT_COLUMNS["relative_entropy"],
+    "smallest_class": ("smallest", ".1%"),
+    "replicated": ("replicated", ""),
+}
+_OTHER_COLUMNS = {
+    **{name: FIT_COLUMNS[name] for name in ("aic3", "icl")},
+    "design_effect": ("design effect", ".2f"),
+    **UNADJUSTED_COLUMNS,
+    "blrt_statistic": ("BLRT statistic", ".2f"),
+    "entropy": ("pattern entropy", ".4f"),
+    "sample_entropy": ("answers' entropy", ".4f"),
+    "entropy_change": ("change", ".5f"),
+    "entropy_threshold": ("threshold", ".5f"),
+    "maf": ("MAF", ".4f"),
+    "converged": ("converged", ""),
+}
+# Each is shown if the table has that column.
+_LEGEND = {
+    "aic": "Lower criteria are better.",
+    "cmp": (
+        "A Bayes factor above 1 favours a size over the next, and cmP is the chance that it is the "
+        "right candidate; both come from BIC."
+    ),
+    "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
+    "blrt_text": (
+        "A small BLRT p favours a size over the one before. It is shown as a bound if no "
+        "replicate of the bootstrap was as large as the statistic. That comes from the short "
+        "search that the replicates get too, so it can be less than twice the gain in log-lik."
+    ),
+    "replicated": (
+        "Replicated counts the starts that reached the best log-likelihood; if none did, it was "
+        "found by searching on from them."
+    ),
+    "degenerate": (
+        "A degenerate candidate has a class that collapsed onto one value, or only repeats a "
+        "simpler model because all better solutions did. Its criteria are shown without the "
+        "likelihood that a collapse gains, by a rule of this package's own."
+    ),
+    "design_effect": SURVEY_CRITERIA,
+}
+_ABSORBED = 2 / 3  # of a correlation
+_DEFAULT_RULE = (
+    "The entropy criterion is this package's own, and its thresholds were set by simulation. The "
+    "answers' entropy is minus the log-likelihood per row. The change is its fall with the next "
+    "candidate, and the threshold is a fall that superfluous classes seldom exceed."
+)
+
+
+class DependentPairs(TypedDict):
+    sizes: list[int]  # of the two models that are compared
+    columns: np.ndarray  # (2, n_pairs)
+    correlations: np.ndarray  # in each model
+    n_found: int
+    sets: NotRequired[Sequence[Sequence[int]]]  # that are declared already
+
+
+class SettingSummary(TypedDict):
+    """What holds for all candidates of one setting."""
+
+    rows: np.ndarray
+    caveats: list[str]
+    allows_for_weights: bool
+    support: tuple[int, int] | None
+    pairs: DependentPairs | None
+
+
+class Selection(NamedTuple):
+    """What a selector found."""
+
+    results: SearchResults
+    sizes: dict[str, int]  # that each criterion chose
+    criterion: str
+    rows: dict[str, int]  # that each chose
+    caveats: list[str]
+    # The defaults are those of a selector that 0.1.0 stored.
+    scores_likelihood: bool = True
+    is_published_rule: bool = True
+    allows_for_weights: bool = False
+    support: tuple[int, int] | None = None
+    pairs: DependentPairs | None = None
+    n_bootstrap: int = 99
+
+    def stored_setting(self, row: int) -> SettingSummary:
+        """For a selector of an earlier release, which kept this only of the setting it chose."""
+        rows = next(own for own in rows_by_setting(self.results).values() if row in own)
+        is_kept = self.rows[self.criterion] in rows
+        return {
+            "rows": rows,
+            "caveats": [],
+            "allows_for_weights": self.allows_for_weights,
+            "support": self.support if is_kept else None,
+            "pairs": self.pairs if is_kept else None,
+        }
+
+
+def name_criterion(key: str, scores_likelihood: bool = True) -> str:
+    """The name of a key of ``best_by_criterion_``."""
+    if key == "cv":
+        return "held-out likelihood" if scores_likelihood else "held-out score"
+    return _CRITERION_NAMES.get(key) or f"held-out {key.removeprefix('cv_')}"
+
+
+def score_column(key: str) -> str:
+    """The column of ``cv_results_`` that a key of ``best_by_criterion_`` goes by."""
+    if key.startswith("cv"):
+        return f"mean_test_{key.removeprefix('cv_') if key != 'cv' else 'score'}"
+    return {"blrt": "blrt_p_value", "vlmr": "vlmr_p"}.get(key, key)
+
+
+def rows_by_setting(results: SearchResults) -> Columns:
+    settings = results.get("setting", as_text([""] * len(results["n_components"])))
+    return {label: np.flatnonzero(settings == label) for label in dict.fromkeys(settings.tolist())}
+
+
+def as_judged(results: SearchResults) -> SearchResults:
+    """With the criteria of degenerate candidates as the choice compared them."""
+    penalty = results.get("degenerate_penalty", 0)
+    return results | {name: results[name] + penalty for name in SWEEP_CRITERIA if name in results}
+
+
+def selection_report(
+    found: Selection, chosen: Report, names: Names, n_samples: np.ndarray, takes_pairs: bool
+) -> Report:
+    """``takes_pairs`` says whether the estimator can be told of items that are related."""
+    results = {n: c for n, c in as_judged(found.results).items() if not n.startswith("param")}
+    row, has_settings = found.rows[found.criterion], "setting" in results
+    labels = {"setting": ("setting", "")} if has_settings else {}
+    labels["n_components"] = "classes", ""
+    deviance = results.get("degenerate_penalty", 0) - 2 * results["log_likelihood"]
+    derived = results | {"sample_entropy": deviance / 2 / n_samples}
+    if "n_starts" in results:
+        counts = zip(results["n_replications"], results["n_starts"], strict=True)
+        derived["replicated"] = as_text(f"{n:.0f} of {m:.0f}" if m > 0 else "-" for n, m in counts)
+    if "blrt_p_value" in results:
+        derived["blrt_text"] = as_text(
+            "-" if np.isnan(p) else describe_p_value(p, found.n_bootstrap).removeprefix("= ")
+            for p in results["blrt_p_value"]
+        )
+    if "design_effect" in results:
+        derived |= unadjusted_criteria(-deviance / 2, results["n_parameters"], n_samples)
+    hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
+    if found.is_published_rule and np.isnan(results["entropy"]).all():
+        hidden |= {"entropy", "entropy_change", "entropy_threshold"}
+    if not np.any(results.get("degenerate")):
+        hidden.add("degenerate")
+    fit_columns, other_columns = (
+        labels | {name: column for name, column in own.items() if name in derived.keys() - hidden}
+        for own in (_FIT_TABLE, _OTHER_COLUMNS)
+    )
+    legend = " ".join(note for name, note in _LEGEND.items() if name in derived.keys() - hidden)
+    rule = [_DEFAULT_RULE] * (not found.is_published_rule)
+    layout: dict[str, Any] = {
+        "grouped": has_settings,
+        "n_labels": len(labels),
+        "rows": np.concatenate([*rows_by_setting(results).values()]),
+    }
+    sections = [
+        Section("Fit table", [legend], "candidates", derived, fit_columns, **layout),
+        Section("Other criteria", rule, "", derived, other_columns, **layout),
+    ]
+    if scores := _score_columns(results):
+        heading = "Held-out scores (higher is better)"
+        sections.append(Section(heading, (), "", results, labels | scores, **layout))
+    sections += [
+        _choice_section(found),
+        *_pair_sections(found.pairs, names, takes_pairs),
+        *chosen.as_sections(),
+    ]
+    size = counted(results["n_components"][row], "class", "classes")
+    setting = f" with {results['setting'][row]}" if has_settings else ""
+    criterion = name_criterion(found.criterion, found.scores_likelihood)
+    return Report(f"{size}{setting}, chosen by {criterion}", sections)
+
+
+def _score_columns(results: SearchResults) -> dict[str, tuple[str, str]]:
+    shown: dict[str, tuple[str, str]] = {}
+    for name in (key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")):
+        headers = {"mean_test": name, "std_test": "its sd", "mean_train": "in training"}
+        shown |= {f"{k}_{name}": (h, ".4f") for k, h in headers.items() if f"{k}_{name}" in results}
+    return shown
+
+
+def _choice_section(found: Selection) -> Section:
+    sizes = found.sizes
+    choices = {
+        "criterion": as_text(name_criterion(key, found.scores_likelihood) for key in sizes),
+        "classes": np.array(list(sizes.values())),
+    }
+    notes = [_describe_range(found)]
+    if found.support and "setting" in found.results:
+        choices["setting"] = found.results["setting"][[*found.rows.values()]]
+        notes = [
+            "Rules that compare neighbours choose within each setting, and BIC among those.",
+            f"Within the chosen setting, the criteria support {_span(*found.support)}.",
+        ]
+    return Section("Choice of each criterion", notes + found.caveats, "choices", choices)
+
+
+def _describe_range(found: Selection) -> str:
+    sizes = [size for key, size in found.sizes.items() if key not in BY_THE_ANALYST]
+    widest = min(sizes), max(sizes)
+    supported = found.support or widest
+    if found.allows_for_weights:
+        return f"The criteria support {_span(*supported)}, once the weights are allowed for."
+    if widest == supported:
+        return f"The criteria support {_span(*supported)}."
+    strict = "ICL and AWE, which tend" if "awe" in found.sizes else "ICL, which tends"
+    return (
+        f"The criteria support {_span(*supported)}; with AIC, which tends to take too many, and "
+        f"{strict} to take too few, {_span(*widest)}."
+    )
+
+
+def _span(low: int, high: int) -> str:
+    return f"{low} to " * (low < high) + counted(high, "class", "classes")
+
+
+def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool) -> list[Section]:
+    if pairs is None:
+        return []
+    heading, (low, high) = "Dependence within classes", pairs["sizes"]
+    smaller = counted(low, "class", "classes")
+    if not pairs["n_found"]:
+        note = f"No pair of items is clearly dependent with {smaller}."
+        return [Section(heading, [note])] if low < high else []
+    first, second = as_text(item_names(names))[pairs["columns"]]
+    table = {"item_a": first, "item_b": second}
+    shown = {"item_a": ("item", ""), "item_b": ("other item", "")}
+    for size, values in zip((low, high), pairs["correlations"], strict=True):
+        table[f"correlation_{size}"] = values
+        shown[f"correlation_{size}"] = (f"with {counted(size, 'class', 'classes')}", ".2f")
+    found = counted(pairs["n_found"], "pair of items is", "pairs of items are")
+    which = " for the clearest" * (pairs["n_found"] > len(first))
+    note = (
+        f"With {smaller}, {found} more closely related than the classes explain. The table gives "
+        f"the size of the correlation within classes (for categories, Cramér's V){which}."
+    )
+    advice, code = _remedy(pairs, names, takes_pairs)
+    before, after = pairs["correlations"]
+    if (after < _ABSORBED * before).any():
+        advice = f"Classes beyond {low} may only stand for this dependence. {advice}"
+    elif low < high:
+        advice = f"The classes beyond {low} do not absorb it. {advice}"
+    return [Section(heading, [note, advice], "dependence", table, shown, code=code)]
+
+
+def _remedy(pairs: DependentPairs, names: Names, takes_pairs: bool) -> tuple[str, str]:
+    """A sentence, and the arguments that it leads up to."""
+    n_items, found = len(names["items"]), pairs["columns"].T.tolist()
+    continuous = range(n_items, n_items + len(names.get("continuous", [])))
+    categorical = [pair for pair in found if max(pair) < n_items]
+    code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] * bool(categorical)
+    code += ["covariance_type='full'"] * any(set(pair) <= set(continuous) for pair in found)
+    if code and takes_pairs:
+        return "To allow for it, give the estimator:", ", ".join(code)
+    return "Consider merging each pair into one item, or dropping one of the two.", ""
