@@ -264,7 +264,7 @@ class Candidate:
 
     def levels_by_row(self, sample: Sample) -> np.ndarray:
         """Those of the covariates and the group, with NaN for a row that does not count."""
-        levels = self.estimator._reader.schema.levels_in(sample.patterns.design)
+        levels = self.estimator._reader.schema.levels_in(sample.patterns)
         return np.where(sample.pattern_of_row[:, None] < 0, np.nan, levels[sample.pattern_of_row])
 
     def label_rows(self, sample: Sample) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 from .checks.inspection import Inspection
 from .containers.table import Table
 from .encoding import learn_codes

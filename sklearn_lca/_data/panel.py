@@ -12,7 +12,7 @@ from .._messages import listing, quoted
 from .._model.latent.transitions import Transitions
 from .._model.protocol import NumericEmission
 from .._model.specification import Specification
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 from .._types import ColumnName, FeatureNames, Names
 from ..exceptions import DataWarning
 from .containers.table import Table
@@ -160,10 +160,14 @@ def learn_panel(
     schema.structure = read_structure(model_options, header, one.roles, one.categories)
     _require_same_terms(schema)
     rows = schema.complete(codes, table, weights)
-    counts = ~np.isnan(rows.design).T * rows.has_answer() * (1.0 if weights is None else weights)
-    means = (np.nan_to_num(rows.design).T * counts).sum(axis=1) / np.maximum(counts.sum(1), 1e-300)
+    counts = (
+        ~np.isnan(rows.covariates).T * rows.has_answer() * (1.0 if weights is None else weights)
+    )
+    means = (np.nan_to_num(rows.covariates).T * counts).sum(axis=1) / np.maximum(
+        counts.sum(1), 1e-300
+    )
     schema.panel = schema.panel._replace(means=means.tolist())
-    rows.design = np.where(np.isnan(rows.design), means, rows.design)
+    rows.covariates = np.where(np.isnan(rows.covariates), means, rows.covariates)
     encoder.inspection.excuse_idle(_varying_columns(schema, rows, encoder.names))
     return (
         schema,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._messages import counted, listing, warn, warn_all
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 from .._types import TableLike, Weights
 from .._validation import check_weights
 from ..exceptions import DataWarning
@@ -142,7 +142,7 @@ class Reader:
         given = self.open_table(X)
         codes = self._codes(table := self.schema.view(given), None, -2)
         rows = self.schema.complete(np.maximum(codes, -1), table, None)
-        return rows, Filler(given, self.schema, Rows(codes, rows.numeric, rows.design))
+        return rows, Filler(given, self.schema, rows.replace(codes=codes))
 
     def sample(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Sample:
         if takes_dask and is_dask_frame(X):

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._messages import counted, listing, quoted
 from .._model.emissions.constrained import Restriction
-from .._rows.patterns import Cells, Patterns, Totals
+from .._rows.cells import Cells
+from .._rows.patterns import Patterns, Totals
 from .._types import Label
 from .._validation import is_integer
 from .constraints import Equal, Fixed

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._rows.cells import Cells
 from .._rows.merging import collapse
-from .._rows.patterns import Cells, Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from ..exceptions import DataWarning

@@ -24,7 +24,7 @@ _MIDPOINT = "neutral|neither( .+)?|indifferent|mixed"
 _UNSURE = "undecided|uncertain|unsure|not sure|no opinion"  # the midpoint, if there is no other
 _NUMBERED = re.compile(r"\(?(\d+)\)?[ .:=)-]*(\D*)|(\D*?) *\((\d+)\)")
 # Each from its low end. Labels that all lie on one of these are put in its order.
-_LADDERS = (
+_WORDED_SCALES = (
     (
         "never|none of the time",
         "almost never|hardly ever|very rarely|very seldom",
@@ -78,8 +78,8 @@ _LADDERS = (
 _LONGEST_SCALE = 20
 
 
-def _rung(size_path: Iterable[str], words: str) -> int | None:
-    return next((n for n, phrases in enumerate(size_path) if re.fullmatch(phrases, words)), None)
+def _place_on(scale: Iterable[str], words: str) -> int | None:
+    return next((n for n, phrases in enumerate(scale) if re.fullmatch(phrases, words)), None)
 
 
 def _between_poles(against: str, towards: str, words: str) -> int | None:
@@ -90,9 +90,9 @@ def _between_poles(against: str, towards: str, words: str) -> int | None:
     for pole, sign in ((against, -1), (towards, 1)):
         if found := re.fullmatch(f"(.*?) ?\\b(?:{pole})\\b ?(.*)", words):
             adverb = " ".join(filter(None, found.groups()))
-            if sign > 0 and (denial := _rung(denials, adverb)) is not None:
+            if sign > 0 and (denial := _place_on(denials, adverb)) is not None:
                 return -(2, 5, 8)[denial]
-            strength = _rung(_STRENGTHS, adverb)
+            strength = _place_on(_STRENGTHS, adverb)
             return None if strength is None else sign * (1 + strength)
     return None
 
@@ -101,7 +101,7 @@ _SCALES: list[Callable[[str], int | None]] = [
     partial(_between_poles, "disagree", "agree"),
     partial(_between_poles, "dissatisfied|unsatisfied", "satisfied"),
     partial(_between_poles, "bad|poor", "good"),
-    *(partial(_rung, size_path) for size_path in _LADDERS),
+    *(partial(_place_on, scale) for scale in _WORDED_SCALES),
 ]
 
 

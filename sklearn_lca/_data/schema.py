@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.latent.groups import Groups
-from .._model.latent.regression import Regression
+from .._model.latent.logit_mixture import LogitMixture
 from .._model.latent.shares import Shares
 from .._model.protocol import Emission, LatentStructure, NumericEmission
 from .._model.specification import Specification
-from .._rows.patterns import Cells, Rows
+from .._rows.cells import Cells
+from .._rows.rows import Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, MissingValues, Names
 from .._validation import is_auto
 from .containers.table import Table
@@ -82,11 +82,9 @@ class Schema:
         return self.options.handle_unknown == "ignore" and self.is_learnt
 
     def compose(self, alpha: float = 0.0) -> Specification:
-        latent: LatentStructure = (
-            Regression(self._n_terms) if self.roles["covariates"] else Shares()
-        )
-        if self.groups is not None:
-            latent = Groups(len(self.groups), self._n_terms)
+        n_groups = 0 if self.groups is None else len(self.groups)
+        has_logit = n_groups or self.roles["covariates"]
+        latent = LogitMixture(self._n_terms, n_groups) if has_logit else Shares()
         return self.compose_with(latent, alpha)
 
     def compose_with(self, latent: LatentStructure, alpha: float) -> Specification:
@@ -105,8 +103,8 @@ class Schema:
     @property
     def no_rows(self) -> Rows:
         codes = np.empty((0, self.cells.n_items), np.int8)
-        design = np.empty((0, self._n_terms + (self.groups is not None)))
-        return Rows(codes, np.empty((0, len(self.measured))), design)
+        rows = Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
+        return rows if self.groups is None else rows.replace(groups=np.empty(0, np.intp))
 
     def view(self, table: Table) -> Table:
         """A table with the columns seen in ``fit``, as the methods below take it."""
@@ -140,19 +138,22 @@ class Schema:
                 except ValueError:  # a row of weight zero may hold anything
                     values[~counts] = np.nan
         if self.roles["covariates"]:
-            rows.design = self.read_terms(
+            rows.covariates = self.read_terms(
                 rows, table, weights, (all_rows | rows.has_answer()) & counts
             )
         if self.groups is not None:
             needed = (all_rows | rows.has_answer()) & counts
-            groups = read_groups(
-                table.select(self.roles["group"]),
-                weights,
-                self.groups,
-                needed,
-                self.ignores_unknown,
+            rows.groups = (
+                read_groups(
+                    table.select(self.roles["group"]),
+                    weights,
+                    self.groups,
+                    needed,
+                    self.ignores_unknown,
+                )
+                .astype(np.intp)
+                .ravel()
             )
-            rows.design = np.column_stack([rows.design, groups])
         return rows
 
     def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
@@ -169,13 +170,13 @@ class Schema:
                 codes.append(apply_codes(column, weights, [found], "ignore", -2).codes)
         return np.hstack(codes)
 
-    def levels_in(self, design: np.ndarray) -> np.ndarray:
+    def levels_in(self, rows: Rows) -> np.ndarray:
         """A column for the group and for each covariate that has levels, or only two values."""
-        columns = [np.empty((len(design), 0)), design[:, self._n_terms :]]
+        columns = [np.empty((len(rows), 0)) if rows.groups is None else 1.0 * rows.groups[:, None]]
         for found, span in zip(
             self.covariate_levels, term_spans(self.covariate_levels), strict=True
         ):
-            values = design[:, span] @ np.arange(1, 1 + span.stop - span.start)
+            values = rows.covariates[:, span] @ np.arange(1, 1 + span.stop - span.start)
             if found is not None or len(np.unique(values[~np.isnan(values)])) <= 2:
                 columns.append(values[:, None])
         return np.hstack(columns)

@@ -15,7 +15,7 @@ from .._model.emissions.correlated import Correlated
 from .._model.emissions.joint import Joint
 from .._model.emissions.normal import Normal
 from .._model.protocol import Emission, LatentStructure, NumericEmission
-from .._rows.patterns import Cells
+from .._rows.cells import Cells
 from .._validation import check_option
 from .header import Header, is_list
 from .restrictions import RestrictionReader
@@ -98,8 +98,8 @@ def read_structure(
     correlated = roles.get("continuous", []) * COVARIANCE_TYPES[model_options.covariance_type][0]
     if len(correlated) > MAX_CORRELATED:
         raise ValueError(
-            f"covariance_type={model_options.covariance_type!r} takes at most {MAX_CORRELATED} continuous "
-            f"items; got {len(correlated):,}. Use 'diag' or 'tied_diag'."
+            f"covariance_type={model_options.covariance_type!r} takes at most {MAX_CORRELATED} "
+            f"continuous items; got {len(correlated):,}. Use 'diag' or 'tied_diag'."
         )
     together = {"Equal ties": tied, "are dependent": dependent, "are correlated": [correlated]}
     for reason, dependent_sets in together.items():

@@ -153,7 +153,7 @@ class CategoricalEstimator(TableEstimator):
                 f"{size} is more than the {len(patterns):,} distinct rows of X. Above "
                 f"{_ANY_TABLE_CLASSES:,}, that is the limit."
             )
-        width = 1 + patterns.cells.size + 2 * patterns.numeric.shape[1] + patterns.design.shape[1]
+        width = 1 + patterns.cells.size + 2 * patterns.numeric.shape[1] + patterns.given.shape[1]
         check_entries(n_starts * n_classes * width, f"{n_starts:,} starts with {size}", "Use fewer")
 
     @property

@@ -31,7 +31,8 @@ from .._optimize.model import Model
 from .._progress import progress_bar
 from .._results.estimation import conclude
 from .._results.mixture import MixtureResults
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .._tables.clusters import Clusters, cluster_report
 from .._tables.report import Report
 from .._types import ColumnLike, FeatureNames, FeatureWeights, TableLike, Weights

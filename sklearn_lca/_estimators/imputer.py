@@ -17,7 +17,8 @@ from .._model.specification import Solution
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
 from .._rows.draws import checksum, invert_cdf
-from .._rows.patterns import Patterns, Rows, row_blocks
+from .._rows.patterns import Patterns, row_blocks
+from .._rows.rows import Rows
 from .._types import Categories, ColumnRefs, MissingValues, Seed, TableLike
 from .._validation import MAX_CLASSES, check_flag, check_integer, draw_seed, is_auto
 from .base import CategoricalEstimator, output_library

@@ -14,7 +14,8 @@ from .._data.schema import Schema
 from .._data.survey import Survey
 from .._data.waves import read_waves
 from .._model.latent.transitions import Transitions
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed, TableLike
 from .._validation import check_entries, check_flag
 from .likelihood import LikelihoodMixture

@@ -14,7 +14,7 @@ from .._data.schema import Schema
 from .._messages import counted, warn
 from .._model.specification import Solution
 from .._results.mixture import MixtureResults
-from .._rows.patterns import Rows
+from .._rows.rows import Rows, blank_rows
 from .._tables.parameters import estimate_table
 from .._tables.report import ResultTable
 from .._types import ColumnLike, DaskFrame, FeatureNames, Seed, TableLike, Weights
@@ -224,8 +224,8 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
         rng = make_rng(self.random_state if random_state is None else random_state)
         schema = self._reader.schema
-        design: np.ndarray = np.empty((n_samples, 0))
+        given = blank_rows(n_samples)
         if schema.groups is not None:
-            design = rng.choice(len(schema.groups), (n_samples, 1), p=self.group_shares_) * 1.0
-        rows, classes = self._solution(schema).draw(design, rng)
+            given.groups = rng.choice(len(schema.groups), n_samples, p=self.group_shares_)
+        rows, classes = self._solution(schema).draw(given, rng)
         return schema.decode(rows), classes

@@ -227,7 +227,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         patterns, pattern_of_row = collapse(rows, None, self._reader.schema.cells)
         is_training = self.em_model_._results.explain_other_table(patterns) is None
         # Other tables get other random numbers, or rows that come one by one would move together.
-        stream = [] if is_training else [checksum(rows.codes, rows.numeric, rows.design)]
+        stream = [] if is_training else [checksum(rows.codes, rows.numeric, rows.covariates)]
         tables, classes = [], []
         with single_threaded_blas():
             for completed, own in self._completion.tables(rows, patterns, pattern_of_row, stream):
@@ -328,7 +328,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
                 1
                 + patterns.cells.n_items
                 + 3 * patterns.numeric.shape[1]
-                + patterns.design.shape[1]
+                + patterns.covariates.shape[1]
             )
             cause = f"Imputing {patterns.total:,.0f} rows one by one"
             check_entries(_COPIES * int(patterns.total) * width, cause, "Use a sample of them")
@@ -455,7 +455,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         patterns, levels = dirichlet.patterns, self._covariate_levels
         rows = patterns.take(np.arange(len(patterns)).repeat(patterns.weights.astype(np.intp)))
         pairs = zip(term_spans(levels), levels, strict=True)
-        covariates = [Covariate.of(rows.design, span, found is None) for span, found in pairs]
+        covariates = [Covariate.of(rows.covariates, span, found is None) for span, found in pairs]
         self._covariates = [*map(tuple, covariates)]
         start = Solution(start.specification.scaled_to(patterns), start.estimates)
         walk = MixedWalk(start, rows, covariates, dirichlet, rng, is_degenerate(self.em_model_))
@@ -467,7 +467,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     def _pool(self, figures: Figures, patterns: Patterns) -> None:
         schema, estimates = self._reader.schema, self.em_model_._results.solution.estimates
-        n_classes, n_terms = figures.sizes.shape[1], patterns.design.shape[1]
+        n_classes, n_terms = figures.sizes.shape[1], patterns.covariates.shape[1]
         # Shares and coefficients rest on all rows, and the other parameters on those of a class.
         n_rows = np.full(figures.estimates.shape[1:], patterns.total)
         of_items = slice(1, -1 - n_terms if n_terms else None)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._model.specification import Specification
 from .._rows.draws import draw_items, invert_cdf
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows, concatenate_rows
 from .counted import Imputation
 from .covariates import Covariate
 from .mixed import complete_rows
@@ -70,6 +71,5 @@ class Completion(NamedTuple):
                 for kind, own in ((_ANSWERED, answered), (_EMPTY, empty))
                 if len(own)
             ]
-            columns = ((own.codes, own.numeric, own.design, classes) for own, classes in parts)
-            codes, numeric, design, classes = map(np.concatenate, zip(*columns, strict=True))
-            yield Rows(codes, numeric, design).take(places), classes[places]
+            completed, classes = zip(*parts, strict=True)
+            yield concatenate_rows(completed).take(places), np.concatenate(classes)[places]

@@ -14,10 +14,11 @@ import numpy as np
 from scipy import special
 
 from .._model.latent.logit import normalise_logits
-from .._model.latent.regression import Regression
-from .._model.protocol import Estimates
+from .._model.latent.logit_mixture import LogitMixture
+from .._model.parameters import Estimates
 from .._rows.draws import choose, rough_shares
-from .._rows.patterns import Rows, row_blocks
+from .._rows.patterns import row_blocks
+from .._rows.rows import Rows
 from .logit_posterior import LogitPosterior
 
 _MOST_VALUES = 1_000
@@ -171,7 +172,7 @@ class CovariateModels:
         return self.models[j]
 
 
-class IncompleteRegression(Regression):
+class IncompleteRegression(LogitMixture):
     """A row with gaps gets its mean prior over them. All rows share the same random numbers."""
 
     def __init__(self, covariates: Sequence[Covariate], models: Sequence[np.ndarray]) -> None:
@@ -179,14 +180,16 @@ class IncompleteRegression(Regression):
         self._covariates, self._models = covariates, models
 
     def log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
-        priors = super().log_priors(estimates, Rows(rows.codes, None, np.nan_to_num(rows.design)))
-        n_gaps = np.isnan(rows.design[:, [own.first for own in self._covariates]]).sum(axis=1)
+        priors = super().log_priors(
+            estimates, Rows(rows.codes, None, np.nan_to_num(rows.covariates))
+        )
+        n_gaps = np.isnan(rows.covariates[:, [own.first for own in self._covariates]]).sum(axis=1)
         strata = np.tile((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS, (_N_SWEEPS, len(self._models), 1))
         sweeps = np.random.default_rng(0).permuted(strata, axis=2)
         for is_in, own in ((n_gaps == 1, sweeps[:1]), (n_gaps > 1, sweeps)):
             which = np.flatnonzero(is_in)
             for span in row_blocks(len(which), 8 * _N_DRAWS * self.width):
-                priors[which[span]] = self._average(estimates, rows.design[which[span]], own)
+                priors[which[span]] = self._average(estimates, rows.covariates[which[span]], own)
         return priors
 
     def _average(self, estimates: Estimates, design: np.ndarray, sweeps: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ also vary as much as the donors themselves are uncertain (Heitjan and Little, 19
 import numpy as np
 
 from .._model.emissions.normal import Normal
-from .._model.protocol import Estimates
+from .._model.parameters import Estimates
 from .._model.specification import Specification
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 
 _N_NEAREST = 5
 _MOST_KEPT = 1_000  # donors of a column, for the gaps of new rows

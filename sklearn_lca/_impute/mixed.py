@@ -14,10 +14,11 @@ from scipy.optimize import linear_sum_assignment
 
 from .._model.emissions.categorical import floored_log
 from .._model.emissions.normal import Normal
-from .._model.protocol import Estimates, NumericEmission
+from .._model.parameters import Estimates
+from .._model.protocol import NumericEmission
 from .._model.specification import Solution, Specification
 from .._rows.draws import choose
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 from .chain import TRACED_CELLS
 from .covariates import CompletedCovariates, Covariate, CovariateModels
 from .dirichlet import Dirichlet
@@ -89,7 +90,7 @@ class MixedWalk:
         self._began_collapsed, self._refusals = is_degenerate, list[bool]()
         self._reference = start.posteriors(rows)[0]
         self._traced = rng.permutation(dirichlet.cells.size)[:TRACED_CELLS]
-        self._completion = completion = CompletedCovariates(covariates, rows.design)
+        self._completion = completion = CompletedCovariates(covariates, rows.covariates)
         self._covariates = CovariateModels(completion, rng)
         self._logit = LogitPosterior(completion.design, n_classes) if covariates else None
         self._spreads = completion.design.std(axis=0)
@@ -174,7 +175,7 @@ class MixedWalk:
         found += [emission.moments(own) for emission, own in zip(self._blocks, sums, strict=True)]
         contrasts = np.empty(0)
         if self._logit:
-            logit, contrasts = self._logit.update(rows.design, classes, 1e-3).moments()
+            logit, contrasts = self._logit.update(rows.covariates, classes, 1e-3).moments()
             found.append((logit, contrasts[0]))
         estimates, variances = map(np.hstack, zip(*found, strict=True))
         return Figures(estimates, variances, counts[:, 0], contrasts)
@@ -192,7 +193,7 @@ def complete_rows(
 
     The training rows are their own donors. Some of those stay in ``state``, for other rows.
     """
-    solution, design = Solution(specification, state["estimates"]), rows.design.copy()
+    solution, design = Solution(specification, state["estimates"]), rows.covariates.copy()
     densities, incomplete = solution.log_densities(rows).T, np.isnan(design).any(axis=1)
     if incomplete.any():
         completion, own = (
@@ -224,7 +225,7 @@ def draw_gaps(
     solution: Solution, rows: Rows, classes: np.ndarray, rng: np.random.Generator
 ) -> Rows:
     """The rows with answers from the model in their gaps."""
-    drawn = solution.draw_members(classes, rows.design, rng)
+    drawn = solution.draw_members(classes, rows, rng)
     codes = np.where(rows.codes < 0, drawn.codes, rows.codes)
     numeric = np.where(np.isnan(rows.numeric), drawn.numeric, rows.numeric)
     for emission in solution.specification.numeric:
@@ -232,4 +233,4 @@ def draw_gaps(
             numeric[:, emission.columns] = emission.fill(
                 solution.estimates, emission.values(rows), classes, rng
             )
-    return Rows(codes, numeric, rows.design)
+    return Rows(codes, numeric, rows.covariates)

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._rows.patterns import Cells, Patterns, Totals
+from .._rows.cells import Cells
+from .._rows.patterns import Patterns, Totals
 from .threads import Threads
 
 _CACHE_BYTES = 2**25  # larger tables rebuild their features block by block

@@ -14,7 +14,8 @@ from scipy.optimize import brentq
 from .._kernels.dense import Pass
 from .._kernels.lookup import make_kernel
 from .._kernels.threads import Threads
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 
 _BLOCK_BYTES = 2**19
 _PRICE_BITS = 50

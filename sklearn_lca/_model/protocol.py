@@ -12,7 +12,7 @@ each person, and only the membership knows that those belong together.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -20,19 +20,14 @@ from scipy import sparse
 from .._kernels.dense import Pass
 from .._kernels.gaps import NormalGaps
 from .._kernels.threads import Threads
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .._types import Names
+from .parameters import Estimates, Parameter
 
 Features: TypeAlias = np.ndarray | sparse.sparray  # (n_features, n_rows)
 # The expected rows of each class, (..., n_classes, n): in all, and then in any known groups.
 Sizes: TypeAlias = np.ndarray
-Estimates: TypeAlias = dict[str, np.ndarray]  # by the name of a parameter, each (n_classes, n)
-
-
-class Parameter(NamedTuple):
-    name: str  # in tables of results
-    attribute: str  # of a fitted estimator
-    scale: Literal["share", "positive", "real"]  # on which its intervals are symmetric
 
 
 class Diagnosis(NamedTuple):
@@ -375,6 +370,7 @@ class LatentStructure(Part):
     n_shares = 1  # its leading columns, in each of which the classes sum to one
     n_terms = 0  # of covariates
     n_groups, n_waves = 0, 1
+    fractions = np.ones(1)  # the known groups' shares of the rows
     # How many copies of the items' parameters there can be, and what each is for.
     n_copies, noun = 0, "group"
 

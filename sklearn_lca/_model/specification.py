@@ -16,12 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.gaps import NormalGaps
-from .._rows.patterns import Cells, Patterns, Rows, row_blocks
+from .._rows.cells import Cells
+from .._rows.patterns import Patterns, row_blocks
+from .._rows.rows import Rows, split_rows
 from .._types import Names
-from .emissions.by_group import ByGroup, split_by_group
+from .emissions.by_group import ByGroup
 from .emissions.categorical import Categorical
 from .latent.shares import Shares
-from .protocol import Emission, Estimates, Features, LatentStructure, Parameter, Part, Posteriors
+from .parameters import Estimates, Parameter
+from .protocol import Emission, Features, LatentStructure, Part, Posteriors
 
 
 def _spans(widths: Sequence[int], start: int = 0) -> list[slice]:
@@ -79,7 +82,7 @@ class Specification:
         return Specification(self.items, self.numeric, latent, self.cells)
 
     def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """See ``LatentStructure.reindex_classes``. If the classes are now more or fewer, so are the columns."""
+        """See the latent structure's own. The width changes with the number of classes."""
         own, *others = self.cut(theta)
         return self.join([self.latent.reindex_classes(own, origins), *others])
 
@@ -270,7 +273,7 @@ class Solution:
         """The items' parameters for each set of rows that share them."""
         if not self.n_groups:
             return iter([(self, slice(None))])
-        return ((self.in_group(group), which) for group, which in split_by_group(rows))
+        return ((self.in_group(group), which) for group, which in split_rows(rows.groups))
 
     @property
     def shares(self) -> np.ndarray:
@@ -356,18 +359,16 @@ class Solution:
             shares[span], log_likelihood[span], _ = self.infer(rows.take(span))
         return shares.reshape(-1, self.n_classes), log_likelihood
 
-    def draw(self, design: np.ndarray, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
-        """Complete rows with the given covariates, and the classes of their occasions."""
-        rows = Rows(np.empty((len(design), 0), np.int8), None, design)
-        classes = self.specification.latent.draw(self.estimates, rows, rng)
-        occasions = rows.occasions(self.specification.n_waves)
-        return self.draw_members(classes, occasions.design, rng).people(design), classes
+    def draw(self, given: Rows, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
+        """New answers to all items for some rows, and the classes of their occasions."""
+        classes = self.specification.latent.draw(self.estimates, given, rng)
+        occasions = given.occasions(self.specification.n_waves)
+        return given.with_answers_of(self.draw_members(classes, occasions, rng)), classes
 
-    def draw_members(
-        self, classes: np.ndarray, design: np.ndarray, rng: np.random.Generator
-    ) -> Rows:
-        n_rows, n_numeric = len(design), sum(b.n_columns for b in self.specification.numeric)
-        rows = Rows(np.empty((n_rows, 0), np.int8), np.empty((n_rows, n_numeric)), design)
+    def draw_members(self, classes: np.ndarray, given: Rows, rng: np.random.Generator) -> Rows:
+        """The same for occasions whose classes are known."""
+        n_numeric = sum(emission.n_columns for emission in self.specification.numeric)
+        rows = given.replace(codes=given.codes[:, :0], numeric=np.empty((len(given), n_numeric)))
         for emission in self.specification.emissions:
             emission.draw(self.estimates, classes, rows, rng)
         return rows

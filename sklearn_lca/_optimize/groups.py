@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._model.emissions.by_group import ByGroup, split_by_group
-from .._model.latent.groups import Groups
+from .._model.emissions.by_group import ByGroup
+from .._model.latent.logit_mixture import LogitMixture
 from .._model.specification import Specification
 from .._rows.patterns import Patterns
+from .._rows.rows import split_rows
 from .em import Runs
 from .model import Model
 from .optima import match_classes
@@ -53,7 +54,7 @@ class GroupedModel:
     def __init__(self, model: Model) -> None:
         self.model, specification = model, model.specification
         latent = specification.latent
-        assert isinstance(latent, Groups)
+        assert isinstance(latent, LogitMixture)
         self.invariant = Model(specification.invariant(), model.patterns, model.threads)
         self._alone, self._fractions = (
             specification.invariant(latent.alone()),
@@ -96,9 +97,9 @@ class GroupedModel:
     ) -> tuple[np.ndarray, int]:
         """Each group's best, and the starts that reached it in the group where they were fewest."""
         theta, patterns, n_reached = theta.copy(), self.model.patterns, len(starts)
-        for group, which in split_by_group(patterns):
+        for group, which in split_rows(patterns.groups):
             rows, columns = patterns.take(which), self._columns[group]
-            rows.design[:, -1] = 0
+            rows.groups[:] = 0
             table = Patterns(rows, patterns.weights[which], patterns.cells, patterns.cell_rank)
             table.unit, specification = patterns.unit, self._alone
             if not self.is_separable:

@@ -16,7 +16,8 @@ from .._kernels.threads import Threads
 from .._model.emissions.categorical import PROBABILITY_FLOOR, Categorical
 from .._model.protocol import Emission, Sizes
 from .._model.specification import Solution, Specification
-from .._rows.patterns import Patterns, Rows, Totals
+from .._rows.patterns import Patterns, Totals
+from .._rows.rows import Rows
 
 Result = TypeVar("Result")
 

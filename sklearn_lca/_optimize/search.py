@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from .._model.latent.regression import Regression
 from .._model.latent.shares import Shares
 from .._model.specification import Solution
 from .._rows.patterns import Patterns
@@ -53,7 +52,8 @@ class Search(LocalOptimizer):
                 return optima
         optima, pruned = self._explore(model.ranked, model.rank(starts))
         is_doubtful = self.settings.refine and min(starts.shape[:2]) > 1 and optima.n_starts[0] < 2
-        is_regression = type(model.specification.latent) is Regression
+        latent = model.specification.latent
+        is_regression = latent.n_terms > 0 and not latent.n_copies
         if is_doubtful and is_regression:
             optima = merge_equal(model.ranked, optima + self._from_no_covariates(model, starts))
         return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)

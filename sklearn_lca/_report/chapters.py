@@ -20,10 +20,11 @@ from .._interface import (
     steps_before,
     unwrap,
 )
+from .._model.parameters import COEFFICIENTS
 from .._selection.selector import EntropyClassSelector
 from .._tables.estimates import describe_df, logit_section, size_section
 from .._tables.intervals import interval_sections
-from .._tables.parameters import COEFFICIENTS, estimate_table
+from .._tables.parameters import estimate_table
 from .._tables.report import as_text
 from .._tables.section import Section
 from .._tables.steps import FILLED, after_steps, describe_table

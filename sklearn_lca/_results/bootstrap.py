@@ -56,7 +56,7 @@ def check_drawable(patterns: Patterns) -> None:
 def simulate(solution: Solution, patterns: Patterns, rng: np.random.Generator) -> Patterns:
     """New answers for the same rows: each keeps its gaps and its covariates."""
     rows = patterns.take(np.arange(len(patterns)).repeat(patterns.weights.astype(np.intp)))
-    return collapse(solution.draw(rows.design, rng)[0].with_gaps_of(rows), None, patterns.cells)[0]
+    return collapse(solution.draw(rows, rng)[0].with_gaps_of(rows), None, patterns.cells)[0]
 
 
 def quick_search(settings: Settings, tol: float, rng: np.random.Generator) -> Search:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._messages import counted, listing, quoted
-from .._model.latent.groups import Groups
-from .._model.latent.regression import explain_sparse
+from .._model.latent.logit import explain_sparse
 from .._model.protocol import Diagnosis
 from .._model.specification import Solution, ungrouped
 from .._optimize.em import Runs
@@ -45,7 +44,7 @@ def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[st
 def count_respondents(model: Model) -> np.ndarray | None:
     """Of each known group. Weights that may be no counts leave them unknown."""
     latent, patterns = model.specification.latent, model.patterns
-    if not isinstance(latent, Groups):
+    if not latent.n_groups:
         return None
     if survey := patterns.survey:
         return np.bincount(patterns.groups[survey.pattern_of_row], survey.counts)
@@ -69,7 +68,7 @@ def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
 
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
     specification, patterns = model.specification, model.patterns
-    if not isinstance(latent := specification.latent, Groups):
+    if not (latent := specification.latent).n_groups:
         return
     if (n_rows := count_respondents(model)) is None:
         n_rows = latent.fractions * patterns.total / patterns.unit

@@ -31,8 +31,10 @@ def find_lost_associations(solution: Solution, patterns: Patterns) -> np.ndarray
     Rows that have a gap in a pair get none of what the classes leave of its association. So the
     completed tables understate that by the share of those rows.
     """
-    is_gap = np.hstack([patterns.codes < 0, np.isnan(patterns.numeric), np.isnan(patterns.design)])
-    width = patterns.cells.size + patterns.numeric.shape[1] + patterns.design.shape[1]
+    is_gap = np.hstack(
+        [patterns.codes < 0, np.isnan(patterns.numeric), np.isnan(patterns.covariates)]
+    )
+    width = patterns.cells.size + patterns.numeric.shape[1] + patterns.covariates.shape[1]
     if not is_gap.any() or is_gap.shape[1] < 2 or width > MAX_WIDTH:
         return np.empty((0, 2), np.intp)
     pairs = np.triu_indices(is_gap.shape[1], 1)

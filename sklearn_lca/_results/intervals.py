@@ -63,9 +63,7 @@ def _scales(solution: Solution) -> np.ndarray:
 
 
 def _is_variance(solution: Solution) -> np.ndarray:
-    return _by_column(
-        solution, [p.name == "variance" for _, p in solution.specification.parameters]
-    )
+    return _scales(solution) == "variance"
 
 
 def _is_class_share(solution: Solution) -> np.ndarray:
@@ -83,8 +81,7 @@ def wald_limits(
 ) -> Limits:
     """As in Mplus, shares are taken on the logit scale and rates on the log scale."""
     scales = _scales(solution)
-    is_rate = (scales == "positive") & ~_is_variance(solution)
-    links = np.select([scales == "share", is_rate], ["logit", "log"], "")
+    links = np.select([scales == "share", scales == "positive"], ["logit", "log"], "")
     reach = tails.reach(level, df) * usable_errors(errors, flags)
     kinds = np.where(flags == "", "wald", "").astype("U10")
     return Limits(wald_interval(solution.packed, reach, links), kinds)
@@ -94,7 +91,8 @@ def pooled_limits(solution: Solution, pooled: Pooled, flags: np.ndarray, level: 
     """Shares get Wilson's interval (Lott and Reiter, 2020), and positive figures the log scale."""
     scales, estimates, z = _scales(solution), solution.packed, tails.reach(level, pooled.df)
     errors = usable_errors(pooled.std_error, flags)
-    bounds = wald_interval(estimates, z * errors, np.where(scales == "positive", "log", ""))
+    is_positive = np.isin(scales, ["positive", "variance"])
+    bounds = wald_interval(estimates, z * errors, np.where(is_positive, "log", ""))
     is_share = (scales == "share") & (errors > 0)
     with np.errstate(all="ignore"):
         wilson = wilson_interval(estimates, estimates * (1 - estimates) / errors**2, z)
@@ -113,7 +111,7 @@ class Profiles:
         # Where the likelihood only happens to be flat at its top, it still has a profile.
         is_flat = (found.flags == "unidentified") & (flag_limits(found.information) == "")
         # A coefficient on the boundary is infinite, and a variance there has no rows.
-        is_bounded = (_scales(solution) != "real") & ~_is_variance(solution)
+        is_bounded = np.isin(_scales(solution), ["share", "positive"])
         self.has_profile = (found.flags == "") | (
             is_bounded & ((found.flags == "boundary") | is_flat)
         )

@@ -15,7 +15,8 @@ from .._optimize import moves
 from .._optimize.local import Settings
 from .._optimize.model import Model
 from .._rows.merging import collapse
-from .._rows.patterns import Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from ..exceptions import ModelWarning
 from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
 
@@ -107,7 +108,7 @@ class MoreParameters(Ratio):
     general: Solution
     settings: Settings
     patterns: Patterns  # as the general model reads them
-    design: np.ndarray  # the restricted model's, for each of those
+    given: Rows  # the same rows as the restricted model reads them
 
     @classmethod
     def of(
@@ -116,17 +117,17 @@ class MoreParameters(Ratio):
         general: Solution,
         settings: Settings,
         patterns: Patterns,
-        design: np.ndarray,
+        given: Rows,
         rng: np.random.Generator,
     ) -> "MoreParameters":
         """The general model comes near the restricted one by being fitted to a table from it."""
-        ratio = cls(restricted, general, settings, patterns, design)
+        ratio = cls(restricted, general, settings, patterns, given)
         ratio.general = refit(general, settings, ratio._draw(rng)[1], REFIT_STARTS, rng)
         return ratio
 
     def observed(self, rng: np.random.Generator) -> float:
         table = self.patterns
-        own = collapse(Rows(table.codes, table.numeric, self.design), table.weights, table.cells)
+        own = collapse(self.given.with_answers_of(table), table.weights, table.cells)
         return self._on(own[0], table, rng)
 
     def __call__(self, rng: np.random.Generator) -> float:
@@ -136,8 +137,8 @@ class MoreParameters(Ratio):
         """One set of answers, with the covariates of each model."""
         copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
         rows, cells = self.patterns.take(copies), self.patterns.cells
-        drawn = self.restricted.draw(self.design[copies], rng)[0].with_gaps_of(rows)
-        as_general = Rows(drawn.codes, drawn.numeric, rows.design)
+        drawn = self.restricted.draw(self.given.take(copies), rng)[0].with_gaps_of(rows)
+        as_general = rows.with_answers_of(drawn)
         return collapse(drawn, None, cells)[0], collapse(as_general, None, cells)[0]
 
     def _on(self, restricted: Patterns, general: Patterns, rng: np.random.Generator) -> float:

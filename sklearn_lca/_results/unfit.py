@@ -5,8 +5,7 @@ import numpy as np
 from .._data.schema import Schema, name_columns
 from .._messages import listing, quoted
 from .._model.emissions.correlated import Correlated
-from .._model.latent.groups import Groups
-from .._model.latent.logit import Whitening
+from .._model.latent.whitening import Whitening
 from .._model.specification import Specification, ungrouped
 from .._rows.patterns import Patterns
 from .._types import Names
@@ -17,7 +16,7 @@ _ROWS_PER_TERM = 10
 def refuse_unfit(specification: Specification, patterns: Patterns, names: Names) -> None:
     """The composition must be suited to the table."""
     latent = specification.latent
-    if isinstance(latent, Groups) and not latent.fractions.all():
+    if latent.n_groups and not latent.fractions.all():
         empty = np.array(names["groups"])[latent.fractions == 0].tolist()
         raise ValueError(
             f"Some groups of {names['group'][0]!r} have no row with an answer: {quoted(empty)}. "
@@ -61,7 +60,7 @@ def refuse_single_levels(schema: Schema) -> None:
 def refuse_idle_covariates(schema: Schema, patterns: Patterns) -> None:
     """Of covariates with gaps. Only enough complete rows can show that some are collinear."""
     refuse_single_levels(schema)
-    design, names = patterns.design, schema.label()["covariates"]
+    design, names = patterns.covariates, schema.label()["covariates"]
     if blank := [names[term] for term in np.flatnonzero(np.isnan(design).all(axis=0))]:
         raise ValueError(f"The covariates {quoted(blank)} have no value in any row. Drop them.")
     refuse_collinear(np.flatnonzero(np.fmax.reduce(design) == np.fmin.reduce(design)), names)

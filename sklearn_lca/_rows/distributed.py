@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .cells import Cells
 from .merging import collapse, rank_by_frequency
-from .patterns import Cells, Patterns, Result, Rows, Totals, add_parts
+from .patterns import Patterns, Result, Totals, add_parts
+from .rows import Rows, concatenate_rows
 from .weighting import Weighting
 
 _FAN_IN = 16
@@ -92,7 +94,6 @@ def _sample(quota: int, seed: int, part: Patterns) -> Patterns:
 
 
 def _apply_to_union(function: Callable[[Patterns], Result], parts: list[Patterns]) -> Result:
-    columns = zip(*((part.codes, part.numeric, part.design) for part in parts), strict=True)
-    rows = Rows(*(np.asfortranarray(np.concatenate(pieces)) for pieces in columns))
+    rows = concatenate_rows(parts)
     weights = np.concatenate([part.weights for part in parts])
     return function(collapse(rows, weights, parts[0].cells)[0])

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .patterns import Cells, Patterns, Rows
+from .cells import Cells
+from .patterns import Patterns
+from .rows import Rows
 from .weighting import Weighting
 
 
@@ -20,7 +22,7 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     frequency = cells.count(rows.codes, weights)
     cell_rank = _rank_cells(rows.codes, weights, cells, frequency)
     group, example = _group_rows(rows.codes, cell_rank, cells)
-    for column in (*rows.numeric.T, *rows.design.T):
+    for column in (*rows.numeric.T, *rows.given.T):
         if len(example) < len(rows):
             values, digit = np.unique(column, return_inverse=True)
             group, example = _number_keys(group * len(values) + digit)

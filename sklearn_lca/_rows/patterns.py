@@ -1,6 +1,5 @@
 """Distinct response patterns with their weights, the form in which the engine sees data."""
 
-import math
 import operator
 from collections.abc import Callable, Hashable, Iterable
 from copy import copy
@@ -9,6 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .cells import Cells
+from .rows import Rows
 from .survey_design import SampleDesign, Variance
 from .weighting import Weighting
 
@@ -22,151 +23,6 @@ def row_blocks(n_rows: int, width: int, fewest: int = 64) -> list[slice]:
     """Cut rows so that an array with ``width`` numbers for each stays small."""
     size = max(_BLOCK_ENTRIES // max(width, 1), fewest)
     return [slice(start, start + size) for start in range(0, n_rows, size)]
-
-
-class Cells:
-    """The layout of the cell axis. An item that nobody answered has no cells."""
-
-    def __init__(self, n_levels: np.ndarray | list[int]) -> None:
-        self.n_levels = np.asarray(n_levels, dtype=np.intp)
-        self.n_items = len(self.n_levels)
-        self.size = int(self.n_levels.sum())
-        self.offsets = self.n_levels.cumsum() - self.n_levels
-        self.item = np.arange(self.n_items).repeat(self.n_levels)
-        self.code = np.arange(self.size) - self.offsets[self.item]
-        self.n_free = self.size - int(np.count_nonzero(self.n_levels))
-
-    @cached_property
-    def _in_item(self) -> np.ndarray:
-        return (np.arange(self.n_items)[:, None] == self.item).astype(float)
-
-    @cached_property
-    def by_size(self) -> dict[int, np.ndarray]:
-        """The items that have each positive number of categories."""
-        sizes = np.unique(self.n_levels[self.n_levels > 0]).tolist()
-        return {size: np.flatnonzero(self.n_levels == size) for size in sizes}
-
-    @cached_property
-    def n_patterns(self) -> int:
-        """The number of possible complete patterns, as an integer of any size."""
-        return math.prod(max(levels, 1) for levels in self.n_levels.tolist())
-
-    def count_parameters(self, n_classes: int) -> int:
-        return int(n_classes - 1 + n_classes * self.n_free)
-
-    def count(self, codes: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-        counts = [
-            np.bincount(column + 1, weights, n_levels + 1)[1:]
-            for column, n_levels in zip(codes.T, self.n_levels, strict=True)
-        ]
-        return np.concatenate([np.zeros(0), *counts])
-
-    def item_totals(self, values: np.ndarray) -> np.ndarray:
-        """Give each cell the sum over its item, along the last axis."""
-        if self.size <= 128:  # two small products beat many short reductions
-            rows = values.reshape(-1 if self.size else 0, self.size)
-            return rows.dot(self._in_item.T).dot(self._in_item).reshape(values.shape)
-        if len(self.by_size) == 1 and (n_levels := next(iter(self.by_size))) <= 8:
-            totals = sum(values[..., code::n_levels] for code in range(n_levels))
-            return np.repeat(totals, n_levels, axis=-1)
-        answered = self.n_levels > 0
-        totals = np.add.reduceat(values, self.offsets[answered], axis=-1)
-        return totals.repeat(self.n_levels[answered], axis=-1)
-
-    def normalise(self, values: np.ndarray) -> np.ndarray:
-        """Scale each item to sum to one; an item of zeros becomes uniform."""
-        values = values + 1e-200
-        values /= self.item_totals(values)
-        return values
-
-    def normalise_models(self, theta: np.ndarray) -> np.ndarray:
-        """Scale the weights, and the probabilities that follow them, to sum to one, in place."""
-        probabilities = slice(1, 1 + self.size)
-        theta[..., 0] /= theta[..., 0].sum(axis=-1, keepdims=True)
-        theta[..., probabilities] = self.normalise(theta[..., probabilities])
-        return theta
-
-    def split(self, values: np.ndarray) -> list[np.ndarray]:
-        """Cut the last axis into one array per item."""
-        spans = zip(self.offsets.tolist(), self.n_levels.tolist(), strict=True)
-        return [values[..., first : first + n].copy() for first, n in spans]
-
-    def likeliest(self, probabilities: np.ndarray) -> np.ndarray:
-        """Mark each class's likeliest category of each item, the safest one to leave implied."""
-        is_likeliest = np.zeros(probabilities.shape, bool)
-        for first, table in zip(self.offsets, self.split(probabilities), strict=True):
-            if table.size:
-                is_likeliest[np.arange(len(table)), first + table.argmax(axis=1)] = True
-        return is_likeliest
-
-    def of(self, codes: np.ndarray) -> np.ndarray:
-        """Return the cell of each code, and ``size`` for a missing answer."""
-        return np.where(codes < 0, self.size, codes + self.offsets)
-
-
-class Rows:
-    """Encoded rows: the codes of items, the measures of numeric ones, and covariates' terms."""
-
-    def __init__(
-        self,
-        codes: np.ndarray,  # (n_rows, n_items), column-major, -1 for a gap
-        numeric: np.ndarray | None = None,  # (n_rows, n_measures), NaN for a gap
-        design: np.ndarray | None = None,  # covariates' terms, and then any known group's number
-    ) -> None:
-        self.codes = codes
-        self.numeric = np.empty((len(codes), 0)) if numeric is None else numeric
-        self.design = np.empty((len(codes), 0)) if design is None else design
-
-    def __len__(self) -> int:
-        return len(self.codes)
-
-    @property
-    def are_categorical(self) -> bool:
-        return not self.numeric.shape[1] + self.design.shape[1]
-
-    @property
-    def groups(self) -> np.ndarray:
-        """Only if the rows have known groups."""
-        return self.design[:, -1].astype(np.intp)
-
-    def take(self, rows: np.ndarray | slice) -> "Rows":
-        """Select rows and stay column-major."""
-        parts = self.codes, self.numeric, self.design
-        if isinstance(rows, slice):
-            return Rows(*(part[rows] for part in parts))
-        return Rows(*(part.T.take(rows, axis=1).T for part in parts))
-
-    def occasions(self, n_waves: int) -> "Rows":
-        """A row for each wave of each person in turn, with the wave's number for its group."""
-        if n_waves == 1:
-            return self
-        codes, numeric = _reshaped(self, len(self) * n_waves)
-        return Rows(codes, numeric, np.tile(np.arange(float(n_waves)), len(self))[:, None])
-
-    def people(self, design: np.ndarray) -> "Rows":
-        """The inverse of ``occasions``."""
-        codes, numeric = _reshaped(self, len(design))
-        return Rows(codes, numeric, design)
-
-    def with_gaps_of(self, other: "Rows") -> "Rows":
-        """In place."""
-        self.codes[other.codes < 0] = -1
-        self.numeric[np.isnan(other.numeric)] = np.nan
-        return self
-
-    def has_answer(self) -> np.ndarray:
-        has_item = self.codes.max(axis=1, initial=-1) >= 0
-        return has_item | ~np.isnan(self.numeric).all(axis=1) if self.numeric.size else has_item
-
-    def count_gaps(self) -> np.ndarray:
-        counter = np.min_scalar_type(self.codes.shape[1] + self.numeric.shape[1])
-        gaps = self.codes < 0, np.isnan(self.numeric)
-        return np.add(*(is_gap.view(np.uint8).sum(axis=1, dtype=counter) for is_gap in gaps))
-
-
-def _reshaped(rows: Rows, n_rows: int) -> list[np.ndarray]:
-    parts = rows.codes, rows.numeric
-    return [np.asfortranarray(part.reshape(n_rows, part.size // max(n_rows, 1))) for part in parts]
 
 
 class Patterns(Rows):
@@ -183,7 +39,7 @@ class Patterns(Rows):
     def __init__(
         self, rows: Rows, weights: np.ndarray, cells: Cells, cell_rank: np.ndarray
     ) -> None:
-        super().__init__(rows.codes, rows.numeric, rows.design)
+        super().__init__(**rows.fields)
         self.weights, self.cells = weights, cells
         self.workload = len(weights)  # rows, for the choice of a kernel; a sample has its table's
         self.derived: dict[Hashable, Any] = {}  # what kernels and parts share
@@ -265,10 +121,10 @@ class Patterns(Rows):
         return np.array([found.min() if len(found) else 0.0 for found in steps])
 
     @cached_property
-    def design_moments(self) -> tuple[np.ndarray, np.ndarray]:
+    def covariate_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the covariance of the covariates."""
-        centre = self.total_of(partial(_sum_design, 0.0))[0] / self.total
-        return centre, self.total_of(partial(_sum_design, centre))[1] / self.total
+        centre = self.total_of(partial(_sum_covariate, 0.0))[0] / self.total
+        return centre, self.total_of(partial(_sum_covariate, centre))[1] / self.total
 
     def draw_numeric(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return self.numeric[rng.choice(len(self), shape, p=self.weights / self.total)]
@@ -297,7 +153,8 @@ class Patterns(Rows):
             return self
         if "occasions" not in self.derived:
             cells = Cells(self.cells.n_levels[: self.cells.n_items // n_waves])
-            rows, weights = super().occasions(n_waves), self.weights.repeat(n_waves)
+            rows = super().occasions(n_waves)
+            weights = self.weights[rows.units]
             self.derived["occasions"] = Patterns(rows, weights, cells, self.cell_rank[: cells.size])
             self.derived["occasions"].unit = self.unit
         return self.derived["occasions"]
@@ -370,6 +227,6 @@ def _closest_values(patterns: Patterns) -> Totals:
     return ([found],)
 
 
-def _sum_design(origin: np.ndarray | float, patterns: Patterns) -> Totals:
-    centred = patterns.design - origin
+def _sum_covariate(origin: np.ndarray | float, patterns: Patterns) -> Totals:
+    centred = patterns.covariates - origin
     return patterns.weights @ centred, (centred.T * patterns.weights) @ centred

@@ -43,7 +43,7 @@ class CandidateSearch:
     validation: CrossValidation | None
     failures: Failures
     size_paths: list[SizePath] = field(default_factory=list)
-    _tabulators: list[Callable[..., SizePath]] = field(default_factory=list)  # one for each ladder
+    _tabulators: list[Callable[..., SizePath]] = field(default_factory=list)  # one for each path
     _seed: int | None = None
     _warned: set[str] = field(default_factory=set)
 

@@ -15,8 +15,10 @@ from .._optimize.moves import grow_by_one
 from .._optimize.optima import merge_equal
 from .._optimize.population import Population
 from .._optimize.search import Search
+from .._rows.cells import Cells
 from .._rows.merging import collapse
-from .._rows.patterns import Cells, Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .._stats.constrained import FitProblem
 from .._stats.discrepancy import Benchmark, Discrepancy, critical_value, live_cells, p_value
 from .._stats.identifiability import class_bounds, explain_unidentified

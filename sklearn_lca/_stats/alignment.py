@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._model.protocol import Estimates
+from .._model.parameters import Estimates
 from .._model.specification import Solution
 
 

@@ -8,7 +8,8 @@ assigned class (Vermunt, 2010). Otherwise it is the likelihood of its own answer
 import numpy as np
 from scipy.optimize import minimize
 
-from .._model.latent.logit import Whitening, class_shares, logit_information
+from .._model.latent.logit import class_shares, logit_information
+from .._model.latent.whitening import Whitening
 from .first_step import FirstStep, WithCovariance, through_softmax
 
 

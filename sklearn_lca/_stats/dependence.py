@@ -26,12 +26,12 @@ def within_class_dependence(
     patterns: Patterns, solution: Solution, *, with_covariates: bool = False
 ) -> Dependence:
     """``with_covariates``, their terms follow as further columns."""
-    n_terms = patterns.design.shape[1] if with_covariates else 0
+    n_terms = patterns.covariates.shape[1] if with_covariates else 0
     centres = np.empty((solution.n_classes, 0))
     if n_terms:
         members = solution.posteriors(patterns)[0].T * patterns.weights
-        sizes = members @ ~np.isnan(patterns.design)
-        centres = members @ np.nan_to_num(patterns.design) / np.maximum(sizes, 1e-300)
+        sizes = members @ ~np.isnan(patterns.covariates)
+        centres = members @ np.nan_to_num(patterns.covariates) / np.maximum(sizes, 1e-300)
     products, n_rows = patterns.sum_blocks(partial(_sum_products, solution, centres))
     owner = np.append(column_of_residual(patterns), np.arange(len(n_rows) - n_terms, len(n_rows)))
     # Below these, a variance is rounding error.
@@ -80,7 +80,7 @@ def _sum_products(
     ``centres`` are those of any covariates' terms that are wanted.
     """
     members = solution.posteriors(patterns)[0] * patterns.weights[:, None]
-    terms = patterns.design[:, : centres.shape[1]]
+    terms = patterns.covariates[:, : centres.shape[1]]
     is_answered = np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), ~np.isnan(terms)])
     width = len(column_of_residual(patterns)) + terms.shape[1]
     products = np.zeros((width, width))

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import special, stats
 
 from .._model.specification import Solution
+from .._rows.cells import Cells
 from .._rows.merging import collapse
-from .._rows.patterns import Cells, Patterns, Rows
+from .._rows.patterns import Patterns
+from .._rows.rows import Rows
 from .entropy import pattern_probabilities
 from .saturated import (
     MAX_COMPLETIONS,
@@ -76,7 +78,7 @@ class Benchmark:
             return np.nan
         (_, n_rows, set_of_row), counts = self._answer_sets, self.patterns.weights
         expected = n_rows[set_of_row] * np.exp(self.log_probabilities)
-        if self.patterns.design.size:  # known groups each have their own gaps
+        if self.patterns.groups is not None:  # known groups each have their own gaps
             groups = self.patterns.groups
             own = (
                 np.bincount(cell := groups * len(n_rows) + set_of_row, counts)[cell]
@@ -161,7 +163,7 @@ class Tested:
         self._solution, self.patterns, self.theta = solution, patterns, solution.table
         if solution.n_groups:
             cells = Cells([*patterns.cells.n_levels, solution.n_groups])
-            rows = Rows(np.column_stack([patterns.codes, patterns.groups]), None, patterns.design)
+            rows = patterns.replace(codes=np.column_stack([patterns.codes, patterns.groups]))
             self.patterns = Patterns(rows, patterns.weights, cells, np.arange(cells.size))
             sizes = np.bincount(patterns.groups, patterns.weights, solution.n_groups)
             self._fractions = sizes / patterns.total
@@ -174,7 +176,7 @@ class Tested:
     def log_probabilities(self, rows: Rows) -> np.ndarray:
         if not self._solution.n_groups:
             return self._solution.posteriors(rows)[1]
-        conditional = self._solution.posteriors(Rows(rows.codes[:, :-1], None, rows.design))[1]
+        conditional = self._solution.posteriors(rows.replace(codes=rows.codes[:, :-1]))[1]
         return conditional + np.log(self._fractions[rows.groups])
 
 

@@ -10,7 +10,7 @@ from scipy.special import entr
 
 from .._model.emissions.categorical import floored_log
 from .._model.specification import Solution
-from .._rows.patterns import Cells
+from .._rows.cells import Cells
 
 _ENUMERATED_PER_DRAW = 32  # enumeration is chosen while it costs about as much as sampling
 _BLOCK_ENTRIES = 2**20

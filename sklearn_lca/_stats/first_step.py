@@ -54,7 +54,7 @@ class FirstStep:
     def conditions(self) -> np.ndarray:
         """What each pattern answered, and its covariates: all that its errors depend on."""
         patterns = self.information.patterns
-        return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), patterns.design])
+        return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), patterns.given])
 
     @property
     def is_uniform(self) -> bool:

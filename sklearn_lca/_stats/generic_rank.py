@@ -4,7 +4,7 @@ import numpy as np
 
 from .._optimize.model import Model
 from .._rows.merging import collapse
-from .._rows.patterns import Rows
+from .._rows.rows import Rows
 from .discrepancy import live_cells
 from .identifiability import MAX_RANK_PARAMETERS, explain_unidentified
 from .information import Information
@@ -39,8 +39,8 @@ def _rank(model: Model, n_classes: int) -> int:
     codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
     codes[~np.resize(rng.permutation(model.patterns.answer_sets), codes.shape)] = -1
     numeric = np.full((n_rows, model.patterns.numeric.shape[1]), np.nan)
-    groups = rng.integers(max(n_groups, 1), size=(n_rows, min(n_groups, 1))) * 1.0
-    table = collapse(Rows(codes, numeric, groups), None, cells)[0]
+    groups = rng.integers(n_groups, size=n_rows) if n_groups else None
+    table = collapse(Rows(codes, numeric, groups=groups), None, cells)[0]
     products = Information(model.solution(theta), table).outer_product
     scale = 1 / np.sqrt(products.diagonal() + 1e-20 * table.total)
     return int((np.linalg.eigvalsh(products * np.outer(scale, scale)) > 1e-12).sum())

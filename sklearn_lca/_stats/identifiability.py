@@ -7,8 +7,9 @@ import numpy as np
 from .._kernels.dense import one_hot
 from .._model.emissions.categorical import PROBABILITY_FLOOR
 from .._model.specification import Solution
+from .._rows.cells import Cells
 from .._rows.draws import draw_items
-from .._rows.patterns import Cells, Rows
+from .._rows.rows import Rows
 
 MAX_RANK_PARAMETERS = 1_000
 _MAX_RANK_ROWS = 20_000

@@ -14,7 +14,8 @@ from scipy import sparse
 from .._model.protocol import Emission, LogitDesign
 from .._model.specification import Solution
 from .._optimize.model import Model
-from .._rows.patterns import Patterns, Rows, Totals, row_blocks
+from .._rows.patterns import Patterns, Totals, row_blocks
+from .._rows.rows import Rows
 from .._rows.survey_design import Variance
 
 MAX_PARAMETERS = 5_000

@@ -62,7 +62,7 @@ def _simulate_rows(first: FirstStep, patterns: np.ndarray, n_draws: int) -> Simu
     classes = np.arange(solution.n_classes).repeat(n_draws)
     for rows in row_blocks(len(patterns), len(classes) * first.conditions.shape[1]):
         like = first.information.patterns.take(patterns[rows].repeat(len(classes)))
-        drawn = solution.draw_members(np.resize(classes, len(like)), like.design, rng)
+        drawn = solution.draw_members(np.resize(classes, len(like)), like, rng)
         posteriors = solution.posteriors(drawn.with_gaps_of(like))[0]
         yield rows, posteriors.reshape(-1, len(classes), solution.n_classes).swapaxes(1, 2)
 

@@ -8,7 +8,8 @@ from scipy import special
 
 from .._kernels.dense import one_hot
 from .._model.specification import Solution
-from .._rows.patterns import Patterns, Rows, Totals, row_blocks
+from .._rows.patterns import Patterns, Totals, row_blocks
+from .._rows.rows import Rows
 from .._types import Columns
 from .design_effects import chance_inflation
 from .discrepancy import live_cells

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from .._optimize.em import Runs, run_em
-from .._rows.patterns import Cells, Patterns
+from .._rows.cells import Cells
+from .._rows.patterns import Patterns
 
 MAX_COMPLETIONS = 2**22
 _MAX_ITER, _TOL = 20_000, 1e-11

@@ -6,13 +6,14 @@ import numpy as np
 
 from .._messages import counted
 from .._model.latent.transitions import ORIGIN
-from .._model.protocol import Emission, Parameter
+from .._model.parameters import COEFFICIENTS, Parameter
+from .._model.protocol import Emission
 from .._model.specification import Solution, ungrouped
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
 from .._types import Columns, Names
-from .parameters import COEFFICIENTS, coefficient_section, error_table
+from .parameters import coefficient_section, error_table
 from .report import as_text
 from .section import Section
 from .transitions import transition_sections

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._model.parameters import are_shares
 from .._types import Columns
-from .report import SHARES, as_text
+from .report import as_text
 from .section import Section
 
 # For each parameter a heading, and what its item and its category are.
@@ -34,7 +35,7 @@ def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
         headers |= {"category": category}
         labels = [name for name in headers if headers[name] and name in own and any(own[name])]
         table = {name: own[name][:: len(classes)] for name in labels}
-        texts = _cells(own, ".3f" if kind in SHARES else "#.4g")
+        texts = _cells(own, ".3f" if are_shares(kind) else "#.4g")
         if "wald" in errors.get("interval", ()):
             texts = [*np.char.add(texts, np.where(own["interval"] == "profile", "*", ""))]
         cells = as_text(texts).reshape(-1, len(classes))

@@ -4,13 +4,12 @@ import numpy as np
 from scipy import special
 
 from .._impute.rubin import Pooled
+from .._model.parameters import COEFFICIENTS
 from .._model.specification import Solution
 from .._results.intervals import Limits, pooled_limits, usable_errors
 from .._types import Columns, Names
 from .report import ResultTable, as_text
 from .section import Section
-
-COEFFICIENTS = ("coefficient", "transition_coefficient")
 
 
 def interval_columns(level: float, spec: str = ".3f") -> dict[str, tuple[str, str]]:

@@ -7,14 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._model.parameters import are_shares
 from .._types import Columns
 from .hypertext import section_html, wrap_html
 from .latex import escape_latex, section_latex
 from .plain import escape_markdown, section_markdown, section_text
 from .section import Section
-
-CLASS_SHARES = ("weight", "group_weight", "wave_weight", "transition")
-SHARES = (*CLASS_SHARES, "probability", "joint_probability")
 
 
 class _Document:
@@ -98,7 +96,7 @@ class ResultTable(_Document, Columns):
     def _every_column(self) -> Section:
         formats = {"n": "count", "p_value": "p"}
         # What is left of a share on the boundary is rounding, but other figures may be that small.
-        is_share = np.isin(self.get("parameter", ""), SHARES)
+        is_share = are_shares(self.get("parameter", ""))
         table = {
             name: np.where(is_share, own.round(9), own) if own.dtype.kind == "f" else own
             for name, own in self.items()

@@ -137,10 +137,10 @@ def compare(
     if n_bootstrap:
         if excess > BOOTSTRAP_EXCESS:
             warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST}."))
-        design = samples[0].patterns.design[pattern_of]
+        given = samples[0].patterns.take(pattern_of)
         seed = draw_seed(random_state)
         rng, solutions = own_stream(seed), (small.solution, large.solution)
-        replicate = MoreParameters.of(*solutions, large.settings, patterns, design, rng)
+        replicate = MoreParameters.of(*solutions, large.settings, patterns, given, rng)
         compared = replicate.observed(rng)
         replicates = bootstrap(replicate, n_bootstrap, seed, n_jobs, verbose)
         result = BootstrapComparison(ratio, df, float(tail_share(replicates, compared)), 1.0)

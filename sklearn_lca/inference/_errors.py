@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_for
 from .._messages import counted, warn
+from .._model.parameters import are_shares
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
 from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
 from .._tables.parameters import error_table
-from .._tables.report import SHARES, ResultTable
+from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
 from ..exceptions import ModelWarning
@@ -123,7 +123,7 @@ def standard_errors(
 def warn_of_flags(table: ResultTable, doubts: Sequence[Warning] = ()) -> None:
     """One warning also holds any ``doubts`` about the intervals, which often have that cause."""
     # A share of one is only what zeros leave over, and no estimate of its own.
-    is_implied = np.isin(table["parameter"], SHARES) & (table["estimate"] > 0.5)
+    is_implied = are_shares(table["parameter"]) & (table["estimate"] > 0.5)
     flags = table["flag"][~(is_implied & (table["flag"] == "boundary"))]
     found = [
         f"{counted(int((flags == flag).sum()), 'estimate is', 'estimates are')} {meaning}"

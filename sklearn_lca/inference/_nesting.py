@@ -71,9 +71,10 @@ def require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
 
 def _terms(model: MixtureResults, sample: Sample, rows: np.ndarray) -> np.ndarray:
     """What predicts the class, with dummies for any groups, in standard units."""
-    terms, n_groups = sample.patterns.design[sample.pattern_of_row[rows]], model.solution.n_groups
-    if n_groups:
-        terms = np.hstack([terms[:, :-1], terms[:, -1:] == np.arange(n_groups)])
+    own = sample.patterns.take(sample.pattern_of_row[rows])
+    terms = own.covariates
+    if n_groups := model.solution.n_groups:
+        terms = np.hstack([terms, own.groups[:, None] == np.arange(n_groups)])
     return (terms - terms.mean(axis=0)) / terms.std(axis=0)
 
 

@@ -15,6 +15,7 @@ from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._impute.rubin import rubins_rules
 from .._interface import Candidate, likelihood_twin
 from .._messages import counted, listing, quoted, warn
+from .._model.parameters import COEFFICIENTS
 from .._optimize.model import Model
 from .._parallel import count_workers, run_jobs
 from .._pipelines import final_step, fit_leading_steps, fit_weights, leading_steps, with_final_step
@@ -25,7 +26,7 @@ from .._results.mixture import MixtureResults
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
 from .._stats.alignment import line_up
-from .._tables.parameters import COEFFICIENTS, parameter_labels, pooled_table
+from .._tables.parameters import parameter_labels, pooled_table
 from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import check_execution, check_number, check_option, check_weights, draw_seed

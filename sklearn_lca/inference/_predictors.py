@@ -6,8 +6,8 @@ from sklearn.base import BaseEstimator
 from .._data.auxiliary import read_predictors
 from .._data.checks.misplaced_weights import order_warnings
 from .._messages import counted, warn_all
-from .._model.latent.logit import Whitening
-from .._model.latent.regression import explain_separation, explain_sparse
+from .._model.latent.logit import explain_separation, explain_sparse
+from .._model.latent.whitening import Whitening
 from .._results.unfit import refuse_collinear
 from .._stats.class_logit import class_logit
 from .._stats.wald import wald_figures, wald_test

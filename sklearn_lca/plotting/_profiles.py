@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_of
-from .._tables.parameters import COEFFICIENTS, estimate_table
-from .._tables.report import CLASS_SHARES
+from .._model.parameters import CLASS_SHARES, COEFFICIENTS
+from .._tables.parameters import estimate_table
 from .._types import Columns, FeatureNames, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors

@@ -10,8 +10,9 @@ from sklearn_lca import KModes, LatentClassAnalysis, datasets
 from sklearn_lca._kernels.dense import Kernel
 from sklearn_lca._kernels.lookup import SWITCH, LookupKernel
 from sklearn_lca._kernels.threads import Threads
+from sklearn_lca._rows.cells import Cells
 from sklearn_lca._rows.merging import collapse
-from sklearn_lca._rows.patterns import Cells, Rows
+from sklearn_lca._rows.rows import Rows
 from tests.helpers import assert_same_mixture
 
 pytest.importorskip("numba")

@@ -8,8 +8,9 @@ from sklearn_lca._optimize.em import Runs, run_em
 from sklearn_lca._optimize.local import Settings
 from sklearn_lca._optimize.model import Model
 from sklearn_lca._optimize.search import Search
+from sklearn_lca._rows.cells import Cells
 from sklearn_lca._rows.merging import collapse
-from sklearn_lca._rows.patterns import Cells, Rows
+from sklearn_lca._rows.rows import Rows
 from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import assert_same_mixture, naive_em_step, naive_joint
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 from sklearn_lca._model.emissions.categorical import Categorical
 from sklearn_lca._model.emissions.normal import Normal
 from sklearn_lca._model.emissions.poisson import Poisson
-from sklearn_lca._model.latent.regression import Regression
+from sklearn_lca._model.latent.logit_mixture import LogitMixture
 from sklearn_lca._model.specification import Solution, Specification
 from sklearn_lca._optimize.em import Runs
 from sklearn_lca._optimize.local import Settings
@@ -16,8 +16,9 @@ from sklearn_lca._optimize.moves import splits
 from sklearn_lca._optimize.optima import match_classes
 from sklearn_lca._optimize.quasi_newton import run_quasi_newton
 from sklearn_lca._optimize.search import Search
+from sklearn_lca._rows.cells import Cells
 from sklearn_lca._rows.merging import collapse
-from sklearn_lca._rows.patterns import Cells
+from sklearn_lca._rows.rows import blank_rows
 from sklearn_lca._stats.delta_method import analytic_errors, jacobian
 from sklearn_lca._stats.information import Information
 
@@ -47,7 +48,7 @@ def make_truth(has_items, kinds, has_covariates):
     specification = Specification(
         Categorical(Cells([2, 3, 2] * has_items)),
         [kind(slice(2 * n, 2 * n + 2)) for n, kind in enumerate(kinds)],
-        Regression(2) if has_covariates else None,
+        LogitMixture(2) if has_covariates else None,
     )
     return Solution(specification, {name: np.array(values) for name, values in estimates.items()})
 
@@ -56,7 +57,10 @@ def draw(truth, n_rows):
     """Its own samples, with gaps and weights."""
     rng = np.random.default_rng(0)
     design = np.c_[rng.normal(50, 10, n_rows), rng.integers(2, size=n_rows)]
-    rows, _ = truth.draw(design[:, : 2 * ("coefficient" in truth.estimates)], rng)
+    rows, _ = truth.draw(
+        blank_rows(n_rows).replace(covariates=design[:, : 2 * ("coefficient" in truth.estimates)]),
+        rng,
+    )
     rows.codes[rng.random(rows.codes.shape) < 0.1] = -1
     rows.numeric[rng.random(rows.numeric.shape) < 0.1] = np.nan
     return collapse(rows, rng.integers(1, 3, n_rows) * 1.0, truth.specification.cells)[0]
@@ -71,7 +75,7 @@ def test_kernel_and_posteriors_give_scipys_likelihood(truth):
     patterns, estimates, specification = draw(truth, 200), truth.estimates, truth.specification
     joint = np.tile(np.log(truth.shares), (len(patterns), 1))
     if "coefficient" in estimates:
-        terms = np.c_[np.ones(len(patterns)), patterns.design]
+        terms = np.c_[np.ones(len(patterns)), patterns.covariates]
         joint = special.log_softmax(terms @ estimates["coefficient"].T, axis=1)
     for codes, table in zip(
         patterns.codes.T, specification.cells.split(estimates["probability"]), strict=True
@@ -164,7 +168,7 @@ def test_fitting_its_own_samples_recovers_the_parameters(truth):
 
 def test_simulated_terms_have_the_mean_of_real_ones(truth):
     patterns, rng = draw(truth, 10), np.random.default_rng(0)
-    rows, classes = truth.draw(np.zeros((20_000, patterns.design.shape[1])), rng)
+    rows, classes = truth.draw(patterns.take(np.zeros(20_000, int)), rng)
     quantiles = np.tile((np.arange(2000) + 0.5) / 2000, (2, 1))
     for emission in truth.specification.emissions:
         real = emission.log_densities(truth.estimates, rows)[classes == 0].mean(axis=0)

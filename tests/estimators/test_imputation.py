@@ -11,8 +11,9 @@ from sklearn.impute import SimpleImputer
 
 from sklearn_lca import LatentClassImputer, MultipleImputationLCA
 from sklearn_lca._impute.sampler import Sampler
+from sklearn_lca._rows.cells import Cells
 from sklearn_lca._rows.merging import collapse
-from sklearn_lca._rows.patterns import Cells, Rows
+from sklearn_lca._rows.rows import Rows
 from sklearn_lca.datasets import make_latent_classes
 from sklearn_lca.exceptions import DataWarning
 from sklearn_lca.inference import pool

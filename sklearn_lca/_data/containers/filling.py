@@ -10,7 +10,7 @@ import narwhals as nw
 import numpy as np
 from scipy import sparse
 
-from ..._rows.patterns import Rows
+from ..._rows.rows import Rows
 from ..._types import Label
 from ..labels import label_array, to_label
 from ..numbers import term_spans
@@ -53,7 +53,7 @@ class Filler:
         for position, found, span in zip(
             schema.roles["covariates"], levels, term_spans(levels), strict=True
         ):
-            terms = rows.design[:, span]
+            terms = rows.covariates[:, span]
             codes = np.nan_to_num(terms @ np.arange(1, 1 + terms.shape[1]), nan=-1)
             yield position, terms[:, 0] if found is None else codes.astype(np.intp), found
 

@@ -14,18 +14,13 @@ from scipy import sparse
 
 from ..._kernels.dense import block_diagonal, in_strata
 from ..._kernels.gaps import NormalGaps
-from ..._rows.patterns import Patterns, Rows, Totals
+from ..._rows.patterns import Patterns, Totals
+from ..._rows.rows import Rows, split_rows
 from ..._types import Names
-from ..protocol import Diagnosis, Emission, Estimates, Features, NullMoments, Parameter, Sizes
+from ..parameters import Estimates, Parameter
+from ..protocol import Diagnosis, Emission, Features, NullMoments, Sizes
 
 _MOST_NAMED = 3  # groups, in the caveats of one block
-
-
-def split_by_group(rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
-    """Each group that occurs, and its rows."""
-    groups = rows.groups
-    order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
-    return ((g, own) for g, own in enumerate(np.split(order, counts.cumsum())) if len(own))
 
 
 class ByGroup(Emission):
@@ -78,9 +73,15 @@ class ByGroup(Emission):
         )
         self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
 
+    def _copy_of(self, rows: Rows) -> np.ndarray:
+        """Which copy of the parameters holds for each row."""
+        return rows.times if self.noun == "wave" else rows.groups
+
     def _count_answers(self, patterns: Patterns) -> Totals:
         columns = self.answered(patterns).T
-        return (np.transpose([np.bincount(patterns.groups, c, self.n_groups) for c in columns]),)
+        return (
+            np.transpose([np.bincount(self._copy_of(patterns), c, self.n_groups) for c in columns]),
+        )
 
     def stacked(self, values: np.ndarray) -> np.ndarray:
         """A view of ``(..., n_classes, n_groups * n)`` as ``(..., n_groups, n_classes, n)``."""
@@ -105,7 +106,7 @@ class ByGroup(Emission):
         return self.inner.answered(rows)
 
     def features(self, rows: Rows) -> Features:
-        return in_strata(self.inner.features(rows), rows.groups, self.n_groups)
+        return in_strata(self.inner.features(rows), self._copy_of(rows), self.n_groups)
 
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.natural(self.stacked(theta)))
@@ -113,7 +114,7 @@ class ByGroup(Emission):
     def gaps(
         self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
     ) -> NormalGaps | None:
-        return self.inner.gaps(rows, rows.groups, self.n_groups)
+        return self.inner.gaps(rows, self._copy_of(rows), self.n_groups)
 
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
@@ -216,7 +217,7 @@ class ByGroup(Emission):
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         total = np.empty((len(rows), len(estimates["weight"])))
-        for group, which in split_by_group(rows):
+        for group, which in split_rows(self._copy_of(rows)):
             total[which] = self.inner.log_densities(
                 self.in_group(estimates, group), rows.take(which)
             )
@@ -225,7 +226,7 @@ class ByGroup(Emission):
     def draw(
         self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
     ) -> None:
-        parts = [(g, which, rows.take(which)) for g, which in split_by_group(rows)]
+        parts = [(g, which, rows.take(which)) for g, which in split_rows(self._copy_of(rows))]
         for group, which, own in parts:
             self.inner.draw(self.in_group(estimates, group), classes[which], own, rng)
         rows.codes = np.empty((len(rows), parts[0][2].codes.shape[1]), np.int16, "F")
@@ -234,7 +235,7 @@ class ByGroup(Emission):
 
     def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         gradients = np.zeros((len(rows), *theta.shape))
-        for group, which in split_by_group(rows):
+        for group, which in split_rows(self._copy_of(rows)):
             own = self.inner.row_scores(self.stacked(theta)[group], rows.take(which))
             self.stacked(gradients)[which, group] = own
         return gradients
@@ -254,7 +255,7 @@ class ByGroup(Emission):
     def information_of_rows(self, theta: np.ndarray, rows: Rows, weights: np.ndarray) -> Any:
         spans, blocks = np.split(theta, self.n_groups), [sparse.csr_array((self.inner.width,) * 2)]
         blocks *= self.n_groups
-        for g, which in split_by_group(rows):
+        for g, which in split_rows(self._copy_of(rows)):
             blocks[g] = self.inner.information_of_rows(spans[g], rows.take(which), weights[which])
         return block_diagonal(blocks)
 
@@ -328,7 +329,7 @@ class ByGroup(Emission):
             yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
 
     def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Any:
-        return in_strata(function(rows).T, rows.groups, self.n_groups).T
+        return in_strata(function(rows).T, self._copy_of(rows), self.n_groups).T
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         items, categories = self.inner.label(parameter, names)

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.dense import one_hot
+from ..._rows.cells import Cells
 from ..._rows.draws import draw_items, invert_cdf
-from ..._rows.patterns import Cells, Patterns, Rows
+from ..._rows.patterns import Patterns
+from ..._rows.rows import Rows
 from ..._types import Names
-from ..protocol import Emission, Estimates, Features, Parameter
+from ..parameters import PROBABILITY, Estimates, Parameter
+from ..protocol import Emission, Features
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
@@ -23,7 +26,7 @@ class Categorical(Emission):
     """``alpha`` is a pseudo-count for each cell."""
 
     role, title = "items", "categorical items"
-    parameters: tuple[Parameter, ...] = (Parameter("probability", "probabilities_", "share"),)
+    parameters: tuple[Parameter, ...] = (PROBABILITY,)
     can_vanish = True
 
     def __init__(self, cells: Cells, alpha: float = 0.0) -> None:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._rows.patterns import Cells, Rows
+from ..._rows.cells import Cells
+from ..._rows.rows import Rows
 from .joint import Joint
 
 

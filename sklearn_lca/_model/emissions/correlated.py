@@ -18,9 +18,11 @@ from scipy import sparse, stats
 
 from ..._kernels.gaps import NormalGaps
 from ..._messages import listing, quoted
-from ..._rows.patterns import Patterns, Rows, Totals
+from ..._rows.patterns import Patterns, Totals
+from ..._rows.rows import Rows
 from ..._types import Names
-from ..protocol import Emission, Estimates, Features, NullMoments, Parameter, Sizes
+from ..parameters import COVARIANCE, MEAN, VARIANCE, Estimates
+from ..protocol import Emission, Features, NullMoments, Sizes
 from .conditional import by_answer_set, fill_gaps, keys_of
 from .normal import Normal
 
@@ -42,7 +44,7 @@ def _apply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 class Correlated(Normal):
     structure, prefers_em = "correlated items", True
-    parameters = *Normal.parameters, Parameter("covariance", "covariances_", "real")
+    parameters = MEAN, VARIANCE, COVARIANCE
 
     def __init__(self, columns: slice, is_tied: bool = False) -> None:
         super().__init__(columns, is_tied)

@@ -13,9 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._kernels.dense import block_diagonal
-from ..._rows.patterns import Cells, Patterns, Rows, Totals
+from ..._rows.cells import Cells
+from ..._rows.patterns import Patterns, Totals
+from ..._rows.rows import Rows
 from ..._types import Names
-from ..protocol import Estimates, Features, Parameter
+from ..parameters import JOINT_PROBABILITY, PROBABILITY, Estimates
+from ..protocol import Features
 from .categorical import PROBABILITY_FLOOR, Categorical, floored_log
 
 
@@ -67,8 +70,7 @@ class Joint(Categorical):
         shape = self.width, item_cells.size
         self._margins = sparse.csr_array((np.ones(len(places[0])), places), shape)
         if sets:
-            joint = Parameter("joint_probability", "joint_probabilities_", "share")
-            self.parameters = *self.parameters, joint
+            self.parameters = PROBABILITY, JOINT_PROBABILITY
 
     @property
     def owner_of_estimates(self) -> np.ndarray:

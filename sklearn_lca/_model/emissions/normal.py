@@ -10,17 +10,11 @@ import numpy as np
 from scipy import special
 
 from ..._messages import listing
-from ..._rows.patterns import Patterns, Rows
+from ..._rows.patterns import Patterns
+from ..._rows.rows import Rows
 from ..._types import Names
-from ..protocol import (
-    Diagnosis,
-    Emission,
-    Estimates,
-    NullMoments,
-    NumericEmission,
-    Parameter,
-    Sizes,
-)
+from ..parameters import MEAN, VARIANCE, Estimates, Parameter
+from ..protocol import Diagnosis, Emission, NullMoments, NumericEmission, Sizes
 from .heaps import Heaps, column_quantiles
 
 _SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
@@ -32,10 +26,7 @@ SMALLEST_RATIO = 1 / 25
 
 class Normal(NumericEmission):
     role, title = "continuous", "continuous items"
-    parameters: tuple[Parameter, ...] = (
-        Parameter("mean", "means_", "real"),
-        Parameter("variance", "variances_", "positive"),
-    )
+    parameters: tuple[Parameter, ...] = MEAN, VARIANCE
     can_collapse = True
 
     def __init__(self, columns: slice, is_tied: bool = False) -> None:

@@ -10,8 +10,10 @@ import numpy as np
 from scipy import special, stats
 
 from ..._messages import listing
-from ..._rows.patterns import Patterns, Rows
-from ..protocol import Diagnosis, Estimates, NullMoments, NumericEmission, Parameter
+from ..._rows.patterns import Patterns
+from ..._rows.rows import Rows
+from ..parameters import RATE, Estimates
+from ..protocol import Diagnosis, NullMoments, NumericEmission
 from .categorical import PROBABILITY_FLOOR, floored_log
 
 MAX_COUNT = 10**9  # beyond it, rounding in the log-factorial would show in the likelihood
@@ -20,7 +22,7 @@ _STRONG_DISPERSION, _CLEAR_ERRORS = 1.5, 4.0
 
 class Poisson(NumericEmission):
     role, title = "counts", "count items"
-    parameters = (Parameter("rate", "rates_", "positive"),)
+    parameters = (RATE,)
     can_vanish = True
 
     def __init__(self, columns: slice) -> None:

@@ -1,92 +1,99 @@
-"""The multinomial logit that takes covariates to class probabilities.
+"""The multinomial logit that gives the prior of the classes, in every latent structure.
 
-Coefficients have shape ``(..., n_classes, n_terms)``, where the first term is the intercept.
+A row belongs to one *stratum*, which is its known group or its class at the wave before. Each
+stratum has its own intercepts, and all share the slopes of the covariates. ``theta`` holds the
+intercepts as class shares at the mean of the covariates, since a share can reach zero.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
+from ..._messages import quoted
 from ..._rows.patterns import Patterns, row_blocks
-from ..emissions.categorical import floored_log
-
-_COLLINEAR = 1e-10
-_NO_INFORMATION = 0.01  # a standard error of 10 for a change of one standard deviation
-_FEWEST_EVENTS = 2  # with one or so, a 5% Wald test rejects in 7% to 10% of samples
+from ..emissions.categorical import PROBABILITY_FLOOR, floored_log
+from .whitening import Whitening
 
 
-class Whitening:
-    """Turns covariates into uncorrelated terms of unit variance, after a leading one."""
+@dataclass(frozen=True)
+class MultinomialLogit:
+    """Its methods take arrays that are laid out like the ``theta`` of a latent structure."""
 
-    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        spread = np.sqrt(covariance.diagonal())
-        varies = spread > 1e-13 * np.abs(centre)  # less is the rounding of the mean
-        self.centre, self.spread = centre, np.where(varies, spread, 1)
-        scale = varies / self.spread
-        values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
-        is_null = values < _COLLINEAR
-        self.collinear = np.flatnonzero((np.abs(vectors[:, is_null]) > 1e-4).any(axis=1))
-        rotation = vectors / np.sqrt(np.where(is_null, np.inf, values)) @ vectors.T
-        self._unrotation = vectors * np.sqrt(np.where(is_null, 0, values)) @ vectors.T
-        # Coefficients of the terms, times this, are those of the covariates.
-        self.to_user = np.eye(1 + len(values))
-        self.to_user[1:, 1:] = rotation / self.spread
-        self.to_user[1:, 0] = -self.to_user[1:, 1:] @ self.centre
+    shares: slice  # a column for each stratum
+    slopes: slice  # a column for each whitened term
+    whitening: Whitening
+    waves: Sequence[int] = (0,)  # whose classes it predicts
 
-    def terms(self, design: np.ndarray) -> np.ndarray:
-        return np.column_stack(
-            [np.ones(len(design)), (design - self.centre) @ self.to_user[1:, 1:].T]
-        )
+    @property
+    def columns(self) -> np.ndarray:
+        return np.r_[self.shares, self.slopes]
 
-    def separated(self, information: np.ndarray, unit: float) -> np.ndarray:
-        """The covariates along which the information about classes 1 and up has vanished."""
-        values, vectors = np.linalg.eigh(information)
-        flat = vectors[:, values < _NO_INFORMATION * unit].T.reshape(-1, len(self.to_user))
-        loadings = (np.abs(flat @ self.to_user)[:, 1:] * self.spread).max(axis=0, initial=0)
-        return np.flatnonzero(loadings > 0.2 * loadings.max(initial=0))
+    @property
+    def has_terms(self) -> bool:
+        return self.slopes.stop > self.slopes.start
 
-    def separated_within(self, information: np.ndarray, patterns: Patterns) -> np.ndarray:
-        """The same from what several intercepts leave of ``(n_classes, width)`` twice."""
-        n_others, n_terms = len(information) - 1, len(self.centre)
-        if not n_terms or not n_others:
-            return np.empty(0, int)
-        width = information.shape[1]
-        matrix = information[1:, :, 1:].reshape(n_others * width, -1)
-        is_slope = np.tile(np.arange(width) >= width - n_terms, n_others)
-        cross, shares = matrix[is_slope][:, ~is_slope], matrix[~is_slope][:, ~is_slope]
-        explained = cross @ np.linalg.pinv(shares, hermitian=True) @ cross.T
-        padded = patterns.total * np.eye(n_others * (1 + n_terms))
-        places = np.flatnonzero(np.arange(len(padded)) % (1 + n_terms))
-        padded[np.ix_(places, places)] = matrix[is_slope][:, is_slope] - explained
-        return self.separated(padded, patterns.unit)
+    def m_step(
+        self, theta: np.ndarray, observed: np.ndarray, expected: np.ndarray, n_rows: float
+    ) -> np.ndarray:
+        """Its next columns, before they are normalised.
 
-    def sparse(self, events: np.ndarray) -> np.ndarray:
-        """The indicators whose rarer side is expected to hold next to none of some class's events.
-
-        ``events`` has each class's sum of p (1 - p) over the rows. One without any has no test.
+        The statistics are the ones that the answers imply, and the ones that ``theta`` expects.
+        With covariates this is the mean of two steps that each gain: proportional fitting of the
+        shares, and the step of Böhning (1992) for the slopes.
         """
-        is_indicator = np.isclose(self.spread**2, self.centre * (1 - self.centre), atol=0)
-        fewest = events[events > _NO_INFORMATION].min(initial=np.inf)
-        rarer = np.minimum(self.centre, 1 - self.centre)
-        return np.flatnonzero(is_indicator & (rarer < _FEWEST_EVENTS / fewest))
+        counts = np.maximum(observed[..., self.shares], 0) + 1e-200
+        if not self.has_terms:
+            return counts
+        ratios = counts / (expected[..., self.shares] + 1e-200)
+        shares = np.maximum(theta[..., self.shares], PROBABILITY_FLOOR) * ratios**0.5
+        step = (observed - expected)[..., self.slopes] / (n_rows * len(self.waves))
+        return np.concatenate([shares, theta[..., self.slopes] + step], axis=-1)
 
-    def to_coefficients(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """Intercepts and then slopes against the first class, from shares at the centre."""
-        plain = slopes @ self.to_user[1:]
-        found = np.concatenate([floored_log(shares) + plain[..., :1], plain[..., 1:]], axis=-1)
+    def curvature(self, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """About that of its columns, as ``Emission.gradient`` defines it."""
+        curvature = 4 * observed[..., self.columns].sum(axis=-2, keepdims=True)
+        curvature = curvature.repeat(observed.shape[-2], axis=-2)
+        n_strata = self.shares.stop - self.shares.start
+        curvature[..., n_strata:] = expected[..., self.shares].sum(axis=-1, keepdims=True)
+        return curvature
+
+    def to_coefficients(self, theta: np.ndarray) -> np.ndarray:
+        """The intercepts and then the slopes, in the user's units and against the first class."""
+        plain = theta[..., self.slopes] @ self.whitening.to_user[1:]
+        intercepts = floored_log(theta[..., self.shares]) + plain[..., :1]
+        found = np.concatenate([intercepts, plain[..., 1:]], axis=-1)
         return found - found[..., :1, :]
 
-    def from_coefficients(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse, for one model."""
-        intercepts, slopes = np.hsplit(coefficients, [coefficients.shape[1] - len(self.centre)])
-        shares = softmax(intercepts + slopes @ self.centre[:, None], axis=0)
-        return shares, slopes * self.spread @ self._unrotation
+    def from_coefficients(self, coefficients: np.ndarray) -> np.ndarray:
+        """The inverse, which gives its columns of one model."""
+        intercepts, slopes = np.hsplit(coefficients, [self.shares.stop - self.shares.start])
+        shares = softmax(intercepts + slopes @ self.whitening.centre[:, None], axis=0)
+        return np.hstack([shares, self.whitening.to_whitened(slopes)])
 
-    def are_lost(self, errors: np.ndarray, n_intercepts: int = 1) -> np.ndarray:
-        """Which coefficients, given separation and these errors, the data say nothing about."""
-        leverage = 1 + np.abs(self.centre / self.spread).sum()
-        return errors * np.append([1 / leverage] * n_intercepts, self.spread) > 5
+    def on_boundary(self, observed: np.ndarray, least: float) -> np.ndarray:
+        """Its shares of zero, and the slopes of any class that has only those."""
+        is_empty = observed[:, self.shares] < least
+        n_terms = self.slopes.stop - self.slopes.start
+        return np.hstack([is_empty, is_empty.all(axis=1, keepdims=True).repeat(n_terms, axis=1)])
+
+    def flag_coefficients(self, on_boundary: np.ndarray) -> np.ndarray:
+        own = on_boundary[:, self.columns]
+        flags = np.where(own | own[0], "boundary", "")
+        flags[0] = "fixed"
+        return flags
+
+    def separated(self, information: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """The terms whose coefficients are running off to infinity."""
+        own = information[np.ix_(*2 * (np.arange(len(information)), self.columns))]
+        return self.whitening.separated_within(own, patterns)
+
+    def flag_separation(self, errors: np.ndarray, flags: np.ndarray) -> None:
+        """Mark, in place, the coefficients that the data say nothing about under separation."""
+        are_lost = self.whitening.are_lost(errors, self.shares.stop - self.shares.start)
+        flags[are_lost | (flags == "unidentified")] = "separation"
 
 
 def normalise_logits(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,8 +133,19 @@ def flag_shares(is_absent: np.ndarray) -> np.ndarray:
     return np.where(is_bounded, "boundary" if len(is_absent) > 1 else "fixed", "")
 
 
-def flag_logits(on_boundary: np.ndarray) -> np.ndarray:
-    """Of coefficients against the first class."""
-    flags = np.where(on_boundary | on_boundary[0], "boundary", "")
-    flags[0] = "fixed"
-    return flags
+def explain_separation(covariates: list[str]) -> Iterator[str]:
+    if covariates:
+        yield (
+            f"There is separation: some values of {quoted(covariates)} rule a class in or out, so "
+            "the coefficients grow without bound and mean nothing. Merge rare levels, drop the "
+            "covariate, or use fewer classes."
+        )
+
+
+def explain_sparse(covariates: list[str], other_remedy: str = "") -> Iterator[str]:
+    if covariates:
+        yield (
+            "Some covariates have a level so rare that fewer than two of its rows are expected to "
+            f"enter or miss some class: {quoted(covariates)}. Their p-values are unreliable. Merge "
+            f"rare levels{other_remedy}."
+        )

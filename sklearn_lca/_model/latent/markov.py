@@ -11,35 +11,20 @@ the origins that the answers imply.
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.dense import Kernel, Pass
 from ..._kernels.forward_backward import Smoothed, TransitionMatrix, prior_marginals, smooth
 from ..._kernels.threads import Threads
-from ..._rows.patterns import Patterns, Rows, Totals, add_parts
+from ..._rows.patterns import Patterns, Totals, add_parts
+from ..._rows.rows import Rows
 from ..emissions.categorical import PROBABILITY_FLOOR
 from ..protocol import Features, LatentStructure, LogitDesign, Posteriors, Sizes
-from .logit import Whitening, logit_information
+from .logit import MultinomialLogit, logit_information
+from .whitening import Whitening
 
 _LIGHTEST_STAY, _HEAVIEST_STAY = 0.3, 0.95  # of a random start
-
-
-class Logit(NamedTuple):
-    """Columns of ``theta``."""
-
-    shares: slice
-    slopes: slice
-    waves: Sequence[int]  # that it leads into
-
-    @property
-    def columns(self) -> np.ndarray:
-        return np.r_[self.shares, self.slopes]
-
-    @property
-    def has_terms(self) -> bool:
-        return self.slopes.stop > self.slopes.start
 
 
 class MarkovChain(LatentStructure):
@@ -51,6 +36,8 @@ class MarkovChain(LatentStructure):
         """``terms`` has, for each wave, the columns of the design that predict its class."""
         self.terms, self.is_stationary = terms, is_stationary
         self.n_waves = self.n_copies = len(terms)
+        # Only fitting needs the real scaling of the covariates.
+        self._whitenings = [Whitening(np.empty(0), np.empty((0, 0)))] * self.n_waves
         self._lay_out(1)
 
     def _lay_out(self, n_classes: int) -> None:
@@ -62,7 +49,9 @@ class MarkovChain(LatentStructure):
         shares = [1, *range(2, self.n_shares + 1, n_classes)]
         slopes = np.cumsum([self.n_shares, *(len(self.terms[w[0]]) for w in served)]).tolist()
         self.logits = [
-            Logit(slice(*shares[n : n + 2]), slice(*slopes[n : n + 2]), waves)
+            MultinomialLogit(
+                slice(*shares[n : n + 2]), slice(*slopes[n : n + 2]), self._whitenings[n], waves
+            )
             for n, waves in enumerate(served)
         ]
         self.logit_of = [n for n, waves in enumerate(served) for _ in waves]
@@ -89,21 +78,24 @@ class MarkovChain(LatentStructure):
         return np.concatenate(spans, axis=-1)
 
     def fit_scaling(self, patterns: Patterns) -> None:
-        self.whitenings, collinear = [], []
+        self._whitenings, collinear = [], []
         for logit in self.logits:
-            design = np.vstack([patterns.design[:, self.terms[wave]] for wave in logit.waves])
+            design = np.vstack([patterns.covariates[:, self.terms[wave]] for wave in logit.waves])
             weights = np.tile(patterns.weights, len(logit.waves))
             weights /= weights.sum()
             centred = design - (centre := weights @ design)
-            self.whitenings.append(Whitening(centre, (centred.T * weights) @ centred))
-            collinear += np.take(self.terms[logit.waves[0]], self.whitenings[-1].collinear).tolist()
+            self._whitenings.append(Whitening(centre, (centred.T * weights) @ centred))
+            collinear += np.take(
+                self.terms[logit.waves[0]], self._whitenings[-1].collinear
+            ).tolist()
         self.collinear = np.unique(np.array(collinear, int))
+        self._lay_out(self.n_classes)
 
     def whitened(self, design: np.ndarray, wave: int) -> np.ndarray:
         """``(n_people, n_terms)``."""
         if not len(self.terms[wave]):
             return design[:, :0]
-        return self.whitenings[self.logit_of[wave]].terms(design[:, self.terms[wave]])[:, 1:]
+        return self.logits[self.logit_of[wave]].whitening.terms(design[:, self.terms[wave]])[:, 1:]
 
     def link(self, theta: np.ndarray, terms: np.ndarray, wave: int) -> TransitionMatrix:
         logit = self.logits[self.logit_of[wave]]
@@ -128,7 +120,7 @@ class MarkovChain(LatentStructure):
     ) -> Pass:
         items = Kernel(table, threads, dtype, features, period=self.n_waves)
         terms: list[np.ndarray] = [
-            self.whitened(patterns.design, w).astype(dtype) for w in range(self.n_waves)
+            self.whitened(patterns.covariates, w).astype(dtype) for w in range(self.n_waves)
         ]
         return partial(self._pass, items, terms, table.scale)
 
@@ -169,7 +161,8 @@ class MarkovChain(LatentStructure):
     ) -> Totals:
         observed, expected = np.zeros((2, *found.evidence.shape[1:3], self.width))
         for wave, link in enumerate(links):
-            shares, slopes, _ = self.logits[self.logit_of[wave]]
+            logit = self.logits[self.logit_of[wave]]
+            shares, slopes = logit.shares, logit.slopes
             observed[..., shares] += (own := link.totals(found.before[wave], found.evidence[wave]))
             if not link.is_tilted:
                 expected[..., shares] += link.base * np.add.reduce(own, -2, keepdims=True)
@@ -187,16 +180,11 @@ class MarkovChain(LatentStructure):
     def m_step(
         self, statistics: np.ndarray, theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, float]:
-        """With slopes, the mean of the two steps that ``Groups`` takes in turn; each gains."""
-        observed, expected = self._sets(statistics)
-        result = observed + 1e-200
-        for shares, slopes, waves in (logit for logit in self.logits if logit.has_terms):
-            ratios = result[..., shares] / (expected[..., shares] + 1e-200)
-            result[..., shares] = np.maximum(theta[..., shares], PROBABILITY_FLOOR) * ratios**0.5
-            step = (observed - expected)[..., slopes] / (patterns.total * len(waves))
-            result[..., slopes] = theta[..., slopes] + step
-        self.normalise(result)
-        return result, 0.0
+        (observed, expected), following = self._sets(statistics), theta.copy()
+        for logit in self.logits:
+            following[..., logit.columns] = logit.m_step(theta, observed, expected, patterns.total)
+        self.normalise(following)
+        return following, 0.0
 
     def gradient(
         self, theta: np.ndarray, statistics: np.ndarray, patterns: Patterns
@@ -205,8 +193,9 @@ class MarkovChain(LatentStructure):
         gradient = observed - expected
         gradient[..., 0] = 0
         curvature = 4 * observed.sum(-2, keepdims=True).repeat(self.n_classes, -2)
-        for shares, slopes, _ in (logit for logit in self.logits if logit.has_terms):
-            curvature[..., slopes] = expected[..., shares].sum(-1, keepdims=True)
+        for logit in self.logits:
+            if logit.has_terms:
+                curvature[..., logit.columns] = logit.curvature(observed, expected)
         return gradient, curvature, 0.0
 
     def normalise(self, theta: np.ndarray) -> None:
@@ -235,9 +224,9 @@ class MarkovChain(LatentStructure):
     def strata(self, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
         """The distinct rows of covariates, and their shares of the people."""
         if not self.n_terms:
-            return patterns.design[:1], np.ones(1)
+            return patterns.covariates[:1], np.ones(1)
         if "strata" not in patterns.derived:
-            design, stratum = np.unique(patterns.design, axis=0, return_inverse=True)
+            design, stratum = np.unique(patterns.covariates, axis=0, return_inverse=True)
             shares = np.bincount(stratum.ravel(), patterns.weights) / patterns.total
             patterns.derived["strata"] = design, shares
         return patterns.derived["strata"]
@@ -258,7 +247,7 @@ class MarkovChain(LatentStructure):
         return np.stack([sum(by_wave), *by_wave], axis=-1)
 
     def logit_design(self, theta: np.ndarray, rows: Rows, wave: int) -> LogitDesign:
-        terms = self.whitened(rows.design, wave)
+        terms = self.whitened(rows.covariates, wave)
         priors = self.link(self.natural(theta), terms, wave).matrices()
         n_origins = priors.shape[1]
         by_origin = (
@@ -289,7 +278,7 @@ class MarkovChain(LatentStructure):
         self, theta: np.ndarray, infer: Callable[[Rows], Posteriors] | None, people: Patterns
     ) -> Totals:
         origins: Iterator[np.ndarray] = (
-            o.T for o in prior_marginals(self.links(theta, people.design), len(people))
+            o.T for o in prior_marginals(self.links(theta, people.covariates), len(people))
         )
         if infer:
             origins = map(infer(people).origins, range(self.n_waves))
@@ -309,7 +298,8 @@ class MarkovChain(LatentStructure):
         return implied
 
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
-        is_empty = self._sets(statistics)[0] < least
-        for shares, slopes, _ in self.logits:
-            is_empty[:, slopes] = is_empty[:, shares].all(axis=1, keepdims=True)
-        return is_empty
+        observed = self._sets(statistics)[0]
+        on_boundary = observed < least
+        for logit in self.logits:
+            on_boundary[:, logit.columns] = logit.on_boundary(observed, least)
+        return on_boundary

@@ -9,8 +9,10 @@ from ..._kernels.dense import Pass
 from ..._kernels.lookup import make_kernel
 from ..._kernels.threads import Threads
 from ..._rows.draws import invert_cdf
-from ..._rows.patterns import Patterns, Rows
-from ..protocol import Estimates, Features, LatentStructure, LogitDesign, Posteriors
+from ..._rows.patterns import Patterns
+from ..._rows.rows import Rows
+from ..parameters import Estimates
+from ..protocol import Features, LatentStructure, LogitDesign, Posteriors
 from .logit import flag_shares
 
 

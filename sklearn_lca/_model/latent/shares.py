@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._rows.patterns import Patterns, Rows
+from ..._rows.patterns import Patterns
+from ..._rows.rows import Rows
 from ..._types import Names
 from ..emissions.categorical import floored_log
-from ..protocol import Estimates, Parameter, Posteriors
+from ..parameters import WEIGHT, Estimates
+from ..protocol import Posteriors
 from .one_wave import OneWave
 
 
 class Shares(OneWave):
     role, title = "covariates", ""
-    parameters = (Parameter("weight", "weights_", "share"),)
+    parameters = (WEIGHT,)
     width = n_features = 1
     is_positive, one_class = np.ones(1, bool), np.ones(1)
 

@@ -13,13 +13,21 @@ from scipy.special import softmax
 from ..._kernels.forward_backward import TransitionMatrix, likeliest_paths, prior_marginals, smooth
 from ..._messages import listing
 from ..._rows.draws import invert_cdf
-from ..._rows.patterns import Patterns, Rows, row_blocks
+from ..._rows.patterns import Patterns, row_blocks
+from ..._rows.rows import Rows
 from ..._types import Names
 from ..emissions.categorical import PROBABILITY_FLOOR
-from ..protocol import Diagnosis, Estimates, Parameter, Posteriors
-from .logit import flag_logits, flag_shares
+from ..parameters import (
+    COEFFICIENT,
+    TRANSITION,
+    TRANSITION_COEFFICIENT,
+    WAVE_WEIGHT,
+    WEIGHT,
+    Estimates,
+)
+from ..protocol import Diagnosis, Posteriors
+from .logit import explain_separation, flag_shares
 from .markov import MarkovChain
-from .regression import explain_separation
 
 ORIGIN = "previous class"  # the item of a column whose category is the class left
 _NUDGE = 1e-7
@@ -36,12 +44,10 @@ class Transitions(MarkovChain):
         self._regressions = {"coefficient": range(1)} if len(terms[0]) else {}
         if has_slopes:
             self._regressions["transition_coefficient"] = range(1, len(self.logits))
-        self.parameters = (
-            Parameter("weight", "weights_", "share"),
-            Parameter("wave_weight", "wave_weights_", "share"),
-            Parameter("transition", "transitions_", "share"),
-            *(Parameter(n, f"{n.removesuffix('ficient')}_", "real") for n in self._regressions),
+        coefficients = (
+            p for p in (COEFFICIENT, TRANSITION_COEFFICIENT) if p.name in self._regressions
         )
+        self.parameters = WEIGHT, WAVE_WEIGHT, TRANSITION, *coefficients
 
     def _cut(self, by_name: Estimates) -> dict[int, np.ndarray]:
         """Views of the columns of each logit that has coefficients."""
@@ -59,7 +65,7 @@ class Transitions(MarkovChain):
         return estimates["transition"][:, start : start + self.n_classes]
 
     def _estimates(self, theta: np.ndarray, patterns: Patterns) -> Estimates:
-        """Of any batch."""
+        """Of one model, or of a batch of them."""
         flows = self.flows(theta, patterns)
         shares = np.stack([flow.sum(axis=-1) for flow in flows], axis=-1)
         moves = np.concatenate([flows[wave] for wave in self._steps], axis=-1)
@@ -69,10 +75,7 @@ class Transitions(MarkovChain):
             "transition": moves / moves.sum(axis=-2, keepdims=True),
         }
         for name, numbers in self._regressions.items():
-            by_logit = [
-                self.whitenings[n].to_coefficients(*(theta[..., s] for s in self.logits[n][:2]))
-                for n in numbers
-            ]
+            by_logit = [self.logits[number].to_coefficients(theta) for number in numbers]
             estimates[name] = np.concatenate(by_logit, axis=-1)
         return estimates
 
@@ -87,8 +90,7 @@ class Transitions(MarkovChain):
         for number, logit in enumerate(self.logits):
             theta[:, logit.shares] = self._matrix(estimates, logit.waves[0])
             if logit.has_terms:
-                own = self.whitenings[number].from_coefficients(coefficients[number])
-                theta[:, logit.columns] = np.hstack(own)
+                theta[:, logit.columns] = logit.from_coefficients(coefficients[number])
         self.normalise(theta)
         return theta
 
@@ -109,7 +111,7 @@ class Transitions(MarkovChain):
                 )
                 continue
             intercepts, slopes = np.hsplit(coefficients[self.logit_of[wave]], [-len(terms)])
-            logits = slopes @ rows.design[:, terms].T
+            logits = slopes @ rows.covariates[:, terms].T
             # Far from the origin of a covariate, an intercept alone would underflow.
             typical = np.median(logits, axis=1, keepdims=True)
             links.append(
@@ -146,7 +148,7 @@ class Transitions(MarkovChain):
     def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
         if not self.n_terms or not patterns.survey:
             return np.empty((len(patterns), len(theta), 0))
-        links = self.links(theta, patterns.design)
+        links = self.links(theta, patterns.covariates)
         classes, means = (
             np.dstack([*prior_marginals(links, len(patterns))][1:]),
             estimates["wave_weight"],
@@ -181,18 +183,15 @@ class Transitions(MarkovChain):
         # Nothing is known of where people go from a class that nobody is in.
         moves = np.where(is_empty.all(axis=0), "unidentified", flag_shares(is_empty))
         numbers = (number for own in self._regressions.values() for number in own)
-        logits = (flag_logits(on_boundary[:, self.logits[number].columns]) for number in numbers)
+        logits = (self.logits[number].flag_coefficients(on_boundary) for number in numbers)
         return np.hstack([shares[:, :1], shares, moves, *logits])
 
     def _separated(self, theta: np.ndarray, patterns: Patterns) -> dict[int, np.ndarray]:
         """For each logit that has any, the terms whose coefficients are running off."""
         if not self.n_terms:
             return {}
-        information, classes = self.information(theta, patterns), np.arange(len(theta))
-        found = (
-            whitening.separated_within(information[np.ix_(*2 * (classes, logit.columns))], patterns)
-            for logit, whitening in zip(self.logits, self.whitenings, strict=True)
-        )
+        information = self.information(theta, patterns)
+        found = (logit.separated(information, patterns) for logit in self.logits)
         return {number: terms for number, terms in enumerate(found) if len(terms)}
 
     def flag_lost(
@@ -205,8 +204,7 @@ class Transitions(MarkovChain):
             for own in (errors, flags)
         )
         for number in self._separated(theta, patterns):
-            are_lost = self.whitenings[number].are_lost(sizes[number], len(theta) if number else 1)
-            marks[number][are_lost | (marks[number] == "unidentified")] = "separation"
+            self.logits[number].flag_separation(sizes[number], marks[number])
         return flags
 
     def _name_terms(self, number: int, names: Names) -> list[str]:
@@ -227,7 +225,7 @@ class Transitions(MarkovChain):
         ]
         by_wave, found = np.array(events) * patterns.weighting.n_effective, []
         for number, logit in enumerate(self.logits):
-            terms = self.whitenings[number].sparse(by_wave[[*logit.waves]].sum(axis=0))
+            terms = logit.whitening.sparse(by_wave[[*logit.waves]].sum(axis=0))
             found += [self._name_terms(number, names)[term] for term in terms]
         return [*dict.fromkeys(found)]
 

@@ -1,0 +1,80 @@
+"""The description of a kind of parameter, from which tables, intervals and plots follow."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+Estimates: TypeAlias = dict[str, np.ndarray]  # by the key of a parameter, each (n_classes, n)
+
+
+class Parameter(NamedTuple):
+    name: str  # in the column "parameter" of a table of estimates
+    # A share lies between 0 and 1. A variance is positive, and can make a likelihood unbounded.
+    scale: Literal["share", "positive", "variance", "real"]
+    heading: str  # of its table in a report
+    attribute: str = ""  # of a fitted estimator, if it has one of its own
+    item_header: str = "item"  # what its labels in the columns "item" and "category" are
+    category_header: str = ""
+    is_profile: bool = False  # whether it tells classes apart in plots, and when they are matched
+    is_shared: bool = False  # whether all classes have the same value
+    is_derived: bool = False  # whether it only follows from the others
+
+    @property
+    def table_name(self) -> str:
+        """The key of its table in ``Report.tables``."""
+        return self.attribute.rstrip("_") or self.name
+
+
+WEIGHT = Parameter("weight", "share", "Class sizes", "weights_", "")
+GROUP_WEIGHT = Parameter("group_weight", "share", "Class sizes by group", "group_weights_", "")
+WAVE_WEIGHT = Parameter("wave_weight", "share", "Class sizes by wave", "wave_weights_", "")
+TRANSITION = Parameter(
+    "transition",
+    "share",
+    "Transitions, from the class of a row to that of a column",
+    "transitions_",
+    item_header="",
+    category_header="from",
+)
+COEFFICIENT = Parameter("coefficient", "real", "Class membership", "coef_")
+TRANSITION_COEFFICIENT = Parameter(
+    "transition_coefficient", "real", "Class entered", "transition_coef_"
+)
+PROBABILITY = Parameter(
+    "probability",
+    "share",
+    "Response probabilities",
+    "probabilities_",
+    category_header="category",
+    is_profile=True,
+)
+JOINT_PROBABILITY = Parameter(
+    "joint_probability",
+    "share",
+    "Joint probabilities of dependent items",
+    "joint_probabilities_",
+    item_header="items",
+    category_header="categories",
+)
+MEAN = Parameter("mean", "real", "Means", "means_", is_profile=True)
+VARIANCE = Parameter("variance", "variance", "Variances", "variances_")
+COVARIANCE = Parameter(
+    "covariance", "real", "Covariances", "covariances_", category_header="other item"
+)
+RATE = Parameter("rate", "positive", "Rates", "rates_", is_profile=True)
+
+CLASS_SHARES = tuple(p.name for p in (WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION))
+COEFFICIENTS = COEFFICIENT.name, TRANSITION_COEFFICIENT.name
+# By name. Each family adds its own, so a name must mean the same in all that use it.
+PARAMETERS = {
+    p.name: p
+    for p in (
+        *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION, COEFFICIENT, TRANSITION_COEFFICIENT),
+        *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE),
+    )
+}
+
+
+def are_shares(names: np.ndarray | str) -> np.ndarray:
+    """Which entries of the column "parameter" lie between 0 and 1."""
+    return np.isin(names, [p.name for p in PARAMETERS.values() if p.scale == "share"])
