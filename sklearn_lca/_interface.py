@@ -23,8 +23,8 @@ from ._messages import quoted, warn_all
 from ._model.specification import ungrouped
 from ._optimize.em import Runs
 from ._optimize.local import Settings
+from ._optimize.memetic import RunAll
 from ._optimize.model import Model
-from ._optimize.sizes import RunAll
 from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Label, Names, TableLike, Weights

@@ -16,8 +16,9 @@ from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
 from .._kernels.threads import Threads
+from .._optimize.memetic import RunAll
 from .._optimize.search import is_tall
-from .._optimize.sizes import RunAll, search_sizes
+from .._optimize.sizes import search_sizes
 from .._results.estimation import Estimation
 from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
 from .._validation import draw_seed, is_auto
@@ -292,7 +293,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         model, largest = self._model(sample.patterns.reused(3), threads), sizes[-1].n_components
         settings, seed = self._settings, draw_seed(sizes[0].random_state)
         self._check_size(largest, settings.n_starts, sample.patterns)
-        states = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
-        for own, state in zip(sizes, states, strict=True):
-            own._accept(model, state.optimizer, state.optima, settings.n_starts)
-        return [state.seconds for state in states]
+        searches = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
+        for own, search in zip(sizes, searches, strict=True):
+            own._accept(model, search.optimizer, search.optima, settings.n_starts)
+        return [search.seconds for search in searches]

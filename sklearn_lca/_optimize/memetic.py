@@ -1,7 +1,13 @@
-"""Rounds of starts near good solutions, for as long as they pay."""
+"""Rounds of new starts near good solutions, for as long as they find better ones.
+
+``run_rounds`` schedules every such search, for one number of classes or for several together.
+"""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -13,23 +19,30 @@ from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
 from .quasi_newton import run_quasi_newton
 
-MAX_ROUNDS = 100
-_N_MUTANTS, _N_CROSSOVERS = 8, 12  # in a round; the first of each kind
-_N_RARE_STARTS = 6  # of each kind, on a tall table
+MAX_ROUNDS, MAX_PATIENCE = 100, 12
+_N_DELETED = 4  # the smallest classes of a larger model, each of which is left out of a start
 _PULLS = 0.06, 0.04, 0.02  # the most by which a start is smoothed after each of its first steps
 _TRIAL_STEPS = 6
 _SURVIVORS, _TINY_SURVIVORS = 0.25, 0.5  # the share that goes on after those
 _TRIAL_TOL = 2e-7
-_PATIENCE, _EARNED = 12, 3  # rounds without a gain: at most, and for each gain so far
-_WORK = 1.5e8  # multiplications in a pass, times rounds: a few seconds
-_LARGE_GAIN = 10.0  # a gain over the best start that calls for further searches
-_MAX_SEARCHES, _N_STARTS = 6, 20
-_N_AGREEING, _AGREEMENT = 3, 1.0  # searches that end this close to the best
+_LARGE_GAIN = 10.0  # over the best random start
+
+
+class Effort(NamedTuple):
+    """How hard a search tries. The defaults are those of a single fit."""
+
+    n_mutants: int = 8  # of each kind of move, in a round
+    n_crossovers: int = 12
+    always_crosses: bool = True  # or only once the likelihood has shown itself multimodal
+    max_rounds: int = MAX_ROUNDS
+    patience: int = MAX_PATIENCE  # the rounds without a gain after which it stops
+    earned: int = 3  # what each gain adds to that
+    max_patience: int = MAX_PATIENCE
 
 
 @dataclass
 class MemeticSearch:
-    """The optima of one number of classes, and the pool from which better ones are sought."""
+    """The optima of one number of classes, and the population from which better ones are sought."""
 
     optimizer: LocalOptimizer
     optima: Runs
@@ -37,13 +50,43 @@ class MemeticSearch:
 
     def __post_init__(self) -> None:
         self._first = self.optima.objective[0]
+        self.begin(Effort())
+
+    def begin(self, effort: Effort) -> Self:
+        self.effort, self.n_rounds, self._n_gains = effort, 0, 0
+        self.rounds_left = min(effort.patience, effort.max_patience)
+        self.is_new = True  # whether its neighbours have yet to start from its best solution
+        return self
 
     def is_multimodal(self, model: Model) -> bool:
         """Whether it has left the best of the random starts far behind."""
         return bool(self.optima.objective[0] - self._first > _LARGE_GAIN * model.patterns.unit)
 
+    def play_round(
+        self, model: Model, smaller: np.ndarray | None, larger: np.ndarray | None
+    ) -> Self:
+        """Start from any new solutions with one class fewer or more, and from its population."""
+        effort, rng, groups = self.effort, self.optimizer.rng, []
+        if smaller is not None:
+            groups += moves.grow_by_one(model, smaller, rng)
+        if larger is not None:
+            groups.append(moves.delete_class(model, larger, _N_DELETED))
+        if self.rounds_left and (smaller is None or larger is None):
+            groups += self.population.mutants(model, effort.n_mutants, rng)
+            self.rounds_left -= 1
+        if effort.always_crosses or self.is_multimodal(model):
+            groups += self.population.crossover(model, effort.n_crossovers, rng)
+        self.is_new = self.improve(model, groups)
+        self.n_rounds += 1
+        self.optimizer.progress.advance()
+        if self.is_new:
+            self._n_gains += 1
+            patience = effort.patience + effort.earned * self._n_gains
+            self.rounds_left = min(patience, effort.max_patience)
+        return self
+
     def improve(self, model: Model, groups: list[np.ndarray]) -> bool:
-        """Race groups of starts against the best solution, and say whether it changed.
+        """Optimise groups of starts, and say whether the best solution changed.
 
         A few steps show which are worth going on with. Kinds of start differ in how soon they
         rise, so each group keeps its own best.
@@ -77,65 +120,45 @@ class MemeticSearch:
             self.optima = merge_equal(model, optima + runs)
         return bool(abs(self.optima.objective[0] - best) > least_gain)
 
-    def evolve(self, model: Model, patience: int = _PATIENCE) -> int:
-        """Go on until several rounds bring no gain, and count them.
+    def run(self, model: Model, effort: Effort) -> Runs:
+        """Search for this number of classes alone."""
+        run_rounds(model, {self.optima.theta.shape[1]: self.begin(effort)})
+        return self.optima
 
-        Each gain shows that the likelihood is rugged, and so earns further rounds.
-        """
-        rng, most = self.optimizer.rng, np.clip(self._affordable_rounds(model) / 10, 2, _PATIENCE)
-        n_rounds = n_idle = 0
-        while n_idle < min(patience, most) and n_rounds < MAX_ROUNDS:
-            groups = self.population.mutants(model, _N_MUTANTS, rng)
-            has_gained = self.improve(
-                model, groups + self.population.crossover(model, _N_CROSSOVERS, rng)
-            )
-            self.optimizer.progress.advance()
-            n_rounds, n_idle = n_rounds + 1, 0 if has_gained else n_idle + 1
-            patience += _EARNED * has_gained
-        return n_rounds
 
-    def seek_rare_classes(self, model: Model) -> None:
-        """After a search on a sample, in which a class can be too rare to show."""
-        kinds = moves.split_delete, moves.reinitialize
-        if self.improve(
-            model, self.population.mutants(model, _N_RARE_STARTS, self.optimizer.rng, kinds)
-        ):
-            self.evolve(model, patience=1)
+Searcher = TypeVar("Searcher", bound=MemeticSearch)
+# Calls a function with each tuple of arguments, perhaps in parallel.
+RunAll = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 
-    def exhaust(self, model: Model) -> None:
-        """Evolve; and if that gains much, search again from new starts until the results agree.
 
-        Good solutions can lie on separate hills, and a search keeps to the hill that it began on.
-        """
-        if model.is_degenerate(self.optima.theta[0]):  # there is nothing sound to search from
-            return
-        doubt = 1 - self.optima.n_starts[0] / (self.optimizer.settings.n_starts + 1)
-        n_rounds = self.evolve(model, max(math.ceil(_PATIENCE * doubt**3), 1))
-        ends = np.array(self.optima.objective[:1])
-        if not self.is_multimodal(model):
-            return
-        for _ in range(1, min(_MAX_SEARCHES, int(self._affordable_rounds(model) / n_rounds))):
-            found = self._search_anew(model)
-            self.population.admit(model, found)
-            self.optima = merge_equal(model, self.optima + found[:1])
-            ends = np.append(ends, found.objective[0])
-            if (ends > ends.max() - _AGREEMENT * model.patterns.unit).sum() >= _N_AGREEING:
-                break
-        if np.ptp(ends) > SAME_OBJECTIVE * model.patterns.total:
-            self.evolve(model)
+def _run_in_turn(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
+    return [function(*job) for job in jobs]
 
-    def _search_anew(self, model: Model) -> Runs:
-        optimizer = self.optimizer
-        starts = model.random_starts(_N_STARTS, self.optima.theta.shape[1], optimizer.rng)
-        runs = optimizer.initial_stage(
-            model, Runs.begin(starts, are_moves=True), stop_all_but_best(model)
-        )
-        other = MemeticSearch(
-            optimizer, optimizer.optimize(model, runs[:1]), Population.of(model, runs)
-        )
-        other.evolve(model)
-        return other.optima
 
-    def _affordable_rounds(self, model: Model) -> float:
-        _, n_classes, width = self.optima.theta.shape
-        return _WORK / (len(model.occasions) * n_classes * (width + 50))
+def run_rounds(
+    model: Model, searches: dict[int, Searcher], run_all: RunAll = _run_in_turn
+) -> dict[int, Searcher]:
+    """Play rounds until no search, each under its number of classes, has anything left to try.
+
+    The rounds are in step across the searches, so it does not matter how they are shared out.
+    """
+    for _ in range(max(search.effort.max_rounds for search in searches.values())):
+        news = {size: own.optima.theta[0] for size, own in searches.items() if own.is_new}
+        for search in searches.values():
+            search.is_new = False
+        jobs = {
+            size: (search, news.get(size - 1), news.get(size + 1))
+            for size, search in searches.items()
+            if size > 1 and (search.rounds_left or size - 1 in news or size + 1 in news)
+        }
+        if not jobs:
+            break
+        played = run_all(partial(_play_round, model), [*jobs.values()])
+        searches = searches | dict(zip(jobs, played, strict=True))
+    return searches
+
+
+def _play_round(
+    model: Model, search: Searcher, smaller: np.ndarray | None, larger: np.ndarray | None
+) -> Searcher:
+    return search.play_round(model, smaller, larger)

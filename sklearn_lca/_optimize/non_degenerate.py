@@ -17,6 +17,7 @@ from .._model.specification import ungrouped
 from . import moves
 from .em import Runs, run_em
 from .local import INITIAL_TOL, LocalOptimizer, Settings
+from .memetic import Effort, MemeticSearch
 from .model import Model
 from .nesting import as_finished, embed, is_below, simpler_models
 from .optima import SAME_OBJECTIVE, merge_equal
@@ -26,7 +27,7 @@ _SURVIVORS_PER_START = 2  # the random starts that should stay sound, for each o
 _MOST_PER_START, _WORK_PER_START = 150, 5e6  # limits on them; the second counts multiplications
 _SCREENING_STEPS, _N_SCREENINGS = 10, 8  # of EM, after each of which collapsed runs are dropped
 _N_PARENTS, _N_SPLITS = 3, 4  # the best optima of a nested model, and the splits of each class
-_N_MUTANTS, _MAX_ROUNDS = 24, 10  # of each kind of move, and of rounds of those
+_EFFORT = Effort(n_mutants=24, n_crossovers=24, max_rounds=10, patience=1, earned=0)
 
 
 @dataclass
@@ -97,7 +98,8 @@ class NonDegenerateSearch:
         runs += _survivors(model, Runs.begin(np.concatenate(guides), are_moves=True), optimizer)
         optima = _converged(model, runs, optimizer)
         if len(optima):
-            optima = optimizer.final_stage(model, _evolve(model, optima, optimizer))
+            search = _ScreenedSearch(optimizer, optima, Population.of(model, optima))
+            optima = optimizer.final_stage(model, search.run(model, _EFFORT))
         margin = SAME_OBJECTIVE * model.patterns.total
         if not len(optima) or is_below(model, optima, best_nested.objective[0] + margin):
             return NonDegenerateOptima(best_nested, False, n_starts, optimizer.degenerate)
@@ -148,17 +150,14 @@ def _converged(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
     return merge_equal(model, runs) if len(runs) else runs
 
 
-def _evolve(model: Model, optima: Runs, optimizer: LocalOptimizer) -> Runs:
-    """Alter the best optima and fit again, for as long as that gains."""
-    margin, rng = SAME_OBJECTIVE * model.patterns.total, optimizer.rng
-    for _ in range(_MAX_ROUNDS):
-        population, best = Population.of(model, optima), optima.objective[0]
-        starts = population.mutants(model, _N_MUTANTS, rng) + population.crossover(
-            model, _N_MUTANTS, rng
-        )
-        runs = _survivors(model, Runs.begin(np.concatenate(starts), are_moves=True), optimizer)
-        runs = _converged(model, runs[runs.objective > best - margin], optimizer)
-        optima = merge_equal(model, optima + runs)
-        if optima.objective[0] < best + margin:
-            break
-    return optima
+class _ScreenedSearch(MemeticSearch):
+    """It drops the new starts that collapse, as the random ones were dropped."""
+
+    def improve(self, model: Model, groups: list[np.ndarray]) -> bool:
+        margin, best = SAME_OBJECTIVE * model.patterns.total, self.optima.objective[0]
+        starts = Runs.begin(np.concatenate(groups), are_moves=True)
+        runs = _survivors(model, starts, self.optimizer)
+        runs = _converged(model, runs[runs.objective > best - margin], self.optimizer)
+        self.optima = merge_equal(model, self.optima + runs)
+        self.population = Population.of(model, self.optima)
+        return bool(self.optima.objective[0] >= best + margin)

@@ -18,6 +18,7 @@ from .nesting import as_finished, is_below
 from .non_degenerate import NonDegenerateSearch
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
+from .refine import refine, refine_thoroughly, seek_rare_classes
 from .waves import FreeWaves
 
 _SAMPLE_ROWS = 8_000
@@ -182,16 +183,15 @@ class Search(LocalOptimizer):
     def _explore(self, model: Model, starts: np.ndarray) -> tuple[Runs, Runs]:
         """Find the optima, and the runs that were given up. A tall table starts on a sample."""
         n_starts, n_classes, _ = starts.shape
-        refine, n_rows = self.settings.refine and n_classes > 1, len(model.patterns)
+        refines, n_rows = self.settings.refine and n_classes > 1, len(model.patterns)
         size = _sample_size(n_classes)
         is_sampled = is_tall(model.patterns, n_classes) and min(n_starts, n_classes) > 1
         is_huge = not model.patterns.is_local or (is_sampled and n_rows > 3 * _SAMPLE_GROWTH * size)
         if not (is_sampled or is_huge):
             optima, pruned = self.multistart(model, Runs.begin(starts))
-            if refine:
+            if refines:
                 memetic = MemeticSearch(self, optima, Population.of(model, optima + pruned))
-                memetic.exhaust(model)
-                optima = memetic.optima
+                optima = refine_thoroughly(memetic, model)
             return optima, pruned
 
         size *= _SAMPLE_GROWTH if is_huge else 1
@@ -201,10 +201,9 @@ class Search(LocalOptimizer):
         optima, more = _part(optima[(optima.n_starts > 0) | (np.arange(len(optima)) == 0)], model)
         optima.n_iter[:] = 0
         optima = self.optimize(model, optima, EarlyStopping(margin=_FINISH_MARGIN))
-        if refine and not is_huge:
+        if refines and not is_huge:
             memetic = MemeticSearch(self, optima, Population.of(model, optima))
-            memetic.seek_rare_classes(model)
-            optima = memetic.optima
+            optima = seek_rare_classes(memetic, model)
         return optima, pruned + more
 
     def _explore_sample(
@@ -240,7 +239,7 @@ class Search(LocalOptimizer):
         optima = self.optimize(model, runs)
         memetic = MemeticSearch(self, optima, Population.of(model, optima))
         if self.settings.refine and optima.theta.shape[1] > 1 and model.patterns.is_local:
-            memetic.evolve(model, patience=2)
+            refine(memetic, model, patience=2)
         return self.final_stage(model, memetic.optima)
 
     def _settle_degenerate(self, model: Model) -> None:

@@ -14,6 +14,7 @@ from .._optimize.model import Model
 from .._optimize.moves import grow_by_one
 from .._optimize.optima import merge_equal
 from .._optimize.population import Population
+from .._optimize.refine import refine
 from .._optimize.search import Search
 from .._rows.cells import Cells
 from .._rows.merging import collapse
@@ -174,8 +175,8 @@ def _find_optima(
 ) -> Runs:
     """Search the harder, the nearer G² comes to its limit: no optimum makes up for a wide miss."""
     ranked, runs = model.ranked, Runs.begin(model.rank(starts))
-    refine = search.settings.refine and starts.shape[1] > 1
-    if refine and smaller is not None:
+    refines = search.settings.refine and starts.shape[1] > 1
+    if refines and smaller is not None:
         grown = np.concatenate(grow_by_one(ranked, model.rank(smaller), search.rng))
         runs += Runs.begin(grown, are_moves=True)
     optima, pruned = search.multistart(ranked, runs, best_only=True)
@@ -183,10 +184,9 @@ def _find_optima(
         if len(pruned):  # they may yet pass, or be the only ones that pass X²
             optima = merge_equal(ranked, optima + search.optimize(ranked, pruned))
             pruned = pruned[:0]
-        if refine:
+        if refines:
             memetic = MemeticSearch(search, optima, Population.of(ranked, optima))
-            memetic.evolve(ranked, _PATIENCE)
-            optima = memetic.optima
+            optima = refine(memetic, ranked, _PATIENCE)
     return search.conclude(model, optima, pruned)
 
 
