@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._messages import listing, quoted
+from .._model.emissions.base import NumericEmission
 from .._model.latent.transitions import Transitions
-from .._model.protocol import NumericEmission
 from .._model.specification import Specification
 from .._rows.rows import Rows
 from .._types import ColumnName, FeatureNames, Names

@@ -1,16 +1,17 @@
 """What was learnt of a table's columns, and so how its rows are encoded."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from .._model.emissions.base import NumericEmission
+from .._model.latent.base import LatentStructure
 from .._model.latent.logit_mixture import LogitMixture
 from .._model.latent.shares import Shares
-from .._model.protocol import Emission, LatentStructure, NumericEmission
 from .._model.specification import Specification
 from .._rows.cells import Cells
 from .._rows.rows import Rows
@@ -87,13 +88,19 @@ class Schema:
         latent = LogitMixture(self._n_terms, n_groups) if has_logit else Shares()
         return self.compose_with(latent, alpha)
 
+    def numeric_emissions(self) -> Iterator[NumericEmission]:
+        """One for each run of numeric columns that are of one kind."""
+        start = 0
+        for kind, run in groupby(kind for kind, _ in self.measured):
+            columns = slice(start, start := start + len([*run]))
+            yield self.structure.numeric(kind, columns)
+
     def compose_with(self, latent: LatentStructure, alpha: float) -> Specification:
-        structure = self.structure
-        emissions: list[Emission] = [structure.items(self.cells, alpha)]
-        for kind in self.options.kinds:
-            if places := [n for n, (own, _) in enumerate(self.measured) if own is kind]:
-                emissions.append(structure.numeric(kind, slice(places[0], places[-1] + 1)))
-        items, *numeric = (structure.copied(b, self.roles[b.role], latent) for b in emissions)
+        structure, positions = self.structure, [position for _, position in self.measured]
+        items = structure.copied(structure.items(self.cells, alpha), self.roles["items"], latent)
+        numeric = [
+            structure.copied(e, positions[e.columns], latent) for e in self.numeric_emissions()
+        ]
         return Specification(items, numeric, latent, self.cells)
 
     @property
@@ -131,12 +138,7 @@ class Schema:
         rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
         if self.measured:
             rows.numeric = read_numbers(table.select([p for _, p in self.measured]), weights)
-            for (kind, position), values in zip(self.measured, rows.numeric.T, strict=True):
-                kind.check(values if weights is None else values[counts], table.names[position])
-                try:
-                    kind.check(values[~np.broadcast_to(counts, len(rows))], "")
-                except ValueError:  # a row of weight zero may hold anything
-                    values[~counts] = np.nan
+            self._check_values(rows, np.broadcast_to(counts, len(rows)), table.names)
         if self.roles["covariates"]:
             rows.covariates = self.read_terms(
                 rows, table, weights, (all_rows | rows.has_answer()) & counts
@@ -155,6 +157,17 @@ class Schema:
                 .ravel()
             )
         return rows
+
+    def _check_values(self, rows: Rows, counts: np.ndarray, names: list[ColumnName]) -> None:
+        """A row of weight zero may hold anything. If that is out of range, it becomes a gap."""
+        names = [names[position] for _, position in self.measured]
+        counted = rows if counts.all() else rows.take(np.flatnonzero(counts))
+        for emission in self.numeric_emissions():
+            emission.check(counted, names[emission.columns])
+            try:
+                emission.check(rows.take(np.flatnonzero(~counts)), names[emission.columns])
+            except ValueError:
+                emission.values(rows)[~counts] = np.nan
 
     def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
         """For each covariate and the group, each row's code: -1 for a gap, and -2 if unknown.

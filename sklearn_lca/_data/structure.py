@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._messages import quoted
+from .._model.emissions.base import Emission, NumericEmission
 from .._model.emissions.by_group import ByGroup
-from .._model.emissions.categorical import Categorical
-from .._model.emissions.constrained import Constrained, Restriction
-from .._model.emissions.correlated import Correlated
-from .._model.emissions.joint import Joint
-from .._model.emissions.normal import Normal
-from .._model.protocol import Emission, LatentStructure, NumericEmission
+from .._model.emissions.categorical import CategoricalEmission
+from .._model.emissions.constrained import ConstrainedEmission, Restriction
+from .._model.emissions.correlated import CorrelatedEmission
+from .._model.emissions.joint import JointEmission
+from .._model.emissions.normal import NormalEmission
+from .._model.latent.base import LatentStructure
 from .._rows.cells import Cells
 from .._validation import check_option
 from .header import Header, is_list
@@ -60,18 +61,22 @@ class Structure(NamedTuple):
         ]
         return self._replace(restrictions=restrictions)
 
-    def items(self, cells: Cells, alpha: float) -> Categorical:
+    def items(self, cells: Cells, alpha: float) -> CategoricalEmission:
         if self.restrictions:
             restrictions = [*map(Restriction._make, self.restrictions)]
-            return Constrained(cells, self.sets, restrictions, alpha)
-        return Joint(cells, self.sets, alpha) if self.sets else Categorical(cells, alpha)
+            return ConstrainedEmission(cells, self.sets, restrictions, alpha)
+        return (
+            JointEmission(cells, self.sets, alpha)
+            if self.sets
+            else CategoricalEmission(cells, alpha)
+        )
 
     def numeric(self, kind: type[NumericEmission], columns: slice) -> NumericEmission:
-        if kind is not Normal:
+        if kind is not NormalEmission:
             return kind(columns)
         is_correlated, is_tied = COVARIANCE_TYPES[self.covariance_type]
         is_correlated &= columns.stop - columns.start > 1
-        return (Correlated if is_correlated else Normal)(columns, is_tied)
+        return (CorrelatedEmission if is_correlated else NormalEmission)(columns, is_tied)
 
     def copied(self, emission: Emission, positions: list[int], latent: LatentStructure) -> Emission:
         """For each group or wave, if some of its columns are free."""

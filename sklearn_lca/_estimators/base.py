@@ -20,8 +20,8 @@ from .._data.sample import Sample, SampleSummary
 from .._data.schema import Options, Schema
 from .._data.structure import ModelOptions, Structure
 from .._messages import warn_all
-from .._model.emissions.normal import Normal
-from .._model.protocol import NumericEmission
+from .._model.emissions.base import NumericEmission
+from .._model.emissions.normal import NormalEmission
 from .._rows.patterns import Patterns
 from .._rows.survey_design import DesignSummary
 from .._types import Categories, ColumnLike, ColumnName, MissingValues, Seed, TableLike, Weights
@@ -102,7 +102,7 @@ class CategoricalEstimator(TableEstimator):
     _questions: Sequence[tuple[Any, ...]] = ()
     _survey_columns: Roles | None = None
     _numeric_kinds: tuple[type[NumericEmission], ...] = (
-        Normal,
+        NormalEmission,
     )  # each has a parameter for its role
     categories_: list[np.ndarray]
     n_samples_: float

@@ -11,9 +11,9 @@ from .._data.containers.filling import convert
 from .._data.sample import Sample
 from .._impute.matching import Donors, find_donors, match_to_donors, thin_out
 from .._impute.mixed import draw_gaps
-from .._model.emissions.normal import Normal
-from .._model.emissions.poisson import Poisson
-from .._model.specification import Solution
+from .._model.emissions.normal import NormalEmission
+from .._model.emissions.poisson import PoissonEmission
+from .._model.solution import Solution
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
 from .._rows.draws import checksum, invert_cdf
@@ -84,7 +84,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     counts: ColumnRefs = None
     _n_draws = 0  # the calls since ``fit`` that drew answers
 
-    _numeric_kinds = Normal, Poisson
+    _numeric_kinds = NormalEmission, PoissonEmission
 
     def __init__(
         self,
@@ -151,7 +151,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     def _expect(self, rows: Rows) -> Rows:
         schema, incomplete = self._reader.schema, np.flatnonzero(rows.count_gaps())
         cells, solutions = schema.cells, [model._solution(schema) for model in self.models_]
-        is_count = np.array([kind is Poisson for kind, _ in schema.measured], bool)
+        is_count = np.array([kind is PoissonEmission for kind, _ in schema.measured], bool)
         for span in row_blocks(len(incomplete), cells.size + len(is_count)):
             which = incomplete[span]
             means = sum(_expected_answers(own, rows.take(which)) for own in solutions)
@@ -223,10 +223,12 @@ def _draw_rows(solution: Solution, rows: Rows, rng: np.random.Generator) -> tupl
 def _expected_answers(solution: Solution, rows: Rows) -> np.ndarray:
     """The chance of each cell and then the mean of each numeric item, for a row that lacks it."""
     posteriors = solution.posteriors(rows)[0]
-    expected = posteriors @ solution.centres
+    expected = posteriors @ solution.means(rows)[:, 0]
     numeric = expected[:, solution.specification.cells.size :]
     for emission in solution.specification.numeric:
-        if isinstance(emission, Normal) and emission.structure:  # the other values matter too
+        if (
+            isinstance(emission, NormalEmission) and emission.structure
+        ):  # the other values matter too
             n_classes, values = solution.n_classes, emission.values(rows)
             classes = np.tile(np.arange(n_classes), len(rows))
             filled = emission.fill(

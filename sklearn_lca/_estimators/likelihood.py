@@ -11,8 +11,8 @@ from .._data.restrictions import refuse_unreachable
 from .._data.sample import Sample
 from .._kernels.threads import Threads, use_threads
 from .._messages import warn_all
-from .._model.emissions.normal import Normal
-from .._model.emissions.poisson import Poisson
+from .._model.emissions.normal import NormalEmission
+from .._model.emissions.poisson import PoissonEmission
 from .._optimize.em import Runs
 from .._optimize.local import Settings
 from .._optimize.memetic import MAX_ROUNDS
@@ -54,7 +54,7 @@ class LikelihoodMixture(Mixture):
     alpha: float
     weights_init: ArrayLike | None
     probabilities_init: Sequence[ArrayLike] | None
-    _numeric_kinds = Normal, Poisson
+    _numeric_kinds = NormalEmission, PoissonEmission
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
         """Report the fit, the class sizes and the response probabilities.

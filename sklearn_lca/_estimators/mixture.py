@@ -12,7 +12,7 @@ from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_arr
 from .._data.sample import Sample
 from .._data.schema import Schema
 from .._messages import counted, warn
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._results.mixture import MixtureResults
 from .._rows.rows import Rows, blank_rows
 from .._tables.parameters import estimate_table

@@ -21,9 +21,9 @@ from .._impute.mixed import Figures, MixedWalk
 from .._impute.rubin import rubins_rules
 from .._impute.sampler import Sampler
 from .._kernels.threads import single_threaded_blas
-from .._model.emissions.normal import Normal
-from .._model.emissions.poisson import Poisson
-from .._model.specification import Solution
+from .._model.emissions.normal import NormalEmission
+from .._model.emissions.poisson import PoissonEmission
+from .._model.solution import Solution
 from .._progress import progress_bar
 from .._results import imputation_checks as checks
 from .._results.mixture import MixtureResults, Pooling
@@ -150,7 +150,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     # The pooled figures of the coefficients against each class, as (reference, class, term).
     _logits: Mapping[str, np.ndarray] = MappingProxyType({})
 
-    _numeric_kinds, _imputes_covariates = (Normal, Poisson), True
+    _numeric_kinds, _imputes_covariates = (NormalEmission, PoissonEmission), True
     em_model_: LatentClassAnalysis
     pooled_: Columns
     _class_numbers: np.ndarray  # of the chain's classes

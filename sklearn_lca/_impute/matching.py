@@ -7,7 +7,7 @@ also vary as much as the donors themselves are uncertain (Heitjan and Little, 19
 
 import numpy as np
 
-from .._model.emissions.normal import Normal
+from .._model.emissions.normal import NormalEmission
 from .._model.parameters import Estimates
 from .._model.specification import Specification
 from .._rows.rows import Rows
@@ -19,9 +19,10 @@ _MOST_KEPT = 1_000  # donors of a column, for the gaps of new rows
 Donors = list[np.ndarray]
 
 
-def _normal_block(specification: Specification) -> Normal | None:
+def _normal_block(specification: Specification) -> NormalEmission | None:
     return next(
-        (emission for emission in specification.numeric if isinstance(emission, Normal)), None
+        (emission for emission in specification.numeric if isinstance(emission, NormalEmission)),
+        None,
     )
 
 

@@ -12,11 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
+from .._model.emissions.base import Collapsible
 from .._model.emissions.categorical import floored_log
-from .._model.emissions.normal import Normal
+from .._model.emissions.linear import LinearNumericEmission
+from .._model.emissions.normal import NormalEmission
 from .._model.parameters import Estimates
-from .._model.protocol import NumericEmission
-from .._model.specification import Solution, Specification
+from .._model.solution import Solution
+from .._model.specification import Specification
+from .._optimize.e_step import evaluate_terms
 from .._rows.draws import choose
 from .._rows.rows import Rows
 from .chain import TRACED_CELLS
@@ -79,13 +82,13 @@ class MixedWalk:
     ) -> None:
         """``start`` has no covariates, and its composition is suited to the rows."""
         specification, n_classes = start.specification, start.n_classes
-        self._composition, self._dirichlet, self._rng = specification, dirichlet, rng
-        self._blocks = cast(Sequence[NumericEmission], specification.numeric)
+        self._specification, self._dirichlet, self._rng = specification, dirichlet, rng
+        self._emissions = cast(Sequence[LinearNumericEmission], specification.numeric)
         self._theta, self._estimates = specification.to_theta(start.estimates), start.estimates
-        spans = zip(self._blocks, specification.cut(self._theta)[2:], strict=True)
+        spans = zip(self._emissions, specification.cut(self._theta)[2:], strict=True)
         self._pseudo_rows = [emission.expected_features(own) for emission, own in spans]
         self._rows, self._features = rows, self._read(rows)
-        self._gaps = [*specification.gaps(rows)]
+        self._gaps = specification.row_terms(rows)
         # A class that really has one value, such as zero, stays as it is.
         self._began_collapsed, self._refusals = is_degenerate, list[bool]()
         self._reference = start.posteriors(rows)[0]
@@ -103,7 +106,7 @@ class MixedWalk:
 
     def _read(self, rows: Rows) -> np.ndarray:
         """The features with their leading one."""
-        features = self._composition.features(rows)
+        features = self._specification.features(rows)
         features = sparse.vstack([sparse.csc_array(np.ones((1, len(rows)))), features], "csc")
         return features.toarray() if np.prod(features.shape) <= _DENSE_ENTRIES else features
 
@@ -112,32 +115,31 @@ class MixedWalk:
     ) -> list[np.ndarray]:
         """The counts of the classes and cells, and then each block's sums with its prior."""
         members = 1.0 * (classes[:, None] == np.arange(len(self._theta)))
-        sizes, cells, *sums = self._composition.unpack((features @ members).T, are_features=True)
+        sizes, cells, *sums = self._specification.unpack((features @ members).T, are_features=True)
         found = [np.hstack([sizes, cells])]
-        spans = self._composition.cut(self._theta)[2:]
+        spans = self._specification.cut(self._theta)[2:]
         for emission, own, theta, prior in zip(
-            self._blocks, sums, spans, self._pseudo_rows, strict=True
+            self._emissions, sums, spans, self._pseudo_rows, strict=True
         ):
             found.append(emission.imputed_sums(own, theta, rows, classes, self._rng) + prior)
         return found
 
-    def _draw_block(self, number: int, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    def _draw_emission(self, number: int, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """A class keeps its parameters if the new ones would have collapsed."""
-        emission, before = self._blocks[number], self._composition.cut(self._theta)[2 + number]
+        emission, before = self._emissions[number], self._specification.cut(self._theta)[2 + number]
         drawn = emission.draw_parameters(sums, self._rng)
         if emission.can_collapse and not self._began_collapsed:
-            is_refused = emission.collapsed(drawn, lambda: sizes).any(axis=1)
+            is_refused = cast(Collapsible, emission).collapsed(drawn, lambda: sizes).any(axis=1)
             drawn[is_refused] = before[is_refused]
             self._refusals.append(bool(is_refused.any()))
         return drawn
 
     def sweep(self) -> list[np.ndarray]:
-        specification, completion, rng = self._composition, self._completion, self._rng
+        specification, completion, rng = self._specification, self._completion, self._rng
         natural = specification.natural(self._theta)
         natural[:, 0] = 0
         joint = natural @ self._features + _log_odds(self._estimates, completion.design)
-        for gaps, span in self._gaps:
-            joint += gaps.integrate(natural[:, span])[0]
+        joint += evaluate_terms(specification, self._gaps, self._theta, natural)[0]
         classes = _draw_classes(joint, rng)
         overlap = (classes == np.arange(len(natural))[:, None]) @ self._reference
         numbers = linear_sum_assignment(overlap, maximize=True)[1]
@@ -145,11 +147,11 @@ class MixedWalk:
 
         counts, *sums = self._statistics(self._rows, self._features, classes)
         table = self._dirichlet.draw_parameters(counts, rng)
-        drawn = [self._draw_block(n, own, counts[:, :1]) for n, own in enumerate(sums)]
+        drawn = [self._draw_emission(n, own, counts[:, :1]) for n, own in enumerate(sums)]
         self._theta, self._estimates = np.hstack([table, *drawn]), {"weight": table[:, :1]}
         traced = [table[:, :1], table[:, 1 + self._traced]]
         traced += [
-            emission.signature(own) for emission, own in zip(self._blocks, drawn, strict=True)
+            emission.signature(own) for emission, own in zip(self._emissions, drawn, strict=True)
         ]
         if self._logit:
             logit = self._logit.update(completion.design, classes).draw(rng)
@@ -163,8 +165,8 @@ class MixedWalk:
         for j, gaps in enumerate(self._completion.gaps):
             if not len(gaps):  # new rows may have some
                 self._covariates.update(j)
-        estimates, spans = self._estimates.copy(), self._composition.cut(self._theta)[1:]
-        for emission, own in zip(self._composition.emissions, spans, strict=True):
+        estimates, spans = self._estimates.copy(), self._specification.cut(self._theta)[1:]
+        for emission, own in zip(self._specification.emissions, spans, strict=True):
             estimates |= emission.to_estimates(own)
         return {"estimates": estimates, "models": self._covariates.models.copy(), "donors": []}
 
@@ -172,7 +174,9 @@ class MixedWalk:
         """With the classes put in some order, whose first is the reference of the logit."""
         counts, *sums = self._statistics(rows, self._read(rows), classes)
         found = [(self._dirichlet.estimate(counts), self._dirichlet.variance(counts))]
-        found += [emission.moments(own) for emission, own in zip(self._blocks, sums, strict=True)]
+        found += [
+            emission.moments(own) for emission, own in zip(self._emissions, sums, strict=True)
+        ]
         contrasts = np.empty(0)
         if self._logit:
             logit, contrasts = self._logit.update(rows.covariates, classes, 1e-3).moments()
@@ -229,7 +233,9 @@ def draw_gaps(
     codes = np.where(rows.codes < 0, drawn.codes, rows.codes)
     numeric = np.where(np.isnan(rows.numeric), drawn.numeric, rows.numeric)
     for emission in solution.specification.numeric:
-        if isinstance(emission, Normal) and emission.structure:  # the other values matter too
+        if (
+            isinstance(emission, NormalEmission) and emission.structure
+        ):  # the other values matter too
             numeric[:, emission.columns] = emission.fill(
                 solution.estimates, emission.values(rows), classes, rng
             )

@@ -12,13 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from .._rows.patterns import Totals
-
 _PIECE_ENTRIES = 2**14  # of the matrices of the rows that are worked on together
-_BATCH_ENTRIES = 2**21  # of the arrays that are kept for the models that are worked on together
-
-# What the gaps add to the statistics, given each row's weight in each class.
-Completer = Callable[[np.ndarray], np.ndarray]
 
 
 def _invert(matrices: np.ndarray) -> np.ndarray:
@@ -107,19 +101,21 @@ class NormalGaps:
             self._pieces.append(_Piece(rows, slopes, starts[rows] + places[gaps[:, None], gaps]))
         self.size = len(values) + int(is_gap.sum()) + sum(own.places.size for own in self._pieces)
 
-    def integrate(self, natural: np.ndarray) -> tuple[np.ndarray, Completer]:
-        """For ``(n, width)`` classes, what the gaps add to their ``(n, n_rows)`` log-densities."""
+    def evaluate(
+        self, theta: np.ndarray, natural: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]:
+        """What the gaps add to each class's log-densities, and then to its statistics."""
         natural = np.ascontiguousarray(natural.T)
         changes, moments = np.zeros((self._n_rows, natural.shape[1])), []
         for piece in self._pieces:
             changes[piece.rows], *own = piece.integrate(natural)
             moments.append(own)
 
-        def complete(weights: np.ndarray) -> np.ndarray:
+        def complete(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
             total = np.zeros(natural.shape)
             for piece, (means, covariances) in zip(self._pieces, moments, strict=True):
                 total += piece.complete(means, covariances, weights.T[piece.rows])
-            return total.T
+            return sums + total.T
 
         changes += self._constants[:, None]
         return changes.T, complete
@@ -131,18 +127,3 @@ def _sort_into_pieces(is_gap: np.ndarray, starts: np.ndarray) -> Iterator[np.nda
     for size in np.unique(n_gaps[n_gaps > 0]).tolist():
         rows = order[n_gaps[order] == size]
         yield from np.array_split(rows, min(len(rows) * size**2 // _PIECE_ENTRIES + 1, len(rows)))
-
-
-def pass_with_gaps(
-    kernel: Callable[..., Totals], gaps: NormalGaps, span: slice, natural: np.ndarray
-) -> Totals:
-    """A kernel's pass, whose statistics in the ``span`` of the features are those of whole rows."""
-    n_models, n_classes, _ = natural.shape
-    step, parts = max(_BATCH_ENTRIES // (n_classes * gaps.size), 1), []
-    for start in range(0, n_models, step):
-        own = natural[start : start + step]
-        by_row, complete = gaps.integrate(own[..., span].reshape(len(own) * n_classes, -1))
-        counts, total = kernel(own, by_row=by_row)
-        counts[..., span] += complete(by_row).reshape(len(own), n_classes, -1)
-        parts.append((counts, total))
-    return tuple(map(np.concatenate, zip(*parts, strict=True)))

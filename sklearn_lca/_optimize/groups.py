@@ -33,15 +33,15 @@ class _Held(Specification):
         return theta
 
     def m_step(
-        self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
+        self, by_part: list[np.ndarray], theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray | float]:
-        following, normaliser = super().m_step(packed, theta, patterns)
+        following, normaliser = super().m_step(by_part, theta, patterns)
         return self._hold(following), normaliser
 
     def gradient(
-        self, packed: np.ndarray, theta: np.ndarray, patterns: Patterns
+        self, by_part: list[np.ndarray], theta: np.ndarray, patterns: Patterns
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-        gradient, curvature, normaliser = super().gradient(packed, theta, patterns)
+        gradient, curvature, normaliser = super().gradient(by_part, theta, patterns)
         return gradient * ~self._is_held, curvature, normaliser
 
     def normalise(self, theta: np.ndarray) -> np.ndarray:

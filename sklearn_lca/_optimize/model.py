@@ -1,27 +1,28 @@
-"""A composition on a table: the model as EM and the search see it."""
+"""A specification on a table: the model as EM and the search see it."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property, partial
 from itertools import combinations
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 from scipy.special import softmax
 
-from .._kernels.dense import Pass, count_members
-from .._kernels.gaps import pass_with_gaps
+from .._kernels.dense import count_members
 from .._kernels.threads import Threads
-from .._model.emissions.categorical import PROBABILITY_FLOOR, Categorical
-from .._model.protocol import Emission, Sizes
-from .._model.specification import Solution, Specification
+from .._model.emissions.base import Collapsible, Emission
+from .._model.emissions.categorical import PROBABILITY_FLOOR, CategoricalEmission
+from .._model.part import Sizes
+from .._model.solution import Solution
+from .._model.specification import Specification
 from .._rows.patterns import Patterns, Totals
 from .._rows.rows import Rows
+from .e_step import EStep, evaluate_terms, make_e_step, make_single_precision
 
 Result = TypeVar("Result")
 
-_LARGEST_TERM = 100.0  # of a log-density; a narrow class has larger ones, which nearly cancel
 _RANKED_ROWS = 1_000_000  # more are not worth a copy
 
 
@@ -47,7 +48,7 @@ class Model:
         threads: Threads | None = None,
     ) -> "Model":
         """By default, of categorical items alone and on one thread."""
-        specification = specification or Specification(Categorical(patterns.cells))
+        specification = specification or Specification(CategoricalEmission(patterns.cells))
         return cls(specification.scaled_to(patterns), patterns, threads or Threads())
 
     @property
@@ -64,30 +65,16 @@ class Model:
         )
 
     @cached_property
-    def kernel(self) -> Pass:
-        if self.patterns.is_local:
-            return _make_kernel(self.specification, self.patterns, self.threads)
-        return lambda natural: self.patterns.total_of(partial(_count, self.specification, natural))
+    def run_e_step(self) -> EStep:
+        return make_e_step(self.specification, self.patterns, self.threads)
 
     @cached_property
     def single_precision(self) -> "Model":
-        """The same model in single precision: twice as fast, and good enough far from the top."""
-        if not self.patterns.is_local:
+        """The same model with a quicker E-step, where that is to be had."""
+        if not self.patterns.is_local or not self.specification.is_linear:
             return self
-        twin, (patterns, features) = copy(self), self.specification.kernel_input(self.patterns)
-        arguments = self.patterns, patterns, features, self.threads, np.float32
-        twin.kernel = single = _with_gaps(
-            self.specification, self.occasions, self.specification.latent.kernel(*arguments)
-        )
-        if features.shape[0]:
-            sizes = np.sqrt((features * features) @ patterns.weights / patterns.total)
-            span = slice(1 + patterns.cells.size, 1 + patterns.cells.size + len(sizes))
-
-            def kernel(natural: np.ndarray) -> Totals:
-                is_mild = (np.abs(natural[..., span]) * sizes).max() < _LARGEST_TERM
-                return single(natural) if is_mild else self.kernel(natural)
-
-            twin.kernel = kernel
+        twin, arguments = copy(self), (self.specification, self.patterns, self.threads)
+        twin.run_e_step = make_single_precision(*arguments, lambda *own: self.run_e_step(*own))
         return twin
 
     @cached_property
@@ -142,13 +129,13 @@ class Model:
 
     def e_step(self, theta: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """The E-step: each part's statistics, and the log-likelihood but for its normaliser."""
-        packed, total = self.kernel(self.specification.natural(theta))
-        return self.specification.unpack(packed, are_features=True), total
+        total, *statistics = self.run_e_step(theta, self.specification.natural(theta))
+        return statistics, total
 
     def em_step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One EM step: the next parameters, and the objective at the given ones."""
-        packed, total = self.kernel(self.specification.natural(theta))
-        following, normaliser = self.specification.m_step(packed, theta, self.patterns)
+        statistics, total = self.e_step(theta)
+        following, normaliser = self.specification.m_step(statistics, theta, self.patterns)
         return following, total + (self.penalty(theta) - normaliser)
 
     def roots(self, theta: np.ndarray) -> np.ndarray:
@@ -168,8 +155,8 @@ class Model:
     def gradient(self, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The roots within their constraints; the objective; its gradient; and EM's step size."""
         specification, theta, shape = self.specification, self.squares(roots), roots.shape
-        packed, total = self.kernel(specification.natural(theta))
-        gradient, curvature, normaliser = specification.gradient(packed, theta, self.patterns)
+        statistics, total = self.e_step(theta)
+        gradient, curvature, normaliser = specification.gradient(statistics, theta, self.patterns)
         signed = np.sqrt(np.maximum(theta, PROBABILITY_FLOOR))
         np.copysign(signed, roots.reshape(theta.shape), out=signed)
         gradient *= self._where_positive(2 / signed, 1.0)
@@ -187,18 +174,21 @@ class Model:
         rows = patterns.take(rng.choice(len(patterns), n, p=patterns.weights / patterns.total))
         features = sparse.csr_array(specification.features(rows).T).toarray()
         packed = np.hstack([np.ones((n, 1)), features])
-        natural = specification.natural(theta)[:, : packed.shape[1]]
-        joint = packed @ natural.T
-        for gaps, span in specification.gaps(rows):
-            joint += gaps.integrate(natural[:, span])[0].T
-        members = softmax(joint, axis=1)
-        classes = self.smooth(members @ theta, 0.05)
+        natural, terms = specification.natural(theta), specification.row_terms(rows)
+        joint = packed @ natural[:, : packed.shape[1]].T
+        joint += evaluate_terms(specification, terms, theta, natural)[0].T
+        classes = self.smooth(softmax(joint, axis=1) @ theta, 0.05)
         classes[:, self._shares] = 0.05
-        for gaps, span in specification.gaps(rows):
-            packed[:, span] += gaps.integrate(specification.natural(classes)[:, span])[1](np.eye(n))
-        _, *statistics = specification.unpack(packed[:, None], are_features=True)
-        for (emission, own), sums in zip(self.emissions(classes[:, None]), statistics, strict=True):
-            own += 0.35 * (emission.m_step(emission.complete(sums, own)) - own)
+        statistics, natural = (
+            specification.unpack(packed, are_features=True),
+            specification.natural(classes),
+        )
+        for part, finish in evaluate_terms(specification, terms, classes, natural)[1].items():
+            statistics[part] = finish(statistics[part], np.eye(n))
+        for (emission, own), sums in zip(
+            self.emissions(classes[:, None]), statistics[1:], strict=True
+        ):
+            own += 0.35 * (emission.m_step(emission.complete(sums[:, None], own), own) - own)
         return classes
 
     def smooth(self, theta: np.ndarray, pull: float | np.ndarray) -> np.ndarray:
@@ -213,7 +203,8 @@ class Model:
         features = self.specification.features(self.patterns, with_items=False)
         packed = count_members(self.patterns, labels, n_classes, features)[None]
         start = np.tile(self._one_class, (1, n_classes, 1))
-        return self.specification.m_step(packed, start, self.patterns)[0]
+        statistics = self.specification.unpack(packed, are_features=True)
+        return self.specification.m_step(statistics, start, self.patterns)[0]
 
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         return (
@@ -259,7 +250,7 @@ class Model:
         for (emission, own), (_, stuck) in zip(
             self.emissions(now), self.emissions(is_stuck), strict=True
         ):
-            stuck |= (own < 1e-5) & emission.can_vanish
+            stuck |= (own < 1e-5) & emission.is_positive & emission.can_vanish
         is_stuck[..., 1 : self._shares.stop] = now[..., 1 : self._shares.stop] < 1e-5
         if is_stuck.any():
             is_stuck &= self.em_step(theta)[0] > 1.001 * now
@@ -281,8 +272,8 @@ class Model:
     def sizes(self, theta: np.ndarray) -> Sizes:
         return self.specification.latent.sizes(self.specification.cut(theta)[0], self.patterns)
 
-    def collapsible_emissions(self, theta: np.ndarray) -> list[tuple[Emission, np.ndarray]]:
-        return [(emission, own) for emission, own in self.emissions(theta) if emission.can_collapse]
+    def collapsible_emissions(self, theta: np.ndarray) -> list[tuple[Collapsible, np.ndarray]]:
+        return [(cast(Collapsible, e), own) for e, own in self.emissions(theta) if e.can_collapse]
 
     def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         """Which solutions a search should pass over if it has others."""
@@ -343,22 +334,6 @@ class Model:
     def expected(self, solution: Solution, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
         """Each class's total of what a function gives for the rows."""
         return self.patterns.sum_blocks(partial(_sum_by_class, solution, function))[0]
-
-
-def _make_kernel(specification: Specification, patterns: Patterns, threads: Threads) -> Pass:
-    arguments = patterns, *specification.kernel_input(patterns), threads, np.float64
-    occasions = patterns.occasions(specification.n_waves)
-    return _with_gaps(specification, occasions, specification.latent.kernel(*arguments))
-
-
-def _with_gaps(specification: Specification, occasions: Patterns, kernel: Pass) -> Pass:
-    for gaps, span in specification.gaps(occasions):
-        kernel = partial(pass_with_gaps, kernel, gaps, span)
-    return kernel
-
-
-def _count(specification: Specification, natural: np.ndarray, patterns: Patterns) -> Totals:
-    return _make_kernel(specification, patterns, Threads())(natural)
 
 
 def _apply_to_sample(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._model.specification import Solution, Specification
+from .._model.solution import Solution
+from .._model.specification import Specification
 from .em import Runs, valid_objective
 from .model import Model
 from .optima import SAME_OBJECTIVE

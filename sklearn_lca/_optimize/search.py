@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._model.latent.shares import Shares
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns
 from . import moves
 from .em import EarlyStopping, Runs, far_behind, valid_objective

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._messages import warn
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.local import Settings
 from .._optimize.model import Model
 from .._optimize.search import Search

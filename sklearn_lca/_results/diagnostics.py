@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._messages import counted, listing, quoted
+from .._model.emissions.base import Emission
 from .._model.latent.logit import explain_sparse
-from .._model.protocol import Diagnosis
-from .._model.specification import Solution, ungrouped
+from .._model.part import Diagnosis
+from .._model.solution import Solution
+from .._model.specification import ungrouped
 from .._optimize.em import Runs
 from .._optimize.model import Model
 from .._stats.generic_rank import explain_flat
@@ -58,7 +61,9 @@ def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
         places = [
             f"at wave {n}" if emission.noun == "wave" else f"in {n!r}" for n in names["groups"]
         ]
-        if blank := [f"{names[emission.role][j]!r} {places[g]}" for g, j in np.argwhere(is_blank)]:
+        if blank := [
+            f"{emission.item_names(names)[j]!r} {places[g]}" for g, j in np.argwhere(is_blank)
+        ]:
             yield (
                 f"Some {emission.structure} have no answer to an item that is free in them: "
                 f"{listing(blank)}. Those parameters are not counted, and tables leave them blank. "
@@ -135,8 +140,8 @@ def explain_passed_over(
         if emission.collapsed(own, lambda: sizes).any()
     )
     heaped_columns, outlying = emission.offending_columns(own, sizes)
-    if heaped := [names[emission.role][column] for column in heaped_columns]:
-        if ungrouped(emission).structure:
+    if heaped := [emission.item_names(names)[column] for column in heaped_columns]:
+        if ungrouped(cast(Emission, emission)).structure:
             return (
                 f"{start}: a class has a singular covariance, in which {quoted(heaped)} is "
                 "constant or follows from other columns, as happens where values are heaped."
@@ -147,7 +152,7 @@ def explain_passed_over(
             "value marks a group of its own, treat the column as categorical."
         ), True
     if model.adjusted_objective(theta) > objective:
-        column = names[emission.role][outlying]
+        column = emission.item_names(names)[outlying]
         return (
             f"{start}: it spends a class on a few outlying rows. Check {column!r} "
             "for outliers, which also distort the solution that was kept."
@@ -161,7 +166,7 @@ def explain_fallback(model: Model, degenerate: Runs | None, names: Names) -> str
     for theta in degenerate.theta[:1] if degenerate else ():
         for emission, own in model.collapsible_emissions(theta):
             columns += [
-                names[emission.role][j]
+                emission.item_names(names)[j]
                 for j in emission.offending_columns(own, model.sizes(theta))[0]
             ]
     where = f"one value of {quoted(columns)}" if columns else "one value or a few rows"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.model import Model
 from .._stats.classification import assess

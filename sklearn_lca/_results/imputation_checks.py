@@ -7,7 +7,7 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
 from .._messages import listing
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns
 from .._stats.delta_method import analytic_errors
 from .._stats.dependence import MAX_WIDTH, within_class_dependence

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._impute.rubin import Pooled
 from .._messages import counted
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.local import LocalOptimizer
 from .._optimize.model import Model

@@ -10,7 +10,7 @@ from .._data.containers.dask_frames import is_dask_frame
 from .._data.reader import Reader, require_answers
 from .._data.sample import Sample, SampleSummary
 from .._messages import counted, warn
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.local import Settings
 from .._rows.patterns import Patterns
 from .._stats.classification import assess

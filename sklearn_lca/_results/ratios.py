@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize import moves
 from .._optimize.local import Settings
 from .._optimize.model import Model

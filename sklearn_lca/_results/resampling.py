@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._messages import warn
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.local import Settings
 from .._optimize.model import Model

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._data.schema import Schema, name_columns
 from .._messages import listing, quoted
-from .._model.emissions.correlated import Correlated
+from .._model.emissions.correlated import CorrelatedEmission
 from .._model.latent.whitening import Whitening
 from .._model.specification import Specification, ungrouped
 from .._rows.patterns import Patterns
@@ -36,7 +36,7 @@ def refuse_unfit(specification: Specification, patterns: Patterns, names: Names)
         )
     occasions = patterns.occasions(specification.n_waves)
     for emission in specification.numeric:
-        if not isinstance(own := ungrouped(emission), Correlated):
+        if not isinstance(own := ungrouped(emission), CorrelatedEmission):
             continue
         if singular := [names[own.role][column] for column in own.collinear(occasions)]:
             raise ValueError(

@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from .._model.parameters import Estimates
-from .._model.specification import Solution
+from .._model.solution import Solution
 
 
 def profiles(estimates: Estimates, reference: Estimates, prefix: str = "") -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from .._messages import show_fields
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns, Totals
 
 

@@ -1,6 +1,6 @@
 """The association that is left within the classes, between columns of either kind."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._kernels.dense import one_hot
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns, row_blocks
 
 MAX_WIDTH = 1_000
@@ -35,7 +35,7 @@ def within_class_dependence(
     products, n_rows = patterns.sum_blocks(partial(_sum_products, solution, centres))
     owner = np.append(column_of_residual(patterns), np.arange(len(n_rows) - n_terms, len(n_rows)))
     # Below these, a variance is rounding error.
-    numbers = np.append(solution.centres[0, patterns.cells.size :], centres[0])
+    numbers = np.append(patterns.numeric_moments[1], centres[0])
     least = np.append(np.full(patterns.cells.n_items, 1e-9), 1e-26 * np.nan_to_num(numbers) ** 2)
     whitenings = []
     for column, n_answers in enumerate(n_rows.diagonal()):
@@ -65,11 +65,7 @@ def class_residuals(solution: Solution, patterns: Patterns, rows: slice) -> Iter
     codes, numeric = patterns.codes[rows], patterns.numeric[rows]
     values = np.hstack([one_hot(codes, patterns.cells).toarray()[:, 1:], numeric])
     is_answered = np.hstack([codes >= 0, ~np.isnan(numeric)])[:, column_of_residual(patterns)]
-    centres: Iterable[np.ndarray] = solution.centres
-    if solution.specification.by_group:
-        by_group = np.array([solution.in_group(g).centres for g in range(solution.n_groups)])
-        centres = (own[patterns.take(rows).groups] for own in by_group.swapaxes(0, 1))
-    return (np.where(is_answered, values - centre, 0) for centre in centres)
+    return (np.where(is_answered, values - own, 0) for own in solution.means(patterns.take(rows)))
 
 
 def _sum_products(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns, row_blocks
 from .delta_method import invert
 from .dependence import class_residuals, column_of_residual

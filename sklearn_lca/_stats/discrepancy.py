@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns

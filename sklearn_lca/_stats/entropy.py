@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import entr
 
 from .._model.emissions.categorical import floored_log
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.cells import Cells
 
 _ENUMERATED_PER_DRAW = 32  # enumeration is chosen while it costs about as much as sampling

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.dense import one_hot
 from .._model.emissions.categorical import PROBABILITY_FLOOR
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.cells import Cells
 from .._rows.draws import draw_items
 from .._rows.rows import Rows

@@ -11,8 +11,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from .._model.protocol import Emission, LogitDesign
-from .._model.specification import Solution
+from .._model.emissions.base import Emission
+from .._model.latent.base import LogitDesign
+from .._model.solution import Solution
 from .._optimize.model import Model
 from .._rows.patterns import Patterns, Totals, row_blocks
 from .._rows.rows import Rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns
 from .._validation import check_entries
 from .design_effects import Leftover

@@ -1,10 +1,12 @@
 """How much a row's answers can say about its class, given its gaps and its covariates."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from scipy import special
 
+from .._model.emissions.linear import LinearEmission
 from .._rows.patterns import row_blocks
 from .first_step import FirstStep
 
@@ -29,9 +31,8 @@ def amplifiers(first: FirstStep) -> np.ndarray:
     )
     stratum, priors = stratum.ravel(), np.maximum(first.priors[example], 1e-12)
     n_classes, roots = priors.shape[1], np.sqrt(priors)
-    is_additive = not any(
-        emission.structure for emission in first.information.specification.emissions
-    )
+    emissions = first.information.specification.emissions
+    is_additive = all(isinstance(own, LinearEmission) and not own.structure for own in emissions)
     work = _DRAW_WORK if is_additive else _ROW_WORK
     n_draws = int(np.clip(work / priors.size / n_classes, _FEWEST_DRAWS, _MOST_DRAWS))
     reliability = np.empty((len(priors), n_classes, n_classes))
@@ -78,7 +79,7 @@ def _simulate_terms(first: FirstStep, n_draws: int) -> np.ndarray:
     def uniforms() -> np.ndarray:
         return rng.permuted(strata, axis=1) / n_draws
 
-    emissions = solution.specification.emissions
+    emissions = cast(list[LinearEmission], solution.specification.emissions)
     return np.array(
         [t for b in emissions for t in b.simulate_terms(solution.estimates, patterns, uniforms)]
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._kernels.dense import one_hot
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._rows.patterns import Patterns, Totals, row_blocks
 from .._rows.rows import Rows
 from .._types import Columns

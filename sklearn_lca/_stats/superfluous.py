@@ -5,9 +5,13 @@ the largest eigenvalue of a random matrix, so the likelihood ratio is near 2q, a
 chi-square. The constants are fitted to simulated tables, under the default search.
 """
 
+from typing import cast
+
 import numpy as np
 
-from .._model.specification import Solution
+from .._model.emissions.linear import LinearNumericEmission
+from .._model.solution import Solution
+from .._model.specification import ungrouped
 from .._rows.patterns import Patterns
 from .design_effects import chance_inflation
 
@@ -51,17 +55,23 @@ def critical_ratio(patterns: Patterns, solution: Solution, n_classes: int) -> fl
     n_added = n_categorical + n_slopes + n_measured + n_moves
     scarcity = n_added / (n_added + occasions.total / inflation)
 
+    # Known groups multiply an emission's parameters.
+    moments = sum(
+        (
+            np.array(cast(LinearNumericEmission, ungrouped(own)).null_moments) * own.n_copies.mean()
+            for own in numeric
+        ),
+        np.zeros(2),
+    )
     per_cell = _PER_CELL + _PER_LOG_CLASS * np.log(n_classes) - _FEW_ROWS * scarcity
     typical = (
         (per_cell - _OWN_ITEM / max(n_columns, 1)) * n_categorical
         - _EMPTY_CELL * (n_cells * emptiness).sum()
-        + sum(emission.null_moments.typical for emission in numeric)
+        + moments[0]
         + _PER_SLOPE * n_slopes
         + _PER_MOVE * n_moves
     )
-    variance = (
-        n_categorical + n_slopes + 2 * n_moves + sum(b.null_moments.variance for b in numeric)
-    )
+    variance = n_categorical + n_slopes + 2 * n_moves + moments[1]
     variance *= (1 + n_added / _MANY_PARAMETERS) * (1 + scarcity**2)
     gain = inflation * (max(typical, 0) + _MARGIN * np.sqrt(variance))
     return float(gain * max(_heaviest(patterns) / inflation, 1) ** _HEAVY_POWER)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.protocol import Emission
+from .._model.emissions.base import Emission
 from .._optimize.model import Model
 from .._rows.patterns import row_blocks
 

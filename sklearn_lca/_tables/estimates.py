@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._messages import counted
+from .._model.emissions.base import Emission
 from .._model.latent.transitions import ORIGIN
 from .._model.parameters import COEFFICIENTS, Parameter
-from .._model.protocol import Emission
-from .._model.specification import Solution, ungrouped
+from .._model.solution import Solution
+from .._model.specification import ungrouped
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification

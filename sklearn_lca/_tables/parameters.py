@@ -5,7 +5,7 @@ from scipy import special
 
 from .._impute.rubin import Pooled
 from .._model.parameters import COEFFICIENTS
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._results.intervals import Limits, pooled_limits, usable_errors
 from .._types import Columns, Names
 from .report import ResultTable, as_text

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from .._interface import results_for
 from .._kernels.threads import use_threads
 from .._messages import warn_all
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._optimize.model import Model
 from .._optimize.search import Search
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share

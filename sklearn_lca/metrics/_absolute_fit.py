@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from .._interface import results_for, results_of
 from .._messages import show_fields, warn, warn_all
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._results.bootstrap import (
     Refitted,
     bootstrap,

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_for
-from .._model.specification import Solution
+from .._model.solution import Solution
 from .._results.bootstrap import (
     Refitted,
     bootstrap,

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sklearn_lca._model.emissions.categorical import Categorical
-from sklearn_lca._model.emissions.normal import Normal
-from sklearn_lca._model.emissions.poisson import Poisson
+from sklearn_lca._model.emissions.categorical import CategoricalEmission
+from sklearn_lca._model.emissions.normal import NormalEmission
+from sklearn_lca._model.emissions.poisson import PoissonEmission
 from sklearn_lca._model.latent.logit_mixture import LogitMixture
-from sklearn_lca._model.specification import Solution, Specification
+from sklearn_lca._model.solution import Solution
+from sklearn_lca._model.specification import Specification
 from sklearn_lca._optimize.em import Runs
 from sklearn_lca._optimize.local import Settings
 from sklearn_lca._optimize.model import Model
@@ -25,11 +26,11 @@ from sklearn_lca._stats.information import Information
 ITEMS = {"probability": [[0.8, 0.2, 0.6, 0.3, 0.1, 0.7, 0.3], [0.2, 0.8, 0.1, 0.3, 0.6, 0.1, 0.9]]}
 # Each kind of numeric item with two columns: its estimates, and SciPy's log-density.
 MEASURES = {
-    Normal: (
+    NormalEmission: (
         {"mean": [[100.0, 0.0], [130.0, 0.02]], "variance": [[100.0, 1e-4], [225.0, 4e-4]]},
         lambda x, mean, variance: stats.norm.logpdf(x, mean, np.sqrt(variance)),
     ),
-    Poisson: ({"rate": [[0.5, 40.0], [3.0, 25.0]]}, stats.poisson.logpmf),
+    PoissonEmission: ({"rate": [[0.5, 40.0], [3.0, 25.0]]}, stats.poisson.logpmf),
 }
 COEFFICIENTS = {"coefficient": [[0.0, 0.0, 0.0], [-3.0, 0.05, 0.6]]}
 CASES = {
@@ -46,7 +47,7 @@ def make_truth(has_items, kinds, has_covariates):
         estimates |= MEASURES[kind][0]
     estimates |= COEFFICIENTS if has_covariates else {}
     specification = Specification(
-        Categorical(Cells([2, 3, 2] * has_items)),
+        CategoricalEmission(Cells([2, 3, 2] * has_items)),
         [kind(slice(2 * n, 2 * n + 2)) for n, kind in enumerate(kinds)],
         LogitMixture(2) if has_covariates else None,
     )
@@ -157,7 +158,7 @@ def test_fitting_its_own_samples_recovers_the_parameters(truth):
     patterns = patterns.recounted(patterns.weights / 1.5)
     model, rng = Model.of(patterns, truth.specification), np.random.default_rng(0)
     found = Search(Settings(4, False, 1000, 1e-9), rng).solve(model, model.random_starts(4, 2, rng))
-    found = found.reordered(match_classes(truth.centres, found.centres))
+    found = found.reordered(match_classes(*(own.means(patterns)[:, 0] for own in (truth, found))))
     errors, flags = analytic_errors(Information(found, patterns))
     is_estimated = flags == ""
     is_estimated[:, 0] &= "coefficient" not in truth.estimates  # then the shares only follow

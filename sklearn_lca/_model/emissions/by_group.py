@@ -7,20 +7,30 @@ The copies of an invariant column are tied, and are estimated from the statistic
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from ..._kernels.dense import block_diagonal, in_strata
-from ..._kernels.gaps import NormalGaps
 from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows, split_rows
 from ..._types import Names
 from ..parameters import Estimates, Parameter
-from ..protocol import Diagnosis, Emission, Features, NullMoments, Sizes
+from ..part import Diagnosis, Features, Sizes
+from .base import Collapsible, Emission, RowTerms
 
 _MOST_NAMED = 3  # groups, in the caveats of one block
+
+
+def map_arrays(function: Callable[..., np.ndarray], *nests: Any) -> Any:
+    """Apply a function to the corresponding arrays of some lists and dicts that are alike."""
+    if isinstance(nests[0], dict):
+        return {key: map_arrays(function, *(own[key] for own in nests)) for key in nests[0]}
+    if isinstance(nests[0], list):
+        return [map_arrays(function, *own) for own in zip(*nests, strict=True)]
+    return function(*nests)
 
 
 class ByGroup(Emission):
@@ -49,16 +59,19 @@ class ByGroup(Emission):
     def dependent_sets(self) -> np.ndarray:
         return self.inner.dependent_sets
 
+    def item_names(self, names: Names) -> list[str]:
+        return self.inner.item_names(names)
+
     @property
-    def null_moments(self) -> NullMoments:
-        return NullMoments(*(value * self.n_copies.mean() for value in self.inner.null_moments))
+    def _collapsible(self) -> Collapsible:
+        return cast(Collapsible, self.inner)
 
     @property
     def n_copies(self) -> np.ndarray:
         return np.where(self.is_free, self.is_answered.sum(axis=0), 1)
 
     def key(self, parameter: Parameter) -> str:
-        return f"{self.noun}_{parameter.name}"
+        return f"{self.noun}_{self.inner.key(parameter)}"
 
     def fit_scaling(self, patterns: Patterns) -> None:
         self.inner = copy(self.inner)
@@ -111,16 +124,16 @@ class ByGroup(Emission):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.natural(self.stacked(theta)))
 
-    def gaps(
+    def row_terms(
         self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
-    ) -> NormalGaps | None:
-        return self.inner.gaps(rows, self._copy_of(rows), self.n_groups)
+    ) -> RowTerms | None:
+        return self.inner.row_terms(rows, self._copy_of(rows), self.n_groups)
 
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return self._flat(self.inner.complete(self.stacked(statistics), self.stacked(theta)))
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
-        return self._either(self.inner.m_step, statistics)
+    def m_step(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self._either(lambda own, sums: self.inner.m_step(sums, own), statistics, theta)
 
     def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         both = self._either(lambda *own: np.array(self.inner.gradient(*own)), statistics, theta)
@@ -157,12 +170,15 @@ class ByGroup(Emission):
         return self.inner.parameters_by_column(n_classes) * self.n_copies
 
     def _joined(self, by_group: list[Estimates]) -> Estimates:
-        return {self.key(p): np.hstack([own[p.name] for own in by_group]) for p in self.parameters}
+        return {
+            self.key(p): np.hstack([own[self.inner.key(p)] for own in by_group])
+            for p in self.parameters
+        }
 
     def in_group(self, estimates: Estimates, group: int) -> Estimates:
         """As the inner block takes them."""
         return estimates | {
-            p.name: self.stacked(estimates[self.key(p)])[group] for p in self.parameters
+            self.inner.key(p): self.stacked(estimates[self.key(p)])[group] for p in self.parameters
         }
 
     def to_estimates(self, theta: np.ndarray) -> Estimates:
@@ -188,9 +204,8 @@ class ByGroup(Emission):
         for p in self.parameters:
             own = self.stacked(estimates[self.key(p)])
             weights = members * are_estimated[p.name][:, None] + 1e-300
-            estimates[p.name] = own[0] + ((own - own[0]) * weights).sum(axis=0) / weights.sum(
-                axis=0
-            )
+            mean = ((own - own[0]) * weights).sum(axis=0) / weights.sum(axis=0)
+            estimates[self.inner.key(p)] = own[0] + mean
 
     def to_theta(self, estimates: Estimates) -> np.ndarray:
         groups = range(self.n_groups)
@@ -201,14 +216,8 @@ class ByGroup(Emission):
         return self.inner.to_attributes(estimates, names) | asked
 
     def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
-        stacks = {p.attribute: attributes[f"{self.noun}_{p.attribute}"] for p in self.parameters}
-        by_group = (
-            {
-                n: [v[g] for v in own] if isinstance(own, list) else own[g]
-                for n, own in stacks.items()
-            }
-            for g in range(self.n_groups)
-        )
+        stacks = {name: attributes[f"{self.noun}_{name}"] for name in self.inner.attributes}
+        by_group = (map_arrays(itemgetter(g), stacks) for g in range(self.n_groups))
         found = [self.inner.from_attributes({**attributes, **own}) for own in by_group]
         # Release 0.2.0 did not store which items a group lacked.
         shape = len(attributes["weights_"]), self.n_groups * self.n_columns
@@ -232,6 +241,16 @@ class ByGroup(Emission):
         rows.codes = np.empty((len(rows), parts[0][2].codes.shape[1]), np.int16, "F")
         for _, which, own in parts:
             rows.codes[which], rows.numeric[which] = own.codes, own.numeric
+
+    def means(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        parts = [
+            (which, self.inner.means(self.in_group(estimates, group), rows.take(which)))
+            for group, which in split_rows(self._copy_of(rows))
+        ]
+        means = np.empty((len(estimates["weight"]), len(rows), parts[0][1].shape[-1]))
+        for which, own in parts:
+            means[:, which] = own
+        return means
 
     def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         gradients = np.zeros((len(rows), *theta.shape))
@@ -290,19 +309,21 @@ class ByGroup(Emission):
 
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         own = self.stacked(theta)
-        found = self.inner.collapsed(own, lambda: self._sizes(sizes()))
+        found = self._collapsible.collapsed(own, lambda: self._sizes(sizes()))
         if self.is_shared.any():
-            pooled = self.inner.collapsed(own[..., 0, :, :], sizes)
+            pooled = self._collapsible.collapsed(own[..., 0, :, :], sizes)
             found = np.where(self.is_free, found, pooled[..., None, :, :])
         return self._flat(found)
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
         for own, counts in zip(self.stacked(theta), self._sizes(sizes), strict=True):
-            self.inner.relax(own, counts)
+            self._collapsible.relax(own, counts)
 
     def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         worst = self.stacked(self.collapsed(theta, lambda: sizes)).sum(axis=(1, 2)).argmax()
-        return self.inner.offending_columns(self.stacked(theta)[worst], self._sizes(sizes)[worst])
+        return self._collapsible.offending_columns(
+            self.stacked(theta)[worst], self._sizes(sizes)[worst]
+        )
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         # A pass for each group would take long, and the inner block asks each the same.

@@ -12,7 +12,8 @@ from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import PROBABILITY, Estimates, Parameter
-from ..protocol import Emission, Features
+from ..part import Features
+from .linear import LinearEmission
 
 # Keeps logarithms finite, and lets a probability that reached zero recover.
 PROBABILITY_FLOOR = 1e-12
@@ -22,7 +23,7 @@ def floored_log(probabilities: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(probabilities, PROBABILITY_FLOOR))
 
 
-class Categorical(Emission):
+class CategoricalEmission(LinearEmission):
     """``alpha`` is a pseudo-count for each cell."""
 
     role, title = "items", "categorical items"
@@ -60,7 +61,7 @@ class Categorical(Emission):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         return floored_log(theta)
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
         # The counts of implied cells are differences, which rounding can take below zero.
         counts = np.maximum(statistics, 1e-200)
         if self.alpha:

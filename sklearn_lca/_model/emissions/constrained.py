@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..._rows.cells import Cells
 from ..._rows.rows import Rows
-from .joint import Joint
+from .joint import JointEmission
 
 
 class Restriction(NamedTuple):
@@ -32,7 +32,7 @@ class _Layout(NamedTuple):
     averaging: sparse.csr_array  # of those
 
 
-class Constrained(Joint):
+class ConstrainedEmission(JointEmission):
     structure = "constraints"
 
     def __init__(
@@ -74,7 +74,7 @@ class Constrained(Joint):
         layout, pooled = self._layout(values.shape[-2]), self._pool(values + 1e-200)
         return layout.fixed + layout.left * pooled / (self.cells.item_totals(pooled) + 1e-300)
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
         return self._shared_out(np.maximum(statistics, 0) + self.alpha)
 
     def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,9 +22,11 @@ from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import COVARIANCE, MEAN, VARIANCE, Estimates
-from ..protocol import Emission, Features, NullMoments, Sizes
+from ..part import Features, Sizes
+from .base import Emission
 from .conditional import by_answer_set, fill_gaps, keys_of
-from .normal import Normal
+from .linear import NullMoments
+from .normal import NormalEmission
 
 _RIDGE = 1e-12
 _COLLINEAR = 1e-9
@@ -42,7 +44,7 @@ def _apply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return np.einsum("...ij,...j->...i", matrix, vector)
 
 
-class Correlated(Normal):
+class CorrelatedEmission(NormalEmission):
     structure, prefers_em = "correlated items", True
     parameters = MEAN, VARIANCE, COVARIANCE
 
@@ -75,8 +77,10 @@ class Correlated(Normal):
         return NullMoments(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
 
     def simpler(self) -> list[Emission]:
-        independent: list[Emission] = [Normal(self.columns, self.is_tied)]
-        return independent if self.is_tied else [*independent, Correlated(self.columns, True)]
+        independent: list[Emission] = [NormalEmission(self.columns, self.is_tied)]
+        return (
+            independent if self.is_tied else [*independent, CorrelatedEmission(self.columns, True)]
+        )
 
     def fit_scaling(self, patterns: Patterns) -> None:
         super().fit_scaling(patterns)
@@ -112,7 +116,7 @@ class Correlated(Normal):
     def features(self, rows: Rows) -> Features:
         return self._products(self._standardise(self.values(rows)))
 
-    def gaps(
+    def row_terms(
         self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
     ) -> NormalGaps | None:
         values = self._standardise(self.values(rows))
@@ -175,7 +179,7 @@ class Correlated(Normal):
             products - _outer(means, deviations) - _outer(sums, means),
         ]
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
         means = statistics[..., 1 : 1 + self.n_columns] / (statistics[..., :1] + 1e-100)
         n, _, products = self._about(means, statistics)
         # A class without any value takes the overall means and variances.
@@ -301,7 +305,7 @@ class Correlated(Normal):
 
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each covariance comes from an inverse Wishart distribution."""
-        best, size, n = self.m_step(statistics), self.n_columns, statistics[:, 0]
+        best, size, n = self.maximise(statistics), self.n_columns, statistics[:, 0]
         n_pooled, df = (own[:, 0] for own in self._rows_for_spread(statistics))
         covariances = []
         for k, estimate in enumerate(self._covariance(best[:1] if self.is_tied else best)):
@@ -316,7 +320,7 @@ class Correlated(Normal):
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         estimates, variances = super().moments(statistics)
         n_pooled, df = self._rows_for_spread(statistics)
-        pairs = self.to_estimates(self.m_step(statistics))["covariance"] * n_pooled / df
+        pairs = self.to_estimates(self.maximise(statistics))["covariance"] * n_pooled / df
         own = estimates[:, self.n_columns :]
         of_pairs = (pairs**2 + own[:, self._first] * own[:, self._second]) / df
         return np.hstack([estimates, pairs]), np.hstack([variances, of_pairs])
@@ -429,7 +433,7 @@ class Correlated(Normal):
         return first, second
 
 
-def _sum_complete(emission: Correlated, patterns: Patterns) -> Totals:
+def _sum_complete(emission: CorrelatedEmission, patterns: Patterns) -> Totals:
     values = emission.varying_values(patterns)
     is_complete = ~np.isnan(values).any(axis=1)
     values, weights = values[is_complete], patterns.weights[is_complete]

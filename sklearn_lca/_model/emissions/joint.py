@@ -18,8 +18,8 @@ from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import JOINT_PROBABILITY, PROBABILITY, Estimates
-from ..protocol import Features
-from .categorical import PROBABILITY_FLOOR, Categorical, floored_log
+from ..part import Features
+from .categorical import PROBABILITY_FLOOR, CategoricalEmission, floored_log
 
 
 class _Set:
@@ -45,7 +45,7 @@ def _times(values: np.ndarray, matrix: Any) -> np.ndarray:
     return (values.reshape(n_rows, -1) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
 
 
-class Joint(Categorical):
+class JointEmission(CategoricalEmission):
     structure = "dependent items"
 
     def __init__(

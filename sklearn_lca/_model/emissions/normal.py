@@ -14,8 +14,10 @@ from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import MEAN, VARIANCE, Estimates, Parameter
-from ..protocol import Diagnosis, Emission, NullMoments, NumericEmission, Sizes
+from ..part import Diagnosis, Sizes
+from .base import Emission
 from .heaps import Heaps, column_quantiles
+from .linear import LinearNumericEmission, NullMoments
 
 _SMALLEST_VARIANCE = 1e-10  # rounding in the sums of squares would swamp anything less
 _SPIKE_ROWS, _SPIKE_VARIANCE = 5, 0.01
@@ -24,7 +26,7 @@ _NEAR_FLOOR = 1.01  # an optimiser stops just short of a bound
 SMALLEST_RATIO = 1 / 25
 
 
-class Normal(NumericEmission):
+class NormalEmission(LinearNumericEmission):
     role, title = "continuous", "continuous items"
     parameters: tuple[Parameter, ...] = MEAN, VARIANCE
     can_collapse = True
@@ -43,7 +45,7 @@ class Normal(NumericEmission):
         return NullMoments(*(self.n_varying * value for value in each))
 
     def simpler(self) -> list[Emission]:
-        return [] if self.is_tied else [Normal(self.columns, is_tied=True)]
+        return [] if self.is_tied else [NormalEmission(self.columns, is_tied=True)]
 
     def fit_scaling(self, patterns: Patterns) -> None:
         n_observed, self._origin, variances = (m[self.columns] for m in patterns.numeric_moments)
@@ -79,7 +81,7 @@ class Normal(NumericEmission):
         constants = np.log(precisions / (2 * np.pi * self._scale**2)) - means**2 * precisions
         return np.concatenate([constants / 2, means * precisions, -precisions / 2], axis=-1)
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
         sizes, sums, squares = self._sums(statistics)
         sizes = sizes + 1e-100  # so a class without any value takes the overall mean and variance
         means = sums / sizes
@@ -173,7 +175,7 @@ class Normal(NumericEmission):
         is_known = estimates["variance"] > 0
         means = np.where(is_known, (estimates["mean"] - self._origin) / self._scale, 0)
         variances = np.where(is_known, estimates["variance"] / self._scale**2, 1)
-        return np.hstack([means, np.maximum(variances, self._floor)])
+        return np.concatenate([means, np.maximum(variances, self._floor)], axis=-1)
 
     def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
         mean, variance = estimates["mean"][:, column], estimates["variance"][:, column]
@@ -225,14 +227,14 @@ class Normal(NumericEmission):
         return n, np.maximum(n - n_means, 1)
 
     def draw_parameters(self, statistics: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, (means, variances) = self._sums(statistics)[0], self._moments(self.m_step(statistics))
+        n, (means, variances) = self._sums(statistics)[0], self._moments(self.maximise(statistics))
         n_pooled, df = self._rows_for_spread(statistics)
         squares = rng.chisquare(np.maximum(df[:1] if self.is_tied else df, 2))
         variances = np.maximum(n_pooled * variances / squares, self._floor)
         return np.hstack([rng.normal(means, np.sqrt(variances / n)), variances])
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, found = self._class_sizes(statistics), self.to_estimates(self.m_step(statistics))
+        n, found = self._class_sizes(statistics), self.to_estimates(self.maximise(statistics))
         n_pooled, df = self._rows_for_spread(statistics)
         variances = found["variance"] * n_pooled / df
         estimates = np.hstack([found["mean"], variances])
@@ -317,7 +319,7 @@ class Normal(NumericEmission):
         collapsed = self.collapsed(found.theta, lambda: found.sizes)
         on_one_value = collapsed & (self._is_floored(found.theta) | ~self._is_small(found.sizes))
         if on_one_value.any():
-            yield self._explain_collapse(found.theta, on_one_value, found.names[self.role])
+            yield self._explain_collapse(found.theta, on_one_value, self.item_names(found.names))
         elif collapsed.any():
             yield (
                 "The search found only degenerate solutions, in which a class is a narrow spike on "

@@ -3,7 +3,7 @@
 ``theta`` holds the rates, in units of each count's standard deviation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,14 +13,15 @@ from ..._messages import listing
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..parameters import RATE, Estimates
-from ..protocol import Diagnosis, NullMoments, NumericEmission
+from ..part import Diagnosis
 from .categorical import PROBABILITY_FLOOR, floored_log
+from .linear import LinearNumericEmission, NullMoments
 
 MAX_COUNT = 10**9  # beyond it, rounding in the log-factorial would show in the likelihood
 _STRONG_DISPERSION, _CLEAR_ERRORS = 1.5, 4.0
 
 
-class Poisson(NumericEmission):
+class PoissonEmission(LinearNumericEmission):
     role, title = "counts", "count items"
     parameters = (RATE,)
     can_vanish = True
@@ -34,15 +35,15 @@ class Poisson(NumericEmission):
     def null_moments(self) -> NullMoments:
         return NullMoments(2.0 * self.n_varying, 1.0 * self.n_varying)
 
-    @staticmethod
-    def check(values: np.ndarray, name: object) -> None:
-        bad = values[(values < 0) | (values % 1 > 0) | (values > MAX_COUNT)]
-        if len(bad):
-            raise ValueError(
-                f"Column {name!r} is in counts, so it must hold whole numbers from 0 to "
-                f"{MAX_COUNT:,}; got {bad[0]:.15g}. Pass a code for missing in missing_values, or "
-                "name the column in continuous instead."
-            )
+    def check(self, rows: Rows, names: Sequence[object]) -> None:
+        for values, name in zip(self.values(rows).T, names, strict=True):
+            bad = values[(values < 0) | (values % 1 > 0) | (values > MAX_COUNT)]
+            if len(bad):
+                raise ValueError(
+                    f"Column {name!r} is in counts, so it must hold whole numbers from 0 to "
+                    f"{MAX_COUNT:,}; got {bad[0]:.15g}. Pass a code for missing in missing_values, "
+                    "or name the column in continuous instead."
+                )
 
     def fit_scaling(self, patterns: Patterns) -> None:
         n_observed, means, variances = (m[self.columns] for m in patterns.numeric_moments)
@@ -63,7 +64,7 @@ class Poisson(NumericEmission):
         rates = theta * self._scale
         return np.concatenate([-rates, floored_log(rates), -np.ones_like(rates[..., :1])], axis=-1)
 
-    def m_step(self, statistics: np.ndarray) -> np.ndarray:
+    def maximise(self, statistics: np.ndarray) -> np.ndarray:
         sizes, totals = self._sums(statistics)
         # A class without any value takes the overall rate.
         return (totals / self._scale + 1e-100 * self.one_class) / (sizes + 1e-100)
@@ -120,7 +121,7 @@ class Poisson(NumericEmission):
         return rng.standard_gamma(totals) / sizes / self._scale
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.to_estimates(self.m_step(statistics))["rate"]
+        rates = self.to_estimates(self.maximise(statistics))["rate"]
         return rates, rates / self._sums(statistics)[0]
 
     def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:

@@ -18,7 +18,8 @@ from ..._rows.rows import Rows
 from ..._types import Names
 from ..emissions.categorical import floored_log
 from ..parameters import COEFFICIENT, GROUP_WEIGHT, WEIGHT, Estimates
-from ..protocol import Diagnosis, Features, Posteriors, Sizes
+from ..part import Diagnosis, Features, Sizes
+from .base import Posteriors
 from .logit import (
     MultinomialLogit,
     class_shares,

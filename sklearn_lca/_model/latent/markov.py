@@ -20,7 +20,8 @@ from ..._kernels.threads import Threads
 from ..._rows.patterns import Patterns, Totals, add_parts
 from ..._rows.rows import Rows
 from ..emissions.categorical import PROBABILITY_FLOOR
-from ..protocol import Features, LatentStructure, LogitDesign, Posteriors, Sizes
+from ..part import Features, Sizes
+from .base import LatentStructure, LogitDesign, Posteriors
 from .logit import MultinomialLogit, logit_information
 from .whitening import Whitening
 

@@ -12,7 +12,8 @@ from ..._rows.draws import invert_cdf
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..parameters import Estimates
-from ..protocol import Features, LatentStructure, LogitDesign, Posteriors
+from ..part import Features
+from .base import LatentStructure, LogitDesign, Posteriors
 from .logit import flag_shares
 
 

@@ -10,7 +10,7 @@ from ..._rows.rows import Rows
 from ..._types import Names
 from ..emissions.categorical import floored_log
 from ..parameters import WEIGHT, Estimates
-from ..protocol import Posteriors
+from .base import Posteriors
 from .one_wave import OneWave
 
 

@@ -25,7 +25,8 @@ from ..parameters import (
     WEIGHT,
     Estimates,
 )
-from ..protocol import Diagnosis, Posteriors
+from ..part import Diagnosis
+from .base import Posteriors
 from .logit import explain_separation, flag_shares
 from .markov import MarkovChain
 

@@ -1,0 +1,170 @@
+"""One fitted model: its specification and its estimates."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._rows.cells import Cells
+from .._rows.patterns import row_blocks
+from .._rows.rows import Rows, split_rows
+from .._types import Names
+from .emissions.by_group import map_arrays
+from .emissions.categorical import CategoricalEmission
+from .latent.base import Posteriors
+from .latent.shares import Shares
+from .parameters import Estimates
+from .specification import Specification
+
+
+@dataclass
+class Solution:
+    """One model, by its named estimates."""
+
+    specification: Specification
+    estimates: Estimates
+    log_likelihood: float = np.nan
+
+    @classmethod
+    def of_table(cls, table: np.ndarray, cells: Cells) -> "Solution":
+        estimates = {"weight": table[:, :1], "probability": table[:, 1:]}
+        return cls(Specification(CategoricalEmission(cells)), estimates)
+
+    @classmethod
+    def of_attributes(cls, specification: Specification, given: Mapping[str, Any]) -> "Solution":
+        specification = specification.sized(len(given["weights_"]))
+        found = (part.from_attributes(given) for part in specification.parts)
+        return cls.of_parts(specification, found)
+
+    @classmethod
+    def of_parts(cls, specification: Specification, by_part: Iterable[Estimates]) -> "Solution":
+        estimates = {name: values for own in by_part for name, values in own.items()}
+        for emission in specification.emissions:
+            emission.summarise(estimates)
+        return cls(specification, estimates)
+
+    def attributes(self, names: Names) -> dict[str, object]:
+        found = (part.to_attributes(self.estimates, names) for part in self.specification.parts)
+        attributes = {name: value for own in found for name, value in own.items()}
+        latent = self.specification.latent
+        by_group = [self.in_group(g).attributes(names) for g in range(latent.n_copies)]
+        for name in by_group[0].keys() - {"weights_"} if by_group else ():
+            values = (own[name] for own in by_group)
+            attributes[f"{latent.noun}_{name}"] = map_arrays(lambda *own: np.array(own), *values)
+        return attributes
+
+    @property
+    def n_groups(self) -> int:
+        return self.specification.latent.n_groups
+
+    def in_group(self, group: int) -> "Solution":
+        """The model of one known group or one wave, without any covariates."""
+        shares = self.estimates[f"{self.specification.latent.noun}_weight"]
+        estimates = self.estimates | {"weight": shares[:, [group]]}
+        for emission in self.specification.by_group:
+            estimates = emission.in_group(estimates, group)
+        return Solution(self.specification.invariant(Shares()), estimates)
+
+    def by_group(self, rows: Rows) -> Iterator[tuple["Solution", np.ndarray | slice]]:
+        """The items' parameters for each set of rows that share them."""
+        if not self.n_groups:
+            return iter([(self, slice(None))])
+        return ((self.in_group(group), which) for group, which in split_rows(rows.groups))
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Among the occasions."""
+        return self.estimates.get("wave_weight", self.estimates["weight"]).mean(axis=1)
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.estimates["weight"])
+
+    @property
+    def table(self) -> np.ndarray:
+        """Each class's share and its margins, as the ``theta`` of independent items."""
+        return np.hstack([self.estimates["weight"], self.estimates["probability"]])
+
+    @property
+    def packed(self) -> np.ndarray:
+        return np.hstack([self.estimates[part.key(p)] for part, p in self.specification.parameters])
+
+    @property
+    def shown(self) -> "Solution":
+        """With NaN for the parameters of an item in a group or wave that never answered it."""
+        estimates = self.estimates.copy()
+        for emission in self.specification.by_group:
+            are_estimated = emission.are_estimated(estimates)
+            for p in emission.parameters:
+                key = emission.key(p)
+                estimates[key] = np.where(are_estimated[p.name].ravel(), estimates[key], np.nan)
+        return Solution(self.specification, estimates)
+
+    def with_packed(self, packed: np.ndarray) -> "Solution":
+        """The same model with other estimates."""
+        keys = [part.key(p) for part, p in self.specification.parameters]
+        ends = np.cumsum([self.estimates[key].shape[1] for key in keys])
+        found = self.estimates | dict(zip(keys, np.hsplit(packed, ends), strict=False))
+        return Solution.of_parts(self.specification, [found])
+
+    @property
+    def n_logit_columns(self) -> int:
+        """The last of ``packed``, which are coefficients against the first class."""
+        parameters = self.specification.latent.parameters
+        return sum(self.estimates[p.name].shape[1] for p in parameters if p.scale == "real")
+
+    def column_order(self, order: np.ndarray) -> np.ndarray:
+        """How the columns of ``packed`` move with two or more classes, since some stand for one."""
+        places = np.zeros(self.packed.shape) + np.arange(self.packed.shape[1])
+        places[order[0]] = 0  # the reference is taken off the coefficients
+        return self.with_packed(places).reordered(order).packed[-1].astype(np.intp)
+
+    def means(self, rows: Rows) -> np.ndarray:
+        """What each class expects of each cell and each number: ``(n_classes, 1 or n_rows, n)``."""
+        found = [own.means(self.estimates, rows) for own in self.specification.emissions]
+        n_rows = max(own.shape[1] for own in found)
+        return np.dstack([own.repeat(n_rows // own.shape[1], axis=1) for own in found])
+
+    def reordered(self, order: np.ndarray) -> "Solution":
+        estimates = {name: values[order] for name, values in self.estimates.items()}
+        self.specification.latent.reorder(estimates, order)
+        return Solution(self.specification, estimates, self.log_likelihood)
+
+    def log_densities(self, rows: Rows) -> np.ndarray:
+        """Of the answers of each occasion in each class."""
+        occasions = rows.occasions(self.specification.n_waves)
+        first, *others = (
+            b.log_densities(self.estimates, occasions) for b in self.specification.emissions
+        )
+        return sum(others, first)
+
+    def infer(self, rows: Rows) -> Posteriors:
+        return self.specification.latent.infer(self.estimates, rows, self.log_densities(rows))
+
+    def row_blocks(self, rows: Rows) -> list[slice]:
+        """So few rows that they can be inferred at once."""
+        width = 4 * self.n_classes * max(self.specification.cells.n_items, 1)
+        return row_blocks(len(rows), width * self.specification.n_waves)
+
+    def posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """The class probabilities of each occasion, and the log-likelihood of each row."""
+        shares = np.empty((len(rows), self.specification.n_waves, self.n_classes))
+        log_likelihood = np.empty(len(rows))
+        for span in self.row_blocks(rows):
+            shares[span], log_likelihood[span], _ = self.infer(rows.take(span))
+        return shares.reshape(-1, self.n_classes), log_likelihood
+
+    def draw(self, given: Rows, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
+        """New answers to all items for some rows, and the classes of their occasions."""
+        classes = self.specification.latent.draw(self.estimates, given, rng)
+        occasions = given.occasions(self.specification.n_waves)
+        return given.with_answers_of(self.draw_members(classes, occasions, rng)), classes
+
+    def draw_members(self, classes: np.ndarray, given: Rows, rng: np.random.Generator) -> Rows:
+        """The same for occasions whose classes are known."""
+        n_numeric = sum(emission.n_columns for emission in self.specification.numeric)
+        rows = given.replace(codes=given.codes[:, :0], numeric=np.empty((len(given), n_numeric)))
+        for emission in self.specification.emissions:
+            emission.draw(self.estimates, classes, rows, rng)
+        return rows
