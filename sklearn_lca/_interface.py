@@ -145,7 +145,7 @@ def centres_of(estimator: BaseEstimator) -> dict[tuple[str, str, str], np.ndarra
         for emission in map(ungrouped, specification.emissions)
         for p in emission.parameters
         for item, category, values in zip(
-            *emission.label(p.name, names), estimates[p.name].T, strict=True
+            *emission.label(p.name, names), estimates[emission.key(p)].T, strict=True
         )
     }
 

@@ -1,5 +1,6 @@
 """One fitted model: its specification and its estimates."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -89,6 +90,14 @@ class Solution:
     @property
     def packed(self) -> np.ndarray:
         return np.hstack([self.estimates[part.key(p)] for part, p in self.specification.parameters])
+
+    @property
+    def by_name(self) -> Estimates:
+        """The same by the names of the parameters, which several emissions may have in common."""
+        found = defaultdict(list)
+        for part, parameter in self.specification.parameters:
+            found[parameter.name].append(self.estimates[part.key(parameter)])
+        return {name: np.hstack(own) for name, own in found.items()}
 
     @property
     def shown(self) -> "Solution":

@@ -4,23 +4,24 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._model.parameters import Estimates
+from .._model.parameters import MEAN, PARAMETERS, VARIANCE, Estimates
 from .._model.solution import Solution
 
 
-def profiles(estimates: Estimates, reference: Estimates, prefix: str = "") -> np.ndarray:
+def profiles(estimates: Estimates, reference: Estimates) -> np.ndarray:
     """Each class's centre, in units in which every kind of item has a spread of about one.
 
-    With the ``prefix`` of groups or waves, it is that in each of them where they differ.
+    Both hold their estimates by the names of the parameters.
     """
-
-    def find(of: Estimates, name: str) -> np.ndarray:
-        return np.nan_to_num(of.get(prefix + name, of.get(name, of["weight"][:, :0])))
-
-    spreads = np.sqrt(find(reference, "variance").mean(axis=0))
-    means = find(estimates, "mean") / np.where(spreads > 0, spreads, np.inf)
-    roots = (2 * np.sqrt(find(estimates, name)) for name in ("probability", "rate"))
-    return np.hstack([*roots, means])
+    columns = []
+    for name, values in estimates.items():
+        if (parameter := PARAMETERS[name]).is_profile:
+            values = np.nan_to_num(values)
+            if parameter == MEAN:
+                spreads = np.sqrt(np.nan_to_num(reference[VARIANCE.name]).mean(axis=0))
+                values = values / np.where(spreads > 0, spreads, np.inf)
+            columns.append(values if parameter.scale == "real" else 2 * np.sqrt(values))
+    return np.hstack(columns)
 
 
 def line_up(
@@ -31,8 +32,7 @@ def line_up(
     It is, if each class lies less than half as far from its match as any two classes lie apart that
     the match is one of.
     """
-    prefix = f"{reference.specification.latent.noun}_"
-    own, found = (profiles(s.estimates, reference.estimates, prefix) for s in (reference, other))
+    own, found = (profiles(s.by_name, reference.by_name) for s in (reference, other))
     distances, order = cdist(own, found), np.arange(len(own))
     for classes in peers:
         order[classes] = classes[linear_sum_assignment(distances[np.ix_(classes, classes)] ** 2)[1]]

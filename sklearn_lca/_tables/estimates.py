@@ -1,20 +1,28 @@
 """The sections of a report that show a model's estimates."""
 
-from typing import Any
-
 import numpy as np
 
 from .._messages import counted
-from .._model.emissions.base import Emission
 from .._model.latent.transitions import ORIGIN
-from .._model.parameters import COEFFICIENTS, Parameter
+from .._model.parameters import (
+    CLASS_SHARES,
+    COEFFICIENTS,
+    PROBABILITY,
+    TRANSITION_COEFFICIENT,
+    Parameter,
+)
 from .._model.solution import Solution
-from .._model.specification import ungrouped
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
 from .._types import Columns, Names
-from .parameters import coefficient_section, error_table
+from .parameters import (
+    by_parameter,
+    coefficient_section,
+    error_table,
+    estimate_table,
+    number_format,
+)
 from .report import as_text
 from .section import Section
 from .transitions import transition_sections
@@ -26,10 +34,6 @@ _CLASS_COLUMNS = {
     "avepp": ("AvePP", ".3f"),
     "occ": ("OCC", "odds"),
 }
-_HEADINGS = {
-    "probabilities": "Response probabilities",
-    "joint_probabilities": "Joint probabilities of dependent items",
-}
 
 
 def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
@@ -37,9 +41,11 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     sections = [_class_section(model), *_group_sections(model, names)]
     if solution.specification.n_waves > 1:
         sections += transition_sections(*_errors(model, names))
-    for emission in solution.specification.emissions:
-        for parameter in emission.parameters if names[emission.role] else ():
-            sections += _item_sections(model, emission, parameter, names)
+    overall = Solution(solution.specification.invariant(), solution.estimates)
+    in_groups = dict(by_parameter(estimate_table(solution, names)))
+    for parameter, rows in by_parameter(estimate_table(overall, names)):
+        if parameter.name not in (*CLASS_SHARES, *COEFFICIENTS):
+            sections += _item_sections(model, parameter, rows, in_groups[parameter], names)
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
             table, note = _errors(model, names)
@@ -51,55 +57,59 @@ def _by_class(values: np.ndarray) -> Columns:
     return {f"class_{k}": row.copy() for k, row in enumerate(values)}
 
 
+def _labels(parameter: Parameter, rows: Columns, n_classes: int) -> Columns:
+    labels = {"item": rows["item"][::n_classes]}
+    if header := parameter.category_header:
+        key = "category" if parameter.scale == "share" else header.replace(" ", "_")
+        labels[key] = rows["category"][::n_classes]
+    return labels
+
+
 def _item_sections(
-    model: MixtureResults, emission: Emission, parameter: Parameter, names: Names
+    model: MixtureResults, parameter: Parameter, overall: Columns, in_groups: Columns, names: Names
 ) -> list[Section]:
-    solution, key = model.solution, parameter.attribute.rstrip("_")
-    items, categories = map(as_text, ungrouped(emission).label(parameter.name, names))
-    is_share, heading = parameter.scale == "share", _HEADINGS.get(key, key.capitalize())
-    labels = {"item": items}
-    if is_share or any(categories):
-        labels["category" if is_share else "other_item"] = categories
-    spec, notes = (
-        ".3f" if is_share else "#.4g",
-        _constraint_notes(model, names) * (key == "probabilities"),
-    )
-    table = labels | _by_class(solution.estimates[parameter.name])
-    layout: dict[str, Any] = {"grouped": len(labels) > 1, "number_format": spec}
-    by_group = []
-    if ungrouped(emission) is not emission:
-        title = f"{heading}, by {names['group'][0]}"
-        by_group = _side_by_side(title, solution, emission, parameter, labels, spec, names)
-    notes += [f"These are means over the {emission.structure} of each class's members."] * len(
-        by_group
-    )
-    return [Section(heading, notes, key, table, **layout), *by_group]
+    """From its rows in the table of all groups together, and in that of each."""
+    n_classes, noun = model.solution.n_classes, model.solution.specification.latent.noun
+    labels = _labels(parameter, overall, n_classes)
+    table = labels | _by_class(overall["estimate"].reshape(-1, n_classes).T)
+    notes = _constraint_notes(model, names) if parameter == PROBABILITY else []
+    section = Section(parameter.heading, notes, parameter.table_name, table)
+    section.number_format, section.grouped = number_format(parameter), len(labels) > 1
+    if any(in_groups.get(noun, ())) and (
+        by_group := _side_by_side(parameter, in_groups, noun, names)
+    ):
+        notes.append(f"These are means over the {noun}s of each class's members.")
+        return [section, by_group]
+    return [section]
 
 
-def _side_by_side(
-    heading: str,
-    solution: Solution,
-    emission: Emission,
-    parameter: Parameter,
-    labels: Columns,
-    spec: str,
-    names: Names,
-) -> list[Section]:
-    n_classes, groups = solution.n_classes, names["groups"]
-    values = solution.shown.estimates[emission.key(parameter)].T.reshape(len(groups), -1)
-    table = {name: column.repeat(n_classes) for name, column in labels.items()}
-    table["class"] = np.resize(np.arange(n_classes), values.shape[1])
+def _side_by_side(parameter: Parameter, rows: Columns, noun: str, names: Names) -> Section | None:
+    """A column for each group or wave. Invariant items would only repeat the table before."""
+    groups, n_classes = names["groups"], rows["class"].max() + 1
+    values = np.array([rows["estimate"][rows[noun] == group] for group in groups])
+    first = {name: column[rows[noun] == groups[0]] for name, column in rows.items()}
+    table = _labels(parameter, first, 1) | {
+        "class": np.resize(np.arange(n_classes), values.shape[1])
+    }
     shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
-    noun = solution.specification.latent.noun
     for group, own in zip(groups, values, strict=True):
         table[f"{noun}_{group}"] = own
-        shown[f"{noun}_{group}"] = group if noun == "group" else f"{noun} {group}", spec
-    # Invariant items would only repeat the table before.
-    differs = (np.ptp(values, axis=0) != 0).reshape(-1, n_classes).any(axis=1)
-    rows = np.flatnonzero(np.isin(table["item"], labels["item"][differs]))
-    key = f"{noun}_{parameter.attribute.rstrip('_')}"
-    section = Section(heading, (), key, table, shown, grouped=True, n_labels=n_labels, rows=rows)
-    return [section] * bool(len(rows))
+        header = group if noun == "group" else f"{noun} {group}"
+        shown[f"{noun}_{group}"] = header, number_format(parameter)
+    differs = np.isin(table["item"], table["item"][np.ptp(values, axis=0) != 0])
+    if not differs.any():
+        return None
+    heading, key = f"{parameter.heading}, by {names['group'][0]}", f"{noun}_{parameter.table_name}"
+    return Section(
+        heading,
+        (),
+        key,
+        table,
+        shown,
+        grouped=True,
+        n_labels=n_labels,
+        rows=np.flatnonzero(differs),
+    )
 
 
 def _constraint_notes(model: MixtureResults, names: Names) -> list[str]:
@@ -195,10 +205,10 @@ def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Sec
     columns = ("class", "estimate", "std_error", "lower", "upper", "flag")
     section = coefficient_section({"term": terms} | {n: table[n] for n in columns}, 0.95, notes, df)
     if kind == "transition_coefficient":
-        section.heading, section.key = "Class entered, against class 0", "transition_coefficients"
+        section.heading, section.key = TRANSITION_COEFFICIENT.heading, "transition_coefficients"
         section.table["wave"] = table["wave"]
         if section.shown and table["wave"][0]:
             section.shown = {"wave": ("at wave", "")} | section.shown
     elif "wave" in table:
-        section.heading = "Class at the first wave, against class 0"
+        section.heading = "Class at the first wave"
     return section

@@ -21,7 +21,7 @@ def wrap_html(body: str) -> str:
 
 
 def section_html(section: Section) -> str:
-    parts = [f"<h4>{html.escape(section.heading)}</h4>"] if section.heading else []
+    parts = [f"<h4>{html.escape(section.title)}</h4>"] if section.title else []
     if columns := section.columns():
         kinds = [' class="text"' if is_text else "" for _, is_text in columns]
         header, *rows = rows_of(columns)

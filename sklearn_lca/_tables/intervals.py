@@ -4,38 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.parameters import are_shares
+from .._model.parameters import COEFFICIENTS, TRANSITION, WEIGHT
 from .._types import Columns
+from .parameters import by_parameter, number_format
 from .report import as_text
 from .section import Section
-
-# For each parameter a heading, and what its item and its category are.
-_LAYOUTS = {
-    "weight": ("Class sizes", "", ""),
-    "group_weight": ("Class sizes by group", "", ""),
-    "wave_weight": ("Class sizes by wave", "", ""),
-    "transition": ("Transitions, from the class of a row to that of a column", "", "from"),
-    "probability": ("Response probabilities", "item", "category"),
-    "joint_probability": ("Joint probabilities of dependent items", "items", "categories"),
-    "mean": ("Means", "item", ""),
-    "variance": ("Variances", "item", ""),
-    "covariance": ("Covariances", "item", "other item"),
-    "rate": ("Rates", "item", ""),
-}
 
 
 def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
     """``errors`` is laid out like the result of ``standard_errors``. Coefficients are left out."""
     sections, noun = [], "wave" if "wave" in errors else "group"
-    for kind, (heading, item, category) in _LAYOUTS.items():
-        own = {name: column[errors["parameter"] == kind] for name, column in errors.items()}
-        if not len(own["class"]) or (kind, noun) == ("weight", "wave"):
+    for parameter, own in by_parameter(errors):
+        if parameter.name in COEFFICIENTS or (parameter, noun) == (WEIGHT, "wave"):
             continue
-        headers = {"item": item, noun: "into wave" if kind == "transition" else noun}
-        headers |= {"category": category}
+        headers = {
+            "item": parameter.item_header,
+            noun: "into wave" if parameter == TRANSITION else noun,
+            "category": parameter.category_header,
+        }
         labels = [name for name in headers if headers[name] and name in own and any(own[name])]
         table = {name: own[name][:: len(classes)] for name in labels}
-        texts = _cells(own, ".3f" if are_shares(kind) else "#.4g")
+        texts = _cells(own, number_format(parameter))
         if "wald" in errors.get("interval", ()):
             texts = [*np.char.add(texts, np.where(own["interval"] == "profile", "*", ""))]
         cells = as_text(texts).reshape(-1, len(classes))
@@ -43,7 +32,9 @@ def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
         table |= {f"class_{k}": column for k, column in enumerate(cells.T)}
         shown = {name: (headers[name], "") for name in labels}
         shown |= {f"class_{k}": (name, "") for k, name in enumerate(classes)}
-        sections.append(Section(heading, (), "", table, shown, grouped=len(labels) > 1, rows=rows))
+        sections.append(
+            Section(parameter.heading, (), "", table, shown, grouped=len(labels) > 1, rows=rows)
+        )
     return sections
 
 
@@ -51,7 +42,8 @@ def _by_item(labels: Columns, noun: str, cells: np.ndarray) -> np.ndarray:
     """The rows to show: an item's groups together, and as one named "all" if they are alike."""
     groups, rows = labels[noun].astype(object), []
     for item in dict.fromkeys(labels["item"]):
-        own = np.flatnonzero(labels["item"] == item).reshape(len(set(labels[noun])), -1)
+        places = np.flatnonzero(labels["item"] == item)
+        own = places.reshape(len(set(labels[noun][places])), -1)
         if (cells[own] == cells[own[0]]).all():
             own, groups[own[0]] = own[0], "all"
         rows += own.ravel().tolist()

@@ -62,7 +62,7 @@ def _tabulars(columns: list[Column]) -> list[str]:
 
 
 def section_latex(section: Section) -> str:
-    blocks = [rf"\subsection*{{{escape_latex(section.heading)}}}"] * bool(section.heading)
+    blocks = [rf"\subsection*{{{escape_latex(section.title)}}}"] * bool(section.title)
     if columns := section.columns():
         widths = [min(max(map(len, cells)), _WRAPPED) for cells, _ in columns]
         is_label = [own.dtype.kind != "f" for own in section.shown_values()]

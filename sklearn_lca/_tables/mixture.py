@@ -7,11 +7,19 @@ import numpy as np
 
 from .._data.sample import SampleSummary
 from .._messages import counted, figure, quoted
+from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
 from .._stats.criteria import UNADJUSTED, unadjusted_criteria
 from .._types import Columns, Names
 from .estimates import estimate_sections
-from .parameters import coefficient_section, interval_columns, parameter_labels, without_reference
+from .parameters import (
+    by_parameter,
+    coefficient_section,
+    interval_columns,
+    number_format,
+    parameter_labels,
+    without_reference,
+)
 from .report import Report, as_text
 from .section import Section
 
@@ -90,28 +98,18 @@ def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) 
 def _pooled_sections(table: Columns) -> list[Section]:
     """Show a table with a row for each parameter, as ``parameter_labels`` begins it."""
     extra = {"df": ("df", ".0f"), "fmi": ("FMI", ".2f")}
-    parts = {
-        "weight": ("Class sizes", "classes", ["class"], ".3f"),
-        "probability": (
-            "Response probabilities",
-            "probabilities",
-            ["item", "category", "class"],
-            ".3f",
-        ),
-        **{
-            k: (f"{k}s".title(), f"{k}s", ["item", "class"], "#.4g")
-            for k in ("mean", "variance", "rate")
-        },
-        "covariance": ("Covariances", "covariances", ["item", "category", "class"], "#.4g"),
-    }
     sections = []
-    for kind, (heading, key, labels, spec) in parts.items():
-        shown = {name: (name, "") for name in labels} | interval_columns(0.95, spec) | extra
-        if kind == "covariance":
-            shown["category"] = "other item", ""
-        if (rows := table["parameter"] == kind).any():
-            part = {name: table[name][rows] for name in shown}
-            sections.append(Section(heading, (), key, part, shown, grouped=len(labels) > 1))
+    for parameter, own in by_parameter(table):
+        if parameter == COEFFICIENT:
+            continue
+        headers = {"item": parameter.item_header, "category": parameter.category_header}
+        shown = {
+            name: (header, "") for name, header in (headers | {"class": "class"}).items() if header
+        }
+        is_grouped, key = len(shown) > 1, "classes" if parameter == WEIGHT else parameter.table_name
+        shown |= interval_columns(0.95, number_format(parameter)) | extra
+        part = {name: own[name] for name in shown}
+        sections.append(Section(parameter.heading, (), key, part, shown, grouped=is_grouped))
     if (rows := table["parameter"] == "coefficient").any():
         columns = "class", *interval_columns(0.95), *extra
         logit = {"term": table["item"][rows]} | {name: table[name][rows] for name in columns}

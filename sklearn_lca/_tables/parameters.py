@@ -1,10 +1,12 @@
-"""Tables with a row for each parameter of a model."""
+"""The table with a row for each estimate of a model, which every summary, report and plot shows."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from .._impute.rubin import Pooled
-from .._model.parameters import COEFFICIENTS
+from .._model.parameters import COEFFICIENT, COEFFICIENTS, PARAMETERS, Parameter
 from .._model.solution import Solution
 from .._results.intervals import Limits, pooled_limits, usable_errors
 from .._types import Columns, Names
@@ -42,6 +44,17 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
 def estimate_table(solution: Solution, names: Names) -> ResultTable:
     table = parameter_labels(solution, names) | {"estimate": solution.shown.packed.T.ravel()}
     return without_reference(table)
+
+
+def by_parameter(table: Columns) -> Iterator[tuple[Parameter, Columns]]:
+    """Each kind of parameter that a table of estimates has, with its rows."""
+    for name, parameter in PARAMETERS.items():
+        if (rows := table["parameter"] == name).any():
+            yield parameter, {key: column[rows] for key, column in table.items()}
+
+
+def number_format(parameter: Parameter) -> str:
+    return ".3f" if parameter.scale == "share" else "#.4g"
 
 
 def error_table(
@@ -102,5 +115,6 @@ def coefficient_section(
         "odds_ratio_lower": (f"{level * 100:g}% from", "#.4g"),
         "odds_ratio_upper": ("to", "#.4g"),
     }
-    heading = "Class membership, against class 0"
-    return Section(heading, notes, "coefficients", table, shown, grouped=True)
+    return Section(
+        COEFFICIENT.heading, notes, "coefficients", table, shown, grouped=True, reference="class 0"
+    )

@@ -19,7 +19,7 @@ def _width(text: str) -> int:
 
 
 def section_text(section: Section) -> str:
-    lines = [section.heading, "-" * len(section.heading)] if section.heading else []
+    lines = [section.title, "-" * len(section.title)] if section.title else []
     padded: list[Column] = []
     for cells, is_text in section.columns():
         widths = [_width(cell) for cell in cells]
@@ -43,7 +43,7 @@ def escape_markdown(text: str, *, starts_line: bool = False) -> str:
 
 
 def section_markdown(section: Section) -> str:
-    blocks = [f"## {escape_markdown(section.heading)}"] * bool(section.heading)
+    blocks = [f"## {escape_markdown(section.title)}"] * bool(section.title)
     if columns := section.columns():
         header, *rows = ([*map(escape_markdown, row)] for row in rows_of(columns))
         rule = [":--" if is_text else "--:" for _, is_text in columns]

@@ -89,7 +89,7 @@ class ResultTable(_Document, Columns):
     def of(cls, section: Section) -> Self:
         """A report's table, which is exported as the report shows it."""
         table = cls(section.table)
-        table._layout = replace(section, heading="", notes=(), code="")
+        table._layout = replace(section, heading="", reference="", notes=(), code="")
         return table
 
     @property

@@ -33,6 +33,12 @@ class Section:
     n_labels: int = 0  # if any, text continues a wide table below, and repeats so many columns
     code: str = ""  # a line to paste, which is never wrapped
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
+    reference: str = ""  # what the first class is called, if the table compares the others with it
+    class_prefix: str = ""  # of the header of each class's column, once the classes have names
+
+    @property
+    def title(self) -> str:
+        return f"{self.heading}, against {self.reference}" if self.reference else self.heading
 
     @property
     def _shown(self) -> dict[str, tuple[str, str]]:
@@ -62,12 +68,12 @@ class Section:
         shown = {}
         for key, (header, spec) in self._shown.items():
             if found := _OF_A_CLASS.fullmatch(key):
-                header = "to " * header.startswith("to ") + names[int(found[1])]
+                header = self.class_prefix + names[int(found[1])]
             shown[f"{key}_name" if key in _CLASS_NUMBERS else key] = header, spec
-        heading = self.heading
-        if heading.endswith(", against class 0"):
-            heading = heading.removesuffix("class 0") + names[0]
-        return replace(self, heading=one_line(heading), table=table, shown=shown)
+        reference = one_line(names[0]) if self.reference else ""
+        return replace(
+            self, heading=one_line(self.heading), table=table, shown=shown, reference=reference
+        )
 
 
 def one_line(text: object) -> str:

@@ -21,7 +21,17 @@ def transition_sections(errors: Columns, origin_of_errors: str) -> list[Section]
             table[f"std_error_{k}"] = column(kind, "std_error")[:, k]
             shown |= {f"class_{k}": (f"{word} {k}", ".3f"), f"std_error_{k}": ("(s.e.)", "error")}
         key = "waves" if kind == "wave_weight" else "transitions"
-        return Section(heading, notes, key, table, shown, grouped=True, n_labels=len(labels))
+        prefix = "" if kind == "wave_weight" else "to "
+        return Section(
+            heading,
+            notes,
+            key,
+            table,
+            shown,
+            grouped=True,
+            n_labels=len(labels),
+            class_prefix=prefix,
+        )
 
     waves = {"wave": column("wave_weight", "wave")[:, 0].astype(int)}
     entered = column("transition", "wave")[:, 0]

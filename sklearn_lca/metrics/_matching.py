@@ -56,7 +56,6 @@ def match_classes(reference: BaseEstimator, model: BaseEstimator) -> np.ndarray:
             kind: np.transpose([own.get(key, absent) for key in keys if key[0] == kind])
             for kind in kinds
         }
-        | {"weight": absent[:, None]}
         for own in found
     )
     return closest_order(profiles(first, first), profiles(second, first))

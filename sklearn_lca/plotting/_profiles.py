@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_of
-from .._model.parameters import CLASS_SHARES, COEFFICIENTS
-from .._tables.parameters import estimate_table
+from .._model.parameters import CLASS_SHARES, COEFFICIENTS, MEAN, PROBABILITY, VARIANCE, WEIGHT
+from .._tables.parameters import by_parameter, estimate_table
 from .._types import Columns, FeatureNames, TableLike, Weights
 from .._validation import check_flag
 from ..inference import standard_errors
@@ -173,31 +173,38 @@ class ProfileDisplay(Display):
             last = np.array([cell[-1] for cell in cells])
             labels, title = _name_binary(items[last], categories[last])
             width = max(5, 2.5 + 0.32 * len(labels) + 0.4 * inches(labels))
-            lines.append((labels, figures[:, last], title, width))
-        for kind, title in {"mean": "mean, in standard deviations", "rate": "rate"}.items():
-            names, _, figures = _part(table, kind)
-            if len(names):
-                figures = self._standardised(figures) if kind == "mean" else figures
-                lines.append((shorten(names), figures, title, max(4.5, 2.5 + 0.32 * len(names))))
-        for number, (labels, figures, title, width) in enumerate(lines, 1):
+            lines.append((labels, figures[:, last], title, True, width))
+        for parameter, _ in by_parameter(table):
+            if parameter.is_profile and parameter != PROBABILITY:
+                names, _, figures = _part(table, parameter.name)
+                title, width = parameter.name.replace("_", " "), max(4.5, 2.5 + 0.32 * len(names))
+                if parameter == MEAN:
+                    title, figures = (
+                        "mean, in standard deviations",
+                        self._standardised(names, figures),
+                    )
+                lines.append((shorten(names), figures, title, parameter.scale == "share", width))
+        for number, (labels, figures, title, is_share, width) in enumerate(lines, 1):
             legend = classes * (number == len(lines))
-            draw = partial(_draw_profiles, labels, figures, title, legend)
+            draw = partial(_draw_profiles, labels, figures, title, is_share, legend)
             width += max(inches(legend) - 1.1, 0)
             panels.append(_Panel(draw, width, 3.6 + 0.7 * inches(labels)))
         return panels
 
-    def _standardised(self, means: np.ndarray) -> np.ndarray:
+    def _standardised(self, items: np.ndarray, means: np.ndarray) -> np.ndarray:
         """By the mixture's own mean and spread, in which any groups count alike."""
-        table, shape = self.table, (-1, *means.shape[1:])
-        centres, variances = (
-            _part(table, kind)[2][0].reshape(shape) for kind in ("mean", "variance")
-        )
-        weights = _part(table, "weight" if len(centres) == 1 else f"{self._noun}_weight")[2][
-            0, :, None
-        ]
-        origin = (centres * weights).sum(axis=2).mean(axis=0)[:, None]
-        spread = np.sqrt(((variances + (centres - origin) ** 2) * weights).sum(axis=2).mean(axis=0))
-        return (means - origin) / np.where(spread > 0, spread, 1)[:, None]
+        owners, _, all_means = _part(self.table, MEAN.name)
+        variances, found = _part(self.table, VARIANCE.name)[2][0], np.empty(means.shape)
+        for place, item in enumerate(items):
+            centres = all_means[0, owners == item]
+            kind = WEIGHT.name if len(centres) == 1 else f"{self._noun}_weight"
+            weights = _part(self.table, kind)[2][0] / len(centres)
+            origin = (centres * weights).sum()
+            variance = ((variances[owners == item] + (centres - origin) ** 2) * weights).sum()
+            found[:, place] = (means[:, place] - origin) / (
+                np.sqrt(variance) if variance > 0 else 1
+            )
+        return found
 
 
 def _of_group(table: Columns, noun: str, group: str) -> Columns:
@@ -233,11 +240,11 @@ def _stack_words(label: str) -> str:
 
 
 def _draw_profiles(
-    labels: list[str], figures: np.ndarray, title: str, legend: list[str], ax: Any
+    labels: list[str], figures: np.ndarray, title: str, is_share: bool, legend: list[str], ax: Any
 ) -> None:
     lines = _draw_lines(ax, labels, figures)
     ax.set_ylabel(title, **LITERAL)
-    if title.startswith("probability"):
+    if is_share:
         ax.set_ylim(-0.03, 1.03)
     if legend:
         add_legend(ax, lines, legend)
