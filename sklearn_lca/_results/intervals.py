@@ -30,6 +30,7 @@ _NOTICEABLE, _LARGE = 0.2, 0.5
 _NEAR_BOUND = 10**0.5
 # Estimates times the multiplications of a pass. The first takes some seconds, the second a minute.
 _WORK, _WORK_FOR_SHARES = 1e9, 5e9
+_COPY_COST = 300  # of one entry of a model that is copied and normalised, in such multiplications
 _NEAR_OPTIMUM, _MOST_OPTIMA = 3.0, 4  # times the critical value; of other optima that are profiled
 _N_STARTS, _QUICK_PASS = 20, 2e5
 _ROWS_PER_PARAMETER = 5  # the least that Bentler and Chou (1987) advise
@@ -118,10 +119,17 @@ class Profiles:
         self.has_profile &= ~np.isnan(solution.packed)
         self.of_shares = self.has_profile & _is_class_share(solution)
 
-    def work(self, is_wanted: np.ndarray) -> float:
+    def _pass_work(self, n_classes: int) -> int:
         occasions = self._information.model.occasions
         width = 8 + occasions.cells.size + 3 * occasions.numeric.shape[1]
-        return float(is_wanted.sum() * len(occasions) * len(is_wanted) * width)
+        return len(occasions) * n_classes * width
+
+    def work(self, is_wanted: np.ndarray) -> float:
+        of_passes = is_wanted.sum() * self._pass_work(len(is_wanted))
+        # The gradient of a probability takes a copy of the model for each cell of its item or set.
+        n_cells = self._information.specification.categorical.cells.n_levels.max(initial=0)
+        n_copies = (is_wanted & ~self.of_shares).sum() * n_cells
+        return float(of_passes + _COPY_COST * n_copies * self._information.theta.size)
 
     def limits(self, is_wanted: np.ndarray) -> np.ndarray:
         bounds = np.full((2, *is_wanted.shape), np.nan)
@@ -203,7 +211,7 @@ class Profiles:
         """The fit kept only their likelihoods, so those that may matter are searched for again."""
         model, critical = self._model, float(np.median(self._critical))
         losses = 2 * (model.solution.log_likelihood - model.estimated.optima["log_likelihood"][1:])
-        is_quick = self.work(np.eye(len(theta), 1)) < _QUICK_PASS
+        is_quick = self._pass_work(len(theta)) < _QUICK_PASS
         may_have_some = is_quick or self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
         # Which class of one group or wave is which of another is settled only for the fit itself.
         if engine.specification.by_group or not may_have_some:

@@ -20,8 +20,7 @@ from sklearn_lca import (
     inference,
     plotting,
 )
-from sklearn_lca._impute.completion import Completion
-from sklearn_lca._impute.covariates import Covariate
+from sklearn_lca._impute.covariates import CompletedCovariates, Covariate
 from sklearn_lca._impute.logit_posterior import LogitPosterior
 from tests.helpers import make_mixed
 
@@ -54,7 +53,7 @@ def test_a_gap_is_drawn_from_its_exact_conditional():
         Covariate(0, np.array([[0.0], [1], [4]]), shares),
         Covariate(1, np.eye(2)[:, 1:], np.full(2, 0.5)),
     ]
-    completion = Completion(covariates, np.tile([np.nan, 1], (20_000, 1)))
+    completion = CompletedCovariates(covariates, np.tile([np.nan, 1], (20_000, 1)))
     score, logit = np.array([[0.1, 0.4, 1.3]]), np.array([[0, 0, 0], [-1, 0.8, 0.3]])
     for _ in range(15):
         completion.step(0, score, logit, np.ones(20_000, int), rng)

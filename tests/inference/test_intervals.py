@@ -208,3 +208,14 @@ def test_a_fit_far_below_the_best_optimum_is_told_so_and_keeps_the_intervals_of_
     np.testing.assert_allclose(
         found[["lower", "upper"]][:2], wald[["lower", "upper"]][:2], atol=0.01
     )
+
+
+def test_a_large_joint_table_is_not_profiled_by_default():
+    X, _ = datasets.make_latent_classes(500, 5, 2, n_categories=14, random_state=0)
+    model = LatentClassAnalysis(2, dependent=[(0, 1)], refine=False, n_init=2, random_state=0).fit(
+        X
+    )
+    with pytest.warns(ModelWarning) as caught:
+        table = inference.standard_errors(model, X)
+    assert any("would take long" in str(own.message) for own in caught)
+    assert "profile" not in table["interval"][table["parameter"] == "joint_probability"]

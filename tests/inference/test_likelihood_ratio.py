@@ -32,7 +32,7 @@ def test_replicates_keep_gaps_and_covariates():
     drawn = simulate(model._results.solution, patterns, np.random.default_rng(0))
 
     def frame(rows):
-        return np.unique(np.c_[rows.design, rows.codes < 0, np.isnan(rows.numeric)], axis=0)
+        return np.unique(np.c_[rows.covariates, rows.codes < 0, np.isnan(rows.numeric)], axis=0)
 
     np.testing.assert_array_equal(frame(drawn), frame(patterns))
     assert not np.isin(drawn.numeric, patterns.numeric).any()

@@ -175,7 +175,7 @@ def test_given_parameters_must_be_estimates():
 
 
 @pytest.mark.parametrize(
-    ("forms", "rank"),
+    ("answer_sets", "rank"),
     [
         ([[0, 1], [2, 3]], 6),
         ([[0, 1], [1, 2], [2, 3], [0, 3], [0, 2]], 8),
