@@ -1,6 +1,6 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
-from . import datasets, exceptions, inference, metrics, plotting
+from . import datasets, exceptions, families, inference, metrics, plotting
 from ._data.constraints import Equal, Fixed
 from ._data.survey import Survey
 from ._estimators.imputer import LatentClassImputer
@@ -28,6 +28,7 @@ __all__ = [
     "Survey",
     "datasets",
     "exceptions",
+    "families",
     "inference",
     "metrics",
     "plotting",

@@ -27,6 +27,10 @@ def describe_columns(
     levels, shown = schema.learnt_levels, schema.column_levels(feature_names)
     names, rows = schema.column_names(feature_names), []
     roles = {p: role for role, own in schema.roles.items() if role != "survey" for p in own}
+    for item in schema.family_items:
+        roles[item.position] = item.family.title
+        if item.predictor is not None and roles[item.predictor] == "predictors":
+            roles[item.predictor] = item.family.column_field
     for position, role in sorted(roles.items()):
         column, found = table.select([position]), levels.get(position)
         if found is None:

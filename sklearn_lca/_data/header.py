@@ -127,6 +127,9 @@ class Header:
             return sorted(self._position_of[name] for name, is_set in mask.items() if is_set)
         return np.flatnonzero(flags).tolist()
 
+    def note(self, doubt: str) -> None:
+        self._doubts[doubt] = None
+
     def _note_ambiguous(self, parameter: str, numbers: list[int]) -> None:
         """As in ``ColumnTransformer``, an integer is a position even if it is also a name."""
         others = [

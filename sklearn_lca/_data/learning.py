@@ -11,6 +11,7 @@ from .encoding import learn_codes
 from .groups import learn_groups
 from .header import Header
 from .indicators import Overlaps
+from .item_families import FamilyItem, arrange_families, assign_families, require_order
 from .labels import missing_by_column
 from .numbers import (
     ColumnTally,
@@ -22,9 +23,9 @@ from .numbers import (
 )
 from .question_search import QuestionSearch
 from .questions import Question, as_texts, join_questions, name_question
-from .roles import Roles, complete_roles, declared_by_column, find_roles
+from .roles import Roles, declared_by_column, find_roles
 from .schema import Options, Schema
-from .structure import read_structure
+from .structure import Structure, read_structure
 from .tally import Tally
 
 
@@ -39,9 +40,11 @@ class TableEncoder:
         waves: list[list[int]] | None = None,
     ) -> None:
         self.header, self.names, self.options = header, [*header.names], options
-        self.roles = roles or complete_roles(
-            header.names, find_roles(header, options.columns), options.survey_columns
-        )
+        self.families = list[FamilyItem]()
+        if roles is None:
+            named, given = find_roles(header, options.columns), options.model_options.families
+            roles, self.families = assign_families(given, header, named, options.survey_columns)
+        self.roles = roles
         self.declared = declared_by_column(options.categories, header.names, self.roles)
         self.missing = missing_by_column(options.missing_values, header.names)
         self.inspection = Inspection()
@@ -61,6 +64,9 @@ class TableEncoder:
             self.header.item_names[self.names[columns[0]]] = columns[0]
         first = {p: own.columns[0] for own in self.questions for p in own.columns}
         self.header.first_columns = first
+        self.families = [
+            own for own in self.families if first.get(own.position, own.position) == own.position
+        ]
         self.roles = {
             role: [p for p in own if first.get(p, p) == p] for role, own in self.roles.items()
         }
@@ -85,6 +91,7 @@ class TableEncoder:
         """``tallies`` has those of ``other_columns``. The schema has no structure yet."""
         missing, levels = self.missing, {}
         roles = {p: kind.role for kind in self.options.kinds for p in self.roles[kind.role]}
+        roles |= dict.fromkeys(self.roles.get("families", ()), "numeric")
         groups = None
         for p, tally in tallies.items():
             if p in self.roles.get("group", ()) and isinstance(tally, Tally):
@@ -98,11 +105,21 @@ class TableEncoder:
         learnt = self.header.names, self.roles, categories, covariate_levels, groups
         return Schema(self.options, *learnt, questions=self.questions, is_learnt=False)
 
+    @property
+    def unordered(self) -> list[int]:
+        """The items that need an order of their categories, and were given none."""
+        ordinal = (own.position for own in self.families if own.family.takes_categories)
+        return [position for position in ordinal if self.declared[position] is None]
+
     def add_structure(self, schema: Schema) -> None:
-        model_options = self.options.model_options
-        schema.structure = read_structure(
-            model_options, self.header, schema.roles, schema.categories
+        levels = dict(zip(schema.roles["items"], schema.categories, strict=True))
+        families = [*map(tuple, arrange_families(self.families, self.names, levels))]
+        schema.structure = Structure(families=families)
+        roles = schema.model_roles
+        structure = read_structure(
+            self.options.model_options, self.header, roles, [levels[p] for p in roles["items"]]
         )
+        schema.structure = structure._replace(families=families)
 
     def read(
         self, table: Table, weights: np.ndarray | None
@@ -113,6 +130,8 @@ class TableEncoder:
         codes, categories, warnings = learn_codes(
             table.select(items), weights, declared, policy, self.inspection, self.options.has_waves
         )
+        for position in self.unordered:
+            require_order(self.names[position], tally_labels(table, position, weights))
         tallies = {p: self.tally(table, weights, p) for p in self.other_columns}
         return self.finish(categories, tallies), codes, warnings
 

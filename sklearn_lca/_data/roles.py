@@ -37,7 +37,7 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
         raise ValueError(
             f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
         )
-    others = [role for role in ("covariates", "group", "survey") if roles.get(role)]
+    others = [role for role in ("covariates", "group", "survey", "predictors") if roles.get(role)]
     if sum(len(roles[role]) for role in others) == len(names):
         raise ValueError(
             f"{' with '.join(others)} takes every column of X ({len(names)} feature(s)), which "
@@ -99,8 +99,8 @@ def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Rol
     positions = [p for p in positions if first.get(p, p) == p or first[p] not in positions]
     if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
-            f"{parameter} takes only categorical items; got {quoted(others)}. Continuous ones are "
-            "related by covariance_type."
+            f"{parameter} takes only categorical items without an order; got {quoted(others)}. "
+            "Continuous ones are related by covariance_type."
         )
     return [roles["items"].index(position) for position in positions]
 

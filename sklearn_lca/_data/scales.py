@@ -134,6 +134,14 @@ def _sort_text(texts: list[str]) -> list[str]:
     return texts
 
 
+def have_order(labels: list[Label]) -> bool:
+    """Whether all are numbers, or all lie on one worded scale, so that sorting means something."""
+    if all(isinstance(spelt_number(label), Real) for label in labels):
+        return True
+    texts = [label for label in labels if isinstance(label, str) and not _is_aside(label)]
+    return len(_as_numbered_scale(texts) or _as_scale(texts)) == len(labels)
+
+
 def _is_aside(text: str) -> bool:
     return is_worded_refusal(text) or plain_words(text).split()[:1] == ["other"]
 

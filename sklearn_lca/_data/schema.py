@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress, groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._model.emissions.base import NumericEmission
+from .._model.emissions.described import FamilyItems
 from .._model.latent.base import LatentStructure
 from .._model.latent.logit_mixture import LogitMixture
 from .._model.latent.shares import Shares
@@ -21,6 +22,7 @@ from .containers.table import Table
 from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
+from .item_families import FamilyItem
 from .labels import label_array, missing_by_column
 from .numbers import design_names, read_design, read_numbers, refuse_gaps, term_spans
 from .questions import (
@@ -68,14 +70,37 @@ class Schema:
     questions: Sequence[Question] = ()  # that came as indicator columns
     is_learnt: bool = True  # False while the training table is read
 
-    @cached_property
-    def cells(self) -> Cells:
-        return Cells([len(levels) for levels in self.categories])
+    @property
+    def family_items(self) -> list[FamilyItem]:
+        return [*map(FamilyItem._make, self.structure.families)]
+
+    @property
+    def model_roles(self) -> Roles:
+        """The roles as the model has them, for which ordered items are numeric ones."""
+        if not (positions := [item.position for item in self.family_items]):
+            return self.roles
+        items = [position for position in self.roles["items"] if position not in positions]
+        return self.roles | {"items": items, "families": positions}
 
     @cached_property
-    def measured(self) -> list[tuple[type[NumericEmission], int]]:
-        """The kind and the position of each numeric item, in the order of the measures."""
-        return [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
+    def is_nominal(self) -> np.ndarray:
+        """For each column with categories, whether those are unordered."""
+        return np.isin(self.roles["items"], self.model_roles["items"])
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells([len(levels) for levels in compress(self.categories, self.is_nominal)])
+
+    @cached_property
+    def measured(self) -> list[tuple[Any, int]]:
+        """The kind and the position of each numeric item, in the order in which rows hold them."""
+        linear = [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
+        return [*linear, *((item.kind, item.position) for item in self.family_items)]
+
+    @property
+    def predictors(self) -> list[FamilyItem]:
+        """The items whose family names a column. Rows hold a copy of it for each."""
+        return [item for item in self.family_items if item.predictor is not None]
 
     @property
     def ignores_unknown(self) -> bool:
@@ -90,14 +115,27 @@ class Schema:
 
     def numeric_emissions(self) -> Iterator[NumericEmission]:
         """One for each run of numeric columns that are of one kind."""
-        start = 0
+        items, levels = self.family_items, self.learnt_levels
+        start, n_predictors, first = 0, 0, len(self.measured) - len(items)
         for kind, run in groupby(kind for kind, _ in self.measured):
             columns = slice(start, start := start + len([*run]))
-            yield self.structure.numeric(kind, columns)
+            if columns.start < first:
+                yield self.structure.numeric(kind, columns)
+                continue
+            own, predictors = items[names := slice(columns.start - first, start - first)], None
+            if own[0].predictor is not None:
+                predictors = slice(n_predictors, n_predictors := n_predictors + len(own))
+            labels = (np.asarray(levels.get(item.position, [])).tolist() for item in own)
+            categories = [[*map(str, found)] for found in labels]
+            yield self.structure.of_family(
+                FamilyItems(own[0].family, columns, names, predictors, categories)
+            )
 
     def compose_with(self, latent: LatentStructure, alpha: float) -> Specification:
         structure, positions = self.structure, [position for _, position in self.measured]
-        items = structure.copied(structure.items(self.cells, alpha), self.roles["items"], latent)
+        items = structure.copied(
+            structure.items(self.cells, alpha), self.model_roles["items"], latent
+        )
         numeric = [
             structure.copied(e, positions[e.columns], latent) for e in self.numeric_emissions()
         ]
@@ -111,6 +149,7 @@ class Schema:
     def no_rows(self) -> Rows:
         codes = np.empty((0, self.cells.n_items), np.int8)
         rows = Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
+        rows.predictors = np.empty((0, len(self.predictors)))
         return rows if self.groups is None else rows.replace(groups=np.empty(0, np.intp))
 
     def view(self, table: Table) -> Table:
@@ -137,7 +176,7 @@ class Schema:
         """Add measures, covariates and groups. Unless ``all_rows``, an empty row needs none."""
         rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
         if self.measured:
-            rows.numeric = read_numbers(table.select([p for _, p in self.measured]), weights)
+            rows = self._with_numeric(codes, table, weights)
             self._check_values(rows, np.broadcast_to(counts, len(rows)), table.names)
         if self.roles["covariates"]:
             rows.covariates = self.read_terms(
@@ -157,6 +196,23 @@ class Schema:
                 .ravel()
             )
         return rows
+
+    def _with_numeric(self, codes: np.ndarray, table: Table, weights: np.ndarray | None) -> Rows:
+        positions = [position for _, position in self.measured]
+        if not self.structure.families:
+            return Rows(codes, read_numbers(table.select(positions), weights))
+        numeric, coded = np.empty((len(codes), len(positions)), order="F"), self.roles["items"]
+        for values, position in zip(numeric.T, positions, strict=True):
+            if position in coded:
+                own = codes[:, coded.index(position)]
+                values[:] = np.where(own < 0, np.nan, own)
+            else:
+                values[:] = read_numbers(table.select([position]), weights)[:, 0]
+        predictors = np.empty((len(codes), len(self.predictors)), order="F")
+        for values, item in zip(predictors.T, self.predictors, strict=True):
+            values[:] = read_numbers(table.select([cast(int, item.predictor)]), weights)[:, 0]
+            values[np.isnan(numeric[:, positions.index(item.position)])] = 1  # a gap needs none
+        return Rows(codes.T[self.is_nominal].T, numeric, predictors=predictors)
 
     def _check_values(self, rows: Rows, counts: np.ndarray, names: list[ColumnName]) -> None:
         """A row of weight zero may hold anything. If that is out of range, it becomes a gap."""
@@ -221,6 +277,15 @@ class Schema:
         roles = [*(kind.role for kind in options.kinds), "covariates"]
         columns = {role: self._references(role) for role in roles if self.roles.get(role)}
         columns["covariates"] += self._references("group") if self.roles.get("group") else []
+        # Matching keeps imputed values on the scale of any family.
+        numbers = [
+            n
+            for role in ("families", "predictors")
+            if role in self.roles
+            for n in self._references(role)
+        ]
+        if numbers:
+            columns["continuous"] = columns.get("continuous", []) + numbers
         note, tables = "", ["tables = imputer.fit(X).impute(X)"]
         if survey is not None:
             kept = {*self._references("items"), *chain(*columns.values())}
@@ -254,8 +319,18 @@ class Schema:
 
     def decode(self, rows: Rows) -> np.ndarray:
         """The rows as the user's table would have them."""
-        positions = self.roles["items"]
-        columns = dict(zip(positions, zip(rows.codes.T, self.categories, strict=True), strict=True))
+        positions, levels_of = self.model_roles["items"], self.learnt_levels
+        columns: dict[int, Any] = {
+            p: (own, levels_of[p]) for p, own in zip(positions, rows.codes.T, strict=True)
+        }
+        numbers = {p: own for (_, p), own in zip(self.measured, rows.numeric.T, strict=True)}
+        for position in numbers.keys() & levels_of.keys():
+            columns[position] = (
+                np.nan_to_num(numbers.pop(position), nan=-1).astype(int),
+                levels_of[position],
+            )
+        for item, own in zip(self.predictors, rows.predictors.T, strict=True):
+            numbers[cast(int, item.predictor)] = own
         if self.groups is not None:
             columns[self.roles["group"][0]] = rows.groups, self.groups
         for own in self.questions:
@@ -264,9 +339,8 @@ class Schema:
             columns |= {p: (m, np.arange(2)) for p, m in zip(own.columns, marks, strict=True)}
         all_codes = np.array([codes for codes, _ in columns.values()], int).reshape(-1, len(rows)).T
         categories = [levels for _, levels in columns.values()]
-        return decode(
-            all_codes, categories, rows.numeric, [*columns, *(p for _, p in self.measured)]
-        )
+        numeric = np.array([*numbers.values()]).reshape(-1, len(rows)).T
+        return decode(all_codes, categories, numeric, [*columns, *numbers])
 
     def column_names(self, feature_names: FeatureNames = None) -> list[str]:
         """What reports call each column. The first of a question's has the name of the question."""
@@ -309,9 +383,11 @@ class Schema:
     def label(self, feature_names: FeatureNames = None) -> Names:
         """What reports call the columns of each role; covariates as the terms of the design."""
         names, levels = self.column_names(feature_names), self.column_levels(feature_names)
-        by_role = {role: [names[p] for p in positions] for role, positions in self.roles.items()}
+        by_role = {
+            role: [names[p] for p in positions] for role, positions in self.model_roles.items()
+        }
         by_role.pop("survey", None)
-        items, joined = self.roles["items"], {own.columns[0] for own in self.questions}
+        items, joined = self.model_roles["items"], {own.columns[0] for own in self.questions}
         own_names, texts = self.column_names(), self._texts(feature_names)
         references = [own_names[p] if p in joined else self._reference(p) for p in items]
         covariate_levels = [levels[p] for p in self.roles["covariates"]]

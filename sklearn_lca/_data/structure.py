@@ -13,9 +13,13 @@ from .._model.emissions.by_group import ByGroup
 from .._model.emissions.categorical import CategoricalEmission
 from .._model.emissions.constrained import ConstrainedEmission, Restriction
 from .._model.emissions.correlated import CorrelatedEmission
+from .._model.emissions.described import FamilyItems
+from .._model.emissions.general import FamilyEmission
+from .._model.emissions.general_normal import CollapsibleFamilyEmission
 from .._model.emissions.joint import JointEmission
 from .._model.emissions.normal import NormalEmission
 from .._model.latent.base import LatentStructure
+from .._model.parameters import VARIANCE
 from .._rows.cells import Cells
 from .._validation import check_option
 from .header import Header, is_list
@@ -44,15 +48,17 @@ class ModelOptions(NamedTuple):
     stationary: bool = False
     transition_covariates: Any = None
     probabilities_init: Any = None
+    families: Any = None
 
 
 class Structure(NamedTuple):
-    """The same for one table. An estimator stores it as a tuple, so it holds only built-ins."""
+    """The same for one table. An estimator stores it as a tuple, so it holds no private class."""
 
     covariance_type: str = "diag"
     sets: Sequence[Sequence[int]] = ()  # by their numbers among the categorical items
     free: Sequence[int] = ()  # the positions in the table of the items that differ by group
     restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
+    families: Sequence[tuple[Any, ...]] = ()  # the fields of each ``FamilyItem``
 
     def reordered(self, order: np.ndarray) -> "Structure":
         new = np.argsort(order).tolist()
@@ -77,6 +83,11 @@ class Structure(NamedTuple):
         is_correlated, is_tied = COVARIANCE_TYPES[self.covariance_type]
         is_correlated &= columns.stop - columns.start > 1
         return (CorrelatedEmission if is_correlated else NormalEmission)(columns, is_tied)
+
+    def of_family(self, items: FamilyItems) -> NumericEmission:
+        is_tied = COVARIANCE_TYPES[self.covariance_type][1]
+        has_variance = VARIANCE in items.family.parameters
+        return (CollapsibleFamilyEmission if has_variance else FamilyEmission)(items, is_tied)
 
     def copied(self, emission: Emission, positions: list[int], latent: LatentStructure) -> Emission:
         """For each group or wave, if some of its columns are free."""
@@ -160,7 +171,9 @@ def _read_free(model_options: ModelOptions, header: Header, roles: Roles) -> lis
         raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
     if invariant is None:
         raise ValueError("invariant must be True, False, or a list of items; got None.")
-    others = {p for role in ("covariates", "group", "survey") for p in roles.get(role, [])}
+    others = {
+        p for role in ("covariates", "group", "survey", "predictors") for p in roles.get(role, [])
+    }
     is_false = invariant is False or invariant is np.False_
     named = [] if is_false else header.find("invariant", invariant)
     shared = [header.first_columns.get(position, position) for position in named]

@@ -10,6 +10,7 @@ from .._data.constraints import Equal, Fixed
 from .._data.encoding import declared_categories
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.header import Header
+from .._data.item_families import Families
 from .._data.labels import label_array
 from .._data.roles import complete_roles, find_roles
 from .._data.sample import Sample
@@ -72,6 +73,10 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         with one covariance matrix for all classes, or one for each.
     counts : list of columns, default=None
         Items that are Poisson within each class.
+    families : dict or family, default=None
+        The distributions of other items: a dict from columns to objects of
+        :mod:`sklearn_lca.families`, or to their names, such as "ordinal" or "negative_binomial". A
+        single family holds for all items that are not in ``continuous`` or ``counts``.
     dependent : list of tuples of columns, default=None
         Sets of categorical items that have a free joint table within each class.
     group : column, default=None
@@ -115,6 +120,9 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         The same, under any ``covariance_type``.
     rates_ : ndarray of shape (n_components, n_counts)
         The mean of each count in each class, in the order of ``counts``; only with such items.
+    family_parameters_ : dict of dicts of ndarrays
+        For each item of another family, by its name, that family's parameters by their names. Each
+        has a row for each class. Ordinal items are in ``probabilities_`` too.
     intercept_, coef_ : ndarrays of shape (n_components,) and (n_components, n_terms)
         The log-odds of each class against class 0, whose own are zero; only with covariates.
         With groups, ``intercept_`` has a row for each.
@@ -124,7 +132,8 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         The share of each class in each group.
     group_probabilities_ : list of ndarrays of shape (n_groups, n_components, n_categories)
         ``probabilities_`` in each group. Likewise ``group_joint_probabilities_``, ``group_means_``,
-        ``group_variances_``, ``group_covariances_`` and ``group_rates_``.
+        ``group_variances_``, ``group_covariances_``, ``group_rates_`` and
+        ``group_family_parameters_``.
     covariate_names_ : ndarray of shape (n_terms,)
         What the columns of ``coef_`` stand for.
     labels_ : ndarray of shape (n_rows,)
@@ -155,7 +164,8 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     array([0.717, 0.21 , 0.073])
     """
 
-    # As in a model that 0.1.0 stored.
+    # As in a model that an earlier release stored.
+    families: Families = None
     counts: ColumnRefs = None
     survey: Survey | None = None
     covariance_type = "diag"
@@ -181,6 +191,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         continuous: ColumnRefs = None,
         covariance_type: str = "diag",
         counts: ColumnRefs = None,
+        families: Families = None,
         dependent: Sequence[ColumnRefs] | None = None,
         group: str | int | None = None,
         invariant: bool | ColumnRefs = True,
@@ -205,6 +216,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         self.continuous = continuous
         self.covariance_type = covariance_type
         self.counts = counts
+        self.families = families
         self.dependent = dependent
         self.group = group
         self.invariant = invariant

@@ -11,8 +11,10 @@ from .._data.restrictions import refuse_unreachable
 from .._data.sample import Sample
 from .._kernels.threads import Threads, use_threads
 from .._messages import warn_all
+from .._model.emissions.general import FamilyEmission
 from .._model.emissions.normal import NormalEmission
 from .._model.emissions.poisson import PoissonEmission
+from .._model.specification import ungrouped
 from .._optimize.em import Runs
 from .._optimize.local import Settings
 from .._optimize.memetic import MAX_ROUNDS
@@ -40,6 +42,7 @@ from .._validation import (
     is_integer,
     make_rng,
 )
+from .attributes import to_attributes
 from .mixture import Mixture
 
 _DEFAULT_STARTS = 20
@@ -157,6 +160,11 @@ class LikelihoodMixture(Mixture):
                 :, None
             ]
         if self.probabilities_init is not None:
+            if not self._reader.schema.is_nominal.all():
+                raise ValueError(
+                    "probabilities_init cannot start ordinal items, whose probabilities are not "
+                    "free. Leave it out, and raise n_init if the best fit is not replicated."
+                )
             shape = len(theta), cells.n_levels.tolist()
             tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)
             own = specification.categorical.from_margins(np.hstack(tables))
@@ -167,7 +175,14 @@ class LikelihoodMixture(Mixture):
     def _conclude(self, model: Model, optima: Runs, n_tried: int, n_failed: int = 0) -> None:
         names = self._reader.schema.label()
         solution, estimation = conclude(model, optima, names, n_tried, n_failed)
-        self.__dict__.update(solution.attributes(names))
+        self.__dict__.update(to_attributes(solution, self._reader.schema))
+        general = (
+            own
+            for own in map(ungrouped, model.specification.numeric)
+            if isinstance(own, FamilyEmission)
+        )
+        if typical := [own.typical_given for own in general if own.items.predictors]:
+            self._typical_predictors = np.hstack(typical)
         self.n_parameters_ = model.specification.count_parameters(solution.n_classes)
         self._record(estimation)
 

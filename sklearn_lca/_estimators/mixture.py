@@ -20,6 +20,7 @@ from .._tables.report import ResultTable
 from .._types import ColumnLike, DaskFrame, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
 from ..exceptions import DataWarning
+from .attributes import from_attributes, to_attributes
 from .base import CategoricalEstimator
 from .labels import Labelled
 
@@ -37,6 +38,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     probabilities_: list[np.ndarray]
     n_parameters_: int
     _predicts_lazily = True
+    _typical_predictors: np.ndarray  # quantiles of any exposures and trials, for ``sample``
     _labels: np.ndarray | None = None  # in a small type, since a selector keeps many models
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -109,13 +111,13 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     def _solution(self, schema: Schema) -> Solution:
         """Read from the public attributes, which are what a stored estimator holds."""
         check_is_fitted(self)
-        solution = Solution.of_attributes(schema.compose(getattr(self, "alpha", 0.0)), vars(self))
+        solution = from_attributes(vars(self), schema, getattr(self, "alpha", 0.0))
         solution.log_likelihood = getattr(self, "log_likelihood_", np.nan)
         return solution
 
     def _reorder(self, order: np.ndarray) -> None:
         schema = self._reader.schema
-        self.__dict__.update(self._solution(schema).reordered(order).attributes(schema.label()))
+        self.__dict__.update(to_attributes(self._solution(schema).reordered(order), schema))
         self._structure = tuple(schema.structure.reordered(order))
         if self._labels is not None:
             self._labels = np.append(np.argsort(order), -1).astype(self._labels.dtype)[self._labels]
@@ -211,6 +213,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         -------
         X : ndarray of shape (n_samples, n_columns)
             The answers, in the labels of ``categories_``; and any groups, in their fitted shares.
+            Any exposures and trials are drawn from those of the training table.
         classes : ndarray of shape (n_samples,)
             The class that each row was drawn from.
         """
@@ -227,5 +230,12 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         given = blank_rows(n_samples)
         if schema.groups is not None:
             given.groups = rng.choice(len(schema.groups), n_samples, p=self.group_shares_)
+        if schema.predictors:  # items that name one column get the same values of it
+            columns = [item.predictor for item in schema.predictors]
+            drawn = {
+                c: rng.choice(own, n_samples)
+                for c, own in zip(columns, self._typical_predictors.T, strict=True)
+            }
+            given.predictors = np.column_stack([drawn[column] for column in columns])
         rows, classes = self._solution(schema).draw(given, rng)
         return schema.decode(rows), classes

@@ -36,6 +36,8 @@ class Diagnosis(NamedTuple):
     patterns: Patterns
     # The totals within each class, (n_classes, n), of a function that gives (n_rows, n).
     expected: Callable[[Callable[[Rows], np.ndarray]], np.ndarray]
+    # For a table in memory, its occasions and each class's weight in each of them.
+    members: Callable[[], tuple[Rows, np.ndarray]]
 
 
 class Part(ABC):

@@ -46,8 +46,11 @@ class Solution:
         return cls(specification, estimates)
 
     def attributes(self, names: Names) -> dict[str, object]:
-        found = (part.to_attributes(self.estimates, names) for part in self.specification.parts)
-        attributes = {name: value for own in found for name, value in own.items()}
+        attributes: dict[str, Any] = {}
+        for part in self.specification.parts:
+            for name, value in part.to_attributes(self.estimates, names).items():
+                is_by_item = isinstance(value, dict)  # and several parts may have some items
+                attributes[name] = attributes.get(name, {}) | value if is_by_item else value
         latent = self.specification.latent
         by_group = [self.in_group(g).attributes(names) for g in range(latent.n_copies)]
         for name in by_group[0].keys() - {"weights_"} if by_group else ():

@@ -111,8 +111,9 @@ class LocalOptimizer:
                 break
         if optima.converged[0] and not self.settings.is_brief:
             # A step of EM makes a zero exact, and the shares equal to the mean posteriors.
-            optima.theta[:1] = model.em_step(optima.theta[:1])[0]
-            optima.objective[0] = max(model.em_step(optima.theta[:1])[1][0], optima.objective[0])
+            theta, best = model.em_step(optima.theta[:1])[0], optima.objective[0]
+            if (objective := model.em_step(theta)[1][0]) >= best - _ROUNDING * abs(best):
+                optima.theta[:1], optima.objective[0] = theta, max(objective, best)
         return optima
 
     def _finish_leaders(self, model: Model, optima: Runs) -> Runs:

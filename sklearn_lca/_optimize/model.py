@@ -345,8 +345,14 @@ def _apply_to_sample(
     return function(Model(specification, rows, threads))
 
 
+def class_members(solution: Solution, patterns: Patterns) -> tuple[Rows, np.ndarray]:
+    """The occasions, and each class's weight in each of them."""
+    occasions = patterns.occasions(solution.specification.n_waves)
+    return occasions, solution.posteriors(patterns)[0].T * occasions.weights
+
+
 def _sum_by_class(
     solution: Solution, function: Callable[[Rows], np.ndarray], patterns: Patterns
 ) -> Totals:
-    occasions = patterns.occasions(solution.specification.n_waves)
-    return ((solution.posteriors(patterns)[0].T * occasions.weights) @ function(occasions),)
+    occasions, members = class_members(solution, patterns)
+    return (members @ function(occasions),)

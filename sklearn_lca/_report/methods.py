@@ -11,7 +11,7 @@ import sklearn
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._messages import counted
+from .._messages import counted, quoted
 from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
 from .._tables.report import as_text
@@ -119,6 +119,7 @@ def _partition(model: BaseEstimator) -> list[str]:
 def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
     names, n_waves = results.names(), results.solution.specification.n_waves
     kinds = {"items": "categorical item", "continuous": "continuous item", "counts": "count"}
+    kinds["families"] = "other item" if any(map(names.get, kinds)) else "item"
     items = " and ".join(counted(len(names[r]), noun) for r, noun in kinds.items() if names.get(r))
     size, structure = (
         counted(results.solution.n_classes, "class", "classes"),
@@ -142,6 +143,7 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         said.append(f"Continuous items were normal within classes, with {covariances}.")
     if names.get("counts"):
         said.append("Counts were Poisson within classes.")
+    said += _families(results)
     if questions := names["questions"]:
         said.append(f"Indicator columns were read as {counted(len(questions), 'question')}.")
     if structure.sets:
@@ -165,6 +167,20 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
             "(Dayton and Macready, 1988)."
         )
     return said
+
+
+def _families(results: MixtureResults) -> list[str]:
+    schema, by_title = results.reader.schema, dict[str, list[str]]()
+    names = schema.column_names()
+    for item in schema.family_items:
+        title = item.family.title
+        if item.predictor is not None:
+            title += f", with {names[item.predictor]!r} as {item.family.column_field}"
+        by_title.setdefault(title, []).append(names[item.position])
+    return [
+        f"Within classes, {quoted(own)} {'was' if len(own) == 1 else 'were'} {title}."
+        for title, own in by_title.items()
+    ]
 
 
 def _estimation(results: MixtureResults, alpha: float) -> list[str]:

@@ -14,7 +14,7 @@ from .._model.part import Diagnosis
 from .._model.solution import Solution
 from .._model.specification import ungrouped
 from .._optimize.em import Runs
-from .._optimize.model import Model
+from .._optimize.model import Model, class_members
 from .._stats.generic_rank import explain_flat
 from .._types import Names
 
@@ -31,9 +31,10 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     profiles = [emission.signature(own) for emission, own in model.emissions(theta)]
     yield from _diagnose_classes(is_empty, np.hstack([latent[1][:, 1:], *profiles]))
     expected, sizes = partial(model.expected, solution), model.sizes(theta)
+    members = partial(class_members, solution, patterns)
     # The membership of an empty class says nothing.
     for part, own in emissions + [latent] * (not is_empty.any()):
-        yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected))
+        yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected, members))
 
 
 def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[str]:

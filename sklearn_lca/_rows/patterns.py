@@ -92,12 +92,6 @@ class Patterns(Rows):
         assert self.survey is not None
         return self.survey.df_within(self.groups[self.survey.pattern_of_row])
 
-    @property
-    def margins(self) -> np.ndarray:
-        """Equal for two readings of a table whose likelihoods can be compared."""
-        counts = np.sort(self.cell_counts[self.cell_counts > 0])
-        return np.concatenate([counts, np.sort(self.numeric_moments[2])])
-
     @cached_property
     def are_counted(self) -> bool:
         """Whether every weight is a whole number."""

@@ -63,8 +63,11 @@ class Rows:
         if n_waves == 1:
             return self
         units, times = np.divmod(np.arange(len(self) * n_waves), n_waves)
-        codes, numeric = (_reshaped(own, len(units)) for own in (self.codes, self.numeric))
-        return Rows(codes, numeric, times=times, units=units)
+        by_wave = {
+            name: _reshaped(self.fields[name], len(units))
+            for name in ("codes", "numeric", "predictors")
+        }
+        return Rows(**by_wave, times=times, units=units)
 
     def with_answers_of(self, occasions: "Rows") -> "Rows":
         """The same people, with the answers of their occasions."""

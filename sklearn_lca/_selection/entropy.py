@@ -64,6 +64,15 @@ class EntropyCriterion:
     def apply(self, fits: list[MixtureResults], sample: Sample, sweep: Sweep) -> Verdict:
         if self.is_published:
             return self._as_published(fits, sample, sweep)
+        if not fits[0].solution.specification.is_linear:  # only those have thresholds
+            return Verdict(
+                _columns(
+                    _own_entropies(fits, sample.patterns, sweep.progress),
+                    *np.full((2, len(fits)), np.nan),
+                ),
+                None,
+                [],
+            )
         return self._against_superfluous(fits, sample, sweep)
 
     def _against_superfluous(

@@ -190,6 +190,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             )
         unsupported = (
             *Candidate(estimator).options.columns,
+            "families",
             "dependent",
             "constraints",
             "weights_init",

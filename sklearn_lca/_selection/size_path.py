@@ -12,6 +12,7 @@ from .._pipelines import final_step, with_final_step
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
+from .._stats.comparability import describe_answers
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._tables.selection import SettingSummary
 from .._types import Columns
@@ -78,7 +79,7 @@ class SizePath:
         self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
         self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
-        self.margins = patterns.margins
+        self.answers = describe_answers(fits[0].solution.specification, patterns)
 
     def _lowest(self, losses: np.ndarray) -> int:
         return int(np.where(self.is_eligible & ~np.isnan(losses), losses, np.inf).argmin())
@@ -151,8 +152,9 @@ def _tabulate(models: list[MixtureResults], entropies: Columns, seconds: list[fl
 
 def have_same_answers(first: SizePath, second: SizePath) -> bool:
     """Whether their likelihoods can be compared."""
-    is_same_shape = first.margins.shape == second.margins.shape
-    return is_same_shape and np.allclose(first.margins, second.margins)
+    (densities, margins), (other_densities, other_margins) = first.answers, second.answers
+    is_alike = densities == other_densities and margins.shape == other_margins.shape
+    return is_alike and np.allclose(margins, other_margins)
 
 
 def join_columns(size_paths: list[SizePath], n_rows: int) -> Columns:

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from .._model.emissions.general import FamilyEmission
+from .._model.specification import ungrouped
 from .._optimize.model import Model
+from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.rows import Rows
 from .discrepancy import live_cells
@@ -15,14 +18,23 @@ _ROWS_PER_GROUP, _ROWS_PER_PARAMETER = 512, 6
 def explain_flat(model: Model, n_classes: int) -> str | None:
     """Say why the table cannot identify so many classes. Unused levels are no help to it."""
     specification = model.specification
-    if not specification.is_categorical:
+    varying = [ungrouped(own) for own in specification.numeric if own.n_varying]
+    ordered = [
+        own for own in varying if isinstance(own, FamilyEmission) and own.family.takes_categories
+    ]
+    if specification.latent.n_terms or len(ordered) < len(varying):
         return None
-    reason = explain_unidentified(
-        n_classes, live_cells(model.occasions), model.occasions.answer_sets
-    )
-    # Groups and waves only add to what the items tell.
-    if not specification.categorical.structure and not (reason and specification.structure):
-        return reason
+    if ordered:  # they restrict free probabilities, so they are identified wherever those are
+        n_levels = [len(labels) for own in ordered for labels in own.items.categories]
+        cells = Cells([*live_cells(model.occasions).n_levels, *n_levels])
+        if not explain_unidentified(n_classes, cells):
+            return None
+    else:
+        occasions = model.occasions
+        reason = explain_unidentified(n_classes, live_cells(occasions), occasions.answer_sets)
+        # Groups and waves only add to what the items tell.
+        if not specification.categorical.structure and not (reason and specification.structure):
+            return reason
     n_parameters = specification.count_parameters(n_classes)
     if n_parameters > MAX_RANK_PARAMETERS or (rank := _rank(model, n_classes)) >= n_parameters:
         return None
@@ -39,8 +51,13 @@ def _rank(model: Model, n_classes: int) -> int:
     codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
     codes[~np.resize(rng.permutation(model.patterns.answer_sets), codes.shape)] = -1
     numeric = np.full((n_rows, model.patterns.numeric.shape[1]), np.nan)
+    for own in map(ungrouped, specification.numeric):
+        if isinstance(own, FamilyEmission) and own.family.takes_categories:
+            n_levels = len(own.items.categories[0])
+            numeric[:, own.columns] = rng.integers(n_levels, size=(n_rows, own.n_columns))
+    predictors = np.ones((n_rows, model.patterns.predictors.shape[1]))
     groups = rng.integers(n_groups, size=n_rows) if n_groups else None
-    table = collapse(Rows(codes, numeric, groups=groups), None, cells)[0]
+    table = collapse(Rows(codes, numeric, predictors=predictors, groups=groups), None, cells)[0]
     products = Information(model.solution(theta), table).outer_product
     scale = 1 / np.sqrt(products.diagonal() + 1e-20 * table.total)
     return int((np.linalg.eigvalsh(products * np.outer(scale, scale)) > 1e-12).sum())

@@ -14,7 +14,7 @@ from scipy import sparse
 from .._model.emissions.base import Emission
 from .._model.latent.base import LogitDesign
 from .._model.solution import Solution
-from .._optimize.model import Model
+from .._optimize.model import Model, class_members
 from .._rows.patterns import Patterns, Totals, row_blocks
 from .._rows.rows import Rows
 from .._rows.survey_design import Variance
@@ -146,8 +146,7 @@ class Scorer:
 def _information_of_rows(
     solution: Solution, emission: Emission, theta: np.ndarray, patterns: Patterns
 ) -> Totals:
-    occasions = patterns.occasions(solution.specification.n_waves)
-    members = solution.posteriors(patterns)[0].T * occasions.weights
+    occasions, members = class_members(solution, patterns)
     pairs = zip(theta, members, strict=True)
     return tuple(emission.information_of_rows(own, occasions, weights) for own, weights in pairs)
 

@@ -120,11 +120,8 @@ def _pooled_sections(table: Columns) -> list[Section]:
 
 def item_names(names: Names) -> list[str]:
     """The categorical items, and then the numeric ones in the order of the measures."""
-    others = {"items", "covariates", "categories", "group", "groups", "gap_columns"}
-    numeric = (
-        role for role in names if role not in {*others, "references", "questions", "classes"}
-    )
-    return [name for role in ("items", *numeric) for name in names[role]]
+    roles = "items", "continuous", "counts", "families"
+    return [name for role in roles for name in names.get(role, ())]
 
 
 def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list[str]:

@@ -71,6 +71,10 @@ _LEGEND = {
     ),
     "design_effect": SURVEY_CRITERIA,
 }
+BIC_BY_DEFAULT = (
+    "The entropy criterion has no thresholds for the families of these items, so BIC takes its "
+    "place as the default."
+)
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
     "The entropy criterion is this package's own, and its thresholds were set by simulation. The "
@@ -226,7 +230,17 @@ def _choice_section(found: Selection) -> Section:
             "Rules that compare neighbours choose within each setting, and BIC among those.",
             f"Within the chosen setting, the criteria support {_span(*found.support)}.",
         ]
+    if not found.is_published_rule and lacks_thresholds(found):
+        notes.append(BIC_BY_DEFAULT)
     return Section("Choice of each criterion", notes + found.caveats, "choices", choices)
+
+
+def lacks_thresholds(found: Selection) -> bool:
+    """Whether the chosen setting has items for which the entropy criterion has none."""
+    results, row = found.results, found.rows[found.criterion]
+    rows = results["setting"] == results["setting"][row] if "setting" in results else slice(None)
+    thresholds = results["entropy_threshold"][rows]
+    return "entropy" not in found.rows or (len(thresholds) > 1 and np.isnan(thresholds).all())
 
 
 def _describe_range(found: Selection) -> str:

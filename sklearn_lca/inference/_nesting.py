@@ -9,6 +9,7 @@ from .._data.sample import Sample
 from .._messages import quoted
 from .._model.latent.markov import MarkovChain
 from .._results.mixture import MixtureResults
+from .._rows.patterns import Patterns
 
 
 def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> int:
@@ -25,8 +26,8 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
     if kinds[0] != kinds[1]:
         raise ValueError(
             "The models do not have the same items of the same kinds, so they are fitted to "
-            "different data. Leave a covariate or group out of the restricted model's table, or it "
-            "is read as an item."
+            "different data or are not nested. Leave a covariate or group out of the restricted "
+            "model's table, or it is read as an item. Compare different families by BIC."
         )
     if general.n_parameters <= restricted.n_parameters:
         is_one_step = restricted.solution.specification.n_waves == 2
@@ -46,11 +47,18 @@ def _wave_columns(model: MixtureResults) -> tuple[int, list[int]]:
     return n_waves, np.argsort(positions).tolist() if n_waves > 1 else []
 
 
+def _margins(patterns: Patterns) -> np.ndarray:
+    counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
+    return np.concatenate(
+        [counts, np.sort(patterns.numeric_moments[2]), patterns.weights @ patterns.predictors]
+    )
+
+
 def require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
     """Return the restricted model's pattern for each of the general one's."""
     pairs = [
         (restricted.weights, general.weights),
-        (restricted.patterns.margins, general.patterns.margins),
+        (_margins(restricted.patterns), _margins(general.patterns)),
     ]
     first, second = restricted.patterns.survey, general.patterns.survey
     if first and second:

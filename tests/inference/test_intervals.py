@@ -216,6 +216,6 @@ def test_a_large_joint_table_is_not_profiled_by_default():
         X
     )
     with pytest.warns(ModelWarning) as caught:
-        table = inference.standard_errors(model, X)
+        table = standard_errors(model, X)
     assert any("would take long" in str(own.message) for own in caught)
     assert "profile" not in table["interval"][table["parameter"] == "joint_probability"]

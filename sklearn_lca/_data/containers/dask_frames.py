@@ -15,6 +15,7 @@ from ...exceptions import DataWarning
 from ..encoding import learn_levels
 from ..header import Header
 from ..indicators import Overlaps, add_overlaps
+from ..item_families import require_order
 from ..labels import label_array
 from ..learning import TableEncoder
 from ..numbers import ColumnTally, NumberTally, mixed_column_error
@@ -110,6 +111,8 @@ def learn_partitions(
         learn_levels(names[p], tallies[p], missing[p], encoder.declared[p], encoder.inspection)
         for p in encoder.roles["items"]
     ]
+    for position in encoder.unordered:
+        require_order(names[position], tallies[position])
     others = {position: tallies[position] for position in encoder.other_columns}
     schema = encoder.finish([*map(label_array, categories)], others)
     encoder.add_structure(schema)

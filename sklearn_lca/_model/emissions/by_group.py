@@ -6,7 +6,7 @@ The copies of an invariant column are tied, and are estimated from the statistic
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from typing import Any, cast
 
@@ -20,6 +20,7 @@ from ..._types import Names
 from ..parameters import Estimates, Parameter
 from ..part import Diagnosis, Features, Sizes
 from .base import Collapsible, Emission, RowTerms
+from .linear import LinearEmission
 
 _MOST_NAMED = 3  # groups, in the caveats of one block
 
@@ -189,7 +190,8 @@ class ByGroup(Emission):
     @property
     def _asked_key(self) -> str:
         """Of whether each group has answers for its own parameters of each column."""
-        return f"_asked_{self.role}"
+        is_only_one = isinstance(self.inner, LinearEmission)  # of its role
+        return f"_asked_{self.role if is_only_one else self.inner.key(self.parameters[0])}"
 
     def are_estimated(self, estimates: Estimates) -> dict[str, np.ndarray]:
         """For each parameter, as ``(n_groups, n)``: whether a group's value rests on answers."""
@@ -326,13 +328,12 @@ class ByGroup(Emission):
         )
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
-        # A pass for each group would take long, and the inner block asks each the same.
-        totals: list[np.ndarray] = []
+        members = cache(found.members)
 
         def expected(group: int, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
-            if not totals:
-                totals.extend(self.stacked(found.expected(partial(self._spread, function))))
-            return totals[group]
+            occasions, weights = members()
+            which = np.flatnonzero(self._copy_of(occasions) == group)
+            return weights[:, which] @ function(occasions.take(which))
 
         caveats = [
             f"In {self.noun} {name!r}: {caveat}"
@@ -348,9 +349,6 @@ class ByGroup(Emission):
         yield from caveats[:_MOST_NAMED]
         if len(caveats) > _MOST_NAMED:
             yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
-
-    def _spread(self, function: Callable[[Rows], np.ndarray], rows: Rows) -> Any:
-        return in_strata(function(rows).T, self._copy_of(rows), self.n_groups).T
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         items, categories = self.inner.label(parameter, names)

@@ -154,7 +154,7 @@ class CorrelatedEmission(NormalEmission):
             slopes = rest[..., j + 1 :, j] / (np.abs(rest[..., j, j, None]) + _RIDGE)
             residualiser[..., j + 1 :, :] -= _outer(slopes, residualiser[..., j, :])
             rest[..., j + 1 :, j + 1 :] -= _outer(slopes, rest[..., j, j + 1 :])
-        variances = np.maximum(rest.diagonal(0, -2, -1), self._floor)
+        variances = np.maximum(rest.diagonal(0, -2, -1), self.floor)
         slopes = -residualiser[..., self._second, self._first]
         return np.concatenate([means, variances, slopes], axis=-1)
 

@@ -55,7 +55,7 @@ class NormalEmission(LinearNumericEmission):
         self._rows_per_weight = n_observed / patterns.total / patterns.unit
         self._scale = np.sqrt(np.where(self._varies, variances, 1))
         # Values that are recorded in steps cannot vary by less than their rounding error.
-        self._floor = np.clip((steps / self._scale) ** 2 / 12, _SMALLEST_VARIANCE, 0.25)
+        self.floor = np.clip((steps / self._scale) ** 2 / 12, _SMALLEST_VARIANCE, 0.25)
         quantiles = column_quantiles(patterns, self.columns)
         standardised = (quantiles - self._origin[:, None]) / self._scale[:, None]
         self._heaps = Heaps(standardised, n_observed / patterns.unit)
@@ -88,7 +88,7 @@ class NormalEmission(LinearNumericEmission):
         variances = (squares + 1e-100) / sizes - means**2
         if self.is_tied:
             variances[...] = np.average(variances, -2, sizes, keepdims=True)
-        return np.concatenate([means, np.maximum(variances, self._floor)], axis=-1)
+        return np.concatenate([means, np.maximum(variances, self.floor)], axis=-1)
 
     def _tie(self, values: np.ndarray) -> np.ndarray:
         """Give all classes the mean of what concerns their spread, in place, if they share it."""
@@ -113,7 +113,7 @@ class NormalEmission(LinearNumericEmission):
 
     def normalise(self, theta: np.ndarray) -> None:
         variances = self._moments(self._tie(theta))[1]
-        np.maximum(variances, self._floor, out=variances)
+        np.maximum(variances, self.floor, out=variances)
 
     def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         means, variances = self._moments(theta)
@@ -175,7 +175,7 @@ class NormalEmission(LinearNumericEmission):
         is_known = estimates["variance"] > 0
         means = np.where(is_known, (estimates["mean"] - self._origin) / self._scale, 0)
         variances = np.where(is_known, estimates["variance"] / self._scale**2, 1)
-        return np.concatenate([means, np.maximum(variances, self._floor)], axis=-1)
+        return np.hstack([means, np.maximum(variances, self.floor)])
 
     def log_density(self, estimates: Estimates, column: int, values: np.ndarray) -> np.ndarray:
         mean, variance = estimates["mean"][:, column], estimates["variance"][:, column]
@@ -230,7 +230,7 @@ class NormalEmission(LinearNumericEmission):
         n, (means, variances) = self._sums(statistics)[0], self._moments(self.maximise(statistics))
         n_pooled, df = self._rows_for_spread(statistics)
         squares = rng.chisquare(np.maximum(df[:1] if self.is_tied else df, 2))
-        variances = np.maximum(n_pooled * variances / squares, self._floor)
+        variances = np.maximum(n_pooled * variances / squares, self.floor)
         return np.hstack([rng.normal(means, np.sqrt(variances / n)), variances])
 
     def moments(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -260,14 +260,14 @@ class NormalEmission(LinearNumericEmission):
         return np.hstack([is_unseen, is_floored | is_unseen]) | ~np.tile(self._varies, 2)
 
     def _is_floored(self, theta: np.ndarray) -> np.ndarray:
-        return (self._moments(theta)[1] <= self._floor * (1 + 1e-6)) & self._varies
+        return (self._moments(theta)[1] <= self.floor * (1 + 1e-6)) & self._varies
 
     def _is_small(self, sizes: Sizes) -> np.ndarray:
         return sizes[..., :1] * self._rows_per_weight < _SPIKE_ROWS
 
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """The variances that have shrunk onto one heaped value, or onto a few rows."""
-        collapsed = self._moments(theta)[1] <= _NEAR_FLOOR * self._floor
+        collapsed = self._moments(theta)[1] <= _NEAR_FLOOR * self.floor
         found = sizes()
         if self.is_tied:  # a shared variance collapses only if most classes each take one value
             shares = self._shares(found)

@@ -9,16 +9,16 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from ..._messages import listing
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..parameters import RATE, Estimates
 from ..part import Diagnosis
 from .categorical import PROBABILITY_FLOOR, floored_log
+from .dispersion import explain_overdispersion
+from .family import MAX_COUNT, are_counts
 from .linear import LinearNumericEmission, NullMoments
 
-MAX_COUNT = 10**9  # beyond it, rounding in the log-factorial would show in the likelihood
-_STRONG_DISPERSION, _CLEAR_ERRORS = 1.5, 4.0
+USE_NEGATIVE_BINOMIAL = "Give such columns the family 'negative_binomial' in families"
 
 
 class PoissonEmission(LinearNumericEmission):
@@ -37,7 +37,7 @@ class PoissonEmission(LinearNumericEmission):
 
     def check(self, rows: Rows, names: Sequence[object]) -> None:
         for values, name in zip(self.values(rows).T, names, strict=True):
-            bad = values[(values < 0) | (values % 1 > 0) | (values > MAX_COUNT)]
+            bad = values[~are_counts(values) & ~np.isnan(values)]
             if len(bad):
                 raise ValueError(
                     f"Column {name!r} is in counts, so it must hold whole numbers from 0 to "
@@ -148,19 +148,10 @@ class PoissonEmission(LinearNumericEmission):
         sizes, rates = sizes + 1e-100, np.maximum(found.theta * self._scale, PROBABILITY_FLOOR)
         dispersion = (squares / sizes - (sums / sizes) ** 2) / rates
         error = np.sqrt((2 + 1 / rates) * found.patterns.weighting.inflation / sizes)
-        is_strong = dispersion > np.maximum(_STRONG_DISPERSION, 1 + _CLEAR_ERRORS * error)
-        if is_strong.any():
-            places = (
-                f"{found.names[self.role][column]!r} in class {k} ({dispersion[k, column]:.1f} "
-                "times)"
-                for k, column in np.argwhere(is_strong)
-            )
-            yield (
-                "Some counts are overdispersed, with a variance far above the mean that a Poisson "
-                f"count would have: {listing(places)}. Their standard errors are then too small, "
-                "and further classes may only stand for this spread. Try more classes, or bin the "
-                "counts and use them as categorical items."
-            )
+        names = self.item_names(found.names)
+        yield from explain_overdispersion(
+            dispersion, error, names, "Poisson", USE_NEGATIVE_BINOMIAL
+        )
 
     def _powers(self, origin: np.ndarray, rows: Rows) -> np.ndarray:
         centred = self.values(rows) - origin

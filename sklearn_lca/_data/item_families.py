@@ -1,0 +1,148 @@
+"""Read the parameter ``families``: which items have which distribution."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, fields
+from typing import Any, NamedTuple, TypeAlias, cast
+
+import numpy as np
+
+from .._messages import quoted
+from .._model.emissions.family import FAMILIES, Family
+from .._types import ColumnName
+from .._validation import is_integer
+from ..families import Categorical, Normal
+from .header import Header
+from .roles import Roles, complete_roles
+from .scales import have_order
+from .tally import Tally
+
+MAX_ORDERED_CATEGORIES = 50
+_SHORTHANDS = {"categorical": Categorical, "normal": Normal}
+
+AnyFamily: TypeAlias = Family | Categorical | Normal
+Families: TypeAlias = AnyFamily | str | Mapping[Any, AnyFamily | str] | None
+
+
+class FamilyItem(NamedTuple):
+    """An item that no fast emission fits. An estimator stores it as a tuple."""
+
+    position: int
+    family: Family
+    predictor: int | None  # the position of the column that the family names
+    n_categories: int = 0
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Equal for items that one emission can fit together."""
+        settings = {n: own for n, own in vars(self.family).items() if n != self.family.column_field}
+        return type(self.family), *settings.items(), self.predictor is None, self.n_categories
+
+
+def assign_families(
+    given: Families, header: Header, named: Roles, design: Roles | None
+) -> tuple[Roles, list[FamilyItem]]:
+    """The roles of all columns, from the ``named`` ones, and the items that need a family's code.
+
+    Those with categories stay among the "items", since they are read in the same way.
+    """
+    if given is None:
+        return complete_roles(header.names, named, design), []
+    entries = given.items() if isinstance(given, Mapping) else [(None, given)]
+    chosen = [(columns, _read_family(family)) for columns, family in entries]
+    predictors = [_find_predictor(family, header) for _, family in chosen]
+    others = {*predictors} - {None, *named["covariates"]}
+    named = {role: [*own] for role, own in named.items()}
+    named |= {"families": [], "predictors": sorted(cast(set[int], others))}
+    if isinstance(given, Mapping):
+        by_entry = [header.find("families", columns) for columns, _ in chosen]
+    else:
+        by_entry = [complete_roles(header.names, named, design)["items"]]
+
+    found, categorical = [], []
+    for positions, (_, family), predictor in zip(by_entry, chosen, predictors, strict=True):
+        if isinstance(family, Family) and family.role == "families":
+            found += [FamilyItem(position, family, predictor) for position in positions]
+        if family.role == "items" or getattr(family, "takes_categories", False):
+            categorical += positions
+        else:
+            named[family.role] += positions
+    # Giving those a role of their own finds any that have another role too.
+    complete_roles(header.names, named | {"categorical": categorical}, design)
+    return complete_roles(header.names, named, design), sorted(found, key=lambda own: own.position)
+
+
+def _read_family(given: object) -> AnyFamily:
+    known: dict[str, Any] = _SHORTHANDS | FAMILIES
+    if isinstance(given, AnyFamily):
+        return given
+    if isinstance(given, str) and given in known:
+        if needed := [f.name for f in fields(known[given]) if f.default is MISSING]:
+            raise ValueError(
+                f"The family {given!r} has no default for {needed[0]}. In place of its name, pass "
+                f"sklearn_lca.families.{known[given].__name__}({needed[0]}=...)."
+            )
+        return known[given]()
+    if isinstance(given, type) and given in known.values():
+        raise ValueError(
+            f"A family must be an instance, such as {given.__name__}(); got its class."
+        )
+    raise ValueError(
+        "families must be a family, or a dict from columns to families. A family is an object of "
+        f"sklearn_lca.families, or one of {quoted(sorted(known), 20)}; got {given!r:.100}."
+    )
+
+
+def _find_predictor(family: AnyFamily, header: Header) -> int | None:
+    if not isinstance(family, Family) or family.column is None:
+        return None
+    field, column = family.column_field, family.column
+    constant = "If it is the same in all rows, add a column that holds it."
+    try:
+        (position,) = header.find(field, column)
+    except ValueError:
+        raise ValueError(
+            f"The {field} of {family!r:.100} must name one column of X, which has "
+            f"{quoted(header.names)}. {constant}"
+        ) from None
+    if is_integer(column) and isinstance(header.names[position], str):
+        header.note(
+            f"In {family!r}, {field}={column} is a position, and stands for the column "
+            f"{header.names[position]!r}. It is not a number of its own. {constant}"
+        )
+    return position
+
+
+def arrange_families(
+    items: Sequence[FamilyItem], names: Sequence[ColumnName], levels: Mapping[int, np.ndarray]
+) -> list[FamilyItem]:
+    """With their numbers of categories, and so that those of one kind are neighbours."""
+    by_kind: dict[tuple[object, ...], list[FamilyItem]] = {}
+    for item in items:
+        if item.family.takes_categories:
+            item = item._replace(n_categories=len(levels[item.position]))
+            _check_categories(item, names[item.position])
+        by_kind.setdefault(item.kind, []).append(item)
+    texts = Counter(str(names[item.position]) for item in items)
+    if twice := [text for text, count in texts.items() if count > 1]:
+        raise ValueError(f"Several columns in families are written {quoted(twice)}. Rename them.")
+    return [item for own in by_kind.values() for item in own]
+
+
+def _check_categories(item: FamilyItem, name: ColumnName) -> None:
+    if not 0 < item.n_categories <= MAX_ORDERED_CATEGORIES:
+        raise ValueError(
+            f"Column {name!r} has {item.n_categories:,} categories, and an item that is "
+            f"{item.family.title} takes 1 to {MAX_ORDERED_CATEGORIES}. Merge categories, or choose "
+            "another family."
+        )
+
+
+def require_order(name: ColumnName, tally: Tally) -> None:
+    """Refuse labels that would only be in alphabetical order. Of two, the order does not matter."""
+    if tally.order is None and len(tally.rows) > 2 and not have_order(tally.levels()):
+        raise ValueError(
+            f"Column {name!r} is ordinal, but the order of its labels is not known: "
+            f"{quoted(tally.levels())}. List them from low to high, as in categories={{{name!r}: "
+            "[...]}. Put any label that is off the scale in missing_values."
+        )

@@ -1,0 +1,150 @@
+"""The estimates of items of any family, with their names, as the family describes them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._messages import counted
+from ..._rows.rows import Rows
+from ..._types import Names
+from ..parameters import VARIANCE, Estimates, Parameter
+from .base import NumericEmission
+from .distinct_values import DistinctValues
+from .family import Family, Params
+from .links import Links
+
+ATTRIBUTE = "family_parameters_"
+
+
+class FamilyItems(NamedTuple):
+    """Neighbouring numeric columns of one family."""
+
+    family: Family
+    columns: slice
+    names: slice  # among those of all items that have a family
+    predictors: slice | None  # with a column for each item, if the family names one
+    categories: Sequence[Sequence[str]]  # of each item; all have as many
+
+
+class DescribedEmission(NumericEmission):
+    """All that needs only a family and its estimates. ``FamilyEmission`` adds the fitting."""
+
+    role = "families"
+
+    def __init__(self, items: FamilyItems, is_tied: bool = False) -> None:
+        super().__init__(items.columns)
+        self.items, self.family, self.parameters = items, items.family, items.family.parameters
+        self.title = f"items that are {self.family.title}"
+        self.is_tied = is_tied and VARIANCE in self.parameters
+        self._sizes = {n: len(own) for n, own in self.family.labels(items.categories[0]).items()}
+        self._links = Links(self.family, self._sizes, self.is_tied)
+
+    def key(self, parameter: Parameter) -> str:
+        """Other emissions may have a parameter of the same name."""
+        return f"{parameter.name}_{self.columns.start}"
+
+    def item_names(self, names: Names) -> list[str]:
+        return names[self.role][self.items.names]
+
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
+        labels = [self.family.labels(own).get(parameter, [""]) for own in self.items.categories]
+        pairs = zip(self.item_names(names), labels, strict=True)
+        return [name for name, own in pairs for _ in own], [
+            label for own in labels for label in own
+        ]
+
+    @property
+    def parameter_widths(self) -> list[int]:
+        return [self.n_columns * self._sizes.get(p.name, 1) for p in self.parameters]
+
+    @property
+    def owner_of_estimates(self) -> np.ndarray:
+        items = np.arange(self.n_columns)
+        return np.concatenate([items.repeat(self._sizes.get(p.name, 1)) for p in self.parameters])
+
+    def _flat(self, params: Params) -> Estimates:
+        return {
+            self.key(p): params[p.name].reshape(len(params[p.name]), -1) for p in self.parameters
+        }
+
+    def _params(self, estimates: Estimates) -> Params:
+        """With an axis for the classes and one for the items."""
+        shape = len(estimates["weight"]), self.n_columns
+        return {
+            p.name: estimates[self.key(p)].reshape(
+                (*shape, self._sizes[p.name]) if p.name in self._sizes else shape
+            )
+            for p in self.parameters
+        }
+
+    def _values(self, estimates: Estimates) -> tuple[np.ndarray, np.ndarray]:
+        """Also say which items have estimates. The others get values that are merely valid."""
+        values = self._links.from_params(self._params(estimates))
+        return np.nan_to_num(values, nan=0.5), ~np.isnan(values[0, :, 0])
+
+    @property
+    def attributes(self) -> list[str]:
+        return [ATTRIBUTE]
+
+    def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
+        params = self._params(estimates)
+        by_item = {
+            item: {name: own[:, j].copy() for name, own in params.items()}
+            for j, item in enumerate(self.item_names(names))
+        }
+        return {ATTRIBUTE: by_item}
+
+    def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
+        by_item = [*attributes[ATTRIBUTE].values()][self.items.names]
+        return self._flat(
+            {name: np.stack([own[name] for own in by_item], 1) for name in by_item[0]}
+        )
+
+    def given(self, rows: Rows) -> np.ndarray:
+        span = self.items.predictors
+        return np.ones((len(rows), self.n_columns)) if span is None else rows.predictors[:, span]
+
+    def check(self, rows: Rows, names: Sequence[object]) -> None:
+        family = self.family
+        for name, y, given in zip(names, self.values(rows).T, self.given(rows).T, strict=True):
+            y, given = y[~np.isnan(y)], given[~np.isnan(y)]
+            if n_lacking := np.isnan(given).sum():
+                raise ValueError(
+                    f"Column {name!r} has a value in {counted(n_lacking, 'row')} whose "
+                    f"{family.column_field} is missing. Fill that in, or blank the value too."
+                )
+            if (bad := np.flatnonzero(~family.is_valid(y, given))).size:
+                found = f"{y[bad[0]]:.15g}"
+                if self.items.predictors:
+                    found += f", in a row with {family.column_field} {given[bad[0]]:.15g}"
+                raise ValueError(
+                    f"Column {name!r} is {family.title}, so it must hold {family.support}; got "
+                    f"{found}. Pass a code for missing in missing_values, or choose another family."
+                )
+
+    def _distinct(
+        self, rows: Rows, is_used: np.ndarray, groups: np.ndarray | None = None
+    ) -> DistinctValues:
+        return DistinctValues(
+            np.where(is_used, self.values(rows), np.nan), self.given(rows), groups
+        )
+
+    def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        values, is_used = self._values(estimates)
+        return self._distinct(rows, is_used).log_densities(self.family, self._links, values)
+
+    def draw(
+        self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        values, is_used = self._values(estimates)
+        for j, given in enumerate(self.given(rows).T):
+            params = self._links.to_params(values[classes, j])
+            self.values(rows)[:, j] = (
+                self.family.sample(params, given, rng) if is_used[j] else np.nan
+            )
+
+    def means(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        values, is_used = self._values(estimates)
+        given = self.given(rows) if self.items.predictors else np.ones((1, self.n_columns))
+        return is_used * self.family.mean(self._links.to_params(values[:, None]), given)

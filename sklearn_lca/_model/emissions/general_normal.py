@@ -1,0 +1,78 @@
+"""Items of a family that has a mean and a variance, on which a class can collapse.
+
+Whether it has is decided as for plain normal items, whose units those two parameters share.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..._rows.patterns import Patterns
+from ..parameters import MEAN, VARIANCE
+from ..part import Diagnosis, Sizes
+from .general import FamilyEmission
+from .normal import NormalEmission
+
+_AT_THE_PEAK = -0.45  # a density at its mean has the slope -1/2 in its log-variance
+
+
+class CollapsibleFamilyEmission(FamilyEmission):
+    can_collapse = True
+
+    def fit_scaling(self, patterns: Patterns) -> None:
+        self._normal = NormalEmission(self.columns, self.is_tied)
+        self._normal.fit_scaling(patterns)
+        self.has_heaps = self._normal.has_heaps
+        self._mean, self._variance = (self._links.spans[p.name].start for p in (MEAN, VARIANCE))
+        super().fit_scaling(patterns)
+
+    def _variances(self, theta: np.ndarray) -> np.ndarray:
+        return self._links.by_item(theta)[..., self._variance]
+
+    def _is_floored(self, theta: np.ndarray) -> np.ndarray:
+        return self._variances(theta) <= self._normal.floor * (1 + 1e-6)
+
+    def normalise(self, theta: np.ndarray) -> None:
+        super().normalise(theta)
+        variances = self._variances(theta)
+        np.maximum(variances, self._normal.floor, out=variances)
+
+    def _newton(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient, curvature = super()._newton(theta, statistics)
+        gradient = gradient.copy()
+        widening = gradient[..., self._variance]
+        widening[self._is_floored(theta) & (widening < 0)] = 0
+        return gradient, curvature
+
+    def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
+        on_boundary = super().on_boundary(theta, statistics, least).copy()
+        self._variances(on_boundary)[...] |= self._is_floored(theta)
+        return on_boundary
+
+    def _as_normal(self, theta: np.ndarray) -> np.ndarray:
+        """A narrow class is harmless where its mean has a probability and no density."""
+        links = self._links
+        params = links.to_params(links.to_values(theta).reshape(-1, links.size))
+        means, variances = params[MEAN.name], params[VARIANCE.name]
+        slopes = variances * self.family.gradient(params, means, np.ones(len(means)))[VARIANCE.name]
+        own = links.by_item(theta)
+        is_density = (slopes < _AT_THE_PEAK).reshape(own.shape[:-1])
+        variances = np.where(is_density | self.is_tied, own[..., self._variance], 1)
+        return np.concatenate([own[..., self._mean], variances], axis=-1)
+
+    def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
+        return self._normal.collapsed(self._as_normal(theta), sizes)
+
+    def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
+        relaxed, collapsed = self._as_normal(theta), self.collapsed(theta, lambda: sizes)
+        self._normal.relax(relaxed, sizes)
+        np.copyto(self._variances(theta), relaxed[:, self.n_columns :], where=collapsed)
+
+    def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
+        return self._normal.offending_columns(self._as_normal(theta), sizes)
+
+    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        names = {self._normal.role: self.item_names(found.names)}
+        return self._normal.diagnose(
+            found._replace(theta=self._as_normal(found.theta), names=names)
+        )
