@@ -4,3 +4,4 @@ from ._negative_binomial import NegativeBinomial as NegativeBinomial
 from ._poisson import Poisson as Poisson
 from ._shorthands import Categorical as Categorical
 from ._shorthands import Normal as Normal
+from ._zero_inflated_poisson import ZeroInflatedPoisson as ZeroInflatedPoisson
