@@ -1,0 +1,92 @@
+"""Normal values that pile up at the floor or the ceiling of their scale."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from .._model.emissions.family import Family, Params
+from .._model.parameters import MEAN, VARIANCE, Parameter
+
+
+@dataclass(frozen=True)
+class Censored(Family):
+    """A normal value that is recorded as a limit whenever it lies beyond that (Tobin, 1958).
+
+    Each class has the ``mean`` and the ``variance`` of the value before it is censored, so a mean
+    can lie outside the limits. Under a tied ``covariance_type`` the classes share the variance.
+
+    Parameters
+    ----------
+    lower, upper : float, default=None
+        The lowest and the highest value of the scale. A value at a limit counts for the whole tail
+        beyond it. None means that there is no such limit.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
+
+    parameters: ClassVar[tuple[Parameter, ...]] = MEAN, VARIANCE
+
+    def __post_init__(self) -> None:
+        are_numbers = all(own is None or isinstance(own, Real) for own in (self.lower, self.upper))
+        if not are_numbers or not self._limits[0] < self._limits[1]:
+            raise ValueError(
+                f"lower and upper must be numbers or None, with lower below upper; got {self!r}."
+            )
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        lower = -np.inf if self.lower is None else self.lower
+        return lower, np.inf if self.upper is None else self.upper
+
+    @property
+    def title(self) -> str:
+        limits = " and ".join(f"{own:g}" for own in self._limits if np.isfinite(own))
+        return f"normal and censored at {limits}" if limits else "normal"
+
+    @property
+    def support(self) -> str:
+        return "numbers from {:.15g} to {:.15g}".format(*self._limits)
+
+    def is_valid(self, y: np.ndarray, given: np.ndarray) -> np.ndarray:
+        return (y >= self._limits[0]) & (y <= self._limits[1])
+
+    def initialize(self, y: np.ndarray, given: np.ndarray, n_categories: int) -> dict[str, Any]:
+        return {"mean": y.mean(), "variance": y.var()}
+
+    def _sides(self, y: np.ndarray) -> np.ndarray:
+        """It is 1 at the lower limit, -1 at the upper, and 0 between them."""
+        return 1.0 * (y <= self._limits[0]) - (y >= self._limits[1])
+
+    def log_prob(self, params: Params, y: np.ndarray, given: np.ndarray) -> np.ndarray:
+        z, sides = (y - params["mean"]) / np.sqrt(params["variance"]), self._sides(y)
+        terms = -(z**2 + np.log(2 * np.pi * params["variance"])) / 2
+        terms[..., sides != 0] = special.log_ndtr(z[..., sides != 0] * sides[sides != 0])
+        return terms
+
+    def gradient(self, params: Params, y: np.ndarray, given: np.ndarray) -> Params:
+        spread, sides = np.sqrt(params["variance"]), self._sides(y)
+        z, is_censored = (y - params["mean"]) / spread, sides != 0
+        # The mean of the standardised value, which in a tail is the inverse Mills ratio.
+        expected, own = z.copy(), sides[is_censored]
+        ratios = np.sqrt(2 / np.pi) / special.erfcx(-own * z[..., is_censored] / np.sqrt(2))
+        expected[..., is_censored] = -own * ratios
+        return {
+            "mean": expected / spread,
+            "variance": (expected * z - ~is_censored) / (2 * params["variance"]),
+        }
+
+    def sample(self, params: Params, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return np.clip(rng.normal(params["mean"], np.sqrt(params["variance"])), *self._limits)
+
+    def mean(self, params: Params, given: np.ndarray) -> np.ndarray:
+        mean, spread = params["mean"], np.sqrt(params["variance"])
+        for side, limit in zip((1, -1), self._limits, strict=True):
+            if np.isfinite(limit):
+                z = side * (limit - params["mean"]) / spread
+                beyond = z * special.ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+                mean = mean + side * spread * beyond
+        return mean
