@@ -1,0 +1,122 @@
+"""Ordered categories, on which the classes differ only in how high they tend to answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from .._model.emissions.family import Family, Params
+from .._model.parameters import PROBABILITY, Parameter
+from .._rows.draws import invert_cdf
+from .._validation import check_option
+
+SHIFT = Parameter("shift", "real", "Shifts along the scale")
+THRESHOLD = Parameter(
+    "threshold",
+    "real",
+    "Thresholds after the first, which is zero",
+    category_header="between",
+    is_shared=True,
+)
+_UNSEEN = 0.1  # values, for a category that the values for a start lack
+
+
+@dataclass(frozen=True)
+class Ordinal(Family):
+    """Ordered categories, with one set of thresholds and a ``shift`` for each class.
+
+    With L categories and K classes an item has L + K - 2 parameters, where a categorical one has
+    K (L - 1). The first ``threshold`` is zero, and a class with a higher shift answers higher. The
+    ``probability`` of each category follows from those.
+
+    Parameters
+    ----------
+    link : {"cumulative", "adjacent"}, default="cumulative"
+        What ``threshold[c] - shift`` is. It is the logit of an answer up to category c (McCullagh,
+        1980), or the log-odds of category c against the next one (Goodman, 1979).
+    """
+
+    link: str = "cumulative"
+
+    parameters: ClassVar[tuple[Parameter, ...]] = (
+        PROBABILITY._replace(is_derived=True),
+        SHIFT,
+        THRESHOLD,
+    )
+    takes_categories = True
+
+    def __post_init__(self) -> None:
+        check_option("link", self.link, ("cumulative", "adjacent"))
+
+    @property
+    def title(self) -> str:
+        return f"ordinal with {self.link} logits"
+
+    def labels(self, categories: Sequence[str]) -> dict[str, list[str]]:
+        between = [f"{low} | {high}" for low, high in pairwise(categories)]
+        return {"probability": [*categories], "threshold": between[1:]}
+
+    def is_increasing(self, parameter: Parameter) -> bool:
+        return parameter == THRESHOLD and self.link == "cumulative"
+
+    def initialize(self, y: np.ndarray, given: np.ndarray, n_categories: int) -> dict[str, Any]:
+        counts = np.bincount(y.astype(np.intp), minlength=max(n_categories, 2)) + _UNSEEN
+        logits = -np.diff(np.log(counts))
+        if self.link == "cumulative":
+            logits = special.logit(counts.cumsum()[:-1] / counts.sum())
+        return {"shift": -logits[0], "threshold": logits[1:] - logits[0]}
+
+    def _logits(self, params: Params) -> np.ndarray:
+        """One between each two neighbouring categories, on the last axis."""
+        shift = params["shift"][..., None]
+        return np.concatenate([-shift, params["threshold"] - shift], axis=-1)
+
+    def _log_probabilities(self, params: Params) -> np.ndarray:
+        """Of all categories, on the last axis."""
+        logits = self._logits(params)
+        terms = np.zeros((*logits.shape[:-1], logits.shape[-1] + 1))
+        if self.link == "adjacent":
+            terms[..., 1:] = -logits.cumsum(axis=-1)
+            return special.log_softmax(terms, axis=-1)
+        # A difference of two logistic functions, as a product that keeps its precision.
+        below = special.log_expit(logits)
+        terms[..., :-1] += below
+        terms[..., 1:] += below - logits
+        terms[..., 1:-1] += np.log(-np.expm1(-_gaps(params)))
+        return terms
+
+    def log_prob(self, params: Params, y: np.ndarray, given: np.ndarray) -> np.ndarray:
+        return self._log_probabilities(params)[..., np.arange(len(y)), y.astype(np.intp)]
+
+    def gradient(self, params: Params, y: np.ndarray, given: np.ndarray) -> Params:
+        logits = self._logits(params)
+        places = np.arange(logits.shape[-1]) - y[:, None]  # 0 just above the answer, -1 just below
+        if self.link == "adjacent":
+            weights = np.exp(self._log_probabilities(params))
+            slopes = (places >= 0) - weights.cumsum(axis=-1)[..., :-1]
+            return {"shift": -slopes.sum(axis=-1), "threshold": slopes[..., 1:]}
+        up_to = special.expit(logits)
+        slopes = (places == 0) * (1 - up_to) - (places == -1) * up_to
+        # A category between two thresholds also gains as those move apart.
+        widening = (places[:, 1:] == 0) / np.expm1(_gaps(params))
+        thresholds = slopes[..., 1:] + widening
+        thresholds[..., :-1] -= widening[..., 1:]
+        return {"shift": -slopes.sum(axis=-1), "threshold": thresholds}
+
+    def derive(self, params: Params) -> Params:
+        return {"probability": np.exp(self._log_probabilities(params))}
+
+    def sample(self, params: Params, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return invert_cdf(self.derive(params)["probability"], rng.random(len(given)))
+
+    def mean(self, params: Params, given: np.ndarray) -> np.ndarray:
+        probabilities = self.derive(params)["probability"]
+        return probabilities @ np.arange(probabilities.shape[-1])
+
+
+def _gaps(params: Params) -> np.ndarray:
+    """Between the neighbouring thresholds of the cumulative link."""
+    return np.clip(np.diff(params["threshold"], prepend=0), 1e-15, 500)
