@@ -1,4 +1,4 @@
-"""What every part must satisfy, alone and beside the others."""
+"""The linear emissions against SciPy's densities and a known truth."""
 
 import numpy as np
 import pytest
@@ -13,14 +13,13 @@ from sklearn_lca._model.specification import Specification
 from sklearn_lca._optimize.em import Runs
 from sklearn_lca._optimize.local import Settings
 from sklearn_lca._optimize.model import Model
-from sklearn_lca._optimize.moves import splits
 from sklearn_lca._optimize.optima import match_classes
 from sklearn_lca._optimize.quasi_newton import run_quasi_newton
 from sklearn_lca._optimize.search import Search
 from sklearn_lca._rows.cells import Cells
 from sklearn_lca._rows.merging import collapse
 from sklearn_lca._rows.rows import blank_rows
-from sklearn_lca._stats.delta_method import analytic_errors, jacobian
+from sklearn_lca._stats.delta_method import analytic_errors
 from sklearn_lca._stats.information import Information
 
 ITEMS = {"probability": [[0.8, 0.2, 0.6, 0.3, 0.1, 0.7, 0.3], [0.2, 0.8, 0.1, 0.3, 0.6, 0.1, 0.9]]}
@@ -94,25 +93,6 @@ def test_kernel_and_posteriors_give_scipys_likelihood(truth):
     np.testing.assert_allclose(model.solution(theta).packed[:, 1:], truth.packed[:, 1:], atol=1e-9)
 
 
-def test_each_step_raises_the_likelihood(truth):
-    model, rng = Model.of(draw(truth, 300), truth.specification), np.random.default_rng(0)
-    starts = model.random_starts(5, 3, rng)
-    theta, path = np.concatenate([starts, splits(model, starts[0, :2], rng)]), []
-    for _ in range(25):
-        theta, objective = model.em_step(theta)
-        path.append(objective)
-    assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
-
-
-def test_slopes_match_finite_differences(truth):
-    model, rng = Model.of(draw(truth, 150), truth.specification), np.random.default_rng(0)
-    roots, objective, gradient, _ = model.gradient(model.roots(model.random_starts(1, 3, rng)))
-    assert objective == pytest.approx(model.em_step(model.squares(roots))[1])
-    steps = 1e-5 * np.eye(roots.size)[:, None]
-    up, down = (model.em_step(model.squares(roots + step))[1] for step in (steps, -steps))
-    np.testing.assert_allclose(gradient.ravel(), (up - down) / 2e-5, rtol=1e-5, atol=1e-4)
-
-
 def test_quasi_newton_ends_where_plain_em_does(truth):
     model = Model.of(draw(truth, 300), truth.specification)
     theta = model.specification.to_theta(truth.estimates)[None]
@@ -120,37 +100,6 @@ def test_quasi_newton_ends_where_plain_em_does(truth):
     for _ in range(1000):
         theta, objective = model.em_step(theta)
     assert run.converged[0] and run.objective == pytest.approx(objective, abs=1e-5)
-
-
-def moved(information, step):
-    """The solution after a step in the free coordinates, which are logits for shares."""
-    specification, theta = information.specification, information.theta
-    shift, is_logit = np.zeros(theta.shape), np.zeros(theta.shape, bool)
-    shift[information.coordinates.is_free] = step
-    latent, items, *_ = specification.cut(is_logit)
-    latent[:, 0] = items[:] = True
-    theta = np.where(is_logit, theta * np.exp(shift), theta + shift)
-    return information.model.solution(specification.normalise(theta))
-
-
-def test_derivatives_match_finite_differences(truth):
-    patterns = draw(truth, 150)
-    information, size = Information(truth, patterns), 1e-4
-    steps = size * np.eye(information.coordinates.is_free.sum())
-    assert len(steps) == information.specification.count_parameters(2)
-
-    def slopes(function, at=0):
-        pairs = ((moved(information, at + s), moved(information, at - s)) for s in steps)
-        return np.array([function(up) - function(down) for up, down in pairs]) / (2 * size)
-
-    def by_row(solution):
-        return solution.posteriors(patterns)[1]
-
-    np.testing.assert_allclose(information.scorer.scores(patterns).T, slopes(by_row), atol=1e-4)
-    of_estimates = np.array([jacobian(information, k) for k in range(2)]).transpose(2, 0, 1)
-    np.testing.assert_allclose(of_estimates, slopes(lambda s: s.packed), rtol=1e-5, atol=1e-7)
-    hessian = [(slopes(by_row, s) - slopes(by_row, -s)) @ patterns.weights for s in steps]
-    np.testing.assert_allclose(information.observed, np.divide(hessian, -2 * size), 1e-4, 1e-3)
 
 
 def test_fitting_its_own_samples_recovers_the_parameters(truth):

@@ -1,0 +1,200 @@
+"""What every emission must satisfy under every latent structure.
+
+A new family is found by itself. It is given whole numbers from 0 to 4, and 4 to 6 in its column.
+"""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sklearn_lca import Equal, Fixed, LatentClassAnalysis, families
+from sklearn_lca._kernels.dense import one_hot
+from sklearn_lca._model.emissions.family import FAMILIES
+from sklearn_lca._model.latent.transitions import Transitions
+from sklearn_lca._model.part import Part
+from sklearn_lca._model.solution import Solution
+from sklearn_lca._model.specification import ungrouped
+from sklearn_lca._optimize.em import Runs
+from sklearn_lca._optimize.local import LocalOptimizer, Settings
+from sklearn_lca._optimize.model import Model
+from sklearn_lca._rows.cells import Cells
+from sklearn_lca._rows.merging import collapse
+from sklearn_lca._stats.delta_method import jacobian
+from sklearn_lca._stats.information import Information
+from sklearn_lca._tables.parameters import by_parameter, estimate_table
+
+N_ROWS, N_WAVES = 900, 3
+OWN = ["y", "z"]
+
+
+def each_family():
+    for name, kind in FAMILIES.items():
+        family = kind(**{kind.column_field: "given"} if kind.column_field else {})
+        yield name, {"families": dict.fromkeys(OWN, family)}
+
+
+EMISSIONS = {
+    "categorical": {},
+    "dependent": {"dependent": [OWN]},
+    "constrained": {"constraints": [Fixed("y", 0, {4: 0.03}), Equal(("a", 0), ("b", 0))]},
+    "normal": {"continuous": OWN, "covariance_type": "tied_diag"},
+    "correlated": {"continuous": OWN, "covariance_type": "full"},
+    "counts": {"counts": OWN},
+    **dict(each_family()),
+    "adjacent": {"families": dict.fromkeys(OWN, families.Ordinal("adjacent"))},
+    "censored at both ends": {"families": dict.fromkeys(OWN, families.Censored(0, 4))},
+}
+# The estimator's settings, and for a panel the columns of each wave's covariates.
+STRUCTURES = {
+    "shares": ({}, None),
+    "covariates": ({"covariates": ["age"]}, None),
+    "groups": ({"covariates": ["age"], "group": "site", "invariant": ["a", "b", "c", "d"]}, None),
+    "Markov chain": ({"covariates": ["age"]}, [[0], [], [0]]),
+}
+
+
+@cache
+def make_table():
+    rng = np.random.default_rng(0)
+    age = rng.normal(50, 10, N_ROWS // N_WAVES).repeat(N_WAVES)
+    is_high = rng.logistic(size=N_ROWS) + (age - 50) / 10 > 0.3
+    table = pd.DataFrame(rng.random((N_ROWS, 4)) < 0.15 + 0.7 * is_high[:, None], columns=[*"abcd"])
+    chances = rng.beta(0.6 + 0.5 * is_high[:, None], 1.2, (N_ROWS, 2))
+    table[OWN] = rng.binomial(4, chances)
+    table = (1.0 * table).mask(rng.random(table.shape) < 0.1)
+    return table.assign(
+        age=age, site=rng.integers(2, size=N_ROWS), given=rng.integers(4, 7, N_ROWS)
+    )
+
+
+@cache
+def fitted(emission, structure):
+    """A model on weighted rows with gaps, its maximum, and the names of its columns."""
+    (settings, terms), table = STRUCTURES[structure], make_table()
+    estimator = LatentClassAnalysis(**EMISSIONS[emission], **settings)
+    has_column = any(own.column for own in (estimator.families or {}).values())
+    others = {"age": estimator.covariates, "site": estimator.group, "given": has_column}
+    table = table.drop(columns=[name for name, is_used in others.items() if not is_used])
+    sample, schema = estimator._prepare(table, None), estimator._reader.schema
+    rows = sample.patterns.take(sample.pattern_of_row)
+    specification, names, cells = schema.compose(), schema.label(), schema.cells
+    if terms:
+        specification = schema.compose_with(Transitions(terms, False), 0.0).sized(2)
+        people = rows.take(slice(None, None, N_WAVES)).with_answers_of(rows)
+        rows = people.replace(predictors=rows.predictors.reshape(len(people), -1))
+        cells, names = Cells(np.tile(cells.n_levels, N_WAVES)), names | {"groups": [*"123"]}
+    rng = np.random.default_rng(0)
+    model = Model.of(collapse(rows, rng.integers(1, 3, len(rows)) * 1.0, cells)[0], specification)
+    starts = Runs.begin(model.random_starts(4, 2, rng))
+    optimizer = LocalOptimizer(Settings(4, False, 2000, 1e-13), rng)
+    return (
+        model,
+        optimizer.final_stage(model, optimizer.multistart(model, starts)[0]).theta[0],
+        names,
+    )
+
+
+@pytest.fixture(params=[(e, s) for e in EMISSIONS for s in STRUCTURES], ids=", ".join)
+def case(request):
+    return fitted(*request.param)
+
+
+def test_every_emission_and_structure_is_covered():
+    def kinds(base):
+        own = [
+            kind
+            for kind in base.__subclasses__()
+            if kind.__module__.startswith("sklearn_lca._model")
+        ]
+        return {*own}.union(*map(kinds, own))
+
+    parts = [p for e in EMISSIONS for s in STRUCTURES for p in fitted(e, s)[0].specification.parts]
+    covered = {type(own) for part in parts for own in (part, ungrouped(part))}
+    assert {kind for kind in kinds(Part) if not kind.__abstractmethods__} == covered
+
+
+def test_the_e_step_and_the_estimates_give_one_likelihood(case):
+    model, _, _ = case
+    theta = model.random_starts(2, 2, np.random.default_rng(1))
+    by_row = [model.solution(own).posteriors(model.patterns)[1] for own in theta]
+    np.testing.assert_allclose(model.em_step(theta)[1], by_row @ model.patterns.weights)
+
+
+def test_each_step_of_em_gains(case):
+    model, _, _ = case
+    theta, path = model.random_starts(3, 2, np.random.default_rng(1)), []
+    for _ in range(12):
+        theta, objective = model.em_step(theta)
+        path.append(objective)
+    assert (np.diff(path, axis=0) > -1e-8).all() and (path[-1] > path[0] + 1).all()
+
+
+def test_the_gradient_matches_finite_differences(case):
+    model, rng = case[0], np.random.default_rng(1)
+    roots, _, gradient, _ = model.gradient(model.roots(model.random_starts(1, 2, rng)))
+    steps = 1e-6 * rng.standard_normal((4, *roots.shape[1:]))
+    up, down = (model.em_step(model.squares(roots + own))[1] for own in (steps, -steps))
+    np.testing.assert_allclose((steps * gradient).sum(axis=(1, 2)), (up - down) / 2, rtol=1e-4)
+
+
+def test_scores_and_information_match_finite_differences(case):
+    """Along a path through the maximum, whose direction follows from the estimates' Jacobian."""
+    (model, theta, _), size = case, 1e-3
+    information = Information(model.solution(theta), model.patterns)
+    is_positive = model.specification.join([part.is_positive for part in model.specification.parts])
+    step = size * np.random.default_rng(1).standard_normal(theta.shape)
+    step[model.specification.join(information.on_boundary)] = 0
+    down, top, up = (
+        model.solution(
+            model.specification.normalise(np.where(is_positive, theta * np.exp(own), theta + own))
+        )
+        for own in (-step, 0 * step, step)
+    )
+    slopes = np.concatenate([jacobian(information, k) for k in range(2)])
+    change = (up.packed - down.packed).ravel() / 2
+    direction = np.linalg.lstsq(slopes, change, rcond=None)[0]
+    np.testing.assert_allclose(slopes @ direction, change, atol=1e-3 * size)
+
+    before, at, after = (own.posteriors(model.patterns)[1] for own in (down, top, up))
+    scores = information.scorer.scores(model.patterns)
+    np.testing.assert_allclose(scores @ direction, (after - before) / 2, atol=1e-2 * size)
+    bend = (2 * at - before - after) @ model.patterns.weights
+    assert direction @ information.observed @ direction == pytest.approx(bend, rel=1e-3)
+
+
+def test_the_description_fits_the_estimates(case):
+    model, theta, names = case
+    specification, solution = model.specification, model.solution(theta)
+    table = estimate_table(solution, names)
+    labels = [table[name] for name in table if name != "estimate"]
+    assert len({*zip(*labels, strict=True)}) == len(table["estimate"]) > 0
+    assert {*table["parameter"]} == {parameter.name for parameter, _ in by_parameter(table)}
+
+    stored = Solution.of_attributes(specification, solution.attributes(names))
+    again = model.solution(specification.to_theta(stored.estimates))
+    np.testing.assert_allclose(again.packed, solution.packed, atol=1e-8)
+
+    inside = model.random_starts(1, 2, np.random.default_rng(1))[0]
+    information = Information(model.solution(inside), model.patterns)
+    spans = specification.cut(inside)
+    is_implied = specification.join(
+        [p.implied(own) for p, own in zip(specification.parts, spans, strict=True)]
+    )
+    n_held = (specification.join(information.on_boundary) & ~is_implied).sum()
+    assert 0 <= specification.count_parameters(2) - information.coordinates.size <= n_held
+
+
+def test_samples_have_the_model_s_means_and_scores_of_zero(case):
+    (model, theta, _), rng = case, np.random.default_rng(1)
+    solution, patterns = model.solution(theta), model.patterns
+    rows, classes = solution.draw(patterns.take(rng.integers(len(patterns), size=4000)), rng)
+    occasions = rows.occasions(model.specification.n_waves)
+    values = np.hstack(
+        [one_hot(occasions.codes, model.specification.cells).toarray()[:, 1:], occasions.numeric]
+    )
+    means = np.broadcast_to(solution.means(occasions), (2, *values.shape))
+    residuals = values - means[classes, np.arange(len(classes))]
+    for own in (residuals, Information(solution, patterns).scorer.scores(rows)):
+        assert (np.abs(own.mean(axis=0)) <= 4.5 * own.std(axis=0) / len(own) ** 0.5 + 1e-3).all()
