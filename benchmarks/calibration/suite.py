@@ -2,7 +2,16 @@
 
 from typing import NamedTuple
 
-from . import imputation_rows, item_rows, panel_rows, real_rows, rows, structure_rows, survey_rows
+from . import (
+    family_rows,
+    imputation_rows,
+    item_rows,
+    panel_rows,
+    real_rows,
+    rows,
+    structure_rows,
+    survey_rows,
+)
 from .conditions import CONDITIONS
 
 
@@ -35,6 +44,7 @@ ANALYSES = {
     ),
     **_each(item_rows.KINDS, 200, item_rows.noise_ratio_test, item_rows.noise_comparison),
     **_each(item_rows.CONTINUOUS, 400, item_rows.heaped_profiles),
+    **_each(family_rows.CASES, 200, family_rows.family_intervals, family_rows.family_ratio_test),
     **_each(imputation_rows.TABLES, 200, imputation_rows.imputed_slope),
     **_each(CONDITIONS, 400, *rows.QUICK, *survey_rows.QUICK),
     **_each(CONDITIONS, 200, *rows.SLOW, *survey_rows.SLOW, *structure_rows.ANALYSES),
