@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from sklearn.base import BaseEstimator
 
+from ._diagnostics.diagnostic import make_warning
 from ._messages import warn
 from ._types import FeatureNames
-from .exceptions import DataWarning
 
 
 def names_after(
@@ -35,12 +35,7 @@ def names_after(
         return ["".join(_rename(name, renamed)) for name in known]
     are_those_of_x = names == before
     outcome = "was not used" if are_those_of_x else "was taken to name the columns after the steps"
-    warn(
-        DataWarning(
-            f"A step of the pipeline does not say what becomes of its columns, so feature_names "
-            f"{outcome}. A FunctionTransformer does so with feature_names_out='one-to-one'."
-        )
-    )
+    warn(make_warning("pipeline_hides_names", outcome=outcome))
     return None if are_those_of_x else given
 
 

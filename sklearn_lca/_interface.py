@@ -14,6 +14,7 @@ from ._column_names import names_after
 from ._data.reader import Reader
 from ._data.sample import Sample
 from ._data.schema import Options
+from ._diagnostics.diagnostic import make_warning
 from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
 from ._estimators.lca import LatentClassAnalysis
@@ -29,7 +30,6 @@ from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
 from ._types import ColumnName, FeatureNames, Label, Names, TableLike, Weights
 from ._validation import is_auto
-from .exceptions import DataWarning
 
 
 def unwrap(estimator: BaseEstimator, X: TableLike | None) -> tuple[BaseEstimator, Any]:
@@ -213,14 +213,7 @@ class Candidate:
     def encoded_gap_warnings(self, feature_names: FeatureNames) -> list[Warning]:
         if not (found := self.estimator._reader.schema.gaps_read_as_answers(feature_names)):
             return []
-        return [
-            DataWarning(
-                f"An encoder made columns of missing answers, namely {quoted(found)}. The model "
-                "got no names, so it took those for real answers, and its classes may describe who "
-                "did not answer. Leave the encoder out, or give it sparse_output=False and "
-                "set_output(transform='pandas')."
-            )
-        ]
+        return [make_warning("gaps_as_answers", found=quoted(found))]
 
     def levels(self, feature_names: FeatureNames) -> dict[str, list[Label] | None]:
         return self.estimator._reader.schema.levels(feature_names)

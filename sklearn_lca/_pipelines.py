@@ -10,8 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
+from ._diagnostics.diagnostic import make_warning
 from ._types import ColumnLike, TableLike
-from .exceptions import DataWarning
 
 
 def final_step(estimator: BaseEstimator) -> BaseEstimator:
@@ -102,8 +102,6 @@ def unweighted_step_warnings(estimator: BaseEstimator) -> Iterator[Warning]:
             continue
         for part in step.get_params().values() if hasattr(step, "get_params") else ():
             if has_fit_parameter(part, "sample_weight") and not declines_weights(part, "fit"):
-                yield DataWarning(
-                    f"The {type(part).__name__} in the {type(step).__name__} was fitted without "
-                    "sample_weight. Enable scikit-learn's metadata routing, and call its "
-                    "set_fit_request(sample_weight=True), or False if that is meant."
+                yield make_warning(
+                    "unweighted_step", part=type(part).__name__, step=type(step).__name__
                 )

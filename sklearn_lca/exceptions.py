@@ -1,4 +1,8 @@
-"""The warnings of this package, so that each kind can be filtered on its own."""
+"""The warnings of this package, so that each kind can be filtered on its own.
+
+Every warning that the package issues has an attribute ``code``, such as ``"not_converged"``. Test
+that in a program, because the wording of a message may change.
+"""
 
 __all__ = ["DataWarning", "ModelWarning"]
 

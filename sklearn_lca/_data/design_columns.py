@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
+from .._diagnostics.diagnostic import diagnostic
 from .._messages import counted, listing, quoted
 from .._rows.survey_design import DesignSummary, SampleDesign
 from .._types import Label, MissingValues
@@ -218,17 +219,16 @@ class DesignColumns:
             typical = design.scales @ design.replicates / design.scales.sum() / design.counts
             weights = design.weights / design.counts
             if typical.std() < _FOLLOWS_WEIGHT * weights.std() and weights.std() > 1e-6:
-                yield (
-                    f"The replicate weights do not follow {self._name('weight')}, so the errors "
-                    "are wrong. If they are factors, multiply each by that weight."
-                )
+                yield diagnostic("replicates_off_weight", weight=self._name("weight"))
             return
         if len(lone):
             labels = self._labels("strata", lone)
-            yield (
-                f"{counted(len(lone), 'stratum has', 'strata have')} a lone {unit}: "
-                f"{listing(labels)} in {self._name('strata')}. Its total is taken about zero, "
-                "which tends to overstate the errors. Merge such a stratum with a similar one."
+            yield diagnostic(
+                "lone_cluster",
+                strata=counted(len(lone), "stratum has", "strata have"),
+                unit=unit,
+                labels=listing(labels),
+                column=self._name("strata"),
             )
         if design.cluster_of_row is not None:
             n_clusters, n_strata = (
@@ -237,9 +237,9 @@ class DesignColumns:
             )
             df, own = design.df, max(n_clusters - n_strata, 1)
             if special.stdtrit(own, 0.975) > _NOTABLY_WIDER * special.stdtrit(df, 0.975):
-                yield (
-                    f"The rows that count lie in only {n_clusters:,} of the "
-                    f"{design.sizes.sum():,.0f} clusters, so intervals on the design's {df:,.0f} "
-                    "degrees of freedom are too narrow. For cautious ones, drop the clusters that "
-                    "have no such row."
+                yield diagnostic(
+                    "few_clusters_in_domain",
+                    n_clusters=n_clusters,
+                    n_all=design.sizes.sum(),
+                    df=df,
                 )

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import listing, quoted
 from .._types import Categories, ColumnName, Label
 from .._validation import is_auto
-from ..exceptions import DataWarning
 from .checks.inspection import Inspection
 from .containers.table import Column, Table
 from .labels import (
@@ -171,10 +171,7 @@ def _report_unknown(
         raise ValueError(
             f"{message} Set the estimator's handle_unknown='warn' to treat them as missing."
         )
-    yield DataWarning(
-        f"{message} They were treated as missing; the estimator's handle_unknown='ignore' does so "
-        "in silence."
-    )
+    yield make_warning("unknown_categories", message=message)
 
 
 def decode(

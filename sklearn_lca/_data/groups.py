@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._diagnostics.diagnostic import advising
 from .._messages import counted, quoted
 from .._types import ColumnName, Label
 from .containers.table import Table
@@ -42,8 +43,11 @@ def read_groups(
         )
     if (gaps := np.flatnonzero((codes == -1) & needed)).size:
         raise ValueError(
-            f"The group column {name!r} is missing (NaN, or in missing_values) in "
-            f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Give those rows a group of "
-            "their own, or drop them; under a survey, by a weight of 0."
+            advising(
+                f"The group column {name!r} is missing (NaN, or in missing_values) in "
+                f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Give those rows a group of "
+                "their own, or drop them; under a survey, by a weight of 0.",
+                "missing_values",
+            )
         )
     return np.maximum(codes, 0)

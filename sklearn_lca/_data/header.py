@@ -7,10 +7,10 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
+from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning, reworded, text_of
 from .._messages import quoted
 from .._types import ColumnName
 from .._validation import is_integer
-from ..exceptions import DataWarning
 
 
 def is_list(value: object) -> bool:
@@ -42,7 +42,7 @@ class Header:
 
     @property
     def warnings(self) -> list[Warning]:
-        return [*map(DataWarning, self._doubts)]
+        return [*map(as_warning, self._doubts)]
 
     def silent(self) -> "Header":
         """A copy whose doubts are not reported."""
@@ -55,7 +55,7 @@ class Header:
             yield
         except ValueError as error:
             if self._doubts and type(error) is ValueError:
-                error.args = (" ".join([*self._doubts, str(error)]),)
+                error.args = (reworded(text_of(error), " ".join([*self._doubts, str(error)])),)
             raise
 
     def has(self, name: object) -> bool:
@@ -140,10 +140,9 @@ class Header:
         if others:
             taken = quoted(self.names[number] for number in others)
             self._doubts[
-                f"In {parameter}, an integer is a position from 0. So {quoted(others)} stands for "
-                f"{taken}, although X also has {quoted(others)} among its names. To say which you "
-                "mean, give a mask such as X.columns.isin([...]), or make the names text with "
-                "X.rename(columns=str)."
+                diagnostic(
+                    "position_is_name", parameter=parameter, integers=quoted(others), taken=taken
+                )
             ] = None
 
 
@@ -151,7 +150,7 @@ def _is_flag(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator[DataWarning]:
+def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator[Warning]:
     """Refuse new rows whose columns are not those of the training table."""
     if given == fitted:
         return
@@ -178,7 +177,4 @@ def compare_names(fitted: list[ColumnName], given: list[ColumnName]) -> Iterator
                 f"Feature names must be in the same order as they were in fit: {quoted(fitted)}."
             )
         raise ValueError("\n".join(lines))
-    yield DataWarning(
-        f"X has the columns {quoted(given)}, but the model was fitted to {quoted(fitted)}. They "
-        "were matched by position."
-    )
+    yield make_warning("columns_by_position", given=quoted(given), fitted=quoted(fitted))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from .._diagnostics.diagnostic import advising, diagnostic
 from .._messages import quoted
 from .._model.emissions.family import FAMILIES, Family
 from .._types import ColumnName
@@ -107,8 +108,14 @@ def _find_predictor(family: AnyFamily, header: Header) -> int | None:
         ) from None
     if is_integer(column) and isinstance(header.names[position], str):
         header.note(
-            f"In {family!r}, {field}={column} is a position, and stands for the column "
-            f"{header.names[position]!r}. It is not a number of its own. {constant}"
+            diagnostic(
+                "number_as_column",
+                family=family,
+                field=field,
+                column=column,
+                name=header.names[position],
+                constant=constant,
+            )
         )
     return position
 
@@ -142,7 +149,12 @@ def require_order(name: ColumnName, tally: Tally) -> None:
     """Refuse labels that would only be in alphabetical order. Of two, the order does not matter."""
     if tally.order is None and len(tally.rows) > 2 and not have_order(tally.levels()):
         raise ValueError(
-            f"Column {name!r} is ordinal, but the order of its labels is not known: "
-            f"{quoted(tally.levels())}. List them from low to high, as in categories={{{name!r}: "
-            "[...]}. Put any label that is off the scale in missing_values."
+            advising(
+                f"Column {name!r} is ordinal, but the order of its labels is not known: "
+                f"{quoted(tally.levels())}. List them from low to high, as in "
+                f"categories={{{name!r}: [...]}}. Put any label that is off the scale in "
+                "missing_values.",
+                "missing_values",
+                "categories",
+            )
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import advising, diagnostic
 from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
 from .._validation import is_sas_zero
@@ -32,8 +33,12 @@ def read_numbers(table: Table, weights: np.ndarray | None) -> np.ndarray:
             )
         if text:
             raise ValueError(
-                f"Column {name!r} must hold numbers, but has {quoted(text, 3)}. If that means a "
-                "missing value, pass it in missing_values; if it is a row of totals, drop it."
+                advising(
+                    f"Column {name!r} must hold numbers, but has {quoted(text, 3)}. If that means "
+                    "a missing value, pass it in missing_values; if it is a row of totals, drop "
+                    "it.",
+                    "missing_values",
+                )
             )
         numbers[:, position] = column
     return numbers
@@ -111,8 +116,11 @@ def tally_covariate(
 
 def mixed_column_error(name: ColumnName, text: Iterable[Label]) -> ValueError:
     return ValueError(
-        f"Column {name!r} mixes numbers with {quoted(text, 3)}. Pass a code for missing in "
-        "missing_values, or give the column a categorical type."
+        advising(
+            f"Column {name!r} mixes numbers with {quoted(text, 3)}. Pass a code for missing in "
+            "missing_values, or give the column a categorical type.",
+            "missing_values",
+        )
     )
 
 
@@ -140,11 +148,7 @@ def learn_covariate(
             f"{MAX_COVARIATE_LEVELS} are dummy-coded. {remedy}"
         )
     if declared is None and len(levels) > 2 and _are_times(levels):
-        inspection.add_note(
-            f"Column {name!r} holds dates or times, and each of its {len(levels)} values was taken "
-            f"as a level of its own, so there is no trend. {_AS_DAYS} If levels are meant, make "
-            "them text."
-        )
+        inspection.add_note(diagnostic("dates_as_levels", name=name, n_levels=len(levels)))
     return label_array(levels)
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import listing, quoted
 from .._model.emissions.base import NumericEmission
 from .._model.latent.transitions import Transitions
 from .._model.specification import Specification
 from .._rows.rows import Rows
 from .._types import ColumnName, FeatureNames, Names
-from ..exceptions import DataWarning
 from .containers.table import Table
 from .encoding import is_battery
 from .header import Header, name_as_text
@@ -146,13 +146,7 @@ def learn_panel(
             doubts, words = _pool_item(schema, codes, weights, item, encoder.names)
             warnings, respelt = warnings + doubts, respelt + words
     if respelt:
-        warnings.append(
-            DataWarning(
-                "Some answers are written differently from wave to wave, and were read as one: "
-                f"{listing(respelt, '; ', 3)}. If they are different answers, list both in "
-                "categories."
-            )
-        )
+        warnings.append(make_warning("respelt_answers", respelt=listing(respelt, "; ", 3)))
     if not isinstance(model_options.invariant, bool | np.bool_ | None):
         invariant = read_invariant(model_options.invariant, waves, header, encoder.names)
         model_options = model_options._replace(invariant=invariant)

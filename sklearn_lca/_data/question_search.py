@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.diagnostic import diagnostic
 from .._messages import listing, quoted
 from .constraints import Equal, Fixed
 from .containers.table import Table
@@ -105,12 +106,7 @@ class QuestionSearch:
     def _explain_apart(self, questions: list[Question]) -> Iterator[str]:
         if questions:
             sets = (quoted(self._texts[p] for p in own.columns) for own in questions)
-            yield (
-                f"Some columns are the indicators of one question: {listing(sets, '; ')}. They "
-                "were fitted as separate items, because dependent or constraints names some of "
-                "them, and that invents classes. Name the question there, as the summary of a "
-                "plain fit does."
-            )
+            yield diagnostic("indicators_kept_apart", sets=listing(sets, "; "))
 
     def _explain_none(self, questions: list[Question]) -> Iterator[str]:
         """An answer "None" is named like a gap, and only its place among the others can tell."""
@@ -122,10 +118,7 @@ class QuestionSearch:
             if all(isinstance(own, str) and own < "None" for own in labels if own is not None)
         ]
         if doubtful:
-            yield (
-                f'The columns {quoted(doubtful)} were read as marking gaps. If "None" is an answer '
-                "there, give it another name, or give the questions without an encoder."
-            )
+            yield diagnostic("none_as_gap", doubtful=quoted(doubtful))
 
 
 def _named_columns(header: Header, model_options: ModelOptions) -> Iterator[set[int]]:
@@ -154,10 +147,4 @@ def _named_columns(header: Header, model_options: ModelOptions) -> Iterator[set[
 
 def _explain_incomplete(sets: list[list[str]]) -> Iterator[str]:
     if sets:
-        yield (
-            "Some columns look like the dummies of one question, but not every row has exactly one "
-            f"of them set: {listing(map(quoted, sets), '; ')}. They were fitted as separate items, "
-            "and since they exclude each other, that invents classes. Give the questions without "
-            "an encoder; or drop no level and give gaps a column, as get_dummies(dummy_na=True) "
-            "does. If they are separate items, list their values in categories."
-        )
+        yield diagnostic("incomplete_indicators", sets=listing(map(quoted, sets), "; "))

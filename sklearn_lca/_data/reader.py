@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, listing, warn, warn_all
 from .._rows.rows import Rows
 from .._types import TableLike, Weights
 from .._validation import check_weights
-from ..exceptions import DataWarning
 from .checks.misplaced_weights import count_column_warnings, order_warnings
 from .containers.dask_frames import (
     encode_partitions,
@@ -113,10 +113,10 @@ class Reader:
             return weights
         if policy == "warn":
             warn(
-                DataWarning(
-                    f"The score leaves out {counted(is_unknown.sum(), 'row')} with a group or a "
-                    f"level of a covariate that the model has not seen. The first is row "
-                    f"{is_unknown.argmax()}."
+                make_warning(
+                    "unscored_rows",
+                    rows=counted(is_unknown.sum(), "row"),
+                    first=is_unknown.argmax(),
                 )
             )
         return kept
@@ -129,10 +129,11 @@ class Reader:
         if (blank := np.flatnonzero(~rows.has_answer() & (codes == -1).all(axis=1))).size:
             where = listing(map(str, blank.tolist()), limit=5)
             warn(
-                DataWarning(
-                    f"X has {counted(len(blank), 'row')} without any answer (at {where}, counting "
-                    f"from 0). Such a row is labelled {basis}, so leave it out before you use the "
-                    "labels."
+                make_warning(
+                    "rows_without_answers",
+                    rows=counted(len(blank), "row"),
+                    where=where,
+                    basis=basis,
                 )
             )
         return rows

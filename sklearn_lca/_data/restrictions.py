@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.diagnostic import advising
 from .._messages import counted, listing, quoted
 from .._model.emissions.constrained import Restriction
 from .._rows.cells import Cells
@@ -91,8 +92,11 @@ class RestrictionReader:
                 f"{self._name(own)} has {quoted(self._levels[own[1]])}" for own in sorted(members)
             )
             raise ValueError(
-                f"Equal needs items with the same categories, but {listing(found, '; ')}. Recode "
-                "them, or list all their categories in categories."
+                advising(
+                    f"Equal needs items with the same categories, but {listing(found, '; ')}. "
+                    "Recode them, or list all their categories in categories.",
+                    "categories",
+                )
             )
         merged = list({other for member in members for other in self._tied[member]})
         self._tied |= dict.fromkeys(merged, merged)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import as_warning, diagnostic
 from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
 from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
-from ..exceptions import DataWarning
 from .checks.misplaced_weights import y_warnings
 from .design_columns import DesignColumns
 
@@ -72,8 +72,11 @@ class Sample:
         if sample_weight is None:  # the counts only marked the rows of weight zero
             self.n_weighted_rows = 0
         elif caveat := self.patterns.weighting.caveat:
-            self.design["caveats"].append(f"{caveat} Name those in Survey(weight=...) instead.")
-        self.warnings += map(DataWarning, self.design["caveats"])
+            self.design["caveats"].append(
+                diagnostic("sampling_weights_beside_survey", caveat=caveat)
+            )
+        self.warnings += map(as_warning, self.design["caveats"])
+        self.design["caveats"] = [*map(str, self.design["caveats"])]  # which is stored
         self.patterns = self.patterns.surveyed(survey)
         self.given_weights = np.zeros(len(self.pattern_of_row))
         self.given_weights[self.pattern_of_row >= 0] = survey.weights
@@ -118,6 +121,8 @@ class Sample:
 
     def require_answers(self) -> "Sample":
         if not len(self.patterns):
-            unknown = "".join(f" {w}" for w in self.warnings if "unknown categories" in str(w))
+            unknown = "".join(
+                f" {w}" for w in self.warnings if vars(w).get("code") == "unknown_categories"
+            )
             raise ValueError(f"Every answer in X is missing, so there is nothing to fit.{unknown}")
         return self

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning
 from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
-from ..exceptions import DataWarning
 from .header import Header, is_list, name_as_text
 from .labels import group_alike
 from .roles import Roles
@@ -141,7 +141,7 @@ def pool_levels(by_wave: list[list[Label]]) -> list[Label]:
 
 def check_levels(
     counts: np.ndarray, levels: list[Label], names: list[ColumnName]
-) -> Iterator[DataWarning]:
+) -> Iterator[Warning]:
     """``counts`` has a row for each wave. A wave may lack categories, but not trade them."""
     is_used, n_answers = counts > 0, counts.sum(axis=1)
     if is_used.all(axis=1).any():
@@ -160,15 +160,11 @@ def check_levels(
         f"{names[w]!r} has {quoted(levels[code] for code in np.flatnonzero(is_used[w]))}"
         for w in pair
     )
-    message = (
-        f"The waves of an item do not have the same categories: {first}, and {second}. Recode "
-        "them, and check that each wave lists its items in the same order. If they are right, "
-        "declare them in categories."
-    )
+    message = diagnostic("waves_trade_categories", first=first, second=second)
     if not is_used[pair].all(axis=0).any() and is_used[pair].sum() > 2:
         raise ValueError(message)
     if traded.max() > _COMMON:
-        yield DataWarning(message)
+        yield as_warning(message)
 
 
 def name_items(by_wave: list[list[str]]) -> list[str]:
@@ -190,22 +186,20 @@ def _shared_start(words: list[list[str]]) -> list[str]:
     return [found[0] for found in places]
 
 
-def check_names(waves: list[list[int]], names: list[ColumnName]) -> Iterator[DataWarning]:
+def check_names(waves: list[list[int]], names: list[ColumnName]) -> Iterator[Warning]:
     """Say so if the columns' names show that another arrangement was meant."""
     given = [[name_as_text(names[p]) for p in wave] for wave in waves]
     stems = name_items(given)
     if stems == given[0] and name_items([*map(sorted, given)]) != sorted(given[0]):
         number = next(n for n, own in enumerate(given[1:], 2) if _ranks(own) != _ranks(given[0]))
-        yield DataWarning(
-            f"The waves seem to list their items in different orders: wave 1 has "
-            f"{quoted(given[0])}, and wave {number} has {quoted(given[number - 1])}. Items are "
-            "matched by their place."
+        yield make_warning(
+            "items_out_of_order",
+            first=quoted(given[0]),
+            number=number,
+            other=quoted(given[number - 1]),
         )
     elif len(stems) > 1 and stems != given[0] and all(map(_NAMES_WAVE.search, stems)):
-        yield DataWarning(
-            f"waves seems to hold a list for each item, since wave 1 has {quoted(given[0])}. It "
-            "needs a list for each wave, of that wave's items."
-        )
+        yield make_warning("waves_by_item", given=quoted(given[0]))
 
 
 def _ranks(names: list[str]) -> list[int]:

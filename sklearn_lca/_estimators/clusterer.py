@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 from sklearn.base import ClusterMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from .._data.containers.table import Table
 from .._data.encoding import apply_codes
 from .._data.given_parameters import read_feature_weights
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import make_warning
 from .._kernels.threads import single_threaded_blas, use_threads
 from .._kmodes.centres import Alternation, Prices, fit_sharpness, row_costs
 from .._kmodes.seeding import SEEDINGS
@@ -45,7 +45,6 @@ from .._validation import (
     is_auto,
     make_rng,
 )
-from ..exceptions import ModelWarning
 from .base import CategoricalEstimator
 from .labels import Labelled
 
@@ -275,12 +274,10 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
                 else f"Fewer than {n_clusters} centres match the rows as well"
             )
             empty = counted(n_empty, "cluster is", "clusters are")
-            warnings.append(ModelWarning(f"{cause}, so {empty} empty. Use fewer clusters."))
+            warnings.append(make_warning("empty_clusters", cause=cause, empty=empty))
         if not self.converged_:
             steps = counted(self.max_iter, "step")
-            warnings.append(
-                ConvergenceWarning(f"The clusters did not converge in {steps}. Raise max_iter.")
-            )
+            warnings.append(make_warning("clusters_not_converged", steps=steps))
         return warnings
 
     @property

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 
 from .._data.containers.filling import convert
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import as_warning, diagnostic
 from .._impute.matching import Donors, find_donors, match_to_donors, thin_out
 from .._impute.mixed import draw_gaps
 from .._model.emissions.normal import NormalEmission
@@ -209,8 +209,8 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         caveat = self._weight_caveat if is_auto(self.n_components) else None
         warnings = weight_warnings(caveat, "imputer")
         if not self.model_.converged_:
-            advice = "The model did not converge. Set a smaller n_components."
-            warnings.append(ConvergenceWarning(advice))
+            advice = diagnostic("imputer_not_converged")
+            warnings.append(as_warning(advice))
         return warnings
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.restrictions import refuse_unreachable
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import store
 from .._kernels.threads import Threads, use_threads
 from .._messages import warn_all
 from .._model.emissions.general import FamilyEmission
@@ -144,10 +145,11 @@ class LikelihoodMixture(Mixture):
         rival, best = search.degenerate, optima.objective[0]
         if search.fell_back:
             found = found._replace(
-                is_degenerate=True, caveats=[explain_fallback(model, rival, names)]
+                is_degenerate=True, caveats=[store(explain_fallback(model, rival, names))]
             )
         elif rival and rival.objective[0] > best and not found.is_degenerate:
-            found = found._replace(passed_over=explain_passed_over(model, rival, best, names))
+            text, is_serious = explain_passed_over(model, rival, best, names)
+            found = found._replace(passed_over=(store(text), is_serious))
         pairs = largest_residuals(self._results.solution, model.patterns)
         self._record(found._replace(dependent_pairs=pairs, is_seeded=search.is_seeded))
 

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_array
 from .._data.sample import Sample
 from .._data.schema import Schema
+from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, warn
 from .._model.solution import Solution
 from .._results.mixture import MixtureResults
@@ -19,18 +20,14 @@ from .._tables.parameters import estimate_table
 from .._tables.report import ResultTable
 from .._types import ColumnLike, DaskFrame, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_entries, check_integer, make_rng
-from ..exceptions import DataWarning
 from .attributes import from_attributes, to_attributes
 from .base import CategoricalEstimator
 from .labels import Labelled
 
 
-def explain_unplaced(labels: np.ndarray) -> DataWarning:
+def explain_unplaced(labels: np.ndarray) -> Warning:
     rows = counted(int((labels < 0).sum()), "row")
-    return DataWarning(
-        f"The label is -1 for {rows} that took no part in the fit, and whose covariates or group "
-        "are missing or unknown to the model."
-    )
+    return make_warning("unplaced_rows", rows=rows)
 
 
 class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):

@@ -119,8 +119,8 @@ class Analysis:
         ]
 
     def _warnings(self) -> Chapter:
+        # A search repeats a model's warning with a sentence more, which then stands for both.
         found = [*dict.fromkeys(self.warnings)]
-        # A search repeats a model's warning with a sentence more.
         found = [a for a in found if not any(a != b and b.startswith(a) for b in found)]
         notes = [] if found else ["The fit and its intervals drew none."]
         if kept_warnings(self.model) is None:

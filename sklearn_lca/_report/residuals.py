@@ -43,10 +43,11 @@ def residual_chapter(
 
 def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Section:
     heading, doubts = "Against the saturated model", list[str]()
+    lead = []
     with noting(doubts, _LEFT_OUT):
         fit = goodness_of_fit(model, X, weights)
+        lead = [f"{_LEFT_OUT} goodness_of_fit warns:"]
     if doubts:
-        lead = [] if doubts[0].startswith(_LEFT_OUT) else [f"{_LEFT_OUT} goodness_of_fit warns:"]
         return Section(heading, lead + doubts)
     table = {
         "statistic": as_text(["X²", "G²"]),

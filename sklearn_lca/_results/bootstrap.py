@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import warn
 from .._model.solution import Solution
 from .._optimize.local import Settings
@@ -19,7 +20,6 @@ from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._types import Seed
 from .._validation import check_execution, draw_seed
-from ..exceptions import ModelWarning
 from .mixture import MixtureResults
 
 MAX_DRAWN_ROWS = 20_000_000
@@ -91,13 +91,7 @@ def warn_if_not_estimates(model: MixtureResults, patterns: Patterns) -> None:
     best = refit(model.solution, model.settings, patterns, 0, np.random.default_rng(0))
     gain = best.log_likelihood - patterns.weights @ model.solution.posteriors(patterns)[1]
     if gain > 1:
-        warn(
-            ModelWarning(
-                "Standard errors, degrees of freedom and p-values assume that the parameters were "
-                f"estimated from this table, but fitting it gains {gain:,.1f} in log-likelihood. "
-                "They do not hold for these given parameters."
-            )
-        )
+        warn(make_warning("parameters_not_estimates", gain=gain))
 
 
 @dataclass
@@ -153,9 +147,12 @@ def tail_share(replicates: np.ndarray, observed: ArrayLike) -> np.ndarray:
     )
 
 
-def describe_p_value(p_value: float, n_replicates: int) -> str:
-    """If no replicate was as large, the p-value is only a bound, which is rounded up."""
+def describe_p_value(p_value: float, n_replicates: int, *, equals: str = "") -> str:
+    """If no replicate was as large, the p-value is only a bound, which is rounded up.
+
+    ``equals`` goes before a p-value that is not a bound.
+    """
     if p_value > 1.5 / (n_replicates + 1):
-        return f"= {p_value:.3g}"
+        return f"{equals}{p_value:.3g}"
     digits = 1 - math.floor(math.log10(p_value))
     return f"≤ {math.ceil(round(p_value * 10**digits, 6)) / 10**digits:g}"

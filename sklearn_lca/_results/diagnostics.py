@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from .._diagnostics.diagnostic import diagnostic
 from .._messages import counted, listing, quoted
 from .._model.emissions.base import Emission
 from .._model.latent.logit import explain_sparse
@@ -65,11 +66,7 @@ def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
         if blank := [
             f"{emission.item_names(names)[j]!r} {places[g]}" for g, j in np.argwhere(is_blank)
         ]:
-            yield (
-                f"Some {emission.structure} have no answer to an item that is free in them: "
-                f"{listing(blank)}. Those parameters are not counted, and tables leave them blank. "
-                "To give them those of the others, list the item in invariant."
-            )
+            yield diagnostic("unasked_items", structure=emission.structure, blank=listing(blank))
 
 
 def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str]:
@@ -88,40 +85,32 @@ def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str
         for g in np.flatnonzero(n_rows.round(6) <= n_own)
     ]
     if small:
-        yield (
-            f"Some groups of {names['group'][0]!r} are too small for their free parameters: "
-            f"{listing(small)}. Merge groups, or use fewer classes or more invariant items."
-        )
+        yield diagnostic("small_groups", group=names["group"][0], small=listing(small))
 
 
 def _diagnose_size(n_classes: int, model: Model) -> Iterator[str]:
     """What follows from the number of classes alone."""
     if n_classes > len(model.occasions):
-        yield (
-            f"There are more classes ({n_classes}) than distinct rows ({len(model.occasions)}), so "
-            "the classes are not identified. Use fewer."
-        )
+        yield diagnostic("more_classes_than_rows", n_classes=n_classes, n_rows=len(model.occasions))
     elif reason := explain_flat(model, n_classes):
-        yield (
-            f"The model with {n_classes} classes is not identified: {reason}. Other values fit "
-            "just as well, so do not interpret these. Use fewer classes or more items."
-        )
+        yield diagnostic("too_many_classes", n_classes=n_classes, reason=reason)
 
 
 def _diagnose_classes(is_empty: np.ndarray, profiles: np.ndarray) -> Iterator[str]:
     """Classes that hold nobody or repeat another."""
     if is_empty.any():
         empty = np.flatnonzero(is_empty)
-        yield (
-            f"The model has {counted(len(empty), 'empty class', 'empty classes')} "
-            f"({listing(map(str, empty))}), with less than half a row. Use fewer classes."
+        yield diagnostic(
+            "empty_classes",
+            classes=counted(len(empty), "empty class", "empty classes"),
+            empty=listing(map(str, empty)),
         )
     occupied = np.flatnonzero(~is_empty)
     pairs = occupied[np.transpose(np.triu_indices(len(occupied), 1))]
     twins = pairs[pdist(profiles[occupied], "chebyshev") < _TWIN_DISTANCE]
     if len(twins):
         found = listing((f"{first} and {second}" for first, second in twins), "; ")
-        yield f"Some classes are twins, with the same estimates: {found}. Use fewer classes."
+        yield diagnostic("twin_classes", found=found)
 
 
 def explain_passed_over(
@@ -143,22 +132,12 @@ def explain_passed_over(
     heaped_columns, outlying = emission.offending_columns(own, sizes)
     if heaped := [emission.item_names(names)[column] for column in heaped_columns]:
         if ungrouped(cast(Emission, emission)).structure:
-            return (
-                f"{start}: a class has a singular covariance, in which {quoted(heaped)} is "
-                "constant or follows from other columns, as happens where values are heaped."
-            ), True
-        return (
-            f"{start}: a class collapses onto one heaped value of "
-            f"{quoted(heaped)}. If that "
-            "value marks a group of its own, treat the column as categorical."
-        ), True
+            return (diagnostic("passed_over_singular", start=start, heaped=quoted(heaped))), True
+        return (diagnostic("passed_over_heap", start=start, heaped=quoted(heaped))), True
     if model.adjusted_objective(theta) > objective:
         column = emission.item_names(names)[outlying]
-        return (
-            f"{start}: it spends a class on a few outlying rows. Check {column!r} "
-            "for outliers, which also distort the solution that was kept."
-        ), True
-    return f"{start}: a class is a narrow spike on a few rows, as chance allows.", False
+        return (diagnostic("passed_over_outliers", start=start, column=column)), True
+    return diagnostic("passed_over_spike", start=start), False
 
 
 def explain_fallback(model: Model, degenerate: Runs | None, names: Names) -> str:
@@ -171,9 +150,4 @@ def explain_fallback(model: Model, degenerate: Runs | None, names: Names) -> str
                 for j in emission.offending_columns(own, model.sizes(theta))[0]
             ]
     where = f"one value of {quoted(columns)}" if columns else "one value or a few rows"
-    return (
-        "The solution is degenerate. The search found none that improves on a model with fewer "
-        f"classes or a simpler covariance_type, unless a class collapses onto {where}. These "
-        "estimates only repeat that simpler model, so do not report them. Use fewer classes, or a "
-        "simpler covariance_type such as 'tied_diag'."
-    )
+    return diagnostic("repeats_simpler_model", where=where)

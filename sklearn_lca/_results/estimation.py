@@ -1,11 +1,11 @@
 """The record of a maximum-likelihood fit."""
 
-import re
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import StoredDiagnostic, diagnostic, restore, reworded, store
 from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.model import Model
@@ -19,7 +19,6 @@ from .._types import Columns, Names
 from .diagnostics import count_respondents, diagnose, diagnose_tests
 
 _SAME_LIKELIHOOD = 1e-6  # per row
-_NAMES_CLASS = re.compile(r"class(es)? \(?\d|twins")
 _NUMBERS_NOTE = " These are the numbers from before relabel: class "
 # Past these, the errors of a panel would take longer than its fit.
 _ERROR_WORK, _PANEL_PARAMETERS = 3e9, 400
@@ -36,18 +35,26 @@ class Estimation(NamedTuple):
     n_failed: int
     statistics: dict[str, float]
     classification: dict[str, Any]
-    caveats: list[str]
+    caveats: list[StoredDiagnostic]
     errors: tuple[np.ndarray, np.ndarray] | None = None  # with flags, if the report needs them
     is_degenerate: bool = False
     degenerate_gain: float = 0.0  # the part of the log-likelihood that it owes to that
     limiting_forms: np.ndarray | None = None  # the sets of items answered, if they are few
-    passed_over: tuple[str, bool] | None = None  # a sentence, and whether it is worth a warning
+    passed_over: tuple[StoredDiagnostic, bool] | None = None  # and whether it is worth a warning
     design_effect: float = 1.0  # the mean of those of the parameters, under a survey
     dependent_pairs: np.ndarray | None = None  # (n, 3): two items, and their large residual
     # The errors of the coefficients against each class in turn, for another choice of reference.
     contrasts: np.ndarray | None = None
     is_seeded: bool = True  # whether another random_state could give another result
     group_rows: np.ndarray | None = None  # the respondents of each known group, if they are known
+    renumbering: str = ""  # a sentence, if relabel has changed the numbers of the classes
+
+    @property
+    def diagnostics(self) -> list[str]:
+        found = map(restore, self.caveats)
+        return [
+            reworded(own, own + self.renumbering) if own.names_classes else own for own in found
+        ]
 
     @property
     def adjusted_log_likelihood(self) -> float:
@@ -75,13 +82,12 @@ class Estimation(NamedTuple):
         """``solution`` is still in the old order."""
         classes = {n: own[order] if np.ndim(own) else own for n, own in self.classification.items()}
         classes["error_matrix"] = classes["error_matrix"][:, order]
-        caveats = [
-            _renumber(text.partition(_NUMBERS_NOTE)[0], fit_numbers) for text in self.caveats
-        ]
-        found, n_logits = (
-            self._replace(classification=classes, caveats=caveats),
-            solution.n_logit_columns,
+        # Release 0.2.0 stored its renumbering within each text.
+        caveats = [c.partition(_NUMBERS_NOTE)[0] if isinstance(c, str) else c for c in self.caveats]
+        found = self._replace(
+            classification=classes, caveats=caveats, renumbering=_describe_renumbering(fit_numbers)
         )
+        n_logits = solution.n_logit_columns
         if self.errors is None or len(order) == 1:
             return found
         columns = solution.column_order(order)
@@ -109,11 +115,11 @@ class Estimation(NamedTuple):
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
 
 
-def _renumber(caveat: str, fit_numbers: np.ndarray | None) -> str:
-    if fit_numbers is None or (np.diff(fit_numbers) > 0).all() or not _NAMES_CLASS.search(caveat):
-        return caveat
+def _describe_renumbering(fit_numbers: np.ndarray | None) -> str:
+    if fit_numbers is None or (np.diff(fit_numbers) > 0).all():
+        return ""
     now = ", ".join(f"{old} is now {new}" for old, new in enumerate(np.argsort(fit_numbers)))
-    return f"{caveat}{_NUMBERS_NOTE}{now}."
+    return f"{_NUMBERS_NOTE}{now}."
 
 
 def conclude(
@@ -147,10 +153,7 @@ def conclude(
         *found, contrasts = errors_and_contrasts(information(), variance=variance)
         errors = found[0], found[1]
         if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
-            caveats.append(
-                "The model is not identified: other values fit just as well, so do not "
-                "interpret these. Use fewer classes or more items."
-            )
+            caveats.append(diagnostic("not_identified"))
     is_degenerate = bool(model.is_degenerate(theta))
     answer_sets = patterns.answer_sets if specification.is_categorical and n_waves == 1 else None
     return solution, Estimation(
@@ -170,7 +173,7 @@ def conclude(
             n_waves,
         ),
         classification._asdict(),
-        caveats or [*diagnose_tests(model, theta, names)],
+        [*map(store, caveats or diagnose_tests(model, theta, names))],
         errors,
         is_degenerate,
         float(objective - model.adjusted_objective(theta)) if is_degenerate else 0.0,

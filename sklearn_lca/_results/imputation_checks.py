@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import special
-from sklearn.exceptions import ConvergenceWarning
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import listing
 from .._model.solution import Solution
 from .._rows.patterns import Patterns
@@ -13,7 +13,6 @@ from .._stats.delta_method import analytic_errors
 from .._stats.dependence import MAX_WIDTH, within_class_dependence
 from .._stats.information import Information
 from .._types import Names
-from ..exceptions import ModelWarning
 from .errors import Errors
 from .intervals import has_overlap, is_far_from_quadratic
 from .mixture import MixtureResults
@@ -69,11 +68,7 @@ def explain_lost_associations(
         remedy += " To keep a covariate's direct relation to an item, impute it as an item."
     columns = columns + names["covariates"]
     named = listing((f"{columns[a]!r} and {columns[b]!r}" for a, b in pairs), "; ", _N_NAMED)
-    yield ModelWarning(
-        f"The model leaves out associations that the table has, between {named}. The imputed "
-        "values lack them, so correlations and slopes in the completed tables will be too small, "
-        f"and their intervals unreliable. {remedy}"
-    )
+    yield make_warning("lost_associations", named=named, remedy=remedy)
 
 
 def has_weak_classes(start: MixtureResults, patterns: Patterns) -> bool:
@@ -88,34 +83,19 @@ def has_weak_classes(start: MixtureResults, patterns: Patterns) -> bool:
 
 def explain_weak_classes(are_weak: bool) -> Iterator[Warning]:
     if are_weak:
-        yield ModelWarning(
-            "The data determine the classes only weakly, so the intervals in pooled_ are "
-            "unreliable. On such tables a share's 95% interval has covered in as few as 63% of "
-            "samples. Report the profile intervals that standard_errors gives for em_model_."
-        )
+        yield make_warning("weak_imputed_classes")
 
 
 def explain_near_collapse(refused_share: float) -> Iterator[Warning]:
     if refused_share > _OFTEN:
-        yield ModelWarning(
-            f"A class is nearly degenerate. In {refused_share:.0%} of the sweeps it would have "
-            "collapsed onto one value, and was held back. So its pooled estimates are unreliable. "
-            "Use fewer classes or a simpler covariance_type."
-        )
+        yield make_warning("nearly_degenerate", refused_share=refused_share)
 
 
 def explain_poor_mixing(autocorrelation: float, thin: int) -> Iterator[Warning]:
     if autocorrelation > _POORLY_MIXED:
-        yield ConvergenceWarning(
-            f"The imputations are strongly autocorrelated ({autocorrelation:.2f} at thin={thin}), "
-            "so the standard errors may be too small and are unreliable. Raise thin, or use fewer "
-            "classes."
-        )
+        yield make_warning("poor_mixing", autocorrelation=autocorrelation, thin=thin)
 
 
 def explain_stored_widening(factor: float) -> Iterator[Warning]:
     if factor > 1:
-        yield ModelWarning(
-            f"This model was stored by release 0.2.0, which made its intervals up to {factor:.2f} "
-            "times as wide as Rubin's rules give. Fit it again for the plain ones."
-        )
+        yield make_warning("stored_widening", factor=factor)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning
 from .._impute.rubin import Pooled
 from .._messages import counted
 from .._model.solution import Solution
@@ -18,7 +19,6 @@ from .._stats.delta_method import analytic_errors, flag_limits
 from .._stats.information import MAX_PARAMETERS, Information
 from .._stats.profile import Profiler
 from .._stats.wald import wald_interval, wilson_interval
-from ..exceptions import ModelWarning
 from .errors import Errors
 from .mixture import MixtureResults
 
@@ -35,15 +35,6 @@ _NEAR_OPTIMUM, _MOST_OPTIMA = 3.0, 4  # times the critical value; of other optim
 _N_STARTS, _QUICK_PASS = 20, 2e5
 _ROWS_PER_PARAMETER = 5  # the least that Bentler and Chou (1987) advise
 _CLEAR_ENTROPY = 0.8  # from which the field calls classes well separated
-NOT_QUADRATIC = (
-    "The standard errors understate how uncertain the classes are: the profile-likelihood "
-    "intervals of their shares are far from those that the errors imply."
-)
-_EVEN_THE_PROFILE = (
-    f"{NOT_QUADRATIC} Report the intervals and not the errors. Where the classes overlap much, "
-    "even those are a little unreliable: a share's 95% interval has covered in about 90% of "
-    "samples."
-)
 
 
 class Limits(NamedTuple):
@@ -170,14 +161,10 @@ class Profiles:
         """Weak classes with estimates on the boundary take the ratio off its chi-square."""
         if self._is_refuted and not self._is_smoothed:
             gain = self._optima[1].max() - self._optima[1][0]
-            message = (
-                f"The search for these intervals found a solution whose log-likelihood is "
-                f"{gain:.2f} higher than the model's, so its estimates are unreliable. Fit it "
-                "again with a larger n_init, and with refine=True."
-            )
-            return [ModelWarning(message)]
+            message = diagnostic("better_optimum", gain=gain)
+            return [as_warning(message)]
         has_zeros = self._is_smoothed or (self._found.flags == "boundary").any()
-        return [ModelWarning(_EVEN_THE_PROFILE)] if has_zeros and self.disagreement > _LARGE else []
+        return [make_warning("weak_classes")] if has_zeros and self.disagreement > _LARGE else []
 
     @property
     def _is_refuted(self) -> bool:
@@ -283,12 +270,10 @@ def explain_few_rows(model: MixtureResults, information: Information) -> list[Wa
     has_classes = model.is_fitted and model.solution.n_classes > 1
     if not has_classes or n_rows >= _ROWS_PER_PARAMETER * model.n_parameters:
         return []
-    message = (
-        f"The rows are few for this model: under {_ROWS_PER_PARAMETER} for each of its "
-        f"{model.n_parameters:,} parameters. Its intervals are then unreliable, and have covered "
-        "in 85% to 90% of samples. Use fewer classes, or merge categories."
+    message = diagnostic(
+        "few_rows", rows_per_parameter=_ROWS_PER_PARAMETER, n_parameters=model.n_parameters
     )
-    return [ModelWarning(message)]
+    return [as_warning(message)]
 
 
 def confidence_limits(
@@ -332,11 +317,8 @@ def _profile_where_needed(
     if profiles.work(is_wanted := is_left & (is_doubtful | is_skewed)) <= _WORK:
         _replace(limits, is_wanted, profiles.limits(is_wanted), "profile")
     elif n_doubtful := int((is_left & is_doubtful).sum()):
-        message = (
-            f"The Wald intervals of {counted(n_doubtful, 'estimate')} are unreliable, but their "
-            "profile likelihoods would take long. Set intervals='profile' to wait for them."
-        )
-        warnings.append(ModelWarning(message))
+        message = diagnostic("profiles_too_slow", estimates=counted(n_doubtful, "estimate"))
+        warnings.append(as_warning(message))
     return warnings
 
 
@@ -347,8 +329,5 @@ def _replace(limits: Limits, where: np.ndarray, bounds: np.ndarray, kind: str) -
 def _doubt(model: MixtureResults, found: Errors, intervals: str) -> list[Warning]:
     if not is_far_from_quadratic(model, found):
         return []
-    message = (
-        f"{NOT_QUADRATIC} So intervals={intervals!r} is unreliable here. On such tables its 95% "
-        "intervals have covered in as few as 59% of samples. Use intervals='auto'."
-    )
-    return [ModelWarning(message)]
+    message = diagnostic("wald_with_weak_classes", intervals=intervals)
+    return [as_warning(message)]

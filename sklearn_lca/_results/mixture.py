@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sklearn.exceptions import ConvergenceWarning
-
 from .._data.containers.dask_frames import is_dask_frame
 from .._data.reader import Reader, require_answers
 from .._data.sample import Sample, SampleSummary
+from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning, restore
 from .._messages import counted, warn
 from .._model.solution import Solution
 from .._optimize.local import Settings
@@ -16,7 +15,6 @@ from .._rows.patterns import Patterns
 from .._stats.classification import assess
 from .._stats.criteria import INFORMATION_CRITERIA, fit_statistics
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
-from ..exceptions import DataWarning, ModelWarning
 from .estimation import Estimation
 from .weight_warnings import warn_of_weights
 
@@ -55,12 +53,7 @@ class MixtureResults:
         sample = self.reader.sample(X, sample_weight, takes_dask=takes_dask)
         n_rows = len(sample.pattern_of_row)
         if sample_weight is None and self.sample and 0 < n_rows == self.sample.n_weighted_rows:
-            warn(
-                DataWarning(
-                    f"The model was fitted to {n_rows:,} rows with sample_weight, and none was "
-                    "given here, so each row counts once. Pass the same weights."
-                )
-            )
+            warn(make_warning("weights_not_passed", n_rows=n_rows))
         return sample.patterns
 
     def read_training(self, X: TableLike, sample_weight: Weights) -> Sample:
@@ -140,14 +133,14 @@ class MixtureResults:
         found = self.estimation
         if found is None:
             return []
-        warnings: list[Warning] = [*map(ModelWarning, found.caveats)]
+        warnings: list[Warning] = [*map(as_warning, found.diagnostics)]
         if found.passed_over and found.passed_over[1]:
-            warnings.append(ModelWarning(found.passed_over[0]))
+            warnings.append(as_warning(restore(found.passed_over[0])))
         if not found.converged:
             size = counted(self.solution.n_classes, "class", "classes")
             steps = counted(self.settings.max_iter, "step")
-            message = f"The best solution with {size} did not converge in {steps}. {remedy}."
-            warnings.append(ConvergenceWarning(message))
+            message = diagnostic("not_converged", size=size, steps=steps, remedy=remedy)
+            warnings.append(as_warning(message))
         return warnings
 
 

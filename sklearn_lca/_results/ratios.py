@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._diagnostics.diagnostic import make_warning
 from .._model.solution import Solution
 from .._optimize import moves
 from .._optimize.local import Settings
@@ -17,7 +18,6 @@ from .._optimize.model import Model
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
-from ..exceptions import ModelWarning
 from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
 
 _LARGER_STARTS = 10
@@ -49,10 +49,7 @@ def explain_short_search(statistic: float, compared: float) -> str:
 def doubt_short_search(statistic: float, compared: float, is_heaped: bool) -> Iterator[Warning]:
     """The replicates have no heaps, so their short search has the easier task."""
     if is_heaped and compared < statistic and (found := explain_short_search(statistic, compared)):
-        yield ModelWarning(
-            f"{found} On heaped values that search often misses the best sound solution, so the "
-            "p-value is unreliable and probably too large. Compare the models by BIC."
-        )
+        yield make_warning("short_search", found=found)
 
 
 def own_stream(seed: int) -> np.random.Generator:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import warn
 from .._model.solution import Solution
 from .._optimize.em import Runs
@@ -19,7 +20,6 @@ from .._rows.patterns import Patterns
 from .._rows.survey_design import SampleDesign, Units
 from .._types import Seed
 from .._validation import check_execution
-from ..exceptions import ModelWarning
 from .bootstrap import bootstrap, refit, run_refits
 
 MAX_JACKKNIFE = 20_000
@@ -128,5 +128,5 @@ def _are_whole(draws: np.ndarray, solution: Solution) -> np.ndarray:
     if (~failed).sum() < 2:
         raise ValueError(f"{message} Merge such levels, or drop the item.")
     if failed.any():
-        warn(ModelWarning(f"{message} Those replicates were left out."))
+        warn(make_warning("failed_replicates", message=message))
     return ~failed

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._data.schema import Schema, name_columns
+from .._diagnostics.diagnostic import advising
 from .._messages import listing, quoted
 from .._model.emissions.correlated import CorrelatedEmission
 from .._model.latent.whitening import Whitening
@@ -40,14 +41,20 @@ def refuse_unfit(specification: Specification, patterns: Patterns, names: Names)
             continue
         if singular := [names[own.role][column] for column in own.collinear(occasions)]:
             raise ValueError(
-                f"The covariance of {quoted(singular)} is singular: some of these columns follow "
-                "exactly from the others, as a total does, or the rows are too few. Drop one, or "
-                "use covariance_type='diag'."
+                advising(
+                    f"The covariance of {quoted(singular)} is singular: some of these columns "
+                    "follow exactly from the others, as a total does, or the rows are too few. "
+                    "Drop one, or use covariance_type='diag'.",
+                    "covariance_type",
+                )
             )
         if apart := [quoted(names[own.role][j] for j in pair) for pair in own.never_together()]:
             raise ValueError(
-                f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
-                "covariance cannot be estimated. Drop one, or use covariance_type='diag'."
+                advising(
+                    f"No row has both of some continuous items ({listing(apart, '; ')}), so their "
+                    "covariance cannot be estimated. Drop one, or use covariance_type='diag'.",
+                    "covariance_type",
+                )
             )
 
 

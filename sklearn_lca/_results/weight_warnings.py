@@ -1,8 +1,8 @@
 """Say what goes wrong where sampling weights are read as counts."""
 
+from .._diagnostics.diagnostic import make_warning
 from .._messages import warn_all
 from .._rows.patterns import Patterns
-from ..exceptions import ModelWarning
 
 _DECLARE = "Put the weights in X, and declare them: LatentClassAnalysis(survey=Survey(weight=...))"
 # For each kind of result, the end of a sentence that begins "If that is what they are, ".
@@ -30,7 +30,7 @@ _CONSEQUENCES = {
 
 def weight_warnings(caveat: str | None, result: str) -> list[Warning]:
     return (
-        [ModelWarning(f"{caveat} If that is what they are, {_CONSEQUENCES[result]}.")]
+        [make_warning("weights_not_counts", caveat=caveat, consequences=_CONSEQUENCES[result])]
         if caveat
         else []
     )

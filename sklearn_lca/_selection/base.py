@@ -1,6 +1,5 @@
 """A search that hands predictions to the best model it found."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -13,6 +12,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.diagnostic import as_warning, reworded, text_of
 from .._estimators.base import TableEstimator
 from .._estimators.lca import LatentClassAnalysis
 from .._estimators.mixture import explain_unplaced
@@ -30,12 +30,6 @@ def keeps_best(search: BaseEstimator) -> bool:
             "refit, or take a candidate from estimators_."
         )
     return True
-
-
-def _advises(text: str, name: str) -> bool:
-    """Whether a text names a parameter, and does not say whose it is."""
-    lead = "" if "_" in name else "(in|or|Raise) "  # the others are ordinary words too
-    return bool(re.search(rf"{lead}(?<![\w'])(?<!estimator's ){name}\b(?!=\[\.)", text))
 
 
 class ModelSearch(MetaEstimatorMixin, TableEstimator):
@@ -74,19 +68,19 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         """Say where to set the parameters that a message names and only the estimator has."""
         model = final_step(self._searched)
         theirs = model.get_params(deep=False) if isinstance(model, TableEstimator) else {}
-        names = [name for name in sorted(theirs.keys() - self.get_params()) if _advises(text, name)]
+        names = sorted((theirs.keys() - self.get_params()) & set(getattr(text, "parameters", ())))
         if not names:
             return text
         example = f"{type(self).__name__}({type(model).__name__}({names[-1]}=...))"
         sentences, *code = text.split("\n")
         where = f"{sentences} Set {listing(names, ' or ')} on the estimator, as in {example}."
-        return "\n".join([where, *code])
+        return reworded(text, "\n".join([where, *code]))
 
     def _pass_on(self, warnings: list[Warning]) -> None:
         """Issue each of the warnings once."""
-        for kind, text in dict.fromkeys((type(warning), str(warning)) for warning in warnings):
-            self._kept_warnings = [*(self._kept_warnings or ()), self._readdress(text)]
-            warn(kind(self._kept_warnings[-1]))
+        for text in map(self._readdress, dict.fromkeys(map(text_of, warnings))):
+            self._kept_warnings = [*(self._kept_warnings or ()), str(text)]
+            warn(as_warning(text))
 
     @contextmanager
     def _readdressed_errors(self) -> Iterator[None]:
@@ -94,7 +88,7 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
             yield
         except ValueError as error:
             if type(error) is ValueError and len(error.args) == 1:
-                error.args = (self._readdress(str(error)),)
+                error.args = (str(self._readdress(text_of(error))),)
             raise
 
     def _readdress_report(self, report: Report) -> Report:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import ConvergenceWarning
 
+from .._diagnostics.diagnostic import diagnostic, make_warning
 from .._messages import listing, quoted
 from .._pipelines import final_step
 from .._stats.criteria import SWEEP_CRITERIA
@@ -110,21 +110,15 @@ def _are_equal(first: object, second: object) -> bool:
 
 def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str) -> list[str]:
     """For the choice of a criterion of that ``name``. ``rows`` are those of the chosen setting."""
-    sizes, caveats = results["n_components"], []
+    sizes = results["n_components"]
+    caveats: list[str] = []
     if len(rows) > 1 and row == rows[-1]:
-        caveats.append(
-            f"The choice by {name} is the largest candidate ({sizes[row]}), so more classes may be "
-            "better. Widen the range of n_components."
-        )
+        caveats.append(diagnostic("largest_candidate", name=name, size=sizes[row]))
     degenerate = rows[results["degenerate"][rows]] if "degenerate" in results else rows[:0]
     is_next = row in degenerate or (rows[rows > row][:1].tolist() or [-1])[0] in degenerate
     if is_next and results["bic"][degenerate].min() < results["bic"][row]:
         caveats.append(
-            f"With {listing(map(str, sizes[degenerate]))} classes the solution is degenerate, so "
-            "the choice may not show how many classes there are. Such a candidate is chosen only "
-            "if no sound one finds classes, and is then judged as if no variance had collapsed. If "
-            "many rows share one value of a continuous item, treat it as categorical, or set "
-            "covariance_type='tied_diag'."
+            diagnostic("degenerate_candidates", sizes=listing(map(str, sizes[degenerate])))
         )
     return caveats
 
@@ -132,11 +126,7 @@ def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str
 def setting_caveats(size_paths: list[SizePath]) -> list[str]:
     if all(have_same_answers(size_paths[0], other) for other in size_paths):
         return []
-    return [
-        "The settings of param_grid do not all model the same answers, so their likelihoods and "
-        "criteria cannot be compared. Choose among them with a scoring that does not use the "
-        "likelihood."
-    ]
+    return [diagnostic("settings_not_comparable")]
 
 
 def convergence_warnings(
@@ -158,9 +148,4 @@ def convergence_warnings(
         )
     can_go_on = hasattr(final_step(estimators[rows[0]]), "max_iter")
     remedy = "Raise the estimator's max_iter" if can_go_on else "Narrow the range of n_components"
-    return [
-        ConvergenceWarning(
-            f"The candidates with {sizes} did not converge, so their criteria may be too "
-            f"high. {remedy}."
-        )
-    ]
+    return [make_warning("candidates_not_converged", sizes=sizes, remedy=remedy)]

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.diagnostic import StoredDiagnostic, as_warning, restore, store, text_of
 from .._interface import Candidate
 from .._pipelines import final_step
 from .._tables.selection import (
@@ -19,7 +20,6 @@ from .._tables.selection import (
     score_column,
 )
 from .._types import Refit, SearchResults
-from ..exceptions import ModelWarning
 from .base import TransformingSearch
 from .choice import choice_caveats, convergence_warnings, resolve_choice
 
@@ -32,7 +32,7 @@ class SearchWithChoice(TransformingSearch):
     estimators_: list[BaseEstimator | None]
     # A selector that an earlier release stored has neither of these.
     _settings: Sequence[SettingSummary] = ()
-    _caveats_by_criterion: Mapping[str, list[str]] = MappingProxyType({})
+    _caveats_by_criterion: Mapping[str, list[StoredDiagnostic]] = MappingProxyType({})
 
     def choose(self, choice: int | str | Mapping[str, object]) -> Self:
         """Return a fitted copy that follows another choice. Nothing is refitted.
@@ -66,7 +66,7 @@ class SearchWithChoice(TransformingSearch):
         return deepcopy(self)._switch(key, row)  # noqa: SLF001
 
     def _switch(self, key: str, row: int) -> Self:
-        found, outdated = self._selection, map(str, self._choice_warnings())
+        found, outdated = self._selection, map(text_of, self._choice_warnings())
         dropped = set(map(self._readdress, outdated))
         self._kept_warnings = [text for text in self._kept_warnings or () if text not in dropped]
         self.refit = self.refit or self.criterion  # so that there is a best_estimator_
@@ -80,7 +80,7 @@ class SearchWithChoice(TransformingSearch):
         """Only the chosen model is judged, since the others are meant to be too large."""
         found = self._selection
         return [
-            *map(ModelWarning, found.caveats),
+            *map(as_warning, map(restore, found.caveats)),
             *self._chosen.warnings(),
             *convergence_warnings(self.cv_results_, self.estimators_, found.rows[found.criterion]),
         ]
@@ -115,7 +115,7 @@ class SearchWithChoice(TransformingSearch):
         caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
         if key not in BY_THE_ANALYST:
             name = name_criterion(key, scores_likelihood)
-            caveats += choice_caveats(results, setting["rows"], row, name)
+            caveats += map(store, choice_caveats(results, setting["rows"], row, name))
         self.criterion_ = key
         self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
         self._choice = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import diagnostic
 from .._impute.dirichlet import JEFFREYS
 from .._impute.entropy_chains import EntropyChains
 from .._impute.sampler import Sampler
@@ -28,14 +29,6 @@ _CLEAR_ERRORS = 4.0  # a choice is clear if no entropy moved by this many errors
 _DOUBTFUL_ERRORS = 1.5
 _CHAIN_WORK = 1e8  # a few seconds for one candidate
 _SWEEP_OVERHEAD = 8_000  # Python's share of a sweep, in the same units
-_CLOSE_CALL = (
-    "The choice by entropy is a close call, within Monte Carlo error: another random_state may "
-    "change it. Compare the other criteria in best_by_criterion_."
-)
-_UNDEFINED = (
-    "The published entropy rule is not defined here, because {}. The choice is by BIC; without "
-    "threshold_divisor and noise_floor, the default rule applies."
-)
 
 
 class Entropies(NamedTuple):
@@ -108,12 +101,14 @@ class EntropyCriterion:
         choose = (lambda means: rule(means).n_components) if self.decides and not obstacle else None
         found = _imputed_entropies(fits, sample, sweep, self.prior or JEFFREYS, choose)
         changes = thresholds = np.full(len(sizes), np.nan)
-        losses, caveats = None, [_UNDEFINED.format(obstacle)]
+        losses = None
+        caveats: list[str] = [diagnostic("entropy_undefined", obstacle=obstacle)]
         if not np.isnan(found.means).all():
             choice = rule(found.means)
             changes = np.where(np.diff(sizes, append=0) == 1, choice.changes, np.nan)
             if not obstacle:
-                thresholds, caveats = choice.thresholds, [_CLOSE_CALL] * found.is_doubtful
+                thresholds = choice.thresholds
+                caveats = [diagnostic("entropy_close_call")] if found.is_doubtful else []
                 losses = 1.0 * (np.arange(1, len(sizes) + 1) != choice.n_components)
         return Verdict(_columns(found, changes, thresholds), losses, caveats)
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
 
-from sklearn.exceptions import FitFailedWarning
-
+from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, listing
 
 
@@ -43,9 +42,10 @@ class Failures:
             return []
         causes = listing((f"{n} with {text}" for text, n in self._counts.items()), " Also ", 5)
         return [
-            FitFailedWarning(
-                f"{counted(self._counts.total(), 'fit or score', 'fits or scores')} failed. Such a "
-                f"score is {self.score}, and a candidate that failed on the whole table is not "
-                f"chosen; error_score='raise' shows the traceback. {causes}"
+            make_warning(
+                "failed_fits",
+                fits=counted(self._counts.total(), "fit or score", "fits or scores"),
+                score=self.score,
+                causes=causes,
             )
         ]

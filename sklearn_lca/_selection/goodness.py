@@ -15,6 +15,7 @@ from .._data.containers.filling import convert
 from .._data.containers.table import Table
 from .._data.encoding import declared_categories
 from .._data.schema import name_columns
+from .._diagnostics.diagnostic import make_warning
 from .._estimators.base import output_library
 from .._estimators.lca import LatentClassAnalysis
 from .._interface import Candidate
@@ -28,7 +29,6 @@ from .._tables.report import Report, as_text
 from .._tables.trials import search_report
 from .._types import ColumnLike, Columns, FeatureNames, Seed, TableLike, Weights
 from .._validation import check_execution, check_integer, check_number, draw_seed, is_auto
-from ..exceptions import DataWarning, ModelWarning
 from .base import ModelSearch
 from .feasibility import Examiner, Trial
 
@@ -318,22 +318,16 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             )
             if np.isinf(chosen.excess):
                 closest = "No fit left both rows and degrees of freedom for a test."
-            yield ModelWarning(
-                f"No model passes the tests.{stop * bool(n_untried)} {closest} Raise "
-                f"{'max_subsets or ' * bool(n_untried)}max_components, lower min_items or the "
-                "alphas, or choose by EntropyClassSelector."
+            yield make_warning(
+                "no_model_passes",
+                stop=stop * bool(n_untried),
+                closest=closest,
+                also="max_subsets or " * bool(n_untried),
             )
         if chosen.n_tested < model.n_samples_:
-            yield DataWarning(
-                "The gaps hide too many patterns for the saturated model, so the model was fitted "
-                "to all rows and tested on the complete ones. These tests do not hold."
-            )
+            yield make_warning("search_on_complete_rows")
         if chosen.is_sparse:
-            yield ModelWarning(
-                "The table is too sparse for the chi-square distribution, so these tests are "
-                "unreliable. Check the model with metrics.goodness_of_fit(n_bootstrap=500), or "
-                "choose by EntropyClassSelector."
-            )
+            yield make_warning("search_on_sparse_table")
 
     def _model_input(self, X: TableLike) -> TableLike:
         return self._open_table(X).take_columns(np.flatnonzero(self.support_).tolist())

@@ -13,6 +13,7 @@ from sklearn.metrics import check_scoring
 
 from .._data.containers.table import Table
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import make_warning
 from .._interface import Candidate
 from .._messages import collecting
 from .._pipelines import (
@@ -31,14 +32,6 @@ from .grid import Setting
 from .sweep import Sweep
 
 SINGLE = "score"  # the name of the only score
-_RARE_LEVEL = (
-    "A group or a level of a covariate is so rare that a fold had it only among its test rows. "
-    "Those rows were used for training, and are not scored. Consider merging rare levels."
-)
-_UNWEIGHTED_SCORER = (
-    "A scorer does not get the survey's weights. Leave scoring out, for the weighted likelihood, "
-    "or give a function of (estimator, X, y) that takes them from X."
-)
 
 
 def read_scoring(estimator: BaseEstimator, scoring: Scoring, y: ColumnLike | None) -> Any:
@@ -76,9 +69,7 @@ def apply_scorer(
     if (weights % 1 == 0).all() and weights.sum() <= MAX_COUNTED_ROWS:
         rows = np.arange(len(weights)).repeat(weights.astype(int))
         return scorer(estimator, Table(X).take(rows), *(_take(y, rows) for y in targets))
-    caveats.append(
-        DataWarning(f"The scorer {scorer!r} takes no sample_weight, so each row counts once in it.")
-    )
+    caveats.append(make_warning("unweighted_scorer", scorer=scorer))
     return scorer(estimator, X, *targets)
 
 
@@ -120,11 +111,11 @@ class CrossValidation:
         scorers = self._scorer.values() if isinstance(self._scorer, dict) else [self._scorer]
         is_weighted = sample.patterns.survey and sample.patterns.weighting.inflation > 1 + 1e-9
         if is_weighted and not all(scorer is None or isfunction(scorer) for scorer in scorers):
-            self.caveats.append(DataWarning(_UNWEIGHTED_SCORER))
+            self.caveats.append(make_warning("scorer_without_survey"))
         for fold, given in enumerate(self.folds.parts(sample, seed)):
             parts = keep_levels_in_training(*given, levels)
             if len(parts[1].rows) < len(given[1].rows):
-                self.caveats.append(DataWarning(_RARE_LEVEL))
+                self.caveats.append(make_warning("rare_level_in_fold"))
             with (
                 sweep.progress.stage(len(sweep.sizes)),
                 self._failures.noted(len(sweep.sizes)),

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.checks.misplaced_weights import order_warnings
 from .._data.containers.dask_frames import is_dask_frame
 from .._data.containers.table import Table
+from .._diagnostics.diagnostic import make_warning, store
 from .._estimators.clusterer import Clusterer
 from .._estimators.lazy_output import LazyOutput
 from .._estimators.lca import LatentClassAnalysis
@@ -23,7 +24,6 @@ from .._tables.selection import Selection, score_column, selection_report
 from .._tables.steps import after_steps
 from .._types import ColumnLike, FeatureNames, ParamGrid, Refit, Scoring, Seed, TableLike, Weights
 from .._validation import check_execution, check_flag, check_number, check_option, check_weights
-from ..exceptions import DataWarning
 from .base import keeps_best
 from .candidate_search import CandidateSearch
 from .choice import (
@@ -259,7 +259,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
     ) -> Any:
         """Note the columns, and return the checked weights."""
         if groups is not None and self._folding is None:
-            self._pass_on([DataWarning("groups is ignored, because only cv uses it.")])
+            self._pass_on([make_warning("groups_ignored")])
         table = self._note_columns(X)
         if not is_dask_frame(X):
             beside = {"sample_weight": sample_weight, "groups": groups}
@@ -362,7 +362,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
             caveats[by_rule] += next(
                 x for x in size_paths if rows[by_rule] in x.rows
             ).verdict.caveats
-        self._caveats_by_criterion = caveats
+        self._caveats_by_criterion = {name: [*map(store, own)] for name, own in caveats.items()}
         is_published_rule = (self.threshold_divisor, self.noise_floor) != (None, None)
         self._follow(key, rows, self.scoring is None, is_published_rule)
         if self.refit or len(names) < 2:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import store, text_of
 from .._estimators.clusterer import Clusterer
 from .._pipelines import final_step, with_final_step
 from .._results.mixture import MixtureResults
@@ -78,7 +79,9 @@ class SizePath:
         self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
         self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
-        self.caveats = [*map(str, weight_warnings(patterns.weighting.caveat, result))]
+        self.caveats = [
+            store(text_of(own)) for own in weight_warnings(patterns.weighting.caveat, result)
+        ]
         self.answers = describe_answers(fits[0].solution.specification, patterns)
 
     def _lowest(self, losses: np.ndarray) -> int:

@@ -67,7 +67,7 @@ def section_latex(section: Section) -> str:
         widths = [min(max(map(len, cells)), _WRAPPED) for cells, _ in columns]
         is_label = [own.dtype.kind != "f" for own in section.shown_values()]
         n_labels = section.n_labels or max([*is_label, False].index(False), 1)
-        for block in fold(columns, widths, n_labels, _PAGE_WIDTH):
+        for block in fold(columns, widths, section.are_companions, n_labels, _PAGE_WIDTH):
             blocks += _tabulars(block)
     blocks += [rf"\noindent {escape_latex(note)}" for note in section.notes]
     code = escape_latex(section.code)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import SampleSummary
+from .._diagnostics.diagnostic import advising, restore, reworded, text_of
 from .._messages import counted, figure, quoted
 from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
@@ -58,7 +59,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
-    search = _describe_search(model, "Raise n_init")
+    search = _describe_search(model, advising("Raise n_init", "n_init"))
     shown = FIT_COLUMNS
     if model.sample.design:
         sizes = statistics["n_parameters"], model.sample.n_samples
@@ -174,7 +175,8 @@ def _design_sections(model: MixtureResults) -> list[Section]:
 
 
 def warning_sections(warnings: list[Warning] | list[str]) -> list[Section]:
-    return [Section("Warnings", [*map(str, warnings)], "warnings")] if warnings else []
+    texts = [own if isinstance(own, str) else text_of(own) for own in warnings]
+    return [Section("Warnings", texts, "warnings")] if texts else []
 
 
 def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
@@ -187,14 +189,18 @@ def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
         notes = [f"The best log-likelihood was replicated: {reached}."]
     else:
         origin = ", and found by the split search" * bool(n_splits and not n_starts)
-        notes = [f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."]
+        text = f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."
+        notes = [reworded(remedy, text)]
     if not found.is_seeded:
         notes.append(
-            "Many starts collapsed onto heaped values and were replaced. That search does not "
-            "depend on random_state, so raise n_init to check it."
+            advising(
+                "Many starts collapsed onto heaped values and were replaced. That search does not "
+                "depend on random_state, so raise n_init to check it.",
+                "n_init",
+            )
         )
     if found.passed_over and not found.passed_over[1]:
-        notes.append(found.passed_over[0])
+        notes.append(restore(found.passed_over[0]))
     if found.n_failed:
         notes.append(f"{counted(found.n_failed, 'start')} failed.")
     return notes

@@ -28,7 +28,9 @@ def section_text(section: Section) -> str:
         cells = [c + g if is_text else g + c for c, g in zip(cells, gaps, strict=True)]
         padded.append((cells, is_text))
     widths = [_width(cells[0]) for cells, _ in padded]
-    for number, block in enumerate(fold(padded, widths, section.n_labels, _TABLE_WIDTH)):
+    for number, block in enumerate(
+        fold(padded, widths, section.are_companions, section.n_labels, _TABLE_WIDTH)
+    ):
         lines += [""] * bool(number) + ["  ".join(row).rstrip() for row in rows_of(block)]
     if padded and section.notes:
         lines.append("")

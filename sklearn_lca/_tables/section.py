@@ -13,8 +13,8 @@ Column = tuple[list[str], bool]  # its cells under its header, and whether they 
 
 _CLASS_NUMBERS = ("class", "class_a", "class_b", "cluster")
 _BLANKS = re.compile(r"[^\S\xa0]+")  # but for a space that does not break
-# These columns stay with the one before.
-_COMPANION = re.compile(r"[\d.]+% from|to|\(s\.e\.\)|std\. error|upper")
+# The columns of these keys stay with the one before.
+_COMPANION = re.compile(r"(odds_ratio_)?(lower|upper)|std_error(_\d+)?")
 _OF_A_CLASS = re.compile(r"(?:class|cluster)_(\d+)")
 
 
@@ -45,6 +45,10 @@ class Section:
         return self.shown or {
             name: (name.replace("_", " "), self.number_format) for name in self.table
         }
+
+    @property
+    def are_companions(self) -> list[bool]:
+        return [bool(_COMPANION.fullmatch(key)) for key in self._shown]
 
     def shown_values(self) -> list[np.ndarray]:
         return [self.table[name][self.rows] for name in self._shown]
@@ -102,11 +106,13 @@ def _format(value: object, spec: str) -> str:
     return format(value, spec) if spec == "," else one_line(value)
 
 
-def fold(columns: list[Column], widths: list[int], n_labels: int, page: int) -> list[list[Column]]:
+def fold(
+    columns: list[Column], widths: list[int], are_companions: list[bool], n_labels: int, page: int
+) -> list[list[Column]]:
     """Blocks of columns that fit a page, each beginning with the labels."""
     labels, units = [*range(min(n_labels, len(columns)))], list[list[int]]()
     for place in range(len(labels), len(columns)):
-        if not (units and _COMPANION.fullmatch(columns[place][0][0].strip())):
+        if not (units and are_companions[place]):
             units.append([])
         units[-1].append(place)
     blocks = [labels]

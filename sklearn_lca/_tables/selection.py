@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
+from .._diagnostics.diagnostic import StoredDiagnostic, restore
 from .._messages import counted
 from .._results.bootstrap import describe_p_value
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
@@ -95,7 +96,7 @@ class SettingSummary(TypedDict):
     """What holds for all candidates of one setting."""
 
     rows: np.ndarray
-    caveats: list[str]
+    caveats: list[StoredDiagnostic]
     allows_for_weights: bool
     support: tuple[int, int] | None
     pairs: DependentPairs | None
@@ -108,7 +109,7 @@ class Selection(NamedTuple):
     sizes: dict[str, int]  # that each criterion chose
     criterion: str
     rows: dict[str, int]  # that each chose
-    caveats: list[str]
+    caveats: list[StoredDiagnostic]
     # The defaults are those of a selector that 0.1.0 stored.
     scores_likelihood: bool = True
     is_published_rule: bool = True
@@ -170,7 +171,7 @@ def selection_report(
         derived["replicated"] = as_text(f"{n:.0f} of {m:.0f}" if m > 0 else "-" for n, m in counts)
     if "blrt_p_value" in results:
         derived["blrt_text"] = as_text(
-            "-" if np.isnan(p) else describe_p_value(p, found.n_bootstrap).removeprefix("= ")
+            "-" if np.isnan(p) else describe_p_value(p, found.n_bootstrap)
             for p in results["blrt_p_value"]
         )
     if "design_effect" in results:
@@ -232,7 +233,9 @@ def _choice_section(found: Selection) -> Section:
         ]
     if not found.is_published_rule and lacks_thresholds(found):
         notes.append(BIC_BY_DEFAULT)
-    return Section("Choice of each criterion", notes + found.caveats, "choices", choices)
+    return Section(
+        "Choice of each criterion", [*notes, *map(restore, found.caveats)], "choices", choices
+    )
 
 
 def lacks_thresholds(found: Selection) -> bool:

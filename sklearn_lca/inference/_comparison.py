@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.containers.table import Table
+from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import input_columns, results_for
 from .._messages import quoted, show_fields, warn, warn_all
 from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
@@ -18,7 +19,6 @@ from .._stats.nested import BOOTSTRAP_EXCESS, CHI_SQUARE_EXCESS, difference_scal
 from .._stats.tails import f_tail
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
-from ..exceptions import ModelWarning
 from ._nesting import (
     count_restrictions,
     require_nested,
@@ -27,10 +27,6 @@ from ._nesting import (
 )
 
 _ROUNDING = 1e-7  # of a log-likelihood, per row
-_FEW_ROWS = (
-    "The rows are few for so many further parameters, so this p-value is unreliable, and probably "
-    "too small."
-)
 _NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
 
 
@@ -49,7 +45,7 @@ class BootstrapComparison(Comparison):
     compared_statistic: float
 
     def __repr__(self) -> str:
-        p_value = describe_p_value(self.p_value, self.n_bootstrap).removeprefix("= ")
+        p_value = describe_p_value(self.p_value, self.n_bootstrap)
         note = explain_short_search(self.statistic, self.compared_statistic)
         return f"{show_fields(self, p_value=p_value)}\n{note}".rstrip()
 
@@ -125,10 +121,12 @@ def compare(
         )
         if not n_bootstrap:
             raise ValueError(message)
-        warn(ModelWarning(f"{message} The p-value holds, as the bootstrap makes its own fits."))
+        warn(make_warning("general_below_restricted", message=message))
     if n_bootstrap:
         check_simulable(patterns, "Leave n_bootstrap out, for the scaled test")
-    warn_all(map(ModelWarning, dict.fromkeys(small.estimated.caveats + large.estimated.caveats)))
+    warn_all(
+        map(as_warning, dict.fromkeys(small.estimated.diagnostics + large.estimated.diagnostics))
+    )
     warn_of_weights(patterns, "tests")
     ratio, scaling = max(2 * gain, 0.0), 1.0
     first = Information(small.solution, samples[0].patterns)
@@ -136,7 +134,7 @@ def compare(
     excess = leverage_excess(first, second, df) if large.n_parameters <= MAX_PARAMETERS else 0.0
     if n_bootstrap:
         if excess > BOOTSTRAP_EXCESS:
-            warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST}."))
+            warn(make_warning("no_valid_comparison"))
         given = samples[0].patterns.take(pattern_of)
         seed = draw_seed(random_state)
         rng, solutions = own_stream(seed), (small.solution, large.solution)
@@ -153,14 +151,13 @@ def compare(
         scaling = difference_scaling(first, second, pattern_of, df)
     remedy = "Compare the models by BIC too" if patterns.survey else "Set n_bootstrap, say to 500"
     if _count_zeros(small) > _count_zeros(large):
+        warn(make_warning("restricted_on_boundary", remedy=remedy))
+    if excess > CHI_SQUARE_EXCESS:
         warn(
-            ModelWarning(
-                "The restricted model fixes probabilities at zero, on the boundary of the general "
-                f"one, so the p-value is too large: about twofold for one such zero. {remedy}."
+            make_warning(
+                "few_rows_to_compare", remedy=_NO_TEST if excess > BOOTSTRAP_EXCESS else remedy
             )
         )
-    if excess > CHI_SQUARE_EXCESS:
-        warn(ModelWarning(f"{_FEW_ROWS} {_NO_TEST if excess > BOOTSTRAP_EXCESS else remedy}."))
     design_df = patterns.variance.df
     if patterns.survey and large.solution.n_groups:
         # The variance of each group's difference rests on its own clusters.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sklearn.base import BaseEstimator
 
+from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning, reworded, text_of
 from .._interface import names_for, results_for
 from .._messages import counted, warn
 from .._model.parameters import are_shares
@@ -16,7 +17,6 @@ from .._tables.parameters import error_table
 from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
-from ..exceptions import ModelWarning
 
 _FEW_CELLS = 10
 _FLAG_MEANINGS = {
@@ -106,9 +106,7 @@ def standard_errors(
             "intervals='auto'."
         )
     if model.estimation and model.estimation.is_degenerate:
-        warn(
-            ModelWarning("The solution is degenerate, so its errors and intervals are unreliable.")
-        )
+        warn(make_warning("degenerate_errors"))
     warn_if_not_estimates(model, sample.patterns)
     found = estimate_errors(
         model, sample, method, Execution(n_bootstrap, random_state, n_jobs, verbose)
@@ -132,19 +130,10 @@ def warn_of_flags(table: ResultTable, doubts: Sequence[Warning] = ()) -> None:
     ]
     is_empty = table["flag"][table["parameter"] == "joint_probability"] == "boundary"
     if is_empty.sum() > max(_FEW_CELLS, len(is_empty) / 3):
-        warn(
-            ModelWarning(
-                "The joint tables of the dependent items have many empty cells, so the intervals "
-                "of the other cells are unreliable. Report the margins, or merge categories."
-            )
-        )
-    sentences = []
+        warn(make_warning("empty_joint_cells"))
+    texts = [*map(text_of, doubts)]
     if found:
-        sentences.append(
-            f"{'; '.join(found)}. Such estimates have no standard error, and standard_errors marks "
-            "them under 'flag'."
-        )
-    if "boundary" in flags:
-        sentences.append("The other errors take them as known, but profile intervals do not.")
-    if sentences or doubts:
-        warn(ModelWarning(" ".join([*sentences, *map(str, doubts)])))
+        code = "estimates_on_boundary" if "boundary" in flags else "flagged_estimates"
+        texts.insert(0, diagnostic(code, found="; ".join(found)))
+    if texts:
+        warn(as_warning(reworded(texts[0], " ".join(texts))))

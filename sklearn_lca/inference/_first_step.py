@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import results_for
 from .._messages import warn_all
 from .._results.errors import estimate_errors
-from .._results.intervals import NOT_QUADRATIC, explain_few_rows, is_far_from_quadratic
+from .._results.intervals import explain_few_rows, is_far_from_quadratic
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.resampling import Execution
@@ -17,7 +18,6 @@ from .._stats.first_step import FirstStep
 from .._tables.estimates import describe_df
 from .._types import TableLike, Weights
 from .._validation import check_flag
-from ..exceptions import ModelWarning
 
 _LARGEST_CONDITION = 1e4
 
@@ -60,17 +60,11 @@ def read_first_step(
             f"A three-step analysis needs at least two classes that assignment can tell apart; "
             f"the rows assigned to each are {sizes.astype(int).tolist()}."
         )
-    warn_all(map(ModelWarning, model.estimation.caveats if model.estimation else []))
+    warn_all(map(as_warning, model.estimation.diagnostics if model.estimation else []))
     warn_of_weights(patterns, "three_step")
     doubts = explain_few_rows(model, information)
     if is_far_from_quadratic(model, found):
-        doubts.append(
-            ModelWarning(
-                f"{NOT_QUADRATIC} The errors of this analysis rest on those, so its intervals and "
-                "tests are unreliable. On such tables a 95% interval has covered in as few as half "
-                "of the samples. Use fewer classes or more items."
-            )
-        )
+        doubts.append(make_warning("weak_first_step"))
     warn_all(doubts)
     return Assignment(model, first, weights, n_rows, doubts)
 

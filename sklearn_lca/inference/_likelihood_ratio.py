@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._diagnostics.diagnostic import as_warning
 from .._interface import results_for
 from .._kernels.threads import use_threads
 from .._messages import warn_all
@@ -28,7 +29,6 @@ from .._validation import (
     draw_seed,
     make_rng,
 )
-from ..exceptions import ModelWarning
 
 
 class _Fields(NamedTuple):
@@ -48,7 +48,7 @@ class LikelihoodRatioTest(_Fields):
         compared = getattr(self, "compared_statistic", self.statistic)
         return (
             f"{self.n_components - 1} against {self.n_components} classes: statistic = "
-            f"{self.statistic:.2f}, p {describe_p_value(self.p_value, n_replicates)} "
+            f"{self.statistic:.2f}, p {describe_p_value(self.p_value, n_replicates, equals='= ')} "
             f"({n_replicates} replicates)\n{explain_short_search(self.statistic, compared)}"
         ).rstrip()
 
@@ -104,7 +104,7 @@ def bootstrap_lrt(
     check_simulable(patterns, "Use vlmr_test")
     check_execution(n_jobs, verbose)
     if model.estimated.is_degenerate:
-        warn_all(map(ModelWarning, model.estimated.caveats))
+        warn_all(map(as_warning, model.estimated.diagnostics))
     warn_of_weights(patterns, "tests")
     smaller = _fit_one_fewer(model, patterns, n_jobs, seed)
     statistic = max(2 * (model.solution.log_likelihood - smaller.log_likelihood), 0.0)
@@ -160,7 +160,7 @@ def vlmr_test(
     check_option("method", method, VLMR_METHODS)
     model, patterns = _read_training("vlmr_test", estimator, X, sample_weight)
     require_invertible(model, "Compare the models by BIC.")
-    warn_all(map(ModelWarning, model.estimated.caveats))
+    warn_all(map(as_warning, model.estimated.diagnostics))
     warn_of_weights(patterns, "tests")
     smaller, larger = _fit_one_fewer(model, patterns, None, random_state), model.solution
     gain = larger.log_likelihood - smaller.log_likelihood

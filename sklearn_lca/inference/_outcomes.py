@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import read_outcomes
 from .._data.checks.misplaced_weights import order_warnings
+from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, warn_all
 from .._stats.bch import ClassMeans, ClassWeights
 from .._stats.first_step import FirstStep, WithCovariance
@@ -16,7 +17,6 @@ from .._tables.class_comparisons import OutcomeRows, outcome_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_flag, check_number
-from ..exceptions import DataWarning, ModelWarning
 from ._first_step import describe_first_step, read_first_step
 
 _FEWEST_ROWS = 10
@@ -167,19 +167,16 @@ def _doubts(
     name: str, categories: list[str], values: np.ndarray, means: ClassMeans, fewest: float
 ) -> Iterator[Warning]:
     if np.nanmin(values) == np.nanmax(values) and not categories:
-        yield DataWarning(f"Outcome {name!r} is constant, so its errors and tests mean nothing.")
+        yield make_warning("constant_outcome", name=name)
     elif fewest < _FEWEST_ROWS:
-        yield ModelWarning(
-            f"Some class has only {counted(fewest, 'row')} with {name}, too few for its errors and "
-            "tests to hold. They are unreliable."
-        )
+        yield make_warning("few_rows_with_outcome", rows=counted(fewest, "row"), name=name)
     elif means.is_too_skewed:
-        yield ModelWarning(
-            f"Outcome {name!r} is so skewed ({means.skewness:.1f}) that a class needs about "
-            f"{means.rows_needed:,.0f} rows for its mean to be normal, and the smallest has the "
-            f"precision of {means.n_effective.min():,.0f}. Its intervals are unreliable: they have "
-            "covered in as few as 80% of samples. It gets the score test, which assumes equal "
-            "variances. Transform it, or cut it into categories."
+        yield make_warning(
+            "skewed_outcome",
+            name=name,
+            skewness=means.skewness,
+            rows_needed=means.rows_needed,
+            n_effective=means.n_effective.min(),
         )
 
 

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from .._column_names import names_after
 from .._data.containers.table import Table
 from .._data.sample import Sample
+from .._diagnostics.diagnostic import as_warning, make_warning, reworded, text_of
 from .._estimators.likelihood import LikelihoodMixture
 from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._impute.rubin import rubins_rules
@@ -21,7 +22,7 @@ from .._parallel import count_workers, run_jobs
 from .._pipelines import final_step, fit_leading_steps, fit_weights, leading_steps, with_final_step
 from .._progress import progress_bar
 from .._results.errors import METHODS, Errors, estimate_errors
-from .._results.intervals import NOT_QUADRATIC, is_far_from_quadratic
+from .._results.intervals import is_far_from_quadratic
 from .._results.mixture import MixtureResults
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
@@ -30,7 +31,6 @@ from .._tables.parameters import parameter_labels, pooled_table
 from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import check_execution, check_number, check_option, check_weights, draw_seed
-from ..exceptions import ModelWarning
 from ._errors import warn_of_flags
 
 _N_BOOTSTRAP = 200  # for each table
@@ -123,7 +123,7 @@ def pool_fits(
     _pass_on(analyses)
     warn_of_weights(analyses[0].sample.patterns, "errors")
     if is_far_from_quadratic(models[0], found[0]):
-        warn(ModelWarning(f"{NOT_QUADRATIC} Pooled intervals rest on those, and are unreliable."))
+        warn(make_warning("weak_pooled_classes"))
     table = _pool(models, found, level, feature_names)
     warn_of_flags(table)
     return table
@@ -206,10 +206,10 @@ def _lined_up(analyses: list[_Analysis]) -> list[MixtureResults]:
     )
     if unclear := [number for number, is_clear in enumerate(are_clear) if not is_clear]:
         warn(
-            ModelWarning(
-                f"The classes of {counted(len(unclear), 'table')} ({listing(map(str, unclear))}, "
-                "counting from 0) do not correspond to those of the others, so the pooled "
-                "estimates mix different classes and are unreliable. Use fewer classes."
+            make_warning(
+                "unmatched_classes",
+                tables=counted(len(unclear), "table"),
+                unclear=listing(map(str, unclear)),
             )
         )
     shares = np.sum(
@@ -225,12 +225,13 @@ def _lined_up(analyses: list[_Analysis]) -> list[MixtureResults]:
 
 def _pass_on(analyses: list[_Analysis]) -> None:
     """Each warning once, with its tables unless all have it."""
-    numbers: dict[tuple[type[Warning], str], list[str]] = {}
+    numbers: dict[str, list[str]] = {}
     for number, own in enumerate(analyses):
         for warning in [*own.sample.warnings, *own.candidate.warnings()]:
-            numbers.setdefault((type(warning), str(warning)), []).append(str(number))
-    for (kind, text), found in numbers.items():
-        warn(kind(text if len(found) == len(analyses) else f"In table {listing(found)}: {text}"))
+            numbers.setdefault(text_of(warning), []).append(str(number))
+    for text, found in numbers.items():
+        where = "" if len(found) == len(analyses) else f"In table {listing(found)}: "
+        warn(as_warning(reworded(text, where + text)))
 
 
 def _pool(

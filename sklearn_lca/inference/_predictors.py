@@ -5,6 +5,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import read_predictors
 from .._data.checks.misplaced_weights import order_warnings
+from .._diagnostics.diagnostic import as_warning, make_warning
 from .._messages import counted, warn_all
 from .._model.latent.logit import explain_separation, explain_sparse
 from .._model.latent.whitening import Whitening
@@ -15,7 +16,6 @@ from .._tables.class_comparisons import predictor_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number
-from ..exceptions import DataWarning, ModelWarning
 from ._first_step import describe_first_step, read_first_step
 
 
@@ -69,14 +69,12 @@ def three_step_predictors(
     result, separated = class_logit(first, design, is_complete, whitening)
     if n_lost := float(n_rows @ ~is_complete):
         lost = counted(n_lost, "row lacks", "rows lack")
-        warnings.append(
-            DataWarning(f"{lost} a predictor, and the third step leaves such rows out.")
-        )
-    warnings += map(ModelWarning, explain_separation([terms[term] for term in separated]))
+        warnings.append(make_warning("missing_predictors", lost=lost))
+    warnings += map(as_warning, explain_separation([terms[term] for term in separated]))
     shares, weighting = model.solution.shares, first.information.patterns.weighting
     n_known = weighting.n_effective * counts.sum() / first.weights.sum()
     sparse = np.setdiff1d(whitening.sparse(shares * (1 - shares) * n_known), separated)
-    warnings += map(ModelWarning, explain_sparse([terms[term] for term in sparse]))
+    warnings += map(as_warning, explain_sparse([terms[term] for term in sparse]))
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
 
     df = first.variance.df

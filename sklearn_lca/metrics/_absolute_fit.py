@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._diagnostics.diagnostic import make_warning
 from .._interface import results_for, results_of
 from .._messages import show_fields, warn, warn_all
 from .._model.solution import Solution
@@ -28,13 +29,7 @@ from .._stats.saturated import count_saturated_parameters
 from .._stats.tails import rao_scott_tail
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
-from ..exceptions import DataWarning, ModelWarning
 
-_ON_BOUNDARY = (
-    "Some probabilities were estimated as zero, so the chi-square p-values are a little too small "
-    "and unreliable near 0.05. On such tables a 5% test has rejected a true model in 8% to 15% of "
-    "samples. Set n_bootstrap, for example to 500."
-)
 _TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
 _MAX_RANK_PARAMETERS = 2_000
 
@@ -143,7 +138,7 @@ def goodness_of_fit(
     chi2 = benchmark.customary_chi2(log_probabilities)
     warn_if_not_estimates(model, patterns)
     if other := model.explain_other_table(patterns):
-        warn(DataWarning(f"{other} The degrees of freedom and p-values assume that they are."))
+        warn(make_warning("other_table", other=other))
     warn_of_weights(patterns, "tests")
     effect = 1.0
     tail: Callable[[float], float] = partial(p_value, dof=dof)
@@ -153,16 +148,11 @@ def goodness_of_fit(
     is_survey = patterns.survey is not None
     doubts = [*_test_warnings(benchmark, tested.theta, dof, bool(n_bootstrap), is_survey)]
     if not doubts and not n_bootstrap and not is_survey and _has_boundary_estimate(model, patterns):
-        doubts.append(ModelWarning(_ON_BOUNDARY))
+        doubts.append(make_warning("fit_test_on_boundary"))
     warn_all(doubts)
     noise = max(2 * np.sqrt(2 * as_float(max(dof, 0))), observed.chi2 / 4)
     if abs(chi2 - observed.chi2) > noise:
-        warn(
-            DataWarning(
-                f"These gaps distort the customary X² ({chi2:.5g}), so do not report it. Its "
-                f"p-values are those of a form that allows for them ({observed.chi2:.5g})."
-            )
-        )
+        warn(make_warning("distorted_chi2", chi2=chi2, adjusted=observed.chi2))
     p_values = [tail(value) if benchmark.keeps_gaps else np.nan for value in observed]
     shares = [np.nan, np.nan]
     if n_bootstrap and dof > 0:
@@ -224,28 +214,16 @@ def _test_warnings(
     is_survey: bool,
 ) -> Iterator[Warning]:
     if dof <= 0:
-        yield ModelWarning(f"No degrees of freedom are left ({dof}), so there is no p-value.")
+        yield make_warning("no_degrees_of_freedom", dof=dof)
     elif not benchmark.keeps_gaps:
-        yield DataWarning(
-            f"{_TOO_MANY_GAPS}, so X² and G² use only the complete rows, and have no chi-square "
-            "p-values. With n_bootstrap, that of X² holds if the gaps are completely at random."
-        )
+        yield make_warning("fit_test_on_complete_rows")
     elif is_survey:
         if benchmark.is_sparse(theta, dof):
-            yield ModelWarning(
-                "The table is too sparse for these p-values, which are unreliable. Judge the fit "
-                "by bivariate_residuals."
-            )
+            yield make_warning("sparse_survey_table")
     elif not has_bootstrap and benchmark.is_sparse(theta, dof):
-        yield ModelWarning(
-            "The table is too sparse for the chi-square distribution, so these p-values are "
-            "unreliable. Set n_bootstrap, for example to 500, and read the p-value of X²."
-        )
+        yield make_warning("sparse_table")
     elif has_bootstrap and benchmark.has_few_rows:
-        yield ModelWarning(
-            "On so sparse a table, G² is unreliable even under the bootstrap, and so are the "
-            "chi-square p-values. Report chi2_bootstrap_p_value."
-        )
+        yield make_warning("sparse_even_for_bootstrap")
 
 
 def _measure(keeps_gaps: bool, solution: Solution, patterns: Patterns) -> Discrepancy:

@@ -156,9 +156,8 @@ class ProfileDisplay(Display):
         """Those of one population. All are standardised by the whole table."""
         shares = _part(table, "weight")[2][0, 0]
         when = " at first" * (table is self.table and self._noun == "wave")
-        classes = [
-            f"{name} ({share:.0%}{when})" for name, share in zip(self._classes, shares, strict=True)
-        ]
+        sizes = [f"({share:.0%}{when})" for share in shares]
+        classes = [f"{name} {size}" for name, size in zip(self._classes, sizes, strict=True)]
         items, categories, figures = _part(table, "probability")
         cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
         panels, lines = [], []
@@ -167,7 +166,10 @@ class ProfileDisplay(Display):
             keys = [tuple(shorten(categories[cell])) for cell in cells]
             key_width = inches(keys[0] if len(set(keys)) == 1 else map(_join, keys))
             width = 1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width
-            draw = partial(_draw_bars, labels, keys, [figures[:, cell] for cell in cells], classes)
+            stacked = [
+                _stack_words(name, share) for name, share in zip(self._classes, sizes, strict=True)
+            ]
+            draw = partial(_draw_bars, labels, keys, [figures[:, cell] for cell in cells], stacked)
             panels.append(_Panel(draw, width, max(3.6, 1.6 + 0.27 * len(cells))))
         elif len(items):
             last = np.array([cell[-1] for cell in cells])
@@ -233,10 +235,9 @@ def _join(categories: tuple[str, ...]) -> str:
     return shorten([" | ".join(shorten(categories, max(73 // len(categories) - 3, 10)))], 70)[0]
 
 
-def _stack_words(label: str) -> str:
+def _stack_words(name: str, share: str) -> str:
     """A class's name over its share, as narrow as its bars."""
-    name, _, share = label.rpartition(" (")
-    return "\n".join([*textwrap.wrap(name, 14), f"({share}"])
+    return "\n".join([*textwrap.wrap(name, 14), share])
 
 
 def _draw_profiles(
@@ -291,7 +292,7 @@ def _draw_bars(
             ends = (np.minimum(starts + bound, origins + 1)[:-1].ravel() for bound in bounds)
             ax.hlines(heights, *ends, "k", lw=1)
     ax.set_yticks(range(len(labels)), labels, fontsize=9, **LITERAL)
-    ax.set_xticks(origins + 0.5, [*map(_stack_words, classes)], fontsize=9, **LITERAL)
+    ax.set_xticks(origins + 0.5, classes, fontsize=9, **LITERAL)
     ax.set(xlim=(-0.03, origins[-1] + 1.03), ylim=(len(labels) - 0.4, -0.6))
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)

@@ -6,9 +6,9 @@ from numbers import Real
 
 import numpy as np
 
+from ..._diagnostics.diagnostic import as_warning, diagnostic
 from ..._messages import listing, quoted
 from ..._types import ColumnName, Label
-from ...exceptions import DataWarning
 from ..labels import MissingCodes, group_alike, plain_words, spelt_number
 from ..scales import sort_labels
 from ..tally import CONTINUOUS_REMEDY, Tally
@@ -146,7 +146,7 @@ class Inspection:
             self._report_shapes,
             self._report_idle,
         ]
-        return [*map(DataWarning, [*self._notes, *(text for kind in kinds for text in kind())])]
+        return [*map(as_warning, [*self._notes, *(text for kind in kinds for text in kind())])]
 
     def _if_right(self, start: str) -> str:
         return f" {start} in categories." if self.has_categories else ""
@@ -166,9 +166,13 @@ class Inspection:
         has_item = any(item.refusals or twins[item.name] for item in self._items)
         vouch = self._if_right("If they are right, list them") * has_item
         line = f"\n    missing_values={self._remedy()!r}" if self._refusals else ""
-        yield (
-            f"Some doubtful values{hint} were kept as answers: {listing(found, '; ')}. If they "
-            f"mean a missing answer, pass them in missing_values{recode}.{vouch}{line}"
+        yield diagnostic(
+            "doubtful_values",
+            hint=hint,
+            found=listing(found, "; "),
+            recode=recode,
+            vouch=vouch,
+            line=line,
         )
 
     def _remedy(self) -> list[Label] | dict[ColumnName, list[Label]]:
@@ -194,52 +198,47 @@ class Inspection:
         for name, totals in self._totals.items():
             strays[name] = list(dict.fromkeys([*totals, *strays.get(name, [])]))
         if found := [f"{quoted(labels)} in column {name!r}" for name, labels in strays.items()]:
-            yield (
-                f"Some values are rare and look out of place: {listing(found, '; ')}. Drop any "
-                "second header row or row of totals."
-                + self._if_right("If they are right, list them")
-                * any(item.name in strays for item in self._items)
-            )
+            has_item = any(item.name in strays for item in self._items)
+            vouch = self._if_right("If they are right, list them") if has_item else ""
+            yield diagnostic("stray_values", found=listing(found, "; "), vouch=vouch)
 
     def _report_shapes(self) -> Iterator[str]:
         name, *others = self._missing or [None]
         if not others and any(mark in str(name) for mark in ";\t"):
-            yield f"X has one column, {name!r}. Check the file's separator."
+            yield diagnostic("one_column", name=name)
         design = [item.name for item in self._items if _names_design(item)]
         if design:
-            yield (
-                f"These columns are named like a survey's design, but were used as answers: "
-                f"{quoted(design)}. Leave them out of X, or give LatentClassAnalysis a "
-                f"survey=Survey(...) that names them."
-                f"{self._if_right('If they are meant so, list their values')}"
+            yield diagnostic(
+                "design_as_items",
+                design=quoted(design),
+                vouch=self._if_right("If they are meant so, list their values"),
             )
         if many := [i for i in self._items if _looks_continuous(i) and i.name not in design]:
             found = [f"{item.name!r} ({len(item.rows):,} values)" for item in many]
             remedy = f" {CONTINUOUS_REMEDY}." * self.has_categories
-            yield (
-                f"These columns look continuous or like an ID: {listing(found)}. Each value was "
-                f"treated as a category.{remedy}"
-                f"{self._if_right('If the column is categorical, list its values')}"
+            yield diagnostic(
+                "continuous_as_items",
+                found=listing(found),
+                remedy=remedy,
+                vouch=self._if_right("If the column is categorical, list its values"),
             )
 
     def _report_idle(self) -> Iterator[str]:
-        idle = "and say nothing about the classes"
         if self._empty:
-            yield f"These columns are wholly missing {idle}: {quoted(self._empty)}."
+            yield diagnostic("empty_columns", empty=quoted(self._empty))
         if self._constant:
-            yield f"These columns are constant {idle}: {quoted(self._constant)}."
+            yield diagnostic("constant_columns", constant=quoted(self._constant))
         if self._ticked:
             blanks = ["", *dict.fromkeys(c for n in self._ticked for c in self._missing[n].given)]
-            yield (
-                f"These columns are constant apart from blanks, {idle}: {quoted(self._ticked)}. If "
-                "they are tick boxes, a blank means not ticked and is no missing answer. Recode "
-                f"them, in pandas with\n    boxes = {self._ticked!r}; "
-                f"X[boxes] = X[boxes].notna() & ~X[boxes].isin({blanks!r})"
+            yield diagnostic(
+                "tick_boxes",
+                ticked=quoted(self._ticked),
+                boxes=self._ticked,
+                blanks=blanks,
             )
         for role, names in self._idle_measures.items():
             if names:
-                state = "constant or wholly missing"
-                yield f"These {role} columns are {state}, {idle}: {quoted(names)}."
+                yield diagnostic("idle_numeric_columns", role=role, names=quoted(names))
 
 
 def _twin_labels(labels: list[Label]) -> list[str]:

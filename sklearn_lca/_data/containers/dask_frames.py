@@ -6,12 +6,12 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
+from ..._diagnostics.diagnostic import make_warning, reworded, text_of
 from ..._messages import warn
 from ..._rows.distributed import DistributedPatterns
 from ..._rows.patterns import Patterns, Totals
 from ..._types import ColumnName, DaskFrame, TableLike, Weights
 from ..._validation import check_weights
-from ...exceptions import DataWarning
 from ..encoding import learn_levels
 from ..header import Header
 from ..indicators import Overlaps, add_overlaps
@@ -58,13 +58,7 @@ def split_frame(X: DaskFrame, sample_weight: Any) -> list[tuple[Any, Any]]:
     parts, weights = (given.to_delayed(optimize_graph=False) for given in (X, sample_weight))
     are_related = not set(parts[0].dask).isdisjoint(weights[0].dask)
     if not are_related and not (X.known_divisions and sample_weight.known_divisions):
-        warn(
-            DataWarning(
-                "X and sample_weight do not come from one Dask computation, so their rows are "
-                "matched by position, which a shuffle or a merge does not keep. Take both from "
-                "one table; if you persist it, do so before you take them."
-            )
-        )
+        warn(make_warning("dask_weights_by_position"))
     return list(zip(parts, weights, strict=True))
 
 
@@ -190,7 +184,7 @@ def _encode(schema: Schema, part: Any, given_weights: Any) -> tuple[Patterns, To
             rows = schema.complete(codes, table, weights)
         except ValueError as error:
             where = f"This is in the partition that begins at index {part.index[0]}."
-            raise ValueError(f"{error} {where}") from None
+            raise ValueError(reworded(text_of(error), f"{error} {where}")) from None
     sample = Sample.of(rows, weights, schema.cells, warnings)
     is_weighted = len(part) > 0 if table is None else sample.n_weighted_rows > 0
     return sample.patterns, (sample.gaps, len(part), is_weighted, warnings)

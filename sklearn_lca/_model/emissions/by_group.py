@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
+from ..._diagnostics.diagnostic import diagnostic, reworded
 from ..._kernels.dense import block_diagonal, in_strata
 from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows, split_rows
@@ -336,7 +337,7 @@ class ByGroup(Emission):
             return weights[:, which] @ function(occasions.take(which))
 
         caveats = [
-            f"In {self.noun} {name!r}: {caveat}"
+            reworded(caveat, f"In {self.noun} {name!r}: {caveat}")
             for g, name in enumerate(found.names["groups"])
             for caveat in self.inner.diagnose(
                 found._replace(
@@ -348,7 +349,9 @@ class ByGroup(Emission):
         ]
         yield from caveats[:_MOST_NAMED]
         if len(caveats) > _MOST_NAMED:
-            yield f"The like holds in {len(caveats) - _MOST_NAMED} more of the {self.structure}."
+            yield diagnostic(
+                "more_groups_alike", n_more=len(caveats) - _MOST_NAMED, structure=self.structure
+            )
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         items, categories = self.inner.label(parameter, names)

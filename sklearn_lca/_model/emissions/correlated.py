@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._kernels.gaps import NormalGaps
 from ..._messages import listing, quoted
 from ..._rows.patterns import Patterns, Totals
@@ -419,12 +420,7 @@ class CorrelatedEmission(NormalEmission):
             involved = np.flatnonzero(loadings[k, j] >= 0.3 * spreads[k, j])
             classes = "all classes" if self.is_tied else f"class {k}"
             places.append(f"{quoted(names[column] for column in involved)} in {classes}")
-        return (
-            "The solution is degenerate, with a singular covariance: some columns are constant or "
-            f"determine each other, namely {listing(places, '; ')}. Its likelihood and "
-            "criteria then mean little. Drop such a column, or use fewer classes or a "
-            "simpler covariance_type."
-        )
+        return diagnostic("singular_covariance", places=listing(places, "; "))
 
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
         if parameter != "covariance":

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._diagnostics.diagnostic import advising
 from ..._messages import counted
 from ..._rows.rows import Rows
 from ..._types import Names
@@ -119,8 +120,12 @@ class DescribedEmission(NumericEmission):
                 if self.items.predictors:
                     found += f", in a row with {family.column_field} {given[bad[0]]:.15g}"
                 raise ValueError(
-                    f"Column {name!r} is {family.title}, so it must hold {family.support}; got "
-                    f"{found}. Pass a code for missing in missing_values, or choose another family."
+                    advising(
+                        f"Column {name!r} is {family.title}, so it must hold {family.support}; "
+                        f"got {found}. Pass a code for missing in missing_values, or choose "
+                        "another family.",
+                        "missing_values",
+                    )
                 )
 
     def _distinct(

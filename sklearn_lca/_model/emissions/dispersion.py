@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._messages import listing
 
 _STRONG_DISPERSION, _CLEAR_ERRORS = 1.5, 4.0
@@ -19,8 +20,4 @@ def explain_overdispersion(
             f"{names[column]!r} in class {k} ({dispersion[k, column]:.1f} times)"
             for k, column in np.argwhere(is_strong)
         )
-        yield (
-            f"Some counts are overdispersed, with a variance far above what a {family} count would "
-            f"have: {listing(places)}. Their standard errors are then too small, and further "
-            f"classes may only stand for this spread. {remedy}, or try more classes."
-        )
+        yield diagnostic("overdispersion", family=family, places=listing(places), remedy=remedy)

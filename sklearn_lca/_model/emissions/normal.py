@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._messages import listing
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
@@ -308,12 +309,7 @@ class NormalEmission(LinearNumericEmission):
 
     def _explain_collapse(self, theta: np.ndarray, where: np.ndarray, names: list[str]) -> str:
         places = (f"{names[j]!r} in class {k}" for k, j in np.argwhere(where))
-        return (
-            "The solution is degenerate, because some variances have collapsed onto a single "
-            f"value: {listing(places)}. Its likelihood and criteria then mean little. Check the "
-            "column for outliers. If many rows share one value, use fewer classes or a simpler "
-            "covariance_type, or treat the column as categorical."
-        )
+        return diagnostic("collapsed_variance", places=listing(places))
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         collapsed = self.collapsed(found.theta, lambda: found.sizes)
@@ -321,7 +317,4 @@ class NormalEmission(LinearNumericEmission):
         if on_one_value.any():
             yield self._explain_collapse(found.theta, on_one_value, self.item_names(found.names))
         elif collapsed.any():
-            yield (
-                "The search found only degenerate solutions, in which a class is a narrow spike on "
-                "a few rows. Use fewer classes."
-            )
+            yield diagnostic("spike")

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
+from ..._diagnostics.diagnostic import advising
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..parameters import RATE, Estimates
@@ -40,9 +41,13 @@ class PoissonEmission(LinearNumericEmission):
             bad = values[~are_counts(values) & ~np.isnan(values)]
             if len(bad):
                 raise ValueError(
-                    f"Column {name!r} is in counts, so it must hold whole numbers from 0 to "
-                    f"{MAX_COUNT:,}; got {bad[0]:.15g}. Pass a code for missing in missing_values, "
-                    "or name the column in continuous instead."
+                    advising(
+                        f"Column {name!r} is in counts, so it must hold whole numbers from 0 to "
+                        f"{MAX_COUNT:,}; got {bad[0]:.15g}. Pass a code for missing in "
+                        "missing_values, or name the column in continuous instead.",
+                        "missing_values",
+                        "continuous",
+                    )
                 )
 
     def fit_scaling(self, patterns: Patterns) -> None:

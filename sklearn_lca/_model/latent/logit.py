@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._messages import quoted
 from ..._rows.patterns import Patterns, row_blocks
 from ..emissions.categorical import PROBABILITY_FLOOR, floored_log
@@ -135,17 +136,11 @@ def flag_shares(is_absent: np.ndarray) -> np.ndarray:
 
 def explain_separation(covariates: list[str]) -> Iterator[str]:
     if covariates:
-        yield (
-            f"There is separation: some values of {quoted(covariates)} rule a class in or out, so "
-            "the coefficients grow without bound and mean nothing. Merge rare levels, drop the "
-            "covariate, or use fewer classes."
-        )
+        yield diagnostic("separation", covariates=quoted(covariates))
 
 
 def explain_sparse(covariates: list[str], other_remedy: str = "") -> Iterator[str]:
     if covariates:
-        yield (
-            "Some covariates have a level so rare that fewer than two of its rows are expected to "
-            f"enter or miss some class: {quoted(covariates)}. Their p-values are unreliable. Merge "
-            f"rare levels{other_remedy}."
+        yield diagnostic(
+            "rare_covariate_level", covariates=quoted(covariates), other_remedy=other_remedy
         )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._kernels.forward_backward import TransitionMatrix, likeliest_paths, prior_marginals, smooth
 from ..._messages import listing
 from ..._rows.draws import invert_cdf
@@ -237,16 +238,10 @@ class Transitions(MarkovChain):
         patterns, waves = found.patterns, found.names["groups"]
         is_asked = patterns.occasions(self.n_waves).has_answer().reshape(-1, self.n_waves).any(0)
         if blank := listing(waves[wave] for wave in np.flatnonzero(~is_asked)):
-            yield (
-                f"Nobody answered at wave {blank}, so the transitions into and out of it are not "
-                "identified. Leave it out, or set stationary=True."
-            )
+            yield diagnostic("empty_wave", blank=blank)
         is_empty = found.sizes[:, 1:-1] < _NOBODY * patterns.unit
         if empty := listing(f"class {k} at wave {waves[w]}" for k, w in np.argwhere(is_empty)):
-            yield (
-                f"Nobody is in {empty}, so the transitions out of it at that step are not "
-                "identified. Do not report those, or set stationary=True."
-            )
+            yield diagnostic("class_absent_at_wave", empty=empty)
 
     def _labels(self, parameter: str, names: Names) -> list[tuple[str, str, str]]:
         """The item, category and wave of each column. What holds at all steps has no wave."""
