@@ -99,6 +99,11 @@ def _find_predictor(family: AnyFamily, header: Header) -> int | None:
         return None
     field, column = family.column_field, family.column
     constant = "If it is the same in all rows, add a column that holds it."
+    if hasattr(column, "shape") and column.shape:
+        raise ValueError(
+            f"The {field} of a family must name one column of X; got the values of one. Put them "
+            "in X, and give the name of their column."
+        )
     try:
         (position,) = header.find(field, column)
     except ValueError:
@@ -123,11 +128,16 @@ def _find_predictor(family: AnyFamily, header: Header) -> int | None:
 def arrange_families(
     items: Sequence[FamilyItem], names: Sequence[ColumnName], levels: Mapping[int, np.ndarray]
 ) -> list[FamilyItem]:
-    """With their numbers of categories, and so that those of one kind are neighbours."""
+    """With their numbers of categories, and so that those of one kind are neighbours.
+
+    An item with fewer than two categories has no order, so it stays a categorical one.
+    """
     by_kind: dict[tuple[object, ...], list[FamilyItem]] = {}
     for item in items:
         if item.family.takes_categories:
             item = item._replace(n_categories=len(levels[item.position]))
+            if item.n_categories < 2:
+                continue
             _check_categories(item, names[item.position])
         by_kind.setdefault(item.kind, []).append(item)
     texts = Counter(str(names[item.position]) for item in items)
@@ -137,11 +147,11 @@ def arrange_families(
 
 
 def _check_categories(item: FamilyItem, name: ColumnName) -> None:
-    if not 0 < item.n_categories <= MAX_ORDERED_CATEGORIES:
+    if item.n_categories > MAX_ORDERED_CATEGORIES:
         raise ValueError(
             f"Column {name!r} has {item.n_categories:,} categories, and an item that is "
-            f"{item.family.title} takes 1 to {MAX_ORDERED_CATEGORIES}. Merge categories, or choose "
-            "another family."
+            f"{item.family.title} takes at most {MAX_ORDERED_CATEGORIES}. Merge categories, or "
+            "choose another family."
         )
 
 

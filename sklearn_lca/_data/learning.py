@@ -15,6 +15,7 @@ from .item_families import FamilyItem, arrange_families, assign_families, requir
 from .labels import missing_by_column
 from .numbers import (
     ColumnTally,
+    NumberTally,
     learn_covariate,
     read_numbers,
     tally_covariate,
@@ -92,6 +93,11 @@ class TableEncoder:
         missing, levels = self.missing, {}
         roles = {p: kind.role for kind in self.options.kinds for p in self.roles[kind.role]}
         roles |= dict.fromkeys(self.roles.get("families", ()), "numeric")
+        for item in self.families:  # one count over several exposures gives several rates
+            own = tallies.get(item.position)
+            if item.predictor is not None and isinstance(own, NumberTally) and own.values.any():
+                roles[item.position] = ""
+        self.inspection.ordered = {self.names[position] for position in self.unordered}
         groups = None
         for p, tally in tallies.items():
             if p in self.roles.get("group", ()) and isinstance(tally, Tally):

@@ -2,7 +2,7 @@
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ..exceptions import ModelWarning
+from ..exceptions import DataWarning, ModelWarning
 from .message import Message
 
 MODEL_MESSAGES = {
@@ -26,6 +26,7 @@ MODEL_MESSAGES = {
         parameters=("covariance_type",),
         names_classes=True,
     ),
+    "doubtful_family": Message(DataWarning, "Column {name!r} is {title}, but {doubt}"),
     "empty_classes": Message(
         ModelWarning,
         "The model has {classes} ({empty}), with less than half a row. Use fewer classes.",

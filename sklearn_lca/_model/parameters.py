@@ -18,6 +18,7 @@ class Parameter(NamedTuple):
     is_profile: bool = False  # whether it tells classes apart in plots, and when they are matched
     is_shared: bool = False  # whether all classes have the same value
     is_derived: bool = False  # whether it only follows from the others
+    number_format: str = ""  # in tables; by default it follows from the scale
 
     @property
     def table_name(self) -> str:

@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 from .._diagnostics.diagnostic import diagnostic
 from .._messages import counted, listing, quoted
 from .._model.emissions.base import Emission
+from .._model.emissions.described import DescribedEmission
 from .._model.latent.logit import explain_sparse
 from .._model.part import Diagnosis
 from .._model.solution import Solution
@@ -28,6 +29,9 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     yield from _diagnose_size(len(theta), model)
     yield from _diagnose_unasked(model, names)
     yield from _diagnose_groups(model, len(theta), names)
+    for inner in map(ungrouped, specification.emissions):
+        if isinstance(inner, DescribedEmission):
+            yield from inner.explain_doubts(patterns, names)
     latent, *emissions = zip(specification.parts, specification.cut(theta), strict=True)
     profiles = [emission.signature(own) for emission, own in model.emissions(theta)]
     yield from _diagnose_classes(is_empty, np.hstack([latent[1][:, 1:], *profiles]))

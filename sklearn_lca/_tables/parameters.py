@@ -54,7 +54,7 @@ def by_parameter(table: Columns) -> Iterator[tuple[Parameter, Columns]]:
 
 
 def number_format(parameter: Parameter) -> str:
-    return ".3f" if parameter.scale == "share" else "#.4g"
+    return parameter.number_format or (".3f" if parameter.scale == "share" else "#.4g")
 
 
 def error_table(

@@ -207,6 +207,8 @@ def selection_report(
     size = counted(results["n_components"][row], "class", "classes")
     setting = f" with {results['setting'][row]}" if has_settings else ""
     criterion = name_criterion(found.criterion, found.scores_likelihood)
+    if found.criterion == "entropy" and not found.is_published_rule and lacks_thresholds(found):
+        criterion = name_criterion("bic")
     return Report(f"{size}{setting}, chosen by {criterion}", sections)
 
 

@@ -11,7 +11,11 @@ from .._model.parameters import Parameter
 from .._types import ColumnName
 
 SUCCESS_PROBABILITY = Parameter(
-    "success_probability", "share", "Probabilities of success", is_profile=True
+    "success_probability",
+    "share",
+    "Probabilities of success",
+    is_profile=True,
+    number_format="#.4g",
 )
 
 

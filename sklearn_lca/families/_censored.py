@@ -10,6 +10,8 @@ from scipy import special
 from .._model.emissions.family import Family, Params
 from .._model.parameters import MEAN, VARIANCE, Parameter
 
+_LEAST_HEAP = 0.05  # the share of rows at an extreme value from which it looks like a limit
+
 
 @dataclass(frozen=True)
 class Censored(Family):
@@ -52,14 +54,31 @@ class Censored(Family):
         return "numbers from {:.15g} to {:.15g}".format(*self._limits)
 
     def is_valid(self, y: np.ndarray, given: np.ndarray) -> np.ndarray:
-        return (y >= self._limits[0]) & (y <= self._limits[1])
+        return ((y >= self._limits[0]) & (y <= self._limits[1])) | self._are_limits(y).any(axis=0)
+
+    def _are_limits(self, y: np.ndarray) -> np.ndarray:
+        """For each limit, which values equal it. A column of float32 has rounded it."""
+        with np.errstate(over="ignore"):
+            return np.array([(y == own) | (y == float(np.float32(own))) for own in self._limits])
+
+    def doubt(self, values: np.ndarray, shares: np.ndarray) -> str:
+        is_heap = shares[[0, -1]] > np.maximum(_LEAST_HEAP, 2 * shares[[1, -2]])
+        for end, field, has_heap in zip((0, -1), ("lower", "upper"), is_heap, strict=True):
+            if has_heap and not self._sides(values)[end]:
+                return (
+                    f"{shares[end]:.0%} of its values are {values[end]:.15g}, and none lies "
+                    "beyond that. Those were not taken as censored. If they are, set "
+                    f"{field}={values[end]:.15g}."
+                )
+        return ""
 
     def initialize(self, y: np.ndarray, given: np.ndarray, n_categories: int) -> dict[str, Any]:
         return {"mean": y.mean(), "variance": y.var()}
 
     def _sides(self, y: np.ndarray) -> np.ndarray:
         """It is 1 at the lower limit, -1 at the upper, and 0 between them."""
-        return 1.0 * (y <= self._limits[0]) - (y >= self._limits[1])
+        at_lower, at_upper = self._are_limits(y)
+        return 1.0 * at_lower - at_upper
 
     def log_prob(self, params: Params, y: np.ndarray, given: np.ndarray) -> np.ndarray:
         z, sides = (y - params["mean"]) / np.sqrt(params["variance"]), self._sides(y)

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
+from .._kernels.stirling import digamma_remainder, log_gamma_remainder
 from .._model.emissions.family import EVENTS, Family, Params, are_events
 from .._model.parameters import RATE, Parameter
 from .._types import ColumnName
 
 DISPERSION = Parameter("dispersion", "positive", "Dispersions")
-_LARGE_SIZE = 20.0  # from which Stirling's series is exact to rounding
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class NegativeBinomial(Family):
         # Differences of log-gamma functions would lose all precision near the Poisson limit.
         mean, size = self.mean(params, given), 1 / params["dispersion"]
         of_size = (
-            (y + size - 0.5) * np.log1p(y / size) - y + _remainder(y + size) - _remainder(size)
+            (y + size - 0.5) * np.log1p(y / size)
+            - y
+            + log_gamma_remainder(y + size)
+            - log_gamma_remainder(size)
         )
         of_mean = special.xlogy(y, mean) - (y + size) * np.log1p(mean / size)
         return of_size + of_mean - special.gammaln(y + 1)
@@ -58,7 +61,7 @@ class NegativeBinomial(Family):
         mean, size = self.mean(params, given), 1 / params["dispersion"]
         residual = (y - mean) / (size + mean)
         in_size = (
-            np.log1p(residual) - residual + _digamma_remainder(y + size) - _digamma_remainder(size)
+            np.log1p(residual) - residual + digamma_remainder(y + size) - digamma_remainder(size)
         )
         return {"rate": residual * size / params["rate"], "dispersion": -in_size * size**2}
 
@@ -68,23 +71,3 @@ class NegativeBinomial(Family):
 
     def mean(self, params: Params, given: np.ndarray) -> np.ndarray:
         return params["rate"] * given
-
-
-def _remainder(x: np.ndarray) -> np.ndarray:
-    """What Stirling's formula leaves of the log-gamma function."""
-    square = 1 / x**2
-    series = (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
-    small = x[is_small := x < _LARGE_SIZE]
-    series[is_small] = (
-        special.gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
-    )
-    return series
-
-
-def _digamma_remainder(x: np.ndarray) -> np.ndarray:
-    """The digamma function less the logarithm."""
-    square = 1 / x**2
-    series = -0.5 / x - square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
-    small = x[is_small := x < _LARGE_SIZE]
-    series[is_small] = special.digamma(small) - np.log(small)
-    return series

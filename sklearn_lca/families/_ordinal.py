@@ -62,6 +62,14 @@ class Ordinal(Family):
     def is_increasing(self, parameter: Parameter) -> bool:
         return parameter == THRESHOLD and self.link == "cumulative"
 
+    def doubt(self, values: np.ndarray, shares: np.ndarray) -> str:
+        if not values[0]:
+            return ""
+        return (
+            "nobody gave its lowest category. Its shifts and thresholds are measured from that "
+            "one, so only its probabilities can be read. Leave it out of categories."
+        )
+
     def initialize(self, y: np.ndarray, given: np.ndarray, n_categories: int) -> dict[str, Any]:
         counts = np.bincount(y.astype(np.intp), minlength=max(n_categories, 2)) + _UNSEEN
         logits = -np.diff(np.log(counts))

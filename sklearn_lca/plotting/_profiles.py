@@ -185,7 +185,9 @@ class ProfileDisplay(Display):
                         "mean, in standard deviations",
                         self._standardised(names, figures),
                     )
-                lines.append((shorten(names), figures, title, parameter.scale == "share", width))
+                # Small risks would all lie on the axis of a panel from 0 to 1.
+                is_share = parameter.scale == "share" and bool((figures > 0.1).any())
+                lines.append((shorten(names), figures, title, is_share, width))
         for number, (labels, figures, title, is_share, width) in enumerate(lines, 1):
             legend = classes * (number == len(lines))
             draw = partial(_draw_profiles, labels, figures, title, is_share, legend)

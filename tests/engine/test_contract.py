@@ -1,6 +1,7 @@
 """What every emission must satisfy under every latent structure.
 
 A new family is found by itself. It is given whole numbers from 0 to 4, and 4 to 6 in its column.
+If it does not allow those, they are moved to lie above zero, or between zero and one.
 """
 
 from functools import cache
@@ -69,11 +70,19 @@ def make_table():
     )
 
 
+def valid_values(family, values):
+    options = values, values + 1, (values + 0.5) / 5
+    known = ~np.isnan(values)
+    return next(y for y in options if family.is_valid(y[known], np.full(known.sum(), 4)).all())
+
+
 @cache
 def fitted(emission, structure):
     """A model on weighted rows with gaps, its maximum, and the names of its columns."""
     (settings, terms), table = STRUCTURES[structure], make_table()
     estimator = LatentClassAnalysis(**EMISSIONS[emission], **settings)
+    for name, family in (estimator.families or {}).items():
+        table = table.assign(**{name: valid_values(family, table[name].to_numpy())})
     has_column = any(own.column for own in (estimator.families or {}).values())
     others = {"age": estimator.covariates, "site": estimator.group, "given": has_column}
     table = table.drop(columns=[name for name, is_used in others.items() if not is_used])
@@ -113,6 +122,26 @@ def test_every_emission_and_structure_is_covered():
     parts = [p for e in EMISSIONS for s in STRUCTURES for p in fitted(e, s)[0].specification.parts]
     covered = {type(own) for part in parts for own in (part, ungrouped(part))}
     assert {kind for kind in kinds(Part) if not kind.__abstractmethods__} == covered
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_keeps_its_precision_near_its_bounds(name):
+    """A fit to data that lie on a bound would otherwise climb on rounding errors."""
+    family, given = EMISSIONS[name]["families"]["y"], np.full(5, 4.0)
+    y = valid_values(family, np.arange(5.0))
+    start = {key: np.array([own] * 5) for key, own in family.initialize(y, given, 5).items()}
+    assert np.isfinite(family.log_prob(start, y, given)).all()
+    for own in family.parameters:
+        if own.scale in ("share", "positive") and not own.is_derived:
+            near, below, above = (
+                start | {own.name: np.full(5, 1e-12 * factor)} for factor in (1, 0.999, 1.001)
+            )
+            np.testing.assert_allclose(
+                family.log_prob(above, y, given) - family.log_prob(below, y, given),
+                2e-15 * family.gradient(near, y, given)[own.name],
+                rtol=1e-4,
+                atol=1e-8,
+            )
 
 
 def test_the_e_step_and_the_estimates_give_one_likelihood(case):

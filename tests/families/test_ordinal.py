@@ -73,6 +73,7 @@ def test_labels_need_an_order():
 @pytest.mark.parametrize(
     "categories", [[-1, 0, 1, 2, 3, 4], [0, 1, 1.5, 2, 3, 4], [0, 1, 2, 3, 4, 5]]
 )
+@pytest.mark.filterwarnings("ignore:.*nobody gave its lowest")
 def test_a_category_that_nobody_chose_costs_no_likelihood(categories):
     table, model = (
         ordinal_table(n_rows=300),

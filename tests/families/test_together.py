@@ -249,3 +249,53 @@ def test_statistics_of_the_table_of_patterns_are_refused():
         metrics.goodness_of_fit(fitted(), table)
     with pytest.raises(ValueError, match="sets families"):
         GoodnessOfFitSearch(MODEL).fit(table)
+
+
+def with_item(values, **others):
+    return make_table()[0][["a", "mood", "pain"]].assign(y=values, **others)
+
+
+def fit_item(family, table, **settings):
+    return LatentClassAnalysis(families={"y": family}, random_state=0, **settings).fit(table)
+
+
+@pytest.mark.parametrize("value", [3.0, np.nan])
+def test_an_ordinal_item_without_two_categories_adds_nothing(value):
+    table = with_item(value)
+    with pytest.warns(DataWarning, match="say nothing about the classes: 'y'"):
+        model = fit_item("ordinal", table)
+    without = LatentClassAnalysis(random_state=0).fit(table.drop(columns="y"))
+    assert model.log_likelihood_ == pytest.approx(without.log_likelihood_)
+    assert model.n_parameters_ == without.n_parameters_
+
+
+def test_an_ordinal_item_may_have_many_categories_but_needs_its_lowest():
+    table = with_item(np.arange(500) % 22)
+    assert fit_item("ordinal", table, n_init=1, refine=False).probabilities_[3].shape == (2, 22)
+    with pytest.warns(DataWarning, match="'y' is ordinal .* nobody gave its lowest category"):
+        fit_item("ordinal", with_item(1 + table["pain"]), categories={"y": [0, 1, 2, 3, 4]})
+
+
+@pytest.mark.parametrize("limit", [0.1, 0.7])
+def test_float32_values_are_still_censored(limit):
+    values = make_table()[0]["score"].clip(limit)
+    single, double = (fit_item(Censored(limit), with_item(values.astype(t))) for t in "fd")
+    assert single.log_likelihood_ == pytest.approx(double.log_likelihood_, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The solution is degenerate")
+@pytest.mark.parametrize("family", ["censored", Censored(np.log(0.5))])
+def test_a_heap_beside_the_limit_draws_a_warning(family):
+    values = (make_table()[0]["score"] + np.log(0.5)).round(3)
+    with pytest.warns(DataWarning, match="not taken as censored. If they are, set lower=-0.693"):
+        fit_item(family, with_item(values))
+
+
+def test_one_count_over_several_exposures_is_no_constant():
+    model = fit_item(Poisson("t"), with_item(1, t=1 + 9 * make_table()[1]))
+    assert np.ptp(model.family_parameters_["y"]["rate"]) > 0.3
+
+
+def test_small_risks_keep_their_digits():
+    model = fit_item(Binomial("n"), with_item(100 + 300 * make_table()[1], n=10**6))
+    assert "0.0001000" in str(model.summary()) and "0.0004000" in str(model.summary())

@@ -46,6 +46,7 @@ class Inspection:
     """Collects what is odd about the columns of one table, to warn once of each kind."""
 
     has_categories: bool = True  # whether the caller has that parameter
+    ordered: set[ColumnName] = field(default_factory=set)  # items that may have many categories
     _items: list[_Item] = field(default_factory=list)
     _missing: dict[ColumnName, MissingCodes] = field(default_factory=dict)
     _refusals: dict[ColumnName, list[Label]] = field(default_factory=dict)
@@ -213,7 +214,8 @@ class Inspection:
                 design=quoted(design),
                 vouch=self._if_right("If they are meant so, list their values"),
             )
-        if many := [i for i in self._items if _looks_continuous(i) and i.name not in design]:
+        excused = {*design, *self.ordered}
+        if many := [i for i in self._items if _looks_continuous(i) and i.name not in excused]:
             found = [f"{item.name!r} ({len(item.rows):,} values)" for item in many]
             remedy = f" {CONTINUOUS_REMEDY}." * self.has_categories
             yield diagnostic(

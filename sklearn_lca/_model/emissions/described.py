@@ -1,12 +1,13 @@
 """The estimates of items of any family, with their names, as the family describes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._diagnostics.diagnostic import advising
+from ..._diagnostics.diagnostic import advising, diagnostic
 from ..._messages import counted
+from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import VARIANCE, Estimates, Parameter
@@ -116,17 +117,31 @@ class DescribedEmission(NumericEmission):
                     f"{family.column_field} is missing. Fill that in, or blank the value too."
                 )
             if (bad := np.flatnonzero(~family.is_valid(y, given))).size:
-                found = f"{y[bad[0]]:.15g}"
+                found, remedy = f"{y[bad[0]]:.15g}", "Correct it"
                 if self.items.predictors:
                     found += f", in a row with {family.column_field} {given[bad[0]]:.15g}"
+                    remedy = "Check both columns"
                 raise ValueError(
                     advising(
                         f"Column {name!r} is {family.title}, so it must hold {family.support}; "
-                        f"got {found}. Pass a code for missing in missing_values, or choose "
-                        "another family.",
+                        f"got {found}. {remedy}, pass a code for missing in missing_values, or "
+                        "choose another family.",
                         "missing_values",
                     )
                 )
+
+    def explain_doubts(self, patterns: Patterns, names: Names) -> Iterator[str]:
+        by_item = zip(*patterns.total_of(self._extremes_of_items)[0], strict=True)
+        for name, parts in zip(self.item_names(names), by_item, strict=True):
+            values, counts = _extremes(*np.hstack([own[:2] for own in parts]))
+            total = sum(own[2] for own in parts)
+            if len(values) > 1 and (doubt := self.family.doubt(values, counts / total)):
+                yield diagnostic("doubtful_family", name=name, title=self.family.title, doubt=doubt)
+
+    def _extremes_of_items(self, patterns: Patterns) -> Totals:
+        pairs = zip(self.values(patterns).T, self.answered(patterns).T, strict=True)
+        known = ((y[is_known], patterns.weights[is_known]) for y, is_known in pairs)
+        return ([[(*_extremes(y, weights), weights.sum()) for y, weights in known]],)
 
     def _distinct(
         self, rows: Rows, is_used: np.ndarray, groups: np.ndarray | None = None
@@ -153,3 +168,10 @@ class DescribedEmission(NumericEmission):
         values, is_used = self._values(estimates)
         given = self.given(rows) if self.items.predictors else np.ones((1, self.n_columns))
         return is_used * self.family.mean(self._links.to_params(values[:, None]), given)
+
+
+def _extremes(y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two lowest and the two highest distinct values, with their weights."""
+    values, numbers = np.unique(y, return_inverse=True)
+    between = slice(2, -2)
+    return np.delete(values, between), np.delete(np.bincount(numbers, weights), between)

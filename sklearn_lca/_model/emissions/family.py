@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from ..parameters import PARAMETERS, Parameter
+from ..parameters import MEAN, PARAMETERS, VARIANCE, Parameter
 
 # By name. A parameter has a value for each entry of ``y`` on its last axis, after any axes for
 # classes and models. One that has several ``labels`` has one more axis, at the end, for those.
@@ -25,6 +25,9 @@ class Family(ABC):
 
     In its functions ``y`` holds values of the item, without gaps. ``given`` holds the same rows'
     values of the column that ``column_field`` names, or ones if there is no such column.
+
+    A fit can take a parameter to within 1e-12 of its bounds, so ``log_prob`` and ``gradient`` must
+    keep their precision there.
     """
 
     parameters: ClassVar[tuple[Parameter, ...]]  # the one that says most about a class comes first
@@ -34,6 +37,10 @@ class Family(ABC):
 
     def __init_subclass__(cls) -> None:
         FAMILIES[snake_case(cls.__name__)] = cls
+        if any(p.scale == "variance" for p in cls.parameters) and not {MEAN, VARIANCE} <= {
+            *cls.parameters
+        }:
+            raise TypeError("The scale 'variance' is only for VARIANCE, together with MEAN.")
         for parameter in cls.parameters:
             if PARAMETERS.setdefault(parameter.name, parameter).scale != parameter.scale:
                 raise TypeError(f"Another family gives {parameter.name!r} another scale.")
@@ -86,6 +93,14 @@ class Family(ABC):
     def variance(self, params: Params, given: np.ndarray) -> np.ndarray:
         """Only a family with an ``overdispersion_remedy`` needs it, to see when that is due."""
         raise NotImplementedError
+
+    def doubt(self, values: np.ndarray, shares: np.ndarray) -> str:
+        """Why an item may not be what the user declared, as the end of a warning; or nothing.
+
+        It gets the item's two lowest and two highest distinct values in rising order, and the
+        share of its rows that has each. If there are fewer than four, it gets all of them.
+        """
+        return ""
 
     def labels(self, categories: Sequence[str]) -> dict[str, list[str]]:
         """For each parameter that is a vector, a label for each of its entries."""

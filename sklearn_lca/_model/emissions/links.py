@@ -65,6 +65,7 @@ class Links:
         if MEAN.name in self.spans:
             twin.origins[:, self.spans[MEAN.name]] = means[:, None]
             twin.units[:, self.spans[MEAN.name]] = np.sqrt(variances)[:, None]
+        if VARIANCE.name in self.spans:
             twin.units[:, self.spans[VARIANCE.name]] = variances[:, None]
         return twin
 
