@@ -306,8 +306,10 @@ class Schema:
         arguments = [f"{role}={names!r}" for role, names in columns.items()]
         if self.structure.covariance_type != "diag":
             arguments.append("covariance_type=model.covariance_type")
-        arguments += ["categories=model.categories"] * (not is_auto(options.categories))
-        arguments += ["missing_values=model.missing_values"] * (options.missing_values is not None)
+        if not is_auto(options.categories):
+            arguments.append("categories=model.categories")
+        if options.missing_values is not None:
+            arguments.append("missing_values=model.missing_values")
         arguments.append("random_state=model.random_state")
         lines = [
             "from sklearn_lca import MultipleImputationLCA, inference",

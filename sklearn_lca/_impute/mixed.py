@@ -80,7 +80,7 @@ class MixedWalk:
         rng: np.random.Generator,
         is_degenerate: bool,
     ) -> None:
-        """``start`` has no covariates, and its composition is suited to the rows."""
+        """``start`` has no covariates, and its specification is scaled to the rows."""
         specification, n_classes = start.specification, start.n_classes
         self._specification, self._dirichlet, self._rng = specification, dirichlet, rng
         self._emissions = cast(Sequence[LinearNumericEmission], specification.numeric)
@@ -113,7 +113,7 @@ class MixedWalk:
     def _statistics(
         self, rows: Rows, features: np.ndarray, classes: np.ndarray
     ) -> list[np.ndarray]:
-        """The counts of the classes and cells, and then each block's sums with its prior."""
+        """The counts of the classes and cells, and then each emission's sums with its prior."""
         members = 1.0 * (classes[:, None] == np.arange(len(self._theta)))
         sizes, cells, *sums = self._specification.unpack((features @ members).T, are_features=True)
         found = [np.hstack([sizes, cells])]

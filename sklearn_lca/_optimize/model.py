@@ -27,10 +27,10 @@ _RANKED_ROWS = 1_000_000  # more are not worth a copy
 
 
 class Model:
-    """Its objective is the log-likelihood plus the penalties of the blocks."""
+    """Its objective is the log-likelihood plus the penalties of the emissions."""
 
     def __init__(self, specification: Specification, patterns: Patterns, threads: Threads) -> None:
-        """The composition must be suited already, to these rows or to a larger table."""
+        """The specification must be scaled already, to these rows or to a larger table."""
         self.specification, self.patterns, self.threads = specification, patterns, threads
         parts, emissions = specification.parts, specification.emissions
         self._one_class = specification.join([part.one_class for part in parts])

@@ -36,7 +36,7 @@ def add_small_class(model: Model, theta: np.ndarray, rng: np.random.Generator) -
 
 
 def grow_by_one(model: Model, theta: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """Two groups of starts: the splits and the births."""
+    """Two groups of starts: those that split a class, and those that add a small one."""
     return [splits(model, theta, rng), add_small_class(model, theta, rng)]
 
 
@@ -58,13 +58,6 @@ def split_delete(model: Model, parents: np.ndarray, rng: np.random.Generator) ->
         np.arange(n_classes) == dropped[:, None], halved[:, None], np.arange(n_classes)
     )
     return model.specification.normalise(model.specification.reindex_classes(starts, origins))
-
-
-def reinitialize(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """In each solution one class is dropped, and a small one is put about one row."""
-    starts, n = model.loosen(parents, rng), len(parents)
-    starts[np.arange(n), _classes_to_drop(parents, rng)] = model.seed_classes(parents[0], n, rng)
-    return model.specification.normalise(starts)
 
 
 def perturb(model: Model, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:

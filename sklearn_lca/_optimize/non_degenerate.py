@@ -133,7 +133,7 @@ def _survivors(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
 
 
 def _sound(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
-    """The climber notes the highest of the others."""
+    """The optimiser notes the highest of the others."""
     runs = runs[np.isfinite(runs.objective)]
     is_degenerate = model.is_degenerate(runs.theta)
     if is_degenerate.any():

@@ -16,7 +16,7 @@ from .model import Model
 
 Move = Callable[[Model, np.ndarray, np.random.Generator], np.ndarray]
 
-_KINDS = moves.split_delete, moves.reinitialize, moves.perturb
+_KINDS = moves.split_delete, moves.perturb
 _SIZE = 12
 _APART = 0.1  # between signatures, for each column: about twice the share of rows that move
 
@@ -52,7 +52,7 @@ class Population:
         self, model: Model, n: int, rng: np.random.Generator, kinds: Sequence[Move] = _KINDS
     ) -> list[np.ndarray]:
         """``n`` starts of each kind, mostly from the better members."""
-        kinds = [*kinds, *[moves.permute_classes] * bool(model.specification.pinned)]
+        kinds = [*kinds, *([moves.permute_classes] if model.specification.pinned else [])]
         parents = (len(self.members) * rng.random((len(kinds), n)) ** 3).astype(int)
         return [
             move(model, self.members[own], rng) for move, own in zip(kinds, parents, strict=True)

@@ -12,7 +12,7 @@ from .model import Model
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
 
-_N_RARE_STARTS = 6  # of each kind, on a tall table
+_N_RARE_STARTS = 12  # on a tall table
 _WORK = 1.5e8  # multiplications in a pass, times rounds: a few seconds
 _MAX_SEARCHES, _N_STARTS = 6, 20
 _N_AGREEING, _AGREEMENT = 3, 1.0  # searches that end this close to the best
@@ -51,7 +51,7 @@ def refine(search: MemeticSearch, model: Model, patience: int = MAX_PATIENCE) ->
 
 def seek_rare_classes(search: MemeticSearch, model: Model) -> Runs:
     """After a search on a sample, in which a class can be too rare to show."""
-    kinds, rng = (moves.split_delete, moves.reinitialize), search.optimizer.rng
+    kinds, rng = [moves.split_delete], search.optimizer.rng
     if search.improve(model, search.population.mutants(model, _N_RARE_STARTS, rng, kinds)):
         refine(search, model, patience=1)
     return search.optima

@@ -110,7 +110,7 @@ class Analysis:
         rows = describe_columns(self.reader, self.X, self.sample, self.names)
         table = {name: np.array([row[name] for row in rows]) for name in _COLUMNS}
         note = "These figures count respondents, without any sampling weights."
-        notes = [note] * (self.sample.patterns.weighting.kind != "frequency")
+        notes = [note] if self.sample.patterns.weighting.kind != "frequency" else []
         columns = Section("Answers and gaps", notes, "", table, _COLUMNS)
         return [
             self.opening,

@@ -220,7 +220,7 @@ def _errors(results: MixtureResults) -> list[str]:
             "of Wilson (1927) for probabilities."
         ]
     if design is None:
-        weights = ["Weights were read as frequencies."] * bool(results.sample.n_weighted_rows)
+        weights = ["Weights were read as frequencies."] if results.sample.n_weighted_rows else []
         return [*weights, "Standard errors come from the observed information (Louis, 1982)."]
     source = "linearisation (Binder, 1983)"
     if design["replicates"]:
@@ -282,6 +282,6 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
     tried = ", ".join(map(str, sizes))
     if len(sizes) > 2 and sizes[-1] - sizes[0] == len(sizes) - 1:
         tried = f"{sizes[0]} to {sizes[-1]}"
-    settings = ", under each setting of param_grid," * ("setting" in found.results)
+    settings = ", under each setting of param_grid," if "setting" in found.results else ""
     chosen = f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."
     return [chosen, *said]

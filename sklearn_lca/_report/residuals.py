@@ -102,4 +102,4 @@ def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> 
 
 
 def _which(n_pairs: int) -> str:
-    return f"These are the clearest of {n_pairs:,} pairs. " * (n_pairs > _PAIRS_SHOWN)
+    return f"These are the clearest of {n_pairs:,} pairs. " if n_pairs > _PAIRS_SHOWN else ""

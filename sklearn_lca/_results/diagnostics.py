@@ -38,14 +38,16 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     expected, sizes = partial(model.expected, solution), model.sizes(theta)
     members = partial(class_members, solution, patterns)
     # The membership of an empty class says nothing.
-    for part, own in emissions + [latent] * (not is_empty.any()):
+    for part, own in emissions + ([latent] if not is_empty.any() else []):
         yield from part.diagnose(Diagnosis(own, sizes, names, patterns, expected, members))
 
 
 def diagnose_tests(model: Model, theta: np.ndarray, names: Names) -> Iterator[str]:
     """For a model that is otherwise sound."""
     latent, own = model.specification.latent, model.specification.cut(theta)[0]
-    remedy = ", or test them by inference.compare with n_bootstrap" * (not model.patterns.survey)
+    remedy = (
+        ", or test them by inference.compare with n_bootstrap" if not model.patterns.survey else ""
+    )
     if latent.n_terms:
         yield from explain_sparse(latent.sparse_terms(own, model.patterns, names), remedy)
 

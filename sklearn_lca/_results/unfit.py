@@ -15,7 +15,7 @@ _ROWS_PER_TERM = 10
 
 
 def refuse_unfit(specification: Specification, patterns: Patterns, names: Names) -> None:
-    """The composition must be suited to the table."""
+    """The specification must have been scaled to the table."""
     latent = specification.latent
     if latent.n_groups and not latent.fractions.all():
         empty = np.array(names["groups"])[latent.fractions == 0].tolist()

@@ -81,7 +81,8 @@ class Folds:
         elif not self._folds:
             # In the order of their patterns, shuffled or collapsed rows fall into the same folds.
             keys = [] if self._weights is None else [self._weights]
-            keys += [sample.weights] * bool(sample.patterns.survey)
+            if sample.patterns.survey:
+                keys.append(sample.weights)
             rows = np.lexsort([*keys, sample.pattern_of_row])
             rows = rows[sample.pattern_of_row[rows] >= 0]
             self._folds = self._split_blindly(KFold(self._cv, **shuffled), rows)

@@ -197,7 +197,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             "probabilities_init",
         )
         given = [name for name in unsupported if getattr(estimator, name) is not None]
-        if given := given + ["alpha"] * bool(estimator.alpha):
+        if given := given + (["alpha"] if estimator.alpha else []):
             raise ValueError(
                 f"X² and G² need a plain maximum-likelihood model of categorical items, but the "
                 f"estimator sets {listing(given)}. EntropyClassSelector takes such a model."
@@ -322,7 +322,7 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
                 "no_model_passes",
                 stop=stop * bool(n_untried),
                 closest=closest,
-                also="max_subsets or " * bool(n_untried),
+                also="max_subsets or " if n_untried else "",
             )
         if chosen.n_tested < model.n_samples_:
             yield make_warning("search_on_complete_rows")

@@ -304,7 +304,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         if validation:
             names = [*self.scorer_] if isinstance(self.scorer_, dict) else [SINGLE]
         if callable(self.scoring) and isinstance(self.refit, str):  # it may return a dict
-            names = [self.refit] * (self.refit not in CRITERIA)
+            names = [self.refit] if self.refit not in CRITERIA else []
         key = deciding_key(self, names)
         is_partition = isinstance(final_step(grid.settings[0].estimator), Clusterer)
         if is_partition and (test := self._names_test(key)):

@@ -48,7 +48,8 @@ def cluster_report(
         Section("", describe_data(sample, names)),
         Section(
             "Fit",
-            _describe_fit(found) + ["Columns count by their feature_weights."] * is_weighted,
+            _describe_fit(found)
+            + (["Columns count by their feature_weights."] if is_weighted else []),
             "fit",
             fit,
             _FIT_COLUMNS,

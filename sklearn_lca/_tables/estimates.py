@@ -141,7 +141,7 @@ def _group_sections(model: MixtureResults, names: Names) -> list[Section]:
     shown |= {name: (name.replace("_", " "), ".3f") for name in shares}
     free = model.reader.schema.structure.free
     note = "The items have the same parameters in all groups."
-    notes = [note] * (not free) + ["The likelihood is conditional on the group."]
+    notes = ([note] if not free else []) + ["The likelihood is conditional on the group."]
     return [Section("Class sizes by group", [" ".join(notes)], "groups", table, shown, n_labels=1)]
 
 
@@ -163,7 +163,7 @@ def size_section(found: Classification, n_waves: int) -> Section:
     )
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
-    heading = "Class sizes" + ", over all waves" * (n_waves > 1)
+    heading = "Class sizes" + (", over all waves" if n_waves > 1 else "")
     shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "weight", ".3f")}
     if found.sizes.sum() > 100 and (found.sizes % 1).any():
         shown["n_assigned"] = "assigned", ",.1f"
@@ -197,7 +197,7 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
 def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:
     table = {name: column[table["parameter"] == kind] for name, column in table.items()}
     pairs = zip(table["item"], table["category"], strict=True)
-    origin = "intercept from" + " class" * ("class_name" not in table)
+    origin = "intercept from" + (" class" if "class_name" not in table else "")
     terms = as_text(f"{origin} {k}" if term == ORIGIN and k else term for term, k in pairs)
     if "group" in table:
         pairs = zip(terms, table["group"], strict=True)

@@ -39,4 +39,4 @@ def section_html(section: Section) -> str:
             f"<tbody>{body}</tbody></table></div>"
         )
     parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
-    return "".join(parts + [f"<pre>{html.escape(section.code)}</pre>"] * bool(section.code))
+    return "".join(parts + ([f"<pre>{html.escape(section.code)}</pre>"] if section.code else []))

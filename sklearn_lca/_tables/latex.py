@@ -62,7 +62,7 @@ def _tabulars(columns: list[Column]) -> list[str]:
 
 
 def section_latex(section: Section) -> str:
-    blocks = [rf"\subsection*{{{escape_latex(section.title)}}}"] * bool(section.title)
+    blocks = [rf"\subsection*{{{escape_latex(section.title)}}}"] if section.title else []
     if columns := section.columns():
         widths = [min(max(map(len, cells)), _WRAPPED) for cells, _ in columns]
         is_label = [own.dtype.kind != "f" for own in section.shown_values()]
@@ -71,4 +71,4 @@ def section_latex(section: Section) -> str:
             blocks += _tabulars(block)
     blocks += [rf"\noindent {escape_latex(note)}" for note in section.notes]
     code = escape_latex(section.code)
-    return "\n\n".join(blocks + [rf"\noindent\texttt{{{code}}}"] * bool(code))
+    return "\n\n".join(blocks + ([rf"\noindent\texttt{{{code}}}"] if code else []))

@@ -129,7 +129,7 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
     gaps, n_items = sample.gaps, len(item_names(names))
     n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
     size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
-    size, n_items = size + f" at {n_waves} waves" * (n_waves > 1), n_items * n_waves
+    size, n_items = size + (f" at {n_waves} waves" if n_waves > 1 else ""), n_items * n_waves
     if gaps["missing_cells"]:
         share = gaps["missing_cells"] / (n_rows * n_items)
         notes = [
@@ -188,7 +188,7 @@ def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
     if n_starts > 1:
         notes = [f"The best log-likelihood was replicated: {reached}."]
     else:
-        origin = ", and found by the split search" * bool(n_splits and not n_starts)
+        origin = ", and found by the split search" if n_splits and not n_starts else ""
         text = f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."
         notes = [reworded(remedy, text)]
     if not found.is_seeded:

@@ -31,11 +31,11 @@ def section_text(section: Section) -> str:
     for number, block in enumerate(
         fold(padded, widths, section.are_companions, section.n_labels, _TABLE_WIDTH)
     ):
-        lines += [""] * bool(number) + ["  ".join(row).rstrip() for row in rows_of(block)]
+        lines += ([""] if number else []) + ["  ".join(row).rstrip() for row in rows_of(block)]
     if padded and section.notes:
         lines.append("")
     lines += [textwrap.fill(note, _WIDTH) for note in section.notes]
-    return "\n".join(lines + [f"    {section.code}"] * bool(section.code))
+    return "\n".join(lines + ([f"    {section.code}"] if section.code else []))
 
 
 def escape_markdown(text: str, *, starts_line: bool = False) -> str:
@@ -45,10 +45,10 @@ def escape_markdown(text: str, *, starts_line: bool = False) -> str:
 
 
 def section_markdown(section: Section) -> str:
-    blocks = [f"## {escape_markdown(section.title)}"] * bool(section.title)
+    blocks = [f"## {escape_markdown(section.title)}"] if section.title else []
     if columns := section.columns():
         header, *rows = ([*map(escape_markdown, row)] for row in rows_of(columns))
         rule = [":--" if is_text else "--:" for _, is_text in columns]
         blocks.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
     blocks += [escape_markdown(note, starts_line=True) for note in section.notes]
-    return "\n\n".join(blocks + [f"    {section.code}"] * bool(section.code))
+    return "\n\n".join(blocks + ([f"    {section.code}"] if section.code else []))

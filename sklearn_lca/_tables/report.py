@@ -21,12 +21,12 @@ class _Document:
 
     def to_html(self) -> str:
         """Return it as an HTML element with its own style, to put into a page."""
-        title = f"<h3>{html.escape(self.heading)}</h3>" * bool(self.heading)
+        title = f"<h3>{html.escape(self.heading)}</h3>" if self.heading else ""
         return wrap_html(title + "".join(map(section_html, self.sections)))
 
     def to_markdown(self) -> str:
         """Return it as Markdown, with pipe tables."""
-        title = [f"# {escape_markdown(self.heading)}"] * bool(self.heading)
+        title = [f"# {escape_markdown(self.heading)}"] if self.heading else []
         return "\n\n".join([*title, *map(section_markdown, self.sections)]) + "\n"
 
     def to_latex(self) -> str:
@@ -35,7 +35,7 @@ class _Document:
         pdfLaTeX shows a character outside the Latin alphabets by its number; XeLaTeX and LuaLaTeX
         print it, if the font has it.
         """
-        title = [f"\\section*{{{escape_latex(self.heading)}}}"] * bool(self.heading)
+        title = [f"\\section*{{{escape_latex(self.heading)}}}"] if self.heading else []
         return "\n\n".join([*title, *map(section_latex, self.sections)]) + "\n"
 
     def _repr_html_(self) -> str:

@@ -186,7 +186,7 @@ def selection_report(
         for own in (_FIT_TABLE, _OTHER_COLUMNS)
     )
     legend = " ".join(note for name, note in _LEGEND.items() if name in derived.keys() - hidden)
-    rule = [_DEFAULT_RULE] * (not found.is_published_rule)
+    rule = [_DEFAULT_RULE] if not found.is_published_rule else []
     layout: dict[str, Any] = {
         "grouped": has_settings,
         "n_labels": len(labels),
@@ -264,7 +264,7 @@ def _describe_range(found: Selection) -> str:
 
 
 def _span(low: int, high: int) -> str:
-    return f"{low} to " * (low < high) + counted(high, "class", "classes")
+    return (f"{low} to " if low < high else "") + counted(high, "class", "classes")
 
 
 def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool) -> list[Section]:
@@ -282,7 +282,7 @@ def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool
         table[f"correlation_{size}"] = values
         shown[f"correlation_{size}"] = (f"with {counted(size, 'class', 'classes')}", ".2f")
     found = counted(pairs["n_found"], "pair of items is", "pairs of items are")
-    which = " for the clearest" * (pairs["n_found"] > len(first))
+    which = " for the clearest" if pairs["n_found"] > len(first) else ""
     note = (
         f"With {smaller}, {found} more closely related than the classes explain. The table gives "
         f"the size of the correlation within classes (for categories, Cramér's V){which}."
@@ -301,8 +301,9 @@ def _remedy(pairs: DependentPairs, names: Names, takes_pairs: bool) -> tuple[str
     n_items, found = len(names["items"]), pairs["columns"].T.tolist()
     continuous = range(n_items, n_items + len(names.get("continuous", [])))
     categorical = [pair for pair in found if max(pair) < n_items]
-    code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] * bool(categorical)
-    code += ["covariance_type='full'"] * any(set(pair) <= set(continuous) for pair in found)
+    code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] if categorical else []
+    if any(set(pair) <= set(continuous) for pair in found):
+        code.append("covariance_type='full'")
     if code and takes_pairs:
         return "To allow for it, give the estimator:", ", ".join(code)
     return "Consider merging each pair into one item, or dropping one of the two.", ""

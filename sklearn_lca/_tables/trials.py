@@ -32,14 +32,16 @@ def search_report(search: Any, history: Columns, caveats: list[str], chosen: Rep
     phase, dropped, best = history["phase"], history["dropped"], search.best_index_
     is_last = np.append(dropped[1:] != dropped[:-1], True) | (np.roll(phase, -1) == "C")
     is_shown = (phase != "B") | is_last | (np.arange(len(phase)) == best)
-    notes = ["Phase B shows each subset's largest model; history_ has all."] * ("B" in phase)
+    notes = ["Phase B shows each subset's largest model; history_ has all."] if "B" in phase else []
     if history["constrained"][best]:
         notes.append("A limit binds, so the chosen model lies below the maximum of the likelihood.")
     trials = Section("Trials", notes, "history", history, _TRIAL_COLUMNS, rows=is_shown)
     sections = [trials, *warning_sections(caveats)]
     if search.feasible_:
         n_optima, shown = len(search.optima_["count"]), _STATISTICS | {"n_starts": ("starts", "")}
-        notes = [f"The best {_MAX_OPTIMA} of {n_optima} are shown."] * (n_optima > _MAX_OPTIMA)
+        notes = (
+            [f"The best {_MAX_OPTIMA} of {n_optima} are shown."] if n_optima > _MAX_OPTIMA else []
+        )
         rows = slice(_MAX_OPTIMA)
         sections.append(
             Section("Feasible optima", notes, "optima", search.optima_, shown, rows=rows)

@@ -34,8 +34,11 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
         raise ValueError(
             f"The restricted model comes first and must have fewer parameters; these have "
             f"{restricted.n_parameters} and {general.n_parameters}."
-            + " Two waves have one step, so stationary=True restricts nothing."
-            * is_one_step
+            + (
+                " Two waves have one step, so stationary=True restricts nothing."
+                if is_one_step
+                else ""
+            )
         )
     return general.n_parameters - restricted.n_parameters
 

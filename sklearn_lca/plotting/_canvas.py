@@ -125,7 +125,7 @@ def shorten(labels: Iterable[object], longest: int = _LONGEST_LABEL) -> list[str
         first, last = (_count_shared([w[::step] for w in words]) for step in (1, -1))
         if first + last < min(map(len, words)):
             texts = [
-                "…" * bool(first) + " ".join(w[first : len(w) - last]) + "…" * bool(last)
+                ("…" if first else "") + " ".join(w[first : len(w) - last]) + ("…" if last else "")
                 for w in words
             ]
     return [t if len(t) <= longest else f"{t[:head]}…{t[head + 1 - longest :]}" for t in texts]

@@ -155,7 +155,7 @@ class ProfileDisplay(Display):
     def _profiles(self, table: Columns) -> list[_Panel]:
         """Those of one population. All are standardised by the whole table."""
         shares = _part(table, "weight")[2][0, 0]
-        when = " at first" * (table is self.table and self._noun == "wave")
+        when = " at first" if table is self.table and self._noun == "wave" else ""
         sizes = [f"({share:.0%}{when})" for share in shares]
         classes = [f"{name} {size}" for name, size in zip(self._classes, sizes, strict=True)]
         items, categories, figures = _part(table, "probability")

@@ -70,7 +70,7 @@ class ResidualDisplay(Display):
         for row, column, value, mark in zip(
             rows, columns, table["residual"], is_marked, strict=True
         ):
-            text = f"{value:.{int(value < 99.5)}f}" * is_annotated + "*" * int(mark)
+            text = (f"{value:.{int(value < 99.5)}f}" if is_annotated else "") + "*" * int(mark)
             if text and not np.isnan(value):
                 colour = "white" if value > 0.55 * top else "black"
                 panel.text(column, row, text, ha="center", va="center", color=colour, fontsize=8)

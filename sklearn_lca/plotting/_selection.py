@@ -127,8 +127,13 @@ class SelectionDisplay(_SweepDisplay):
         if has_grid:
             draws = [self._grid, *draws]
         else:
-            draws = [self._criteria, *[self._entropy] * ("entropy" in self.choices), *draws]
-            draws += [self._tests] * any(test in self.choices for test in TESTS)
+            draws = [
+                self._criteria,
+                *([self._entropy] if "entropy" in self.choices else []),
+                *draws,
+            ]
+            if any(test in self.choices for test in TESTS):
+                draws.append(self._tests)
         for panel, draw in zip(self._open(ax, [5.0] * len(draws), 4.8), draws, strict=True):
             lines, labels = zip(*draw(panel), strict=True)
             add_legend(panel, list(lines), list(labels), ncols=1 if has_grid else 2, **_BELOW)

@@ -159,11 +159,12 @@ class Inspection:
             parts = [listing(twins[name], limit=3)] if twins.get(name) else []
             if name in self._refusals:
                 parts.append(quoted(self._refusals[name]))
-            found += [f"column {name!r} has {' and '.join(parts)}"] * bool(parts)
+            if parts:
+                found.append(f"column {name!r} has {' and '.join(parts)}")
         if not found:
             return
-        hint = " (often a code for a refusal or a missing answer)" * bool(self._refusals)
-        recode = "; if they mean the same answer, recode them" * any(twins.values())
+        hint = " (often a code for a refusal or a missing answer)" if self._refusals else ""
+        recode = "; if they mean the same answer, recode them" if any(twins.values()) else ""
         has_item = any(item.refusals or twins[item.name] for item in self._items)
         vouch = self._if_right("If they are right, list them") * has_item
         line = f"\n    missing_values={self._remedy()!r}" if self._refusals else ""
@@ -217,7 +218,7 @@ class Inspection:
         excused = {*design, *self.ordered}
         if many := [i for i in self._items if _looks_continuous(i) and i.name not in excused]:
             found = [f"{item.name!r} ({len(item.rows):,} values)" for item in many]
-            remedy = f" {CONTINUOUS_REMEDY}." * self.has_categories
+            remedy = f" {CONTINUOUS_REMEDY}." if self.has_categories else ""
             yield diagnostic(
                 "continuous_as_items",
                 found=listing(found),

@@ -1,6 +1,6 @@
-"""A block of items whose parameters differ between known groups, or between the waves of a panel.
+"""An emission whose parameters differ between known groups, or between the waves of a panel.
 
-``theta`` holds a copy of the inner block's for each group, and so do its features and estimates.
+``theta`` holds a copy of the inner emission's for each group, as do its features and estimates.
 The copies of an invariant column are tied, and are estimated from the statistics of all groups.
 """
 
@@ -23,7 +23,7 @@ from ..part import Diagnosis, Features, Sizes
 from .base import Collapsible, Emission, RowTerms
 from .linear import LinearEmission
 
-_MOST_NAMED = 3  # groups, in the caveats of one block
+_MOST_NAMED = 3  # groups, in the caveats of one emission
 
 
 def map_arrays(function: Callable[..., np.ndarray], *nests: Any) -> Any:
@@ -178,7 +178,7 @@ class ByGroup(Emission):
         }
 
     def in_group(self, estimates: Estimates, group: int) -> Estimates:
-        """As the inner block takes them."""
+        """As the inner emission takes them."""
         return estimates | {
             self.inner.key(p): self.stacked(estimates[self.key(p)])[group] for p in self.parameters
         }
