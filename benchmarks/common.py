@@ -1,8 +1,11 @@
 """The workloads, and how they are timed and printed."""
 
 import os
+import shutil
 import statistics
+import subprocess
 import time
+from functools import cache
 from importlib.util import find_spec
 from typing import NamedTuple
 from unittest import mock
@@ -52,6 +55,12 @@ def make_table(name):
         missing_rate=missing_rate,
         random_state=0,
     )[0]
+
+
+@cache
+def has_r_package(name):
+    command = ["Rscript", "-e", f"loadNamespace('{name}')"]
+    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
 def timed(function, *args, **kwargs):

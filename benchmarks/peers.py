@@ -1,10 +1,8 @@
 """Run the other latent class programs. Each function returns seconds and the log-likelihood."""
 
-import shutil
 import subprocess
 import tempfile
 import warnings
-from functools import cache
 from io import StringIO
 from pathlib import Path
 
@@ -12,7 +10,7 @@ import numpy as np
 import pandas as pd
 from stepmix import StepMix
 
-from .common import timed
+from .common import has_r_package, timed
 
 TOL = 1e-10  # per row
 
@@ -25,10 +23,8 @@ def run_stepmix(X, n_classes, n_starts, seed):
         return timed(model.fit, X)[0], model.score(X) * len(X)
 
 
-@cache
 def has_polca():
-    command = ["Rscript", "-e", "loadNamespace('poLCAParallel')"]
-    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+    return has_r_package("poLCAParallel")
 
 
 def r_table(package, name):

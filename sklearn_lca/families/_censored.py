@@ -10,6 +10,7 @@ from scipy import special
 from .._model.emissions.family import Family, Params
 from .._model.parameters import MEAN, VARIANCE, Parameter
 
+_HALF_ROOT_PI = np.sqrt(np.pi) / 2
 _LEAST_HEAP = 0.05  # the share of rows at an extreme value from which it looks like a limit
 
 
@@ -81,22 +82,20 @@ class Censored(Family):
         return 1.0 * at_lower - at_upper
 
     def log_prob(self, params: Params, y: np.ndarray, given: np.ndarray) -> np.ndarray:
-        z, sides = (y - params["mean"]) / np.sqrt(params["variance"]), self._sides(y)
-        terms = -(z**2 + np.log(2 * np.pi * params["variance"])) / 2
-        terms[..., sides != 0] = special.log_ndtr(z[..., sides != 0] * sides[sides != 0])
+        variance, sides = params["variance"], self._sides(y)
+        z, tails = (y - params["mean"]) / np.sqrt(variance), np.flatnonzero(sides)
+        terms = -(z * z + np.log(2 * np.pi * variance)) / 2
+        terms[..., tails] = special.log_ndtr(z[..., tails] * sides[tails])
         return terms
 
     def gradient(self, params: Params, y: np.ndarray, given: np.ndarray) -> Params:
-        spread, sides = np.sqrt(params["variance"]), self._sides(y)
-        z, is_censored = (y - params["mean"]) / spread, sides != 0
-        # The mean of the standardised value, which in a tail is the inverse Mills ratio.
-        expected, own = z.copy(), sides[is_censored]
-        ratios = np.sqrt(2 / np.pi) / special.erfcx(-own * z[..., is_censored] / np.sqrt(2))
-        expected[..., is_censored] = -own * ratios
-        return {
-            "mean": expected / spread,
-            "variance": (expected * z - ~is_censored) / (2 * params["variance"]),
-        }
+        variance, sides = params["variance"], self._sides(y)
+        deviation, tails = y - params["mean"], np.flatnonzero(sides)
+        in_mean = deviation / variance
+        # In a tail it follows from the inverse Mills ratio.
+        scale = -sides[tails] / np.sqrt(2 * variance[..., tails])
+        in_mean[..., tails] = scale / special.erfcx(scale * deviation[..., tails]) / _HALF_ROOT_PI
+        return {"mean": in_mean, "variance": (in_mean * deviation - (sides == 0)) / (2 * variance)}
 
     def sample(self, params: Params, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.clip(rng.normal(params["mean"], np.sqrt(params["variance"])), *self._limits)

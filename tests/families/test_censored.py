@@ -56,3 +56,15 @@ def test_values_and_limits_are_checked():
     for limits in [(3, 3), ("0", None), (np.nan, 1)]:
         with pytest.raises(ValueError, match="lower below upper"):
             Censored(*limits)
+
+
+def test_values_at_a_limit_are_no_heap():
+    """A heap calls for a long search, which only a value between the limits needs."""
+
+    def has_heaps(values):
+        estimator = LatentClassAnalysis(families=Censored(0))
+        sample = estimator._prepare(values[:, None], None)
+        return estimator._reader.schema.compose().scaled_to(sample.patterns).numeric[0].has_heaps
+
+    values = np.random.default_rng(0).normal(size=500).clip(0)
+    assert not has_heaps(values) and has_heaps(np.where(values > 1, 1.5, values))

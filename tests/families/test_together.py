@@ -288,7 +288,7 @@ def test_float32_values_are_still_censored(limit):
 def test_a_heap_beside_the_limit_draws_a_warning(family):
     values = (make_table()[0]["score"] + np.log(0.5)).round(3)
     with pytest.warns(DataWarning, match="not taken as censored. If they are, set lower=-0.693"):
-        fit_item(family, with_item(values))
+        fit_item(family, with_item(values), n_init=1, refine=False)
 
 
 def test_one_count_over_several_exposures_is_no_constant():

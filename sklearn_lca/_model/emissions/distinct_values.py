@@ -12,6 +12,7 @@ from .family import Family, Params
 from .links import Links
 
 NUDGE = 1e-6  # of a coordinate, for second derivatives by differences of the gradient
+N_TEMPORARIES = 8  # arrays that a family's gradient makes, which together should stay in the cache
 
 
 class DistinctValues:
@@ -59,7 +60,7 @@ class DistinctValues:
         """
         counts, nudged = (self._transposed @ members.T).T, links.nudged(values, NUDGE)
         params, sums = links.to_params(nudged), np.zeros(nudged.shape)
-        for span in row_blocks(len(self.y), nudged[..., 0, :].size):
+        for span in row_blocks(len(self.y), N_TEMPORARIES * nudged[..., 0, :].size):
             items, starts = np.unique(self.items[span], return_index=True)
             gradient = links.join(self._call(family.gradient, params, 2, span))
             gradient *= counts[:, span, None]

@@ -10,7 +10,9 @@ import numpy as np
 from ..._rows.patterns import Patterns
 from ..parameters import MEAN, VARIANCE
 from ..part import Diagnosis, Sizes
+from .family import Params
 from .general import FamilyEmission
+from .heaps import are_heaps, column_quantiles
 from .normal import NormalEmission
 
 _AT_THE_PEAK = -0.45  # a density at its mean has the slope -1/2 in its log-variance
@@ -22,9 +24,23 @@ class CollapsibleFamilyEmission(FamilyEmission):
     def fit_scaling(self, patterns: Patterns) -> None:
         self._normal = NormalEmission(self.columns, self.is_tied)
         self._normal.fit_scaling(patterns)
-        self.has_heaps = self._normal.has_heaps
         self._mean, self._variance = (self._links.spans[p.name].start for p in (MEAN, VARIANCE))
         super().fit_scaling(patterns)
+        quantiles = column_quantiles(patterns, self.columns)
+        n_rows = patterns.numeric_moments[0][self.columns] / patterns.unit
+        self.has_heaps = any(map(self._has_heaps, quantiles, self._moments[1], n_rows))
+
+    def _has_heaps(self, quantiles: np.ndarray, spread: float, n_rows: float) -> bool:
+        """A value that has a probability, as a limit of censoring does, is no heap."""
+        values, counts = np.unique(quantiles, return_counts=True)
+        params = {MEAN.name: values, VARIANCE.name: np.full(len(values), 1e-4 * spread**2)}
+        return bool((are_heaps(counts, n_rows) & self._is_density(params)).any())
+
+    def _is_density(self, params: Params) -> np.ndarray:
+        """Whether the family has a density at each mean."""
+        means, variances = params[MEAN.name], params[VARIANCE.name]
+        slopes = self.family.gradient(params, means, np.ones(len(means)))[VARIANCE.name]
+        return variances * slopes < _AT_THE_PEAK
 
     def _variances(self, theta: np.ndarray) -> np.ndarray:
         return self._links.by_item(theta)[..., self._variance]
@@ -53,10 +69,8 @@ class CollapsibleFamilyEmission(FamilyEmission):
         """A narrow class is harmless where its mean has a probability and no density."""
         links = self._links
         params = links.to_params(links.to_values(theta).reshape(-1, links.size))
-        means, variances = params[MEAN.name], params[VARIANCE.name]
-        slopes = variances * self.family.gradient(params, means, np.ones(len(means)))[VARIANCE.name]
         own = links.by_item(theta)
-        is_density = (slopes < _AT_THE_PEAK).reshape(own.shape[:-1])
+        is_density = self._is_density(params).reshape(own.shape[:-1])
         variances = np.where(is_density | self.is_tied, own[..., self._variance], 1)
         return np.concatenate([own[..., self._mean], variances], axis=-1)
 

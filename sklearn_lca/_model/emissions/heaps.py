@@ -81,10 +81,15 @@ def _quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return values[order[weights[order].cumsum().searchsorted(levels)]]
 
 
+def are_heaps(counts: np.ndarray, n_rows: float) -> np.ndarray:
+    """For values that have so many of the quantiles of a column."""
+    shares = counts / N_QUANTILES
+    return (shares >= _HEAP_SHARE) & (np.round(shares * n_rows) >= _HEAP_ROWS)
+
+
 def _typical_step(quantiles: np.ndarray, n_rows: float) -> float:
     """The median over the rows on heaps of the wider gap beside their value; zero without heaps."""
     values, counts = np.unique(quantiles, return_counts=True)
-    shares, gaps = counts / N_QUANTILES, np.pad(np.diff(values), 1)
-    is_heap = (shares >= _HEAP_SHARE) & (np.round(shares * n_rows) >= _HEAP_ROWS)
+    gaps, is_heap = np.pad(np.diff(values), 1), are_heaps(counts, n_rows)
     steps = np.maximum(gaps[:-1], gaps[1:]).repeat(counts * is_heap)
     return float(np.median(steps)) if len(steps) else 0.0
