@@ -166,3 +166,38 @@ def random_panel(seed):
     return RandomTable(
         X, n_classes, {"waves": waves, "stationary": is_stationary, "invariant": is_invariant}
     )
+
+
+def random_related(is_continuous, is_related, seed):
+    """One to five classes, and one to three sets of items that are related within them.
+
+    A further question copies another in 30% to 80% of the rows, and a quarter of the sets have two
+    such copies. Measures are correlated by 0.4 to 0.8, in sets of two to four.
+    """
+    rng = np.random.default_rng([2 + len(KINDS) + len(STRUCTURES), int(is_continuous), seed])
+    n_classes, n_rows = int(rng.integers(1, 6)), int(np.exp(rng.uniform(np.log(250), np.log(5000))))
+    n_items, n_sets = int(rng.integers(6, 11 if is_continuous else 17)), int(rng.integers(1, 4))
+    classes, sets = rng.choice(n_classes, n_rows, p=class_shares(n_classes, rng)), []
+    if is_continuous:
+        means = rng.normal(0, rng.uniform(0.7, 1.6), (n_classes, n_items))
+        spreads, noise = rng.uniform(0.7, 1.3, means.shape), rng.standard_normal((n_rows, n_items))
+        ends = np.cumsum(rng.choice([2, 2, 3, 4], n_sets))
+        for own in np.split(rng.permutation(n_items), ends[ends <= n_items])[:-1]:
+            if is_related:
+                share, common = rng.uniform(0.4, 0.8), rng.standard_normal((n_rows, 1))
+                noise[:, own] = share**0.5 * common + (1 - share) ** 0.5 * noise[:, own]
+                sets.append(tuple(sorted(own.tolist())))
+        X = means[classes] + spreads[classes] * noise
+    else:
+        profiles = item_profiles(n_items, n_classes, rng)
+        columns = [draw_categories(table[classes], rng) for table in profiles]
+        for item in rng.choice(n_items, n_sets, replace=False).tolist() if is_related else ():
+            n_copies, share = 1 + int(rng.random() < 0.25), rng.uniform(0.3, 0.8)
+            sets.append((item, *range(len(columns), len(columns) + n_copies)))
+            for _ in range(n_copies):
+                fresh = draw_categories(profiles[item][classes], rng)
+                columns.append(np.where(rng.random(n_rows) < share, columns[item], fresh))
+        X = np.column_stack(columns).astype(float)
+    X[rng.random(X.shape) < rng.choice([0, 0.05, 0.15])] = np.nan
+    continuous = list(range(n_items)) if is_continuous else None
+    return RandomTable(X, n_classes, {"continuous": continuous, "dependent": sets})

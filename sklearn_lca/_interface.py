@@ -234,6 +234,15 @@ class Candidate:
     def fit(self, sample: Sample) -> None:
         self.estimator._fit_sample(sample)
 
+    def find_dependent(
+        self, sample: Sample, sizes: list[int], seed: int, n_jobs: int | None
+    ) -> None:
+        """Under "auto", find the sets once and declare them, so that all sizes have the same."""
+        model = self.estimator
+        if isinstance(model, LatentClassAnalysis) and is_auto(model.dependent):
+            model._find_dependent(sample, sizes, seed, n_jobs or model.n_jobs)
+            model.dependent = model._named_sets()
+
     def can_share(self, sample: Sample) -> bool:
         """Whether it and smaller copies can be fitted together."""
         return hasattr(self.estimator, "_can_share") and self.estimator._can_share(sample)

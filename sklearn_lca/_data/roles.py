@@ -93,14 +93,18 @@ def _check_replicates(survey: Survey, n_replicates: int) -> None:
         )
 
 
+def item_positions(parameter: str, columns: ColumnRefs, header: Header) -> list[int]:
+    """The first column of a question stands for any others of it that are named too."""
+    positions, first = header.find(parameter, columns), header.first_columns
+    return [p for p in positions if first.get(p, p) == p or first[p] not in positions]
+
+
 def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Roles) -> list[int]:
     """The places of some columns among the categorical items."""
-    positions, first = header.find(parameter, columns), header.first_columns
-    positions = [p for p in positions if first.get(p, p) == p or first[p] not in positions]
+    positions = item_positions(parameter, columns, header)
     if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
-            f"{parameter} takes only categorical items without an order; got {quoted(others)}. "
-            "Continuous ones are related by covariance_type."
+            f"{parameter} takes only categorical items without an order; got {quoted(others)}."
         )
     return [roles["items"].index(position) for position in positions]
 

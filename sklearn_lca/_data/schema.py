@@ -272,6 +272,12 @@ class Schema:
         name = self.names[position]
         return name if isinstance(name, str | tuple) else position
 
+    def item_references(self) -> list[ColumnName]:
+        """How ``dependent`` names the categorical items, and then the continuous ones."""
+        names, joined = self.column_names(), {own.columns[0] for own in self.questions}
+        positions = self.model_roles["items"] + self.roles.get("continuous", [])
+        return [names[p] if p in joined else self._reference(p) for p in positions]
+
     def _explain_imputation(self) -> str:
         options, survey = self.options, self.options.survey
         roles = [*(kind.role for kind in options.kinds), "covariates"]
@@ -390,12 +396,11 @@ class Schema:
         }
         by_role.pop("survey", None)
         items, joined = self.model_roles["items"], {own.columns[0] for own in self.questions}
-        own_names, texts = self.column_names(), self._texts(feature_names)
-        references = [own_names[p] if p in joined else self._reference(p) for p in items]
+        texts = self._texts(feature_names)
         covariate_levels = [levels[p] for p in self.roles["covariates"]]
         return by_role | {
             "groups": [] if self.groups is None else [*map(str, self.groups.tolist())],
-            "references": [*map(repr, references)],
+            "references": [*map(repr, self.item_references())],
             "covariates": design_names(by_role["covariates"], covariate_levels),
             "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
             "questions": [names[p] for p in levels if p in joined],

@@ -13,18 +13,19 @@ from .._model.emissions.by_group import ByGroup
 from .._model.emissions.categorical import CategoricalEmission
 from .._model.emissions.constrained import ConstrainedEmission, Restriction
 from .._model.emissions.correlated import CorrelatedEmission
+from .._model.emissions.correlated_sets import CorrelatedSetsEmission
 from .._model.emissions.described import FamilyItems
 from .._model.emissions.general import FamilyEmission
 from .._model.emissions.general_normal import CollapsibleFamilyEmission
-from .._model.emissions.joint import JointEmission
+from .._model.emissions.joint import MAX_JOINT_CELLS, JointEmission
 from .._model.emissions.normal import NormalEmission
 from .._model.latent.base import LatentStructure
 from .._model.parameters import VARIANCE
 from .._rows.cells import Cells
-from .._validation import check_option
+from .._validation import check_option, is_auto
 from .header import Header, is_list
 from .restrictions import RestrictionReader
-from .roles import Roles, item_numbers
+from .roles import Roles, item_positions
 
 # Whether the measures are correlated, and whether the classes share their spread.
 COVARIANCE_TYPES = {
@@ -33,7 +34,6 @@ COVARIANCE_TYPES = {
     "tied": (True, True),
     "full": (True, False),
 }
-MAX_JOINT_CELLS = 1_024
 MAX_CORRELATED = 50
 
 
@@ -59,6 +59,19 @@ class Structure(NamedTuple):
     free: Sequence[int] = ()  # the positions in the table of the items that differ by group
     restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
     families: Sequence[tuple[Any, ...]] = ()  # the fields of each ``FamilyItem``
+    continuous_sets: Sequence[Sequence[int]] = ()  # by their numbers among the continuous items
+
+    def all_sets(self, n_items: int) -> list[list[int]]:
+        """With the continuous items numbered on from so many categorical ones."""
+        continuous = ([n_items + j for j in own] for own in self.continuous_sets)
+        return [*map(list, self.sets), *continuous]
+
+    def with_sets(self, sets: Sequence[Sequence[int]], n_items: int) -> "Structure":
+        """The inverse of ``all_sets``."""
+        return self._replace(
+            sets=[[*own] for own in sets if own[0] < n_items],
+            continuous_sets=[[j - n_items for j in own] for own in sets if own[0] >= n_items],
+        )
 
     def reordered(self, order: np.ndarray) -> "Structure":
         new = np.argsort(order).tolist()
@@ -81,6 +94,8 @@ class Structure(NamedTuple):
         if kind is not NormalEmission:
             return kind(columns)
         is_correlated, is_tied = COVARIANCE_TYPES[self.covariance_type]
+        if self.continuous_sets:
+            return CorrelatedSetsEmission(columns, is_tied, self.continuous_sets)
         is_correlated &= columns.stop - columns.start > 1
         return (CorrelatedEmission if is_correlated else NormalEmission)(columns, is_tied)
 
@@ -100,12 +115,13 @@ def read_structure(
 ) -> Structure:
     check_option("covariance_type", model_options.covariance_type, COVARIANCE_TYPES)
     names, items, cells = header.names, roles["items"], Cells([*map(len, categories)])
-    sets = _read_sets(model_options.dependent, header, roles, cells)
+    columns = items + roles.get("continuous", [])
+    sets = _read_sets(model_options, header, columns, cells)
     free, restrictions = _read_free(model_options, header, roles), []
     if model_options.constraints is not None:
         restrictions = RestrictionReader(header, roles, categories).read(model_options.constraints)
     tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
-    dependent = [[items[item] for item in own] for own in sets]
+    dependent = [[columns[number] for number in own] for own in sets]
     if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
         raise ValueError(
             f"{quoted(names[p] for p in both)} cannot be both in constraints and in a dependent "
@@ -126,41 +142,90 @@ def read_structure(
                     f"invariant must list all or none of {named}, which {reason}: they have "
                     "parameters in common."
                 )
-    return Structure(
-        model_options.covariance_type, sets, free, [(m, value) for m, value in restrictions]
-    )
+    stored = [(members, value) for members, value in restrictions]
+    return Structure(model_options.covariance_type, (), free, stored).with_sets(sets, len(items))
 
 
-def _read_sets(given: Any, header: Header, roles: Roles, cells: Cells) -> list[list[int]]:
+def _read_sets(
+    model_options: ModelOptions, header: Header, columns: list[int], cells: Cells
+) -> list[list[int]]:
+    """By their numbers among ``columns``: the categorical items, and then the continuous ones."""
+    given, n_continuous = model_options.dependent, len(columns) - cells.n_items
     if given is None:
         return []
+    if is_auto(given):
+        _check_search(model_options, n_continuous)
+        return []
     sets = []
-    for columns in given if is_list(given) else [None]:
-        own = (
-            item_numbers("dependent", columns, header, roles) if header.is_several(columns) else []
-        )
-        if len(own) == 1 and len(header.find("dependent", columns)) > 1:
+    for named in given if is_list(given) else [None]:
+        own = _set_numbers(named, header, columns) if header.is_several(named) else []
+        if len(own) == 1 and len(header.find("dependent", named)) > 1:
             continue  # the indicators of one question, which are one item already
         if len(own) < 2:
             raise ValueError(
-                "dependent must list sets of two or more items, such as [('fever', 'chills')]; "
-                f"got {given!r:.200}."
+                "dependent must be 'auto', or list sets of two or more items, such as "
+                f"[('fever', 'chills')]; got {given!r:.200}."
             )
         # Python's own sets have no order, and the axes of a table need one.
-        sets.append(sorted(own) if isinstance(columns, set | frozenset) else own)
+        sets.append(sorted(own) if isinstance(named, set | frozenset) else own)
 
-    def named(numbers: Iterable[int]) -> str:
-        return quoted(header.names[roles["items"][number]] for number in numbers)
+    def names(numbers: Iterable[int]) -> str:
+        return quoted(header.names[columns[number]] for number in numbers)
 
     if twice := [item for item, n in Counter(j for own in sets for j in own).items() if n > 1]:
-        raise ValueError(f"dependent names {named(twice)} more than once. Merge sets that overlap.")
+        raise ValueError(f"dependent names {names(twice)} more than once. Merge sets that overlap.")
     for own in sets:
-        if not 0 < (n_cells := math.prod(cells.n_levels[own].tolist())) <= MAX_JOINT_CELLS:
+        if min(own) >= cells.n_items:
+            _check_continuous_set(names(own), model_options.covariance_type, n_continuous)
+        elif max(own) >= cells.n_items:
             raise ValueError(
-                f"The joint table of {named(own)} would have {n_cells:,} cells, and a dependent "
+                f"A dependent set must be all categorical or all continuous; got {names(own)}. "
+                "Drop one of those, or take it out of the items and let it act on the others "
+                "through effects."
+            )
+        elif not 0 < (n_cells := math.prod(cells.n_levels[own].tolist())) <= MAX_JOINT_CELLS:
+            raise ValueError(
+                f"The joint table of {names(own)} would have {n_cells:,} cells, and a dependent "
                 f"set takes 1 to {MAX_JOINT_CELLS:,}. Leave items out of it, or merge categories."
             )
     return sets
+
+
+def _set_numbers(named: Any, header: Header, columns: list[int]) -> list[int]:
+    positions = item_positions("dependent", named, header)
+    if others := [header.names[p] for p in positions if p not in columns]:
+        raise ValueError(
+            "dependent takes only continuous items, and categorical ones without an order; got "
+            f"{quoted(others)}."
+        )
+    return [*map(columns.index, positions)]
+
+
+def _check_continuous_set(names: str, covariance_type: str, n_continuous: int) -> None:
+    if COVARIANCE_TYPES[covariance_type][0]:
+        raise ValueError(
+            f"covariance_type={covariance_type!r} correlates all continuous items, and dependent "
+            f"only {names}. Use 'diag' or 'tied_diag' with dependent, or leave that set out."
+        )
+    _check_few_continuous(n_continuous)
+
+
+def _check_few_continuous(n_continuous: int) -> None:
+    if n_continuous > MAX_CORRELATED:
+        raise ValueError(
+            f"dependent can correlate continuous items only if there are at most {MAX_CORRELATED}; "
+            f"got {n_continuous:,}. Use fewer, or list only sets of categorical items."
+        )
+
+
+def _check_search(model_options: ModelOptions, n_continuous: int) -> None:
+    for name in ("constraints", "probabilities_init"):
+        if getattr(model_options, name) is not None:
+            raise ValueError(
+                f"dependent='auto' cannot be used with {name}, because its search changes the "
+                f"classes. Fit without {name} first, and pass that model's dependent_ as dependent."
+            )
+    _check_few_continuous(n_continuous)
 
 
 def _read_free(model_options: ModelOptions, header: Header, roles: Roles) -> list[int]:

@@ -11,6 +11,28 @@ SELECTION_MESSAGES = {
         "The candidates with {sizes} did not converge, so their criteria may be too high. "
         "{remedy}.",
     ),
+    "cause_ordered_answers": Message(
+        ModelWarning,
+        "The answers to {names} follow a scale, so the classes may only be its levels. Treat "
+        "those items as ordered with the estimator's families={argument}.",
+    ),
+    "cause_overdispersion": Message(
+        ModelWarning,
+        "The counts {names} are overdispersed, and fewer classes fit better once that is allowed "
+        "for. Name them in the estimator's families, as in families={{{first!r}: "
+        "'negative_binomial'}}, and not in counts.",
+    ),
+    "cause_related_items": Message(
+        ModelWarning,
+        "Some items are related beyond the classes ({pairs}), and further classes may only stand "
+        "for that. Give the estimator dependent='auto'.",
+    ),
+    "cause_skewness": Message(
+        ModelWarning,
+        "The values of {names} are skewed, and fewer classes fit better on another scale. Take "
+        "their logarithms, or put a PowerTransformer before the model. If they are counts, give "
+        "them 'negative_binomial' in the estimator's families.",
+    ),
     "degenerate_candidates": Message(
         ModelWarning,
         "With {sizes} classes the solution is degenerate, so the choice may not show how many "
@@ -34,6 +56,11 @@ SELECTION_MESSAGES = {
         "{fits} failed. Such a score is {score}, and a candidate that failed on the whole table "
         "is not chosen; error_score='raise' shows the traceback. {causes}",
     ),
+    "far_above_bic": Message(
+        ModelWarning,
+        "The choice by {name} has {size} classes, and that by BIC only {bic_size}. {causes} To "
+        "follow BIC, call choose('bic').",
+    ),
     "groups_ignored": Message(
         DataWarning,
         "groups is ignored, because only cv uses it.",
@@ -42,6 +69,11 @@ SELECTION_MESSAGES = {
         ModelWarning,
         "The choice by {name} is the largest candidate ({size}), so more classes may be better. "
         "Widen the range of n_components.",
+    ),
+    "largest_candidate_explained": Message(
+        ModelWarning,
+        "The choice by {name} is the largest candidate ({size}). {causes} Try that before you "
+        "widen the range of n_components.",
     ),
     "no_model_passes": Message(
         ModelWarning,

@@ -34,6 +34,7 @@ _TABLE_ATTRIBUTES = (
     *("n_features_in_", "feature_names_in_", "categories_", "n_samples_", "_column_names"),
     *("_roles", "_covariate_levels", "_gaps", "_n_weighted_rows", "_weight_caveat"),
     *("_design", "groups_", "_structure", "_kept_warnings", "_survey_columns", "_questions"),
+    "_dependence_path",
 )
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.constraints import Equal, Fixed
 from .._data.encoding import declared_categories
@@ -16,13 +17,14 @@ from .._data.roles import complete_roles, find_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
-from .._kernels.threads import Threads
+from .._kernels.threads import Threads, use_threads
 from .._optimize.memetic import RunAll
 from .._optimize.search import is_tall
 from .._optimize.sizes import search_sizes
+from .._results.dependent_sets import set_search
 from .._results.estimation import Estimation
-from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
-from .._validation import draw_seed, is_auto
+from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Seed
+from .._validation import draw_seed, is_auto, make_rng
 from .lazy_output import LazyOutput
 from .likelihood import LikelihoodMixture
 
@@ -77,8 +79,9 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         The distributions of other items: a dict from columns to objects of
         :mod:`sklearn_lca.families`, or to their names, such as "ordinal" or "negative_binomial". A
         single family holds for all items that are not in ``continuous`` or ``counts``.
-    dependent : list of tuples of columns, default=None
-        Sets of categorical items that have a free joint table within each class.
+    dependent : list of tuples of columns, or "auto", default=None
+        Sets of items that are related within each class. Categorical ones get a free joint table,
+        and continuous ones are correlated. With "auto", a stepwise search finds the sets.
     group : column, default=None
         A column of known groups, each with its own class shares. The likelihood is conditional on
         the group, and the slopes of any covariates are the same in all.
@@ -110,8 +113,10 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     probabilities_ : list of ndarrays of shape (n_components, n_categories)
         For each item, the probability of each category in each class. Like the other parameters
         of items, it is a mean over the groups of the class's members if they differ.
+    dependent_ : list of tuples of columns
+        The sets of dependent items, whether given or found. The categorical ones come first.
     joint_probabilities_ : list of ndarrays
-        For each ``dependent`` set, an axis for the class and then one for each of its items.
+        For each categorical set, an axis for the class and then one for each of its items.
     categories_ : list of ndarrays
         For each item, the labels of the columns of its probabilities.
     means_, variances_ : ndarrays of shape (n_components, n_continuous)
@@ -169,7 +174,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     counts: ColumnRefs = None
     survey: Survey | None = None
     covariance_type = "diag"
-    dependent: Sequence[ColumnRefs] | None = None
+    dependent: Sequence[ColumnRefs] | str | None = None
     group: str | int | None = None
     invariant: bool | ColumnRefs = True
     constraints: Sequence[Fixed | Equal] | None = None
@@ -192,7 +197,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         covariance_type: str = "diag",
         counts: ColumnRefs = None,
         families: Families = None,
-        dependent: Sequence[ColumnRefs] | None = None,
+        dependent: Sequence[ColumnRefs] | str | None = None,
         group: str | int | None = None,
         invariant: bool | ColumnRefs = True,
         constraints: Sequence[Fixed | Equal] | None = None,
@@ -288,6 +293,36 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         model.weights_ = weights
         model.n_parameters_ = schema.cells.count_parameters(len(weights))
         return model
+
+    @property
+    def dependent_(self) -> list[tuple[ColumnName, ...]]:
+        """The sets of dependent items, in the form that ``dependent`` takes."""
+        check_is_fitted(self)
+        return self._named_sets()
+
+    def _named_sets(self) -> list[tuple[ColumnName, ...]]:
+        schema = self._reader.schema
+        references = schema.item_references()
+        sets = schema.structure.all_sets(schema.cells.n_items)
+        return [tuple(references[number] for number in own) for own in sets]
+
+    def _fit_sample(self, sample: Sample) -> None:
+        self._find_dependent(sample, [self.n_components], self.random_state, self.n_jobs)
+        super()._fit_sample(sample)
+
+    def _find_dependent(
+        self, sample: Sample, sizes: Sequence[int], seed: Seed, n_jobs: int | None
+    ) -> None:
+        """Under "auto", take the sets that are best with any of these numbers of classes."""
+        if not is_auto(self.dependent):
+            return
+        self._check_size(max(sizes), 1, sample.patterns)
+        schema = self._reader.schema
+        with use_threads(n_jobs) as threads:
+            search = set_search(schema, sample.patterns, self.alpha, threads, make_rng(seed))
+            path = search.run(sizes)
+        self._structure = tuple(schema.structure.with_sets(path[-1].sets, schema.cells.n_items))
+        self._dependence_path = [*map(tuple, path)]
 
     def _can_share(self, sample: Sample) -> bool:
         """Only the default search is replaced, since other settings ask for particular starts."""

@@ -1,7 +1,7 @@
 """What the estimators that maximise a likelihood share: the search, and its record."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ from .._results.mixture import MixtureResults
 from .._results.unfit import refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
+from .._stats.dependence_search import Step
 from .._stats.residuals import largest_residuals
 from .._tables.mixture import mixture_report
 from .._tables.report import Report
@@ -58,6 +59,7 @@ class LikelihoodMixture(Mixture):
     alpha: float
     weights_init: ArrayLike | None
     probabilities_init: Sequence[ArrayLike] | None
+    _dependence_path: Sequence[tuple[Any, ...]] = ()  # the fields of each ``Step`` of a search
     _numeric_kinds = NormalEmission, PoissonEmission
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
@@ -99,6 +101,7 @@ class LikelihoodMixture(Mixture):
         solution = self._solution(reader.schema)
         results = MixtureResults(reader, solution, self.n_parameters_, self._settings)
         results.class_names = self._class_names
+        results.dependence_path = [*map(Step._make, self._dependence_path)]
         if hasattr(self, "log_likelihood_"):
             results.sample = self._sample_summary
             results.estimation = Estimation(**self._estimation)

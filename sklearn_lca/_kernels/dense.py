@@ -162,7 +162,8 @@ class Kernel:
         rows: slice,
     ) -> tuple[np.ndarray, np.ndarray]:
         features = self._features(rows) if self._cache is None else self._cache[:, rows]
-        joint = (stacked @ features).reshape(-1, n_classes, features.shape[1])
+        # A sparse product comes transposed, in which order the sums over classes would be slow.
+        joint = np.ascontiguousarray(stacked @ features).reshape(-1, n_classes, features.shape[1])
         if by_row is not None:
             joint += by_row[:, rows].reshape(joint.shape)
         scores = assign(joint, self._rounded_shares[rows], rows)

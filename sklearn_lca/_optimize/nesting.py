@@ -1,9 +1,14 @@
 """Models that are special cases of others, and so set a likelihood that those must reach."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from .._model.emissions.base import Emission
 from .._model.solution import Solution
 from .._model.specification import Specification
+from .._rows.rows import Rows
 from .em import Runs, valid_objective
 from .model import Model
 from .optima import SAME_OBJECTIVE
@@ -50,6 +55,25 @@ def embed(model: Model, nested: Solution) -> np.ndarray | None:
         reached = model.em_step(theta[None])[1][0] - model.penalty(theta)
     is_same = abs(reached - nested.log_likelihood) <= SAME_OBJECTIVE * model.patterns.total
     return theta if is_same else None
+
+
+def carry_over(model: Model, other: Model, theta: np.ndarray) -> np.ndarray:
+    """A start from the solution of a model that differs only in its dependent sets.
+
+    The emissions that differ take one M-step from that solution's posteriors.
+    """
+    solution, spans = other.solution(theta), other.specification.cut(theta)
+    pairs = zip(model.specification.emissions, other.specification.emissions, strict=True)
+    for number, (own, before) in enumerate(pairs, 1):
+        if not np.array_equal(own.dependent_sets, before.dependent_sets):
+            sums = other.expected(solution, partial(_features_by_row, own))
+            start = np.tile(own.one_class, (len(theta), 1))
+            spans[number] = own.m_step(own.complete(sums, start), start)
+    return model.specification.normalise(model.smooth(model.specification.join(spans), 0.01))
+
+
+def _features_by_row(emission: Emission, rows: Rows) -> Any:
+    return emission.features(rows).T
 
 
 def as_finished(model: Model, theta: np.ndarray) -> Runs:

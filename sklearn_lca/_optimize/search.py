@@ -59,6 +59,12 @@ class Search(LocalOptimizer):
             optima = merge_equal(model.ranked, optima + self._from_no_covariates(model, starts))
         return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)
 
+    def run_quickly(self, model: Model, starts: np.ndarray) -> Runs:
+        """The best optimum of some starts, precise enough to compare one model with another."""
+        if not model.patterns.is_local or is_tall(model.patterns, starts.shape[1]):
+            return self._explore(model, starts)[0]
+        return self.multistart(model, Runs.begin(starts), best_only=True)[0]
+
     def _from_no_covariates(self, model: Model, starts: np.ndarray) -> Runs:
         """The model without covariates is nested in this one, so its optimum is a start."""
         plain = Model(model.specification.invariant(Shares()), model.patterns, model.threads)

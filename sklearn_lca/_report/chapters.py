@@ -134,7 +134,8 @@ class Analysis:
             caption = "The candidates. Rings mark choices, and the grey band the one followed."
             parts.insert(1, Figure(caption, partial(display.from_estimator, self.reporter)))
         heading = self.summary.heading
-        return parts + [replace(own, heading=heading) for own in self._from_summary("fit")]
+        parts += [replace(own, heading=heading) for own in self._from_summary("fit")]
+        return parts + self._from_summary("dependence_search")
 
     def _errors(self) -> Columns:
         results = self.results

@@ -14,6 +14,8 @@ from .._interface import results_of
 from .._messages import counted, quoted
 from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
+from .._tables.dependence_path import IGNORES_SEARCH, name_sets
+from .._tables.mixture import item_names
 from .._tables.report import as_text
 from .._tables.section import Section
 from .._tables.selection import name_criterion
@@ -140,6 +142,8 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         )
     if names.get("continuous"):
         covariances = _COVARIANCES[structure.covariance_type]
+        if structure.continuous_sets:
+            covariances += f" except within {counted(len(structure.continuous_sets), 'set')}"
         said.append(f"Continuous items were normal within classes, with {covariances}.")
     if names.get("counts"):
         said.append("Counts were Poisson within classes.")
@@ -149,6 +153,7 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
     if structure.sets:
         sets = counted(len(structure.sets), "set")
         said.append(f"Within each class, {sets} of dependent items had a free joint table.")
+    said += _dependence_search(results)
     if results.solution.n_groups:
         said.append(f"The class sizes differed between {len(names['groups'])} known groups.")
     if results.solution.n_groups or n_waves > 1:
@@ -167,6 +172,19 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
             "(Dayton and Macready, 1988)."
         )
     return said
+
+
+def _dependence_search(results: MixtureResults) -> list[str]:
+    if not results.dependence_path:
+        return []
+    method = (
+        "Sets of dependent items were looked for by a stepwise search of this package's own. It "
+        "minimised AIC3 (Bozdogan, 1993) plus the charge that Foygel and Drton (2010) make for "
+        "each pair that is chosen."
+    )
+    if not (sets := results.dependence_path[-1].sets):
+        return [method, "It freed none."]
+    return [method, f"It freed {name_sets(sets, item_names(results.names()))}.", IGNORES_SEARCH]
 
 
 def _families(results: MixtureResults) -> list[str]:

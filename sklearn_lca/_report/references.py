@@ -15,11 +15,16 @@ _WORKS = {
     "International Statistical Review, 51, 279–292.",
     ("Bozdogan", 1987): "Model selection and Akaike's information criterion (AIC): the general "
     "theory and its analytical extensions. Psychometrika, 52, 345–370.",
+    ("Bozdogan", 1993): "Choosing the number of component clusters in the mixture-model using a "
+    "new informational complexity criterion of the inverse-Fisher information matrix. In "
+    "Information and Classification, 40–54. Springer.",
     ("Collins and Lanza", 2010): "Latent Class and Latent Transition Analysis. Wiley.",
     ("Dayton and Macready", 1988): "Concomitant-variable latent-class models. Journal of the "
     "American Statistical Association, 83, 173–178.",
     ("Dempster, Laird and Rubin", 1977): "Maximum likelihood from incomplete data via the EM "
     "algorithm. Journal of the Royal Statistical Society B, 39, 1–38.",
+    ("Foygel and Drton", 2010): "Extended Bayesian information criteria for Gaussian graphical "
+    "models. Advances in Neural Information Processing Systems, 23, 604–612.",
     ("Goodman", 1974): "Exploratory latent structure analysis using both identifiable and "
     "unidentifiable models. Biometrika, 61, 215–231.",
     ("Hathaway", 1985): "A constrained formulation of maximum-likelihood estimation for normal "

@@ -14,6 +14,7 @@ from .._optimize.local import Settings
 from .._rows.patterns import Patterns
 from .._stats.classification import assess
 from .._stats.criteria import INFORMATION_CRITERIA, fit_statistics
+from .._stats.dependence_search import Step
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
 from .estimation import Estimation
 from .weight_warnings import warn_of_weights
@@ -31,6 +32,7 @@ class MixtureResults:
     estimation: Estimation | None = None  # None unless it is a maximum of the likelihood
     pooling: "Pooling | None" = None  # if it is pooled over imputations
     class_names: Sequence[str] = ()  # if the user gave any
+    dependence_path: Sequence[Step] = ()  # if a search found its dependent sets
 
     @property
     def maximum(self) -> "MixtureResults":

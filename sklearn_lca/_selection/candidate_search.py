@@ -119,6 +119,7 @@ class CandidateSearch:
             self._seed = draw_seed(template.random_state if own is None else own)
         seed = draw_seed(template.random_state) if setting.is_seeded else self._seed
         sweep = Sweep(sizes, seed, selector.n_jobs, progress)
+        Candidate(template).find_dependent(sample, sizes, seed, selector.n_jobs)
         held_out = []
         if self.validation:
             levels = Candidate(template).levels_by_row(sample)
@@ -140,6 +141,7 @@ class CandidateSearch:
                 entropy=entropy,
                 tests=self.tests,
                 held_out=held_out,
+                criterion=self.criterion,
             )
             self._tabulators.append(tabulate)
             self.size_paths.append(tabulate(sample=sample))

@@ -9,7 +9,7 @@ from .._diagnostics.diagnostic import diagnostic, make_warning
 from .._messages import listing, quoted
 from .._pipelines import final_step
 from .._stats.criteria import SWEEP_CRITERIA
-from .._tables.selection import BY_THE_ANALYST, Selection, as_judged
+from .._tables.selection import BY_THE_ANALYST, Selection, SettingSummary, as_judged
 from .._types import SearchResults
 from .._validation import is_integer
 from .ratio_tests import TESTS
@@ -108,12 +108,23 @@ def _are_equal(first: object, second: object) -> bool:
     return (first == second) is True or repr(first) == repr(second)
 
 
-def choice_caveats(results: SearchResults, rows: np.ndarray, row: int, name: str) -> list[str]:
-    """For the choice of a criterion of that ``name``. ``rows`` are those of the chosen setting."""
-    sizes = results["n_components"]
+def choice_caveats(
+    results: SearchResults, setting: SettingSummary, row: int, name: str
+) -> list[str]:
+    """For the choice of a criterion of that ``name``, within one setting."""
+    sizes, rows, causes = results["n_components"], setting["rows"], setting.get("causes")
     caveats: list[str] = []
+    # The causes were looked for under one size, and may not hold for a smaller one.
+    texts = " ".join(causes["texts"]) if causes and sizes[row] >= causes["size"] else ""
+    details = {"name": name, "size": sizes[row], "causes": texts}
     if len(rows) > 1 and row == rows[-1]:
-        caveats.append(diagnostic("largest_candidate", name=name, size=sizes[row]))
+        code = "largest_candidate_explained" if texts else "largest_candidate"
+        caveats.append(diagnostic(code, **details))
+    elif causes and texts:
+        bic_size = causes["bic_size"]
+        caveats.append(
+            diagnostic("far_above_bic", name=name, size=sizes[row], bic_size=bic_size, causes=texts)
+        )
     degenerate = rows[results["degenerate"][rows]] if "degenerate" in results else rows[:0]
     is_next = row in degenerate or (rows[rows > row][:1].tolist() or [-1])[0] in degenerate
     if is_next and results["bic"][degenerate].min() < results["bic"][row]:

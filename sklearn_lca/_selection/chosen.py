@@ -115,11 +115,11 @@ class SearchWithChoice(TransformingSearch):
         caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
         if key not in BY_THE_ANALYST:
             name = name_criterion(key, scores_likelihood)
-            caveats += map(store, choice_caveats(results, setting["rows"], row, name))
+            caveats += map(store, choice_caveats(results, setting, row, name))
         self.criterion_ = key
         self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}
         self._choice = {
-            **setting,
+            **{name: own for name, own in setting.items() if name != "causes"},
             "rows": rows,
             "caveats": caveats,
             "scores_likelihood": scores_likelihood,

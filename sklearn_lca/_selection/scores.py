@@ -136,6 +136,8 @@ class CrossValidation:
         # An answer that a fold has not seen counts as missing for every candidate alike.
         template = final_step(fitted).set_params(handle_unknown="ignore")
         sample = Candidate(template).read(items, fit_weights(template, parts["train"].weights))
+        # Each fold searches for its own sets, which must not have seen its test rows.
+        Candidate(template).find_dependent(sample, sweep.sizes, sweep.seed, sweep.n_jobs)
         if self._scorer is None:
             tables = {
                 side: (apply_leading_steps(fitted, tables[side][0]), *tables[side][1:])

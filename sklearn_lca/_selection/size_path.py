@@ -9,18 +9,22 @@ from sklearn.base import BaseEstimator
 from .._data.sample import Sample
 from .._diagnostics.diagnostic import store, text_of
 from .._estimators.clusterer import Clusterer
+from .._estimators.lca import LatentClassAnalysis
 from .._pipelines import final_step, with_final_step
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
 from .._stats.comparability import describe_answers
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
-from .._tables.selection import SettingSummary
+from .._tables.selection import FoundCauses, SettingSummary
 from .._types import Columns
+from .causes import Causes
 from .entropy import EntropyCriterion
 from .ratio_tests import TESTS, RatioTests, choose_by_tests
 from .support import supported_range, suspect_pairs
 from .sweep import Fitted, Sweep
+
+_FAR_ABOVE = 2  # classes more than BIC takes
 
 
 class SizePath:
@@ -36,8 +40,12 @@ class SizePath:
         entropy: EntropyCriterion,
         tests: RatioTests,
         held_out: list[np.ndarray],
+        criterion: str | None,
     ) -> None:
-        """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row."""
+        """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row.
+
+        ``criterion`` is the one that decides, if any does.
+        """
         places, candidates = [f.place for f in fitted], [f.candidate for f in fitted]
         self.candidates = candidates
         for candidate in candidates:
@@ -76,13 +84,20 @@ class SizePath:
         by_scores = [self._lowest(-means[self.rows]) for means in held_out]
         chosen = [sweep.sizes[place] for place in (*self.picks.values(), *by_scores)]
         self.support = supported_range([*compress(fits, self.is_eligible)], patterns, chosen)
-        self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
+        self.pairs = None
+        if not fits[0].dependence_path:  # or else a search has weighed them already
+            self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
         self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
         self.caveats = [
             store(text_of(own)) for own in weight_warnings(patterns.weighting.caveat, result)
         ]
         self.answers = describe_answers(fits[0].solution.specification, patterns)
+        self.causes = None
+        if isinstance(final_step(pipeline), LatentClassAnalysis) and criterion:
+            picks = {name: self._lowest(own) for name, own in self.criteria.items()} | self.picks
+            pick = picks.get(criterion, by_scores[0] if by_scores else picks["bic"])
+            self.causes = _find_causes(fits, pick, picks["bic"], patterns)
 
     def _lowest(self, losses: np.ndarray) -> int:
         return int(np.where(self.is_eligible & ~np.isnan(losses), losses, np.inf).argmin())
@@ -95,7 +110,19 @@ class SizePath:
             "allows_for_weights": self.allows_for_weights,
             "support": self.support,
             "pairs": self.pairs,
+            "causes": self.causes,
         }
+
+
+def _find_causes(
+    fits: list[MixtureResults], pick: int, by_bic: int, patterns: Patterns
+) -> FoundCauses | None:
+    """Only for a choice at the top of the range, or far above that of BIC."""
+    size, bic_size = (fits[place].solution.n_classes for place in (pick, by_bic))
+    if not (0 < pick == len(fits) - 1 or size >= bic_size + _FAR_ABOVE):
+        return None
+    texts = Causes(fits, pick, patterns).explain()
+    return {"size": size, "bic_size": bic_size, "texts": [*map(str, texts)]}
 
 
 def _find_eligible(fits: list[MixtureResults]) -> np.ndarray:

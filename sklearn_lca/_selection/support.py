@@ -91,5 +91,5 @@ def suspect_pairs(
             [measure(index).correlation[shown] for index in (lowest, highest)]
         ),
         "n_found": len(order),
-        "sets": fits[0].reader.schema.structure.sets,
+        "sets": fits[0].reader.schema.structure.all_sets(patterns.cells.n_items),
     }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._model.emissions.general import FamilyEmission
+from .._model.emissions.joint import JointEmission
 from .._model.specification import ungrouped
 from .._optimize.model import Model
 from .._rows.cells import Cells
@@ -30,15 +31,24 @@ def explain_flat(model: Model, n_classes: int) -> str | None:
         if not explain_unidentified(n_classes, cells):
             return None
     else:
-        occasions = model.occasions
+        occasions, items = model.occasions, specification.categorical
         reason = explain_unidentified(n_classes, live_cells(occasions), occasions.answer_sets)
         # Groups and waves only add to what the items tell.
-        if not specification.categorical.structure and not (reason and specification.structure):
+        if not items.structure and not (reason and specification.structure):
             return reason
+        if _sets_are_plain_items(model) and not explain_unidentified(n_classes, items.cells):
+            return None
     n_parameters = specification.count_parameters(n_classes)
     if n_parameters > MAX_RANK_PARAMETERS or (rank := _rank(model, n_classes)) >= n_parameters:
         return None
     return f"these items can determine only {rank} of its {n_parameters} free parameters"
+
+
+def _sets_are_plain_items(model: Model) -> bool:
+    """Without constraints, and in a complete row, a dependent set is one item of many levels."""
+    specification = model.specification
+    is_free = type(specification.items) is JointEmission and specification.n_waves == 1
+    return is_free and bool(model.occasions.answer_sets.all(axis=1).any())
 
 
 def _rank(model: Model, n_classes: int) -> int:

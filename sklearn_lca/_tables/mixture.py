@@ -12,6 +12,7 @@ from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
 from .._stats.criteria import UNADJUSTED, unadjusted_criteria
 from .._types import Columns, Names
+from .dependence_path import path_sections
 from .estimates import estimate_sections
 from .parameters import (
     by_parameter,
@@ -70,6 +71,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         *_design_sections(model),
         Section("Fit", search, "fit", statistics, shown, n_labels=1),
         *warning_sections(caveats + model.warnings()),
+        *path_sections(model.dependence_path, item_names(names)),
         *estimate_sections(model, names),
         *_residual_sections(model, names),
     ]
@@ -222,13 +224,14 @@ def suggest_dependent(
 
 def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
     found = model.estimated.dependent_pairs
-    if found is None or not len(found):
+    if found is None or not len(found) or model.dependence_path:  # a search has weighed them
         return []
     pairs = found[:, :2].astype(int)
     first, second = as_text(names["items"])[pairs.T]
     table = {"item": first, "other_item": second, "residual": found[:, 2]}
     note = "The classes do not explain how these items are related. Try more classes, or:"
-    code = suggest_dependent(pairs.tolist(), model.reader.schema.structure.sets, names)
+    sets = model.reader.schema.structure.all_sets(len(names["items"]))
+    code = suggest_dependent(pairs.tolist(), sets, names)
     return [
         Section("Large bivariate residuals", [note], "residuals", table, None, ".2f", code=code)
     ]

@@ -92,6 +92,14 @@ class DependentPairs(TypedDict):
     sets: NotRequired[Sequence[Sequence[int]]]  # that are declared already
 
 
+class FoundCauses(TypedDict):
+    """Why a criterion may have wanted so many classes."""
+
+    size: int  # that it chose
+    bic_size: int
+    texts: list[str]
+
+
 class SettingSummary(TypedDict):
     """What holds for all candidates of one setting."""
 
@@ -100,6 +108,7 @@ class SettingSummary(TypedDict):
     allows_for_weights: bool
     support: tuple[int, int] | None
     pairs: DependentPairs | None
+    causes: NotRequired[FoundCauses | None]
 
 
 class Selection(NamedTuple):
@@ -300,10 +309,10 @@ def _remedy(pairs: DependentPairs, names: Names, takes_pairs: bool) -> tuple[str
     """A sentence, and the arguments that it leads up to."""
     n_items, found = len(names["items"]), pairs["columns"].T.tolist()
     continuous = range(n_items, n_items + len(names.get("continuous", [])))
-    categorical = [pair for pair in found if max(pair) < n_items]
-    code = [suggest_dependent(categorical, pairs.get("sets", ()), names)] if categorical else []
-    if any(set(pair) <= set(continuous) for pair in found):
-        code.append("covariance_type='full'")
-    if code and takes_pairs:
-        return "To allow for it, give the estimator:", ", ".join(code)
+    alike = [
+        pair for pair in found if max(pair) < n_items or all(own in continuous for own in pair)
+    ]
+    if alike and takes_pairs:
+        remedy = "To allow for it, give the estimator dependent='auto', or the sets themselves:"
+        return remedy, suggest_dependent(alike, pairs.get("sets", ()), names)
     return "Consider merging each pair into one item, or dropping one of the two.", ""

@@ -30,7 +30,14 @@ from .._stats.alignment import line_up
 from .._tables.parameters import parameter_labels, pooled_table
 from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
-from .._validation import check_execution, check_number, check_option, check_weights, draw_seed
+from .._validation import (
+    check_execution,
+    check_number,
+    check_option,
+    check_weights,
+    draw_seed,
+    is_auto,
+)
 from ._errors import warn_of_flags
 
 _N_BOOTSTRAP = 200  # for each table
@@ -131,6 +138,11 @@ def pool_fits(
 
 def _as_likelihood(estimator: BaseEstimator) -> BaseEstimator:
     model = final_step(estimator)
+    if is_auto(getattr(model, "dependent", None)):
+        raise ValueError(
+            "With dependent='auto' each table could get other sets, and those cannot be pooled. "
+            "Fit the model to one table, and pass its dependent_ as dependent."
+        )
     if isinstance(model, MultipleImputationLCA):
         return with_final_step(estimator, likelihood_twin(model))
     if not isinstance(model, LikelihoodMixture):

@@ -42,6 +42,7 @@ EMISSIONS = {
     "constrained": {"constraints": [Fixed("y", 0, {4: 0.03}), Equal(("a", 0), ("b", 0))]},
     "normal": {"continuous": OWN, "covariance_type": "tied_diag"},
     "correlated": {"continuous": OWN, "covariance_type": "full"},
+    "correlated sets": {"continuous": ["y", "x", "z"], "dependent": [OWN]},
     "counts": {"counts": OWN},
     **dict(each_family()),
     "adjacent": {"families": dict.fromkeys(OWN, families.Ordinal("adjacent"))},
@@ -65,6 +66,7 @@ def make_table():
     chances = rng.beta(0.6 + 0.5 * is_high[:, None], 1.2, (N_ROWS, 2))
     table[OWN] = rng.binomial(4, chances)
     table = (1.0 * table).mask(rng.random(table.shape) < 0.1)
+    table["x"] = np.where(table["a"].isna(), np.nan, np.random.default_rng(1).normal(is_high))
     return table.assign(
         age=age, site=rng.integers(2, size=N_ROWS), given=rng.integers(4, 7, N_ROWS)
     )
@@ -85,6 +87,7 @@ def fitted(emission, structure):
         table = table.assign(**{name: valid_values(family, table[name].to_numpy())})
     has_column = any(own.column for own in (estimator.families or {}).values())
     others = {"age": estimator.covariates, "site": estimator.group, "given": has_column}
+    others["x"] = "x" in (estimator.continuous or ())
     table = table.drop(columns=[name for name, is_used in others.items() if not is_used])
     sample, schema = estimator._prepare(table, None), estimator._reader.schema
     rows = sample.patterns.take(sample.pattern_of_row)

@@ -62,7 +62,7 @@ def test_too_few_items_beside_a_set_are_not_identified():
         ([("a",)], "sets of two or more"),
         ([("a", "q")], "got 'q'"),
         ([("a", "b"), ("b", "c")], "'b' more than once"),
-        ([("a", "x")], "only categorical items without an order; got 'x'"),
+        ([("a", "x")], "all categorical or all continuous; got 'a', 'x'"),
         ([("psu", "wide")], "1,600 cells"),
     ],
 )

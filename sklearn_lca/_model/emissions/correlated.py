@@ -10,6 +10,7 @@ integrates the gaps out, so its statistics are those that complete rows are expe
 """
 
 from collections.abc import Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -31,10 +32,8 @@ from .normal import NormalEmission
 
 _RIDGE = 1e-12
 _COLLINEAR = 1e-9
-_SPIKE_ROWS, _SPIKE_VARIANCE = (
-    4,
-    0.05,
-)  # beside a row for each entry; of the usual, in any direction
+_SPIKE_ROWS = 4  # beside a row for each variance and covariance
+_SPIKE_VARIANCE = 0.05  # as a share of the usual one, in any direction
 
 
 def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -51,10 +50,9 @@ class CorrelatedEmission(NormalEmission):
 
     def __init__(self, columns: slice, is_tied: bool = False) -> None:
         super().__init__(columns, is_tied)
-        each, (self._first, self._second) = (
-            np.arange(self.n_columns),
-            np.triu_indices(self.n_columns, 1),
-        )
+        self._are_related = self.dependent_sets[:, None] == self.dependent_sets
+        each = np.arange(self.n_columns)
+        self._first, self._second = np.nonzero(np.triu(self._are_related, 1))
         # The variances and then the covariances, as places in a matrix.
         self._entries = np.append(each, self._first), np.append(each, self._second)
         self._halves = np.where(np.equal(*self._entries), 0.5, 1)
@@ -72,21 +70,28 @@ class CorrelatedEmission(NormalEmission):
         return np.concatenate([is_answered, is_answered, pairs])
 
     @property
+    def _n_pairs(self) -> int:
+        return int(self._is_live[2 * self.n_columns :].sum())
+
+    @property
     def null_moments(self) -> NullMoments:
-        n_pairs = self.n_varying * (self.n_varying - 1) / 2 * (not self.is_tied)
+        n_pairs = 0 if self.is_tied else self._n_pairs
         typical, variance = super().null_moments
         return NullMoments(typical + 2.7 * n_pairs, variance + 2.5 * n_pairs)
 
     def simpler(self) -> list[Emission]:
         independent: list[Emission] = [NormalEmission(self.columns, self.is_tied)]
-        return (
-            independent if self.is_tied else [*independent, CorrelatedEmission(self.columns, True)]
-        )
+        if self.is_tied:
+            return independent
+        tied = copy(self)
+        tied.is_tied = True
+        return [*independent, tied]
 
     def fit_scaling(self, patterns: Patterns) -> None:
         super().fit_scaling(patterns)
         n_rows, self._n_together = patterns.total_of(self._count_together)
-        self.n_features, self.has_gaps = 1 + self.width, bool((self._n_together < n_rows).any())
+        self.n_features = 1 + self.width
+        self.has_gaps = bool((self._n_together < n_rows).any())
         self._is_live = np.append(np.tile(self._varies, 2), self._varies[self._first])
         self._is_live &= self._varies[self.owner]
 
@@ -100,7 +105,9 @@ class CorrelatedEmission(NormalEmission):
         n_rows, total, sums, products = patterns.total_of(partial(_sum_complete, self))
         if n_rows < min(len(patterns), 3 * self.n_varying):
             return np.empty(0, int)
-        values, vectors = np.linalg.eigh(products / total - np.outer(sums, sums) / total**2)
+        covariance = products / total - np.outer(sums, sums) / total**2
+        are_related = self._are_related[np.ix_(self._varies, self._varies)]
+        values, vectors = np.linalg.eigh(covariance * are_related)
         is_involved = (np.abs(vectors[:, values < _COLLINEAR]) > 1e-4).any(axis=1)
         return (
             np.flatnonzero(self._varies)[is_involved] if is_involved.sum() > 1 else np.empty(0, int)
@@ -109,7 +116,7 @@ class CorrelatedEmission(NormalEmission):
     def never_together(self) -> np.ndarray:
         """The pairs of columns whose covariance no row says anything of."""
         is_apart = (self._n_together == 0) & np.outer(self._varies, self._varies)
-        return np.argwhere(np.triu(is_apart))
+        return np.argwhere(np.triu(is_apart & self._are_related))
 
     def varying_values(self, rows: Rows) -> np.ndarray:
         return self._standardise(self.values(rows))[:, self._varies]
@@ -120,12 +127,17 @@ class CorrelatedEmission(NormalEmission):
     def row_terms(
         self, rows: Rows, groups: np.ndarray | None = None, n_groups: int = 1
     ) -> NormalGaps | None:
-        values = self._standardise(self.values(rows))
+        values = self._to_integrate(rows)
         if not np.isnan(values).any():
             return None
-        places = self._matrix(np.arange(1.0 + self.n_columns, self.n_features)).astype(np.intp)
+        places = self._matrix(1.0 + np.arange(self.n_columns, self.width)).astype(np.intp)
+        places[~self._are_related] = self.n_features - 1
         starts = np.zeros(len(rows), np.intp) if groups is None else groups * self.n_features
         return NormalGaps(values, self._scale, places, starts, n_groups * self.n_features)
+
+    def _to_integrate(self, rows: Rows) -> np.ndarray:
+        """The values, with NaN in the gaps that the kernel is to integrate out."""
+        return self._standardise(self.values(rows))
 
     def _products(self, standardised: np.ndarray) -> np.ndarray:
         values, (first, second) = np.nan_to_num(standardised).T, self._entries
@@ -133,7 +145,7 @@ class CorrelatedEmission(NormalEmission):
         return np.vstack([has_value, values, values[first] * values[second]])
 
     def _matrix(self, entries: np.ndarray) -> np.ndarray:
-        matrix = np.empty((*entries.shape[:-1], self.n_columns, self.n_columns))
+        matrix = np.zeros((*entries.shape[:-1], self.n_columns, self.n_columns))
         matrix[..., *self._entries] = matrix[..., *self._entries[::-1]] = entries
         return matrix
 
@@ -168,17 +180,16 @@ class CorrelatedEmission(NormalEmission):
         pulls = _apply(precision, means)
         constant = np.log(2 * np.pi * variances * self._scale**2) + pulls * means
         constant = -constant.sum(axis=-1, keepdims=True) / 2
-        return np.concatenate([constant, pulls, -self._halves * precision[..., *self._entries]], -1)
+        products = -self._halves * precision[..., *self._entries]
+        return np.concatenate([constant, pulls, products], axis=-1)
 
     def _about(self, means: np.ndarray, statistics: np.ndarray) -> list[np.ndarray]:
         """The rows, the sums of their deviations, and the matrix of the products of those."""
         n, sums = statistics[..., :1], statistics[..., 1 : 1 + self.n_columns]
-        deviations, products = sums - n * means, self._matrix(statistics[..., 1 + self.n_columns :])
-        return [
-            n[..., None],
-            deviations,
-            products - _outer(means, deviations) - _outer(sums, means),
-        ]
+        deviations = sums - n * means
+        products = self._matrix(statistics[..., 1 + self.n_columns : 1 + self.width])
+        products = products - _outer(means, deviations) - _outer(sums, means)
+        return [n[..., None], deviations, products * self._are_related]
 
     def maximise(self, statistics: np.ndarray) -> np.ndarray:
         means = statistics[..., 1 : 1 + self.n_columns] / (statistics[..., :1] + 1e-100)
@@ -387,7 +398,7 @@ class CorrelatedEmission(NormalEmission):
 
     def _is_small(self, sizes: Sizes) -> np.ndarray:
         """A few rows always lie near some plane, and with more measures so do more."""
-        n_entries = self.n_varying * (self.n_varying + 1) / 2
+        n_entries = self.n_varying + self._n_pairs
         return sizes[..., :1] * self._rows_per_weight.max() < _SPIKE_ROWS + n_entries
 
     def _spreads(self, theta: np.ndarray) -> np.ndarray:

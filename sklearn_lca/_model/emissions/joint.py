@@ -21,6 +21,9 @@ from ..parameters import JOINT_PROBABILITY, PROBABILITY, Estimates
 from ..part import Features
 from .categorical import PROBABILITY_FLOOR, CategoricalEmission, floored_log
 
+MAX_JOINT_CELLS = 1_024
+_DENSE_ENTRIES = 50_000
+
 
 class _Set:
     def __init__(self, items: Sequence[int], item_cells: Cells, start: int) -> None:
@@ -100,6 +103,9 @@ class JointEmission(CategoricalEmission):
         blocks += [own.agreeing(keys) for own, keys in zip(self._sets, self._keys, strict=True)]
         self._agreeing = block_diagonal(blocks)
         self.n_features = self.width + self._agreeing.shape[0]
+        # A sparse product has an overhead that only a large matrix repays.
+        is_small = math.prod(self._agreeing.shape) <= _DENSE_ENTRIES
+        self._to_cells = self._agreeing.toarray() if is_small else self._agreeing
 
     def _partial_keys(self, patterns: Patterns) -> Totals:
         return ([[np.unique(own.partial(patterns)[1]) for own in self._sets]],)
@@ -144,14 +150,14 @@ class JointEmission(CategoricalEmission):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         if self.n_features == self.width:
             return floored_log(theta)
-        return floored_log(np.concatenate([theta, _times(theta, self._agreeing.T)], axis=-1))
+        return floored_log(np.concatenate([theta, _times(theta, self._to_cells.T)], axis=-1))
 
     def complete(self, statistics: np.ndarray, theta: np.ndarray) -> np.ndarray:
         if self.n_features == self.width:
             return statistics
         theta = np.maximum(theta, PROBABILITY_FLOOR)
-        shared = statistics[..., self.width :] / _times(theta, self._agreeing.T)
-        return statistics[..., : self.width] + theta * _times(shared, self._agreeing)
+        shared = statistics[..., self.width :] / _times(theta, self._to_cells.T)
+        return statistics[..., : self.width] + theta * _times(shared, self._to_cells)
 
     def to_estimates(self, theta: np.ndarray) -> Estimates:
         joint = {"joint_probability": theta[:, len(self._single_cells) :].copy()}
