@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 from joblib import Parallel, delayed
 
-from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
+from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, datasets
 
 from .common import print_header, print_row
 from .random_tables import random_related
@@ -37,7 +37,19 @@ def measure(kind, seed):
     return found
 
 
-def main(n_tables=100, first_seed=1_000):
+def bundled():
+    print_header("table", "plain", "plain BIC", "auto", "auto BIC", "sets that were freed")
+    for name in ("caries", "five_items", "zoo", "house_votes", "symptoms", "soybean"):
+        X, sizes = getattr(datasets, f"load_{name}")(as_frame=True).data, []
+        for dependent in (None, "auto"):
+            model = LatentClassAnalysis(dependent=dependent)
+            with warnings.catch_warnings(action="ignore"):
+                selector = EntropyClassSelector(model, 12, random_state=0).fit(X)
+            sizes += [selector.best_by_criterion_[key] for key in ("entropy", "bic")]
+        print_row(name, *sizes, selector.best_estimator_.dependent_)
+
+
+def main(n_tables=50, first_seed=1_000):
     columns = "plain", "plain BIC", "auto", "declared", "auto sets"
     print_header("design", "tables", *columns, "time, in all", "median", "longest")
     for kind in KINDS:
@@ -50,4 +62,5 @@ def main(n_tables=100, first_seed=1_000):
 
 
 if __name__ == "__main__":
+    bundled()
     main(*map(int, sys.argv[1:]))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sklearn_lca import LatentClassAnalysis, families
+from sklearn_lca import Effect, LatentClassAnalysis, families
 
 from .common import has_r_package, medians, print_header, print_row, timed
 
@@ -52,6 +52,14 @@ def make_table(family, draw):
     return table.assign(given=given) if family.column else table
 
 
+def make_regressions():
+    """One normal outcome on two predictors, with a line for each class."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(N_ROWS, 2)), columns=["x0", "x1"])
+    lines = rng.normal(0, 1.5, (N_CLASSES, 3))[rng.integers(N_CLASSES, size=N_ROWS)]
+    return table.assign(y0=rng.normal(lines[:, 0] + (lines[:, 1:] * table).sum(axis=1), 0.7))
+
+
 def run_ours(table, settings, seed):
     model = LatentClassAnalysis(N_CLASSES, random_state=seed, **settings)
     return timed(model.fit, table)[0], model.log_likelihood_
@@ -79,6 +87,8 @@ def main():
     print_header("items", "ours", "flexmix", "ratio", "our log-likelihood, less theirs")
     for name, (family, peer_family, draw) in CASES.items():
         compare(name, make_table(family, draw), {"families": family}, peer_family)
+    settings = {"continuous": ["y0"], "effects": [Effect("y0", ["x0", "x1"], by_class=True)]}
+    compare("one normal regression", make_regressions(), settings, "gaussian", "x0 + x1")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from . import datasets, exceptions, families, inference, metrics, plotting
 from ._data.constraints import Equal, Fixed
+from ._data.effects import Effect
 from ._data.survey import Survey
 from ._estimators.imputer import LatentClassImputer
 from ._estimators.kmodes import KModes
@@ -15,6 +16,7 @@ from ._selection.selector import EntropyClassSelector
 from ._version import __version__ as __version__
 
 __all__ = [
+    "Effect",
     "EntropyClassSelector",
     "Equal",
     "Fixed",

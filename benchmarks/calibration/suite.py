@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from . import (
+    effect_rows,
     family_rows,
     imputation_rows,
     item_rows,
@@ -45,6 +46,7 @@ ANALYSES = {
     **_each(item_rows.KINDS, 200, item_rows.noise_ratio_test, item_rows.noise_comparison),
     **_each(item_rows.CONTINUOUS, 400, item_rows.heaped_profiles),
     **_each(family_rows.CASES, 200, family_rows.family_intervals, family_rows.family_ratio_test),
+    **_each(effect_rows.CASES, 400, effect_rows.effect_intervals, effect_rows.effect_tests),
     **_each(imputation_rows.TABLES, 200, imputation_rows.imputed_slope),
     **_each(CONDITIONS, 400, *rows.QUICK, *survey_rows.QUICK),
     **_each(CONDITIONS, 200, *rows.SLOW, *survey_rows.SLOW, *structure_rows.ANALYSES),

@@ -13,7 +13,7 @@ from .numbers import read_numbers
 from .reader import Reader
 from .sample import Sample
 
-_ROLES = {"items": "item", "counts": "count", "covariates": "covariate"}
+_ROLES = {"items": "item", "counts": "count", "covariates": "covariate", "effects": "predictor"}
 
 
 def describe_columns(

@@ -12,17 +12,14 @@ from .._messages import quoted
 from .._model.emissions.family import FAMILIES, Family
 from .._types import ColumnName
 from .._validation import is_integer
-from ..families import Categorical, Normal
 from .header import Header
 from .roles import Roles, complete_roles
 from .scales import have_order
 from .tally import Tally
 
 MAX_ORDERED_CATEGORIES = 50
-_SHORTHANDS = {"categorical": Categorical, "normal": Normal}
 
-AnyFamily: TypeAlias = Family | Categorical | Normal
-Families: TypeAlias = AnyFamily | str | Mapping[Any, AnyFamily | str] | None
+Families: TypeAlias = Family | str | Mapping[Any, Family | str] | None
 
 
 class FamilyItem(NamedTuple):
@@ -32,12 +29,14 @@ class FamilyItem(NamedTuple):
     family: Family
     predictor: int | None  # the position of the column that the family names
     n_categories: int = 0
+    effects: tuple[tuple[int, bool], ...] = ()  # each predictor's position, and if it is by class
 
     @property
     def kind(self) -> tuple[object, ...]:
         """Equal for items that one emission can fit together."""
         settings = {n: own for n, own in vars(self.family).items() if n != self.family.column_field}
-        return type(self.family), *settings.items(), self.predictor is None, self.n_categories
+        further = self.predictor is None, self.n_categories, self.effects
+        return type(self.family), *settings.items(), *further
 
 
 def assign_families(
@@ -55,6 +54,8 @@ def assign_families(
     others = {*predictors} - {None, *named["covariates"]}
     named = {role: [*own] for role, own in named.items()}
     named |= {"families": [], "predictors": sorted(cast(set[int], others))}
+    if "effects" in named:
+        named["effects"] = [position for position in named["effects"] if position not in others]
     if isinstance(given, Mapping):
         by_entry = [header.find("families", columns) for columns, _ in chosen]
     else:
@@ -62,9 +63,9 @@ def assign_families(
 
     found, categorical = [], []
     for positions, (_, family), predictor in zip(by_entry, chosen, predictors, strict=True):
-        if isinstance(family, Family) and family.role == "families":
+        if family.role == "families":
             found += [FamilyItem(position, family, predictor) for position in positions]
-        if family.role == "items" or getattr(family, "takes_categories", False):
+        if family.takes_categories:
             categorical += positions
         else:
             named[family.role] += positions
@@ -73,9 +74,9 @@ def assign_families(
     return complete_roles(header.names, named, design), sorted(found, key=lambda own: own.position)
 
 
-def _read_family(given: object) -> AnyFamily:
-    known: dict[str, Any] = _SHORTHANDS | FAMILIES
-    if isinstance(given, AnyFamily):
+def _read_family(given: object) -> Family:
+    known: dict[str, Any] = FAMILIES
+    if isinstance(given, Family):
         return given
     if isinstance(given, str) and given in known:
         if needed := [f.name for f in fields(known[given]) if f.default is MISSING]:
@@ -94,8 +95,8 @@ def _read_family(given: object) -> AnyFamily:
     )
 
 
-def _find_predictor(family: AnyFamily, header: Header) -> int | None:
-    if not isinstance(family, Family) or family.column is None:
+def _find_predictor(family: Family, header: Header) -> int | None:
+    if family.column is None:
         return None
     field, column = family.column_field, family.column
     constant = "If it is the same in all rows, add a column that holds it."
@@ -148,10 +149,10 @@ def arrange_families(
 
 def _check_categories(item: FamilyItem, name: ColumnName) -> None:
     if item.n_categories > MAX_ORDERED_CATEGORIES:
+        kind = "under an effect" if item.effects else item.family.title
         raise ValueError(
-            f"Column {name!r} has {item.n_categories:,} categories, and an item that is "
-            f"{item.family.title} takes at most {MAX_ORDERED_CATEGORIES}. Merge categories, or "
-            "choose another family."
+            f"Column {name!r} has {item.n_categories:,} categories, and an item that is {kind} "
+            f"takes at most {MAX_ORDERED_CATEGORIES}. Merge categories, or choose another family."
         )
 
 

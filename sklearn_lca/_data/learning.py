@@ -7,6 +7,7 @@ import numpy as np
 from .._rows.rows import Rows
 from .checks.inspection import Inspection
 from .containers.table import Table
+from .effects import EffectColumn, add_effects, predictor_positions, read_effects
 from .encoding import learn_codes
 from .groups import learn_groups
 from .header import Header
@@ -26,7 +27,7 @@ from .question_search import QuestionSearch
 from .questions import Question, as_texts, join_questions, name_question
 from .roles import Roles, declared_by_column, find_roles
 from .schema import Options, Schema
-from .structure import Structure, read_structure
+from .structure import COVARIANCE_TYPES, Structure, read_structure
 from .tally import Tally
 
 
@@ -42,8 +43,11 @@ class TableEncoder:
     ) -> None:
         self.header, self.names, self.options = header, [*header.names], options
         self.families = list[FamilyItem]()
+        self.effects = read_effects(options.model_options.effects)
         if roles is None:
             named, given = find_roles(header, options.columns), options.model_options.families
+            if predictors := {p for own in self.effects for p in predictor_positions(own, header)}:
+                named["effects"] = sorted(predictors - {*named["covariates"], *named["group"]})
             roles, self.families = assign_families(given, header, named, options.survey_columns)
         self.roles = roles
         self.declared = declared_by_column(options.categories, header.names, self.roles)
@@ -71,6 +75,7 @@ class TableEncoder:
         self.roles = {
             role: [p for p in own if first.get(p, p) == p] for role, own in self.roles.items()
         }
+        self.families = add_effects(self.effects, self.header, self.roles, self.families)
 
     def joined(self, table: Table) -> Table:
         return join_questions(table, self.questions, self.header.names)
@@ -84,7 +89,7 @@ class TableEncoder:
     def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
         if position in self.roles["items"] or position in self.roles.get("group", ()):
             return tally_labels(table, position, weights)
-        if position in self.roles["covariates"]:
+        if position in self.roles["covariates"] + self.roles.get("effects", []):
             return tally_covariate(table, position, weights, self.declared[position] is not None)
         return tally_numbers(read_numbers(table.select([position]), weights)[:, 0], weights)
 
@@ -109,23 +114,38 @@ class TableEncoder:
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))
         covariate_levels = [levels[position] for position in self.roles["covariates"]]
         learnt = self.header.names, self.roles, categories, covariate_levels, groups
+        self._levels = levels | dict.fromkeys(self.roles.get("group", ()), groups)
         return Schema(self.options, *learnt, questions=self.questions, is_learnt=False)
 
     @property
     def unordered(self) -> list[int]:
         """The items that need an order of their categories, and were given none."""
-        ordinal = (own.position for own in self.families if own.family.takes_categories)
+        ordinal = (
+            own.position
+            for own in self.families
+            if own.family.takes_categories and own.family.role == "families"
+        )
         return [position for position in ordinal if self.declared[position] is None]
 
     def add_structure(self, schema: Schema) -> None:
         levels = dict(zip(schema.roles["items"], schema.categories, strict=True))
-        families = [*map(tuple, arrange_families(self.families, self.names, levels))]
+        items = arrange_families(self.families, self.names, levels)
+        families = [*map(tuple, items)]
         schema.structure = Structure(families=families)
-        roles = schema.model_roles
+        roles, model_options = schema.model_roles, self.options.model_options
         structure = read_structure(
-            self.options.model_options, self.header, roles, [levels[p] for p in roles["items"]]
+            model_options, self.header, roles, [levels[p] for p in roles["items"]]
         )
-        schema.structure = structure._replace(families=families)
+        predictors = sorted({position for own in items for position, _ in own.effects})
+        columns = [tuple(EffectColumn(p, self._levels[p])) for p in predictors]
+        schema.structure = structure._replace(families=families, effect_columns=columns)
+        is_correlated = COVARIANCE_TYPES[structure.covariance_type][0]
+        continuous = schema.roles.get("continuous", [])
+        if is_correlated and len(continuous) > 1 and roles["continuous"] != continuous:
+            raise ValueError(
+                "A continuous item with a direct effect cannot be correlated with others. Use "
+                "covariance_type='diag' or 'tied_diag'; dependent can correlate the other items."
+            )
 
     def read(
         self, table: Table, weights: np.ndarray | None

@@ -185,8 +185,10 @@ def read_design(
     return np.hstack(parts), is_gap
 
 
-def refuse_gaps(is_gap: np.ndarray, names: list[ColumnName], remedy: str) -> None:
-    """In covariates. ``remedy`` says how to impute them."""
+def refuse_gaps(
+    is_gap: np.ndarray, names: list[ColumnName], remedy: str, noun: str = "Covariate"
+) -> None:
+    """In covariates or predictors. ``remedy`` says how to impute them."""
     if not is_gap.any():
         return
     columns, n_rows = np.flatnonzero(is_gap.any(axis=0)), int(is_gap.any(axis=1).sum())
@@ -196,7 +198,7 @@ def refuse_gaps(is_gap: np.ndarray, names: list[ColumnName], remedy: str) -> Non
         for j in columns
     )
     raise ValueError(
-        f"Covariate {listing(found, '; ')}. The likelihood needs them all. Drop the "
+        f"{noun} {listing(found, '; ')}. The likelihood needs them all. Drop the "
         f"{counted(n_rows, 'row')}, which can bias the slopes, or {remedy}"
     )
 

@@ -12,6 +12,9 @@ from .header import Header
 from .survey import Survey
 
 Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
+# Those of the columns that are no items. "predictors" are exposures and trials, and "effects" the
+# predictors of direct effects, in each case unless they have another role.
+OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects"
 
 
 def find_roles(header: Header, columns: Mapping[str, ColumnRefs]) -> Roles:
@@ -30,6 +33,7 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
         groups = {*design["strata"], *design["cluster"]} - {
             *roles["covariates"],
             *roles.get("group", []),
+            *roles.get("effects", []),
         }
         roles["survey"] = [*design["weight"], *sorted(groups), *design["replicate_weights"]]
     taken = Counter(position for positions in roles.values() for position in positions)
@@ -37,7 +41,7 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
         raise ValueError(
             f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
         )
-    others = [role for role in ("covariates", "group", "survey", "predictors") if roles.get(role)]
+    others = [role for role in OTHER_ROLES if roles.get(role)]
     if sum(len(roles[role]) for role in others) == len(names):
         raise ValueError(
             f"{' with '.join(others)} takes every column of X ({len(names)} feature(s)), which "
@@ -104,7 +108,8 @@ def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Rol
     positions = item_positions(parameter, columns, header)
     if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
-            f"{parameter} takes only categorical items without an order; got {quoted(others)}."
+            f"{parameter} takes only categorical items without an order, on which no effect acts; "
+            f"got {quoted(others)}."
         )
     return [roles["items"].index(position) for position in positions]
 
@@ -119,7 +124,7 @@ def declared_by_column(
         levels = declared_categories(categories, [names[position] for position in items])
         return [dict(zip(items, levels, strict=True)).get(p) for p in range(len(names))]
     declared = declared_categories(categories, names)
-    for role in roles.keys() - {"items", "covariates", "group"}:
+    for role in roles.keys() - {"items", "covariates", "group", "effects"}:
         if clash := [names[p] for p in roles[role] if declared[p] is not None]:
             raise ValueError(f"Columns are both {role} and in categories: {quoted(clash)}.")
     return declared

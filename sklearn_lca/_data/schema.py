@@ -9,16 +9,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._model.emissions.base import NumericEmission
-from .._model.emissions.described import FamilyItems
+from .._model.emissions.described import FamilyItems, Term
 from .._model.latent.base import LatentStructure
 from .._model.latent.logit_mixture import LogitMixture
 from .._model.latent.shares import Shares
 from .._model.specification import Specification
 from .._rows.cells import Cells
+from .._rows.patterns import Patterns, Totals
 from .._rows.rows import Rows
 from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, Label, MissingValues, Names
 from .._validation import is_auto
 from .containers.table import Table
+from .effects import EffectColumn
 from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
@@ -76,11 +78,39 @@ class Schema:
 
     @property
     def model_roles(self) -> Roles:
-        """The roles as the model has them, for which ordered items are numeric ones."""
+        """The roles as the model has them, for which any item of a family is a numeric one."""
         if not (positions := [item.position for item in self.family_items]):
             return self.roles
-        items = [position for position in self.roles["items"] if position not in positions]
-        return self.roles | {"items": items, "families": positions}
+        others = {role: [p for p in own if p not in positions] for role, own in self.roles.items()}
+        return others | {"families": positions}
+
+    @property
+    def effect_columns(self) -> list[EffectColumn]:
+        """Rows hold their terms after any exposures and trials."""
+        return [*map(EffectColumn._make, self.structure.effect_columns)]
+
+    @property
+    def effect_spans(self) -> list[slice]:
+        """Where the predictors of the rows have each of those."""
+        first, spans = len(self.predictors), term_spans([own.levels for own in self.effect_columns])
+        return [slice(first + span.start, first + span.stop) for span in spans]
+
+    def centre_effects(self, patterns: Patterns) -> None:
+        """Items keep their own parameters at the training table's means of the terms."""
+        means = patterns.total_of(_sum_predictors)[0] / patterns.total
+        pairs = zip(self.effect_columns, self.effect_spans, strict=True)
+        columns = [tuple(own._replace(centres=means[span].tolist())) for own, span in pairs]
+        self.structure = self.structure._replace(effect_columns=columns)
+
+    def effect_terms(self, item: FamilyItem) -> list[Term]:
+        pairs = zip(self.effect_columns, self.effect_spans, strict=True)
+        found, terms = {own.position: (own, span) for own, span in pairs}, []
+        for position, by_class in item.effects:
+            own, span = found[position]
+            for place, column in enumerate(range(span.start, span.stop)):
+                centre = own.centres[place] if own.centres else 0.0
+                terms.append(Term(column, column - len(self.predictors), centre, by_class))
+        return terms
 
     @cached_property
     def is_nominal(self) -> np.ndarray:
@@ -94,7 +124,8 @@ class Schema:
     @cached_property
     def measured(self) -> list[tuple[Any, int]]:
         """The kind and the position of each numeric item, in the order in which rows hold them."""
-        linear = [(kind, p) for kind in self.options.kinds for p in self.roles.get(kind.role, [])]
+        roles = self.model_roles
+        linear = [(kind, p) for kind in self.options.kinds for p in roles.get(kind.role, [])]
         return [*linear, *((item.kind, item.position) for item in self.family_items)]
 
     @property
@@ -127,8 +158,9 @@ class Schema:
                 predictors = slice(n_predictors, n_predictors := n_predictors + len(own))
             labels = (np.asarray(levels.get(item.position, [])).tolist() for item in own)
             categories = [[*map(str, found)] for found in labels]
+            terms = self.effect_terms(own[0]) if own[0].effects else ()
             yield self.structure.of_family(
-                FamilyItems(own[0].family, columns, names, predictors, categories)
+                FamilyItems(own[0].family, columns, names, predictors, categories, terms)
             )
 
     def compose_with(self, latent: LatentStructure, alpha: float) -> Specification:
@@ -149,7 +181,8 @@ class Schema:
     def no_rows(self) -> Rows:
         codes = np.empty((0, self.cells.n_items), np.int8)
         rows = Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
-        rows.predictors = np.empty((0, len(self.predictors)))
+        ends = [len(self.predictors), *(span.stop for span in self.effect_spans)]
+        rows.predictors = np.empty((0, ends[-1]))
         return rows if self.groups is None else rows.replace(groups=np.empty(0, np.intp))
 
     def view(self, table: Table) -> Table:
@@ -182,6 +215,9 @@ class Schema:
             rows.covariates = self.read_terms(
                 rows, table, weights, (all_rows | rows.has_answer()) & counts
             )
+        if self.structure.effect_columns:
+            terms = self._read_effects(table, weights, (all_rows | rows.has_answer()) & counts)
+            rows.predictors = np.asfortranarray(np.hstack([rows.predictors, terms]))
         if self.groups is not None:
             needed = (all_rows | rows.has_answer()) & counts
             rows.groups = (
@@ -226,12 +262,13 @@ class Schema:
                 emission.values(rows)[~counts] = np.nan
 
     def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
-        """For each covariate and the group, each row's code: -1 for a gap, and -2 if unknown.
+        """For each covariate, predictor and group, each row's code: -1 for a gap, -2 if unknown.
 
         A number has the code 0.
         """
         levels, codes = self.learnt_levels, [np.empty((table.shape[0], 0), int)]
-        for position in self.roles["covariates"] + self.roles.get("group", []):
+        roles = "covariates", "group", "effects"
+        for position in chain(*(self.roles.get(role, []) for role in roles)):
             column, found = table.select([position]), levels[position]
             if found is None:
                 codes.append(-1 * np.isnan(read_numbers(column, weights)))
@@ -242,10 +279,11 @@ class Schema:
     def levels_in(self, rows: Rows) -> np.ndarray:
         """A column for the group and for each covariate that has levels, or only two values."""
         columns = [np.empty((len(rows), 0)) if rows.groups is None else 1.0 * rows.groups[:, None]]
-        for found, span in zip(
-            self.covariate_levels, term_spans(self.covariate_levels), strict=True
-        ):
-            values = rows.covariates[:, span] @ np.arange(1, 1 + span.stop - span.start)
+        designs = [rows.covariates[:, span] for span in term_spans(self.covariate_levels)]
+        designs += [rows.predictors[:, span] for span in self.effect_spans]
+        levels = self.covariate_levels + [own.levels for own in self.effect_columns]
+        for found, design in zip(levels, designs, strict=True):
+            values = design @ np.arange(1, 1 + design.shape[1])
             if found is not None or len(np.unique(values[~np.isnan(values)])) <= 2:
                 columns.append(values[:, None])
         return np.hstack(columns)
@@ -263,6 +301,16 @@ class Schema:
             refuse_gaps(is_gap, covariates.names, self._explain_imputation())
         return np.nan_to_num(design)
 
+    def _read_effects(
+        self, table: Table, weights: np.ndarray | None, needed: np.ndarray
+    ) -> np.ndarray:
+        columns = table.select([own.position for own in self.effect_columns])
+        levels = [own.levels for own in self.effect_columns]
+        design, is_gap = read_design(columns, weights, levels, self.ignores_unknown)
+        if (is_gap := is_gap & needed[:, None]).any():
+            refuse_gaps(is_gap, columns.names, self._explain_imputation(), "Predictor")
+        return np.nan_to_num(design)
+
     def _references(self, role: str) -> list[ColumnName]:
         """How a program names some columns."""
         positions = [p for first in self.roles[role] for p in self.columns_of(first)]
@@ -272,17 +320,23 @@ class Schema:
         name = self.names[position]
         return name if isinstance(name, str | tuple) else position
 
+    def item_name(self, position: int) -> ColumnName:
+        """That of its column, or of its question if it came as indicator columns."""
+        is_joined = any(own.columns[0] == position for own in self.questions)
+        return self.column_names()[position] if is_joined else self.names[position]
+
     def item_references(self) -> list[ColumnName]:
         """How ``dependent`` names the categorical items, and then the continuous ones."""
         names, joined = self.column_names(), {own.columns[0] for own in self.questions}
-        positions = self.model_roles["items"] + self.roles.get("continuous", [])
+        positions = self.model_roles["items"] + self.model_roles.get("continuous", [])
         return [names[p] if p in joined else self._reference(p) for p in positions]
 
     def _explain_imputation(self) -> str:
         options, survey = self.options, self.options.survey
         roles = [*(kind.role for kind in options.kinds), "covariates"]
         columns = {role: self._references(role) for role in roles if self.roles.get(role)}
-        columns["covariates"] += self._references("group") if self.roles.get("group") else []
+        others = (self._references(role) for role in ("group", "effects") if role in self.roles)
+        columns["covariates"] = [*columns.get("covariates", []), *chain(*others)]
         # Matching keeps imputed values on the scale of any family.
         numbers = [
             n
@@ -368,7 +422,8 @@ class Schema:
         """Those of each item, covariate and group, by position; None for a numeric covariate."""
         positions = self.roles["items"] + self.roles["covariates"] + self.roles.get("group", [])
         known = [*self.categories, *self.covariate_levels, self.groups]
-        return dict(zip(positions, known, strict=False))
+        of_effects = {own.position: own.levels for own in self.effect_columns}
+        return of_effects | dict(zip(positions, known, strict=False))
 
     def column_levels(self, feature_names: FeatureNames = None) -> dict[int, np.ndarray | None]:
         """The same as reports show them."""
@@ -401,6 +456,10 @@ class Schema:
         return by_role | {
             "groups": [] if self.groups is None else [*map(str, self.groups.tolist())],
             "references": [*map(repr, self.item_references())],
+            "effect_terms": design_names(
+                [names[own.position] for own in self.effect_columns],
+                [levels[own.position] for own in self.effect_columns],
+            ),
             "covariates": design_names(by_role["covariates"], covariate_levels),
             "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
             "questions": [names[p] for p in levels if p in joined],
@@ -426,6 +485,10 @@ class Schema:
             )
             if missing[p].label(label) is None and missing[p].label(fitted) is not None
         ]
+
+
+def _sum_predictors(patterns: Patterns) -> Totals:
+    return (patterns.weights @ patterns.predictors,)
 
 
 def name_columns(

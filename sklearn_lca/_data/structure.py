@@ -25,7 +25,7 @@ from .._rows.cells import Cells
 from .._validation import check_option, is_auto
 from .header import Header, is_list
 from .restrictions import RestrictionReader
-from .roles import Roles, item_positions
+from .roles import OTHER_ROLES, Roles, item_positions
 
 # Whether the measures are correlated, and whether the classes share their spread.
 COVARIANCE_TYPES = {
@@ -49,6 +49,7 @@ class ModelOptions(NamedTuple):
     transition_covariates: Any = None
     probabilities_init: Any = None
     families: Any = None
+    effects: Any = None
 
 
 class Structure(NamedTuple):
@@ -60,6 +61,7 @@ class Structure(NamedTuple):
     restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
     families: Sequence[tuple[Any, ...]] = ()  # the fields of each ``FamilyItem``
     continuous_sets: Sequence[Sequence[int]] = ()  # by their numbers among the continuous items
+    effect_columns: Sequence[tuple[Any, ...]] = ()  # the fields of each ``EffectColumn``
 
     def all_sets(self, n_items: int) -> list[list[int]]:
         """With the continuous items numbered on from so many categorical ones."""
@@ -195,8 +197,8 @@ def _set_numbers(named: Any, header: Header, columns: list[int]) -> list[int]:
     positions = item_positions("dependent", named, header)
     if others := [header.names[p] for p in positions if p not in columns]:
         raise ValueError(
-            "dependent takes only continuous items, and categorical ones without an order; got "
-            f"{quoted(others)}."
+            "dependent takes only continuous items and categorical ones without an order, on which "
+            f"no effect acts; got {quoted(others)}."
         )
     return [*map(columns.index, positions)]
 
@@ -236,9 +238,7 @@ def _read_free(model_options: ModelOptions, header: Header, roles: Roles) -> lis
         raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
     if invariant is None:
         raise ValueError("invariant must be True, False, or a list of items; got None.")
-    others = {
-        p for role in ("covariates", "group", "survey", "predictors") for p in roles.get(role, [])
-    }
+    others = {position for role in OTHER_ROLES for position in roles.get(role, [])}
     is_false = invariant is False or invariant is np.False_
     named = [] if is_false else header.find("invariant", invariant)
     shared = [header.first_columns.get(position, position) for position in named]

@@ -124,6 +124,12 @@ MODEL_MESSAGES = {
         "simpler covariance_type such as 'tied_diag'.",
         parameters=("covariance_type",),
     ),
+    "separated_effects": Message(
+        ModelWarning,
+        "There is separation in the effects of {places}: in some class, an answer never occurs at "
+        "some values of the predictor. Those slopes grow without bound and mean nothing. Merge "
+        "rare levels, make the effect the same in all classes, or drop it.",
+    ),
     "separation": Message(
         ModelWarning,
         "There is separation: some values of {covariates} rule a class in or out, so the "

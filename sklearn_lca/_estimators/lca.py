@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.constraints import Equal, Fixed
+from .._data.effects import Effect
 from .._data.encoding import declared_categories
 from .._data.given_parameters import read_probabilities, read_weights
 from .._data.header import Header
@@ -79,6 +80,8 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         The distributions of other items: a dict from columns to objects of
         :mod:`sklearn_lca.families`, or to their names, such as "ordinal" or "negative_binomial". A
         single family holds for all items that are not in ``continuous`` or ``counts``.
+    effects : list of Effect, default=None
+        Columns that act on an item directly, with one slope for all classes or one for each.
     dependent : list of tuples of columns, or "auto", default=None
         Sets of items that are related within each class. Categorical ones get a free joint table,
         and continuous ones are correlated. With "auto", a stepwise search finds the sets.
@@ -128,6 +131,9 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     family_parameters_ : dict of dicts of ndarrays
         For each item of another family, by its name, that family's parameters by their names. Each
         has a row for each class. Ordinal items are in ``probabilities_`` too.
+    effects_ : dict of ndarrays of shape (n_components, n_terms)
+        For each item with ``effects``, its slopes. A categorical item has one for each term and
+        each category but its first. Its other parameters hold at the means of the terms.
     intercept_, coef_ : ndarrays of shape (n_components,) and (n_components, n_terms)
         The log-odds of each class against class 0, whose own are zero; only with covariates.
         With groups, ``intercept_`` has a row for each.
@@ -174,6 +180,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
     counts: ColumnRefs = None
     survey: Survey | None = None
     covariance_type = "diag"
+    effects: Sequence[Effect] | None = None
     dependent: Sequence[ColumnRefs] | str | None = None
     group: str | int | None = None
     invariant: bool | ColumnRefs = True
@@ -197,6 +204,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         covariance_type: str = "diag",
         counts: ColumnRefs = None,
         families: Families = None,
+        effects: Sequence[Effect] | None = None,
         dependent: Sequence[ColumnRefs] | str | None = None,
         group: str | int | None = None,
         invariant: bool | ColumnRefs = True,
@@ -222,6 +230,7 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         self.covariance_type = covariance_type
         self.counts = counts
         self.families = families
+        self.effects = effects
         self.dependent = dependent
         self.group = group
         self.invariant = invariant

@@ -26,7 +26,7 @@ from .._progress import progress_bar
 from .._results.diagnostics import explain_fallback, explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
-from .._results.unfit import refuse_single_levels, refuse_unfit
+from .._results.unfit import refuse_idle_predictors, refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
 from .._stats.dependence_search import Step
@@ -110,6 +110,10 @@ class LikelihoodMixture(Mixture):
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
         sample, schema = super()._prepare(X, sample_weight), self._reader.schema
         refuse_single_levels(schema)
+        if schema.effect_columns:
+            schema.centre_effects(sample.patterns)
+            self._keep(schema)
+            refuse_idle_predictors(schema, sample.patterns)
         if any(schema.roles.get(role) for role in ("covariates", "group", "continuous")):
             refuse_unfit(
                 schema.compose().scaled_to(sample.patterns), sample.patterns, schema.label()
@@ -167,8 +171,9 @@ class LikelihoodMixture(Mixture):
         if self.probabilities_init is not None:
             if not self._reader.schema.is_nominal.all():
                 raise ValueError(
-                    "probabilities_init cannot start ordinal items, whose probabilities are not "
-                    "free. Leave it out, and raise n_init if the best fit is not replicated."
+                    "probabilities_init cannot start ordinal items or items with effects, whose "
+                    "probabilities are not free. Leave it out, and raise n_init if the best fit is "
+                    "not replicated."
                 )
             shape = len(theta), cells.n_levels.tolist()
             tables = read_probabilities("probabilities_init", self.probabilities_init, *shape)

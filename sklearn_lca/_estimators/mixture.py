@@ -216,10 +216,10 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         """
         check_is_fitted(self)
         check_integer("n_samples", n_samples)
-        if self._roles["covariates"]:
+        if self._roles["covariates"] or hasattr(self, "effects_"):
             raise ValueError(
-                "A model with covariates says nothing about their distribution, so it cannot draw "
-                "rows. Fit it without covariates."
+                "A model with covariates or effects says nothing about the distribution of those "
+                "columns, so it cannot draw rows. Fit it without covariates and effects."
             )
         check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
         rng = make_rng(self.random_state if random_state is None else random_state)

@@ -63,6 +63,10 @@ COVARIANCE = Parameter(
     "covariance", "real", "Covariances", "covariances_", category_header="other item"
 )
 RATE = Parameter("rate", "positive", "Rates", "rates_", is_profile=True)
+EFFECT = Parameter("effect", "real", "Direct effects", category_header="term")
+INTERCEPT = Parameter(
+    "intercept", "real", "Intercepts of the effects", category_header="category", is_derived=True
+)
 
 CLASS_SHARES = tuple(p.name for p in (WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION))
 COEFFICIENTS = COEFFICIENT.name, TRANSITION_COEFFICIENT.name
@@ -71,7 +75,7 @@ PARAMETERS = {
     p.name: p
     for p in (
         *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION, COEFFICIENT, TRANSITION_COEFFICIENT),
-        *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE),
+        *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE, INTERCEPT, EFFECT),
     )
 }
 

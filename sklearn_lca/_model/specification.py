@@ -24,7 +24,7 @@ from .emissions.categorical import CategoricalEmission
 from .emissions.linear import LinearEmission
 from .latent.base import LatentStructure
 from .latent.shares import Shares
-from .parameters import Estimates, Parameter
+from .parameters import EFFECT, Estimates, Parameter
 from .part import Features, Part
 
 
@@ -111,6 +111,10 @@ class Specification:
     def is_linear(self) -> bool:
         """Whether all its emissions are of the fast kind."""
         return all(isinstance(ungrouped(own), LinearEmission) for own in self.emissions)
+
+    @property
+    def has_effects(self) -> bool:
+        return any(EFFECT in own.parameters for own in self.emissions)
 
     @property
     def is_categorical(self) -> bool:

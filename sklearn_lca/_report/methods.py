@@ -166,12 +166,23 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         )
     if structure.restrictions:
         said.append("Some probabilities were fixed or held equal, as the settings list.")
+    said += _effects(results)
     if names["covariates"]:
         said.append(
             "Covariates predicted the classes through a multinomial logit in the same model "
             "(Dayton and Macready, 1988)."
         )
     return said
+
+
+def _effects(results: MixtureResults) -> list[str]:
+    schema = results.reader.schema
+    names, found = schema.column_names(), []
+    for item in schema.family_items:
+        for position, by_class in item.effects:
+            how = "with a slope for each class" if by_class else "with one slope for all classes"
+            found.append(f"{names[position]!r} on {names[item.position]!r}, {how}")
+    return [f"The model had direct effects: {'; '.join(found)}."] if found else []
 
 
 def _dependence_search(results: MixtureResults) -> list[str]:

@@ -147,7 +147,8 @@ def conclude(
     # The report shows the errors of coefficients and transitions, and no longer has the table.
     work = len(model.occasions) * n_classes**2 * n_parameters
     is_affordable = work <= _ERROR_WORK and n_parameters <= _PANEL_PARAMETERS
-    are_shown = is_affordable if n_waves > 1 else "coefficient" in solution.estimates
+    has_slopes = "coefficient" in solution.estimates or specification.has_effects
+    are_shown = is_affordable if n_waves > 1 else has_slopes
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
         *found, contrasts = errors_and_contrasts(information(), variance=variance)

@@ -15,6 +15,7 @@ from .._model.solution import Solution
 from .._optimize import moves
 from .._optimize.local import Settings
 from .._optimize.model import Model
+from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
@@ -106,6 +107,7 @@ class MoreParameters(Ratio):
     settings: Settings
     patterns: Patterns  # as the general model reads them
     given: Rows  # the same rows as the restricted model reads them
+    columns: np.ndarray  # where those have each item of the general model
 
     @classmethod
     def of(
@@ -115,17 +117,24 @@ class MoreParameters(Ratio):
         settings: Settings,
         patterns: Patterns,
         given: Rows,
+        columns: np.ndarray,
         rng: np.random.Generator,
     ) -> "MoreParameters":
         """The general model comes near the restricted one by being fitted to a table from it."""
-        ratio = cls(restricted, general, settings, patterns, given)
+        ratio = cls(restricted, general, settings, patterns, given, columns)
         ratio.general = refit(general, settings, ratio._draw(rng)[1], REFIT_STARTS, rng)
         return ratio
 
     def observed(self, rng: np.random.Generator) -> float:
         table = self.patterns
-        own = collapse(self.given.with_answers_of(table), table.weights, table.cells)
-        return self._on(own[0], table, rng)
+        rows = self.given.with_answers_from(table, np.argsort(self.columns))
+        return self._on(collapse(rows, table.weights, self._cells)[0], table, rng)
+
+    @property
+    def _cells(self) -> Cells:
+        """Those of the restricted model's rows. In a panel they are those of all waves."""
+        own = self.restricted.specification
+        return own.cells if own.n_waves == 1 else self.patterns.cells
 
     def __call__(self, rng: np.random.Generator) -> float:
         return self._on(*self._draw(rng), rng)
@@ -133,10 +142,12 @@ class MoreParameters(Ratio):
     def _draw(self, rng: np.random.Generator) -> tuple[Patterns, Patterns]:
         """One set of answers, with the covariates of each model."""
         copies = np.arange(len(self.patterns)).repeat(self.patterns.weights.astype(np.intp))
-        rows, cells = self.patterns.take(copies), self.patterns.cells
-        drawn = self.restricted.draw(self.given.take(copies), rng)[0].with_gaps_of(rows)
-        as_general = rows.with_answers_of(drawn)
-        return collapse(drawn, None, cells)[0], collapse(as_general, None, cells)[0]
+        rows, given = self.patterns.take(copies), self.given.take(copies)
+        drawn = self.restricted.draw(given, rng)[0].with_gaps_of(given)
+        as_general = collapse(
+            rows.with_answers_from(drawn, self.columns), None, self.patterns.cells
+        )
+        return collapse(drawn, None, self._cells)[0], as_general[0]
 
     def _on(self, restricted: Patterns, general: Patterns, rng: np.random.Generator) -> float:
         found = []

@@ -1,14 +1,18 @@
 """Refuse, before any fit, a table on which a model cannot be estimated."""
 
+from functools import partial
+
 import numpy as np
 
+from .._data.effects import MAX_TERMS
 from .._data.schema import Schema, name_columns
 from .._diagnostics.diagnostic import advising
 from .._messages import listing, quoted
 from .._model.emissions.correlated import CorrelatedEmission
+from .._model.emissions.described import DescribedEmission
 from .._model.latent.whitening import Whitening
 from .._model.specification import Specification, ungrouped
-from .._rows.patterns import Patterns
+from .._rows.patterns import Patterns, Totals
 from .._types import Names
 
 _ROWS_PER_TERM = 10
@@ -56,6 +60,52 @@ def refuse_unfit(specification: Specification, patterns: Patterns, names: Names)
                     "covariance_type",
                 )
             )
+
+
+def refuse_idle_predictors(schema: Schema, patterns: Patterns) -> None:
+    """Those of direct effects must vary among the rows that answer the item."""
+    names, columns = schema.label(), name_columns(schema.names, None)
+    for own in schema.effect_columns:
+        if own.levels is not None and len(own.levels) < 2:
+            raise ValueError(f"The predictor {columns[own.position]!r} is constant. Drop it.")
+    for item in schema.family_items:
+        is_free = item.position in schema.structure.free
+        if is_free and set(schema.roles["group"]) & {position for position, _ in item.effects}:
+            raise ValueError(
+                f"The group cannot have an effect on {columns[item.position]!r}, whose parameters "
+                "differ by group already. List it in invariant."
+            )
+    for emission in schema.numeric_emissions():
+        if not isinstance(emission, DescribedEmission) or not emission.items.terms:
+            continue
+        terms, items = emission.term_names(names), emission.item_names(names)
+        if len(terms) > MAX_TERMS:
+            raise ValueError(
+                f"The effects on {items[0]!r} have {len(terms):,} terms, and at most {MAX_TERMS} "
+                "are fitted. Use fewer predictors, or merge their levels."
+            )
+        (by_item,) = patterns.sum_blocks(partial(_sum_terms, emission))
+        centres = np.array([term.centre for term in emission.items.terms])
+        for name, sums in zip(items, by_item, strict=True):
+            moments = sums / max(sums[0, 0], 1e-300)
+            covariance = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:])
+            # What is left of a constant is the rounding of its square.
+            varies = covariance.diagonal() > 1e-10 * moments.diagonal()[1:]
+            idle = Whitening(centres, covariance * np.outer(varies, varies)).collinear
+            if len(idle) and sums[0, 0]:
+                raise ValueError(
+                    f"The predictors {quoted(terms[term] for term in idle)} are constant or "
+                    f"collinear in the rows that have {name!r}, so their effects on it are not "
+                    "identified. Drop one; and give a categorical predictor as one column, since "
+                    "it is dummy-coded for you."
+                )
+
+
+def _sum_terms(emission: DescribedEmission, patterns: Patterns) -> Totals:
+    """For each item, the products of a one and the terms, over the rows that have it."""
+    design = np.column_stack([np.ones(len(patterns)), emission.terms(patterns)])
+    weights = emission.answered(patterns).T * patterns.weights
+    return (design.T * weights[:, None] @ design,)
 
 
 def refuse_single_levels(schema: Schema) -> None:

@@ -74,6 +74,16 @@ class Rows:
         codes, numeric = (_reshaped(own, len(self)) for own in (occasions.codes, occasions.numeric))
         return self.replace(codes=codes, numeric=numeric)
 
+    def with_answers_from(self, other: "Rows", columns: np.ndarray) -> "Rows":
+        """From rows that hold the same items elsewhere, since their model has other emissions.
+
+        ``columns`` has the place of each among the other's codes and then its numbers.
+        """
+        answers = np.hstack([np.where(other.codes < 0, np.nan, other.codes), other.numeric])
+        codes, numeric = np.hsplit(answers[:, columns], [self.codes.shape[1]])
+        codes = np.nan_to_num(codes, nan=-1).astype(np.int16, order="F")
+        return self.replace(codes=codes, numeric=np.asfortranarray(numeric))
+
     def with_gaps_of(self, other: "Rows") -> "Rows":
         """In place."""
         self.codes[other.codes < 0] = -1

@@ -30,7 +30,9 @@ def describe_answers(
             continue
         variances.append(patterns.numeric_moments[2][own.columns])
         if VARIANCE in own.parameters:
-            densities += [repr(family)] * own.n_columns
+            densities += [
+                repr(family if family and family.role == "families" else None)
+            ] * own.n_columns
     in_order = np.sort(np.concatenate(counts))
     return sorted(densities), np.append(in_order[in_order > 0], np.sort(np.concatenate(variances)))
 

@@ -23,7 +23,7 @@ def explain_flat(model: Model, n_classes: int) -> str | None:
     ordered = [
         own for own in varying if isinstance(own, FamilyEmission) and own.family.takes_categories
     ]
-    if specification.latent.n_terms or len(ordered) < len(varying):
+    if specification.latent.n_terms or specification.has_effects or len(ordered) < len(varying):
         return None
     if ordered:  # they restrict free probabilities, so they are identified wherever those are
         n_levels = [len(labels) for own in ordered for labels in own.items.categories]

@@ -1,12 +1,14 @@
 """The sections of a report that show a model's estimates."""
 
 import numpy as np
+from scipy import special
 
 from .._messages import counted
 from .._model.latent.transitions import ORIGIN
 from .._model.parameters import (
     CLASS_SHARES,
     COEFFICIENTS,
+    EFFECT,
     PROBABILITY,
     TRANSITION_COEFFICIENT,
     Parameter,
@@ -21,6 +23,7 @@ from .parameters import (
     coefficient_section,
     error_table,
     estimate_table,
+    interval_columns,
     number_format,
 )
 from .report import as_text
@@ -44,8 +47,10 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     overall = Solution(solution.specification.invariant(), solution.estimates)
     in_groups = dict(by_parameter(estimate_table(solution, names)))
     for parameter, rows in by_parameter(estimate_table(overall, names)):
-        if parameter.name not in (*CLASS_SHARES, *COEFFICIENTS):
+        if parameter.name not in (*CLASS_SHARES, *COEFFICIENTS, EFFECT.name):
             sections += _item_sections(model, parameter, rows, in_groups[parameter], names)
+    if solution.specification.has_effects:
+        sections.append(_effect_section(*_errors(model, names), _df(model)))
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
             table, note = _errors(model, names)
@@ -59,7 +64,7 @@ def _by_class(values: np.ndarray) -> Columns:
 
 def _labels(parameter: Parameter, rows: Columns, n_classes: int) -> Columns:
     labels = {"item": rows["item"][::n_classes]}
-    if header := parameter.category_header:
+    if (header := parameter.category_header) and any(rows["category"]):
         key = "category" if parameter.scale == "share" else header.replace(" ", "_")
         labels[key] = rows["category"][::n_classes]
     return labels
@@ -192,6 +197,33 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
         errors = np.full(shape, np.nan), np.full(shape, "")
     limits = wald_limits(model.solution, *errors, 0.95, df)
     return error_table(model.solution, names, *errors, limits), note
+
+
+def _effect_section(errors: Columns, note: str, df: float) -> Section:
+    """A slope that all classes share, or all groups, is shown once."""
+    table = {name: own[errors["parameter"] == EFFECT.name] for name, own in errors.items()}
+    table["term"], classes = table.pop("category"), table.get("class_name", table["class"])
+    with np.errstate(all="ignore"):
+        table["p_value"] = 2 * special.stdtr(df, -np.abs(table["estimate"] / table["std_error"]))
+    labels = {"in_class": classes} | ({"in_group": table["group"]} if "group" in table else {})
+    keys = [*zip(table["item"], table["term"], table["estimate"].tolist(), strict=True)]
+    alike: dict[object, list[int]] = {}
+    for row, key in enumerate(keys):
+        alike.setdefault(key, []).append(row)
+    for name, own in labels.items():
+        table[name] = as_text(
+            "all" if len(set(own[alike[key]])) > 1 else str(label) or "all"
+            for key, label in zip(keys, own, strict=True)
+        )
+    shown = {name: (name.removeprefix("in_"), "") for name in ("item", "term", *labels)}
+    shown |= interval_columns(0.95, "#.4g") | {"p_value": ("p", "p")}
+    notes = [
+        "A slope changes the log-odds of a categorical, ordinal or binomial item, the logarithm of "
+        "a rate, or a mean. These items' other estimates hold at the means of the predictors, and "
+        f"their intercepts at zero. {note}"
+    ]
+    rows = np.array([own[0] for own in alike.values()])
+    return Section(EFFECT.heading, notes, "effects", table, shown, grouped=True, rows=rows)
 
 
 def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:

@@ -73,8 +73,8 @@ _LEGEND = {
     "design_effect": SURVEY_CRITERIA,
 }
 BIC_BY_DEFAULT = (
-    "The entropy criterion has no thresholds for the families of these items, so BIC takes its "
-    "place as the default."
+    "The entropy criterion has no thresholds for the families or effects of these items, so BIC "
+    "takes its place as the default."
 )
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (

@@ -1,6 +1,7 @@
 """Inference from fitted models and from completed tables."""
 
 from ._comparison import compare
+from ._effects import effect_tests
 from ._errors import standard_errors
 from ._likelihood_ratio import bootstrap_lrt, vlmr_test
 from ._outcomes import three_step_outcomes
@@ -11,6 +12,7 @@ from ._predictors import three_step_predictors
 __all__ = [
     "bootstrap_lrt",
     "compare",
+    "effect_tests",
     "pool",
     "pool_fits",
     "pool_test",

@@ -21,6 +21,8 @@ from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ._nesting import (
     count_restrictions,
+    match_items,
+    require_effects_nested,
     require_nested,
     require_same_rows,
     require_structure_nested,
@@ -109,9 +111,13 @@ def compare(
             raise ValueError(
                 f"Both models must be fitted to the same data. For the {name} one, {other}"
             )
-    pattern_of = require_same_rows(*samples)
+    require_effects_nested(small, large)
+    columns = match_items(small, large)
+    pattern_of = require_same_rows(
+        samples[0], samples[1], columns, len(small.reader.schema.predictors)
+    )
     require_nested(small, large, *samples)
-    require_structure_nested(small, large)
+    require_structure_nested(small, large, columns)
     patterns = samples[1].patterns
     gain = large.solution.log_likelihood - small.solution.log_likelihood
     if gain < -_ROUNDING * patterns.total:
@@ -138,7 +144,7 @@ def compare(
         given = samples[0].patterns.take(pattern_of)
         seed = draw_seed(random_state)
         rng, solutions = own_stream(seed), (small.solution, large.solution)
-        replicate = MoreParameters.of(*solutions, large.settings, patterns, given, rng)
+        replicate = MoreParameters.of(*solutions, large.settings, patterns, given, columns, rng)
         compared = replicate.observed(rng)
         replicates = bootstrap(replicate, n_bootstrap, seed, n_jobs, verbose)
         result = BootstrapComparison(ratio, df, float(tail_share(replicates, compared)), 1.0)

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.schema import Schema
 from .._messages import quoted
 from .._model.latent.markov import MarkovChain
+from .._model.specification import Specification
 from .._results.mixture import MixtureResults
 from .._rows.patterns import Patterns
+from .._types import ColumnName
 
 
 def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> int:
@@ -22,8 +25,7 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
     first, second = (model.reader.schema for model in (restricted, general))
     if _wave_columns(restricted) != _wave_columns(general):
         raise _not_nested("they do not have the same waves")
-    kinds = [([kind for kind, _ in own.measured], own.cells.n_items) for own in (first, second)]
-    if kinds[0] != kinds[1]:
+    if _kinds(first) != _kinds(second):
         raise ValueError(
             "The models do not have the same items of the same kinds, so they are fitted to "
             "different data or are not nested. Leave a covariate or group out of the restricted "
@@ -46,28 +48,57 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
 def _wave_columns(model: MixtureResults) -> tuple[int, list[int]]:
     """The number of waves, and which of the answers go to each."""
     schema, n_waves = model.reader.schema, model.solution.specification.n_waves
-    positions = schema.roles["items"] + [position for _, position in schema.measured]
-    return n_waves, np.argsort(positions).tolist() if n_waves > 1 else []
+    return n_waves, np.argsort(_positions(schema)).tolist() if n_waves > 1 else []
 
 
-def _margins(patterns: Patterns) -> np.ndarray:
+def _positions(schema: Schema) -> list[int]:
+    """Those of the items in the table, in the order in which rows hold them."""
+    return schema.model_roles["items"] + [position for _, position in schema.measured]
+
+
+def _kinds(schema: Schema) -> list[object]:
+    """The family of each item, in the order of the table."""
+    kinds: dict[int, object] = {p: role for role, own in schema.roles.items() for p in own}
+    for item in schema.family_items:
+        role, plain = item.family.role, item._replace(effects=())
+        kinds[item.position] = plain.kind if role == "families" else role
+    return [kinds[position] for position in sorted(_positions(schema))]
+
+
+def match_items(restricted: MixtureResults, general: MixtureResults) -> np.ndarray:
+    """Where the rows of the restricted model hold each item of the general one."""
+    schemas = restricted.reader.schema, general.reader.schema
+    if (n_waves := general.solution.specification.n_waves) > 1:
+        return np.arange(len(general.solution.specification.dependent_sets) * n_waves)
+    first, second = (np.argsort(_positions(own)) for own in schemas)
+    return first[np.argsort(second)]
+
+
+def _margins(patterns: Patterns, n_given: int) -> np.ndarray:
+    """The first ``n_given`` predictors are exposures and trials."""
     counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
-    return np.concatenate(
-        [counts, np.sort(patterns.numeric_moments[2]), patterns.weights @ patterns.predictors]
-    )
+    given = np.sort(patterns.weights @ patterns.predictors[:, :n_given])
+    return np.concatenate([counts, np.sort(patterns.numeric_moments[2]), given])
 
 
-def require_same_rows(restricted: Sample, general: Sample) -> np.ndarray:
+def require_same_rows(
+    restricted: Sample, general: Sample, columns: np.ndarray, n_given: int
+) -> np.ndarray:
     """Return the restricted model's pattern for each of the general one's."""
+    small, large = restricted.patterns, general.patterns
+    if small.codes.shape[1] > large.codes.shape[1]:  # an effect moves an item among the numbers
+        rows = small.replace(codes=np.empty((len(small), large.codes.shape[1])))
+        rows = rows.with_answers_from(small, columns)
+        small = Patterns(rows, small.weights, large.cells, large.cell_rank)
     pairs = [
         (restricted.weights, general.weights),
-        (_margins(restricted.patterns), _margins(general.patterns)),
+        (_margins(small, n_given), _margins(large, n_given)),
     ]
     first, second = restricted.patterns.survey, general.patterns.survey
     if first and second:
         probe = np.random.default_rng(0).standard_normal((len(general.weights), 1))
-        rows = (probe[own.pattern_of_row >= 0] for own in (restricted, general))
-        pairs.append((first.variance.of(next(rows)), second.variance.of(next(rows))))
+        probes = (probe[own.pattern_of_row >= 0] for own in (restricted, general))
+        pairs.append((first.variance.of(next(probes)), second.variance.of(next(probes))))
     is_same = all(a.shape == b.shape and np.allclose(a, b, 1e-9, 0) for a, b in pairs)
     if not is_same or bool(first) != bool(second):
         raise ValueError(
@@ -93,23 +124,54 @@ def _not_nested(what: str) -> ValueError:
     return ValueError(f"The models are not nested: {what}. Compare them by BIC.")
 
 
-def require_structure_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+def require_effects_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    small, large = (_effects(model.reader.schema) for model in (restricted, general))
+    for (item, predictor), by_class in small.items():
+        if large.get((item, predictor), -1) < by_class:
+            what = "an effect by class" if (item, predictor) in large else "an effect"
+            raise _not_nested(f"only the restricted one has {what} of {predictor!r} on {item!r}")
+
+
+def _effects(schema: Schema) -> dict[tuple[ColumnName, ColumnName], bool]:
+    return {
+        (schema.names[item.position], schema.names[position]): by_class
+        for item in schema.family_items
+        for position, by_class in item.effects
+    }
+
+
+def _by_item(specification: Specification, attribute: str) -> np.ndarray:
+    """What each item's emission has under that name, or False."""
+    found = ((getattr(own, attribute, False), own.n_columns) for own in specification.emissions)
+    return np.concatenate([np.broadcast_to(*own) for own in found])
+
+
+def _constraints(model: MixtureResults) -> set[tuple[frozenset[object], float | None]]:
+    names, cells = model.names(), model.solution.specification.cells
+    return {
+        (frozenset((k, names["items"][cells.item[c]], cells.code[c]) for k, c in members), value)
+        for members, value in model.reader.schema.structure.restrictions
+    }
+
+
+def require_structure_nested(
+    restricted: MixtureResults, general: MixtureResults, columns: np.ndarray
+) -> None:
     small, large = (model.solution.specification for model in (restricted, general))
-    if (
-        (small.dependent_sets[:, None] == small.dependent_sets)
-        > (large.dependent_sets[:, None] == large.dependent_sets)
-    ).any():
+    columns = columns[: len(large.dependent_sets)]  # of one wave
+    sets = small.dependent_sets[columns]
+    if ((sets[:, None] == sets) > (large.dependent_sets[:, None] == large.dependent_sets)).any():
         raise _not_nested("only the restricted one lets some items depend on each other")
-    for own, other in zip(small.emissions, large.emissions, strict=True):
-        if other.is_tied > own.is_tied:
-            raise _not_nested("only the general one ties the spread of the classes")
-        is_free, is_free_too = (
-            getattr(emission, "is_free", np.False_) for emission in (own, other)
+    if (_by_item(large, "is_tied") > _by_item(small, "is_tied")[columns]).any():
+        raise _not_nested("only the general one ties the spread of the classes")
+    if (_by_item(small, "is_free")[columns] > _by_item(large, "is_free")).any():
+        raise _not_nested(
+            f"only the restricted one lets some items differ between {small.structure}"
         )
-        if (is_free > is_free_too).any():
-            raise _not_nested(
-                f"only the restricted one lets some items differ between {own.structure}"
-            )
+    if small.cells.n_items != large.cells.n_items:
+        if not _constraints(general) <= _constraints(restricted):
+            raise _not_nested("the general one has constraints that the restricted one lacks")
+        return
     # Parameters that obey no more than the restricted model's constraints must obey the others.
     theta = np.random.default_rng(0).uniform(
         1, 2, (restricted.solution.n_classes, small.categorical.width)
@@ -137,7 +199,7 @@ def require_nested(
         fitted = other[:, all_] @ np.linalg.lstsq(other[:, all_], own[:, some], rcond=None)[0]
         if lacked := terms[some][np.abs(own[:, some] - fitted).max(axis=0) > 1e-5].tolist():
             raise _not_nested(f"only the restricted one has {quoted(dict.fromkeys(lacked))}")
-    if small.patterns.cells.size != large.patterns.cells.size:
+    if len({sum(map(len, own.reader.schema.categories)) for own in (restricted, general)}) > 1:
         raise ValueError(
             "The models list different categories, and one that nobody chose cannot be tested. "
             "Give both the same."

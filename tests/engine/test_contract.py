@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_lca import Equal, Fixed, LatentClassAnalysis, families
+from sklearn_lca import Effect, Equal, Fixed, LatentClassAnalysis, families
 from sklearn_lca._kernels.dense import one_hot
 from sklearn_lca._model.emissions.family import FAMILIES
 from sklearn_lca._model.latent.transitions import Transitions
@@ -31,9 +31,13 @@ OWN = ["y", "z"]
 
 
 def each_family():
+    """Each is tried alone, unless a fast emission would fit it, and with direct effects."""
+    effects = [Effect(OWN, "dose", by_class=True), Effect(OWN, "arm")]
     for name, kind in FAMILIES.items():
         family = kind(**{kind.column_field: "given"} if kind.column_field else {})
-        yield name, {"families": dict.fromkeys(OWN, family)}
+        if family.role == "families":
+            yield name, {"families": dict.fromkeys(OWN, family)}
+        yield f"{name} with effects", {"families": dict.fromkeys(OWN, family), "effects": effects}
 
 
 EMISSIONS = {
@@ -55,6 +59,13 @@ STRUCTURES = {
     "groups": ({"covariates": ["age"], "group": "site", "invariant": ["a", "b", "c", "d"]}, None),
     "Markov chain": ({"covariates": ["age"]}, [[0], [], [0]]),
 }
+# Effects are the same code for every family, so two families stand for all under most structures.
+CASES = [
+    (emission, structure)
+    for emission in EMISSIONS
+    for structure in STRUCTURES
+    if "effects" not in emission or structure == "shares" or emission.startswith(("cat", "normal"))
+]
 
 
 @cache
@@ -67,6 +78,7 @@ def make_table():
     table[OWN] = rng.binomial(4, chances)
     table = (1.0 * table).mask(rng.random(table.shape) < 0.1)
     table["x"] = np.where(table["a"].isna(), np.nan, np.random.default_rng(1).normal(is_high))
+    table[["dose", "arm"]] = np.random.default_rng(2).integers([3, 0], [6, 2], (N_ROWS, 2))
     return table.assign(
         age=age, site=rng.integers(2, size=N_ROWS), given=rng.integers(4, 7, N_ROWS)
     )
@@ -87,6 +99,7 @@ def fitted(emission, structure):
         table = table.assign(**{name: valid_values(family, table[name].to_numpy())})
     has_column = any(own.column for own in (estimator.families or {}).values())
     others = {"age": estimator.covariates, "site": estimator.group, "given": has_column}
+    others |= dict.fromkeys(["dose", "arm"], estimator.effects)
     others["x"] = "x" in (estimator.continuous or ())
     table = table.drop(columns=[name for name, is_used in others.items() if not is_used])
     sample, schema = estimator._prepare(table, None), estimator._reader.schema
@@ -108,7 +121,7 @@ def fitted(emission, structure):
     )
 
 
-@pytest.fixture(params=[(e, s) for e in EMISSIONS for s in STRUCTURES], ids=", ".join)
+@pytest.fixture(params=CASES, ids=", ".join)
 def case(request):
     return fitted(*request.param)
 
@@ -122,7 +135,7 @@ def test_every_emission_and_structure_is_covered():
         ]
         return {*own}.union(*map(kinds, own))
 
-    parts = [p for e in EMISSIONS for s in STRUCTURES for p in fitted(e, s)[0].specification.parts]
+    parts = [p for own in CASES for p in fitted(*own)[0].specification.parts]
     covered = {type(own) for part in parts for own in (part, ungrouped(part))}
     assert {kind for kind in kinds(Part) if not kind.__abstractmethods__} == covered
 
@@ -130,7 +143,7 @@ def test_every_emission_and_structure_is_covered():
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_family_keeps_its_precision_near_its_bounds(name):
     """A fit to data that lie on a bound would otherwise climb on rounding errors."""
-    family, given = EMISSIONS[name]["families"]["y"], np.full(5, 4.0)
+    family, given = EMISSIONS[f"{name} with effects"]["families"]["y"], np.full(5, 4.0)
     y = valid_values(family, np.arange(5.0))
     start = {key: np.array([own] * 5) for key, own in family.initialize(y, given, 5).items()}
     assert np.isfinite(family.log_prob(start, y, given)).all()

@@ -186,6 +186,15 @@ class Emission(Part):
     def on_boundary(self, theta: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
         """The coordinates that lie at a bound. A count below ``least`` is taken for zero."""
 
+    def locations(self) -> dict[int, np.ndarray]:
+        """For each item that could have a direct effect, the coordinates on which it would act."""
+        return {}
+
+    def location_scores(self, theta: np.ndarray, rows: Rows) -> dict[int, np.ndarray]:
+        """For those items, the scores in a direct effect's linear predictor."""
+        scores = self.row_scores(theta, rows)
+        return {item: scores[..., own] for item, own in self.locations().items()}
+
     def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
         """Why an estimate has no standard error; empty if it has one."""
         return np.where(on_boundary, "boundary", "")

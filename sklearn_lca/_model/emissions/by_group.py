@@ -262,6 +262,15 @@ class ByGroup(Emission):
             self.stacked(gradients)[which, group] = own
         return gradients
 
+    def location_scores(self, theta: np.ndarray, rows: Rows) -> dict[int, np.ndarray]:
+        locations = self.inner.locations().items()
+        scores = {item: np.zeros((len(rows), len(theta), len(own))) for item, own in locations}
+        for group, which in split_rows(self._copy_of(rows)):
+            found = self.inner.location_scores(self.stacked(theta)[group], rows.take(which))
+            for item, own in found.items():
+                scores[item][which] = own
+        return scores
+
     def implied(self, theta: np.ndarray) -> np.ndarray:
         return np.hstack([*map(self.inner.implied, self.stacked(theta))])
 

@@ -134,6 +134,10 @@ class CategoricalEmission(LinearEmission):
             codes < 0, estimates["probability"][:, cells], codes == self.cells.code[cells]
         )
 
+    def locations(self) -> dict[int, np.ndarray]:
+        is_alone = np.bincount(self.dependent_sets)[self.dependent_sets] == 1
+        return {j: np.flatnonzero(self.owner == j)[1:] for j in np.flatnonzero(is_alone).tolist()}
+
     def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         is_observed = (rows.codes >= 0)[:, None, self.cells.item]
         return self.filled(theta, rows) - is_observed * theta

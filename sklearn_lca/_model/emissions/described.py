@@ -10,13 +10,23 @@ from ..._messages import counted
 from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows
 from ..._types import Names
-from ..parameters import VARIANCE, Estimates, Parameter
+from ..parameters import EFFECT, INTERCEPT, VARIANCE, Estimates, Parameter
 from .base import NumericEmission
 from .distinct_values import DistinctValues
 from .family import Family, Params
 from .links import Links
+from .regression_values import RegressionValues
 
 ATTRIBUTE = "family_parameters_"
+
+
+class Term(NamedTuple):
+    """One column of the design of a direct effect."""
+
+    column: int  # among the predictors of the rows
+    number: int  # among the names of "effect_terms"
+    centre: float  # where the item has its own parameters
+    by_class: bool
 
 
 class FamilyItems(NamedTuple):
@@ -27,6 +37,7 @@ class FamilyItems(NamedTuple):
     names: slice  # among those of all items that have a family
     predictors: slice | None  # with a column for each item, if the family names one
     categories: Sequence[Sequence[str]]  # of each item; all have as many
+    terms: Sequence[Term] = ()  # of the direct effects, which all of them have
 
 
 class DescribedEmission(NumericEmission):
@@ -39,8 +50,23 @@ class DescribedEmission(NumericEmission):
         self.items, self.family, self.parameters = items, items.family, items.family.parameters
         self.title = f"items that are {self.family.title}"
         self.is_tied = is_tied and VARIANCE in self.parameters
-        self._sizes = {n: len(own) for n, own in self.family.labels(items.categories[0]).items()}
-        self._links = Links(self.family, self._sizes, self.is_tied)
+        sizes = {n: len(own) for n, own in self.family.labels(items.categories[0]).items()}
+        self._links = Links(self.family, sizes, self.is_tied, [t.by_class for t in items.terms])
+        self._centres = np.array([term.centre for term in items.terms])
+        if items.terms:
+            self.parameters, self.title = (*self.parameters, INTERCEPT, EFFECT), "direct effects"
+        labels = self._labels(items.categories[0], [""] * len(items.terms))
+        self._sizes = {name: len(own) for name, own in labels.items()}
+
+    def _labels(self, categories: Sequence[str], terms: list[str]) -> dict[str, list[str]]:
+        """For each parameter that is a vector, those of its entries."""
+        labels = self.family.labels(categories)
+        if not terms:
+            return labels
+        entries = labels.get(next(iter(self._links.spans)), [""])  # those of the location
+        if len(entries) > 1:
+            terms = [f"{term}, for {entry}" for term in terms for entry in entries]
+        return labels | {INTERCEPT.name: entries, EFFECT.name: terms}
 
     def key(self, parameter: Parameter) -> str:
         """Other emissions may have a parameter of the same name."""
@@ -49,8 +75,12 @@ class DescribedEmission(NumericEmission):
     def item_names(self, names: Names) -> list[str]:
         return names[self.role][self.items.names]
 
+    def term_names(self, names: Names) -> list[str]:
+        return [names["effect_terms"][term.number] for term in self.items.terms]
+
     def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]:
-        labels = [self.family.labels(own).get(parameter, [""]) for own in self.items.categories]
+        terms = self.term_names(names)
+        labels = [self._labels(own, terms).get(parameter, [""]) for own in self.items.categories]
         pairs = zip(self.item_names(names), labels, strict=True)
         return [name for name, own in pairs for _ in own], [
             label for own in labels for label in own
@@ -107,6 +137,10 @@ class DescribedEmission(NumericEmission):
         span = self.items.predictors
         return np.ones((len(rows), self.n_columns)) if span is None else rows.predictors[:, span]
 
+    def terms(self, rows: Rows) -> np.ndarray:
+        """Those of the direct effects, centred."""
+        return rows.predictors[:, [term.column for term in self.items.terms]] - self._centres
+
     def check(self, rows: Rows, names: Sequence[object]) -> None:
         family = self.family
         for name, y, given in zip(names, self.values(rows).T, self.given(rows).T, strict=True):
@@ -130,6 +164,10 @@ class DescribedEmission(NumericEmission):
                     )
                 )
 
+    def locations(self) -> dict[int, np.ndarray]:
+        links = self._links
+        return {j: j * links.width + np.arange(links.location.stop) for j in range(self.n_columns)}
+
     def explain_doubts(self, patterns: Patterns, names: Names) -> Iterator[str]:
         by_item = zip(*patterns.total_of(self._extremes_of_items)[0], strict=True)
         for name, parts in zip(self.item_names(names), by_item, strict=True):
@@ -146,9 +184,9 @@ class DescribedEmission(NumericEmission):
     def _distinct(
         self, rows: Rows, is_used: np.ndarray, groups: np.ndarray | None = None
     ) -> DistinctValues:
-        return DistinctValues(
-            np.where(is_used, self.values(rows), np.nan), self.given(rows), groups
-        )
+        kind = RegressionValues if self.items.terms else DistinctValues
+        y = np.where(is_used, self.values(rows), np.nan)
+        return kind(y, self.given(rows), self.terms(rows), groups)
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         values, is_used = self._values(estimates)
@@ -159,7 +197,7 @@ class DescribedEmission(NumericEmission):
     ) -> None:
         values, is_used = self._values(estimates)
         for j, given in enumerate(self.given(rows).T):
-            params = self._links.to_params(values[classes, j])
+            params = self._links.params_at(values[classes, j], self.terms(rows))
             self.values(rows)[:, j] = (
                 self.family.sample(params, given, rng) if is_used[j] else np.nan
             )
@@ -167,7 +205,8 @@ class DescribedEmission(NumericEmission):
     def means(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         values, is_used = self._values(estimates)
         given = self.given(rows) if self.items.predictors else np.ones((1, self.n_columns))
-        return is_used * self.family.mean(self._links.to_params(values[:, None]), given)
+        params = self._links.params_at(values[:, None], self.terms(rows)[:, None])
+        return is_used * self.family.mean(params, given)
 
 
 def _extremes(y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

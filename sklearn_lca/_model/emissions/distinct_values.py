@@ -16,19 +16,22 @@ N_TEMPORARIES = 8  # arrays that a family's gradient makes, which together shoul
 
 
 class DistinctValues:
-    """The distinct combinations of an item, its value and its given column among some rows.
+    """The distinct combinations of an item, its value, given column and terms among some rows.
 
     With known groups, each group's copy of an item counts as an item. ``values`` always means the
     parameters as ``Links`` has them, with the shape ``(n_classes, n_items, size)``.
     """
 
-    def __init__(self, y: np.ndarray, given: np.ndarray, groups: np.ndarray | None) -> None:
+    def __init__(
+        self, y: np.ndarray, given: np.ndarray, terms: np.ndarray, groups: np.ndarray | None
+    ) -> None:
         rows, columns = np.nonzero(~np.isnan(y))
         items = columns if groups is None else groups[rows] * y.shape[1] + columns
-        keys = given[rows, columns], y[rows, columns], items
+        keys = *terms[rows].T, given[rows, columns], y[rows, columns], items
         order = np.lexsort(keys)
         is_new = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
-        self.given, self.y, self.items = (key[order[is_new]] for key in keys)
+        self.given, self.y, self.items = (key[order[is_new]] for key in keys[-3:])
+        self.terms = terms[rows[order[is_new]]]
         self.rows, self.numbers = rows[order], is_new.cumsum() - 1  # of each answer
         entries = np.ones(len(rows)), (self.rows, self.numbers)
         self._indicators = sparse.csr_array(entries, (len(y), len(self.y)))

@@ -30,7 +30,7 @@ class Family(ABC):
     keep their precision there.
     """
 
-    parameters: ClassVar[tuple[Parameter, ...]]  # the one that says most about a class comes first
+    parameters: ClassVar[tuple[Parameter, ...]]  # a direct effect acts on the first free one
     column_field: ClassVar[str] = ""  # its field that may name a column, such as "exposure"
     takes_categories: ClassVar[bool] = False  # if so, y numbers ordered categories from 0
     overdispersion_remedy: ClassVar[str] = ""  # if it has a ``variance``

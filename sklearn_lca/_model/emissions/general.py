@@ -8,23 +8,28 @@ in the EM gradient algorithm of Lange (1995).
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from ..._diagnostics.diagnostic import diagnostic
 from ..._kernels.dense import block_diagonal
+from ..._messages import listing
 from ..._rows.patterns import Patterns, Totals
 from ..._rows.rows import Rows
-from ..parameters import Estimates
+from ..parameters import INTERCEPT, Estimates
 from ..part import Diagnosis
 from .categorical import PROBABILITY_FLOOR
 from .described import DescribedEmission, FamilyItems
 from .dispersion import explain_overdispersion
 from .distinct_values import NUDGE, FamilyTerms
 from .family import Params
+from .separation import separated_terms
 
 _N_TYPICAL = 500  # values of an item, from which its starts are made
 _WIDEST_START, _NARROWEST_START = 1.2, 0.3  # in coordinates; the second is not for the first one
+_SLOPE_START = 0.7  # the same, for a slope
 _INSIDE = 0.01  # how far a start keeps from a bound
 
 
@@ -51,7 +56,9 @@ class FamilyEmission(DescribedEmission):
         half = _N_TYPICAL // 2
         starts = [self._initialize(y[own], given[own]) for own in np.s_[:, :half, half:]]
         steepest = self._steepest(starts[0], y, given)
-        self._links = links = self._links.scaled(starts[0], steepest, means, variances)
+        squares = patterns.total_of(self._sum_terms)[0] / patterns.total
+        spreads = np.sqrt(np.where(squares > 0, squares, 1))
+        self._links = links = self._links.scaled(starts[0], steepest, means, variances, spreads)
         theta = links.to_theta(np.array(starts))
         theta = np.where(self.is_positive, np.maximum(theta, _INSIDE), theta)
         self.normalise(theta[:, None])
@@ -59,7 +66,11 @@ class FamilyEmission(DescribedEmission):
         # Random starts differ about as much as the item's lower and upper halves do.
         lower, upper = links.coordinates(theta[1:])
         least = np.where(np.arange(links.size) > 0, _NARROWEST_START, _INSIDE)
+        least[links.effects] = _SLOPE_START
         self._spread = np.clip(np.abs(upper - lower) / 2, least, _WIDEST_START) * ~links.is_shared
+
+    def _sum_terms(self, patterns: Patterns) -> Totals:
+        return (patterns.weights @ self.terms(patterns) ** 2,)
 
     def _typical_values(self, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
         """Evenly spaced values of each item from low to high, with their given columns."""
@@ -103,6 +114,7 @@ class FamilyEmission(DescribedEmission):
             self._is_used.tobytes(),
             n_groups,
             str(self.items.predictors),
+            *self.items.terms,
         )
         if key not in kept:
             kept[key] = self._distinct(rows, self._is_used, groups)
@@ -159,16 +171,15 @@ class FamilyEmission(DescribedEmission):
         halves[...] = self._links.moved(halves, np.stack([noise, -noise], axis=1))
 
     def signature(self, theta: np.ndarray) -> np.ndarray:
-        """The standardised means, and a class's other bounded parameters on a scale up to one."""
+        """The standardised means, and a class's other parameters on a scale up to one."""
         links, (origins, spreads) = self._links, self._moments
         means = self.family.mean(
             links.to_params(links.to_values(theta)), self.typical_given.mean(0)
         )
-        is_other = ~(links.is_real | links.is_shared) & (np.arange(links.size) > 0)
-        others = np.abs(links.by_item(theta)[..., np.flatnonzero(is_other)])
-        found = np.concatenate(
-            [((means - origins) / spreads)[..., None], others / (1 + others)], -1
-        )
+        is_other = ~links.is_shared & (np.arange(links.size) > 0)
+        others = links.by_item(theta)[..., np.flatnonzero(is_other)]
+        others = np.where(links.is_real[is_other], np.tanh(others), others / (1 + np.abs(others)))
+        found = np.concatenate([((means - origins) / spreads)[..., None], others], axis=-1)
         return (found * self._is_used[:, None]).reshape(*theta.shape[:-1], -1)
 
     def parameters_by_column(self, n_classes: int) -> np.ndarray:
@@ -176,6 +187,8 @@ class FamilyEmission(DescribedEmission):
 
     def _all_params(self, values: np.ndarray) -> Params:
         params = self._links.to_params(values)
+        if self.items.terms:
+            params[INTERCEPT.name] = self._links.predict(values, -self._centres)
         return params | self.family.derive(params)
 
     def to_estimates(self, theta: np.ndarray) -> Estimates:
@@ -231,17 +244,23 @@ class FamilyEmission(DescribedEmission):
         is_class_held = is_held[..., ~links.is_shared].all(axis=-1)  # which decides what is derived
         for span in links.increasing:
             is_held[..., span] = np.logical_and.accumulate(is_held[..., span], axis=-1)
-        by_parameter = [
-            is_class_held.repeat(width // self.n_columns, axis=1)
-            if p.is_derived
-            else is_held[..., links.spans[p.name]].reshape(n_classes, width)
-            for p, width in zip(self.parameters, self.parameter_widths, strict=True)
-        ]
+        by_parameter = []
+        for p, width in zip(self.parameters, self.parameter_widths, strict=True):
+            if p == INTERCEPT:
+                own = is_held[..., links.location]
+            elif p.is_derived:
+                own = np.repeat(np.expand_dims(is_class_held, -1), width // self.n_columns, -1)
+                if links.location.stop == own.shape[-1] - 1:  # log-odds against the first entry
+                    own[..., 1:] |= is_held[..., links.location]
+            else:
+                own = is_held[..., links.spans[p.name]]
+            by_parameter.append(own.reshape(n_classes, width))
         is_bounded, n_answers = np.hstack(by_parameter), self._derivatives(statistics)[0]
         is_unseen = is_bounded & (n_answers < least)[:, self.owner_of_estimates]
         return np.select([is_unseen, is_bounded], ["unidentified", "boundary"], "")
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
+        yield from self._diagnose_separation(found)
         if not self.family.overdispersion_remedy:
             return
         by_class = enumerate(self._links.to_values(found.theta))
@@ -254,9 +273,33 @@ class FamilyEmission(DescribedEmission):
             squares / variances, errors, names, self.family.title, remedy
         )
 
+    def _diagnose_separation(self, found: Diagnosis) -> Iterator[str]:
+        links, terms = self._links, self.term_names(found.names)
+        if not terms:
+            return
+        by_class = enumerate(found.theta)
+        sums = np.array([found.expected(partial(self._products, own))[k] for k, own in by_class])
+        by_item = sums.reshape(len(sums), self.n_columns, links.size, -1).swapaxes(0, 1)
+        places = [
+            f"{terms[term]!r} on {name!r}"
+            for name, own in compress(
+                zip(self.item_names(found.names), by_item, strict=True), self._is_used
+            )
+            for term in separated_terms(own / found.patterns.unit, links)
+        ]
+        if places:
+            yield diagnostic("separated_effects", places=listing(places))
+
+    def _products(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
+        """Of one class: those of each item's scores with each other."""
+        scores = self._links.by_item(self.row_scores(theta[None], rows)[:, 0])
+        scores = scores[..., : self._links.size]
+        return (scores[..., None] * scores[..., None, :]).reshape(len(rows), -1)
+
     def _squares(self, values: np.ndarray, rows: Rows) -> np.ndarray:
         """Of one class: the squared residuals, their expectations, and roughly their variances."""
-        params, given = self._links.to_params(values[None]), self.given(rows)
+        params = self._links.params_at(values[None], self.terms(rows)[:, None])
+        given = self.given(rows)
         variances = self.family.variance(params, given)
         squares = (self.values(rows) - self.family.mean(params, given)) ** 2
         is_known = np.tile(self.answered(rows) & self._is_used, 3)

@@ -23,6 +23,7 @@ class CollapsibleFamilyEmission(FamilyEmission):
 
     def fit_scaling(self, patterns: Patterns) -> None:
         self._normal = NormalEmission(self.columns, self.is_tied)
+        self._normal.n_slopes = sum(term.by_class for term in self.items.terms)
         self._normal.fit_scaling(patterns)
         self._mean, self._variance = (self._links.spans[p.name].start for p in (MEAN, VARIANCE))
         super().fit_scaling(patterns)
@@ -87,6 +88,7 @@ class CollapsibleFamilyEmission(FamilyEmission):
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         names = {self._normal.role: self.item_names(found.names)}
-        return self._normal.diagnose(
+        yield from super().diagnose(found)
+        yield from self._normal.diagnose(
             found._replace(theta=self._as_normal(found.theta), names=names)
         )

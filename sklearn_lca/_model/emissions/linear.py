@@ -92,3 +92,7 @@ class LinearNumericEmission(NumericEmission, LinearEmission):
         for column in range(self.n_columns):
             values = self.quantiles(estimates, column, uniforms()).reshape(-1, 1)
             yield np.nan_to_num(self.log_density(estimates, column, values)).T
+
+    def locations(self) -> dict[int, np.ndarray]:
+        is_alone = np.bincount(self.dependent_sets)[self.dependent_sets] == 1
+        return {j: np.array([j]) for j in np.flatnonzero(is_alone).tolist()}

@@ -4,28 +4,42 @@ The free parameters of an item form one vector of *values*. Steps are taken in i
 which are the logarithm of a positive value, the logit of a share, and a real value in a fitting
 unit. An increasing vector is held as its positive increments. In ``theta`` a share has a second
 column for its complement, so that it can reach one as well as zero.
+
+The slopes of any direct effects come last, term by term. They act on the coordinates of the first
+parameter, the *location*.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy import special
 
-from ..parameters import MEAN, VARIANCE
+from ..parameters import EFFECT, MEAN, VARIANCE
 from .categorical import PROBABILITY_FLOOR, floored_log
 from .family import Family, Params
 
 # A step of one in a real coordinate changes no log-probability by much more than this.
 _LARGEST_CHANGE = 2.0
+_LARGEST_LOG = 100.0  # of a rate, whose square must not overflow
 
 
 class Links:
     """For items of one family. Its arrays have an axis for the items, before that of the values."""
 
-    def __init__(self, family: Family, sizes: Mapping[str, int], is_tied: bool) -> None:
-        """``sizes`` has the length of each parameter that is a vector."""
+    def __init__(
+        self, family: Family, sizes: Mapping[str, int], is_tied: bool, by_class: Sequence[bool] = ()
+    ) -> None:
+        """``sizes`` has the length of each parameter that is a vector.
+
+        ``by_class`` says for each term of the direct effects whether each class has its own slope.
+        """
         free = [p for p in family.parameters if not p.is_derived]
+        self.location, self.n_terms = slice(0, sizes.get(free[0].name, 1)), len(by_class)
+        if by_class:
+            self._without_slopes = Links(family, sizes, is_tied)
+            free, sizes = [*free, EFFECT], {**sizes, EFFECT.name: self.n_terms * self.location.stop}
         lengths = [sizes.get(p.name, 1) for p in free]
         ends = pairwise(accumulate(lengths, initial=0))
         self.spans = {p.name: slice(*own) for p, own in zip(free, ends, strict=True)}
@@ -38,6 +52,8 @@ class Links:
         self.is_shared = np.repeat(
             [p.is_shared or (is_tied and p == VARIANCE) for p in free], lengths
         )
+        self.effects = self.spans.get(EFFECT.name, slice(self.size, self.size))
+        self.is_shared[self.effects] = ~np.array(by_class, bool).repeat(self.location.stop)
         # For each column of an item's theta, the value that it serves.
         self.owner = np.append(np.arange(self.size), np.flatnonzero(self.is_share))
         self.width = len(self.owner)
@@ -49,7 +65,12 @@ class Links:
         self.units: np.ndarray = np.ones((1, self.size))
 
     def scaled(
-        self, typical: np.ndarray, steepest: np.ndarray, means: np.ndarray, variances: np.ndarray
+        self,
+        typical: np.ndarray,
+        steepest: np.ndarray,
+        means: np.ndarray,
+        variances: np.ndarray,
+        term_spreads: np.ndarray,
     ) -> "Links":
         """A copy with units that suit the items, which have these means and variances.
 
@@ -67,7 +88,51 @@ class Links:
             twin.units[:, self.spans[MEAN.name]] = np.sqrt(variances)[:, None]
         if VARIANCE.name in self.spans:
             twin.units[:, self.spans[VARIANCE.name]] = variances[:, None]
+        by_term = twin.location_units[:, None] / term_spreads[:, None]
+        twin.units[:, self.effects] = by_term.reshape(len(typical), -1)
         return twin
+
+    @property
+    def location_units(self) -> np.ndarray:
+        """The change of the linear predictor for a step of one in each coordinate of a location."""
+        return np.where(self.is_real, self.units, 1)[:, self.location]
+
+    def without_slopes(self, item: int | None = None) -> "Links":
+        """For the values that ``at_terms`` gives, in the units of one item if it is given."""
+        twin = copy(self._without_slopes)
+        if item is not None:
+            twin.units = self.units[item, : twin.size]
+        return twin
+
+    def link(self, values: np.ndarray) -> np.ndarray:
+        """The location as a linear predictor."""
+        own = values[..., self.location]
+        return own if self.is_real[0] else special.logit(own) if self.is_share[0] else np.log(own)
+
+    def predict(self, values: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """The linear predictor at some centred terms. The other axes of both are broadcast."""
+        predictor, slopes = self.link(values), values[..., self.effects]
+        for term, own in enumerate(np.split(slopes, self.n_terms, axis=-1)):
+            predictor = predictor + own * terms[..., term, None]
+        return predictor
+
+    def at_terms(self, values: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """The values without the slopes, and with the location that those give it."""
+        location = self.predict(values, terms)
+        if self.is_share[0]:
+            location = special.expit(location).clip(PROBABILITY_FLOOR, 1 - PROBABILITY_FLOOR)
+        elif not self.is_real[0]:
+            location = np.exp(location.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        moved = np.empty((*location.shape[:-1], self.effects.start))
+        moved[..., self.location] = location
+        moved[..., self.location.stop :] = values[..., self.location.stop : self.effects.start]
+        return moved
+
+    def params_at(self, values: np.ndarray, terms: np.ndarray) -> Params:
+        """The family's own parameters for some rows."""
+        if not self.n_terms:
+            return self.to_params(values)
+        return self._without_slopes.to_params(self.at_terms(values, terms))
 
     def repeated(self, n_groups: int) -> "Links":
         """For a copy of the items in each known group."""
@@ -102,8 +167,11 @@ class Links:
         }
 
     def join(self, by_name: Params) -> np.ndarray:
-        """Put parameters, or the derivatives in them, side by side."""
-        found = [by_name[n] if n in self._vectors else by_name[n][..., None] for n in self.spans]
+        """Put parameters, or the derivatives in them, side by side. Slopes are zero if absent."""
+        names = [name for name in self.spans if name != EFFECT.name or name in by_name]
+        found = [by_name[n] if n in self._vectors else by_name[n][..., None] for n in names]
+        if len(names) < len(self.spans):
+            found.append(np.zeros((*found[0].shape[:-1], self.size - self.effects.start)))
         return np.concatenate(found, axis=-1, dtype=float)
 
     def from_params(self, params: Params) -> np.ndarray:

@@ -31,6 +31,7 @@ class NormalEmission(LinearNumericEmission):
     role, title = "continuous", "continuous items"
     parameters: tuple[Parameter, ...] = MEAN, VARIANCE
     can_collapse = True
+    n_slopes = 0  # of a class's own regression, each of which lets it pass through one more row
 
     def __init__(self, columns: slice, is_tied: bool = False) -> None:
         super().__init__(columns)
@@ -264,7 +265,7 @@ class NormalEmission(LinearNumericEmission):
         return (self._moments(theta)[1] <= self.floor * (1 + 1e-6)) & self._varies
 
     def _is_small(self, sizes: Sizes) -> np.ndarray:
-        return sizes[..., :1] * self._rows_per_weight < _SPIKE_ROWS
+        return sizes[..., :1] * self._rows_per_weight < _SPIKE_ROWS + self.n_slopes
 
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         """The variances that have shrunk onto one heaped value, or onto a few rows."""

@@ -133,6 +133,10 @@ class PoissonEmission(LinearNumericEmission):
         slopes = self.values(rows)[:, None] / np.maximum(theta, PROBABILITY_FLOOR) - self._scale
         return np.nan_to_num(slopes)
 
+    def location_scores(self, theta: np.ndarray, rows: Rows) -> dict[int, np.ndarray]:
+        """An effect acts on the logarithm of the rate."""
+        return {j: own * theta[:, [j]] for j, own in super().location_scores(theta, rows).items()}
+
     def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> np.ndarray:
         return np.diag(self._sums(statistics)[1] / np.maximum(theta, PROBABILITY_FLOOR) ** 2)
 
