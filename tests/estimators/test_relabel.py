@@ -91,7 +91,8 @@ def test_it_is_the_same_model_under_other_numbers(case):
 def test_reported_errors_are_those_against_the_new_reference(case):
     model, X = case
     twin = model.relabel(ORDER, NAMES)
-    fresh, report = pd.DataFrame(inference.standard_errors(twin, X)), twin.summary()
+    fresh = pd.DataFrame(inference.standard_errors(twin, X, intervals="wald"))
+    report = twin.summary()
     assert fresh["class_name"].tolist() == [NAMES[k] for k in fresh["class"]]
     kinds = {"coefficients", "transition_coefficients"} & report.tables.keys()
     for key in kinds:

@@ -184,7 +184,7 @@ def test_a_grid_compares_families_of_the_same_answers():
         LatentClassAnalysis(n_init=4), [1, 2, 3], param_grid=grid, criterion="bic", random_state=0
     )
     assert selector.fit(table).best_params_ == {"families": "ordinal", "n_components": 2}
-    search = GridSearchCV(clone(MODEL), {"n_components": [2, 3]}, cv=2).fit(make_table()[0])
+    search = GridSearchCV(clone(MODEL), {"n_components": [1, 2]}, cv=2).fit(make_table()[0])
     assert search.best_params_ == {"n_components": 2}
 
 

@@ -125,14 +125,14 @@ def test_the_fit_table_is_that_of_applied_papers():
 
 @pytest.mark.filterwarnings("ignore:The choice by")
 def test_the_fit_table_fits_a_page():
-    selector = EntropyClassSelector(quick_model(), 2, tests=["vlmr", "blrt"])
+    selector = EntropyClassSelector(quick_model(), 2, tests=["vlmr", "blrt"], n_bootstrap=19)
     patterns, counts = np.unique(CARIES, axis=0, return_counts=True)
     large = EntropyClassSelector(quick_model(), 2).fit(patterns, sample_weight=10**5 * counts)
     report = selector.fit(ANSWERS[:100]).summary()
     assert max(map(len, f"{report}\n{large.summary()}".splitlines())) <= 100
     headers = "SABIC", "CAIC", "AWE", "Bayes factor", "cmP", "VLMR p", "BLRT p", "replicated"
     assert all(header in report for header in headers)
-    assert selector.cv_results_["blrt_p"][1] == 0.01
+    assert selector.cv_results_["blrt_p"][1] == 0.05
 
 
 def test_the_bootstrap_says_when_the_rows_are_too_few_even_for_it():

@@ -82,7 +82,9 @@ def test_predictors_maximise_the_corrected_likelihood(rows):
         (three_step_outcomes, "covariate"),
     ],
 )
-def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant):
+def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant, monkeypatch):
+    # This check for weak classes only warns, and would take most of the time.
+    monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
     rows = X.fillna(0).assign(z=TABLE["group"] == "b", old=TABLE["age"] > 52).to_numpy(float)
     rows = rows[:, [0, 1, 2, 3, *[4] * (variant == "covariate"), 5]]
     if variant == "gaps":
