@@ -21,6 +21,7 @@ from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
 from ._kernels.threads import Threads
 from ._messages import quoted, warn_all
+from ._model.solution import Solution
 from ._model.specification import ungrouped
 from ._optimize.em import Runs
 from ._optimize.local import Settings
@@ -28,6 +29,7 @@ from ._optimize.memetic import RunAll
 from ._optimize.model import Model
 from ._pipelines import apply_leading_steps, final_step, leading_steps, thaw
 from ._results.mixture import MixtureResults
+from ._rows.patterns import Patterns
 from ._types import ColumnName, FeatureNames, Label, Names, TableLike, Weights
 from ._validation import is_auto
 
@@ -122,6 +124,26 @@ def read_training(
 
 def results_of(estimator: BaseEstimator) -> MixtureResults:
     return results_for(estimator, None)[0]
+
+
+def cluster_profiles(
+    model: Clusterer, X: TableLike | None, weights: Weights, feature_names: FeatureNames
+) -> tuple[Solution, Names]:
+    """What the members of each cluster answered, in the form of a mixture."""
+    names = model._reader.schema.label(feature_names) | {"classes": model.class_names_.tolist()}
+    return model._profiles(X, weights), names
+
+
+def assigned_rows(
+    model: Mixture | Clusterer, X: TableLike, weights: Weights
+) -> tuple[Patterns, np.ndarray]:
+    """The distinct occasions of a table, and the class that each is assigned to."""
+    patterns = model._reader.sample(X, weights).patterns
+    if isinstance(model, Clusterer):
+        return patterns, model._assign(patterns)
+    solution = model._results.solution
+    occasions = patterns.occasions(solution.specification.n_waves)
+    return occasions, solution.posteriors(patterns)[0].argmax(axis=1)
 
 
 def centres_of(estimator: BaseEstimator) -> dict[tuple[str, str, str], np.ndarray]:

@@ -1,18 +1,21 @@
 """Read outcomes and predictors, which come beside the table that a model was fitted to."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
 
-from .._types import ColumnLike, Label, MissingValues, TableLike
+from .._types import ColumnLike, ColumnName, Label, MissingValues, TableLike
 from .checks.inspection import Inspection
 from .containers.table import Table
 from .encoding import apply_codes, learn_codes
 from .indicators import count_overlaps, find_questions
+from .labels import refuse_strangers
 from .numbers import (
     MAX_COVARIATE_LEVELS,
     design_names,
+    design_owners,
     learn_covariate,
     read_design,
     read_numbers,
@@ -27,13 +30,28 @@ class Outcome(NamedTuple):
     values: np.ndarray  # the number, or an indicator of each category; NaN for a gap
 
 
+def open_beside(
+    tables: Mapping[str, ColumnLike | TableLike], n_rows: int, missing_values: MissingValues
+) -> list[Table]:
+    """Open tables by what their columns are called. A dict of codes may name those of any."""
+    opened = [_open(given, noun, n_rows) for noun, given in tables.items()]
+    if isinstance(missing_values, Mapping):
+        names = [name for table in opened for name in table.names]
+        refuse_strangers("missing_values", missing_values, names)
+    found = []
+    for noun, table in zip(tables, opened, strict=True):
+        codes = missing_values
+        if isinstance(missing_values, Mapping):
+            codes = {name: own for name, own in missing_values.items() if name in table.names}
+        found.append(table.with_missing(codes))
+        found[-1].names = [*_name_columns(table.names, noun)]
+    return found
+
+
 def read_outcomes(
-    given: ColumnLike | TableLike,
-    weights: np.ndarray,
-    missing_values: MissingValues,
-    categorical: bool,
+    table: Table, weights: np.ndarray, categorical: bool
 ) -> tuple[list[Outcome], list[Warning]]:
-    table, names = _open(given, "outcome", len(weights), missing_values)
+    names = [*map(str, table.names)]
     inspection = Inspection(has_categories=False)
     undeclared: list[list[Label] | None] = [None] * len(names)
     if categorical:
@@ -59,20 +77,18 @@ def read_outcomes(
 
 
 def read_predictors(
-    given: ColumnLike | TableLike, weights: np.ndarray, missing_values: MissingValues
+    table: Table, weights: np.ndarray, noun: str
 ) -> tuple[np.ndarray, list[str], list[str], list[Warning]]:
     """Return the design with NaN for gaps, its terms, the predictor of each, and warnings."""
-    table = _join_indicators(_open(given, "predictor", len(weights), missing_values)[0], weights)
+    table = _join_indicators(table, weights)
     names = [*map(str, table.names)]
     inspection = Inspection(has_categories=False)
     levels = _learn_levels(table, weights, inspection)
-    owners = []
     for name, found in zip(names, levels, strict=True):
         if found is not None and len(found) < 2:
-            raise ValueError(f"Predictor {name!r} is constant, so it has no coefficient.")
-        owners += [name] * len(design_names([name], [found]))
+            raise ValueError(f"{noun.title()} {name!r} is constant, so it has no coefficient.")
     design = read_design(table, weights, levels)[0]
-    return design, design_names(names, levels), owners, inspection.warnings()
+    return design, design_names(names, levels), design_owners(names, levels), inspection.warnings()
 
 
 def _join_indicators(table: Table, weights: np.ndarray) -> Table:
@@ -95,9 +111,7 @@ def _learn_levels(
     ]
 
 
-def _open(
-    given: Any, kind: str, n_rows: int, missing_values: MissingValues
-) -> tuple[Table, list[str]]:
+def _open(given: Any, kind: str, n_rows: int) -> Table:
     if isinstance(given, str):
         raise ValueError(f"The {kind}s must be the columns themselves, not names; got {given!r}.")
     if hasattr(given, "__dask_graph__"):
@@ -110,11 +124,13 @@ def _open(
         np.ndim(cells := np.array(given, object) if isinstance(given, list | tuple) else given) == 1
     ):
         given = np.asarray(cells)[:, None]
-    table = Table(given).with_missing(missing_values)
+    table = Table(given)
     if table.shape[0] != n_rows:
         raise ValueError(f"X has {n_rows:,} rows, but the {kind}s have {table.shape[0]:,}.")
-    names = [name if isinstance(name, str) else f"{kind} {name}" for name in table.names]
-    if len(names) == 1 and table.names[0] in (0, "", None):
-        names = [kind]
-    table.names = [*names]
-    return table, names
+    return table
+
+
+def _name_columns(names: list[ColumnName], noun: str) -> list[str]:
+    if len(names) == 1 and names[0] in (0, "", None):
+        return [noun]
+    return [name if isinstance(name, str) else f"{noun} {name}" for name in names]

@@ -215,3 +215,9 @@ def design_names(names: Sequence[ColumnName], levels: list[np.ndarray | None]) -
     for name, found in zip(names, levels, strict=True):
         terms += [str(name)] if found is None else [f"{name}={x}" for x in found[1:].tolist()]
     return terms
+
+
+def design_owners(names: Sequence[str], levels: list[np.ndarray | None]) -> list[str]:
+    """The column behind each of those."""
+    pairs = zip(names, levels, strict=True)
+    return [name for name, found in pairs for _ in design_names([name], [found])]

@@ -26,7 +26,7 @@ from .groups import read_groups
 from .header import name_as_text
 from .item_families import FamilyItem
 from .labels import label_array, missing_by_column
-from .numbers import design_names, read_design, read_numbers, refuse_gaps, term_spans
+from .numbers import design_names, design_owners, read_design, read_numbers, refuse_gaps, term_spans
 from .questions import (
     Question,
     as_indicators,
@@ -379,8 +379,8 @@ class Schema:
         ]
         return "\n    ".join([f"impute them and pool the fits of this model.{note}", *lines])
 
-    def decode(self, rows: Rows) -> np.ndarray:
-        """The rows as the user's table would have them."""
+    def decode(self, rows: Rows, given: dict[int, Any] | None = None) -> np.ndarray:
+        """The rows as the user's table would have them, with any ``given`` codes and labels."""
         positions, levels_of = self.model_roles["items"], self.learnt_levels
         columns: dict[int, Any] = {
             p: (own, levels_of[p]) for p, own in zip(positions, rows.codes.T, strict=True)
@@ -395,10 +395,11 @@ class Schema:
             numbers[cast(int, item.predictor)] = own
         if self.groups is not None:
             columns[self.roles["group"][0]] = rows.groups, self.groups
-        for own in self.questions:
+        for own in (own for own in self.questions if own.columns[0] in columns):
             codes, levels = columns[own.columns[0]]
             marks = np.where(codes < 0, -1, as_indicators(own, levels, codes))
             columns |= {p: (m, np.arange(2)) for p, m in zip(own.columns, marks, strict=True)}
+        columns |= {p: own for p, own in (given or {}).items() if p not in numbers}
         all_codes = np.array([codes for codes, _ in columns.values()], int).reshape(-1, len(rows)).T
         categories = [levels for _, levels in columns.values()]
         numeric = np.array([*numbers.values()]).reshape(-1, len(rows)).T
@@ -461,6 +462,7 @@ class Schema:
                 [levels[own.position] for own in self.effect_columns],
             ),
             "covariates": design_names(by_role["covariates"], covariate_levels),
+            "covariate_owners": design_owners(by_role["covariates"], covariate_levels),
             "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
             "questions": [names[p] for p in levels if p in joined],
             "gap_columns": [

@@ -77,7 +77,7 @@ INFERENCE_MESSAGES = {
     ),
     "missing_predictors": Message(
         DataWarning,
-        "{lost} a predictor, and the third step leaves such rows out.",
+        "{lost} a {noun}, and the third step leaves such rows out.",
     ),
     "no_degrees_of_freedom": Message(
         ModelWarning,
@@ -92,6 +92,12 @@ INFERENCE_MESSAGES = {
     "other_table": Message(
         DataWarning,
         "{other} The degrees of freedom and p-values assume that they are.",
+    ),
+    "outcome_separation": Message(
+        ModelWarning,
+        "The slopes of outcome {name!r} on {terms} have no finite estimate, because some value of "
+        "the outcome hardly occurs at some of their values. They get no standard errors. Merge "
+        "rare levels, or let the classes share these slopes.",
     ),
     "parameters_not_estimates": Message(
         ModelWarning,

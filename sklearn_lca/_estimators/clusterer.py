@@ -15,6 +15,7 @@ from .._data.sample import Sample
 from .._diagnostics.diagnostic import make_warning
 from .._kernels.threads import single_threaded_blas, use_threads
 from .._kmodes.centres import Alternation, Prices, fit_sharpness, row_costs
+from .._kmodes.profiles import describe_members
 from .._kmodes.seeding import SEEDINGS
 from .._kmodes.swaps import (
     MAX_ROUNDS,
@@ -25,6 +26,7 @@ from .._kmodes.swaps import (
     number_by_size,
 )
 from .._messages import counted
+from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.local import Settings
 from .._optimize.model import Model
@@ -107,7 +109,10 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
 
     def predict(self, X: TableLike) -> np.ndarray:
         """Return the cheapest cluster of each row; in a tie, the largest."""
-        costs = self._costs(self._reader.rows_to_label(X, "with the largest cluster"))
+        return self._assign(self._reader.rows_to_label(X, "with the largest cluster"))
+
+    def _assign(self, rows: Rows) -> np.ndarray:
+        costs = self._costs(rows)
         if self._fit_numbers is None:
             return first_minimum(costs)
         by_size = np.argsort(self._fit_numbers)
@@ -154,6 +159,19 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
             found, self._sample_summary, names, self._model_warnings(), is_weighted
         )
         return report.with_classes(self._class_names)
+
+    def _profiles(self, X: TableLike | None, sample_weight: Weights) -> Solution:
+        """What the members of each cluster answered: in X, or else in the training table."""
+        reader, estimates = self._reader, self._clusters
+        if X is not None:
+            patterns = reader.sample(X, sample_weight).patterns
+            estimates = describe_members(patterns, self._assign(patterns), len(self._centres))
+        elif "probability" not in estimates:
+            raise ValueError(
+                "An earlier release stored this model without the answers of its clusters. Pass "
+                "X, the table that it was fitted to."
+            )
+        return Solution(reader.schema.compose(), estimates)
 
     def _reorder(self, order: np.ndarray) -> None:
         self._centres, self.cluster_centers_ = self._centres[order], self.cluster_centers_[order]
@@ -253,7 +271,7 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         self._clusters = {
             "size": np.bincount(labels, patterns.weights, len(centres)),
             "cost": np.bincount(labels, least, len(centres)),
-        }
+        } | describe_members(patterns, labels, len(centres))
         weights = self._prices(1.0).items
         n_answers = float(weights[patterns.cells.item] @ patterns.cell_counts)
         n_misses = self.inertia_

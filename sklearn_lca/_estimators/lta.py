@@ -187,14 +187,14 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return np.array([f"{k}_wave{w + 1}" for w in range(waves) for k in classes], object)
 
     def sample(
-        self, n_samples: int = 1, random_state: Seed = None
+        self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw people with all their answers; also return their classes, as (n_samples, n_waves).
 
         The arguments are those of ``LatentClassAnalysis.sample``.
         """
-        X, classes = super().sample(n_samples, random_state)
-        return X, classes.reshape(n_samples, -1)
+        drawn, classes = super().sample(n_samples, random_state, X=X)
+        return drawn, classes.reshape(len(drawn), -1)
 
     def _posteriors(self, rows: Rows) -> np.ndarray:
         return super()._posteriors(rows).reshape(len(rows), *self.wave_weights_.shape)

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_array
+from .._data.given_rows import read_given
 from .._data.sample import Sample
 from .._data.schema import Schema
 from .._diagnostics.diagnostic import make_warning
@@ -195,7 +196,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         return self._results.criteria(X, sample_weight)["bic"]
 
     def sample(
-        self, n_samples: int = 1, random_state: Seed = None
+        self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw complete rows from the model.
 
@@ -205,25 +206,45 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
             How many rows to draw.
         random_state : int, RandomState or Generator, default=None
             By default, that of the estimator.
+        X : table, default=None
+            The covariates, groups, predictors and exposures for which to draw, with a row for each
+            new row. Other columns are ignored. A model with covariates or effects needs it.
 
         Returns
         -------
         X : ndarray of shape (n_samples, n_columns)
-            The answers, in the labels of ``categories_``; and any groups, in their fitted shares.
-            Any exposures and trials are drawn from those of the training table.
+            The columns of the training table, but for those of a survey's design. Answers are in
+            the labels of ``categories_``. Without a given ``X``, groups are drawn in their fitted
+            shares, and exposures and trials from those of the training table.
         classes : ndarray of shape (n_samples,)
             The class that each row was drawn from.
         """
         check_is_fitted(self)
+        if hasattr(n_samples, "shape") and np.ndim(n_samples):
+            raise ValueError("n_samples must be a number. Pass a table as sample(X=table).")
         check_integer("n_samples", n_samples)
+        rng = make_rng(self.random_state if random_state is None else random_state)
+        schema = self._reader.schema
+        if X is None:
+            given, columns = self._draw_given(schema, n_samples, rng), None
+        else:
+            given, columns = read_given(schema, X)
+            if n_samples not in (1, len(given)):
+                raise ValueError(
+                    f"One row is drawn for each of the {len(given):,} rows of X, so leave "
+                    f"n_samples={n_samples} out. To draw more, repeat the rows of X."
+                )
+        rows, classes = self._solution(schema).draw(given, rng)
+        return schema.decode(rows, columns), classes
+
+    def _draw_given(self, schema: Schema, n_samples: int, rng: np.random.Generator) -> Rows:
         if self._roles["covariates"] or hasattr(self, "effects_"):
             raise ValueError(
                 "A model with covariates or effects says nothing about the distribution of those "
-                "columns, so it cannot draw rows. Fit it without covariates and effects."
+                "columns, so it cannot draw rows by itself. Give their values, as in "
+                "sample(X=table)."
             )
         check_entries(n_samples * self.n_features_in_, f"n_samples={n_samples}", "Draw in batches")
-        rng = make_rng(self.random_state if random_state is None else random_state)
-        schema = self._reader.schema
         given = blank_rows(n_samples)
         if schema.groups is not None:
             given.groups = rng.choice(len(schema.groups), n_samples, p=self.group_shares_)
@@ -234,5 +255,4 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
                 for c, own in zip(columns, self._typical_predictors.T, strict=True)
             }
             given.predictors = np.column_stack([drawn[column] for column in columns])
-        rows, classes = self._solution(schema).draw(given, rng)
-        return schema.decode(rows), classes
+        return given

@@ -34,8 +34,8 @@ from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._stats.entropy import pattern_entropy
 from .._tables.mixture import item_names, pooled_report
-from .._tables.parameters import parameter_labels, pooled_table, without_reference
-from .._tables.report import Report
+from .._tables.parameters import parameter_labels, pooled_table, with_p_values, without_reference
+from .._tables.report import Report, ResultTable
 from .._types import (
     Categories,
     ColumnRefs,
@@ -114,7 +114,8 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     pooled_ : dict of ndarrays
         A row for each parameter: ``parameter``, ``class``, ``item``, ``category``,
         ``estimate``, ``std_error``, the 95% interval from ``lower`` to ``upper``, ``df``, and
-        ``fmi``, the fraction of missing information.
+        ``fmi``, the fraction of missing information. Means, covariances and coefficients have a
+        ``p_value``. It prints as a table, and has ``to_html``, ``to_markdown`` and ``to_latex``.
     entropies_ : ndarray of shape (n_imputations,)
         The pattern entropy of the model estimated from each completed table.
     log_likelihood_ : float
@@ -152,7 +153,6 @@ class MultipleImputationLCA(LazyOutput, Mixture):
 
     _numeric_kinds, _imputes_covariates = (NormalEmission, PoissonEmission), True
     em_model_: LatentClassAnalysis
-    pooled_: Columns
     _class_numbers: np.ndarray  # of the chain's classes
     _states: Any
 
@@ -240,6 +240,17 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         results = self._results
         report = pooled_report(results, results.names(feature_names), self._model_warnings())
         return report.with_classes(self._class_names)
+
+    @property
+    def pooled_(self) -> ResultTable:
+        """The pooled estimates, as a table. The model stores its columns as a plain dict."""
+        if "pooled_" not in vars(self):
+            raise AttributeError("pooled_ exists only once the model is fitted.")
+        return with_p_values(vars(self)["pooled_"])
+
+    @pooled_.setter
+    def pooled_(self, columns: Columns) -> None:
+        self.__dict__.update(pooled_=columns)
 
     @property
     def _results(self) -> MixtureResults:
@@ -483,7 +494,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         flags = np.full(n_rows.shape, "")
         table = pooled_table(solution, schema.label(), pooled, flags, 0.95)
         self.pooled_, self._logits = (
-            {name: table[name] for name in table if name not in ("flag", "interval")},
+            {name: table[name] for name in table if name not in ("flag", "interval", "p_value")},
             {},
         )
         if n_terms:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._messages import show_fields
 from .._stats.tails import f_tail
 
 _AS_INFINITE = 1e12  # degrees of freedom
@@ -52,9 +51,6 @@ class JointTest(NamedTuple):
     df1: int
     df2: float
     p_value: float
-
-    def __repr__(self) -> str:
-        return show_fields(self)
 
 
 def joint_test(estimates: np.ndarray, covariances: np.ndarray, complete_df: float) -> JointTest:

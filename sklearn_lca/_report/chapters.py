@@ -32,6 +32,7 @@ from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
 from ..metrics import classification_diagnostics
 from ..plotting import ProfileDisplay, ScreeDisplay, SelectionDisplay, TransitionDisplay
+from .further import Further
 from .methods import method_sections
 from .parts import MOST_DRAWN, Chapter, Figure, noting
 from .residuals import residual_chapter
@@ -86,10 +87,10 @@ class Analysis:
             note for own in whole.sections if own.key == "warnings" for note in own.notes
         ]
 
-    def chapters(self) -> dict[str, Chapter]:
+    def chapters(self, further: Further) -> dict[str, Chapter]:
         found = {"Sample": self._sample(), "Warnings": [], "Fit": self._fit()}
         if self.results is None:
-            found["Clusters"] = [*self._from_summary("clusters", "modes", "means")]
+            found["Clusters"] = self._clusters()
         else:
             found["Classes"] = self._classes()
             found["Classification"] = self._classification()
@@ -97,9 +98,10 @@ class Analysis:
                 *residual_chapter(self.model, self.X, self.weights, self.names, self.sample),
                 *self._from_summary("residuals"),
             ]
-        found["Methods"] = [
-            *method_sections(self.estimator, self.reporter, self.model, self.intervals)
-        ]
+        found |= further.chapters
+        self.warnings += further.warnings
+        models = self.estimator, self.reporter, self.model
+        found["Methods"] = [*method_sections(*models, self.intervals, further.methods)]
         found["Warnings"] = self._warnings()
         return {heading: parts for heading, parts in found.items() if parts}
 
@@ -136,6 +138,14 @@ class Analysis:
         heading = self.summary.heading
         parts += [replace(own, heading=heading) for own in self._from_summary("fit")]
         return parts + self._from_summary("dependence_search")
+
+    def _clusters(self) -> Chapter:
+        parts: Chapter = [*self._from_summary("clusters", "modes", "means")]
+        if self.model.n_features_in_ <= MOST_DRAWN:
+            arguments = self.model, self.X, self.weights
+            draw = partial(ProfileDisplay.from_estimator, *arguments, feature_names=self.names)
+            parts.insert(1, Figure("What the members of each cluster answered.", draw))
+        return parts
 
     def _errors(self) -> Columns:
         results = self.results

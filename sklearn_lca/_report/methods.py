@@ -54,9 +54,13 @@ _CRITERIA = {
 
 
 def method_sections(
-    estimator: BaseEstimator, search: BaseEstimator, model: BaseEstimator, intervals: set[str]
+    estimator: BaseEstimator,
+    search: BaseEstimator,
+    model: BaseEstimator,
+    intervals: set[str],
+    further: list[str],
 ) -> list[Section]:
-    """``intervals`` are the kinds that the report shows."""
+    """``intervals`` are the kinds that the report shows, and ``further`` has more paragraphs."""
     if hasattr(model, "cluster_centers_"):
         sentences = _partition(model)
     else:
@@ -78,9 +82,9 @@ def method_sections(
     )
     paragraph = " ".join(sentences)
     return [
-        Section("", [paragraph]),
+        Section("", [paragraph, *further]),
         _settings(estimator, search, model),
-        Section("References", cited_in(paragraph)),
+        Section("References", cited_in(" ".join([paragraph, *further]))),
     ]
 
 

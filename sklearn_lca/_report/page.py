@@ -3,15 +3,18 @@
 import base64
 import html
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from sklearn.base import BaseEstimator
 
 from .._tables.hypertext import section_html, wrap_html
+from .._tables.report import Report
 from .._tables.section import Section
 from .._types import FeatureNames, TableLike, Weights
 from ..plotting._canvas import as_png
 from .chapters import Analysis
+from .further import Tests, further_results
 from .parts import Chapter, Figure, noting
 
 _DOTS_PER_INCH, _CSS_PIXELS_PER_INCH = 150, 96
@@ -36,6 +39,9 @@ def write_report(
     path: str | os.PathLike[str],
     sample_weight: Weights = None,
     *,
+    outcomes: Report | Sequence[Report] | None = None,
+    predictors: Report | Sequence[Report] | None = None,
+    comparisons: Tests = None,
     feature_names: FeatureNames = None,
 ) -> Path:
     """Write the whole analysis as one HTML file that needs no other.
@@ -55,6 +61,11 @@ def write_report(
         The file, which is replaced if it exists.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that it was fitted with.
+    outcomes, predictors : Report or list of those, default=None
+        What ``inference.three_step_outcomes`` and ``three_step_predictors`` returned for this
+        model. Each gets a chapter, and the methods describe them.
+    comparisons : result of a test, or a list or dict of those, default=None
+        What ``inference.compare`` or another test returned. The keys of a dict name the tests.
     feature_names : list of str, default=None
         Names for all the columns of X, to be shown in the place of its own.
 
@@ -71,7 +82,8 @@ def write_report(
     if not file.parent.is_dir():
         raise FileNotFoundError(f"The folder {str(file.parent)!r} does not exist.")
     analysis = Analysis(estimator, X, sample_weight, feature_names)
-    page = _page(analysis.title, analysis.chapters())
+    further = further_results(analysis.results, outcomes, predictors, comparisons)
+    page = _page(analysis.title, analysis.chapters(further))
     file.write_text(page, encoding="utf-8", errors="backslashreplace")
     return file
 

@@ -3,15 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._data.sample import Sample
 from .._rows.survey_design import SampleDesign, Variance
-from .._stats.delta_method import analytic_errors, flag_limits
+from .._stats.delta_method import analytic_errors, delta_method, flag_limits
 from .._stats.information import MAX_PARAMETERS, Information
+from .._stats.wald import JointEstimates
 from .bootstrap import check_drawable
 from .mixture import MixtureResults
 from .precision import require_invertible
-from .resampling import Execution, Refitter, bootstrap_draws, jackknife_errors, replicate_errors
+from .resampling import (
+    Execution,
+    Refitter,
+    bootstrap_draws,
+    jackknife_deviations,
+    replicate_deviations,
+)
 
 _ANALYTIC = ("observed", "outer_product", "sandwich")
 METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
@@ -26,6 +34,7 @@ class Errors(NamedTuple):
     draws: np.ndarray | None  # of a bootstrap
     information: Information
     is_robust: bool  # whether they allow for weights, a design or a wrong model
+    joint: JointEstimates | None = None  # of ``packed.T.ravel()``
 
 
 def estimate_errors(
@@ -39,7 +48,9 @@ def estimate_errors(
     if method in _ANALYTIC:
         require_invertible(model, "Use method='bootstrap'.")
         variance = _linearised(sample) if method == "sandwich" else None
-        errors, flags = analytic_errors(information, method, variance)
+        errors, flags, _, by_class, inner = delta_method(information, method, variance)
+        order = np.arange(errors.size).reshape(errors.shape).T.ravel()
+        slopes = sparse.csr_array(sparse.vstack(by_class))[order]
     else:
         check_drawable(patterns)
         is_small = model.n_parameters <= MAX_PARAMETERS
@@ -47,10 +58,12 @@ def estimate_errors(
         refitter = Refitter(solution, model.settings, patterns)
         if method == "bootstrap":
             draws = bootstrap_draws(refitter, execution)
-            errors = draws.std(axis=0, ddof=1)
+            deviations = (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
         else:
-            replicated = jackknife_errors if method == "jackknife" else replicate_errors
-            errors = replicated(refitter, execution)
+            replicated = jackknife_deviations if method == "jackknife" else replicate_deviations
+            deviations = replicated(refitter, execution)
+        errors = np.linalg.norm(deviations, axis=0)
+        slopes, inner = deviations.T.reshape(errors.size, -1), None
     df = np.full(errors.shape, patterns.variance.df)
     if patterns.survey and solution.n_groups:
         names = model.names()
@@ -58,7 +71,8 @@ def estimate_errors(
         for group, own in zip(names["groups"], patterns.df_by_group, strict=True):
             df[:, groups == group] = own
     is_robust = bool(patterns.survey) or method in ("sandwich", "jackknife")
-    return Errors(errors, flags, df, draws, information, is_robust)
+    joint = JointEstimates(solution.packed.T.ravel(), slopes, inner, df.T.ravel())
+    return Errors(errors, flags, df, draws, information, is_robust, joint)
 
 
 def _settle_method(method: str, survey: SampleDesign | None) -> str:

@@ -11,7 +11,7 @@ from .._optimize.em import Runs
 from .._optimize.model import Model
 from .._stats.classification import assess
 from .._stats.criteria import fit_statistics
-from .._stats.delta_method import errors_and_contrasts
+from .._stats.delta_method import delta_method
 from .._stats.design_effects import mean_design_effect
 from .._stats.identifiability import limiting_forms
 from .._stats.information import MAX_PARAMETERS, Information
@@ -151,8 +151,8 @@ def conclude(
     are_shown = is_affordable if n_waves > 1 else has_slopes
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
-        *found, contrasts = errors_and_contrasts(information(), variance=variance)
-        errors = found[0], found[1]
+        found = delta_method(information(), variance=variance)
+        errors, contrasts = (found.errors, found.flags), found.contrasts
         if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
             caveats.append(diagnostic("not_identified"))
     is_degenerate = bool(model.is_degenerate(theta))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._diagnostics.diagnostic import as_warning, diagnostic, make_warning
-from .._impute.rubin import Pooled
 from .._messages import counted
 from .._model.solution import Solution
 from .._optimize.em import Runs
@@ -50,18 +49,18 @@ def _by_column(solution: Solution, values: Sequence[str] | Sequence[bool]) -> np
     return np.repeat(values, [solution.estimates[part.key(p)].shape[1] for part, p in parameters])
 
 
-def _scales(solution: Solution) -> np.ndarray:
+def scales_of(solution: Solution) -> np.ndarray:
     return _by_column(solution, [p.scale for _, p in solution.specification.parameters])
 
 
 def _is_variance(solution: Solution) -> np.ndarray:
-    return _scales(solution) == "variance"
+    return scales_of(solution) == "variance"
 
 
 def _is_class_share(solution: Solution) -> np.ndarray:
     specification = solution.specification
     is_own = [part is specification.latent for part, _ in specification.parameters]
-    return _by_column(solution, [*is_own]) & (_scales(solution) == "share")
+    return _by_column(solution, [*is_own]) & (scales_of(solution) == "share")
 
 
 def usable_errors(errors: np.ndarray, flags: np.ndarray) -> np.ndarray:
@@ -72,23 +71,24 @@ def wald_limits(
     solution: Solution, errors: np.ndarray, flags: np.ndarray, level: float, df: np.ndarray | float
 ) -> Limits:
     """As in Mplus, shares are taken on the logit scale and rates on the log scale."""
-    scales = _scales(solution)
+    scales = scales_of(solution)
     links = np.select([scales == "share", scales == "positive"], ["logit", "log"], "")
     reach = tails.reach(level, df) * usable_errors(errors, flags)
     kinds = np.where(flags == "", "wald", "").astype("U10")
     return Limits(wald_interval(solution.packed, reach, links), kinds)
 
 
-def pooled_limits(solution: Solution, pooled: Pooled, flags: np.ndarray, level: float) -> Limits:
+def pooled_limits(
+    estimates: np.ndarray, errors: np.ndarray, df: np.ndarray, scales: np.ndarray, level: float
+) -> Limits:
     """Shares get Wilson's interval (Lott and Reiter, 2020), and positive figures the log scale."""
-    scales, estimates, z = _scales(solution), solution.packed, tails.reach(level, pooled.df)
-    errors = usable_errors(pooled.std_error, flags)
+    z = tails.reach(level, df)
     is_positive = np.isin(scales, ["positive", "variance"])
     bounds = wald_interval(estimates, z * errors, np.where(is_positive, "log", ""))
     is_share = (scales == "share") & (errors > 0)
     with np.errstate(all="ignore"):
         wilson = wilson_interval(estimates, estimates * (1 - estimates) / errors**2, z)
-    kinds = np.select([is_share, flags == ""], ["wilson", "wald"], "")
+    kinds = np.select([is_share, ~np.isnan(errors)], ["wilson", "wald"], "")
     return Limits(np.where(is_share, wilson, bounds), kinds)
 
 
@@ -103,7 +103,7 @@ class Profiles:
         # Where the likelihood only happens to be flat at its top, it still has a profile.
         is_flat = (found.flags == "unidentified") & (flag_limits(found.information) == "")
         # A coefficient on the boundary is infinite, and a variance there has no rows.
-        is_bounded = np.isin(_scales(solution), ["share", "positive"])
+        is_bounded = np.isin(scales_of(solution), ["share", "positive"])
         self.has_profile = (found.flags == "") | (
             is_bounded & ((found.flags == "boundary") | is_flat)
         )
@@ -128,7 +128,7 @@ class Profiles:
             left = self._critical - deviance
             own = profiler.limits(is_wanted & (left > 0), left)
             bounds = np.array([np.fmin(bounds[0], own[0]), np.fmax(bounds[1], own[1])])
-        scales = _scales(self._model.solution)
+        scales = scales_of(self._model.solution)
         lowest, highest = (
             np.where(scales == "real", -np.inf, 0),
             np.where(scales == "share", 1, np.inf),
@@ -237,7 +237,7 @@ def _design_effects(found: Errors) -> np.ndarray:
 
 
 def near_a_bound(solution: Solution, found: Errors) -> np.ndarray:
-    scales, estimates = _scales(solution), solution.packed
+    scales, estimates = scales_of(solution), solution.packed
     room = np.where(scales == "share", np.minimum(estimates, 1 - estimates), estimates)
     return (scales != "real") & ((found.flags == "boundary") | (room < _NEAR_BOUND * found.errors))
 

@@ -82,7 +82,7 @@ def bootstrap_draws(refitter: Refitter, execution: Execution) -> np.ndarray:
     return draws[_are_whole(draws, refitter.solution)]
 
 
-def jackknife_errors(refitter: Refitter, execution: Execution) -> np.ndarray:
+def jackknife_deviations(refitter: Refitter, execution: Execution) -> np.ndarray:
     patterns = refitter.patterns
     units = Units(patterns.survey or SampleDesign.simple(patterns.weights))
     if len(units) > MAX_JACKKNIFE:
@@ -95,7 +95,7 @@ def jackknife_errors(refitter: Refitter, execution: Execution) -> np.ndarray:
     return _replicated(refitter, refits, jobs, units.jackknife_scales, execution)
 
 
-def replicate_errors(refitter: Refitter, execution: Execution) -> np.ndarray:
+def replicate_deviations(refitter: Refitter, execution: Execution) -> np.ndarray:
     survey = refitter.patterns.survey
     assert survey and survey.replicates is not None
     jobs = [(np.bincount(survey.pattern_of_row, weights),) for weights in survey.replicates]
@@ -109,14 +109,17 @@ def _replicated(
     scales: np.ndarray,
     execution: Execution,
 ) -> np.ndarray:
-    """The deviations are from the full sample's estimates, taken to the same tolerance."""
+    """Deviations, so scaled that their squares sum to the variance.
+
+    They are from the full sample's estimates, taken to the same tolerance.
+    """
     check_execution(execution.n_jobs, execution.verbose)
     with progress_bar(execution.verbose, "Refitting", "replicate", len(jobs)) as progress:
         found = run_refits(function, jobs, execution.n_jobs, progress)
     is_whole = _are_whole(found, refitter.solution)
     deviations = found[is_whole] - refitter.reweighted(refitter.patterns.weights)
     scales = scales[is_whole] * (scales.sum() / scales[is_whole].sum())
-    return np.sqrt(np.tensordot(scales, deviations**2, 1))
+    return np.sqrt(scales)[:, None, None] * deviations
 
 
 def _are_whole(draws: np.ndarray, solution: Solution) -> np.ndarray:

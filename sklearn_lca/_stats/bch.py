@@ -9,11 +9,14 @@ right within every pattern of gaps and covariates. That extension is our own.
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from . import tails
 from .first_step import FirstStep, WithCovariance, through_softmax
 from .reliability import amplifiers
-from .wald import wilson_interval
+from .wald import wald_test, wilson_interval
+
+_NO_SHARE = 1e-7
 
 
 class ClassWeights:
@@ -37,6 +40,28 @@ class ClassWeights:
         self.values = priors + self.instruments @ correction.T
         self.slopes = correction @ gains  # in the posteriors
 
+    def influences(self, direct: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Those of the rows on n sums of residuals, which have a term for each row and class.
+
+        ``direct`` is ``(n_rows, n)``: each row's residuals times its weights, summed over the
+        classes. ``totals`` is ``(n_patterns, n_classes, n)``: the residuals summed by pattern.
+        """
+        first = self.first
+        counts = first.pattern_weights[:, None, None]
+        # The part of the residuals that the correction of the weights takes up, as (l, k, n).
+        absorbed = np.tensordot(self.inverse @ self.instruments.T, totals, 1)
+        own, fitted = np.einsum("kkn->kn", absorbed), np.tensordot(first.posteriors, absorbed, 1)
+        corrected = first.posteriors @ own - np.einsum("pk,pkn->pn", self.values, fitted)
+
+        totals = totals - counts * fitted
+        amplified = self.slopes.swapaxes(1, 2) @ totals
+        by_posterior = counts * (own - np.tensordot(self.values, absorbed, (1, 1))) + amplified
+        return first.influences(
+            direct + corrected[first.pattern_of_row],
+            through_softmax(first.posteriors, by_posterior),
+            through_softmax(first.priors, totals - amplified) if self.by_row else None,
+        )
+
 
 class ClassMeans:
     """The means of columns that are missing in the same rows."""
@@ -57,44 +82,71 @@ class ClassMeans:
 
     @cached_property
     def estimates(self) -> WithCovariance:
-        return WithCovariance(self.values, self._first.variance.of(self._influences))
-
-    def clustering_effect(self, contrasts: np.ndarray) -> float:
-        """What strata and clusters multiply the variance of contrasts by, beyond the weights."""
-        first = self._first
-        if first.variance is first.independent:
-            return 1.0
-        influences = self._influences @ np.atleast_2d(contrasts).T
-        found, plain = (v.of(influences).trace() for v in (first.variance, first.independent))
-        return float(found / plain) if found > 0 else 1.0
+        return WithCovariance(self.values, self._first.variance.of(self.influences))
 
     @cached_property
-    def _influences(self) -> np.ndarray:
-        first, weights = self._first, self._class_weights
-        pattern, unit = first.pattern_of_row, np.eye(len(self.values))
+    def influences(self) -> np.ndarray:
+        """Of each row on ``values.ravel()``."""
+        first, unit = self._first, np.eye(len(self.values))
         residuals = self._outcomes[:, None] - self.values
         residuals *= (self._is_observed / self._sizes)[..., None]
-        # The part of the residuals that the correction of the weights takes up, as (l, k, column).
-        totals = first.by_pattern(residuals)
-        absorbed = np.einsum(
-            "ls,skc->lkc", weights.inverse, np.tensordot(weights.instruments.T, totals, 1)
+        direct = self._class_weights.values[first.pattern_of_row, :, None] * residuals
+        totals = unit[..., None] * first.by_pattern(residuals)[:, None]
+        return self._class_weights.influences(
+            direct.reshape(len(direct), -1), totals.reshape(*first.posteriors.shape, -1)
         )
-        own = np.einsum("kkc->kc", absorbed)
-        fitted = np.tensordot(first.posteriors, absorbed, 1)
-        direct = weights.values[pattern, :, None] * (residuals - fitted[pattern])
-        direct += first.posteriors[pattern, :, None] * own
 
-        totals -= first.pattern_weights[:, None, None] * fitted
-        amplified = weights.slopes.swapaxes(1, 2)[..., None] * totals[:, None]
-        by_posterior = unit[..., None] * own - weights.values[:, None, :, None] * absorbed
-        by_posterior = first.pattern_weights[:, None, None, None] * by_posterior + amplified
-        by_prior = unit[..., None] * totals[:, None] - amplified
-        shape = *first.posteriors.shape, -1
-        return first.influences(
-            direct.reshape(len(direct), -1),
-            through_softmax(first.posteriors, by_posterior.reshape(shape)),
-            through_softmax(first.priors, by_prior.reshape(shape)) if weights.by_row else None,
-        )
+    @cached_property
+    def std_devs(self) -> np.ndarray:
+        """Of each column within each class. Negative weights can leave a class without one."""
+        weights = self._members.T * self._first.weights
+        squares = [own @ (self._outcomes - own @ self._outcomes) ** 2 for own in weights]
+        return np.sqrt(np.where(np.less(squares, 0), np.nan, squares))
+
+    def effect_size(self, a: int, b: int) -> float:
+        """Cohen's d: the difference over the pooled standard deviation within the two classes."""
+        variance = np.average(self.std_devs[[a, b], 0] ** 2, weights=self._sizes[[a, b]])
+        difference = self.values[a, 0] - self.values[b, 0]
+        return float(difference / np.sqrt(variance)) if variance > 0 else np.nan
+
+    @cached_property
+    def logits(self) -> WithCovariance:
+        """In each class, the log-odds of each category against the first."""
+        if self.values.shape[1] == 1:  # a number with two values
+            span = float(self._high[0] - self._low[0])
+            shares = np.hstack([self._high - self.values, self.values - self._low]) / span
+            to_shares = np.array([[-1], [1]]) / span
+        else:
+            shares, to_shares = self.values, np.eye(self.values.shape[1])
+        is_empty = shares < _NO_SHARE
+        shares = np.where(is_empty, 1, shares)
+        against_first = np.diff(np.eye(shares.shape[1]), axis=0).cumsum(axis=0)
+        slopes = block_diag(*(against_first / own @ to_shares for own in shares))
+        logs = np.where(is_empty, -np.inf, np.log(shares))
+        with np.errstate(invalid="ignore"):
+            values = logs[:, 1:] - logs[:, :1]
+        return WithCovariance(values, slopes @ self.estimates.covariance @ slopes.T)
+
+    @cached_property
+    def logarithms(self) -> WithCovariance:
+        """Of the means of a count."""
+        is_empty = self.values < _NO_SHARE
+        means = np.where(is_empty, 1, self.values)
+        logs = np.where(is_empty, -np.inf, np.log(means))
+        return WithCovariance(logs, self.estimates.covariance / np.outer(means, means))
+
+    def contrasts(self, classes: list[int]) -> np.ndarray:
+        """Those of ``values.ravel()`` that are zero if some classes are alike."""
+        unit, tested = np.eye(len(self.values)), np.eye(self.values.shape[1])
+        if len(tested) > 1:  # the last share follows from the others
+            tested = tested[:-1]
+        return np.kron(unit[classes[1:]] - unit[classes[0]], tested)
+
+    def score_test(self, classes: list[int]) -> dict[str, float]:
+        """Test that some classes are alike, with the variance that they would then have."""
+        contrasts, (values, covariance) = self.contrasts(classes), self.if_alike(classes)
+        effect = self._first.clustering_effect(self.influences @ contrasts.T)
+        return wald_test(WithCovariance(values, covariance * effect), contrasts, self.df)
 
     def if_alike(self, classes: list[int]) -> WithCovariance:
         """The estimates, with the covariance they would have if some classes had one distribution.
@@ -104,7 +156,7 @@ class ClassMeans:
         first, inside = self._first, self._posteriors[:, classes].sum(axis=1)
         means, shares = self.values.copy(), self._sizes[classes] / self._sizes[classes].sum()
         means[classes] = shares @ means[classes]
-        residuals = self._residuals(means)
+        residuals = self._outcomes - self._posteriors @ means
         pooled = (residuals.T * (first.weights * inside)) @ residuals / (first.weights @ inside)
         members = (self._members.T * (first.independent.own * inside)) @ self._members
         others = (self._members[..., None] * residuals[:, None]).reshape(len(inside), -1)
@@ -119,7 +171,7 @@ class ClassMeans:
     @cached_property
     def skewness(self) -> float:
         """Of the first column about the means of the classes."""
-        residuals = self._residuals(self.values)[:, 0]
+        residuals = self._outcomes[:, 0] - self._expected[:, 0]
         weights = self._first.weights * self._is_observed[:, 0]
         squares, cubes = (np.average(residuals**n, weights=weights) for n in (2, 3))
         return float(cubes / squares**1.5) if squares > 0 else 0.0
@@ -142,5 +194,7 @@ class ClassMeans:
         z = tails.reach(level, self.df)
         return low + span * wilson_interval(shares, n_effective, z, further)
 
-    def _residuals(self, means: np.ndarray) -> np.ndarray:
-        return self._outcomes - self._posteriors @ means
+    @property
+    def _expected(self) -> np.ndarray:
+        """Of each row."""
+        return self._posteriors @ self.values

@@ -81,17 +81,24 @@ def _sandwich(information: Information, inverse: np.ndarray, variance: Variance)
     return bread @ variance.of_blocks(blocks) @ bread
 
 
+class AnalyticErrors(NamedTuple):
+    errors: np.ndarray  # packed like the estimates
+    flags: np.ndarray
+    contrasts: np.ndarray  # errors of the coefficients against each class: (reference, class, n)
+    slopes: list[sparse.csr_array]  # of each class's estimates, in the free coordinates
+    covariance: np.ndarray  # of those coordinates
+
+
 def analytic_errors(
     information: Information, method: str = "observed", variance: Variance | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The error and the flag of each packed estimate. A ``variance`` makes it a sandwich."""
-    return errors_and_contrasts(information, method, variance)[:2]
+    return delta_method(information, method, variance)[:2]
 
 
-def errors_and_contrasts(
+def delta_method(
     information: Information, method: str = "observed", variance: Variance | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Also the errors of the coefficients against each class, as ``(reference, class, n)``."""
+) -> AnalyticErrors:
     inverse, flags = invert(information, method), flag_limits(information)
     specification, covariance = information.specification, inverse.covariance
     if variance is not None:
@@ -100,12 +107,14 @@ def errors_and_contrasts(
     places = specification.unpack(np.arange(flags.shape[1]), are_features=False)[0]
     shares, errors = places[: n_influences // len(flags)], np.empty(flags.shape)
     logits, first_logit = [], flags.shape[1] - information.solution.n_logit_columns
+    by_class = []
     for k in range(len(flags)):
         slopes = jacobian(information, k)
         both = np.pad(slopes, ((0, 0), (0, n_influences)))
         both[shares, slopes.shape[1] + k * len(shares) + np.arange(len(shares))] = 1
         errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
         logits.append(both[first_logit:])
+        by_class.append(sparse.csr_array(both))
         scaled = slopes * inverse.scale
         drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
             scaled, axis=1
@@ -118,4 +127,6 @@ def errors_and_contrasts(
     products = np.einsum("jnp,knp->jkn", np.array(logits) @ covariance, logits)
     variances = np.einsum("kkn->kn", products)
     contrasts = np.sqrt(np.abs(variances + variances[:, None] - 2 * products))
-    return errors, specification.pack([own, *others]), contrasts
+    return AnalyticErrors(
+        errors, specification.pack([own, *others]), contrasts, by_class, covariance
+    )

@@ -68,7 +68,7 @@ class DependenceSearch:
         """Columns can be joined if they have equal ``kinds``, other than -1."""
         self._compose, self._patterns, self._kinds = compose, patterns, kinds
         self._threads, self._rng = threads, rng
-        self._edge_penalty = _PER_EDGE * math.log(max((kinds >= 0).sum(), 2))
+        self._edge_penalty = _PER_EDGE * math.log(max(int((kinds >= 0).sum()), 2))
         self._inflation = 1.0
         self._models: dict[Sets, Model] = {}
         self._fits: dict[tuple[Sets, int], _Fit] = {}

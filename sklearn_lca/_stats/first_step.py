@@ -67,6 +67,13 @@ class FirstStep:
         sums = sparse.csr_array((self.weights, places)) @ values.reshape(len(values), -1)
         return sums.reshape(-1, *values.shape[1:])
 
+    def clustering_effect(self, influences: np.ndarray) -> float:
+        """What strata and clusters multiply the variance of estimates by, beyond the weights."""
+        if self.variance is self.independent:
+            return 1.0
+        found, plain = (own.of(influences).trace() for own in (self.variance, self.independent))
+        return float(found / plain) if found > 0 else 1.0
+
     def influences(
         self, direct: np.ndarray, by_joint: np.ndarray, by_prior: np.ndarray | None = None
     ) -> np.ndarray:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._messages import show_fields
 from .delta_method import invert
 from .design_effects import effective_parameters
 from .information import Information
@@ -25,9 +24,6 @@ class VLMRTest(NamedTuple):
     sd: float
     adjusted_statistic: float
     adjusted_p_value: float
-
-    def __repr__(self) -> str:
-        return show_fields(self)
 
 
 def vlmr(smaller: Information, larger: Information, gain: float, method: str = "mplus") -> VLMRTest:

@@ -13,6 +13,12 @@ def reach(level: float, df: float | np.ndarray) -> np.ndarray:
     return np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(df, tail))
 
 
+def two_sided(estimates: np.ndarray, errors: np.ndarray, df: float | np.ndarray) -> np.ndarray:
+    """The p-value of each estimate against zero, from Student's t or else the normal."""
+    with np.errstate(all="ignore"):
+        return 2 * special.stdtr(df, -np.abs(estimates / errors))
+
+
 def f_tail(ratio: float, df1: float, df2: float) -> float:
     if np.isinf(df2):
         return float(special.chdtrc(df1, ratio * df1))

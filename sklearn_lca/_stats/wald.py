@@ -1,11 +1,33 @@
 """Intervals and tests that follow from estimates and their variances alone."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from .._types import Columns
 from . import tails
 from .first_step import WithCovariance
+
+
+class JointEstimates(NamedTuple):
+    """Estimates whose covariance is ``slopes @ inner @ slopes.T``, which can be very large."""
+
+    values: np.ndarray
+    slopes: np.ndarray | sparse.csr_array
+    inner: np.ndarray | None  # None for the identity
+    df: np.ndarray | float  # of the design, perhaps for each estimate
+
+    @classmethod
+    def of(cls, values: np.ndarray, covariance: np.ndarray, df: float) -> "JointEstimates":
+        return cls(values, sparse.csr_array(sparse.identity(len(values))), covariance, df)
+
+    def take(self, rows: np.ndarray) -> "JointEstimates":
+        df = np.broadcast_to(self.df, self.values.shape)[rows]
+        return self._replace(values=self.values[rows], slopes=self.slopes[rows], df=df)
+
+    def covariance(self) -> np.ndarray:
+        return self.slopes @ (self.slopes if self.inner is None else self.slopes @ self.inner).T
 
 
 def wald_interval(estimates: np.ndarray, reach: np.ndarray, links: np.ndarray) -> np.ndarray:

@@ -1,17 +1,19 @@
 """The reports on three-step analyses."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._messages import listing
+from .._results.mixture import MixtureResults
+from .._stats.wald import JointEstimates
 from .._types import Columns
 from .mixture import warning_sections
 from .parameters import coefficient_section, interval_columns
-from .report import Report
+from .ratios import with_ratios
+from .report import Records, Report, as_columns
 from .section import Section
-
-Records = Sequence[Mapping[str, object]]
 
 _WALD_COLUMNS = {"wald": ("Wald", ".2f"), "dof": ("df", ""), "p_value": ("p", "p")}
 _TEST_COLUMNS = {
@@ -36,42 +38,167 @@ _BY_ROW = (
 )
 
 
-class OutcomeRows(NamedTuple):
-    estimates: list[Mapping[str, object]]
-    overall: list[Mapping[str, object]]
-    pairwise: list[Mapping[str, object]]
+_EFFECT_SIZE = (
+    "The effect size d is the difference over the pooled standard deviation of the two classes "
+    "(Cohen, 1988)."
+)
+_REGRESSIONS = {
+    "identity": "a linear regression",
+    "logit": "a logistic regression",
+    "log": "a log-linear regression with robust errors",
+}
+_SLOPE_SCALES = {
+    "identity": "the mean of {}",
+    "logit": "the log-odds of {}",
+    "log": "the logarithm of the mean of {}",
+}
+_OUTCOME, _PAIR = (
+    {"outcome": ("outcome", "")},
+    {"class_a": ("class", ""), "class_b": ("against", "")},
+)
+
+
+class ThreeStepReport(Report):
+    """A report that ``write_report`` can take in."""
+
+    kind: str  # the parameter of ``write_report`` that takes it
+    methods: list[str]  # sentences for the methods of a paper
+    class_shares: np.ndarray  # by which it is known whose classes these are
+
+    @classmethod
+    def of(cls, report: Report, kind: str, model: MixtureResults, methods: list[str]) -> Self:
+        found = cls(report.heading, report.with_classes(model.class_names).sections)
+        found.kind, found.methods, found.class_shares = kind, methods, model.solution.shares
+        return found
+
+
+class OutcomeResults(NamedTuple):
+    tables: dict[str, Columns]  # those that have any row
+    joint: dict[str, JointEstimates]
+    links: dict[str, list[str]]  # the outcomes that each link adjusted
+    covariates: list[str]
+    by_class: list[str]  # those of them that have a slope for each class
 
 
 def outcome_report(
-    rows: OutcomeRows, notes: list[str], level: float, method: list[str], is_uniform: bool
-) -> Report:
-    estimates, overall, pairwise = map(_table, rows)
-    for tests in (overall, pairwise):
-        tests["statistic"] = np.where(tests["test"] == "score", tests["score"], tests["wald"])
-    labels = (
-        ["outcome", "category", "class"] if any(estimates["category"]) else ["outcome", "class"]
-    )
-    shown = {name: (name, "") for name in labels} | interval_columns(level, "#.4g")
-    test_columns, notes = _TEST_COLUMNS, notes + method
+    found: OutcomeResults,
+    warnings: list[Warning],
+    notes: list[str],
+    level: float,
+    method: list[str],
+    is_uniform: bool,
+) -> tuple[Report, list[str]]:
+    """Also return sentences on its methods."""
+    estimates, overall = found.tables["estimates"], found.tables["overall"]
+    method = [*_describe_adjustment(found), *method]
+    shown = _labels(estimates, "class") | interval_columns(level, "measure")
+    if not np.isnan(estimates["std_dev"]).all():
+        shown["std_dev"] = "SD", "measure"
+        notes = [*notes, "SD is the standard deviation of the outcome within the class."]
+    textbook_p = {}
     if not is_uniform:
-        shown["textbook_estimate"] = "textbook", "#.4g"
-        shown["textbook_std_error"] = "its error", "#.4g"
-        test_columns = test_columns | {"textbook_p_value": ("textbook p", "p")}
-        notes.append(_BY_ROW)
+        shown["textbook_estimate"] = "textbook", "measure"
+        shown["textbook_std_error"] = "its error", "measure"
+        textbook_p["textbook_p_value"] = "textbook p", "p"
+        method.append(_BY_ROW)
     if "wilson" in estimates["interval"]:
-        notes.append(_SHARE_INTERVALS)
+        method.append(_SHARE_INTERVALS)
+    tests = [text for name, text in _TESTS.items() if name in overall["test"]]
+    if found.covariates and "score" in overall["test"]:
+        tests.append("With covariates it is the generalised one of Boos (1992).")
 
-    outcome = {"outcome": ("outcome", "")}
-    of_all = outcome | {"n": ("rows", "count")} | test_columns
-    of_pairs = outcome | {"class_a": ("class", ""), "class_b": ("against", "")} | test_columns
-    used = [" ".join(text for name, text in _TESTS.items() if name in overall["test"])]
-    unadjusted = ["These p-values are not adjusted for the number of comparisons."]
+    heading = "Adjusted class means and shares" if found.covariates else "Class means and shares"
+    of_all = _OUTCOME | {"n": ("rows", "count")} | _TEST_COLUMNS | textbook_p
     sections = [
-        Section("Class means and shares", notes, "estimates", estimates, shown, grouped=True),
-        Section("Are all classes equal?", used, "overall", overall, of_all),
-        Section("Pairs of classes", unadjusted, "pairwise", pairwise, of_pairs, grouped=True),
+        *warning_sections(warnings),
+        Section(heading, notes + method, "estimates", estimates, shown, grouped=True),
+        Section("Are all classes equal?", [" ".join(tests)], "overall", overall, of_all),
+        _pair_section(found.tables["pairwise"], level, textbook_p),
+        *_ratio_sections(found, level),
+        *_slope_sections(found, level),
     ]
-    return Report("Distal outcomes, by the BCH method", sections)
+    sections = [replace(own, joint=found.joint.get(own.key)) for own in sections]
+    opening = (
+        f"The classes were compared on {listing(overall['outcome'].tolist())} by the BCH method "
+        "(Bolck, Croon and Hagenaars, 2004; Vermunt, 2010). Each outcome was analysed in the rows "
+        "that have it."
+    )
+    if not np.isnan(found.tables["pairwise"]["effect_size"]).all():
+        tests.append(_EFFECT_SIZE)
+    return Report("Distal outcomes, by the BCH method", sections), [opening, *method, *tests]
+
+
+def _labels(table: Columns, *further: str) -> dict[str, tuple[str, str]]:
+    names = ["outcome", *(["category"] if any(table["category"]) else []), *further]
+    return {name: (name, "") for name in names if name in table}
+
+
+def _describe_adjustment(found: OutcomeResults) -> list[str]:
+    if not found.covariates:
+        return []
+    models = [
+        f"The model of {listing(own)} is {_REGRESSIONS[link]}." for link, own in found.links.items()
+    ]
+    sentences = [
+        f"The outcomes are adjusted for {listing(found.covariates)}.",
+        *models,
+        "Each mean or share is standardised to the covariates of the whole sample (Graubard and "
+        "Korn, 1999).",
+    ]
+    if found.by_class:
+        sentences.append(f"Each class has its own slopes of {listing(found.by_class)}.")
+    return sentences
+
+
+def _pair_section(table: Columns, level: float, further: dict[str, tuple[str, str]]) -> Section:
+    shown, notes = _OUTCOME | _PAIR, []
+    if not np.isnan(table["difference"]).all():
+        _, _, *ends = interval_columns(level, "measure").items()
+        shown |= {"difference": ("difference", "measure"), **dict(ends)}
+    if any(table["category"]):
+        notes.append("The difference in an outcome of two categories is that in its second.")
+    if not np.isnan(table["effect_size"]).all():
+        shown["effect_size"] = "d", ".2f"
+        notes.append(_EFFECT_SIZE)
+    if (table["dof"] > 1).any():
+        shown |= {name: _TEST_COLUMNS[name] for name in ("statistic", "dof")}
+    shown |= {"p_value": ("p", "p")} | further
+    notes.append("These p-values are not adjusted for the number of comparisons.")
+    return Section("Pairs of classes", notes, "pairwise", table, shown, grouped=True)
+
+
+def _ratio_sections(found: OutcomeResults, level: float) -> list[Section]:
+    sections = []
+    for name in ("odds_ratio", "rate_ratio"):
+        if table := found.tables.get(f"{name}s"):
+            notes = []
+            if name == "odds_ratio":
+                notes.append("The odds are those of a category against the outcome's first.")
+            if name == "odds_ratio" and found.by_class:
+                notes.append("These ratios, and their tests, hold at the means of the covariates.")
+            heading, shown = f"{name.replace('_', ' ').capitalize()}s", _labels(table) | _PAIR
+            section = Section(heading, notes, f"{name}s", table, shown, grouped=True)
+            sections.append(with_ratios(section, name, level))
+    return sections
+
+
+def _slope_sections(found: OutcomeResults, level: float) -> list[Section]:
+    if not (table := found.tables.get("slopes")):
+        return []
+    scales = "; ".join(
+        _SLOPE_SCALES[link].format(listing(own)) for link, own in found.links.items()
+    )
+    shown = _labels(table, "term") | ({"in_class": ("class", "")} if found.by_class else {})
+    shown |= interval_columns(level, "measure") | {"p_value": ("p", "p")}
+    if any(table["flag"]):
+        shown["flag"] = "note", ""
+    notes = [f"A slope changes {scales}."]
+    sections = [Section("Slopes of the covariates", notes, "slopes", table, shown, grouped=True)]
+    if tests := found.tables.get("equal_slopes"):
+        shown = _OUTCOME | {"covariate": ("covariate", "")} | _WALD_COLUMNS
+        heading = "Do all classes have the same slope?"
+        sections.append(Section(heading, (), "equal_slopes", tests, shown, grouped=True))
+    return sections
 
 
 def predictor_report(
@@ -80,16 +207,13 @@ def predictor_report(
     warnings: list[Warning],
     level: float,
     method: list[str],
-    df: float,
+    joint: JointEstimates,
 ) -> Report:
     tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
+    logit = coefficient_section(as_columns(coefficients), level, method, joint.df)
     sections = [
         *warning_sections(warnings),
-        coefficient_section(_table(coefficients), level, method, df),
-        Section("Does the predictor matter?", (), "overall", _table(overall), tests),
+        replace(logit, joint=joint),
+        Section("Does the predictor matter?", (), "overall", as_columns(overall), tests),
     ]
     return Report("Predictors of the class, by stepwise maximum likelihood", sections)
-
-
-def _table(records: Records) -> Columns:
-    return {name: np.array([record[name] for record in records]) for name in records[0]}

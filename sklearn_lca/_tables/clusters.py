@@ -66,7 +66,7 @@ def cluster_report(
     if names["continuous"]:
         means = {f"cluster_{k}": row.copy() for k, row in enumerate(found.means)}
         table = {"item": as_text(names["continuous"])} | means
-        sections.append(Section("Means", (), "means", table, number_format=".5g"))
+        sections.append(Section("Means", (), "means", table, number_format="measure"))
     method = "K-prototypes" if names["continuous"] else "K-modes"
     return Report(f"{method} with {counted(len(sizes), 'cluster')}", sections)
 

@@ -1,7 +1,6 @@
 """The sections of a report that show a model's estimates."""
 
 import numpy as np
-from scipy import special
 
 from .._messages import counted
 from .._model.latent.transitions import ORIGIN
@@ -17,6 +16,7 @@ from .._model.solution import Solution
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
+from .._stats.tails import two_sided
 from .._types import Columns, Names
 from .parameters import (
     by_parameter,
@@ -203,8 +203,7 @@ def _effect_section(errors: Columns, note: str, df: float) -> Section:
     """A slope that all classes share, or all groups, is shown once."""
     table = {name: own[errors["parameter"] == EFFECT.name] for name, own in errors.items()}
     table["term"], classes = table.pop("category"), table.get("class_name", table["class"])
-    with np.errstate(all="ignore"):
-        table["p_value"] = 2 * special.stdtr(df, -np.abs(table["estimate"] / table["std_error"]))
+    table["p_value"] = two_sided(table["estimate"], table["std_error"], df)
     labels = {"in_class": classes} | ({"in_group": table["group"]} if "group" in table else {})
     keys = [*zip(table["item"], table["term"], table["estimate"].tolist(), strict=True)]
     alike: dict[object, list[int]] = {}
@@ -216,7 +215,7 @@ def _effect_section(errors: Columns, note: str, df: float) -> Section:
             for key, label in zip(keys, own, strict=True)
         )
     shown = {name: (name.removeprefix("in_"), "") for name in ("item", "term", *labels)}
-    shown |= interval_columns(0.95, "#.4g") | {"p_value": ("p", "p")}
+    shown |= interval_columns(0.95, "measure") | {"p_value": ("p", "p")}
     notes = [
         "A slope changes the log-odds of a categorical, ordinal or binomial item, the logarithm of "
         "a rate, or a mean. These items' other estimates hold at the means of the predictors, and "

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._model.parameters import COEFFICIENTS, TRANSITION, WEIGHT
 from .._types import Columns
+from .numbers import format_columns
 from .parameters import by_parameter, number_format
 from .report import as_text
 from .section import Section
@@ -52,14 +53,14 @@ def _by_item(labels: Columns, noun: str, cells: np.ndarray) -> np.ndarray:
 
 
 def _cells(table: Columns, spec: str) -> list[str]:
-    cells, flags = [], table.get("flag", [""] * len(table["class"]))
-    for flag, *figures in zip(
-        flags, table["estimate"], table["lower"], table["upper"], strict=True
-    ):
-        estimate, lower, upper = (format(value, f"z{spec}").rstrip(".") for value in figures)
-        has_interval = flag != "fixed" and not np.isnan(figures[1])
+    keys, cells = ("estimate", "lower", "upper"), []
+    texts = format_columns({key: table[key] for key in keys}, dict.fromkeys(keys, spec))
+    flags = table.get("flag", [""] * len(table["class"]))
+    for row, flag in enumerate(flags):
+        estimate, lower, upper = (texts[key][row] for key in keys)
+        has_interval = flag != "fixed" and not np.isnan(table["lower"][row])
         reach = f"{lower},\N{NBSP}{upper}" if has_interval else flag
-        if np.isnan(figures[0]):
+        if np.isnan(table["estimate"][row]):
             cells.append("not asked")
         else:
             cells.append(f"{estimate} ({reach})" if reach else estimate)

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from .._impute.rubin import Pooled
 from .._model.parameters import COEFFICIENT, COEFFICIENTS, PARAMETERS, Parameter
 from .._model.solution import Solution
-from .._results.intervals import Limits, pooled_limits, usable_errors
+from .._results.intervals import Limits, pooled_limits, scales_of, usable_errors
+from .._stats.tails import two_sided
+from .._stats.wald import JointEstimates
 from .._types import Columns, Names
+from .ratios import ratio_columns, with_ratios
 from .report import ResultTable, as_text
 from .section import Section
 
@@ -54,11 +56,16 @@ def by_parameter(table: Columns) -> Iterator[tuple[Parameter, Columns]]:
 
 
 def number_format(parameter: Parameter) -> str:
-    return parameter.number_format or (".3f" if parameter.scale == "share" else "#.4g")
+    return parameter.number_format or (".3f" if parameter.scale == "share" else "measure")
 
 
 def error_table(
-    solution: Solution, names: Names, errors: np.ndarray, flags: np.ndarray, limits: Limits
+    solution: Solution,
+    names: Names,
+    errors: np.ndarray,
+    flags: np.ndarray,
+    limits: Limits,
+    joint: JointEstimates | None = None,
 ) -> ResultTable:
     """Join estimates with errors, flags and intervals that are packed like them."""
     packed = {
@@ -70,13 +77,31 @@ def error_table(
         "interval": limits.kinds,
     }
     columns = {name: values.T.ravel() for name, values in packed.items()}
-    return without_reference(parameter_labels(solution, names) | columns)
+    return without_reference(parameter_labels(solution, names) | columns, joint)
 
 
-def without_reference(table: Columns) -> ResultTable:
+def without_reference(table: Columns, joint: JointEstimates | None = None) -> ResultTable:
     """A logit's coefficients of the first class are zero by definition."""
-    is_reference = np.isin(table["parameter"], COEFFICIENTS) & (table["class"] == 0)
-    return ResultTable({name: column[~is_reference] for name, column in table.items()})
+    rows = np.flatnonzero(~np.isin(table["parameter"], COEFFICIENTS) | (table["class"] > 0))
+    found = ResultTable({name: column[rows] for name, column in table.items()})
+    found.joint = joint.take(rows) if joint else None
+    return found
+
+
+def with_p_values(pooled: Columns) -> ResultTable:
+    """Test against zero the estimates that can have either sign."""
+    is_real = np.isin(pooled["parameter"], [n for n, p in PARAMETERS.items() if p.scale == "real"])
+    p_values = two_sided(pooled["estimate"], pooled["std_error"], pooled["df"])
+    return ResultTable(pooled | {"p_value": np.where(is_real, p_values, np.nan)})
+
+
+def pooled_at_level(pooled: Columns, level: float) -> ResultTable:
+    """The ``pooled_`` of an imputation model, laid out like the result of ``standard_errors``."""
+    scales = np.array([PARAMETERS[name].scale for name in pooled["parameter"]])
+    estimates, errors, df = (pooled[name] for name in ("estimate", "std_error", "df"))
+    (lower, upper), kinds = pooled_limits(estimates, errors, df, scales, level)
+    further = {"lower": lower, "upper": upper, "flag": np.full(len(kinds), ""), "interval": kinds}
+    return with_p_values(pooled | further)
 
 
 def pooled_table(
@@ -87,34 +112,27 @@ def pooled_table(
     level: float,
 ) -> ResultTable:
     """``solution`` holds the pooled estimates."""
-    limits = pooled_limits(solution, pooled, flags, level)
+    errors = usable_errors(pooled.std_error, flags)
+    limits = pooled_limits(solution.packed, errors, pooled.df, scales_of(solution), level)
     table = error_table(solution, names, pooled.std_error, flags, limits)
     further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
     columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
-    return ResultTable(table | without_reference(columns))
+    return with_p_values(table | without_reference(columns))
 
 
 def coefficient_section(
     table: Columns, level: float, notes: list[str], df: float | np.ndarray
 ) -> Section:
     """Show a logit from its ``term``, ``class``, ``estimate``, ``std_error`` and interval."""
-    with np.errstate(all="ignore"):
-        table = table | {
-            "p_value": 2 * special.stdtr(df, -np.abs(table["estimate"] / table["std_error"])),
-            "odds_ratio": np.exp(table["estimate"]),
-            "odds_ratio_lower": np.exp(table["lower"]),
-            "odds_ratio_upper": np.exp(table["upper"]),
-        }
+    table = table | {"p_value": two_sided(table["estimate"], table["std_error"], df)}
+    table |= ratio_columns(table, "odds_ratio")
     shown = {
         "term": ("term", ""),
         "class": ("class", ""),
-        "estimate": ("log-odds", "#.4g"),
-        "std_error": ("std. error", "#.4g"),
-        "p_value": ("p", "p"),
-        "odds_ratio": ("odds ratio", "#.4g"),
-        "odds_ratio_lower": (f"{level * 100:g}% from", "#.4g"),
-        "odds_ratio_upper": ("to", "#.4g"),
+        "estimate": ("log-odds", "measure"),
+        "std_error": ("std. error", "measure"),
     }
-    return Section(
+    section = Section(
         COEFFICIENT.heading, notes, "coefficients", table, shown, grouped=True, reference="class 0"
     )
+    return with_ratios(section, "odds_ratio", level)

@@ -1,48 +1,70 @@
 """A report as text, HTML, Markdown and LaTeX, from one list of sections."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from .._model.parameters import are_shares
+from .._stats.wald import JointEstimates
 from .._types import Columns
+from .._validation import check_integer
 from .hypertext import section_html, wrap_html
 from .latex import escape_latex, section_latex
 from .plain import escape_markdown, section_markdown, section_text
+from .ratios import RATIO_NOTES
 from .section import Section
 
+Records = Sequence[Mapping[str, object]]
 
-class _Document:
+_MOST_DIGITS = 15
+_HEADERS = {"class_name": "class", "std_error": "std. error", "p_value": "p", "fmi": "FMI"}
+
+
+class Document:
+    """A result that can be written in three markup languages."""
+
     heading: str
     sections: list[Section]
 
-    def to_html(self) -> str:
-        """Return it as an HTML element with its own style, to put into a page."""
+    def _rounded(self, digits: int | None) -> list[Section]:
+        if digits is not None:
+            check_integer("digits", digits, 0, _MOST_DIGITS)
+        return [replace(section, digits=digits) for section in self.sections]
+
+    def to_html(self, digits: int | None = None) -> str:
+        """Return it as an HTML element with its own style, to put into a page.
+
+        Parameters
+        ----------
+        digits : int, default=None
+            The decimals of the figures. Counts get none, and p-values at least three. By default
+            each table has enough for two significant digits of its standard errors.
+        """
         title = f"<h3>{html.escape(self.heading)}</h3>" if self.heading else ""
-        return wrap_html(title + "".join(map(section_html, self.sections)))
+        return wrap_html(title + "".join(map(section_html, self._rounded(digits))))
 
-    def to_markdown(self) -> str:
-        """Return it as Markdown, with pipe tables."""
+    def to_markdown(self, digits: int | None = None) -> str:
+        """Return it as Markdown, with pipe tables. ``digits`` is as in ``to_html``."""
         title = [f"# {escape_markdown(self.heading)}"] if self.heading else []
-        return "\n\n".join([*title, *map(section_markdown, self.sections)]) + "\n"
+        return "\n\n".join([*title, *map(section_markdown, self._rounded(digits))]) + "\n"
 
-    def to_latex(self) -> str:
-        """Return it as the body of a LaTeX document. It needs no package.
+    def to_latex(self, digits: int | None = None) -> str:
+        """Return it as the body of a LaTeX document. ``digits`` is as in ``to_html``.
 
-        pdfLaTeX shows a character outside the Latin alphabets by its number; XeLaTeX and LuaLaTeX
-        print it, if the font has it.
+        It needs no package. pdfLaTeX shows a character outside the Latin alphabets by its number;
+        XeLaTeX and LuaLaTeX print it, if the font has it.
         """
         title = [f"\\section*{{{escape_latex(self.heading)}}}"] if self.heading else []
-        return "\n\n".join([*title, *map(section_latex, self.sections)]) + "\n"
+        return "\n\n".join([*title, *map(section_latex, self._rounded(digits))]) + "\n"
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
 
-class Report(_Document, str):
+class Report(Document, str):
     """The text of a report. It shows as HTML in a notebook.
 
     Attributes
@@ -79,33 +101,48 @@ class Report(_Document, str):
         )
 
 
-class ResultTable(_Document, Columns):
+class ResultTable(Document, Columns):
     """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
 
     heading = ""
+    joint: JointEstimates | None = None  # of its rows, if ``wald_test`` can test them
     _layout: Section | None = None
 
     @classmethod
     def of(cls, section: Section) -> Self:
         """A report's table, which is exported as the report shows it."""
         table = cls(section.table)
-        table._layout = replace(section, heading="", reference="", notes=(), code="")
+        table.joint = section.joint
+        notes = [note for note in section.notes if note in RATIO_NOTES.values()]
+        table._layout = replace(section, heading="", reference="", notes=notes, code="")
         return table
 
     @property
     def _every_column(self) -> Section:
-        formats = {"n": "count", "p_value": "p"}
         # What is left of a share on the boundary is rounding, but other figures may be that small.
         is_share = are_shares(self.get("parameter", ""))
         table = {
             name: np.where(is_share, own.round(9), own) if own.dtype.kind == "f" else own
             for name, own in self.items()
         }
-        return Section("", table=table, shown={n: (n, formats.get(n, "any")) for n in self})
+        shown = {
+            name: (name, "p" if name.endswith("p_value") else "count" if name == "n" else "any")
+            for name in self
+        }
+        return Section("", table=table, shown=shown)
 
     @property
     def sections(self) -> list[Section]:  # type: ignore[override]
-        return [self._layout or self._every_column]
+        if self._layout:
+            return [self._layout]
+        section = self._every_column
+        is_blank = {name: own.dtype.kind == "U" and not any(own) for name, own in self.items()}
+        shown = {
+            name: (_HEADERS.get(name, name.replace("_", " ")), spec)
+            for name, (_, spec) in (section.shown or {}).items()
+            if not is_blank[name] and f"{name}_name" not in self
+        }
+        return [replace(section, shown=shown)]
 
     def __repr__(self) -> str:
         return section_text(self._every_column)
@@ -114,3 +151,7 @@ class ResultTable(_Document, Columns):
 def as_text(values: Iterable[object]) -> np.ndarray:
     """Labels of any types as one column that both pandas and polars accept."""
     return np.array([str(value) for value in values], dtype=str)
+
+
+def as_columns(records: Records) -> Columns:
+    return {name: np.array([record[name] for record in records]) for name in records[0]}

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._messages import figure
+from .._stats.wald import JointEstimates
 from .._types import Columns
+from .numbers import format_columns
 
 Column = tuple[list[str], bool]  # its cells under its header, and whether they are aligned left
 
 _CLASS_NUMBERS = ("class", "class_a", "class_b", "cluster")
 _BLANKS = re.compile(r"[^\S\xa0]+")  # but for a space that does not break
 # The columns of these keys stay with the one before.
-_COMPANION = re.compile(r"(odds_ratio_)?(lower|upper)|std_error(_\d+)?")
+_COMPANION = re.compile(r"(\w+_ratio_)?(lower|upper)|std_error(_\d+)?|p_value|note")
 _OF_A_CLASS = re.compile(r"(?:class|cluster)_(\d+)")
 
 
@@ -35,6 +36,8 @@ class Section:
     rows: slice | np.ndarray = field(default_factory=lambda: slice(None))  # those that are shown
     reference: str = ""  # what the first class is called, if the table compares the others with it
     class_prefix: str = ""  # of the header of each class's column, once the classes have names
+    digits: int | None = None  # the decimals, if the user has set them
+    joint: JointEstimates | None = None  # of the rows of the table, for ``wald_test``
 
     @property
     def title(self) -> str:
@@ -54,12 +57,15 @@ class Section:
         return [self.table[name][self.rows] for name in self._shown]
 
     def columns(self) -> list[Column]:
-        columns: list[Column] = []
-        for values, (header, spec) in zip(self.shown_values(), self._shown.values(), strict=True):
-            cells = [_format(value, spec) for value in values.tolist()]
+        values = dict(zip(self._shown, self.shown_values(), strict=True))
+        formats = {key: spec for key, (_, spec) in self._shown.items()}
+        floats = {key: own for key, own in values.items() if own.dtype.kind == "f"}
+        numbers, columns = format_columns(floats, formats, self.digits), list[Column]()
+        for key, (header, spec) in self._shown.items():
+            cells = numbers.get(key) or [_format(value, spec) for value in values[key].tolist()]
             if self.grouped and not columns:
                 cells = [c if c != a else "" for c, a in zip(cells, ["", *cells], strict=False)]
-            columns.append(([_format(header, ""), *cells], values.dtype.kind in "OU"))
+            columns.append(([one_line(header), *cells], values[key].dtype.kind in "OU"))
         return columns
 
     def with_classes(self, names: Sequence[str]) -> "Section":
@@ -68,7 +74,7 @@ class Section:
         for key, values in self.table.items():
             table[key] = values
             if key in _CLASS_NUMBERS:
-                table[f"{key}_name"] = np.array(names)[values]
+                table[f"{key}_name"] = np.array([*names, "all"])[values]  # -1 stands for all
         shown = {}
         for key, (header, spec) in self._shown.items():
             if found := _OF_A_CLASS.fullmatch(key):
@@ -87,22 +93,8 @@ def one_line(text: object) -> str:
 def _format(value: object, spec: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        if np.isnan(value):
-            return "-"
-        if spec == "count":
-            return figure(value)
-        if spec == "error":
-            return f"({value:.3f})"
-        if spec == "odds":
-            return ">9999" if value > 9999 else f"{value:.1f}"
-        if spec == "factor":
-            return "<0.01" if value < 0.01 else ">100" if value > 100 else f"{value:.2f}"
-        if spec == "any":  # of unknown units, in which a small number may be no zero
-            spec = ".2e" if 0 < abs(value) < 1e-3 else ".4f"
-        if spec == "p":
-            return "<0.001" if value < 0.001 else f"{value:.3f}"
-        return format(value, f"z{spec}" if abs(value) < 1e12 else ".3g").rstrip(".")
+    if isinstance(value, float):  # among other objects
+        return format_columns({"": np.array([value])}, {"": spec})[""][0]
     return format(value, spec) if spec == "," else one_line(value)
 
 

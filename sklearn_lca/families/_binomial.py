@@ -15,7 +15,7 @@ SUCCESS_PROBABILITY = Parameter(
     "share",
     "Probabilities of success",
     is_profile=True,
-    number_format="#.4g",
+    number_format="measure",
 )
 
 

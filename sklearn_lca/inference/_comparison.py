@@ -1,22 +1,21 @@
 """The likelihood-ratio test of nested models with the same number of classes."""
 
-from typing import NamedTuple
-
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.containers.table import Table
 from .._diagnostics.diagnostic import as_warning, make_warning
-from .._interface import input_columns, results_for
-from .._messages import quoted, show_fields, warn, warn_all
-from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
+from .._interface import input_columns, results_for, unwrap
+from .._messages import quoted, warn, warn_all
+from .._results.bootstrap import bootstrap, check_simulable, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreParameters, doubt_short_search, explain_short_search, own_stream
+from .._results.ratios import MoreParameters, doubt_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._stats.information import MAX_PARAMETERS, Information
 from .._stats.nested import BOOTSTRAP_EXCESS, CHI_SQUARE_EXCESS, difference_scaling, leverage_excess
 from .._stats.tails import f_tail
+from .._tables.single_results import BootstrapComparison, Comparison
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ._nesting import (
@@ -29,27 +28,11 @@ from ._nesting import (
 )
 
 _ROUNDING = 1e-7  # of a log-likelihood, per row
+_MODEL_SETTINGS = (
+    *("covariates", "transition_covariates", "effects", "group", "invariant", "stationary"),
+    *("constraints", "dependent", "covariance_type", "families"),
+)
 _NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
-
-
-class Comparison(NamedTuple):
-    statistic: float
-    df: int
-    p_value: float
-    scaling: float
-
-    def __repr__(self) -> str:
-        return show_fields(self)
-
-
-class BootstrapComparison(Comparison):
-    n_bootstrap: int
-    compared_statistic: float
-
-    def __repr__(self) -> str:
-        p_value = describe_p_value(self.p_value, self.n_bootstrap)
-        note = explain_short_search(self.statistic, self.compared_statistic)
-        return f"{show_fields(self, p_value=p_value)}\n{note}".rstrip()
 
 
 def compare(
@@ -87,6 +70,7 @@ def compare(
         which is small if the restricted model is not enough. Under a survey ``scaling`` is that of
         Satorra and Bentler (2001), and the p-value comes from F on the design's degrees of freedom.
         Otherwise it is 1. A bootstrap adds ``compared_statistic``, as in :func:`bootstrap_lrt`.
+        The attribute ``hypothesis`` names the settings in which the models differ.
 
     Examples
     --------
@@ -149,6 +133,7 @@ def compare(
         replicates = bootstrap(replicate, n_bootstrap, seed, n_jobs, verbose)
         result = BootstrapComparison(ratio, df, float(tail_share(replicates, compared)), 1.0)
         result.n_bootstrap, result.compared_statistic = n_bootstrap, compared
+        result.hypothesis = _name_difference(restricted, general)
         warn_all(doubt_short_search(ratio, compared, not large.estimated.is_seeded))
         return result
 
@@ -170,7 +155,16 @@ def compare(
         own = np.sort(patterns.df_by_group)[:-1]
         design_df = min(design_df, len(own) ** 2 / (1 / own).sum())
     p_value = f_tail(ratio / scaling / df, df, design_df)
-    return Comparison(ratio / scaling, df, p_value, scaling)
+    test = Comparison(ratio / scaling, df, p_value, scaling)
+    test.hypothesis = _name_difference(restricted, general)
+    return test
+
+
+def _name_difference(restricted: BaseEstimator, general: BaseEstimator) -> str:
+    """The settings of the model in which the two differ."""
+    small, large = (unwrap(own, None)[0].get_params() for own in (restricted, general))
+    texts = ((name, repr(small.get(name)), repr(large.get(name))) for name in _MODEL_SETTINGS)
+    return "; ".join(f"{name}: {a} against {b}" for name, a, b in texts if a != b)
 
 
 def _count_zeros(model: MixtureResults) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.auxiliary import read_predictors
+from .._data.auxiliary import open_beside, read_predictors
 from .._data.checks.misplaced_weights import order_warnings
 from .._data.header import Header, is_list
 from .._data.numbers import read_design
@@ -95,7 +95,8 @@ def effect_tests(
     if _are_names(predictors, len(sample.weights)):
         designs = _from_columns(model, table, predictors, sample, feature_names)
     else:
-        design, _, owners, warnings = read_predictors(predictors, sample.weights, missing_values)
+        (given,) = open_beside({"predictor": predictors}, len(sample.weights), missing_values)
+        design, _, owners, warnings = read_predictors(given, sample.weights, "predictor")
         warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
         designs = {name: design[:, np.array(owners) == name] for name in owners}
     weights = sample.weights[sample.weights > 0]

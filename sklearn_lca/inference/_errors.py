@@ -11,9 +11,10 @@ from .._model.parameters import are_shares
 from .._results.bootstrap import warn_if_not_estimates
 from .._results.errors import METHODS, estimate_errors
 from .._results.intervals import INTERVALS, confidence_limits, explain_few_rows
+from .._results.mixture import MixtureResults
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights
-from .._tables.parameters import error_table
+from .._tables.parameters import error_table, estimate_table, pooled_at_level
 from .._tables.report import ResultTable
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, check_number, check_option
@@ -45,7 +46,8 @@ def standard_errors(
     Parameters
     ----------
     estimator : estimator
-        A fitted ``LatentClassAnalysis``, or a search or pipeline that holds one.
+        A fitted latent class model, or a search or pipeline that holds one. An imputation model
+        gives its pooled errors, with the further columns ``df``, ``fmi`` and ``p_value``.
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     sample_weight : array-like of shape (n_rows,), default=None
@@ -79,7 +81,7 @@ def standard_errors(
         groups it also has ``group``, which is empty for what holds in all. A covariance has its
         second item under ``category``. An estimate that is flagged "boundary", "unidentified" or
         "separation" has NaN for its error, and draws a warning. Only one on the boundary has an
-        interval, from the profile likelihood.
+        interval, from the profile likelihood. :func:`wald_test` tests hypotheses on the rows.
 
     Examples
     --------
@@ -95,10 +97,7 @@ def standard_errors(
     check_integer("n_bootstrap", n_bootstrap, 2, MAX_REPLICATES)
     (model, X), feature_names = results_for(estimator, X), names_for(estimator, feature_names)
     if model.pooling:
-        raise ValueError(
-            "A MultipleImputationLCA has its standard errors in pooled_. For those of maximum "
-            "likelihood, pass its em_model_."
-        )
+        return _pooled_errors(model, X, sample_weight, (method, intervals), level, feature_names)
     sample, names = model.read_training(X, sample_weight), model.names(feature_names)
     if intervals == "percentile" and (method != "bootstrap" or sample.patterns.survey):
         raise ValueError(
@@ -113,9 +112,28 @@ def standard_errors(
     )
     limits, doubts = confidence_limits(model, found, level, intervals)
     warn_of_weights(sample.patterns, "errors")
-    table = error_table(model.solution, names, found.errors, found.flags, limits)
+    table = error_table(model.solution, names, found.errors, found.flags, limits, found.joint)
     warn_of_flags(table, doubts + explain_few_rows(model, found.information))
     return table
+
+
+def _pooled_errors(
+    model: MixtureResults,
+    X: TableLike,
+    sample_weight: Weights,
+    methods: tuple[str, str],
+    level: float,
+    feature_names: FeatureNames,
+) -> ResultTable:
+    assert model.pooling
+    if methods != ("auto", "auto"):
+        raise ValueError(
+            "A MultipleImputationLCA has its errors and intervals from Rubin's rules, so method "
+            "and intervals must be 'auto'. For those of maximum likelihood, pass its em_model_."
+        )
+    model.maximum.read_training(X, sample_weight)
+    labels = estimate_table(model.solution, model.names(feature_names))
+    return pooled_at_level(model.pooling.table | labels, level)
 
 
 def warn_of_flags(table: ResultTable, doubts: Sequence[Warning] = ()) -> None:

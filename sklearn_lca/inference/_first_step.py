@@ -73,7 +73,10 @@ def describe_first_step(model: MixtureResults, first: FirstStep) -> list[str]:
     """Sentences on how the estimates and their errors came about."""
     notes = ["The errors take the model's given parameters as known."]
     if model.is_fitted:
-        notes = ["The errors allow for the uncertainty of the fitted model."]
+        notes = [
+            "The errors are robust, and allow for the uncertainty of the fitted model (Bakk, "
+            "Oberski and Vermunt, 2014)."
+        ]
     weighting = first.information.patterns.weighting
     if first.information.patterns.survey:
         notes.append(f"{describe_df(first.variance.df)} A test that has more gets no p-value.")

@@ -1,8 +1,5 @@
 """Tests of one class fewer: by the bootstrap (McLachlan, 1987), and by Vuong's theory."""
 
-from typing import NamedTuple
-
-import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._diagnostics.diagnostic import as_warning
@@ -12,14 +9,15 @@ from .._messages import warn_all
 from .._model.solution import Solution
 from .._optimize.model import Model
 from .._optimize.search import Search
-from .._results.bootstrap import bootstrap, check_simulable, describe_p_value, tail_share
+from .._results.bootstrap import bootstrap, check_simulable, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreClasses, doubt_short_search, explain_short_search, own_stream
+from .._results.ratios import MoreClasses, doubt_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.information import Information
-from .._stats.nested import VLMR_METHODS, VLMRTest, vlmr
+from .._stats.nested import VLMR_METHODS, vlmr
+from .._tables.single_results import LikelihoodRatioTest, VLMRResult, name_sizes
 from .._types import Seed, TableLike, Weights
 from .._validation import (
     MAX_REPLICATES,
@@ -29,28 +27,6 @@ from .._validation import (
     draw_seed,
     make_rng,
 )
-
-
-class _Fields(NamedTuple):
-    statistic: float
-    p_value: float
-    n_components: int
-    replicates: np.ndarray
-
-
-class LikelihoodRatioTest(_Fields):
-    """``compared_statistic`` is no field, so that a result unpacks into four values."""
-
-    compared_statistic: float
-
-    def __repr__(self) -> str:
-        n_replicates = len(self.replicates)
-        compared = getattr(self, "compared_statistic", self.statistic)
-        return (
-            f"{self.n_components - 1} against {self.n_components} classes: statistic = "
-            f"{self.statistic:.2f}, p {describe_p_value(self.p_value, n_replicates, equals='= ')} "
-            f"({n_replicates} replicates)\n{explain_short_search(self.statistic, compared)}"
-        ).rstrip()
 
 
 def bootstrap_lrt(
@@ -125,7 +101,7 @@ def vlmr_test(
     method: str = "mplus",
     *,
     random_state: Seed = 0,
-) -> VLMRTest:
+) -> VLMRResult:
     """Test one class fewer against the model, as Vuong (1989) and Lo, Mendell and Rubin (2001).
 
     It needs no bootstrap, and obeys a survey's design. But its theory does not hold for a
@@ -164,7 +140,10 @@ def vlmr_test(
     warn_of_weights(patterns, "tests")
     smaller, larger = _fit_one_fewer(model, patterns, None, random_state), model.solution
     gain = larger.log_likelihood - smaller.log_likelihood
-    return vlmr(Information(smaller, patterns), Information(larger, patterns), gain, method)
+    models = Information(smaller, patterns), Information(larger, patterns)
+    result = VLMRResult(*vlmr(*models, gain, method))
+    result.hypothesis = name_sizes(larger.n_classes)
+    return result
 
 
 def _read_training(

@@ -1,25 +1,29 @@
 """Compare distal outcomes between the classes, which stay as they were fitted."""
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.auxiliary import read_outcomes
+from .._data.auxiliary import Outcome, open_beside, read_outcomes
 from .._data.checks.misplaced_weights import order_warnings
 from .._diagnostics.diagnostic import make_warning
-from .._messages import counted, warn_all
+from .._messages import counted, quoted, warn_all
+from .._stats.adjusted_means import AdjustedMeans, Covariates
 from .._stats.bch import ClassMeans, ClassWeights
-from .._stats.first_step import FirstStep, WithCovariance
-from .._stats.wald import wald_figures, wald_test
-from .._tables.class_comparisons import OutcomeRows, outcome_report
+from .._stats.first_step import FirstStep
+from .._tables.class_comparisons import ThreeStepReport, outcome_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
-from .._validation import check_flag, check_number
+from .._validation import check_flag, check_number, is_auto
+from ._design import Design, read_design
 from ._first_step import describe_first_step, read_first_step
+from ._outcome_rows import OutcomeTables
 
 _FEWEST_ROWS = 10
+_SKEWED = 0.5  # from here on, whole numbers that begin at zero are taken for counts
+_MAX_COEFFICIENTS = 1_000
 
 
 def three_step_outcomes(
@@ -28,7 +32,10 @@ def three_step_outcomes(
     outcomes: ColumnLike | TableLike,
     sample_weight: Weights = None,
     *,
+    covariates: ColumnLike | TableLike | None = None,
+    by_class: bool | Sequence[str] = False,
     categorical: bool = False,
+    counts: bool | Literal["auto"] = "auto",
     missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
@@ -38,6 +45,9 @@ def three_step_outcomes(
     Means are compared by the robust Wald test of Bakk and Vermunt (2016). Shares, and outcomes
     with only two values, are compared by a score test. So is a number that is too skewed for the
     size of its classes, with a warning.
+
+    With ``covariates``, each outcome is regressed on them and on the class. The means and shares
+    are then those that each class would have with the covariates of the whole sample.
 
     Where rows differ in their gaps or covariates, each row's weights allow for its own. That
     extension is this package's own, so the figures of the textbook method stand beside it.
@@ -53,10 +63,18 @@ def three_step_outcomes(
         categoricals give class shares. Each outcome uses the rows that have it.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that the model was fitted with.
+    covariates : column or table with n_rows rows, default=None
+        What to adjust for, in the order of ``X``. Categoricals, and text other than numbers, are
+        dummy-coded. Rows that lack a covariate are left out of this step, with a warning.
+    by_class : bool or list of str, default=False
+        Whether each class has its own slopes; or the names of the covariates for which it does.
     categorical : bool, default=False
         Whether to read numbers as categories too.
+    counts : bool or "auto", default="auto"
+        Whether numbers are counts, which get rate ratios and are adjusted on the log scale. "auto"
+        takes whole numbers for counts if they begin at zero and their skewness exceeds 0.5.
     missing_values : value, list of values or dict of those by column, default=None
-        Further codes that mean a missing outcome. Those of the model do not apply.
+        Further codes that mean a missing outcome or covariate. Those of the model do not apply.
     sampling_weights : bool, default=False
         Whether the weights are sampling weights, not frequencies. It changes only the errors.
         A model with a ``survey`` needs no such setting.
@@ -66,8 +84,12 @@ def three_step_outcomes(
     Returns
     -------
     Report
-        Its ``tables`` are ``"estimates"``, and the tests ``"overall"`` and ``"pairwise"``. The
-        tests have a ``wald`` and a ``score`` statistic, and ``test`` names the one behind the
+        Its ``tables`` are ``"estimates"``, and the tests ``"overall"`` and ``"pairwise"``. Each
+        pair has the ``difference`` of its first class from its second, with an interval. Shares
+        add the table ``"odds_ratios"``, counts ``"rate_ratios"``, covariates ``"slopes"``, and
+        ``by_class`` the tests ``"equal_slopes"``.
+
+        The tests have a ``wald`` and a ``score`` statistic, and ``test`` names the one behind the
         ``p_value``. Columns that begin with ``textbook`` use one matrix of classification errors
         for all rows, with Wald's test and interval.
 
@@ -82,38 +104,150 @@ def three_step_outcomes(
     """
     check_flag("categorical", categorical)
     check_number("level", level, positive=True, below=1)
-    model, first, weights, n_rows, doubts = read_first_step(
-        estimator, X, sample_weight, sampling_weights
-    )
-    columns, warnings = read_outcomes(outcomes, weights, missing_values, categorical)
-    warn_all([*order_warnings(X, outcomes, "outcomes"), *warnings])
+    if not is_auto(counts):
+        check_flag("counts, if it is not 'auto',", counts)
+    if covariates is None and by_class is not False:
+        raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
+    step = read_first_step(estimator, X, sample_weight, sampling_weights)
+    first, given = step.first, {"outcome": outcomes}
+    if covariates is not None:
+        given["covariate"] = covariates
+    table, *others = open_beside(given, len(step.weights), missing_values)
+    columns, warnings = read_outcomes(table, step.weights, categorical)
+    warnings += order_warnings(X, outcomes, "outcomes")
+    design, differs, notes = None, np.empty(0, bool), list[str]()
+    if others:
+        design, found = read_design(others[0], step, "covariate")
+        differs = _differ_by_class(design, by_class)
+        warnings += [*order_warnings(X, covariates, "covariates"), *found]
+    warn_all(warnings)
 
-    class_weights = textbook_weights = ClassWeights(first)
-    if not first.is_uniform:
-        textbook_weights = ClassWeights(first, by_row=False)
-    rows, notes = OutcomeRows([], [], []), [*map(str, doubts)]
-    for name, categories, values in columns:
-        values = values[weights > 0]
-        is_observed = ~np.isnan(values[:, 0])
-        fewest = _count_fewest(name, first, is_observed * n_rows)
-        means = textbook = ClassMeans(class_weights, values)
-        if not first.is_uniform:
-            textbook = ClassMeans(textbook_weights, values)
-
-        rows.estimates.extend(_estimates(name, categories, means, textbook, level))
-        classes = range(len(means.values))
-        overall = {"outcome": name, "n": float(n_rows @ is_observed)}
-        rows.overall.append(overall | _compare([*classes], means, textbook, bool(categories)))
-        for a, b in combinations(classes, 2):
-            pair = {"outcome": name, "class_a": a, "class_b": b}
-            rows.pairwise.append(pair | _compare([a, b], means, textbook, bool(categories)))
-
-        found = [*_doubts(name, categories, values, means, fewest)]
+    # Where rows differ, the textbook's weights give a second set of figures.
+    weights = [ClassWeights(first), *([] if first.is_uniform else [ClassWeights(first, False)])]
+    tables = OutcomeTables(first, level, design, differs, step.model.class_names)
+    for outcome in columns:
+        outcome = outcome._replace(values=outcome.values[step.weights > 0])
+        is_count = _is_count(outcome, counts, first.weights)
+        n_missing = float(step.n_rows @ np.isnan(outcome.values[:, 0]))
+        if design:
+            outcome.values[~design.is_complete] = np.nan
+        n_rows = step.n_rows * ~np.isnan(outcome.values[:, 0])
+        fewest = _count_fewest(outcome.name, first, n_rows)
+        means, *textbook = (
+            _adjusted(own, outcome, design, differs, is_count)
+            if design
+            else ClassMeans(own, outcome.values)
+            for own in weights
+        )
+        tables.add(outcome, means, (textbook or [means])[0], float(n_rows.sum()), is_count)
+        found = [*_doubts(outcome, means, fewest, design)]
         warn_all(found)
-        notes += [*map(str, found), *_notes(name, categories, values, means, n_rows)]
-    method = describe_first_step(model, first)
-    report = outcome_report(rows, notes, level, method, first.is_uniform)
-    return report.with_classes(model.class_names)
+        warnings += found
+        notes += _notes(outcome, means, n_missing)
+    method = describe_first_step(step.model, first)
+    report, methods = outcome_report(
+        tables.result(), step.doubts + warnings, notes, level, method, first.is_uniform
+    )
+    return ThreeStepReport.of(report, "outcomes", step.model, methods)
+
+
+def bch_weights(
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
+) -> np.ndarray:
+    """Return each row's BCH weight for each class, to fit a model of your own.
+
+    Repeat each row once for each class, and fit the model to that long table under these weights.
+    Some are negative, and those of a row sum to one. Cluster the errors by row. Such errors take
+    the latent class model as known, which those of :func:`three_step_outcomes` do not.
+
+    Parameters
+    ----------
+    estimator, X, sample_weight : various
+        As in :func:`three_step_outcomes`, which uses the same weights. They do not include
+        ``sample_weight`` or a survey's weights, so multiply them by those.
+
+    Returns
+    -------
+    ndarray of shape (n_rows, n_classes)
+        If all rows answer the same items, these are the weights that Mplus saves. A row that did
+        not count in the fit, such as one without any answer, has zeros.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> votes, party = datasets.load_house_votes(return_X_y=True)
+    >>> weights = inference.bch_weights(LatentClassAnalysis(2, random_state=0).fit(votes), votes)
+    >>> ((party == "democrat") @ weights / weights.sum(axis=0)).round(2)
+    array([0.98, 0.22])
+    """
+    step = read_first_step(estimator, X, sample_weight, False)
+    weights = np.zeros((len(step.weights), len(step.first.sizes)))
+    weights[step.weights > 0] = ClassWeights(step.first).values[step.first.pattern_of_row]
+    return weights
+
+
+def _differ_by_class(design: Design, by_class: bool | Sequence[str]) -> np.ndarray:
+    """Whether each term has a slope for each class."""
+    if isinstance(by_class, bool | np.bool_):
+        return np.full(len(design.terms), by_class)
+    names = [by_class] if isinstance(by_class, str) or not np.iterable(by_class) else [*by_class]
+    if unknown := [name for name in names if name not in design.owners]:
+        raise ValueError(
+            f"by_class must be True, False or names of covariates; got {quoted(unknown)}. The "
+            f"covariates are {quoted(dict.fromkeys(design.owners))}."
+        )
+    return np.isin(design.owners, names)
+
+
+def _is_count(outcome: Outcome, counts: bool | str, weights: np.ndarray) -> bool:
+    is_known = ~np.isnan(outcome.values[:, 0])
+    values, weights = outcome.values[is_known, 0], weights[is_known]
+    if outcome.categories or not counts or len(np.unique(values)) < 3:
+        return False
+    if not is_auto(counts):
+        if values.min() < 0:
+            raise ValueError(
+                f"With counts=True no value can be negative, but outcome {outcome.name!r} has "
+                f"{values.min():g}."
+            )
+        return True
+    if values.min() != 0 or (values % 1).any():
+        return False
+    deviations = values - np.average(values, weights=weights)
+    squares, cubes = (np.average(deviations**n, weights=weights) for n in (2, 3))
+    return bool(cubes > _SKEWED * squares**1.5)
+
+
+def _adjusted(
+    weights: ClassWeights, outcome: Outcome, design: Design, differs: np.ndarray, is_count: bool
+) -> AdjustedMeans:
+    name, n_classes = outcome.name, len(weights.first.sizes)
+    if name in design.owners:
+        raise ValueError(f"Outcome {name!r} is also a covariate. Leave it out of one of the two.")
+    size = (n_classes + np.where(differs, n_classes, 1).sum()) * max(len(outcome.categories) - 1, 1)
+    if size > _MAX_COEFFICIENTS:
+        raise ValueError(
+            f"The regression of outcome {name!r} would have {size:,} coefficients, and the limit "
+            f"is {_MAX_COEFFICIENTS:,}. Merge categories, or use fewer covariates."
+        )
+    if len(collinear := design.whitening_of(~np.isnan(outcome.values[:, 0])).collinear):
+        raise ValueError(
+            f"Among the rows that have outcome {name!r}, the covariates "
+            f"{quoted(design.terms[term] for term in collinear)} are constant or collinear. Drop "
+            "one, or merge its levels."
+        )
+    whitening, is_complete = design.whitening, design.is_complete
+    terms = (design.values[is_complete] - whitening.centre) / whitening.spread
+    covariates = Covariates(
+        is_complete, np.c_[np.ones(len(terms)), terms], whitening.spread, differs
+    )
+    means = AdjustedMeans(weights, outcome.values, covariates, is_count)
+    if not means.has_solution:
+        raise ValueError(
+            f"The regression of outcome {name!r} has no solution, as some class has too few rows "
+            "or events for it. Use fewer covariates, or let the classes share their slopes."
+        )
+    return means
 
 
 def _count_fewest(name: str, first: FirstStep, n_rows: np.ndarray) -> float:
@@ -124,48 +258,13 @@ def _count_fewest(name: str, first: FirstStep, n_rows: np.ndarray) -> float:
     return float(fewest)
 
 
-def _estimates(
-    name: str, categories: list[str], means: ClassMeans, textbook: ClassMeans, level: float
-) -> Iterator[dict[str, object]]:
-    figures, plain = (wald_figures(own.estimates, level, own.df) for own in (means, textbook))
-    figures |= {f"textbook_{key}": values for key, values in plain.items()}
-    if means.are_shares:
-        figures["lower"], figures["upper"] = means.share_intervals(level)
-    for column, k in np.ndindex(means.values.T.shape):
-        row = {"outcome": name, "category": categories[column] if categories else "", "class": k}
-        kind = {"interval": "wilson" if means.are_shares else "wald"}
-        yield row | {key: table[k, column] for key, table in figures.items()} | kind
-
-
-def _compare(
-    classes: list[int], means: ClassMeans, textbook: ClassMeans, has_categories: bool
-) -> dict[str, object]:
-    """Test that some classes are alike."""
-    unit, tested = np.eye(len(means.values)), np.eye(means.values.shape[1])
-    if has_categories:  # the last share follows from the others
-        tested = tested[:-1]
-    contrasts = np.kron(unit[classes[1:]] - unit[classes[0]], tested)
-    values, covariance = means.if_alike(classes)
-    alike = WithCovariance(values, covariance * means.clustering_effect(contrasts))
-    wald, score, plain = (
-        wald_test(found, contrasts, means.df)
-        for found in (means.estimates, alike, textbook.estimates)
-    )
-    # Wald's statistic takes a class that happens to lack the rare, large values for known.
-    by_score = means.are_shares or means.is_too_skewed
-    return {
-        "wald": wald["wald"],
-        "score": score["wald"],
-        "dof": wald["dof"],
-        "p_value": (score if by_score else wald)["p_value"],
-        "test": "score" if by_score else "wald",
-        "textbook_p_value": plain["p_value"],
-    }
-
-
 def _doubts(
-    name: str, categories: list[str], values: np.ndarray, means: ClassMeans, fewest: float
+    outcome: Outcome, means: ClassMeans, fewest: float, design: Design | None
 ) -> Iterator[Warning]:
+    name, categories, values = outcome
+    if design and isinstance(means, AdjustedMeans) and means.are_slopes_lost.any():
+        terms = np.array(design.terms)[means.are_slopes_lost.any(axis=(0, 1))]
+        yield make_warning("outcome_separation", name=name, terms=quoted(terms.tolist()))
     if np.nanmin(values) == np.nanmax(values) and not categories:
         yield make_warning("constant_outcome", name=name)
     elif fewest < _FEWEST_ROWS:
@@ -180,10 +279,9 @@ def _doubts(
         )
 
 
-def _notes(
-    name: str, categories: list[str], values: np.ndarray, means: ClassMeans, n_rows: np.ndarray
-) -> Iterator[str]:
-    if n_missing := float(n_rows @ np.isnan(values[:, 0])):
+def _notes(outcome: Outcome, means: ClassMeans, n_missing: float) -> Iterator[str]:
+    name, categories, values = outcome
+    if n_missing:
         yield f"{name} is missing in {counted(n_missing, 'row')}."
     low, high = np.nanmin(values), np.nanmax(values)
     is_outside = np.abs(means.values - (low + high) / 2) > (0.5 + 1e-9) * (high - low) + 1e-12

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._data.containers.labelled import line_up, line_up_matrices
-from .._impute.rubin import JointTest, Pooled, joint_test, rubins_rules
+from .._impute.rubin import joint_test, rubins_rules
+from .._tables.single_results import PooledEstimates, PooledTest
 from .._types import Figures
 from .._validation import check_number
 
@@ -14,7 +15,7 @@ def pool(
     complete_df: Figures | None = None,
     *,
     level: float = 0.95,
-) -> Pooled:
+) -> PooledEstimates:
     """Pool estimates by Rubin's rules.
 
     Parameters
@@ -35,7 +36,8 @@ def pool(
     namedtuple
         ``estimate``, ``std_error``, ``lower``, ``upper``, ``df`` and ``fmi`` (the fraction of
         missing information); the total ``variance``, ``within_variance``, ``between_variance``
-        and ``relative_increase``. ``_asdict()`` turns the result for a vector into a table.
+        and ``relative_increase``. It also has the attributes ``p_value``, of a test against zero,
+        and ``labels``; and ``table``, which holds them all.
 
     Examples
     --------
@@ -45,7 +47,7 @@ def pool(
     0.427 (0.066)
     """
     check_number("level", level, positive=True, below=1)
-    estimates, variances, complete_df = line_up(estimates, variances, complete_df)
+    estimates, variances, complete_df, axes = line_up(estimates, variances, complete_df)
     if estimates.shape != variances.shape or estimates.ndim == 0 or len(estimates) < 2:
         raise ValueError(
             "estimates and variances must have one shape, with at least 2 imputations on the "
@@ -59,12 +61,14 @@ def pool(
     ):
         if not is_valid.all():
             raise ValueError(f"{name} must be {rule}; got {values[~is_valid][0]}.")
-    return rubins_rules(estimates, variances, df, level)
+    result = PooledEstimates(*rubins_rules(estimates, variances, df, level))
+    result.axes, result.level = axes, level
+    return result
 
 
 def pool_test(
     estimates: Figures, covariances: Figures, complete_df: float | None = None
-) -> JointTest:
+) -> PooledTest:
     """Test that several pooled estimates are all zero, by the statistic D1.
 
     Parameters
@@ -90,7 +94,7 @@ def pool_test(
     >>> round(test.statistic, 2), test.df1, round(test.p_value, 3)
     (4.25, 2, 0.016)
     """
-    estimates, covariances = line_up_matrices(estimates, covariances)
+    estimates, covariances, labels = line_up_matrices(estimates, covariances)
     shape = estimates.shape
     if len(shape) != 2 or shape[0] < 2 or not shape[1] or covariances.shape != (*shape, shape[1]):
         raise ValueError(
@@ -114,4 +118,8 @@ def pool_test(
             "The mean of covariances must be symmetric and positive definite. Leave out any "
             "estimate that is fixed, or follows from the others."
         )
-    return joint_test(estimates, covariances, np.inf if complete_df is None else complete_df)
+    df = np.inf if complete_df is None else complete_df
+    test = PooledTest(*joint_test(estimates, covariances, df))
+    if labels:
+        test.hypothesis = " = ".join([*map(str, labels), "0"])
+    return test

@@ -3,19 +3,18 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.auxiliary import read_predictors
+from .._data.auxiliary import open_beside
 from .._data.checks.misplaced_weights import order_warnings
-from .._diagnostics.diagnostic import as_warning, make_warning
-from .._messages import counted, warn_all
+from .._diagnostics.diagnostic import as_warning
+from .._messages import listing, quoted, warn_all
 from .._model.latent.logit import explain_separation, explain_sparse
-from .._model.latent.whitening import Whitening
-from .._results.unfit import refuse_collinear
 from .._stats.class_logit import class_logit
-from .._stats.wald import wald_figures, wald_test
-from .._tables.class_comparisons import predictor_report
+from .._stats.wald import JointEstimates, wald_figures, wald_test
+from .._tables.class_comparisons import ThreeStepReport, predictor_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number
+from ._design import read_design, with_terms_of_model
 from ._first_step import describe_first_step, read_first_step
 
 
@@ -32,12 +31,13 @@ def three_step_predictors(
     """Regress the class on predictors, by maximum likelihood with the classes held as fitted.
 
     Without gaps this is the three-step estimator of Vermunt (2010), and with them the two-step
-    one of Bakk and Kuha (2018), which uses each row's own answers.
+    one of Bakk and Kuha (2018), which uses each row's own answers. If the model has covariates or
+    known groups, they stay in the regression, so the predictors are adjusted for them.
 
     Parameters
     ----------
     estimator, X, sample_weight, missing_values, sampling_weights, level : various
-        As in :func:`three_step_outcomes`. The model must have no covariates.
+        As in :func:`three_step_outcomes`.
     predictors : column or table with n_rows rows
         In the order of ``X``. Categoricals, and text other than numbers, are dummy-coded.
         Rows that lack a predictor are left out of this step, with a warning.
@@ -46,33 +46,19 @@ def three_step_predictors(
     -------
     Report
         Its ``tables`` are ``"coefficients"``, the log-odds against class 0 with odds ratios, and
-        ``"overall"``, a Wald test of each predictor.
+        ``"overall"``, a Wald test of each predictor. :func:`wald_test` tests other hypotheses.
     """
     check_number("level", level, positive=True, below=1)
-    model, first, weights, n_rows, doubts = read_first_step(
-        estimator, X, sample_weight, sampling_weights
-    )
-    if model.names()["covariates"] or model.solution.n_groups:
-        raise ValueError(
-            "The model has covariates or groups, so its classes already depend on predictors. Add "
-            "these to its covariates, or fit it without any."
-        )
-    design, terms, owners, warnings = read_predictors(predictors, weights, missing_values)
-    design = design[weights > 0]
-    is_complete = ~np.isnan(design).any(axis=1)
-    if not is_complete.any():
-        raise ValueError("Every row lacks some predictor, so there is nothing to regress.")
-    known, counts = design[is_complete], first.weights[is_complete]
-    covariance = np.atleast_2d(np.cov(known.T, aweights=counts, ddof=0))
-    whitening = Whitening(np.average(known, axis=0, weights=counts), covariance)
-    refuse_collinear(whitening.collinear, terms)
-    result, separated = class_logit(first, design, is_complete, whitening)
-    if n_lost := float(n_rows @ ~is_complete):
-        lost = counted(n_lost, "row lacks", "rows lack")
-        warnings.append(make_warning("missing_predictors", lost=lost))
+    step = read_first_step(estimator, X, sample_weight, sampling_weights)
+    model, first = step.model, step.first
+    (table,) = open_beside({"predictor": predictors}, len(step.weights), missing_values)
+    own, warnings = read_design(table, step, "predictor")
+    design = with_terms_of_model(own, step)
+    terms, owners, whitening = design.terms, design.owners, design.whitening
+    result, separated = class_logit(first, design.values, design.is_complete, whitening)
     warnings += map(as_warning, explain_separation([terms[term] for term in separated]))
     shares, weighting = model.solution.shares, first.information.patterns.weighting
-    n_known = weighting.n_effective * counts.sum() / first.weights.sum()
+    n_known = weighting.n_effective * np.average(design.is_complete, weights=first.weights)
     sparse = np.setdiff1d(whitening.sparse(shares * (1 - shares) * n_known), separated)
     warnings += map(as_warning, explain_sparse([terms[term] for term in sparse]))
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
@@ -89,11 +75,24 @@ def three_step_predictors(
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | wald_test(result, np.kron(unit, tested), df))
     method = describe_first_step(model, first)
+    if added := [*dict.fromkeys(owners[len(own.owners) :])]:
+        method.append(
+            f"The predictors are adjusted for the model's own {quoted(added)}, whose coefficients "
+            "are estimated anew."
+        )
     if first.is_uniform:
         method.append("The estimator is the three-step one of Vermunt (2010).")
     else:
         method.append(
-            "Rows differ in their gaps, so this is the estimator of Bakk and Kuha (2018)."
+            "Rows differ in their gaps or covariates, so this is the two-step estimator of Bakk "
+            "and Kuha (2018)."
         )
-    report = predictor_report(coefficients, overall, doubts + warnings, level, method, df)
-    return report.with_classes(model.class_names)
+    covariance = np.moveaxis(result.covariance.reshape(2 * result.values.shape), (0, 2), (1, 3))
+    values = result.values.T.ravel()
+    joint = JointEstimates.of(values, covariance.reshape(len(values), -1), df)
+    report = predictor_report(coefficients, overall, step.doubts + warnings, level, method, joint)
+    opening = (
+        f"The class was regressed on {listing(dict.fromkeys(own.owners))} by a multinomial logit, "
+        "with the parameters of the items held as they were fitted."
+    )
+    return ThreeStepReport.of(report, "predictors", model, [opening, *method])

@@ -27,35 +27,12 @@ from .._stats.information import BOUNDARY_ROWS
 from .._stats.rao_scott import table_effects
 from .._stats.saturated import count_saturated_parameters
 from .._stats.tails import rao_scott_tail
+from .._tables.single_results import GoodnessOfFit, SurveyFit
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
 _TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
 _MAX_RANK_PARAMETERS = 2_000
-
-
-class GoodnessOfFit(NamedTuple):
-    chi2: float
-    g2: float
-    dof: int
-    chi2_p_value: float
-    g2_p_value: float
-    chi2_bootstrap_p_value: float
-    g2_bootstrap_p_value: float
-    n_tested: float
-    n_left_out: float
-
-    def __repr__(self) -> str:
-        return show_fields(self)
-
-
-class SurveyFit(GoodnessOfFit):
-    """The design effect is no field, so that every result unpacks alike."""
-
-    design_effect: float
-
-    def __repr__(self) -> str:
-        return show_fields(self, design_effect=self.design_effect)
 
 
 class Identifiability(NamedTuple):
@@ -164,7 +141,9 @@ def goodness_of_fit(
     n_tested = patterns.total if benchmark.keeps_gaps else benchmark.patterns.total
     fields = [chi2, observed.g2, dof, *p_values, *shares, n_tested, patterns.total - n_tested]
     if not patterns.survey:
-        return GoodnessOfFit._make(fields)
+        found = GoodnessOfFit._make(fields)
+        found.n_bootstrap = n_bootstrap
+        return found
     result = SurveyFit._make(fields)
     result.design_effect = effect
     return result

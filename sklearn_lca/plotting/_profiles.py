@@ -1,34 +1,30 @@
 """What each class answers."""
 
-import textwrap
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._interface import names_for, results_of
+from .._estimators.clusterer import Clusterer
+from .._interface import assigned_rows, cluster_profiles, names_for, results_of, unwrap
 from .._model.parameters import CLASS_SHARES, COEFFICIENTS, MEAN, PROBABILITY, VARIANCE, WEIGHT
+from .._rows.patterns import Patterns
+from .._tables.mixture import item_names
 from .._tables.parameters import by_parameter, estimate_table
-from .._types import Columns, FeatureNames, TableLike, Weights
-from .._validation import check_flag
+from .._types import Columns, FeatureNames, Names, TableLike, Weights
+from .._validation import check_flag, check_option
 from ..inference import standard_errors
-from ._canvas import LITERAL, Display, add_legend, inches, line_style, shorten, slant_labels
+from ._canvas import LITERAL, Display, add_legend, inches, shorten
+from ._profile_panels import Panel, Profiles, draw_lines, label_axes, make_panel
 
-_CLASS_PITCH = 1.12  # the bars of one class are one wide
+_KINDS = "auto", "lines", "bars", "heatmap"
 _PANELS_ABREAST = 4
+_MOST_MEMBERS = 2_000
 _MEMBERSHIP = (*CLASS_SHARES, *COEFFICIENTS)
 
 
-class _Panel(NamedTuple):
-    draw: Callable[[Any], None]
-    width: float  # in inches
-    height: float
-
-
 class ProfileDisplay(Display):
-    """Class profiles: lines for binary items, stacked bars for polytomous ones.
+    """What each class or cluster answers, as lines, bars or a heat map.
 
     Each kind of numeric item gets a panel of its own; continuous ones are in standard units.
     Known groups, or the waves of a panel, get a panel of their class shares; or if their items
@@ -38,6 +34,8 @@ class ProfileDisplay(Display):
     ----------
     table : dict of ndarrays
         Laid out like the result of ``inference.standard_errors``; the intervals are optional.
+    members : dict of ndarrays, default=None
+        Values to draw behind the means, under ``item``, ``class``, ``group`` and ``value``.
 
     Attributes
     ----------
@@ -45,8 +43,10 @@ class ProfileDisplay(Display):
         Where it was drawn; ``ax_`` is an array if there are several panels.
     """
 
-    def __init__(self, table: Columns) -> None:
-        self.table = table
+    members: Columns | None = None
+
+    def __init__(self, table: Columns, members: Columns | None = None) -> None:
+        self.table, self.members = table, members
 
     @classmethod
     def from_estimator(
@@ -55,7 +55,9 @@ class ProfileDisplay(Display):
         X: TableLike | None = None,
         sample_weight: Weights = None,
         *,
+        kind: str = "auto",
         intervals: bool = False,
+        show_data: bool = False,
         feature_names: FeatureNames = None,
         ax: Any = None,
     ) -> Self:
@@ -64,11 +66,18 @@ class ProfileDisplay(Display):
         Parameters
         ----------
         estimator : estimator
-            A fitted latent class model, or a search or pipeline that holds one.
+            A fitted latent class model or clustering, or a search or pipeline that holds one.
         X, sample_weight : optional
-            What it was fitted to. Only ``intervals`` needs them, and not for a pooled model.
+            What it was fitted to. Only ``intervals`` and ``show_data`` need them.
+        kind : {"auto", "lines", "bars", "heatmap"}, default="auto"
+            Bars are stacked for items of several categories, and otherwise stand side by side.
+            "auto" takes stacked bars for items that share their categories, lines for up to 30
+            other figures and for all binary or numeric items, and else bars or a heat map.
         intervals : bool, default=False
-            Whether to draw 95% intervals.
+            Whether to draw 95% intervals. Clusters have none.
+        show_data : bool, default=False
+            Whether to draw the values of continuous items behind the means, in the colour of each
+            row's most probable class. Of a longer table, 2,000 rows are drawn at random.
         feature_names : list of str, default=None
             Names for the columns of X. They follow the columns through the steps of a pipeline.
         ax : matplotlib Axes, default=None
@@ -80,26 +89,45 @@ class ProfileDisplay(Display):
             With the ``figure_`` to save or show.
         """
         check_flag("intervals", intervals)
-        model = results_of(estimator)
-        table: Columns = estimate_table(
-            model.solution, model.names(names_for(estimator, feature_names))
-        )
-        if intervals and model.pooling:
-            table = model.pooling.table | table
-        elif intervals:
-            if X is None:
-                raise ValueError("intervals=True needs X, the table that the model was fitted to.")
-            table = standard_errors(estimator, X, sample_weight, feature_names=feature_names)
-        return cls(table).plot(ax)
-
-    def plot(self, ax: Any = None) -> Self:
-        """Draw in ``ax``, or in a new figure."""
-        if self._noun not in self.table:
-            panels = self._profiles(self.table)
-        elif (self.table[self._noun] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
-            return self._plot_groups(ax)
+        check_flag("show_data", show_data)
+        check_option("kind", kind, _KINDS)
+        (model, reaching), labels = unwrap(estimator, X), names_for(estimator, feature_names)
+        if isinstance(model, Clusterer):
+            if intervals:
+                raise ValueError(
+                    "A clustering has no model of sampling, and so no intervals. Fit a "
+                    "LatentClassAnalysis for those."
+                )
+            solution, names = cluster_profiles(model, reaching, sample_weight, labels)
         else:
-            panels = [*self._profiles(self.table), self._group_shares()]
+            results = results_of(estimator)
+            solution, names = results.solution, results.names(labels)
+        table: Columns = estimate_table(solution, names)
+        if intervals and results.pooling:
+            table = results.pooling.table | table
+        elif X is None and (intervals or show_data):
+            option = "intervals" if intervals else "show_data"
+            raise ValueError(f"{option}=True needs X, the table that the model was fitted to.")
+        elif intervals and X is not None:
+            table = standard_errors(estimator, X, sample_weight, feature_names=feature_names)
+        if not show_data:
+            return cls(table).plot(ax, kind=kind)
+        if MEAN.name not in table["parameter"]:
+            raise ValueError("show_data=True draws continuous items, and the model has none.")
+        members = _sample_members(*assigned_rows(model, reaching, sample_weight), names)
+        return cls(table, members).plot(ax, kind=kind)
+
+    def plot(self, ax: Any = None, *, kind: str = "auto") -> Self:
+        """Draw in ``ax``, or in a new figure. ``kind`` is as in ``from_estimator``."""
+        check_option("kind", kind, _KINDS)
+        if kind == "heatmap" and self.members:
+            raise ValueError("A heat map has no room for the data. Use kind='lines' or 'bars'.")
+        if self._noun not in self.table:
+            panels = self._profiles(kind)
+        elif (self.table[self._noun] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
+            return self._plot_groups(ax, kind)
+        else:
+            panels = [*self._profiles(kind), self._group_shares()]
         widths, height = [panel.width for panel in panels], max(panel.height for panel in panels)
         for panel, axes in zip(panels, self._open(ax, widths, height), strict=True):
             panel.draw(axes)
@@ -122,9 +150,9 @@ class ProfileDisplay(Display):
         is_share = self.table["parameter"] == f"{self._noun}_weight"
         return [*dict.fromkeys(self.table[self._noun][is_share].tolist())]
 
-    def _plot_groups(self, ax: Any) -> Self:
+    def _plot_groups(self, ax: Any, kind: str) -> Self:
         groups = self._groups
-        by_group = [self._profiles(_of_group(self.table, self._noun, group)) for group in groups]
+        by_group = [self._profiles(kind, group) for group in groups]
         n_abreast = min(len(groups), max(_PANELS_ABREAST // len(by_group[0]), 1))
         n_lines = -(-len(groups) // n_abreast)
         widths = [panel.width for panel in by_group[0]] * n_abreast
@@ -142,73 +170,77 @@ class ProfileDisplay(Display):
                 own.set_ylim(limits.min(), limits.max())
         return self
 
-    def _group_shares(self) -> _Panel:
+    def _group_shares(self) -> Panel:
         groups, figures = shorten(self._groups), _part(self.table, f"{self._noun}_weight")[2]
+        places, title = np.arange(len(groups)), f"class share in each {self._noun}"
+        shares = Profiles(places, places, figures, title, (0, 1))
 
         def draw(ax: Any) -> None:
-            _draw_lines(ax, groups, figures, linestyle="")
-            ax.set(ylabel=f"class share in each {self._noun}", ylim=(-0.03, 1.03))
-            add_legend(ax, ax.get_lines(), self._classes)
+            add_legend(ax, draw_lines(ax, shares, linestyle=""), self._classes)
+            label_axes(ax, groups, shares)
 
-        return _Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
+        return Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
 
-    def _profiles(self, table: Columns) -> list[_Panel]:
-        """Those of one population. All are standardised by the whole table."""
-        shares = _part(table, "weight")[2][0, 0]
-        when = " at first" if table is self.table and self._noun == "wave" else ""
-        sizes = [f"({share:.0%}{when})" for share in shares]
-        classes = [f"{name} {size}" for name, size in zip(self._classes, sizes, strict=True)]
-        items, categories, figures = _part(table, "probability")
-        cells = np.split(np.arange(len(items)), np.flatnonzero(items[1:] != items[:-1]) + 1)
-        panels, lines = [], []
-        if max(map(len, cells)) > 2:
-            labels = shorten(items[cell[0]] for cell in cells)
-            keys = [tuple(shorten(categories[cell])) for cell in cells]
-            key_width = inches(keys[0] if len(set(keys)) == 1 else map(_join, keys))
-            width = 1.2 + max(1.1 * len(classes), 4) + inches(labels) + key_width
-            stacked = [
-                _stack_words(name, share) for name, share in zip(self._classes, sizes, strict=True)
-            ]
-            draw = partial(_draw_bars, labels, keys, [figures[:, cell] for cell in cells], stacked)
-            panels.append(_Panel(draw, width, max(3.6, 1.6 + 0.27 * len(cells))))
-        elif len(items):
-            last = np.array([cell[-1] for cell in cells])
-            labels, title = _name_binary(items[last], categories[last])
-            width = max(5, 2.5 + 0.32 * len(labels) + 0.4 * inches(labels))
-            lines.append((labels, figures[:, last], title, True, width))
+    def _profiles(self, kind: str, group: str | None = None) -> list[Panel]:
+        """Those of all rows, or of one group. All are standardised by the whole table."""
+        table = self.table if group is None else _of_group(self.table, self._noun, group)
+        when = " at first" if group is None and self._noun == "wave" else ""
+        sizes = [f"({share:.0%}{when})" for share in _part(table, "weight")[2][0, 0]]
+        found = []
         for parameter, _ in by_parameter(table):
-            if parameter.is_profile and parameter != PROBABILITY:
-                names, _, figures = _part(table, parameter.name)
-                title, width = parameter.name.replace("_", " "), max(4.5, 2.5 + 0.32 * len(names))
-                if parameter == MEAN:
-                    title, figures = (
-                        "mean, in standard deviations",
-                        self._standardised(names, figures),
-                    )
+            if parameter.is_profile:
+                own = Profiles(*_part(table, parameter.name), parameter.name.replace("_", " "))
                 # Small risks would all lie on the axis of a panel from 0 to 1.
-                is_share = parameter.scale == "share" and bool((figures > 0.1).any())
-                lines.append((shorten(names), figures, title, is_share, width))
-        for number, (labels, figures, title, is_share, width) in enumerate(lines, 1):
-            legend = classes * (number == len(lines))
-            draw = partial(_draw_profiles, labels, figures, title, is_share, legend)
-            width += max(inches(legend) - 1.1, 0)
-            panels.append(_Panel(draw, width, 3.6 + 0.7 * inches(labels)))
-        return panels
+                is_share = parameter.scale == "share" and bool((own.figures > 0.1).any())
+                if parameter != PROBABILITY:
+                    own = own._replace(categories=np.full(len(own.items), ""))
+                own = own._replace(limits=(0, 1) if is_share else None)
+                found.append(self._standardised(own, group) if parameter == MEAN else own)
+        return [
+            make_panel(own, kind, self._classes, sizes, has_legend=own is found[-1])
+            for own in found
+        ]
 
-    def _standardised(self, items: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def _standardised(self, means: Profiles, group: str | None) -> Profiles:
         """By the mixture's own mean and spread, in which any groups count alike."""
         owners, _, all_means = _part(self.table, MEAN.name)
-        variances, found = _part(self.table, VARIANCE.name)[2][0], np.empty(means.shape)
-        for place, item in enumerate(items):
+        variances, figures = _part(self.table, VARIANCE.name)[2][0], np.empty(means.figures.shape)
+        members, points = self.members, []
+        for place, item in enumerate(means.items):
             centres = all_means[0, owners == item]
             kind = WEIGHT.name if len(centres) == 1 else f"{self._noun}_weight"
-            weights = _part(self.table, kind)[2][0] / len(centres)
-            origin = (centres * weights).sum()
-            variance = ((variances[owners == item] + (centres - origin) ** 2) * weights).sum()
-            found[:, place] = (means[:, place] - origin) / (
-                np.sqrt(variance) if variance > 0 else 1
-            )
-        return found
+            weights = _part(self.table, kind)[2][0] * ~np.isnan(centres)
+            weights = weights / (weights.sum() or 1)
+            origin = np.nansum(centres * weights)
+            variance = np.nansum((variances[owners == item] + (centres - origin) ** 2) * weights)
+            spread = np.sqrt(variance) if variance > 0 else 1
+            figures[:, place] = (means.figures[:, place] - origin) / spread
+            if members:
+                own = (members["item"] == item) & (group is None or members["group"] == group)
+                values = (members["value"][own] - origin) / spread
+                points.append(np.c_[np.full(own.sum(), place), members["class"][own], values])
+        drawn = np.concatenate(points) if points else None
+        return means._replace(figures=figures, title="mean, in standard deviations", members=drawn)
+
+
+def _sample_members(rows: Patterns, classes: np.ndarray, names: Names) -> Columns:
+    """The numeric answers of a sample of the rows, in which each is as likely as its weight."""
+    rng, size = np.random.default_rng(0), min(_MOST_MEMBERS, max(round(rows.total), len(rows)))
+    if rows.are_counted and rows.total < 1e9:
+        counts = rng.multivariate_hypergeometric(rows.weights.astype(int), size)
+    else:
+        counts = rng.multinomial(size, rows.weights / rows.total)
+    drawn = np.arange(len(rows)).repeat(counts)
+    row, column = np.nonzero(~np.isnan(rows.numeric[drawn]))
+    row, numbers = drawn[row], rows.groups if rows.times is None else rows.times
+    return {
+        "item": np.array(item_names(names)[len(names["items"]) :])[column],
+        "class": classes[row],
+        "group": np.full(len(row), "")
+        if numbers is None
+        else np.array(names["groups"])[numbers[row]],
+        "value": rows.numeric[row, column],
+    }
 
 
 def _of_group(table: Columns, noun: str, group: str) -> Columns:
@@ -224,86 +256,3 @@ def _part(table: Columns, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray
     figures = [table[name][rows] for name in ("estimate", "lower", "upper") if name in table]
     items, categories = (table[name][rows][::n_classes] for name in ("item", "category"))
     return items, categories, np.reshape(figures, (len(figures), len(items), n_classes))
-
-
-def _name_binary(items: np.ndarray, categories: np.ndarray) -> tuple[list[str], str]:
-    if len(set(categories)) == 1:
-        return shorten(items), f"probability of “{shorten(categories)[0]}”"
-    pairs = zip(shorten(items), shorten(categories, 20), strict=True)
-    return [f"{item}: {category}" for item, category in pairs], "probability"
-
-
-def _join(categories: tuple[str, ...]) -> str:
-    return shorten([" | ".join(shorten(categories, max(73 // len(categories) - 3, 10)))], 70)[0]
-
-
-def _stack_words(name: str, share: str) -> str:
-    """A class's name over its share, as narrow as its bars."""
-    return "\n".join([*textwrap.wrap(name, 14), share])
-
-
-def _draw_profiles(
-    labels: list[str], figures: np.ndarray, title: str, is_share: bool, legend: list[str], ax: Any
-) -> None:
-    lines = _draw_lines(ax, labels, figures)
-    ax.set_ylabel(title, **LITERAL)
-    if is_share:
-        ax.set_ylim(-0.03, 1.03)
-    if legend:
-        add_legend(ax, lines, legend)
-
-
-def _draw_lines(ax: Any, labels: list[str], figures: np.ndarray, **style: str) -> list[Any]:
-    lines, n_classes = [], figures.shape[2]
-    for k, (estimates, *bounds) in enumerate(figures.transpose(2, 0, 1)):
-        # Side by side, intervals do not hide each other.
-        places = np.arange(len(labels)) + bool(bounds) * 0.5 * ((k + 0.5) / n_classes - 0.5)
-        lines += ax.plot(places, estimates, **line_style(k) | style)
-        if bounds:
-            ax.vlines(places, *bounds, color=line_style(k)["color"], linewidth=1, alpha=0.7)
-    slant_labels(ax, labels)
-    ax.set_xlim(-0.5, len(labels) - 0.5)
-    ax.grid(color="0.92")
-    ax.set_axisbelow(True)
-    return lines
-
-
-def _draw_bars(
-    labels: list[str],
-    keys: list[tuple[str, ...]],
-    figures: list[np.ndarray],
-    classes: list[str],
-    ax: Any,
-) -> None:
-    from matplotlib import colormaps
-    from matplotlib.patches import Patch
-
-    origins = _CLASS_PITCH * np.arange(len(classes))
-    for row, (shares, *bounds) in enumerate(figures):
-        colours = colormaps["YlGnBu"](np.linspace(0.15, 0.8, len(shares)))
-        starts = origins + shares.cumsum(axis=0) - shares
-        fill = {"color": colours.repeat(len(classes), axis=0), "edgecolor": "white", "lw": 0.4}
-        ax.barh(row, shares.ravel(), 0.8, starts.ravel(), **fill)
-        if len(set(keys)) > 1 and not bounds:  # no legend could say what each colour means
-            for cell, k in np.argwhere(shares > 0.08 + 0.07 * np.char.str_len(keys[row])[:, None]):
-                ink = {"color": "w" if colours[cell, :3].mean() < 0.55 else "k", "fontsize": 7}
-                middle = starts[cell, k] + shares[cell, k] / 2
-                ax.text(middle, row, keys[row][cell], ha="center", va="center", **ink, **LITERAL)
-        if bounds:  # about the end of each segment but the last, which ends at one
-            heights = row + np.linspace(-0.3, 0.3, len(shares) + 1)[1:-1].repeat(len(classes))
-            ends = (np.minimum(starts + bound, origins + 1)[:-1].ravel() for bound in bounds)
-            ax.hlines(heights, *ends, "k", lw=1)
-    ax.set_yticks(range(len(labels)), labels, fontsize=9, **LITERAL)
-    ax.set_xticks(origins + 0.5, classes, fontsize=9, **LITERAL)
-    ax.set(xlim=(-0.03, origins[-1] + 1.03), ylim=(len(labels) - 0.4, -0.6))
-    ax.tick_params(length=0, labeltop=True, labelbottom=False)
-    ax.spines[:].set_visible(False)
-    if len(set(keys)) == 1:
-        add_legend(ax, [Patch(color=colour) for colour in colours], list(keys[0]))
-        ax.set_xlabel("share of each answer")
-    else:
-        right = ax.secondary_yaxis("right")
-        right.set_ticks(range(len(keys)), list(map(_join, keys)), fontsize=8, **LITERAL)
-        right.tick_params(length=0)
-        right.spines[:].set_visible(False)
-        ax.set_xlabel("share of each answer, from light to dark as listed on the right")

@@ -152,7 +152,7 @@ def test_what_is_not_defined_names_an_alternative():
     for call, advice in (
         (lambda: metrics.goodness_of_fit(FITTED, TABLE), "Use bivariate_residuals"),
         (lambda: metrics.pattern_entropy(FITTED), "Use relative_entropy"),
-        (lambda: FITTED.sample(5), "without covariates"),
+        (lambda: FITTED.sample(5), "X=table"),
         (lambda: FITTED.predict(TABLE.assign(group="d")), "level 'd'"),
         (lambda: fit(TABLE, covariates=["sex"]), "got 'sex'"),
     ):

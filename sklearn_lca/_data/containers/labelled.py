@@ -41,8 +41,8 @@ class LabelledFigures(NamedTuple):
 
 def line_up(
     estimates: Figures, variances: Figures, complete_df: Figures | None
-) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Return arrays with an imputation to a row, in the order of the first estimate's labels."""
+) -> tuple[np.ndarray, np.ndarray, Any, list[Labels]]:
+    """Return arrays with an imputation to a row, and the labels that they follow."""
     estimates, variances = _beside(variances, estimates), _beside(estimates, variances)
     first, second = _read(estimates, "estimates"), _read(variances, "variances")
     if first.axes and second.axes:
@@ -55,10 +55,12 @@ def line_up(
         one = LabelledFigures(first.values.sum(axis=0), first.axes[1:]) if first.axes else first
         given = _read(complete_df, "complete_df")
         complete_df = given.like(one, "estimates and complete_df", may_differ=True).values
-    return first.values, second.values, complete_df
+    return first.values, second.values, complete_df, first.axes[1:]
 
 
-def line_up_matrices(estimates: Figures, covariances: Figures) -> tuple[np.ndarray, np.ndarray]:
+def line_up_matrices(
+    estimates: Figures, covariances: Figures
+) -> tuple[np.ndarray, np.ndarray, Labels]:
     """The same for vectors and their covariance matrices."""
     first, second = _read(estimates, "estimates"), _read(covariances, "covariances")
     if first.values.ndim == 2 and second.values.ndim == 3:
@@ -72,7 +74,7 @@ def line_up_matrices(estimates: Figures, covariances: Figures) -> tuple[np.ndarr
             second = _read([*map(LabelledFigures, second.values, orders)], "covariances")
         layout = LabelledFigures(second.values, [None, first.axes[1], first.axes[1]])
         second = second.like(layout, "estimates and covariances", may_differ=True)
-    return first.values, second.values
+    return first.values, second.values, first.axes[-1] if first.axes else None
 
 
 def _beside(labelled: Any, other: Any) -> Any:

@@ -1,0 +1,46 @@
+"""Odds ratios and rate ratios, side by side with their intervals and p-values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Columns
+from .section import Section
+
+_EXTREME = 1e4
+RATIO_NOTES = {
+    "unbounded": (
+        "A ratio that is marked as unbounded has no finite estimate, because some cell of the "
+        "table is empty or nearly so. Do not report its value."
+    ),
+    "extreme": (
+        "A ratio that is marked as extreme lies beyond 10,000 or its inverse. Either some cell of "
+        "the table is nearly empty, or its covariate needs other units or another zero."
+    ),
+}
+
+
+def ratio_columns(logs: Columns, name: str) -> Columns:
+    """From the ``estimate``, ``lower`` and ``upper`` of their logarithms."""
+    with np.errstate(over="ignore"):
+        ratios = {name: np.exp(logs["estimate"])}
+        ratios |= {f"{name}_{end}": np.exp(logs[end]) for end in ("lower", "upper")}
+    is_extreme = np.abs(logs["estimate"]) > np.log(_EXTREME)
+    is_unbounded = np.isnan(logs["std_error"]) & is_extreme
+    if "flag" in logs:
+        is_unbounded = np.isin(logs["flag"], ["separation", "boundary"])
+    return ratios | {"note": np.select([is_unbounded, is_extreme], [*RATIO_NOTES], "")}
+
+
+def with_ratios(section: Section, name: str, level: float, header: str = "") -> Section:
+    """Also show the section's ``ratio_columns`` and p-values, and say what any marks mean."""
+    shown = (section.shown or {}) | {
+        name: (header or name.replace("_", " "), "ratio"),
+        f"{name}_lower": (f"{level * 100:g}% from", "ratio"),
+        f"{name}_upper": ("to", "ratio"),
+        "p_value": ("p", "p"),
+    }
+    notes = [text for mark, text in RATIO_NOTES.items() if mark in section.table["note"]]
+    if notes:
+        shown["note"] = "note", ""
+    return replace(section, shown=shown, notes=[*section.notes, *notes])
