@@ -129,7 +129,9 @@ def test_a_wide_table_keeps_its_intervals_whole(model):
 def test_a_table_shows_small_numbers():
     table = make_mixed()[0][[*"vwxyz", "dose"]]
     model = quick_model(continuous=["dose"]).fit(table)
-    assert f"{model.variances_[0, 0]:.2e}" in inference.standard_errors(model, table).to_markdown()
+    assert (
+        f"| {model.variances_[0, 0]:.6f} |" in inference.standard_errors(model, table).to_markdown()
+    )
 
 
 def test_the_file_needs_no_other_and_keeps_texts(write):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from . import (
+    adjusted_rows,
     effect_rows,
     family_rows,
     imputation_rows,
@@ -50,6 +51,7 @@ ANALYSES = {
     **_each(imputation_rows.TABLES, 200, imputation_rows.imputed_slope),
     **_each(CONDITIONS, 400, *rows.QUICK, *survey_rows.QUICK),
     **_each(CONDITIONS, 200, *rows.SLOW, *survey_rows.SLOW, *structure_rows.ANALYSES),
+    **_each(CONDITIONS, 200, *adjusted_rows.ANALYSES),
     **_each(CONDITIONS, 100, *rows.SLOWEST, *survey_rows.SLOWEST),
     **_each(CONDITIONS, 100, *panel_rows.ANALYSES, *imputation_rows.ANALYSES),
 }

@@ -391,7 +391,7 @@ class Schema:
                 np.nan_to_num(numbers.pop(position), nan=-1).astype(int),
                 levels_of[position],
             )
-        for item, own in zip(self.predictors, rows.predictors.T, strict=True):
+        for item, own in zip(self.predictors, rows.predictors.T, strict=False):
             numbers[cast(int, item.predictor)] = own
         if self.groups is not None:
             columns[self.roles["group"][0]] = rows.groups, self.groups

@@ -58,7 +58,7 @@ class TableEstimator(BaseEstimator):
     def _forget_fit(self) -> None:
         """Drop an earlier fit, so that a failed one cannot leave a mixture of the two."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+            del self.__dict__[name]
         for name in ("_support", "_class_names", "_fit_numbers", "_labels", *_TABLE_ATTRIBUTES):
             self.__dict__.pop(name, None)
 

@@ -1,11 +1,14 @@
 """Sections as LaTeX that needs no package, under any of its engines."""
 
 import re
+import textwrap
 import unicodedata
 
 from .section import Column, Section, fold, one_line, rows_of
 
 _PAGE_WIDTH, _PAGE_ROWS = 78, 42  # characters and lines of a small table
+_SMALL_PAGE_WIDTH = 86  # in the next smaller type
+_NARROWEST = 6  # characters, to which a header is wrapped
 _WRAPPED = 28  # characters, past which a column of text is wrapped
 _SYMBOLS = {
     **{mark: "\\" + mark for mark in "#$%&_{}"},
@@ -40,14 +43,34 @@ def _cell(text: str, is_text: bool) -> str:
     return escape_latex(text if is_text or not re.match(r"-\d", text) else "−" + text[1:])
 
 
-def _tabulars(columns: list[Column]) -> list[str]:
+def _header_lines(cells: list[str]) -> list[str]:
+    """A header is broken between its words where it is wider than its column."""
+    width = max(_NARROWEST, *map(len, cells[1:]), -(-len(cells[0]) // 2))
+    return textwrap.wrap(cells[0], width, break_long_words=False, break_on_hyphens=False) or [""]
+
+
+def _header(cells: list[str], is_text: bool) -> str:
+    lines = [*map(escape_latex, _header_lines(cells))]
+    if len(lines) == 1:
+        return lines[0]
+    return rf"\shortstack[{'l' if is_text else 'r'}]{{" + r"\\".join(lines) + r"\strut}"
+
+
+def _width(cells: list[str]) -> int:
+    return max(map(len, [*_header_lines(cells), *cells[1:]]))
+
+
+def _tabulars(columns: list[Column], size: str) -> list[str]:
     """As many as the page needs, each under the header."""
-    widths = [max(map(len, cells)) for cells, _ in columns]
+    widths = [_width(cells) for cells, _ in columns]
     kinds = [
         "r" if not is_text else "p{4.2cm}" if width > _WRAPPED else "l"
         for (_, is_text), width in zip(columns, widths, strict=True)
     ]
-    cells = [([_cell(cell, is_text) for cell in own], is_text) for own, is_text in columns]
+    cells = [
+        ([_header(own, is_text), *(_cell(cell, is_text) for cell in own[1:])], is_text)
+        for own, is_text in columns
+    ]
     header, *rows = (" & ".join(row) + r" \\" for row in rows_of(cells))
     pages: list[list[str]] = [[]]
     n_lines = 0
@@ -56,7 +79,7 @@ def _tabulars(columns: list[Column]) -> list[str]:
         if n_lines > _PAGE_ROWS and pages[-1]:
             pages, n_lines = [*pages, []], height
         pages[-1].append(row)
-    start = rf"{{\par\footnotesize\tabcolsep=4pt\noindent\begin{{tabular}}{{{''.join(kinds)}}}"
+    start = rf"{{\par{size}\tabcolsep=4pt\noindent\begin{{tabular}}{{{''.join(kinds)}}}"
     end = r"\end{tabular}\par\medskip}"
     return ["\n".join([start, r"\hline", header, r"\hline", *own, r"\hline", end]) for own in pages]
 
@@ -64,11 +87,16 @@ def _tabulars(columns: list[Column]) -> list[str]:
 def section_latex(section: Section) -> str:
     blocks = [rf"\subsection*{{{escape_latex(section.title)}}}"] if section.title else []
     if columns := section.columns():
-        widths = [min(max(map(len, cells)), _WRAPPED) for cells, _ in columns]
+        widths = [min(_width(cells), _WRAPPED) for cells, _ in columns]
         is_label = [own.dtype.kind != "f" for own in section.shown_values()]
         n_labels = section.n_labels or max([*is_label, False].index(False), 1)
-        for block in fold(columns, widths, section.are_companions, n_labels, _PAGE_WIDTH):
-            blocks += _tabulars(block)
+        # Smaller type is better than a table in two parts.
+        is_tight = _PAGE_WIDTH < sum(widths) + 2 * len(widths) - 2 <= _SMALL_PAGE_WIDTH
+        size, page = (
+            (r"\scriptsize", _SMALL_PAGE_WIDTH) if is_tight else (r"\footnotesize", _PAGE_WIDTH)
+        )
+        for block in fold(columns, widths, section.are_companions, n_labels, page):
+            blocks += _tabulars(block, size)
     blocks += [rf"\noindent {escape_latex(note)}" for note in section.notes]
     code = escape_latex(section.code)
     return "\n\n".join(blocks + ([rf"\noindent\texttt{{{code}}}"] if code else []))

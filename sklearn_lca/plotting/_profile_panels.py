@@ -15,13 +15,13 @@ _PALETTES = "YlGnBu", "YlOrRd", "Purples", "Greys"  # one for each set of catego
 _MOST_STACKED = 11  # categories that can be told apart by their shade
 
 
-class Panel(NamedTuple):
+class Subplot(NamedTuple):
     draw: Callable[[Any], None]
     width: float  # in inches
     height: float
 
 
-class Profiles(NamedTuple):
+class ItemFigures(NamedTuple):
     """Figures of one kind."""
 
     items: np.ndarray
@@ -42,7 +42,7 @@ class Profiles(NamedTuple):
         """The categories of each item."""
         return [tuple(self.categories[own].tolist()) for own in self.by_item]
 
-    def labelled(self) -> tuple["Profiles", list[str]]:
+    def labelled(self) -> tuple["ItemFigures", list[str]]:
         """Without the first category of binary items, which follows from the second."""
         kept = np.concatenate([own[1:] if len(own) == 2 else own for own in self.by_item])
         items, categories = self.items[kept], self.categories[kept]
@@ -57,8 +57,8 @@ class Profiles(NamedTuple):
 
 
 def make_panel(
-    profiles: Profiles, kind: str, classes: list[str], sizes: list[str], has_legend: bool
-) -> Panel:
+    profiles: ItemFigures, kind: str, classes: list[str], sizes: list[str], has_legend: bool
+) -> Subplot:
     keys, names = profiles.keys, [f"{a} {b}" for a, b in zip(classes, sizes, strict=True)]
     most, n_sets = max(map(len, keys)), len(set(keys))
     can_stack = 2 < most <= _MOST_STACKED and n_sets <= len(_PALETTES)
@@ -74,26 +74,26 @@ def make_panel(
         pitch = 0.36 if len(shown.figures) > 1 else 0.24
         width = 1.6 + max(1.1 * len(classes), 2.5) + inches(labels)
         draw = partial(_draw_heatmap, shown, labels, headers)
-        return Panel(draw, width, max(3.6, 1.2 + pitch * len(labels)))
+        return Subplot(draw, width, max(3.6, 1.2 + pitch * len(labels)))
     if kind == "bars" and can_stack:
         labels = shorten(profiles.items[own[0]] for own in profiles.by_item)
         key_width = inches(shorten(category for own in keys for category in own))
         width = 1.6 + max(1.2 * len(classes), 4) + inches(labels) + key_width
         n_entries = sum(len(own) + 1 for own in set(keys))
         height = max(3.6, 1.6 + 0.27 * len(labels), 1.4 + 0.21 * n_entries)
-        return Panel(partial(_draw_stacked, profiles, labels, headers), width, height)
+        return Subplot(partial(_draw_stacked, profiles, labels, headers), width, height)
     legend = names if has_legend else []
     pitch = 0.32 if kind == "lines" else max(0.32, 0.13 * len(classes))
     width = max(4.5, 2.5 + pitch * len(labels) + 0.4 * inches(labels))
     draw = partial(
         _draw_upright, draw_lines if kind == "lines" else _draw_bars, shown, labels, legend
     )
-    return Panel(draw, width + max(inches(legend) - 1.1, 0), 3.6 + 0.7 * inches(labels))
+    return Subplot(draw, width + max(inches(legend) - 1.1, 0), 3.6 + 0.7 * inches(labels))
 
 
 def _draw_upright(
-    draw: Callable[[Any, Profiles], list[Any]],
-    profiles: Profiles,
+    draw: Callable[[Any, ItemFigures], list[Any]],
+    profiles: ItemFigures,
     labels: list[str],
     legend: list[str],
     ax: Any,
@@ -106,7 +106,7 @@ def _draw_upright(
         add_legend(ax, handles, legend)
 
 
-def label_axes(ax: Any, labels: list[str], profiles: Profiles) -> None:
+def label_axes(ax: Any, labels: list[str], profiles: ItemFigures) -> None:
     slant_labels(ax, labels)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     ax.set_ylabel(profiles.title, **LITERAL)
@@ -121,7 +121,7 @@ def _offsets(n_classes: int, width: float) -> np.ndarray:
     return width * ((np.arange(n_classes) + 0.5) / n_classes - 0.5)
 
 
-def draw_lines(ax: Any, profiles: Profiles, **style: str) -> list[Any]:
+def draw_lines(ax: Any, profiles: ItemFigures, **style: str) -> list[Any]:
     """A line breaks before and after an item that has a point for each of its categories."""
     n_figures, n_places, n_classes = profiles.figures.shape
     width = 0.8 if profiles.members is not None else 0.5 if n_figures > 1 else 0.0
@@ -137,7 +137,7 @@ def draw_lines(ax: Any, profiles: Profiles, **style: str) -> list[Any]:
     return lines
 
 
-def _draw_bars(ax: Any, profiles: Profiles) -> list[Any]:
+def _draw_bars(ax: Any, profiles: ItemFigures) -> list[Any]:
     _, n_places, n_classes = profiles.figures.shape
     bars, alpha = [], 1.0 if profiles.members is None else 0.5
     for k, offset in enumerate(_offsets(n_classes, 0.8)):
@@ -150,7 +150,7 @@ def _draw_bars(ax: Any, profiles: Profiles) -> list[Any]:
     return bars
 
 
-def _draw_members(ax: Any, profiles: Profiles) -> None:
+def _draw_members(ax: Any, profiles: ItemFigures) -> None:
     assert profiles.members is not None
     (places, classes, values), n_classes = profiles.members.T, profiles.figures.shape[2]
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(values)) / n_classes
@@ -163,7 +163,7 @@ def _draw_members(ax: Any, profiles: Profiles) -> None:
         line.set(markeredgecolor="k", markersize=6)
 
 
-def _draw_stacked(profiles: Profiles, labels: list[str], classes: list[str], ax: Any) -> None:
+def _draw_stacked(profiles: ItemFigures, labels: list[str], classes: list[str], ax: Any) -> None:
     from matplotlib import colormaps
     from matplotlib.patches import Patch
 
@@ -202,7 +202,7 @@ def _draw_stacked(profiles: Profiles, labels: list[str], classes: list[str], ax:
     add_legend(ax, handles, texts, title="answer", alignment="left")
 
 
-def _draw_heatmap(profiles: Profiles, labels: list[str], classes: list[str], ax: Any) -> None:
+def _draw_heatmap(profiles: ItemFigures, labels: list[str], classes: list[str], ax: Any) -> None:
     estimates, *bounds = profiles.figures
     largest = np.nanmax(np.abs(estimates), initial=0) or 1
     is_signed = bool((estimates < 0).any())

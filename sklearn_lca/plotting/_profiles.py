@@ -15,7 +15,7 @@ from .._types import Columns, FeatureNames, Names, TableLike, Weights
 from .._validation import check_flag, check_option
 from ..inference import standard_errors
 from ._canvas import LITERAL, Display, add_legend, inches, shorten
-from ._profile_panels import Panel, Profiles, draw_lines, label_axes, make_panel
+from ._profile_panels import ItemFigures, Subplot, draw_lines, label_axes, make_panel
 
 _KINDS = "auto", "lines", "bars", "heatmap"
 _PANELS_ABREAST = 4
@@ -170,18 +170,18 @@ class ProfileDisplay(Display):
                 own.set_ylim(limits.min(), limits.max())
         return self
 
-    def _group_shares(self) -> Panel:
+    def _group_shares(self) -> Subplot:
         groups, figures = shorten(self._groups), _part(self.table, f"{self._noun}_weight")[2]
         places, title = np.arange(len(groups)), f"class share in each {self._noun}"
-        shares = Profiles(places, places, figures, title, (0, 1))
+        shares = ItemFigures(places, places, figures, title, (0, 1))
 
         def draw(ax: Any) -> None:
             add_legend(ax, draw_lines(ax, shares, linestyle=""), self._classes)
             label_axes(ax, groups, shares)
 
-        return Panel(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
+        return Subplot(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
 
-    def _profiles(self, kind: str, group: str | None = None) -> list[Panel]:
+    def _profiles(self, kind: str, group: str | None = None) -> list[Subplot]:
         """Those of all rows, or of one group. All are standardised by the whole table."""
         table = self.table if group is None else _of_group(self.table, self._noun, group)
         when = " at first" if group is None and self._noun == "wave" else ""
@@ -189,7 +189,7 @@ class ProfileDisplay(Display):
         found = []
         for parameter, _ in by_parameter(table):
             if parameter.is_profile:
-                own = Profiles(*_part(table, parameter.name), parameter.name.replace("_", " "))
+                own = ItemFigures(*_part(table, parameter.name), parameter.name.replace("_", " "))
                 # Small risks would all lie on the axis of a panel from 0 to 1.
                 is_share = parameter.scale == "share" and bool((own.figures > 0.1).any())
                 if parameter != PROBABILITY:
@@ -201,7 +201,7 @@ class ProfileDisplay(Display):
             for own in found
         ]
 
-    def _standardised(self, means: Profiles, group: str | None) -> Profiles:
+    def _standardised(self, means: ItemFigures, group: str | None) -> ItemFigures:
         """By the mixture's own mean and spread, in which any groups count alike."""
         owners, _, all_means = _part(self.table, MEAN.name)
         variances, figures = _part(self.table, VARIANCE.name)[2][0], np.empty(means.figures.shape)

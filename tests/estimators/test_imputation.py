@@ -72,7 +72,7 @@ def test_pooled_estimates_recover_the_truth():
     model = fit(X, n_imputations=20, thin="auto")
     assert_same_mixture(model, TRUTH, atol=0.07)
     pooled, truth = pd.DataFrame(model.pooled_), TRUTH._results.solution.table.T.ravel()
-    assert pl.DataFrame(model.pooled_).shape == (34, 10)
+    assert pl.DataFrame(model.pooled_).shape == (34, 11)
     assert ((pooled.lower < truth) & (truth < pooled.upper)).mean() > 0.85
     assert (pooled.lower > 0).all() and (pooled.upper < 1).all() and pooled.fmi.between(0, 1).all()
     assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum())

@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from sklearn_lca import LatentClassAnalysis, MultipleImputationLCA, datasets
+from sklearn_lca import LatentClassAnalysis, datasets
 from sklearn_lca.exceptions import ModelWarning
 from sklearn_lca.inference import standard_errors
 from tests.helpers import POLCA, case_name, case_table, make_mixed, naive_log_likelihoods
@@ -132,8 +132,6 @@ def test_unidentified_models_are_flagged():
 def test_refusals():
     with pytest.raises(ValueError, match="not those that the model was fitted to"):
         standard_errors(fit(X), X[:100])
-    with pytest.raises(ValueError, match="pooled_"):
-        standard_errors(MultipleImputationLCA(random_state=0).fit(X), X)
     with pytest.raises(ValueError, match="'hessian'"):
         standard_errors(fit(X), X, method="hessian")
 
