@@ -70,7 +70,7 @@ def counted(number: float, singular: str, plural: str | None = None) -> str:
 
 def show_fields(result: NamedTuple, **further: float | str) -> str:
     """A named tuple with a line for each field, rounded for reading."""
-    width, lines = max(map(len, result._fields)) + 2, []
+    width, lines = max(map(len, [*result._fields, *further])) + 2, []
     for name, value in (result._asdict() | further).items():
         text = f"{value:.6g}" if isinstance(value, float) else str(value)
         if isinstance(value, np.ndarray):

@@ -1,13 +1,14 @@
 """Sections as LaTeX that needs no package, under any of its engines."""
 
 import re
+import sys
 import textwrap
 import unicodedata
 
 from .section import Column, Section, fold, one_line, rows_of
 
 _PAGE_WIDTH, _PAGE_ROWS = 78, 42  # characters and lines of a small table
-_SMALL_PAGE_WIDTH = 86  # in the next smaller type
+_SMALL_PAGE_WIDTH = 84  # in the next smaller type
 _NARROWEST = 6  # characters, to which a header is wrapped
 _WRAPPED = 28  # characters, past which a column of text is wrapped
 _SYMBOLS = {
@@ -53,14 +54,22 @@ def _header(cells: list[str], is_text: bool) -> str:
     lines = [*map(escape_latex, _header_lines(cells))]
     if len(lines) == 1:
         return lines[0]
-    return rf"\shortstack[{'l' if is_text else 'r'}]{{" + r"\\".join(lines) + r"\strut}"
+    return (
+        rf"\shortstack[{'l' if is_text else 'r'}]{{\rule{{0pt}}{{1em}}"
+        + r"\\".join(lines)
+        + r"\strut}"
+    )
 
 
 def _width(cells: list[str]) -> int:
     return max(map(len, [*_header_lines(cells), *cells[1:]]))
 
 
-def _tabulars(columns: list[Column], size: str) -> list[str]:
+def _fits(widths: list[int], page: int, gap: float) -> bool:
+    return sum(min(width, _WRAPPED) + gap for width in widths) - gap <= page
+
+
+def _tabulars(columns: list[Column]) -> list[str]:
     """As many as the page needs, each under the header."""
     widths = [_width(cells) for cells, _ in columns]
     kinds = [
@@ -79,7 +88,9 @@ def _tabulars(columns: list[Column], size: str) -> list[str]:
         if n_lines > _PAGE_ROWS and pages[-1]:
             pages, n_lines = [*pages, []], height
         pages[-1].append(row)
-    start = rf"{{\par{size}\tabcolsep=4pt\noindent\begin{{tabular}}{{{''.join(kinds)}}}"
+    is_narrow = _fits(widths, _PAGE_WIDTH, 2)
+    size = r"\footnotesize\tabcolsep=4pt" if is_narrow else r"\scriptsize\tabcolsep=2.4pt"
+    start = rf"{{\par{size}\noindent\begin{{tabular}}{{{''.join(kinds)}}}"
     end = r"\end{tabular}\par\medskip}"
     return ["\n".join([start, r"\hline", header, r"\hline", *own, r"\hline", end]) for own in pages]
 
@@ -91,12 +102,9 @@ def section_latex(section: Section) -> str:
         is_label = [own.dtype.kind != "f" for own in section.shown_values()]
         n_labels = section.n_labels or max([*is_label, False].index(False), 1)
         # Smaller type is better than a table in two parts.
-        is_tight = _PAGE_WIDTH < sum(widths) + 2 * len(widths) - 2 <= _SMALL_PAGE_WIDTH
-        size, page = (
-            (r"\scriptsize", _SMALL_PAGE_WIDTH) if is_tight else (r"\footnotesize", _PAGE_WIDTH)
-        )
+        page = sys.maxsize if _fits(widths, _SMALL_PAGE_WIDTH, 1.2) else _PAGE_WIDTH
         for block in fold(columns, widths, section.are_companions, n_labels, page):
-            blocks += _tabulars(block, size)
+            blocks += _tabulars(block)
     blocks += [rf"\noindent {escape_latex(note)}" for note in section.notes]
     code = escape_latex(section.code)
     return "\n\n".join(blocks + ([rf"\noindent\texttt{{{code}}}"] if code else []))

@@ -110,19 +110,24 @@ class ResultTable(Document, Columns):
 
     @classmethod
     def of(cls, section: Section) -> Self:
-        """A report's table, which is exported as the report shows it."""
+        """A report's table, which is exported as the report shows it, less any textbook figures."""
         table = cls(section.table)
         table.joint = section.joint
         notes = [note for note in section.notes if note in RATIO_NOTES.values()]
         table._layout = replace(section, heading="", reference="", notes=notes, code="")
+        if section.shown:
+            shown = section.shown.items()
+            table._layout.shown = {k: own for k, own in shown if not k.startswith("textbook")}
         return table
 
     @property
     def _every_column(self) -> Section:
         # What is left of a share on the boundary is rounding, but other figures may be that small.
-        is_share = are_shares(self.get("parameter", ""))
+        is_share, is_bound = are_shares(self.get("parameter", "")), self.get("flag") == "boundary"
         table = {
-            name: np.where(is_share, own.round(9), own) if own.dtype.kind == "f" else own
+            name: np.select([is_share & is_bound, is_share], [own.round(4), own.round(9)], own)
+            if own.dtype.kind == "f"
+            else own
             for name, own in self.items()
         }
         shown = {

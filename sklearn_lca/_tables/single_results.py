@@ -77,7 +77,8 @@ class StatisticalTest(SingleResult):
         return section_of_tests([(self.hypothesis, self)])
 
     def __repr__(self) -> str:
-        return show_fields(self)  # type: ignore[arg-type]
+        label = {"hypothesis": self.hypothesis} if self.hypothesis else {}
+        return show_fields(self, **label)  # type: ignore[arg-type]
 
 
 def section_of_tests(tests: Sequence[tuple[str, StatisticalTest]]) -> Section:

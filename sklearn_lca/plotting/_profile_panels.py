@@ -84,7 +84,7 @@ def make_panel(
         return Subplot(partial(_draw_stacked, profiles, labels, headers), width, height)
     legend = names if has_legend else []
     pitch = 0.32 if kind == "lines" else max(0.32, 0.13 * len(classes))
-    width = max(4.5, 2.5 + pitch * len(labels) + 0.4 * inches(labels))
+    width = max(5.5, 2.5 + pitch * len(labels) + 0.4 * inches(labels))
     draw = partial(
         _draw_upright, draw_lines if kind == "lines" else _draw_bars, shown, labels, legend
     )
