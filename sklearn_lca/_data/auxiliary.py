@@ -112,8 +112,11 @@ def _learn_levels(
 
 
 def _open(given: Any, kind: str, n_rows: int) -> Table:
-    if isinstance(given, str):
-        raise ValueError(f"The {kind}s must be the columns themselves, not names; got {given!r}.")
+    is_text = isinstance(given, list | tuple) and all(isinstance(own, str) for own in given)
+    if isinstance(given, str) or (is_text and 0 < len(given) == len(set(given)) < n_rows):
+        raise ValueError(
+            f"The {kind}s must be the columns themselves, not names; got {given!r:.80}."
+        )
     if hasattr(given, "__dask_graph__"):
         raise ValueError(f"The {kind}s must be in memory, not in a Dask collection.")
     if isinstance(nw.from_native(given, allow_series=True, pass_through=True), nw.Series):

@@ -97,7 +97,7 @@ INFERENCE_MESSAGES = {
         ModelWarning,
         "The slopes of outcome {name!r} on {terms} have no finite estimate, because some value of "
         "the outcome hardly occurs at some of their values. They get no standard errors. Merge "
-        "rare levels, or let the classes share these slopes.",
+        "rare levels or categories, or let the classes share these slopes.",
     ),
     "parameters_not_estimates": Message(
         ModelWarning,

@@ -20,6 +20,7 @@ class RowFit(NamedTuple):
     log_likelihood: np.ndarray
     residuals: np.ndarray  # its slopes in the linear predictors
     share_kept: np.ndarray | float = 1.0  # of a row's weight; under one only near the floor
+    at_floor: np.ndarray | None = None  # what the floor takes off the curvature is its square
 
 
 class Link:
@@ -65,7 +66,9 @@ class Log(Link):
 
     def fit(self, outcomes: np.ndarray, means: np.ndarray) -> RowFit:
         log_likelihood = outcomes * np.log(means + _FLOOR) - means
-        return RowFit(log_likelihood[:, 0], outcomes * means / (means + _FLOOR) - means)
+        kept = means / (means + _FLOOR)
+        at_floor = np.sqrt(outcomes * kept * (1 - kept))
+        return RowFit(log_likelihood[:, 0], outcomes * kept - means, at_floor=at_floor)
 
     def variance(self, means: np.ndarray) -> np.ndarray:
         return means
@@ -89,7 +92,10 @@ class Logit(Link):
         of_first = (1 - outcomes.sum(axis=1)) * np.maximum(1 - means.sum(axis=1), 0)
         chances = (outcomes * means).sum(axis=1) + of_first
         kept = chances / (chances + _FLOOR)
-        return RowFit(np.log(chances + _FLOOR), kept[:, None] * (outcomes - means), kept)
+        residuals, at_floor = (
+            own[:, None] * (outcomes - means) for own in (kept, np.sqrt(kept * (1 - kept)))
+        )
+        return RowFit(np.log(chances + _FLOOR), residuals, kept, at_floor)
 
     def variance(self, means: np.ndarray) -> np.ndarray:
         return means * (1 - means)
@@ -103,4 +109,6 @@ class Logit(Link):
 
 def by_column(columns: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Each column times each term, with the term changing fastest."""
-    return (columns[:, :, None] * terms[:, None]).reshape(len(terms), -1)
+    return (columns[:, :, None] * terms[:, None]).reshape(
+        len(terms), columns.shape[1] * terms.shape[1]
+    )

@@ -92,8 +92,12 @@ class OutcomeRegression:
         curvature = np.zeros((self.n_free, self.n_free))
         for places, weights in zip(self.places, self._weights, strict=True):
             means = self.link.mean(self.terms @ free[places].T)
-            kept = weights * self.link.fit(self.outcomes, means).share_kept
-            own = self.link.information(self.terms, kept, means, self.terms)
+            found = self.link.fit(self.outcomes, means)
+            own = self.link.information(self.terms, weights * found.share_kept, means, self.terms)
+            if found.at_floor is not None:
+                rows = np.abs(found.at_floor).max(axis=1) > 1e-3
+                slopes = by_column(found.at_floor[rows], self.terms[rows])
+                own -= (slopes.T * weights[rows]) @ slopes
             curvature[np.ix_(places.ravel(), places.ravel())] += own
         return curvature / self._total
 

@@ -106,7 +106,7 @@ def three_step_outcomes(
     check_number("level", level, positive=True, below=1)
     if not is_auto(counts):
         check_flag("counts, if it is not 'auto',", counts)
-    if covariates is None and by_class is not False:
+    if covariates is None and (np.iterable(by_class) or by_class):
         raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
     step = read_first_step(estimator, X, sample_weight, sampling_weights)
     first, given = step.first, {"outcome": outcomes}

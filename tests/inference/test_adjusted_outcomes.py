@@ -169,6 +169,17 @@ def test_a_level_without_events_loses_only_its_own_slope():
     assert (tables["odds_ratios"]["std_error"] < 0.3).all()
 
 
+def test_a_category_of_one_row_leaves_the_others_as_they_were():
+    band = OUTCOMES["band"]
+    expected = three_step_outcomes(MODEL, X, band, covariates=COVARIATES).tables["estimates"]
+    with pytest.warns(ModelWarning, match="no finite estimate"):
+        report = three_step_outcomes(
+            MODEL, X, band.mask(band.index == 5, "z"), covariates=COVARIATES
+        )
+    for key in ("estimate", "std_error"):
+        np.testing.assert_allclose(report.tables["estimates"][key][:9], expected[key], atol=2e-3)
+
+
 def test_slopes_that_differ_are_found():
     treated = RNG.random(4000) < 0.5
     outcomes = {
@@ -254,6 +265,7 @@ def test_bch_weights_are_the_inverse_of_the_errors_of_classification():
         ({"covariates": OUTCOMES}, "'number' is also a covariate"),
         ({"covariates": COVARIATES[:9]}, "the covariates have 9"),
         ({"covariates": 1.0 * (np.arange(4000) < 40)}, "Among the rows that have outcome"),
+        ({"covariates": ["age"]}, "not names"),
         ({"counts": "yes"}, "counts"),
         ({"counts": True}, "no value can be negative"),
         ({"missing_values": {"age": 0}}, "does not have: 'age'"),
