@@ -182,12 +182,16 @@ class Links:
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """Of the values in their coordinates."""
-        return np.where(self.is_real, self.units, values * (1 - self.is_share * values))
+        slopes = values * (1 - self.is_share * values) if self.is_share.any() else values.copy()
+        slopes[..., self.is_real] = self.units[..., self.is_real]
+        return slopes
 
     def nudged(self, values: np.ndarray, step: float) -> np.ndarray:
         """On a new first axis, the values and then a copy with a tiny step in each coordinate."""
-        steps = step * np.eye(1 + self.size, self.size, -1)
-        return values + self.slopes(values) * steps.reshape(-1, *[1] * (values.ndim - 1), self.size)
+        nudged, steps = values[None].repeat(1 + self.size, axis=0), step * self.slopes(values)
+        for place in range(self.size):
+            nudged[1 + place, ..., place] += steps[..., place]
+        return nudged
 
     def chain(self, gradient: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Turn joined derivatives in the parameters into those in the coordinates."""
