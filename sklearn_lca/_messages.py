@@ -52,6 +52,12 @@ def listing(parts: Iterable[str], separator: str = ", ", limit: int = 10) -> str
     return separator.join(parts[:limit]) + rest
 
 
+def in_words(names: Iterable[str]) -> str:
+    """List all the names as a sentence does: ``a, b and c``."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def quoted(values: Iterable[object], limit: int = 10) -> str:
     """List values as the user would type them."""
     return listing(map(repr, values), limit=limit)

@@ -61,6 +61,12 @@ def test_tests_say_what_they_test():
     assert (table["hypothesis"], table["p"]) == (("2 against 3 classes",), ("≤ 0.2",))
 
 
+def test_classification_is_a_table():
+    found = metrics.classification_diagnostics(MODEL, X)
+    table = columns_of(found.to_markdown(digits=2))
+    assert table["class"] == ("p", "q", "r") and table["AvePP"][0] == f"{found.avepp[0]:.2f}"
+
+
 def test_pool_has_labels_and_p_values():
     pooled = inference.pool(ESTIMATES, VARIANCES, level=0.9)
     assert len(pooled) == 10 and pooled.labels == ["age", "sex"]
@@ -109,6 +115,7 @@ def test_decimals_line_up(digits):
 def test_a_small_slope_does_not_read_as_zero():
     for scale, pattern in ((1e3, r"0\.0000\d\d"), (1e9, r"\d\.\d\de-11")):
         report = inference.three_step_predictors(MODEL, X, TABLE["age"] * scale)
+        assert report.tables["coefficients"]["note"][2] == "small units"
         assert re.fullmatch(
             pattern, columns_of(report.tables["coefficients"].to_markdown())["log-odds"][2]
         )

@@ -123,7 +123,7 @@ def test_a_wide_table_keeps_its_intervals_whole(model):
     named = model.relabel(names=["x" * 25, "y" * 25])
     report = inference.three_step_predictors(named, X, (X.index.to_series() % 7).rename("z" * 25))
     headers = [line for line in report.to_latex().splitlines() if line.startswith("term")]
-    assert len(headers) > 1 and any(r"odds ratio & 95\% from & to" in line for line in headers)
+    assert len(headers) > 1 and re.search("odds.*ratio.* & .*95.*from.* & to & p", headers[1])
 
 
 def test_a_table_shows_small_numbers():

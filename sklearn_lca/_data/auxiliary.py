@@ -49,16 +49,18 @@ def open_beside(
 
 
 def read_outcomes(
-    table: Table, weights: np.ndarray, categorical: bool
+    table: Table, weights: np.ndarray, are_categorical: np.ndarray
 ) -> tuple[list[Outcome], list[Warning]]:
     names = [*map(str, table.names)]
     inspection = Inspection(has_categories=False)
-    undeclared: list[list[Label] | None] = [None] * len(names)
-    if categorical:
-        found = learn_codes(table, weights, undeclared, "ignore", inspection).categories
-        levels: list[np.ndarray | None] = [*found]
-    else:
-        levels = _learn_levels(table, weights, inspection)
+    levels: list[np.ndarray | None] = [None] * len(names)
+    if coded := np.flatnonzero(are_categorical).tolist():
+        undeclared: list[list[Label] | None] = [None] * len(coded)
+        found = learn_codes(table.select(coded), weights, undeclared, "ignore", inspection)
+        for position, own in zip(coded, found.categories, strict=True):
+            levels[position] = own
+    for position in np.flatnonzero(~are_categorical).tolist():
+        (levels[position],) = _learn_levels(table.select([position]), weights, inspection)
     outcomes = []
     for position, (name, labels) in enumerate(zip(names, levels, strict=True)):
         column = table.select([position])

@@ -93,6 +93,12 @@ INFERENCE_MESSAGES = {
         DataWarning,
         "{other} The degrees of freedom and p-values assume that they are.",
     ),
+    "outcome_on_boundary": Message(
+        ModelWarning,
+        "Once the errors of classification are allowed for, some class has no event of outcome "
+        "{name!r}, or none in one of its categories. That estimate lies on the boundary and has no "
+        "standard error. Report its interval; those of its differences are a little too narrow.",
+    ),
     "outcome_separation": Message(
         ModelWarning,
         "The slopes of outcome {name!r} on {terms} have no finite estimate, because some value of "

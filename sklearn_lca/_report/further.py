@@ -7,6 +7,7 @@ import numpy as np
 
 from .._results.mixture import MixtureResults
 from .._tables.class_comparisons import ThreeStepReport
+from .._tables.report import ResultTable
 from .._tables.single_results import StatisticalTest, section_of_tests
 from .parts import Chapter
 
@@ -22,7 +23,7 @@ class Further(NamedTuple):
 def further_results(
     model: MixtureResults | None, outcomes: object, predictors: object, comparisons: Tests
 ) -> Further:
-    found = Further({}, [], [])
+    found, first_step = Further({}, [], []), dict[str, None]()
     if tests := _read_tests(comparisons):
         found.chapters["Comparisons"] = [section_of_tests(tests)]
         found.methods.append(" ".join(dict.fromkeys(own.method for _, own in tests)))
@@ -34,6 +35,9 @@ def further_results(
                     found.warnings.extend(section.notes)
                 chapter.append(section)
             found.methods.append(" ".join(report.methods))
+            first_step |= dict.fromkeys(report.first_step)
+    if first_step:
+        found.methods.append(" ".join(first_step))
     return found
 
 
@@ -61,15 +65,16 @@ def _read_reports(kind: str, given: object, model: MixtureResults | None) -> lis
 
 def _read_tests(given: Tests) -> list[tuple[str, StatisticalTest]]:
     """Each under its label."""
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not isinstance(given, ResultTable):
         named = [(str(name), test) for name, test in given.items()]
     else:
         named = [(getattr(test, "hypothesis", ""), test) for test in _as_list(given)]
     for _, test in named:
         if not isinstance(test, StatisticalTest):
             raise ValueError(
-                "comparisons must be what inference.compare or another test returned, or a list "
-                f"or dict of those; got a {type(test).__name__}."
+                "comparisons must be what compare, wald_test, bootstrap_lrt, vlmr_test, "
+                "goodness_of_fit or pool_test returned, or a list or dict of those; got a "
+                f"{type(test).__name__}."
             )
     return named
 

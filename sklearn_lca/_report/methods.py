@@ -4,6 +4,7 @@ import inspect
 import platform
 import re
 import sys
+from collections import Counter
 
 import numpy as np
 import scipy
@@ -11,7 +12,7 @@ import sklearn
 from sklearn.base import BaseEstimator
 
 from .._interface import results_of
-from .._messages import counted, quoted
+from .._messages import counted, in_words, quoted
 from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
 from .._tables.dependence_path import IGNORES_SEARCH, name_sets
@@ -126,7 +127,10 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
     names, n_waves = results.names(), results.solution.specification.n_waves
     kinds = {"items": "categorical item", "continuous": "continuous item", "counts": "count"}
     kinds["families"] = "other item" if any(map(names.get, kinds)) else "item"
-    items = " and ".join(counted(len(names[r]), noun) for r, noun in kinds.items() if names.get(r))
+    # An item with a direct effect is fitted as a family, and is still of its own kind.
+    sizes = Counter({role: len(names.get(role, ())) for role in kinds if role != "families"})
+    sizes.update(item.family.role for item in results.reader.schema.family_items)
+    items = in_words(counted(sizes[role], noun) for role, noun in kinds.items() if sizes[role])
     size, structure = (
         counted(results.solution.n_classes, "class", "classes"),
         results.reader.schema.structure,
@@ -205,7 +209,7 @@ def _dependence_search(results: MixtureResults) -> list[str]:
 def _families(results: MixtureResults) -> list[str]:
     schema, by_title = results.reader.schema, dict[str, list[str]]()
     names = schema.column_names()
-    for item in schema.family_items:
+    for item in (own for own in schema.family_items if own.family.role != "items"):
         title = item.family.title
         if item.predictor is not None:
             title += f", with {names[item.predictor]!r} as {item.family.column_field}"

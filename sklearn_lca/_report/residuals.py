@@ -97,7 +97,7 @@ def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> 
     note = _which(len(sizes)) + "The model takes them for zero. Their sign is left out."
     rows, shown = np.argsort(-sizes)[:_PAIRS_SHOWN], _PAIR | {"size": ("correlation", ".2f")}
     return [
-        Section("Correlations of numeric items within classes", [note], "", table, shown, rows=rows)
+        Section("Correlations of other pairs within classes", [note], "", table, shown, rows=rows)
     ]
 
 

@@ -15,6 +15,8 @@ from .outcome_links import Link, Log, Logit
 from .outcome_regression import OutcomeRegression
 from .wald import wald_test
 
+_AT_BOUND = 1e-7
+
 
 class Covariates(NamedTuple):
     """Those of the rows of a first step."""
@@ -65,6 +67,12 @@ class AdjustedMeans(ClassMeans):
         self._shares_of_rows = weights / weights.sum()
         means = [self._shares_of_rows @ self._predictions(k) for k in range(len(classes))]
         self.values = self._origin + np.array(means) @ self._to_user
+        if self.link.name != "identity":
+            ends = (self._low, self._high) if self.are_shares else (np.zeros(1),)
+            for end in ends:
+                is_there = np.abs(self.values - end) < _AT_BOUND * np.minimum(span, 1)
+                self.values = np.where(is_there, end, self.values)
+                self.on_boundary = self.on_boundary | is_there
 
     def _regression(self, places: np.ndarray) -> OutcomeRegression:
         terms = self._covariates.terms[self._rows[self._covariates.is_complete]]

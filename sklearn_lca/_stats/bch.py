@@ -79,6 +79,7 @@ class ClassMeans:
         self._low, self._high = observed.min(axis=0), observed.max(axis=0)
         has_two_values = ((observed == self._low) | (observed == self._high)).all()
         self.are_shares = bool(has_two_values and (self._low < self._high).any())
+        self.on_boundary = np.zeros(self.values.shape, bool)  # only a regression has bounds
 
     @cached_property
     def estimates(self) -> WithCovariance:

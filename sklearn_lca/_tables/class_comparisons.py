@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._messages import listing
+from .._messages import in_words
 from .._results.mixture import MixtureResults
 from .._stats.wald import JointEstimates
 from .._types import Columns
@@ -28,8 +28,7 @@ _TESTS = {
 }
 _SHARE_INTERVALS = (
     "The intervals of shares are score intervals (Wilson, 1927). Adding the variance that the "
-    "unknown classes bring is this package's own step; the textbook's interval is the estimate "
-    "plus and minus about two errors."
+    "unknown classes bring is this package's own step, and the textbook uses a Wald interval."
 )
 _BY_ROW = (
     "Rows differ in their gaps or covariates, so each row's weights allow for its own. That "
@@ -63,12 +62,21 @@ class ThreeStepReport(Report):
 
     kind: str  # the parameter of ``write_report`` that takes it
     methods: list[str]  # sentences for the methods of a paper
+    first_step: list[str]  # those that all analyses of one model have in common
     class_shares: np.ndarray  # by which it is known whose classes these are
 
     @classmethod
-    def of(cls, report: Report, kind: str, model: MixtureResults, methods: list[str]) -> Self:
+    def of(
+        cls,
+        report: Report,
+        kind: str,
+        model: MixtureResults,
+        methods: list[str],
+        first_step: list[str],
+    ) -> Self:
         found = cls(report.heading, report.with_classes(model.class_names).sections)
-        found.kind, found.methods, found.class_shares = kind, methods, model.solution.shares
+        found.kind, found.class_shares, found.first_step = kind, model.solution.shares, first_step
+        found.methods = [own for own in methods if own not in first_step]
         return found
 
 
@@ -92,6 +100,7 @@ def outcome_report(
     estimates, overall = found.tables["estimates"], found.tables["overall"]
     method = [*_describe_adjustment(found), *method]
     shown = _labels(estimates, "class") | interval_columns(level, "measure")
+    shown["estimate"] = _adjusted(found, "estimate"), "measure"
     if not np.isnan(estimates["std_dev"]).all():
         shown["std_dev"] = "SD", "measure"
         notes = [*notes, "SD is the standard deviation of the outcome within the class."]
@@ -113,13 +122,14 @@ def outcome_report(
         *warning_sections(warnings),
         Section(heading, notes + method, "estimates", estimates, shown, grouped=True),
         Section("Are all classes equal?", [" ".join(tests)], "overall", overall, of_all),
-        _pair_section(found.tables["pairwise"], level, textbook_p),
+        _pair_section(found, level, textbook_p),
+        *_difference_sections(found, level),
         *_ratio_sections(found, level),
         *_slope_sections(found, level),
     ]
     sections = [replace(own, joint=found.joint.get(own.key)) for own in sections]
     opening = (
-        f"The classes were compared on {listing(overall['outcome'].tolist())} by the BCH method "
+        f"The classes were compared on {in_words(overall['outcome'].tolist())} by the BCH method "
         "(Bolck, Croon and Hagenaars, 2004; Vermunt, 2010). Each outcome was analysed in the rows "
         "that have it."
     )
@@ -129,34 +139,51 @@ def outcome_report(
 
 
 def _labels(table: Columns, *further: str) -> dict[str, tuple[str, str]]:
-    names = ["outcome", *(["category"] if any(table["category"]) else []), *further]
-    return {name: (name, "") for name in names if name in table}
+    """A category is shown with its reference, if it has one."""
+    category = {"contrast" if "contrast" in table else "category": ("category", "")}
+    shown = _OUTCOME | (category if any(table["category"]) else {})
+    return shown | {name: (name, "") for name in further}
+
+
+def _adjusted(found: OutcomeResults, header: str) -> str:
+    """So that a table says it by itself."""
+    return f"adjusted {header}" if found.covariates else header
 
 
 def _describe_adjustment(found: OutcomeResults) -> list[str]:
     if not found.covariates:
         return []
     models = [
-        f"The model of {listing(own)} is {_REGRESSIONS[link]}." for link, own in found.links.items()
+        f"The model of {in_words(own)} is {_REGRESSIONS[link]}."
+        for link, own in found.links.items()
     ]
     sentences = [
-        f"The outcomes are adjusted for {listing(found.covariates)}.",
+        f"The outcomes are adjusted for {in_words(found.covariates)}.",
         *models,
         "Each mean or share is standardised to the covariates of the whole sample (Graubard and "
         "Korn, 1999).",
     ]
     if found.by_class:
-        sentences.append(f"Each class has its own slopes of {listing(found.by_class)}.")
+        sentences.append(f"Each class has its own slopes of {in_words(found.by_class)}.")
     return sentences
 
 
-def _pair_section(table: Columns, level: float, further: dict[str, tuple[str, str]]) -> Section:
-    shown, notes = _OUTCOME | _PAIR, []
+def _difference_sections(found: OutcomeResults, level: float) -> list[Section]:
+    if not (table := found.tables.get("differences")):
+        return []
+    shown = _labels(table) | _PAIR | interval_columns(level, "measure")
+    shown["estimate"] = _adjusted(found, "difference"), "measure"
+    return [Section("Differences in each category", (), "differences", table, shown, grouped=True)]
+
+
+def _pair_section(
+    found: OutcomeResults, level: float, further: dict[str, tuple[str, str]]
+) -> Section:
+    table, notes = found.tables["pairwise"], []
+    shown = _labels(table) | _PAIR
     if not np.isnan(table["difference"]).all():
         _, _, *ends = interval_columns(level, "measure").items()
-        shown |= {"difference": ("difference", "measure"), **dict(ends)}
-    if any(table["category"]):
-        notes.append("The difference in an outcome of two categories is that in its second.")
+        shown |= {"difference": (_adjusted(found, "difference"), "measure"), **dict(ends)}
     if not np.isnan(table["effect_size"]).all():
         shown["effect_size"] = "d", ".2f"
         notes.append(_EFFECT_SIZE)
@@ -172,13 +199,13 @@ def _ratio_sections(found: OutcomeResults, level: float) -> list[Section]:
     for name in ("odds_ratio", "rate_ratio"):
         if table := found.tables.get(f"{name}s"):
             notes = []
-            if name == "odds_ratio":
-                notes.append("The odds are those of a category against the outcome's first.")
             if name == "odds_ratio" and found.by_class:
                 notes.append("These ratios, and their tests, hold at the means of the covariates.")
             heading, shown = f"{name.replace('_', ' ').capitalize()}s", _labels(table) | _PAIR
             section = Section(heading, notes, f"{name}s", table, shown, grouped=True)
-            sections.append(with_ratios(section, name, level))
+            sections.append(
+                with_ratios(section, name, level, _adjusted(found, name.replace("_", " ")))
+            )
     return sections
 
 
@@ -186,7 +213,7 @@ def _slope_sections(found: OutcomeResults, level: float) -> list[Section]:
     if not (table := found.tables.get("slopes")):
         return []
     scales = "; ".join(
-        _SLOPE_SCALES[link].format(listing(own)) for link, own in found.links.items()
+        _SLOPE_SCALES[link].format(in_words(own)) for link, own in found.links.items()
     )
     shown = _labels(table, "term") | ({"in_class": ("class", "")} if found.by_class else {})
     shown |= interval_columns(level, "measure") | {"p_value": ("p", "p")}

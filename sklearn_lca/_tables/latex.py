@@ -18,6 +18,7 @@ _SYMBOLS = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": "$<$", ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "\xa0": "~"},
     **{"−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "±": r"$\pm$", "²": "$^2$"},
+    **{"\N{MICRO SIGN}": r"$\mu$", "\N{GREEK SMALL LETTER MU}": r"$\mu$", "³": "$^3$"},
 }
 _KNOWN_LETTERS = "ßøØæÆœŒłŁ\u2013\u2014\u2018\u2019“”…°£§¿¡€"
 _KNOWN_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"

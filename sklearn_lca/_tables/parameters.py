@@ -88,11 +88,13 @@ def without_reference(table: Columns, joint: JointEstimates | None = None) -> Re
     return found
 
 
-def with_p_values(pooled: Columns) -> ResultTable:
+def with_p_values(pooled: Columns, level: float = 0.95) -> ResultTable:
     """Test against zero the estimates that can have either sign."""
     is_real = np.isin(pooled["parameter"], [n for n, p in PARAMETERS.items() if p.scale == "real"])
     p_values = two_sided(pooled["estimate"], pooled["std_error"], pooled["df"])
-    return ResultTable(pooled | {"p_value": np.where(is_real, p_values, np.nan)})
+    table = ResultTable(pooled | {"p_value": np.where(is_real, p_values, np.nan)})
+    table.level = level
+    return table
 
 
 def pooled_at_level(pooled: Columns, level: float) -> ResultTable:
@@ -101,7 +103,7 @@ def pooled_at_level(pooled: Columns, level: float) -> ResultTable:
     estimates, errors, df = (pooled[name] for name in ("estimate", "std_error", "df"))
     (lower, upper), kinds = pooled_limits(estimates, errors, df, scales, level)
     further = {"lower": lower, "upper": upper, "flag": np.full(len(kinds), ""), "interval": kinds}
-    return with_p_values(pooled | further)
+    return with_p_values(pooled | further, level)
 
 
 def pooled_table(
@@ -117,7 +119,7 @@ def pooled_table(
     table = error_table(solution, names, pooled.std_error, flags, limits)
     further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
     columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
-    return with_p_values(table | without_reference(columns))
+    return with_p_values(table | without_reference(columns), level)
 
 
 def coefficient_section(

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Columns
 from .section import Section
 
-_EXTREME = 1e4
+_EXTREME, _FINEST = 1e4, 1e-3
 RATIO_NOTES = {
     "unbounded": (
         "A ratio that is marked as unbounded has no finite estimate, because some cell of the "
@@ -16,6 +16,10 @@ RATIO_NOTES = {
     "extreme": (
         "A ratio that is marked as extreme lies beyond 10,000 or its inverse. Either some cell of "
         "the table is nearly empty, or its covariate needs other units or another zero."
+    ),
+    "small units": (
+        "A ratio that is marked with small units is close to one because it is for one unit of "
+        "its covariate. Divide that covariate by 1,000 or more."
     ),
 }
 
@@ -29,7 +33,8 @@ def ratio_columns(logs: Columns, name: str) -> Columns:
     is_unbounded = np.isnan(logs["std_error"]) & is_extreme
     if "flag" in logs:
         is_unbounded = np.isin(logs["flag"], ["separation", "boundary"])
-    return ratios | {"note": np.select([is_unbounded, is_extreme], [*RATIO_NOTES], "")}
+    is_fine = np.abs(logs["estimate"]) + logs["std_error"] < _FINEST
+    return ratios | {"note": np.select([is_unbounded, is_extreme, is_fine], [*RATIO_NOTES], "")}
 
 
 def with_ratios(section: Section, name: str, level: float, header: str = "") -> Section:

@@ -20,6 +20,7 @@ from .section import Section
 Records = Sequence[Mapping[str, object]]
 
 _MOST_DIGITS = 15
+_FORMATS = {"n": "count", "statistic": ".2f"}
 _HEADERS = {"class_name": "class", "std_error": "std. error", "p_value": "p", "fmi": "FMI"}
 
 
@@ -106,6 +107,7 @@ class ResultTable(Document, Columns):
 
     heading = ""
     joint: JointEstimates | None = None  # of its rows, if ``wald_test`` can test them
+    level: float | None = None  # of its intervals, for the header of an export
     _layout: Section | None = None
 
     @classmethod
@@ -131,7 +133,7 @@ class ResultTable(Document, Columns):
             for name, own in self.items()
         }
         shown = {
-            name: (name, "p" if name.endswith("p_value") else "count" if name == "n" else "any")
+            name: (name, "p" if name.endswith("p_value") else _FORMATS.get(name, "any"))
             for name in self
         }
         return Section("", table=table, shown=shown)
@@ -147,6 +149,8 @@ class ResultTable(Document, Columns):
             for name, (_, spec) in (section.shown or {}).items()
             if not is_blank[name] and f"{name}_name" not in self
         }
+        if self.level and "lower" in shown:
+            shown |= {"lower": (f"{self.level * 100:g}% from", "any"), "upper": ("to", "any")}
         return [replace(section, shown=shown)]
 
     def __repr__(self) -> str:

@@ -4,6 +4,7 @@ What a result has beyond its fields is an attribute, so that it always unpacks i
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,9 +14,11 @@ from .._impute.rubin import JointTest, Pooled
 from .._messages import show_fields
 from .._results.bootstrap import describe_p_value
 from .._results.ratios import explain_short_search
+from .._stats.classification import Classification
 from .._stats.nested import VLMRTest
 from .._stats.tails import two_sided
 from .._types import Label
+from .estimates import size_section
 from .numbers import format_columns
 from .parameters import interval_columns
 from .plain import section_text
@@ -89,6 +92,8 @@ def section_of_tests(tests: Sequence[tuple[str, StatisticalTest]]) -> Section:
     for name in ("df", "df2"):
         if np.isnan(table[name]).all():
             del table[name]
+    if "df" in table and not np.isnan(table["df"]).any():
+        table["df"] = table["df"].astype(int)
     if not any(table["hypothesis"]):
         del table["hypothesis"]
     shown = {name: own for name, own in _TEST_COLUMNS.items() if name in table}
@@ -120,6 +125,14 @@ class WaldTest(StatisticalTest, _WaldFields):
 
     def lines(self) -> list[Line]:
         return [Line("Wald", *self)]
+
+    def notes(self) -> list[str]:
+        if len(self.estimate) > 1:
+            return []
+        figures = {"estimate": self.estimate, "std_error": self.std_error}
+        (estimate,), (error,) = format_columns(figures, dict.fromkeys(figures, "measure")).values()
+        left = self.hypothesis.rpartition(" = ")[0] or "the contrast"
+        return [f"The estimate of {left} is {estimate}, with a standard error of {error}."]
 
 
 class _ComparisonFields(NamedTuple):
@@ -277,6 +290,15 @@ class SurveyFit(GoodnessOfFit):
 
     def __repr__(self) -> str:
         return show_fields(self, design_effect=self.design_effect)
+
+
+class ClassificationDiagnostics(SingleResult, Classification):
+    class_names: Sequence[str] = ()
+    n_waves = 1
+
+    def _section(self) -> Section:
+        section = replace(size_section(self, self.n_waves), heading="")
+        return section.with_classes(self.class_names) if self.class_names else section
 
 
 class PooledEstimates(SingleResult, Pooled):

@@ -113,6 +113,7 @@ def standard_errors(
     limits, doubts = confidence_limits(model, found, level, intervals)
     warn_of_weights(sample.patterns, "errors")
     table = error_table(model.solution, names, found.errors, found.flags, limits, found.joint)
+    table.level = level
     warn_of_flags(table, doubts + explain_few_rows(model, found.information))
     return table
 

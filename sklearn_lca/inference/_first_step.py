@@ -74,8 +74,8 @@ def describe_first_step(model: MixtureResults, first: FirstStep) -> list[str]:
     notes = ["The errors take the model's given parameters as known."]
     if model.is_fitted:
         notes = [
-            "The errors are robust, and allow for the uncertainty of the fitted model (Bakk, "
-            "Oberski and Vermunt, 2014)."
+            "The three-step errors are robust, and allow for the uncertainty of the fitted model "
+            "(Bakk, Oberski and Vermunt, 2014)."
         ]
     weighting = first.information.patterns.weighting
     if first.information.patterns.survey:

@@ -15,7 +15,7 @@ from .._stats.first_step import FirstStep, WithCovariance
 from .._stats.wald import JointEstimates, wald_figures, wald_test
 from .._tables.class_comparisons import OutcomeResults
 from .._tables.ratios import ratio_columns
-from .._tables.report import as_columns
+from .._tables.report import as_columns, as_text
 from ._design import Design
 
 Row = dict[str, Any]
@@ -55,6 +55,8 @@ class OutcomeTables:
             pairs.append(pair | self._test([a, b], means, textbook))
             pairs[-1] |= self._difference(outcome, means, a, b)
         self._rows["pairwise"] += pairs
+        if len(outcome.categories) > 2:
+            self._add_differences(outcome, means)
         if means.are_shares:
             self._add_ratios("odds_ratios", outcome, means.logits, pairs)
         elif is_count:
@@ -68,6 +70,10 @@ class OutcomeTables:
         for name in ("odds_ratio", "rate_ratio"):
             if table := tables.get(f"{name}s"):
                 table |= ratio_columns(table, name)
+        for table in tables.values():
+            if "reference" in table:
+                pairs = zip(table["category"], table["reference"], strict=True)
+                table["contrast"] = as_text(f"{a} vs {b}" if a else "" for a, b in pairs)
         joint = {
             key: JointEstimates.of(
                 tables[key]["estimate"], self._first.variance.of(np.hstack(own)), self._df
@@ -89,6 +95,12 @@ class OutcomeTables:
         if means.are_shares:
             figures["lower"], figures["upper"] = means.share_intervals(self._level)
             figures["std_dev"] = np.full(means.values.shape, np.nan)
+        elif means.on_boundary.any():  # the score interval of a Poisson count of zero
+            upper = tails.reach(self._level, self._df) ** 2 / means.n_effective[:, None]
+            figures["lower"] = np.where(means.on_boundary, 0, figures["lower"])
+            figures["upper"] = np.where(means.on_boundary, upper, figures["upper"])
+        figures["std_error"] = np.where(means.on_boundary, np.nan, figures["std_error"])
+        figures["flag"] = np.where(means.on_boundary, "boundary", "")
         for column, k in np.ndindex(means.values.T.shape):
             row: Row = {"outcome": outcome.name, "category": (outcome.categories or [""])[column]}
             row |= {"class": k} | {key: table[k, column] for key, table in figures.items()}
@@ -135,6 +147,14 @@ class OutcomeTables:
         labels = {"category": category, "difference": figures.pop("estimate")}
         return labels | figures | {"effect_size": effect_size}
 
+    def _add_differences(self, outcome: Outcome, means: ClassMeans) -> None:
+        for column, category in enumerate(outcome.categories):
+            for a, b in combinations(self._classes, 2):
+                row = {"outcome": outcome.name, "category": category, "class_a": a, "class_b": b}
+                self._rows["differences"].append(
+                    row | self._contrast(means.estimates, a, b, column)
+                )
+
     def _add_ratios(
         self, key: str, outcome: Outcome, logs: WithCovariance, pairs: list[Row]
     ) -> None:
@@ -149,7 +169,11 @@ class OutcomeTables:
                 p_value = pair["p_value"]  # one hypothesis gets one test
                 if pair["dof"] > 1:
                     p_value = tails.two_sided(figures["estimate"], figures["std_error"], self._df)
-                row = {"outcome": outcome.name, "category": category}
+                row = {
+                    "outcome": outcome.name,
+                    "category": category,
+                    "reference": (outcome.categories or [""])[0],
+                }
                 row |= {name: pair[name] for name in ("class_a", "class_b")} | figures
                 flag = "separation" if is_lost else ""
                 self._rows[key].append(row | {"p_value": float(p_value), "flag": flag})
@@ -166,6 +190,7 @@ class OutcomeTables:
             for number, term in enumerate(self._design.terms):
                 for k in self._classes if self._differs[number] else [-1]:
                     row: Row = {"outcome": outcome.name, "category": category, "term": term}
+                    row["reference"] = (outcome.categories or [""])[0]
                     if self._differs.any():
                         row |= {"class": k, "in_class": "all" if k < 0 else self._class_names[k]}
                     row |= {key: table[k, column, number] for key, table in figures.items()}

@@ -16,7 +16,7 @@ from .._stats.first_step import FirstStep
 from .._tables.class_comparisons import ThreeStepReport, outcome_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
-from .._validation import check_flag, check_number, is_auto
+from .._validation import check_number, is_auto
 from ._design import Design, read_design
 from ._first_step import describe_first_step, read_first_step
 from ._outcome_rows import OutcomeTables
@@ -34,8 +34,8 @@ def three_step_outcomes(
     *,
     covariates: ColumnLike | TableLike | None = None,
     by_class: bool | Sequence[str] = False,
-    categorical: bool = False,
-    counts: bool | Literal["auto"] = "auto",
+    categorical: bool | Sequence[str] = False,
+    counts: bool | Sequence[str] | Literal["auto"] = "auto",
     missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
@@ -68,10 +68,10 @@ def three_step_outcomes(
         dummy-coded. Rows that lack a covariate are left out of this step, with a warning.
     by_class : bool or list of str, default=False
         Whether each class has its own slopes; or the names of the covariates for which it does.
-    categorical : bool, default=False
-        Whether to read numbers as categories too.
-    counts : bool or "auto", default="auto"
-        Whether numbers are counts, which get rate ratios and are adjusted on the log scale. "auto"
+    categorical : bool or list of str, default=False
+        Whether to read numbers as categories too; or the names of the outcomes to read so.
+    counts : bool, list of str or "auto", default="auto"
+        The same for counts, which get rate ratios and are adjusted on the log scale. "auto"
         takes whole numbers for counts if they begin at zero and their skewness exceeds 0.5.
     missing_values : value, list of values or dict of those by column, default=None
         Further codes that mean a missing outcome or covariate. Those of the model do not apply.
@@ -86,7 +86,8 @@ def three_step_outcomes(
     Report
         Its ``tables`` are ``"estimates"``, and the tests ``"overall"`` and ``"pairwise"``. Each
         pair has the ``difference`` of its first class from its second, with an interval. Shares
-        add the table ``"odds_ratios"``, counts ``"rate_ratios"``, covariates ``"slopes"``, and
+        add the table ``"odds_ratios"``, and with over two categories ``"differences"``. Counts add
+        ``"rate_ratios"``, covariates ``"slopes"``, and
         ``by_class`` the tests ``"equal_slopes"``.
 
         The tests have a ``wald`` and a ``score`` statistic, and ``test`` names the one behind the
@@ -102,10 +103,7 @@ def three_step_outcomes(
     >>> report.tables["estimates"]["estimate"].round(2)  # Democrats in each class, then Republicans
     array([0.98, 0.22, 0.02, 0.78])
     """
-    check_flag("categorical", categorical)
     check_number("level", level, positive=True, below=1)
-    if not is_auto(counts):
-        check_flag("counts, if it is not 'auto',", counts)
     if covariates is None and (np.iterable(by_class) or by_class):
         raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
     step = read_first_step(estimator, X, sample_weight, sampling_weights)
@@ -113,21 +111,26 @@ def three_step_outcomes(
     if covariates is not None:
         given["covariate"] = covariates
     table, *others = open_beside(given, len(step.weights), missing_values)
-    columns, warnings = read_outcomes(table, step.weights, categorical)
+    names = [*map(str, table.names)]
+    are_categorical = _chosen("categorical", categorical, names, "outcomes")
+    are_counts = None if is_auto(counts) else _chosen("counts", counts, names, "outcomes")
+    columns, warnings = read_outcomes(table, step.weights, are_categorical)
     warnings += order_warnings(X, outcomes, "outcomes")
     design, differs, notes = None, np.empty(0, bool), list[str]()
     if others:
         design, found = read_design(others[0], step, "covariate")
-        differs = _differ_by_class(design, by_class)
+        differs = _chosen("by_class", by_class, design.owners, "covariates")
         warnings += [*order_warnings(X, covariates, "covariates"), *found]
     warn_all(warnings)
 
     # Where rows differ, the textbook's weights give a second set of figures.
     weights = [ClassWeights(first), *([] if first.is_uniform else [ClassWeights(first, False)])]
     tables = OutcomeTables(first, level, design, differs, step.model.class_names)
-    for outcome in columns:
+    for number, outcome in enumerate(columns):
         outcome = outcome._replace(values=outcome.values[step.weights > 0])
-        is_count = _is_count(outcome, counts, first.weights)
+        is_count = _is_count(
+            outcome, None if are_counts is None else are_counts[number], first.weights
+        )
         n_missing = float(step.n_rows @ np.isnan(outcome.values[:, 0]))
         if design:
             outcome.values[~design.is_complete] = np.nan
@@ -148,7 +151,7 @@ def three_step_outcomes(
     report, methods = outcome_report(
         tables.result(), step.doubts + warnings, notes, level, method, first.is_uniform
     )
-    return ThreeStepReport.of(report, "outcomes", step.model, methods)
+    return ThreeStepReport.of(report, "outcomes", step.model, methods, method)
 
 
 def bch_weights(
@@ -186,31 +189,32 @@ def bch_weights(
     return weights
 
 
-def _differ_by_class(design: Design, by_class: bool | Sequence[str]) -> np.ndarray:
-    """Whether each term has a slope for each class."""
-    if isinstance(by_class, bool | np.bool_):
-        return np.full(len(design.terms), by_class)
-    names = [by_class] if isinstance(by_class, str) or not np.iterable(by_class) else [*by_class]
-    if unknown := [name for name in names if name not in design.owners]:
+def _chosen(parameter: str, given: bool | Sequence[str], names: list[str], noun: str) -> np.ndarray:
+    """Whether a parameter that is a flag, or lists some columns, holds for each name."""
+    if isinstance(given, bool | np.bool_):
+        return np.full(len(names), given)
+    listed = [given] if isinstance(given, str) or not np.iterable(given) else [*given]
+    if unknown := [name for name in listed if name not in names]:
         raise ValueError(
-            f"by_class must be True, False or names of covariates; got {quoted(unknown)}. The "
-            f"covariates are {quoted(dict.fromkeys(design.owners))}."
+            f"{parameter} must be True, False or names of {noun}; got {quoted(unknown)}. The "
+            f"{noun} are {quoted(dict.fromkeys(names))}."
         )
-    return np.isin(design.owners, names)
+    return np.array([name in listed for name in names])
 
 
-def _is_count(outcome: Outcome, counts: bool | str, weights: np.ndarray) -> bool:
+def _is_count(outcome: Outcome, is_declared: bool | None, weights: np.ndarray) -> bool:
+    """If nothing is declared, the values decide."""
     is_known = ~np.isnan(outcome.values[:, 0])
     values, weights = outcome.values[is_known, 0], weights[is_known]
-    if outcome.categories or not counts or len(np.unique(values)) < 3:
+    if outcome.categories or len(np.unique(values)) < 3:
         return False
-    if not is_auto(counts):
-        if values.min() < 0:
+    if is_declared is not None:
+        if is_declared and values.min() < 0:
             raise ValueError(
-                f"With counts=True no value can be negative, but outcome {outcome.name!r} has "
+                f"In a count no value can be negative, but outcome {outcome.name!r} has "
                 f"{values.min():g}."
             )
-        return True
+        return bool(is_declared)
     if values.min() != 0 or (values % 1).any():
         return False
     deviations = values - np.average(values, weights=weights)
@@ -265,6 +269,8 @@ def _doubts(
     if design and isinstance(means, AdjustedMeans) and means.are_slopes_lost.any():
         terms = np.array(design.terms)[means.are_slopes_lost.any(axis=(0, 1))]
         yield make_warning("outcome_separation", name=name, terms=quoted(terms.tolist()))
+    if means.on_boundary.any():
+        yield make_warning("outcome_on_boundary", name=name)
     if np.nanmin(values) == np.nanmax(values) and not categories:
         yield make_warning("constant_outcome", name=name)
     elif fewest < _FEWEST_ROWS:

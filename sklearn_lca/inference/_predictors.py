@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator
 from .._data.auxiliary import open_beside
 from .._data.checks.misplaced_weights import order_warnings
 from .._diagnostics.diagnostic import as_warning
-from .._messages import listing, quoted, warn_all
+from .._messages import in_words, quoted, warn_all
 from .._model.latent.logit import explain_separation, explain_sparse
 from .._stats.class_logit import class_logit
 from .._stats.wald import JointEstimates, wald_figures, wald_test
@@ -74,7 +74,8 @@ def three_step_predictors(
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | wald_test(result, np.kron(unit, tested), df))
-    method = describe_first_step(model, first)
+    first_step = describe_first_step(model, first)
+    method = [*first_step]
     if added := [*dict.fromkeys(owners[len(own.owners) :])]:
         method.append(
             f"The predictors are adjusted for the model's own {quoted(added)}, whose coefficients "
@@ -92,7 +93,7 @@ def three_step_predictors(
     joint = JointEstimates.of(values, covariance.reshape(len(values), -1), df)
     report = predictor_report(coefficients, overall, step.doubts + warnings, level, method, joint)
     opening = (
-        f"The class was regressed on {listing(dict.fromkeys(own.owners))} by a multinomial logit, "
+        f"The class was regressed on {in_words(dict.fromkeys(own.owners))} by a multinomial logit, "
         "with the parameters of the items held as they were fitted."
     )
-    return ThreeStepReport.of(report, "predictors", model, [opening, *method])
+    return ThreeStepReport.of(report, "predictors", model, [opening, *method], first_step)

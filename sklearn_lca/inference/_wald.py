@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._messages import listing
+from .._messages import counted, listing
 from .._stats.tails import wald_tail
 from .._tables.report import Report, ResultTable
 from .._tables.single_results import WaldTest
 from .._validation import is_integer
 
+_LABELS, _MOST_TERMS = ("parameter", "outcome", "item", "term", "category", "group", "wave"), 6
 _REDUNDANT = 1e-10  # an eigenvalue of the contrasts' correlations
 _NO_VARIANCE = 1e-7  # a contrast's error, as a share of what its terms would give alone
 
@@ -39,7 +40,7 @@ def wald_test(result: ResultTable | Report, contrast: Any, value: ArrayLike = 0.
         The chi-square ``statistic``, its ``df`` and its ``p_value``. Contrasts that follow from
         the others add nothing to ``df``. Under a survey the p-value comes from F on the design's
         degrees of freedom (Korn and Graubard, 1990). The attributes ``estimate`` and ``std_error``
-        have an entry for each contrast.
+        have an entry for each contrast, and ``hypothesis`` names the rows that were tested.
 
     Examples
     --------
@@ -85,7 +86,32 @@ def wald_test(result: ResultTable | Report, contrast: Any, value: ArrayLike = 0.
         )
     test = WaldTest(statistic, df, wald_tail(statistic, df, design_df))
     test.estimate, test.std_error = estimates, errors
+    test.hypothesis = _describe(table, used, contrasts, values)
     return test
+
+
+def _describe(
+    table: ResultTable, rows: np.ndarray, contrasts: np.ndarray, values: np.ndarray
+) -> str:
+    """The hypothesis as equations, unless those would be too long for a label."""
+    if np.count_nonzero(contrasts) > _MOST_TERMS:
+        return f"{counted(len(contrasts), 'contrast')} of {len(rows)} estimates"
+    names = []
+    for row in rows:
+        labels = [str(table[key][row]) for key in _LABELS if key in table and table[key][row]]
+        if "class" in table and table["class"][row] >= 0:
+            k = table["class"][row]
+            labels.append(str(table["class_name"][row]) if "class_name" in table else f"class {k}")
+        names.append(f"[{', '.join(labels)}]")
+    equations = []
+    for factors, value in zip(contrasts, values, strict=True):
+        terms = (
+            f"{'+' if factor > 0 else '−'} {'' if abs(factor) == 1 else f'{abs(factor):g} '}{name}"
+            for factor, name in zip(factors, names, strict=True)
+            if factor
+        )
+        equations.append(f"{' '.join(terms).removeprefix('+ ')} = {value:g}")
+    return "; ".join(equations)
 
 
 def _table_of(result: object) -> ResultTable:

@@ -17,10 +17,11 @@ from .._results.bootstrap import (
 from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
-from .._stats.classification import Classification, assess
+from .._stats.classification import assess
 from .._stats.discrepancy import live_cells
 from .._stats.residuals import pair_residuals, residual_table
 from .._tables.report import ResultTable, as_text
+from .._tables.single_results import ClassificationDiagnostics
 from .._types import FeatureNames, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
@@ -111,7 +112,7 @@ def _pair_statistics(
 
 def classification_diagnostics(
     estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
-) -> Classification:
+) -> ClassificationDiagnostics:
     """Describe how cleanly rows fall into their most probable class.
 
     The arguments are those of :func:`information_criteria`.
@@ -126,4 +127,7 @@ def classification_diagnostics(
         share of wrong assignments.
     """
     model, X = results_for(estimator, X)
-    return assess(model.solution, model.read(X, sample_weight, takes_dask=True))[2]
+    patterns = model.read(X, sample_weight, takes_dask=True)
+    found = ClassificationDiagnostics(*assess(model.solution, patterns)[2])
+    found.class_names, found.n_waves = model.class_names, model.solution.specification.n_waves
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 from ._canvas import LITERAL, add_legend, inches, line_style, shorten, slant_labels
 
 _CLASS_PITCH = 1.2  # the stacked bars of one class are one wide
-_MOST_POINTS = 30  # on the lines of items with several categories
+_MOST_POINTS, _MOST_POLYTOMOUS = 30, 1 / 3  # for lines, if some items have several categories
 _PALETTES = "YlGnBu", "YlOrRd", "Purples", "Greys"  # one for each set of categories
 _MOST_STACKED = 11  # categories that can be told apart by their shade
 
@@ -64,7 +64,8 @@ def make_panel(
     can_stack = 2 < most <= _MOST_STACKED and n_sets <= len(_PALETTES)
     shown, labels = profiles.labelled()
     if kind == "auto":
-        is_short = most <= 2 or (n_sets > 1 and len(labels) <= _MOST_POINTS)
+        is_mostly_binary = np.mean([len(own) > 2 for own in keys]) <= _MOST_POLYTOMOUS
+        is_short = most <= 2 or (is_mostly_binary and len(labels) <= _MOST_POINTS)
         kind = "lines" if is_short else "bars" if can_stack else "heatmap"
     headers = [
         "\n".join([*textwrap.wrap(name, 14), size])
@@ -164,7 +165,7 @@ def _draw_members(ax: Any, profiles: ItemFigures) -> None:
 
 
 def _draw_stacked(profiles: ItemFigures, labels: list[str], classes: list[str], ax: Any) -> None:
-    from matplotlib import colormaps
+    from matplotlib import colormaps, patheffects
     from matplotlib.patches import Patch
 
     keys, origins = profiles.keys, _CLASS_PITCH * np.arange(len(classes))
@@ -180,7 +181,8 @@ def _draw_stacked(profiles: ItemFigures, labels: list[str], classes: list[str], 
         if bounds:  # about the end of each segment but the last, which ends at one
             heights = row + np.linspace(-0.3, 0.3, len(shares) + 1)[1:-1].repeat(len(classes))
             ends = (np.minimum(starts + bound, origins + 1)[:-1].ravel() for bound in bounds)
-            ax.hlines(heights, *ends, "k", lw=1)
+            outline = [patheffects.withStroke(linewidth=2.4, foreground="white")]
+            ax.hlines(heights, *ends, "k", lw=1, path_effects=outline)
     ax.set_yticks(range(len(labels)), labels, fontsize=9, **LITERAL)
     ticks = np.add.outer(origins, [0, 0.5, 1]).ravel()
     ax.set_xticks(ticks, ["0", "0.5", "1"] * len(classes), fontsize=8)

@@ -7,7 +7,15 @@ from sklearn.base import BaseEstimator
 
 from .._estimators.clusterer import Clusterer
 from .._interface import assigned_rows, cluster_profiles, names_for, results_of, unwrap
-from .._model.parameters import CLASS_SHARES, COEFFICIENTS, MEAN, PROBABILITY, VARIANCE, WEIGHT
+from .._model.parameters import (
+    CLASS_SHARES,
+    COEFFICIENTS,
+    EFFECT,
+    MEAN,
+    PROBABILITY,
+    VARIANCE,
+    WEIGHT,
+)
 from .._rows.patterns import Patterns
 from .._tables.mixture import item_names
 from .._tables.parameters import by_parameter, estimate_table
@@ -71,8 +79,8 @@ class ProfileDisplay(Display):
             What it was fitted to. Only ``intervals`` and ``show_data`` need them.
         kind : {"auto", "lines", "bars", "heatmap"}, default="auto"
             Bars are stacked for items of several categories, and otherwise stand side by side.
-            "auto" takes stacked bars for items that share their categories, lines for up to 30
-            other figures and for all binary or numeric items, and else bars or a heat map.
+            "auto" takes lines for numeric items and for mostly binary ones. For others it takes
+            stacked bars, or a heat map if their categories are too many for a legend.
         intervals : bool, default=False
             Whether to draw 95% intervals. Clusters have none.
         show_data : bool, default=False
@@ -220,7 +228,10 @@ class ProfileDisplay(Display):
                 values = (members["value"][own] - origin) / spread
                 points.append(np.c_[np.full(own.sum(), place), members["class"][own], values])
         drawn = np.concatenate(points) if points else None
-        return means._replace(figures=figures, title="mean, in standard deviations", members=drawn)
+        title = "mean, in standard deviations"
+        if np.isin(means.items, self.table["item"][self.table["parameter"] == EFFECT.name]).any():
+            title += "\nat given predictors"
+        return means._replace(figures=figures, title=title, members=drawn)
 
 
 def _sample_members(rows: Patterns, classes: np.ndarray, names: Names) -> Columns:

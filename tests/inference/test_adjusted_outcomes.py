@@ -150,6 +150,7 @@ def test_certain_classes_get_the_textbook_regressions():
     np.testing.assert_allclose(tables["overall"]["p_value"][1], stats.chi2.sf(rao, 1), 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Once the errors of classification")
 def test_a_class_without_events_has_a_marked_ratio_and_still_a_test():
     model, items, classes = certain_classes()
     event = OUTCOMES["event"][:600] & (classes == 0)
@@ -161,6 +162,30 @@ def test_a_class_without_events_has_a_marked_ratio_and_still_a_test():
         assert np.isnan(ratios["odds_ratio_lower"]).all() and "no finite" in ratios.to_latex()
 
 
+def test_a_count_that_a_class_never_has_is_on_the_boundary():
+    model, items, classes = certain_classes()
+    visits = OUTCOMES["visits"][:600] * (classes == 0)
+    with pytest.warns(ModelWarning) as caught:
+        report = three_step_outcomes(model, items, visits, covariates=AGE[:600])
+    assert "outcome_on_boundary" in [own.message.code for own in caught]
+    table = report.tables["estimates"]
+    found = [table[key][1] for key in ("estimate", "std_error", "lower", "upper")]
+    np.testing.assert_allclose(found, [0, np.nan, 0, 1.96**2 / classes.sum()], 1e-3)
+    with pytest.raises(ValueError, match="no standard error"):
+        wald_test(report, {1: 1}, 0.001)
+
+
+def test_outcomes_can_be_named_as_counts_or_categories():
+    table = OUTCOMES[["visits"]].assign(code=OUTCOMES["visits"] % 3, more=OUTCOMES["visits"] + 1)
+    report = three_step_outcomes(MODEL, X, table, categorical=["code"], counts=["more"])
+    tables, shares = report.tables, report.tables["estimates"]["estimate"][3:12].reshape(3, 3)
+    assert {*tables["rate_ratios"]["outcome"]} == {"more"} and "2 vs 0" in report
+    expected = shares[:, [0, 0, 1]] - shares[:, [1, 2, 2]]
+    np.testing.assert_allclose(tables["differences"]["estimate"], expected.ravel())
+    label = wald_test(report, {0: 1, 1: -0.5}, 2).hypothesis
+    assert label == "[visits, class 0] − 0.5 [visits, class 1] = 2"
+
+
 def test_a_level_without_events_loses_only_its_own_slope():
     event = OUTCOMES["event"] & (GROUP != "c")
     with pytest.warns(ModelWarning, match="on 'group=c' have no finite"):
@@ -169,6 +194,7 @@ def test_a_level_without_events_loses_only_its_own_slope():
     assert (tables["odds_ratios"]["std_error"] < 0.3).all()
 
 
+@pytest.mark.filterwarnings("ignore:Once the errors of classification")
 def test_a_category_of_one_row_leaves_the_others_as_they_were():
     band = OUTCOMES["band"]
     expected = three_step_outcomes(MODEL, X, band, covariates=COVARIATES).tables["estimates"]
