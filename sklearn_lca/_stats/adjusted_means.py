@@ -135,21 +135,36 @@ class AdjustedMeans(ClassMeans):
         return self._fit.are_lost(self._covariance.diagonal())[self._fit.places[..., 1:]]
 
     def score_test(self, classes: list[int]) -> dict[str, float]:
-        """The generalised score test (Boos, 1992) that some classes have one intercept."""
+        """Test that some classes have one intercept."""
+        return self._score_test(classes, np.array([0]), is_robust=False)
+
+    def slope_test(self, terms: np.ndarray) -> dict[str, float]:
+        """Test that all classes have the same slopes of some terms."""
+        classes = [*range(len(self.values))]
+        return self._score_test(classes, 1 + terms, is_robust=not self.are_shares)
+
+    def _score_test(
+        self, classes: list[int], terms: np.ndarray, is_robust: bool
+    ) -> dict[str, float]:
+        """The generalised score test (Boos, 1992) that some classes share some coefficients.
+
+        If it ``is_robust``, it assumes nothing of the outcome's variance.
+        """
         places, unit = self._places.copy(), np.eye(self._fit.n_free)
-        places[classes, 0] = places[classes[0], 0]
+        places[np.ix_(classes, terms)] = places[classes[0], terms]
         alike, fit = self._regression(places), self._regression(self._places)
-        intercepts = fit.places[:, :, 0]
-        contrasts = (unit[intercepts[classes[1:]]] - unit[intercepts[classes[0]]]).reshape(
-            -1, len(unit)
-        )
+        tested = fit.places[classes][..., terms]
+        contrasts = (unit[tested[1:]] - unit[tested[0]]).reshape(-1, len(unit))
         if not alike.solve():
             return {"wald": np.nan, "dof": len(contrasts), "p_value": np.nan}
         fit.free[fit.places] = alike.coefficients
         response = fit.response(contrasts)
         influences = fit.influences(response)
-        covariance = self._expected_covariance(fit, response, influences)
-        covariance *= self._first.clustering_effect(influences)
+        if is_robust:
+            covariance = self._first.variance.of(influences)
+        else:
+            covariance = self._expected_covariance(fit, response, influences)
+            covariance *= self._first.clustering_effect(influences)
         step = WithCovariance(fit.score() @ response, covariance)
         return wald_test(step, np.eye(len(contrasts)), self.df)
 

@@ -164,7 +164,10 @@ def _describe_adjustment(found: OutcomeResults) -> list[str]:
         "Korn, 1999).",
     ]
     if found.by_class:
-        sentences.append(f"Each class has its own slopes of {in_words(found.by_class)}.")
+        sentences.append(
+            f"Each class has its own slopes of {in_words(found.by_class)}, which are compared by "
+            "the generalised score test (Boos, 1992)."
+        )
     return sentences
 
 
@@ -222,7 +225,8 @@ def _slope_sections(found: OutcomeResults, level: float) -> list[Section]:
     notes = [f"A slope changes {scales}."]
     sections = [Section("Slopes of the covariates", notes, "slopes", table, shown, grouped=True)]
     if tests := found.tables.get("equal_slopes"):
-        shown = _OUTCOME | {"covariate": ("covariate", "")} | _WALD_COLUMNS
+        shown = _OUTCOME | {"covariate": ("covariate", ""), "score": ("statistic", ".2f")}
+        shown |= {name: _TEST_COLUMNS[name] for name in ("dof", "p_value")}
         heading = "Do all classes have the same slope?"
         sections.append(Section(heading, (), "equal_slopes", tests, shown, grouped=True))
     return sections

@@ -205,7 +205,16 @@ class OutcomeTables:
             tested["all together"] = self._differs
         for name, terms in tested.items():
             contrasts = unit[places[1:, :, terms]] - unit[places[0][:, terms]]
-            test = wald_test(slopes, contrasts.reshape(-1, len(unit)), self._df)
-            if is_lost[..., terms].any():
-                test |= {"wald": np.nan, "p_value": np.nan}
-            self._rows["equal_slopes"].append({"outcome": outcome.name, "covariate": name} | test)
+            wald = wald_test(slopes, contrasts.reshape(-1, len(unit)), self._df)["wald"]
+            # Wald's test rejects too often where a few large counts decide a class's slope.
+            score = means.slope_test(np.flatnonzero(terms))
+            self._rows["equal_slopes"].append(
+                {
+                    "outcome": outcome.name,
+                    "covariate": name,
+                    "wald": np.nan if is_lost[..., terms].any() else wald,
+                    "score": score["wald"],
+                    "dof": score["dof"],
+                    "p_value": score["p_value"],
+                }
+            )

@@ -222,6 +222,7 @@ def test_slopes_that_differ_are_found():
     assert slopes["class_name"].tolist() == ["all", "p", "q", "r"] * 2
     same = wald_test(slopes, [{5: 1, 6: -1}, {5: 1, 7: -1}])
     np.testing.assert_allclose(same.statistic, tests["wald"][1])
+    np.testing.assert_allclose(tests["score"][0], tests["wald"][0], 0.05)  # alike near the null
 
 
 def test_weights_surveys_and_gaps():
