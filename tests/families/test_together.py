@@ -169,7 +169,7 @@ def test_each_profile_parameter_gets_a_panel():
     display = ProfileDisplay.from_estimator(fitted())
     titles = {ax.get_ylabel() for ax in display.ax_}
     assert titles == {
-        "probability",
+        "",  # stacked bars have their scale on the other axis
         "mean, in standard deviations",
         "rate",
         "success probability",

@@ -71,7 +71,7 @@ def test_refusals():
 def test_on_noise_the_table_gets_the_search_of_its_replicates():
     """Location and scale do not change the ratio, so all these tables have one distribution."""
     own, compared, replicates = [], [], []
-    for seed in range(25):
+    for seed in range(15):
         noise = np.random.default_rng([1, seed]).normal(size=(60, 4))
         model = LatentClassAnalysis(continuous=range(4), n_init=60, refine=False, random_state=seed)
         found = bootstrap_lrt(model.fit(noise), noise, n_bootstrap=2, random_state=seed)

@@ -102,13 +102,12 @@ def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant, m
             warnings.filterwarnings("ignore", "sample_weight is read as counts")
             return next(iter(analyse(model, items, rows[:, -1], weights).tables.values()))
 
-    steps = 300 * np.eye(len(rows))
-    moved = np.array([[estimates(counts + s)["estimate"] for s in (e, -e)] for e in steps])
-    influence = (moved[:, 0] - moved[:, 1]) / 600
+    base = estimates(counts)
+    moved = np.array([estimates(counts + step)["estimate"] for step in 10 * np.eye(len(rows))])
+    influence = (moved - base["estimate"]) / 10
     # With gaps the errors leave out how the rows' amplifiers move, which vanishes as n grows.
     tolerance = 0.04 if (analyse, variant) == (three_step_outcomes, "gaps") else 5e-3
-    found = estimates(counts)["std_error"]
-    np.testing.assert_allclose(found, np.sqrt(counts @ influence**2), tolerance)
+    np.testing.assert_allclose(base["std_error"], np.sqrt(counts @ influence**2), tolerance)
 
 
 @pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
