@@ -249,7 +249,8 @@ def _adjusted(
     if not means.has_solution:
         raise ValueError(
             f"The regression of outcome {name!r} has no solution, as some class has too few rows "
-            "or events for it. Use fewer covariates, or let the classes share their slopes."
+            "or events for it. Use fewer covariates, or let the classes share their slopes. For a "
+            "count, counts=False fits a linear regression in its place."
         )
     return means
 
