@@ -1,7 +1,7 @@
 """Latent class analysis and categorical clustering as scikit-learn estimators."""
 
 from . import datasets, exceptions, families, inference, metrics, plotting
-from ._data.constraints import Equal, Fixed
+from ._data.constraints import Equal, Fixed, FixedTransition
 from ._data.effects import Effect
 from ._data.survey import Survey
 from ._estimators.imputer import LatentClassImputer
@@ -20,6 +20,7 @@ __all__ = [
     "EntropyClassSelector",
     "Equal",
     "Fixed",
+    "FixedTransition",
     "GoodnessOfFitSearch",
     "KModes",
     "KPrototypes",

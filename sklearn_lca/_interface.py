@@ -289,7 +289,8 @@ class Candidate:
     def levels_by_row(self, sample: Sample) -> np.ndarray:
         """Those of the covariates and the group, with NaN for a row that does not count."""
         levels = self.estimator._reader.schema.levels_in(sample.patterns)
-        return np.where(sample.pattern_of_row[:, None] < 0, np.nan, levels[sample.pattern_of_row])
+        patterns = sample.for_table_rows(sample.pattern_of_row)
+        return np.where(patterns[:, None] < 0, np.nan, levels[patterns])
 
     def label_rows(self, sample: Sample) -> None:
         self.estimator._label_rows(sample)

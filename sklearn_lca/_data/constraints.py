@@ -1,4 +1,4 @@
-"""Constraints on response probabilities. Stored estimators import them from here."""
+"""Constraints on response probabilities and transitions. Stored estimators import them from here."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -59,3 +59,33 @@ class Equal:
 
     def __repr__(self) -> str:
         return f"Equal({', '.join(map(repr, self.members))})"
+
+
+@dataclass(frozen=True)
+class FixedTransition:
+    """Set the probability of going from one class to another, at every step of a panel.
+
+    The other transitions from that class share what is left. It holds in every known group, and
+    for all values of any covariates. Both classes keep their numbers in the fitted model.
+
+    Parameters
+    ----------
+    origin, destination : int
+        The class left and the class entered, counting from 0.
+    probability : float, default=0.0
+        By default the move is impossible. ``FixedTransition(2, 2, 1.0)`` says that nobody leaves
+        class 2, which is then an absorbing class.
+
+    Examples
+    --------
+    >>> from sklearn_lca import FixedTransition, LatentTransitionAnalysis, datasets
+    >>> X, classes = datasets.make_latent_transitions(500, 4, 2, 2, random_state=0)
+    >>> waves, one_way = [[0, 1, 2, 3], [4, 5, 6, 7]], [FixedTransition(1, 0)]
+    >>> model = LatentTransitionAnalysis(2, waves=waves, constraints=one_way, random_state=0)
+    >>> model.fit(X).transitions_[0, 1]
+    array([0., 1.])
+    """
+
+    origin: int
+    destination: int
+    probability: float = 0.0

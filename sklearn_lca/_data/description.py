@@ -22,11 +22,13 @@ def describe_columns(
     """The gaps and the answers in each column of the model, over the respondents who count."""
     schema = reader.schema
     table = schema.view(reader.open_table(X))
-    counts = np.zeros(table.shape[0])
+    counts = np.zeros(len(sample.pattern_of_row))
     counts[sample.pattern_of_row >= 0] = sample.respondents
+    counts = sample.for_table_rows(counts)
     levels, shown = schema.learnt_levels, schema.column_levels(feature_names)
     names, rows = schema.column_names(feature_names), []
-    roles = {p: role for role, own in schema.roles.items() if role != "survey" for p in own}
+    described = (role for role in schema.roles if role not in ("survey", "id", "time"))
+    roles = {position: role for role in described for position in schema.roles[role]}
     for item in schema.family_items:
         roles[item.position] = item.family.title
         if item.predictor is not None and roles[item.predictor] == "predictors":

@@ -1,8 +1,7 @@
 """Read the columns that a ``Survey`` names, and check that they make a design."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 from scipy import special
@@ -10,23 +9,15 @@ from scipy import special
 from .._diagnostics.diagnostic import diagnostic
 from .._messages import counted, listing, quoted
 from .._rows.survey_design import DesignSummary, SampleDesign
-from .._types import Label, MissingValues
-from .containers.table import Column, Table
-from .labels import MissingCodes, spelt_number
+from .._types import MissingValues
+from .containers.table import Table
+from .identifiers import identifier_column, rank_labels, show_cell
 from .numbers import read_numbers
 from .roles import Roles
-from .scales import sort_labels
 from .survey import Survey
-from .tally import used_labels
 
 _NOTABLY_WIDER = 1.1  # an interval on a subpopulation's own degrees of freedom
 _FOLLOWS_WEIGHT = 0.25  # of the weights' spread, by which the replicates' mean may stray
-
-
-def _show(cells: Column, row: int) -> str:
-    value = cells.values[cells.index_of_row[row]]
-    value = value.item() if isinstance(value, np.generic) else value
-    return "NaN" if repr(value) in ("None", "nan") else repr(value)
 
 
 def _renumber(keys: np.ndarray) -> np.ndarray:
@@ -70,25 +61,20 @@ class DesignColumns:
         return quoted(self._table.names[p] for p in self._positions[role])
 
     def _column(self, position: int) -> Table:
-        column = self._table.select([position])
         if not self._table.has([position]):
+            name = self._table.names[position]
             raise ValueError(
-                f"X lacks {column.names[0]!r}, which the model's survey names. Predictions can do "
+                f"X lacks {name!r}, which the model's survey names. Predictions can do "
                 "without the design, but this needs it."
             )
-        if not isinstance(self._missing, Mapping):
-            # Codes such as 9 and 99 are meant for the answers, and are also numbers of strata.
-            codes = [(code, spelt_number(code)) for code in column.missing[0].given]
-            column.missing = [
-                MissingCodes([c for c, n in codes if not isinstance(n, Real) or n < 0])
-            ]
-        return column
+        return identifier_column(self._table, position, self._missing)
 
     def _refuse(self, column: Table, is_bad: np.ndarray, rule: str) -> None:
         if (rows := np.flatnonzero(is_bad & (self.counts > 0))).size:
             raise ValueError(
-                f"The survey column {column.names[0]!r} has {_show(column.column(0), rows[0])} "
-                f"in row {rows[0]} ({counted(len(rows), 'such row')} in all). {rule}."
+                f"The survey column {column.names[0]!r} has {show_cell(column.column(0), rows[0])} "
+                f"in row {column.row_number(0, rows[0])} ({counted(len(rows), 'such row')} in all). "
+                f"{rule}."
             )
 
     def _read_weights(self, position: int) -> np.ndarray:
@@ -112,30 +98,10 @@ class DesignColumns:
         counts = self.counts * (self.weights > 0)
         return None if (counts == 1).all() else counts
 
-    def _ranks(self, column: Table) -> np.ndarray:
-        """For each row the place of its label in sorted order, or -1 for a gap."""
-        cells = column.column(0)
-        if not column.missing[0].given and column.plain_numbers(0) is not None:
-            # Thousands of clusters would take longer to label one by one than the model to fit.
-            values = np.array(cells.values, float)
-            ranks = np.where(np.isfinite(values), values.argsort(kind="stable").argsort(), -1)
-            return ranks[cells.index_of_row]
-        totals = np.bincount(cells.index_of_row, self.counts)
-        labels = used_labels(cells, totals, column.missing[0], column.names[0])
-        # In a column of mixed types, 7 and "7" are one cluster; but "07" may be another.
-        distinct = set(labels.values())
-        twins: dict[Label, Label] = {
-            str(label): label for label in distinct if isinstance(label, int)
-        }
-        rank = {label: n for n, label in enumerate(sort_labels(distinct))}
-        lookup = np.full(len(totals), -1)
-        lookup[list(labels)] = [rank[twins.get(label, label)] for label in labels.values()]
-        return lookup[cells.index_of_row]
-
     def _number(self, position: int, within: np.ndarray) -> np.ndarray:
         """Number the combinations of a column's labels with some groups, in sorted order."""
         column = self._column(position)
-        ranks = self._ranks(column)
+        ranks = rank_labels(column, self.counts)
         self._refuse(column, ranks < 0, "Every row needs its stratum and cluster, even at weight 0")
         ranks = _renumber(ranks[self.counts > 0])
         if (within[_examples(ranks)][ranks] == within).all():  # no label occurs in two groups
@@ -144,7 +110,7 @@ class DesignColumns:
 
     def _labels(self, role: str, rows: Iterable[int]) -> list[str]:
         columns = [self._table.select([p]).column(0) for p in self._positions[role]]
-        return ["/".join(_show(cells, row) for cells in columns) for row in rows]
+        return ["/".join(show_cell(cells, row) for cells in columns) for row in rows]
 
     def design(self, pattern_of_row: np.ndarray) -> tuple[SampleDesign, DesignSummary]:
         """``pattern_of_row`` is -1 for a row that has no answer or no weight."""

@@ -103,6 +103,13 @@ def add_effects(
     return sorted(by_position.values(), key=lambda own: own.position)
 
 
+def with_all_items(roles: Roles, items: list[FamilyItem]) -> list[FamilyItem]:
+    """A random intercept is an effect on every item."""
+    plain = (FamilyItem(p, own, None) for role, own in _PLAIN_FAMILIES.items() for p in roles[role])
+    by_position = {item.position: item for item in (*plain, *items)}
+    return [by_position[position] for position in sorted(by_position)]
+
+
 def _pairs(effects: list[Effect], header: Header) -> Iterator[tuple[int, int, bool]]:
     for effect in effects:
         if not (positions := item_positions("The item of an effect", effect.item, header)):

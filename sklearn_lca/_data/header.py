@@ -38,6 +38,7 @@ class Header:
                 self._under.setdefault(name[0], []).append(position)
         self.item_names: dict[ColumnName, int] = {}  # of the items that have several columns
         self.first_columns: dict[int, int] = {}  # for each indicator, that of its question
+        self.first_wave: dict[int, int] = {}  # in a wide panel, each item's column at that wave
         self._doubts: dict[str, None] = {}
 
     @property

@@ -40,7 +40,11 @@ class FamilyItem(NamedTuple):
 
 
 def assign_families(
-    given: Families, header: Header, named: Roles, design: Roles | None
+    given: Families,
+    header: Header,
+    named: Roles,
+    design: Roles | None,
+    waves: list[list[int]] | None = None,
 ) -> tuple[Roles, list[FamilyItem]]:
     """The roles of all columns, from the ``named`` ones, and the items that need a family's code.
 
@@ -58,6 +62,8 @@ def assign_families(
         named["effects"] = [position for position in named["effects"] if position not in others]
     if isinstance(given, Mapping):
         by_entry = [header.find("families", columns) for columns, _ in chosen]
+        if waves:
+            _add_other_waves(by_entry, waves)
     else:
         by_entry = [complete_roles(header.names, named, design)["items"]]
 
@@ -72,6 +78,14 @@ def assign_families(
     # Giving those a role of their own finds any that have another role too.
     complete_roles(header.names, named | {"categorical": categorical}, design)
     return complete_roles(header.names, named, design), sorted(found, key=lambda own: own.position)
+
+
+def _add_other_waves(by_entry: list[list[int]], waves: list[list[int]]) -> None:
+    """In a wide panel, an item's columns that are not named go with one that is."""
+    entry_of = {position: own for own in by_entry for position in own}
+    for columns in zip(*waves, strict=False):
+        if named := [entry_of[position] for position in columns if position in entry_of]:
+            named[0] += [position for position in columns if position not in entry_of]
 
 
 def _read_family(given: object) -> Family:

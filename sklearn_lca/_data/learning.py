@@ -7,12 +7,12 @@ import numpy as np
 from .._rows.rows import Rows
 from .checks.inspection import Inspection
 from .containers.table import Table
-from .effects import EffectColumn, add_effects, predictor_positions, read_effects
+from .effects import EffectColumn, add_effects, predictor_positions, read_effects, with_all_items
 from .encoding import learn_codes
 from .groups import learn_groups
 from .header import Header
 from .indicators import Overlaps
-from .item_families import FamilyItem, arrange_families, assign_families, require_order
+from .item_families import arrange_families, assign_families, require_order
 from .labels import missing_by_column
 from .numbers import (
     ColumnTally,
@@ -38,24 +38,25 @@ class TableEncoder:
         self,
         header: Header,
         options: Options,
-        roles: Roles | None = None,
+        named: Roles | None = None,
         waves: list[list[int]] | None = None,
     ) -> None:
+        """``named`` has the roles that parameters name, and ``waves`` the columns of a wide panel."""
         self.header, self.names, self.options = header, [*header.names], options
-        self.families = list[FamilyItem]()
         self.effects = read_effects(options.model_options.effects)
-        if roles is None:
-            named, given = find_roles(header, options.columns), options.model_options.families
-            if predictors := {p for own in self.effects for p in predictor_positions(own, header)}:
-                named["effects"] = sorted(predictors - {*named["covariates"], *named["group"]})
-            roles, self.families = assign_families(given, header, named, options.survey_columns)
-        self.roles = roles
-        self.declared = declared_by_column(options.categories, header.names, self.roles)
+        named, given = named or find_roles(header, options.columns), options.model_options.families
+        if predictors := {p for own in self.effects for p in predictor_positions(own, header)}:
+            named["effects"] = sorted(predictors - {*named["covariates"], *named["group"]})
+        self.roles, self.families = assign_families(
+            given, header, named, options.survey_columns, waves
+        )
+        self.declared = declared_by_column(options.categories, header.names, self.roles, waves)
         self.missing = missing_by_column(options.missing_values, header.names)
         self.inspection = Inspection()
         self.questions: list[Question] = []
         items, vouched = self.roles["items"], {p for p, own in enumerate(self.declared) if own}
-        by_wave = [items] if waves is None else [[p for p in own if p in items] for own in waves]
+        is_item = {*items}
+        by_wave = [items] if waves is None else [[p for p in own if p in is_item] for own in waves]
         covariates = [] if waves else self.roles["covariates"]
         self.search = QuestionSearch(header, options.model_options, by_wave, covariates, vouched)
 
@@ -76,6 +77,8 @@ class TableEncoder:
             role: [p for p in own if first.get(p, p) == p] for role, own in self.roles.items()
         }
         self.families = add_effects(self.effects, self.header, self.roles, self.families)
+        if self.options.model_options.random_intercept:
+            self.families = with_all_items(self.roles, self.families)
 
     def joined(self, table: Table) -> Table:
         return join_questions(table, self.questions, self.header.names)
@@ -83,7 +86,7 @@ class TableEncoder:
     @property
     def other_columns(self) -> list[int]:
         """Those of the model that are no categorical items."""
-        roles = self.roles.keys() - {"items", "survey"}
+        roles = self.roles.keys() - {"items", "survey", "id", "time"}
         return sorted(position for role in roles for position in self.roles[role])
 
     def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
@@ -114,7 +117,7 @@ class TableEncoder:
             levels[p] = learn_covariate(*column, role=roles.get(p, ""))
         covariate_levels = [levels[position] for position in self.roles["covariates"]]
         learnt = self.header.names, self.roles, categories, covariate_levels, groups
-        self._levels = levels | dict.fromkeys(self.roles.get("group", ()), groups)
+        self.levels = levels | dict.fromkeys(self.roles.get("group", ()), groups)
         return Schema(self.options, *learnt, questions=self.questions, is_learnt=False)
 
     @property
@@ -137,7 +140,7 @@ class TableEncoder:
             model_options, self.header, roles, [levels[p] for p in roles["items"]]
         )
         predictors = sorted({position for own in items for position, _ in own.effects})
-        columns = [tuple(EffectColumn(p, self._levels[p])) for p in predictors]
+        columns = [tuple(EffectColumn(p, self.levels[p])) for p in predictors]
         schema.structure = structure._replace(families=families, effect_columns=columns)
         is_correlated = COVARIANCE_TYPES[structure.covariance_type][0]
         continuous = schema.roles.get("continuous", [])
@@ -162,12 +165,16 @@ class TableEncoder:
         return self.finish(categories, tallies), codes, warnings
 
 
-def learn_table(
-    table: Table, weights: np.ndarray | None, options: Options, header: Header
-) -> tuple[Schema, Rows, list[Warning]]:
-    encoder = TableEncoder(header, options)
-    encoder.join_questions(encoder.search.count(table, weights))
-    schema, codes, warnings = encoder.read(table, weights)
-    encoder.add_structure(schema)
-    rows = schema.complete(codes, encoder.joined(table), weights)
-    return schema, rows, warnings + encoder.inspection.warnings()
+class TableLearner:
+    """Learns the schema of a training table of one wave."""
+
+    def __init__(self, table: Table, options: Options, header: Header) -> None:
+        self.table, self._encoder = table, TableEncoder(header, options)
+
+    def learn(self, weights: np.ndarray | None) -> tuple[Schema, Rows, list[Warning]]:
+        encoder, table = self._encoder, self.table
+        encoder.join_questions(encoder.search.count(table, weights))
+        schema, codes, warnings = encoder.read(table, weights)
+        encoder.add_structure(schema)
+        rows = schema.complete(codes, encoder.joined(table), weights)
+        return schema, rows, warnings + encoder.inspection.warnings()

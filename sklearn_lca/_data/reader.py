@@ -22,34 +22,48 @@ from .containers.filling import Filler
 from .containers.table import Table
 from .design_columns import DesignColumns
 from .header import Header
-from .learning import learn_table
-from .panel import learn_panel
+from .identifiers import as_identifiers
+from .learning import TableLearner
+from .long_panel import LongLearner, Visits
 from .roles import design_positions
 from .sample import Sample
 from .schema import Options, Schema
+from .wide_panel import WideLearner
 
 
 def learn_sample(
     table: Table, sample_weight: Weights, options: Options, header: Header
 ) -> tuple[Schema, Sample]:
     options = options._replace(survey_columns=design_positions(options.survey, header))
-    table = table.with_missing(options.missing_values)
-    weights = check_weights(sample_weight, table.shape[0])
+    learner = _learner(options)(table.with_missing(options.missing_values), options, header)
+    table, weights = learner.table, _read_weights(learner.table, sample_weight)
     design = _design_columns(table, weights, options)
     counts = design.inside if design else weights
-    learn = learn_table if options.model_options.waves is None else learn_panel
-    schema, rows, warnings = learn(table, counts, options, header)
+    schema, rows, warnings = learner.learn(counts)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
+    sample.visits = table.visits
     if design:
         sample.apply_design(design, weights)
     if len(sample.uncounted):
         codes = schema.read_levels(schema.view(table), counts)[sample.pattern_of_row < 0]
-        takes_gaps = options.imputes_covariates or options.has_waves
+        takes_gaps = options.imputes_covariates or schema.n_waves > 1
         sample.is_unplaced = (codes < (-1 if takes_gaps else 0)).any(axis=1)
     sample.warnings += order_warnings(table.given, sample_weight, "sample_weight")
     if weights is None and len(sample.patterns) == len(rows):
         sample.warnings += count_column_warnings([table.names[p] for p in schema.roles["items"]])
     return schema, sample
+
+
+def _learner(options: Options) -> type[TableLearner | WideLearner | LongLearner]:
+    if options.model_options.id is not None:
+        return LongLearner
+    return TableLearner if options.model_options.waves is None else WideLearner
+
+
+def _read_weights(table: Table, sample_weight: Weights) -> np.ndarray | None:
+    """Those of the rows, or in a long table those of the people."""
+    weights = check_weights(sample_weight, table.shape[0])
+    return table.visits.people.one_weight_each(weights) if table.visits else weights
 
 
 def _design_columns(
@@ -59,6 +73,11 @@ def _design_columns(
         return None
     # Earlier releases did not store the positions.
     positions = options.survey_columns or design_positions(options.survey, Header(table.names))
+    if table.visits:
+        present = [p for own in (positions or {}).values() for p in own if table.has([p])]
+        table = table.visits.people.one_row_each(
+            as_identifiers(table, present, options.missing_values), present
+        )
     return DesignColumns(options.survey, positions or {}, table, counts, options.missing_values)
 
 
@@ -76,7 +95,7 @@ class Reader:
 
     def _open(self, X: TableLike, sample_weight: Weights) -> tuple[Table, np.ndarray | None]:
         table = self.schema.view(self.open_table(X))
-        return table, check_weights(sample_weight, table.shape[0])
+        return table, _read_weights(table, sample_weight)
 
     def _codes(self, table: Table, weights: np.ndarray | None, unknown_code: int) -> np.ndarray:
         codes, warnings = self.schema.codes(table, weights, unknown_code)
@@ -95,6 +114,10 @@ class Reader:
         """The rows encoded, and their weights: zero for a row without answers."""
         return self._encode(*self._open(X, sample_weight), all_rows)
 
+    def visits(self, X: TableLike) -> Visits | None:
+        """Where the encoded rows have each row of a long table."""
+        return self._open(X, None)[0].visits
+
     def rows_to_score(self, X: TableLike, sample_weight: Weights) -> tuple[Rows, np.ndarray]:
         """The same with a survey's weights, if X has them. A mean needs no more of the design."""
         table, weights = self._open(X, sample_weight)
@@ -111,6 +134,8 @@ class Reader:
         kept = ~is_unknown * (1.0 if weights is None else weights)
         if policy == "error" or not is_unknown.any() or not kept.any():
             return weights
+        if table.visits:
+            is_unknown = is_unknown[table.visits.people.of_row]
         if policy == "warn":
             warn(
                 make_warning(
@@ -127,6 +152,8 @@ class Reader:
         codes = self._codes(table, None, -2)  # unknown values are reported as such
         rows = self.schema.complete(np.maximum(codes, -1), table, None, all_rows)
         if (blank := np.flatnonzero(~rows.has_answer() & (codes == -1).all(axis=1))).size:
+            if table.visits:
+                blank = np.flatnonzero(np.isin(table.visits.people.of_row, blank))
             where = listing(map(str, blank.tolist()), limit=5)
             warn(
                 make_warning(
@@ -157,6 +184,7 @@ class Reader:
         rows, weights = self._encode(table, design.inside if design else counts)
         require_answers(weights)
         sample = Sample.of(rows, weights, self.schema.cells, [])
+        sample.visits = table.visits
         if design:
             sample.apply_design(design, counts)
         return sample

@@ -10,17 +10,60 @@ import numpy as np
 from .._diagnostics.diagnostic import advising
 from .._messages import counted, listing, quoted
 from .._model.emissions.constrained import Restriction
+from .._model.latent.steps import FixedMove
 from .._rows.cells import Cells
 from .._rows.patterns import Patterns, Totals
 from .._types import Label
 from .._validation import is_integer
-from .constraints import Equal, Fixed
+from .constraints import Equal, Fixed, FixedTransition
 from .header import Header
 from .labels import to_label
 from .roles import Roles, item_numbers
 
 _ROUNDING = 1e-9
 Member = tuple[int, int]  # a class and an item
+
+
+def split_constraints(given: Any, is_panel: bool) -> tuple[list[Any], list[FixedMove]]:
+    """Those on the items, and the fixed transitions."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    of_items, moves = [], dict[tuple[int, int], float]()
+    for own in [] if given is None else given if is_list else [given]:
+        if not (is_panel and isinstance(own, FixedTransition)):
+            of_items.append(own)
+            continue
+        if not all(is_integer(k) and k >= 0 for k in (own.origin, own.destination)):
+            raise ValueError(f"{own!r:.200} must name two classes by their numbers, from 0.")
+        if not isinstance(own.probability, Real) or not 0 <= own.probability <= 1:
+            raise ValueError(f"{own!r:.200} needs a probability from 0 to 1.")
+        value, move = float(own.probability), (int(own.origin), int(own.destination))
+        if abs(moves.setdefault(move, value) - value) > _ROUNDING:
+            raise ValueError(
+                f"The constraints contradict each other: they fix the transition from class "
+                f"{move[0]} to class {move[1]} at both {moves[move]:g} and {value:g}."
+            )
+    return of_items, [(*move, value) for move, value in moves.items()]
+
+
+def refuse_impossible_moves(moves: Sequence[FixedMove], n_classes: int) -> None:
+    """Refuse a class that is not there, and transitions that cannot sum to one."""
+    _require_class(max((k for move in moves for k in move[:2]), default=-1), n_classes)
+    for origin in {move[0] for move in moves}:
+        values = [value for own, _, value in moves if own == origin]
+        left = 1 - sum(values)
+        if left < -_ROUNDING or (left > _ROUNDING and len(values) == n_classes):
+            raise ValueError(
+                f"The constraints cannot hold: the fixed transitions from class {origin} sum to "
+                f"{1 - left:.10g}, and all transitions from it must sum to 1."
+            )
+
+
+def _require_class(highest: int, n_classes: int) -> None:
+    if highest >= n_classes:
+        raise ValueError(
+            f"The constraints name class {highest}, which a model with "
+            f"{counted(n_classes, 'class', 'classes')} does not have; classes count from 0."
+        )
 
 
 class RestrictionReader:
@@ -31,15 +74,17 @@ class RestrictionReader:
         self._tied: dict[Member, list[Member]] = {}  # members that are equal share one list
         self._fixed: list[tuple[Member, Label, float]] = []
 
-    def read(self, constraints: Any) -> list[Restriction]:
-        is_list = isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping)
-        for constraint in constraints if is_list else [constraints]:
+    def read(self, constraints: list[Any]) -> list[Restriction]:
+        for constraint in constraints:
             if isinstance(constraint, Fixed):
                 self._add_fixed(constraint)
             elif isinstance(constraint, Equal):
                 self._add_equal(constraint)
             else:
-                raise ValueError(f"constraints must list Fixed and Equal; got {constraint!r:.200}.")
+                raise ValueError(
+                    "constraints must list Fixed and Equal, and in a panel also FixedTransition; "
+                    f"got {constraint!r:.200}."
+                )
         distinct = {min(members): sorted(members) for members in self._tied.values()}
         return [found for _, own in sorted(distinct.items()) for found in self._restrictions(own)]
 
@@ -134,12 +179,7 @@ def refuse_unreachable(
     names: list[str],
 ) -> None:
     """Refuse a class that is not there, and rows that no class can give."""
-    highest = max((k for members, _ in restrictions for k, _ in members), default=-1)
-    if highest >= n_classes:
-        raise ValueError(
-            f"The constraints name class {highest}, which a model with "
-            f"{counted(n_classes, 'class', 'classes')} does not have; classes count from 0."
-        )
+    _require_class(max((k for own, _ in restrictions for k, _ in own), default=-1), n_classes)
     zeros = [member for members, value in restrictions if value == 0 for member in members]
     if len({k for k, _ in zeros}) < n_classes:
         return

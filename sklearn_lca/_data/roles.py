@@ -14,7 +14,8 @@ from .survey import Survey
 Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
 # Those of the columns that are no items. "predictors" are exposures and trials, and "effects" the
 # predictors of direct effects, in each case unless they have another role.
-OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects"
+OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects", "id", "time"
+ITEM_ROLES = "items", "continuous", "counts", "families"
 
 
 def find_roles(header: Header, columns: Mapping[str, ColumnRefs]) -> Roles:
@@ -29,12 +30,11 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
             f"group is one column; got {quoted(names[p] for p in roles['group'])}. Join several "
             "into one first."
         )
+    predictors = {p for role in ("covariates", "group", "effects") for p in roles.get(role, [])}
+    if "time" in roles:  # it may predict the classes or the items too
+        roles["time"] = [position for position in roles["time"] if position not in predictors]
     if design is not None:
-        groups = {*design["strata"], *design["cluster"]} - {
-            *roles["covariates"],
-            *roles.get("group", []),
-            *roles.get("effects", []),
-        }
+        groups = {*design["strata"], *design["cluster"]} - predictors - {*roles.get("id", [])}
         roles["survey"] = [*design["weight"], *sorted(groups), *design["replicate_weights"]]
     taken = Counter(position for positions in roles.values() for position in positions)
     if twice := sorted(position for position, count in taken.items() if count > 1):
@@ -100,7 +100,8 @@ def _check_replicates(survey: Survey, n_replicates: int) -> None:
 def item_positions(parameter: str, columns: ColumnRefs, header: Header) -> list[int]:
     """The first column of a question stands for any others of it that are named too."""
     positions, first = header.find(parameter, columns), header.first_columns
-    return [p for p in positions if first.get(p, p) == p or first[p] not in positions]
+    kept = [p for p in positions if first.get(p, p) == p or first[p] not in positions]
+    return [header.first_wave.get(position, position) for position in kept]
 
 
 def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Roles) -> list[int]:
@@ -115,16 +116,24 @@ def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Rol
 
 
 def declared_by_column(
-    categories: Categories, names: list[ColumnName], roles: Roles
+    categories: Categories,
+    names: list[ColumnName],
+    roles: Roles,
+    waves: list[list[int]] | None = None,
 ) -> list[list[Label] | None]:
-    """Read ``categories``, whose list may cover the items alone or all the columns."""
+    """Read ``categories``, whose list may cover all columns, the items, or those of one wave."""
     items = roles["items"]
+    if waves and isinstance(categories, list | tuple) and not is_battery(categories):
+        is_item = {*items}
+        items = [position for own in waves for position in own if position in is_item]
+        if len(categories) * len(waves) == len(items):
+            categories = [*categories] * len(waves)
     is_short = isinstance(categories, list | tuple) and len(categories) != len(names)
     if is_short or is_battery(categories):
         levels = declared_categories(categories, [names[position] for position in items])
         return [dict(zip(items, levels, strict=True)).get(p) for p in range(len(names))]
     declared = declared_categories(categories, names)
-    for role in roles.keys() - {"items", "covariates", "group", "effects"}:
+    for role in roles.keys() - {"items", "covariates", "group", "effects", "time"}:
         if clash := [names[p] for p in roles[role] if declared[p] is not None]:
             raise ValueError(f"Columns are both {role} and in categories: {quoted(clash)}.")
     return declared

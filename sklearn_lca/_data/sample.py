@@ -14,6 +14,7 @@ from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from .checks.misplaced_weights import y_warnings
 from .design_columns import DesignColumns
+from .long_panel import Visits
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 
@@ -41,9 +42,10 @@ class Sample:
     n_weighted_rows: int
     warnings: list[Warning]  # returned, so that a search over many models issues them once
     design: DesignSummary | None = None
-    is_unplaced: np.ndarray | np.bool_ = (
-        np.False_
-    )  # the uncounted rows that lack a covariate or a group
+    # The uncounted rows that lack a covariate or a group.
+    is_unplaced: np.ndarray | np.bool_ = np.False_
+    # For a long table. The rows of a sample are then people, and this places the table's own rows.
+    visits: Visits | None = None
 
     @classmethod
     def of(
@@ -80,6 +82,10 @@ class Sample:
         self.patterns = self.patterns.surveyed(survey)
         self.given_weights = np.zeros(len(self.pattern_of_row))
         self.given_weights[self.pattern_of_row >= 0] = survey.weights
+
+    def for_table_rows(self, values: np.ndarray) -> np.ndarray:
+        """In a long table, each row gets the value of its person."""
+        return values[self.visits.people.of_row] if self.visits else values
 
     @property
     def weights(self) -> np.ndarray:

@@ -39,6 +39,8 @@ from .roles import Roles
 from .structure import ModelOptions, Structure
 from .survey import Survey
 
+RANDOM_INTERCEPT = "random intercept"  # its name among the terms of the effects
+
 
 class Options(NamedTuple):
     """The parameters of an estimator that say how to read a table."""
@@ -73,6 +75,14 @@ class Schema:
     is_learnt: bool = True  # False while the training table is read
 
     @property
+    def n_waves(self) -> int:
+        return 1
+
+    def wave(self, number: int) -> "Schema":
+        """That of the columns of one wave of a panel."""
+        return self
+
+    @property
     def family_items(self) -> list[FamilyItem]:
         return [*map(FamilyItem._make, self.structure.families)]
 
@@ -95,9 +105,22 @@ class Schema:
         first, spans = len(self.predictors), term_spans([own.levels for own in self.effect_columns])
         return [slice(first + span.start, first + span.stop) for span in spans]
 
+    @property
+    def n_predictor_columns(self) -> int:
+        """Of one wave's rows."""
+        one = self.wave(0)
+        return max([len(one.predictors), *(span.stop for span in one.effect_spans)])
+
+    @property
+    def exposure_places(self) -> np.ndarray:
+        """Where the predictors of the rows have the exposures and trials, wave by wave."""
+        starts = self.n_predictor_columns * np.arange(self.n_waves)[:, None]
+        return (starts + np.arange(len(self.wave(0).predictors))).ravel()
+
     def centre_effects(self, patterns: Patterns) -> None:
         """Items keep their own parameters at the training table's means of the terms."""
-        means = patterns.total_of(_sum_predictors)[0] / patterns.total
+        sums, total = patterns.occasions(self.n_waves).total_of(_sum_predictors)
+        means = sums / total
         pairs = zip(self.effect_columns, self.effect_spans, strict=True)
         columns = [tuple(own._replace(centres=means[span].tolist())) for own, span in pairs]
         self.structure = self.structure._replace(effect_columns=columns)
@@ -110,6 +133,9 @@ class Schema:
             for place, column in enumerate(range(span.start, span.stop)):
                 centre = own.centres[place] if own.centres else 0.0
                 terms.append(Term(column, column - len(self.predictors), centre, by_class))
+        if self.structure.n_nodes:  # the chain adds the random intercept to the predictors
+            column = self.n_predictor_columns
+            terms.append(Term(column, column - len(self.predictors), 0.0, False, is_random=True))
         return terms
 
     @cached_property
@@ -127,6 +153,11 @@ class Schema:
         roles = self.model_roles
         linear = [(kind, p) for kind in self.options.kinds for p in roles.get(kind.role, [])]
         return [*linear, *((item.kind, item.position) for item in self.family_items)]
+
+    @property
+    def answer_positions(self) -> list[int]:
+        """Those of the items in the table, in the order in which rows hold them."""
+        return self.model_roles["items"] + [position for _, position in self.measured]
 
     @property
     def predictors(self) -> list[FamilyItem]:
@@ -158,7 +189,7 @@ class Schema:
                 predictors = slice(n_predictors, n_predictors := n_predictors + len(own))
             labels = (np.asarray(levels.get(item.position, [])).tolist() for item in own)
             categories = [[*map(str, found)] for found in labels]
-            terms = self.effect_terms(own[0]) if own[0].effects else ()
+            terms = self.effect_terms(own[0])
             yield self.structure.of_family(
                 FamilyItems(own[0].family, columns, names, predictors, categories, terms)
             )
@@ -181,8 +212,7 @@ class Schema:
     def no_rows(self) -> Rows:
         codes = np.empty((0, self.cells.n_items), np.int8)
         rows = Rows(codes, np.empty((0, len(self.measured))), np.empty((0, self._n_terms)))
-        ends = [len(self.predictors), *(span.stop for span in self.effect_spans)]
-        rows.predictors = np.empty((0, ends[-1]))
+        rows.predictors = np.empty((0, self.n_predictor_columns))
         return rows if self.groups is None else rows.replace(groups=np.empty(0, np.intp))
 
     def view(self, table: Table) -> Table:
@@ -207,31 +237,36 @@ class Schema:
         self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool = False
     ) -> Rows:
         """Add measures, covariates and groups. Unless ``all_rows``, an empty row needs none."""
+        rows = self.read_answers(codes, table, weights, all_rows)
+        if self.roles["covariates"] or self.groups is not None:
+            needed = _needed(rows, weights, all_rows)
+            if self.roles["covariates"]:
+                rows.covariates = self.read_terms(rows, table, weights, needed)
+            if self.groups is not None:
+                rows.groups = self.read_groups(table, weights, needed)
+        return rows
+
+    def read_answers(
+        self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool = False
+    ) -> Rows:
+        """Add the measures, and the columns that act on the items."""
         rows, counts = Rows(codes), np.True_ if weights is None else weights > 0
         if self.measured:
             rows = self._with_numeric(codes, table, weights)
             self._check_values(rows, np.broadcast_to(counts, len(rows)), table.names)
-        if self.roles["covariates"]:
-            rows.covariates = self.read_terms(
-                rows, table, weights, (all_rows | rows.has_answer()) & counts
-            )
         if self.structure.effect_columns:
-            terms = self._read_effects(table, weights, (all_rows | rows.has_answer()) & counts)
+            terms = self._read_effects(table, weights, _needed(rows, weights, all_rows))
             rows.predictors = np.asfortranarray(np.hstack([rows.predictors, terms]))
-        if self.groups is not None:
-            needed = (all_rows | rows.has_answer()) & counts
-            rows.groups = (
-                read_groups(
-                    table.select(self.roles["group"]),
-                    weights,
-                    self.groups,
-                    needed,
-                    self.ignores_unknown,
-                )
-                .astype(np.intp)
-                .ravel()
-            )
         return rows
+
+    def read_groups(
+        self, table: Table, weights: np.ndarray | None, needed: np.ndarray
+    ) -> np.ndarray:
+        assert self.groups is not None
+        column = table.select(self.roles["group"])
+        return read_groups(column, weights, self.groups, needed, self.ignores_unknown).astype(
+            np.intp
+        )
 
     def _with_numeric(self, codes: np.ndarray, table: Table, weights: np.ndarray | None) -> Rows:
         positions = [position for _, position in self.measured]
@@ -391,7 +426,7 @@ class Schema:
                 np.nan_to_num(numbers.pop(position), nan=-1).astype(int),
                 levels_of[position],
             )
-        for item, own in zip(self.predictors, rows.predictors.T, strict=False):
+        for item, own in zip(self.predictors, rows.predictors.T[self.exposure_places], strict=True):
             numbers[cast(int, item.predictor)] = own
         if self.groups is not None:
             columns[self.roles["group"][0]] = rows.groups, self.groups
@@ -460,7 +495,8 @@ class Schema:
             "effect_terms": design_names(
                 [names[own.position] for own in self.effect_columns],
                 [levels[own.position] for own in self.effect_columns],
-            ),
+            )
+            + ([RANDOM_INTERCEPT] if self.structure.n_nodes else []),
             "covariates": design_names(by_role["covariates"], covariate_levels),
             "covariate_owners": design_owners(by_role["covariates"], covariate_levels),
             "categories": [str(x) for p in items for x in np.asarray(levels[p]).tolist()],
@@ -489,8 +525,14 @@ class Schema:
         ]
 
 
+def _needed(rows: Rows, weights: np.ndarray | None, all_rows: bool) -> np.ndarray:
+    """The rows that must have what the model takes as given."""
+    return (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
+
+
 def _sum_predictors(patterns: Patterns) -> Totals:
-    return (patterns.weights @ patterns.predictors,)
+    weights = patterns.weights * patterns.has_answer()
+    return weights @ patterns.predictors, weights.sum()
 
 
 def name_columns(

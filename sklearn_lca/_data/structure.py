@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +21,14 @@ from .._model.emissions.general_normal import CollapsibleFamilyEmission
 from .._model.emissions.joint import MAX_JOINT_CELLS, JointEmission
 from .._model.emissions.normal import NormalEmission
 from .._model.latent.base import LatentStructure
+from .._model.latent.person_types import FIRST_NODES
+from .._model.latent.steps import FixedMove
 from .._model.parameters import VARIANCE
 from .._rows.cells import Cells
 from .._validation import check_option, is_auto
 from .header import Header, is_list
-from .restrictions import RestrictionReader
+from .item_families import FamilyItem
+from .restrictions import RestrictionReader, split_constraints
 from .roles import OTHER_ROLES, Roles, item_positions
 
 # Whether the measures are correlated, and whether the classes share their spread.
@@ -50,6 +54,16 @@ class ModelOptions(NamedTuple):
     probabilities_init: Any = None
     families: Any = None
     effects: Any = None
+    id: Any = None
+    time: Any = None
+    invariant_groups: Any = True
+    slopes_by_origin: bool = False
+    stayers: bool = False
+    random_intercept: bool = False
+
+    @property
+    def is_panel(self) -> bool:
+        return self.waves is not None or self.id is not None
 
 
 class Structure(NamedTuple):
@@ -57,11 +71,33 @@ class Structure(NamedTuple):
 
     covariance_type: str = "diag"
     sets: Sequence[Sequence[int]] = ()  # by their numbers among the categorical items
-    free: Sequence[int] = ()  # the positions in the table of the items that differ by group
+    free: Sequence[int] = ()  # the positions of the items that differ by group, or else by wave
     restrictions: Sequence[tuple[Sequence[tuple[int, int]], float | None]] = ()
     families: Sequence[tuple[Any, ...]] = ()  # the fields of each ``FamilyItem``
     continuous_sets: Sequence[Sequence[int]] = ()  # by their numbers among the continuous items
     effect_columns: Sequence[tuple[Any, ...]] = ()  # the fields of each ``EffectColumn``
+    free_in_groups: Sequence[int] = ()  # in a panel, those of the items that differ by group
+    fixed_transitions: Sequence[FixedMove] = ()
+    n_nodes: int = 0  # the order of the rule that integrates any random intercept
+
+    def free_by(self, is_panel: bool) -> dict[str, Sequence[int]]:
+        """The items that differ by group, and in a panel those that differ by wave."""
+        return (
+            {"group": self.free_in_groups, "wave": self.free} if is_panel else {"group": self.free}
+        )
+
+    def moved(self, places: Mapping[int, int]) -> "Structure":
+        """The same for the items and predictors of another wave."""
+        families = [
+            own._replace(
+                position=places[own.position],
+                predictor=None if own.predictor is None else places[own.predictor],
+                effects=tuple((places[p], by_class) for p, by_class in own.effects),
+            )
+            for own in map(FamilyItem._make, self.families)
+        ]
+        columns = [(places[position], *others) for position, *others in self.effect_columns]
+        return self._replace(families=families, effect_columns=columns)
 
     def all_sets(self, n_items: int) -> list[list[int]]:
         """With the continuous items numbered on from so many categorical ones."""
@@ -80,7 +116,8 @@ class Structure(NamedTuple):
         restrictions = [
             ([(new[k], cell) for k, cell in own], value) for own, value in self.restrictions
         ]
-        return self._replace(restrictions=restrictions)
+        moves = [(new[a], new[b], value) for a, b, value in self.fixed_transitions]
+        return self._replace(restrictions=restrictions, fixed_transitions=moves)
 
     def items(self, cells: Cells, alpha: float) -> CategoricalEmission:
         if self.restrictions:
@@ -108,8 +145,8 @@ class Structure(NamedTuple):
 
     def copied(self, emission: Emission, positions: list[int], latent: LatentStructure) -> Emission:
         """For each group or wave, if some of its columns are free."""
-        is_free, n_copies = np.isin(positions, self.free), latent.n_copies
-        return ByGroup(emission, n_copies, is_free, latent.noun) if is_free.any() else emission
+        free = {n: np.isin(positions, own) for n, own in self.free_by(latent.n_waves > 1).items()}
+        return ByGroup(emission, latent.axes, free) if np.any([*free.values()]) else emission
 
 
 def read_structure(
@@ -118,10 +155,14 @@ def read_structure(
     check_option("covariance_type", model_options.covariance_type, COVARIANCE_TYPES)
     names, items, cells = header.names, roles["items"], Cells([*map(len, categories)])
     columns = items + roles.get("continuous", [])
+    of_items, moves = split_constraints(model_options.constraints, model_options.is_panel)
+    if model_options.random_intercept:
+        _check_random_intercept(model_options, of_items)
     sets = _read_sets(model_options, header, columns, cells)
-    free, restrictions = _read_free(model_options, header, roles), []
-    if model_options.constraints is not None:
-        restrictions = RestrictionReader(header, roles, categories).read(model_options.constraints)
+    free = {
+        n: _read_free(n, model_options, header, roles) for n in ("invariant", "invariant_groups")
+    }
+    restrictions = RestrictionReader(header, roles, categories).read(of_items)
     tied = [[items[cells.item[cell]] for _, cell in members] for members, _ in restrictions]
     dependent = [[columns[number] for number in own] for own in sets]
     if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
@@ -137,15 +178,36 @@ def read_structure(
         )
     together = {"Equal ties": tied, "are dependent": dependent, "are correlated": [correlated]}
     for reason, dependent_sets in together.items():
-        for bundle in dependent_sets:
-            if len({position in free for position in bundle}) > 1:
+        for bundle, parameter in product(dependent_sets, free):
+            if len({position in free[parameter] for position in bundle}) > 1:
                 named = quoted(names[p] for p in sorted(set(bundle)))
                 raise ValueError(
-                    f"invariant must list all or none of {named}, which {reason}: they have "
+                    f"{parameter} must list all or none of {named}, which {reason}: they have "
                     "parameters in common."
                 )
     stored = [(members, value) for members, value in restrictions]
-    return Structure(model_options.covariance_type, (), free, stored).with_sets(sets, len(items))
+    return Structure(
+        model_options.covariance_type,
+        free=free["invariant"],
+        restrictions=stored,
+        free_in_groups=free["invariant_groups"],
+        fixed_transitions=moves,
+        n_nodes=FIRST_NODES if model_options.random_intercept else 0,
+    ).with_sets(sets, len(items))
+
+
+def _check_random_intercept(model_options: ModelOptions, constraints: list[Any]) -> None:
+    others = {
+        "dependent": model_options.dependent,
+        "Fixed or Equal": constraints,
+        "correlated items": COVARIANCE_TYPES[model_options.covariance_type][0],
+    }
+    if used := [name for name, given in others.items() if given]:
+        raise ValueError(
+            f"random_intercept=True cannot be used with {used[0]}, because it gives each person "
+            "their own parameters for every single item. Leave one of the two out. The random "
+            "intercept already lets the items be related within a class."
+        )
 
 
 def _read_sets(
@@ -221,6 +283,11 @@ def _check_few_continuous(n_continuous: int) -> None:
 
 
 def _check_search(model_options: ModelOptions, n_continuous: int) -> None:
+    if model_options.is_panel:
+        raise ValueError(
+            "dependent='auto' searches a table of one wave. Fit LatentClassAnalysis with it to one "
+            "wave, or look at metrics.bivariate_residuals, and then list the sets."
+        )
     for name in ("constraints", "probabilities_init"):
         if getattr(model_options, name) is not None:
             raise ValueError(
@@ -230,18 +297,25 @@ def _check_search(model_options: ModelOptions, n_continuous: int) -> None:
     _check_few_continuous(n_continuous)
 
 
-def _read_free(model_options: ModelOptions, header: Header, roles: Roles) -> list[int]:
-    invariant = model_options.invariant
+def _read_free(
+    parameter: str, model_options: ModelOptions, header: Header, roles: Roles
+) -> list[int]:
+    """The items that ``invariant`` or ``invariant_groups`` leaves out."""
+    invariant = getattr(model_options, parameter)
     if invariant is True or invariant is np.True_:
         return []
-    if not roles.get("group") and model_options.waves is None:
-        raise ValueError(f"invariant={invariant!r:.200} needs a group, the column of known groups.")
+    is_of_waves = model_options.is_panel and parameter == "invariant"
+    if not roles.get("group") and not is_of_waves:
+        raise ValueError(
+            f"{parameter}={invariant!r:.200} needs a group, the column of known groups."
+        )
     if invariant is None:
-        raise ValueError("invariant must be True, False, or a list of items; got None.")
+        raise ValueError(f"{parameter} must be True, False, or a list of items; got None.")
     others = {position for role in OTHER_ROLES for position in roles.get(role, [])}
     is_false = invariant is False or invariant is np.False_
-    named = [] if is_false else header.find("invariant", invariant)
+    named = [] if is_false else header.find(parameter, invariant)
     shared = [header.first_columns.get(position, position) for position in named]
+    shared = [header.first_wave.get(position, position) for position in shared]
     if strangers := [header.names[position] for position in shared if position in others]:
-        raise ValueError(f"invariant must list items; got {quoted(strangers)}.")
+        raise ValueError(f"{parameter} must list items; got {quoted(strangers)}.")
     return sorted({p for own in roles.values() for p in own} - others - set(shared))

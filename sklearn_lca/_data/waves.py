@@ -13,7 +13,7 @@ from .._messages import counted, listing, quoted
 from .._types import ColumnName, Label
 from .header import Header, is_list, name_as_text
 from .labels import group_alike
-from .roles import Roles
+from .roles import ITEM_ROLES, Roles
 from .scales import sort_labels
 
 MAX_WAVES = 1_000
@@ -31,7 +31,8 @@ def read_waves(waves: Any, header: Header) -> list[list[int]]:
     ):
         raise ValueError(
             "waves must list the columns of two or more waves, such as [['sad_1', 'tired_1'], "
-            f"['sad_2', 'tired_2']]; got {waves!r:.200}. For one wave use LatentClassAnalysis."
+            f"['sad_2', 'tired_2']]; got {waves!r:.200}. For a long table, name its id and time in "
+            "place of waves. For one wave use LatentClassAnalysis."
         )
     if len(waves) > MAX_WAVES:
         raise ValueError(f"There can be at most {MAX_WAVES:,} waves; got {len(waves):,}.")
@@ -43,7 +44,7 @@ def read_waves(waves: Any, header: Header) -> list[list[int]]:
     return columns
 
 
-def _require_same_items(waves: list[list[int]], names: list[ColumnName]) -> None:
+def require_same_items(waves: list[list[int]], names: list[ColumnName]) -> None:
     for number, own in enumerate(waves, 1):
         if len(own) != len(waves[0]) or not own:
             raise ValueError(
@@ -69,29 +70,20 @@ def read_step_covariates(given: Any, n_steps: int, header: Header) -> list[list[
     return [header.find("transition_covariates", own) for own in given]
 
 
-def read_invariant(
-    given: Any, waves: list[list[int]], header: Header, names: list[ColumnName]
-) -> np.ndarray:
-    """A mask of columns of the first wave, from any of an item's columns or its name in reports."""
-    stems = name_items([[name_as_text(names[p]) for p in wave] for wave in waves])
-    header.item_names |= dict(zip(stems, waves[0], strict=True))
-    first = {p: own for wave in waves for p, own in zip(wave, waves[0], strict=True)}
-    named = [header.first_columns.get(p, p) for p in header.find("invariant", given)]
-    positions = [first.get(p, p) for p in named]
-    return np.isin(np.arange(len(header.names)), positions)
-
-
 def order_by_wave(roles: Roles, waves: list[list[int]], names: list[ColumnName]) -> Roles:
     """With the items of each kind listed wave by wave."""
-    _require_same_items(waves, names)
+    require_same_items(waves, names)
     role_of = {position: role for role, positions in roles.items() for position in positions}
-    kinds = [role for role in roles if role not in ("covariates", "survey")]
+    kinds = [role for role in roles if role in ITEM_ROLES]
     in_order = [position for own in waves for position in own]
     if others := [names[p] for p in in_order if role_of[p] not in kinds]:
-        raise ValueError(f"{quoted(others)} cannot be both in waves and a covariate or the survey.")
+        raise ValueError(
+            f"{quoted(others)} cannot be both in waves and a covariate, a predictor, the group or "
+            "part of the survey."
+        )
     if stray := sorted({p for role in kinds for p in roles[role]} - {*in_order}):
         raise ValueError(
-            f"X has columns that are in no wave, and are no covariates or part of the survey: "
+            f"X has columns that are in no wave, and have no other role such as a covariate: "
             f"{quoted(names[p] for p in stray)}. Leave them out of X."
         )
     for item in zip(*waves, strict=True):

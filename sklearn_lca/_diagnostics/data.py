@@ -185,6 +185,19 @@ DATA_MESSAGES = {
         "metadata routing, and call its set_fit_request(sample_weight=True), or False if that is "
         "meant.",
     ),
+    "uneven_steps": Message(
+        DataWarning,
+        "The steps between the times of {name!r} differ in length: the shortest is {shortest}, and "
+        "the longest is {longest}. With stationary=True they share one matrix of transitions, "
+        "although more people move in a longer step. Set stationary=False, or add a row without "
+        "answers for each time that is skipped.",
+    ),
+    "own_times": Message(
+        DataWarning,
+        "Each distinct value of {name!r} is a wave. That makes {n_waves:,} waves, and a person has "
+        "rows at only {rows_each:.1f} of them on average. If people have their own times, round "
+        "those to the waves that they belong to.",
+    ),
     "waves_by_item": Message(
         DataWarning,
         "waves seems to hold a list for each item, since wave 1 has {given}. It needs a list for "

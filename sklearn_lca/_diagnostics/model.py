@@ -36,9 +36,21 @@ MODEL_MESSAGES = {
         ModelWarning,
         "{cause}, so {empty} empty. Use fewer clusters.",
     ),
+    "unsteady_integral": Message(
+        ConvergenceWarning,
+        "The random intercept could not be integrated precisely: the log-likelihood still changed "
+        "by {change:.2g} when the nodes were doubled. Some loading is very large, so an item may "
+        "hardly vary within people. Look at loadings_, and leave that item out.",
+    ),
+    "no_kept_errors": Message(
+        ModelWarning,
+        "This model kept no errors, so the transitions have no intervals. A fit keeps them for up "
+        "to 400 parameters. Fit it again if it was relabelled or stored by an earlier release, or "
+        "else call inference.standard_errors.",
+    ),
     "empty_wave": Message(
         ModelWarning,
-        "Nobody answered at wave {blank}, so the transitions into and out of it are not "
+        "Nobody answered at {blank}, so the transitions into and out of it are not "
         "identified. Leave it out, or set stationary=True.",
     ),
     "imputer_not_converged": Message(

@@ -8,10 +8,20 @@ import numpy as np
 
 from .._data.schema import Schema
 from .._model.emissions.described import ATTRIBUTE
-from .._model.parameters import COVARIANCE, EFFECT, MEAN, PROBABILITY, RATE, VARIANCE, Parameter
+from .._model.parameters import (
+    COVARIANCE,
+    EFFECT,
+    INTERCEPT,
+    MEAN,
+    PROBABILITY,
+    RATE,
+    VARIANCE,
+    Parameter,
+)
 from .._model.solution import Solution
+from .._types import ColumnName
 
-_PREFIXES = "", "group_"
+_PREFIXES = "", "group_", "wave_", "group_wave_"
 _BY_ROLE = {"continuous": (MEAN, VARIANCE), "counts": (RATE,)}
 
 
@@ -22,6 +32,7 @@ def to_attributes(solution: Solution, schema: Schema) -> dict[str, Any]:
     of ``continuous``.
     """
     attributes: dict[str, Any] = solution.attributes(schema.label())
+    items, schema = _name_items(schema), schema.wave(0)
     positions = [item.position for item in schema.family_items]
     for prefix in (own for own in _PREFIXES if own + ATTRIBUTE in attributes):
         by_position = dict(zip(positions, attributes[prefix + ATTRIBUTE].values(), strict=True))
@@ -41,13 +52,36 @@ def to_attributes(solution: Solution, schema: Schema) -> dict[str, Any]:
             places = np.flatnonzero(is_plain)
             matrices[..., places[:, None], places] = attributes.get(key, 0)
             attributes[key] = matrices
-        if effects := {
-            schema.item_name(position): own[EFFECT.name].copy()
-            for position, own in sorted(by_position.items())
-            if EFFECT.name in own
-        }:
-            attributes[f"{prefix}effects_"] = effects
+        for name, by_item in _slopes(by_position, schema).items():
+            if by_item:
+                attributes[prefix + name] = {items[p]: own for p, own in sorted(by_item.items())}
     return attributes
+
+
+def _name_items(schema: Schema) -> dict[int, ColumnName]:
+    """Those with a family, by position. In a wide panel they have the names that reports use."""
+    positions = [item.position for item in schema.wave(0).family_items]
+    if schema.options.has_waves:
+        return dict(zip(positions, schema.label().get("families", ()), strict=True))
+    return {position: schema.item_name(position) for position in positions}
+
+
+def _slopes(
+    by_position: Mapping[int, Mapping[str, np.ndarray]], schema: Schema
+) -> dict[str, dict[int, np.ndarray]]:
+    """The direct effects, and the loadings of any random intercept, which all classes share."""
+    effects, loadings = {}, {}
+    for position, own in by_position.items():
+        if (slopes := own.get(EFFECT.name)) is None:
+            continue
+        if schema.structure.n_nodes:
+            slopes, last = np.split(slopes, [-own[INTERCEPT.name].shape[-1]], axis=-1)
+            loadings[position] = (
+                last[..., 0, :].copy() if last.shape[-1] > 1 else last[..., 0, 0][()]
+            )
+        if slopes.size:
+            effects[position] = slopes.copy()
+    return {"effects_": effects, "loadings_": loadings}
 
 
 def _merged(
@@ -68,7 +102,7 @@ def _are_plain(schema: Schema, role: str) -> np.ndarray:
 
 
 def from_attributes(attributes: Mapping[str, Any], schema: Schema, alpha: float) -> Solution:
-    attributes = {**attributes}
+    attributes, specification, schema = {**attributes}, schema.compose(alpha), schema.wave(0)
     for prefix in (own for own in _PREFIXES if own + ATTRIBUTE in attributes):
         key = prefix + PROBABILITY.attribute
         attributes[key] = [*compress(attributes[key], schema.is_nominal)]
@@ -77,4 +111,4 @@ def from_attributes(attributes: Mapping[str, Any], schema: Schema, alpha: float)
                 attributes[key] = attributes[key][..., _are_plain(schema, role)]
         if (key := prefix + COVARIANCE.attribute) in attributes:
             attributes[key] = attributes[key][..., *np.ix_(*[_are_plain(schema, "continuous")] * 2)]
-    return Solution.of_attributes(schema.compose(alpha), attributes)
+    return Solution.of_attributes(specification, attributes)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.given_parameters import read_probabilities, read_weights
-from .._data.restrictions import refuse_unreachable
+from .._data.restrictions import refuse_impossible_moves, refuse_unreachable
 from .._data.sample import Sample
 from .._diagnostics.diagnostic import store
 from .._kernels.threads import Threads, use_threads
@@ -130,9 +130,9 @@ class LikelihoodMixture(Mixture):
         self._check_size(self.n_components, n_starts, sample.patterns)
         schema = self._reader.schema
         if restrictions := schema.structure.restrictions:
-            refuse_unreachable(
-                restrictions, self.n_components, sample.patterns, schema.label()["items"]
-            )
+            occasions = sample.patterns.occasions(schema.n_waves)
+            refuse_unreachable(restrictions, self.n_components, occasions, schema.label()["items"])
+        refuse_impossible_moves(schema.structure.fixed_transitions, self.n_components)
         n_steps = n_starts + MAX_ROUNDS * self.refine
         with (
             use_threads(self.n_jobs) as threads,
@@ -165,9 +165,8 @@ class LikelihoodMixture(Mixture):
         latent, items, *_ = specification.cut(theta)
         if self.weights_init is not None:
             shares = read_weights("weights_init", self.weights_init, len(theta))
-            latent[:, : 1 + max(specification.latent.n_groups, specification.n_waves > 1)] = shares[
-                :, None
-            ]
+            n_columns = 1 + max(specification.latent.n_groups, specification.n_waves > 1)
+            latent[:, :n_columns] = shares[:, None]
         if self.probabilities_init is not None:
             if not self._reader.schema.is_nominal.all():
                 raise ValueError(

@@ -1,52 +1,98 @@
 """Latent transition analysis: who moves between classes over the waves of a panel."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.constraints import Equal, Fixed, FixedTransition
+from .._data.effects import Effect
+from .._data.given_rows import read_step_terms
 from .._data.header import Header
+from .._data.item_families import Families
+from .._data.labels import label_array
+from .._data.long_panel import LongSchema
 from .._data.panel import Panel, PanelSchema
 from .._data.reader import Reader
+from .._data.sample import Sample
 from .._data.schema import Schema
+from .._data.structure import Structure
 from .._data.survey import Survey
 from .._data.waves import read_waves
-from .._model.latent.transitions import Transitions
+from .._data.wide_panel import WideSchema
+from .._diagnostics.diagnostic import diagnostic, make_warning, store
+from .._messages import warn
+from .._model.latent.person_types import best_paths
+from .._optimize.em import Runs
+from .._optimize.model import Model
+from .._optimize.nodes import STEADY, add_nodes
+from .._optimize.search import Search
+from .._results.transitions_at import transitions_of
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
-from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed, TableLike
-from .._validation import check_entries, check_flag
+from .._tables.report import ResultTable
+from .._tables.transitions import person_columns, transition_table
+from .._types import (
+    Categories,
+    ColumnName,
+    ColumnRefs,
+    FeatureNames,
+    MissingValues,
+    Seed,
+    TableLike,
+)
+from .._validation import check_entries, check_flag, check_number
 from .likelihood import LikelihoodMixture
 
 
 class LatentTransitionAnalysis(LikelihoodMixture):
     """Latent classes at each wave of a panel, joined by a Markov chain.
 
-    A row is one person. Any answer, or a whole wave, may be missing; that is valid when the gaps
-    depend only on what was observed.
+    It takes a long table, with a row for each person and time; name its ``id`` and ``time``. It
+    also takes a wide table, with a row for each person; list its ``waves``. Any answer, or a whole
+    wave, may be missing. That is valid when the gaps depend only on what was observed.
 
     Parameters
     ----------
     n_components : int, default=2
         The number of classes, at every wave.
-    waves : list of lists of columns
-        The columns of each wave, in the order of time. Items are matched by their place in a list.
+    id, time : column, default=None
+        The columns of a long table that name the person and the time. Each distinct time is a
+        wave. Times may be numbers, dates or ordered labels, and the rows may be in any order.
+    waves : list of lists of columns, default=None
+        In a wide table, the columns of each wave in the order of time. Items are matched by their
+        place in a list. Other parameters may name an item by any of its columns, or as the report
+        does.
     invariant : bool or list of columns, default=True
-        Whether the items have the same parameters at all waves, or those that do, each named by
-        any of its columns or as in the report.
+        Whether the items have the same parameters at all waves, or those that do.
     stationary : bool, default=False
         Whether all steps have the same transitions, and the same slopes of any covariates.
+    group : column, default=None
+        Known groups, each with its own first shares and its own transitions.
+    invariant_groups : bool or list of columns, default=True
+        Whether the items have the same parameters in all groups, or those that do.
     covariates : list of columns, default=None
         Columns that predict the class at the first wave, through a multinomial logit.
     transition_covariates : list of columns, or a list of those for each step, default=None
-        Columns that predict the class entered, with slopes that do not depend on the class left.
-        They may be missing for the steps after a person's last answer.
+        Columns that predict the class entered. In a long table a step takes their values at the
+        wave that it enters. They may be missing for the steps after a person's last answer.
+    slopes_by_origin : bool, default=False
+        Whether those have their own slopes for each class left.
+    stayers : bool, default=False
+        Whether some people never leave their first class. It needs three waves or more.
+    random_intercept : bool, default=False
+        Whether each person has a normal number that shifts their answers to all items at all
+        waves, so that lasting differences between people are not taken for classes.
     continuous, counts : list of columns, default=None
-        The columns, of all waves, of the items that are normal or Poisson within a class.
-    covariance_type, survey : optional
-        As in ``LatentClassAnalysis``. Items are correlated only within a wave.
+        The items that are normal or Poisson within a class. In a wide table, list their columns of
+        all waves.
+    covariance_type, families, effects, dependent, survey : optional
+        As in ``LatentClassAnalysis``. Items depend on each other only within a wave, and
+        ``dependent`` must list its sets.
+    constraints : list of Fixed, Equal and FixedTransition, default=None
+        They hold at every wave and in every group.
     n_init, refine, max_iter, tol, alpha, weights_init, probabilities_init : optional
         The search, as in ``LatentClassAnalysis``; the last two are for the first wave.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
@@ -59,21 +105,33 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     wave_weights_ : ndarray of shape (n_waves, n_components)
         The same at each wave.
     transitions_ : ndarray of shape (n_waves - 1, n_components, n_components)
-        For each step, the probability of going from each class to each. With covariates it is the
-        mean over the members of the class left.
+        For each step, the probability of going from each class to each. With covariates or groups
+        it is the mean over the members of the class left. With stayers it is that of the movers.
+    times_ : ndarray of shape (n_waves,)
+        The time of each wave; only for a long table.
+    groups_, group_shares_, group_weights_, group_wave_weights_, group_transitions_ : ndarrays
+        The known groups and their shares of the people; and the figures above for each of them.
+    stayer_share_ : float
+        The share of the people who never move; only with ``stayers``.
+    loadings_ : dict
+        From each item to the slope of the random intercept; only with ``random_intercept``. An
+        unordered item of over two categories has one for each category but its first.
     probabilities_, categories_ : lists of ndarrays
         For each categorical item of a wave, as in ``LatentClassAnalysis``; likewise ``means_``,
-        ``variances_``, ``covariances_`` and ``rates_``, in the order of ``waves``. Where the waves
-        differ, they are means over the waves of a class's members.
+        ``variances_``, ``covariances_``, ``rates_``, ``family_parameters_`` and ``effects_``.
+        Where the waves or groups differ, they are means over a class's members.
     wave_probabilities_ : list of ndarrays of shape (n_waves, n_components, n_categories)
-        ``probabilities_`` at each wave. Likewise ``wave_means_`` and the others.
+        ``probabilities_`` at each wave. Likewise ``wave_means_``, ``group_probabilities_`` and the
+        others; and ``group_wave_probabilities_`` if items differ in both ways.
     intercept_, coef_, covariate_names_ : ndarrays
         The log-odds at the first wave, against class 0; only with ``covariates``.
     transition_intercept_ : ndarray of shape (n_waves - 1, n_components, n_components)
-        The log-odds of going from each class to each, against going to class 0; only with
-        ``transition_covariates``.
+        The log-odds of going from each class to each; only with ``transition_covariates``. They
+        are against going to class 0, or with ``slopes_by_origin`` against staying. Known groups
+        add a first axis. A fixed transition has a zero here.
     transition_coef_, transition_covariate_names_ : lists of ndarrays
         For each step, the slopes as (n_components, n_terms), and what their columns stand for.
+        ``slopes_by_origin`` adds a first axis for the class left.
     log_likelihood_, n_parameters_, n_samples_, converged_, n_iter_, optima_ : various
         As in ``LatentClassAnalysis``, and ``n_failed_starts_`` too. ``n_samples_`` counts people.
 
@@ -90,19 +148,40 @@ class LatentTransitionAnalysis(LikelihoodMixture):
 
     _predicts_lazily = False
     _panel: tuple[Any, ...]
+    # A model that an earlier release stored lacks these parameters.
+    id: ColumnName | None = None
+    time: ColumnName | None = None
+    group: ColumnName | None = None
+    invariant_groups: bool | ColumnRefs = True
+    slopes_by_origin = stayers = random_intercept = False
+    families: Families = None
+    effects: Sequence[Effect] | None = None
+    dependent: Sequence[ColumnRefs] | None = None
+    constraints: Sequence[Fixed | Equal | FixedTransition] | None = None
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        waves: Sequence[ColumnRefs],
+        id: ColumnName | None = None,
+        time: ColumnName | None = None,
+        waves: Sequence[ColumnRefs] | None = None,
         invariant: bool | ColumnRefs = True,
         stationary: bool = False,
+        group: ColumnName | None = None,
+        invariant_groups: bool | ColumnRefs = True,
         covariates: ColumnRefs = None,
         transition_covariates: ColumnRefs | Sequence[ColumnRefs] = None,
+        slopes_by_origin: bool = False,
+        stayers: bool = False,
+        random_intercept: bool = False,
         continuous: ColumnRefs = None,
         covariance_type: str = "diag",
         counts: ColumnRefs = None,
+        families: Families = None,
+        effects: Sequence[Effect] | None = None,
+        dependent: Sequence[ColumnRefs] | None = None,
+        constraints: Sequence[Fixed | Equal | FixedTransition] | None = None,
         survey: Survey | None = None,
         n_init: int | str = "auto",
         refine: bool = True,
@@ -119,14 +198,25 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.id = id
+        self.time = time
         self.waves = waves
         self.invariant = invariant
         self.stationary = stationary
+        self.group = group
+        self.invariant_groups = invariant_groups
         self.covariates = covariates
         self.transition_covariates = transition_covariates
+        self.slopes_by_origin = slopes_by_origin
+        self.stayers = stayers
+        self.random_intercept = random_intercept
         self.continuous = continuous
         self.covariance_type = covariance_type
         self.counts = counts
+        self.families = families
+        self.effects = effects
+        self.dependent = dependent
+        self.constraints = constraints
         self.survey = survey
         self.n_init = n_init
         self.refine = refine
@@ -147,79 +237,187 @@ class LatentTransitionAnalysis(LikelihoodMixture):
 
         Parameters
         ----------
-        X : table of shape (n_people, n_columns)
-            Rows with the columns seen in ``fit``.
+        X : table
+            Rows with the columns seen in ``fit``. The people may be new ones.
 
         Returns
         -------
-        ndarray of shape (n_people, n_waves, n_components)
-            It covers the waves that a person missed too.
+        ndarray
+            For a long table it is (n_rows, n_components), for the wave of each row. For a wide
+            table it is (n_people, n_waves, n_components), with the waves that were missed too.
         """
-        return super().predict_proba(X)
+        return self._by_row(super().predict_proba(X), X)
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the most probable class at each wave, as (n_people, n_waves)."""
-        return super().predict(X)
+        """Return the most probable class of each row of a long table, or each wave of a wide one."""
+        return self._by_row(super().predict(X), X)
 
     def predict_path(self, X: TableLike) -> np.ndarray:
-        """Return each person's most probable sequence of classes, as (n_people, n_waves).
+        """Return each person's most probable sequence of classes, shaped as by ``predict``.
 
         ``predict`` gets more single waves right, but can join them by an impossible transition.
         """
         rows, solution = self._rows_to_label(X), self._solution(self._reader.schema)
-        chain = cast(Transitions, solution.specification.latent)
-        emissions = map(rows.take, solution.row_blocks(rows))
-        return np.vstack(
-            [
-                chain.likeliest_paths(solution.estimates, b, solution.log_densities(b))
-                for b in emissions
-            ]
+        blocks = map(rows.take, solution.row_blocks(rows))
+        paths = [best_paths(solution.person_types(block)) for block in blocks]
+        return self._by_row(np.vstack(paths), X)
+
+    def predict_units(self, X: TableLike) -> ResultTable:
+        """Return a table with a row for each person, which covers the waves that they missed too.
+
+        Parameters
+        ----------
+        X : table
+            Rows with the columns seen in ``fit``.
+
+        Returns
+        -------
+        dict of ndarrays
+            ``id`` has the people in sorted order, or the numbers of a wide table's rows. Each wave
+            has its most probable class, as in ``class_at_2020``, and the probabilities, as in
+            ``probability_0_at_2020``. Stayers add ``stayer_probability``, and a random intercept
+            adds each person's expected ``random_intercept``.
+        """
+        rows, results = self._rows_to_label(X), self._results
+        solution, visits, waves = (
+            results.solution,
+            results.reader.visits(X),
+            results.names()["waves"],
         )
+        has_intercept = bool(solution.specification.latent.n_nodes)
+        parts = [
+            person_columns(solution.person_types(rows.take(span)), waves, has_intercept)
+            for span in solution.row_blocks(rows)
+        ]
+        table = {"id": visits.people.labels if visits else np.arange(len(rows))}
+        return ResultTable(table | {n: np.concatenate([own[n] for own in parts]) for n in parts[0]})
+
+    def transitions_at(self, table: TableLike, *, level: float = 0.95) -> ResultTable:
+        """Return the transitions of people with given covariates, with intervals.
+
+        Parameters
+        ----------
+        table : table
+            A row for each kind of person, with the ``transition_covariates`` and any ``group``.
+            Other columns are ignored. For a long table, a row's values hold at every step.
+        level : float, default=0.95
+            The confidence level. The intervals are Wald's, on the logit scale.
+
+        Returns
+        -------
+        dict of ndarrays
+            A row for each ``row`` of the table, ``wave`` entered, ``origin`` and ``destination``,
+            with ``estimate``, ``std_error``, ``lower``, ``upper`` and ``flag``. Its attribute
+            ``matrices`` has the estimates as (n_rows, n_waves - 1, n_components, n_components).
+            With stayers, they are those of the movers.
+        """
+        check_number("level", level, positive=True, below=1)
+        results = self._results
+        assert isinstance(schema := results.reader.schema, PanelSchema)
+        rows = read_step_terms(schema, table)
+        size = len(rows) * self.transitions_.size * len(self.weights_)
+        check_entries(size, f"The transitions of {len(rows):,} rows", "Pass fewer at a time")
+        found = transitions_of(results.solution, results.estimated, rows)
+        if np.isnan(found.errors).all():
+            warn(make_warning("no_kept_errors"))
+        df = self._design["df"] if self._design else np.inf
+        return transition_table(found, results.names(), level, df)
+
+    def score_samples(self, X: TableLike) -> np.ndarray:
+        """Return the log-likelihood of each person. In a long table their rows share it equally."""
+        scores = super().score_samples(X)
+        if not self._is_long or (visits := self._reader.visits(X)) is None:
+            return scores
+        return (scores / np.bincount(visits.people.of_row))[visits.people.of_row]
 
     def transform(self, X: TableLike) -> np.ndarray:
-        """Return the posteriors as features for a later step, one wave after the other."""
-        return self.predict_proba(X).reshape(-1, self.wave_weights_.size)
+        """Return the posteriors as features for a later step, with a row for each row of ``X``."""
+        chances = self.predict_proba(X)
+        return chances.reshape(len(chances), -1)
 
     def get_feature_names_out(self, input_features: FeatureNames = None) -> np.ndarray:
         """Return the names of the columns of ``transform``."""
         check_is_fitted(self)
         classes, waves = super().get_feature_names_out(input_features), len(self.wave_weights_)
+        if self._is_long:
+            return classes
         return np.array([f"{k}_wave{w + 1}" for w in range(waves) for k in classes], object)
 
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw people with all their answers; also return their classes, as (n_samples, n_waves).
+        """Draw people with all their answers, and return their classes too, as ``predict`` would.
 
-        The arguments are those of ``LatentClassAnalysis.sample``.
+        The arguments are those of ``LatentClassAnalysis.sample``, and ``n_samples`` counts people.
+        For a long table, a given ``X`` needs the ``id`` and ``time`` too, and each of its rows gets
+        answers.
         """
-        drawn, classes = super().sample(n_samples, random_state, X=X)
-        return drawn, classes.reshape(len(drawn), -1)
+        schema, rows, classes, columns, visits = self._draw(n_samples, random_state, X)
+        classes = classes.reshape(len(rows), -1)
+        if not isinstance(schema, LongSchema):
+            return schema.decode(rows, columns), classes
+        if visits is None:
+            visits, columns = schema.all_visits(len(rows))
+        return schema.decode_visits(rows, visits, columns or {}), visits.pick(classes)
+
+    @property
+    def _is_long(self) -> bool:
+        return bool(Panel(*self._panel).id_and_time)
+
+    def _by_row(self, by_wave: np.ndarray, X: TableLike) -> np.ndarray:
+        visits = self._reader.visits(X) if self._is_long else None
+        return visits.pick(by_wave) if visits else by_wave
 
     def _posteriors(self, rows: Rows) -> np.ndarray:
         return super()._posteriors(rows).reshape(len(rows), *self.wave_weights_.shape)
 
+    def _label_rows(self, sample: Sample) -> None:
+        super()._label_rows(sample)
+        if sample.visits and self._labels is not None:
+            self._labels = sample.visits.pick(self._labels)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_flag("stationary", self.stationary)
-        if self.waves is None:
+        for name in ("stationary", "slopes_by_origin", "stayers", "random_intercept"):
+            check_flag(name, getattr(self, name))
+        n_named = (self.id is not None) + (self.time is not None)
+        if n_named == 1 or (n_named and self.waves is not None):
+            raise ValueError(
+                "A long table needs both id and time, and a wide table needs waves in their place; "
+                f"got id={self.id!r:.50}, time={self.time!r:.50} and waves={self.waves!r:.100}."
+            )
+        if not n_named and self.waves is None:
             read_waves(None, Header([]))
 
     def _check_size(self, n_classes: int, n_starts: int, patterns: Patterns) -> None:
         super()._check_size(n_classes, n_starts, patterns)
         cause = f"The transitions of {n_starts:,} starts with n_components={n_classes}"
-        check_entries(n_starts * len(self._panel[0]) * n_classes**2, cause, "Use fewer")
+        n_matrices = len(self._panel[0]) * len(getattr(self, "groups_", [0]))
+        check_entries(n_starts * n_matrices * n_classes**2, cause, "Use fewer")
+
+    def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
+        change = 0.0
+        if model.specification.latent.n_nodes:
+            model, optima, change = add_nodes(search, model, optima)
+            n_nodes = model.specification.latent.n_nodes
+            self._structure = tuple(Structure(*self._structure)._replace(n_nodes=n_nodes))
+        super()._accept(model, search, optima, n_starts)
+        if change > STEADY:
+            self._estimation["caveats"].append(
+                store(diagnostic("unsteady_integral", change=change))
+            )
 
     def _keep(self, schema: Schema) -> None:
         assert isinstance(schema, PanelSchema)
         super()._keep(schema)
         self.categories_, self._panel = schema.wave(0).categories, tuple(schema.panel)
+        if self._is_long:
+            self.times_ = label_array([*schema.panel.times])
 
     @property
     def _reader(self) -> Reader:
-        one, panel = super()._reader.schema, Panel(*self._panel)
-        learnt = one.names, one.roles, one.categories * len(panel.covariates), one.covariate_levels
-        schema = PanelSchema(
-            one.options, *learnt, structure=one.structure, questions=one.questions, panel=panel
-        )
-        return Reader(schema, self._open_table)
+        fields, panel = vars(super()._reader.schema), Panel(*self._panel)
+        if self._is_long:
+            return Reader(LongSchema(**fields, panel=panel), self._open_table)
+        fields["categories"] = fields["categories"] * len(panel.covariates)
+        return Reader(WideSchema(**fields, panel=panel), self._open_table)

@@ -1,6 +1,7 @@
 """What a fitted latent class model can do, however it was estimated."""
 
 from copy import deepcopy
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_array
-from .._data.given_rows import read_given
+from .._data.given_rows import Factorised, read_given
+from .._data.long_panel import Visits
 from .._data.sample import Sample
 from .._data.schema import Schema
 from .._diagnostics.diagnostic import make_warning
@@ -219,6 +221,13 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         classes : ndarray of shape (n_samples,)
             The class that each row was drawn from.
         """
+        schema, rows, classes, columns, _ = self._draw(n_samples, random_state, X)
+        return schema.decode(rows, columns), classes
+
+    def _draw(
+        self, n_samples: int, random_state: Seed, X: TableLike | None
+    ) -> tuple[Schema, Rows, np.ndarray, dict[int, Factorised] | None, Visits | None]:
+        """The schema, the rows and their classes; and what ``read_given`` found in ``X``."""
         check_is_fitted(self)
         if hasattr(n_samples, "shape") and np.ndim(n_samples):
             raise ValueError("n_samples must be a number. Pass a table as sample(X=table).")
@@ -226,16 +235,15 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         rng = make_rng(self.random_state if random_state is None else random_state)
         schema = self._reader.schema
         if X is None:
-            given, columns = self._draw_given(schema, n_samples, rng), None
+            given, columns, visits = self._draw_given(schema, n_samples, rng), None, None
         else:
-            given, columns = read_given(schema, X)
+            given, columns, visits = read_given(schema, X)
             if n_samples not in (1, len(given)):
                 raise ValueError(
                     f"One row is drawn for each of the {len(given):,} rows of X, so leave "
                     f"n_samples={n_samples} out. To draw more, repeat the rows of X."
                 )
-        rows, classes = self._solution(schema).draw(given, rng)
-        return schema.decode(rows, columns), classes
+        return schema, *self._solution(schema).draw(given, rng), columns, visits
 
     def _draw_given(self, schema: Schema, n_samples: int, rng: np.random.Generator) -> Rows:
         if self._roles["covariates"] or hasattr(self, "effects_"):
@@ -250,9 +258,8 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
             given.groups = rng.choice(len(schema.groups), n_samples, p=self.group_shares_)
         if schema.predictors:  # items that name one column get the same values of it
             columns = [item.predictor for item in schema.predictors]
-            drawn = {
-                c: rng.choice(own, n_samples)
-                for c, own in zip(columns, self._typical_predictors.T, strict=True)
-            }
-            given.predictors = np.column_stack([drawn[column] for column in columns])
+            typical = cycle(self._typical_predictors.T)  # they serve every wave of a wide table
+            drawn = {column: rng.choice(next(typical), n_samples) for column in columns}
+            found = np.column_stack([drawn[column] for column in columns])
+            given.predictors = np.tile(found, len(schema.exposure_places) // len(columns))
         return given

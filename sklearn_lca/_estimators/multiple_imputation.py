@@ -34,7 +34,7 @@ from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._stats.entropy import pattern_entropy
 from .._tables.mixture import item_names, pooled_report
-from .._tables.parameters import parameter_labels, pooled_table, with_p_values, without_reference
+from .._tables.parameters import labelled_table, pooled_table, with_p_values
 from .._tables.report import Report, ResultTable
 from .._types import (
     Categories,
@@ -286,7 +286,7 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         self.em_model_ = start.relabel(wanted, self._class_names or None)
         self._logits = {name: own[np.ix_(order, order)] for name, own in self._logits.items()}
         results, is_logit = self._results, self.pooled_["parameter"] == "coefficient"
-        table = dict(without_reference(parameter_labels(results.solution, results.names())))
+        table = dict(labelled_table(results.solution, results.names(), {}))
         for name in _POOLED:
             others = self.pooled_[name][~is_logit].reshape(-1, len(order))[:, order]
             table[name] = np.append(others, self._logits[name][0, 1:].T if self._logits else [])

@@ -19,6 +19,7 @@ from .threads import Threads
 
 _CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
 _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
+_WAVE_BYTES, _CHAIN_ENTRIES = 2**17, 2**22  # the same for one wave of a panel, and for all
 _THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32
 _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
@@ -129,7 +130,10 @@ class Kernel:
         """Cut the rows without regard to the threads, so that they cannot change a sum."""
         n_rows = len(self._patterns)
         width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
-        n_blocks = -(-n_rows // max(_BLOCK_ENTRIES // width, 128 * self._period))
+        n_entries = _BLOCK_ENTRIES
+        if self._period > 1:  # a chain works on one wave at a time, with many temporary arrays
+            n_entries = min(_WAVE_BYTES // np.dtype(self._dtype).itemsize * self._period, _CHAIN_ENTRIES)
+        n_blocks = -(-n_rows // max(n_entries // width, max(128, 16 * self._period)))
         n_chunks = _MAX_CHUNKS if n_rows * (n_columns + n_stored // 4) >= _THREAD_ENTRIES else 1
         n_blocks += n_blocks % 2 * (n_chunks > 1)
         size = -(-n_rows // (n_blocks * self._period)) * self._period

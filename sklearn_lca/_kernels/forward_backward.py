@@ -3,16 +3,21 @@
 Arrays are ``(..., n_classes, n_people)``. Each wave is rescaled, so none can underflow.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 
-def _odds(logits: np.ndarray) -> np.ndarray:
-    """Against the likeliest class, in place. The floor keeps products of a few of them normal."""
-    logits -= np.maximum.reduce(logits, -2, keepdims=True)
-    np.maximum(logits, np.log(np.finfo(logits.dtype).tiny) / 3, out=logits)
+def least_chance(dtype: Any) -> float:
+    """What stands for zero. Products of a few such numbers are still normal."""
+    return float(np.finfo(dtype).tiny) ** (1 / 3)
+
+
+def to_odds(logits: np.ndarray, axis: int = -2) -> np.ndarray:
+    """Against the likeliest class, in place."""
+    logits -= np.maximum.reduce(logits, axis, keepdims=True)
+    np.maximum(logits, float(np.log(least_chance(logits.dtype))), out=logits)
     return np.exp(logits, out=logits)
 
 
@@ -26,13 +31,22 @@ class TransitionMatrix:
     def __init__(self, base: np.ndarray, logits: np.ndarray | None = None) -> None:
         self.base, self.is_tilted = base, logits is not None
         if logits is not None:
-            self._tilts = _odds(logits)
+            self._tilts = to_odds(logits)
             self._scales = 1 / (base.swapaxes(-1, -2) @ self._tilts)
 
     def forward(self, before: np.ndarray) -> np.ndarray:
         if self.is_tilted:
-            return self._tilts * (self.base @ (before * self._scales))
+            return self._tilts * self._spread(before * self._scales)
+        return self._spread(before)
+
+    def _spread(self, before: np.ndarray) -> np.ndarray:
         return self.base * before if self.base.shape[-1] == 1 else self.base @ before
+
+    def expect(self, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With covariates: the total of each move from some origins, and each person's classes."""
+        scaled = origins * self._scales
+        moves = self.base * (self._tilts @ scaled.swapaxes(-1, -2))
+        return moves, self._tilts * self._spread(scaled)
 
     def backward(self, after: np.ndarray) -> np.ndarray:
         if self.is_tilted:
@@ -52,37 +66,85 @@ class TransitionMatrix:
         return self.base.T[None]
 
 
+class PersonalMatrices:
+    """The same with a matrix for each person, which is slower and serves any model.
+
+    ``chances`` is ``(..., n_classes, n_origins, n_people)``. ``members`` is a dense or sparse
+    ``(n_people, n_groups)`` matrix of indicators.
+    """
+
+    def __init__(self, chances: np.ndarray, members: Any) -> None:
+        self.chances, self._members = chances, members
+
+    def forward(self, before: np.ndarray) -> np.ndarray:
+        return np.einsum("...kjn,...jn->...kn", self.chances, before)
+
+    def backward(self, after: np.ndarray) -> np.ndarray:
+        return np.einsum("...kjn,...kn->...jn", self.chances, after)
+
+    def moves(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Each chance, times a figure for each of its ends."""
+        moves = self.chances * after[..., None, :]
+        moves *= before[..., None, :, :]
+        return moves
+
+    def sum_by_group(self, moves: np.ndarray) -> np.ndarray:
+        """As ``(..., n_classes, n_groups * n_origins)``."""
+        sums = (moves.reshape(-1, moves.shape[-1]) @ self._members).reshape(*moves.shape[:-1], -1)
+        return sums.swapaxes(-1, -2).reshape(*moves.shape[:-2], -1)
+
+    def totals(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return self.sum_by_group(self.moves(before, after))
+
+    def matrices(self) -> np.ndarray:
+        return self.chances.T
+
+
+Link: TypeAlias = TransitionMatrix | PersonalMatrices
+
+
+class Filtered(NamedTuple):
+    """Each has an entry for every wave."""
+
+    before: list[np.ndarray]  # the class before it, given the answers before it; and the last class
+    evidence: np.ndarray  # what its answers say for each class
+    log_likelihoods: np.ndarray  # of its answers, given the earlier ones
+
+
 class Smoothed(NamedTuple):
     """Each has an entry for every wave."""
 
     before: list[np.ndarray]  # the class before it, given the answers before it
     evidence: np.ndarray  # what its answers and the later ones say for each class, weighted
     posteriors: np.ndarray  # weighted
-    log_likelihoods: np.ndarray  # of its answers, given the earlier ones
 
 
-def smooth(
-    densities: np.ndarray, links: Sequence[TransitionMatrix], weights: np.ndarray
-) -> Smoothed:
+def forward_pass(densities: np.ndarray, links: Sequence[Link]) -> Filtered:
     """``densities`` has each wave's logarithms, and is overwritten."""
-    shifts, evidence = np.maximum.reduce(densities, -2), _odds(densities)
-    totals, posteriors = np.empty_like(shifts), np.empty_like(evidence)
-    before = [np.ones((1, len(weights)), weights.dtype)]
+    shifts, evidence = np.maximum.reduce(densities, -2), to_odds(densities)
+    totals = np.empty_like(shifts)
+    before = [np.ones((1, densities.shape[-1]), densities.dtype)]
     for link, own, total in zip(links, evidence, totals, strict=True):
         joint = link.forward(before[-1]) * own
         scale = 1 / np.add.reduce(joint, -2, out=total)[..., None, :]
         joint *= scale
         own *= scale
         before.append(joint)
-    later = weights
+    return Filtered(before, evidence, shifts + np.log(totals))
+
+
+def backward_pass(filtered: Filtered, links: Sequence[Link], weights: np.ndarray) -> Smoothed:
+    """It overwrites the evidence of the forward pass."""
+    (before, evidence, _), later = filtered, weights
+    posteriors = np.empty_like(evidence)
     for wave in reversed(range(len(links))):
         evidence[wave] *= later
         np.multiply(before[wave + 1], later, out=posteriors[wave])
         later = links[wave].backward(evidence[wave]) if wave else later
-    return Smoothed(before[:-1], evidence, posteriors, shifts + np.log(totals))
+    return Smoothed(before[:-1], evidence, posteriors)
 
 
-def prior_marginals(links: Sequence[TransitionMatrix], n_people: int) -> Iterator[np.ndarray]:
+def prior_marginals(links: Sequence[Link], n_people: int) -> Iterator[np.ndarray]:
     """The one origin, and then each wave's classes, as they are expected without any answers."""
     classes = np.ones((1, n_people))
     yield classes
@@ -90,15 +152,14 @@ def prior_marginals(links: Sequence[TransitionMatrix], n_people: int) -> Iterato
         yield (classes := link.forward(classes))
 
 
-def likeliest_paths(densities: np.ndarray, links: Sequence[TransitionMatrix]) -> np.ndarray:
-    """Viterbi's (1967) paths under one model, as ``(n_people, n_waves)``."""
-    people = np.arange(densities.shape[-1])
-    best, origins = np.zeros((len(people), 1)), []
-    for link, own in zip(links, densities, strict=True):
-        routes = best[..., None] + np.log(link.matrices() + 1e-300)
+def likeliest_paths(steps: Iterable[np.ndarray]) -> np.ndarray:
+    """Viterbi's (1967) paths, from each wave's chances as ``(n_people, n_origins, n_classes)``."""
+    best, origins = np.zeros((1, 1)), []
+    for chances in steps:
+        routes = best[..., None] + np.log(chances)
         origins.append(routes.argmax(axis=1))
-        best = routes.max(axis=1) + own.T
-    path = [best.argmax(axis=1)]
+        best = routes.max(axis=1)
+    people, path = np.arange(len(best)), [best.argmax(axis=1)]
     for origin in origins[:0:-1]:
         path.append(origin[people, path[-1]])
     return np.column_stack(path[::-1])

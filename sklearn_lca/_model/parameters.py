@@ -37,6 +37,15 @@ TRANSITION = Parameter(
     item_header="",
     category_header="from",
 )
+GROUP_WAVE_WEIGHT = Parameter(
+    "group_wave_weight", "share", "Class sizes by group and wave", "group_wave_weights_", ""
+)
+GROUP_TRANSITION = TRANSITION._replace(
+    name="group_transition", heading="Transitions by group", attribute="group_transitions_"
+)
+STAYER_SHARE = Parameter(
+    "stayer_share", "share", "Share of stayers", "stayer_share_", "", is_shared=True
+)
 COEFFICIENT = Parameter("coefficient", "real", "Class membership", "coef_")
 TRANSITION_COEFFICIENT = Parameter(
     "transition_coefficient", "real", "Class entered", "transition_coef_"
@@ -68,13 +77,17 @@ INTERCEPT = Parameter(
     "intercept", "real", "Intercepts of the effects", category_header="category", is_derived=True
 )
 
-CLASS_SHARES = tuple(p.name for p in (WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION))
+_CLASS_SHARES = (
+    *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, GROUP_WAVE_WEIGHT),
+    *(STAYER_SHARE, TRANSITION, GROUP_TRANSITION),
+)
+CLASS_SHARES = tuple(p.name for p in _CLASS_SHARES)
 COEFFICIENTS = COEFFICIENT.name, TRANSITION_COEFFICIENT.name
 # By name. Each family adds its own, so a name must mean the same in all that use it.
 PARAMETERS = {
     p.name: p
     for p in (
-        *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, TRANSITION, COEFFICIENT, TRANSITION_COEFFICIENT),
+        *(*_CLASS_SHARES, COEFFICIENT, TRANSITION_COEFFICIENT),
         *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE, INTERCEPT, EFFECT),
     )
 }

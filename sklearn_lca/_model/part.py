@@ -11,7 +11,7 @@ each person, and only the latent structure knows that those belong together.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,7 +23,7 @@ from .._types import Names
 from .parameters import Estimates, Parameter
 
 Features: TypeAlias = np.ndarray | sparse.sparray  # (n_features, n_rows)
-# The expected rows of each class, (..., n_classes, n): in all, and then in any known groups.
+# The expected rows of each class, (..., n_classes, n): in all, and then by any groups and waves.
 Sizes: TypeAlias = np.ndarray
 
 
@@ -48,6 +48,7 @@ class Part(ABC):
     n_features: int
     is_positive: np.ndarray  # for each column of theta
     one_class: np.ndarray  # the theta of the one class that fits all rows
+    pinned: Sequence[int] = ()  # the classes that it treats differently from the others
 
     def key(self, parameter: Parameter) -> str:
         """Where the estimates hold a parameter."""
@@ -91,8 +92,8 @@ class Part(ABC):
         """The item and the category of each column of a parameter."""
         return names[self.role], [""] * len(names[self.role])
 
-    def label_groups(self, parameter: str, names: Names) -> list[str]:
-        """The known group of each of those; empty for all groups together."""
+    def label_groups(self, parameter: str, names: Names, noun: str) -> list[str]:
+        """The "group" or the "wave" of each of those; empty for all of them together."""
         return [""] * len(self.label(parameter, names)[0])
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from .._rows.rows import Rows, split_rows
 from .._types import Names
 from .emissions.by_group import map_arrays
 from .emissions.categorical import CategoricalEmission
-from .latent.base import Posteriors
+from .latent.base import PersonType, Posteriors
+from .latent.person_types import mix_types
 from .latent.shares import Shares
 from .parameters import Estimates
 from .specification import Specification
@@ -51,24 +53,32 @@ class Solution:
             for name, value in part.to_attributes(self.estimates, names).items():
                 is_by_item = isinstance(value, dict)  # and several parts may have some items
                 attributes[name] = attributes.get(name, {}) | value if is_by_item else value
-        latent = self.specification.latent
-        by_group = [self.in_group(g).attributes(names) for g in range(latent.n_copies)]
-        for name in by_group[0].keys() - {"weights_"} if by_group else ():
-            values = (own[name] for own in by_group)
-            attributes[f"{latent.noun}_{name}"] = map_arrays(lambda *own: np.array(own), *values)
+        axes = self.specification.latent.axes
+        own_axes = ([*emission.free] for emission in self.specification.by_group)
+        for nouns in {*((noun,) for noun in axes), *map(tuple, own_axes)}:
+            shape = [axes[noun] for noun in nouns]
+            places = (dict(zip(nouns, place, strict=True)) for place in np.ndindex(*shape))
+            by_place = [self.within(place).attributes(names) for place in places]
+            for name in by_place[0].keys() - {"weights_"}:
+                values = (own[name] for own in by_place)
+                attributes["_".join([*nouns, name])] = map_arrays(partial(_stack, shape), *values)
         return attributes
 
     @property
     def n_groups(self) -> int:
         return self.specification.latent.n_groups
 
-    def in_group(self, group: int) -> "Solution":
-        """The model of one known group or one wave, without any covariates."""
-        shares = self.estimates[f"{self.specification.latent.noun}_weight"]
-        estimates = self.estimates | {"weight": shares[:, [group]]}
+    def within(self, place: Mapping[str, int]) -> "Solution":
+        """With the items of one known group, one wave or both; and without any covariates."""
+        estimates = self.estimates
         for emission in self.specification.by_group:
-            estimates = emission.in_group(estimates, group)
+            estimates = estimates | emission.within(estimates, place)
         return Solution(self.specification.invariant(Shares()), estimates)
+
+    def in_group(self, group: int) -> "Solution":
+        """The same with the shares of the group."""
+        found, shares = self.within({"group": group}), self.estimates["group_weight"]
+        return Solution(found.specification, found.estimates | {"weight": shares[:, [group]]})
 
     def by_group(self, rows: Rows) -> Iterator[tuple["Solution", np.ndarray | slice]]:
         """The items' parameters for each set of rows that share them."""
@@ -113,24 +123,39 @@ class Solution:
                 estimates[key] = np.where(are_estimated[p.name].ravel(), estimates[key], np.nan)
         return Solution(self.specification, estimates)
 
-    def with_packed(self, packed: np.ndarray) -> "Solution":
-        """The same model with other estimates."""
+    def unpack(self, packed: np.ndarray) -> Estimates:
+        """An array that is packed like the estimates, cut up like them."""
         keys = [part.key(p) for part, p in self.specification.parameters]
         ends = np.cumsum([self.estimates[key].shape[1] for key in keys])
-        found = self.estimates | dict(zip(keys, np.hsplit(packed, ends), strict=False))
-        return Solution.of_parts(self.specification, [found])
+        return dict(zip(keys, np.hsplit(packed, ends), strict=False))
+
+    def with_packed(self, packed: np.ndarray) -> "Solution":
+        """The same model with other estimates."""
+        return Solution.of_parts(self.specification, [self.estimates, self.unpack(packed)])
 
     @property
     def n_logit_columns(self) -> int:
         """The last of ``packed``, which are coefficients against the first class."""
-        parameters = self.specification.latent.parameters
-        return sum(self.estimates[p.name].shape[1] for p in parameters if p.scale == "real")
+        parameters = self.specification.latent.logit_parameters
+        return sum(self.estimates[p.name].shape[1] for p in parameters)
+
+    @property
+    def references(self) -> np.ndarray:
+        """Which of the packed estimates are coefficients that are zero by definition."""
+        latent, found = self.specification.latent, []
+        for part, p in self.specification.parameters:
+            own = self.estimates[part.key(p)]
+            found.append(latent.references(p, own) if part is latent else np.zeros(own.shape, bool))
+        return np.hstack(found)
 
     def column_order(self, order: np.ndarray) -> np.ndarray:
         """How the columns of ``packed`` move with two or more classes, since some stand for one."""
         places = np.zeros(self.packed.shape) + np.arange(self.packed.shape[1])
-        places[order[0]] = 0  # the reference is taken off the coefficients
-        return self.with_packed(places).reordered(order).packed[-1].astype(np.intp)
+        # The new references are taken off the coefficients, so they must be zero.
+        first_logit = places.shape[1] - self.n_logit_columns
+        places[:, :first_logit][self.references[:, :first_logit]] = 0
+        places[order[0], first_logit:] = 0
+        return self.with_packed(places).reordered(order).packed.max(axis=0).astype(np.intp)
 
     def means(self, rows: Rows) -> np.ndarray:
         """What each class expects of each cell and each number: ``(n_classes, 1 or n_rows, n)``."""
@@ -143,21 +168,29 @@ class Solution:
         self.specification.latent.reorder(estimates, order)
         return Solution(self.specification, estimates, self.log_likelihood)
 
-    def log_densities(self, rows: Rows) -> np.ndarray:
+    def log_densities(self, occasions: Rows) -> np.ndarray:
         """Of the answers of each occasion in each class."""
-        occasions = rows.occasions(self.specification.n_waves)
         first, *others = (
             b.log_densities(self.estimates, occasions) for b in self.specification.emissions
         )
         return sum(others, first)
 
+    def person_types(self, rows: Rows) -> list[PersonType]:
+        return self.specification.latent.person_types(self.estimates, rows, self.log_densities)
+
     def infer(self, rows: Rows) -> Posteriors:
-        return self.specification.latent.infer(self.estimates, rows, self.log_densities(rows))
+        return mix_types(self.person_types(rows))
+
+    @property
+    def row_width(self) -> int:
+        """About how many numbers it takes to infer one row."""
+        specification = self.specification
+        n_items = max(specification.cells.n_items, specification.latent.n_types)
+        return 4 * self.n_classes * n_items * specification.n_waves
 
     def row_blocks(self, rows: Rows) -> list[slice]:
         """So few rows that they can be inferred at once."""
-        width = 4 * self.n_classes * max(self.specification.cells.n_items, 1)
-        return row_blocks(len(rows), width * self.specification.n_waves)
+        return row_blocks(len(rows), self.row_width)
 
     def posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The class probabilities of each occasion, and the log-likelihood of each row."""
@@ -170,7 +203,7 @@ class Solution:
     def draw(self, given: Rows, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
         """New answers to all items for some rows, and the classes of their occasions."""
         classes = self.specification.latent.draw(self.estimates, given, rng)
-        occasions = given.occasions(self.specification.n_waves)
+        occasions = self.specification.latent.draw_occasions(given, rng)
         return given.with_answers_of(self.draw_members(classes, occasions, rng)), classes
 
     def draw_members(self, classes: np.ndarray, given: Rows, rng: np.random.Generator) -> Rows:
@@ -180,3 +213,7 @@ class Solution:
         for emission in self.specification.emissions:
             emission.draw(self.estimates, classes, rows, rng)
         return rows
+
+
+def _stack(shape: list[int], *arrays: np.ndarray) -> np.ndarray:
+    return np.array(arrays).reshape(*shape, *arrays[0].shape)

@@ -55,7 +55,8 @@ class Specification:
         self.n_waves = self.latent.n_waves
         # Whether theta has just the cells of the table.
         self.is_rankable = not items.structure and self.n_waves == 1
-        self.pinned = items.pinned  # the classes that are not interchangeable
+        # The classes that are not interchangeable.
+        self.pinned: Sequence[int] = sorted({*items.pinned, *self.latent.pinned})
         self._spans = _spans([part.width for part in self.parts])
         self._layout = list(zip(self.parts, self._spans, strict=True))
         self.is_plain = not self.further_columns and not self.structure
@@ -73,7 +74,7 @@ class Specification:
         latent, (items, *numeric) = copy(self.latent), map(copy, self.emissions)
         latent.fit_scaling(patterns)
         for emission in (items, *numeric):
-            emission.fit_scaling(patterns.occasions(self.n_waves))
+            emission.fit_scaling(latent.occasions(patterns))
         return Specification(items, numeric, latent, self.cells)
 
     def sized(self, n_classes: int) -> "Specification":
@@ -105,7 +106,7 @@ class Specification:
     def structure(self) -> str:
         """The same for what it has beside classes in which the items are free and independent."""
         found = (emission.structure for emission in self.emissions if emission.structure)
-        return f"{self.latent.noun}s" if self.latent.n_copies else next(found, "")
+        return " and ".join(f"{noun}s" for noun in self.latent.axes) or next(found, "")
 
     @property
     def is_linear(self) -> bool:
@@ -139,9 +140,10 @@ class Specification:
             *rest,
         ]
 
-    def label_groups(self, names: Names) -> list[str]:
+    def label_groups(self, names: Names, noun: str = "group") -> list[str]:
         """The known group or the wave of each of those columns."""
-        return [group for part, p in self.parameters for group in part.label_groups(p.name, names)]
+        found = (part.label_groups(p.name, names, noun) for part, p in self.parameters)
+        return [label for own in found for label in own]
 
     def cut(self, theta: np.ndarray) -> list[np.ndarray]:
         """A view for each part."""
@@ -171,7 +173,7 @@ class Specification:
 
     def kernel_input(self, patterns: Patterns) -> tuple[Patterns, Features]:
         """The occasions with any cells that a kernel reads for itself, and the other features."""
-        patterns = patterns.occasions(self.n_waves)
+        patterns = self.latent.occasions(patterns)
         if self.items.structure:
             return patterns.without_items(), self.features(patterns)
         return patterns, self.features(patterns, with_items=False)

@@ -18,7 +18,7 @@ from .._model.part import Sizes
 from .._model.solution import Solution
 from .._model.specification import Specification
 from .._rows.patterns import Patterns, Totals
-from .._rows.rows import Rows
+from .._rows.rows import Rows, concatenate_rows
 from .e_step import EStep, evaluate_terms, make_e_step, make_single_precision
 
 Result = TypeVar("Result")
@@ -53,7 +53,7 @@ class Model:
 
     @property
     def occasions(self) -> Patterns:
-        return self.patterns.occasions(self.specification.n_waves)
+        return self.specification.latent.occasions(self.patterns)
 
     def sized(self, n_classes: int) -> "Model":
         """The model that takes a ``theta`` of so many classes, which for most is the same."""
@@ -71,7 +71,7 @@ class Model:
     @cached_property
     def single_precision(self) -> "Model":
         """The same model with a quicker E-step, where that is to be had."""
-        if not self.patterns.is_local or not self.specification.is_linear:
+        if not self.patterns.is_local:
             return self
         twin, arguments = copy(self), (self.specification, self.patterns, self.threads)
         twin.run_e_step = make_single_precision(*arguments, lambda *own: self.run_e_step(*own))
@@ -315,9 +315,12 @@ class Model:
             shape = n_classes, len(self._one_class)
             generic = specification.normalise(np.random.default_rng(0).uniform(1, 2, shape))
             kind[specification.pinned] = specification.pinned
-            for pair in map(list, combinations(specification.pinned, 2)):
-                swapped = generic.copy()
-                swapped[pair] = generic[pair[::-1]]
+            # Fixed transitions are not in theta, so their classes always keep their numbers.
+            loose = [k for k in specification.pinned if k not in specification.latent.pinned]
+            for pair in map(list, combinations(loose, 2)):
+                order = np.arange(n_classes)
+                order[pair] = pair[::-1]
+                swapped = specification.reordered(generic, order)
                 if np.allclose(specification.normalise(swapped.copy()), swapped):
                     kind[pair[1]] = kind[pair[0]]
         return [np.flatnonzero(kind == own) for own in np.unique(kind)]
@@ -333,7 +336,8 @@ class Model:
 
     def expected(self, solution: Solution, function: Callable[[Rows], np.ndarray]) -> np.ndarray:
         """Each class's total of what a function gives for the rows."""
-        return self.patterns.sum_blocks(partial(_sum_by_class, solution, function))[0]
+        width = 16 * self.specification.n_waves * self.specification.latent.n_types
+        return self.patterns.sum_blocks(partial(_sum_by_class, solution, function), width)[0]
 
 
 def _apply_to_sample(
@@ -348,7 +352,12 @@ def _apply_to_sample(
 def class_members(solution: Solution, patterns: Patterns) -> tuple[Rows, np.ndarray]:
     """The occasions, and each class's weight in each of them."""
     occasions = patterns.occasions(solution.specification.n_waves)
-    return occasions, solution.posteriors(patterns)[0].T * occasions.weights
+    if not solution.specification.latent.n_nodes:
+        return occasions, solution.posteriors(patterns)[0].T * occasions.weights
+    types = solution.person_types(patterns)
+    members = (own.chances[:, None, None] * own.posteriors.classes for own in types)
+    weights = [own.reshape(len(occasions), -1).T * occasions.weights for own in members]
+    return concatenate_rows([own.occasions for own in types]), np.hstack(weights)
 
 
 def _sum_by_class(

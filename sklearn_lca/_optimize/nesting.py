@@ -45,7 +45,7 @@ def embed(model: Model, nested: Solution) -> np.ndarray | None:
     estimates = {}
     for name, own in template.estimates.items():
         # What is free by group or by step repeats the shared value, and what is new is zero.
-        shared = name.removeprefix(f"{specification.latent.noun}_")
+        shared = name.removeprefix("group_").removeprefix("wave_")
         values = given.get(name, given.get(shared, np.zeros(own.shape)))
         estimates[name] = np.tile(values, own.shape[1] // max(values.shape[1], 1))
         if estimates[name].shape != own.shape:

@@ -69,4 +69,5 @@ def _search_anew(search: MemeticSearch, model: Model) -> Runs:
 
 def _affordable_rounds(search: MemeticSearch, model: Model) -> float:
     _, n_classes, width = search.optima.theta.shape
-    return _WORK / (len(model.occasions) * n_classes * (width + 50))
+    row_cost = width + model.specification.latent.row_cost
+    return _WORK / (len(model.occasions) * n_classes * row_cost)

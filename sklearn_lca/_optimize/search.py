@@ -19,7 +19,7 @@ from .non_degenerate import NonDegenerateSearch
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
 from .refine import refine, refine_thoroughly, seek_rare_classes
-from .waves import FreeWaves
+from .waves import FreePanel
 
 _SAMPLE_ROWS = 8_000
 _SAMPLE_ROWS_PER_CLASS = 1_000
@@ -54,7 +54,7 @@ class Search(LocalOptimizer):
         optima, pruned = self._explore(model.ranked, model.rank(starts))
         is_doubtful = self.settings.refine and min(starts.shape[:2]) > 1 and optima.n_starts[0] < 2
         latent = model.specification.latent
-        is_regression = latent.n_terms > 0 and not latent.n_copies
+        is_regression = latent.n_terms > 0 and not latent.axes
         if is_doubtful and is_regression:
             optima = merge_equal(model.ranked, optima + self._from_no_covariates(model, starts))
         return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)
@@ -142,12 +142,16 @@ class Search(LocalOptimizer):
 
     def _run_waves(self, model: Model, starts: np.ndarray) -> Runs:
         """Some starts give way to the optima of the invariant model."""
-        waves = FreeWaves(model)
+        waves = FreePanel(model)
         invariant = self._run_apart(waves.invariant, waves.to_invariant(starts))
         guides = waves.from_invariant(invariant.theta[: -(-len(starts) // _STARTS_PER_GUIDE)])
         starts = np.concatenate([starts[: -len(guides)], guides])
         optima, pruned = self._explore(model, starts)
         optima.theta = np.array([*map(waves.line_up, optima.theta)])
+        if any("group" in own.free for own in model.specification.by_group):
+            start = waves.best_of_each_group((optima + pruned).theta)
+            best = self.optimize(model, Runs.begin(waves.line_up(start)[None], are_moves=True))
+            optima += best
         return self.conclude(model, merge_equal(model, optima), pruned)
 
     def conclude(self, model: Model, optima: Runs, pruned: Runs, may_retry: bool = True) -> Runs:

@@ -180,7 +180,7 @@ class Analysis:
         if self.results.pooling:
             return parts + self._from_summary("coefficients")
         logits = [
-            logit_section(k, errors, _logit_notes(errors, k), df)
+            logit_section(k, errors, _logit_notes(errors, k), df, self.results.solution)
             for k in COEFFICIENTS
             if k in errors["parameter"]
         ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -66,9 +67,9 @@ def count_respondents(model: Model) -> np.ndarray | None:
 def _diagnose_unasked(model: Model, names: Names) -> Iterator[str]:
     for emission in model.specification.by_group:
         is_blank = ~emission.is_answered & emission.is_free & emission.is_answered.any(axis=0)
-        places = [
-            f"at wave {n}" if emission.noun == "wave" else f"in {n!r}" for n in names["groups"]
-        ]
+        wording = {"group": "in {!r}", "wave": "at wave {}"}
+        by_noun = (map(wording[noun].format, names[f"{noun}s"]) for noun in emission.free)
+        places = [*map(" ".join, product(*by_noun))]
         if blank := [
             f"{emission.item_names(names)[j]!r} {places[g]}" for g, j in np.argwhere(is_blank)
         ]:
@@ -82,10 +83,10 @@ def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str
     if (n_rows := count_respondents(model)) is None:
         n_rows = latent.fractions * patterns.total / patterns.unit
     n_own = np.full(latent.n_groups, n_classes - 1)
-    for emission in specification.by_group:
-        n_own += (emission.is_answered & emission.is_free) @ emission.inner.parameters_by_column(
-            n_classes
-        )
+    for emission in (own for own in specification.by_group if "group" in own.free):
+        is_own = emission.is_answered & emission.free["group"] & ~emission.is_repeat
+        by_copy = is_own @ emission.inner.parameters_by_column(n_classes)
+        n_own += by_copy.reshape(latent.n_groups, -1).sum(axis=1)
     small = [
         f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for {n_own[g]})"
         for g in np.flatnonzero(n_rows.round(6) <= n_own)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._diagnostics.diagnostic import StoredDiagnostic, diagnostic, restore, reworded, store
+from .._model.parameters import TRANSITION_COEFFICIENT
 from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.model import Model
 from .._stats.classification import assess
 from .._stats.criteria import fit_statistics
-from .._stats.delta_method import delta_method
+from .._stats.delta_method import AnalyticErrors, delta_method
 from .._stats.design_effects import mean_design_effect
 from .._stats.identifiability import limiting_forms
 from .._stats.information import MAX_PARAMETERS, Information
@@ -48,6 +49,8 @@ class Estimation(NamedTuple):
     is_seeded: bool = True  # whether another random_state could give another result
     group_rows: np.ndarray | None = None  # the respondents of each known group, if they are known
     renumbering: str = ""  # a sentence, if relabel has changed the numbers of the classes
+    # That of the coefficients of the transitions, as (n_classes, n_columns) twice.
+    transition_covariance: np.ndarray | None = None
 
     @property
     def diagnostics(self) -> list[str]:
@@ -90,6 +93,11 @@ class Estimation(NamedTuple):
         n_logits = solution.n_logit_columns
         if self.errors is None or len(order) == 1:
             return found
+        if self.transition_covariance is not None:
+            covariance = _reorder_covariance(self.transition_covariance, solution, order)
+            found = found._replace(transition_covariance=covariance)
+            if solution.specification.latent.pinned and (np.diff(order) < 0).any():
+                return found._replace(errors=None)  # fixed transitions may change the references
         columns = solution.column_order(order)
         errors, flags = (own[np.ix_(order, columns)] for own in self.errors)
         if self.contrasts is not None:
@@ -113,6 +121,25 @@ class Estimation(NamedTuple):
         )
         statistics["relative_entropy"] = old["relative_entropy"]
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
+
+
+def _reorder_covariance(
+    covariance: np.ndarray, solution: Solution, order: np.ndarray
+) -> np.ndarray:
+    """The coefficients in the new order are a linear function of those in the old one."""
+    name, shape = TRANSITION_COEFFICIENT.name, covariance.shape[:2]
+    units = np.eye(shape[0] * shape[1]).reshape(-1, *shape)
+    models = (Solution(solution.specification, solution.estimates | {name: own}) for own in units)
+    slopes = np.array([own.reordered(order).estimates[name].ravel() for own in models])
+    return (slopes.T @ covariance.reshape(slopes.shape) @ slopes).reshape(covariance.shape)
+
+
+def _transition_covariance(solution: Solution, found: AnalyticErrors) -> np.ndarray | None:
+    places = solution.unpack(np.arange(found.errors.shape[1])[None])
+    if (columns := places.get(TRANSITION_COEFFICIENT.name)) is None:
+        return None
+    slopes = np.vstack([own[columns[0]].toarray() for own in found.slopes])
+    return (slopes @ found.covariance @ slopes.T).reshape(2 * (solution.n_classes, columns.size))
 
 
 def _describe_renumbering(fit_numbers: np.ndarray | None) -> str:
@@ -140,19 +167,21 @@ def conclude(
     _, entropy, classification = assess(solution, patterns)
     n_parameters = specification.count_parameters(n_classes)
     caveats, errors = list(diagnose(model, theta, solution, names)), None
-    contrasts = None
+    contrasts = covariance = None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
     n_waves = specification.n_waves
     # The report shows the errors of coefficients and transitions, and no longer has the table.
     work = len(model.occasions) * n_classes**2 * n_parameters
-    is_affordable = work <= _ERROR_WORK and n_parameters <= _PANEL_PARAMETERS
+    is_affordable = work <= _ERROR_WORK or TRANSITION_COEFFICIENT.name in solution.estimates
+    is_affordable &= n_parameters <= _PANEL_PARAMETERS
     has_slopes = "coefficient" in solution.estimates or specification.has_effects
     are_shown = is_affordable if n_waves > 1 else has_slopes
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
         found = delta_method(information(), variance=variance)
         errors, contrasts = (found.errors, found.flags), found.contrasts
+        covariance = _transition_covariance(solution, found)
         if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
             caveats.append(diagnostic("not_identified"))
     is_degenerate = bool(model.is_degenerate(theta))
@@ -182,4 +211,5 @@ def conclude(
         design_effect=effect,
         contrasts=contrasts if solution.n_logit_columns else None,
         group_rows=count_respondents(model),
+        transition_covariance=covariance,
     )

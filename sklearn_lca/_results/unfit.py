@@ -65,15 +65,18 @@ def refuse_unfit(specification: Specification, patterns: Patterns, names: Names)
 def refuse_idle_predictors(schema: Schema, patterns: Patterns) -> None:
     """Those of direct effects must vary among the rows that answer the item."""
     names, columns = schema.label(), name_columns(schema.names, None)
+    free = schema.structure.free_by(schema.n_waves > 1)["group"]
+    parameter = "invariant_groups" if schema.n_waves > 1 else "invariant"
+    patterns, schema = schema.compose().latent.occasions(patterns), schema.wave(0)
     for own in schema.effect_columns:
         if own.levels is not None and len(own.levels) < 2:
             raise ValueError(f"The predictor {columns[own.position]!r} is constant. Drop it.")
     for item in schema.family_items:
-        is_free = item.position in schema.structure.free
+        is_free = item.position in free
         if is_free and set(schema.roles["group"]) & {position for position, _ in item.effects}:
             raise ValueError(
                 f"The group cannot have an effect on {columns[item.position]!r}, whose parameters "
-                "differ by group already. List it in invariant."
+                f"differ by group already. List it in {parameter}."
             )
     for emission in schema.numeric_emissions():
         if not isinstance(emission, DescribedEmission) or not emission.items.terms:

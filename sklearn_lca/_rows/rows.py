@@ -67,7 +67,8 @@ class Rows:
             name: _reshaped(self.fields[name], len(units))
             for name in ("codes", "numeric", "predictors")
         }
-        return Rows(**by_wave, times=times, units=units)
+        groups = None if self.groups is None else self.groups[units]
+        return Rows(**by_wave, groups=groups, times=times, units=units)
 
     def with_answers_of(self, occasions: "Rows") -> "Rows":
         """The same people, with the answers of their occasions."""

@@ -26,11 +26,23 @@ _BLIND_SPLITTERS = tuple(
         *("StratifiedKFold", "RepeatedStratifiedKFold", "StratifiedShuffleSplit"),
     )
 )
-_DIVIDES_CLUSTERS = (
-    "cv would divide a cluster of the survey between training and test rows, which favours too "
-    "many classes. Give a number of folds, or a splitter of groups such as GroupKFold, and no "
-    "groups."
+_DIVIDES = (
+    "cv would divide the rows of {} between training and test, which favours too many classes. "
+    "Give a number of folds, or a splitter of groups such as GroupKFold, and no groups."
 )
+
+
+class Clusters(NamedTuple):
+    """Sets of rows that a fold keeps whole: those of a survey, or the people of a long table."""
+
+    of_row: np.ndarray  # -1 for a row that does not count
+    are_people: bool = False
+
+    @property
+    def division_error(self) -> ValueError:
+        return ValueError(
+            _DIVIDES.format("a person" if self.are_people else "a cluster of the survey")
+        )
 
 
 class FoldPart(NamedTuple):
@@ -48,9 +60,8 @@ class Folds:
         y: ColumnLike | None,
         weights: np.ndarray | None,
         groups: ColumnLike | None,
-        clusters: np.ndarray | None = None,
+        clusters: Clusters | None = None,
     ) -> None:
-        """``clusters`` numbers those of a survey, with -1 for a row that does not count."""
         self._clusters = clusters
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
         self._folds: list[tuple[FoldPart, FoldPart]] = []
@@ -78,6 +89,8 @@ class Folds:
         shuffled = {"shuffle": True, "random_state": seed % 2**32}
         if not self._folds and self._data[2] is not None:
             self._folds = self._split_rows(GroupKFold(self._cv, **shuffled))
+        elif not self._folds and self._clusters:
+            self._folds = self._split_blindly(KFold(self._cv, **shuffled), np.arange(self._n_rows))
         elif not self._folds:
             # In the order of their patterns, shuffled or collapsed rows fall into the same folds.
             keys = [] if self._weights is None else [self._weights]
@@ -95,27 +108,32 @@ class Folds:
     def _split_rows(self, cv: Any) -> list[tuple[FoldPart, FoldPart]]:
         (X, y, groups), clusters = self._data, self._clusters
         if groups is None and get_routing_for_object(cv).consumes("split", ["groups"]):
-            groups = clusters
+            groups = clusters.of_row if clusters else None
         _check_number(cv, X, y, groups)
         folds = [(self._whole(train), self._whole(test)) for train, test in cv.split(X, y, groups)]
         if clusters is not None:
-            common = (np.intersect1d(clusters[a.rows], clusters[b.rows]) for a, b in folds)
+            common = (
+                np.intersect1d(*(clusters.of_row[own.rows] for own in fold)) for fold in folds
+            )
             if any((found >= 0).any() for found in common):
-                raise ValueError(_DIVIDES_CLUSTERS)
+                raise clusters.division_error
         return folds
 
     def _split_blindly(self, cv: Any, rows: np.ndarray) -> list[tuple[FoldPart, FoldPart]]:
-        clusters = self._clusters
-        if clusters is None:
+        if self._clusters is None:
             return self._split_counts(cv, rows)
         if "Stratified" in type(cv).__name__:
-            raise ValueError(_DIVIDES_CLUSTERS)
+            raise self._clusters.division_error
+        clusters, are_people = self._clusters
         units = np.unique(clusters[clusters >= 0])
         _check_number(cv, units, None, None)
         if getattr(cv, "n_splits", 0) > len(units) and isinstance(cv, KFold):
-            raise ValueError(
-                f"cv makes {cv.n_splits} folds, and the survey has {len(units)} clusters."
+            found = (
+                f"X has {len(units)} people"
+                if are_people
+                else f"the survey has {len(units)} clusters"
             )
+            raise ValueError(f"cv makes {cv.n_splits} folds, and {found}.")
         sides = ((np.isin(clusters, units[side]) for side in fold) for fold in cv.split(units))
         return [(self._whole(train), self._whole(test)) for train, test in sides]
 
@@ -170,29 +188,32 @@ def keep_levels_in_training(
     )
 
 
-def survey_clusters(
+def find_clusters(
     estimators: list[BaseEstimator],
     X: TableLike,
     y: ColumnLike | None,
     weights: np.ndarray | None,
     may_split_rows: bool,
-) -> np.ndarray | None:
-    """The clusters of the first estimator whose survey has any, as ``Folds`` takes them."""
+) -> Clusters | None:
+    """Those of the first estimator that has any."""
     for estimator in estimators:
-        if Candidate(final_step(estimator)).options.survey is None:
+        options = Candidate(final_step(estimator)).options
+        if options.survey is None and options.model_options.id is None:
             continue
         pipeline, items = fit_leading_steps(estimator, X, y, weights)
         model = final_step(pipeline)
         sample = Candidate(model).read(items, fit_weights(model, weights))
         survey = sample.patterns.survey
-        assert survey is not None
-        if survey.cluster_of_row is not None:
+        if survey and survey.cluster_of_row is not None:
             clusters = np.full(len(sample.pattern_of_row), -1)
             clusters[sample.pattern_of_row >= 0] = survey.cluster_of_row
-            return clusters
-        if survey.replicates is not None and may_split_rows:
+            return Clusters(sample.for_table_rows(clusters))
+        if survey and survey.replicates is not None and may_split_rows:
             raise ValueError(
                 "Replicate weights do not say which rows form a cluster, so cv cannot keep those "
                 "whole. Choose by a criterion, name the cluster in the Survey, or pass groups."
             )
+        if sample.visits:
+            people = np.where(sample.pattern_of_row < 0, -1, np.arange(len(sample.pattern_of_row)))
+            return Clusters(sample.for_table_rows(people), are_people=True)
     return None

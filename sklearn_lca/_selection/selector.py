@@ -36,7 +36,7 @@ from .choice import (
 )
 from .chosen import SearchWithChoice
 from .failures import Failures
-from .folds import Folds, survey_clusters
+from .folds import Folds, find_clusters
 from .grid import Grid
 from .ratio_tests import TESTS, RatioTests
 from .scores import SINGLE, CrossValidation, apply_scorer, read_scoring
@@ -290,9 +290,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
             return None
         self.scorer_ = read_scoring(self._searched, self.scoring, y)
         is_given = groups is not None or isinstance(self._folding, Iterable)
-        clusters = survey_clusters(
-            [s.estimator for s in grid.settings], X, y, weights, not is_given
-        )
+        clusters = find_clusters([s.estimator for s in grid.settings], X, y, weights, not is_given)
         folds = Folds(self._folding, X, y, weights, groups, clusters)
         scorer = None if self.scoring is None else self.scorer_
         sides = ("test", "train") if self.return_train_score else ("test",)

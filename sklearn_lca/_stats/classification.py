@@ -41,8 +41,8 @@ def classify(joint: np.ndarray, sizes: np.ndarray, weights: np.ndarray) -> Class
 
 def assess(solution: Solution, patterns: Patterns) -> tuple[float, float, Classification]:
     """The log-likelihood of some rows, the entropy of their posteriors, and their classes."""
-    width = 4 * solution.n_classes * max(patterns.cells.n_items, solution.specification.n_waves)
-    log_likelihood, entropy, joint, sizes = patterns.sum_blocks(partial(_tally, solution), width)
+    job = partial(_tally, solution)
+    log_likelihood, entropy, joint, sizes = patterns.sum_blocks(job, solution.row_width)
     return log_likelihood, entropy, classify(joint, sizes, solution.shares)
 
 

@@ -60,11 +60,12 @@ def _rank(model: Model, n_classes: int) -> int:
     n_rows += _ROWS_PER_PARAMETER * specification.count_parameters(n_classes)
     codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
     codes[~np.resize(rng.permutation(model.patterns.answer_sets), codes.shape)] = -1
-    numeric = np.full((n_rows, model.patterns.numeric.shape[1]), np.nan)
+    numeric = np.full((n_rows, specification.n_waves, model.occasions.numeric.shape[1]), np.nan)
     for own in map(ungrouped, specification.numeric):
         if isinstance(own, FamilyEmission) and own.family.takes_categories:
             n_levels = len(own.items.categories[0])
-            numeric[:, own.columns] = rng.integers(n_levels, size=(n_rows, own.n_columns))
+            numeric[..., own.columns] = rng.integers(n_levels, size=numeric[..., own.columns].shape)
+    numeric = numeric.reshape(n_rows, model.patterns.numeric.shape[1])
     predictors = np.ones((n_rows, model.patterns.predictors.shape[1]))
     groups = rng.integers(n_groups, size=n_rows) if n_groups else None
     table = collapse(Rows(codes, numeric, predictors=predictors, groups=groups), None, cells)[0]

@@ -4,7 +4,7 @@ Each class has a row of coordinates, laid out like ``theta``. Only some are *fre
 implied, or lie on the boundary and are held there. Coordinates that are tied are one parameter.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._model.emissions.base import Emission
-from .._model.latent.base import LogitDesign
+from .._model.latent.base import LogitDesign, PersonType
 from .._model.solution import Solution
 from .._optimize.model import Model, class_members
 from .._rows.patterns import Patterns, Totals, row_blocks
@@ -65,42 +65,49 @@ class Scorer:
     theta: np.ndarray
     coordinates: Coordinates
 
-    def _answers(self, rows: Rows) -> Callable[[int], np.ndarray]:
+    def _answers(self, occasions: Rows, wave: int) -> np.ndarray:
         """The gradients of a wave's answers in each class, with zeros for the membership."""
-        specification, (own, *spans) = (
-            self.solution.specification,
-            self.solution.specification.cut(self.theta),
-        )
-        occasions = rows.occasions(specification.n_waves)
-
-        def gradients(wave: int) -> np.ndarray:
-            some = occasions.take(slice(wave, None, specification.n_waves))
-            found = (
-                b.row_scores(span, some)
-                for b, span in zip(specification.emissions, spans, strict=True)
-            )
-            return specification.join([np.zeros((len(rows), *own.shape)), *found])
-
-        return gradients
+        specification = self.solution.specification
+        own, *spans = specification.cut(self.theta)
+        some = occasions.take(slice(wave, None, specification.n_waves))
+        pairs = zip(specification.emissions, spans, strict=True)
+        found = (emission.row_scores(span, some) for emission, span in pairs)
+        return specification.join([np.zeros((len(some), *own.shape)), *found])
 
     def _choice(self, rows: Rows, wave: int) -> LogitDesign:
         specification = self.solution.specification
         return specification.latent.logit_design(specification.cut(self.theta)[0], rows, wave)
 
+    def _of_type(self, is_stayer: bool) -> np.ndarray:
+        """The gradient of the choice of a type, laid out like ``theta``."""
+        specification, scores = self.solution.specification, np.zeros(self.theta.shape)
+        own = specification.latent.type_scores(specification.cut(self.theta)[0], is_stayer)
+        specification.cut(scores)[0][...] = own
+        return scores
+
     def gradients(self, rows: Rows) -> np.ndarray:
         """For one wave, of each class's joint log-density but for the prior's normaliser."""
-        gradients, (columns, _, terms) = self._answers(rows)(0), self._choice(rows, 0)
-        gradients[..., columns] = terms
+        gradients, choice = self._answers(rows, 0), self._choice(rows, 0)
+        gradients[..., choice.columns] = choice.terms
         return gradients
 
-    def scores(self, rows: Rows) -> np.ndarray:
-        """``(n_rows, n_free)``."""
-        posteriors, answers = self.solution.infer(rows), self._answers(rows)
+    def scores(self, rows: Rows, types: list[PersonType] | None = None) -> np.ndarray:
+        """``(n_rows, n_free)``. The ``types`` say what is known, which is by default the answers."""
+        types = types or self.solution.person_types(rows)
         scores = np.zeros((len(rows), *self.theta.shape))
-        for wave, classes in enumerate(posteriors.classes.swapaxes(0, 1)):
-            columns, priors, terms = self._choice(rows, wave)
-            surprises = posteriors.origins(wave)[..., None] * (posteriors.following(wave) - priors)
-            scores += classes[..., None] * answers(wave)
+        for own in types if len(types) > 1 else ():
+            scores += own.chances[:, None, None] * self._of_type(own.is_stayer)
+        for wave in range(self.solution.specification.n_waves):
+            columns, priors, terms, is_free = self._choice(rows, wave)
+            moves = np.zeros(priors.shape)
+            for own in types:
+                posteriors, chances = own.posteriors, own.chances[:, None]
+                members = chances * posteriors.classes[:, wave]
+                scores += members[..., None] * self._answers(own.occasions, wave)
+                if own.chooses(wave):
+                    origins = chances * posteriors.origins(wave)
+                    moves += origins[..., None] * posteriors.following(wave) * is_free
+            surprises = moves - moves.sum(axis=2, keepdims=True) * priors
             scores[..., columns] += surprises.swapaxes(1, 2) @ terms
         return self.coordinates.collect(scores)
 
@@ -109,38 +116,52 @@ class Scorer:
         return ((scores.T * patterns.weights) @ scores,)
 
     def missing_information(self, patterns: Patterns) -> Totals:
-        """What is lost by not knowing the classes: the variance of that sum."""
-        posteriors, answers = self.solution.infer(patterns), self._answers(patterns)
-        (n_rows, n_waves, n_classes), size = posteriors.classes.shape, self.coordinates.size
-        weights, (squares, products) = patterns.weights[:, None], np.zeros((2, size, size))
+        """What is lost by not knowing the classes and the types: the variance of that sum."""
+        size, weights = self.coordinates.size, patterns.weights[:, None]
+        squares, scores = np.zeros((size, size)), np.zeros((len(patterns), size))
+        for own in self.solution.person_types(patterns):
+            counts = own.chances[:, None] * weights
+            of_type = self.coordinates.collect(self._of_type(own.is_stayer)[None])[0]
+            means, products = self._moments(patterns, own, counts)
+            cross = np.outer(of_type, counts[:, 0] @ (means + of_type / 2))
+            squares += products + cross + cross.T
+            scores += own.chances[:, None] * (means + of_type)
+        return (squares - (scores * weights).T @ scores,)
+
+    def _moments(
+        self, rows: Rows, kind: PersonType, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For people of one type: each one's mean of the sum, and the total of its squares."""
+        posteriors, size = kind.posteriors, self.coordinates.size
+        n_rows, n_waves, n_classes = posteriors.classes.shape
+        squares, products = np.zeros((2, size, size))
         # The mean of the later terms of the sum, given the class.
         later = np.zeros((n_rows, n_classes, size))
         for wave in reversed(range(n_waves)):
-            gradients = answers(wave)
+            gradients = self._answers(kind.occasions, wave)
             for k, counts in enumerate((posteriors.classes[:, wave] * weights).T):
                 own, slopes = self.coordinates.of_class(gradients[:, k], k)
                 squares[np.ix_(own, own)] += (slopes.T * counts) @ slopes
                 if wave + 1 < n_waves:
                     products[own] += (slopes.T * counts) @ later[:, k]
                 later[:, k, own] += slopes
-            columns, priors, terms = self._choice(patterns, wave)
+            chances = posteriors.following(wave)
+            if not kind.chooses(wave):
+                later = chances @ later
+                continue
+            columns, priors, terms, is_free = self._choice(rows, wave)
             classes, places = np.nonzero(self.coordinates.is_free[:, columns])
-            own, chances = (
-                self.coordinates.numbers[classes, columns[places]],
-                posteriors.following(wave),
-            )
+            own = self.coordinates.numbers[classes, columns[places]]
             # For each person, origin and class entered.
-            slopes = (np.eye(n_classes)[:, classes] - priors[:, :, None, classes]) * terms[
-                :, :, None, places
-            ]
+            slopes = np.eye(n_classes)[:, classes] - priors[:, :, None, classes]
+            slopes *= terms[:, :, None, places] * is_free[..., None]
             expected = slopes * chances[..., None]
             counted = expected * (posteriors.origins(wave) * weights)[..., None, None]
             squares[np.ix_(own, own)] += np.tensordot(counted, slopes, ([0, 1, 2], [0, 1, 2]))
             products[own] += np.tensordot(counted.sum(axis=1), later, ([0, 1], [0, 1]))
             later = chances @ later
             later[..., own] += expected.sum(axis=2)
-        scores = later[:, 0]
-        return (squares + products + products.T - (scores * weights).T @ scores,)
+        return later[:, 0], squares + products + products.T
 
 
 def _information_of_rows(
@@ -178,10 +199,9 @@ class Information:
         self.coordinates = Coordinates(specification.join(self.on_boundary), is_implied, sources)
         self.scorer = Scorer(self.solution, theta, self.coordinates)
         self._width = theta.size * max(len(theta) // 4, 1)  # of a row's largest arrays
-        if (
-            specification.n_waves > 1
-        ):  # each wave passes over them again, so they must stay in cache
-            self._width = 8 * len(theta) * (self.coordinates.size + specification.n_waves)
+        if specification.n_waves > 1:
+            # Each wave passes over them again, so they must stay in the cache.
+            self._width = max(8 * len(theta) * self.coordinates.size, solution.row_width // 4)
 
     @cached_property
     def outer_product(self) -> np.ndarray:
@@ -202,7 +222,7 @@ class Information:
     @cached_property
     def of_latent(self) -> np.ndarray:
         own = self.specification.cut(self.theta)[0]
-        return self.specification.latent.information(own, self.patterns, self.solution.infer)
+        return self.specification.latent.information(own, self.patterns, self.solution.person_types)
 
     @cached_property
     def latent_jacobians(self) -> Sequence[np.ndarray]:
@@ -217,7 +237,7 @@ class Information:
         # What is not free lands in one spare row and column.
         information = np.zeros((coordinates.size + 1,) * 2)
         own = self.of_latent.reshape(prior.size, -1)
-        information[np.ix_(prior.ravel(), prior.ravel())] = own
+        np.add.at(information, np.ix_(prior.ravel(), prior.ravel()), own)
         emissions = zip(self.model.emissions(self.theta), self._observed, others, strict=True)
         for (emission, theta), statistics, numbers in emissions:
             if emission.has_gaps:

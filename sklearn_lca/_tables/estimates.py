@@ -1,7 +1,10 @@
 """The sections of a report that show a model's estimates."""
 
+from itertools import product
+
 import numpy as np
 
+from .._data.schema import RANDOM_INTERCEPT
 from .._messages import counted
 from .._model.latent.transitions import ORIGIN
 from .._model.parameters import (
@@ -43,18 +46,19 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     solution = model.solution
     sections = [_class_section(model), *_group_sections(model, names)]
     if solution.specification.n_waves > 1:
-        sections += transition_sections(*_errors(model, names))
+        sections += transition_sections(*_errors(model, names), names)
     overall = Solution(solution.specification.invariant(), solution.estimates)
     in_groups = dict(by_parameter(estimate_table(solution, names)))
     for parameter, rows in by_parameter(estimate_table(overall, names)):
         if parameter.name not in (*CLASS_SHARES, *COEFFICIENTS, EFFECT.name):
             sections += _item_sections(model, parameter, rows, in_groups[parameter], names)
     if solution.specification.has_effects:
-        sections.append(_effect_section(*_errors(model, names), _df(model)))
+        has_intercept = bool(solution.specification.latent.n_nodes)
+        sections.append(_effect_section(*_errors(model, names), _df(model), has_intercept))
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
             table, note = _errors(model, names)
-            sections.append(logit_section(kind, table, [note], _df(model)))
+            sections.append(logit_section(kind, table, [note], _df(model), solution))
     return sections
 
 
@@ -74,37 +78,47 @@ def _item_sections(
     model: MixtureResults, parameter: Parameter, overall: Columns, in_groups: Columns, names: Names
 ) -> list[Section]:
     """From its rows in the table of all groups together, and in that of each."""
-    n_classes, noun = model.solution.n_classes, model.solution.specification.latent.noun
+    n_classes = model.solution.n_classes
     labels = _labels(parameter, overall, n_classes)
     table = labels | _by_class(overall["estimate"].reshape(-1, n_classes).T)
     notes = _constraint_notes(model, names) if parameter == PROBABILITY else []
     section = Section(parameter.heading, notes, parameter.table_name, table)
     section.number_format, section.grouped = number_format(parameter), len(labels) > 1
-    if any(in_groups.get(noun, ())) and (
-        by_group := _side_by_side(parameter, in_groups, noun, names)
-    ):
-        notes.append(f"These are means over the {noun}s of each class's members.")
-        return [section, by_group]
-    return [section]
+    axes, sections = model.solution.specification.latent.axes, [section]
+    for nouns in (["group"], ["wave"], ["group", "wave"]):
+        is_own = np.all([(in_groups[n] != "") == (n in nouns) for n in axes], axis=0)
+        if axes.keys() >= {*nouns} and is_own.any():
+            rows = {name: column[is_own] for name, column in in_groups.items()}
+            sections += filter(None, [_side_by_side(parameter, rows, nouns, names)])
+    if len(sections) > 1:
+        over = " and ".join(f"{noun}s" for noun in axes if any(in_groups[noun]))
+        notes.append(f"These are means over the {over} of each class's members.")
+    return sections
 
 
-def _side_by_side(parameter: Parameter, rows: Columns, noun: str, names: Names) -> Section | None:
+def _side_by_side(
+    parameter: Parameter, rows: Columns, nouns: list[str], names: Names
+) -> Section | None:
     """A column for each group or wave. Invariant items would only repeat the table before."""
-    groups, n_classes = names["groups"], rows["class"].max() + 1
-    values = np.array([rows["estimate"][rows[noun] == group] for group in groups])
-    first = {name: column[rows[noun] == groups[0]] for name, column in rows.items()}
+    places, n_classes = [*product(*(names[f"{n}s"] for n in nouns))], rows["class"].max() + 1
+    are_at = [
+        np.all([rows[n] == own for n, own in zip(nouns, at, strict=True)], 0) for at in places
+    ]
+    values = np.array([rows["estimate"][own] for own in are_at])
+    first, noun = {name: column[are_at[0]] for name, column in rows.items()}, "_".join(nouns)
     table = _labels(parameter, first, 1) | {
         "class": np.resize(np.arange(n_classes), values.shape[1])
     }
     shown, n_labels = {name: (name.replace("_", " "), "") for name in table}, len(table)
-    for group, own in zip(groups, values, strict=True):
-        table[f"{noun}_{group}"] = own
-        header = group if noun == "group" else f"{noun} {group}"
-        shown[f"{noun}_{group}"] = header, number_format(parameter)
+    for place, own in zip(places, values, strict=True):
+        words = (f"wave {x}" if n == "wave" else x for n, x in zip(nouns, place, strict=True))
+        key = "_".join([noun, *place])
+        table[key], shown[key] = own, (", ".join(words), number_format(parameter))
     differs = np.isin(table["item"], table["item"][np.ptp(values, axis=0) != 0])
     if not differs.any():
         return None
-    heading, key = f"{parameter.heading}, by {names['group'][0]}", f"{noun}_{parameter.table_name}"
+    by = " and ".join(names["group"][0] if own == "group" else own for own in nouns)
+    heading, key = f"{parameter.heading}, by {by}", f"{noun}_{parameter.table_name}"
     return Section(
         heading,
         (),
@@ -133,21 +147,23 @@ def _group_sections(model: MixtureResults, names: Names) -> list[Section]:
     estimates = model.solution.estimates
     if not model.solution.n_groups or model.sample is None:
         return []
-    weighted = (estimates["members"].sum(axis=0) * model.sample.n_samples).round(6)
+    fractions = estimates["members"].sum(axis=0).reshape(model.solution.n_groups, -1).sum(axis=1)
+    weighted, is_panel = (fractions * model.sample.n_samples).round(6), "waves" in names
     shares = _by_class(estimates["group_weight"])
     table = {"group": as_text(names["groups"]), "n": weighted} | shares
-    shown = {"group": (names["group"][0], "")}
+    shown, unit = {"group": (names["group"][0], "")}, "people" if is_panel else "rows"
     if (respondents := model.estimated.group_rows) is not None:
-        table["respondents"], shown["respondents"] = respondents, ("rows", ",.0f")
+        table["respondents"], shown["respondents"] = respondents, (unit, ",.0f")
     if model.sample.design or model.sample.weight_caveat:
         shown["n"] = "sum of weights", ",.0f"
     elif respondents is None:  # an earlier release stored the model
         shown["n"] = "rows", ",.0f"
     shown |= {name: (name.replace("_", " "), ".3f") for name in shares}
-    free = model.reader.schema.structure.free
+    free = model.reader.schema.structure.free_by(is_panel)["group"]
     note = "The items have the same parameters in all groups."
     notes = ([note] if not free else []) + ["The likelihood is conditional on the group."]
-    return [Section("Class sizes by group", [" ".join(notes)], "groups", table, shown, n_labels=1)]
+    heading = "Class sizes by group" + (", at the first wave" if is_panel else "")
+    return [Section(heading, [" ".join(notes)], "groups", table, shown, n_labels=1)]
 
 
 def _class_section(model: MixtureResults) -> Section:
@@ -199,12 +215,14 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
     return error_table(model.solution, names, *errors, limits), note
 
 
-def _effect_section(errors: Columns, note: str, df: float) -> Section:
+def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) -> Section:
     """A slope that all classes share, or all groups, is shown once."""
     table = {name: own[errors["parameter"] == EFFECT.name] for name, own in errors.items()}
     table["term"], classes = table.pop("category"), table.get("class_name", table["class"])
     table["p_value"] = two_sided(table["estimate"], table["std_error"], df)
-    labels = {"in_class": classes} | ({"in_group": table["group"]} if "group" in table else {})
+    labels = {"in_class": classes} | {
+        f"in_{noun}": table[noun] for noun in ("group", "wave") if any(table.get(noun, ()))
+    }
     keys = [*zip(table["item"], table["term"], table["estimate"].tolist(), strict=True)]
     alike: dict[object, list[int]] = {}
     for row, key in enumerate(keys):
@@ -221,15 +239,27 @@ def _effect_section(errors: Columns, note: str, df: float) -> Section:
         "a rate, or a mean. These items' other estimates hold at the means of the predictors, and "
         f"their intercepts at zero. {note}"
     ]
-    rows = np.array([own[0] for own in alike.values()])
-    return Section(EFFECT.heading, notes, "effects", table, shown, grouped=True, rows=rows)
+    rows, heading = np.array([own[0] for own in alike.values()]), EFFECT.heading
+    is_loading = np.char.startswith(table["term"], RANDOM_INTERCEPT) & has_intercept
+    if is_loading.any():
+        heading = "Loadings" if is_loading.all() else "Direct effects and loadings"
+        notes.append(
+            "A loading is the slope of the random intercept, a standard normal number that each "
+            "person keeps over all waves. The items' other estimates are for a person at zero."
+        )
+    return Section(heading, notes, "effects", table, shown, grouped=True, rows=rows)
 
 
-def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Section:
+def logit_section(
+    kind: str, table: Columns, notes: list[str], df: float, solution: Solution
+) -> Section:
     table = {name: column[table["parameter"] == kind] for name, column in table.items()}
     pairs = zip(table["item"], table["category"], strict=True)
-    origin = "intercept from" + (" class" if "class_name" not in table else "")
-    terms = as_text(f"{origin} {k}" if term == ORIGIN and k else term for term, k in pairs)
+    origin = "from" + (" class" if "class_name" not in table else "")
+    terms = as_text(
+        f"{'intercept' if term == ORIGIN else term} {origin} {k}" if k else term
+        for term, k in pairs
+    )
     if "group" in table:
         pairs = zip(terms, table["group"], strict=True)
         terms = as_text(f"{term} in {group}" if group else term for term, group in pairs)
@@ -237,8 +267,16 @@ def logit_section(kind: str, table: Columns, notes: list[str], df: float) -> Sec
     section = coefficient_section({"term": terms} | {n: table[n] for n in columns}, 0.95, notes, df)
     if kind == "transition_coefficient":
         section.heading, section.key = TRANSITION_COEFFICIENT.heading, "transition_coefficients"
-        section.table["wave"] = table["wave"]
-        if section.shown and table["wave"][0]:
+        section.table["wave"], latent = table["wave"], solution.specification.latent
+        if TRANSITION_COEFFICIENT not in latent.logit_parameters:
+            section.heading, section.reference = f"{section.heading}, against staying", ""
+        if latent.pinned:
+            section.notes = [
+                *notes,
+                "Fixed transitions have no coefficients. Where the usual reference is fixed, the "
+                "first class that can be entered takes its place.",
+            ]
+        if section.shown and any(table["wave"]):
             section.shown = {"wave": ("at wave", "")} | section.shown
     elif "wave" in table:
         section.heading = "Class at the first wave"

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.parameters import COEFFICIENTS, TRANSITION, WEIGHT
+from .._model.parameters import (
+    CLASS_SHARES,
+    COEFFICIENTS,
+    GROUP_TRANSITION,
+    GROUP_WEIGHT,
+    TRANSITION,
+    WEIGHT,
+)
 from .._types import Columns
 from .numbers import format_columns
 from .parameters import by_parameter, number_format
@@ -14,15 +21,20 @@ from .section import Section
 
 def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
     """``errors`` is laid out like the result of ``standard_errors``. Coefficients are left out."""
-    sections, noun = [], "wave" if "wave" in errors else "group"
+    sections = []
     for parameter, own in by_parameter(errors):
-        if parameter.name in COEFFICIENTS or (parameter, noun) == (WEIGHT, "wave"):
+        is_repeated = "wave" in errors and parameter in (WEIGHT, GROUP_WEIGHT)  # by those of waves
+        if parameter.name in COEFFICIENTS or is_repeated:
             continue
-        headers = {
-            "item": parameter.item_header,
-            noun: "into wave" if parameter == TRANSITION else noun,
-            "category": parameter.category_header,
-        }
+        nouns = [noun for noun in ("group", "wave") if any(own.get(noun, ()))]
+        if len(nouns) > 1 and parameter.name not in CLASS_SHARES:
+            pairs = zip(own["group"], own["wave"], strict=True)
+            own["group and wave"] = as_text(", ".join(filter(None, pair)) for pair in pairs)
+            nouns = ["group and wave"]
+        headers = {"item": parameter.item_header} | {noun: noun for noun in nouns}
+        headers["category"], noun = parameter.category_header, "".join(nouns[:1])
+        if parameter in (TRANSITION, GROUP_TRANSITION):
+            headers["wave"] = "into wave"
         labels = [name for name in headers if headers[name] and name in own and any(own[name])]
         table = {name: own[name][:: len(classes)] for name in labels}
         texts = _cells(own, number_format(parameter))

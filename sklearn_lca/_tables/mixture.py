@@ -18,9 +18,8 @@ from .parameters import (
     by_parameter,
     coefficient_section,
     interval_columns,
+    labelled_table,
     number_format,
-    parameter_labels,
-    without_reference,
 )
 from .report import Report, as_text
 from .section import Section
@@ -81,7 +80,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
 def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) -> Report:
     pooling = model.pooling
     assert pooling and model.sample
-    pooled = pooling.table | without_reference(parameter_labels(model.solution, names))
+    pooled = pooling.table | labelled_table(model.solution, names, {})
     notes = [
         f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
         f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
@@ -130,13 +129,14 @@ def item_names(names: Names) -> list[str]:
 def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list[str]:
     gaps, n_items = sample.gaps, len(item_names(names))
     n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
-    size = f"{counted(n_rows, 'row')} and {counted(n_items, 'item')}"
+    unit = ("person", "people") if names.get("id") else ("row", "rows")
+    size = f"{counted(n_rows, *unit)} and {counted(n_items, 'item')}"
     size, n_items = size + (f" at {n_waves} waves" if n_waves > 1 else ""), n_items * n_waves
     if gaps["missing_cells"]:
         share = gaps["missing_cells"] / (n_rows * n_items)
         notes = [
             f"{size}, with {counted(gaps['missing_cells'], 'missing cell')} ({share:.1%}) in "
-            f"{counted(gaps['incomplete_rows'], 'row')}."
+            f"{counted(gaps['incomplete_rows'], *unit)}."
         ]
     else:
         notes = [f"{size}, with no missing cells."]
@@ -152,10 +152,10 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
             f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."
         )
     elif sample.n_weighted_rows:
-        notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, 'row')}.")
+        notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, *unit)}.")
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
-        notes.append(f"Not counted: {counted(gaps['empty_rows'], 'row')} with no answer ({cells}).")
+        notes.append(f"Not counted: {counted(gaps['empty_rows'], *unit)} with no answer ({cells}).")
     return notes
 
 

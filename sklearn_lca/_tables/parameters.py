@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._impute.rubin import Pooled
-from .._model.parameters import COEFFICIENT, COEFFICIENTS, PARAMETERS, Parameter
+from .._model.parameters import COEFFICIENT, PARAMETERS, Parameter
 from .._model.solution import Solution
 from .._results.intervals import Limits, pooled_limits, scales_of, usable_errors
 from .._stats.tails import two_sided
@@ -37,15 +37,13 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
     if classes := names.get("classes"):
         table["class_name"] = as_text(classes)[table["class"]]
-    if (latent := solution.specification.latent).n_copies:
-        groups = solution.specification.label_groups(names)
-        table[latent.noun] = as_text(groups).repeat(n_classes)
+    for noun in solution.specification.latent.axes:
+        table[noun] = as_text(solution.specification.label_groups(names, noun)).repeat(n_classes)
     return table | {"item": items, "category": categories}
 
 
 def estimate_table(solution: Solution, names: Names) -> ResultTable:
-    table = parameter_labels(solution, names) | {"estimate": solution.shown.packed.T.ravel()}
-    return without_reference(table)
+    return labelled_table(solution, names, {"estimate": solution.shown.packed})
 
 
 def by_parameter(table: Columns) -> Iterator[tuple[Parameter, Columns]]:
@@ -76,13 +74,15 @@ def error_table(
         "flag": flags,
         "interval": limits.kinds,
     }
-    columns = {name: values.T.ravel() for name, values in packed.items()}
-    return without_reference(parameter_labels(solution, names) | columns, joint)
+    return labelled_table(solution, names, packed, joint)
 
 
-def without_reference(table: Columns, joint: JointEstimates | None = None) -> ResultTable:
-    """A logit's coefficients of the first class are zero by definition."""
-    rows = np.flatnonzero(~np.isin(table["parameter"], COEFFICIENTS) | (table["class"] > 0))
+def labelled_table(
+    solution: Solution, names: Names, packed: Columns, joint: JointEstimates | None = None
+) -> ResultTable:
+    """A row for each estimate, but for the coefficients that are zero by definition."""
+    table = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in packed.items()}
+    rows = np.flatnonzero(~solution.references.T.ravel())
     found = ResultTable({name: column[rows] for name, column in table.items()})
     found.joint = joint.take(rows) if joint else None
     return found
@@ -118,8 +118,7 @@ def pooled_table(
     limits = pooled_limits(solution.packed, errors, pooled.df, scales_of(solution), level)
     table = error_table(solution, names, pooled.std_error, flags, limits)
     further = {name: np.where(flags == "", getattr(pooled, name), np.nan) for name in ("df", "fmi")}
-    columns = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in further.items()}
-    return with_p_values(table | without_reference(columns), level)
+    return with_p_values(table | labelled_table(solution, names, further), level)
 
 
 def coefficient_section(

@@ -1,50 +1,138 @@
-"""The sections of a report on a panel: the shares at each wave, and the transitions."""
+"""The tables of a panel: the shares at each wave, the transitions, and each person's classes."""
+
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from .._types import Columns
-from .report import as_text
+from .._model.latent.base import PersonType
+from .._model.latent.person_types import mix_types
+from .._model.parameters import (
+    GROUP_TRANSITION,
+    GROUP_WAVE_WEIGHT,
+    STAYER_SHARE,
+    TRANSITION,
+    WAVE_WEIGHT,
+    Parameter,
+)
+from .._results.intervals import usable_errors
+from .._results.transitions_at import StepEstimates
+from .._stats import tails
+from .._stats.wald import wald_interval
+from .._types import Columns, Names
+from .parameters import by_parameter, interval_columns
+from .report import ResultTable, as_text
 from .section import Section
 
+_KEYS = {
+    WAVE_WEIGHT: "waves",
+    GROUP_WAVE_WEIGHT: "group_waves",
+    TRANSITION: "transitions",
+    GROUP_TRANSITION: "group_transitions",
+}
 
-def transition_sections(errors: Columns, origin_of_errors: str) -> list[Section]:
+
+def transition_sections(errors: Columns, origin_of_errors: str, names: Names) -> list[Section]:
     """``errors`` is laid out like the result of ``standard_errors``."""
-    n_classes = int(errors["class"].max()) + 1
+    sections = []
+    for parameter, own in by_parameter(errors):
+        if parameter == STAYER_SHARE:
+            sections.append(_stayer_section(own))
+        elif parameter in (WAVE_WEIGHT, GROUP_WAVE_WEIGHT):
+            sections.append(_share_section(parameter, own, names, []))
+        elif parameter in _KEYS:
+            notes = _transition_notes(parameter, own, {*errors["parameter"]}, origin_of_errors)
+            sections.append(_share_section(parameter, own, names, notes))
+    return sections
 
-    def column(kind: str, name: str) -> np.ndarray:
-        return errors[name][errors["parameter"] == kind].reshape(-1, n_classes)
 
-    def section(kind: str, heading: str, labels: Columns, word: str, notes: list[str]) -> Section:
-        table, shown = labels.copy(), {name: (name, "") for name in labels}
-        for k in range(n_classes):
-            table[f"class_{k}"] = column(kind, "estimate")[:, k]
-            table[f"std_error_{k}"] = column(kind, "std_error")[:, k]
-            shown |= {f"class_{k}": (f"{word} {k}", ".3f"), f"std_error_{k}": ("(s.e.)", "error")}
-        key = "waves" if kind == "wave_weight" else "transitions"
-        prefix = "" if kind == "wave_weight" else "to "
-        return Section(
-            heading,
-            notes,
-            key,
-            table,
-            shown,
-            grouped=True,
-            n_labels=len(labels),
-            class_prefix=prefix,
-        )
+def _share_section(parameter: Parameter, rows: Columns, names: Names, notes: list[str]) -> Section:
+    n_classes, is_move = int(rows["class"].max()) + 1, parameter in (TRANSITION, GROUP_TRANSITION)
+    waves = rows["wave"][::n_classes]
+    table = {"group": rows["group"][::n_classes]} if any(rows.get("group", ())) else {}
+    if is_move:
+        steps = {after: f"{before} to {after}" for before, after in pairwise(names["waves"])}
+        table["waves"] = as_text(steps.get(wave, "all") for wave in waves)
+        table["from"] = rows["category"][::n_classes]
+    else:
+        table["wave"] = waves if names.get("id") else waves.astype(int)
+    shown = {name: (names["group"][0] if name == "group" else name, "") for name in table}
+    n_labels, word = len(table), "to" if is_move else "class"
+    for k in range(n_classes):
+        table[f"class_{k}"] = rows["estimate"][k::n_classes]
+        table[f"std_error_{k}"] = rows["std_error"][k::n_classes]
+        shown |= {f"class_{k}": (f"{word} {k}", ".3f"), f"std_error_{k}": ("(s.e.)", "error")}
+    heading = "Transitions" if parameter == TRANSITION else parameter.heading
+    section = Section(heading, notes, _KEYS[parameter], table, shown, grouped=True)
+    section.n_labels, section.class_prefix = n_labels, "to " if is_move else ""
+    return section
 
-    waves = {"wave": column("wave_weight", "wave")[:, 0].astype(int)}
-    entered = column("transition", "wave")[:, 0]
-    steps = {
-        "waves": as_text(f"{int(wave) - 1} to {wave}" if wave else "all" for wave in entered),
-        "from": column("transition", "category")[:, 0],
-    }
-    notes = [f"Each row gives the probabilities of the next class. {origin_of_errors}"]
-    if "transition_coefficient" in errors["parameter"]:
+
+def _transition_notes(
+    parameter: Parameter, rows: Columns, kinds: set[str], origin_of_errors: str
+) -> list[str]:
+    notes = []
+    if parameter == TRANSITION:
+        notes.append(f"Each row gives the probabilities of the next class. {origin_of_errors}")
+        if GROUP_TRANSITION.name in kinds:
+            notes.append("They are means over the groups of the members of the class left.")
+    if STAYER_SHARE.name in kinds:
+        notes.append("They are those of the movers.")
+    if "transition_coefficient" in kinds:
         notes.append("They are means over the covariates of the members of the class left.")
-    if (column("transition", "flag") == "boundary").any():
+    if "boundary" in rows["flag"]:
         notes.append("A probability on the boundary has no error.")
-    return [
-        section("wave_weight", "Class sizes by wave", waves, "class", []),
-        section("transition", "Transitions", steps, "to", notes),
-    ]
+    if "fixed" in rows["flag"] and rows["class"].any():
+        notes.append("A probability with an error of zero is fixed by the constraints.")
+    return notes
+
+
+def _stayer_section(rows: Columns) -> Section:
+    shown = interval_columns(0.95)
+    note = (
+        "Stayers never leave their first class. The others are movers, who follow the transitions "
+        "and so may stay too."
+    )
+    return Section(STAYER_SHARE.heading, [note], "stayers", {n: rows[n][:1] for n in shown}, shown)
+
+
+class TransitionTable(ResultTable):
+    """A table with a row for each transition. As an array it is the same as its ``matrices``."""
+
+    matrices: np.ndarray
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.matrices, dtype)
+
+
+def transition_table(
+    found: StepEstimates, names: Names, level: float, df: float
+) -> TransitionTable:
+    rows, steps, origins, targets = np.indices(found.chances.shape).reshape(4, -1)
+    columns = {"row": rows, "wave": as_text(names["waves"][1:])[steps]}
+    for key, classes in {"origin": origins, "destination": targets}.items():
+        columns[key] = classes
+        if names.get("classes"):
+            columns[f"{key}_name"] = as_text(names["classes"])[classes]
+    chances, flags = found.chances.ravel(), found.flags.ravel()
+    errors = usable_errors(found.errors.ravel(), flags)
+    links = np.where(flags == "", "logit", "")
+    lower, upper = wald_interval(chances, tails.reach(level, df) * errors, links)
+    figures = {"estimate": chances, "std_error": errors, "lower": lower, "upper": upper}
+    table = TransitionTable(columns | figures | {"flag": flags})
+    table.matrices, table.level = found.chances, level
+    return table
+
+
+def person_columns(types: list[PersonType], waves: list[str], has_intercept: bool) -> Columns:
+    """What ``predict_units`` says of some people."""
+    classes, columns = mix_types(types).classes, Columns()
+    for wave, own in zip(waves, classes.swapaxes(0, 1), strict=True):
+        columns[f"class_at_{wave}"] = own.argmax(axis=1)
+        columns |= {f"probability_{k}_at_{wave}": chances for k, chances in enumerate(own.T)}
+    if stayers := [own.chances for own in types if own.is_stayer]:
+        columns["stayer_probability"] = np.sum(stayers, axis=0)
+    if has_intercept:
+        values = [own.chances * own.occasions.predictors[0, -1] for own in types]
+        columns["random_intercept"] = np.sum(values, axis=0)
+    return columns

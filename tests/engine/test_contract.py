@@ -13,6 +13,7 @@ import pytest
 from sklearn_lca import Effect, Equal, Fixed, LatentClassAnalysis, families
 from sklearn_lca._kernels.dense import one_hot
 from sklearn_lca._model.emissions.family import FAMILIES
+from sklearn_lca._model.latent.markov import ChainOptions
 from sklearn_lca._model.latent.transitions import Transitions
 from sklearn_lca._model.part import Part
 from sklearn_lca._model.solution import Solution
@@ -106,10 +107,10 @@ def fitted(emission, structure):
     rows = sample.patterns.take(sample.pattern_of_row)
     specification, names, cells = schema.compose(), schema.label(), schema.cells
     if terms:
-        specification = schema.compose_with(Transitions(terms, False), 0.0).sized(2)
+        specification = schema.compose_with(Transitions(terms, ChainOptions()), 0.0).sized(2)
         people = rows.take(slice(None, None, N_WAVES)).with_answers_of(rows)
         rows = people.replace(predictors=rows.predictors.reshape(len(people), -1))
-        cells, names = Cells(np.tile(cells.n_levels, N_WAVES)), names | {"groups": [*"123"]}
+        cells, names = Cells(np.tile(cells.n_levels, N_WAVES)), names | {"waves": [*"123"]}
     rng = np.random.default_rng(0)
     model = Model.of(collapse(rows, rng.integers(1, 3, len(rows)) * 1.0, cells)[0], specification)
     starts = Runs.begin(model.random_starts(4, 2, rng))

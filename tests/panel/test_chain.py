@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from sklearn_lca import LatentTransitionAnalysis, datasets, metrics
+from sklearn_lca import Effect, Equal, FixedTransition, LatentTransitionAnalysis, datasets, metrics
+from sklearn_lca._model.latent.person_types import quadrature
+from sklearn_lca._optimize import nodes
 from sklearn_lca._optimize.model import Model
 from sklearn_lca._stats.delta_method import jacobian
 from sklearn_lca._stats.information import Information
@@ -16,6 +18,7 @@ from tests.helpers import PANEL, make_panel
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 AGES = [["age_2"], ["age_3"]]
+ONE_WAY = [FixedTransition(1, 0), FixedTransition(0, 2, 0.1), FixedTransition(2, 2, 1.0)]
 CASES = {
     "plain": {},
     "stationary": {"stationary": True},
@@ -24,7 +27,32 @@ CASES = {
     "first wave": {"covariates": ["sex"], "covariance_type": "tied_diag"},
     "some steps": {"covariates": ["sex"], "transition_covariates": [[], ["sex", "age_3"]]},
     "shared slopes": {"transition_covariates": AGES, "stationary": True, "invariant": False},
+    "groups": {"group": "sex", "stationary": True, "constraints": [Equal(("a", 0), ("a_2", 1))]},
+    "free in groups and waves": {
+        "group": "sex",
+        "invariant": ["a", "b", "visits"],
+        "invariant_groups": ["a", "c", "mood"],
+        "covariates": ["age_2"],
+    },
+    "by origin": {
+        "covariates": ["sex"],
+        "transition_covariates": [["age_2", "sex"], ["age_3", "sex"]],
+        "slopes_by_origin": True,
+    },
+    "fixed": {"constraints": ONE_WAY},
+    "fixed with slopes": {"constraints": ONE_WAY, "transition_covariates": AGES},
+    "stayers": {"stayers": True, "transition_covariates": AGES, "stationary": True},
+    "random intercept": {"random_intercept": True, "effects": [Effect("score", "sex")]},
+    "all together": {
+        "random_intercept": True,
+        "stayers": True,
+        "group": "sex",
+        "constraints": ONE_WAY[:2],
+        "transition_covariates": AGES,
+        "slopes_by_origin": True,
+    },
 }
+PATHS = np.array([*product(range(3), repeat=3)])
 
 
 @pytest.fixture(params=CASES, scope="module")
@@ -34,68 +62,124 @@ def fitted(request):
     X, model = make_panel(120), LatentTransitionAnalysis(3, **PANEL, **settings)
     X = X.drop(columns=[c for c in ("sex", "age_2", "age_3") if c not in str(settings)])
     model.set_params(n_init=1, max_iter=2, alpha=0.0, refine=False, random_state=0)
-    with pytest.warns(Warning):
+    with pytest.warns(Warning), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nodes, "_HIGHEST_ORDER", 3)
+        patch.setattr("sklearn_lca._data.structure.FIRST_NODES", 3)
         return model.fit(X), X
 
 
-def naive_paths(model, X):
-    """All paths, and the log-probability of each with each person's answers."""
-    densities = np.zeros((len(X), 3, 3))
+def own_values(model, name, wave, groups):
+    """An attribute at one wave, with a first axis for the people."""
+    if hasattr(model, f"group_wave_{name}"):
+        found, place = getattr(model, f"group_wave_{name}"), (groups, wave)
+    else:
+        found, place = getattr(model, f"wave_{name}"), np.full(len(groups), wave)
+    return [own[place] for own in found] if isinstance(found, list) else found[place]
+
+
+def naive_densities(model, X, groups, intercept):
+    """Of each person's answers at each wave in each class, for one value of a random intercept."""
+    densities, loadings = np.zeros((len(X), 3, 3)), getattr(model, "loadings_", {})
     for wave, (a, b, c, score, mood, visits) in enumerate(PANEL["waves"]):
-        for column, tables, levels in zip(
-            (a, b, c), model.wave_probabilities_, model.categories_, strict=True
-        ):
+        tables, means, covariances, rates = (
+            own_values(model, name, wave, groups)
+            for name in ("probabilities_", "means_", "covariances_", "rates_")
+        )
+        for column, own, levels in zip((a, b, c), tables, model.categories_, strict=True):
+            shifts = np.append(0, loadings.get(column[0], 0) * intercept)
+            logs = special.log_softmax(np.log(own) + (shifts if loadings else 0), axis=2)
             for person, answer in enumerate(X[column]):
                 if pd.notna(answer):
-                    densities[person, wave] += np.log(
-                        tables[wave, :, levels.tolist().index(answer)]
-                    )
-        counts = stats.poisson.logpmf(X[[visits]].to_numpy(), model.wave_rates_[wave, :, 0])
-        densities[:, wave] += np.nan_to_num(counts)
-        for (person, values), k in product(enumerate(X[[score, mood]].to_numpy()), range(3)):
-            if (has := ~np.isnan(values)).any():
-                normal = (
-                    model.wave_means_[wave, k, has],
-                    model.wave_covariances_[wave, k][has][:, has],
-                )
-                densities[person, wave, k] += stats.multivariate_normal.logpdf(values[has], *normal)
-    with np.errstate(divide="ignore"):
-        first = np.tile(np.log(model.weights_), (len(X), 1))
-        steps = np.tile(np.log(model.transitions_), (len(X), 1, 1, 1))
-    if hasattr(model, "coef_"):
-        logits = model.intercept_ + X[model.covariate_names_].to_numpy() @ model.coef_.T
-        first = special.log_softmax(logits, axis=1)
-    for step, slopes in enumerate(getattr(model, "transition_coef_", ())):
+                    densities[person, wave] += logs[person, :, levels.tolist().index(answer)]
+        rates = rates[..., 0] * np.exp(loadings.get("visits", 0) * intercept)
+        densities[:, wave] += np.nan_to_num(stats.poisson.logpmf(X[[visits]].to_numpy(), rates))
+        means = means + intercept * np.array([loadings.get(name, 0) for name in ("score", "mood")])
+        if hasattr(model, "effects_"):
+            at_zero = model.family_parameters_["score"]["intercept"][:, 0]
+            means[..., 0] += at_zero - model.means_[:, 0]
+            means[..., 0] += X[["sex"]].to_numpy() * model.effects_["score"][:, 0]
+        residuals = X[[score, mood]].to_numpy()[:, None] - means
+        for person, k in product(range(len(X)), range(3)):
+            has = ~np.isnan(own := residuals[person, k])
+            matrix = covariances[person, k][has][:, has]
+            distance = own[has] @ np.linalg.solve(matrix, own[has])
+            densities[person, wave, k] -= (distance + np.linalg.slogdet(2 * np.pi * matrix)[1]) / 2
+    return densities
+
+
+def naive_steps(model, X, groups):
+    """Each mover's transitions."""
+    if not hasattr(model, "transition_coef_"):
+        return getattr(model, "group_transitions_", model.transitions_[None])[groups]
+    steps, fixed = np.empty((len(X), 2, 3, 3)), np.full((3, 3), np.nan)
+    for own in model.constraints or ():
+        fixed[own.origin, own.destination] = own.probability
+    for step, slopes in enumerate(model.transition_coef_):
         terms = X[model.transition_covariate_names_[step]].to_numpy(float)
-        logits = model.transition_intercept_[step] + (terms @ slopes.T)[:, None]
-        steps[:, step] = special.log_softmax(logits, axis=2)
-    paths = np.array([*product(range(3), repeat=3)])
-    priors = np.transpose(
-        [first[:, i] + steps[:, 0, i, j] + steps[:, 1, j, k] for i, j, k in paths]
-    )
-    return paths, priors, priors + densities[:, np.arange(3), paths].sum(axis=2)
+        logits = model.transition_intercept_.reshape(-1, 2, 3, 3)[groups, step]
+        logits += np.einsum("nt,...kt->n...k", terms, slopes).reshape(len(X), -1, 3)
+        free = special.softmax(np.where(np.isnan(fixed), logits, -np.inf), axis=2)
+        steps[:, step] = np.nan_to_num(fixed) + free * (1 - np.nansum(fixed, 1, keepdims=True))
+    return steps
+
+
+def naive_paths(model, X):
+    """Each person's prior of every path as a mover and at all, and the log-joint with the answers."""
+    groups = X["sex"].to_numpy() if model.group else np.zeros(len(X), int)
+    first = getattr(model, "group_weights_", model.weights_[None])[groups]
+    if hasattr(model, "coef_"):
+        logits = X[model.covariate_names_].to_numpy() @ model.coef_.T
+        first = special.softmax(logits + model.intercept_.reshape(-1, 3)[groups], axis=1)
+    steps, (i, j, k) = naive_steps(model, X, groups), PATHS.T
+    movers = first[:, i] * steps[:, 0, i, j] * steps[:, 1, j, k]
+    share = getattr(model, "stayer_share_", 0)
+    priors = (1 - share) * movers + share * first[:, i] * (i == j) * (j == k)
+    by_node = [
+        np.log(weight) + naive_densities(model, X, groups, node)[:, np.arange(3), PATHS].sum(axis=2)
+        for node, weight in zip(*quadrature(3 * model.random_intercept), strict=True)
+    ]
+    with np.errstate(divide="ignore"):
+        return movers, priors, np.log(priors) + special.logsumexp(by_node, axis=0)
 
 
 def test_all_outputs_equal_a_sum_over_all_paths(fitted):
     model, X = fitted
-    paths, priors, joint = naive_paths(model, X)
+    movers, priors, joint = naive_paths(model, X)
     log_likelihoods, chances = special.logsumexp(joint, axis=1), special.softmax(joint, axis=1)
     np.testing.assert_allclose(model.score_samples(X), log_likelihoods, atol=1e-8)
     assert model.log_likelihood_ == pytest.approx(log_likelihoods.sum())
     assert model.bic(X) == pytest.approx(
         model.n_parameters_ * np.log(len(X)) - 2 * log_likelihoods.sum()
     )
-    smoothed = np.einsum("np,ptk->ntk", chances, np.eye(3)[paths])
+    smoothed = np.einsum("np,ptk->ntk", chances, np.eye(3)[PATHS])
     np.testing.assert_allclose(model.predict_proba(X), smoothed, atol=1e-9)
     np.testing.assert_array_equal(model.predict(X), smoothed.argmax(axis=2))
-    np.testing.assert_array_equal(model.predict_path(X), paths[joint.argmax(axis=1)])
+    np.testing.assert_array_equal(model.predict_path(X), PATHS[joint.argmax(axis=1)])
     relative = 1 - special.entr(chances).sum() / (len(X) * np.log(27))
-    assert metrics.relative_entropy(model, X) == pytest.approx(relative)
-    shares = np.exp(priors).mean(axis=0).reshape(3, 3, 3)
-    for step, flows in enumerate([shares.sum(axis=2), shares.sum(axis=0)]):
-        found = model.wave_weights_[step, :, None] * model.transitions_[step]
-        np.testing.assert_allclose(found, flows, atol=1e-9)
-        np.testing.assert_allclose(model.wave_weights_[step + 1], flows.sum(axis=0), atol=1e-9)
+    if model.stayers or model.random_intercept:  # each class is then judged by the one before
+        assert relative - 0.05 < metrics.relative_entropy(model, X) < relative
+    else:
+        assert metrics.relative_entropy(model, X) == pytest.approx(relative)
+    people = {"": np.ones(len(X), bool)}
+    people |= {group: X["sex"] == group for group in getattr(model, "groups_", ())}
+    for group, rows in people.items():
+        weights, transitions = (
+            getattr(model, name) if group == "" else getattr(model, f"group_{name}")[group]
+            for name in ("wave_weights_", "transitions_")
+        )
+        shares = np.einsum("p,ptk->tk", priors[rows].mean(axis=0), np.eye(3)[PATHS])
+        np.testing.assert_allclose(weights, shares, atol=1e-9)
+        paths = movers[rows].mean(axis=0).reshape(3, 3, 3)
+        flows = np.array([paths.sum(axis=2), paths.sum(axis=0)])
+        np.testing.assert_allclose(transitions, flows / flows.sum(axis=2)[..., None], atol=1e-9)
+
+
+def test_transitions_at_gives_each_persons_matrices(fitted):
+    model, X = fitted
+    groups = X["sex"].to_numpy() if model.group else np.zeros(len(X), int)
+    found = model.transitions_at(X)
+    np.testing.assert_allclose(found.matrices, naive_steps(model, X, groups), atol=1e-9)
+    np.testing.assert_array_equal(found["estimate"], np.ravel(found))
 
 
 def engine(fitted):
@@ -121,11 +205,13 @@ def test_steps_rise_and_slopes_match_finite_differences(fitted):
 
 def test_reordering_the_classes_keeps_the_likelihood(fitted):
     (solution, patterns), order = engine(fitted), np.array([2, 0, 1])
-    model, expected = Model.of(patterns, solution.specification), solution.reordered(order)
+    twin = fitted[0].relabel(order)
+    model, expected = Model.of(patterns, twin._results.solution.specification), twin._results.solution
     np.testing.assert_allclose(
         expected.posteriors(patterns)[0], solution.posteriors(patterns)[0][:, order], atol=1e-9
     )
-    theta = model.specification.reordered(model.specification.to_theta(solution.estimates), order)
+    theta = Model.of(patterns, solution.specification).specification.to_theta(solution.estimates)
+    theta = model.specification.reordered(theta, order)
     np.testing.assert_allclose(model.solution(theta).packed, expected.packed, atol=1e-7)
 
 
@@ -137,8 +223,9 @@ def test_information_matches_finite_differences(fitted):
     specification, numbers, size = information.specification, information.coordinates.numbers, 1e-4
     assert information.coordinates.size == fitted[0].n_parameters_
     is_logit, is_free = np.zeros(theta.shape, bool), np.ones(theta.shape, bool)
-    latent, items, *_ = specification.cut(is_logit)
-    latent[:, : specification.latent.n_shares] = items[:] = True
+    for part, own in zip(specification.parts, specification.cut(is_logit), strict=True):
+        if part.role not in ("continuous", "counts"):
+            own[:] = part.is_positive
     if fitted[0].covariance_type == "full":  # its coordinates are not its theta
         specification.cut(is_free)[2][:] = False
 

@@ -62,6 +62,8 @@ class Table:
         self.positions = list(range(self.shape[1]))
         self._native_names = self.names
         self.readers: list[Callable[[], Column] | None] = [None] * self.shape[1]
+        self.picks: dict[int, np.ndarray] = {}  # for some columns of X, the rows that are read
+        self.visits: Any = None  # in a long table, the person and the wave of each row
 
     def with_missing(
         self, missing_values: MissingValues, names: list[ColumnName] | None = None
@@ -88,6 +90,21 @@ class Table:
         for position, (name, reader) in readers.items():
             view.names[position], view.readers[position] = name, reader
         return view
+
+    def picked(self, picks: Mapping[int, np.ndarray], n_rows: int) -> "Table":
+        """A view in which some columns are read from other rows, or from fewer."""
+        view = copy(self)
+        view.picks = self.picks | {self.positions[p]: rows for p, rows in picks.items()}
+        view.shape = n_rows, self.shape[1]
+        return view
+
+    def _pick(self, position: int, values: np.ndarray) -> np.ndarray:
+        rows = self.picks.get(self.positions[position])
+        return values if rows is None else values[rows]
+
+    def row_number(self, position: int, row: int) -> int:
+        """Where the user's table has a cell."""
+        return int(self._pick(position, np.arange(self.native.shape[0]))[row])
 
     def rows(self, rows: np.ndarray) -> "Table":
         """A view of the same columns of the table itself, for some of the rows."""
@@ -162,15 +179,21 @@ class Table:
         cells = self._cells(position)
         if self.frame is not None:
             is_plain = cells.dtype.is_integer() or cells.dtype in (nw.Float32, nw.Float64)
-            return cells.cast(nw.Float64).to_numpy().copy() if is_plain else None
+            if not is_plain:
+                return None
+            return self._pick(position, cells.cast(nw.Float64).to_numpy().copy())
         if not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
             return None
-        return np.ma.filled(np.asanyarray(cells).astype(float), np.nan)
+        return self._pick(position, np.ma.filled(np.asanyarray(cells).astype(float), np.nan))
 
     def column(self, position: int) -> Column:
         """Factorise one column."""
         if reader := self.readers[position]:
             return reader()
+        found = self._factorise(position)
+        return found._replace(index_of_row=self._pick(position, found.index_of_row))
+
+    def _factorise(self, position: int) -> Column:
         cells = self._cells(position)
         try:
             if self.is_pandas:

@@ -36,7 +36,6 @@ class Emission(Part):
     n_columns: int
     n_varying: int  # the columns that say anything
     owner: np.ndarray  # for each column of theta, that of the table
-    pinned: Sequence[int] = ()  # the classes that it treats differently from the others
     structure = ""  # what messages call it, if its items are not simply independent in each class
     can_vanish = False  # whether a positive estimate can be zero
     can_collapse = False  # whether the likelihood can be unbounded; it is then ``Collapsible``

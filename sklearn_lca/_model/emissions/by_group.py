@@ -1,12 +1,15 @@
-"""An emission whose parameters differ between known groups, or between the waves of a panel.
+"""An emission whose parameters differ between known groups, between the waves of a panel, or both.
 
 ``theta`` holds a copy of the inner emission's for each group, as do its features and estimates.
 The copies of an invariant column are tied, and are estimated from the statistics of all groups.
+Here a "group" is any such copy, so it may be a wave, or one wave of one known group.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cache, partial
+from itertools import product
 from operator import itemgetter
 from typing import Any, cast
 
@@ -37,11 +40,25 @@ def map_arrays(function: Callable[..., np.ndarray], *nests: Any) -> Any:
 
 class ByGroup(Emission):
     def __init__(
-        self, inner: Emission, n_groups: int, is_free: np.ndarray, noun: str = "group"
+        self, inner: Emission, axes: Mapping[str, int], free: Mapping[str, np.ndarray]
     ) -> None:
-        """``is_free`` marks the columns that differ between the groups."""
-        self.inner, self.n_groups, self.is_free = inner, n_groups, is_free
-        self.noun, self.structure = noun, f"{noun}s"
+        """``axes`` are those of the model. For each, ``free`` marks the columns that vary on it."""
+        self.inner, self._axes = inner, axes
+        self.free = {noun: free[noun] for noun in axes if free[noun].any()}
+        self.shape = tuple(axes[noun] for noun in self.free)
+        n_groups, is_free = math.prod(self.shape), np.any([*self.free.values()], axis=0)
+        self.n_groups, self.is_free = n_groups, is_free
+        self.noun, self.structure = "_".join(self.free), " and ".join(f"{n}s" for n in self.free)
+        varies = np.array([*self.free.values()])
+        # The axes along which some columns are tied, with those columns.
+        self._ties = [
+            (tuple(np.flatnonzero(~own) - len(own) - 1), (own == varies.T).all(axis=1))
+            for own in np.unique(varies.T, axis=0)
+            if not own.all()
+        ]
+        places = np.indices(self.shape).reshape(len(varies), -1, 1) * varies[:, None]
+        # For each copy and column, the first of the copies that it is tied to.
+        self._first = np.ravel_multi_index(tuple(places), self.shape)
         self.role, self.title, self.parameters = inner.role, inner.title, inner.parameters
         self.can_vanish, self.can_collapse = inner.can_vanish, inner.can_collapse
         self.is_penalised, self.is_tied, self.pinned = (
@@ -70,7 +87,17 @@ class ByGroup(Emission):
 
     @property
     def n_copies(self) -> np.ndarray:
-        return np.where(self.is_free, self.is_answered.sum(axis=0), 1)
+        return np.where(self.is_free, (self.is_answered & ~self.is_repeat).sum(axis=0), 1)
+
+    @property
+    def is_repeat(self) -> np.ndarray:
+        """For each copy and column, whether it is tied to an earlier copy."""
+        return self._first != np.arange(self.n_groups)[:, None]
+
+    def name_copies(self, names: Names) -> list[str]:
+        """Such as "group 'north', wave '2'"."""
+        labels = product(*([f"{n} {name!r}" for name in names[f"{n}s"]] for n in self.free))
+        return [*map(", ".join, labels)]
 
     def key(self, parameter: Parameter) -> str:
         return f"{self.noun}_{self.inner.key(parameter)}"
@@ -86,10 +113,14 @@ class ByGroup(Emission):
             np.tile(self.inner.one_class, self.n_groups),
             self.inner.has_gaps,
         )
-        self.is_answered = patterns.total_of(self._count_answers)[0] > 0  # by group and column
+        counts = patterns.total_of(self._count_answers)[0].reshape(1, -1)
+        own = self._by_ties(lambda sums: sums, counts, np.arange(self.n_columns))
+        self.is_answered = own.reshape(self.n_groups, -1) > 0  # by group and column
 
     def _copy_of(self, rows: Rows) -> np.ndarray:
         """Which copy of the parameters holds for each row."""
+        if len(self.free) > 1:
+            return rows.groups * self.shape[1] + rows.times
         return rows.times if self.noun == "wave" else rows.groups
 
     def _count_answers(self, patterns: Patterns) -> Totals:
@@ -106,16 +137,32 @@ class ByGroup(Emission):
     def _flat(self, values: np.ndarray) -> np.ndarray:
         return values.swapaxes(-3, -2).reshape(*values.shape[:-3], values.shape[-2], -1)
 
-    def _either(
-        self, function: Callable[..., np.ndarray], statistics: np.ndarray, *others: np.ndarray
+    def _grid(self, values: np.ndarray) -> np.ndarray:
+        """A view of the same with an axis for the known groups, the waves or both."""
+        return values.reshape(*values.shape[:-1], *self.shape, values.shape[-1] // self.n_groups)
+
+    def _pooled(self, statistics: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+        grid = self._grid(statistics)
+        return np.broadcast_to(grid.sum(axes, keepdims=True), grid.shape).reshape(statistics.shape)
+
+    def _by_ties(
+        self, function: Callable[[np.ndarray], np.ndarray], sums: np.ndarray, owner: np.ndarray
     ) -> np.ndarray:
-        """A function of each group's arrays and statistics; for shared columns, of their sum."""
-        arrays, counts = [*map(self.stacked, others)], self.stacked(statistics)
-        own = function(*arrays, counts)
-        if self.is_shared.any():
-            pooled = function(*(a[..., :1, :, :] for a in arrays), counts.sum(-3, keepdims=True))
-            own = np.where(self.is_shared, pooled, own)
-        return self._flat(own)
+        """A function of each group's sums; for tied columns, of their total over those groups.
+
+        ``owner`` has the column of the table behind each column of the result.
+        """
+        found = function(self.stacked(sums))
+        for axes, is_tied in self._ties:
+            pooled = function(self.stacked(self._pooled(sums, axes)))
+            found = np.where(is_tied[owner], pooled, found)
+        return self._flat(found)
+
+    def _either(
+        self, function: Callable[..., np.ndarray], statistics: np.ndarray, theta: np.ndarray
+    ) -> np.ndarray:
+        """The same for a function of ``theta`` and statistics, whose result is like ``theta``."""
+        return self._by_ties(partial(function, self.stacked(theta)), statistics, self.inner.owner)
 
     def answered(self, rows: Rows) -> np.ndarray:
         return self.inner.answered(rows)
@@ -139,19 +186,21 @@ class ByGroup(Emission):
 
     def gradient(self, theta: np.ndarray, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         both = self._either(lambda *own: np.array(self.inner.gradient(*own)), statistics, theta)
-        both /= np.tile(np.where(self.is_shared, self.n_groups, 1), self.n_groups)
+        both /= (self._first == 0).sum(axis=0)[self.owner]
         return both[0], both[1]
 
     def penalty(self, theta: np.ndarray) -> np.ndarray | float:
         if not self.is_penalised:
             return 0.0
-        is_repeat = self.is_shared & (np.arange(self.n_groups) > 0)[:, None, None]
+        is_repeat = self.is_repeat[:, None, self.inner.owner]
         return np.sum(self.inner.penalty(np.where(is_repeat, 1, self.stacked(theta))), axis=-1)
 
     def normalise(self, theta: np.ndarray) -> None:
-        own = self.stacked(theta)
-        own[..., self.is_shared] = own[..., self.is_shared].mean(axis=-3, keepdims=True)
-        self.inner.normalise(own)
+        grid = self._grid(theta)
+        for axes, is_tied in self._ties:
+            columns = is_tied[self.inner.owner]
+            grid[..., columns] = grid[..., columns].mean(axis=axes, keepdims=True)
+        self.inner.normalise(self.stacked(theta))
 
     def randomize(self, theta: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         own = self.stacked(theta)
@@ -201,14 +250,35 @@ class ByGroup(Emission):
         parts = np.hsplit(found, np.cumsum(self.inner.parameter_widths))
         return {p.name: own for p, own in zip(self.parameters, parts, strict=False)}
 
-    def summarise(self, estimates: Estimates) -> None:
-        """Each parameter's mean over the groups of a class's members, as far as they were asked."""
-        members, are_estimated = estimates["members"].T[..., None], self.are_estimated(estimates)
+    def _on_own_axes(self, values: np.ndarray, place: Mapping[str, int]) -> np.ndarray:
+        """Sum figures by the model's groups and waves into its own, with zeros outside a place."""
+        grid = values.reshape(*values.shape[:-1], *self._axes.values())
+        for axis, (noun, size) in enumerate(self._axes.items(), -len(self._axes)):
+            if noun in place:
+                grid = grid * (np.arange(size) == place[noun]).reshape(-1, *[1] * (-1 - axis))
+            if noun not in self.free:
+                grid = grid.sum(axis=axis, keepdims=True)
+        return grid.reshape(*values.shape[:-1], -1)
+
+    def within(self, estimates: Estimates, place: Mapping[str, int]) -> Estimates:
+        """The inner emission's estimates in a known group, at a wave, in both or in neither.
+
+        They are means over a class's members there, as far as those were asked.
+        """
+        if place.keys() >= self.free.keys():
+            group = np.ravel_multi_index([place[noun] for noun in self.free], self.shape)
+            return self.in_group(estimates, int(group))
+        members = self._on_own_axes(estimates["members"] + 1e-100, place).T[..., None]
+        are_estimated, found = self.are_estimated(estimates), {}
         for p in self.parameters:
             own = self.stacked(estimates[self.key(p)])
             weights = members * are_estimated[p.name][:, None] + 1e-300
             mean = ((own - own[0]) * weights).sum(axis=0) / weights.sum(axis=0)
-            estimates[self.inner.key(p)] = own[0] + mean
+            found[self.inner.key(p)] = own[0] + mean
+        return found
+
+    def summarise(self, estimates: Estimates) -> None:
+        estimates |= self.within(estimates, {})
 
     def to_theta(self, estimates: Estimates) -> np.ndarray:
         groups = range(self.n_groups)
@@ -220,7 +290,7 @@ class ByGroup(Emission):
 
     def from_attributes(self, attributes: Mapping[str, Any]) -> Estimates:
         stacks = {name: attributes[f"{self.noun}_{name}"] for name in self.inner.attributes}
-        by_group = (map_arrays(itemgetter(g), stacks) for g in range(self.n_groups))
+        by_group = (map_arrays(itemgetter(place), stacks) for place in np.ndindex(self.shape))
         found = [self.inner.from_attributes({**attributes, **own}) for own in by_group]
         # Release 0.2.0 did not store which items a group lacked.
         shape = len(attributes["weights_"]), self.n_groups * self.n_columns
@@ -276,7 +346,7 @@ class ByGroup(Emission):
 
     def sources(self, n_classes: int) -> np.ndarray:
         classes, columns = np.divmod(self.inner.sources(n_classes), self.inner.width)
-        starts = np.arange(self.n_groups)[:, None, None] * self.inner.width * ~self.is_shared
+        starts = self._first[:, None, self.inner.owner] * self.inner.width
         return self._flat(classes * self.width + starts + columns)
 
     def information(self, theta: np.ndarray, statistics: np.ndarray, k: int) -> Any:
@@ -310,21 +380,27 @@ class ByGroup(Emission):
         return self._either(each, statistics, theta)
 
     def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
-        counts, bounded = self.stacked(statistics), self.stacked(on_boundary)
-        pooled = self.inner.flags(bounded[0], counts.sum(axis=0), least)
-        is_shared = ~self.is_free[self.inner.owner_of_estimates]
-        flags = (self.inner.flags(*pair, least) for pair in zip(bounded, counts, strict=True))
-        return np.hstack([np.where(is_shared, pooled, own) for own in flags])[:, self._by_parameter]
+        def each(counts: np.ndarray) -> np.ndarray:
+            pairs = zip(self.stacked(on_boundary), counts, strict=True)
+            return np.array([self.inner.flags(*pair, least) for pair in pairs])
+
+        return self._by_ties(each, statistics, self.inner.owner_of_estimates)[:, self._by_parameter]
 
     def _sizes(self, sizes: Sizes) -> Sizes:
-        return self.stacked(sizes[..., 1:])
+        return self.stacked(self._on_own_axes(sizes[..., 1:], {}))
 
     def collapsed(self, theta: np.ndarray, sizes: Callable[[], Sizes]) -> np.ndarray:
         own = self.stacked(theta)
-        found = self._collapsible.collapsed(own, lambda: self._sizes(sizes()))
-        if self.is_shared.any():
-            pooled = self._collapsible.collapsed(own[..., 0, :, :], sizes)
-            found = np.where(self.is_free, found, pooled[..., None, :, :])
+        by_group = cache(lambda: self._on_own_axes(sizes()[..., 1:], {}))
+
+        def among(axes: tuple[int, ...]) -> np.ndarray:
+            return self._collapsible.collapsed(
+                own, lambda: self.stacked(self._pooled(by_group(), axes))
+            )
+
+        found = among(())
+        for axes, is_tied in self._ties:
+            found = np.where(is_tied, among(axes), found)
         return self._flat(found)
 
     def relax(self, theta: np.ndarray, sizes: Sizes) -> None:
@@ -346,8 +422,8 @@ class ByGroup(Emission):
             return weights[:, which] @ function(occasions.take(which))
 
         caveats = [
-            reworded(caveat, f"In {self.noun} {name!r}: {caveat}")
-            for g, name in enumerate(found.names["groups"])
+            reworded(caveat, f"In {name}: {caveat}")
+            for g, name in enumerate(self.name_copies(found.names))
             for caveat in self.inner.diagnose(
                 found._replace(
                     theta=self.stacked(found.theta)[g],
@@ -366,5 +442,9 @@ class ByGroup(Emission):
         items, categories = self.inner.label(parameter, names)
         return items * self.n_groups, categories * self.n_groups
 
-    def label_groups(self, parameter: str, names: Names) -> list[str]:
-        return [name for name in names["groups"] for _ in self.inner.label(parameter, names)[0]]
+    def label_groups(self, parameter: str, names: Names, noun: str) -> list[str]:
+        size = len(self.inner.label(parameter, names)[0])
+        if noun not in self.free:
+            return [""] * (size * self.n_groups)
+        numbers = np.indices(self.shape)[[*self.free].index(noun)].repeat(size)
+        return [names[f"{noun}s"][number] for number in numbers]

@@ -27,6 +27,7 @@ class Term(NamedTuple):
     number: int  # among the names of "effect_terms"
     centre: float  # where the item has its own parameters
     by_class: bool
+    is_random: bool = False  # a random intercept, which comes last; its slopes are the loadings
 
 
 class FamilyItems(NamedTuple):

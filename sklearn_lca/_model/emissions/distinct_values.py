@@ -1,6 +1,7 @@
 """The E-step's work for a family, which is done once for each distinct value of an item."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,15 @@ class DistinctValues:
         self.terms = terms[rows[order[is_new]]]
         self.rows, self.numbers = rows[order], is_new.cumsum() - 1  # of each answer
         entries = np.ones(len(rows)), (self.rows, self.numbers)
-        self._indicators = sparse.csr_array(entries, (len(y), len(self.y)))
-        self._transposed = sparse.csr_array(self._indicators.T)
+        self.indicators = sparse.csr_array(entries, (len(y), len(self.y)))
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.indicators.T)
+
+    def counts(self, members: np.ndarray) -> np.ndarray:
+        """Each class's weight in each value, from its weight in each row."""
+        return (self._transposed @ members.T).T
 
     def _call(self, function: Callable[..., Any], params: Params, axis: int, span: slice) -> Any:
         """A family's function of some of the values. The items are on an ``axis`` of the params."""
@@ -44,10 +52,11 @@ class DistinctValues:
 
     def log_densities(self, family: Family, links: Links, values: np.ndarray) -> np.ndarray:
         """Summed over the items, as ``(n_rows, n_classes)``."""
-        return (
-            self._indicators
-            @ self._call(family.log_prob, links.to_params(values), 1, slice(None)).T
-        )
+        return self.indicators @ self.table(family, links, values).T
+
+    def table(self, family: Family, links: Links, values: np.ndarray) -> np.ndarray:
+        """The log-probability of each distinct value in each class."""
+        return self._call(family.log_prob, links.to_params(values), 1, slice(None))
 
     def scores(self, family: Family, links: Links, values: np.ndarray) -> np.ndarray:
         """The gradient in the coordinates, for each class and each distinct value."""
@@ -55,13 +64,13 @@ class DistinctValues:
         return links.chain(gradient, links.slopes(values)[:, self.items])
 
     def derivatives(
-        self, family: Family, links: Links, values: np.ndarray, members: np.ndarray
+        self, family: Family, links: Links, values: np.ndarray, counts: np.ndarray
     ) -> np.ndarray:
         """For each class and item, the gradient and then the information, in the coordinates.
 
-        ``members`` has each class's weight in each row.
+        ``counts`` has each class's weight in each distinct value.
         """
-        counts, nudged = (self._transposed @ members.T).T, links.nudged(values, NUDGE)
+        nudged = links.nudged(values, NUDGE)
         params, sums = links.to_params(nudged), np.zeros(nudged.shape)
         for span in row_blocks(len(self.y), N_TEMPORARIES * nudged[..., 0, :].size):
             items, starts = np.unique(self.items[span], return_index=True)
@@ -80,11 +89,22 @@ class FamilyTerms:
         self._family, self._links, self._distinct = family, links, distinct
         self.size = n_rows + len(distinct.y) * links.size
 
-    def evaluate(self, theta: np.ndarray, natural: np.ndarray) -> tuple[np.ndarray, Finisher]:
+    @property
+    def indicators(self) -> sparse.csr_array:
+        """``(n_rows, n_values)``."""
+        return self._distinct.indicators
+
+    def tabulate(self, theta: np.ndarray) -> tuple[np.ndarray, Finisher]:
+        """As ``evaluate``, but with a column for each distinct value in the place of each row."""
         arguments = self._family, self._links, self._links.to_values(theta)
 
-        def finish(n_answers: np.ndarray, members: np.ndarray) -> np.ndarray:
-            derivatives = self._distinct.derivatives(*arguments, members)
+        def finish(n_answers: np.ndarray, counts: np.ndarray) -> np.ndarray:
+            derivatives = self._distinct.derivatives(*arguments, counts)
             return np.dstack([n_answers, derivatives]).reshape(len(theta), -1)
 
-        return self._distinct.log_densities(*arguments).T, finish
+        return self._distinct.table(*arguments), finish
+
+    def evaluate(self, theta: np.ndarray, natural: np.ndarray) -> tuple[np.ndarray, Finisher]:
+        table, finish = self.tabulate(theta)
+        by_row = (self.indicators @ table.T).T
+        return by_row, lambda n_answers, members: finish(n_answers, self._distinct.counts(members))

@@ -69,6 +69,13 @@ class FamilyEmission(DescribedEmission):
         least[links.effects] = _SLOPE_START
         self._spread = np.clip(np.abs(upper - lower) / 2, least, _WIDEST_START) * ~links.is_shared
 
+    @property
+    def is_loading(self) -> np.ndarray:
+        """For each column of ``theta``."""
+        links, is_random = self._links, any(term.is_random for term in self.items.terms)
+        is_last = links.owner >= links.size - links.location.stop
+        return np.tile(is_last & is_random, self.n_columns)
+
     def _sum_terms(self, patterns: Patterns) -> Totals:
         return (patterns.weights @ self.terms(patterns) ** 2,)
 
@@ -164,6 +171,10 @@ class FamilyEmission(DescribedEmission):
         noise[1::2, ..., 0] = (noise[1::2, ..., 0] + noise[1::2, :, :1, 0]) / np.sqrt(2)
         reach = rng.uniform(0.3, 1.2, (len(theta), 1, 1, 1))
         theta[...] = self._links.moved(theta, reach * self._spread * noise)
+        if n_loadings := self.is_loading.sum():  # they could never leave zero
+            loadings = reach[..., 0] * rng.uniform(0.3, 1, (len(theta), 1, n_loadings))
+            loadings[::2] *= rng.choice([-1, 1], loadings[::2].shape)
+            theta[..., self.is_loading] = loadings
 
     def split(self, halves: np.ndarray, patterns: Patterns, rng: np.random.Generator) -> None:
         reach = rng.uniform(0.1, 0.8, (len(halves), 1, 1))

@@ -24,12 +24,12 @@ class RegressionValues(DistinctValues):
             for span in row_blocks(stop - start, N_TEMPORARIES * width):
                 yield self.items[start], slice(start + span.start, min(start + span.stop, stop))
 
-    def log_densities(self, family: Family, links: Links, values: np.ndarray) -> np.ndarray:
+    def table(self, family: Family, links: Links, values: np.ndarray) -> np.ndarray:
         found = np.empty((len(values), len(self.y)))
         for item, span in self._pieces(len(values) * links.effects.start):
             params = links.params_at(values[:, item, None], self.terms[span])
             found[:, span] = family.log_prob(params, self.y[span], self.given[span])
-        return self._indicators @ found.T
+        return found
 
     def _gradients(self, family: Family, plain: Links, own: np.ndarray, span: slice) -> np.ndarray:
         """In the coordinates other than the slopes, at each value's ``own`` parameters."""
@@ -51,9 +51,9 @@ class RegressionValues(DistinctValues):
         return found
 
     def derivatives(
-        self, family: Family, links: Links, values: np.ndarray, members: np.ndarray
+        self, family: Family, links: Links, values: np.ndarray, counts: np.ndarray
     ) -> np.ndarray:
-        counts, size = (self._transposed @ members.T).T, links.effects.start
+        size = links.effects.start
         columns, sources, factors = _chain_rule(links)
         # For each item, the gradients at and beside the values, times each product of two terms.
         sums = np.zeros((values.shape[1], 1 + size, len(values), (1 + links.n_terms) ** 2, size))

@@ -11,7 +11,7 @@ from ..._kernels.threads import Threads
 from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..._types import Names
-from ..parameters import Estimates
+from ..parameters import Estimates, Parameter
 from ..part import Features, Part, Sizes
 
 
@@ -28,12 +28,27 @@ class Posteriors(NamedTuple):
         return self.classes[:, wave - 1] if wave else np.ones((len(self.classes), 1))
 
 
+class PersonType(NamedTuple):
+    """One value of what a person keeps over all waves. Most models have only one."""
+
+    posteriors: Posteriors  # for a person of this type
+    occasions: Rows  # with the type's random intercept among their predictors, if it has one
+    chances: np.ndarray  # that each person is of this type, given their answers
+    log_share: float = 0.0
+    is_stayer: bool = False
+
+    def chooses(self, wave: int) -> bool:
+        """Whether a logit decides the class of a wave."""
+        return not (wave and self.is_stayer)
+
+
 class LogitDesign(NamedTuple):
     """The logit by which people enter a wave's classes, from each origin."""
 
     columns: np.ndarray  # of theta, whose coordinates are its coefficients
     priors: np.ndarray  # (n_people, n_origins, n_classes)
     terms: np.ndarray  # (n_people, n_origins, n_columns)
+    is_free: np.ndarray = np.ones((1, 1), bool)  # (n_origins, n_classes): the moves that it offers
 
 
 class LatentStructure(Part):
@@ -43,9 +58,43 @@ class LatentStructure(Part):
     n_shares = 1  # its leading columns, in each of which the classes sum to one
     n_terms = 0  # of covariates
     n_groups, n_waves = 0, 1
+    row_cost = 50  # about what its E-step takes for one occasion and class, in multiplications
+    n_nodes = 0  # the order of the rule that integrates any random intercept
     fractions = np.ones(1)  # the known groups' shares of the rows
-    # How many copies of the items' parameters there can be, and what each is for.
-    n_copies, noun = 0, "group"
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """How many groups and waves there are, in which the items may have their own parameters."""
+        sizes = {"group": self.n_groups, "wave": self.n_waves if self.n_waves > 1 else 0}
+        return {noun: size for noun, size in sizes.items() if size}
+
+    @property
+    def n_types(self) -> int:
+        """How many ``person_types`` it has."""
+        return 1
+
+    @property
+    def logit_parameters(self) -> list[Parameter]:
+        """Its last parameters, which are coefficients against the first class."""
+        return [own for own in self.parameters if own.scale == "real"]
+
+    def references(self, parameter: Parameter, values: np.ndarray) -> np.ndarray:
+        """Which of its estimates are zero by definition, and so are left out of tables."""
+        is_reference = np.zeros(values.shape, bool)
+        is_reference[0] = parameter.scale == "real"
+        return is_reference
+
+    def occasions(self, patterns: Patterns) -> Patterns:
+        """The rows that the emissions see in a fit."""
+        return patterns.occasions(self.n_waves)
+
+    def draw_occasions(self, rows: Rows, rng: np.random.Generator) -> Rows:
+        """Those for which the emissions draw answers."""
+        return rows.occasions(self.n_waves)
+
+    def type_scores(self, theta: np.ndarray, is_stayer: bool) -> np.ndarray:
+        """The gradient of the logarithm of a type's share, in its coordinates."""
+        return np.zeros(theta.shape)
 
     def sized(self, n_classes: int) -> "LatentStructure":
         """The same for so many classes, if it has columns for each of them."""
@@ -99,8 +148,10 @@ class LatentStructure(Part):
         """Mend estimates whose rows were put in that order."""
 
     @abstractmethod
-    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Posteriors:
-        """The E-step of one model, from the log-densities of the occasions in each class."""
+    def person_types(
+        self, estimates: Estimates, rows: Rows, log_densities: Callable[[Rows], np.ndarray]
+    ) -> list[PersonType]:
+        """The E-step of one model. ``log_densities`` gives those of occasions in each class."""
 
     @abstractmethod
     def draw(self, estimates: Estimates, rows: Rows, rng: np.random.Generator) -> np.ndarray:
@@ -114,7 +165,7 @@ class LatentStructure(Part):
         self,
         theta: np.ndarray,
         patterns: Patterns,
-        infer: Callable[[Rows], Posteriors] | None = None,
+        infer: Callable[[Rows], list[PersonType]] | None = None,
     ) -> np.ndarray:
         """About its coordinates if the classes were known, as ``(n_classes, width)`` twice.
 

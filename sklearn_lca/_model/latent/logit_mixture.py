@@ -19,7 +19,7 @@ from ..._types import Names
 from ..emissions.categorical import floored_log
 from ..parameters import COEFFICIENT, GROUP_WEIGHT, WEIGHT, Estimates
 from ..part import Diagnosis, Features, Sizes
-from .base import Posteriors
+from .base import PersonType
 from .logit import (
     MultinomialLogit,
     class_shares,
@@ -39,7 +39,7 @@ class LogitMixture(OneWave):
 
     def __init__(self, n_terms: int, n_groups: int = 0) -> None:
         self.n_terms, self.title = n_terms, "covariates" if n_terms else ""
-        self.n_groups = self.n_copies = n_groups
+        self.n_groups = n_groups
         self.n_shares = 1 + n_groups
         self.width = self.n_features = self.n_shares + n_terms
         self.is_positive = np.arange(self.width) < self.n_shares
@@ -55,10 +55,8 @@ class LogitMixture(OneWave):
         if self.n_groups:
             (sums,) = patterns.total_of(partial(_sum_by_group, self.n_groups, centre))
             self.fractions = sums[0] / patterns.total
-            between = sums[1:] / (sums[0] + 1e-300) @ sums[1:].T / patterns.total
-            scale = 1 / self._logit.whitening.spread
-            values, vectors = np.linalg.eigh((covariance - between) * np.outer(scale, scale))
-            self.collinear = np.flatnonzero((np.abs(vectors[:, values < 1e-10]) > 1e-4).any(axis=1))
+            by_group = sums[1:].T / patterns.total, self.fractions
+            self.collinear = self._logit.whitening.collinear_within(covariance, *by_group)
             if not self.fractions.all():
                 self.collinear = np.append(self.collinear, self.n_terms)
 
@@ -184,7 +182,7 @@ class LogitMixture(OneWave):
         self,
         theta: np.ndarray,
         patterns: Patterns,
-        infer: Callable[[Rows], Posteriors] | None = None,
+        infer: Callable[[Rows], list[PersonType]] | None = None,
     ) -> np.ndarray:
         return self._sum(_information, theta, patterns)[0].reshape(2 * theta.shape)
 
@@ -249,9 +247,9 @@ class LogitMixture(OneWave):
         }[parameter]
         return terms, [""] * len(terms)
 
-    def label_groups(self, parameter: str, names: Names) -> list[str]:
+    def label_groups(self, parameter: str, names: Names, noun: str) -> list[str]:
         groups = [] if parameter == "weight" else names["groups"]
-        return groups + super().label_groups(parameter, names)[len(groups) :]
+        return groups + super().label_groups(parameter, names, noun)[len(groups) :]
 
     def to_attributes(self, estimates: Estimates, names: Names) -> dict[str, object]:
         found: dict[str, object] = {"weights_": estimates["weight"].flatten()}

@@ -1,7 +1,7 @@
 """What the memberships of a single wave have in common: each row has a prior and one class."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..._rows.patterns import Patterns
 from ..._rows.rows import Rows
 from ..parameters import Estimates
 from ..part import Features
-from .base import LatentStructure, LogitDesign, Posteriors
+from .base import LatentStructure, LogitDesign, PersonType, Posteriors
 from .logit import flag_shares
 
 
@@ -39,13 +39,16 @@ class OneWave(LatentStructure):
         if "coefficient" in estimates:
             estimates["coefficient"] = estimates["coefficient"] - estimates["coefficient"][0]
 
-    def infer(self, estimates: Estimates, rows: Rows, densities: np.ndarray) -> Posteriors:
-        joint = np.ascontiguousarray((self.log_priors(estimates, rows) + densities).T)
+    def person_types(
+        self, estimates: Estimates, rows: Rows, log_densities: Callable[[Rows], np.ndarray]
+    ) -> list[PersonType]:
+        joint = np.ascontiguousarray((self.log_priors(estimates, rows) + log_densities(rows)).T)
         shift = joint.max(axis=0)
         joint = np.exp(joint - shift)
         total = sum(joint)  # to the same bits in any batch
         classes = (joint / total).T[:, None]
-        return Posteriors(classes, np.log(total) + shift, lambda wave: classes)
+        posteriors = Posteriors(classes, np.log(total) + shift, lambda wave: classes)
+        return [PersonType(posteriors, rows, np.ones(len(rows)))]
 
     def draw(self, estimates: Estimates, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         return invert_cdf(np.exp(self.log_priors(estimates, rows)), rng.random(len(rows)))

@@ -10,7 +10,7 @@ from ..._rows.rows import Rows
 from ..._types import Names
 from ..emissions.categorical import floored_log
 from ..parameters import WEIGHT, Estimates
-from .base import Posteriors
+from .base import PersonType
 from .one_wave import OneWave
 
 
@@ -67,7 +67,7 @@ class Shares(OneWave):
         self,
         theta: np.ndarray,
         patterns: Patterns,
-        infer: Callable[[Rows], Posteriors] | None = None,
+        infer: Callable[[Rows], list[PersonType]] | None = None,
     ) -> np.ndarray:
         return patterns.total * (np.diag(theta[:, 0]) - theta @ theta.T)[:, None, :, None]
 

@@ -27,6 +27,17 @@ class Whitening:
         self.to_user[1:, 1:] = rotation / self.spread
         self.to_user[1:, 0] = -self.to_user[1:, 1:] @ self.centre
 
+    def collinear_within(
+        self, covariance: np.ndarray, sums: np.ndarray, fractions: np.ndarray
+    ) -> np.ndarray:
+        """The covariates that are constant or collinear within known groups.
+
+        ``sums`` has each group's part of the mean of the centred covariates.
+        """
+        within = covariance - sums.T / (fractions + 1e-300) @ sums
+        values, vectors = np.linalg.eigh(within / np.outer(self.spread, self.spread))
+        return np.flatnonzero((np.abs(vectors[:, values < _COLLINEAR]) > 1e-4).any(axis=1))
+
     def terms(self, design: np.ndarray) -> np.ndarray:
         return np.column_stack(
             [np.ones(len(design)), (design - self.centre) @ self.to_user[1:, 1:].T]

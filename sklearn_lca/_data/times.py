@@ -1,0 +1,113 @@
+"""Put the times of a long table in order, whether they are numbers, dates or labels."""
+
+import datetime
+import re
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._diagnostics.diagnostic import advising, make_warning
+from .._messages import quoted
+from .._types import ColumnName, Label
+from .containers.table import Table
+from .labels import is_time, spelt_number
+from .tally import used_labels
+
+# By what factor steps may differ and still be even. Months have 28 to 31 days.
+_EVEN_NUMBERS, _EVEN_DATES = 1.05, 1.15
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+class Times(NamedTuple):
+    labels: list[Label]  # in the order of time
+    values: np.ndarray  # numbers as they are, dates as days since 1970, and others as their places
+    are_dates: bool = False
+
+    def uneven_warnings(self, name: ColumnName) -> Iterator[Warning]:
+        steps = np.diff(self.values)
+        if steps.max() > (_EVEN_DATES if self.are_dates else _EVEN_NUMBERS) * steps.min():
+            shortest, longest = (
+                " to ".join(name_times(self.labels)[step : step + 2])
+                for step in (steps.argmin(), steps.argmax())
+            )
+            yield make_warning("uneven_steps", name=name, shortest=shortest, longest=longest)
+
+
+def learn_times(column: Table, declared: list[Label] | None) -> Times:
+    """Those that occur. An order that is declared, or is that of the column's type, comes first."""
+    cells, name, missing = column.column(0), column.names[0], column.missing[0]
+    by_place = used_labels(cells, np.bincount(cells.index_of_row), missing, name)
+    used = {*by_place.values()}
+    if declared is None and cells.ordered:
+        declared = [label for label in map(missing.label, cells.values) if label is not None]
+    labels = [*used] if declared is None else [label for label in declared if label in used]
+    values, are_dates = _measure(labels)
+    if declared is not None and (values is None or (np.diff(values) <= 0).any()):
+        return Times(labels, np.flatnonzero([label in used for label in declared]) * 1.0)
+    if values is None or len(np.unique(values)) < len(values):
+        texts = [place for place, own in by_place.items() if isinstance(spelt_number(own), str)]
+        row = np.isin(cells.index_of_row, texts or [*by_place]).argmax()
+        raise ValueError(
+            advising(
+                f"The order of the times in column {name!r} is not clear. Row {row} has "
+                f"{by_place[cells.index_of_row[row]]!r}, and the column has "
+                f"{quoted(sorted(used, key=str))}. Make them numbers or dates, or list them from "
+                f"first to last, as in categories={{{name!r}: [...]}}.",
+                "categories",
+            )
+        )
+    order = np.argsort(values)
+    return Times([labels[place] for place in order], values[order], are_dates)
+
+
+def _measure(labels: list[Label]) -> tuple[np.ndarray | None, bool]:
+    """The labels as numbers, if their order is clear; and whether those are days."""
+    numbers = [*map(spelt_number, labels)]
+    if all(isinstance(own, Real) for own in numbers):
+        return np.array(numbers, float), False
+    days = [*map(_days, labels)]
+    if None not in days:
+        return np.array(days, float), True
+    if all(isinstance(label, str) for label in labels):
+        return _numbers_in([*map(str, labels)]), False
+    return None, False
+
+
+def _days(label: Any) -> float | None:
+    if isinstance(label, str):
+        # Only the international form says which number is the month.
+        if not re.match(r"\d{4}-\d\d(-\d\d|$)", label):
+            return None
+        try:
+            label = datetime.datetime.fromisoformat(label if len(label) > 7 else f"{label}-01")
+        except ValueError:
+            return None
+    if not is_time(label):
+        return None
+    label = getattr(label, "start_time", label)  # of a period
+    if isinstance(label, datetime.time):
+        label = datetime.datetime.combine(_EPOCH, label)
+    if isinstance(label, datetime.datetime):
+        label = label - _EPOCH.replace(tzinfo=label.tzinfo and datetime.UTC)
+    return float(label.total_seconds() / 86_400)
+
+
+def _numbers_in(texts: list[str]) -> np.ndarray | None:
+    """Of labels that differ only in one number, like "wave 3"; or in a year and its part."""
+    parts = [re.split(r"(\d+)", text) for text in texts]
+    if len({tuple(own[::2]) for own in parts}) > 1 or re.search(r"(^|\s)-\d|\d[.,]\d", texts[0]):
+        return None
+    numbers = np.array([own[1::2] for own in parts], float)
+    varying = numbers[:, np.ptp(numbers, axis=0) > 0].T
+    if len(varying) == 2 and (varying[0] >= 1000).all():
+        return varying[0] * (varying[1].max() + 1 - varying[1].min()) + varying[1]
+    return varying[0] if len(varying) == 1 else None
+
+
+def name_times(labels: list[Label]) -> list[str]:
+    """As reports show them. Dates leave out a time of midnight."""
+    texts = [*map(str, labels)]
+    short = [text.replace(" 00:00:00", "") for text in texts]
+    return short if all(" 00:00:00" in text for text in texts) else texts

@@ -1,0 +1,51 @@
+"""Finish a model with a random intercept, whose search integrated it with only a few nodes."""
+
+import numpy as np
+
+from .._model.emissions.general import FamilyEmission
+from .._model.latent.markov import MarkovChain
+from .._model.specification import Specification, ungrouped
+from .em import Runs
+from .local import LocalOptimizer
+from .model import Model
+from .optima import merge_equal
+
+STEADY = 0.01  # of the log-likelihood, when the order of the rule is doubled
+_HIGHEST_ORDER = 1023
+_MOST_ROWS = 30_000_000  # occasions times nodes
+_N_KEPT, _MARGIN = 4, 10.0  # few nodes can put close optima in the wrong order
+
+
+def add_nodes(optimizer: LocalOptimizer, model: Model, optima: Runs) -> tuple[Model, Runs, float]:
+    """Raise the order of the rule until the log-likelihood is steady. Also return its last change."""
+    is_close = optima.objective >= optima.objective[0] - _MARGIN
+    optima = optima[np.flatnonzero(is_close)[:_N_KEPT]]
+    while True:
+        order = model.specification.latent.n_nodes
+        finer = _with_order(model, 2 * order + 1)
+        estimates = (model.solution(theta).estimates for theta in optima.theta)
+        thetas = np.array([*map(finer.specification.to_theta, estimates)])
+        changes = np.abs(finer.em_step(thetas)[1] - optima.objective)
+        if changes[0] < STEADY / 2 or order >= _HIGHEST_ORDER or len(finer.occasions) > _MOST_ROWS:
+            return model, _with_positive_loadings(model, optima), float(changes[0])
+        model, optima.theta, optima.n_iter[:] = finer, thetas, 0
+        optima = optimizer.final_stage(model, merge_equal(model, optimizer.optimize(model, optima)))
+
+
+def _with_order(model: Model, order: int) -> Model:
+    own, chain = model.specification, model.specification.latent
+    assert isinstance(chain, MarkovChain)
+    finer = type(chain)(chain.terms, chain.options._replace(n_nodes=order)).sized(chain.n_classes)
+    specification = Specification(own.items, own.numeric, finer, own.cells)
+    return Model.of(model.patterns, specification, model.threads)
+
+
+def _with_positive_loadings(model: Model, optima: Runs) -> Runs:
+    """The likelihood is the same if all change their sign, so their sum is made positive."""
+    is_loading = np.zeros(optima.theta.shape[-1], bool)
+    for emission, own in model.emissions(is_loading):
+        if isinstance(inner := ungrouped(emission), FamilyEmission):
+            own[:] = np.resize(inner.is_loading, len(own))
+    signs = np.where(optima.theta[..., is_loading].sum(axis=(1, 2), keepdims=True) < 0, -1, 1)
+    optima.theta[..., is_loading] *= signs
+    return optima
