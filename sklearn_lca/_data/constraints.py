@@ -1,4 +1,4 @@
-"""Constraints on response probabilities and transitions. Stored estimators import them from here."""
+"""Constraints on probabilities and transitions. Stored estimators import them from here."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

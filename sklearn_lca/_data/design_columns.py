@@ -73,8 +73,8 @@ class DesignColumns:
         if (rows := np.flatnonzero(is_bad & (self.counts > 0))).size:
             raise ValueError(
                 f"The survey column {column.names[0]!r} has {show_cell(column.column(0), rows[0])} "
-                f"in row {column.row_number(0, rows[0])} ({counted(len(rows), 'such row')} in all). "
-                f"{rule}."
+                f"in row {column.row_number(0, rows[0])} ({counted(len(rows), 'such row')} in "
+                f"all). {rule}."
             )
 
     def _read_weights(self, position: int) -> np.ndarray:

@@ -41,7 +41,7 @@ class TableEncoder:
         named: Roles | None = None,
         waves: list[list[int]] | None = None,
     ) -> None:
-        """``named`` has the roles that parameters name, and ``waves`` the columns of a wide panel."""
+        """``named`` has the roles that parameters name, and ``waves`` a wide panel's columns."""
         self.header, self.names, self.options = header, [*header.names], options
         self.effects = read_effects(options.model_options.effects)
         named, given = named or find_roles(header, options.columns), options.model_options.families

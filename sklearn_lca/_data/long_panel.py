@@ -176,8 +176,9 @@ class LongSchema(PanelSchema):
         row = in_table[0] if len(in_table) else is_own.argmax()
         where = f"in row {row}" if len(in_table) else "who has no row for that time"
         raise ValueError(
-            f"Covariate {name!r} changes over time, so it is needed at every wave that it predicts, "
-            f"up to a person's last answer. At time {self.wave_names[wave]} it is missing for "
+            f"Covariate {name!r} changes over time, so it is needed at every wave that it "
+            f"predicts, up to a person's last answer. At time {self.wave_names[wave]} it is "
+            "missing for "
             f"{counted(int(is_gap[:, column].sum()), 'person', 'people')}, first for "
             f"{people.name(row)}, {where}. Give those waves a row with its value, and leave the "
             f"answers there blank. If the values are not known, {_IMPUTE}"
@@ -270,7 +271,8 @@ def _one_column(parameter: str, given: Any, header: Header) -> int:
     positions = header.find(parameter, given)
     if len(positions) != 1:
         raise ValueError(
-            f"{parameter} must name one column of X; got {given!r:.200}. Join several into one first."
+            f"{parameter} must name one column of X; got {given!r:.200}. Join several into one "
+            "first."
         )
     return positions[0]
 

@@ -90,7 +90,7 @@ def predictors_by_wave(
                     f"At a later wave, both {names[matches[early]]!r} and {names[late]!r} take the "
                     f"place of {names[early]!r}. Give each item its own copy of that column."
                 )
-            if not np.array_equal(*(np.asarray(levels.get(p)) for p in (early, late))):
+            if np.asarray(levels.get(early)).tolist() != np.asarray(levels.get(late)).tolist():
                 raise ValueError(
                     f"{names[early]!r} and {names[late]!r} are one predictor at two waves, so they "
                     "must have the same levels. List those in categories."

@@ -118,8 +118,9 @@ INFERENCE_MESSAGES = {
     ),
     "restricted_on_boundary": Message(
         ModelWarning,
-        "The restricted model fixes probabilities at zero, on the boundary of the general one, so "
-        "the p-value is too large: about twofold for one such zero. {remedy}.",
+        "The restricted model fixes probabilities at zero, or lacks stayers or a random intercept. "
+        "That is on the boundary of the general one, so the chi-square p-value is not exact: for "
+        "one such zero it is about twice too large. {remedy}.",
     ),
     "short_search": Message(
         ModelWarning,

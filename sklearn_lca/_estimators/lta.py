@@ -249,7 +249,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return self._by_row(super().predict_proba(X), X)
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the most probable class of each row of a long table, or each wave of a wide one."""
+        """Return the most probable class of each row of a long table, or wave of a wide one."""
         return self._by_row(super().predict(X), X)
 
     def predict_path(self, X: TableLike) -> np.ndarray:
@@ -313,8 +313,8 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         """
         check_number("level", level, positive=True, below=1)
         results = self._results
-        assert isinstance(schema := results.reader.schema, PanelSchema)
-        rows = read_step_terms(schema, table)
+        assert isinstance(results.reader.schema, PanelSchema)
+        rows = read_step_terms(results.reader.schema, table)
         size = len(rows) * self.transitions_.size * len(self.weights_)
         check_entries(size, f"The transitions of {len(rows):,} rows", "Pass fewer at a time")
         found = transitions_of(results.solution, results.estimated, rows)

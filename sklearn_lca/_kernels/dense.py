@@ -132,7 +132,9 @@ class Kernel:
         width = max(n_columns, 0 if self._is_sparse else n_stored // 2)
         n_entries = _BLOCK_ENTRIES
         if self._period > 1:  # a chain works on one wave at a time, with many temporary arrays
-            n_entries = min(_WAVE_BYTES // np.dtype(self._dtype).itemsize * self._period, _CHAIN_ENTRIES)
+            n_entries = min(
+                _WAVE_BYTES // np.dtype(self._dtype).itemsize * self._period, _CHAIN_ENTRIES
+            )
         n_blocks = -(-n_rows // max(n_entries // width, max(128, 16 * self._period)))
         n_chunks = _MAX_CHUNKS if n_rows * (n_columns + n_stored // 4) >= _THREAD_ENTRIES else 1
         n_blocks += n_blocks % 2 * (n_chunks > 1)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._model.emissions.general import FamilyEmission
-from .._model.latent.markov import MarkovChain
 from .._model.specification import Specification, ungrouped
 from .em import Runs
 from .local import LocalOptimizer
@@ -17,7 +16,7 @@ _N_KEPT, _MARGIN = 4, 10.0  # few nodes can put close optima in the wrong order
 
 
 def add_nodes(optimizer: LocalOptimizer, model: Model, optima: Runs) -> tuple[Model, Runs, float]:
-    """Raise the order of the rule until the log-likelihood is steady. Also return its last change."""
+    """Add nodes until the log-likelihood is steady. Also return its last change."""
     is_close = optima.objective >= optima.objective[0] - _MARGIN
     optima = optima[np.flatnonzero(is_close)[:_N_KEPT]]
     while True:
@@ -33,10 +32,8 @@ def add_nodes(optimizer: LocalOptimizer, model: Model, optima: Runs) -> tuple[Mo
 
 
 def _with_order(model: Model, order: int) -> Model:
-    own, chain = model.specification, model.specification.latent
-    assert isinstance(chain, MarkovChain)
-    finer = type(chain)(chain.terms, chain.options._replace(n_nodes=order)).sized(chain.n_classes)
-    specification = Specification(own.items, own.numeric, finer, own.cells)
+    own = model.specification
+    specification = Specification(own.items, own.numeric, own.latent.with_nodes(order), own.cells)
     return Model.of(model.patterns, specification, model.threads)
 
 

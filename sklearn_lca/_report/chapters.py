@@ -37,6 +37,7 @@ from .methods import method_sections
 from .parts import MOST_DRAWN, Chapter, Figure, noting
 from .residuals import residual_chapter
 
+_MOST_GROUPS = 12  # whose transitions are drawn one by one
 _COLUMNS = {
     "column": ("column", ""),
     "role": ("role", ""),
@@ -175,7 +176,9 @@ class Analysis:
             parts.append(Figure(caption, ProfileDisplay(errors).plot))
         if self.results.solution.specification.n_waves > 1:
             caption = "The flows between the classes, from wave to wave."
-            parts.append(Figure(caption, partial(TransitionDisplay.from_estimator, self.model)))
+            by_group = self.results.solution.n_groups <= _MOST_GROUPS
+            draw = partial(TransitionDisplay.from_estimator, self.model, by_group=by_group)
+            parts.append(Figure(caption, draw))
         parts += interval_sections(errors, self.classes)
         if self.results.pooling:
             return parts + self._from_summary("coefficients")

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from .._interface import results_of
 from .._messages import counted, in_words, quoted
+from .._model.latent.markov import MarkovChain
 from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
 from .._tables.dependence_path import IGNORES_SEARCH, name_sets
@@ -163,15 +164,17 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         said.append(f"Within each class, {sets} of dependent items had a free joint table.")
     said += _dependence_search(results)
     if results.solution.n_groups:
-        said.append(f"The class sizes differed between {len(names['groups'])} known groups.")
-    if results.solution.n_groups or n_waves > 1:
-        units = "waves" if n_waves > 1 else "groups"
-        freed = "all items" if model.invariant is False else "some items"
+        what = "first class sizes and the transitions" if n_waves > 1 else "class sizes"
+        said.append(f"The {what} differed between {len(names['groups'])} known groups.")
+    for noun in results.solution.specification.latent.axes:
+        given = model.invariant_groups if n_waves > 1 and noun == "group" else model.invariant
+        freed = "all items" if given is False else "some items"
         said.append(
-            f"The parameters of {freed} were free across the {units}."
-            if structure.free
-            else f"The parameters of the items were held equal across the {units}."
+            f"The parameters of {freed} were free across the {noun}s."
+            if structure.free_by(n_waves > 1)[noun]
+            else f"The parameters of the items were held equal across the {noun}s."
         )
+    said += _chain(results)
     if structure.restrictions:
         said.append("Some probabilities were fixed or held equal, as the settings list.")
     said += _effects(results)
@@ -179,6 +182,29 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         said.append(
             "Covariates predicted the classes through a multinomial logit in the same model "
             "(Dayton and Macready, 1988)."
+        )
+    return said
+
+
+def _chain(results: MixtureResults) -> list[str]:
+    chain, said = results.solution.specification.latent, []
+    if not isinstance(chain, MarkovChain):
+        return []
+    classes = results.class_names or [f"class {k}" for k in range(chain.n_classes)]
+    if moves := [f"{classes[a]} to {classes[b]} at {p:g}" for a, b, p in chain.options.fixed]:
+        said.append(f"Some transitions were fixed: {'; '.join(moves)}.")
+    if chain.options.slopes_by_origin:
+        said.append("The covariates of the transitions had their own slopes for each class left.")
+    if chain.options.has_stayers:
+        said.append(
+            "Some people were stayers, who never left their first class (Langeheine and van de "
+            "Pol, 1990)."
+        )
+    if chain.n_nodes:
+        said.append(
+            "Each person had a normal random intercept, with a loading on every item (Muthén and "
+            "Asparouhov, 2022). It was integrated by a Gauss-Hermite rule of order "
+            f"{chain.n_nodes}."
         )
     return said
 

@@ -6,6 +6,8 @@ import re
 _WORKS = {
     ("Akaike", 1974): "A new look at the statistical model identification. IEEE Transactions on "
     "Automatic Control, 19, 716–723.",
+    ("Asparouhov and Muthén", 2014): "Auxiliary variables in mixture modeling: three-step "
+    "approaches using Mplus. Structural Equation Modeling, 21, 329–341.",
     ("Bakk and Kuha", 2018): "Two-step estimation of models between latent classes and external "
     "variables. Psychometrika, 83, 871–892.",
     ("Bakk, Oberski and Vermunt", 2014): "Relating latent class assignments to external "
@@ -43,6 +45,8 @@ _WORKS = {
     "mixture distributions. Annals of Statistics, 13, 795–800.",
     ("Huang", 1998): "Extensions to the k-means algorithm for clustering large data sets with "
     "categorical values. Data Mining and Knowledge Discovery, 2, 283–304.",
+    ("Langeheine and van de Pol", 1990): "A unifying framework for Markov modeling in discrete "
+    "space and discrete time. Sociological Methods and Research, 18, 416–441.",
     ("Larose, Harel, Kordas and Dey", 2016): "Latent class analysis of incomplete data via an "
     "entropy-based criterion. Statistical Methodology, 32, 107–121.",
     ("Li, Raghunathan and Rubin", 1991): "Large-sample significance levels from multiply imputed "
@@ -58,6 +62,8 @@ _WORKS = {
     "Survey Statistics and Methodology, 3, 1–18.",
     ("McLachlan", 1987): "On bootstrapping the likelihood ratio test statistic for the number of "
     "components in a normal mixture. Applied Statistics, 36, 318–324.",
+    ("Muthén and Asparouhov", 2022): "Latent transition analysis with random intercepts (RI-LTA). "
+    "Psychological Methods, 27, 1–16.",
     ("Nylund-Gibson and Choi", 2018): "Ten frequently asked questions about latent class "
     "analysis. Translational Issues in Psychological Science, 4, 440–461.",
     ("Rao", 1948): "Large sample tests of statistical hypotheses concerning several parameters "

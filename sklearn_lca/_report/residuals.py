@@ -8,16 +8,23 @@ from .._interface import results_of
 from .._results.mixture import MixtureResults
 from .._rows.patterns import Patterns
 from .._stats.dependence import MAX_WIDTH, within_class_dependence
+from .._stats.panel_residuals import PanelItems
 from .._tables.mixture import item_names
 from .._tables.report import as_text
 from .._tables.section import Section
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
 from ..metrics import bivariate_residuals, goodness_of_fit
 from ..plotting import ResidualDisplay
+from ..plotting._residuals import drawn_pairs
 from .parts import MOST_DRAWN, Chapter, Figure, noting
 
 _PAIRS_SHOWN = 10
-_PAIR = {"item_a": ("item", ""), "item_b": ("other item", "")}
+_PAIR = {
+    "item_a": ("item", ""),
+    "wave_a": ("wave", ""),
+    "item_b": ("other item", ""),
+    "wave_b": ("its wave", ""),
+}
 _LEFT_OUT = "This is left out."
 
 
@@ -26,18 +33,17 @@ def residual_chapter(
 ) -> Chapter:
     results, parts = results_of(model), Chapter()
     names, specification = results.names(given), results.maximum.solution.specification
-    if specification.n_waves > 1:
-        note = "They are not computed with waves. For them, fit a LatentClassAnalysis to each wave."
-        return [Section("", [note])]
+    is_panel = specification.n_waves > 1
     if not specification.further_columns:
         parts.append(_absolute_fit(model, X, weights))
-    if len(names["items"]) > 1:
+    if len(names["items"]) > 1 or (is_panel and len(PanelItems.of(specification).numbers)):
         notes: list[str] = []
         with noting(notes, _LEFT_OUT):
             table = bivariate_residuals(model, X, weights, feature_names=given)
             parts += _bivariate_residuals(table, names)
         parts.append(Section("", notes))
-    parts += _correlations(results, sample.patterns, names)
+    if not is_panel:
+        parts += _correlations(results, sample.patterns, names)
     return parts or [Section("", ["No pair of items has a residual that this report computes."])]
 
 
@@ -60,7 +66,8 @@ def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Secti
 
 
 def _bivariate_residuals(table: Columns, names: Names) -> Chapter:
-    shown, rows = _PAIR | {"residual": ("residual", ".2f")}, np.arange(len(table["residual"]))
+    shown = {name: own for name, own in _PAIR.items() if name in table}
+    shown["residual"], rows = ("residual", ".2f"), np.arange(len(table["residual"]))
     note = (
         "A residual above about 4 suggests that the classes leave its pair related, though among "
         "many pairs some exceed that by chance."
@@ -75,9 +82,9 @@ def _bivariate_residuals(table: Columns, names: Names) -> Chapter:
     parts: Chapter = [
         Section("Bivariate residuals", notes, "", table, shown, rows=rows[:_PAIRS_SHOWN])
     ]
-    paired = {*table["item_a"], *table["item_b"]}
-    if len(items := [name for name in names["items"] if name in paired]) <= MOST_DRAWN:
-        parts.append(Figure("The residual of each pair.", ResidualDisplay(table, items).plot))
+    display = ResidualDisplay(*drawn_pairs(table, names))
+    if len(display.items) <= MOST_DRAWN:
+        parts.append(Figure("The residual of each pair.", display.plot))
     return parts
 
 
@@ -95,7 +102,8 @@ def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> 
     sizes = within_class_dependence(patterns, results.solution).correlation[first, second]
     table = {"item_a": items[first], "item_b": items[second], "size": sizes}
     note = _which(len(sizes)) + "The model takes them for zero. Their sign is left out."
-    rows, shown = np.argsort(-sizes)[:_PAIRS_SHOWN], _PAIR | {"size": ("correlation", ".2f")}
+    shown = {name: own for name, own in _PAIR.items() if name in table}
+    rows, shown["size"] = np.argsort(-sizes)[:_PAIRS_SHOWN], ("correlation", ".2f")
     return [
         Section("Correlations of other pairs within classes", [note], "", table, shown, rows=rows)
     ]

@@ -134,7 +134,7 @@ class MoreParameters(Ratio):
     def _cells(self) -> Cells:
         """Those of the restricted model's rows. In a panel they are those of all waves."""
         own = self.restricted.specification
-        return own.cells if own.n_waves == 1 else self.patterns.cells
+        return Cells(np.tile(own.cells.n_levels, own.n_waves))
 
     def __call__(self, rng: np.random.Generator) -> float:
         return self._on(*self._draw(rng), rng)

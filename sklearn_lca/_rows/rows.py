@@ -91,6 +91,10 @@ class Rows:
         self.numeric[np.isnan(other.numeric)] = np.nan
         return self
 
+    def without_answers(self) -> "Rows":
+        blank = np.full_like(self.codes, -1), np.full_like(self.numeric, np.nan)
+        return self.replace(codes=blank[0], numeric=blank[1])
+
     def has_answer(self) -> np.ndarray:
         has_item = self.codes.max(axis=1, initial=-1) >= 0
         return has_item | ~np.isnan(self.numeric).all(axis=1) if self.numeric.size else has_item

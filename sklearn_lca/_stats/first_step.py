@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._model.emissions.linear import LinearEmission
 from .._rows.patterns import row_blocks
 from .._rows.survey_design import Variance
 from .classification import classify, tally_classes
@@ -35,14 +36,11 @@ class FirstStep:
     ) -> None:
         """``independent`` is the variance that the rows would have without strata or clusters."""
         self.information, self.pattern_of_row, self.weights = information, pattern_of_row, weights
-        patterns, specification = information.patterns, information.specification
+        patterns = information.patterns
         self.independent = independent
         self.variance = patterns.survey.variance if patterns.survey else independent
         self.pattern_weights = patterns.weights
-        self.posteriors = information.solution.posteriors(patterns)[0]
-        self.priors = specification.latent.logit_design(
-            specification.cut(information.theta)[0], patterns, 0
-        ).priors[:, 0]
+        self.posteriors, self.priors = self._classify()
         self.labels = self.posteriors.argmax(axis=1)
         self.sizes = self.pattern_weights @ self.posteriors
         self.errors = classify(
@@ -50,16 +48,42 @@ class FirstStep:
         ).error_matrix
         self._model_covariance = invert(information).covariance if is_estimated else None
 
+    def _classify(self) -> tuple[np.ndarray, np.ndarray]:
+        """The posteriors and the priors."""
+        information, specification = self.information, self.information.specification
+        own, patterns = specification.cut(information.theta)[0], information.patterns
+        priors = specification.latent.logit_design(own, patterns, 0).priors[:, 0]
+        return information.solution.posteriors(patterns)[0], priors
+
+    @cached_property
+    def has_class(self) -> np.ndarray:
+        """The patterns that say anything of their class. The posteriors of the others are zero."""
+        return np.ones(len(self.pattern_weights), bool)
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether a row's log-density is a sum of terms that each depend on one column alone."""
+        emissions = self.information.specification.emissions
+        return all(isinstance(own, LinearEmission) and not own.structure for own in emissions)
+
+    def draw_posteriors(
+        self, patterns: np.ndarray, classes: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Those of new answers from some classes, for rows with the gaps of some patterns."""
+        solution, like = self.information.solution, self.information.patterns.take(patterns)
+        return solution.posteriors(solution.draw_members(classes, like, rng).with_gaps_of(like))[0]
+
     @cached_property
     def conditions(self) -> np.ndarray:
         """What each pattern answered, and its covariates: all that its errors depend on."""
         patterns = self.information.patterns
         return np.hstack([patterns.codes >= 0, ~np.isnan(patterns.numeric), patterns.given])
 
-    @property
+    @cached_property
     def is_uniform(self) -> bool:
         """Whether one matrix of classification errors holds for all rows."""
-        return bool((self.conditions == self.conditions[0]).all())
+        conditions = self.conditions[self.has_class]
+        return bool((conditions == conditions[0]).all())
 
     def by_pattern(self, values: np.ndarray) -> np.ndarray:
         """The weighted sums of values that have a row of the table on their first axis."""
@@ -82,25 +106,24 @@ class FirstStep:
         ``direct`` is ``(n_rows, n)``, with the model held fixed. The others are the slopes of the
         estimates, ``(n_patterns, n_classes, n)``, in the joint logits and in the prior ones.
         """
-        influence, information = direct, self.information
-        if self._model_covariance is not None:
-            patterns, scorer, cut = (
-                information.patterns,
-                information.scorer,
-                information.specification.cut,
-            )
-            blocks = row_blocks(len(patterns), information.theta.size)
-            gradient = np.zeros((direct.shape[1], *information.theta.shape))
-            for rows in blocks:
-                slopes = scorer.gradients(patterns.take(rows)).swapaxes(0, 1)
-                gradient += (by_joint[rows].transpose(1, 2, 0) @ slopes).swapaxes(0, 1)
-                if by_prior is not None:
-                    of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
-                    cut(gradient)[0] += of_prior.swapaxes(0, 1)
-            pull = self._model_covariance @ information.coordinates.collect(gradient).T
-            indirect = np.concatenate([scores @ pull for _, scores in information.score_blocks()])
-            influence = direct + indirect[self.pattern_of_row]
-        return influence
+        if self._model_covariance is None:
+            return direct
+        pull = self._model_covariance @ self._gradient(by_joint, by_prior).T
+        indirect = np.concatenate([scores @ pull for _, scores in self.information.score_blocks()])
+        return direct + indirect[self.pattern_of_row]
+
+    def _gradient(self, by_joint: np.ndarray, by_prior: np.ndarray | None) -> np.ndarray:
+        """Of the estimates in the model's free parameters."""
+        information = self.information
+        patterns, cut = information.patterns, information.specification.cut
+        gradient = np.zeros((by_joint.shape[2], *information.theta.shape))
+        for rows in row_blocks(len(patterns), information.theta.size):
+            slopes = information.scorer.gradients(patterns.take(rows)).swapaxes(0, 1)
+            gradient += (by_joint[rows].transpose(1, 2, 0) @ slopes).swapaxes(0, 1)
+            if by_prior is not None:
+                of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
+                cut(gradient)[0] += of_prior.swapaxes(0, 1)
+        return information.coordinates.collect(gradient)
 
 
 def through_softmax(shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:

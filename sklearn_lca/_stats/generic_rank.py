@@ -65,10 +65,10 @@ def _rank(model: Model, n_classes: int) -> int:
         if isinstance(own, FamilyEmission) and own.family.takes_categories:
             n_levels = len(own.items.categories[0])
             numeric[..., own.columns] = rng.integers(n_levels, size=numeric[..., own.columns].shape)
-    numeric = numeric.reshape(n_rows, model.patterns.numeric.shape[1])
+    answers = codes, numeric.reshape(n_rows, model.patterns.numeric.shape[1])
     predictors = np.ones((n_rows, model.patterns.predictors.shape[1]))
     groups = rng.integers(n_groups, size=n_rows) if n_groups else None
-    table = collapse(Rows(codes, numeric, predictors=predictors, groups=groups), None, cells)[0]
+    table = collapse(Rows(*answers, predictors=predictors, groups=groups), None, cells)[0]
     products = Information(model.solution(theta), table).outer_product
     scale = 1 / np.sqrt(products.diagonal() + 1e-20 * table.total)
     return int((np.linalg.eigvalsh(products * np.outer(scale, scale)) > 1e-12).sum())

@@ -65,14 +65,17 @@ class Scorer:
     theta: np.ndarray
     coordinates: Coordinates
 
-    def _answers(self, occasions: Rows, wave: int) -> np.ndarray:
-        """The gradients of a wave's answers in each class, with zeros for the membership."""
+    def answer_scores(self, occasions: Rows) -> np.ndarray:
+        """The gradients of their answers in each class, with zeros for the membership."""
         specification = self.solution.specification
         own, *spans = specification.cut(self.theta)
-        some = occasions.take(slice(wave, None, specification.n_waves))
         pairs = zip(specification.emissions, spans, strict=True)
-        found = (emission.row_scores(span, some) for emission, span in pairs)
-        return specification.join([np.zeros((len(some), *own.shape)), *found])
+        found = (emission.row_scores(span, occasions) for emission, span in pairs)
+        return specification.join([np.zeros((len(occasions), *own.shape)), *found])
+
+    def _answers(self, occasions: Rows, wave: int) -> np.ndarray:
+        n_waves = self.solution.specification.n_waves
+        return self.answer_scores(occasions.take(slice(wave, None, n_waves)))
 
     def _choice(self, rows: Rows, wave: int) -> LogitDesign:
         specification = self.solution.specification
@@ -91,8 +94,10 @@ class Scorer:
         gradients[..., choice.columns] = choice.terms
         return gradients
 
-    def scores(self, rows: Rows, types: list[PersonType] | None = None) -> np.ndarray:
-        """``(n_rows, n_free)``. The ``types`` say what is known, which is by default the answers."""
+    def scores(
+        self, rows: Rows, types: list[PersonType] | None = None, *, of_answers: bool = True
+    ) -> np.ndarray:
+        """``(n_rows, n_free)``. The ``types`` say what is known; by default, the answers."""
         types = types or self.solution.person_types(rows)
         scores = np.zeros((len(rows), *self.theta.shape))
         for own in types if len(types) > 1 else ():
@@ -102,8 +107,9 @@ class Scorer:
             moves = np.zeros(priors.shape)
             for own in types:
                 posteriors, chances = own.posteriors, own.chances[:, None]
-                members = chances * posteriors.classes[:, wave]
-                scores += members[..., None] * self._answers(own.occasions, wave)
+                if of_answers:
+                    members = chances * posteriors.classes[:, wave]
+                    scores += members[..., None] * self._answers(own.occasions, wave)
                 if own.chooses(wave):
                     origins = chances * posteriors.origins(wave)
                     moves += origins[..., None] * posteriors.following(wave) * is_free

@@ -31,8 +31,7 @@ def amplifiers(first: FirstStep) -> np.ndarray:
     )
     stratum, priors = stratum.ravel(), np.maximum(first.priors[example], 1e-12)
     n_classes, roots = priors.shape[1], np.sqrt(priors)
-    emissions = first.information.specification.emissions
-    is_additive = all(isinstance(own, LinearEmission) and not own.structure for own in emissions)
+    is_additive = first.is_additive
     work = _DRAW_WORK if is_additive else _ROW_WORK
     n_draws = int(np.clip(work / priors.size / n_classes, _FEWEST_DRAWS, _MOST_DRAWS))
     reliability = np.empty((len(priors), n_classes, n_classes))
@@ -42,7 +41,8 @@ def amplifiers(first: FirstStep) -> np.ndarray:
         chances = priors[rows, None].repeat(n_draws, axis=2) / n_draws
         reliability[rows] = (moves * chances) @ moves.swapaxes(1, 2)
     values, vectors = np.linalg.eigh(reliability)
-    mean = np.average(values[stratum].sum(axis=1), weights=first.pattern_weights) / (n_classes - 1)
+    weights = first.pattern_weights * first.has_class
+    mean = np.average(values[stratum].sum(axis=1), weights=weights) / (n_classes - 1)
     gains = 1 / np.maximum(values, _LEAST_RELIABILITY * mean)
     gains[:, 0] = 0  # posteriors never move along the sum of the classes
     whitened = (vectors * gains[:, None]) @ vectors.swapaxes(1, 2)
@@ -59,13 +59,12 @@ def _add_terms(first: FirstStep, patterns: np.ndarray, n_draws: int) -> Simulate
 
 
 def _simulate_rows(first: FirstStep, patterns: np.ndarray, n_draws: int) -> Simulated:
-    solution, rng = first.information.solution, np.random.default_rng(0)
-    classes = np.arange(solution.n_classes).repeat(n_draws)
+    n_classes, rng = len(first.sizes), np.random.default_rng(0)
+    classes = np.arange(n_classes).repeat(n_draws)
     for rows in row_blocks(len(patterns), len(classes) * first.conditions.shape[1]):
-        like = first.information.patterns.take(patterns[rows].repeat(len(classes)))
-        drawn = solution.draw_members(np.resize(classes, len(like)), like, rng)
-        posteriors = solution.posteriors(drawn.with_gaps_of(like))[0]
-        yield rows, posteriors.reshape(-1, len(classes), solution.n_classes).swapaxes(1, 2)
+        like = patterns[rows].repeat(len(classes))
+        posteriors = first.draw_posteriors(like, np.resize(classes, len(like)), rng)
+        yield rows, posteriors.reshape(-1, len(classes), n_classes).swapaxes(1, 2)
 
 
 def _simulate_terms(first: FirstStep, n_draws: int) -> np.ndarray:

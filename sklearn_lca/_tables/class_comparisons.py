@@ -1,5 +1,6 @@
 """The reports on three-step analyses."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -71,10 +72,11 @@ class ThreeStepReport(Report):
         report: Report,
         kind: str,
         model: MixtureResults,
+        class_names: Sequence[str],
         methods: list[str],
         first_step: list[str],
     ) -> Self:
-        found = cls(report.heading, report.with_classes(model.class_names).sections)
+        found = cls(report.heading, report.with_classes(class_names).sections)
         found.kind, found.class_shares, found.first_step = kind, model.solution.shares, first_step
         found.methods = [own for own in methods if own not in first_step]
         return found
@@ -239,9 +241,12 @@ def predictor_report(
     level: float,
     method: list[str],
     joint: JointEstimates,
+    of_moves: bool,
 ) -> Report:
     tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
     logit = coefficient_section(as_columns(coefficients), level, method, joint.df)
+    if of_moves:
+        logit.heading, logit.reference = "Transitions, against staying", ""
     sections = [
         *warning_sections(warnings),
         replace(logit, joint=joint),

@@ -7,6 +7,7 @@ from .._data.containers.table import Table
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import input_columns, results_for, unwrap
 from .._messages import quoted, warn, warn_all
+from .._model.latent.markov import MarkovChain
 from .._results.bootstrap import bootstrap, check_simulable, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
@@ -30,7 +31,8 @@ from ._nesting import (
 _ROUNDING = 1e-7  # of a log-likelihood, per row
 _MODEL_SETTINGS = (
     *("covariates", "transition_covariates", "effects", "group", "invariant", "stationary"),
-    *("constraints", "dependent", "covariance_type", "families"),
+    *("constraints", "dependent", "covariance_type", "families", "invariant_groups"),
+    *("slopes_by_origin", "stayers", "random_intercept"),
 )
 _NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
 
@@ -96,12 +98,11 @@ def compare(
                 f"Both models must be fitted to the same data. For the {name} one, {other}"
             )
     require_effects_nested(small, large)
-    columns = match_items(small, large)
-    pattern_of = require_same_rows(
-        samples[0], samples[1], columns, len(small.reader.schema.predictors)
-    )
+    schemas = small.reader.schema, large.reader.schema
+    columns, exposures = match_items(*schemas), [own.exposure_places for own in schemas]
+    pattern_of = require_same_rows(samples[0], samples[1], columns, exposures)
     require_nested(small, large, *samples)
-    require_structure_nested(small, large, columns)
+    require_structure_nested(small, large)
     patterns = samples[1].patterns
     gain = large.solution.log_likelihood - small.solution.log_likelihood
     if gain < -_ROUNDING * patterns.total:
@@ -168,8 +169,16 @@ def _name_difference(restricted: BaseEstimator, general: BaseEstimator) -> str:
 
 
 def _count_zeros(model: MixtureResults) -> int:
-    restrictions = model.reader.schema.structure.restrictions
-    return sum(len(members) for members, value in restrictions if value == 0)
+    """A model without stayers, or without a random intercept, has a zero in their place."""
+    restrictions, chain = (
+        model.reader.schema.structure.restrictions,
+        model.solution.specification.latent,
+    )
+    n_zeros = sum(len(members) for members, value in restrictions if value == 0)
+    if isinstance(chain, MarkovChain):
+        n_zeros += int((chain.logits[1].fixed == 0).sum())
+        n_zeros += (not chain.options.has_stayers) + (not chain.n_nodes)
+    return n_zeros
 
 
 def _open(estimator: BaseEstimator, X: TableLike) -> tuple[MixtureResults, TableLike]:

@@ -38,10 +38,12 @@ class Design(NamedTuple):
 def read_design(table: Table, step: Assignment, noun: str) -> tuple[Design, list[Warning]]:
     values, terms, owners, warnings = read_predictors(table, step.weights, noun)
     design = Design(values[step.weights > 0], terms, owners, step.first.weights)
+    n_lost = float(step.n_rows @ (~design.is_complete & step.has_class))
+    design.values[~step.has_class] = np.nan
     if not design.is_complete.any():
         raise ValueError(f"Every row lacks some {noun}, so there is nothing to regress.")
     refuse_collinear(design.whitening.collinear, terms)
-    if n_lost := float(step.n_rows @ ~design.is_complete):
+    if n_lost:
         lost = counted(n_lost, "row lacks", "rows lack")
         warnings.append(make_warning("missing_predictors", lost=lost, noun=noun))
     return design, warnings
@@ -53,6 +55,8 @@ def with_terms_of_model(design: Design, step: Assignment) -> Design:
     rows = first.information.patterns.take(first.pattern_of_row)
     owners, given = names["covariate_owners"], set(design.owners)
     candidates = [*zip(rows.covariates.T, names["covariates"], owners, strict=True)]
+    if step.subject:  # those of a panel act on other waves too, and some may follow this one
+        candidates = []
     for number, group in enumerate(names["groups"][1:], 1):
         column = names["group"][0]
         candidates.append((rows.groups == number, f"{column}={group}", column))

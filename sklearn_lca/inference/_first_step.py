@@ -1,13 +1,17 @@
 """A fitted model and its table, as the first step of a three-step analysis."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._data.auxiliary import open_beside
+from .._data.containers.table import Table
+from .._data.long_panel import Visits
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import results_for
-from .._messages import warn_all
+from .._messages import counted, warn_all
 from .._results.errors import estimate_errors
 from .._results.intervals import explain_few_rows, is_far_from_quadratic
 from .._results.mixture import MixtureResults
@@ -15,11 +19,14 @@ from .._results.precision import require_invertible
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights, weight_warnings
 from .._stats.first_step import FirstStep
+from .._stats.wave_step import WaveStep
 from .._tables.estimates import describe_df
-from .._types import TableLike, Weights
-from .._validation import check_flag
+from .._types import ColumnLike, MissingValues, TableLike, Weights
+from .._validation import check_flag, is_integer
 
 _LARGEST_CONDITION = 1e4
+
+Wave: TypeAlias = int | tuple[int, int]
 
 
 class Assignment(NamedTuple):
@@ -28,17 +35,76 @@ class Assignment(NamedTuple):
     weights: np.ndarray  # of every row
     n_rows: np.ndarray  # the respondents behind each row that counts
     doubts: list[Warning]  # which were issued, and belong in the report too
+    visits: Visits | None  # of a long table, whose people are the rows here
+
+    @property
+    def has_class(self) -> np.ndarray:
+        """The rows that count, and have an answer at the waves that are analysed."""
+        return self.first.has_class[self.first.pattern_of_row]
+
+    @property
+    def moves(self) -> np.ndarray | None:
+        """If its classes are the moves between two waves, the two ends of each."""
+        first = self.first
+        return first.classes if isinstance(first, WaveStep) and len(first.waves) > 1 else None
+
+    @property
+    def class_names(self) -> Sequence[str]:
+        if self.moves is None:
+            return self.model.class_names
+        names = self.model.class_names or range(self.model.solution.n_classes)
+        return [f"{names[left]} to {names[entered]}" for left, entered in self.moves]
+
+    @property
+    def subject(self) -> str:
+        """What its classes are, for a panel; and otherwise nothing."""
+        if not isinstance(self.first, WaveStep):
+            return ""
+        waves = [self.model.names()["waves"][wave] for wave in self.first.waves]
+        if len(waves) == 1:
+            return f"the class at wave {waves[0]}"
+        return f"the transition from wave {waves[0]} to wave {waves[1]}"
+
+    def open_beside(
+        self, tables: Mapping[str, ColumnLike | TableLike], missing_values: MissingValues
+    ) -> list[Table]:
+        """Tables in the order of X. Beside a long table, they get a row for each person."""
+        if self.visits is None:
+            return open_beside(tables, len(self.weights), missing_values)
+        people = self.visits.people
+        found = open_beside(tables, len(people.of_row), missing_values)
+        return [people.one_row_each(own, range(own.shape[1])) for own in found]
+
+
+def _read_waves(wave: Any, n_waves: int) -> list[int]:
+    given = [*wave] if isinstance(wave, tuple | list) else [wave]
+    if len(given) in (1, 2) and all(is_integer(own) and -n_waves <= own < n_waves for own in given):
+        waves = [int(own) % n_waves for own in given]
+        if len(waves) == 1 or waves[0] < waves[1]:
+            return waves
+    if n_waves == 1:
+        raise ValueError(f"wave={wave!r:.50} needs a LatentTransitionAnalysis. Leave it out.")
+    raise ValueError(
+        f"wave must be the position of a wave, from 0 to {n_waves - 1} or counting back from -1; "
+        f"or a pair of them with the earlier one first, such as (0, 1). Got {wave!r:.50}."
+    )
 
 
 def read_first_step(
-    estimator: BaseEstimator, X: TableLike, sample_weight: Weights, sampling_weights: bool
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights,
+    sampling_weights: bool,
+    wave: Wave,
 ) -> Assignment:
     check_flag("sampling_weights", sampling_weights)
     model, X = results_for(estimator, X)
-    model = model.maximum
-    instead = "its covariates and transition_covariates, or a LatentClassAnalysis of one wave"
-    model.require_one_wave("A three-step analysis", instead)
+    model, n_waves = model.maximum, model.solution.specification.n_waves
+    waves = _read_waves(wave, n_waves)
     sample = model.read_training(X, sample_weight)
+    answered = sample.patterns.occasions(n_waves).has_answer().reshape(-1, n_waves)
+    if not answered[:, waves].all(axis=1).any():
+        raise ValueError(f"Nobody has answers at all of wave={wave!r}, so their class is unknown.")
     require_invertible(model, "Use fewer classes or items.")
     if sampling_weights and sample.patterns.survey and sample_weight is not None:
         raise ValueError(
@@ -52,10 +118,14 @@ def read_first_step(
     found = estimate_errors(model, sample, method, Execution(0, None, None, 0))
     information, rows = found.information, weights > 0
     by_row = sample.pattern_of_row[rows], weights[rows], sample.independent_variance
-    first, n_rows = FirstStep(information, *by_row, model.is_fitted), sample.respondents
-    errors = first.errors
+    if n_waves == 1:
+        first = FirstStep(information, *by_row, model.is_fitted)
+    else:
+        first = WaveStep(information, *by_row, model.is_fitted, waves)
+    errors, n_rows = first.errors, sample.respondents
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
-        sizes = np.bincount(first.labels[first.pattern_of_row], n_rows, len(errors))
+        counts = n_rows * first.has_class[first.pattern_of_row]
+        sizes = np.bincount(first.labels[first.pattern_of_row], counts, len(errors))
         raise ValueError(
             f"A three-step analysis needs at least two classes that assignment can tell apart; "
             f"the rows assigned to each are {sizes.astype(int).tolist()}."
@@ -66,7 +136,22 @@ def read_first_step(
     if is_far_from_quadratic(model, found):
         doubts.append(make_warning("weak_first_step"))
     warn_all(doubts)
-    return Assignment(model, first, weights, n_rows, doubts)
+    return Assignment(model, first, weights, n_rows, doubts, sample.visits)
+
+
+def describe_waves(step: Assignment) -> list[str]:
+    """Sentences on what the classes of a panel's analysis are."""
+    if not step.subject:
+        return []
+    notes = [
+        f"The analysis is of {step.subject}. Only the answers given there were used to assign it "
+        "(Asparouhov and Muthén, 2014)."
+    ]
+    if n_absent := float(step.n_rows @ ~step.has_class):
+        notes.append(f"It leaves out {counted(n_absent, 'person', 'people')} without such answers.")
+    if step.moves is not None and len(step.moves) < step.model.solution.n_classes**2:
+        notes.append("Transitions that nobody is expected to make are left out.")
+    return notes
 
 
 def describe_first_step(model: MixtureResults, first: FirstStep) -> list[str]:

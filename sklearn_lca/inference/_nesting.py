@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.schema import Schema
+from .._data.wide_panel import WideSchema
 from .._messages import quoted
 from .._model.latent.markov import MarkovChain
 from .._model.specification import Specification
@@ -45,15 +46,13 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
     return general.n_parameters - restricted.n_parameters
 
 
-def _wave_columns(model: MixtureResults) -> tuple[int, list[int]]:
+def _wave_columns(model: MixtureResults) -> tuple[int, list[object]]:
     """The number of waves, and which of the answers go to each."""
-    schema, n_waves = model.reader.schema, model.solution.specification.n_waves
-    return n_waves, np.argsort(_positions(schema)).tolist() if n_waves > 1 else []
-
-
-def _positions(schema: Schema) -> list[int]:
-    """Those of the items in the table, in the order in which rows hold them."""
-    return schema.model_roles["items"] + [position for _, position in schema.measured]
+    schema = model.reader.schema
+    if isinstance(schema, WideSchema):
+        waves = {p: w for w in range(schema.n_waves) for p in schema.wave(w).answer_positions}
+        return schema.n_waves, [waves[position] for position in sorted(waves)]
+    return schema.n_waves, [*model.names().get("waves", ())]
 
 
 def _kinds(schema: Schema) -> list[object]:
@@ -62,29 +61,28 @@ def _kinds(schema: Schema) -> list[object]:
     for item in schema.family_items:
         role, plain = item.family.role, item._replace(effects=())
         kinds[item.position] = plain.kind if role == "families" else role
-    return [kinds[position] for position in sorted(_positions(schema))]
+    return [kinds[position] for position in sorted(schema.answer_positions) if position in kinds]
 
 
-def match_items(restricted: MixtureResults, general: MixtureResults) -> np.ndarray:
+def match_items(restricted: Schema, general: Schema) -> np.ndarray:
     """Where the rows of the restricted model hold each item of the general one."""
-    schemas = restricted.reader.schema, general.reader.schema
-    if (n_waves := general.solution.specification.n_waves) > 1:
-        return np.arange(len(general.solution.specification.dependent_sets) * n_waves)
-    first, second = (np.argsort(_positions(own)) for own in schemas)
+    first, second = (np.argsort(own.answer_positions) for own in (restricted, general))
     return first[np.argsort(second)]
 
 
-def _margins(patterns: Patterns, n_given: int) -> np.ndarray:
-    """The first ``n_given`` predictors are exposures and trials."""
+def _margins(patterns: Patterns, exposures: np.ndarray) -> np.ndarray:
     counts = np.sort(patterns.cell_counts[patterns.cell_counts > 0])
-    given = np.sort(patterns.weights @ patterns.predictors[:, :n_given])
+    given = np.sort(patterns.weights @ patterns.predictors[:, exposures])
     return np.concatenate([counts, np.sort(patterns.numeric_moments[2]), given])
 
 
 def require_same_rows(
-    restricted: Sample, general: Sample, columns: np.ndarray, n_given: int
+    restricted: Sample, general: Sample, columns: np.ndarray, exposures: list[np.ndarray]
 ) -> np.ndarray:
-    """Return the restricted model's pattern for each of the general one's."""
+    """Return the restricted model's pattern for each of the general one's.
+
+    ``exposures`` has the places of those and of any trials, among the predictors of each.
+    """
     small, large = restricted.patterns, general.patterns
     if small.codes.shape[1] > large.codes.shape[1]:  # an effect moves an item among the numbers
         rows = small.replace(codes=np.empty((len(small), large.codes.shape[1])))
@@ -92,7 +90,7 @@ def require_same_rows(
         small = Patterns(rows, small.weights, large.cells, large.cell_rank)
     pairs = [
         (restricted.weights, general.weights),
-        (_margins(small, n_given), _margins(large, n_given)),
+        (_margins(small, exposures[0]), _margins(large, exposures[1])),
     ]
     first, second = restricted.patterns.survey, general.patterns.survey
     if first and second:
@@ -154,20 +152,23 @@ def _constraints(model: MixtureResults) -> set[tuple[frozenset[object], float | 
     }
 
 
-def require_structure_nested(
-    restricted: MixtureResults, general: MixtureResults, columns: np.ndarray
-) -> None:
+def _free_along(specification: Specification, noun: str) -> np.ndarray:
+    """Whether each item differs between the groups, or the waves."""
+    found = ((getattr(own, "free", {}), own.n_columns) for own in specification.emissions)
+    return np.concatenate([free.get(noun, np.zeros(size, bool)) for free, size in found])
+
+
+def require_structure_nested(restricted: MixtureResults, general: MixtureResults) -> None:
     small, large = (model.solution.specification for model in (restricted, general))
-    columns = columns[: len(large.dependent_sets)]  # of one wave
+    columns = match_items(restricted.reader.schema.wave(0), general.reader.schema.wave(0))
     sets = small.dependent_sets[columns]
     if ((sets[:, None] == sets) > (large.dependent_sets[:, None] == large.dependent_sets)).any():
         raise _not_nested("only the restricted one lets some items depend on each other")
     if (_by_item(large, "is_tied") > _by_item(small, "is_tied")[columns]).any():
         raise _not_nested("only the general one ties the spread of the classes")
-    if (_by_item(small, "is_free")[columns] > _by_item(large, "is_free")).any():
-        raise _not_nested(
-            f"only the restricted one lets some items differ between {small.structure}"
-        )
+    for noun in small.latent.axes:
+        if (_free_along(small, noun)[columns] > _free_along(large, noun)).any():
+            raise _not_nested(f"only the restricted one lets some items differ between {noun}s")
     if small.cells.n_items != large.cells.n_items:
         if not _constraints(general) <= _constraints(restricted):
             raise _not_nested("the general one has constraints that the restricted one lacks")
@@ -183,6 +184,22 @@ def require_structure_nested(
         raise _not_nested("the general one has constraints that the restricted one lacks")
 
 
+def _require_chain_nested(small: MarkovChain, large: MarkovChain) -> None:
+    if len(small.logits) > len(large.logits):
+        raise _not_nested("only the general one is stationary")
+    features = {
+        "slopes_by_origin": "slopes by origin",
+        "has_stayers": "stayers",
+        "n_nodes": "a random intercept",
+    }
+    for field, words in features.items():
+        if getattr(small.options, field) and not getattr(large.options, field):
+            raise _not_nested(f"only the restricted one has {words}")
+    first, second = small.logits[1], large.logits[1]
+    if not np.allclose(first.fixed[~second.is_free], second.fixed[~second.is_free]):
+        raise _not_nested("the general one fixes transitions that the restricted one does not")
+
+
 def require_nested(
     restricted: MixtureResults, general: MixtureResults, small: Sample, large: Sample
 ) -> None:
@@ -192,9 +209,11 @@ def require_nested(
     first, second = (model.solution.specification.latent for model in (restricted, general))
     by_wave: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
-        if len(first.logits) > len(second.logits):
-            raise _not_nested("only the general one is stationary")
-        by_wave = zip(first.terms, second.terms, strict=True)
+        _require_chain_nested(first, second)
+        # The dummies of the groups come last. A covariate cannot stand in for those.
+        some, all_ = ([*range(-chain.n_groups, 0)] for chain in (first, second))
+        by_wave = [(a, [*b, *all_]) for a, b in zip(first.terms, second.terms, strict=True)]
+        by_wave.append((some, all_))
     for some, all_ in by_wave:
         fitted = other[:, all_] @ np.linalg.lstsq(other[:, all_], own[:, some], rcond=None)[0]
         if lacked := terms[some][np.abs(own[:, some] - fitted).max(axis=0) > 1e-5].tolist():

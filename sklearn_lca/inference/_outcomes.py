@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.auxiliary import Outcome, open_beside, read_outcomes
+from .._data.auxiliary import Outcome, read_outcomes
 from .._data.checks.misplaced_weights import order_warnings
 from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, quoted, warn_all
@@ -18,7 +18,7 @@ from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number, is_auto
 from ._design import Design, read_design
-from ._first_step import describe_first_step, read_first_step
+from ._first_step import Wave, describe_first_step, describe_waves, read_first_step
 from ._outcome_rows import OutcomeTables
 
 _FEWEST_ROWS = 10
@@ -34,6 +34,7 @@ def three_step_outcomes(
     *,
     covariates: ColumnLike | TableLike | None = None,
     by_class: bool | Sequence[str] = False,
+    wave: Wave = -1,
     categorical: bool | Sequence[str] = False,
     counts: bool | Sequence[str] | Literal["auto"] = "auto",
     missing_values: MissingValues = None,
@@ -68,6 +69,10 @@ def three_step_outcomes(
         dummy-coded. Rows that lack a covariate are left out of this step, with a warning.
     by_class : bool or list of str, default=False
         Whether each class has its own slopes; or the names of the covariates for which it does.
+    wave : int or pair of int, default=-1
+        For a panel, the position of the wave whose classes are compared; by default the last. A
+        pair such as ``(0, 1)`` compares the transitions between two waves. Beside a long table, a
+        person's outcome or covariate stands in all of their rows or in one.
     categorical : bool or list of str, default=False
         Whether to read numbers as categories too; or the names of the outcomes to read so.
     counts : bool, list of str or "auto", default="auto"
@@ -106,11 +111,11 @@ def three_step_outcomes(
     check_number("level", level, positive=True, below=1)
     if covariates is None and (np.iterable(by_class) or by_class):
         raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
-    step = read_first_step(estimator, X, sample_weight, sampling_weights)
+    step = read_first_step(estimator, X, sample_weight, sampling_weights, wave)
     first, given = step.first, {"outcome": outcomes}
     if covariates is not None:
         given["covariate"] = covariates
-    table, *others = open_beside(given, len(step.weights), missing_values)
+    table, *others = step.open_beside(given, missing_values)
     names = [*map(str, table.names)]
     are_categorical = _chosen("categorical", categorical, names, "outcomes")
     are_counts = None if is_auto(counts) else _chosen("counts", counts, names, "outcomes")
@@ -125,13 +130,14 @@ def three_step_outcomes(
 
     # Where rows differ, the textbook's weights give a second set of figures.
     weights = [ClassWeights(first), *([] if first.is_uniform else [ClassWeights(first, False)])]
-    tables = OutcomeTables(first, level, design, differs, step.model.class_names)
+    tables = OutcomeTables(first, level, design, differs, step.class_names)
     for number, outcome in enumerate(columns):
         outcome = outcome._replace(values=outcome.values[step.weights > 0])
+        n_missing = float(step.n_rows @ (np.isnan(outcome.values[:, 0]) & step.has_class))
+        outcome.values[~step.has_class] = np.nan
         is_count = _is_count(
             outcome, None if are_counts is None else are_counts[number], first.weights
         )
-        n_missing = float(step.n_rows @ np.isnan(outcome.values[:, 0]))
         if design:
             outcome.values[~design.is_complete] = np.nan
         n_rows = step.n_rows * ~np.isnan(outcome.values[:, 0])
@@ -147,15 +153,17 @@ def three_step_outcomes(
         warn_all(found)
         warnings += found
         notes += _notes(outcome, means, n_missing)
-    method = describe_first_step(step.model, first)
+    method, of_waves = describe_first_step(step.model, first), describe_waves(step)
     report, methods = outcome_report(
-        tables.result(), step.doubts + warnings, notes, level, method, first.is_uniform
+        tables.result(), step.doubts + warnings, of_waves + notes, level, method, first.is_uniform
     )
-    return ThreeStepReport.of(report, "outcomes", step.model, methods, method)
+    return ThreeStepReport.of(
+        report, "outcomes", step.model, step.class_names, methods + of_waves, method
+    )
 
 
 def bch_weights(
-    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None, *, wave: Wave = -1
 ) -> np.ndarray:
     """Return each row's BCH weight for each class, to fit a model of your own.
 
@@ -165,7 +173,7 @@ def bch_weights(
 
     Parameters
     ----------
-    estimator, X, sample_weight : various
+    estimator, X, sample_weight, wave : various
         As in :func:`three_step_outcomes`, which uses the same weights. They do not include
         ``sample_weight`` or a survey's weights, so multiply them by those.
 
@@ -173,7 +181,9 @@ def bch_weights(
     -------
     ndarray of shape (n_rows, n_classes)
         If all rows answer the same items, these are the weights that Mplus saves. A row that did
-        not count in the fit, such as one without any answer, has zeros.
+        not count in the fit, such as one without any answer, has zeros. In a long table, all rows
+        of a person have that person's weights. Transitions have a column for each pair of classes,
+        in which the class entered changes fastest.
 
     Examples
     --------
@@ -183,10 +193,13 @@ def bch_weights(
     >>> ((party == "democrat") @ weights / weights.sum(axis=0)).round(2)
     array([0.98, 0.22])
     """
-    step = read_first_step(estimator, X, sample_weight, False)
-    weights = np.zeros((len(step.weights), len(step.first.sizes)))
-    weights[step.weights > 0] = ClassWeights(step.first).values[step.first.pattern_of_row]
-    return weights
+    step = read_first_step(estimator, X, sample_weight, False, wave)
+    n_classes, rows = step.model.solution.n_classes, np.flatnonzero(step.weights > 0)
+    columns = np.arange(n_classes) if step.moves is None else step.moves @ [n_classes, 1]
+    weights = np.zeros((len(step.weights), n_classes if step.moves is None else n_classes**2))
+    values = ClassWeights(step.first).values[step.first.pattern_of_row]
+    weights[np.ix_(rows, columns)] = values * step.has_class[:, None]
+    return weights[step.visits.people.of_row] if step.visits else weights
 
 
 def _chosen(parameter: str, given: bool | Sequence[str], names: list[str], noun: str) -> np.ndarray:

@@ -3,19 +3,19 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.auxiliary import open_beside
 from .._data.checks.misplaced_weights import order_warnings
 from .._diagnostics.diagnostic import as_warning
 from .._messages import in_words, quoted, warn_all
 from .._model.latent.logit import explain_separation, explain_sparse
 from .._stats.class_logit import class_logit
+from .._stats.first_step import WithCovariance
 from .._stats.wald import JointEstimates, wald_figures, wald_test
 from .._tables.class_comparisons import ThreeStepReport, predictor_report
 from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number
 from ._design import read_design, with_terms_of_model
-from ._first_step import describe_first_step, read_first_step
+from ._first_step import Assignment, Wave, describe_first_step, describe_waves, read_first_step
 
 
 def three_step_predictors(
@@ -24,6 +24,7 @@ def three_step_predictors(
     predictors: ColumnLike | TableLike,
     sample_weight: Weights = None,
     *,
+    wave: Wave = -1,
     missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
@@ -32,11 +33,15 @@ def three_step_predictors(
 
     Without gaps this is the three-step estimator of Vermunt (2010), and with them the two-step
     one of Bakk and Kuha (2018), which uses each row's own answers. If the model has covariates or
-    known groups, they stay in the regression, so the predictors are adjusted for them.
+    known groups, they stay in the regression, so the predictors are adjusted for them. Of a
+    panel, only the groups stay.
+
+    With a pair of waves, the later class is regressed on the predictors within each earlier class.
+    The coefficients are then the log-odds of each move against staying.
 
     Parameters
     ----------
-    estimator, X, sample_weight, missing_values, sampling_weights, level : various
+    estimator, X, sample_weight, wave, missing_values, sampling_weights, level : various
         As in :func:`three_step_outcomes`.
     predictors : column or table with n_rows rows
         In the order of ``X``. Categoricals, and text other than numbers, are dummy-coded.
@@ -49,15 +54,18 @@ def three_step_predictors(
         ``"overall"``, a Wald test of each predictor. :func:`wald_test` tests other hypotheses.
     """
     check_number("level", level, positive=True, below=1)
-    step = read_first_step(estimator, X, sample_weight, sampling_weights)
+    step = read_first_step(estimator, X, sample_weight, sampling_weights, wave)
     model, first = step.model, step.first
-    (table,) = open_beside({"predictor": predictors}, len(step.weights), missing_values)
+    (table,) = step.open_beside({"predictor": predictors}, missing_values)
     own, warnings = read_design(table, step, "predictor")
     design = with_terms_of_model(own, step)
     terms, owners, whitening = design.terms, design.owners, design.whitening
-    result, separated = class_logit(first, design.values, design.is_complete, whitening)
+    logits, classes = _logits(step)
+    result, separated = class_logit(first, design.values, design.is_complete, whitening, logits)
+    size = len(classes) * (1 + len(terms))  # the logit of the earlier class is not shown
+    result = WithCovariance(result.values[-len(classes) :], result.covariance[-size:, -size:])
     warnings += map(as_warning, explain_separation([terms[term] for term in separated]))
-    shares, weighting = model.solution.shares, first.information.patterns.weighting
+    shares, weighting = first.sizes / first.sizes.sum(), first.information.patterns.weighting
     n_known = weighting.n_effective * np.average(design.is_complete, weights=first.weights)
     sparse = np.setdiff1d(whitening.sparse(shares * (1 - shares) * n_known), separated)
     warnings += map(as_warning, explain_sparse([terms[term] for term in sparse]))
@@ -66,16 +74,16 @@ def three_step_predictors(
     df = first.variance.df
     figures = wald_figures(result, level, df)
     coefficients = [
-        {"term": term, "class": k + 1} | {key: table[k, column] for key, table in figures.items()}
+        {"term": term, "class": own} | {key: table[k, column] for key, table in figures.items()}
         for column, term in enumerate(["intercept", *terms])
-        for k in range(len(result.values))
+        for k, own in enumerate(classes)
     ]
     unit, overall = np.eye(len(result.values)), []
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | wald_test(result, np.kron(unit, tested), df))
     first_step = describe_first_step(model, first)
-    method = [*first_step]
+    method = [*describe_waves(step), *first_step]
     if added := [*dict.fromkeys(owners[len(own.owners) :])]:
         method.append(
             f"The predictors are adjusted for the model's own {quoted(added)}, whose coefficients "
@@ -91,9 +99,36 @@ def three_step_predictors(
     covariance = np.moveaxis(result.covariance.reshape(2 * result.values.shape), (0, 2), (1, 3))
     values = result.values.T.ravel()
     joint = JointEstimates.of(values, covariance.reshape(len(values), -1), df)
-    report = predictor_report(coefficients, overall, step.doubts + warnings, level, method, joint)
+    of_moves = step.moves is not None
+    report = predictor_report(
+        coefficients, overall, step.doubts + warnings, level, method, joint, of_moves
+    )
     opening = (
         f"The class was regressed on {in_words(dict.fromkeys(own.owners))} by a multinomial logit, "
         "with the parameters of the items held as they were fitted."
     )
-    return ThreeStepReport.of(report, "predictors", model, [opening, *method], first_step)
+    return ThreeStepReport.of(
+        report, "predictors", model, step.class_names, [opening, *method], first_step
+    )
+
+
+def _logits(step: Assignment) -> tuple[list[np.ndarray], list[int]]:
+    """As ``class_logit`` takes them, and the classes whose coefficients are shown."""
+    if step.moves is None:
+        return [classes := np.arange(len(step.first.sizes))], classes[1:].tolist()
+    left, entered = step.moves.T
+    logits, shown = [np.unique(left, return_inverse=True)[1]], list[int]()
+    for origin in np.unique(left):
+        own = np.flatnonzero(left == origin)
+        if len(own) > 1 and origin not in entered[own]:
+            raise ValueError(
+                f"Nobody stays in class {origin} between these waves, so there are no odds of "
+                "moving against staying. Analyse the class at the later wave."
+            )
+        own = own[np.argsort(entered[own] != origin, kind="stable")]
+        logits.append(np.full(len(left), -1))
+        logits[-1][own] = np.arange(len(own))
+        shown += own[1:].tolist()
+    if not shown:
+        raise ValueError("Nobody moves between these waves. Analyse the class at one of them.")
+    return [own for own in logits if own.max() > 0], shown

@@ -1,5 +1,6 @@
 """Local dependence, and the quality of the classification."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,15 +15,18 @@ from .._results.bootstrap import (
     tail_share,
     warn_if_not_estimates,
 )
+from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.classification import assess
 from .._stats.discrepancy import live_cells
+from .._stats.panel_residuals import PanelItems, panel_residuals
 from .._stats.residuals import pair_residuals, residual_table
+from .._tables.mixture import item_names
 from .._tables.report import ResultTable, as_text
 from .._tables.single_results import ClassificationDiagnostics
-from .._types import FeatureNames, Seed, TableLike, Weights
+from .._types import Columns, FeatureNames, Names, Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
 _MAX_CELLS = 5_000
@@ -46,6 +50,9 @@ def bivariate_residuals(
     Kollenburg and Vermunt, 2013). Under a survey each is divided by its design effect, and its
     p-value is that of Rao and Scott.
 
+    In a panel, every item at every wave is paired with every other, within its wave and across
+    the waves. Ordinal items and those with effects are included.
+
     Parameters
     ----------
     estimator : estimator
@@ -67,47 +74,81 @@ def bivariate_residuals(
         A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
         (NaN if no row has both, 0 within a ``dependent`` set) and, with a bootstrap, ``p_value``. A
         survey adds ``design_effect`` and ``p_value``, which are NaN for a table that the model must
-        fit exactly.
+        fit exactly. A panel adds ``wave_a`` and ``wave_b``.
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     (model, X), feature_names = results_for(estimator, X), names_for(estimator, feature_names)
     model = model.maximum
-    model.require_one_wave("bivariate_residuals", "it on a LatentClassAnalysis of each wave")
-    patterns = model.read(X, sample_weight)
-    cells = live_cells(patterns, model.solution.table)
-    varying = np.flatnonzero(cells.n_levels > 1)
-    first, second = varying[np.array(np.triu_indices(len(varying), 1))]
-    if not len(first) or patterns.cells.size > _MAX_CELLS:
-        raise ValueError(
-            f"Bivariate residuals need two categorical items that vary, and at most {_MAX_CELLS:,} "
-            f"categories in all; got {len(varying)} and {patterns.cells.size:,}. Models can "
-            "still be compared by BIC or bootstrap_lrt."
-        )
+    patterns, names = model.read(X, sample_weight), model.names(feature_names)
     if n_bootstrap:
-        check_simulable(patterns, "Leave n_bootstrap out: these residuals come with p-values")
+        check_simulable(patterns, "Leave n_bootstrap out: those of one wave come with p-values")
+    is_panel = model.solution.specification.n_waves > 1
+    table, pairs = (_of_panel if is_panel else _of_one_wave)(model, patterns, names)
     warn_of_weights(patterns, "tests")
-    if patterns.survey:
-        model.require_training(patterns)
-        require_invertible(model, "Use fewer classes or items.")
-    names = as_text(model.names(feature_names)["items"])
-    table = {"item_a": names[first], "item_b": names[second]}
-    table |= residual_table(model.solution, patterns, np.column_stack([first, second]))
     if n_bootstrap:
         model.require_training(patterns)
         warn_if_not_estimates(model, patterns)
-        statistic = Refitted(
-            partial(_pair_statistics, first, second), model.solution, model.settings, patterns
-        )
+        of_pairs = partial(_pair_statistics, panel_residuals if is_panel else pair_residuals, pairs)
+        statistic = Refitted(of_pairs, model.solution, model.settings, patterns)
         replicates = bootstrap(statistic, n_bootstrap, random_state, n_jobs, verbose)
         table["p_value"] = tail_share(replicates, table["residual"] * table["dof"])
     order = np.argsort(-table["residual"], kind="stable")
     return ResultTable({name: column[order] for name, column in table.items()})
 
 
+def _find_pairs(n_levels: np.ndarray, n_cells: int) -> np.ndarray:
+    """Of the items that vary, as ``(2, n_pairs)``."""
+    varying = np.flatnonzero(n_levels > 1)
+    if len(varying) < 2 or n_cells > _MAX_CELLS:
+        raise ValueError(
+            f"Bivariate residuals need two categorical items that vary, and at most {_MAX_CELLS:,} "
+            f"categories in all; got {len(varying)} and {n_cells:,}. Models can "
+            "still be compared by BIC or bootstrap_lrt."
+        )
+    return varying[np.array(np.triu_indices(len(varying), 1))]
+
+
+def _of_one_wave(
+    model: MixtureResults, patterns: Patterns, names: Names
+) -> tuple[Columns, np.ndarray]:
+    pairs = _find_pairs(live_cells(patterns, model.solution.table).n_levels, patterns.cells.size)
+    if patterns.survey:
+        model.require_training(patterns)
+        require_invertible(model, "Use fewer classes or items.")
+    first, second = as_text(names["items"])[pairs]
+    table = {"item_a": first, "item_b": second}
+    return table | residual_table(model.solution, patterns, pairs.T), pairs
+
+
+def _of_panel(
+    model: MixtureResults, patterns: Patterns, names: Names
+) -> tuple[Columns, np.ndarray]:
+    if patterns.survey:
+        raise ValueError(
+            "The bivariate residuals of a panel have no form for a survey's design. Test a "
+            "dependent set or a direct effect with compare, or look at each wave with a "
+            "LatentClassAnalysis."
+        )
+    items, n_waves = PanelItems.of(model.solution.specification), len(names["waves"])
+    codes = items.codes(patterns, n_waves).reshape(len(patterns) * n_waves, -1)
+    is_used = items.cells.count(codes, None) > 0
+    n_levels = np.tile(np.bincount(items.cells.item, is_used, len(items.numbers)), n_waves)
+    pairs = _find_pairs(n_levels, items.cells.size * n_waves)
+    statistics, n_rows = (own[*pairs] for own in panel_residuals(model.solution, patterns))
+    waves, numbers = np.divmod(pairs, len(items.numbers))
+    item, wave = as_text(item_names(names))[items.numbers][numbers], as_text(names["waves"])[waves]
+    dof = (n_levels[pairs] - 1).prod(axis=0).astype(int)
+    table = {"item_a": item[0], "wave_a": wave[0], "item_b": item[1], "wave_b": wave[1]}
+    return table | {"n": n_rows.round(6), "dof": dof, "residual": statistics / dof}, pairs
+
+
 def _pair_statistics(
-    first: np.ndarray, second: np.ndarray, solution: Solution, patterns: Patterns
+    residuals: Callable[[Solution, Patterns], tuple[np.ndarray, np.ndarray]],
+    pairs: np.ndarray,
+    solution: Solution,
+    patterns: Patterns,
 ) -> np.ndarray:
-    return pair_residuals(solution, patterns)[0][first, second]
+    return residuals(solution, patterns)[0][*pairs]
 
 
 def classification_diagnostics(

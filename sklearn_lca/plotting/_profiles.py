@@ -1,5 +1,6 @@
 """What each class answers."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +29,10 @@ from ._profile_panels import ItemFigures, Subplot, draw_lines, label_axes, make_
 _KINDS = "auto", "lines", "bars", "heatmap"
 _PANELS_ABREAST = 4
 _MOST_MEMBERS = 2_000
+_MOST_PLACES = 30  # waves of groups, in one panel of shares
 _MEMBERSHIP = (*CLASS_SHARES, *COEFFICIENTS)
+
+Place = dict[str, str]  # a "group", a "wave" or both
 
 
 class ProfileDisplay(Display):
@@ -43,7 +47,8 @@ class ProfileDisplay(Display):
     table : dict of ndarrays
         Laid out like the result of ``inference.standard_errors``; the intervals are optional.
     members : dict of ndarrays, default=None
-        Values to draw behind the means, under ``item``, ``class``, ``group`` and ``value``.
+        Values to draw behind the means, under ``item``, ``class``, ``group`` and ``value``, and
+        for a panel ``wave``.
 
     Attributes
     ----------
@@ -130,20 +135,20 @@ class ProfileDisplay(Display):
         check_option("kind", kind, _KINDS)
         if kind == "heatmap" and self.members:
             raise ValueError("A heat map has no room for the data. Use kind='lines' or 'bars'.")
-        if self._noun not in self.table:
-            panels = self._profiles(kind)
-        elif (self.table[self._noun] != "")[~np.isin(self.table["parameter"], _MEMBERSHIP)].any():
-            return self._plot_groups(ax, kind)
-        else:
-            panels = [*self._profiles(kind), self._group_shares()]
+        if nouns := self._nouns(~np.isin(self.table["parameter"], _MEMBERSHIP)):
+            return self._plot_places(ax, kind, nouns)
+        panels = self._profiles(kind)
+        if nouns := self._nouns(np.isin(self.table["parameter"], CLASS_SHARES)):
+            is_crowded = len(self._places(nouns)) > _MOST_PLACES
+            panels.append(self._shares_by_place(nouns[-1:] if is_crowded else nouns))
         widths, height = [panel.width for panel in panels], max(panel.height for panel in panels)
         for panel, axes in zip(panels, self._open(ax, widths, height), strict=True):
             panel.draw(axes)
         return self
 
-    @property
-    def _noun(self) -> str:
-        return "wave" if "wave" in self.table else "group"
+    def _nouns(self, rows: np.ndarray) -> list[str]:
+        """Whether some rows of the table differ by "group", by "wave" or by both."""
+        return [n for n in ("group", "wave") if n in self.table and any(self.table[n][rows])]
 
     @property
     def _classes(self) -> list[str]:
@@ -152,24 +157,25 @@ class ProfileDisplay(Display):
             return shorten(self.table["class_name"][is_first])
         return [f"class {k}" for k in self.table["class"][is_first]]
 
-    @property
-    def _groups(self) -> list[str]:
-        """Or the waves."""
-        is_share = self.table["parameter"] == f"{self._noun}_weight"
-        return [*dict.fromkeys(self.table[self._noun][is_share].tolist())]
+    def _places(self, nouns: list[str]) -> list[Place]:
+        """The groups, the waves, or each wave of each group."""
+        is_share = self.table["parameter"] == _weights_by(nouns)
+        labels = zip(*(self.table[noun][is_share].tolist() for noun in nouns), strict=True)
+        return [dict(zip(nouns, own, strict=True)) for own in dict.fromkeys(labels)]
 
-    def _plot_groups(self, ax: Any, kind: str) -> Self:
-        groups = self._groups
-        by_group = [self._profiles(kind, group) for group in groups]
+    def _plot_places(self, ax: Any, kind: str, nouns: list[str]) -> Self:
+        groups = self._places(nouns)
+        by_group = [self._profiles(kind, place) for place in groups]
         n_abreast = min(len(groups), max(_PANELS_ABREAST // len(by_group[0]), 1))
         n_lines = -(-len(groups) // n_abreast)
         widths = [panel.width for panel in by_group[0]] * n_abreast
         height = max(panel.height for panel in by_group[0]) + 0.3
         axes = np.reshape(self._open(ax, widths, height, n_lines), (-1, len(by_group[0])))
-        for title, panels, places in zip(shorten(groups), by_group, axes, strict=False):
+        for place, panels, places in zip(groups, by_group, axes, strict=False):
+            title = ", ".join(map(" ".join, zip(place, shorten(place.values()), strict=True)))
             for panel, own in zip(panels, places, strict=True):
                 panel.draw(own)
-                own.set_title(f"{self._noun} {title}", fontsize=11, **LITERAL)
+                own.set_title(title, fontsize=11, **LITERAL)
         for spare in axes[len(groups) :].ravel():
             spare.set_axis_off()
         for alike in axes[: len(groups)].T:  # the groups share their scales
@@ -178,9 +184,10 @@ class ProfileDisplay(Display):
                 own.set_ylim(limits.min(), limits.max())
         return self
 
-    def _group_shares(self) -> Subplot:
-        groups, figures = shorten(self._groups), _part(self.table, f"{self._noun}_weight")[2]
-        places, title = np.arange(len(groups)), f"class share in each {self._noun}"
+    def _shares_by_place(self, nouns: list[str]) -> Subplot:
+        groups = shorten(", ".join(place.values()) for place in self._places(nouns))
+        figures = _part(self.table, _weights_by(nouns))[2]
+        places, title = np.arange(len(groups)), f"class share in each {' and '.join(nouns)}"
         shares = ItemFigures(places, places, figures, title, (0, 1))
 
         def draw(ax: Any) -> None:
@@ -189,10 +196,11 @@ class ProfileDisplay(Display):
 
         return Subplot(draw, max(3.5, 2.2 + 0.25 * len(groups)), 3.6 + 0.7 * inches(groups))
 
-    def _profiles(self, kind: str, group: str | None = None) -> list[Subplot]:
-        """Those of all rows, or of one group. All are standardised by the whole table."""
-        table = self.table if group is None else _of_group(self.table, self._noun, group)
-        when = " at first" if group is None and self._noun == "wave" else ""
+    def _profiles(self, kind: str, place: Place | None = None) -> list[Subplot]:
+        """Those of all rows, or of one group or wave. All are standardised by the whole table."""
+        place = place or {}
+        table = _at_place(self.table, place) if place else self.table
+        when = " at first" if "wave" in self.table and "wave" not in place else ""
         sizes = [f"({share:.0%}{when})" for share in _part(table, "weight")[2][0, 0]]
         found = []
         for parameter, _ in by_parameter(table):
@@ -203,20 +211,21 @@ class ProfileDisplay(Display):
                 if parameter != PROBABILITY:
                     own = own._replace(categories=np.full(len(own.items), ""))
                 own = own._replace(limits=(0, 1) if is_share else None)
-                found.append(self._standardised(own, group) if parameter == MEAN else own)
+                found.append(self._standardised(own, place) if parameter == MEAN else own)
         return [
             make_panel(own, kind, self._classes, sizes, has_legend=own is found[-1])
             for own in found
         ]
 
-    def _standardised(self, means: ItemFigures, group: str | None) -> ItemFigures:
+    def _standardised(self, means: ItemFigures, at: Place) -> ItemFigures:
         """By the mixture's own mean and spread, in which any groups count alike."""
         owners, _, all_means = _part(self.table, MEAN.name)
         variances, figures = _part(self.table, VARIANCE.name)[2][0], np.empty(means.figures.shape)
         members, points = self.members, []
         for place, item in enumerate(means.items):
             centres = all_means[0, owners == item]
-            kind = WEIGHT.name if len(centres) == 1 else f"{self._noun}_weight"
+            is_own = (self.table["parameter"] == MEAN.name) & (self.table["item"] == item)
+            kind = _weights_by(self._nouns(is_own))
             weights = _part(self.table, kind)[2][0] * ~np.isnan(centres)
             weights = weights / (weights.sum() or 1)
             origin = np.nansum(centres * weights)
@@ -224,7 +233,9 @@ class ProfileDisplay(Display):
             spread = np.sqrt(variance) if variance > 0 else 1
             figures[:, place] = (means.figures[:, place] - origin) / spread
             if members:
-                own = (members["item"] == item) & (group is None or members["group"] == group)
+                own = members["item"] == item
+                for noun, label in at.items():
+                    own &= members.get(noun, members["group"]) == label
                 values = (members["value"][own] - origin) / spread
                 points.append(np.c_[np.full(own.sum(), place), members["class"][own], values])
         drawn = np.concatenate(points) if points else None
@@ -243,22 +254,27 @@ def _sample_members(rows: Patterns, classes: np.ndarray, names: Names) -> Column
         counts = rng.multinomial(size, rows.weights / rows.total)
     drawn = np.arange(len(rows)).repeat(counts)
     row, column = np.nonzero(~np.isnan(rows.numeric[drawn]))
-    row, numbers = drawn[row], rows.groups if rows.times is None else rows.times
-    return {
+    row, places = drawn[row], {"group": np.full(len(row), "")}
+    for noun, numbers in {"group": rows.groups, "wave": rows.times}.items():
+        if numbers is not None:
+            places[noun] = np.array(names[f"{noun}s"])[numbers[row]]
+    return places | {
         "item": np.array(item_names(names)[len(names["items"]) :])[column],
         "class": classes[row],
-        "group": np.full(len(row), "")
-        if numbers is None
-        else np.array(names["groups"])[numbers[row]],
         "value": rows.numeric[row, column],
     }
 
 
-def _of_group(table: Columns, noun: str, group: str) -> Columns:
-    rows = np.isin(table[noun], ["", group]) & (table["parameter"] != "weight")
-    own = {name: column[rows] for name, column in table.items()}
+def _weights_by(nouns: Iterable[str]) -> str:
+    """The parameter that has the class shares of each group, each wave or both."""
+    return "_".join([*nouns, WEIGHT.name])
+
+
+def _at_place(table: Columns, place: Place) -> Columns:
+    rows = np.all([np.isin(table[noun], ["", label]) for noun, label in place.items()], axis=0)
+    own = {name: column[rows & (table["parameter"] != "weight")] for name, column in table.items()}
     kinds = own["parameter"]
-    return own | {"parameter": np.where(kinds == f"{noun}_weight", "weight", kinds)}
+    return own | {"parameter": np.where(kinds == _weights_by(place), "weight", kinds)}
 
 
 def _part(table: Columns, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

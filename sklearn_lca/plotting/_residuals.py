@@ -6,7 +6,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._interface import names_for, results_of
-from .._types import Columns, TableLike, Weights
+from .._tables.mixture import item_names
+from .._tables.report import as_text
+from .._types import Columns, Names, TableLike, Weights
 from ..metrics import bivariate_residuals
 from ._canvas import LITERAL, Display, inches, shorten, slant_labels
 
@@ -45,11 +47,8 @@ class ResidualDisplay(Display):
     ) -> Self:
         """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
         table = bivariate_residuals(estimator, X, sample_weight, **options)
-        names = results_of(estimator).names(names_for(estimator, options.get("feature_names")))[
-            "items"
-        ]
-        paired = {*table["item_a"], *table["item_b"]}
-        return cls(table, [name for name in names if name in paired]).plot(ax)
+        names = results_of(estimator).names(names_for(estimator, options.get("feature_names")))
+        return cls(*drawn_pairs(table, names)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
@@ -80,3 +79,15 @@ class ResidualDisplay(Display):
         slant_labels(panel, labels[:-1])
         panel.set_yticks(range(n_items - 1), labels[1:], fontsize=9, **LITERAL)
         return self
+
+
+def drawn_pairs(table: Columns, names: Names) -> tuple[Columns, list[str]]:
+    """The arguments of the display. In a panel, an item has a name for each wave."""
+    items = item_names(names)
+    if "wave_a" in table:
+        items, table = [f"{item}, {wave}" for wave in names["waves"] for item in items], {**table}
+        for end in "ab":
+            pairs = zip(table[f"item_{end}"], table[f"wave_{end}"], strict=True)
+            table[f"item_{end}"] = as_text(f"{item}, {wave}" for item, wave in pairs)
+    paired = {*table["item_a"], *table["item_b"]}
+    return table, [name for name in items if name in paired]

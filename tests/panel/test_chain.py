@@ -206,7 +206,10 @@ def test_steps_rise_and_slopes_match_finite_differences(fitted):
 def test_reordering_the_classes_keeps_the_likelihood(fitted):
     (solution, patterns), order = engine(fitted), np.array([2, 0, 1])
     twin = fitted[0].relabel(order)
-    model, expected = Model.of(patterns, twin._results.solution.specification), twin._results.solution
+    model, expected = (
+        Model.of(patterns, twin._results.solution.specification),
+        twin._results.solution,
+    )
     np.testing.assert_allclose(
         expected.posteriors(patterns)[0], solution.posteriors(patterns)[0][:, order], atol=1e-9
     )

@@ -216,12 +216,9 @@ def test_bad_panels_are_refused_by_name(settings, changes, message):
         lta(**settings).fit(X.assign(**changes))
 
 
-def test_statistics_of_one_wave_are_refused(model):
-    for function in (metrics.goodness_of_fit, metrics.bivariate_residuals):
-        with pytest.raises(ValueError, match=r"with waves\. Use"):
-            function(model, X)
+def test_the_fit_of_the_whole_table_is_refused(model):
     with pytest.raises(ValueError, match=r"with waves\. Use"):
-        inference.three_step_outcomes(model, X, CLASSES[:, 0])
+        metrics.goodness_of_fit(model, X)
 
 
 def test_bands_are_as_wide_as_the_flows(model):

@@ -94,7 +94,11 @@ class Table:
     def picked(self, picks: Mapping[int, np.ndarray], n_rows: int) -> "Table":
         """A view in which some columns are read from other rows, or from fewer."""
         view = copy(self)
-        view.picks = self.picks | {self.positions[p]: rows for p, rows in picks.items()}
+        every = np.arange(self.native.shape[0])
+        view.picks = self.picks | {
+            self.positions[position]: self._pick(position, every)[rows]
+            for position, rows in picks.items()
+        }
         view.shape = n_rows, self.shape[1]
         return view
 
@@ -108,6 +112,8 @@ class Table:
 
     def rows(self, rows: np.ndarray) -> "Table":
         """A view of the same columns of the table itself, for some of the rows."""
+        if self.picks:
+            return self.picked(dict.fromkeys(range(self.shape[1]), rows), len(rows))
         view, taken = copy(self), Table(self.take(rows))
         view.native, view.frame, view.shape = taken.native, taken.frame, (len(rows), self.shape[1])
         return view

@@ -117,6 +117,13 @@ class Emission(Part):
         """What each class expects of each cell or number: ``(n_classes, 1 or n_rows, n)``."""
         return estimates[self.key(self.parameters[0])][:, None]
 
+    def expected_cells(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        """For its items with categories, ``(n_rows, n_classes, n)`` indicators of the answers.
+
+        A gap has the chances of its categories.
+        """
+        return np.empty((len(rows), len(estimates["weight"]), 0))
+
     # Fitting.
 
     def row_terms(

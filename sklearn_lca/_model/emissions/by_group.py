@@ -52,7 +52,7 @@ class ByGroup(Emission):
         varies = np.array([*self.free.values()])
         # The axes along which some columns are tied, with those columns.
         self._ties = [
-            (tuple(np.flatnonzero(~own) - len(own) - 1), (own == varies.T).all(axis=1))
+            (tuple((np.flatnonzero(~own) - len(own) - 1).tolist()), (own == varies.T).all(axis=1))
             for own in np.unique(varies.T, axis=0)
             if not own.all()
         ]
@@ -324,6 +324,14 @@ class ByGroup(Emission):
         for which, own in parts:
             means[:, which] = own
         return means
+
+    def expected_cells(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        groups, places = zip(*split_rows(self._copy_of(rows)), strict=True)
+        found = [
+            self.inner.expected_cells(self.in_group(estimates, group), rows.take(which))
+            for group, which in zip(groups, places, strict=True)
+        ]
+        return np.concatenate(found)[np.argsort(np.concatenate(places))]
 
     def row_scores(self, theta: np.ndarray, rows: Rows) -> np.ndarray:
         gradients = np.zeros((len(rows), *theta.shape))

@@ -134,6 +134,9 @@ class CategoricalEmission(LinearEmission):
             codes < 0, estimates["probability"][:, cells], codes == self.cells.code[cells]
         )
 
+    def expected_cells(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        return self.expected_answers(estimates, rows, slice(None))
+
     def locations(self) -> dict[int, np.ndarray]:
         is_alone = np.bincount(self.dependent_sets)[self.dependent_sets] == 1
         return {j: np.flatnonzero(self.owner == j)[1:] for j in np.flatnonzero(is_alone).tolist()}

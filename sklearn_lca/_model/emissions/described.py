@@ -203,6 +203,26 @@ class DescribedEmission(NumericEmission):
                 self.family.sample(params, given, rng) if is_used[j] else np.nan
             )
 
+    def expected_cells(self, estimates: Estimates, rows: Rows) -> np.ndarray:
+        if not self.family.takes_categories:
+            return super().expected_cells(estimates, rows)
+        y, codes = self.values(rows), np.arange(len(self.items.categories[0]))
+        params = self._links.params_at(
+            self._values(estimates)[0][:, None], self.terms(rows)[:, None]
+        )
+        shape = len(estimates["weight"]), y.size
+        params = {
+            name: np.broadcast_to(own, (shape[0], *y.shape, *own.shape[3:])).reshape(
+                *shape, *own.shape[3:]
+            )
+            for name, own in params.items()
+        }
+        ones = np.ones(y.size)
+        chances = np.exp([self.family.log_prob(params, code * ones, ones) for code in codes])
+        chances = chances.reshape(len(codes), -1, *y.shape).transpose(2, 1, 3, 0)
+        found = np.where(np.isnan(y)[:, None, :, None], chances, y[:, None, :, None] == codes)
+        return found.reshape(*found.shape[:2], -1)
+
     def means(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         values, is_used = self._values(estimates)
         given = self.given(rows) if self.items.predictors else np.ones((1, self.n_columns))

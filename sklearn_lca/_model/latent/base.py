@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,12 @@ class LatentStructure(Part):
     def draw_occasions(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """Those for which the emissions draw answers."""
         return rows.occasions(self.n_waves)
+
+    def with_nodes(self, order: int) -> "LatentStructure":
+        """With another rule for its random intercept; of order zero, without one."""
+        twin = copy(self)
+        twin.n_nodes = order
+        return twin
 
     def type_scores(self, theta: np.ndarray, is_stayer: bool) -> np.ndarray:
         """The gradient of the logarithm of a type's share, in its coordinates."""
