@@ -68,7 +68,7 @@ def _name_items(schema: Schema) -> dict[int, ColumnName]:
 
 def _slopes(
     by_position: Mapping[int, Mapping[str, np.ndarray]], schema: Schema
-) -> dict[str, dict[int, np.ndarray]]:
+) -> dict[str, dict[int, Any]]:
     """The direct effects, and the loadings of any random intercept, which all classes share."""
     effects, loadings = {}, {}
     for position, own in by_position.items():
@@ -76,9 +76,8 @@ def _slopes(
             continue
         if schema.structure.n_nodes:
             slopes, last = np.split(slopes, [-own[INTERCEPT.name].shape[-1]], axis=-1)
-            loadings[position] = (
-                last[..., 0, :].copy() if last.shape[-1] > 1 else last[..., 0, 0][()]
-            )
+            shared = last[..., 0, :] if last.shape[-1] > 1 else last[..., 0, 0]
+            loadings[position] = shared.copy() if shared.ndim else float(shared)
         if slopes.size:
             effects[position] = slopes.copy()
     return {"effects_": effects, "loadings_": loadings}

@@ -14,9 +14,10 @@ from .._kernels.dense import count_members
 from .._kernels.threads import Threads
 from .._model.emissions.base import Collapsible, Emission
 from .._model.emissions.categorical import PROBABILITY_FLOOR, CategoricalEmission
+from .._model.emissions.general import FamilyEmission
 from .._model.part import Sizes
 from .._model.solution import Solution
-from .._model.specification import Specification
+from .._model.specification import Specification, ungrouped
 from .._rows.patterns import Patterns, Totals
 from .._rows.rows import Rows, concatenate_rows
 from .e_step import EStep, evaluate_terms, make_e_step, make_single_precision
@@ -303,10 +304,19 @@ class Model:
 
     def sort_classes(self, theta: np.ndarray) -> np.ndarray:
         """Number the classes of one model by falling size, as far as constraints allow."""
+        theta = self.with_positive_loadings(theta)
         order, shares = np.arange(len(theta)), self.shares(theta)
         for peers in self.interchangeable(len(theta)):
             order[peers] = peers[np.argsort(-shares[peers], kind="stable")]
         return self.specification.reordered(theta, order)
+
+    def with_positive_loadings(self, theta: np.ndarray) -> np.ndarray:
+        """Those of a random intercept can all change their sign, so their sum is made positive."""
+        is_loading = np.zeros(theta.shape[-1], bool)
+        for emission, own in self.emissions(is_loading):
+            if isinstance(inner := ungrouped(emission), FamilyEmission):
+                own[:] = np.resize(inner.is_loading, len(own))
+        return np.where(is_loading, -theta, theta) if theta[:, is_loading].sum() < 0 else theta
 
     def interchangeable(self, n_classes: int) -> list[np.ndarray]:
         """Sets of classes that the model treats alike."""

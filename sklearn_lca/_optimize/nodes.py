@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._model.emissions.general import FamilyEmission
-from .._model.specification import Specification, ungrouped
+from .._model.specification import Specification
 from .em import Runs
 from .local import LocalOptimizer
 from .model import Model
@@ -26,7 +25,7 @@ def add_nodes(optimizer: LocalOptimizer, model: Model, optima: Runs) -> tuple[Mo
         thetas = np.array([*map(finer.specification.to_theta, estimates)])
         changes = np.abs(finer.em_step(thetas)[1] - optima.objective)
         if changes[0] < STEADY / 2 or order >= _HIGHEST_ORDER or len(finer.occasions) > _MOST_ROWS:
-            return model, _with_positive_loadings(model, optima), float(changes[0])
+            return model, optima, float(changes[0])
         model, optima.theta, optima.n_iter[:] = finer, thetas, 0
         optima = optimizer.final_stage(model, merge_equal(model, optimizer.optimize(model, optima)))
 
@@ -35,14 +34,3 @@ def _with_order(model: Model, order: int) -> Model:
     own = model.specification
     specification = Specification(own.items, own.numeric, own.latent.with_nodes(order), own.cells)
     return Model.of(model.patterns, specification, model.threads)
-
-
-def _with_positive_loadings(model: Model, optima: Runs) -> Runs:
-    """The likelihood is the same if all change their sign, so their sum is made positive."""
-    is_loading = np.zeros(optima.theta.shape[-1], bool)
-    for emission, own in model.emissions(is_loading):
-        if isinstance(inner := ungrouped(emission), FamilyEmission):
-            own[:] = np.resize(inner.is_loading, len(own))
-    signs = np.where(optima.theta[..., is_loading].sum(axis=(1, 2), keepdims=True) < 0, -1, 1)
-    optima.theta[..., is_loading] *= signs
-    return optima

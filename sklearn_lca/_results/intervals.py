@@ -215,7 +215,7 @@ class Profiles:
             order = np.arange(len(theta))
             for peers in engine.interchangeable(len(theta)):
                 order[peers] = peers[match_classes(own[peers], engine.signature(other)[peers])]
-            other = engine.specification.reordered(other, order)
+            other = engine.with_positive_loadings(engine.specification.reordered(other, order))
             if np.abs(engine.signature(other) - own).max() > SAME_PARAMETERS:
                 found.append(other)
         return found[:_MOST_OPTIMA]

@@ -32,13 +32,15 @@ class ClassWeights:
             gains = np.zeros((1, n_classes, n_classes))
         else:
             gains = amplifiers(first)
-            self.instruments = np.einsum("pkl,pl->pk", gains, posteriors - priors) + 1 / n_classes
+            self.instruments = (
+                np.einsum("pkl,pl->pk", gains, first.evidence - priors) + 1 / n_classes
+            )
         weighted = posteriors * first.pattern_weights[:, None]
         self.inverse = np.linalg.inv(self.instruments.T @ weighted)
         # This makes the weights right on the whole, also if the gaps depend on the answers.
         correction = (np.diag(first.sizes) - priors.T @ weighted) @ self.inverse
         self.values = priors + self.instruments @ correction.T
-        self.slopes = correction @ gains  # in the posteriors
+        self.slopes = correction @ gains  # in the posteriors given the evidence
 
     def influences(self, direct: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """Those of the rows on n sums of residuals, which have a term for each row and class.
@@ -55,10 +57,11 @@ class ClassWeights:
 
         totals = totals - counts * fitted
         amplified = self.slopes.swapaxes(1, 2) @ totals
-        by_posterior = counts * (own - np.tensordot(self.values, absorbed, (1, 1))) + amplified
+        by_posterior = counts * (own - np.tensordot(self.values, absorbed, (1, 1)))
         return first.influences(
             direct + corrected[first.pattern_of_row],
             through_softmax(first.posteriors, by_posterior),
+            through_softmax(first.evidence, amplified) if self.by_row else None,
             through_softmax(first.priors, totals - amplified) if self.by_row else None,
         )
 

@@ -74,7 +74,7 @@ def class_logit(
 ) -> tuple[WithCovariance, np.ndarray]:
     """The coefficients of each logit's options but the first; also the separated terms."""
     terms, weights = whitening.terms(design[is_complete]), first.weights[is_complete]
-    evidence = first.errors.T[first.labels] if first.is_uniform else first.posteriors / first.priors
+    evidence = first.errors.T[first.labels] if first.is_uniform else first.evidence / first.priors
     chances = np.maximum(evidence, 1e-300)[first.pattern_of_row[is_complete]].T
     membership, total = _Membership(logits, terms), weights.sum()
 
@@ -107,7 +107,7 @@ def class_logit(
     if first.is_uniform:
         influences = _influences_through_errors(first, direct, slopes)
     else:
-        influences = first.influences(direct, slopes, -slopes)
+        influences = first.influences(direct, None, slopes, -slopes)
     covariance = first.variance.of(influences)
     values = (free @ to_user).reshape(-1, terms.shape[1])
     separated = whitening.separated(information, min(weights.min(), 1))

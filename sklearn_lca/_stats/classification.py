@@ -23,9 +23,11 @@ class Classification(NamedTuple):
         return show_fields(self)
 
 
-def tally_classes(shares: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def tally_classes(
+    shares: np.ndarray, counts: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The expected rows by true and assigned class, and the rows assigned to each."""
-    labels, n_classes = shares.argmax(axis=1), shares.shape[1]
+    n_classes = shares.shape[1]
     joint = np.array([np.bincount(labels, counts * share, n_classes) for share in shares.T])
     return joint, np.bincount(labels, counts, n_classes)
 
@@ -54,5 +56,6 @@ def _tally(solution: Solution, patterns: Patterns) -> Totals:
         posteriors.origins(w) * entr(posteriors.following(w)).sum(axis=2) for w in range(n_waves)
     )
     entropy = float(sum((weights @ own).sum() for own in doubts))
-    tally = tally_classes(posteriors.classes.reshape(-1, n_classes), weights.repeat(n_waves))
+    shares = posteriors.classes.reshape(-1, n_classes)
+    tally = tally_classes(shares, weights.repeat(n_waves), shares.argmax(axis=1))
     return float(weights @ posteriors.log_likelihoods), entropy, *tally

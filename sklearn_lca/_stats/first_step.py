@@ -40,20 +40,21 @@ class FirstStep:
         self.independent = independent
         self.variance = patterns.survey.variance if patterns.survey else independent
         self.pattern_weights = patterns.weights
-        self.posteriors, self.priors = self._classify()
-        self.labels = self.posteriors.argmax(axis=1)
+        # Rows are assigned by their evidence, which in a panel is only part of their answers.
+        self.posteriors, self.evidence, self.priors = self._classify()
+        self.labels = self.evidence.argmax(axis=1)
         self.sizes = self.pattern_weights @ self.posteriors
-        self.errors = classify(
-            *tally_classes(self.posteriors, self.pattern_weights), self.sizes / patterns.total
-        ).error_matrix
+        tally = tally_classes(self.posteriors, self.pattern_weights, self.labels)
+        self.errors = classify(*tally, self.sizes / patterns.total).error_matrix
         self._model_covariance = invert(information).covariance if is_estimated else None
 
-    def _classify(self) -> tuple[np.ndarray, np.ndarray]:
-        """The posteriors and the priors."""
+    def _classify(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The posteriors given all answers, those given the evidence, and the priors."""
         information, specification = self.information, self.information.specification
         own, patterns = specification.cut(information.theta)[0], information.patterns
         priors = specification.latent.logit_design(own, patterns, 0).priors[:, 0]
-        return information.solution.posteriors(patterns)[0], priors
+        posteriors = information.solution.posteriors(patterns)[0]
+        return posteriors, posteriors, priors
 
     @cached_property
     def has_class(self) -> np.ndarray:
@@ -99,30 +100,37 @@ class FirstStep:
         return float(found / plain) if found > 0 else 1.0
 
     def influences(
-        self, direct: np.ndarray, by_joint: np.ndarray, by_prior: np.ndarray | None = None
+        self,
+        direct: np.ndarray,
+        by_joint: np.ndarray | None,
+        by_evidence: np.ndarray | None = None,
+        by_prior: np.ndarray | None = None,
     ) -> np.ndarray:
         """Those of the rows on n estimates.
 
         ``direct`` is ``(n_rows, n)``, with the model held fixed. The others are the slopes of the
-        estimates, ``(n_patterns, n_classes, n)``, in the joint logits and in the prior ones.
+        estimates, ``(n_patterns, n_classes, n)``, in the logits of what ``_classify`` returns.
         """
         if self._model_covariance is None:
             return direct
-        pull = self._model_covariance @ self._gradient(by_joint, by_prior).T
+        zeros = np.broadcast_to(0.0, (*self.priors.shape, direct.shape[1]))
+        slopes = (zeros if own is None else own for own in (by_joint, by_evidence, by_prior))
+        pull = self._model_covariance @ self._gradient(*slopes).T
         indirect = np.concatenate([scores @ pull for _, scores in self.information.score_blocks()])
         return direct + indirect[self.pattern_of_row]
 
-    def _gradient(self, by_joint: np.ndarray, by_prior: np.ndarray | None) -> np.ndarray:
+    def _gradient(
+        self, by_joint: np.ndarray, by_evidence: np.ndarray, by_prior: np.ndarray
+    ) -> np.ndarray:
         """Of the estimates in the model's free parameters."""
         information = self.information
         patterns, cut = information.patterns, information.specification.cut
         gradient = np.zeros((by_joint.shape[2], *information.theta.shape))
         for rows in row_blocks(len(patterns), information.theta.size):
             slopes = information.scorer.gradients(patterns.take(rows)).swapaxes(0, 1)
-            gradient += (by_joint[rows].transpose(1, 2, 0) @ slopes).swapaxes(0, 1)
-            if by_prior is not None:
-                of_prior = by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]
-                cut(gradient)[0] += of_prior.swapaxes(0, 1)
+            of_joint = (by_joint[rows] + by_evidence[rows]).transpose(1, 2, 0) @ slopes
+            gradient += of_joint.swapaxes(0, 1)
+            cut(gradient)[0] += (by_prior[rows].transpose(1, 2, 0) @ cut(slopes)[0]).swapaxes(0, 1)
         return information.coordinates.collect(gradient)
 
 

@@ -106,6 +106,7 @@ class ResultTable(Document, Columns):
     """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
 
     heading = ""
+    parameter = ""  # what all its rows are estimates of, if no column says so
     joint: JointEstimates | None = None  # of its rows, if ``wald_test`` can test them
     level: float | None = None  # of its intervals, for the header of an export
     _layout: Section | None = None
@@ -125,7 +126,8 @@ class ResultTable(Document, Columns):
     @property
     def _every_column(self) -> Section:
         # What is left of a share on the boundary is rounding, but other figures may be that small.
-        is_share, is_bound = are_shares(self.get("parameter", "")), self.get("flag") == "boundary"
+        is_share = are_shares(self.get("parameter", self.parameter))
+        is_bound = self.get("flag") == "boundary"
         table = {
             name: np.select([is_share & is_bound, is_share], [own.round(4), own.round(9)], own)
             if own.dtype.kind == "f"

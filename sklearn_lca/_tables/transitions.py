@@ -99,6 +99,7 @@ def _stayer_section(rows: Columns) -> Section:
 class TransitionTable(ResultTable):
     """A table with a row for each transition. As an array it is the same as its ``matrices``."""
 
+    parameter = TRANSITION.name
     matrices: np.ndarray
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -96,6 +96,8 @@ def read_first_step(
     sample_weight: Weights,
     sampling_weights: bool,
     wave: Wave,
+    *,
+    is_for_weights: bool = True,
 ) -> Assignment:
     check_flag("sampling_weights", sampling_weights)
     model, X = results_for(estimator, X)
@@ -121,7 +123,7 @@ def read_first_step(
     if n_waves == 1:
         first = FirstStep(information, *by_row, model.is_fitted)
     else:
-        first = WaveStep(information, *by_row, model.is_fitted, waves)
+        first = WaveStep(information, *by_row, model.is_fitted, waves, is_for_weights)
     errors, n_rows = first.errors, sample.respondents
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
         counts = n_rows * first.has_class[first.pattern_of_row]

@@ -54,7 +54,9 @@ def three_step_predictors(
         ``"overall"``, a Wald test of each predictor. :func:`wald_test` tests other hypotheses.
     """
     check_number("level", level, positive=True, below=1)
-    step = read_first_step(estimator, X, sample_weight, sampling_weights, wave)
+    step = read_first_step(
+        estimator, X, sample_weight, sampling_weights, wave, is_for_weights=False
+    )
     model, first = step.model, step.first
     (table,) = step.open_beside({"predictor": predictors}, missing_values)
     own, warnings = read_design(table, step, "predictor")
