@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from hmmlearn.hmm import CategoricalHMM
 
 from sklearn_lca import LatentTransitionAnalysis
@@ -52,7 +53,7 @@ def peer():
 
 def waves():
     print_header("waves", "stationary", "a matrix for each step")
-    for n_waves in (25, 50, 100, 200):
+    for n_waves in (30, 100, 300):
         X = make_latent_transitions(500, 4, 3, n_waves, random_state=0)[0]
         run = partial(run_ours, X, n_waves, 3)
         with warnings.catch_warnings(action="ignore"):
@@ -70,7 +71,31 @@ def people():
         print_row(name, f"{seconds:.1f} s", f"{megabytes:,.0f} MB")
 
 
+def long_table():
+    """Shuffled, with people named by text."""
+    print_header("1,000,000 rows", "time", "peak memory")
+    n_people, n_waves, rng = 200_000, 5, np.random.default_rng(0)
+    X = make_latent_transitions(
+        n_people, 8, 4, n_waves, n_categories=3, missing_rate=0.1, random_state=0
+    )[0]
+    person, wave = np.divmod(np.arange(n_people * n_waves), n_waves)
+    table = pd.DataFrame(X.reshape(len(person), -1)).add_prefix("q")
+    table = table.assign(person=[f"p{number}" for number in person], wave=wave)
+    richer = table.assign(site=person % 2, stress=rng.normal(size=len(person)))
+    cases = {
+        "items alone": (table, {}),
+        "with groups and a covariate": (
+            richer,
+            {"group": "site", "transition_covariates": ["stress"]},
+        ),
+    }
+    for name, (given, settings) in cases.items():
+        given = given.sample(frac=1, random_state=0)
+        own = LatentTransitionAnalysis(4, id="person", time="wave", random_state=0, **settings)
+        print_row(name, f"{timed(own.fit, given)[0]:.0f} s", f"{peak(own.fit, given)[0]:,.0f} MB")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, waves, people)}
+    parts = {part.__name__: part for part in (peer, waves, people, long_table)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -8,6 +8,7 @@ from . import (
     family_rows,
     imputation_rows,
     item_rows,
+    panel_model_rows,
     panel_rows,
     real_rows,
     rows,
@@ -54,6 +55,7 @@ ANALYSES = {
     **_each(CONDITIONS, 200, *adjusted_rows.ANALYSES),
     **_each(CONDITIONS, 100, *rows.SLOWEST, *survey_rows.SLOWEST),
     **_each(CONDITIONS, 100, *panel_rows.ANALYSES, *imputation_rows.ANALYSES),
+    **_each(panel_model_rows.CASES, 200, *panel_model_rows.ANALYSES),
 }
 # A published test that is known to reject too often, and what our defaults are set against.
 ONLY_MEASURED = ("VLMR", "real, Wald", "complete cases")

@@ -17,8 +17,12 @@ def least_chance(dtype: Any) -> float:
 def to_odds(logits: np.ndarray, axis: int = -2) -> np.ndarray:
     """Against the likeliest class, in place."""
     logits -= np.maximum.reduce(logits, axis, keepdims=True)
-    np.maximum(logits, float(np.log(least_chance(logits.dtype))), out=logits)
-    return np.exp(logits, out=logits)
+    return _floored_exp(logits)
+
+
+def _floored_exp(logs: np.ndarray) -> np.ndarray:
+    np.maximum(logs, float(np.log(least_chance(logs.dtype))), out=logs)
+    return np.exp(logs, out=logs)
 
 
 class TransitionMatrix:
@@ -121,8 +125,9 @@ class Smoothed(NamedTuple):
 
 def forward_pass(densities: np.ndarray, links: Sequence[Link]) -> Filtered:
     """``densities`` has each wave's logarithms, and is overwritten."""
-    shifts, evidence = np.maximum.reduce(densities, -2), to_odds(densities)
-    totals = np.empty_like(shifts)
+    shifts = np.maximum.reduce(densities, -2)
+    densities -= shifts[..., None, :]
+    evidence, totals = _floored_exp(densities), np.empty_like(shifts)
     before = [np.ones((1, densities.shape[-1]), densities.dtype)]
     for link, own, total in zip(links, evidence, totals, strict=True):
         joint = link.forward(before[-1]) * own

@@ -124,7 +124,7 @@ def naive_steps(model, X, groups):
 
 
 def naive_paths(model, X):
-    """Each person's prior of every path as a mover and at all, and the log-joint with the answers."""
+    """Each person's prior of every path, as a mover and at all; and its log-joint with answers."""
     groups = X["sex"].to_numpy() if model.group else np.zeros(len(X), int)
     first = getattr(model, "group_weights_", model.weights_[None])[groups]
     if hasattr(model, "coef_"):

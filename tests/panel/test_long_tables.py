@@ -122,7 +122,9 @@ def test_the_result_equals_the_wide_tables(columns, settings, if_wide):
     found = pickle.loads(pickle.dumps(lta(**settings).fit(table)))
     assert found.log_likelihood_ == pytest.approx(expected.log_likelihood_, abs=1e-6)
     assert (found.n_parameters_, found.n_samples_) == (expected.n_parameters_, N)
-    np.testing.assert_allclose(found.parameters()["estimate"], expected.parameters()["estimate"], atol=1e-5)
+    np.testing.assert_allclose(
+        found.parameters()["estimate"], expected.parameters()["estimate"], atol=1e-5
+    )
     assert found.bic(table) == pytest.approx(expected.bic(wide))
     assert found.score(table) == pytest.approx(expected.score(wide))
     assert found.score_samples(table).sum() == pytest.approx(expected.score_samples(wide).sum())

@@ -36,6 +36,7 @@ from .markov import ChainOptions, MarkovChain
 from .person_types import quadrature, with_intercepts
 
 _NUDGE = 1e-7
+_ENOUGH_PEOPLE = 20_000
 
 
 class ChainEstimates(MarkovChain):
@@ -293,6 +294,11 @@ class ChainEstimates(MarkovChain):
         self, theta: np.ndarray, patterns: Patterns, information: np.ndarray
     ) -> Sequence[np.ndarray]:
         """By differences, since a wave's shares depend on every earlier step."""
+        if len(self.strata(patterns)[1]) > 2 * _ENOUGH_PEOPLE:
+            # The slope of a mean over so many people is known to about a percent from a sample.
+            sample = patterns.subsample(_ENOUGH_PEOPLE, np.random.default_rng(0))
+            n_in_groups = self.groups_of(sample).members.sum(axis=0)
+            patterns = sample if n_in_groups.min() > _ENOUGH_PEOPLE / 20 else patterns
 
         def nudged(places: np.ndarray) -> np.ndarray:
             steps = _NUDGE * (places[:, None] == np.arange(theta.size)).reshape(-1, *theta.shape)
