@@ -165,7 +165,7 @@ def panel_three_steps(case, seed):
 def panel_residuals(case, seed):
     found = LongPanel(case, seed)
     is_repeated = found.rng.random(case.n_people) < 0.3 * case.departure
-    found.answers[is_repeated, 1:] = found.answers[is_repeated, :1]
+    found.answers[is_repeated] = found.answers[is_repeated, :1, :1]
     X = found.table()
     with listening() as said:
         options = {"n_bootstrap": N_TEST_REPLICATES, "random_state": seed}

@@ -17,6 +17,7 @@ from .containers.table import Table
 from .encoding import apply_codes, declared_categories
 from .header import Header
 from .identifiers import identifier_column, rank_labels, show_cell
+from .imputation_advice import IMPUTE
 from .labels import label_array
 from .learning import TableEncoder
 from .numbers import read_design, refuse_gaps
@@ -25,23 +26,22 @@ from .questions import join_questions
 from .roles import find_roles
 from .schema import Options, Schema
 from .times import learn_times, name_times
-from .units import Units, refuse_blank
+from .units import TableUnits, refuse_blank
 from .waves import MAX_WAVES, read_step_covariates
 
 _THINLY_FILLED = 0.1  # the share of all people's waves that have a row
-_IMPUTE = "impute them, and fit the completed tables with inference.pool_fits."
 
 
 @dataclass
 class Visits:
     """Which person and wave each row of a long table belongs to."""
 
-    people: Units
+    people: TableUnits
     wave_of_row: np.ndarray
     n_waves: int
 
     @classmethod
-    def read(cls, people: Units, column: Table, times: list[Label]) -> "Visits":
+    def read(cls, people: TableUnits, column: Table, times: list[Label]) -> "Visits":
         waves = apply_codes(column, None, [label_array(times)], "ignore", -2, True).codes[:, 0]
         refuse_blank(waves == -1, column, "time")
         if (unknown := np.flatnonzero(waves == -2)).size:
@@ -120,7 +120,7 @@ class LongSchema(PanelSchema):
             identifier_column(table, position, self.options.missing_values)
             for position in self.panel.id_and_time
         )
-        visits = Visits.read(Units.read(ids, "id"), times, [*self.panel.times])
+        visits = Visits.read(TableUnits.read(ids, "id"), times, [*self.panel.times])
         table = _with_visits(table, visits, [*self.panel.constant], self.roles.get("group", []))
         return join_questions(table, self.questions, self.names)
 
@@ -171,7 +171,7 @@ class LongSchema(PanelSchema):
         (position, _, wave), people = self.design_columns[column], visits.people
         name, is_own = self.names[position], is_gap[people.of_row, column]
         if wave < 0:
-            refuse_gaps(is_own[:, None], [name], _IMPUTE)
+            refuse_gaps(is_own[:, None], [name], IMPUTE)
         in_table = np.flatnonzero(is_own & (visits.wave_of_row == wave))
         row = in_table[0] if len(in_table) else is_own.argmax()
         where = f"in row {row}" if len(in_table) else "who has no row for that time"
@@ -181,7 +181,7 @@ class LongSchema(PanelSchema):
             "missing for "
             f"{counted(int(is_gap[:, column].sum()), 'person', 'people')}, first for "
             f"{people.name(row)}, {where}. Give those waves a row with its value, and leave the "
-            f"answers there blank. If the values are not known, {_IMPUTE}"
+            f"answers there blank. If the values are not known, {IMPUTE}"
         )
 
     def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
@@ -200,7 +200,7 @@ class LongSchema(PanelSchema):
         """Of new people at every wave, with the codes and labels of their two columns."""
         people, waves = np.divmod(np.arange(n_people * self.n_waves), self.n_waves)
         columns = (people, np.arange(n_people)), (waves, label_array([*self.panel.times]))
-        visits = Visits(Units(people, Table(people[:, None])), waves, self.n_waves)
+        visits = Visits(TableUnits(people, Table(people[:, None])), waves, self.n_waves)
         return visits, dict(zip(self.panel.id_and_time, columns, strict=True))
 
 
@@ -224,7 +224,7 @@ class LongLearner:
             identifier_column(table, position, options.missing_values)
             for position in self._id_and_time
         )
-        people = Units.read(ids, "id")
+        people = TableUnits.read(ids, "id")
         refuse_blank(rank_labels(times) < 0, times, "time")
         self._times = learn_times(times, _declared_times(options, times))
         _check_size(len(self._times.labels), people, table, times)
@@ -283,7 +283,7 @@ def _declared_times(options: Options, column: Table) -> list[Label] | None:
     return None if levels is None else declared_categories([levels], column.names)[0]
 
 
-def _check_size(n_waves: int, people: Units, table: Table, times: Table) -> None:
+def _check_size(n_waves: int, people: TableUnits, table: Table, times: Table) -> None:
     name = times.names[0]
     if n_waves < 2:
         raise ValueError(

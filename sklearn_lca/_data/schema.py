@@ -24,6 +24,7 @@ from .effects import EffectColumn
 from .encoding import apply_codes, decode
 from .groups import read_groups
 from .header import name_as_text
+from .imputation_advice import IMPUTE, explain_imputation
 from .item_families import FamilyItem
 from .labels import label_array, missing_by_column
 from .numbers import design_names, design_owners, read_design, read_numbers, refuse_gaps, term_spans
@@ -346,11 +347,6 @@ class Schema:
             refuse_gaps(is_gap, columns.names, self._explain_imputation(), "Predictor")
         return np.nan_to_num(design)
 
-    def _references(self, role: str) -> list[ColumnName]:
-        """How a program names some columns."""
-        positions = [p for first in self.roles[role] for p in self.columns_of(first)]
-        return [self._reference(p) for p in positions]
-
     def _reference(self, position: int) -> ColumnName:
         name = self.names[position]
         return name if isinstance(name, str | tuple) else position
@@ -367,52 +363,21 @@ class Schema:
         return [names[p] if p in joined else self._reference(p) for p in positions]
 
     def _explain_imputation(self) -> str:
-        options, survey = self.options, self.options.survey
-        roles = [*(kind.role for kind in options.kinds), "covariates"]
-        columns = {role: self._references(role) for role in roles if self.roles.get(role)}
-        others = (self._references(role) for role in ("group", "effects") if role in self.roles)
-        columns["covariates"] = [*columns.get("covariates", []), *chain(*others)]
-        # Matching keeps imputed values on the scale of any family.
-        numbers = [
-            n
-            for role in ("families", "predictors")
-            if role in self.roles
-            for n in self._references(role)
-        ]
-        if numbers:
-            columns["continuous"] = columns.get("continuous", []) + numbers
-        note, tables = "", ["tables = imputer.fit(X).impute(X)"]
-        if survey is not None:
-            kept = {*self._references("items"), *chain(*columns.values())}
-            design = self._references("survey")
-            inner = f"inner = X.drop(columns={[name for name in design if name not in kept]!r})"
-            note = " In pandas, with the design left out and put back:"
-            tables = [inner, "tables = imputer.fit(inner).impute(inner)"]
-            # The imputer must learn the population's model.
-            for position in (options.survey_columns or {}).get("weight", []):
-                tables = [
-                    "import numpy as np",
-                    f"w = X[{self.names[position]!r}]",
-                    "counts = np.diff((w * w.sum() / (w**2).sum()).cumsum().round(), prepend=0)",
-                    f"{inner}.where(w > 0)",
-                    "tables = imputer.fit(inner, sample_weight=counts).impute(inner)",
-                ]
-            tables.append(f"tables = [own.assign(**X[{design!r}])[X.columns] for own in tables]")
-        arguments = [f"{role}={names!r}" for role, names in columns.items()]
-        if self.structure.covariance_type != "diag":
-            arguments.append("covariance_type=model.covariance_type")
-        if not is_auto(options.categories):
-            arguments.append("categories=model.categories")
-        if options.missing_values is not None:
-            arguments.append("missing_values=model.missing_values")
-        arguments.append("random_state=model.random_state")
-        lines = [
-            "from sklearn_lca import MultipleImputationLCA, inference",
-            f"imputer = MultipleImputationLCA(model.n_components, {', '.join(arguments)})",
-            *tables,
-            "inference.pool_fits(model, tables)",
-        ]
-        return "\n    ".join([f"impute them and pool the fits of this model.{note}", *lines])
+        if self.options.model_options.is_panel:
+            return IMPUTE
+        columns = {
+            role: [self._reference(p) for first in own for p in self.columns_of(first)]
+            for role, own in self.roles.items()
+        }
+        options, roles = self.options, [kind.role for kind in self.options.kinds]
+        weights = [self.names[p] for p in (options.survey_columns or {}).get("weight", [])]
+        is_set = {
+            "covariance_type": self.structure.covariance_type != "diag",
+            "categories": not is_auto(options.categories),
+            "missing_values": options.missing_values is not None,
+            "random_state": True,
+        }
+        return explain_imputation(columns, roles, weights, [n for n in is_set if is_set[n]])
 
     def decode(self, rows: Rows, given: dict[int, Any] | None = None) -> np.ndarray:
         """The rows as the user's table would have them, with any ``given`` codes and labels."""

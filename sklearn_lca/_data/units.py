@@ -13,7 +13,7 @@ from .labels import label_array, to_label
 
 
 @dataclass
-class Units:
+class TableUnits:
     """They are numbered in the sorted order of their labels."""
 
     of_row: np.ndarray
@@ -21,7 +21,7 @@ class Units:
     noun: str = "person"
 
     @classmethod
-    def read(cls, column: Table, parameter: str) -> "Units":
+    def read(cls, column: Table, parameter: str) -> "TableUnits":
         ranks = rank_labels(column)
         refuse_blank(ranks < 0, column, parameter)
         return cls(((np.bincount(ranks) > 0).cumsum() - 1)[ranks], column)

@@ -14,6 +14,7 @@ from .._types import ColumnName, FeatureNames, Names
 from .containers.table import Table
 from .encoding import is_battery
 from .header import Header, name_as_text
+from .imputation_advice import IMPUTE
 from .item_families import FamilyItem
 from .labels import label_array, spelt_number
 from .learning import TableEncoder
@@ -105,8 +106,7 @@ class WideSchema(PanelSchema):
         design = read_design(covariates, weights, self.covariate_levels, self.ignores_unknown)[0]
         is_gap = np.isnan(design) & self.needed_terms(rows, needed)
         columns = {position: column for column, (position, *_) in enumerate(self.design_columns)}
-        remedy = "impute them, and fit the completed tables with inference.pool_fits."
-        refuse_gaps(is_gap[:, [*columns.values()]], [table.names[p] for p in columns], remedy)
+        refuse_gaps(is_gap[:, [*columns.values()]], [table.names[p] for p in columns], IMPUTE)
         return self.with_means(design)
 
     def label(self, feature_names: FeatureNames = None) -> Names:

@@ -27,12 +27,12 @@ _BLIND_SPLITTERS = tuple(
     )
 )
 _DIVIDES = (
-    "cv would divide the rows of {} between training and test, which favours too many classes. "
+    "cv would divide {} between training and test rows, which favours too many classes. "
     "Give a number of folds, or a splitter of groups such as GroupKFold, and no groups."
 )
 
 
-class Clusters(NamedTuple):
+class FoldClusters(NamedTuple):
     """Sets of rows that a fold keeps whole: those of a survey, or the people of a long table."""
 
     of_row: np.ndarray  # -1 for a row that does not count
@@ -60,7 +60,7 @@ class Folds:
         y: ColumnLike | None,
         weights: np.ndarray | None,
         groups: ColumnLike | None,
-        clusters: Clusters | None = None,
+        clusters: FoldClusters | None = None,
     ) -> None:
         self._clusters = clusters
         self._cv, self._data, self._weights = cv, (X, y, groups), weights
@@ -194,7 +194,7 @@ def find_clusters(
     y: ColumnLike | None,
     weights: np.ndarray | None,
     may_split_rows: bool,
-) -> Clusters | None:
+) -> FoldClusters | None:
     """Those of the first estimator that has any."""
     for estimator in estimators:
         options = Candidate(final_step(estimator)).options
@@ -207,7 +207,7 @@ def find_clusters(
         if survey and survey.cluster_of_row is not None:
             clusters = np.full(len(sample.pattern_of_row), -1)
             clusters[sample.pattern_of_row >= 0] = survey.cluster_of_row
-            return Clusters(sample.for_table_rows(clusters))
+            return FoldClusters(sample.for_table_rows(clusters))
         if survey and survey.replicates is not None and may_split_rows:
             raise ValueError(
                 "Replicate weights do not say which rows form a cluster, so cv cannot keep those "
@@ -215,5 +215,5 @@ def find_clusters(
             )
         if sample.visits:
             people = np.where(sample.pattern_of_row < 0, -1, np.arange(len(sample.pattern_of_row)))
-            return Clusters(sample.for_table_rows(people), are_people=True)
+            return FoldClusters(sample.for_table_rows(people), are_people=True)
     return None

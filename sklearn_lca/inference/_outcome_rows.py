@@ -104,8 +104,9 @@ class OutcomeTables:
         for column, k in np.ndindex(means.values.T.shape):
             row: Row = {"outcome": outcome.name, "category": (outcome.categories or [""])[column]}
             row |= {"class": k} | {key: table[k, column] for key, table in figures.items()}
+            kind = "score" if means.on_boundary[k, column] else "wald"
             self._rows["estimates"].append(
-                row | {"interval": "wilson" if means.are_shares else "wald"}
+                row | {"interval": "wilson" if means.are_shares else kind}
             )
         order = np.arange(means.values.size).reshape(means.values.shape).T.ravel()
         self._influences["estimates"].append(means.influences[:, order])

@@ -272,7 +272,7 @@ def test_folds_keep_a_person_together(model):
     scores = cross_val_score(lta(), PLAIN, groups=PLAIN["person"], cv=GroupKFold(2))
     assert selector.cv_results_["mean_test_score"][0] == pytest.approx(scores.mean(), abs=0.03)
     np.testing.assert_array_equal(selector.predict(PLAIN), model.predict(PLAIN))
-    with pytest.raises(ValueError, match="divide the rows of a person"):
+    with pytest.raises(ValueError, match="divide a person"):
         EntropyClassSelector(lta(), 1, cv=[*KFold(2).split(PLAIN)]).fit(PLAIN)
 
 

@@ -75,7 +75,11 @@ def test_errors_equal_the_influence_of_each_row_on_all_steps(has_gaps, monkeypat
         np.array([analyse(counts + own, "estimate") for own in 10 * np.eye(len(rows), dtype=int)])
         - base
     ) / 10
-    np.testing.assert_allclose(analyse(counts, "std_error"), np.sqrt(counts @ influence**2), 0.02)
+    # With gaps the weights also depend on a simulation, whose slight dependence is left out.
+    tolerance = 0.03 if has_gaps else 0.005
+    np.testing.assert_allclose(
+        analyse(counts, "std_error"), np.sqrt(counts @ influence**2), tolerance
+    )
 
 
 def test_impossible_moves_and_absent_people_get_no_weight():

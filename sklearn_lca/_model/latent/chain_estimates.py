@@ -5,6 +5,7 @@ transitions are means over the people, the latter weighted by the chance of bein
 With stayers, the shares are those of all people and the transitions are those of the movers.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 
@@ -15,6 +16,7 @@ from ..._kernels.forward_backward import Link, backward_pass, forward_pass, prio
 from ..._rows.draws import invert_cdf
 from ..._rows.patterns import Patterns, row_blocks
 from ..._rows.rows import Rows
+from ..._types import Names
 from ..emissions.categorical import PROBABILITY_FLOOR
 from ..parameters import (
     COEFFICIENT,
@@ -58,6 +60,9 @@ class ChainEstimates(MarkovChain):
             self._shares += GROUP_WEIGHT, GROUP_WAVE_WEIGHT, GROUP_TRANSITION
         stayers = [STAYER_SHARE] if options.has_stayers else []
         self.parameters = *self._shares, *stayers, *self._regressions
+
+    @abstractmethod
+    def label(self, parameter: str, names: Names) -> tuple[list[str], list[str]]: ...
 
     @property
     def logit_parameters(self) -> list[Parameter]:
@@ -188,7 +193,7 @@ class ChainEstimates(MarkovChain):
             estimates[parameter.name] = moved.reshape(len(order), -1)
         new = np.argsort(order).tolist()
         fixed = [(new[a], new[b], probability) for a, b, probability in self.options.fixed]
-        twin = ChainEstimates(self.terms, self.options._replace(fixed=fixed)).sized(len(order))
+        twin = type(self)(self.terms, self.options._replace(fixed=fixed)).sized(len(order))
         for number, own in self.by_logit(estimates).items():
             logit = twin.logits[number]
             if number:
