@@ -147,7 +147,8 @@ def describe_waves(step: Assignment) -> list[str]:
         return []
     notes = [
         f"The analysis is of {step.subject}. Only the answers given there were used to assign it "
-        "(Asparouhov and Muthén, 2014)."
+        "(Asparouhov and Muthén, 2014). By this package's own choice, the errors of that assignment "
+        "were estimated from the answers of all waves."
     ]
     if n_absent := float(step.n_rows @ ~step.has_class):
         notes.append(f"It leaves out {counted(n_absent, 'person', 'people')} without such answers.")
