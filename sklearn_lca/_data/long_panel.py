@@ -192,6 +192,11 @@ class LongSchema(PanelSchema):
         np.minimum.at(lowest, people.of_row, codes)
         return lowest
 
+    def levels_in(self, rows: Rows) -> np.ndarray:
+        """A wave is like a level: a model knows it only if somebody was seen at it."""
+        is_seen = rows.occasions(self.n_waves).has_answer().reshape(-1, self.n_waves)
+        return np.hstack([super().levels_in(rows), np.where(is_seen, 1.0, np.nan)])
+
     def decode_visits(self, rows: Rows, visits: Visits, given: dict[int, Any]) -> np.ndarray:
         """A long table with the answers of some people at their visits."""
         return self.wave(0).decode(rows.occasions(self.n_waves).take(visits.places), given)
@@ -245,6 +250,8 @@ class LongLearner:
         """``weights`` are those of the people."""
         encoder, table, visits = self._encoder, self.table, _visits(self.table)
         of_rows = visits.people.spread(weights)
+        if of_rows is not None:
+            self._refuse_uncounted_waves(np.bincount(visits.wave_of_row, of_rows))
         encoder.join_questions(encoder.search.count(table, of_rows))
         one, codes, warnings = encoder.read(table, of_rows)
         encoder.add_structure(one)
@@ -258,6 +265,15 @@ class LongLearner:
         schema.learn_means(rows, weights)
         return schema, rows, [*self._doubts(visits), *warnings, *encoder.inspection.warnings()]
 
+    def _refuse_uncounted_waves(self, totals: np.ndarray) -> None:
+        if totals.any() and not totals.all():
+            time = name_times(self._times.labels)[totals.argmin()]
+            raise ValueError(
+                f"The time {time} occurs only in rows that do not count, because their weight is "
+                "zero or they are outside the subpopulation. It would add a wave to the model, so "
+                "drop the rows of that time."
+            )
+
     def _doubts(self, visits: Visits) -> Iterator[Warning]:
         name = self._header.names[self._id_and_time[1]]
         rows_each = len(visits.wave_of_row) / len(visits.people)
@@ -268,7 +284,10 @@ class LongLearner:
 
 
 def _one_column(parameter: str, given: Any, header: Header) -> int:
-    positions = header.find(parameter, given)
+    try:
+        positions = header.find(parameter, given)
+    except ValueError as error:
+        raise ValueError(f"{error} If it is in a frame's index, call reset_index().") from None
     if len(positions) != 1:
         raise ValueError(
             f"{parameter} must name one column of X; got {given!r:.200}. Join several into one "

@@ -158,7 +158,7 @@ class Reader:
             warn(
                 make_warning(
                     "rows_without_answers",
-                    rows=counted(len(blank), "row"),
+                    rows=counted(len(blank), "row") + (" of people" if table.visits else ""),
                     where=where,
                     basis=basis,
                 )

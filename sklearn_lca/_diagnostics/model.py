@@ -45,13 +45,13 @@ MODEL_MESSAGES = {
     "no_kept_errors": Message(
         ModelWarning,
         "This model kept no errors, so the transitions have no intervals. A fit keeps them for up "
-        "to 400 parameters. Fit it again if it was relabelled or stored by an earlier release, or "
-        "else call inference.standard_errors.",
+        "to 400 parameters. Fit it again if it was stored by an earlier release, or else "
+        "call inference.standard_errors.",
     ),
     "empty_wave": Message(
         ModelWarning,
-        "Nobody answered at {blank}, so the transitions into and out of it are not "
-        "identified. Leave it out, or set stationary=True.",
+        "Nobody answered at {blank}, so the transitions into and out of that wave are not "
+        "identified. Leave the wave out, or set stationary=True.",
     ),
     "imputer_not_converged": Message(
         ConvergenceWarning,

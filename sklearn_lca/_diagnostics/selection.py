@@ -82,8 +82,8 @@ SELECTION_MESSAGES = {
     ),
     "rare_level_in_fold": Message(
         DataWarning,
-        "A group or a level of a covariate is so rare that a fold had it only among its test "
-        "rows. Those rows were used for training, and are not scored. Consider merging rare "
+        "A group, a wave or a level of a covariate is so rare that a fold had it only among its "
+        "test rows. Those rows were used for training, and are not scored. Consider merging rare "
         "levels.",
     ),
     "scorer_without_survey": Message(

@@ -93,12 +93,9 @@ class Estimation(NamedTuple):
         n_logits = solution.n_logit_columns
         if self.errors is None or len(order) == 1:
             return found
+        columns, steps = solution.column_order(order), _transition_columns(solution)
         if self.transition_covariance is not None:
-            covariance = _reorder_covariance(self.transition_covariance, solution, order)
-            found = found._replace(transition_covariance=covariance)
-            if solution.specification.latent.pinned and (np.diff(order) < 0).any():
-                return found._replace(errors=None)  # fixed transitions may change the references
-        columns = solution.column_order(order)
+            columns[steps] = steps  # their errors follow from their covariance
         errors, flags = (own[np.ix_(order, columns)] for own in self.errors)
         if self.contrasts is not None:
             logits = columns[-n_logits:] - (len(columns) - n_logits)
@@ -110,6 +107,12 @@ class Estimation(NamedTuple):
             own[own == "fixed"] = ""
             own[:] = np.where(own == "", own[0], own)
             own[0] = "fixed"
+        if self.transition_covariance is not None:
+            slopes, shape = _reordering_slopes(solution, order), self.transition_covariance.shape
+            covariance = slopes.T @ self.transition_covariance.reshape(slopes.shape) @ slopes
+            errors[:, steps] = np.sqrt(np.abs(covariance.diagonal())).reshape(shape[:2])
+            flags[:, steps] = _inherit_flags(self.errors[1][:, steps], slopes)
+            found = found._replace(transition_covariance=covariance.reshape(shape))
         return found._replace(errors=(errors, flags))
 
     def raised(self, log_likelihood: float, n_samples: float) -> "Estimation":
@@ -123,23 +126,34 @@ class Estimation(NamedTuple):
         return self._replace(log_likelihood=log_likelihood, statistics=statistics)
 
 
-def _reorder_covariance(
-    covariance: np.ndarray, solution: Solution, order: np.ndarray
-) -> np.ndarray:
+def _transition_columns(solution: Solution) -> np.ndarray:
+    """Those of the packed estimates that are coefficients of transitions."""
+    places = solution.unpack(np.arange(solution.packed.shape[1])[None])
+    return places.get(TRANSITION_COEFFICIENT.name, np.empty((1, 0), np.intp))[0]
+
+
+def _reordering_slopes(solution: Solution, order: np.ndarray) -> np.ndarray:
     """The coefficients in the new order are a linear function of those in the old one."""
-    name, shape = TRANSITION_COEFFICIENT.name, covariance.shape[:2]
-    units = np.eye(shape[0] * shape[1]).reshape(-1, *shape)
+    name = TRANSITION_COEFFICIENT.name
+    units = np.eye(solution.estimates[name].size).reshape(-1, *solution.estimates[name].shape)
     models = (Solution(solution.specification, solution.estimates | {name: own}) for own in units)
-    slopes = np.array([own.reordered(order).estimates[name].ravel() for own in models])
-    return (slopes.T @ covariance.reshape(slopes.shape) @ slopes).reshape(covariance.shape)
+    return np.array([own.reordered(order).estimates[name].ravel() for own in models])
+
+
+def _inherit_flags(flags: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """A difference of coefficients is as doubtful as either, and one of none is a reference."""
+    old, new = flags.ravel(), np.full_like(flags.ravel(), "")
+    for place in np.flatnonzero((old != "") & (old != "fixed")):
+        new[slopes[place] != 0] = old[place]
+    new[~slopes[old != "fixed"].any(axis=0)] = "fixed"
+    return new.reshape(flags.shape)
 
 
 def _transition_covariance(solution: Solution, found: AnalyticErrors) -> np.ndarray | None:
-    places = solution.unpack(np.arange(found.errors.shape[1])[None])
-    if (columns := places.get(TRANSITION_COEFFICIENT.name)) is None:
+    if not len(columns := _transition_columns(solution)):
         return None
-    slopes = np.vstack([own[columns[0]].toarray() for own in found.slopes])
-    return (slopes @ found.covariance @ slopes.T).reshape(2 * (solution.n_classes, columns.size))
+    slopes = np.vstack([own[columns].toarray() for own in found.slopes])
+    return (slopes @ found.covariance @ slopes.T).reshape(2 * (solution.n_classes, len(columns)))
 
 
 def _describe_renumbering(fit_numbers: np.ndarray | None) -> str:

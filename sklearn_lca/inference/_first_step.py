@@ -11,7 +11,7 @@ from .._data.containers.table import Table
 from .._data.long_panel import Visits
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import results_for
-from .._messages import counted, warn_all
+from .._messages import counted, quoted, warn_all
 from .._results.errors import estimate_errors
 from .._results.intervals import explain_few_rows, is_far_from_quadratic
 from .._results.mixture import MixtureResults
@@ -124,21 +124,29 @@ def read_first_step(
         first = FirstStep(information, *by_row, model.is_fitted)
     else:
         first = WaveStep(information, *by_row, model.is_fitted, waves, is_for_weights)
-    errors, n_rows = first.errors, sample.respondents
+    errors, n_rows, doubts = first.errors, sample.respondents, list[Warning]()
+    step = Assignment(model, first, weights, n_rows, doubts, sample.visits)
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
         counts = n_rows * first.has_class[first.pattern_of_row]
         sizes = np.bincount(first.labels[first.pattern_of_row], counts, len(errors))
+        if step.moves is not None and not sizes.all():
+            empty = quoted([step.class_names[move] for move in np.flatnonzero(sizes == 0)])
+            raise ValueError(
+                f"A three-step analysis of moves needs somebody assigned to each move, and nobody "
+                f"is assigned to {empty}. Analyse one wave, use fewer classes, or rule such a move "
+                "out with a FixedTransition."
+            )
         raise ValueError(
             f"A three-step analysis needs at least two classes that assignment can tell apart; "
             f"the rows assigned to each are {sizes.astype(int).tolist()}."
         )
     warn_all(map(as_warning, model.estimation.diagnostics if model.estimation else []))
     warn_of_weights(patterns, "three_step")
-    doubts = explain_few_rows(model, information)
+    doubts += explain_few_rows(model, information)
     if is_far_from_quadratic(model, found):
         doubts.append(make_warning("weak_first_step"))
     warn_all(doubts)
-    return Assignment(model, first, weights, n_rows, doubts, sample.visits)
+    return step
 
 
 def describe_waves(step: Assignment) -> list[str]:

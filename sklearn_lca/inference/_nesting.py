@@ -123,6 +123,10 @@ def _not_nested(what: str) -> ValueError:
 
 
 def require_effects_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    """Effects and a random intercept change how items are stored, so they are compared first."""
+    first, second = (model.solution.specification.latent for model in (restricted, general))
+    if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
+        _require_chain_nested(first, second)
     small, large = (_effects(model.reader.schema) for model in (restricted, general))
     for (item, predictor), by_class in small.items():
         if large.get((item, predictor), -1) < by_class:
@@ -209,7 +213,6 @@ def require_nested(
     first, second = (model.solution.specification.latent for model in (restricted, general))
     by_wave: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
-        _require_chain_nested(first, second)
         # The dummies of the groups come last. A covariate cannot stand in for those.
         some, all_ = ([*range(-chain.n_groups, 0)] for chain in (first, second))
         by_wave = [(a, [*b, *all_]) for a, b in zip(first.terms, second.terms, strict=True)]

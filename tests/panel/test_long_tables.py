@@ -296,3 +296,14 @@ def test_outcomes_come_beside_the_rows(model):
             np.testing.assert_allclose(found.tables["estimates"][key], own)
     with pytest.raises(ValueError, match="must have one value for each person"):
         inference.three_step_outcomes(model, PLAIN, PLAIN["year"])
+
+
+def test_a_time_of_one_person_is_no_trap():
+    rare = pd.concat([PLAIN, PLAIN[:1].assign(person=-1, year=2022)], ignore_index=True)
+    with pytest.warns(DataWarning, match="a wave or a level of a covariate is so rare"):
+        selector = EntropyClassSelector(lta(stationary=True), [2], cv=3, random_state=0).fit(rare)
+    assert np.isfinite(selector.cv_results_["mean_test_score"]).all()
+    with pytest.raises(ValueError, match="time 2022 occurs only in rows that do not count"):
+        lta().fit(rare, sample_weight=1.0 * (rare["person"] >= 0))
+    with pytest.raises(ValueError, match="reset_index"):
+        lta().fit(PLAIN.set_index(["person", "year"]))

@@ -16,11 +16,14 @@ from sklearn_lca import (
     LatentClassAnalysis,
     LatentTransitionAnalysis,
     Survey,
+    datasets,
     inference,
     metrics,
     plotting,
     write_report,
 )
+from sklearn_lca._stats.delta_method import analytic_errors
+from sklearn_lca._stats.information import Information
 from sklearn_lca.exceptions import ModelWarning
 
 PANEL = LongPanel(Case(600), 0, slopes=np.array([1, -0.5]), of_group=0.8)
@@ -275,3 +278,28 @@ def test_other_models_refuse_what_belongs_to_a_panel(grouped):
         inference.compare(grouped, general, GROUPED)
     with pytest.raises(ValueError, match="only the restricted one has stayers"):
         inference.compare(PANEL.fit(X, stayers=True), PANEL.fit(X, stationary=False), X)
+
+
+@pytest.mark.parametrize("by_origin", [False, True])
+def test_relabelling_keeps_the_errors_beside_a_fixed_transition(by_origin):
+    codes, _ = datasets.make_latent_transitions(500, 6, 3, random_state=0)
+    table = pd.DataFrame(codes.reshape(-1, 6), columns=[*"abcdef"])
+    table["id"], table["time"] = np.divmod(table.index, 3)
+    table["z"] = np.random.default_rng(0).normal(size=len(table))
+    settings = {"constraints": [FixedTransition(2, 0)], "slopes_by_origin": by_origin}
+    model = LatentTransitionAnalysis(3, id="id", time="time", transition_covariates=["z"])
+    model.set_params(n_init=2, refine=False, random_state=0, **settings).fit(table)
+    for order in (None, [2, 0, 1], [1, 2, 0]):
+        errors, flags = model.relabel(order, names=[*"ABC"])._results.estimated.errors
+        results = model.relabel(order)._results
+        patterns = results.reader.sample(table, None).patterns
+        fresh = analytic_errors(Information(results.solution, patterns))
+        np.testing.assert_array_equal(flags, fresh[1])
+        np.testing.assert_allclose(errors[flags == ""], fresh[0][flags == ""], rtol=1e-3)
+
+
+def test_a_random_intercept_is_not_nested_in_a_model_without_one():
+    few = X[X["id"] < 150]
+    restricted, general = PANEL.fit(few, random_intercept=True), PANEL.fit(few, invariant=False)
+    with pytest.raises(ValueError, match="only the restricted one has a random intercept"):
+        inference.compare(restricted, general, few)
