@@ -10,6 +10,7 @@ from ._estimators.kprototypes import KPrototypes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.lta import LatentTransitionAnalysis
 from ._estimators.multiple_imputation import MultipleImputationLCA
+from ._estimators.trajectories import LatentTrajectoryAnalysis
 from ._report.page import write_report
 from ._selection.goodness import GoodnessOfFitSearch
 from ._selection.selector import EntropyClassSelector
@@ -26,6 +27,7 @@ __all__ = [
     "KPrototypes",
     "LatentClassAnalysis",
     "LatentClassImputer",
+    "LatentTrajectoryAnalysis",
     "LatentTransitionAnalysis",
     "MultipleImputationLCA",
     "Survey",

@@ -104,7 +104,7 @@ def add_effects(
 
 
 def with_all_items(roles: Roles, items: list[FamilyItem]) -> list[FamilyItem]:
-    """A random intercept is an effect on every item."""
+    """A random intercept is an effect on every item, and so is the time of a trajectory."""
     plain = (FamilyItem(p, own, None) for role, own in _PLAIN_FAMILIES.items() for p in roles[role])
     by_position = {item.position: item for item in (*plain, *items)}
     return [by_position[position] for position in sorted(by_position)]

@@ -10,10 +10,10 @@ from .._rows.rows import Rows, blank_rows
 from .._types import TableLike
 from .containers.table import Table
 from .labels import label_array, to_label
-from .long_panel import Visits
 from .numbers import read_design, read_numbers
 from .panel import PanelSchema
 from .schema import Schema
+from .visits import Visits
 
 Factorised = tuple[np.ndarray, np.ndarray]  # each row's code, and the labels
 

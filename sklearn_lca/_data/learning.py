@@ -46,7 +46,7 @@ class TableEncoder:
         self.effects = read_effects(options.model_options.effects)
         named, given = named or find_roles(header, options.columns), options.model_options.families
         if predictors := {p for own in self.effects for p in predictor_positions(own, header)}:
-            named["effects"] = sorted(predictors - {*named["covariates"], *named["group"]})
+            named["effects"] = sorted(predictors - {*named["covariates"], *named.get("group", ())})
         self.roles, self.families = assign_families(
             given, header, named, options.survey_columns, waves
         )
@@ -77,7 +77,7 @@ class TableEncoder:
             role: [p for p in own if first.get(p, p) == p] for role, own in self.roles.items()
         }
         self.families = add_effects(self.effects, self.header, self.roles, self.families)
-        if self.options.model_options.random_intercept:
+        if self.options.model_options.random_intercept or self.options.model_options.has_curves:
             self.families = with_all_items(self.roles, self.families)
 
     def joined(self, table: Table) -> Table:
@@ -86,7 +86,7 @@ class TableEncoder:
     @property
     def other_columns(self) -> list[int]:
         """Those of the model that are no categorical items."""
-        roles = self.roles.keys() - {"items", "survey", "id", "time"}
+        roles = self.roles.keys() - {"items", "survey", "id", "time", "repeats"}
         return sorted(position for role in roles for position in self.roles[role])
 
     def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:
@@ -133,6 +133,12 @@ class TableEncoder:
     def add_structure(self, schema: Schema) -> None:
         levels = dict(zip(schema.roles["items"], schema.categories, strict=True))
         items = arrange_families(self.families, self.names, levels)
+        degree = max((own.family.second_degree for own in items), default=0)
+        if degree and not self.options.model_options.has_curves:
+            raise ValueError(
+                f"degree={degree} lets the extra zeros change over time, and this model has no "
+                "time. Leave degree=0, or use LatentTrajectoryAnalysis."
+            )
         families = [*map(tuple, items)]
         schema.structure = Structure(families=families)
         roles, model_options = schema.model_roles, self.options.model_options

@@ -3,20 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from .._diagnostics.diagnostic import make_warning
-from .._messages import counted, quoted
+from .._messages import counted
 from .._rows.cells import Cells
 from .._rows.rows import Rows
-from .._types import Label
 from .._validation import check_entries
 from .containers.table import Table
-from .encoding import apply_codes, declared_categories
 from .header import Header
-from .identifiers import identifier_column, rank_labels, show_cell
+from .identifiers import identifier_column, rank_labels
 from .imputation_advice import IMPUTE
 from .labels import label_array
 from .learning import TableEncoder
@@ -25,75 +23,17 @@ from .panel import PanelSchema, describe_chain
 from .questions import join_questions
 from .roles import find_roles
 from .schema import Options, Schema
-from .times import learn_times, name_times
+from .times import declared_times, learn_times, name_times
 from .units import TableUnits, refuse_blank
+from .visits import Visits, VisitSchema, find_one, visits_of
 from .waves import MAX_WAVES, read_step_covariates
 
 _THINLY_FILLED = 0.1  # the share of all people's waves that have a row
 
 
 @dataclass
-class Visits:
-    """Which person and wave each row of a long table belongs to."""
-
-    people: TableUnits
-    wave_of_row: np.ndarray
-    n_waves: int
-
-    @classmethod
-    def read(cls, people: TableUnits, column: Table, times: list[Label]) -> "Visits":
-        waves = apply_codes(column, None, [label_array(times)], "ignore", -2, True).codes[:, 0]
-        refuse_blank(waves == -1, column, "time")
-        if (unknown := np.flatnonzero(waves == -2)).size:
-            raise ValueError(
-                f"Row {unknown[0]} has the time {show_cell(column.column(0), unknown[0])}, which "
-                f"is none of the model's waves. Those are {quoted(name_times(times))}."
-            )
-        visits = cls(people, waves.astype(np.intp), len(times))
-        places = visits.places
-        if np.bincount(places).max() > 1:
-            _, firsts, numbers = np.unique(places, return_index=True, return_inverse=True)
-            repeats = np.flatnonzero(firsts[numbers] != np.arange(len(places)))
-            row, time = repeats[0], name_times(times)[waves[repeats[0]]]
-            raise ValueError(
-                f"A person can have only one row for each time, but row {row} repeats row "
-                f"{firsts[numbers[row]]}: both are of {people.name(row)} at time {time}. X has "
-                f"{counted(len(repeats), 'such repeat')}. Drop or merge them."
-            )
-        return visits
-
-    @property
-    def places(self) -> np.ndarray:
-        """Of each row among the occasions."""
-        return self.people.of_row * self.n_waves + self.wave_of_row
-
-    def widen(self, values: np.ndarray, gap: float) -> np.ndarray:
-        """From a row for each row of the table, to one for each person with all their waves."""
-        n_people, width = len(self.people), values.shape[1]
-        wide = np.full((self.n_waves, width, n_people), gap, values.dtype)
-        wide[self.wave_of_row, :, self.people.of_row] = values
-        return wide.reshape(-1, n_people).T
-
-    def pick(self, by_wave: np.ndarray) -> np.ndarray:
-        """For each row of the table, its entry of an array by person and wave."""
-        return by_wave[self.people.of_row, self.wave_of_row]
-
-    def lengthen(self, wide: np.ndarray) -> np.ndarray:
-        """The inverse of ``widen``."""
-        return self.pick(wide.reshape(len(wide), self.n_waves, wide.shape[1] // self.n_waves))
-
-
-def _visits(table: Table) -> Visits:
-    return cast(Visits, table.visits)
-
-
-@dataclass
-class LongSchema(PanelSchema):
+class LongSchema(VisitSchema, PanelSchema):
     """Its roles are those of the table's columns. Weights and encoded rows are those of people."""
-
-    def wave(self, number: int) -> Schema:
-        learnt = self.names, self.roles, self.categories, self.covariate_levels, self.groups
-        return Schema(self.options, *learnt, self.structure, None, self.questions, self.is_learnt)
 
     @property
     def wave_names(self) -> list[str]:
@@ -124,17 +64,10 @@ class LongSchema(PanelSchema):
         table = _with_visits(table, visits, [*self.panel.constant], self.roles.get("group", []))
         return join_questions(table, self.questions, self.names)
 
-    def codes(
-        self, table: Table, weights: np.ndarray | None, unknown_code: int = -1
-    ) -> tuple[np.ndarray, list[Warning]]:
-        visits = _visits(table)
-        codes, warnings = super().codes(table, visits.people.spread(weights), unknown_code)
-        return visits.widen(codes, -1), warnings
-
     def complete(
         self, codes: np.ndarray, table: Table, weights: np.ndarray | None, all_rows: bool = False
     ) -> Rows:
-        visits = _visits(table)
+        visits = visits_of(table)
         people, of_rows = visits.people, visits.people.spread(weights)
         own = self.wave(0).read_answers(visits.lengthen(codes), table, of_rows)
         rows = Rows(visits.widen(own.codes, -1), visits.widen(own.numeric, np.nan))
@@ -149,7 +82,7 @@ class LongSchema(PanelSchema):
     def read_terms(
         self, rows: Rows, table: Table, weights: np.ndarray | None, needed: np.ndarray
     ) -> np.ndarray:
-        visits, covariates = _visits(table), table.select(self.roles["covariates"])
+        visits, covariates = visits_of(table), table.select(self.roles["covariates"])
         plain = read_design(covariates, weights, self.covariate_levels, self.ignores_unknown)[0]
         by_wave = visits.widen(plain, np.nan).reshape(len(rows), self.n_waves, -1)
         design = np.empty((len(rows), len(self.design_columns)))
@@ -184,14 +117,6 @@ class LongSchema(PanelSchema):
             f"answers there blank. If the values are not known, {IMPUTE}"
         )
 
-    def read_levels(self, table: Table, weights: np.ndarray | None = None) -> np.ndarray:
-        """The lowest code among each person's rows."""
-        people = _visits(table).people
-        codes = super().read_levels(table, people.spread(weights))
-        lowest = codes[people.first_rows]
-        np.minimum.at(lowest, people.of_row, codes)
-        return lowest
-
     def levels_in(self, rows: Rows) -> np.ndarray:
         """A wave is like a level: a model knows it only if somebody was seen at it."""
         is_seen = rows.occasions(self.n_waves).has_answer().reshape(-1, self.n_waves)
@@ -222,7 +147,7 @@ class LongLearner:
 
     def __init__(self, table: Table, options: Options, header: Header) -> None:
         self._options, self._header, given = options, header, options.model_options
-        self._id_and_time = [_one_column(n, getattr(given, n), header) for n in ("id", "time")]
+        self._id_and_time = [find_one(n, getattr(given, n), header) for n in ("id", "time")]
         if len({*self._id_and_time}) < 2:
             raise ValueError(f"id and time must be different columns; got {given.id!r} for both.")
         ids, times = (
@@ -231,7 +156,7 @@ class LongLearner:
         )
         people = TableUnits.read(ids, "id")
         refuse_blank(rank_labels(times) < 0, times, "time")
-        self._times = learn_times(times, _declared_times(options, times))
+        self._times = learn_times(times, declared_times(options.categories, times))
         _check_size(len(self._times.labels), people, table, times)
         named = find_roles(header, options.columns)
         n_steps = len(self._times.labels) - 1
@@ -248,7 +173,7 @@ class LongLearner:
 
     def learn(self, weights: np.ndarray | None) -> tuple[Schema, Rows, list[Warning]]:
         """``weights`` are those of the people."""
-        encoder, table, visits = self._encoder, self.table, _visits(self.table)
+        encoder, table, visits = self._encoder, self.table, visits_of(self.table)
         of_rows = visits.people.spread(weights)
         if of_rows is not None:
             self._refuse_uncounted_waves(np.bincount(visits.wave_of_row, of_rows))
@@ -281,25 +206,6 @@ class LongLearner:
             yield make_warning("own_times", name=name, n_waves=visits.n_waves, rows_each=rows_each)
         elif self._options.model_options.stationary:
             yield from self._times.uneven_warnings(name)
-
-
-def _one_column(parameter: str, given: Any, header: Header) -> int:
-    try:
-        positions = header.find(parameter, given)
-    except ValueError as error:
-        raise ValueError(f"{error} If it is in a frame's index, call reset_index().") from None
-    if len(positions) != 1:
-        raise ValueError(
-            f"{parameter} must name one column of X; got {given!r:.200}. Join several into one "
-            "first."
-        )
-    return positions[0]
-
-
-def _declared_times(options: Options, column: Table) -> list[Label] | None:
-    given = options.categories
-    levels = given.get(column.names[0]) if hasattr(given, "get") else None
-    return None if levels is None else declared_categories([levels], column.names)[0]
 
 
 def _check_size(n_waves: int, people: TableUnits, table: Table, times: Table) -> None:

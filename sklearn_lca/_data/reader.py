@@ -24,10 +24,12 @@ from .design_columns import DesignColumns
 from .header import Header
 from .identifiers import as_identifiers
 from .learning import TableLearner
-from .long_panel import LongLearner, Visits
+from .long_panel import LongLearner
 from .roles import design_positions
 from .sample import Sample
 from .schema import Options, Schema
+from .trajectory_learning import TrajectoryLearner
+from .visits import Visits, long_visits
 from .wide_panel import WideLearner
 
 
@@ -41,7 +43,7 @@ def learn_sample(
     counts = design.inside if design else weights
     schema, rows, warnings = learner.learn(counts)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
-    sample.visits = table.visits
+    sample.visits = long_visits(table)
     if design:
         sample.apply_design(design, weights)
     if len(sample.uncounted):
@@ -54,7 +56,11 @@ def learn_sample(
     return schema, sample
 
 
-def _learner(options: Options) -> type[TableLearner | WideLearner | LongLearner]:
+def _learner(
+    options: Options,
+) -> type[TableLearner | WideLearner | LongLearner | TrajectoryLearner]:
+    if options.model_options.has_curves:
+        return TrajectoryLearner
     if options.model_options.id is not None:
         return LongLearner
     return TableLearner if options.model_options.waves is None else WideLearner
@@ -62,8 +68,11 @@ def _learner(options: Options) -> type[TableLearner | WideLearner | LongLearner]
 
 def _read_weights(table: Table, sample_weight: Weights) -> np.ndarray | None:
     """Those of the rows, or in a long table those of the people."""
-    weights = check_weights(sample_weight, table.shape[0])
-    return table.visits.people.one_weight_each(weights) if table.visits else weights
+    if visits := long_visits(table):
+        return visits.people.one_weight_each(check_weights(sample_weight, table.shape[0]))
+    return check_weights(
+        sample_weight, len(table.visits.people) if table.visits else table.shape[0]
+    )
 
 
 def _design_columns(
@@ -116,7 +125,7 @@ class Reader:
 
     def visits(self, X: TableLike) -> Visits | None:
         """Where the encoded rows have each row of a long table."""
-        return self._open(X, None)[0].visits
+        return long_visits(self._open(X, None)[0])
 
     def rows_to_score(self, X: TableLike, sample_weight: Weights) -> tuple[Rows, np.ndarray]:
         """The same with a survey's weights, if X has them. A mean needs no more of the design."""
@@ -134,8 +143,8 @@ class Reader:
         kept = ~is_unknown * (1.0 if weights is None else weights)
         if policy == "error" or not is_unknown.any() or not kept.any():
             return weights
-        if table.visits:
-            is_unknown = is_unknown[table.visits.people.of_row]
+        if visits := long_visits(table):
+            is_unknown = is_unknown[visits.people.of_row]
         if policy == "warn":
             warn(
                 make_warning(
@@ -152,13 +161,13 @@ class Reader:
         codes = self._codes(table, None, -2)  # unknown values are reported as such
         rows = self.schema.complete(np.maximum(codes, -1), table, None, all_rows)
         if (blank := np.flatnonzero(~rows.has_answer() & (codes == -1).all(axis=1))).size:
-            if table.visits:
-                blank = np.flatnonzero(np.isin(table.visits.people.of_row, blank))
+            if visits := long_visits(table):
+                blank = np.flatnonzero(np.isin(visits.people.of_row, blank))
             where = listing(map(str, blank.tolist()), limit=5)
             warn(
                 make_warning(
                     "rows_without_answers",
-                    rows=counted(len(blank), "row") + (" of people" if table.visits else ""),
+                    rows=counted(len(blank), "row") + (" of people" if visits else ""),
                     where=where,
                     basis=basis,
                 )
@@ -184,7 +193,7 @@ class Reader:
         rows, weights = self._encode(table, design.inside if design else counts)
         require_answers(weights)
         sample = Sample.of(rows, weights, self.schema.cells, [])
-        sample.visits = table.visits
+        sample.visits = long_visits(table)
         if design:
             sample.apply_design(design, counts)
         return sample

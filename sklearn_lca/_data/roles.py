@@ -13,8 +13,9 @@ from .survey import Survey
 
 Roles = dict[str, list[int]]  # positions in the table, under "items" and each role's parameter
 # Those of the columns that are no items. "predictors" are exposures and trials, and "effects" the
-# predictors of direct effects, in each case unless they have another role.
-OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects", "id", "time"
+# predictors of direct effects, in each case unless they have another role. "repeats" are the
+# columns of a wide table's later waves, where those of the first wave stand for them.
+OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects", "id", "time", "repeats"
 ITEM_ROLES = "items", "continuous", "counts", "families"
 
 

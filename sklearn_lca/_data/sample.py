@@ -14,7 +14,7 @@ from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from .checks.misplaced_weights import y_warnings
 from .design_columns import DesignColumns
-from .long_panel import Visits
+from .visits import Visits
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
 

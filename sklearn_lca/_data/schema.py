@@ -363,7 +363,7 @@ class Schema:
         return [names[p] if p in joined else self._reference(p) for p in positions]
 
     def _explain_imputation(self) -> str:
-        if self.options.model_options.is_panel:
+        if self.options.model_options.is_panel or self.options.model_options.has_curves:
             return IMPUTE
         columns = {
             role: [self._reference(p) for first in own for p in self.columns_of(first)]

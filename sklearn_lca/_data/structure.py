@@ -60,10 +60,20 @@ class ModelOptions(NamedTuple):
     slopes_by_origin: bool = False
     stayers: bool = False
     random_intercept: bool = False
+    degree: Any = None
+    times: Any = None
+    random_effects: str | None = None
+    random_covariance: str = "shared"
+    residual_variance: str = "shared"
+
+    @property
+    def has_curves(self) -> bool:
+        return self.degree is not None
 
     @property
     def is_panel(self) -> bool:
-        return self.waves is not None or self.id is not None
+        """Whether people have a class at each wave."""
+        return not self.has_curves and (self.waves is not None or self.id is not None)
 
 
 class Structure(NamedTuple):

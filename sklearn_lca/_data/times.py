@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,9 +10,11 @@ import numpy as np
 
 from .._diagnostics.diagnostic import advising, make_warning
 from .._messages import quoted
-from .._types import ColumnName, Label
+from .._types import Categories, ColumnName, Label
 from .containers.table import Table
-from .labels import is_time, spelt_number
+from .encoding import declared_categories
+from .header import is_list
+from .labels import is_time, label_array, spelt_number, to_label
 from .tally import used_labels
 
 # By what factor steps may differ and still be even. Months have 28 to 31 days.
@@ -60,6 +62,66 @@ def learn_times(column: Table, declared: list[Label] | None) -> Times:
         )
     order = np.argsort(values)
     return Times([labels[place] for place in order], values[order], are_dates)
+
+
+def declared_times(categories: Categories, column: Table) -> list[Label] | None:
+    levels = categories.get(column.names[0]) if hasattr(categories, "get") else None
+    return None if levels is None else declared_categories([levels], column.names)[0]
+
+
+def _labels_by_place(column: Table) -> tuple[dict[int, Label], np.ndarray]:
+    cells = column.column(0)
+    counts = np.bincount(cells.index_of_row)
+    return used_labels(cells, counts, column.missing[0], column.names[0]), cells.index_of_row
+
+
+def name_kind(column: Table) -> str:
+    """Whether its times are "numbers", "dates" or other "labels"."""
+    if column.plain_numbers(0) is not None:
+        return "numbers"
+    labels = [*_labels_by_place(column)[0].values()]
+    if all(isinstance(spelt_number(own), Real) for own in labels):
+        return "numbers"
+    return "labels" if None in map(_days, labels) else "dates"
+
+
+class Clock(NamedTuple):
+    """How the times of a trajectory model become numbers. Dates are days since 1970."""
+
+    kind: str = "numbers"
+    ordered: Mapping[Label, float] = {}  # for the kind "labels"
+
+    def _number(self, label: Label, where: str) -> float:
+        found: Any = self.ordered.get(label)
+        if self.kind != "labels":
+            found = _days(label) if self.kind == "dates" else spelt_number(label)
+        if isinstance(found, Real) and np.isfinite(found := float(found)):
+            return found
+        known = quoted(self.ordered) if self.ordered else self.kind
+        raise ValueError(f"The times of this model are {known}, and {where} has {label!r:.100}.")
+
+    def read_column(self, column: Table) -> np.ndarray:
+        """NaN for a gap."""
+        if self.kind == "numbers" and (numbers := column.plain_numbers(0)) is not None:
+            is_gap = np.isin(numbers, column.missing[0].numbers) | np.isinf(numbers)
+            return np.where(is_gap, np.nan, numbers)
+        (labels, places), where = _labels_by_place(column), f"column {column.names[0]!r}"
+        lookup = np.full(places.max() + 1, np.nan)
+        lookup[[*labels]] = [self._number(label, where) for label in labels.values()]
+        return lookup[places]
+
+    def read_list(self, times: Any) -> np.ndarray:
+        given = [*times] if is_list(times) else [times]
+        if not given:
+            raise ValueError("times must list at least one time.")
+        return np.array([self._number(to_label(own), "times") for own in given])
+
+    def show(self, numbers: np.ndarray) -> np.ndarray:
+        """The inverse of ``read_list``."""
+        if self.kind == "dates":
+            return np.round(86_400 * numbers).astype(np.int64).astype("datetime64[s]")
+        labels = {number: label for label, number in self.ordered.items()}
+        return label_array([labels[own] for own in numbers.tolist()]) if labels else numbers
 
 
 def _measure(labels: list[Label]) -> tuple[np.ndarray | None, bool]:

@@ -48,6 +48,31 @@ MODEL_MESSAGES = {
         "to 400 parameters. Fit it again if it was stored by an earlier release, or else "
         "call inference.standard_errors.",
     ),
+    "correlated_residuals": Message(
+        ModelWarning,
+        "Within a class, a person's values of {name!r} are still correlated (about {size:.2f}). "
+        "The model takes them for independent, so it invents classes to absorb that, and its "
+        "errors are too small. {remedy}.",
+    ),
+    "collapsed_curve": Message(
+        ModelWarning,
+        "The residual variance of {name!r} has shrunk to almost zero in a class or at a time, so "
+        "the likelihood has no true maximum there. Set residual_variance='shared', or use fewer "
+        "classes. If many values lie at a limit of the scale, use families.Censored.",
+        parameters=("residual_variance",),
+    ),
+    "zero_residual_variance": Message(
+        ModelWarning,
+        "A residual variance of {name!r} is estimated at zero, so it has no standard error. Use a "
+        "simpler residual_variance, or a lower degree.",
+        parameters=("residual_variance",),
+    ),
+    "zero_random_variance": Message(
+        ModelWarning,
+        "The random effects of {name!r} are estimated at a boundary: they have {found}. That is a "
+        "valid estimate, but it has no standard error. Simpler random_effects may fit as well.",
+        parameters=("random_effects",),
+    ),
     "empty_wave": Message(
         ModelWarning,
         "Nobody answered at {blank}, so the transitions into and out of that wave are not "

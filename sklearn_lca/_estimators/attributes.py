@@ -32,6 +32,8 @@ def to_attributes(solution: Solution, schema: Schema) -> dict[str, Any]:
     of ``continuous``.
     """
     attributes: dict[str, Any] = solution.attributes(schema.label())
+    if solution.specification.has_curves:
+        return attributes
     items, schema = _name_items(schema), schema.wave(0)
     positions = [item.position for item in schema.family_items]
     for prefix in (own for own in _PREFIXES if own + ATTRIBUTE in attributes):
@@ -102,6 +104,8 @@ def _are_plain(schema: Schema, role: str) -> np.ndarray:
 
 def from_attributes(attributes: Mapping[str, Any], schema: Schema, alpha: float) -> Solution:
     attributes, specification, schema = {**attributes}, schema.compose(alpha), schema.wave(0)
+    if specification.has_curves:
+        return Solution.of_attributes(specification, attributes)
     for prefix in (own for own in _PREFIXES if own + ATTRIBUTE in attributes):
         key = prefix + PROBABILITY.attribute
         attributes[key] = [*compress(attributes[key], schema.is_nominal)]

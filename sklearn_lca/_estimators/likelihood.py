@@ -114,7 +114,8 @@ class LikelihoodMixture(Mixture):
             schema.centre_effects(sample.patterns)
             self._keep(schema)
             refuse_idle_predictors(schema, sample.patterns)
-        if any(schema.roles.get(role) for role in ("covariates", "group", "continuous")):
+        may_be_unfit = any(schema.roles.get(role) for role in ("covariates", "group", "continuous"))
+        if may_be_unfit or schema.options.model_options.has_curves:
             refuse_unfit(
                 schema.compose().scaled_to(sample.patterns), sample.patterns, schema.label()
             )

@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers.dask_frames import example_of, is_dask_frame, map_to_array
 from .._data.given_rows import Factorised, read_given
-from .._data.long_panel import Visits
 from .._data.sample import Sample
 from .._data.schema import Schema
+from .._data.visits import Visits
 from .._diagnostics.diagnostic import make_warning
 from .._messages import counted, warn
 from .._model.solution import Solution

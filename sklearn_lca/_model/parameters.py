@@ -76,6 +76,29 @@ EFFECT = Parameter("effect", "real", "Direct effects", category_header="term")
 INTERCEPT = Parameter(
     "intercept", "real", "Intercepts of the effects", category_header="category", is_derived=True
 )
+TRAJECTORY = Parameter(
+    "trajectory", "real", "Coefficients of the curves", "trajectory_coef_", category_header="term"
+)
+ZERO_TRAJECTORY = Parameter(
+    "zero_trajectory", "real", "Log-odds of an extra zero", "zero_coef_", category_header="term"
+)
+FITTED_MEAN = Parameter(
+    "fitted_mean",
+    "real",
+    "Means at the first, the middle and the last time",
+    category_header="time",
+    is_profile=True,
+    is_derived=True,
+)
+RANDOM_VARIANCE = Parameter(
+    "random_variance", "positive", "Variances of the random effects", category_header="effect"
+)
+RANDOM_COVARIANCE = Parameter(
+    "random_covariance", "real", "Covariance of the random effects", category_header="effects"
+)
+RESIDUAL_VARIANCE = Parameter(
+    "residual_variance", "positive", "Residual variances", category_header="time"
+)
 
 _CLASS_SHARES = (
     *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, GROUP_WAVE_WEIGHT),
@@ -88,6 +111,8 @@ PARAMETERS = {
     p.name: p
     for p in (
         *(*_CLASS_SHARES, COEFFICIENT, TRANSITION_COEFFICIENT),
+        *(TRAJECTORY, ZERO_TRAJECTORY, FITTED_MEAN),
+        *(RANDOM_VARIANCE, RANDOM_COVARIANCE, RESIDUAL_VARIANCE),
         *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE, INTERCEPT, EFFECT),
     )
 }

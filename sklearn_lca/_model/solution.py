@@ -208,7 +208,7 @@ class Solution:
 
     def draw_members(self, classes: np.ndarray, given: Rows, rng: np.random.Generator) -> Rows:
         """The same for occasions whose classes are known."""
-        n_numeric = sum(emission.n_columns for emission in self.specification.numeric)
+        n_numeric = sum(e.n_columns * e.count_visits(given) for e in self.specification.numeric)
         rows = given.replace(codes=given.codes[:, :0], numeric=np.empty((len(given), n_numeric)))
         for emission in self.specification.emissions:
             emission.draw(self.estimates, classes, rows, rng)

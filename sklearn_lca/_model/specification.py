@@ -56,7 +56,7 @@ class Specification:
         # Whether theta has just the cells of the table.
         self.is_rankable = not items.structure and self.n_waves == 1
         # The classes that are not interchangeable.
-        self.pinned: Sequence[int] = sorted({*items.pinned, *self.latent.pinned})
+        self.pinned: Sequence[int] = sorted({k for part in self.parts for k in part.pinned})
         self._spans = _spans([part.width for part in self.parts])
         self._layout = list(zip(self.parts, self._spans, strict=True))
         self.is_plain = not self.further_columns and not self.structure
@@ -116,6 +116,10 @@ class Specification:
     @property
     def has_effects(self) -> bool:
         return any(EFFECT in own.parameters for own in self.emissions)
+
+    @property
+    def has_curves(self) -> bool:
+        return any(own.is_curve for own in self.emissions)
 
     @property
     def is_categorical(self) -> bool:

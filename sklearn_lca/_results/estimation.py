@@ -17,6 +17,7 @@ from .._stats.design_effects import mean_design_effect
 from .._stats.identifiability import limiting_forms
 from .._stats.information import MAX_PARAMETERS, Information
 from .._types import Columns, Names
+from .curves import value_covariances
 from .diagnostics import count_respondents, diagnose, diagnose_tests
 
 _SAME_LIKELIHOOD = 1e-6  # per row
@@ -51,6 +52,7 @@ class Estimation(NamedTuple):
     renumbering: str = ""  # a sentence, if relabel has changed the numbers of the classes
     # That of the coefficients of the transitions, as (n_classes, n_columns) twice.
     transition_covariance: np.ndarray | None = None
+    curve_covariances: list[np.ndarray] | None = None  # for each item and class, of its values
 
     @property
     def diagnostics(self) -> list[str]:
@@ -90,6 +92,8 @@ class Estimation(NamedTuple):
         found = self._replace(
             classification=classes, caveats=caveats, renumbering=_describe_renumbering(fit_numbers)
         )
+        if self.curve_covariances:
+            found = found._replace(curve_covariances=[own[order] for own in self.curve_covariances])
         n_logits = solution.n_logit_columns
         if self.errors is None or len(order) == 1:
             return found
@@ -181,7 +185,7 @@ def conclude(
     _, entropy, classification = assess(solution, patterns)
     n_parameters = specification.count_parameters(n_classes)
     caveats, errors = list(diagnose(model, theta, solution, names)), None
-    contrasts = covariance = None
+    contrasts = covariance = of_curves = None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
     n_waves = specification.n_waves
@@ -190,12 +194,14 @@ def conclude(
     is_affordable = work <= _ERROR_WORK or TRANSITION_COEFFICIENT.name in solution.estimates
     is_affordable &= n_parameters <= _PANEL_PARAMETERS
     has_slopes = "coefficient" in solution.estimates or specification.has_effects
-    are_shown = is_affordable if n_waves > 1 else has_slopes
+    are_shown = is_affordable if n_waves > 1 else has_slopes or specification.has_curves
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
         found = delta_method(information(), variance=variance)
         errors, contrasts = (found.errors, found.flags), found.contrasts
         covariance = _transition_covariance(solution, found)
+        if specification.has_curves:
+            of_curves = value_covariances(information(), found.covariance)
         if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
             caveats.append(diagnostic("not_identified"))
     is_degenerate = bool(model.is_degenerate(theta))
@@ -226,4 +232,5 @@ def conclude(
         contrasts=contrasts if solution.n_logit_columns else None,
         group_rows=count_respondents(model),
         transition_covariance=covariance,
+        curve_covariances=of_curves,
     )

@@ -9,11 +9,13 @@ from .._data.schema import Schema, name_columns
 from .._diagnostics.diagnostic import advising
 from .._messages import listing, quoted
 from .._model.emissions.correlated import CorrelatedEmission
+from .._model.emissions.curves import CurveEmission
 from .._model.emissions.described import DescribedEmission
 from .._model.latent.whitening import Whitening
 from .._model.specification import Specification, ungrouped
 from .._rows.patterns import Patterns, Totals
 from .._types import Names
+from .unfit_curves import refuse_unfit_curves
 
 _ROWS_PER_TERM = 10
 
@@ -41,6 +43,8 @@ def refuse_unfit(specification: Specification, patterns: Patterns, names: Names)
         )
     occasions = patterns.occasions(specification.n_waves)
     for emission in specification.numeric:
+        if isinstance(emission, CurveEmission):
+            refuse_unfit_curves(emission, patterns, names)
         if not isinstance(own := ungrouped(emission), CorrelatedEmission):
             continue
         if singular := [names[own.role][column] for column in own.collinear(occasions)]:

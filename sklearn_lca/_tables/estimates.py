@@ -12,6 +12,7 @@ from .._model.parameters import (
     COEFFICIENTS,
     EFFECT,
     PROBABILITY,
+    TRAJECTORY,
     TRANSITION_COEFFICIENT,
     Parameter,
 )
@@ -50,7 +51,11 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     overall = Solution(solution.specification.invariant(), solution.estimates)
     in_groups = dict(by_parameter(estimate_table(solution, names)))
     for parameter, rows in by_parameter(estimate_table(overall, names)):
-        if parameter.name not in (*CLASS_SHARES, *COEFFICIENTS, EFFECT.name):
+        if parameter.name in (*CLASS_SHARES, *COEFFICIENTS, EFFECT.name):
+            continue
+        if solution.specification.has_curves and not parameter.is_derived:
+            sections.append(_curve_section(model, parameter, names))
+        else:
             sections += _item_sections(model, parameter, rows, in_groups[parameter], names)
     if solution.specification.has_effects:
         has_intercept = bool(solution.specification.latent.n_nodes)
@@ -172,7 +177,10 @@ def _class_section(model: MixtureResults) -> Section:
         sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
         return Section("Class sizes", (), "classes", sizes)
     found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
-    return size_section(found, model.solution.specification.n_waves)
+    section = size_section(found, model.solution.specification.n_waves)
+    if model.solution.specification.has_curves:
+        section.notes = [note.replace(" rows ", " people ") for note in section.notes]
+    return section
 
 
 def size_section(found: Classification, n_waves: int) -> Section:
@@ -215,11 +223,10 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
     return error_table(model.solution, names, *errors, limits), note
 
 
-def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) -> Section:
-    """A slope that all classes share, or all groups, is shown once."""
-    table = {name: own[errors["parameter"] == EFFECT.name] for name, own in errors.items()}
+def _error_section(parameter: Parameter, errors: Columns, df: float) -> Section:
+    """An estimate that all classes share, or all groups, is shown once."""
+    table = {name: own[errors["parameter"] == parameter.name] for name, own in errors.items()}
     table["term"], classes = table.pop("category"), table.get("class_name", table["class"])
-    table["p_value"] = two_sided(table["estimate"], table["std_error"], df)
     labels = {"in_class": classes} | {
         f"in_{noun}": table[noun] for noun in ("group", "wave") if any(table.get(noun, ()))
     }
@@ -233,21 +240,45 @@ def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) 
             for key, label in zip(keys, own, strict=True)
         )
     shown = {name: (name.removeprefix("in_"), "") for name in ("item", "term", *labels)}
-    shown |= interval_columns(0.95, "measure") | {"p_value": ("p", "p")}
+    shown["term"] = parameter.category_header or "term", ""
+    if not any(table["term"]):
+        del shown["term"]
+    shown |= interval_columns(0.95, number_format(parameter))
+    if parameter.scale == "real":
+        table["p_value"] = two_sided(table["estimate"], table["std_error"], df)
+        shown["p_value"] = "p", "p"
+    rows, key = np.array([own[0] for own in alike.values()]), parameter.table_name
+    return Section(parameter.heading, (), key, table, shown, grouped=True, rows=rows)
+
+
+def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) -> Section:
+    errors, note = _errors(model, names)
+    section = _error_section(parameter, errors, _df(model))
+    if parameter == TRAJECTORY:
+        section.notes = [
+            "A curve gives a mean, the logarithm of a rate, or the log-odds of a categorical, "
+            "ordinal or binomial outcome. Its intercept is at time zero, with any predictors at "
+            f"zero. {note}"
+        ]
+    return section
+
+
+def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) -> Section:
+    section = _error_section(EFFECT, errors, df)
     notes = [
         "A slope changes the log-odds of a categorical, ordinal or binomial item, the logarithm of "
         "a rate, or a mean. These items' other estimates hold at the means of the predictors, and "
         f"their intercepts at zero. {note}"
     ]
-    rows, heading = np.array([own[0] for own in alike.values()]), EFFECT.heading
-    is_loading = np.char.startswith(table["term"], RANDOM_INTERCEPT) & has_intercept
+    is_loading = np.char.startswith(section.table["term"], RANDOM_INTERCEPT) & has_intercept
     if is_loading.any():
-        heading = "Loadings" if is_loading.all() else "Direct effects and loadings"
+        section.heading = "Loadings" if is_loading.all() else "Direct effects and loadings"
         notes.append(
             "A loading is the slope of the random intercept, a standard normal number that each "
             "person keeps over all waves. The items' other estimates are for a person at zero."
         )
-    return Section(heading, notes, "effects", table, shown, grouped=True, rows=rows)
+    section.notes, section.key = notes, "effects"
+    return section
 
 
 def logit_section(

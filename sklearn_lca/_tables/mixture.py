@@ -54,7 +54,8 @@ _DESIGN_COLUMNS = {
 def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) -> Report:
     n_waves = model.solution.specification.n_waves
     size = counted(model.solution.n_classes, "class", "classes")
-    title = f"Latent {'class' if n_waves == 1 else 'transition'} model with {size}"
+    kind = "class" if n_waves == 1 else "transition"
+    title = f"Latent {'trajectory' if 'time_name' in names else kind} model with {size}"
     if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *estimate_sections(model, names)])
@@ -132,7 +133,12 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
     unit = ("person", "people") if names.get("id") else ("row", "rows")
     size = f"{counted(n_rows, *unit)} and {counted(n_items, 'item')}"
     size, n_items = size + (f" at {n_waves} waves" if n_waves > 1 else ""), n_items * n_waves
-    if gaps["missing_cells"]:
+    if "values" in gaps:  # those of a trajectory model, in which no visit is expected of anybody
+        notes = [
+            f"{size}, with {counted(gaps['values'], 'observed value')}. People have "
+            f"{gaps['visits'] / n_rows:.1f} visits on average, and at most {gaps['most_visits']:,}."
+        ]
+    elif gaps["missing_cells"]:
         share = gaps["missing_cells"] / (n_rows * n_items)
         notes = [
             f"{size}, with {counted(gaps['missing_cells'], 'missing cell')} ({share:.1%}) in "
@@ -155,7 +161,8 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
         notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, *unit)}.")
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
-        notes.append(f"Not counted: {counted(gaps['empty_rows'], *unit)} with no answer ({cells}).")
+        cells = "" if "values" in gaps else f" ({cells})"
+        notes.append(f"Not counted: {counted(gaps['empty_rows'], *unit)} with no answer{cells}.")
     return notes
 
 

@@ -50,12 +50,11 @@ class ZeroInflatedPoisson(Family):
     def support(self) -> str:
         return EVENTS
 
+    @property
+    def second_degree(self) -> int:
+        return self.degree
+
     def is_valid(self, y: np.ndarray, given: np.ndarray) -> np.ndarray:
-        if self.degree:
-            raise ValueError(
-                f"degree={self.degree} lets the extra zeros change over time, and this model has "
-                "no time. Leave degree=0."
-            )
         return are_events(y, given)
 
     def initialize(self, y: np.ndarray, given: np.ndarray, n_categories: int) -> dict[str, Any]:

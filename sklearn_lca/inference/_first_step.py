@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import open_beside
 from .._data.containers.table import Table
-from .._data.long_panel import Visits
+from .._data.visits import Visits
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import results_for
 from .._messages import counted, quoted, warn_all

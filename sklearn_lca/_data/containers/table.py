@@ -206,7 +206,7 @@ class Table:
                 return _factorise_pandas(cells)
             if self.is_arrow:
                 return Column(*arrow.factorise(cells.to_native()))
-            return _factorise_array(cells) if self.frame is None else _factorise_series(cells)
+            return factorise_array(cells) if self.frame is None else _factorise_series(cells)
         except TypeError as error:
             raise TypeError(
                 f"Column {self.names[position]!r} holds a cell that cannot be a category: each "
@@ -277,7 +277,7 @@ def _factorise_pandas(series: Any) -> Column:
         values, index = series.cat.categories.tolist(), series.cat.codes.to_numpy()
         return Column([None, *values], index.astype(np.intp) + 1, bool(series.cat.ordered))
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
-        return _factorise_array(series.to_numpy())
+        return factorise_array(series.to_numpy())
     if hasattr(series.dtype, "pyarrow_dtype"):
         return Column(*arrow.factorise(series.array.__arrow_array__()))
     index, uniques = series.factorize()
@@ -289,7 +289,7 @@ def _factorise_series(series: Any) -> Column:
     dtype = series.dtype
     exact_as_array = dtype.is_float() or (dtype.is_integer() and not series.null_count())
     if exact_as_array:
-        return _factorise_array(series.to_numpy())
+        return factorise_array(series.to_numpy())
     if dtype == nw.Categorical and series.implementation.is_polars():
         series = series.cast(nw.String)
     elif dtype not in (nw.String, nw.Enum) and not dtype.is_integer():
@@ -303,9 +303,9 @@ def _factorise_series(series: Any) -> Column:
     return Column([None, *values], index.to_numpy(), ordered)
 
 
-def _factorise_array(cells: np.ndarray) -> Column:
+def factorise_array(cells: np.ndarray) -> Column:
     if isinstance(cells, np.ma.MaskedArray):
-        values, index, _ = _factorise_array(cells.data)
+        values, index, _ = factorise_array(cells.data)
         return Column([None, *values], np.where(np.ma.getmaskarray(cells), 0, index + 1))
     kind = cells.dtype.kind
     if kind in "OT" or (kind in "biuUS" and len(cells) <= _FEW_ROWS):

@@ -41,6 +41,7 @@ class Emission(Part):
     can_collapse = False  # whether the likelihood can be unbounded; it is then ``Collapsible``
     has_heaps = False  # whether many rows share some value, onto which a class could collapse
     has_gaps = False  # whether its information needs the rows, and not only the statistics
+    is_curve = False  # whether a row holds several visits, at which the item follows a curve
     is_penalised = False
     is_tied = False  # whether the classes share a spread
     prefers_em = False  # whether its curvature is too far from diagonal for L-BFGS
@@ -112,6 +113,10 @@ class Emission(Part):
         self, estimates: Estimates, classes: np.ndarray, rows: Rows, rng: np.random.Generator
     ) -> None:
         """Write answers from the given classes into ``rows``."""
+
+    def count_visits(self, rows: Rows) -> int:
+        """How many times a row has room for each of its items."""
+        return 1
 
     def means(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         """What each class expects of each cell or number: ``(n_classes, 1 or n_rows, n)``."""

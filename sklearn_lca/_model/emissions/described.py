@@ -39,6 +39,7 @@ class FamilyItems(NamedTuple):
     predictors: slice | None  # with a column for each item, if the family names one
     categories: Sequence[Sequence[str]]  # of each item; all have as many
     terms: Sequence[Term] = ()  # of the direct effects, which all of them have
+    n_second: int = 0  # see ``Links``
 
 
 class DescribedEmission(NumericEmission):
@@ -52,7 +53,8 @@ class DescribedEmission(NumericEmission):
         self.title = f"items that are {self.family.title}"
         self.is_tied = is_tied and VARIANCE in self.parameters
         sizes = {n: len(own) for n, own in self.family.labels(items.categories[0]).items()}
-        self._links = Links(self.family, sizes, self.is_tied, [t.by_class for t in items.terms])
+        by_class = [term.by_class for term in items.terms]
+        self._links = Links(self.family, sizes, self.is_tied, by_class, items.n_second)
         self._centres = np.array([term.centre for term in items.terms])
         if items.terms:
             self.parameters, self.title = (*self.parameters, INTERCEPT, EFFECT), "direct effects"
@@ -67,7 +69,11 @@ class DescribedEmission(NumericEmission):
         entries = labels.get(next(iter(self._links.spans)), [""])  # those of the location
         if len(entries) > 1:
             terms = [f"{term}, for {entry}" for term in terms for entry in entries]
-        return labels | {INTERCEPT.name: entries, EFFECT.name: terms}
+        return labels | {INTERCEPT.name: entries, EFFECT.name: terms + terms[: self.items.n_second]}
+
+    @property
+    def links(self) -> Links:
+        return self._links
 
     def key(self, parameter: Parameter) -> str:
         """Other emissions may have a parameter of the same name."""

@@ -1,6 +1,7 @@
 """The E-step's work for a family, which is done once for each distinct value of an item."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -93,6 +94,13 @@ class FamilyTerms:
     def indicators(self) -> sparse.csr_array:
         """``(n_rows, n_values)``."""
         return self._distinct.indicators
+
+    def summed(self, matrix: sparse.csr_array) -> "FamilyTerms":
+        """For rows that each hold several of its own, as a matrix ``(n_new, n_rows)`` says."""
+        distinct = copy(self._distinct)
+        vars(distinct).pop("_transposed", None)
+        distinct.indicators = matrix @ self.indicators
+        return FamilyTerms(self._family, self._links, distinct, matrix.shape[0])
 
     def tabulate(self, theta: np.ndarray) -> tuple[np.ndarray, Finisher]:
         """As ``evaluate``, but with a column for each distinct value in the place of each row."""

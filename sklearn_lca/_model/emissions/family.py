@@ -61,6 +61,11 @@ class Family(ABC):
         return getattr(self, self.column_field, None)
 
     @property
+    def second_degree(self) -> int:
+        """In a trajectory model, the degree of a curve in the logit of its second parameter."""
+        return 0
+
+    @property
     def support(self) -> str:
         """The values that ``is_valid`` allows, in words."""
         return "numbers"

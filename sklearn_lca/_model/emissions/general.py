@@ -202,8 +202,11 @@ class FamilyEmission(DescribedEmission):
             params[INTERCEPT.name] = self._links.predict(values, -self._centres)
         return params | self.family.derive(params)
 
+    def estimates_of(self, values: np.ndarray) -> Estimates:
+        return self._flat(self._all_params(values))
+
     def to_estimates(self, theta: np.ndarray) -> Estimates:
-        estimates = self._flat(self._all_params(self._links.to_values(theta)))
+        estimates = self.estimates_of(self._links.to_values(theta))
         return {
             key: np.where(self._is_used.repeat(own.shape[1] // self.n_columns), own, np.nan)
             for key, own in estimates.items()
@@ -240,7 +243,7 @@ class FamilyEmission(DescribedEmission):
         """By differences, in all items at once."""
         links, owner = self._links, self.owner_of_estimates
         nudged = links.nudged(links.to_values(theta), NUDGE)
-        estimates = np.hstack([*self._flat(self._all_params(nudged)).values()])
+        estimates = np.hstack([*self.estimates_of(nudged).values()])
         slopes = (estimates[1:] - estimates[0]).T / NUDGE @ links.contrasts
         return np.tile(slopes, self.n_columns) * (owner[:, None] == self.owner)
 
@@ -272,6 +275,9 @@ class FamilyEmission(DescribedEmission):
 
     def diagnose(self, found: Diagnosis) -> Iterator[str]:
         yield from self._diagnose_separation(found)
+        yield from self.diagnose_spread(found)
+
+    def diagnose_spread(self, found: Diagnosis) -> Iterator[str]:
         if not self.family.overdispersion_remedy:
             return
         by_class = enumerate(self._links.to_values(found.theta))

@@ -86,9 +86,9 @@ class CollapsibleFamilyEmission(FamilyEmission):
     def offending_columns(self, theta: np.ndarray, sizes: Sizes) -> tuple[list[int], int]:
         return self._normal.offending_columns(self._as_normal(theta), sizes)
 
-    def diagnose(self, found: Diagnosis) -> Iterator[str]:
+    def diagnose_spread(self, found: Diagnosis) -> Iterator[str]:
         names = {self._normal.role: self.item_names(found.names)}
-        yield from super().diagnose(found)
+        yield from super().diagnose_spread(found)
         yield from self._normal.diagnose(
             found._replace(theta=self._as_normal(found.theta), names=names)
         )

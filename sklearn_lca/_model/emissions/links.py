@@ -6,7 +6,8 @@ unit. An increasing vector is held as its positive increments. In ``theta`` a sh
 column for its complement, so that it can reach one as well as zero.
 
 The slopes of any direct effects come last, term by term. They act on the coordinates of the first
-parameter, the *location*.
+parameter, the *location*. The first few terms may have a second slope, on the logit of the share
+that follows the location.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,17 +30,25 @@ class Links:
     """For items of one family. Its arrays have an axis for the items, before that of the values."""
 
     def __init__(
-        self, family: Family, sizes: Mapping[str, int], is_tied: bool, by_class: Sequence[bool] = ()
+        self,
+        family: Family,
+        sizes: Mapping[str, int],
+        is_tied: bool,
+        by_class: Sequence[bool] = (),
+        n_second: int = 0,
     ) -> None:
         """``sizes`` has the length of each parameter that is a vector.
 
         ``by_class`` says for each term of the direct effects whether each class has its own slope.
+        The first ``n_second`` terms have a second slope in each class.
         """
+        self.n_second = n_second
         free = [p for p in family.parameters if not p.is_derived]
         self.location, self.n_terms = slice(0, sizes.get(free[0].name, 1)), len(by_class)
         if by_class:
             self._without_slopes = Links(family, sizes, is_tied)
-            free, sizes = [*free, EFFECT], {**sizes, EFFECT.name: self.n_terms * self.location.stop}
+            n_slopes = self.n_terms * self.location.stop + n_second
+            free, sizes = [*free, EFFECT], {**sizes, EFFECT.name: n_slopes}
         lengths = [sizes.get(p.name, 1) for p in free]
         ends = pairwise(accumulate(lengths, initial=0))
         self.spans = {p.name: slice(*own) for p, own in zip(free, ends, strict=True)}
@@ -53,7 +62,8 @@ class Links:
             [p.is_shared or (is_tied and p == VARIANCE) for p in free], lengths
         )
         self.effects = self.spans.get(EFFECT.name, slice(self.size, self.size))
-        self.is_shared[self.effects] = ~np.array(by_class, bool).repeat(self.location.stop)
+        self.first_slopes = slice(self.effects.start, self.size - n_second)
+        self.is_shared[self.first_slopes] = ~np.array(by_class, bool).repeat(self.location.stop)
         # For each column of an item's theta, the value that it serves.
         self.owner = np.append(np.arange(self.size), np.flatnonzero(self.is_share))
         self.width = len(self.owner)
@@ -89,7 +99,8 @@ class Links:
         if VARIANCE.name in self.spans:
             twin.units[:, self.spans[VARIANCE.name]] = variances[:, None]
         by_term = twin.location_units[:, None] / term_spreads[:, None]
-        twin.units[:, self.effects] = by_term.reshape(len(typical), -1)
+        twin.units[:, self.first_slopes] = by_term.reshape(len(typical), -1)
+        twin.units[:, self.first_slopes.stop :] = 1 / term_spreads[: self.n_second]
         return twin
 
     @property
@@ -111,7 +122,7 @@ class Links:
 
     def predict(self, values: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """The linear predictor at some centred terms. The other axes of both are broadcast."""
-        predictor, slopes = self.link(values), values[..., self.effects]
+        predictor, slopes = self.link(values), values[..., self.first_slopes]
         for term, own in enumerate(np.split(slopes, self.n_terms, axis=-1)):
             predictor = predictor + own * terms[..., term, None]
         return predictor
@@ -126,6 +137,11 @@ class Links:
         moved = np.empty((*location.shape[:-1], self.effects.start))
         moved[..., self.location] = location
         moved[..., self.location.stop :] = values[..., self.location.stop : self.effects.start]
+        if self.n_second:
+            changes = values[..., self.first_slopes.stop :] * terms[..., : self.n_second]
+            logits = special.logit(values[..., self.location.stop]) + changes.sum(axis=-1)
+            shares = special.expit(logits).clip(PROBABILITY_FLOOR, 1 - PROBABILITY_FLOOR)
+            moved[..., self.location.stop] = shares
         return moved
 
     def params_at(self, values: np.ndarray, terms: np.ndarray) -> Params:

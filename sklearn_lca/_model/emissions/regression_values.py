@@ -75,8 +75,9 @@ class RegressionValues(DistinctValues):
 def _chain_rule(links: Links) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each coordinate: its column of the design, the coordinate that it moves, and how fast."""
     n_plain, n_locations = links.effects.start, links.location.stop
-    terms, locations = np.divmod(np.arange(links.size - n_plain), n_locations)
-    factors = np.ones(links.units.shape)
-    factors[:, n_plain:] = links.units[:, n_plain:] / links.location_units[:, locations]
-    columns = np.append(np.zeros(n_plain, np.intp), 1 + terms)
-    return columns, np.append(np.arange(n_plain), locations), factors
+    terms, locations = np.divmod(np.arange(links.n_terms * n_locations), n_locations)
+    factors = links.units.copy()
+    factors[:, :n_plain] = 1
+    factors[:, links.first_slopes] /= links.location_units[:, locations]
+    columns = np.r_[np.zeros(n_plain, np.intp), 1 + terms, 1 + np.arange(links.n_second)]
+    return columns, np.r_[:n_plain, locations, np.full(links.n_second, n_locations)], factors
