@@ -24,10 +24,10 @@ def describe_columns(
     table = schema.view(reader.open_table(X))
     counts = np.zeros(len(sample.pattern_of_row))
     counts[sample.pattern_of_row >= 0] = sample.respondents
-    counts = sample.for_table_rows(counts)
+    counts = counts[table.visits.people.of_row] if table.visits else counts
     levels, shown = schema.learnt_levels, schema.column_levels(feature_names)
     names, rows = schema.column_names(feature_names), []
-    described = (role for role in schema.roles if role not in ("survey", "id", "time"))
+    described = (role for role in schema.roles if role not in ("survey", "id", "time", "repeats"))
     roles = {position: role for role in described for position in schema.roles[role]}
     for item in schema.family_items:
         roles[item.position] = item.family.title

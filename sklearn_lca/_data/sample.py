@@ -102,6 +102,10 @@ class Sample:
         return weights if self.patterns.weighting.kind == "frequency" else np.ones(len(weights))
 
     @property
+    def respondents_by_pattern(self) -> np.ndarray:
+        return np.bincount(self.pattern_of_row[self.pattern_of_row >= 0], self.respondents)
+
+    @property
     def independent_variance(self) -> Variance:
         """That of totals of the rows that count, if there were no strata or clusters."""
         if self.patterns.survey:

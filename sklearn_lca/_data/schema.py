@@ -118,9 +118,13 @@ class Schema:
         starts = self.n_predictor_columns * np.arange(self.n_waves)[:, None]
         return (starts + np.arange(len(self.wave(0).predictors))).ravel()
 
+    def occasions(self, patterns: Patterns) -> Patterns:
+        """The rows as ``wave(0)`` describes them."""
+        return patterns.occasions(self.n_waves)
+
     def centre_effects(self, patterns: Patterns) -> None:
         """Items keep their own parameters at the training table's means of the terms."""
-        sums, total = patterns.occasions(self.n_waves).total_of(_sum_predictors)
+        sums, total = self.occasions(patterns).total_of(_sum_predictors)
         means = sums / total
         pairs = zip(self.effect_columns, self.effect_spans, strict=True)
         columns = [tuple(own._replace(centres=means[span].tolist())) for own, span in pairs]

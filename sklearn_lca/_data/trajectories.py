@@ -100,10 +100,9 @@ class TrajectorySchema(VisitSchema):
         )
         return Rows(np.empty((len(units), 0), np.int8), numeric, predictors=predictors, units=units)
 
-    def centre_effects(self, patterns: Patterns) -> None:
+    def occasions(self, patterns: Patterns) -> Patterns:
         visits = self.as_visits(patterns)
-        weights = patterns.weights[visits.units]
-        super().centre_effects(Patterns(visits, weights, patterns.cells, patterns.cell_rank))
+        return Patterns(visits, patterns.weights[visits.units], patterns.cells, patterns.cell_rank)
 
     def view(self, table: Table) -> Table:
         table = table.with_missing(self.options.missing_values, self.given_names)

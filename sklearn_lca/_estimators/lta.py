@@ -320,8 +320,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         found = transitions_of(results.solution, results.estimated, rows)
         if np.isnan(found.errors).all():
             warn(make_warning("no_kept_errors"))
-        df = self._design["df"] if self._design else np.inf
-        return transition_table(found, results.names(), level, df)
+        return transition_table(found, results.names(), level, results.df)
 
     def score_samples(self, X: TableLike) -> np.ndarray:
         """Return the log-likelihood of each person. In a long table their rows share it equally."""

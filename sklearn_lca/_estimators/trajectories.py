@@ -16,8 +16,8 @@ from .._data.survey import Survey
 from .._data.trajectories import TrajectorySchema, Visiting
 from .._data.trajectory_learning import RANDOM_EFFECTS
 from .._diagnostics.diagnostic import advising
-from .._model.emissions.curves import CurveOptions
-from .._results.curves import curves_of, mean_curves, own_curves
+from .._model.emissions.curves import COVARIANCE_FORMS, VARIANCE_FORMS, CurveOptions
+from .._results.curves import curves_of, join_tables, mean_curves, own_curves
 from .._rows.patterns import Patterns
 from .._tables.report import ResultTable, as_text
 from .._types import Categories, ColumnName, ColumnRefs, MissingValues, Seed, TableLike, Weights
@@ -102,10 +102,11 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
     --------
     >>> from sklearn_lca import LatentTrajectoryAnalysis
     >>> from sklearn_lca.datasets import load_gapminder
+    >>> X = load_gapminder(as_frame=True).data
     >>> model = LatentTrajectoryAnalysis(
     ...     2, id="country", time="year", continuous=["life_expectancy"], random_effects="slope",
     ...     random_state=0,
-    ... ).fit(load_gapminder().data)
+    ... ).fit(X)
     >>> round(model.log_likelihood_, 2), model.trajectory_coef_["life_expectancy"].shape
     (-3971.21, (2, 3))
     """
@@ -230,13 +231,14 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         results, clock = self._results, self._schema.visiting.clock
         numbers = clock.read_list(self.times_ if times is None else times)
         check_entries(100 * len(numbers) * len(self.weights_), "So many times", "Pass fewer")
-        df = self._design["df"] if self._design else np.inf
         covariances = results.estimated.curve_covariances
-        table = mean_curves(results.solution, covariances, numbers, results.names(), level, df)
-        table["time"] = clock.show(numbers)[table["time"]]
+        table = mean_curves(
+            results.solution, covariances, numbers, results.names(), level, results.df
+        )
+        table["time"] = clock.show(table["time"])
         if self._class_names:
             table["class_name"] = as_text(self._class_names)[table["class"]]
-        return ResultTable(table | {name: as_text(table[name]) for name in ("item", "category")})
+        return ResultTable(table)
 
     def forecast(self, X: TableLike, times: Any) -> ResultTable:
         """Return what each person is expected to have at some times, given their visits so far.
@@ -272,7 +274,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
                 "estimate": means[people, places, categories],
             }
             parts.append(part)
-        return ResultTable({n: np.concatenate([own[n] for own in parts]) for n in parts[0]})
+        return ResultTable(join_tables(parts))
 
     def score_samples(self, X: TableLike) -> np.ndarray:
         """Return the log-likelihood of each person. In a long table their rows share it equally."""
@@ -322,11 +324,8 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
             check_integer("degree", degree, 0, MAX_DEGREE)
         if self.random_effects is not None:
             check_option("random_effects", self.random_effects, RANDOM_EFFECTS)
-        check_option(
-            "random_covariance", self.random_covariance, ("shared", "proportional", "class")
-        )
-        forms = "shared", "class", "time", "class_time"
-        check_option("residual_variance", self.residual_variance, forms)
+        check_option("random_covariance", self.random_covariance, COVARIANCE_FORMS)
+        check_option("residual_variance", self.residual_variance, VARIANCE_FORMS)
         is_long = self.id is not None or self.time is not None
         if is_long == (self.waves is not None or self.times is not None):
             raise ValueError(
@@ -359,8 +358,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         sample = super()._prepare(X, sample_weight)
         patterns, n_items = sample.patterns, len(self._schema.measured)
         is_seen = ~np.isnan(patterns.numeric).reshape(len(patterns), -1, n_items)
-        counts = np.bincount(sample.pattern_of_row[sample.pattern_of_row >= 0], sample.respondents)
-        n_visits = is_seen.any(axis=2).sum(axis=1)
+        counts, n_visits = sample.respondents_by_pattern, is_seen.any(axis=2).sum(axis=1)
         self._gaps = self._gaps | {
             "values": float(counts @ is_seen.sum(axis=(1, 2))),
             "visits": float(counts @ n_visits),

@@ -122,6 +122,11 @@ class Specification:
         return any(own.is_curve for own in self.emissions)
 
     @property
+    def is_repeated(self) -> bool:
+        """Whether a row holds its items several times, as waves or as visits."""
+        return self.n_waves > 1 or self.has_curves
+
+    @property
     def is_categorical(self) -> bool:
         """Whether the likelihood rests on categorical items alone."""
         return not self.latent.n_terms and not any(b.n_varying for b in self.numeric)

@@ -21,6 +21,7 @@ from .._interface import (
     unwrap,
 )
 from .._model.parameters import COEFFICIENTS
+from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector
 from .._tables.estimates import describe_df, logit_section, size_section
 from .._tables.intervals import interval_sections
@@ -36,6 +37,7 @@ from .further import Further
 from .methods import method_sections
 from .parts import MOST_DRAWN, Chapter, Figure, noting
 from .residuals import residual_chapter
+from .trajectories import candidate_figures, checklist, curve_figures, visit_sections
 
 _MOST_GROUPS = 12  # whose transitions are drawn one by one
 _COLUMNS = {
@@ -103,8 +105,19 @@ class Analysis:
         self.warnings += further.warnings
         models = self.estimator, self.reporter, self.model
         found["Methods"] = [*method_sections(*models, self.intervals, further.methods)]
+        if curves := self._with_curves:
+            names = curves.names(self.names)
+            found["Sample"] += visit_sections(curves, self.sample, names)
+            found["Fit"] += candidate_figures(curves, self.reporter)
+            found["Residuals"], found["Checklist"] = [], checklist(curves, self.reporter, names)
         found["Warnings"] = self._warnings()
         return {heading: parts for heading, parts in found.items() if parts}
+
+    @property
+    def _with_curves(self) -> MixtureResults | None:
+        """The results, if they are those of a trajectory model."""
+        has_curves = self.results and self.results.solution.specification.has_curves
+        return self.results if has_curves else None
 
     def _from_summary(self, *keys: str) -> list[Section]:
         return [own for own in self.summary.sections if own.key in keys]
@@ -171,7 +184,9 @@ class Analysis:
         elif "profile" in self.intervals:
             notes[0] += " They come from the profile likelihood."
         parts: Chapter = [Section("", [*notes, describe_df(df)] if design else notes)]
-        if len(set(errors["item"])) <= MOST_DRAWN:
+        if self._with_curves:
+            parts += curve_figures(self.results, self.model, self.X, self.weights, self.names)
+        elif len(set(errors["item"])) <= MOST_DRAWN:
             caption = "The profile of each class, with 95% intervals."
             parts.append(Figure(caption, ProfileDisplay(errors).plot))
         if self.results.solution.specification.n_waves > 1:

@@ -23,6 +23,7 @@ from .._tables.section import Section
 from .._tables.selection import name_criterion
 from .._version import __version__
 from .references import cited_in
+from .trajectories import describe_curves
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _COVARIANCES = {
@@ -136,7 +137,9 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         counted(results.solution.n_classes, "class", "classes"),
         results.reader.schema.structure,
     )
-    if n_waves == 1:
+    if results.solution.specification.has_curves:
+        said = describe_curves(results, size)
+    elif n_waves == 1:
         said = [f"A latent class model (Goodman, 1974) with {size} was fitted to {items}."]
     else:
         said = [
@@ -266,6 +269,12 @@ def _estimation(results: MixtureResults, alpha: float) -> list[str]:
         )
         if results.names().get("continuous"):
             said.append("Continuous items were filled by predictive mean matching (Little, 1988).")
+    elif results.solution.specification.has_curves:
+        said.append(
+            "People entered with all the visits that they had (full information), which takes "
+            "missed visits and dropout to be missing at random. The report follows the GRoLTS "
+            "checklist (van de Schoot, Sijbrandij, Winter, Depaoli and Vermunt, 2017)."
+        )
     elif results.sample.gaps["missing_cells"]:
         said.append(
             "Incomplete rows entered with all the answers that they had (full information), which "

@@ -50,13 +50,15 @@ def write_report(
     ask a paper to report: the sample and its gaps, the fit table, the profiles with their
     intervals, the quality of the classification, residuals, every warning, and the methods.
     Warnings go into the file, and are not issued again. Without matplotlib it has no figures.
+    For a trajectory model it ends with the GRoLTS checklist (van de Schoot and others, 2017).
 
     Parameters
     ----------
     estimator : estimator
         A fitted model or selector, or a search or pipeline that holds one.
     X : table of shape (n_rows, n_columns)
-        The table that it was fitted to. The file holds none of its rows.
+        The table that it was fitted to. The file holds none of its rows. For a trajectory model,
+        however, one figure draws the lines of some people, without their ids.
     path : str or path
         The file, which is replaced if it exists.
     sample_weight : array-like of shape (n_rows,), default=None

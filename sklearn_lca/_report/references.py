@@ -64,6 +64,7 @@ _WORKS = {
     "components in a normal mixture. Applied Statistics, 36, 318–324.",
     ("Muthén and Asparouhov", 2022): "Latent transition analysis with random intercepts (RI-LTA). "
     "Psychological Methods, 27, 1–16.",
+    ("Nagin", 2005): "Group-Based Modeling of Development. Harvard University Press.",
     ("Nylund-Gibson and Choi", 2018): "Ten frequently asked questions about latent class "
     "analysis. Translational Issues in Psychological Science, 4, 440–461.",
     ("Rao", 1948): "Large sample tests of statistical hypotheses concerning several parameters "
@@ -77,10 +78,15 @@ _WORKS = {
     ("Schwarz", 1978): "Estimating the dimension of a model. Annals of Statistics, 6, 461–464.",
     ("Sclove", 1987): "Application of model-selection criteria to some problems in multivariate "
     "analysis. Psychometrika, 52, 333–343.",
+    ("van de Schoot, Sijbrandij, Winter, Depaoli and Vermunt", 2017): "The GRoLTS-checklist: "
+    "guidelines for reporting on latent trajectory studies. Structural Equation Modeling, 24, "
+    "451–467.",
     ("van Lissa, Garnier-Villarreal and Anadria", 2024): "Recommended practices in latent class "
     "analysis using the open-source R-package tidySEM. Structural Equation Modeling, 31, 526–534.",
     ("Venzon and Moolgavkar", 1988): "A method for computing profile-likelihood-based confidence "
     "intervals. Applied Statistics, 37, 87–94.",
+    ("Verbeke and Lesaffre", 1996): "A linear mixed-effects model with heterogeneity in the "
+    "random-effects population. Journal of the American Statistical Association, 91, 217–221.",
     ("Vermunt", 2010): "Latent class modeling with covariates: two improved three-step "
     "approaches. Political Analysis, 18, 450–469.",
     ("Wilson", 1927): "Probable inference, the law of succession, and statistical inference. "

@@ -42,7 +42,7 @@ def residual_chapter(
             table = bivariate_residuals(model, X, weights, feature_names=given)
             parts += _bivariate_residuals(table, names)
         parts.append(Section("", notes))
-    if not is_panel:
+    if not specification.is_repeated:
         parts += _correlations(results, sample.patterns, names)
     return parts or [Section("", ["No pair of items has a residual that this report computes."])]
 

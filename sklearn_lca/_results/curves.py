@@ -39,7 +39,7 @@ def mean_curves(
     level: float,
     df: float,
 ) -> Columns:
-    """With errors by the delta method. ``time`` holds places among the times."""
+    """With errors by the delta method."""
     parts = []
     for number, emission in enumerate(curves_of(solution)):
         values, visits = emission.class_values(solution.estimates), emission.at_times(times)
@@ -58,18 +58,24 @@ def mean_curves(
             errors.append(np.sqrt(np.abs(np.einsum("atc,ab,btc->tc", slopes, scaled, slopes))))
         reach = tails.reach(level, df) * np.array(errors)
         lower, upper = wald_interval(means, reach, np.array(emission.link))
-        classes, places, categories = np.indices(means.shape)
-        own_columns = {
-            "item": np.full(means.shape, emission.item_names(names)[0], object),
-            "category": np.array(emission.shown_categories, object)[categories],
-            "class": classes,
-            "time": places,
-            "estimate": means,
-            "std_error": np.array(errors),
-            "lower": lower,
-            "upper": upper,
-        }
-        parts.append({name: own.transpose(2, 0, 1).ravel() for name, own in own_columns.items()})
+        columns = {"time": times[:, None], "estimate": means, "std_error": np.array(errors)}
+        parts.append(label_means(emission, names, columns | {"lower": lower, "upper": upper}))
+    return join_tables(parts)
+
+
+def label_means(emission: CurveEmission, names: Names, columns: Columns) -> Columns:
+    """A table from arrays that broadcast to ``(n_classes, n_times, n_categories)``."""
+    shape = columns["estimate"].shape
+    labels = {"item": np.array(emission.item_names(names))}
+    labels["category"] = np.array(emission.shown_categories)
+    labels["class"] = np.arange(shape[0])[:, None, None]
+    return {
+        name: np.broadcast_to(own, shape).transpose(2, 0, 1).flatten()
+        for name, own in (labels | columns).items()
+    }
+
+
+def join_tables(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
 
 

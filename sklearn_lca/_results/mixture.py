@@ -1,5 +1,6 @@
 """The one interface to a fitted mixture."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -48,6 +49,11 @@ class MixtureResults:
         assert self.estimation is not None
         return self.estimation
 
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of its intervals, which only a survey limits."""
+        return self.sample.design["df"] if self.sample and self.sample.design else math.inf
+
     def names(self, feature_names: FeatureNames = None) -> Names:
         return self.reader.schema.label(feature_names) | {"classes": [*self.class_names]}
 
@@ -92,8 +98,10 @@ class MixtureResults:
             raise ValueError(f"{other} Pass the same table and weights as to fit.")
 
     def require_one_wave(self, statistic: str, instead: str) -> None:
-        if self.solution.specification.n_waves > 1:
-            raise ValueError(f"{statistic} is not available for a model with waves. Use {instead}.")
+        if self.solution.specification.is_repeated:
+            raise ValueError(
+                f"{statistic} is not available for a model with waves or visits. Use {instead}."
+            )
 
     def require_categorical(self, statistic: str, instead: str) -> None:
         """Refuse a statistic of the table of patterns, which other kinds of columns do not have."""

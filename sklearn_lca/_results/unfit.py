@@ -71,7 +71,8 @@ def refuse_idle_predictors(schema: Schema, patterns: Patterns) -> None:
     names, columns = schema.label(), name_columns(schema.names, None)
     free = schema.structure.free_by(schema.n_waves > 1)["group"]
     parameter = "invariant_groups" if schema.n_waves > 1 else "invariant"
-    patterns, schema = schema.compose().latent.occasions(patterns), schema.wave(0)
+    latent, has_curves = schema.compose().latent, schema.options.model_options.has_curves
+    patterns, schema = (schema if has_curves else latent).occasions(patterns), schema.wave(0)
     for own in schema.effect_columns:
         if own.levels is not None and len(own.levels) < 2:
             raise ValueError(f"The predictor {columns[own.position]!r} is constant. Drop it.")

@@ -60,7 +60,8 @@ class Causes:
         return self._effect * n_parameters * np.log(self._patterns.total) - 2 * log_likelihood
 
     def explain(self) -> list[str]:
-        if self._specification.by_group or self._specification.pinned:
+        own = self._specification
+        if own.by_group or own.pinned or own.has_curves:
             return []
         # Classes that only slice a column leave the other items related, for no fault of theirs.
         return [*self._skewed(), *self._overdispersed()] or [*self._ordered(), *self._related()]

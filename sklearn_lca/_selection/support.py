@@ -52,7 +52,7 @@ def suspect_pairs(
     The comparison starts lower still if one pair alone accounts for much of a class's gain.
     """
     n_columns = patterns.cells.n_items + patterns.numeric.shape[1]
-    if fits[0].solution.specification.n_waves > 1:
+    if fits[0].solution.specification.is_repeated:
         return None
     if n_columns < 2 or patterns.cells.size + patterns.numeric.shape[1] > MAX_WIDTH:
         return None

@@ -79,8 +79,8 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     """
     if patterns.survey is None:
         return patterns.weighting.inflation
-    if solution.specification.n_waves > 1:
-        # A further class has transitions too, which clusters inflate like the other parameters.
+    if solution.specification.is_repeated:
+        # A further class has transitions or curves, which clusters inflate like other parameters.
         return max(
             mean_design_effect(Information(solution, patterns)), patterns.weighting.inflation
         )

@@ -59,11 +59,11 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
             sections += _item_sections(model, parameter, rows, in_groups[parameter], names)
     if solution.specification.has_effects:
         has_intercept = bool(solution.specification.latent.n_nodes)
-        sections.append(_effect_section(*_errors(model, names), _df(model), has_intercept))
+        sections.append(_effect_section(*_errors(model, names), model.df, has_intercept))
     for kind in COEFFICIENTS:
         if kind in solution.estimates and solution.n_classes > 1:
             table, note = _errors(model, names)
-            sections.append(logit_section(kind, table, [note], _df(model), solution))
+            sections.append(logit_section(kind, table, [note], model.df, solution))
     return sections
 
 
@@ -204,13 +204,9 @@ def describe_df(df: float) -> str:
     return f"Intervals and tests allow for the survey's design, on {degrees}."
 
 
-def _df(model: MixtureResults) -> float:
-    return model.sample.design["df"] if model.sample and model.sample.design else np.inf
-
-
 def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
     """The table of those that the fit kept, and where they come from."""
-    note, df = "The errors come from the observed information.", _df(model)
+    note, df = "The errors come from the observed information.", model.df
     if model.sample and model.sample.n_weighted_rows:
         note = "The errors come from the observed information, and read the weights as counts."
     if df < np.inf:
@@ -253,7 +249,7 @@ def _error_section(parameter: Parameter, errors: Columns, df: float) -> Section:
 
 def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) -> Section:
     errors, note = _errors(model, names)
-    section = _error_section(parameter, errors, _df(model))
+    section = _error_section(parameter, errors, model.df)
     if parameter == TRAJECTORY:
         section.notes = [
             "A curve gives a mean, the logarithm of a rate, or the log-odds of a categorical, "

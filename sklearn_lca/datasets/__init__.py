@@ -3,20 +3,23 @@
 from ._bundled import (
     load_caries,
     load_five_items,
+    load_gapminder,
     load_house_votes,
     load_soybean,
     load_symptoms,
     load_zoo,
 )
-from ._simulated import make_latent_classes, make_latent_transitions
+from ._simulated import make_latent_classes, make_latent_trajectories, make_latent_transitions
 
 __all__ = [
     "load_caries",
     "load_five_items",
+    "load_gapminder",
     "load_house_votes",
     "load_soybean",
     "load_symptoms",
     "load_zoo",
     "make_latent_classes",
+    "make_latent_trajectories",
     "make_latent_transitions",
 ]

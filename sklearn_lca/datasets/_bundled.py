@@ -24,6 +24,9 @@ _DESCRIPTIONS = {
     "zoo": f"16 traits of 101 animals; the target is the type of animal.\nR. Forsyth. {_UCI}",
     "soybean": "35 items on 683 soybean plants; the target is the disease.\n"
     f"Michalski and Chilausky (1980). {_UCI}",
+    "gapminder": "Life expectancy in 142 countries, every five years from 1952 to 2007; the target "
+    "is the continent.\nGapminder Foundation (https://www.gapminder.org/data/), by way of the R "
+    "package gapminder of J. Bryan, under CC0.",
 }
 
 
@@ -73,6 +76,14 @@ def load_soybean(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch |
     return _load("soybean", "disease", return_X_y, as_frame)
 
 
+def load_gapminder(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
+    """Load the life expectancy of 142 countries in 12 years. Used like :func:`load_house_votes`.
+
+    It is a long table, with the columns ``country``, ``year`` and ``life_expectancy``.
+    """
+    return _load("gapminder", "continent", return_X_y, as_frame)
+
+
 def _load(
     name: str, target_name: str | None, return_X_y: bool, as_frame: bool
 ) -> Bunch | tuple[Any, Any]:
@@ -83,12 +94,15 @@ def _load(
     target = columns.pop(target_name).astype(object) if target_name else None
     extras = {"row_names": columns.pop("animal")} if "animal" in columns else {}
     data = _parse(np.column_stack(list(columns.values()))).repeat(counts, axis=0)
+    if name == "gapminder":
+        data[:, 1], data[:, 2] = data[:, 1].astype(int), data[:, 2].astype(float)
     if as_frame:
         try:
             import pandas as pd
         except ImportError:
             raise ImportError("as_frame=True needs pandas, which is not installed.") from None
         data = pd.DataFrame(data, columns=list(columns))
+        data = data.infer_objects() if name == "gapminder" else data
         target = None if target is None else pd.Series(target, name=target_name)
     if return_X_y:
         return data, target

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
@@ -141,6 +142,81 @@ def make_latent_transitions(
         path.append(np.where(stays, path[-1], rng.integers(n_components, size=n_samples)))
         waves.append(draw_items(path[-1], model.probabilities_, rng))
     return _with_gaps(np.hstack(waves), missing_rate, rng), np.column_stack(path)
+
+
+def make_latent_trajectories(
+    n_samples: int = 500,
+    n_visits: int = 6,
+    n_components: int = 3,
+    *,
+    coef: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    random_covariance: ArrayLike | None = None,
+    noise: float = 1.0,
+    jitter: float = 0.0,
+    dropout: float = 0.0,
+    missing_rate: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate a long table of one normal outcome, which follows a curve in each class.
+
+    Parameters
+    ----------
+    n_samples, n_visits, n_components : int
+        The numbers of people, of visits at the times 0, 1, 2 and so on, and of classes.
+    coef : array-like of shape (n_components, degree + 1), default=None
+        Each class's coefficients of the powers of time. By default, class ``k`` starts at ``2 * k``
+        and follows a line that gains or loses up to 4 by the last visit.
+    weights : array-like of shape (n_components,), default=None
+        The shares of the classes; by default they are equal.
+    random_covariance : array-like of shape (2, 2), default=None
+        The covariance of each person's own intercept and slope; by default they have none.
+    noise : float, default=1.0
+        The standard deviation of the residuals.
+    jitter : float, default=0.0
+        Each time is moved at random by up to half of this, which must be below 1.
+    dropout : float, default=0.0
+        The probability of leaving for good, before each visit after the first.
+    missing_rate : float, default=0.0
+        The probability of missing any one visit after the first.
+    random_state : int, RandomState or Generator, default=None
+        The seed.
+
+    Returns
+    -------
+    X : ndarray of shape (n_rows, 3)
+        The person, the time and the outcome, with a row for each visit that took place.
+    classes : ndarray of shape (n_rows,)
+        The true class of each row's person.
+    """
+    check_integer("n_samples", n_samples)
+    check_integer("n_visits", n_visits)
+    check_integer("n_components", n_components, maximum=MAX_CLASSES)
+    check_number("noise", noise)
+    for name, share in {"jitter": jitter, "dropout": dropout, "missing_rate": missing_rate}.items():
+        check_number(name, share, below=1)
+    check_entries(8 * n_samples * n_visits, f"{n_samples:,} such people", "Ask for fewer")
+    rng, shape, numbers = make_rng(random_state), (n_samples, n_visits), np.arange(n_components)
+    if coef is None:
+        coef = np.column_stack([2 * numbers, 4 * np.sin(2 * numbers) / max(n_visits - 1, 1)])
+    curves = np.asarray(coef, float)
+    if curves.ndim != 2 or len(curves) != n_components or not curves.size:
+        raise ValueError(
+            f"coef must have a row for each of {n_components} classes; got {coef!r:.200}."
+        )
+    covariance = np.zeros((2, 2)) if random_covariance is None else np.asarray(random_covariance)
+    if covariance.shape != (2, 2) or not np.linalg.eigvalsh(covariance)[0] >= -1e-12:
+        raise ValueError(f"random_covariance must be a 2 × 2 covariance; got {covariance!r:.200}.")
+    shares = None if weights is None else read_weights("weights", weights, n_components)
+    classes = rng.choice(n_components, n_samples, p=shares)
+    times = np.arange(n_visits) + jitter * rng.uniform(-0.5, 0.5, shape)
+    own = rng.multivariate_normal([0, 0], covariance, n_samples, method="eigh")
+    y = polyval(times, curves[classes].T[..., None], tensor=False)
+    y += own[:, :1] + own[:, 1:] * times + noise * rng.standard_normal(shape)
+    leaves, misses = (rng.random(shape) < rate for rate in (dropout, missing_rate))
+    leaves[:, 0] = misses[:, 0] = False
+    people, visits = np.nonzero(~misses & (leaves.cumsum(axis=1) == 0))
+    return np.column_stack([people, times[people, visits], y[people, visits]]), classes[people]
 
 
 def _with_gaps(codes: np.ndarray, missing_rate: float, rng: np.random.Generator) -> np.ndarray:

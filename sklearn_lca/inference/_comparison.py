@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._data.containers.table import Table
+from .._data.trajectories import TrajectorySchema
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import input_columns, results_for, unwrap
 from .._messages import quoted, warn, warn_all
@@ -33,6 +34,7 @@ _MODEL_SETTINGS = (
     *("covariates", "transition_covariates", "effects", "group", "invariant", "stationary"),
     *("constraints", "dependent", "covariance_type", "families", "invariant_groups"),
     *("slopes_by_origin", "stayers", "random_intercept"),
+    *("degree", "random_effects", "random_covariance", "residual_variance"),
 )
 _NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
 
@@ -127,6 +129,10 @@ def compare(
         if excess > BOOTSTRAP_EXCESS:
             warn(make_warning("no_valid_comparison"))
         given = samples[0].patterns.take(pattern_of)
+        if large.solution.specification.has_curves:  # each visit has the items in that order
+            columns = (
+                np.arange(0, given.numeric.shape[1], len(columns))[:, None] + columns
+            ).ravel()
         seed = draw_seed(random_state)
         rng, solutions = own_stream(seed), (small.solution, large.solution)
         replicate = MoreParameters.of(*solutions, large.settings, patterns, given, columns, rng)
@@ -169,7 +175,7 @@ def _name_difference(restricted: BaseEstimator, general: BaseEstimator) -> str:
 
 
 def _count_zeros(model: MixtureResults) -> int:
-    """A model without stayers, or without a random intercept, has a zero in their place."""
+    """A model without stayers, or without a random effect, has a zero in their place."""
     restrictions, chain = (
         model.reader.schema.structure.restrictions,
         model.solution.specification.latent,
@@ -178,6 +184,8 @@ def _count_zeros(model: MixtureResults) -> int:
     if isinstance(chain, MarkovChain):
         n_zeros += int((chain.logits[1].fixed == 0).sum())
         n_zeros += (not chain.options.has_stayers) + (not chain.n_nodes)
+    if isinstance(schema := model.reader.schema, TrajectorySchema):
+        n_zeros += 2 - schema.curves.n_random
     return n_zeros
 
 

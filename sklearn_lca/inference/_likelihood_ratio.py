@@ -157,7 +157,13 @@ def _read_training(
             f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
             f"that was fitted to X; got {estimator!r}."
         )
-    if model.solution.n_classes - 1 in model.solution.specification.pinned:
+    specification = model.solution.specification
+    if specification.has_curves and specification.pinned:
+        raise ValueError(
+            f"{test} drops a class, so it needs one degree for all classes. Test the number of "
+            "classes first, and lower single degrees afterwards."
+        )
+    if model.solution.n_classes - 1 in specification.pinned:
         raise ValueError(
             f"{test} drops the last class, and the constraints name it. Number the constrained "
             "classes first, or compare the models by BIC."

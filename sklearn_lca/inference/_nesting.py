@@ -1,14 +1,18 @@
 """Refuse two models unless one is a special case of the other, on the same data."""
 
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any, cast
 
 import numpy as np
 
 from .._data.sample import Sample
 from .._data.schema import Schema
+from .._data.trajectories import TrajectorySchema
 from .._data.wide_panel import WideSchema
 from .._messages import quoted
+from .._model.emissions.curves import COVARIANCE_FORMS
 from .._model.latent.markov import MarkovChain
 from .._model.specification import Specification
 from .._results.mixture import MixtureResults
@@ -52,6 +56,8 @@ def _wave_columns(model: MixtureResults) -> tuple[int, list[object]]:
     if isinstance(schema, WideSchema):
         waves = {p: w for w in range(schema.n_waves) for p in schema.wave(w).answer_positions}
         return schema.n_waves, [waves[position] for position in sorted(waves)]
+    if isinstance(schema, TrajectorySchema):
+        return 0, []
     return schema.n_waves, [*model.names().get("waves", ())]
 
 
@@ -60,6 +66,8 @@ def _kinds(schema: Schema) -> list[object]:
     kinds: dict[int, object] = {p: role for role, own in schema.roles.items() for p in own}
     for item in schema.family_items:
         role, plain = item.family.role, item._replace(effects=())
+        if item.family.second_degree:  # it is compared with the other degrees
+            plain = plain._replace(family=replace(cast(Any, item.family), degree=0))
         kinds[item.position] = plain.kind if role == "families" else role
     return [kinds[position] for position in sorted(schema.answer_positions) if position in kinds]
 
@@ -127,6 +135,8 @@ def require_effects_nested(restricted: MixtureResults, general: MixtureResults) 
     first, second = (model.solution.specification.latent for model in (restricted, general))
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
         _require_chain_nested(first, second)
+    if restricted.solution.specification.has_curves:
+        _require_curves_nested(restricted, general)
     small, large = (_effects(model.reader.schema) for model in (restricted, general))
     for (item, predictor), by_class in small.items():
         if large.get((item, predictor), -1) < by_class:
@@ -202,6 +212,30 @@ def _require_chain_nested(small: MarkovChain, large: MarkovChain) -> None:
     first, second = small.logits[1], large.logits[1]
     if not np.allclose(first.fixed[~second.is_free], second.fixed[~second.is_free]):
         raise _not_nested("the general one fixes transitions that the restricted one does not")
+
+
+def _require_curves_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    small, large = (cast(TrajectorySchema, own.reader.schema) for own in (restricted, general))
+    first, second, n_classes = small.curves, large.curves, restricted.solution.n_classes
+    if first.domain != second.domain or first.times != second.times:
+        raise _not_nested("they do not have the same times")
+    degrees = (np.sort(np.resize(own.degrees, n_classes)) for own in (first, second))
+    of_zeros = (
+        [item.family.second_degree for item in sorted(own.family_items, key=itemgetter(0))]
+        for own in (small, large)
+    )
+    forms = (COVARIANCE_FORMS.index(own.random_covariance) for own in (first, second))
+    is_wider = {
+        "a higher degree": np.greater(*degrees).any() or np.greater(*of_zeros).any(),
+        "more random effects": first.n_random > second.n_random,
+        "a freer random_covariance": first.n_random and next(forms) > next(forms),
+        "a freer residual_variance": any(
+            word in first.residual_variance and word not in second.residual_variance
+            for word in ("class", "time")
+        ),
+    }
+    if found := [words for words, holds in is_wider.items() if holds]:
+        raise _not_nested(f"the restricted one has {found[0]}")
 
 
 def require_nested(

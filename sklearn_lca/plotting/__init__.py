@@ -3,6 +3,7 @@
 from ._profiles import ProfileDisplay
 from ._residuals import ResidualDisplay
 from ._selection import ScreeDisplay, SelectionDisplay
+from ._trajectories import TrajectoryDisplay
 from ._transitions import TransitionDisplay
 
 __all__ = [
@@ -10,5 +11,6 @@ __all__ = [
     "ResidualDisplay",
     "ScreeDisplay",
     "SelectionDisplay",
+    "TrajectoryDisplay",
     "TransitionDisplay",
 ]

@@ -27,6 +27,8 @@ from .base import NumericEmission
 from .described import ATTRIBUTE, FamilyItems
 
 VALUES = "_curve_values"  # the private attribute that holds them, by item
+COVARIANCE_FORMS = "shared", "proportional", "class"  # each is a special case of the next
+VARIANCE_FORMS = "shared", "class", "time", "class_time"
 _NUDGE = 1e-5
 _CLEAR, _NOTABLE = 3.5, 0.05  # the z and the size of a correlation of residuals that is reported
 
