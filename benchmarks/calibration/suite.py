@@ -14,6 +14,7 @@ from . import (
     rows,
     structure_rows,
     survey_rows,
+    trajectory_rows,
 )
 from .conditions import CONDITIONS
 
@@ -56,6 +57,7 @@ ANALYSES = {
     **_each(CONDITIONS, 100, *rows.SLOWEST, *survey_rows.SLOWEST),
     **_each(CONDITIONS, 100, *panel_rows.ANALYSES, *imputation_rows.ANALYSES),
     **_each(panel_model_rows.CASES, 200, *panel_model_rows.ANALYSES),
+    **_each(trajectory_rows.CASES, 200, *trajectory_rows.ANALYSES),
 }
 # A published test that is known to reject too often, and what our defaults are set against.
 ONLY_MEASURED = ("VLMR", "real, Wald", "complete cases")

@@ -6,7 +6,9 @@ from typing import Any, cast
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._data.labels import to_label
 from .._data.sample import Sample
+from .._data.times import name_times
 from .._data.trajectories import TrajectorySchema
 from .._messages import counted, in_words
 from .._model.emissions.normal_curves import NormalCurves
@@ -43,7 +45,7 @@ def _describe_time(results: MixtureResults, names: Names) -> str:
     clock, name = schema.visiting.clock, names["time_name"][0]
     if schema.visiting.time is None:
         return "The model had no time."
-    first, last = (str(own) for own in clock.show(np.array(schema.curves.domain)).tolist())
+    first, last = name_times([*map(to_label, clock.show(np.array(schema.curves.domain)))])
     units = {"numbers": "as given", "dates": "in days since 1970"}.get(clock.kind) or in_words(
         f"{label} as {time:g}" for label, time in clock.ordered.items()
     )
@@ -85,9 +87,9 @@ def visit_sections(results: MixtureResults, sample: Sample, names: Names) -> lis
     shown = {
         "visit": ("visit", ""),
         "people": ("people", "count"),
-        "mean": ("mean time", "measure"),
+        "mean": ("mean time", ".2f"),
     }
-    table["spread"], shown["spread"] = np.sqrt(spreads).round(9), ("SD of time", "measure")
+    table["spread"], shown["spread"] = np.sqrt(spreads), ("SD of time", ".2f")
     notes = [f"Visits are counted within each person. {_describe_time(results, names)}"]
     if len(people) > _MOST_VISITS:
         notes.append(f"These are the first {_MOST_VISITS} of {len(people):,}.")
@@ -97,7 +99,7 @@ def visit_sections(results: MixtureResults, sample: Sample, names: Names) -> lis
     classes = results.class_names or [f"class {k}" for k in range(members.shape[1])]
     by_class = {"class": as_text(classes)}
     by_class |= {name: own @ members / (members.sum(0) + 1e-300) for name, own in of_people.items()}
-    follow_up = {"class": ("class", "")} | {name: (f"mean {name}", "measure") for name in of_people}
+    follow_up = {"class": ("class", "")} | {name: (f"mean {name}", ".2f") for name in of_people}
     note = "If a class is followed for a shorter time, the end of its curve rests on few people."
     return [
         Section("Visits", notes, "", table, shown, rows=slice(_MOST_VISITS)),

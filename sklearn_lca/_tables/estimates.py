@@ -17,6 +17,7 @@ from .._model.parameters import (
     Parameter,
 )
 from .._model.solution import Solution
+from .._model.specification import Specification
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
@@ -177,18 +178,16 @@ def _class_section(model: MixtureResults) -> Section:
         sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
         return Section("Class sizes", (), "classes", sizes)
     found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
-    section = size_section(found, model.solution.specification.n_waves)
-    if model.solution.specification.has_curves:
-        section.notes = [note.replace(" rows ", " people ") for note in section.notes]
-    return section
+    return size_section(found, model.solution.specification)
 
 
-def size_section(found: Classification, n_waves: int) -> Section:
+def size_section(found: Classification, specification: Specification) -> Section:
+    n_waves, unit = specification.n_waves, "people" if specification.has_curves else "rows"
     sizes = {"class": np.arange(len(found.weights)), "weight": found.weights}
     sizes |= {"n_assigned": found.sizes, "avepp": found.avepp, "occ": found.occ}
     note = (
-        "AvePP is the mean posterior of the rows assigned to a class, and OCC its odds over those "
-        f"of the weight. About {found.error_rate:.1%} of the rows are assigned wrongly."
+        f"AvePP is the mean posterior of the {unit} assigned to a class, and OCC its odds over "
+        f"those of the weight. About {found.error_rate:.1%} of the {unit} are assigned wrongly."
     )
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._rows.patterns import row_blocks
 from ..._rows.rows import Rows
 from ..._types import Names
 from ..parameters import (
@@ -21,6 +22,8 @@ from ..parameters import (
 )
 from .curves import CurveEmission, CurveOptions, Layout, sum_by_unit
 from .described import FamilyItems
+
+_N_TEMPORARIES = 8  # arrays with an entry for each class and visit
 
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -133,7 +136,11 @@ class NormalCurves(CurveEmission):
         return total + gain.T, moments[:2]
 
     def log_densities(self, estimates: Estimates, rows: Rows) -> np.ndarray:
-        return self._infer(self.class_values(estimates), rows)[0]
+        values = self.class_values(estimates)
+        found = np.empty((len(rows), len(values)))
+        for span in row_blocks(len(rows), _N_TEMPORARIES * len(values) * self.count_visits(rows)):
+            found[span] = self._infer(values, rows.take(span))[0]
+        return found
 
     def own_means(self, values: np.ndarray, past: Rows, future: Rows) -> np.ndarray:
         means = super().own_means(values, past, future)
