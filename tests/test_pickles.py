@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -25,6 +26,9 @@ _REGRESSION = {"continuous": ["score"], "covariates": ["age"], "random_state": 0
 STORED = {estimator_name(estimator): estimator for estimator in QUICK_ESTIMATORS} | {
     "LatentTransitionAnalysis": sklearn_lca.LatentTransitionAnalysis(
         waves=[0, 1, 2, 3, 4], stationary=True, **_QUICK
+    ),
+    "LatentTrajectoryAnalysis": sklearn_lca.LatentTrajectoryAnalysis(
+        id="id", time="year", continuous=["y"], counts=["n"], random_effects="slope", **_QUICK
     ),
     "regression": sklearn_lca.LatentClassAnalysis(**_REGRESSION),
     "imputed_regression": sklearn_lca.MultipleImputationLCA(
@@ -47,6 +51,10 @@ RELABELLED = "imputed_regression", "weighted_modes", "structures"
 
 
 def table_for(name, seed):
+    if name == "LatentTrajectoryAnalysis":
+        X = sklearn_lca.datasets.make_latent_trajectories(100, 5, 2, random_state=seed)[0]
+        counts = np.random.default_rng(seed).poisson(2, len(X))
+        return pd.DataFrame(np.add(X, [0, 2000, 0]), columns=["id", "year", "y"]).assign(n=counts)
     if name == "structures":
         return make_structured(300, seed)[[*"abcdexyn", "site", "wt"]]
     table = make_mixed(200, seed)[0][["v", "w", "x", "y", "score", "z", "age"]]

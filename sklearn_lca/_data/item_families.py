@@ -166,7 +166,8 @@ def _check_categories(item: FamilyItem, name: ColumnName) -> None:
         kind = "under an effect" if item.effects else item.family.title
         raise ValueError(
             f"Column {name!r} has {item.n_categories:,} categories, and an item that is {kind} "
-            f"takes at most {MAX_ORDERED_CATEGORIES}. Merge categories, or choose another family."
+            f"takes at most {MAX_ORDERED_CATEGORIES}. Merge categories, or choose another family. "
+            "If it is a measurement, name it in continuous."
         )
 
 

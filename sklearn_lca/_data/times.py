@@ -27,6 +27,12 @@ class Times(NamedTuple):
     values: np.ndarray  # numbers as they are, dates as days since 1970, and others as their places
     are_dates: bool = False
 
+    @property
+    def has_unclear_steps(self) -> bool:
+        """Labels like "2020/11" are in order, but do not say how many parts a year has."""
+        texts = [*map(str, self.labels)]
+        return not _are_quarters(texts) and len(_varying_numbers(texts)) > 1
+
     def uneven_warnings(self, name: ColumnName) -> Iterator[Warning]:
         steps = np.diff(self.values)
         if steps.max() > (_EVEN_DATES if self.are_dates else _EVEN_NUMBERS) * steps.min():
@@ -56,7 +62,8 @@ def learn_times(column: Table, declared: list[Label] | None) -> Times:
                 f"The order of the times in column {name!r} is not clear. Row {row} has "
                 f"{by_place[cells.index_of_row[row]]!r}, and the column has "
                 f"{quoted(sorted(used, key=str))}. Make them numbers or dates, or list them from "
-                f"first to last, as in categories={{{name!r}: [...]}}.",
+                f"first to last, as in categories={{{name!r}: [...]}}. Listed labels count as "
+                "equal steps.",
                 "categories",
             )
         )
@@ -76,17 +83,19 @@ def _labels_by_place(column: Table) -> tuple[dict[int, Label], np.ndarray]:
 
 
 def name_kind(column: Table) -> str:
-    """Whether its times are "numbers", "dates" or other "labels"."""
+    """Whether its times are "numbers", "dates", "durations" or other "labels"."""
     if column.plain_numbers(0) is not None:
         return "numbers"
     labels = [*_labels_by_place(column)[0].values()]
     if all(isinstance(spelt_number(own), Real) for own in labels):
         return "numbers"
+    if all(isinstance(own, datetime.timedelta) for own in labels):
+        return "durations"
     return "labels" if None in map(_days, labels) else "dates"
 
 
 class Clock(NamedTuple):
-    """How the times of a trajectory model become numbers. Dates are days since 1970."""
+    """How the times of a trajectory model become numbers. Dates and durations are in days."""
 
     kind: str = "numbers"
     ordered: Mapping[Label, float] = {}  # for the kind "labels"
@@ -94,11 +103,16 @@ class Clock(NamedTuple):
     def _number(self, label: Label, where: str) -> float:
         found: Any = self.ordered.get(label)
         if self.kind != "labels":
-            found = _days(label) if self.kind == "dates" else spelt_number(label)
-        if isinstance(found, Real) and np.isfinite(found := float(found)):
-            return found
+            found = spelt_number(label) if self.kind == "numbers" else _days(label)
+        if isinstance(label, datetime.timedelta) != (self.kind == "durations"):
+            found = None
+        if isinstance(found, Real) and np.isfinite(float(found)):
+            return float(found)
         known = quoted(self.ordered) if self.ordered else self.kind
-        raise ValueError(f"The times of this model are {known}, and {where} has {label!r:.100}.")
+        remedy = " For other times, fit the model to numbers." if self.ordered else ""
+        raise ValueError(
+            f"The times of this model are {known}, and {where} has {label!r:.100}.{remedy}"
+        )
 
     def read_column(self, column: Table) -> np.ndarray:
         """NaN for a gap."""
@@ -118,8 +132,9 @@ class Clock(NamedTuple):
 
     def show(self, numbers: np.ndarray) -> np.ndarray:
         """The inverse of ``read_list``."""
-        if self.kind == "dates":
-            return np.round(86_400 * numbers).astype(np.int64).astype("datetime64[s]")
+        if self.kind in ("dates", "durations"):
+            kind = "datetime64[ms]" if self.kind == "dates" else "timedelta64[ms]"
+            return np.round(86_400_000 * numbers).astype(np.int64).astype(kind)
         labels = {number: label for label, number in self.ordered.items()}
         return label_array([labels[own] for own in numbers.tolist()]) if labels else numbers
 
@@ -156,13 +171,24 @@ def _days(label: Any) -> float | None:
     return float(label.total_seconds() / 86_400)
 
 
-def _numbers_in(texts: list[str]) -> np.ndarray | None:
-    """Of labels that differ only in one number, like "wave 3"; or in a year and its part."""
+def _varying_numbers(texts: list[str]) -> np.ndarray:
+    """Of labels that differ only in their numbers, a row for each number that does."""
     parts = [re.split(r"(\d+)", text) for text in texts]
     if len({tuple(own[::2]) for own in parts}) > 1 or re.search(r"(^|\s)-\d|\d[.,]\d", texts[0]):
-        return None
+        return np.empty((0, len(texts)))
     numbers = np.array([own[1::2] for own in parts], float)
-    varying = numbers[:, np.ptp(numbers, axis=0) > 0].T
+    return numbers[:, np.ptp(numbers, axis=0) > 0].T
+
+
+def _are_quarters(texts: list[str]) -> bool:
+    return all(re.fullmatch(r"\d{4}\W?[Qq][1-4]", text) for text in texts)
+
+
+def _numbers_in(texts: list[str]) -> np.ndarray | None:
+    """Of labels that differ only in one number, like "wave 3"; or in a year and its part."""
+    if _are_quarters(texts):
+        return np.array([int(text[:4]) + (int(text[-1]) - 1) / 4 for text in texts])
+    varying = _varying_numbers(texts)
     if len(varying) == 2 and (varying[0] >= 1000).all():
         return varying[0] * (varying[1].max() + 1 - varying[1].min()) + varying[1]
     return varying[0] if len(varying) == 1 else None

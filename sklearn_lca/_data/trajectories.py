@@ -163,13 +163,14 @@ class TrajectorySchema(VisitSchema):
         needed = [p for p in (*needed, *visiting.time_columns) if p < len(self.given_names)]
         table = self.view(open_given(replace(one, names=self.given_names), X, needed, "To draw")[0])
         visits, codes = visits_of(table), self.codes(table, None)[0]
-        given = one.read_answers(visits.lengthen(codes), table, None, all_rows=True).predictors
+        is_needed = ~np.isnan(visits.times)
+        given = one.read_answers(visits.lengthen(codes), table, 1.0 * is_needed, True).predictors
         exposures = [cast(int, item.predictor) for item in self.predictors]
         given[:, : len(exposures)] = read_numbers(table.select(exposures), None)
-        given, is_needed = np.c_[given, visits.times], np.full(len(given), True)
-        if (is_lacking := np.isnan(given).any(axis=1)).any():
+        given = np.c_[given, visits.times]
+        if (is_lacking := np.isnan(given).any(axis=1) & is_needed).any():
             row = is_lacking.argmax() % (len(visits.people) if visiting.waves else len(given))
-            raise ValueError(f"To draw answers, row {row} of X needs its time and any exposure.")
+            raise ValueError(f"To draw answers, row {row} of X needs its exposure or its trials.")
         self._check_times(visits.times, is_needed, table)
         rows = self.complete(codes, table, None, all_rows=True)
         return rows.replace(predictors=_widen_predictors(visits, given, is_needed)), table
@@ -186,7 +187,9 @@ class TrajectorySchema(VisitSchema):
         for position in self.given_positions:
             values, codes, _ = table.column(position)
             columns[position] = codes, label_array([*map(to_label, values)])
-        long = self.wave(0).decode(self.as_visits(rows).take(visits_of(table).places), columns)
+        visits = self.as_visits(rows).take(visits_of(table).places)
+        visits.numeric[np.isnan(visits_of(table).times)] = np.nan  # those did not take place
+        long = self.wave(0).decode(visits, columns)
         if not visiting.waves:
             return long
         kept = sorted({*columns, *self.answer_positions})
@@ -207,7 +210,8 @@ class TrajectorySchema(VisitSchema):
         if (others := np.flatnonzero(is_needed & ~np.isin(times, self.curves.times))).size:
             raise ValueError(
                 f"Row {others[0]} has the time {times[others[0]]:.10g}, for which the model has no "
-                f"residual variance. It has one for each of {quoted(self.curves.times)}."
+                f"residual variance. It has one for each of {quoted(self.curves.times)}. Drop that "
+                "row, or fit a model whose residual_variance is 'shared' or 'class'."
             )
 
     def levels_in(self, rows: Rows) -> np.ndarray:
@@ -222,7 +226,7 @@ class TrajectorySchema(VisitSchema):
         stems = name_items([[names[position] for position in own] for own in waves])
         for position, stem in zip(waves[0], stems, strict=True):
             names[position] = stem
-        return [*names, *self.names[-2:]]
+        return [*names, "id", "time"]
 
     def column_names(self, feature_names: FeatureNames = None) -> list[str]:
         return self.wave(0).column_names(self._stacked_names(feature_names))

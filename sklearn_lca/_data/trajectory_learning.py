@@ -67,6 +67,11 @@ class TrajectoryLearner:
             clock = Clock(name_kind(column))
             if clock.kind == "labels":
                 found = learn_times(column, declared_times(options.categories, column))
+                if found.has_unclear_steps:
+                    raise ValueError(
+                        f"The times {quoted(found.labels)} do not say how far apart they are. "
+                        "Make them numbers or dates."
+                    )
                 ordered = dict(zip(found.labels, found.values.tolist(), strict=True))
                 clock = clock._replace(ordered=ordered)
             visiting = visiting._replace(time_fields=visiting.time_fields or tuple(clock))
@@ -85,7 +90,8 @@ class TrajectoryLearner:
         if constant := [encoder.names[position] for position in one.model_roles["items"]]:
             raise ValueError(f"The outcomes {quoted(constant)} never vary, so they have no curves.")
         fields = {name: vars(one)[name] for name in Schema.__dataclass_fields__}
-        schema = TrajectorySchema(**fields | {"options": self._options}, visiting=self._visiting)
+        fields["options"] = self._options
+        schema = TrajectorySchema(**fields, visiting=self._visiting)
         rows = schema.complete(visits.widen(codes, -1), encoder.joined(table), weights)
         schema.curves = _describe_curves(schema, rows)
         return schema, rows, [*warnings, *encoder.inspection.warnings()]
@@ -136,9 +142,10 @@ def _describe_curves(schema: TrajectorySchema, rows: Rows) -> CurveOptions:
     if given.random_effects and not any(own.role == "continuous" for own in families):
         raise ValueError(
             advising(
-                f"random_effects are for normal outcomes, and here the outcome is {families[0].title}. "
-                "If it is a measurement, name it in continuous. Otherwise set random_effects=None, "
-                "so that the classes alone carry the differences between people.",
+                "random_effects are for normal outcomes, and here the outcome is "
+                f"{families[0].title}. If it is a measurement, name it in continuous. Otherwise "
+                "set random_effects=None, so that the classes alone carry the differences between "
+                "people.",
                 "random_effects",
             )
         )
@@ -161,8 +168,8 @@ def _check_own_variances(form: str, n_times: int, families: list[Any]) -> None:
         [] if has_variance else families
     ):
         raise ValueError(
-            f"residual_variance={form!r} is for normal outcomes, and one here is {others[0].title}. "
-            "Use 'shared' or 'class'."
+            f"residual_variance={form!r} is for normal outcomes, and one here is "
+            f"{others[0].title}. Use 'shared' or 'class'."
         )
     if n_times > MAX_OWN_VARIANCES:
         raise ValueError(

@@ -107,7 +107,7 @@ class TableUnits:
 def refuse_blank(is_blank: np.ndarray, column: Table, parameter: str) -> None:
     if is_blank.any():
         raise ValueError(
-            f"The {parameter} column {column.names[0]!r} is missing (NaN, or in missing_values) in "
-            f"{counted(int(is_blank.sum()), 'row')}, first in row {is_blank.argmax()}. Fill it in, "
-            "or drop those rows."
+            f"The {parameter} column {column.names[0]!r} is missing (NaN, infinite, or in "
+            f"missing_values) in {counted(int(is_blank.sum()), 'row')}, first in row "
+            f"{is_blank.argmax()}. Fill it in, or drop those rows."
         )

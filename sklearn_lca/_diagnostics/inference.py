@@ -118,7 +118,7 @@ INFERENCE_MESSAGES = {
     ),
     "restricted_on_boundary": Message(
         ModelWarning,
-        "The restricted model fixes probabilities at zero, or lacks stayers or a random intercept. "
+        "The restricted model fixes probabilities at zero, or lacks stayers or a random effect. "
         "That is on the boundary of the general one, so the chi-square p-value is not exact: for "
         "one such zero it is about twice too large. {remedy}.",
     ),

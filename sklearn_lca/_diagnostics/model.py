@@ -54,11 +54,18 @@ MODEL_MESSAGES = {
         "The model takes them for independent, so it invents classes to absorb that, and its "
         "errors are too small. {remedy}.",
     ),
+    "class_of_few_people": Message(
+        ModelWarning,
+        "Some classes hold only one or two people: class {tiny}. Their curves describe just those. "
+        "Check these people for outliers, or use fewer classes.",
+        names_classes=True,
+    ),
     "collapsed_curve": Message(
         ModelWarning,
         "The residual variance of {name!r} has shrunk to almost zero in a class or at a time, so "
         "the likelihood has no true maximum there. Set residual_variance='shared', or use fewer "
-        "classes. If many values lie at a limit of the scale, use families.Censored.",
+        "classes. Check for outliers too; and if many values lie at a limit of the scale, use "
+        "families.Censored.",
         parameters=("residual_variance",),
     ),
     "zero_residual_variance": Message(

@@ -14,7 +14,6 @@ from .._data.sample import Sample
 from .._data.schema import Schema
 from .._data.survey import Survey
 from .._data.trajectories import TrajectorySchema, Visiting
-from .._data.trajectory_learning import RANDOM_EFFECTS
 from .._diagnostics.diagnostic import advising
 from .._model.emissions.curves import COVARIANCE_FORMS, VARIANCE_FORMS, CurveOptions
 from .._results.curves import curves_of, join_tables, mean_curves, own_curves
@@ -41,9 +40,10 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
     n_components : int, default=2
         The number of classes.
     id, time : column, default=None
-        The columns of a long table that name the person and the time. Times may be numbers, dates
-        or ordered labels, and they need no centring. Dates count as days since 1970. With
-        ``degree=0`` the time may be left out.
+        The columns of a long table that name the person and the time. Times may be numbers,
+        durations, dates or ordered labels. Durations count in days, and dates in days since 1970.
+        Labels such as "week 8" count by their number, and others as equal steps. With ``degree=0``
+        the time may be left out.
     waves : list of lists of columns, default=None
         In a wide table, the columns of each wave. They are matched by their place in a list, and
         may include predictors and exposures. Other parameters may name them by any one column.
@@ -82,6 +82,8 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
     trajectory_coef_ : dict of ndarrays of shape (n_components, degree + 1)
         For each outcome, the coefficients of the raw powers of time, with the intercept first. An
         unordered outcome of over two categories has a middle axis for those after its first.
+        If time zero lies far from the data, these lose precision, though the fit does not. Then
+        take the curves from ``trajectories``, or count time from a point within the study.
     zero_coef_ : dict of ndarrays
         The same for the log-odds of an extra zero, if a zero-inflated family has a degree.
     random_covariances_ : dict of ndarrays of shape (n_components, n_effects, n_effects)
@@ -229,7 +231,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         """
         check_number("level", level, positive=True, below=1)
         results, clock = self._results, self._schema.visiting.clock
-        numbers = clock.read_list(self.times_ if times is None else times)
+        numbers = self._schema.typical_times if times is None else clock.read_list(times)
         check_entries(100 * len(numbers) * len(self.weights_), "So many times", "Pass fewer")
         covariances = results.estimated.curve_covariances
         table = mean_curves(
@@ -265,7 +267,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         check_entries(size, f"The forecasts of {len(rows):,} people", "Pass fewer at a time")
         ids, found = self._ids(X, len(rows)), own_curves(solution, rows, numbers)
         for emission, means in zip(curves_of(solution), found, strict=True):
-            categories, people, places = np.indices(np.roll(means.shape, 1)).reshape(3, -1)
+            categories, people, places = np.indices(np.roll(means.shape, 1).tolist()).reshape(3, -1)
             part = {
                 "item": as_text(emission.item_names(results.names())).repeat(means.size),
                 "category": as_text(emission.shown_categories)[categories],
@@ -323,7 +325,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         for degree in degrees if len(degrees) else [self.degree]:
             check_integer("degree", degree, 0, MAX_DEGREE)
         if self.random_effects is not None:
-            check_option("random_effects", self.random_effects, RANDOM_EFFECTS)
+            check_option("random_effects", self.random_effects, ("intercept", "slope"))
         check_option("random_covariance", self.random_covariance, COVARIANCE_FORMS)
         check_option("residual_variance", self.residual_variance, VARIANCE_FORMS)
         is_long = self.id is not None or self.time is not None
@@ -348,8 +350,8 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         if np.ndim(self.degree) and np.size(self.degree) != n_classes:
             raise ValueError(
                 advising(
-                    f"degree={self.degree!r} lists {np.size(self.degree)} classes, and n_components "
-                    f"is {n_classes}. Give a degree for each class, or one number for all.",
+                    f"degree={self.degree!r} lists {np.size(self.degree)} classes, and "
+                    f"n_components is {n_classes}. Give a degree for each class, or one for all.",
                     "degree",
                 )
             )

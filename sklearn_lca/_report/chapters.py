@@ -219,7 +219,8 @@ class Analysis:
         shown |= {
             f"class_{k}": (f"assigned to {name}", ".3f") for k, name in enumerate(self.classes)
         }
-        sizes = size_section(found, self.results.solution.specification)
+        unit = "people" if self._with_curves else "rows"
+        sizes = size_section(found, self.results.solution.specification.n_waves, unit)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
         return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
 

@@ -6,9 +6,7 @@ from typing import Any, cast
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._data.labels import to_label
 from .._data.sample import Sample
-from .._data.times import name_times
 from .._data.trajectories import TrajectorySchema
 from .._messages import counted, in_words
 from .._model.emissions.normal_curves import NormalCurves
@@ -17,11 +15,13 @@ from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
 from .._tables.report import as_text
 from .._tables.section import Section
+from .._tables.trajectories import describe_time
 from .._types import FeatureNames, Names, TableLike, Weights
 from ..plotting import TrajectoryDisplay
 from .parts import Chapter, Figure
 
 _MOST_VISITS, _MOST_PANELS, _MOST_CANDIDATES = 30, 24, 12  # that are shown
+_VARIANCE_SETTINGS = "random_covariance", "residual_variance"
 _RANDOM_EFFECTS = "", "a random intercept", "a random intercept and slope"
 _COVARIANCES = {
     "shared": "the same in all classes",
@@ -40,18 +40,6 @@ def _schema(results: MixtureResults) -> TrajectorySchema:
     return cast(TrajectorySchema, results.reader.schema)
 
 
-def _describe_time(results: MixtureResults, names: Names) -> str:
-    schema = _schema(results)
-    clock, name = schema.visiting.clock, names["time_name"][0]
-    if schema.visiting.time is None:
-        return "The model had no time."
-    first, last = name_times([*map(to_label, clock.show(np.array(schema.curves.domain)))])
-    units = {"numbers": "as given", "dates": "in days since 1970"}.get(clock.kind) or in_words(
-        f"{label} as {time:g}" for label, time in clock.ordered.items()
-    )
-    return f"Time was {name!r}, from {first} to {last}, and was counted {units}."
-
-
 def describe_curves(results: MixtureResults, size: str) -> list[str]:
     """Sentences for the methods."""
     options, curves = _schema(results).curves, curves_of(results.solution)
@@ -61,7 +49,7 @@ def describe_curves(results: MixtureResults, size: str) -> list[str]:
     said = [
         f"A {kind} with {size} was fitted to {counted(len(curves), 'outcome')}, with polynomials "
         f"of degree {in_words(map(str, options.degrees))}.",
-        _describe_time(results, results.names()),
+        describe_time(results, results.names()),
     ]
     if options.n_random:
         said.append(
@@ -90,7 +78,7 @@ def visit_sections(results: MixtureResults, sample: Sample, names: Names) -> lis
         "mean": ("mean time", ".2f"),
     }
     table["spread"], shown["spread"] = np.sqrt(spreads), ("SD of time", ".2f")
-    notes = [f"Visits are counted within each person. {_describe_time(results, names)}"]
+    notes = ["Visits are counted within each person, and times as the checklist says."]
     if len(people) > _MOST_VISITS:
         notes.append(f"These are the first {_MOST_VISITS} of {len(people):,}.")
     members = results.solution.posteriors(patterns)[0] * counts[:, None]
@@ -165,7 +153,7 @@ def checklist(results: MixtureResults, search: BaseEstimator, names: Names) -> C
     found = results.estimated
     has_predictors = names["covariates"] or names["effect_terms"]
     answers = [
-        ("1", "The metric of time", _describe_time(results, names)),
+        ("1", "The metric of time", describe_time(results, names)),
         ("2", "The mean and the spread of time at each visit", "Sample has them."),
         ("3a", "Why values are missing", "To do: argue that they are missing at random."),
         ("3b", "What dropout is related to", "Sample has it by class. To do: add other variables."),
@@ -173,7 +161,7 @@ def checklist(results: MixtureResults, search: BaseEstimator, names: Names) -> C
         ("4", "The distribution of the outcomes", "Sample has it."),
         ("5", "The software", "Methods names it."),
         ("6a", "Other forms of variation within classes", if_varied("random_effects")),
-        ("6b", "Other variances between classes", if_varied("random_covariance", "residual_variance")),
+        ("6b", "Other variances between classes", if_varied(*_VARIANCE_SETTINGS)),
         ("7", "Other shapes of the curves", if_varied("degree")),
         ("8", "How covariates were used", "Methods says so." if has_predictors else "None were."),
         ("9", "Starts and iterations", f"The fit had {counted(found.n_tried, 'start')}, and the "

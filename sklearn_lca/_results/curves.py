@@ -80,7 +80,7 @@ def join_tables(parts: list[Columns]) -> Columns:
 
 
 def own_curves(solution: Solution, rows: Rows, times: np.ndarray) -> list[np.ndarray]:
-    """For each item, what each person expects at some times: ``(n_rows, n_times, n_categories)``."""
+    """For each item, each person's means at some times: ``(n_rows, n_times, n_categories)``."""
     members, found = solution.posteriors(rows)[0], []
     for emission in curves_of(solution):
         future = _future_visits(emission, rows, times)
@@ -91,7 +91,7 @@ def own_curves(solution: Solution, rows: Rows, times: np.ndarray) -> list[np.nda
 
 
 def _future_visits(emission: CurveEmission, rows: Rows, times: np.ndarray) -> Rows:
-    """Predictors stay as they were at a person's last answer, and are at their means without any."""
+    """Predictors stay as at a person's last answer, or are at their means if there is none."""
     size, past = emission.layout.n_predictors, emission.visits(rows)
     predictors = np.tile(emission.at_times(times).predictors[:, :size], (len(rows), 1, 1))
     last = np.flatnonzero(np.diff(past.units, append=-1))

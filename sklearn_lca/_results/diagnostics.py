@@ -22,6 +22,7 @@ from .._stats.generic_rank import explain_flat
 from .._types import Names
 
 _TWIN_DISTANCE = 0.005
+_FEWEST_PEOPLE = 2.5
 
 
 def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) -> Iterator[str]:
@@ -36,6 +37,8 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     latent, *emissions = zip(specification.parts, specification.cut(theta), strict=True)
     profiles = [emission.signature(own) for emission, own in model.emissions(theta)]
     yield from _diagnose_classes(is_empty, np.hstack([latent[1][:, 1:], *profiles]))
+    if specification.has_curves:
+        yield from _diagnose_few_people(solution.shares * patterns.total / patterns.unit, is_empty)
     expected, sizes = partial(model.expected, solution), model.sizes(theta)
     members = partial(class_members, solution, patterns)
     # The membership of an empty class says nothing.
@@ -118,6 +121,13 @@ def _diagnose_classes(is_empty: np.ndarray, profiles: np.ndarray) -> Iterator[st
     if len(twins):
         found = listing((f"{first} and {second}" for first, second in twins), "; ")
         yield diagnostic("twin_classes", found=found)
+
+
+def _diagnose_few_people(sizes: np.ndarray, is_empty: np.ndarray) -> Iterator[str]:
+    """A person's visits are enough to fit a whole curve, so one outlier can take a class."""
+    is_tiny = (sizes < min(_FEWEST_PEOPLE, sizes.sum() / len(sizes) / 5)) & ~is_empty
+    if tiny := listing(map(str, np.flatnonzero(is_tiny))):
+        yield diagnostic("class_of_few_people", tiny=tiny)
 
 
 def explain_passed_over(

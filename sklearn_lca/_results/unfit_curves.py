@@ -10,18 +10,27 @@ from .._model.latent.whitening import Whitening
 from .._rows.patterns import Patterns
 from .._types import Names
 
+_MANY_STEPS = 20  # from one visit to the next; fewer could be without a change by chance
+
 
 def refuse_unfit_curves(emission: CurveEmission, patterns: Patterns, names: Names) -> None:
     visits, (name,) = emission.visit_patterns(patterns), emission.item_names(names)
     values, family = visits.numeric[:, emission.columns.start], emission.items.family
     if len(np.unique(values)) < 2 and not (emission.items.predictors and values.any()):
         raise ValueError(f"The outcome {name!r} never varies, so it has no curves. Leave it out.")
+    is_next = np.diff(visits.units) == 0
+    if is_next.sum() >= _MANY_STEPS and not np.diff(values)[is_next].any():
+        raise ValueError(
+            f"Column {name!r} never changes within a person, so it is no outcome of a trajectory. "
+            "Name it in covariates, or leave it out of X."
+        )
     n_times = len(np.unique(emission.times(visits)))
     if (degree := max(emission.degree, family.second_degree)) >= n_times:
         raise ValueError(
             advising(
-                f"A curve of degree {degree} needs at least {degree + 1} distinct times, and {name!r} "
-                f"was observed at {counted(n_times, 'time')}. Set degree to {n_times - 1} or less.",
+                f"A curve of degree {degree} needs at least {degree + 1} distinct times, and "
+                f"{name!r} was observed at {counted(n_times, 'time')}. Set degree to "
+                f"{n_times - 1} or less.",
                 "degree",
             )
         )
@@ -37,10 +46,13 @@ def _refuse_idle_terms(emission: CurveEmission, visits: Patterns, names: Names) 
     ]
     means = design.mean(axis=0) + np.append(np.zeros(emission.degree), emission.centres)
     idle = Whitening(means, np.atleast_2d(np.cov(design.T))).collinear - emission.degree
-    if terms := [names["effect_terms"][emission.items.terms[n].number] for n in idle if n >= 0]:
+    if terms := [
+        names["effect_terms"][emission.items.terms[n].number] for n in idle.tolist() if n >= 0
+    ]:
         raise ValueError(
             f"The predictors {quoted(terms)} are constant, or follow from each other and from the "
-            f"time, so their effects on {emission.item_names(names)[0]!r} are not identified. Drop one."
+            f"time, so their effects on {emission.item_names(names)[0]!r} are not "
+            "identified. Drop one."
         )
 
 
@@ -61,7 +73,8 @@ def _refuse_variances(emission: NormalCurves, visits: Patterns, name: str) -> No
             raise ValueError(
                 advising(
                     f"Random effects need people with several visits, and nobody has more than one "
-                    f"value of {name!r}. Set random_effects=None, and check that id names the person.",
+                    f"value of {name!r}. Set random_effects=None, and check that id names the "
+                    "person.",
                     "random_effects",
                 )
             )

@@ -14,10 +14,10 @@ from .._model.parameters import (
     PROBABILITY,
     TRAJECTORY,
     TRANSITION_COEFFICIENT,
+    ZERO_TRAJECTORY,
     Parameter,
 )
 from .._model.solution import Solution
-from .._model.specification import Specification
 from .._results.intervals import wald_limits
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
@@ -33,6 +33,7 @@ from .parameters import (
 )
 from .report import as_text
 from .section import Section
+from .trajectories import describe_time, is_far_from_zero
 from .transitions import transition_sections
 
 _CLASS_COLUMNS = {
@@ -178,11 +179,13 @@ def _class_section(model: MixtureResults) -> Section:
         sizes = {"class": np.arange(len(shares)), "weight": shares.copy()}
         return Section("Class sizes", (), "classes", sizes)
     found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
-    return size_section(found, model.solution.specification)
+    specification = model.solution.specification
+    return size_section(
+        found, specification.n_waves, "people" if specification.has_curves else "rows"
+    )
 
 
-def size_section(found: Classification, specification: Specification) -> Section:
-    n_waves, unit = specification.n_waves, "people" if specification.has_curves else "rows"
+def size_section(found: Classification, n_waves: int, unit: str = "rows") -> Section:
     sizes = {"class": np.arange(len(found.weights)), "weight": found.weights}
     sizes |= {"n_assigned": found.sizes, "avepp": found.avepp, "occ": found.occ}
     note = (
@@ -242,8 +245,8 @@ def _error_section(parameter: Parameter, errors: Columns, df: float) -> Section:
     if parameter.scale == "real":
         table["p_value"] = two_sided(table["estimate"], table["std_error"], df)
         shown["p_value"] = "p", "p"
-    rows, key = np.array([own[0] for own in alike.values()]), parameter.table_name
-    return Section(parameter.heading, (), key, table, shown, grouped=True, rows=rows)
+    rows, name = np.array([own[0] for own in alike.values()]), parameter.table_name
+    return Section(parameter.heading, (), name, table, shown, grouped=True, rows=rows)
 
 
 def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) -> Section:
@@ -253,8 +256,12 @@ def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) ->
         section.notes = [
             "A curve gives a mean, the logarithm of a rate, or the log-odds of a categorical, "
             "ordinal or binomial outcome. Its intercept is at time zero, with any predictors at "
-            f"zero. {note}"
+            f"zero. {note}",
+            describe_time(model, names),
         ]
+    if parameter in (TRAJECTORY, ZERO_TRAJECTORY) and is_far_from_zero(model):
+        precise = interval_columns(0.95, ".4g") | {"estimate": ("estimate", ".10g")}
+        section.shown = {**(section.shown or {}), **precise}
     return section
 
 

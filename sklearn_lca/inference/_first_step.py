@@ -130,7 +130,7 @@ def read_first_step(
         counts = n_rows * first.has_class[first.pattern_of_row]
         sizes = np.bincount(first.labels[first.pattern_of_row], counts, len(errors))
         if step.moves is not None and not sizes.all():
-            empty = quoted([step.class_names[move] for move in np.flatnonzero(sizes == 0)])
+            empty = quoted([step.class_names[move] for move, n in enumerate(sizes) if not n])
             raise ValueError(
                 f"A three-step analysis of moves needs somebody assigned to each move, and nobody "
                 f"is assigned to {empty}. Analyse one wave, use fewer classes, or rule such a move "
@@ -155,8 +155,8 @@ def describe_waves(step: Assignment) -> list[str]:
         return []
     notes = [
         f"The analysis is of {step.subject}. Only the answers given there were used to assign it "
-        "(Asparouhov and Muthén, 2014). By this package's own choice, the errors of that assignment "
-        "were estimated from the answers of all waves."
+        "(Asparouhov and Muthén, 2014). By this package's own choice, the errors of that "
+        "assignment were estimated from the answers of all waves."
     ]
     if n_absent := float(step.n_rows @ ~step.has_class):
         notes.append(f"It leaves out {counted(n_absent, 'person', 'people')} without such answers.")

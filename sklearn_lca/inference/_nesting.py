@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from operator import itemgetter
+from operator import gt, itemgetter
 from typing import Any, cast
 
 import numpy as np
@@ -226,7 +226,7 @@ def _require_curves_nested(restricted: MixtureResults, general: MixtureResults) 
     )
     forms = (COVARIANCE_FORMS.index(own.random_covariance) for own in (first, second))
     is_wider = {
-        "a higher degree": np.greater(*degrees).any() or np.greater(*of_zeros).any(),
+        "a higher degree": np.greater(*degrees).any() or any(map(gt, *of_zeros)),
         "more random effects": first.n_random > second.n_random,
         "a freer random_covariance": first.n_random and next(forms) > next(forms),
         "a freer residual_variance": any(

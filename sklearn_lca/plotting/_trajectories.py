@@ -111,11 +111,12 @@ class TrajectoryDisplay(Display):
             tables += [people_lines(solution, patterns, names)] if show_people else []
         for own in tables if clock.kind == "dates" else ():
             own["time"] = clock.show(own["time"])
-        curves, observed, people = [*tables, None, None][:3]
+        curves, (observed, people) = tables[0], [*tables[1:], None, None][:2]
         classes = model.class_names or [f"class {k}" for k in range(solution.n_classes)]
         classes = [f"{a} ({b:.0%})" for a, b in zip(shorten(classes), solution.shares, strict=True)]
         ticks = {time: label for label, time in clock.ordered.items()}
-        return cls(curves, observed, people, classes, names["time_name"][0], ticks).plot(ax)
+        time_name = names["time_name"][0] + (", in days" if clock.kind == "durations" else "")
+        return cls(curves, observed, people, classes, time_name, ticks).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""

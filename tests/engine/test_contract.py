@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_lca import Effect, Equal, Fixed, LatentClassAnalysis, families
+from sklearn_lca import (
+    Effect,
+    Equal,
+    Fixed,
+    LatentClassAnalysis,
+    LatentTrajectoryAnalysis,
+    families,
+)
 from sklearn_lca._kernels.dense import one_hot
 from sklearn_lca._model.emissions.family import FAMILIES
 from sklearn_lca._model.latent.markov import ChainOptions
@@ -26,6 +33,7 @@ from sklearn_lca._rows.merging import collapse
 from sklearn_lca._stats.delta_method import jacobian
 from sklearn_lca._stats.information import Information
 from sklearn_lca._tables.parameters import by_parameter, estimate_table
+from sklearn_lca.datasets import make_latent_trajectories
 
 N_ROWS, N_WAVES = 900, 3
 OWN = ["y", "z"]
@@ -67,6 +75,19 @@ CASES = [
     for structure in STRUCTURES
     if "effects" not in emission or structure == "shares" or emission.startswith(("cat", "normal"))
 ]
+CURVES = {
+    "normal": {"continuous": ["y"], "residual_variance": "class_time", "degree": [2, 1]},
+    "intercept": {"continuous": ["y"], "random_effects": "intercept", "residual_variance": "class"},
+    **{
+        form: {"continuous": ["y"], "random_effects": "slope", "random_covariance": form}
+        for form in ("shared", "proportional", "class")
+    },
+    "extra zeros": {"families": families.ZeroInflatedPoisson(degree=1)},
+    "censored": {"families": families.Censored(0), "degree": [0, 1]},
+    "ordinal": {"families": "ordinal"},
+    "unordered": {},
+}
+CASES += [(emission, "curves") for emission in CURVES]
 
 
 @cache
@@ -94,6 +115,8 @@ def valid_values(family, values):
 @cache
 def fitted(emission, structure):
     """A model on weighted rows with gaps, its maximum, and the names of its columns."""
+    if structure == "curves":
+        return fitted_curves(CURVES[emission])
     (settings, terms), table = STRUCTURES[structure], make_table()
     estimator = LatentClassAnalysis(**EMISSIONS[emission], **settings)
     for name, family in (estimator.families or {}).items():
@@ -111,6 +134,24 @@ def fitted(emission, structure):
         people = rows.take(slice(None, None, N_WAVES)).with_answers_of(rows)
         rows = people.replace(predictors=rows.predictors.reshape(len(people), -1))
         cells, names = Cells(np.tile(cells.n_levels, N_WAVES)), names | {"waves": [*"123"]}
+    return maximise(rows, cells, specification, names)
+
+
+def fitted_curves(settings):
+    covariance, rng = [[0.5, 0], [0, 0.1]], np.random.default_rng(0)
+    X, _ = make_latent_trajectories(300, 5, 2, random_covariance=covariance, random_state=0)
+    table = pd.DataFrame(X, columns=["id", "time", "y"]).assign(dose=rng.integers(3, size=len(X)))
+    table = table.sample(frac=0.9, random_state=0)
+    if "continuous" not in settings:
+        table["y"] = (table["y"] / 2).round().clip(0, 3) * (rng.random(len(table)) < 0.7)
+    settings = {"id": "id", "time": "time", "degree": 1, "effects": Effect("y", "dose")} | settings
+    estimator = LatentTrajectoryAnalysis(**settings)
+    sample, schema = estimator._prepare(table, None), estimator._reader.schema
+    rows = sample.patterns.take(sample.pattern_of_row)
+    return maximise(rows, schema.cells, schema.compose(), schema.label())
+
+
+def maximise(rows, cells, specification, names):
     rng = np.random.default_rng(0)
     model = Model.of(collapse(rows, rng.integers(1, 3, len(rows)) * 1.0, cells)[0], specification)
     starts = Runs.begin(model.random_starts(4, 2, rng))
@@ -236,11 +277,12 @@ def test_samples_have_the_model_s_means_and_scores_of_zero(case):
     (model, theta, _), rng = case, np.random.default_rng(1)
     solution, patterns = model.solution(theta), model.patterns
     rows, classes = solution.draw(patterns.take(rng.integers(len(patterns), size=4000)), rng)
-    occasions = rows.occasions(model.specification.n_waves)
-    values = np.hstack(
-        [one_hot(occasions.codes, model.specification.cells).toarray()[:, 1:], occasions.numeric]
-    )
-    means = np.broadcast_to(solution.means(occasions), (2, *values.shape))
-    residuals = values - means[classes, np.arange(len(classes))]
-    for own in (residuals, Information(solution, patterns).scorer.scores(rows)):
+    found = [Information(solution, patterns).scorer.scores(rows)]
+    if not model.specification.has_curves:  # their means are tested through the estimator
+        occasions = rows.occasions(model.specification.n_waves)
+        cells = one_hot(occasions.codes, model.specification.cells).toarray()[:, 1:]
+        values = np.hstack([cells, occasions.numeric])
+        means = np.broadcast_to(solution.means(occasions), (2, *values.shape))
+        found.append(values - means[classes, np.arange(len(classes))])
+    for own in found:
         assert (np.abs(own.mean(axis=0)) <= 4.5 * own.std(axis=0) / len(own) ** 0.5 + 1e-3).all()

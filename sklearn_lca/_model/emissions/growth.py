@@ -226,7 +226,7 @@ class GrowthModel(NormalCurves):
         return following
 
     def _update_covariance(self, theta: np.ndarray, people: np.ndarray) -> None:
-        """In place. The mean of u moves into the curve, which saves many steps (Liu, Rubin and Wu, 1998)."""
+        """In place. Moving the mean of u into the curve saves steps (Liu, Rubin and Wu, 1998)."""
         n_people, factor = people[..., :1, :1], self._effective_factor(theta)
         can_move = self.within_degree(theta.shape[-2])[:, 1, None, None] | (self.n_random == 1)
         means = people[..., 1:, :1] / n_people * can_move

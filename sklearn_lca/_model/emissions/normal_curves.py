@@ -27,7 +27,7 @@ _N_TEMPORARIES = 8  # arrays with an entry for each class and visit
 
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
-    """From the entries 11, 21 and 22 on the last axis, to the same of a factor. It may be singular."""
+    """From the entries 11, 21 and 22 on the last axis, to those of a factor, even if singular."""
     first = np.sqrt(np.maximum(covariance[..., 0], 0))
     cross = covariance[..., 1] / np.where(first > 0, first, np.inf)
     return np.stack([first, cross, np.sqrt(np.maximum(covariance[..., 2] - cross**2, 0))], axis=-1)
