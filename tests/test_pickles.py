@@ -104,7 +104,8 @@ def test_every_estimator_has_a_fixture():
 def test_pickles_hold_only_arrays_built_ins_and_estimators():
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
-            assert module.startswith("numpy") or name in sklearn_lca.__all__, (module, name)
+            public = *sklearn_lca.__all__, *sklearn_lca.families.__all__
+            assert module.startswith("numpy") or name in public, (module, name)
             return super().find_class(module, name)
 
     for name in STORED:

@@ -62,7 +62,9 @@ class OutcomeRegression:
     def solve(self) -> bool:
         """Solve the estimating equations, and say whether they have a solution."""
         if self.link.name == "identity":
-            step = np.linalg.lstsq(self._curvature(self.free), self._loss(self.free)[1])[0]
+            step = np.linalg.lstsq(
+                self._curvature(self.free), self._loss(self.free)[1], rcond=None
+            )[0]
             self.free = self.free - step
             return True
         options = {"gtol": 1e-10, "maxiter": 100, "max_trust_radius": 10}

@@ -217,7 +217,7 @@ def test_bad_panels_are_refused_by_name(settings, changes, message):
 
 
 def test_the_fit_of_the_whole_table_is_refused(model):
-    with pytest.raises(ValueError, match=r"with waves\. Use"):
+    with pytest.raises(ValueError, match=r"with waves or visits\. Use"):
         metrics.goodness_of_fit(model, X)
 
 
