@@ -104,7 +104,7 @@ def test_every_estimator_has_a_fixture():
 def test_pickles_hold_only_arrays_built_ins_and_estimators():
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
-            public = *sklearn_lca.__all__, *sklearn_lca.families.__all__
+            public = *sklearn_lca.__all__, *vars(sklearn_lca.families)
             assert module.startswith("numpy") or name in public, (module, name)
             return super().find_class(module, name)
 

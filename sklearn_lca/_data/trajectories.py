@@ -216,6 +216,11 @@ class TrajectorySchema(VisitSchema):
 
     def levels_in(self, rows: Rows) -> np.ndarray:
         columns = [own for own in rows.covariates.T if len(np.unique(own)) <= 2]
+        if "time" in self.curves.residual_variance:  # a model knows only the times that it saw
+            visits = self.as_visits(rows)
+            times = np.where(visits.has_answer(), visits.predictors[:, -1], np.nan)
+            are_seen = ((times == own).reshape(len(rows), -1) for own in self.curves.times)
+            columns += [np.where(own.any(axis=1), 1.0, np.nan) for own in are_seen]
         return np.column_stack([np.empty((len(rows), 0)), *columns])
 
     def _stacked_names(self, feature_names: FeatureNames) -> FeatureNames:

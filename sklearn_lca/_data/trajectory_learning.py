@@ -1,12 +1,12 @@
 """Learn the schema of a trajectory model, and refuse curves that its times cannot identify."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._diagnostics.diagnostic import advising
+from .._diagnostics.diagnostic import advising, make_warning
 from .._messages import quoted
 from .._model.emissions.curves import CurveOptions
 from .._rows.rows import Rows
@@ -23,6 +23,7 @@ from .visits import find_one, visits_of
 from .waves import name_items, read_waves, require_same_items
 
 MAX_OWN_VARIANCES = 50  # times
+_MOST_CODES = 5  # of an unordered outcome that is plausibly meant to be one
 RANDOM_EFFECTS = None, "intercept", "slope"
 
 
@@ -94,7 +95,22 @@ class TrajectoryLearner:
         schema = TrajectorySchema(**fields, visiting=self._visiting)
         rows = schema.complete(visits.widen(codes, -1), encoder.joined(table), weights)
         schema.curves = _describe_curves(schema, rows)
-        return schema, rows, [*warnings, *encoder.inspection.warnings()]
+        return schema, rows, [*warnings, *encoder.inspection.warnings(), *_doubt_scales(schema)]
+
+
+def _doubt_scales(schema: TrajectorySchema) -> Iterator[Warning]:
+    """A score that nobody named would get a curve for each of its values."""
+    names, levels = schema.column_names(), schema.learnt_levels
+    for item in schema.family_items:
+        if item.family.role != "items" or item.n_categories <= _MOST_CODES:
+            continue
+        if all(isinstance(own, Real) for own in np.asarray(levels[item.position]).tolist()):
+            doubt = (
+                f"it holds {item.n_categories} different numbers, and each gets its own curve. If "
+                "they are a score or a count, name the column in continuous, counts or families."
+            )
+            name, title = names[item.position], "read as unordered answers"
+            yield make_warning("doubtful_family", name=name, title=title, doubt=doubt)
 
 
 def _read_wide(waves: Any, times: Any, header: Header) -> Visiting:

@@ -60,6 +60,14 @@ MODEL_MESSAGES = {
         "Check these people for outliers, or use fewer classes.",
         names_classes=True,
     ),
+    "undetermined_curve": Message(
+        ModelWarning,
+        "The data do not determine all parameters of class {lost}, so those have no errors. That "
+        "happens if its members hardly ever give some answer, or were seen at too few times. Give "
+        "that class a lower degree, as in degree=[0, 2].",
+        names_classes=True,
+        parameters=("degree",),
+    ),
     "collapsed_curve": Message(
         ModelWarning,
         "The residual variance of {name!r} has shrunk to almost zero in a class or at a time, so "

@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from .._model.emissions.curves import CurveEmission
+from .._model.parameters import TRAJECTORY
 from .._model.solution import Solution
 from .._rows.rows import Rows
 from .._stats import tails
@@ -19,8 +20,10 @@ def curves_of(solution: Solution) -> list[CurveEmission]:
     return cast(list[CurveEmission], solution.specification.numeric)
 
 
-def value_covariances(information: Information, covariance: np.ndarray) -> list[np.ndarray]:
-    """For each item and class, that of the values; from that of the free coordinates."""
+def value_covariances(
+    information: Information, covariance: np.ndarray, flags: np.ndarray
+) -> list[np.ndarray]:
+    """For each item and class, that of the values; NaN if the curve has no errors."""
     specification, coordinates, found = information.specification, information.coordinates, []
     inner = covariance[: coordinates.size, : coordinates.size]
     spans = (specification.cut(own)[2:] for own in (information.theta, coordinates.numbers))
@@ -28,6 +31,8 @@ def value_covariances(information: Information, covariance: np.ndarray) -> list[
         pairs = zip(theta, numbers, strict=True)
         slopes = [emission.value_slopes(own) @ coordinates.basis(places) for own, places in pairs]
         found.append(np.array([own @ inner @ own.T for own in slopes]))
+        own_flags = information.solution.unpack(flags)[emission.key(TRAJECTORY)]
+        found[-1][((own_flags != "") & (own_flags != "fixed")).any(axis=1)] = np.nan
     return found
 
 

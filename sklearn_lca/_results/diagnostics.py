@@ -130,6 +130,15 @@ def _diagnose_few_people(sizes: np.ndarray, is_empty: np.ndarray) -> Iterator[st
         yield diagnostic("class_of_few_people", tiny=tiny)
 
 
+def explain_unidentified(solution: Solution, flags: np.ndarray) -> str:
+    """One class's curve can run off to infinity, and leave the rest of the model sound."""
+    is_lost = flags == "unidentified"
+    if solution.specification.has_curves and not is_lost[:, 0].any() and not is_lost.any(1).all():
+        lost = listing(map(str, np.flatnonzero(is_lost.any(axis=1))))
+        return diagnostic("undetermined_curve", lost=lost)
+    return diagnostic("not_identified")
+
+
 def explain_passed_over(
     model: Model, degenerate: Runs, objective: float, names: Names
 ) -> tuple[str, bool]:

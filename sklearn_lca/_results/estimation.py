@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._diagnostics.diagnostic import StoredDiagnostic, diagnostic, restore, reworded, store
+from .._diagnostics.diagnostic import StoredDiagnostic, restore, reworded, store
 from .._model.parameters import TRANSITION_COEFFICIENT
 from .._model.solution import Solution
 from .._optimize.em import Runs
@@ -18,7 +18,7 @@ from .._stats.identifiability import limiting_forms
 from .._stats.information import MAX_PARAMETERS, Information
 from .._types import Columns, Names
 from .curves import value_covariances
-from .diagnostics import count_respondents, diagnose, diagnose_tests
+from .diagnostics import count_respondents, diagnose, diagnose_tests, explain_unidentified
 
 _SAME_LIKELIHOOD = 1e-6  # per row
 _NUMBERS_NOTE = " These are the numbers from before relabel: class "
@@ -201,9 +201,9 @@ def conclude(
         errors, contrasts = (found.errors, found.flags), found.contrasts
         covariance = _transition_covariance(solution, found)
         if specification.has_curves:
-            of_curves = value_covariances(information(), found.covariance)
+            of_curves = value_covariances(information(), found.covariance, found.flags)
         if "unidentified" in errors[1][~np.isnan(solution.shown.packed)] and not caveats:
-            caveats.append(diagnostic("not_identified"))
+            caveats.append(explain_unidentified(solution, found.flags))
     is_degenerate = bool(model.is_degenerate(theta))
     answer_sets = patterns.answer_sets if specification.is_categorical and n_waves == 1 else None
     return solution, Estimation(

@@ -18,7 +18,7 @@ from sklearn_lca import (
     inference,
 )
 from sklearn_lca.datasets import load_gapminder, make_latent_trajectories
-from sklearn_lca.exceptions import ModelWarning
+from sklearn_lca.exceptions import DataWarning, ModelWarning
 
 RANDOM = [[0.6, 0.04], [0.04, 0.05]]
 
@@ -219,6 +219,34 @@ def test_an_outlier_that_takes_a_class_draws_a_warning():
     with pytest.warns(ModelWarning) as said:
         fit(LONG.assign(y=LONG["y"].mask(LONG.index == 3, 200)), random_effects="intercept")
     assert "only one or two people: class 1" in str(said[0].message)
+
+
+def test_a_class_without_events_has_no_band():
+    counts = CLASSES * np.random.default_rng(0).poisson(4, len(LONG))
+    model = fit(LONG.assign(y=counts), families="poisson")
+    table = model.trajectories()
+    np.testing.assert_array_equal(np.isnan(table["upper"]), table["estimate"] < 1e-6)
+    assert np.isnan(table["upper"]).sum() == 5
+
+
+def test_a_class_that_was_seen_at_too_few_times_draws_a_warning():
+    table = LONG.assign(y=LONG["y"] + 20 * CLASSES)[(CLASSES == 0) | (LONG["time"] < 2)]
+    with pytest.warns(ModelWarning, match="do not determine all parameters of class .* degree"):
+        model = fit(table, degree=2, random_effects="intercept")
+    assert np.isnan(model.trajectories([1])["upper"]).sum() == 1
+
+
+def test_a_score_that_was_not_named_draws_a_warning():
+    with pytest.warns(DataWarning, match="6 different numbers, and each gets its own curve"):
+        fit(LONG.assign(y=np.random.default_rng(0).integers(6, size=len(LONG))), 1, families=None)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
+def test_folds_keep_a_rare_time_for_training():
+    table, model = pd.concat([LONG, LONG[:1].assign(time=9)]), fit(residual_variance="time")
+    with pytest.warns(DataWarning, match="so rare"):
+        selector = EntropyClassSelector(model, [1], cv=3, random_state=0).fit(table)
+    assert np.isfinite(selector.cv_results_["mean_test_score"]).all()
 
 
 def test_printed_coefficients_of_calendar_years_give_the_curve_back():
