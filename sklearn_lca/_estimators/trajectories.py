@@ -219,7 +219,8 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
             Times like those of the training table. By default they are ``times_``.
         level : float, default=0.95
             The confidence level. The intervals come from the delta method. Those of a count are
-            symmetric in its logarithm, and those of a probability in its logit.
+            symmetric in its logarithm, and those of a probability in its logit. They are too
+            narrow if the classes of a growth mixture overlap much.
 
         Returns
         -------
