@@ -170,6 +170,15 @@ class TableEncoder:
         tallies = {p: self.tally(table, weights, p) for p in self.other_columns}
         return self.finish(categories, tallies), codes, warnings
 
+    def learn(
+        self, table: Table, weights: np.ndarray | None
+    ) -> tuple[Schema, np.ndarray, list[Warning]]:
+        """As ``read``, with the questions joined first and the structure added afterwards."""
+        self.join_questions(self.search.count(table, weights))
+        schema, codes, warnings = self.read(table, weights)
+        self.add_structure(schema)
+        return schema, codes, warnings
+
 
 class TableLearner:
     """Learns the schema of a training table of one wave."""
@@ -179,8 +188,6 @@ class TableLearner:
 
     def learn(self, weights: np.ndarray | None) -> tuple[Schema, Rows, list[Warning]]:
         encoder, table = self._encoder, self.table
-        encoder.join_questions(encoder.search.count(table, weights))
-        schema, codes, warnings = encoder.read(table, weights)
-        encoder.add_structure(schema)
+        schema, codes, warnings = encoder.learn(table, weights)
         rows = schema.complete(codes, encoder.joined(table), weights)
         return schema, rows, warnings + encoder.inspection.warnings()

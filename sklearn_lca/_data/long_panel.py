@@ -22,7 +22,7 @@ from .numbers import read_design, refuse_gaps
 from .panel import PanelSchema, describe_chain
 from .questions import join_questions
 from .roles import find_roles
-from .schema import Options, Schema
+from .schema import Options, Schema, needed_rows
 from .times import declared_times, learn_times, name_times
 from .units import TableUnits, refuse_blank
 from .visits import Visits, VisitSchema, find_one, visits_of
@@ -72,7 +72,7 @@ class LongSchema(VisitSchema, PanelSchema):
         own = self.wave(0).read_answers(visits.lengthen(codes), table, of_rows)
         rows = Rows(visits.widen(own.codes, -1), visits.widen(own.numeric, np.nan))
         rows.predictors = visits.widen(own.predictors, 1.0)
-        needed = (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
+        needed = needed_rows(rows, weights, all_rows)
         if self.roles["covariates"]:
             rows.covariates = self.read_terms(rows, table, of_rows, needed)
         if self.groups is not None:
@@ -177,9 +177,7 @@ class LongLearner:
         of_rows = visits.people.spread(weights)
         if of_rows is not None:
             self._refuse_uncounted_waves(np.bincount(visits.wave_of_row, of_rows))
-        encoder.join_questions(encoder.search.count(table, of_rows))
-        one, codes, warnings = encoder.read(table, of_rows)
-        encoder.add_structure(one)
+        one, codes, warnings = encoder.learn(table, of_rows)
         schema = LongSchema(**{name: vars(one)[name] for name in Schema.__dataclass_fields__})
         kept = {*one.roles["covariates"]}
         covariates = [[p for p in own if p in kept] for own in self._covariates]

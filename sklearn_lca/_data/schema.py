@@ -244,7 +244,7 @@ class Schema:
         """Add measures, covariates and groups. Unless ``all_rows``, an empty row needs none."""
         rows = self.read_answers(codes, table, weights, all_rows)
         if self.roles["covariates"] or self.groups is not None:
-            needed = _needed(rows, weights, all_rows)
+            needed = needed_rows(rows, weights, all_rows)
             if self.roles["covariates"]:
                 rows.covariates = self.read_terms(rows, table, weights, needed)
             if self.groups is not None:
@@ -260,7 +260,7 @@ class Schema:
             rows = self._with_numeric(codes, table, weights)
             self._check_values(rows, np.broadcast_to(counts, len(rows)), table.names)
         if self.structure.effect_columns:
-            terms = self._read_effects(table, weights, _needed(rows, weights, all_rows))
+            terms = self._read_effects(table, weights, needed_rows(rows, weights, all_rows))
             rows.predictors = np.asfortranarray(np.hstack([rows.predictors, terms]))
         return rows
 
@@ -494,7 +494,7 @@ class Schema:
         ]
 
 
-def _needed(rows: Rows, weights: np.ndarray | None, all_rows: bool) -> np.ndarray:
+def needed_rows(rows: Rows, weights: np.ndarray | None, all_rows: bool) -> np.ndarray:
     """The rows that must have what the model takes as given."""
     return (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
 

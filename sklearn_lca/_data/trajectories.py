@@ -26,7 +26,7 @@ from .imputation_advice import IMPUTE
 from .labels import label_array, to_label
 from .numbers import read_design, read_numbers, refuse_gaps
 from .questions import join_questions
-from .schema import name_columns
+from .schema import name_columns, needed_rows
 from .times import Clock
 from .units import TableUnits, refuse_blank
 from .visits import Visits, VisitSchema, visits_of
@@ -117,7 +117,7 @@ class TrajectorySchema(VisitSchema):
         visits = visits_of(table)
         people, of_rows = visits.people, visits.people.spread(weights)
         own = self.wave(0).read_answers(visits.lengthen(codes), table, of_rows)
-        is_needed = own.has_answer() & (True if of_rows is None else of_rows > 0)
+        is_needed = needed_rows(own, of_rows, False)
         self._check_times(visits.times, is_needed, table)
         predictors = np.c_[own.predictors, visits.times]
         numeric = np.where(is_needed[:, None], own.numeric, np.nan)
@@ -126,7 +126,7 @@ class TrajectorySchema(VisitSchema):
         if positions := self.roles["covariates"]:
             columns, levels = table.select(positions), self.covariate_levels
             design, is_gap = read_design(columns, of_rows, levels, self.ignores_unknown)
-            needed = (all_rows | rows.has_answer()) & (True if weights is None else weights > 0)
+            needed = needed_rows(rows, weights, all_rows)
             is_first = people.first_rows[people.of_row] == np.arange(len(design))
             refuse_gaps(is_gap & (needed[people.of_row] & is_first)[:, None], columns.names, IMPUTE)
             rows.covariates = np.nan_to_num(design[people.first_rows])

@@ -1,4 +1,4 @@
-"""Learn the schema of a trajectory model, and refuse curves that its times cannot identify."""
+"""Learn the schema of a trajectory model from a long or a wide training table."""
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -84,10 +84,7 @@ class TrajectoryLearner:
 
     def learn(self, weights: np.ndarray | None) -> tuple[Schema, Rows, list[Warning]]:
         encoder, table, visits = self._encoder, self.table, visits_of(self.table)
-        of_rows = visits.people.spread(weights)
-        encoder.join_questions(encoder.search.count(table, of_rows))
-        one, codes, warnings = encoder.read(table, of_rows)
-        encoder.add_structure(one)
+        one, codes, warnings = encoder.learn(table, visits.people.spread(weights))
         if constant := [encoder.names[position] for position in one.model_roles["items"]]:
             raise ValueError(f"The outcomes {quoted(constant)} never vary, so they have no curves.")
         fields = {name: vars(one)[name] for name in Schema.__dataclass_fields__}

@@ -99,6 +99,10 @@ class TableUnits:
             )
         return own
 
+    def share_equally(self, totals: np.ndarray) -> np.ndarray:
+        """Each row's part of its unit's total."""
+        return (totals / np.bincount(self.of_row))[self.of_row]
+
     def spread(self, weights: np.ndarray | None) -> np.ndarray | None:
         """The weights of the rows, from those of the units."""
         return None if weights is None else weights[self.of_row]

@@ -327,7 +327,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         scores = super().score_samples(X)
         if not self._is_long or (visits := self._reader.visits(X)) is None:
             return scores
-        return (scores / np.bincount(visits.people.of_row))[visits.people.of_row]
+        return visits.people.share_equally(scores)
 
     def transform(self, X: TableLike) -> np.ndarray:
         """Return the posteriors as features for a later step, with a row for each row of ``X``."""

@@ -284,7 +284,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         scores, visits = super().score_samples(X), self._reader.visits(X)
         if visits is None:
             return scores
-        return (scores / np.bincount(visits.people.of_row))[visits.people.of_row]
+        return visits.people.share_equally(scores)
 
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None

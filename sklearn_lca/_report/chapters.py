@@ -175,8 +175,7 @@ class Analysis:
 
     def _classes(self) -> Chapter:
         assert self.results
-        errors, design = self._errors(), self.sample.design
-        df = design["df"] if design else np.inf
+        errors, design, df = self._errors(), self.sample.design, self.results.df
         self.intervals = set(errors.get("interval", ()))
         notes = ["In brackets are 95% intervals, or why an estimate has none."]
         if {"profile", "wald"} <= self.intervals:

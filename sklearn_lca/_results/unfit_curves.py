@@ -36,7 +36,7 @@ def refuse_unfit_curves(emission: CurveEmission, patterns: Patterns, names: Name
         )
     if emission.items.terms:
         _refuse_idle_terms(emission, visits, names)
-    if isinstance(emission, NormalCurves):
+    if isinstance(emission, NormalCurves) and emission.n_random:
         _refuse_variances(emission, visits, name)
 
 
@@ -58,10 +58,8 @@ def _refuse_idle_terms(emission: CurveEmission, visits: Patterns, names: Names) 
 
 def _refuse_variances(emission: NormalCurves, visits: Patterns, name: str) -> None:
     """The variances and the covariances of the visits are linear in the variance components."""
-    times, n_random = emission.design(visits)[:, min(1, emission.n_basis - 1)], emission.n_random
-    numbers, n_columns = emission.variance_of(visits), max(2 * n_random - 1, 0)
-    if not n_random:
-        return
+    times, n_random = emission.design(visits)[:, 1], emission.n_random
+    numbers, n_columns = emission.variance_of(visits), 2 * n_random - 1
     products = np.zeros((n_columns + emission.n_variances,) * 2)
     for lag in range(3):  # a visit with itself, and with the next two
         first = np.flatnonzero(visits.units[lag:] == visits.units[: len(visits) - lag])

@@ -23,9 +23,9 @@ from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ._nesting import (
     count_restrictions,
     match_items,
-    require_effects_nested,
     require_nested,
     require_same_rows,
+    require_settings_nested,
     require_structure_nested,
 )
 
@@ -99,7 +99,7 @@ def compare(
             raise ValueError(
                 f"Both models must be fitted to the same data. For the {name} one, {other}"
             )
-    require_effects_nested(small, large)
+    require_settings_nested(small, large)
     schemas = small.reader.schema, large.reader.schema
     columns, exposures = match_items(*schemas), [own.exposure_places for own in schemas]
     pattern_of = require_same_rows(samples[0], samples[1], columns, exposures)

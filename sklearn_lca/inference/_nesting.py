@@ -130,8 +130,8 @@ def _not_nested(what: str) -> ValueError:
     return ValueError(f"The models are not nested: {what}. Compare them by BIC.")
 
 
-def require_effects_nested(restricted: MixtureResults, general: MixtureResults) -> None:
-    """Effects and a random intercept change how items are stored, so they are compared first."""
+def require_settings_nested(restricted: MixtureResults, general: MixtureResults) -> None:
+    """Of any chain, curves and effects. Some change how rows are stored, so they go first."""
     first, second = (model.solution.specification.latent for model in (restricted, general))
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
         _require_chain_nested(first, second)

@@ -363,10 +363,10 @@ class GrowthModel(NormalCurves):
 
     def flags(self, on_boundary: np.ndarray, statistics: np.ndarray, least: float) -> np.ndarray:
         first, cross, last = on_boundary[:, self._factor].T | on_boundary[:, self._multiple]
-        of_random = [first & cross & last, cross & last, first | last][: 2 * self.n_random - 1]
-        is_held = np.column_stack(
-            [*of_random[: 3 * self.n_random], on_boundary[:, self._variances]]
-        )
+        of_random = [first & cross & last, cross & last, first | last][
+            : max(2 * self.n_random - 1, 0)
+        ]
+        is_held = np.column_stack([*of_random, on_boundary[:, self._variances]])
         found = self.curve_flags(on_boundary[:, self._betas, None])
         return np.hstack([*found, np.where(is_held, "boundary", "")])
 
