@@ -9,6 +9,7 @@ from ._estimators.kmodes import KModes
 from ._estimators.kprototypes import KPrototypes
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.lta import LatentTransitionAnalysis
+from ._estimators.multilevel import MultilevelLCA
 from ._estimators.multiple_imputation import MultipleImputationLCA
 from ._estimators.trajectories import LatentTrajectoryAnalysis
 from ._report.page import write_report
@@ -29,6 +30,7 @@ __all__ = [
     "LatentClassImputer",
     "LatentTrajectoryAnalysis",
     "LatentTransitionAnalysis",
+    "MultilevelLCA",
     "MultipleImputationLCA",
     "Survey",
     "datasets",

@@ -10,6 +10,7 @@ from ._types import Seed, Weights
 
 # Sizes past these are slips, and would run for days or exhaust the memory.
 MAX_CLASSES = 10_000
+MAX_CLUSTER_CLASSES = 100
 MAX_STARTS = 100_000
 MAX_REPLICATES = 100_000  # of a bootstrap; also imputations
 MAX_ENTRIES = 1_000_000_000

@@ -11,6 +11,7 @@ from .encoding import apply_codes
 from .labels import to_label
 from .numbers import read_numbers
 from .reader import Reader
+from .roles import DESIGN_ROLES
 from .sample import Sample
 
 _ROLES = {"items": "item", "counts": "count", "covariates": "covariate", "effects": "predictor"}
@@ -27,7 +28,7 @@ def describe_columns(
     counts = counts[table.visits.people.of_row] if table.visits else counts
     levels, shown = schema.learnt_levels, schema.column_levels(feature_names)
     names, rows = schema.column_names(feature_names), []
-    described = (role for role in schema.roles if role not in ("survey", "id", "time", "repeats"))
+    described = (role for role in schema.roles if role not in DESIGN_ROLES)
     roles = {position: role for role in described for position in schema.roles[role]}
     for item in schema.family_items:
         roles[item.position] = item.family.title

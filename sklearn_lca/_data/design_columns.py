@@ -8,7 +8,7 @@ from scipy import special
 
 from .._diagnostics.diagnostic import diagnostic
 from .._messages import counted, listing, quoted
-from .._rows.survey_design import DesignSummary, SampleDesign
+from .._rows.survey_design import DesignSummary, SampleDesign, renumber
 from .._types import MissingValues
 from .containers.table import Table
 from .identifiers import identifier_column, rank_labels, show_cell
@@ -18,13 +18,6 @@ from .survey import Survey
 
 _NOTABLY_WIDER = 1.1  # an interval on a subpopulation's own degrees of freedom
 _FOLLOWS_WEIGHT = 0.25  # of the weights' spread, by which the replicates' mean may stray
-
-
-def _renumber(keys: np.ndarray) -> np.ndarray:
-    """Number the distinct keys from zero, in their order."""
-    if keys.max() > 4 * len(keys):
-        return np.unique(keys, return_inverse=True)[1]
-    return ((np.bincount(keys) > 0).cumsum() - 1)[keys]
 
 
 def _examples(group: np.ndarray) -> np.ndarray:
@@ -103,10 +96,10 @@ class DesignColumns:
         column = self._column(position)
         ranks = rank_labels(column, self.counts)
         self._refuse(column, ranks < 0, "Every row needs its stratum and cluster, even at weight 0")
-        ranks = _renumber(ranks[self.counts > 0])
+        ranks = renumber(ranks[self.counts > 0])
         if (within[_examples(ranks)][ranks] == within).all():  # no label occurs in two groups
             return ranks
-        return _renumber(within * (ranks.max() + 1) + ranks)
+        return renumber(within * (ranks.max() + 1) + ranks)
 
     def _labels(self, role: str, rows: Iterable[int]) -> list[str]:
         columns = [self._table.select([p]).column(0) for p in self._positions[role]]

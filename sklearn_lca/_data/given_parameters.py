@@ -75,8 +75,8 @@ def read_feature_weights(given: FeatureWeights, names: list[ColumnName]) -> np.n
     return np.array(weights, float)
 
 
-def read_order(order: Any, names: list[str]) -> np.ndarray:
-    """The old number of each class, from numbers or names."""
+def read_order(order: Any, names: list[str], prefix: str = "") -> np.ndarray:
+    """The old number of each class, from numbers or names. ``prefix`` is that of the parameters."""
     if order is None:
         return np.arange(len(names))
     is_list = isinstance(order, Sequence) or hasattr(order, "__array__")
@@ -84,18 +84,18 @@ def read_order(order: Any, names: list[str]) -> np.ndarray:
     numbers = [names.index(k) if isinstance(k, str) and k in names else k for k in given]
     if not all(map(is_integer, numbers)) or sorted(numbers) != list(range(len(names))):
         raise ValueError(
-            f"order must list each of the numbers 0 to {len(names) - 1} once, or each of the "
-            f"present names; got {order!r:.200}. New names go in names=."
+            f"{prefix}order must list each of the numbers 0 to {len(names) - 1} once, or each of the "
+            f"present names; got {order!r:.200}. New names go in {prefix}names=."
         )
     return np.array(numbers, np.intp)
 
 
-def read_names(names: Any, n_classes: int) -> list[str]:
+def read_names(names: Any, n_classes: int, prefix: str = "") -> list[str]:
     given = [*names] if hasattr(names, "__array__") or isinstance(names, list | tuple) else []
     are_text = all(isinstance(name, str) and name.strip() for name in given)
     if not are_text or len(given) != n_classes or len({*map(str.strip, given)}) != n_classes:
         raise ValueError(
-            f"names must be a list of {n_classes} different texts, none of them blank; got "
+            f"{prefix}names must be a list of {n_classes} different texts, none of them blank; got "
             f"{names!r:.200}."
         )
     return [*map(str, given)]

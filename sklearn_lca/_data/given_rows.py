@@ -40,7 +40,7 @@ def open_given(
 
 def read_given(schema: Schema, X: TableLike) -> tuple[Rows, dict[int, Factorised], Visits | None]:
     """Rows without answers, the user's own values, and the visits of a long table."""
-    roles = "covariates", "group", "effects", "id", "time"
+    roles = "covariates", "group", "effects", "id", "time", "cluster"
     exposures = [cast(int, item.predictor) for item in schema.predictors]
     firsts = [*exposures, *(position for role in roles for position in schema.roles.get(role, []))]
     view, columns = open_given(schema, X, firsts, "To draw rows")

@@ -25,7 +25,7 @@ from .numbers import (
 )
 from .question_search import QuestionSearch
 from .questions import Question, as_texts, join_questions, name_question
-from .roles import Roles, declared_by_column, find_roles
+from .roles import DESIGN_ROLES, Roles, declared_by_column, find_roles
 from .schema import Options, Schema
 from .structure import COVARIANCE_TYPES, Structure, read_structure
 from .tally import Tally
@@ -86,7 +86,7 @@ class TableEncoder:
     @property
     def other_columns(self) -> list[int]:
         """Those of the model that are no categorical items."""
-        roles = self.roles.keys() - {"items", "survey", "id", "time", "repeats"}
+        roles = self.roles.keys() - {"items", *DESIGN_ROLES}
         return sorted(position for role in roles for position in self.roles[role])
 
     def tally(self, table: Table, weights: np.ndarray | None, position: int) -> ColumnTally:

@@ -25,10 +25,12 @@ from .header import Header
 from .identifiers import as_identifiers
 from .learning import TableLearner
 from .long_panel import LongLearner
+from .multilevel import MultilevelLearner, design_of_clusters
 from .roles import design_positions
 from .sample import Sample
 from .schema import Options, Schema
 from .trajectory_learning import TrajectoryLearner
+from .units import TableUnits
 from .visits import Visits, long_visits
 from .wide_panel import WideLearner
 
@@ -43,7 +45,7 @@ def learn_sample(
     counts = design.inside if design else weights
     schema, rows, warnings = learner.learn(counts)
     sample = Sample.of(rows, counts, schema.cells, warnings).require_answers()
-    sample.visits = long_visits(table)
+    sample.visits, sample.clusters = long_visits(table), table.clusters
     if design:
         sample.apply_design(design, weights)
     if len(sample.uncounted):
@@ -58,7 +60,9 @@ def learn_sample(
 
 def _learner(
     options: Options,
-) -> type[TableLearner | WideLearner | LongLearner | TrajectoryLearner]:
+) -> type[TableLearner | WideLearner | LongLearner | TrajectoryLearner | MultilevelLearner]:
+    if options.model_options.n_cluster_components:
+        return MultilevelLearner
     if options.model_options.has_curves:
         return TrajectoryLearner
     if options.model_options.id is not None:
@@ -87,6 +91,8 @@ def _design_columns(
         table = table.visits.people.one_row_each(
             as_identifiers(table, present, options.missing_values), present
         )
+    if table.clusters:
+        table, positions = design_of_clusters(table, positions or {}, options.missing_values)
     return DesignColumns(options.survey, positions or {}, table, counts, options.missing_values)
 
 
@@ -127,12 +133,18 @@ class Reader:
         """Where the encoded rows have each row of a long table."""
         return long_visits(self._open(X, None)[0])
 
+    def clusters(self, X: TableLike) -> TableUnits:
+        """Those of the table of a multilevel model."""
+        return self._open(X, None)[0].clusters
+
     def rows_to_score(self, X: TableLike, sample_weight: Weights) -> tuple[Rows, np.ndarray]:
         """The same with a survey's weights, if X has them. A mean needs no more of the design."""
         table, weights = self._open(X, sample_weight)
         design = _design_columns(table, weights, self.schema.options)
-        weights = design.weights if design and design.has("weight") else weights
-        return self._encode(table, self._without_unknown_levels(table, weights))
+        if not design or not design.has("weight"):
+            return self._encode(table, self._without_unknown_levels(table, weights))
+        rows, counts = self._encode(table, self._without_unknown_levels(table, design.inside))
+        return rows, (counts > 0) * design.weights
 
     def _without_unknown_levels(
         self, table: Table, weights: np.ndarray | None
@@ -193,7 +205,7 @@ class Reader:
         rows, weights = self._encode(table, design.inside if design else counts)
         require_answers(weights)
         sample = Sample.of(rows, weights, self.schema.cells, [])
-        sample.visits = long_visits(table)
+        sample.visits, sample.clusters = long_visits(table), table.clusters
         if design:
             sample.apply_design(design, counts)
         return sample

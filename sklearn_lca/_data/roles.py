@@ -15,7 +15,8 @@ Roles = dict[str, list[int]]  # positions in the table, under "items" and each r
 # Those of the columns that are no items. "predictors" are exposures and trials, and "effects" the
 # predictors of direct effects, in each case unless they have another role. "repeats" are the
 # columns of a wide table's later waves, where those of the first wave stand for them.
-OTHER_ROLES = "covariates", "group", "survey", "predictors", "effects", "id", "time", "repeats"
+DESIGN_ROLES = "survey", "id", "time", "repeats", "cluster"  # these only say where a row belongs
+OTHER_ROLES = "covariates", "group", "predictors", "effects", *DESIGN_ROLES
 ITEM_ROLES = "items", "continuous", "counts", "families"
 
 
@@ -35,7 +36,8 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
     if "time" in roles:  # it may predict the classes or the items too
         roles["time"] = [position for position in roles["time"] if position not in predictors]
     if design is not None:
-        groups = {*design["strata"], *design["cluster"]} - predictors - {*roles.get("id", [])}
+        units = {*roles.get("id", []), *roles.get("cluster", [])}
+        groups = {*design["strata"], *design["cluster"]} - predictors - units
         roles["survey"] = [*design["weight"], *sorted(groups), *design["replicate_weights"]]
     taken = Counter(position for positions in roles.values() for position in positions)
     if twice := sorted(position for position, count in taken.items() if count > 1):

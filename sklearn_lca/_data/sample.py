@@ -14,6 +14,7 @@ from .._rows.survey_design import DesignSummary, Variance
 from .._types import ColumnLike, Weights
 from .checks.misplaced_weights import y_warnings
 from .design_columns import DesignColumns
+from .units import TableUnits
 from .visits import Visits
 
 _GAP_NAMES = ("rows", "empty_rows", "incomplete_rows", "missing_cells")
@@ -46,6 +47,7 @@ class Sample:
     is_unplaced: np.ndarray | np.bool_ = np.False_
     # For a long table. The rows of a sample are then people, and this places the table's own rows.
     visits: Visits | None = None
+    clusters: TableUnits | None = None  # those of the table's rows, for a multilevel model
 
     @classmethod
     def of(

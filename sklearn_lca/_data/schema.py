@@ -367,7 +367,8 @@ class Schema:
         return [names[p] if p in joined else self._reference(p) for p in positions]
 
     def _explain_imputation(self) -> str:
-        if self.options.model_options.is_panel or self.options.model_options.has_curves:
+        given = self.options.model_options
+        if given.is_panel or given.has_curves or given.n_cluster_components:
             return IMPUTE
         columns = {
             role: [self._reference(p) for first in own for p in self.columns_of(first)]

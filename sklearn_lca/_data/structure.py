@@ -65,6 +65,10 @@ class ModelOptions(NamedTuple):
     random_effects: str | None = None
     random_covariance: str = "shared"
     residual_variance: str = "shared"
+    cluster: Any = None
+    n_cluster_components: int = 0
+    cluster_covariates: Any = None
+    shared_slopes: bool = True
 
     @property
     def has_curves(self) -> bool:

@@ -12,6 +12,27 @@ MODEL_MESSAGES = {
         "not report those, or set stationary=True.",
         names_classes=True,
     ),
+    "cluster_classes_of_one_class": Message(
+        ModelWarning,
+        "With one class of people, the cluster classes have nothing to differ in, so their sizes "
+        "mean nothing. Use more classes, or set n_cluster_components=1.",
+    ),
+    "clusters_too_small": Message(
+        ModelWarning,
+        "The largest cluster has {largest}, which is too few to tell {size} cluster classes apart. "
+        "Other sizes and mixes fit just as well, so do not interpret these. Check the cluster "
+        "column, or use fewer cluster classes.",
+    ),
+    "empty_cluster_classes": Message(
+        ModelWarning,
+        "Some cluster classes hold less than half a cluster: number {empty}, as the fit counted "
+        "them. Use fewer cluster classes.",
+    ),
+    "twin_cluster_classes": Message(
+        ModelWarning,
+        "Some cluster classes have the same mix of people: numbers {found}, as the fit counted "
+        "them. Use fewer cluster classes.",
+    ),
     "clusters_not_converged": Message(
         ConvergenceWarning,
         "The clusters did not converge in {steps}. Raise max_iter.",

@@ -26,6 +26,7 @@ from .._progress import progress_bar
 from .._results.diagnostics import explain_fallback, explain_passed_over
 from .._results.estimation import Estimation, conclude
 from .._results.mixture import MixtureResults
+from .._results.reordering import reorder_classes
 from .._results.unfit import refuse_idle_predictors, refuse_single_levels, refuse_unfit
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
@@ -108,7 +109,12 @@ class LikelihoodMixture(Mixture):
         return results
 
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
-        sample, schema = super()._prepare(X, sample_weight), self._reader.schema
+        sample = super()._prepare(X, sample_weight)
+        self._refuse_unfit(sample)
+        return sample
+
+    def _refuse_unfit(self, sample: Sample) -> None:
+        schema = self._reader.schema
         refuse_single_levels(schema)
         if schema.effect_columns:
             schema.centre_effects(sample.patterns)
@@ -119,7 +125,6 @@ class LikelihoodMixture(Mixture):
             refuse_unfit(
                 schema.compose().scaled_to(sample.patterns), sample.patterns, schema.label()
             )
-        return sample
 
     def _model(self, patterns: Patterns, threads: Threads) -> Model:
         specification = self._reader.schema.compose(self.alpha).sized(self.n_components)
@@ -199,7 +204,9 @@ class LikelihoodMixture(Mixture):
     def _reorder(self, order: np.ndarray) -> None:
         results = self._results
         if results.estimation:
-            self._record(results.estimation.reordered(results.solution, order, self._fit_numbers))
+            self._record(
+                reorder_classes(results.estimation, results.solution, order, self._fit_numbers)
+            )
         super()._reorder(order)
 
     def _record(self, estimation: Estimation) -> None:

@@ -95,13 +95,8 @@ class Kernel:
         ``by_row`` is ``(n_models * n_classes, n_patterns)``. It is added to the log-probabilities,
         and is then overwritten with the weighted posteriors.
         """
-        n_models, n_classes, n_features = natural.shape
-        exact = natural.reshape(-1, n_features)
-        if self._reduction is not None:
-            exact = exact @ self._reduction
-        stacked: np.ndarray = exact.astype(self._dtype, copy=False)
-
-        block = partial(self._block, stacked, n_classes, assign or self._assign, by_row)
+        exact, stacked = self._stack(natural)
+        block = partial(self._block, stacked, natural.shape[1], assign or self._assign, by_row)
 
         def run(blocks: list[slice]) -> tuple[np.ndarray, np.ndarray]:
             counts, log_likelihood = block(blocks[0])
@@ -118,13 +113,27 @@ class Kernel:
         for more_counts, more_likelihood in parts[1:]:
             counts += more_counts
             log_likelihood += more_likelihood
+        return self._finish(counts, log_likelihood, exact, stacked)
+
+    def _stack(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A row for each class, for the stored features: exact, and in the kernel's precision."""
+        exact = natural.reshape(-1, natural.shape[-1])
+        if self._reduction is not None:
+            exact = exact @ self._reduction
+        return exact, exact.astype(self._dtype, copy=False)
+
+    def _finish(
+        self, counts: np.ndarray, log_likelihood: np.ndarray, exact: np.ndarray, stacked: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the sums of the stored features to those of all, under the rows' own weights."""
+        n_models = len(log_likelihood)
         if stacked is not exact:
             # The counts are the gradient, so this undoes the rounding of the parameters.
             log_likelihood += np.add.reduce((counts * (exact - stacked)).reshape(n_models, -1), 1)
         if self._expansion is not None:
             counts = counts @ self._expansion
         counts *= self._scale
-        return counts.reshape(natural.shape), log_likelihood * self._scale
+        return counts.reshape(n_models, -1, counts.shape[1]), log_likelihood * self._scale
 
     def _chunks(self, n_columns: int, n_stored: int) -> list[list[slice]]:
         """Cut the rows without regard to the threads, so that they cannot change a sum."""
@@ -167,18 +176,40 @@ class Kernel:
         by_row: np.ndarray | None,
         rows: slice,
     ) -> tuple[np.ndarray, np.ndarray]:
-        features = self._features(rows) if self._cache is None else self._cache[:, rows]
+        features = self._stored(rows)
+        joint = self._joint(stacked, n_classes, features, by_row, rows)
+        scores = assign(joint, self._rounded_shares[rows], rows)
+        log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
+        return self._count(joint, features, by_row, rows), log_likelihood
+
+    def _stored(self, rows: slice) -> Any:
+        return self._features(rows) if self._cache is None else self._cache[:, rows]
+
+    def _joint(
+        self,
+        stacked: np.ndarray,
+        n_classes: int,
+        features: Any,
+        by_row: np.ndarray | None,
+        rows: slice,
+    ) -> np.ndarray:
+        """The log-probabilities of some rows, as ``(n_models, n_classes, n_rows)``."""
         # A sparse product comes transposed, in which order the sums over classes would be slow.
         joint = np.ascontiguousarray(stacked @ features).reshape(-1, n_classes, features.shape[1])
         if by_row is not None:
             joint += by_row[:, rows].reshape(joint.shape)
-        scores = assign(joint, self._rounded_shares[rows], rows)
+        return joint
+
+    def _count(
+        self, members: np.ndarray, features: Any, by_row: np.ndarray | None, rows: slice
+    ) -> np.ndarray:
+        """The sums of the features under the weighted posteriors of those rows."""
+        members = members.reshape(-1, members.shape[-1])
         if by_row is not None:
-            by_row[:, rows] = joint.reshape(len(stacked), -1)
+            by_row[:, rows] = members
             by_row[:, rows] *= self._scale
-        counts = (features @ joint.reshape(len(stacked), -1).T).T  # quicker for few models
-        log_likelihood = scores.astype(float, copy=False) @ self._shares[rows]
-        return counts.astype(float, "C", copy=False), log_likelihood
+        counts = (features @ members.T).T  # quicker for few models
+        return counts.astype(float, "C", copy=False)
 
 
 def _stays_sparse(extra: Any, cells: Cells) -> bool:
@@ -199,13 +230,19 @@ def block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
 
 
 def _assign_soft(joint: np.ndarray, weights: np.ndarray, rows: slice) -> np.ndarray:
-    shift = np.maximum.reduce(joint, 1)
-    joint -= shift[:, None]
-    np.maximum(joint, _floors(joint.shape[-1], joint.dtype), out=joint)
-    np.exp(joint, out=joint)
+    shift = exponentiate(joint)
     total = np.add.reduce(joint, 1)
     joint *= (weights / total)[:, None]
     shift += np.log(total)
+    return shift
+
+
+def exponentiate(logs: np.ndarray) -> np.ndarray:
+    """Turn ``(..., n_classes, n_rows)`` into ratios to each row's largest; return those largest."""
+    shift = np.maximum.reduce(logs, -2)
+    logs -= shift[..., None, :]
+    np.maximum(logs, _floors(logs.shape[-1], logs.dtype), out=logs)
+    np.exp(logs, out=logs)
     return shift
 
 

@@ -19,6 +19,7 @@ class Parameter(NamedTuple):
     is_shared: bool = False  # whether all classes have the same value
     is_derived: bool = False  # whether it only follows from the others
     number_format: str = ""  # in tables; by default it follows from the scale
+    is_of_clusters: bool = False  # whether it describes cluster classes, and no class of people
 
     @property
     def table_name(self) -> str:
@@ -46,7 +47,25 @@ GROUP_TRANSITION = TRANSITION._replace(
 STAYER_SHARE = Parameter(
     "stayer_share", "share", "Share of stayers", "stayer_share_", "", is_shared=True
 )
+CLUSTER_WEIGHT = Parameter(
+    "cluster_weight",
+    "share",
+    "Sizes of the cluster classes",
+    "cluster_weights_",
+    "",
+    is_of_clusters=True,
+)
+WEIGHT_BY_CLUSTER_CLASS = Parameter(
+    "weight_by_cluster_class",
+    "share",
+    "Class sizes by cluster class",
+    "weights_by_cluster_class_",
+    "",
+)
 COEFFICIENT = Parameter("coefficient", "real", "Class membership", "coef_")
+CLUSTER_COEFFICIENT = Parameter(
+    "cluster_coefficient", "real", "Cluster class membership", "cluster_coef_", is_of_clusters=True
+)
 TRANSITION_COEFFICIENT = Parameter(
     "transition_coefficient", "real", "Class entered", "transition_coef_"
 )
@@ -102,15 +121,15 @@ RESIDUAL_VARIANCE = Parameter(
 
 _CLASS_SHARES = (
     *(WEIGHT, GROUP_WEIGHT, WAVE_WEIGHT, GROUP_WAVE_WEIGHT),
-    *(STAYER_SHARE, TRANSITION, GROUP_TRANSITION),
+    *(STAYER_SHARE, TRANSITION, GROUP_TRANSITION, CLUSTER_WEIGHT, WEIGHT_BY_CLUSTER_CLASS),
 )
 CLASS_SHARES = tuple(p.name for p in _CLASS_SHARES)
-COEFFICIENTS = COEFFICIENT.name, TRANSITION_COEFFICIENT.name
+COEFFICIENTS = COEFFICIENT.name, TRANSITION_COEFFICIENT.name, CLUSTER_COEFFICIENT.name
 # By name. Each family adds its own, so a name must mean the same in all that use it.
 PARAMETERS = {
     p.name: p
     for p in (
-        *(*_CLASS_SHARES, COEFFICIENT, TRANSITION_COEFFICIENT),
+        *(*_CLASS_SHARES, COEFFICIENT, TRANSITION_COEFFICIENT, CLUSTER_COEFFICIENT),
         *(TRAJECTORY, ZERO_TRAJECTORY, FITTED_MEAN),
         *(RANDOM_VARIANCE, RANDOM_COVARIANCE, RESIDUAL_VARIANCE),
         *(PROBABILITY, JOINT_PROBABILITY, MEAN, VARIANCE, COVARIANCE, RATE, INTERCEPT, EFFECT),

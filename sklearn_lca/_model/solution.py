@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .._rows.cells import Cells
+from .._rows.clusters import Clusters
 from .._rows.patterns import row_blocks
 from .._rows.rows import Rows, split_rows
 from .._types import Names
@@ -17,8 +18,11 @@ from .emissions.categorical import CategoricalEmission
 from .latent.base import PersonType, Posteriors
 from .latent.person_types import mix_types
 from .latent.shares import Shares
-from .parameters import Estimates
+from .latent.two_level import TwoLevel
+from .parameters import Estimates, Parameter
 from .specification import Specification
+
+SomeRows = TypeVar("SomeRows", bound=Rows)
 
 
 @dataclass
@@ -129,6 +133,11 @@ class Solution:
         ends = np.cumsum([self.estimates[key].shape[1] for key in keys])
         return dict(zip(keys, np.hsplit(packed, ends), strict=False))
 
+    def places(self, parameter: Parameter) -> np.ndarray:
+        """The columns of ``packed`` that hold a parameter of the latent structure, if any do."""
+        places = self.unpack(np.arange(self.packed.shape[1])[None])
+        return places.get(parameter.name, np.empty((1, 0), np.intp))[0]
+
     def with_packed(self, packed: np.ndarray) -> "Solution":
         """The same model with other estimates."""
         return Solution.of_parts(self.specification, [self.estimates, self.unpack(packed)])
@@ -168,6 +177,37 @@ class Solution:
         self.specification.latent.reorder(estimates, order)
         return Solution(self.specification, estimates, self.log_likelihood)
 
+    @property
+    def n_cluster_classes(self) -> int:
+        """Zero unless it is a multilevel model."""
+        return self.specification.latent.n_cluster_classes
+
+    @property
+    def two_level(self) -> TwoLevel:
+        return cast(TwoLevel, self.specification.latent)
+
+    def with_cluster_order(self, origins: np.ndarray) -> "Solution":
+        """With cluster class ``i`` taken from the old ``origins[i]``. Those may repeat."""
+        specification = self.specification.with_cluster_classes(len(origins))
+        estimates = self.two_level.reindex_cluster_classes(self.estimates, origins)
+        return Solution(specification, estimates, self.log_likelihood)
+
+    def with_clusters(self, rows: SomeRows) -> SomeRows:
+        """Rows that know their clusters' posteriors, so that they can be taken a few at a time."""
+        if not self.n_cluster_classes or rows.cluster_logs is not None:
+            return rows
+        latent, logs = self.two_level, np.empty((len(rows), self.n_cluster_classes))
+        for span in self.row_blocks(rows):
+            some = rows.take(span)
+            logs[span] = latent.given_cluster_class(self.estimates, some, self.log_densities(some))[
+                1
+            ]
+        return latent.with_clusters(self.estimates, rows, logs)
+
+    def cluster_posteriors(self, rows: Rows) -> np.ndarray:
+        """Those of the cluster classes, with a row for each of ``Clusters(rows)``."""
+        return np.exp(self.with_clusters(rows).cluster_logs[Clusters(rows).examples])
+
     def log_densities(self, occasions: Rows) -> np.ndarray:
         """Of the answers of each occasion in each class."""
         first, *others = (
@@ -195,9 +235,9 @@ class Solution:
     def posteriors(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The class probabilities of each occasion, and the log-likelihood of each row."""
         shares = np.empty((len(rows), self.specification.n_waves, self.n_classes))
-        log_likelihood = np.empty(len(rows))
+        log_likelihood, rows = np.empty(len(rows)), self.with_clusters(rows)
         for span in self.row_blocks(rows):
-            shares[span], log_likelihood[span], _ = self.infer(rows.take(span))
+            shares[span], log_likelihood[span], *_ = self.infer(rows.take(span))
         return shares.reshape(-1, self.n_classes), log_likelihood
 
     def draw(self, given: Rows, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:

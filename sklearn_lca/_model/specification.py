@@ -24,6 +24,7 @@ from .emissions.categorical import CategoricalEmission
 from .emissions.linear import LinearEmission
 from .latent.base import LatentStructure
 from .latent.shares import Shares
+from .latent.two_level import TwoLevel
 from .parameters import EFFECT, Estimates, Parameter
 from .part import Features, Part
 
@@ -81,6 +82,11 @@ class Specification:
         """Itself, unless the width of ``theta`` depends on the number of classes."""
         if (latent := self.latent.sized(n_classes)) is self.latent:
             return self
+        return Specification(self.items, self.numeric, latent, self.cells)
+
+    def with_cluster_classes(self, size: int) -> "Specification":
+        """A multilevel model with another number of them."""
+        latent = cast(TwoLevel, self.latent).with_cluster_classes(size)
         return Specification(self.items, self.numeric, latent, self.cells)
 
     def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:

@@ -265,7 +265,8 @@ class Model:
         """What two solutions are compared by: each class's share of each answer."""
         shares = theta[..., :1]
         found = (shares * emission.signature(own) for emission, own in self.emissions(theta))
-        return np.concatenate([shares, *found], axis=-1)
+        own = self.specification.latent.signature(self.specification.cut(theta)[0])
+        return np.concatenate([shares, *found, own], axis=-1)
 
     def shares(self, theta: np.ndarray) -> np.ndarray:
         return self.specification.latent.shares(self.specification.cut(theta)[0], self.patterns)
@@ -304,11 +305,13 @@ class Model:
 
     def sort_classes(self, theta: np.ndarray) -> np.ndarray:
         """Number the classes of one model by falling size, as far as constraints allow."""
-        theta = self.with_positive_loadings(theta)
+        specification = self.specification
+        own, *others = specification.cut(self.with_positive_loadings(theta))
+        theta = specification.join([specification.latent.sort_within(own, self.patterns), *others])
         order, shares = np.arange(len(theta)), self.shares(theta)
         for peers in self.interchangeable(len(theta)):
             order[peers] = peers[np.argsort(-shares[peers], kind="stable")]
-        return self.specification.reordered(theta, order)
+        return specification.reordered(theta, order)
 
     def with_positive_loadings(self, theta: np.ndarray) -> np.ndarray:
         """Those of a random intercept can all change their sign, so their sum is made positive."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from . import moves
+from .clusters import ClusteredModel
 from .em import Runs
 from .local import stop_all_but_best
 from .memetic import MAX_PATIENCE, Effort, MemeticSearch
@@ -15,6 +16,7 @@ from .population import Population
 _N_RARE_STARTS = 12  # on a tall table
 _WORK = 1.5e8  # multiplications in a pass, times rounds: a few seconds
 _MAX_SEARCHES, _N_STARTS = 6, 20
+_N_DIVISIONS, _N_TRIES = 8, 100  # of the clusters: those that are fitted, and those of k-means
 _N_AGREEING, _AGREEMENT = 3, 1.0  # searches that end this close to the best
 
 
@@ -54,6 +56,22 @@ def seek_rare_classes(search: MemeticSearch, model: Model) -> Runs:
     kinds, rng = [moves.split_delete], search.optimizer.rng
     if search.improve(model, search.population.mutants(model, _N_RARE_STARTS, rng, kinds)):
         refine(search, model, patience=1)
+    return search.optima
+
+
+def redivide(search: MemeticSearch, clustered: ClusteredModel) -> Runs:
+    """Divide the clusters anew under the best solution's classes, for as long as that gains."""
+    model, optimizer = clustered.model, search.optimizer
+    n_starts = int(np.clip(_affordable_rounds(search, model), 2, _N_DIVISIONS))
+    for _ in range(_MAX_SEARCHES):
+        best, pooled = search.optima.objective[0], clustered.to_pooled(search.optima.theta[0])
+        starts = clustered.starts(pooled, n_starts, optimizer.rng, _N_TRIES)
+        stopping = stop_all_but_best(model, best)
+        runs = optimizer.initial_stage(model, Runs.begin(starts, are_moves=True), stopping)
+        runs = optimizer.optimize(model, runs[:_N_AGREEING], stopping)
+        search.optima = merge_equal(model, search.optima + runs[runs.converged])
+        if search.optima.objective[0] < best + _AGREEMENT * model.patterns.unit:
+            break
     return search.optima
 
 

@@ -9,6 +9,7 @@ from .._model.latent.shares import Shares
 from .._model.solution import Solution
 from .._rows.patterns import Patterns
 from . import moves
+from .clusters import ClusteredModel
 from .em import EarlyStopping, Runs, far_behind, valid_objective
 from .groups import GroupedModel
 from .local import LocalOptimizer
@@ -18,7 +19,7 @@ from .nesting import as_finished, is_below
 from .non_degenerate import NonDegenerateSearch
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
-from .refine import refine, refine_thoroughly, seek_rare_classes
+from .refine import redivide, refine, refine_thoroughly, seek_rare_classes
 from .waves import FreePanel
 
 _SAMPLE_ROWS = 8_000
@@ -27,6 +28,7 @@ _SAMPLE_GROWTH = 25  # a huge table passes through a sample this much larger
 _FINISH_MARGIN = 10.0  # runs this close to the leader on a sample are all finished
 _GROUP_ROUNDS = 3
 _STARTS_PER_GUIDE = 5
+_N_GUIDES = 2
 _SECOND_TRY = 2  # times the starts, if all of them ended in degenerate solutions
 
 
@@ -47,6 +49,8 @@ class Search(LocalOptimizer):
         if model.specification.by_group and min(starts.shape[:2]) > 1:
             run = self._run_waves if model.specification.n_waves > 1 else self._run_groups
             return run(model, starts)
+        if model.specification.latent.n_cluster_classes and starts.shape[1] > 1:
+            return self._run_clusters(model, starts)
         if len(starts) > 1 and not self.is_guided:
             optima = self.run_if_heaped(model, starts.shape[1], NonDegenerateSearch(self.settings))
             if optima is not None:
@@ -153,6 +157,27 @@ class Search(LocalOptimizer):
             best = self.optimize(model, Runs.begin(waves.line_up(start)[None], are_moves=True))
             optima += best
         return self.conclude(model, merge_equal(model, optima), pruned)
+
+    def _run_clusters(self, model: Model, starts: np.ndarray) -> Runs:
+        """Half the starts give way to divisions of the clusters, under the best pooled models."""
+        ranked, starts, n_divided = model.ranked, model.rank(starts).copy(), len(starts) // 2
+        clustered = ClusteredModel(ranked)
+        if n_divided:
+            # Only heaped values need the full search here, since the model itself gets it below.
+            has_heaps = any(emission.has_heaps for emission in model.specification.numeric)
+            pooled = Search(
+                self.settings._replace(refine=self.settings.refine and has_heaps), self.rng
+            )
+            guides = pooled.run(clustered.pooled, clustered.to_pooled(starts)).theta
+            places = np.array_split(
+                1 + np.arange(n_divided), min(len(guides), _N_GUIDES, n_divided)
+            )
+            for guide, own in zip(guides, places, strict=False):
+                starts[own] = clustered.starts(guide, len(own), self.rng)
+        optima, pruned = self._explore(ranked, starts)
+        if self.settings.refine and model.specification.latent.n_cluster_classes > 1:
+            optima = redivide(MemeticSearch(self, optima, Population.of(ranked, optima)), clustered)
+        return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)
 
     def conclude(self, model: Model, optima: Runs, pruned: Runs, may_retry: bool = True) -> Runs:
         """Finish the runs of ``model.ranked``, and return them as the model's own."""

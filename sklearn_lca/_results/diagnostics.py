@@ -20,6 +20,7 @@ from .._optimize.em import Runs
 from .._optimize.model import Model, class_members
 from .._stats.generic_rank import explain_flat
 from .._types import Names
+from .cluster_classes import diagnose_clusters
 
 _TWIN_DISTANCE = 0.005
 _FEWEST_PEOPLE = 2.5
@@ -37,6 +38,7 @@ def diagnose(model: Model, theta: np.ndarray, solution: Solution, names: Names) 
     latent, *emissions = zip(specification.parts, specification.cut(theta), strict=True)
     profiles = [emission.signature(own) for emission, own in model.emissions(theta)]
     yield from _diagnose_classes(is_empty, np.hstack([latent[1][:, 1:], *profiles]))
+    yield from diagnose_clusters(solution, patterns)
     if specification.has_curves:
         yield from _diagnose_few_people(solution.shares * patterns.total / patterns.unit, is_empty)
     expected, sizes = partial(model.expected, solution), model.sizes(theta)

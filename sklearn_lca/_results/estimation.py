@@ -11,17 +11,18 @@ from .._model.solution import Solution
 from .._optimize.em import Runs
 from .._optimize.model import Model
 from .._stats.classification import assess
+from .._stats.cluster_classes import cluster_statistics
 from .._stats.criteria import fit_statistics
 from .._stats.delta_method import AnalyticErrors, delta_method
 from .._stats.design_effects import mean_design_effect
 from .._stats.identifiability import limiting_forms
 from .._stats.information import MAX_PARAMETERS, Information
 from .._types import Columns, Names
+from .cluster_classes import ClusterRecord, record_clusters
 from .curves import value_covariances
 from .diagnostics import count_respondents, diagnose, diagnose_tests, explain_unidentified
 
 _SAME_LIKELIHOOD = 1e-6  # per row
-_NUMBERS_NOTE = " These are the numbers from before relabel: class "
 # Past these, the errors of a panel would take longer than its fit.
 _ERROR_WORK, _PANEL_PARAMETERS = 3e9, 400
 
@@ -53,6 +54,7 @@ class Estimation(NamedTuple):
     # That of the coefficients of the transitions, as (n_classes, n_columns) twice.
     transition_covariance: np.ndarray | None = None
     curve_covariances: list[np.ndarray] | None = None  # for each item and class, of its values
+    clusters: ClusterRecord | None = None  # of a multilevel model
 
     @property
     def diagnostics(self) -> list[str]:
@@ -81,44 +83,6 @@ class Estimation(NamedTuple):
         note = None if self.is_degenerate else self.passed_over or note
         return self._replace(optima=optima, passed_over=note)
 
-    def reordered(
-        self, solution: Solution, order: np.ndarray, fit_numbers: np.ndarray | None
-    ) -> "Estimation":
-        """``solution`` is still in the old order."""
-        classes = {n: own[order] if np.ndim(own) else own for n, own in self.classification.items()}
-        classes["error_matrix"] = classes["error_matrix"][:, order]
-        # Release 0.2.0 stored its renumbering within each text.
-        caveats = [c.partition(_NUMBERS_NOTE)[0] if isinstance(c, str) else c for c in self.caveats]
-        found = self._replace(
-            classification=classes, caveats=caveats, renumbering=_describe_renumbering(fit_numbers)
-        )
-        if self.curve_covariances:
-            found = found._replace(curve_covariances=[own[order] for own in self.curve_covariances])
-        n_logits = solution.n_logit_columns
-        if self.errors is None or len(order) == 1:
-            return found
-        columns, steps = solution.column_order(order), _transition_columns(solution)
-        if self.transition_covariance is not None:
-            columns[steps] = steps  # their errors follow from their covariance
-        errors, flags = (own[np.ix_(order, columns)] for own in self.errors)
-        if self.contrasts is not None:
-            logits = columns[-n_logits:] - (len(columns) - n_logits)
-            found = found._replace(contrasts=self.contrasts[np.ix_(order, order, logits)])
-        if n_logits and order[0]:
-            if found.contrasts is None:  # 0.1.0 kept none
-                return found._replace(errors=None)
-            errors[:, -n_logits:], own = found.contrasts[0], flags[:, -n_logits:]
-            own[own == "fixed"] = ""
-            own[:] = np.where(own == "", own[0], own)
-            own[0] = "fixed"
-        if self.transition_covariance is not None:
-            slopes, shape = _reordering_slopes(solution, order), self.transition_covariance.shape
-            covariance = slopes.T @ self.transition_covariance.reshape(slopes.shape) @ slopes
-            errors[:, steps] = np.sqrt(np.abs(covariance.diagonal())).reshape(shape[:2])
-            flags[:, steps] = _inherit_flags(self.errors[1][:, steps], slopes)
-            found = found._replace(transition_covariance=covariance.reshape(shape))
-        return found._replace(errors=(errors, flags))
-
     def raised(self, log_likelihood: float, n_samples: float) -> "Estimation":
         """With a log-likelihood that differs only by rounding."""
         self.optima["log_likelihood"][0], old = log_likelihood, self.statistics
@@ -127,53 +91,23 @@ class Estimation(NamedTuple):
             log_likelihood, old["classification_entropy"], *sizes, self.design_effect
         )
         statistics["relative_entropy"] = old["relative_entropy"]
-        return self._replace(log_likelihood=log_likelihood, statistics=statistics)
-
-
-def _transition_columns(solution: Solution) -> np.ndarray:
-    """Those of the packed estimates that are coefficients of transitions."""
-    places = solution.unpack(np.arange(solution.packed.shape[1])[None])
-    return places.get(TRANSITION_COEFFICIENT.name, np.empty((1, 0), np.intp))[0]
-
-
-def _reordering_slopes(solution: Solution, order: np.ndarray) -> np.ndarray:
-    """The coefficients in the new order are a linear function of those in the old one."""
-    name = TRANSITION_COEFFICIENT.name
-    units = np.eye(solution.estimates[name].size).reshape(-1, *solution.estimates[name].shape)
-    models = (Solution(solution.specification, solution.estimates | {name: own}) for own in units)
-    return np.array([own.reordered(order).estimates[name].ravel() for own in models])
-
-
-def _inherit_flags(flags: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """A difference of coefficients is as doubtful as either, and one of none is a reference."""
-    old, new = flags.ravel(), np.full_like(flags.ravel(), "")
-    for place in np.flatnonzero((old != "") & (old != "fixed")):
-        new[slopes[place] != 0] = old[place]
-    new[~slopes[old != "fixed"].any(axis=0)] = "fixed"
-    return new.reshape(flags.shape)
+        return self._replace(log_likelihood=log_likelihood, statistics=old | statistics)
 
 
 def _transition_covariance(solution: Solution, found: AnalyticErrors) -> np.ndarray | None:
-    if not len(columns := _transition_columns(solution)):
+    if not len(columns := solution.places(TRANSITION_COEFFICIENT)):
         return None
     slopes = np.vstack([own[columns].toarray() for own in found.slopes])
     return (slopes @ found.covariance @ slopes.T).reshape(2 * (solution.n_classes, len(columns)))
-
-
-def _describe_renumbering(fit_numbers: np.ndarray | None) -> str:
-    if fit_numbers is None or (np.diff(fit_numbers) > 0).all():
-        return ""
-    now = ", ".join(f"{old} is now {new}" for old, new in enumerate(np.argsort(fit_numbers)))
-    return f"{_NUMBERS_NOTE}{now}."
 
 
 def conclude(
     model: Model, optima: Runs, names: Names, n_tried: int, n_failed: int = 0
 ) -> tuple[Solution, Estimation]:
     """Describe the best of some optima."""
-    patterns, specification = model.patterns, model.specification
     theta, objective = model.sort_classes(optima.theta[0]), optima.objective[0]
     solution, n_classes = model.solution(theta, objective), len(theta)
+    patterns, specification = solution.with_clusters(model.patterns), model.specification
     listed = {
         "log_likelihood": optima.objective - model.penalty(optima.theta),
         "count": optima.n_starts + optima.n_splits,
@@ -184,8 +118,8 @@ def conclude(
     shares = -np.sort(-model.shares(optima.theta))
     _, entropy, classification = assess(solution, patterns)
     n_parameters = specification.count_parameters(n_classes)
-    caveats, errors = list(diagnose(model, theta, solution, names)), None
-    contrasts = covariance = of_curves = None
+    caveats, errors = list(diagnose(model.on(patterns), theta, solution, names)), None
+    contrasts = covariance = of_curves = found = None
     information = cache(partial(Information, solution, patterns))
     effect = mean_design_effect(information()) if patterns.survey else 1.0
     n_waves = specification.n_waves
@@ -193,7 +127,7 @@ def conclude(
     work = len(model.occasions) * n_classes**2 * n_parameters
     is_affordable = work <= _ERROR_WORK or TRANSITION_COEFFICIENT.name in solution.estimates
     is_affordable &= n_parameters <= _PANEL_PARAMETERS
-    has_slopes = "coefficient" in solution.estimates or specification.has_effects
+    has_slopes = specification.latent.n_terms > 0 or specification.has_effects
     are_shown = is_affordable if n_waves > 1 else has_slopes or specification.has_curves
     if are_shown and n_parameters <= MAX_PARAMETERS:
         variance = patterns.variance if patterns.survey else None
@@ -206,6 +140,8 @@ def conclude(
             caveats.append(explain_unidentified(solution, found.flags))
     is_degenerate = bool(model.is_degenerate(theta))
     answer_sets = patterns.answer_sets if specification.is_categorical and n_waves == 1 else None
+    sizes = patterns.total, n_classes, n_parameters
+    statistics = fit_statistics(solution.log_likelihood, entropy, *sizes, effect, n_waves)
     return solution, Estimation(
         solution.log_likelihood,
         bool(optima.converged[0]),
@@ -213,15 +149,7 @@ def conclude(
         listed | {f"weight_{k}": column.copy() for k, column in enumerate(shares.T)},
         n_tried,
         n_failed,
-        fit_statistics(
-            solution.log_likelihood,
-            entropy,
-            patterns.total,
-            n_classes,
-            n_parameters,
-            effect,
-            n_waves,
-        ),
+        statistics | cluster_statistics(solution, patterns, statistics, effect),
         classification._asdict(),
         [*map(store, caveats or diagnose_tests(model, theta, names))],
         errors,
@@ -233,4 +161,5 @@ def conclude(
         group_rows=count_respondents(model),
         transition_covariance=covariance,
         curve_covariances=of_curves,
+        clusters=record_clusters(solution, patterns, found),
     )

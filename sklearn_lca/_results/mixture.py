@@ -14,6 +14,7 @@ from .._model.solution import Solution
 from .._optimize.local import Settings
 from .._rows.patterns import Patterns
 from .._stats.classification import assess
+from .._stats.cluster_classes import cluster_statistics
 from .._stats.criteria import INFORMATION_CRITERIA, fit_statistics
 from .._stats.dependence_search import Step
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
@@ -34,6 +35,7 @@ class MixtureResults:
     pooling: "Pooling | None" = None  # if it is pooled over imputations
     class_names: Sequence[str] = ()  # if the user gave any
     dependence_path: Sequence[Step] = ()  # if a search found its dependent sets
+    cluster_class_names: Sequence[str] = ()  # if the user gave any
 
     @property
     def maximum(self) -> "MixtureResults":
@@ -55,7 +57,8 @@ class MixtureResults:
         return self.sample.design["df"] if self.sample and self.sample.design else math.inf
 
     def names(self, feature_names: FeatureNames = None) -> Names:
-        return self.reader.schema.label(feature_names) | {"classes": [*self.class_names]}
+        names = self.reader.schema.label(feature_names) | {"classes": [*self.class_names]}
+        return names | {"cluster_classes": [*self.cluster_class_names]}
 
     def read(self, X: TableLike, sample_weight: Weights, *, takes_dask: bool = False) -> Patterns:
         sample = self.reader.sample(X, sample_weight, takes_dask=takes_dask)
@@ -118,18 +121,20 @@ class MixtureResults:
             )
 
     def statistics(self, patterns: Patterns) -> dict[str, float]:
+        patterns = self.solution.with_clusters(patterns)
         log_likelihood, entropy, _ = assess(self.solution, patterns)
         sizes = patterns.total, self.solution.n_classes, self.n_parameters
         effect = self.estimation.design_effect if self.estimation else 1.0
-        return fit_statistics(
-            log_likelihood, entropy, *sizes, effect, self.solution.specification.n_waves
-        )
+        n_waves = self.solution.specification.n_waves
+        found = fit_statistics(log_likelihood, entropy, *sizes, effect, n_waves)
+        return found | cluster_statistics(self.solution, patterns, found, effect)
 
     def criteria(self, X: TableLike, sample_weight: Weights) -> dict[str, float]:
         patterns = self.read(X, sample_weight, takes_dask=True)
         warn_of_weights(patterns, "criteria")
         statistics = self.statistics(patterns)
-        return {name: statistics[name] for name in INFORMATION_CRITERIA}
+        names = *INFORMATION_CRITERIA, "cluster_bic"
+        return {name: statistics[name] for name in names if name in statistics}
 
     def score(self, X: TableLike, sample_weight: Weights) -> float:
         if is_dask_frame(X):

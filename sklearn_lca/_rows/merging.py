@@ -1,10 +1,13 @@
 """Merge equal rows into patterns, in an order that does not depend on the categories' labels."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from .cells import Cells
 from .patterns import Patterns
 from .rows import Rows
+from .survey_design import renumber
 from .weighting import Weighting
 
 
@@ -22,12 +25,14 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     frequency = cells.count(rows.codes, weights)
     cell_rank = _rank_cells(rows.codes, weights, cells, frequency)
     group, example = _group_rows(rows.codes, cell_rank, cells)
-    for column in (*rows.numeric.T, *rows.given.T):
-        if len(example) < len(rows):
-            values, digit = np.unique(column, return_inverse=True)
-            group, example = _number_keys(group * len(values) + digit)
+    group, example = _divide(group, example, (*rows.numeric.T, *rows.given.T))
+    if rows.clusters is not None:
+        rows = rows.replace(clusters=_rank_clusters(rows.clusters, group, weights))
+        group, example = _number_keys(rows.clusters * len(example) + group)
     merged = np.bincount(group, weights, len(example)).astype(float)
     patterns = Patterns(rows.take(example), merged, cells, cell_rank)
+    if rows.clusters is not None:
+        patterns.people = merged
     patterns.cell_counts = frequency
     n_possible, agreement = np.inf, 0.0
     if weights is not None and rows.are_categorical:
@@ -42,6 +47,45 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     pattern_of_row = np.full(len(counted), -1)
     pattern_of_row[counted] = group
     return patterns, pattern_of_row
+
+
+def distinct_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows of an array, and give one example row of each."""
+    return _divide(np.zeros(len(values), np.int64), np.zeros(1, np.intp), values.T)
+
+
+def _divide(
+    group: np.ndarray, example: np.ndarray, columns: Iterable[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Divide some numbered groups of rows further, by the values of some columns."""
+    for column in columns:
+        if len(example) < len(group):
+            values, digit = np.unique(column, return_inverse=True)
+            group, example = _number_keys(group * len(values) + digit)
+    return group, example
+
+
+def pool_clusters(patterns: Patterns, terms: Sequence[int]) -> tuple[Patterns, np.ndarray]:
+    """Merge the rows of all clusters, with only some terms of their covariates.
+
+    Also return the merged row of each pattern.
+    """
+    if (key := ("pooled", *terms)) not in patterns.derived:
+        covariates = patterns.covariates[:, terms]
+        rows = Rows(patterns.codes, patterns.numeric, covariates, patterns.predictors)
+        pooled, pooled_row = collapse(rows, patterns.weights, patterns.cells)
+        pooled.cell_rank, pooled.unit = patterns.cell_rank, patterns.unit
+        patterns.derived[key] = pooled, pooled_row
+    return patterns.derived[key]
+
+
+def _rank_clusters(
+    clusters: np.ndarray, group: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
+    """Number them by their sizes and their rows, so that their labels cannot change a result."""
+    counts = np.ones(len(group)) if weights is None else weights
+    traits = [np.bincount(clusters, counts * own) for own in (group**2 % 2**20, group, 1)]
+    return renumber(np.argsort(np.lexsort(traits))[clusters])
 
 
 def _rank_cells(

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .cells import Cells
+from .clusters import Clusters
 from .rows import Rows
 from .survey_design import SampleDesign, Variance
 from .weighting import Weighting
@@ -30,7 +31,7 @@ class Patterns(Rows):
 
     The order of the rows, and ``cell_rank``, depend on the data alone: not on the order of the
     user's rows, nor on what the categories are called. Random draws follow these orders, so
-    neither shuffling nor renaming changes a result.
+    neither shuffling nor renaming changes a result. Any clusters have their rows together.
     """
 
     is_local = True
@@ -79,12 +80,19 @@ class Patterns(Rows):
         """That of the rows which were merged; without any, the patterns stand in."""
         return Weighting.of(self.weights, np.ones(len(self)), 0, 0)
 
+    @property
+    def design(self) -> SampleDesign | None:
+        """How the rows were sampled, unless they are independent and equally likely."""
+        if self.survey is None and self.clusters is not None:
+            return Clusters(self).design()
+        return self.survey
+
     @cached_property
     def variance(self) -> Variance:
         """That of weighted totals of the patterns."""
-        if self.survey is None:
+        if (design := self.design) is None:
             return Variance.independent(self.weights)
-        return self.survey.variance.merged(self.survey.pattern_of_row)
+        return design.variance.merged(design.pattern_of_row)
 
     @property
     def df_by_group(self) -> np.ndarray:
@@ -180,7 +188,10 @@ class Patterns(Rows):
         return function(self)
 
     def sum_blocks(self, function: Callable[["Patterns"], Totals], width: int = 16) -> Totals:
-        """The same in blocks, which bounds the memory if it makes ``width`` numbers a row."""
+        """The same in blocks, which bounds the memory if it makes ``width`` numbers a row.
+
+        A block holds whole clusters.
+        """
         return self.total_of(partial(_sum_blocks, function, width))
 
     def with_sample(
@@ -190,9 +201,18 @@ class Patterns(Rows):
 
     def subsample(self, size: int, rng: np.random.Generator) -> "Patterns":
         """Draw evenly spaced rows, which the sorted order makes a stratified sample."""
+        if self.clusters is not None and self.cluster_logs is None:
+            return self._with_people(Clusters(self).sample(size, rng))
         step = self.total / size
         marks = np.floor(self.weights.cumsum() / step + rng.random())
         return self.recounted(np.diff(marks, prepend=0) * step)
+
+    def _with_people(self, people: np.ndarray) -> "Patterns":
+        """Smaller or fewer clusters, under weights that keep the total."""
+        weights = people * self.weights / self.people
+        sample = self.recounted(weights * (self.total / weights.sum()))
+        sample.people = people[people > 0]
+        return sample
 
 
 def add_parts(parts: Iterable[Totals]) -> Totals:
@@ -200,9 +220,12 @@ def add_parts(parts: Iterable[Totals]) -> Totals:
 
 
 def _sum_blocks(function: Callable[[Patterns], Totals], width: int, whole: Patterns) -> Totals:
+    blocks = row_blocks(len(whole), width)
+    if whole.clusters is not None:
+        blocks = Clusters(whole).blocks(blocks[0].stop)
     return add_parts(
         function(Patterns(whole.take(rows), whole.weights[rows], whole.cells, whole.cell_rank))
-        for rows in row_blocks(len(whole), width)
+        for rows in blocks
     )
 
 

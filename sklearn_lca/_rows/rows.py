@@ -9,7 +9,10 @@ import numpy as np
 class Rows:
     """Each field is an array with an entry for each row, or None if the rows lack it."""
 
-    FIELDS = "codes", "numeric", "covariates", "predictors", "groups", "times", "units"
+    FIELDS = (
+        *("codes", "numeric", "covariates", "predictors", "groups", "times", "units"),
+        *("clusters", "people", "cluster_sizes", "cluster_logs"),
+    )
 
     def __init__(
         self,
@@ -20,6 +23,11 @@ class Rows:
         groups: np.ndarray | None = None,  # the number of each row's known group
         times: np.ndarray | None = None,  # the number of each occasion's wave
         units: np.ndarray | None = None,  # the number of each occasion's person
+        # The others are for a multilevel model. ``Solution.with_clusters`` adds the last two.
+        clusters: np.ndarray | None = None,  # the number of each row's cluster
+        people: np.ndarray | None = None,  # how many members of its cluster each row stands for
+        cluster_sizes: np.ndarray | None = None,  # the people of each row's whole cluster
+        cluster_logs: np.ndarray | None = None,  # the log-posteriors of that cluster's class
     ) -> None:
         self.codes = codes
         self.numeric, self.covariates, self.predictors = (
@@ -29,6 +37,10 @@ class Rows:
         self.groups: Any = groups
         self.times: Any = times
         self.units: Any = units
+        self.clusters: Any = clusters
+        self.people: Any = people
+        self.cluster_sizes: Any = cluster_sizes
+        self.cluster_logs: Any = cluster_logs
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -47,7 +59,8 @@ class Rows:
     @property
     def are_categorical(self) -> bool:
         """Whether they have categorical items and nothing else."""
-        return not self.numeric.shape[1] + self.covariates.shape[1] and self.groups is None
+        is_one_population = self.groups is None and self.clusters is None
+        return not self.numeric.shape[1] + self.covariates.shape[1] and is_one_population
 
     def replace(self, **fields: np.ndarray | None) -> "Rows":
         return Rows(**(self.fields | fields))  # type: ignore[arg-type]

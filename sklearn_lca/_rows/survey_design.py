@@ -11,11 +11,18 @@ from scipy import sparse
 _ROUNDING = 1e-6  # as a share of the largest variance; files round their replicate weights
 
 
-def latent(groups: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
+def membership(groups: np.ndarray, n_groups: int, weights: np.ndarray) -> sparse.csc_array:
     """What sums weighted rows by group, as ``(n_groups, n_rows)``. A row may be in several."""
     n_rows, n_each = groups.shape
     entries = weights.repeat(n_each), groups.ravel(), np.arange(n_rows + 1) * n_each
     return sparse.csc_array(entries, (n_groups, n_rows))
+
+
+def renumber(keys: np.ndarray) -> np.ndarray:
+    """Number the distinct keys from zero, in their order."""
+    if keys.max() > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return ((np.bincount(keys) > 0).cumsum() - 1)[keys]
 
 
 class Variance(NamedTuple):
@@ -33,7 +40,7 @@ class Variance(NamedTuple):
 
     def merged(self, group: np.ndarray) -> Self:
         """For values that are the same within each group of rows."""
-        merge = latent(group[:, None], group.max() + 1, np.ones(len(group)))
+        merge = membership(group[:, None], group.max() + 1, np.ones(len(group)))
         return self._replace(own=merge @ self.own, sums=self.sums @ merge.T)
 
     def of(self, values: np.ndarray) -> np.ndarray:
@@ -114,12 +121,12 @@ class SampleDesign:
         factors = sizes / np.maximum(sizes - 1, 1)
         centring = -factors / sizes * (sizes > 1)
         if cluster is None:
-            sums = latent(stratum[:, None], len(sizes), self.weights)
+            sums = membership(stratum[:, None], len(sizes), self.weights)
             return Variance(factors[stratum] * self.squares, sums, centring, self.df)
         of_cluster = np.zeros(cluster.max() + 1)
         of_cluster[cluster] = factors[stratum]
         factors = np.append(of_cluster, centring)
-        sums = latent(np.c_[cluster, len(of_cluster) + stratum], len(factors), self.weights)
+        sums = membership(np.c_[cluster, len(of_cluster) + stratum], len(factors), self.weights)
         return Variance(0 * self.weights, sums, factors, self.df)
 
     @cached_property

@@ -52,9 +52,10 @@ def _tally(solution: Solution, patterns: Patterns) -> Totals:
     """In a panel the entropy is that of whole paths, and the tally is of occasions."""
     posteriors, weights = solution.infer(patterns), patterns.weights
     _, n_waves, n_classes = posteriors.classes.shape
-    doubts = (
-        posteriors.origins(w) * entr(posteriors.following(w)).sum(axis=2) for w in range(n_waves)
+    later = (
+        posteriors.origins(w) * entr(posteriors.following(w)).sum(axis=2) for w in range(1, n_waves)
     )
+    doubts = entr(posteriors.classes[:, 0]), *later
     entropy = float(sum((weights @ own).sum() for own in doubts))
     shares = posteriors.classes.reshape(-1, n_classes)
     tally = tally_classes(shares, weights.repeat(n_waves), shares.argmax(axis=1))

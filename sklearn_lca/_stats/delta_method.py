@@ -31,7 +31,8 @@ def invert(information: Information, method: str = "observed") -> Inverse:
     if method != "outer_product":
         # EM stops just short of a ridge, where the curvature along it is small but not zero. The
         # scores are exactly dependent there, and so tell when to expect one.
-        least = _FLAT_IF_SINGULAR if (values < _SINGULAR).any() else _FLAT
+        is_singular = (values < _SINGULAR).sum() > information.n_lacking_scores
+        least = _FLAT_IF_SINGULAR if is_singular else _FLAT
         values, vectors = np.linalg.eigh(information.observed * scaling)
     is_flat = values < least
     kept = vectors[:, ~is_flat]

@@ -35,11 +35,16 @@ def parameter_labels(solution: Solution, names: Names) -> Columns:
     ]
     kinds, items, categories = (as_text(c).repeat(n_classes) for c in zip(*labels, strict=True))
     table = {"parameter": kinds, "class": np.tile(np.arange(n_classes), len(labels))}
+    table["class"][_are_of_clusters(kinds)] = -1
     if classes := names.get("classes"):
-        table["class_name"] = as_text(classes)[table["class"]]
-    for noun in solution.specification.latent.axes:
+        table["class_name"] = as_text([*classes, "all"])[table["class"]]
+    for noun in solution.specification.latent.nouns:
         table[noun] = as_text(solution.specification.label_groups(names, noun)).repeat(n_classes)
     return table | {"item": items, "category": categories}
+
+
+def _are_of_clusters(kinds: np.ndarray) -> np.ndarray:
+    return np.isin(kinds, [name for name, own in PARAMETERS.items() if own.is_of_clusters])
 
 
 def estimate_table(solution: Solution, names: Names) -> ResultTable:
@@ -82,7 +87,9 @@ def labelled_table(
 ) -> ResultTable:
     """A row for each estimate, but for the coefficients that are zero by definition."""
     table = parameter_labels(solution, names) | {n: own.T.ravel() for n, own in packed.items()}
-    rows = np.flatnonzero(~solution.references.T.ravel())
+    # The estimates of the cluster classes are repeated for each class of people.
+    is_repeat = (table["class"] < 0) & (np.arange(len(table["class"])) % solution.n_classes > 0)
+    rows = np.flatnonzero(~solution.references.T.ravel() & ~is_repeat)
     found = ResultTable({name: column[rows] for name, column in table.items()})
     found.joint = joint.take(rows) if joint else None
     return found

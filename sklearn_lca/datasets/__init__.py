@@ -9,7 +9,12 @@ from ._bundled import (
     load_symptoms,
     load_zoo,
 )
-from ._simulated import make_latent_classes, make_latent_trajectories, make_latent_transitions
+from ._simulated import (
+    make_latent_classes,
+    make_latent_trajectories,
+    make_latent_transitions,
+    make_multilevel_classes,
+)
 
 __all__ = [
     "load_caries",
@@ -22,4 +27,5 @@ __all__ = [
     "make_latent_classes",
     "make_latent_trajectories",
     "make_latent_transitions",
+    "make_multilevel_classes",
 ]

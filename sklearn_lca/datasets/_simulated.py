@@ -13,7 +13,14 @@ from .._data.waves import MAX_WAVES
 from .._estimators.lca import LatentClassAnalysis
 from .._rows.draws import draw_items, invert_cdf
 from .._types import Seed
-from .._validation import MAX_CLASSES, check_entries, check_integer, check_number, make_rng
+from .._validation import (
+    MAX_CLASSES,
+    MAX_ENTRIES,
+    check_entries,
+    check_integer,
+    check_number,
+    make_rng,
+)
 
 
 def make_latent_classes(
@@ -217,6 +224,72 @@ def make_latent_trajectories(
     leaves[:, 0] = misses[:, 0] = False
     people, visits = np.nonzero(~misses & (leaves.cumsum(axis=1) == 0))
     return np.column_stack([people, times[people, visits], y[people, visits]]), classes[people]
+
+
+def make_multilevel_classes(
+    n_clusters: int = 100,
+    cluster_size: int | ArrayLike = 30,
+    n_items: int = 6,
+    n_components: int = 3,
+    n_cluster_components: int = 2,
+    *,
+    contrast: float = 0.5,
+    n_categories: Any = 2,
+    separation: float = 0.7,
+    missing_rate: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Simulate people of the classes of :func:`make_latent_classes`, in clusters of a few kinds.
+
+    The cluster classes are equally likely, and each favours the class of people with its number.
+
+    Parameters
+    ----------
+    n_clusters : int, default=100
+        The number of clusters.
+    cluster_size : int or list of int, default=30
+        The number of people in every cluster, or in each.
+    n_items, n_components, n_cluster_components : int
+        The numbers of items, of classes, and of cluster classes. The last is at most the second.
+    contrast : float, default=0.5
+        The probability, below 1, that a person is put into the favoured class by design. The
+        others are drawn from all classes alike.
+    n_categories, separation, missing_rate, random_state : optional
+        As in :func:`make_latent_classes`.
+
+    Returns
+    -------
+    X : ndarray of shape (n_people, 1 + n_items)
+        The number of each person's cluster, and then the items.
+    classes : ndarray of shape (n_people,)
+        The true class of each person.
+    cluster_classes : ndarray of shape (n_clusters,)
+        The true class of each cluster.
+    """
+    check_integer("n_clusters", n_clusters, maximum=MAX_ENTRIES)
+    sizes: Any = cluster_size if np.ndim(cluster_size) else [cluster_size]
+    for size in sizes:
+        check_integer("cluster_size", size)
+    if np.ndim(cluster_size) and len(sizes) != n_clusters:
+        raise ValueError(
+            f"cluster_size must be one number, or one for each of {n_clusters} clusters."
+        )
+    check_number("contrast", contrast, below=1)
+    check_number("missing_rate", missing_rate, below=1)
+    rng, design = make_rng(random_state), {"n_categories": n_categories, "separation": separation}
+    model = make_latent_classes(
+        1, n_items, n_components, **design, return_model=True, random_state=rng
+    )[2]
+    check_integer("n_cluster_components", n_cluster_components, maximum=n_components)
+    check_entries(
+        n_clusters * int(np.mean(sizes)) * n_items, f"{n_clusters:,} such clusters", "Ask for fewer"
+    )
+    clusters = np.arange(n_clusters).repeat(np.resize(sizes, n_clusters))
+    kinds = rng.integers(n_cluster_components, size=n_clusters)
+    is_favoured = rng.random(len(clusters)) < contrast
+    classes = np.where(is_favoured, kinds[clusters], rng.integers(n_components, size=len(clusters)))
+    items = _with_gaps(draw_items(classes, model.probabilities_, rng), missing_rate, rng)
+    return np.column_stack([clusters, items]), classes, kinds
 
 
 def _with_gaps(codes: np.ndarray, missing_rate: float, rng: np.random.Generator) -> np.ndarray:

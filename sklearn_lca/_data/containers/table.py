@@ -64,6 +64,7 @@ class Table:
         self.readers: list[Callable[[], Column] | None] = [None] * self.shape[1]
         self.picks: dict[int, np.ndarray] = {}  # for some columns of X, the rows that are read
         self.visits: Any = None  # in a long table, the person and the wave of each row
+        self.clusters: Any = None  # for a multilevel model, the cluster of each row
 
     def with_missing(
         self, missing_values: MissingValues, names: list[ColumnName] | None = None

@@ -23,10 +23,17 @@ class Posteriors(NamedTuple):
     log_likelihoods: np.ndarray
     # A wave's classes given the class before it, (n_people, n_origins, n_classes).
     following: Callable[[int], np.ndarray]
+    cluster_classes: np.ndarray | None = None  # (n_people, n_cluster_classes)
 
     def origins(self, wave: int) -> np.ndarray:
-        """The classes before a wave. All come to the first from one origin."""
-        return self.classes[:, wave - 1] if wave else np.ones((len(self.classes), 1))
+        """The classes before a wave. The first has one origin, or the classes of the clusters."""
+        if wave:
+            return self.classes[:, wave - 1]
+        return (
+            np.ones((len(self.classes), 1))
+            if self.cluster_classes is None
+            else self.cluster_classes
+        )
 
 
 class PersonType(NamedTuple):
@@ -58,7 +65,7 @@ class LatentStructure(Part):
     collinear = np.empty(0, int)  # the terms that the table cannot tell apart
     n_shares = 1  # its leading columns, in each of which the classes sum to one
     n_terms = 0  # of covariates
-    n_groups, n_waves = 0, 1
+    n_groups, n_waves, n_cluster_classes = 0, 1, 0
     row_cost = 50  # about what its E-step takes for one occasion and class, in multiplications
     n_nodes = 0  # the order of the rule that integrates any random intercept
     fractions = np.ones(1)  # the known groups' shares of the rows
@@ -68,6 +75,11 @@ class LatentStructure(Part):
         """How many groups and waves there are, in which the items may have their own parameters."""
         sizes = {"group": self.n_groups, "wave": self.n_waves if self.n_waves > 1 else 0}
         return {noun: size for noun, size in sizes.items() if size}
+
+    @property
+    def nouns(self) -> list[str]:
+        """The columns that a table of its estimates needs, beside those of every model."""
+        return [*self.axes]
 
     @property
     def n_types(self) -> int:
@@ -109,6 +121,14 @@ class LatentStructure(Part):
 
     def reindex_classes(self, theta: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """Mend such columns, if class ``i`` of ``theta`` stems from the old ``origins[..., i]``."""
+        return theta
+
+    def signature(self, theta: np.ndarray) -> np.ndarray:
+        """What else two solutions are compared by, beside the shares and the items."""
+        return theta[..., :0]
+
+    def sort_within(self, theta: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """Number any classes of its own by falling size, in one model."""
         return theta
 
     def randomize(self, theta: np.ndarray, rng: np.random.Generator) -> None:

@@ -1,8 +1,8 @@
 """The multinomial logit that gives the prior of the classes, in every latent structure.
 
-A row belongs to one *stratum*, which is its known group or its class at the wave before. Each
-stratum has its own intercepts, and all share the slopes of the covariates. ``theta`` holds the
-intercepts as class shares at the mean of the covariates, since a share can reach zero.
+A row belongs to one *stratum*: its known group, its class at the wave before, or the class of its
+cluster. Each stratum has its own intercepts, and all share the slopes of the covariates. ``theta``
+holds the intercepts as class shares at the mean of the covariates, since a share can reach zero.
 """
 
 import math
@@ -37,7 +37,11 @@ class MultinomialLogit:
         return self.slopes.stop > self.slopes.start
 
     def m_step(
-        self, theta: np.ndarray, observed: np.ndarray, expected: np.ndarray, n_rows: float
+        self,
+        theta: np.ndarray,
+        observed: np.ndarray,
+        expected: np.ndarray,
+        n_rows: np.ndarray | float,
     ) -> np.ndarray:
         """Its next columns, before they are normalised.
 
