@@ -65,6 +65,12 @@ SELECTION_MESSAGES = {
         DataWarning,
         "groups is ignored, because only cv uses it.",
     ),
+    "most_cluster_classes": Message(
+        ModelWarning,
+        "The choice has {size} cluster classes, the most that were tried, so more may fit better. "
+        "List more in param_grid, under 'n_cluster_components'. Large clusters can call for ever "
+        "more cluster classes, so also ask whether those can be interpreted.",
+    ),
     "largest_candidate": Message(
         ModelWarning,
         "The choice by {name} is the largest candidate ({size}), so more classes may be better. "

@@ -32,6 +32,9 @@ def simpler_models(model: Model) -> list[Model]:
 def embed(model: Model, nested: Solution) -> np.ndarray | None:
     """The ``theta`` with which a model reproduces another's solution; None if there is none."""
     specification = model.specification
+    if 0 < nested.n_cluster_classes < specification.latent.n_cluster_classes:
+        origins = np.arange(specification.latent.n_cluster_classes) % nested.n_cluster_classes
+        nested = nested.with_cluster_order(origins)
     template = model.solution(model.random_starts(1, nested.n_classes, np.random.default_rng(0))[0])
     given = dict(nested.estimates)
     if not np.array_equal(

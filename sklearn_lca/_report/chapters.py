@@ -32,7 +32,13 @@ from .._tables.steps import FILLED, after_steps, describe_table
 from .._types import Columns, FeatureNames, TableLike, Weights
 from ..inference import standard_errors
 from ..metrics import classification_diagnostics
-from ..plotting import ProfileDisplay, ScreeDisplay, SelectionDisplay, TransitionDisplay
+from ..plotting import (
+    ClusterDisplay,
+    ProfileDisplay,
+    ScreeDisplay,
+    SelectionDisplay,
+    TransitionDisplay,
+)
 from .further import Further
 from .methods import method_sections
 from .parts import MOST_DRAWN, Chapter, Figure, noting
@@ -193,6 +199,14 @@ class Analysis:
             by_group = self.results.solution.n_groups <= _MOST_GROUPS
             draw = partial(TransitionDisplay.from_estimator, self.model, by_group=by_group)
             parts.append(Figure(caption, draw))
+        if self.results.solution.n_cluster_classes > 1:
+            caption = "The mix of people in each cluster class, and in the clusters themselves."
+            arguments = self.model, self.X, self.weights
+            parts.append(
+                Figure(
+                    caption, partial(ClusterDisplay.from_estimator, *arguments, name_clusters=False)
+                )
+            )
         parts += interval_sections(errors, self.classes)
         if self.results.pooling:
             return parts + self._from_summary("coefficients")
@@ -218,10 +232,11 @@ class Analysis:
         shown |= {
             f"class_{k}": (f"assigned to {name}", ".3f") for k, name in enumerate(self.classes)
         }
-        unit = "people" if self._with_curves else "rows"
+        unit = "people" if self._with_curves or self.results.solution.n_cluster_classes else "rows"
         sizes = size_section(found, self.results.solution.specification.n_waves, unit)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
-        return [sizes, Section("Probabilities of assignment", (), "", table, shown)]
+        parts: Chapter = [sizes, Section("Probabilities of assignment", (), "", table, shown)]
+        return parts + self._from_summary("cluster_classes")
 
 
 def _logit_notes(errors: Columns, kind: str) -> list[str]:

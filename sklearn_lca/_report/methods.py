@@ -16,11 +16,12 @@ from .._messages import counted, in_words, quoted
 from .._model.latent.markov import MarkovChain
 from .._results.mixture import MixtureResults
 from .._selection.selector import EntropyClassSelector, selection_of
+from .._stats.criteria import SWEEP_CRITERIA
 from .._tables.dependence_path import IGNORES_SEARCH, name_sets
 from .._tables.mixture import item_names
 from .._tables.report import as_text
 from .._tables.section import Section
-from .._tables.selection import name_criterion
+from .._tables.selection import TWO_LEVEL_RULE, name_criterion, sweeps_only_levels
 from .._version import __version__
 from .references import cited_in
 from .trajectories import describe_curves
@@ -139,6 +140,14 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
     )
     if results.solution.specification.has_curves:
         said = describe_curves(results, size)
+    elif record := results.maximum.estimated.clusters:
+        kinds_of_cluster = counted(results.solution.n_cluster_classes, "class", "classes")
+        said = [
+            f"A multilevel latent class model (Vermunt, 2003) with {size} of people and "
+            f"{kinds_of_cluster} of clusters was fitted to {items} in "
+            f"{counted(record['n_clusters'], 'cluster')}. The cluster classes differed in their "
+            "shares of the people's classes, and the items were the same in all."
+        ]
     elif n_waves == 1:
         said = [f"A latent class model (Goodman, 1974) with {size} was fitted to {items}."]
     else:
@@ -181,11 +190,29 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
     if structure.restrictions:
         said.append("Some probabilities were fixed or held equal, as the settings list.")
     said += _effects(results)
-    if names["covariates"]:
+    if results.solution.n_cluster_classes:
+        said += _covariates_by_level(results)
+    elif names["covariates"]:
         said.append(
             "Covariates predicted the classes through a multinomial logit in the same model "
             "(Dayton and Macready, 1988)."
         )
+    return said
+
+
+def _covariates_by_level(results: MixtureResults) -> list[str]:
+    levels, said = results.solution.two_level.levels, []
+    if levels.person_terms:
+        slopes = (
+            "the same slopes in all cluster classes"
+            if levels.shared_slopes
+            else "slopes for each cluster class"
+        )
+        said.append(
+            f"Covariates predicted the people's classes through a multinomial logit, with {slopes}."
+        )
+    if levels.cluster_terms:
+        said.append("Covariates predicted the cluster classes through a multinomial logit.")
     return said
 
 
@@ -337,6 +364,11 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
             "That criterion is this package's own and is not published. It takes classes for as "
             "long as they raise the likelihood by more than superfluous ones did in simulations."
         )
+    if len(upper := np.unique(found.results.get("n_cluster_components", ()))) > 1:
+        said.append(
+            f"Each was fitted with {in_words(f'{n:g}' for n in upper[np.isfinite(upper)])} cluster classes."
+        )
+        said += [TWO_LEVEL_RULE] if found.criterion in (*SWEEP_CRITERIA, "blrt") else []
     if found.criterion != "bic":
         preferred = counted(found.sizes["bic"], "class", "classes")
         said.append(f"{_CRITERIA['bic']} preferred {preferred}.")
@@ -354,6 +386,7 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
     tried = ", ".join(map(str, sizes))
     if len(sizes) > 2 and sizes[-1] - sizes[0] == len(sizes) - 1:
         tried = f"{sizes[0]} to {sizes[-1]}"
-    settings = ", under each setting of param_grid," if "setting" in found.results else ""
+    has_grid = "setting" in found.results and not sweeps_only_levels(found.results)
+    settings = ", under each setting of param_grid," if has_grid else ""
     chosen = f"The model was chosen among candidates with {tried} classes{settings} by {criterion}."
     return [chosen, *said]

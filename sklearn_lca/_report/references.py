@@ -16,6 +16,9 @@ _WORKS = {
     "distal outcomes. Structural Equation Modeling, 23, 20–31.",
     ("Banfield and Raftery", 1993): "Model-based Gaussian and non-Gaussian clustering. "
     "Biometrics, 49, 803–821.",
+    ("Bennink, Croon and Vermunt", 2015): "Stepwise latent class models for explaining group-level "
+    "outcomes using discrete individual-level predictors. Multivariate Behavioral Research, 50, "
+    "662–675.",
     ("Biernacki, Celeux and Govaert", 2000): "Assessing a mixture model for clustering with the "
     "integrated completed likelihood. IEEE Transactions on Pattern Analysis and Machine "
     "Intelligence, 22, 719–725.",
@@ -58,6 +61,9 @@ _WORKS = {
     "Biometrika, 88, 767–778.",
     ("Louis", 1982): "Finding the observed information matrix when using the EM algorithm. "
     "Journal of the Royal Statistical Society B, 44, 226–233.",
+    ("Lukočienė, Varriale and Vermunt", 2010): "The simultaneous decision(s) about the number of "
+    "lower- and higher-level classes in multilevel latent class analysis. Sociological "
+    "Methodology, 40, 247–283.",
     ("Lumley and Scott", 2015): "AIC and BIC for modeling with complex survey data. Journal of "
     "Survey Statistics and Methodology, 3, 1–18.",
     ("McLachlan", 1987): "On bootstrapping the likelihood ratio test statistic for the number of "
@@ -87,6 +93,7 @@ _WORKS = {
     "intervals. Applied Statistics, 37, 87–94.",
     ("Verbeke and Lesaffre", 1996): "A linear mixed-effects model with heterogeneity in the "
     "random-effects population. Journal of the American Statistical Association, 91, 217–221.",
+    ("Vermunt", 2003): "Multilevel latent class models. Sociological Methodology, 33, 213–239.",
     ("Vermunt", 2010): "Latent class modeling with covariates: two improved three-step "
     "approaches. Political Analysis, 18, 450–469.",
     ("Wilson", 1927): "Probable inference, the law of succession, and statistical inference. "

@@ -21,7 +21,8 @@ from .resampling import (
     replicate_deviations,
 )
 
-_ANALYTIC = ("observed", "outer_product", "sandwich")
+_OF_THE_MODEL = ("observed", "outer_product")  # these hold only if the model is right
+_ANALYTIC = (*_OF_THE_MODEL, "sandwich")
 METHODS = ("auto", *_ANALYTIC, "bootstrap", "jackknife", "replicates")
 
 
@@ -42,9 +43,14 @@ def estimate_errors(
 ) -> Errors:
     solution, patterns, draws = model.solution, sample.patterns, None
     method = _settle_method(method, patterns.survey)
-    if method == "sandwich":
+    if method == "sandwich" and patterns.clusters is None:
         sample.declare_sampling_weights()
     information = Information(solution, patterns)
+    if method == "outer_product" and information.n_lacking_scores:
+        raise ValueError(
+            "method='outer_product' needs more clusters than the model has parameters "
+            f"({model.n_parameters}). Use method='observed', the default."
+        )
     if method in _ANALYTIC:
         require_invertible(model, "Use method='bootstrap'.")
         variance = _linearised(sample) if method == "sandwich" else None
@@ -64,13 +70,15 @@ def estimate_errors(
             deviations = replicated(refitter, execution)
         errors = np.linalg.norm(deviations, axis=0)
         slopes, inner = deviations.T.reshape(errors.size, -1), None
-    df = np.full(errors.shape, patterns.variance.df)
+    is_robust = method in ("sandwich", "jackknife") or bool(
+        patterns.design and method not in _OF_THE_MODEL
+    )
+    df = np.full(errors.shape, patterns.variance.df if is_robust else np.inf)
     if patterns.survey and solution.n_groups:
         names = model.names()
         groups = np.array(solution.specification.label_groups(names))
         for group, own in zip(names["groups"], patterns.df_by_group, strict=True):
             df[:, groups == group] = own
-    is_robust = bool(patterns.survey) or method in ("sandwich", "jackknife")
     joint = JointEstimates(solution.packed.T.ravel(), slopes, inner, df.T.ravel())
     return Errors(errors, flags, df, draws, information, is_robust, joint)
 
@@ -83,7 +91,7 @@ def _settle_method(method: str, survey: SampleDesign | None) -> str:
             "method='replicates' needs a model with survey=Survey(replicate_weights=...). Without "
             "such columns, method='jackknife' makes its own."
         )
-    if survey and method in ("observed", "outer_product"):
+    if survey and method in _OF_THE_MODEL:
         raise ValueError(
             f"method={method!r} takes the rows for a simple random sample, and the model has a "
             f"survey. Use method={usual!r}, the default."
@@ -100,7 +108,8 @@ def _settle_method(method: str, survey: SampleDesign | None) -> str:
 def _linearised(sample: Sample) -> Variance:
     """That of the patterns: by strata and clusters, unless only replicate weights are known."""
     survey = sample.patterns.survey
-    if survey and (survey.replicates is None or survey.cluster_of_row is None):
+    design = sample.patterns.design
+    if design and (design.replicates is None or design.cluster_of_row is None):
         return sample.patterns.variance
     variance = survey.linearised if survey else sample.independent_variance
     return variance.merged(sample.pattern_of_row[sample.pattern_of_row >= 0])

@@ -113,7 +113,9 @@ class Profiles:
     def _pass_work(self, n_classes: int) -> int:
         occasions = self._information.model.occasions
         width = 8 + occasions.cells.size + 3 * occasions.numeric.shape[1]
-        return len(occasions) * n_classes * width
+        n_cluster_classes = self._information.solution.n_cluster_classes
+        of_clusters = 2 * len(self._information.patterns) * n_cluster_classes
+        return len(occasions) * n_classes * width + of_clusters
 
     def work(self, is_wanted: np.ndarray) -> float:
         of_passes = is_wanted.sum() * self._pass_work(len(is_wanted))
@@ -200,8 +202,9 @@ class Profiles:
         losses = 2 * (model.solution.log_likelihood - model.estimated.optima["log_likelihood"][1:])
         is_quick = self._pass_work(len(theta)) < _QUICK_PASS
         may_have_some = is_quick or self._is_smoothed or (losses < _NEAR_OPTIMUM * critical).any()
-        # Which class of one group or wave is which of another is settled only for the fit itself.
-        if engine.specification.by_group or not may_have_some:
+        # Which class of one group or wave is which of another is settled only for the fit itself,
+        # and so is the order of any cluster classes.
+        if engine.specification.by_group or model.solution.n_cluster_classes or not may_have_some:
             return []
         rng = np.random.default_rng(0)
         starts = np.concatenate([[theta], engine.random_starts(_N_STARTS, len(theta), rng)])
@@ -280,8 +283,8 @@ def confidence_limits(
     model: MixtureResults, found: Errors, level: float, intervals: str
 ) -> tuple[Limits, list[Warning]]:
     limits = wald_limits(model.solution, found.errors, found.flags, level, found.df)
-    # Under a survey, percentiles would not allow for the clusters being few.
-    has_percentiles = found.draws is not None and not found.information.patterns.survey
+    # Percentiles would not allow for any clusters being few.
+    has_percentiles = found.draws is not None and not found.information.patterns.design
     if found.draws is not None and has_percentiles and intervals in ("auto", "percentile"):
         percentiles = np.quantile(found.draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
         _replace(limits, found.flags == "", percentiles, "percentile")

@@ -18,6 +18,7 @@ from .._stats.cluster_classes import cluster_statistics
 from .._stats.criteria import INFORMATION_CRITERIA, fit_statistics
 from .._stats.dependence_search import Step
 from .._types import Columns, FeatureNames, Names, TableLike, Weights
+from .._validation import check_option
 from .estimation import Estimation
 from .weight_warnings import warn_of_weights
 
@@ -105,6 +106,17 @@ class MixtureResults:
             raise ValueError(
                 f"{statistic} is not available for a model with waves or visits. Use {instead}."
             )
+
+    def refuse_clusters(self, statistic: str, remedy: str) -> None:
+        if self.solution.n_cluster_classes:
+            raise ValueError(f"{statistic} is not available for a multilevel model. {remedy}.")
+
+    def is_of_clusters(self, unit: str) -> bool:
+        """Whether the ``unit`` that a user gave to a statistic means the upper level."""
+        check_option("unit", unit, ("person", "cluster"))
+        if unit == "cluster" and not self.solution.n_cluster_classes:
+            raise ValueError("unit='cluster' needs a MultilevelLCA. Leave it out.")
+        return unit == "cluster"
 
     def require_categorical(self, statistic: str, instead: str) -> None:
         """Refuse a statistic of the table of patterns, which other kinds of columns do not have."""

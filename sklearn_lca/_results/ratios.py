@@ -86,7 +86,13 @@ class MoreClasses(Ratio):
         null = Model.of(table, self.smaller.specification)
         starts = refit_starts(null, self.smaller, REFIT_STARTS, rng)
         theta, before = _maximise(null, starts, self.settings, rng)
+        after = _maximise(*self._larger(null, theta, rng), self.settings, rng)[1]
+        return max(2 * (after - before), 0.0)
 
+    def _larger(
+        self, null: Model, theta: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Model, np.ndarray]:
+        """The larger model and its starts, from the smaller one's solution."""
         model = null.sized(self.n_classes)
         groups = [model.random_starts(_LARGER_STARTS, self.n_classes, rng)]
         if self.n_classes == len(theta) + 1:
@@ -94,8 +100,25 @@ class MoreClasses(Ratio):
             if model.can_collapse and model.specification.n_waves == 1:
                 # Most of what such a model gains on noise comes from a small, narrow class.
                 groups.append(moves.add_small_class(model, theta, rng))
-        after = _maximise(model, np.concatenate(groups), self.settings, rng)[1]
-        return max(2 * (after - before), 0.0)
+        return model, np.concatenate(groups)
+
+
+class MoreClusterClasses(MoreClasses):
+    """Its ``n_classes`` are those of the clusters."""
+
+    def _larger(
+        self, null: Model, theta: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Model, np.ndarray]:
+        model = Model.of(null.patterns, null.specification.with_cluster_classes(self.n_classes))
+        smaller, size = null.solution(theta), self.n_classes - 1
+        halved = (smaller.with_cluster_order(np.append(np.arange(size), w)) for w in range(size))
+        splits = np.array([model.specification.to_theta(own.estimates) for own in halved])
+        model.specification.latent.randomize(model.specification.cut(splits)[0], rng)
+        starts = (
+            model.random_starts(_LARGER_STARTS, len(theta), rng),
+            model.specification.normalise(splits),
+        )
+        return model, np.concatenate(starts)
 
 
 @dataclass

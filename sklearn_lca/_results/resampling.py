@@ -53,7 +53,11 @@ class Refitter:
         twin = fit(table)
         roots = np.sqrt(table.weights).repeat(solution.specification.n_waves)
         members = (own.posteriors(table)[0].T * roots for own in (solution, twin))
-        return twin.reordered(match_classes(*members)).packed
+        twin = twin.reordered(match_classes(*members))
+        if solution.n_cluster_classes:
+            members = (own.cluster_posteriors(table).T for own in (solution, twin))
+            twin = twin.with_cluster_order(match_classes(*members))
+        return twin.packed
 
     def _nearby(self, table: Patterns) -> Solution:
         model = Model.of(table, self.solution.specification).allowing_collapse
@@ -77,14 +81,14 @@ class Refitter:
 
 
 def bootstrap_draws(refitter: Refitter, execution: Execution) -> np.ndarray:
-    survey = refitter.patterns.survey
-    draws = bootstrap(partial(refitter.resampled, Units(survey) if survey else None), *execution)
+    design = refitter.patterns.design
+    draws = bootstrap(partial(refitter.resampled, Units(design) if design else None), *execution)
     return draws[_are_whole(draws, refitter.solution)]
 
 
 def jackknife_deviations(refitter: Refitter, execution: Execution) -> np.ndarray:
     patterns = refitter.patterns
-    units = Units(patterns.survey or SampleDesign.simple(patterns.weights))
+    units = Units(patterns.design or SampleDesign.simple(patterns.weights))
     if len(units) > MAX_JACKKNIFE:
         raise ValueError(
             f"The jackknife makes at most {MAX_JACKKNIFE:,} refits, and this sample needs "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .rows import Rows
-from .survey_design import SampleDesign, membership, renumber
+from .survey_design import membership, renumber
 
 _FEWEST_PEOPLE = 50  # that a sample keeps of a cluster, so that its mix of classes still shows
 
@@ -25,12 +25,6 @@ class Clusters:
     def weights(self, of_rows: np.ndarray) -> np.ndarray:
         """Each cluster's own weight. That of a row is this times the row's people."""
         return of_rows[self.examples] / self._people[self.examples]
-
-    def design(self) -> SampleDesign:
-        """That of a simple random sample of clusters."""
-        rows, sizes = np.arange(len(self.of_row)), np.array([float(len(self))])
-        people = self._people
-        return SampleDesign(rows, people, people, 0 * rows, sizes, self.of_row, None, np.empty(0))
 
     def blocks(self, n_rows: int) -> list[slice]:
         """Cut rows that are sorted by cluster after about so many, but never within a cluster."""

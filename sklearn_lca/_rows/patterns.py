@@ -1,7 +1,7 @@
 """Distinct response patterns with their weights, the form in which the engine sees data."""
 
 import operator
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from copy import copy
 from functools import cached_property, partial, reduce
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 from .cells import Cells
 from .clusters import Clusters
 from .rows import Rows
-from .survey_design import SampleDesign, Variance
+from .survey_design import SampleDesign, Variance, renumber
 from .weighting import Weighting
 
 _BLOCK_ENTRIES = 2**20
@@ -84,7 +84,9 @@ class Patterns(Rows):
     def design(self) -> SampleDesign | None:
         """How the rows were sampled, unless they are independent and equally likely."""
         if self.survey is None and self.clusters is not None:
-            return Clusters(self).design()
+            return SampleDesign.of_clusters(
+                np.arange(len(self)), self.weights, renumber(self.clusters)
+            )
         return self.survey
 
     @cached_property
@@ -187,11 +189,14 @@ class Patterns(Rows):
         """What a function gives for the rows, added up over the partitions if there are any."""
         return function(self)
 
-    def sum_blocks(self, function: Callable[["Patterns"], Totals], width: int = 16) -> Totals:
-        """The same in blocks, which bounds the memory if it makes ``width`` numbers a row.
+    def blocks(self, width: int) -> Iterator["Patterns"]:
+        """As ``row_blocks`` cuts them, except that a block holds whole clusters."""
+        spans = row_blocks(len(self), width)
+        for rows in spans if self.clusters is None else Clusters(self).blocks(spans[0].stop):
+            yield Patterns(self.take(rows), self.weights[rows], self.cells, self.cell_rank)
 
-        A block holds whole clusters.
-        """
+    def sum_blocks(self, function: Callable[["Patterns"], Totals], width: int = 16) -> Totals:
+        """The same in blocks, which bounds the memory if it makes ``width`` numbers a row."""
         return self.total_of(partial(_sum_blocks, function, width))
 
     def with_sample(
@@ -220,13 +225,7 @@ def add_parts(parts: Iterable[Totals]) -> Totals:
 
 
 def _sum_blocks(function: Callable[[Patterns], Totals], width: int, whole: Patterns) -> Totals:
-    blocks = row_blocks(len(whole), width)
-    if whole.clusters is not None:
-        blocks = Clusters(whole).blocks(blocks[0].stop)
-    return add_parts(
-        function(Patterns(whole.take(rows), whole.weights[rows], whole.cells, whole.cell_rank))
-        for rows in blocks
-    )
+    return add_parts(map(function, whole.blocks(width)))
 
 
 def _sum_numeric(origin: np.ndarray | float, patterns: Patterns) -> Totals:

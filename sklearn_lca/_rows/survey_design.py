@@ -89,6 +89,12 @@ class SampleDesign:
         rows, sizes = np.arange(len(counts)), counts.sum(keepdims=True)
         return cls(rows, counts, counts, 0 * rows, sizes, None, None, np.empty(0))
 
+    @classmethod
+    def of_clusters(cls, patterns: np.ndarray, counts: np.ndarray, clusters: np.ndarray) -> Self:
+        """Of a simple random sample of clusters, from each row's pattern, count and cluster."""
+        sizes = np.array([clusters.max() + 1.0])
+        return cls(patterns, counts, counts, 0 * patterns, sizes, clusters, None, np.empty(0))
+
     @property
     def squares(self) -> np.ndarray:
         """For each row, the sum of its respondents' squared weights."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin
@@ -114,10 +114,13 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
 
     @available_if(keeps_best)
     def relabel(
-        self, order: Sequence[int | str] | np.ndarray | None = None, names: FeatureNames = None
+        self,
+        order: Sequence[int | str] | np.ndarray | None = None,
+        names: FeatureNames = None,
+        **of_clusters: Any,
     ) -> Self:
         """Return a copy whose chosen model is relabelled; see ``LatentClassAnalysis.relabel``."""
-        relabelled, twin = self._best_model.relabel(order, names), deepcopy(self)
+        relabelled, twin = self._best_model.relabel(order, names, **of_clusters), deepcopy(self)
         vars(final_step(twin.best_estimator_)).update(vars(relabelled))
         return twin
 
@@ -130,6 +133,13 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
     def predict(self, X: TableLike) -> np.ndarray:
         """Return the most probable class of each row under the chosen model."""
         return self._best_model.predict(self._model_input(X))
+
+    @available_if(
+        lambda self: keeps_best(self) and hasattr(final_step(self._searched), "predict_units")
+    )
+    def predict_units(self, X: TableLike, **params: Any) -> ResultTable:
+        """Return the chosen model's table with a row for each person or cluster."""
+        return self._best_model.predict_units(self._model_input(X), **params)
 
     @available_if(keeps_best)
     def fit_predict(

@@ -112,8 +112,11 @@ class CandidateSearch:
         )
         self.pass_on([caveat for caveat in caveats if str(caveat) not in self._warned])
         self._warned.update(map(str, caveats))
+        if "vlmr" in self.tests.names and sample.clusters:
+            raise ValueError("The test 'vlmr' is not available for a multilevel model. Use 'blrt'.")
         if "blrt" in self.tests.names:
-            check_simulable(sample.patterns, "Use 'vlmr' in place of 'blrt'")
+            other = "Choose by BIC" if sample.clusters else "Use 'vlmr' in place of 'blrt'"
+            check_simulable(sample.patterns, other)
         if self._seed is None:
             own = selector.random_state
             self._seed = draw_seed(template.random_state if own is None else own)
@@ -134,7 +137,7 @@ class CandidateSearch:
             warm_start_from_nested([own.candidate for own in fitted], sample)
             tabulate = partial(
                 SizePath,
-                setting.rows,
+                setting,
                 pipeline,
                 fitted,
                 sweep=sweep,

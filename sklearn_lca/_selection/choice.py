@@ -94,7 +94,9 @@ def resolve_choice(choice: object, found: Selection, has_failed: np.ndarray) -> 
     if not len(rows):
         raise ValueError(f"The fit of the candidate {choice!r} failed, so it cannot be chosen.")
     is_degenerate = results.get("degenerate", has_failed)[rows]
-    return "manual", int(rows[np.lexsort((as_judged(results)["bic"][rows], is_degenerate))[0]])
+    is_upper = "cluster_bic" in results and not np.ptp(results["n_components"][rows])
+    losses = as_judged(results)["cluster_bic" if is_upper else "bic"][rows]
+    return "manual", int(rows[np.lexsort((losses, is_degenerate))[0]])
 
 
 def _has_params(params: Mapping[str, object], wanted: Mapping[str, object]) -> bool:
@@ -125,6 +127,9 @@ def choice_caveats(
         caveats.append(
             diagnostic("far_above_bic", name=name, size=sizes[row], bic_size=bic_size, causes=texts)
         )
+    upper = results.get("n_cluster_components")
+    if upper is not None and np.nanmin(upper) < upper[row] == np.nanmax(upper):
+        caveats.append(diagnostic("most_cluster_classes", size=int(upper[row])))
     degenerate = rows[results["degenerate"][rows]] if "degenerate" in results else rows[:0]
     is_next = row in degenerate or (rows[rows > row][:1].tolist() or [-1])[0] in degenerate
     if is_next and results["bic"][degenerate].min() < results["bic"][row]:

@@ -46,7 +46,7 @@ class SearchWithChoice(TransformingSearch):
         choice : int, str or dict
             A number of classes; a key of ``best_by_criterion_``, such as "bic"; or some of the
             parameters of a candidate, as in ``cv_results_["params"]``. If several candidates
-            match, the one with the lowest BIC is taken.
+            match, the one with the lowest BIC is taken; among cluster classes, the cluster BIC.
 
         Returns
         -------

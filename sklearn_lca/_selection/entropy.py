@@ -57,7 +57,8 @@ class EntropyCriterion:
     def apply(self, fits: list[MixtureResults], sample: Sample, sweep: Sweep) -> Verdict:
         if self.is_published:
             return self._as_published(fits, sample, sweep)
-        if not fits[0].solution.specification.is_linear:  # only those have thresholds
+        solution = fits[0].solution
+        if not solution.specification.is_linear or solution.n_cluster_classes:  # no thresholds
             return Verdict(
                 _columns(
                     _own_entropies(fits, sample.patterns, sweep.progress),

@@ -11,6 +11,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._data.containers.table import Table
 from .._data.sample import Sample
+from .._data.units import TableUnits
 from .._interface import Candidate
 from .._pipelines import final_step, fit_leading_steps, fit_weights
 from .._types import ColumnLike, TableLike
@@ -33,16 +34,16 @@ _DIVIDES = (
 
 
 class FoldClusters(NamedTuple):
-    """Sets of rows that a fold keeps whole: those of a survey, or the people of a long table."""
+    """Sets of rows that a fold keeps whole: clusters, or the people of a long table."""
 
     of_row: np.ndarray  # -1 for a row that does not count
-    are_people: bool = False
+    # What messages say of one, and of how many there are.
+    one: str = "a cluster of the survey"
+    many: str = "the survey has {} clusters"
 
     @property
     def division_error(self) -> ValueError:
-        return ValueError(
-            _DIVIDES.format("a person" if self.are_people else "a cluster of the survey")
-        )
+        return ValueError(_DIVIDES.format(self.one))
 
 
 class FoldPart(NamedTuple):
@@ -124,15 +125,11 @@ class Folds:
             return self._split_counts(cv, rows)
         if "Stratified" in type(cv).__name__:
             raise self._clusters.division_error
-        clusters, are_people = self._clusters
+        clusters = self._clusters.of_row
         units = np.unique(clusters[clusters >= 0])
         _check_number(cv, units, None, None)
         if getattr(cv, "n_splits", 0) > len(units) and isinstance(cv, KFold):
-            found = (
-                f"X has {len(units)} people"
-                if are_people
-                else f"the survey has {len(units)} clusters"
-            )
+            found = self._clusters.many.format(len(units))
             raise ValueError(f"cv makes {cv.n_splits} folds, and {found}.")
         sides = ((np.isin(clusters, units[side]) for side in fold) for fold in cv.split(units))
         return [(self._whole(train), self._whole(test)) for train, test in sides]
@@ -165,15 +162,18 @@ def _count(rows: np.ndarray) -> FoldPart:
 
 
 def keep_levels_in_training(
-    train: FoldPart, test: FoldPart, levels: np.ndarray
+    train: FoldPart, test: FoldPart, levels: np.ndarray, clusters: TableUnits | None = None
 ) -> tuple[FoldPart, FoldPart]:
     """Move to the training part the test rows whose level it lacks, unless no others are left.
 
-    ``levels`` has a row for each of the table's, with NaN where that does not count.
+    ``levels`` has a row for each of the table's, with NaN where that does not count. The
+    ``clusters`` of a multilevel model move whole.
     """
     is_moved = np.zeros(len(test.rows), bool)
     for column in levels.T:
         is_moved |= ~np.isin(column[test.rows], column[train.rows]) & ~np.isnan(column[test.rows])
+    if clusters:
+        is_moved = np.isin(clusters.of_row[test.rows], clusters.of_row[test.rows[is_moved]])
     if not is_moved.any() or is_moved.all():
         return train, test
     counts = [
@@ -198,7 +198,8 @@ def find_clusters(
     """Those of the first estimator that has any."""
     for estimator in estimators:
         options = Candidate(final_step(estimator)).options
-        if options.survey is None and options.model_options.id is None:
+        given = options.model_options
+        if options.survey is None and given.id is None and given.cluster is None:
             continue
         pipeline, items = fit_leading_steps(estimator, X, y, weights)
         model = final_step(pipeline)
@@ -215,5 +216,8 @@ def find_clusters(
             )
         if sample.visits:
             people = np.where(sample.pattern_of_row < 0, -1, np.arange(len(sample.pattern_of_row)))
-            return FoldClusters(sample.for_table_rows(people), are_people=True)
+            return FoldClusters(sample.for_table_rows(people), "a person", "X has {} people")
+        if sample.clusters:
+            clusters = np.where(sample.pattern_of_row < 0, -1, sample.clusters.of_row)
+            return FoldClusters(clusters, "a cluster", "X has {} clusters")
     return None

@@ -10,14 +10,17 @@ from sklearn.model_selection import ParameterGrid
 
 from .._estimators.clusterer import Clusterer
 from .._estimators.mixture import Mixture
+from .._estimators.multilevel import MultilevelLCA
 from .._interface import Candidate
 from .._pipelines import final_step, parameter_path
 from .._tables.report import as_text
 from .._types import ParamGrid, SearchResults
-from .._validation import MAX_CLASSES, check_integer, is_integer
+from .._validation import MAX_CLASSES, MAX_CLUSTER_CLASSES, check_integer, is_integer
 
 MAX_SIZES = 500
 MAX_CANDIDATES = 10_000
+_UPPER_SIZE = "n_cluster_components"
+_CLUSTER_CLASSES = 4  # the most that are tried, unless the user asks for more
 
 
 class Setting(NamedTuple):
@@ -28,6 +31,11 @@ class Setting(NamedTuple):
     @property
     def is_seeded(self) -> bool:
         return parameter_path(self.estimator, "random_state") in self.params
+
+    @property
+    def without_cluster_classes(self) -> str:
+        """Equal for settings that differ only in the number of those."""
+        return repr({n: own for n, own in self.params.items() if not n.endswith(_UPPER_SIZE)})
 
     @property
     def label(self) -> str:
@@ -46,6 +54,11 @@ class Grid:
         self.params: list[dict[str, object]] = []
         self.settings: list[Setting] = []
         grids = ParameterGrid({} if param_grid is None else param_grid)
+        if isinstance(model := final_step(estimator), MultilevelLCA):
+            check_integer(_UPPER_SIZE, model.n_cluster_components, maximum=MAX_CLUSTER_CLASSES)
+            sizes = [*range(1, max(_CLUSTER_CLASSES, model.n_cluster_components) + 1)]
+            default = {parameter_path(estimator, _UPPER_SIZE): sizes}
+            grids = ParameterGrid([default | {**own} for own in grids.param_grid])
         if not 0 < (n_candidates := len(grids) * len(self.sizes)) <= MAX_CANDIDATES:
             raise ValueError(
                 f"param_grid and n_components must make 1 to {MAX_CANDIDATES:,} candidates; they "
@@ -114,8 +127,8 @@ def _check_estimator(estimator: BaseEstimator) -> str:
     """Return what ``set_params`` calls its size."""
     if not isinstance(model := final_step(estimator), Mixture | Clusterer):
         raise ValueError(
-            "estimator must be a LatentClassAnalysis, LatentTransitionAnalysis, "
-            "MultipleImputationLCA, KModes or KPrototypes, or a Pipeline that ends in one; got "
+            "estimator must be a LatentClassAnalysis, another latent class model of this package, "
+            "KModes or KPrototypes, or a Pipeline that ends in one; got "
             f"{estimator!r}. The numbers of classes go in n_components."
         )
     return parameter_path(estimator, Candidate(model).size_parameter)

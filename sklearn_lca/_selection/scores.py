@@ -113,7 +113,7 @@ class CrossValidation:
         if is_weighted and not all(scorer is None or isfunction(scorer) for scorer in scorers):
             self.caveats.append(make_warning("scorer_without_survey"))
         for fold, given in enumerate(self.folds.parts(sample, seed)):
-            parts = keep_levels_in_training(*given, levels)
+            parts = keep_levels_in_training(*given, levels, sample.clusters)
             if len(parts[1].rows) < len(given[1].rows):
                 self.caveats.append(make_warning("rare_level_in_fold"))
             with (

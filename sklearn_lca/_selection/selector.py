@@ -51,8 +51,8 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
-        A ``LatentClassAnalysis`` (the default), ``LatentTransitionAnalysis``,
-        ``MultipleImputationLCA``, ``KModes`` or ``KPrototypes``, or a pipeline that ends in one.
+        A ``LatentClassAnalysis`` (the default), another latent class model of this package,
+        ``KModes`` or ``KPrototypes``, or a pipeline that ends in one.
         Settings such as ``missing_values`` go on this estimator. A partition is scored by the
         latent class model that it induces.
     n_components : int or iterable of int, default=8
@@ -77,7 +77,9 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         is 5 if ``scoring`` or ``return_train_score`` needs any.
     param_grid : dict or list of dicts, default=None
         Values of the estimator's other parameters, crossed with the sizes. "entropy" and tests
-        choose a size within each setting, and BIC chooses among those.
+        choose a size within each setting, and BIC chooses among those. A ``MultilevelLCA`` is
+        tried with 1 to 4 cluster classes, or up to its own number, unless this lists
+        ``n_cluster_components``. A BIC that counts the clusters chooses among those.
     scoring : str, callable, list or dict, default=None
         As in ``GridSearchCV``; by default, the log-likelihood per row.
     refit : bool, str or callable, default=True

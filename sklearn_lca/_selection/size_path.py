@@ -1,7 +1,8 @@
 """The candidates of one setting, fitted to the whole table and compared with their neighbours."""
 
+from collections import defaultdict
 from dataclasses import replace
-from itertools import compress, pairwise
+from itertools import compress, pairwise, product
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,15 +15,18 @@ from .._pipelines import final_step, with_final_step
 from .._results.mixture import MixtureResults
 from .._results.weight_warnings import weight_warnings
 from .._rows.patterns import Patterns
+from .._stats.cluster_classes import CLUSTER_STATISTICS
 from .._stats.comparability import describe_answers
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._tables.selection import FoundCauses, SettingSummary
 from .._types import Columns
 from .causes import Causes
 from .entropy import EntropyCriterion
+from .grid import Setting
 from .ratio_tests import TESTS, RatioTests, choose_by_tests
 from .support import supported_range, suspect_pairs
 from .sweep import Fitted, Sweep
+from .two_levels import choose_cluster_classes
 
 _FAR_ABOVE = 2  # classes more than BIC takes
 
@@ -32,7 +36,7 @@ class SizePath:
 
     def __init__(
         self,
-        rows: np.ndarray,
+        setting: Setting,
         pipeline: BaseEstimator,
         fitted: list[Fitted],
         sample: Sample,
@@ -42,7 +46,7 @@ class SizePath:
         held_out: list[np.ndarray],
         criterion: str | None,
     ) -> None:
-        """``rows`` are those of all sizes in the results, and ``held_out`` has scores by row.
+        """``held_out`` has the scores of any folds, by the row of the results.
 
         ``criterion`` is the one that decides, if any does.
         """
@@ -51,7 +55,8 @@ class SizePath:
         for candidate in candidates:
             candidate.label_rows(sample)
         models, seconds = [c.estimator for c in candidates], [f.seconds for f in fitted]
-        self.rows, self.estimators = rows[places], [with_final_step(pipeline, m) for m in models]
+        self.setting, self.rows = setting, setting.rows[places]
+        self.estimators = [with_final_step(pipeline, model) for model in models]
         sweep = replace(sweep, sizes=[sweep.sizes[place] for place in places])
         patterns, fits = sample.patterns, [c.as_mixture(sample) for c in candidates]
         _carry_degenerate_gains(fits)
@@ -155,6 +160,11 @@ def _search_columns(fits: list[MixtureResults], patterns: Patterns) -> Columns:
     }
     if any(emission.can_collapse for emission in fits[0].solution.specification.emissions):
         columns["degenerate"] = np.array([own.is_degenerate for own in found])
+    if fits[0].solution.n_cluster_classes:
+        columns["n_cluster_components"] = np.full(len(fits), fits[0].solution.n_cluster_classes)
+        columns |= {n: np.array([own.statistics[n] for own in found]) for n in CLUSTER_STATISTICS}
+        shares = (fit.solution.estimates["cluster_weight"].min() for fit in fits)
+        columns["smallest_cluster_class"] = np.fromiter(shares, float)
     if patterns.survey:
         columns["design_effect"] = np.array([own.design_effect for own in found])
         log_likelihoods = np.array([own.adjusted_log_likelihood for own in found])
@@ -210,7 +220,10 @@ def join_columns(size_paths: list[SizePath], n_rows: int) -> Columns:
 
 
 def choose_rows(size_paths: list[SizePath], n_rows: int) -> dict[str, int]:
-    """The choice of each criterion. A rule picks within each setting, and BIC among its picks."""
+    """The choice of each criterion. A rule picks within each setting, and BIC among its picks.
+
+    Settings that differ only in their cluster classes are first narrowed down to one.
+    """
     rules = [rule for rule in ("entropy", *TESTS) if any(rule in x.picks for x in size_paths)]
     losses = {name: np.full(n_rows, np.inf) for name in (*rules[:1], *SWEEP_CRITERIA, *rules)}
     for size_path in size_paths:
@@ -219,6 +232,13 @@ def choose_rows(size_paths: list[SizePath], n_rows: int) -> dict[str, int]:
         for rule in rules:
             pick = size_path.picks.get(rule, losses["bic"][size_path.rows].argmin())
             losses[rule][size_path.rows[pick]] = size_path.criteria["bic"][pick]
+    rivals = defaultdict(list)
+    for size_path in (own for own in size_paths if "cluster_bic" in own.columns):
+        rivals[size_path.setting.without_cluster_classes].append(size_path)
+    for paths, loss in product(rivals.values(), losses.values()):
+        chosen = choose_cluster_classes(paths, loss)
+        for other in (own for own in paths if own is not chosen):
+            loss[other.rows] = np.inf
     return {name: int(loss.argmin()) for name, loss in losses.items()}
 
 

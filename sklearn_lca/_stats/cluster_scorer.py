@@ -33,6 +33,20 @@ class ClusterScorer(Scorer):
         of_choice = np.einsum("nw,nwp->np", parts, self.choice_scores(rows))
         return super().scores(rows, types, of_answers=of_answers) + of_choice
 
+    def weighted_scores(
+        self, rows: Rows, of_choices: np.ndarray, of_answers: np.ndarray
+    ) -> np.ndarray:
+        """Some weighted sums, ``(n, n_free)``, of the scores that people of known classes have.
+
+        The weights of their answers are ``(n_rows, n_classes, n)``. Those of their choices of a
+        class have an axis for the cluster class too.
+        """
+        columns, priors, terms, _ = self._choice(rows, 0)
+        sums = np.einsum("pkn,pkc->nkc", of_answers, self.answer_scores(rows), optimize=True)
+        surprises = of_choices - of_choices.sum(axis=2, keepdims=True) * priors[..., None]
+        sums[..., columns] += np.einsum("pwkn,pwc->nkc", surprises, terms, optimize=True)
+        return self.coordinates.collect(sums)
+
     def _blocks(self, patterns: Patterns) -> Iterator[tuple[slice, Rows]]:
         """Even one cluster can have too many rows to take at once."""
         width = self.theta.size * max(len(self.theta) // 4, self.solution.n_cluster_classes)

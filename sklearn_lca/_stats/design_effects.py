@@ -79,8 +79,9 @@ def chance_inflation(patterns: Patterns, solution: Solution) -> float:
     """
     if patterns.survey is None:
         return patterns.weighting.inflation
-    if solution.specification.is_repeated:
-        # A further class has transitions or curves, which clusters inflate like other parameters.
+    if solution.specification.is_repeated or solution.n_cluster_classes:
+        # A further class has transitions, curves or shares by cluster class, which the design
+        # inflates like other parameters.
         return max(
             mean_design_effect(Information(solution, patterns)), patterns.weighting.inflation
         )

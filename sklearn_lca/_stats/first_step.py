@@ -4,6 +4,7 @@ Variances come from each row's influence. That includes the row's pull on the fi
 which intervals are too narrow (Bakk, Oberski and Vermunt, 2014).
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from .._model.emissions.linear import LinearEmission
 from .._rows.patterns import row_blocks
+from .._rows.rows import Rows
 from .._rows.survey_design import Variance
 from .classification import classify, tally_classes
 from .delta_method import invert
@@ -36,17 +38,26 @@ class FirstStep:
     ) -> None:
         """``independent`` is the variance that the rows would have without strata or clusters."""
         self.information, self.pattern_of_row, self.weights = information, pattern_of_row, weights
-        patterns = information.patterns
         self.independent = independent
-        self.variance = patterns.survey.variance if patterns.survey else independent
-        self.pattern_weights = patterns.weights
+        self.pattern_weights, self.variance = self._sampling()
         # Rows are assigned by their evidence, which in a panel is only part of their answers.
         self.posteriors, self.evidence, self.priors = self._classify()
         self.labels = self.evidence.argmax(axis=1)
         self.sizes = self.pattern_weights @ self.posteriors
         tally = tally_classes(self.posteriors, self.pattern_weights, self.labels)
-        self.errors = classify(*tally, self.sizes / patterns.total).error_matrix
+        self.errors = classify(*tally, self.sizes / self.pattern_weights.sum()).error_matrix
         self._model_covariance = invert(information).covariance if is_estimated else None
+
+    def _sampling(self) -> tuple[np.ndarray, Variance]:
+        """The weights of the patterns, and the variance of totals over the rows."""
+        patterns = self.information.patterns
+        return patterns.weights, patterns.survey.variance if patterns.survey else self.independent
+
+    @property
+    def given(self) -> tuple[Rows, Sequence[int]]:
+        """A row for each pattern, and which terms of its covariates predict these classes."""
+        patterns = self.information.patterns
+        return patterns, range(patterns.covariates.shape[1])
 
     def _classify(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The posteriors given all answers, those given the evidence, and the priors."""
@@ -116,8 +127,11 @@ class FirstStep:
         zeros = np.broadcast_to(0.0, (*self.priors.shape, direct.shape[1]))
         slopes = (zeros if own is None else own for own in (by_joint, by_evidence, by_prior))
         pull = self._model_covariance @ self._gradient(*slopes).T
-        indirect = np.concatenate([scores @ pull for _, scores in self.information.score_blocks()])
-        return direct + indirect[self.pattern_of_row]
+        return direct + self._scores_along(pull)[self.pattern_of_row]
+
+    def _scores_along(self, directions: np.ndarray) -> np.ndarray:
+        """Those of each pattern."""
+        return np.concatenate([own @ directions for _, own in self.information.score_blocks()])
 
     def _gradient(
         self, by_joint: np.ndarray, by_evidence: np.ndarray, by_prior: np.ndarray

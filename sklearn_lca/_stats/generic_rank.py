@@ -7,6 +7,7 @@ from .._model.emissions.joint import JointEmission
 from .._model.specification import ungrouped
 from .._optimize.model import Model
 from .._rows.cells import Cells
+from .._rows.clusters import Clusters
 from .._rows.merging import collapse
 from .._rows.rows import Rows
 from .discrepancy import live_cells
@@ -33,8 +34,9 @@ def explain_flat(model: Model, n_classes: int) -> str | None:
     else:
         occasions, items = model.occasions, specification.categorical
         reason = explain_unidentified(n_classes, live_cells(occasions), occasions.answer_sets)
-        # Groups and waves only add to what the items tell.
-        if not items.structure and not (reason and specification.structure):
+        # Groups, waves and cluster classes only add to what the items tell.
+        adds = specification.structure or specification.latent.n_cluster_classes > 1
+        if not items.structure and not (reason and adds):
             return reason
         if _sets_are_plain_items(model) and not explain_unidentified(n_classes, items.cells):
             return None
@@ -58,6 +60,13 @@ def _rank(model: Model, n_classes: int) -> int:
     theta = specification.normalise(rng.gamma(2.0, size=(n_classes, width)) + 0.1)
     n_rows = _ROWS_PER_GROUP * max(n_groups, 4) // specification.n_waves
     n_rows += _ROWS_PER_PARAMETER * specification.count_parameters(n_classes)
+    clusters = None
+    if specification.latent.n_cluster_classes:  # so many people show all that a cluster can
+        size = min(
+            int(Clusters(model.patterns).sizes.max()),
+            2 * specification.latent.n_cluster_classes + 1,
+        )
+        clusters = np.arange(n_rows := n_rows * size) // size
     codes = (rng.random((n_rows, cells.n_items)) * cells.n_levels).astype(np.int16)
     codes[~np.resize(rng.permutation(model.patterns.answer_sets), codes.shape)] = -1
     numeric = np.full((n_rows, specification.n_waves, model.occasions.numeric.shape[1]), np.nan)
@@ -68,7 +77,8 @@ def _rank(model: Model, n_classes: int) -> int:
     answers = codes, numeric.reshape(n_rows, model.patterns.numeric.shape[1])
     predictors = np.ones((n_rows, model.patterns.predictors.shape[1]))
     groups = rng.integers(n_groups, size=n_rows) if n_groups else None
-    table = collapse(Rows(*answers, predictors=predictors, groups=groups), None, cells)[0]
+    rows = Rows(*answers, predictors=predictors, groups=groups, clusters=clusters)
+    table = collapse(rows, None, cells)[0]
     products = Information(model.solution(theta), table).outer_product
     scale = 1 / np.sqrt(products.diagonal() + 1e-20 * table.total)
     return int((np.linalg.eigvalsh(products * np.outer(scale, scale)) > 1e-12).sum())

@@ -85,7 +85,9 @@ def leverage_excess(restricted: Information, general: Information, df: int) -> f
 
 
 def _squared_leverages(information: Information) -> float:
-    patterns, inverse = information.patterns, invert(information, "outer_product").covariance
+    # The outer product of a multilevel model is that of its clusters, which may be few.
+    method = "observed" if information.solution.n_cluster_classes else "outer_product"
+    patterns, inverse = information.patterns, invert(information, method).covariance
     by_block = (
         patterns.weights[rows] @ ((scores @ inverse) * scores).sum(axis=1) ** 2
         for rows, scores in information.score_blocks()

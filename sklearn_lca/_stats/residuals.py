@@ -45,7 +45,9 @@ def _sum_tables(solution: Solution, patterns: Patterns) -> Totals:
     for own, which in solution.by_group(patterns):
         observed += _filled_tables(own, patterns.take(which), members[which])
         profiles = own.estimates["probability"]
-        expected += (profiles.T * own.shares) @ profiles * counts[which].sum()
+        # A few clusters have a mix of classes that is far from the one that the model expects.
+        sizes = members.sum(axis=0) if own.n_cluster_classes else own.shares * counts[which].sum()
+        expected += (profiles.T * sizes) @ profiles
     is_answered = (patterns.codes >= 0).astype(float)
     return observed, expected, is_answered.T * counts @ is_answered
 
@@ -57,6 +59,11 @@ def residual_table(solution: Solution, patterns: Patterns, pairs: np.ndarray) ->
     n_levels = live_cells(patterns, solution.table).n_levels
     dof = (n_levels[first] - 1) * (n_levels[second] - 1)
     table = {"n": n_rows.round(6), "dof": dof, "residual": statistics / dof}
+    if patterns.survey and solution.n_cluster_classes:
+        raise ValueError(
+            "The bivariate residuals of a multilevel model have no form for a survey's design. "
+            "Test a dependent set with compare."
+        )
     if patterns.survey:
         effects, p_values = pair_effects(solution, patterns, pairs, dof)
         table["residual"] /= np.nan_to_num(effects, nan=patterns.weighting.inflation)
@@ -100,6 +107,7 @@ def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | No
     is_panel = solution.specification.n_waves > 1
     if is_panel or solution.n_classes < 2 or cells.n_items < 3 or size < _FEWEST_ROWS:
         return None
+    patterns = solution.with_clusters(patterns)
     is_long, inflation = len(patterns) > size, patterns.weighting.inflation
     measure, (first, second) = partial(pair_residuals, solution), np.triu_indices(cells.n_items, 1)
     if is_long or not patterns.is_local:

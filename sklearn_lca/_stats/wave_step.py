@@ -41,6 +41,11 @@ class WaveStep(FirstStep):
         self.classes = np.indices([n_classes] * len(waves)).reshape(len(waves), -1).T
         super().__init__(information, pattern_of_row, weights, independent, is_estimated)
 
+    @property
+    def given(self) -> tuple[Rows, Sequence[int]]:
+        """The covariates of a panel act on other waves too, and some may follow this one."""
+        return self.information.patterns, ()
+
     def _occasions(self, rows: Rows) -> Rows:
         """Those of its waves."""
         n_waves = self._chain.n_waves

@@ -9,8 +9,10 @@ from .._messages import counted
 from .._model.latent.transitions import ORIGIN
 from .._model.parameters import (
     CLASS_SHARES,
+    CLUSTER_COEFFICIENT,
     COEFFICIENTS,
     EFFECT,
+    PARAMETERS,
     PROBABILITY,
     TRAJECTORY,
     TRANSITION_COEFFICIENT,
@@ -23,6 +25,7 @@ from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
 from .._stats.tails import two_sided
 from .._types import Columns, Names
+from .cluster_classes import cluster_logit_section, cluster_sections, name_cluster_class
 from .parameters import (
     by_parameter,
     coefficient_section,
@@ -47,7 +50,7 @@ _CLASS_COLUMNS = {
 
 def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
     solution = model.solution
-    sections = [_class_section(model), *_group_sections(model, names)]
+    sections = [_class_section(model), *_group_sections(model, names), *cluster_sections(model)]
     if solution.specification.n_waves > 1:
         sections += transition_sections(*_errors(model, names), names)
     overall = Solution(solution.specification.invariant(), solution.estimates)
@@ -63,7 +66,10 @@ def estimate_sections(model: MixtureResults, names: Names) -> list[Section]:
         has_intercept = bool(solution.specification.latent.n_nodes)
         sections.append(_effect_section(*_errors(model, names), model.df, has_intercept))
     for kind in COEFFICIENTS:
-        if kind in solution.estimates and solution.n_classes > 1:
+        if (
+            kind in solution.estimates
+            and not solution.references[:, solution.places(PARAMETERS[kind])].all()
+        ):
             table, note = _errors(model, names)
             sections.append(logit_section(kind, table, [note], model.df, solution))
     return sections
@@ -180,9 +186,8 @@ def _class_section(model: MixtureResults) -> Section:
         return Section("Class sizes", (), "classes", sizes)
     found = Classification(**model.estimation.classification)._replace(weights=shares.copy())
     specification = model.solution.specification
-    return size_section(
-        found, specification.n_waves, "people" if specification.has_curves else "rows"
-    )
+    has_people = specification.has_curves or model.solution.n_cluster_classes
+    return size_section(found, specification.n_waves, "people" if has_people else "rows")
 
 
 def size_section(found: Classification, n_waves: int, unit: str = "rows") -> Section:
@@ -286,6 +291,8 @@ def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) 
 def logit_section(
     kind: str, table: Columns, notes: list[str], df: float, solution: Solution
 ) -> Section:
+    if kind == CLUSTER_COEFFICIENT.name:
+        return cluster_logit_section(table, notes, df)
     table = {name: column[table["parameter"] == kind] for name, column in table.items()}
     pairs = zip(table["item"], table["category"], strict=True)
     origin = "from" + (" class" if "class_name" not in table else "")
@@ -293,6 +300,9 @@ def logit_section(
         f"{'intercept' if term == ORIGIN else term} {origin} {k}" if k else term
         for term, k in pairs
     )
+    if solution.n_cluster_classes > 1:
+        pairs = zip(terms, map(name_cluster_class, table["cluster_class"]), strict=True)
+        terms = as_text(f"{term} in {kind}" if kind else term for term, kind in pairs)
     if "group" in table:
         pairs = zip(terms, table["group"], strict=True)
         terms = as_text(f"{term} in {group}" if group else term for term, group in pairs)

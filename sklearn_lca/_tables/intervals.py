@@ -6,11 +6,13 @@ import numpy as np
 
 from .._model.parameters import (
     CLASS_SHARES,
+    CLUSTER_WEIGHT,
     COEFFICIENTS,
     GROUP_TRANSITION,
     GROUP_WEIGHT,
     TRANSITION,
     WEIGHT,
+    Parameter,
 )
 from .._types import Columns
 from .numbers import format_columns
@@ -26,21 +28,25 @@ def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
         is_repeated = "wave" in errors and parameter in (WEIGHT, GROUP_WEIGHT)  # by those of waves
         if parameter.name in COEFFICIENTS or is_repeated:
             continue
-        nouns = [noun for noun in ("group", "wave") if any(own.get(noun, ()))]
+        if parameter == CLUSTER_WEIGHT:
+            table = {
+                "cluster class": own["cluster_class"],
+                "share of clusters": _marked_cells(own, parameter, errors),
+            }
+            sections.append(Section(parameter.heading, table=table))
+            continue
+        nouns = [noun for noun in ("group", "wave", "cluster_class") if any(own.get(noun, ()))]
         if len(nouns) > 1 and parameter.name not in CLASS_SHARES:
             pairs = zip(own["group"], own["wave"], strict=True)
             own["group and wave"] = as_text(", ".join(filter(None, pair)) for pair in pairs)
             nouns = ["group and wave"]
-        headers = {"item": parameter.item_header} | {noun: noun for noun in nouns}
+        headers = {"item": parameter.item_header} | {noun: noun.replace("_", " ") for noun in nouns}
         headers["category"], noun = parameter.category_header, "".join(nouns[:1])
         if parameter in (TRANSITION, GROUP_TRANSITION):
             headers["wave"] = "into wave"
         labels = [name for name in headers if headers[name] and name in own and any(own[name])]
         table = {name: own[name][:: len(classes)] for name in labels}
-        texts = _cells(own, number_format(parameter))
-        if "wald" in errors.get("interval", ()):
-            texts = [*np.char.add(texts, np.where(own["interval"] == "profile", "*", ""))]
-        cells = as_text(texts).reshape(-1, len(classes))
+        cells = _marked_cells(own, parameter, errors).reshape(-1, len(classes))
         rows = _by_item(table, noun, cells) if {"item", noun} <= table.keys() else slice(None)
         table |= {f"class_{k}": column for k, column in enumerate(cells.T)}
         shown = {name: (headers[name], "") for name in labels}
@@ -49,6 +55,14 @@ def interval_sections(errors: Columns, classes: Sequence[str]) -> list[Section]:
             Section(parameter.heading, (), "", table, shown, grouped=len(labels) > 1, rows=rows)
         )
     return sections
+
+
+def _marked_cells(own: Columns, parameter: Parameter, errors: Columns) -> np.ndarray:
+    """If ``errors`` has both kinds of interval, a star marks those of the profile likelihood."""
+    texts = as_text(_cells(own, number_format(parameter)))
+    if "wald" in errors.get("interval", ()):
+        return np.char.add(texts, np.where(own["interval"] == "profile", "*", ""))
+    return texts
 
 
 def _by_item(labels: Columns, noun: str, cells: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
 from .._stats.criteria import UNADJUSTED, unadjusted_criteria
 from .._types import Columns, Names
+from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE, describe_clusters
 from .dependence_path import path_sections
 from .estimates import estimate_sections
 from .parameters import (
@@ -56,18 +57,22 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
     size = counted(model.solution.n_classes, "class", "classes")
     kind = "class" if n_waves == 1 else "transition"
     title = f"Latent {'trajectory' if 'time_name' in names else kind} model with {size}"
+    if n_kinds := model.solution.n_cluster_classes:
+        title = f"Multilevel model with {size} and {counted(n_kinds, 'cluster class', 'cluster classes')}"
     if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     search = _describe_search(model, advising("Raise n_init", "n_init"))
     shown = FIT_COLUMNS
+    if n_kinds:
+        shown, search = shown | CLUSTER_FIT_COLUMNS, [*search, CLUSTER_FIT_NOTE]
     if model.sample.design:
         sizes = statistics["n_parameters"], model.sample.n_samples
         statistics |= unadjusted_criteria(statistics["log_likelihood"], *sizes)
         shown, search = shown | UNADJUSTED_COLUMNS, [*search, SURVEY_CRITERIA]
     sections = [
-        Section("", describe_data(model.sample, names, n_waves)),
+        Section("", describe_data(model.sample, names, n_waves) + describe_clusters(model, names)),
         *_design_sections(model),
         Section("Fit", search, "fit", statistics, shown, n_labels=1),
         *warning_sections(caveats + model.warnings()),
@@ -130,7 +135,7 @@ def item_names(names: Names) -> list[str]:
 def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list[str]:
     gaps, n_items = sample.gaps, len(item_names(names))
     n_rows = gaps.get("rows", sample.n_samples)  # 0.1.0 kept only sums of weights
-    unit = ("person", "people") if names.get("id") else ("row", "rows")
+    unit = ("person", "people") if names.get("id") or names.get("cluster") else ("row", "rows")
     size = f"{counted(n_rows, *unit)} and {counted(n_items, 'item')}"
     size, n_items = size + (f" at {n_waves} waves" if n_waves > 1 else ""), n_items * n_waves
     if "values" in gaps:  # those of a trajectory model, in which no visit is expected of anybody

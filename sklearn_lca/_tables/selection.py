@@ -10,6 +10,7 @@ from .._messages import counted
 from .._results.bootstrap import describe_p_value
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._types import Columns, Names, SearchResults
+from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE
 from .mixture import FIT_COLUMNS, SURVEY_CRITERIA, UNADJUSTED_COLUMNS, item_names, suggest_dependent
 from .report import Report, as_text
 from .section import Section
@@ -28,12 +29,15 @@ _FIT_TABLE = {
     "n_parameters": ("params", "count"),
     **{name: FIT_COLUMNS[name] for name in ("log_likelihood", "aic", "bic", "sabic", "caic")},
     "awe": ("AWE", ".1f"),
+    "cluster_bic": CLUSTER_FIT_COLUMNS["cluster_bic"],
     "bayes_factor": ("Bayes factor", "factor"),
     "cmp": ("cmP", "p"),
     "vlmr_p": ("VLMR p", "p"),
     "blrt_text": ("BLRT p", ""),
     "relative_entropy": FIT_COLUMNS["relative_entropy"],
     "smallest_class": ("smallest", ".1%"),
+    "cluster_relative_entropy": CLUSTER_FIT_COLUMNS["cluster_relative_entropy"],
+    "smallest_cluster_class": ("smallest cluster class", ".1%"),
     "replicated": ("replicated", ""),
 }
 _OTHER_COLUMNS = {
@@ -51,6 +55,7 @@ _OTHER_COLUMNS = {
 # Each is shown if the table has that column.
 _LEGEND = {
     "aic": "Lower criteria are better.",
+    "cluster_bic": CLUSTER_FIT_NOTE,
     "cmp": (
         "A Bayes factor above 1 favours a size over the next, and cmP is the chance that it is the "
         "right candidate; both come from BIC."
@@ -73,8 +78,13 @@ _LEGEND = {
     "design_effect": SURVEY_CRITERIA,
 }
 BIC_BY_DEFAULT = (
-    "The entropy criterion has no thresholds for the families or effects of these items, so BIC "
-    "takes its place as the default."
+    "The entropy criterion has no thresholds for clusters, families or effects, so BIC takes its "
+    "place as the default."
+)
+TWO_LEVEL_RULE = (
+    "The people's classes were chosen first without cluster classes. Then the cluster classes were "
+    "chosen by the BIC that counts the clusters, and the people's classes again, until the two "
+    "agreed (Lukočienė, Varriale and Vermunt, 2010)."
 )
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
@@ -159,10 +169,16 @@ def rows_by_setting(results: SearchResults) -> Columns:
     return {label: np.flatnonzero(settings == label) for label in dict.fromkeys(settings.tolist())}
 
 
+def sweeps_only_levels(results: SearchResults) -> bool:
+    """Whether the candidates are multilevel models that differ only in their numbers of classes."""
+    return "cluster_bic" in results and sum(name.startswith("param_") for name in results) == 2
+
+
 def as_judged(results: SearchResults) -> SearchResults:
     """With the criteria of degenerate candidates as the choice compared them."""
     penalty = results.get("degenerate_penalty", 0)
-    return results | {name: results[name] + penalty for name in SWEEP_CRITERIA if name in results}
+    names = *SWEEP_CRITERIA, "cluster_bic"
+    return results | {name: results[name] + penalty for name in names if name in results}
 
 
 def selection_report(
@@ -172,6 +188,8 @@ def selection_report(
     results = {n: c for n, c in as_judged(found.results).items() if not n.startswith("param")}
     row, has_settings = found.rows[found.criterion], "setting" in results
     labels = {"setting": ("setting", "")} if has_settings else {}
+    if has_settings and sweeps_only_levels(found.results):
+        labels = {"n_cluster_components": ("cluster classes", "count")}
     labels["n_components"] = "classes", ""
     deviance = results.get("degenerate_penalty", 0) - 2 * results["log_likelihood"]
     derived = results | {"sample_entropy": deviance / 2 / n_samples}
@@ -188,6 +206,15 @@ def selection_report(
     hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
     if found.is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
+    if "cluster_bic" in results:  # the entropy criterion has no part in such a choice
+        hidden |= {
+            "entropy",
+            "sample_entropy",
+            "entropy_change",
+            "entropy_threshold",
+            "cmp",
+            "bayes_factor",
+        }
     if not np.any(results.get("degenerate")):
         hidden.add("degenerate")
     fit_columns, other_columns = (
@@ -195,7 +222,7 @@ def selection_report(
         for own in (_FIT_TABLE, _OTHER_COLUMNS)
     )
     legend = " ".join(note for name, note in _LEGEND.items() if name in derived.keys() - hidden)
-    rule = [_DEFAULT_RULE] if not found.is_published_rule else []
+    rule = [_DEFAULT_RULE] if "sample_entropy" not in hidden else []
     layout: dict[str, Any] = {
         "grouped": has_settings,
         "n_labels": len(labels),
@@ -215,6 +242,9 @@ def selection_report(
     ]
     size = counted(results["n_components"][row], "class", "classes")
     setting = f" with {results['setting'][row]}" if has_settings else ""
+    if sweeps_only_levels(found.results):
+        n_kinds = int(results["n_cluster_components"][row])
+        setting = f" and {counted(n_kinds, 'cluster class', 'cluster classes')}"
     criterion = name_criterion(found.criterion, found.scores_likelihood)
     if found.criterion == "entropy" and not found.is_published_rule and lacks_thresholds(found):
         criterion = name_criterion("bic")
@@ -242,6 +272,15 @@ def _choice_section(found: Selection) -> Section:
             "Rules that compare neighbours choose within each setting, and BIC among those.",
             f"Within the chosen setting, the criteria support {_span(*found.support)}.",
         ]
+    if len(set(found.results.get("n_cluster_components", ()))) > 1:
+        notes[0] = TWO_LEVEL_RULE + (
+            " Held-out scores choose both at once." if "cv" in sizes else ""
+        )
+        if sweeps_only_levels(found.results):
+            del choices["setting"]
+            choices["cluster_classes"] = found.results["n_cluster_components"][
+                [*found.rows.values()]
+            ].astype(int)
     if not found.is_published_rule and lacks_thresholds(found):
         notes.append(BIC_BY_DEFAULT)
     return Section(

@@ -189,10 +189,13 @@ class _RatioFields(NamedTuple):
 
 class LikelihoodRatioTest(StatisticalTest, _RatioFields):
     compared_statistic: float
+    is_of_clusters = False
 
     @property
     def hypothesis(self) -> str:  # type: ignore[override]
-        return name_sizes(self.n_components)
+        return name_sizes(
+            self.n_components, "cluster classes" if self.is_of_clusters else "classes"
+        )
 
     @property
     def method(self) -> str:
@@ -218,8 +221,8 @@ class LikelihoodRatioTest(StatisticalTest, _RatioFields):
         ).rstrip()
 
 
-def name_sizes(n_classes: int) -> str:
-    return f"{n_classes - 1} against {n_classes} classes"
+def name_sizes(n_classes: int, noun: str = "classes") -> str:
+    return f"{n_classes - 1} against {n_classes} {noun}"
 
 
 class VLMRResult(StatisticalTest, VLMRTest):
@@ -294,10 +297,10 @@ class SurveyFit(GoodnessOfFit):
 
 class ClassificationDiagnostics(SingleResult, Classification):
     class_names: Sequence[str] = ()
-    n_waves = 1
+    n_waves, unit = 1, "rows"
 
     def _section(self) -> Section:
-        section = replace(size_section(self, self.n_waves), heading="")
+        section = replace(size_section(self, self.n_waves, self.unit), heading="")
         return section.with_classes(self.class_names) if self.class_names else section
 
 

@@ -35,6 +35,7 @@ _MODEL_SETTINGS = (
     *("constraints", "dependent", "covariance_type", "families", "invariant_groups"),
     *("slopes_by_origin", "stayers", "random_intercept"),
     *("degree", "random_effects", "random_covariance", "residual_variance"),
+    *("cluster_covariates", "shared_slopes"),
 )
 _NO_TEST = "n_bootstrap does not mend that. Free fewer parameters at a time, or merge categories"
 
@@ -156,7 +157,7 @@ def compare(
                 "few_rows_to_compare", remedy=_NO_TEST if excess > BOOTSTRAP_EXCESS else remedy
             )
         )
-    design_df = patterns.variance.df
+    design_df = patterns.variance.df if patterns.survey else np.inf
     if patterns.survey and large.solution.n_groups:
         # The variance of each group's difference rests on its own clusters.
         own = np.sort(patterns.df_by_group)[:-1]

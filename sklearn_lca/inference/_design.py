@@ -52,11 +52,9 @@ def read_design(table: Table, step: Assignment, noun: str) -> tuple[Design, list
 def with_terms_of_model(design: Design, step: Assignment) -> Design:
     """Add the model's covariates and known groups, but for those that the design already has."""
     names, first = step.model.names(), step.first
-    rows = first.information.patterns.take(first.pattern_of_row)
-    owners, given = names["covariate_owners"], set(design.owners)
-    candidates = [*zip(rows.covariates.T, names["covariates"], owners, strict=True)]
-    if step.subject:  # those of a panel act on other waves too, and some may follow this one
-        candidates = []
+    (patterns, terms), given = first.given, set(design.owners)
+    rows, owners = patterns.take(first.pattern_of_row), names["covariate_owners"]
+    candidates = [(rows.covariates[:, t], names["covariates"][t], owners[t]) for t in terms]
     for number, group in enumerate(names["groups"][1:], 1):
         column = names["group"][0]
         candidates.append((rows.groups == number, f"{column}={group}", column))

@@ -90,6 +90,7 @@ def effect_tests(
     feature_names, (model, table) = names_for(estimator, feature_names), results_for(estimator, X)
     model = model.maximum
     model.require_one_wave("effect_tests", "a LatentClassAnalysis of one wave")
+    model.refuse_clusters("effect_tests", "Fit the model with an effect, and test it with compare")
     sample = model.read_training(table, sample_weight)
     require_invertible(model, "Use fewer classes or items.")
     if _are_names(predictors, len(sample.weights)):

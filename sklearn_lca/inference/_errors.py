@@ -58,6 +58,7 @@ def standard_errors(
         sampling weights. The others refit the model: the "bootstrap" to resampled rows or clusters,
         the "jackknife" without each in turn, and "replicates" under a survey's replicate weights.
         "auto" is "replicates" if there are any, "sandwich" for another survey, or else "observed".
+        In a multilevel model, all methods take the clusters for the independent units.
     intervals : {"auto", "profile", "wald", "percentile"}, default="auto"
         A "profile" interval holds all values that a likelihood-ratio test would keep. A "wald"
         interval is the textbook's, as Mplus prints it: the estimate plus and minus about two
@@ -78,7 +79,8 @@ def standard_errors(
     dict of ndarrays
         A row for each parameter: ``parameter``, ``class``, ``item``, ``category``, ``estimate``,
         ``std_error``, ``lower``, ``upper``, ``flag``, and the kind of ``interval``. With known
-        groups it also has ``group``, which is empty for what holds in all. A covariance has its
+        groups it also has ``group``, which is empty for what holds in all. A multilevel model has
+        ``cluster_class``, and the class -1 for the parameters of its clusters. A covariance has its
         second item under ``category``. An estimate that is flagged "boundary", "unidentified" or
         "separation" has NaN for its error, and draws a warning. Only one on the boundary has an
         interval, from the profile likelihood. :func:`wald_test` tests hypotheses on the rows.
@@ -99,10 +101,10 @@ def standard_errors(
     if model.pooling:
         return _pooled_errors(model, X, sample_weight, (method, intervals), level, feature_names)
     sample, names = model.read_training(X, sample_weight), model.names(feature_names)
-    if intervals == "percentile" and (method != "bootstrap" or sample.patterns.survey):
+    if intervals == "percentile" and (method != "bootstrap" or sample.patterns.design):
         raise ValueError(
-            "intervals='percentile' needs method='bootstrap' and a model without a survey. Use "
-            "intervals='auto'."
+            "intervals='percentile' needs method='bootstrap' and a model without a survey or "
+            "clusters. Use intervals='auto'."
         )
     if model.estimation and model.estimation.is_degenerate:
         warn(make_warning("degenerate_errors"))

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from .._data.auxiliary import open_beside
 from .._data.containers.table import Table
-from .._data.visits import Visits
+from .._data.sample import Sample
+from .._data.units import TableUnits
 from .._diagnostics.diagnostic import as_warning, make_warning
 from .._interface import results_for
 from .._messages import counted, quoted, warn_all
@@ -18,7 +20,11 @@ from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
 from .._results.resampling import Execution
 from .._results.weight_warnings import warn_of_weights, weight_warnings
+from .._rows.survey_design import SampleDesign, Variance
+from .._stats.cluster_classes import cluster_weights
 from .._stats.first_step import FirstStep
+from .._stats.information import Information
+from .._stats.multilevel_step import ClusterStep, PeopleStep
 from .._stats.wave_step import WaveStep
 from .._tables.estimates import describe_df
 from .._types import ColumnLike, MissingValues, TableLike, Weights
@@ -35,7 +41,9 @@ class Assignment(NamedTuple):
     weights: np.ndarray  # of every row
     n_rows: np.ndarray  # the respondents behind each row that counts
     doubts: list[Warning]  # which were issued, and belong in the report too
-    visits: Visits | None  # of a long table, whose people are the rows here
+    units: (
+        TableUnits | None
+    )  # the people of a long table, or any clusters, if those are the rows here
 
     @property
     def has_class(self) -> np.ndarray:
@@ -50,6 +58,8 @@ class Assignment(NamedTuple):
 
     @property
     def class_names(self) -> Sequence[str]:
+        if isinstance(self.first, ClusterStep):
+            return self.model.cluster_class_names
         if self.moves is None:
             return self.model.class_names
         names = self.model.class_names or range(self.model.solution.n_classes)
@@ -68,12 +78,11 @@ class Assignment(NamedTuple):
     def open_beside(
         self, tables: Mapping[str, ColumnLike | TableLike], missing_values: MissingValues
     ) -> list[Table]:
-        """Tables in the order of X. Beside a long table, they get a row for each person."""
-        if self.visits is None:
+        """Tables in the order of X. If there are units, they get a row for each."""
+        if self.units is None:
             return open_beside(tables, len(self.weights), missing_values)
-        people = self.visits.people
-        found = open_beside(tables, len(people.of_row), missing_values)
-        return [people.one_row_each(own, range(own.shape[1])) for own in found]
+        found = open_beside(tables, len(self.units.of_row), missing_values)
+        return [self.units.one_row_each(own, range(own.shape[1])) for own in found]
 
 
 def _read_waves(wave: Any, n_waves: int) -> list[int]:
@@ -96,13 +105,16 @@ def read_first_step(
     sample_weight: Weights,
     sampling_weights: bool,
     wave: Wave,
+    unit: str,
     *,
     is_for_weights: bool = True,
 ) -> Assignment:
     check_flag("sampling_weights", sampling_weights)
     model, X = results_for(estimator, X)
     model, n_waves = model.maximum, model.solution.specification.n_waves
-    waves = _read_waves(wave, n_waves)
+    waves, of_clusters = _read_waves(wave, n_waves), model.is_of_clusters(unit)
+    if sampling_weights:
+        model.refuse_clusters("sampling_weights=True", "Its sample_weight counts people")
     sample = model.read_training(X, sample_weight)
     answered = sample.patterns.occasions(n_waves).has_answer().reshape(-1, n_waves)
     if not answered[:, waves].all(axis=1).any():
@@ -120,12 +132,19 @@ def read_first_step(
     found = estimate_errors(model, sample, method, Execution(0, None, None, 0))
     information, rows = found.information, weights > 0
     by_row = sample.pattern_of_row[rows], weights[rows], sample.independent_variance
-    if n_waves == 1:
+    n_rows, units = sample.respondents, sample.visits.people if sample.visits else None
+    first: FirstStep
+    if of_clusters:
+        (first, weights), units = _cluster_step(information, sample), sample.clusters
+        n_rows = np.ones(len(first.weights))
+    elif model.solution.n_cluster_classes:
+        first = PeopleStep(information, *by_row, _variance_by_cluster(sample))
+    elif n_waves == 1:
         first = FirstStep(information, *by_row, model.is_fitted)
     else:
         first = WaveStep(information, *by_row, model.is_fitted, waves, is_for_weights)
-    errors, n_rows, doubts = first.errors, sample.respondents, list[Warning]()
-    step = Assignment(model, first, weights, n_rows, doubts, sample.visits)
+    errors, doubts = first.errors, list[Warning]()
+    step = Assignment(model, first, weights, n_rows, doubts, units)
     if len(errors) < 2 or not np.linalg.cond(np.nan_to_num(errors)) < _LARGEST_CONDITION:
         counts = n_rows * first.has_class[first.pattern_of_row]
         sizes = np.bincount(first.labels[first.pattern_of_row], counts, len(errors))
@@ -149,8 +168,41 @@ def read_first_step(
     return step
 
 
-def describe_waves(step: Assignment) -> list[str]:
-    """Sentences on what the classes of a panel's analysis are."""
+def _variance_by_cluster(sample: Sample) -> Variance:
+    """That of totals over the rows that count."""
+    patterns, pattern_of_row = sample.patterns, sample.pattern_of_row[sample.pattern_of_row >= 0]
+    counts, clusters = sample.weights[sample.weights > 0], patterns.clusters[pattern_of_row]
+    return (patterns.survey or SampleDesign.of_clusters(pattern_of_row, counts, clusters)).variance
+
+
+def _cluster_step(information: Information, sample: Sample) -> tuple[ClusterStep, np.ndarray]:
+    """Also return the weight of each of the table's clusters, which is zero without any answer."""
+    assert sample.clusters is not None
+    patterns, is_counted = sample.patterns, sample.pattern_of_row >= 0
+    of_row = sample.clusters.of_row[is_counted]
+    counted, examples, of_row = np.unique(of_row, return_index=True, return_inverse=True)
+    numbers = patterns.clusters[sample.pattern_of_row[is_counted][examples]]
+    own, weights = cluster_weights(patterns)[numbers], np.zeros(len(sample.clusters))
+    weights[counted] = own
+    # A total over people counts each cluster's value once for each of them.
+    variance = _variance_by_cluster(sample).merged(of_row)
+    shares = own / np.bincount(of_row, sample.weights[is_counted])
+    variance = variance._replace(sums=variance.sums @ sparse.diags(shares))
+    return ClusterStep(information, numbers, own, Variance.independent(own**2), variance), weights
+
+
+def describe_classes(step: Assignment) -> list[str]:
+    """Sentences on what the classes are, in the analysis of a panel or a multilevel model."""
+    if isinstance(step.first, ClusterStep):
+        return [
+            "The analysis is of the cluster classes, and each cluster counts as one row (Bennink, "
+            "Croon and Vermunt, 2015)."
+        ]
+    if isinstance(step.first, PeopleStep):
+        return [
+            "The analysis is of the people's classes, over all clusters together. By this "
+            "package's own choice, only a person's own answers were used to assign their class."
+        ]
     if not step.subject:
         return []
     notes = [
@@ -176,6 +228,11 @@ def describe_first_step(model: MixtureResults, first: FirstStep) -> list[str]:
     weighting = first.information.patterns.weighting
     if first.information.patterns.survey:
         notes.append(f"{describe_df(first.variance.df)} A test that has more gets no p-value.")
+    elif model.solution.n_cluster_classes:
+        degrees = counted(first.variance.df, "degree of freedom", "degrees of freedom")
+        notes.append(
+            f"Intervals and tests take the clusters for the independent units, on {degrees}."
+        )
     elif weighting.kind == "sampling":
         notes.append("The weights are read as sampling weights, without strata or clusters.")
     return [*notes, *map(str, weight_warnings(weighting.caveat, "three_step"))]

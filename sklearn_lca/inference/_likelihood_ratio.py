@@ -12,7 +12,7 @@ from .._optimize.search import Search
 from .._results.bootstrap import bootstrap, check_simulable, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreClasses, doubt_short_search, own_stream
+from .._results.ratios import MoreClasses, MoreClusterClasses, doubt_short_search, own_stream
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.information import Information
@@ -34,6 +34,7 @@ def bootstrap_lrt(
     X: TableLike,
     sample_weight: Weights = None,
     *,
+    unit: str = "person",
     n_bootstrap: int = 99,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -53,6 +54,8 @@ def bootstrap_lrt(
         The table that it was fitted to.
     sample_weight : array-like of shape (n_rows,), default=None
         Frequencies, in whole numbers.
+    unit : {"person", "cluster"}, default="person"
+        In a multilevel model, whose classes are tested. The other level keeps its number.
     n_bootstrap : int, default=99
         The number of replicates. The p-value is at least ``1 / (n_bootstrap + 1)``.
     n_jobs, random_state, verbose : optional
@@ -75,22 +78,27 @@ def bootstrap_lrt(
     2 against 3 classes: statistic = 108.32, p ≤ 0.05 (19 replicates)
     """
     check_integer("n_bootstrap", n_bootstrap, maximum=MAX_REPLICATES)
-    model, patterns = _read_training("bootstrap_lrt", estimator, X, sample_weight)
-    n_classes, seed = model.solution.n_classes, draw_seed(random_state)
-    check_simulable(patterns, "Use vlmr_test")
+    model, patterns = _read_training("bootstrap_lrt", estimator, X, sample_weight, unit)
+    solution, seed, of_clusters = model.solution, draw_seed(random_state), unit == "cluster"
+    n_classes = solution.n_cluster_classes if of_clusters else solution.n_classes
+    check_simulable(
+        patterns, "Compare the models by BIC" if solution.n_cluster_classes else "Use vlmr_test"
+    )
     check_execution(n_jobs, verbose)
     if model.estimated.is_degenerate:
         warn_all(map(as_warning, model.estimated.diagnostics))
     warn_of_weights(patterns, "tests")
-    smaller = _fit_one_fewer(model, patterns, n_jobs, seed)
+    smaller = _fit_one_fewer(model, patterns, n_jobs, seed, of_clusters)
     statistic = max(2 * (model.solution.log_likelihood - smaller.log_likelihood), 0.0)
-    ratio = MoreClasses(smaller, n_classes, model.settings, patterns)
+    ratio = (MoreClusterClasses if of_clusters else MoreClasses)(
+        smaller, n_classes, model.settings, patterns
+    )
     compared = ratio.observed(own_stream(seed))
     replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
     p_value = float(tail_share(replicates, compared))
     warn_all(doubt_short_search(statistic, compared, not model.estimated.is_seeded))
     result = LikelihoodRatioTest(statistic, p_value, n_classes, replicates)
-    result.compared_statistic = compared
+    result.compared_statistic, result.is_of_clusters = compared, of_clusters
     return result
 
 
@@ -135,6 +143,7 @@ def vlmr_test(
     """
     check_option("method", method, VLMR_METHODS)
     model, patterns = _read_training("vlmr_test", estimator, X, sample_weight)
+    model.refuse_clusters("vlmr_test", "Use bootstrap_lrt, or compare the models by BIC")
     require_invertible(model, "Compare the models by BIC.")
     warn_all(map(as_warning, model.estimated.diagnostics))
     warn_of_weights(patterns, "tests")
@@ -147,7 +156,7 @@ def vlmr_test(
 
 
 def _read_training(
-    test: str, estimator: BaseEstimator, X: TableLike, sample_weight: Weights
+    test: str, estimator: BaseEstimator, X: TableLike, sample_weight: Weights, unit: str = "person"
 ) -> tuple[MixtureResults, Patterns]:
     model, X = results_for(estimator, X)
     model = model.maximum
@@ -157,6 +166,13 @@ def _read_training(
             f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
             f"that was fitted to X; got {estimator!r}."
         )
+    if model.is_of_clusters(unit):
+        if model.solution.n_cluster_classes < 2:
+            raise ValueError(
+                f"{test} tests one cluster class fewer, so it needs a model with at least 2."
+            )
+        model.require_training(patterns)
+        return model, patterns
     specification = model.solution.specification
     if specification.has_curves and specification.pinned:
         raise ValueError(
@@ -173,10 +189,18 @@ def _read_training(
 
 
 def _fit_one_fewer(
-    model: MixtureResults, patterns: Patterns, n_jobs: int | None, seed: Seed
+    model: MixtureResults,
+    patterns: Patterns,
+    n_jobs: int | None,
+    seed: Seed,
+    of_clusters: bool = False,
 ) -> Solution:
+    n_classes, specification = model.solution.n_classes, model.solution.specification
+    if of_clusters:
+        specification = specification.with_cluster_classes(model.solution.n_cluster_classes - 1)
+    else:
+        specification = specification.sized(n_classes := n_classes - 1)
     with use_threads(n_jobs) as threads:
-        n_classes, rng = model.solution.n_classes - 1, make_rng(seed)
-        engine = Model.of(patterns, model.solution.specification.sized(n_classes), threads)
+        engine, rng = Model.of(patterns, specification, threads), make_rng(seed)
         starts = engine.random_starts(model.settings.n_starts, n_classes, rng)
         return Search(model.settings, rng).solve(engine, starts)

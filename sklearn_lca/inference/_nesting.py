@@ -14,6 +14,7 @@ from .._data.wide_panel import WideSchema
 from .._messages import quoted
 from .._model.emissions.curves import COVARIANCE_FORMS
 from .._model.latent.markov import MarkovChain
+from .._model.latent.two_level import TwoLevel
 from .._model.specification import Specification
 from .._results.mixture import MixtureResults
 from .._rows.patterns import Patterns
@@ -26,6 +27,13 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
         raise ValueError(
             f"The models have {sizes[0]} and {sizes[1]} classes, and such a likelihood ratio is "
             "not chi-square distributed. Use vlmr_test, or without a survey bootstrap_lrt."
+        )
+    sizes = [model.solution.n_cluster_classes for model in (restricted, general)]
+    if sizes[0] != sizes[1]:
+        raise ValueError(
+            "Both models must be multilevel ones with the same number of cluster classes, or else "
+            "their likelihood ratio is not chi-square distributed. To test that number, use "
+            "bootstrap_lrt(general, X, unit='cluster')."
         )
     first, second = (model.reader.schema for model in (restricted, general))
     if _wave_columns(restricted) != _wave_columns(general):
@@ -100,6 +108,10 @@ def require_same_rows(
         (restricted.weights, general.weights),
         (_margins(small, exposures[0]), _margins(large, exposures[1])),
     ]
+    if restricted.clusters and general.clusters:
+        firsts = (own.first_rows[own.of_row] for own in (restricted.clusters, general.clusters))
+        if not np.array_equal(*firsts):
+            raise _not_nested("they do not have the same clusters")
     first, second = restricted.patterns.survey, general.patterns.survey
     if first and second:
         probe = np.random.default_rng(0).standard_normal((len(general.weights), 1))
@@ -135,6 +147,10 @@ def require_settings_nested(restricted: MixtureResults, general: MixtureResults)
     first, second = (model.solution.specification.latent for model in (restricted, general))
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
         _require_chain_nested(first, second)
+    if isinstance(first, TwoLevel) and isinstance(second, TwoLevel):
+        has_own_slopes = first.levels.person_terms and not first.levels.shared_slopes
+        if has_own_slopes and second.levels.shared_slopes:
+            raise _not_nested("only the restricted one has slopes for each cluster class")
     if restricted.solution.specification.has_curves:
         _require_curves_nested(restricted, general)
     small, large = (_effects(model.reader.schema) for model in (restricted, general))
@@ -245,13 +261,18 @@ def require_nested(
     own, other = _terms(restricted, small, is_counted), _terms(general, large, is_counted)
     terms = np.array(names["covariates"] + names.get("group", []) * restricted.solution.n_groups)
     first, second = (model.solution.specification.latent for model in (restricted, general))
-    by_wave: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
+    by_logit: Iterable[tuple[Any, Any]] = [(slice(None), slice(None))]
     if isinstance(first, MarkovChain) and isinstance(second, MarkovChain):
         # The dummies of the groups come last. A covariate cannot stand in for those.
         some, all_ = ([*range(-chain.n_groups, 0)] for chain in (first, second))
-        by_wave = [(a, [*b, *all_]) for a, b in zip(first.terms, second.terms, strict=True)]
-        by_wave.append((some, all_))
-    for some, all_ in by_wave:
+        by_logit = [(a, [*b, *all_]) for a, b in zip(first.terms, second.terms, strict=True)]
+        by_logit.append((some, all_))
+    if isinstance(first, TwoLevel) and isinstance(second, TwoLevel):
+        by_logit = [
+            (first.levels.person_terms, second.levels.person_terms),
+            (first.levels.cluster_terms, second.levels.cluster_terms),
+        ]
+    for some, all_ in by_logit:
         fitted = other[:, all_] @ np.linalg.lstsq(other[:, all_], own[:, some], rcond=None)[0]
         if lacked := terms[some][np.abs(own[:, some] - fitted).max(axis=0) > 1e-5].tolist():
             raise _not_nested(f"only the restricted one has {quoted(dict.fromkeys(lacked))}")

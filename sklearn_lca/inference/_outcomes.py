@@ -18,7 +18,7 @@ from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number, is_auto
 from ._design import Design, read_design
-from ._first_step import Wave, describe_first_step, describe_waves, read_first_step
+from ._first_step import Wave, describe_classes, describe_first_step, read_first_step
 from ._outcome_rows import OutcomeTables
 
 _FEWEST_ROWS = 10
@@ -35,6 +35,7 @@ def three_step_outcomes(
     covariates: ColumnLike | TableLike | None = None,
     by_class: bool | Sequence[str] = False,
     wave: Wave = -1,
+    unit: str = "person",
     categorical: bool | Sequence[str] = False,
     counts: bool | Sequence[str] | Literal["auto"] = "auto",
     missing_values: MissingValues = None,
@@ -73,6 +74,9 @@ def three_step_outcomes(
         For a panel, the position of the wave whose classes are compared; by default the last. A
         pair such as ``(0, 1)`` compares the transitions between two waves. Beside a long table, a
         person's outcome or covariate stands in all of their rows or in one.
+    unit : {"person", "cluster"}, default="person"
+        In a multilevel model, whose classes are compared. A cluster's outcome or covariate stands
+        in all of its rows or in one.
     categorical : bool or list of str, default=False
         Whether to read numbers as categories too; or the names of the outcomes to read so.
     counts : bool, list of str or "auto", default="auto"
@@ -111,7 +115,7 @@ def three_step_outcomes(
     check_number("level", level, positive=True, below=1)
     if covariates is None and (np.iterable(by_class) or by_class):
         raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
-    step = read_first_step(estimator, X, sample_weight, sampling_weights, wave)
+    step = read_first_step(estimator, X, sample_weight, sampling_weights, wave, unit)
     first, given = step.first, {"outcome": outcomes}
     if covariates is not None:
         given["covariate"] = covariates
@@ -153,17 +157,22 @@ def three_step_outcomes(
         warn_all(found)
         warnings += found
         notes += _notes(outcome, means, n_missing)
-    method, of_waves = describe_first_step(step.model, first), describe_waves(step)
+    method, of_classes = describe_first_step(step.model, first), describe_classes(step)
     report, methods = outcome_report(
-        tables.result(), step.doubts + warnings, of_waves + notes, level, method, first.is_uniform
+        tables.result(), step.doubts + warnings, of_classes + notes, level, method, first.is_uniform
     )
     return ThreeStepReport.of(
-        report, "outcomes", step.model, step.class_names, methods + of_waves, method
+        report, "outcomes", step.model, step.class_names, methods + of_classes, method
     )
 
 
 def bch_weights(
-    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None, *, wave: Wave = -1
+    estimator: BaseEstimator,
+    X: TableLike,
+    sample_weight: Weights = None,
+    *,
+    wave: Wave = -1,
+    unit: str = "person",
 ) -> np.ndarray:
     """Return each row's BCH weight for each class, to fit a model of your own.
 
@@ -173,7 +182,7 @@ def bch_weights(
 
     Parameters
     ----------
-    estimator, X, sample_weight, wave : various
+    estimator, X, sample_weight, wave, unit : various
         As in :func:`three_step_outcomes`, which uses the same weights. They do not include
         ``sample_weight`` or a survey's weights, so multiply them by those.
 
@@ -182,7 +191,7 @@ def bch_weights(
     ndarray of shape (n_rows, n_classes)
         If all rows answer the same items, these are the weights that Mplus saves. A row that did
         not count in the fit, such as one without any answer, has zeros. In a long table, all rows
-        of a person have that person's weights. Transitions have a column for each pair of classes,
+        of a person have that person's weights, and likewise for a cluster. Transitions have a column for each pair of classes,
         in which the class entered changes fastest.
 
     Examples
@@ -193,13 +202,16 @@ def bch_weights(
     >>> ((party == "democrat") @ weights / weights.sum(axis=0)).round(2)
     array([0.98, 0.22])
     """
-    step = read_first_step(estimator, X, sample_weight, False, wave)
-    n_classes, rows = step.model.solution.n_classes, np.flatnonzero(step.weights > 0)
-    columns = np.arange(n_classes) if step.moves is None else step.moves @ [n_classes, 1]
-    weights = np.zeros((len(step.weights), n_classes if step.moves is None else n_classes**2))
+    step = read_first_step(estimator, X, sample_weight, False, wave, unit)
+    size, rows = len(step.first.sizes), np.flatnonzero(step.weights > 0)
+    columns = np.arange(size)
+    if step.moves is not None:
+        n_classes = step.model.solution.n_classes
+        size, columns = n_classes**2, step.moves @ [n_classes, 1]
+    weights = np.zeros((len(step.weights), size))
     values = ClassWeights(step.first).values[step.first.pattern_of_row]
     weights[np.ix_(rows, columns)] = values * step.has_class[:, None]
-    return weights[step.visits.people.of_row] if step.visits else weights
+    return weights[step.units.of_row] if step.units else weights
 
 
 def _chosen(parameter: str, given: bool | Sequence[str], names: list[str], noun: str) -> np.ndarray:

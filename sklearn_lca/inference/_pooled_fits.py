@@ -16,8 +16,9 @@ from .._estimators.multiple_imputation import MultipleImputationLCA
 from .._impute.rubin import rubins_rules
 from .._interface import Candidate, likelihood_twin
 from .._messages import counted, listing, quoted, warn
-from .._model.parameters import COEFFICIENTS
+from .._model.parameters import COEFFICIENTS, WEIGHT_BY_CLUSTER_CLASS
 from .._optimize.model import Model
+from .._optimize.optima import match_classes
 from .._parallel import count_workers, run_jobs
 from .._pipelines import final_step, fit_leading_steps, fit_weights, leading_steps, with_final_step
 from .._progress import progress_bar
@@ -231,8 +232,14 @@ def _lined_up(analyses: list[_Analysis]) -> list[MixtureResults]:
     by_size = np.arange(first.n_classes)
     for classes in peers:
         by_size[classes] = classes[np.argsort(-shares[classes], kind="stable")]
-    pairs = zip(models, orders, strict=True)
-    return [replace(model, solution=model.solution.reordered(own[by_size])) for model, own in pairs]
+    solutions = [
+        own.reordered(order[by_size]) for own, order in zip(solutions, orders, strict=True)
+    ]
+    if first.n_cluster_classes:
+        mixes = [own.estimates[WEIGHT_BY_CLUSTER_CLASS.name].T for own in solutions]
+        pairs = zip(solutions, mixes, strict=True)
+        solutions = [own.with_cluster_order(match_classes(mixes[0], mix)) for own, mix in pairs]
+    return [replace(model, solution=own) for model, own in zip(models, solutions, strict=True)]
 
 
 def _pass_on(analyses: list[_Analysis]) -> None:

@@ -15,7 +15,7 @@ from .._tables.report import Report
 from .._types import ColumnLike, MissingValues, TableLike, Weights
 from .._validation import check_number
 from ._design import read_design, with_terms_of_model
-from ._first_step import Assignment, Wave, describe_first_step, describe_waves, read_first_step
+from ._first_step import Assignment, Wave, describe_classes, describe_first_step, read_first_step
 
 
 def three_step_predictors(
@@ -25,6 +25,7 @@ def three_step_predictors(
     sample_weight: Weights = None,
     *,
     wave: Wave = -1,
+    unit: str = "person",
     missing_values: MissingValues = None,
     sampling_weights: bool = False,
     level: float = 0.95,
@@ -36,12 +37,14 @@ def three_step_predictors(
     known groups, they stay in the regression, so the predictors are adjusted for them. Of a
     panel, only the groups stay.
 
+    In a multilevel model, the log-odds of people's classes are those over all clusters together.
+
     With a pair of waves, the later class is regressed on the predictors within each earlier class.
     The coefficients are then the log-odds of each move against staying.
 
     Parameters
     ----------
-    estimator, X, sample_weight, wave, missing_values, sampling_weights, level : various
+    estimator, X, sample_weight, wave, unit, missing_values, sampling_weights, level : various
         As in :func:`three_step_outcomes`.
     predictors : column or table with n_rows rows
         In the order of ``X``. Categoricals, and text other than numbers, are dummy-coded.
@@ -55,7 +58,7 @@ def three_step_predictors(
     """
     check_number("level", level, positive=True, below=1)
     step = read_first_step(
-        estimator, X, sample_weight, sampling_weights, wave, is_for_weights=False
+        estimator, X, sample_weight, sampling_weights, wave, unit, is_for_weights=False
     )
     model, first = step.model, step.first
     (table,) = step.open_beside({"predictor": predictors}, missing_values)
@@ -68,7 +71,8 @@ def three_step_predictors(
     result = WithCovariance(result.values[-len(classes) :], result.covariance[-size:, -size:])
     warnings += map(as_warning, explain_separation([terms[term] for term in separated]))
     shares, weighting = first.sizes / first.sizes.sum(), first.information.patterns.weighting
-    n_known = weighting.n_effective * np.average(design.is_complete, weights=first.weights)
+    n_rows = len(first.weights) if unit == "cluster" else weighting.n_effective
+    n_known = n_rows * np.average(design.is_complete, weights=first.weights)
     sparse = np.setdiff1d(whitening.sparse(shares * (1 - shares) * n_known), separated)
     warnings += map(as_warning, explain_sparse([terms[term] for term in sparse]))
     warn_all([*order_warnings(X, predictors, "predictors"), *warnings])
@@ -85,7 +89,7 @@ def three_step_predictors(
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
         overall.append({"predictor": name} | wald_test(result, np.kron(unit, tested), df))
     first_step = describe_first_step(model, first)
-    method = [*describe_waves(step), *first_step]
+    method = [*describe_classes(step), *first_step]
     if added := [*dict.fromkeys(owners[len(own.owners) :])]:
         method.append(
             f"The predictors are adjusted for the model's own {quoted(added)}, whose coefficients "

@@ -20,6 +20,7 @@ from .._results.precision import require_invertible
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.classification import assess
+from .._stats.cluster_classes import assess_clusters
 from .._stats.discrepancy import live_cells
 from .._stats.panel_residuals import PanelItems, panel_residuals
 from .._stats.residuals import pair_residuals, residual_table
@@ -152,11 +153,12 @@ def _pair_statistics(
 
 
 def classification_diagnostics(
-    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None, *, unit: str = "person"
 ) -> ClassificationDiagnostics:
     """Describe how cleanly rows fall into their most probable class.
 
-    The arguments are those of :func:`information_criteria`.
+    The arguments are those of :func:`information_criteria`. With ``unit="cluster"`` it describes
+    the clusters of a multilevel model, and their classes.
 
     Returns
     -------
@@ -169,6 +171,10 @@ def classification_diagnostics(
     """
     model, X = results_for(estimator, X)
     patterns = model.read(X, sample_weight, takes_dask=True)
+    if model.is_of_clusters(unit):
+        found = ClassificationDiagnostics(*assess_clusters(model.solution, patterns)[1])
+        found.class_names, found.unit = model.cluster_class_names, "clusters"
+        return found
     found = ClassificationDiagnostics(*assess(model.solution, patterns)[2])
     found.class_names, found.n_waves = model.class_names, model.solution.specification.n_waves
     return found

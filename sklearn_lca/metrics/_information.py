@@ -29,7 +29,8 @@ def information_criteria(
     Returns
     -------
     dict of str to float
-        ``aic``, ``aic3``, ``bic``, ``sabic``, ``caic`` and ``icl``.
+        ``aic``, ``aic3``, ``bic``, ``sabic``, ``caic`` and ``icl``. A multilevel model adds
+        ``cluster_bic``, whose n is the number of clusters.
     """
     model, X = results_for(estimator, X)
     return model.criteria(X, sample_weight)
@@ -46,13 +47,15 @@ def classification_entropy(
 
 
 def relative_entropy(
-    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None
+    estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None, *, unit: str = "person"
 ) -> float:
     """Return the "entropy" that Mplus prints: 1 is perfect separation; NaN for one class.
 
-    The arguments are those of :func:`information_criteria`.
+    The arguments are those of :func:`information_criteria`. With ``unit="cluster"`` it is that of
+    the cluster classes of a multilevel model.
     """
-    return _statistics(estimator, X, sample_weight)["relative_entropy"]
+    prefix = "cluster_" if results_of(estimator).is_of_clusters(unit) else ""
+    return _statistics(estimator, X, sample_weight)[f"{prefix}relative_entropy"]
 
 
 def pattern_entropy(estimator: BaseEstimator) -> float:

@@ -7,10 +7,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._messages import counted
 from .._selection.ratio_tests import LEVEL, TESTS
 from .._selection.selector import selection_of
 from .._stats.criteria import INFORMATION_CRITERIA, SWEEP_CRITERIA
-from .._tables.selection import as_judged, name_criterion, rows_by_setting, score_column
+from .._tables.selection import (
+    as_judged,
+    name_criterion,
+    rows_by_setting,
+    score_column,
+    sweeps_only_levels,
+)
 from .._types import Columns
 from ._canvas import LITERAL, Display, add_legend, line_style, shorten
 
@@ -101,7 +108,8 @@ class SelectionDisplay(_SweepDisplay):
 
     Held-out likelihoods and tests get a panel if there are any. A ring marks each
     criterion's choice, and a grey band the one that was followed. With a ``param_grid``, each
-    setting has a curve of the criterion that compared them.
+    setting has a curve of the criterion that compared them. A multilevel model also gets the
+    cluster BIC of each number of cluster classes.
 
     Parameters
     ----------
@@ -125,7 +133,11 @@ class SelectionDisplay(_SweepDisplay):
         ]
         has_grid = "setting" in self.results
         if has_grid:
-            draws = [self._grid, *draws]
+            draws = [
+                self._grid,
+                *([self._cluster_classes] if sweeps_only_levels(self.results) else []),
+                *draws,
+            ]
         else:
             draws = [
                 self._criteria,
@@ -171,6 +183,21 @@ class SelectionDisplay(_SweepDisplay):
         ringed = "bic" if self.chosen_by.startswith("cv") else self.chosen_by
         ax.set_title(f"ringed: the choice by {name_criterion(ringed)}", fontsize=9)
         return self._settings(ax, column, ringed)
+
+    def _cluster_classes(self, ax: Any) -> list[LegendEntry]:
+        """With the chosen number of the people's classes."""
+        size = self.choices[self.chosen_by]
+        rows = np.flatnonzero(self.results["n_components"] == size)
+        rows = rows[np.argsort(self.results["n_cluster_components"][rows])]
+        numbers, values = (
+            self.results[name][rows] for name in ("n_cluster_components", "cluster_bic")
+        )
+        (line,) = ax.plot(numbers, values, **line_style(0) | {"color": "k"})
+        ax.scatter(numbers[np.nanargmin(values)], np.nanmin(values), 170, "none", edgecolors="k")
+        ax.set(xlabel="number of cluster classes", ylabel="cluster BIC (lower is better)")
+        ax.set_xticks(numbers[np.isfinite(numbers)])
+        ax.ticklabel_format(axis="y", useOffset=False)
+        return [(line, f"with {counted(size, 'class', 'classes')} of people")]
 
     def _held_out(self, key: str, ax: Any) -> list[LegendEntry]:
         name = "held-out log-likelihood per row"

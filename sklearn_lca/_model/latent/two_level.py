@@ -65,7 +65,9 @@ class TwoLevel(TwoLevelEstimates):
             np.array(levels.person_terms, int)[of_people.collinear],
             np.array(levels.cluster_terms, int)[of_clusters.collinear],
         )
-        self.cluster_logit = MultinomialLogit(slice(0, 1), slice(1, len(self._upper.T)), of_clusters)
+        self.cluster_logit = MultinomialLogit(
+            slice(0, 1), slice(1, len(self._upper.T)), of_clusters
+        )
         first, n_terms = self.n_shares, len(levels.person_terms)
         if levels.shared_slopes:
             spans = [(slice(1, first), slice(first, first + n_terms))]
