@@ -84,8 +84,8 @@ def read_order(order: Any, names: list[str], prefix: str = "") -> np.ndarray:
     numbers = [names.index(k) if isinstance(k, str) and k in names else k for k in given]
     if not all(map(is_integer, numbers)) or sorted(numbers) != list(range(len(names))):
         raise ValueError(
-            f"{prefix}order must list each of the numbers 0 to {len(names) - 1} once, or each of the "
-            f"present names; got {order!r:.200}. New names go in {prefix}names=."
+            f"{prefix}order must list each of the numbers 0 to {len(names) - 1} once, or each "
+            f"of the present names; got {order!r:.200}. New names go in {prefix}names=."
         )
     return np.array(numbers, np.intp)
 

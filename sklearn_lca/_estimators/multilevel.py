@@ -264,7 +264,7 @@ class MultilevelLCA(LikelihoodMixture):
             twin._cluster_class_names = [self._cluster_class_names[w] for w in numbers]
         results = twin._results
         twin._record(reorder_cluster_classes(results.estimated, results.solution, numbers))
-        vars(twin).update(
+        twin.__dict__.update(
             to_attributes(results.solution.with_cluster_order(numbers), results.reader.schema)
         )
         return twin
@@ -285,7 +285,7 @@ class MultilevelLCA(LikelihoodMixture):
 
     def _forget_fit(self) -> None:
         super()._forget_fit()
-        vars(self).pop("_cluster_class_names", None)
+        self.__dict__.pop("_cluster_class_names", None)
 
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
         sample = super()._prepare(X, sample_weight)

@@ -133,7 +133,8 @@ class TwoLevelKernel(Kernel):
     ) -> Totals:
         """``weights`` has each row's people in each class of clusters."""
         rows, (densities, priors, likelihoods, _) = block
-        people = np.ascontiguousarray(weights[rows].T, self._dtype).reshape(likelihoods.shape)
+        people: np.ndarray = np.ascontiguousarray(weights[rows].T, self._dtype)
+        people = people.reshape(likelihoods.shape)
         factors = people / likelihoods
         if len(self._terms) > 1:
             joint = priors * densities[:, None]

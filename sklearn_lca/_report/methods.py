@@ -365,9 +365,8 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
             "long as they raise the likelihood by more than superfluous ones did in simulations."
         )
     if len(upper := np.unique(found.results.get("n_cluster_components", ()))) > 1:
-        said.append(
-            f"Each was fitted with {in_words(f'{n:g}' for n in upper[np.isfinite(upper)])} cluster classes."
-        )
+        numbers = in_words(f"{n:g}" for n in upper[np.isfinite(upper)])
+        said.append(f"Each candidate was fitted with {numbers} cluster classes.")
         said += [TWO_LEVEL_RULE] if found.criterion in (*SWEEP_CRITERIA, "blrt") else []
     if found.criterion != "bic":
         preferred = counted(found.sizes["bic"], "class", "classes")

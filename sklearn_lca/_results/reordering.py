@@ -68,8 +68,8 @@ def reorder_cluster_classes(found: Estimation, solution: Solution, order: np.nda
         # Each new coefficient is an old one less that of the new reference.
         own, unit = solution.places(CLUSTER_COEFFICIENT), np.eye(len(order))
         slopes = np.kron(unit[order] - unit[order[0]], np.eye(len(own) // len(order)))
-        record["covariance"] = slopes @ covariance @ slopes.T
-        errors[:, own] = np.sqrt(np.abs(record["covariance"].diagonal()))
+        record["covariance"] = covariance = slopes @ covariance @ slopes.T
+        errors[:, own] = np.sqrt(np.abs(covariance.diagonal()))
         flags[:, own] = _inherit_flags(old_flags[0, own], slopes.T)
     return found._replace(errors=(errors, flags))
 

@@ -151,7 +151,7 @@ class AdjustedMeans(ClassMeans):
         If it ``is_robust``, it assumes nothing of the outcome's variance.
         """
         places, unit = self._places.copy(), np.eye(self._fit.n_free)
-        places[np.ix_(classes, terms)] = places[classes[0], terms]
+        places[np.ix_(np.array(classes), terms)] = places[classes[0], terms]
         alike, fit = self._regression(places), self._regression(self._places)
         tested = fit.places[classes][..., terms]
         contrasts = (unit[tested[1:]] - unit[tested[0]]).reshape(-1, len(unit))

@@ -27,7 +27,8 @@ def pair_residuals(solution: Solution, patterns: Patterns) -> tuple[np.ndarray, 
     dependent pair is fitted freely, and gets zero.
     """
     cells = patterns.cells
-    observed, expected, n_rows = patterns.total_of(partial(_sum_tables, solution))
+    width = cells.n_items + solution.n_classes
+    observed, expected, n_rows = patterns.sum_blocks(partial(_sum_tables, solution), width)
     expected = expected / patterns.total
     terms = (observed - patterns.total * expected) ** 2 / np.maximum(expected, 1e-12)
     item_of_cell, dependent_sets = (
@@ -126,4 +127,6 @@ def largest_residuals(solution: Solution, patterns: Patterns) -> np.ndarray | No
     if len(pairs):
         with suppress(ValueError):  # the design effects of a huge survey are refused
             residuals = residual_table(solution, patterns, pairs)["residual"]
-    return np.column_stack([pairs, residuals])
+    # What stood out in a sample may have done so by the chance of that sample.
+    is_refuted = is_long & (residuals < _LARGE)
+    return np.column_stack([pairs, residuals])[~is_refuted]

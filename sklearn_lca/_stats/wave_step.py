@@ -56,7 +56,7 @@ class WaveStep(FirstStep):
     def has_class(self) -> np.ndarray:
         is_present = self._occasions(self.information.patterns).has_answer()
         by_wave = is_present.reshape(-1, len(self.waves))
-        return by_wave.all(axis=1) if self._is_for_weights else by_wave.any(axis=1)
+        return np.asarray(by_wave.all(axis=1) if self._is_for_weights else by_wave.any(axis=1))
 
     @cached_property
     def conditions(self) -> np.ndarray:

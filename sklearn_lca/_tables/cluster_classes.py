@@ -23,6 +23,10 @@ CLUSTER_FIT_NOTE = (
 )
 
 
+def count_cluster_classes(size: int) -> str:
+    return counted(size, "cluster class", "cluster classes")
+
+
 def describe_clusters(model: MixtureResults, names: Names) -> list[str]:
     if (record := model.estimated.clusters) is None:
         return []

@@ -12,7 +12,12 @@ from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
 from .._stats.criteria import UNADJUSTED, unadjusted_criteria
 from .._types import Columns, Names
-from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE, describe_clusters
+from .cluster_classes import (
+    CLUSTER_FIT_COLUMNS,
+    CLUSTER_FIT_NOTE,
+    count_cluster_classes,
+    describe_clusters,
+)
 from .dependence_path import path_sections
 from .estimates import estimate_sections
 from .parameters import (
@@ -58,7 +63,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
     kind = "class" if n_waves == 1 else "transition"
     title = f"Latent {'trajectory' if 'time_name' in names else kind} model with {size}"
     if n_kinds := model.solution.n_cluster_classes:
-        title = f"Multilevel model with {size} and {counted(n_kinds, 'cluster class', 'cluster classes')}"
+        title = f"Multilevel model with {size} and {count_cluster_classes(n_kinds)}"
     if model.sample is None:
         origin = Section("", ["Made from given parameters, not fitted to data."])
         return Report(title, [origin, *estimate_sections(model, names)])

@@ -10,7 +10,7 @@ from .._messages import counted
 from .._results.bootstrap import describe_p_value
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._types import Columns, Names, SearchResults
-from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE
+from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE, count_cluster_classes
 from .mixture import FIT_COLUMNS, SURVEY_CRITERIA, UNADJUSTED_COLUMNS, item_names, suggest_dependent
 from .report import Report, as_text
 from .section import Section
@@ -244,7 +244,7 @@ def selection_report(
     setting = f" with {results['setting'][row]}" if has_settings else ""
     if sweeps_only_levels(found.results):
         n_kinds = int(results["n_cluster_components"][row])
-        setting = f" and {counted(n_kinds, 'cluster class', 'cluster classes')}"
+        setting = f" and {count_cluster_classes(n_kinds)}"
     criterion = name_criterion(found.criterion, found.scores_likelihood)
     if found.criterion == "entropy" and not found.is_published_rule and lacks_thresholds(found):
         criterion = name_criterion("bic")

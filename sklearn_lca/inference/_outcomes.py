@@ -191,8 +191,8 @@ def bch_weights(
     ndarray of shape (n_rows, n_classes)
         If all rows answer the same items, these are the weights that Mplus saves. A row that did
         not count in the fit, such as one without any answer, has zeros. In a long table, all rows
-        of a person have that person's weights, and likewise for a cluster. Transitions have a column for each pair of classes,
-        in which the class entered changes fastest.
+        of a person have that person's weights, and likewise for a cluster. Transitions have a
+        column for each pair of classes, in which the class entered changes fastest.
 
     Examples
     --------

@@ -84,10 +84,10 @@ def three_step_predictors(
         for column, term in enumerate(["intercept", *terms])
         for k, own in enumerate(classes)
     ]
-    unit, overall = np.eye(len(result.values)), []
+    each, overall = np.eye(len(result.values)), []
     for name in dict.fromkeys(owners):
         tested = np.eye(len(terms) + 1)[1:][np.array(owners) == name]
-        overall.append({"predictor": name} | wald_test(result, np.kron(unit, tested), df))
+        overall.append({"predictor": name} | wald_test(result, np.kron(each, tested), df))
     first_step = describe_first_step(model, first)
     method = [*describe_classes(step), *first_step]
     if added := [*dict.fromkeys(owners[len(own.owners) :])]:

@@ -82,7 +82,7 @@ def wald_test(result: ResultTable | Report, contrast: Any, value: ArrayLike = 0.
     design_df = float(np.min(joint.df))
     if df > design_df:
         raise ValueError(
-            f"The sample's design has {design_df:g} degrees of freedom, too few to test {df} contrasts."
+            f"The design has {design_df:g} degrees of freedom, too few to test {df} contrasts."
         )
     test = WaldTest(statistic, df, wald_tail(statistic, df, design_df))
     test.estimate, test.std_error = estimates, errors

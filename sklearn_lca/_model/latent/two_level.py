@@ -40,8 +40,8 @@ class TwoLevel(TwoLevelEstimates):
     def __init__(self, levels: Levels) -> None:
         super().__init__(levels)
         # Where theta has the coefficients of each cluster class, at each level.
-        self.lower_columns = 1 + self._lower
-        self.upper_columns = 1 + self.lower_columns.max() + self._upper
+        self.lower_columns = 1 + self.lower_places
+        self.upper_columns = 1 + self.lower_columns.max() + self.upper_places
         self.n_shares = 1 + levels.n_cluster_classes
         self.width = self.n_features = int(self.upper_columns.max()) + 1
         self.is_positive = np.arange(self.width) < self.n_shares
@@ -56,7 +56,7 @@ class TwoLevel(TwoLevelEstimates):
     def fit_scaling(self, patterns: Patterns) -> None:
         levels, size, pooled = self.levels, self.n_cluster_classes, self.occasions(patterns)
         of_people, clusters = Whitening(*pooled.covariate_moments), Clusters(patterns)
-        terms = patterns.covariates[np.ix_(clusters.examples, levels.cluster_terms)]
+        terms = patterns.covariates[clusters.examples][:, levels.cluster_terms]
         weights = clusters.weights(patterns.weights)
         centre = np.average(terms, axis=0, weights=weights)
         covariance = (terms - centre).T * weights @ (terms - centre) / weights.sum()
@@ -66,7 +66,7 @@ class TwoLevel(TwoLevelEstimates):
             np.array(levels.cluster_terms, int)[of_clusters.collinear],
         )
         self.cluster_logit = MultinomialLogit(
-            slice(0, 1), slice(1, len(self._upper.T)), of_clusters
+            slice(0, 1), slice(1, len(self.upper_places.T)), of_clusters
         )
         first, n_terms = self.n_shares, len(levels.person_terms)
         if levels.shared_slopes:
@@ -217,7 +217,7 @@ class TwoLevel(TwoLevelEstimates):
         return patterns.derived[key]
 
     def _expected(self, theta: np.ndarray, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
-        """The people that it expects by class and cluster class, and the clusters by their class."""
+        """The expected people by class and cluster class, and the clusters by their class."""
         lower, upper = self._coefficients(self.natural(theta))
         of_people, of_clusters, n_people, n_clusters = self._distinct(patterns)
         people, clusters = np.zeros(lower.shape[:-1]), np.zeros(upper.shape[:-1])
@@ -325,14 +325,17 @@ class TwoLevel(TwoLevelEstimates):
         self, theta: np.ndarray, patterns: Patterns, information: np.ndarray
     ) -> Sequence[np.ndarray]:
         """By central differences, since the shares are means over the covariates of both levels."""
-        steps = _NUDGE * np.eye(theta.size).reshape(-1, *theta.shape)
+        is_free = ~self.implied(theta)
+        is_free[1:, self._of_clusters] = False
+        steps = _NUDGE * np.eye(theta.size)[is_free.ravel()].reshape(-1, *theta.shape)
         ends = []
         for own in (steps, -steps):
             moved = np.where(self.is_positive, theta * np.exp(own), theta + own)
             found = self.to_estimates(moved, patterns)
             ends.append(np.concatenate([found[p.name] for p in self.parameters], axis=-1))
-        slopes = (ends[0] - ends[1]) / (2 * _NUDGE)
-        return [*slopes.transpose(1, 2, 0).reshape(*slopes.shape[1:], *theta.shape)]
+        slopes = np.zeros((*ends[0].shape[1:], *theta.shape))
+        slopes[..., is_free] = np.moveaxis(ends[0] - ends[1], 0, -1) / (2 * _NUDGE)
+        return [*slopes]
 
     def influence(self, theta: np.ndarray, estimates: Estimates, patterns: Patterns) -> np.ndarray:
         """Its shares take the covariates as given, even under a survey."""
@@ -373,16 +376,19 @@ class TwoLevel(TwoLevelEstimates):
         for logit in self.person_logits:
             of_people = np.union1d(of_people, logit.separated(information, patterns))
         upper = information[0, self._of_clusters, 0, self._of_clusters].reshape(
-            2 * self._upper.shape
+            2 * self.upper_places.shape
         )
         return of_people, self.cluster_logit.separated(upper, patterns)
 
     def flag_lost(
         self, theta: np.ndarray, patterns: Patterns, errors: np.ndarray, flags: np.ndarray
     ) -> np.ndarray:
-        (of_people, of_clusters), first = self._separated(theta, patterns), 1 + 2 * len(self._upper)
+        (of_people, of_clusters), first = (
+            self._separated(theta, patterns),
+            1 + 2 * len(self.upper_places),
+        )
         if len(of_clusters):
-            places = first + self._upper
+            places = first + self.upper_places
             own = flags[0, places]
             self.cluster_logit.flag_separation(errors[0, places], own)
             flags[:, places] = own

@@ -50,12 +50,12 @@ class TwoLevelEstimates(LatentStructure):
         if levels.person_terms:
             self.parameters += (COEFFICIENT,)
 
-        # For each cluster class, where the coefficients of each level have its intercept and slopes.
+        # Where the coefficients of each level have each cluster class's intercept and slopes.
         size, n_terms = levels.n_cluster_classes, len(levels.person_terms)
         numbers = np.arange(size)[:, None]
         slopes = size + np.arange(n_terms) + numbers * n_terms * (not levels.shared_slopes)
-        self._lower = np.hstack([numbers, slopes])
-        self._upper = np.arange(size * (1 + len(levels.cluster_terms))).reshape(size, -1)
+        self.lower_places = np.hstack([numbers, slopes])
+        self.upper_places = np.arange(size * (1 + len(levels.cluster_terms))).reshape(size, -1)
 
     @property
     def nouns(self) -> list[str]:
@@ -68,7 +68,9 @@ class TwoLevelEstimates(LatentStructure):
     def references(self, parameter: Parameter, values: np.ndarray) -> np.ndarray:
         if parameter != CLUSTER_COEFFICIENT:
             return super().references(parameter, values)
-        return np.broadcast_to(np.isin(np.arange(values.shape[1]), self._upper[0]), values.shape)
+        return np.broadcast_to(
+            np.isin(np.arange(values.shape[1]), self.upper_places[0]), values.shape
+        )
 
     def reorder(self, estimates: Estimates, order: np.ndarray) -> None:
         if self.levels.person_terms:
@@ -85,8 +87,8 @@ class TwoLevelEstimates(LatentStructure):
             if name in values:
                 values[name] = values[name][..., origins]
         places = {
-            COEFFICIENT.name: (self._lower, new._lower),
-            CLUSTER_COEFFICIENT.name: (self._upper, new._upper),
+            COEFFICIENT.name: (self.lower_places, new.lower_places),
+            CLUSTER_COEFFICIENT.name: (self.upper_places, new.upper_places),
         }
         for name in places.keys() & values.keys():
             before, after = places[name]
@@ -113,13 +115,13 @@ class TwoLevelEstimates(LatentStructure):
         """``(n_cluster_classes, n_classes, 1 + n_terms)``."""
         if not self.levels.person_terms:
             return floored_log(estimates[WEIGHT_BY_CLUSTER_CLASS.name]).T[..., None]
-        return estimates["coefficient"][:, self._lower].swapaxes(0, 1)
+        return estimates["coefficient"][:, self.lower_places].swapaxes(0, 1)
 
     def cluster_coefficients(self, estimates: Estimates) -> np.ndarray:
         """``(n_cluster_classes, 1 + n_terms)``."""
         if not self.levels.cluster_terms:
             return floored_log(estimates[CLUSTER_WEIGHT.name][0])[:, None]
-        return estimates[CLUSTER_COEFFICIENT.name][0, self._upper]
+        return estimates[CLUSTER_COEFFICIENT.name][0, self.upper_places]
 
     def person_log_priors(self, estimates: Estimates, rows: Rows) -> np.ndarray:
         """``(n_cluster_classes, n_classes, n_rows)``, or with one column for all rows."""
@@ -138,7 +140,8 @@ class TwoLevelEstimates(LatentStructure):
         self, estimates: Estimates, rows: Rows, log_densities: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The posteriors and the log-likelihood of each row, for each class of its cluster."""
-        shares, logs = normalise_logits(self.person_log_priors(estimates, rows) + log_densities.T)
+        by_class = np.ascontiguousarray(log_densities.T)
+        shares, logs = normalise_logits(self.person_log_priors(estimates, rows) + by_class)
         return shares.transpose(2, 0, 1), logs.T
 
     def with_clusters(self, estimates: Estimates, rows: Any, logs: np.ndarray) -> Any:
