@@ -17,6 +17,7 @@ from ._data.schema import Options
 from ._diagnostics.diagnostic import make_warning
 from ._estimators.base import TableEstimator
 from ._estimators.clusterer import Clusterer
+from ._estimators.dependent import WithDependentSets
 from ._estimators.lca import LatentClassAnalysis
 from ._estimators.mixture import Mixture
 from ._kernels.threads import Threads
@@ -261,7 +262,7 @@ class Candidate:
     ) -> None:
         """Under "auto", find the sets once and declare them, so that all sizes have the same."""
         model = self.estimator
-        if isinstance(model, LatentClassAnalysis) and is_auto(model.dependent):
+        if isinstance(model, WithDependentSets) and is_auto(model.dependent):
             model._find_dependent(sample, sizes, seed, n_jobs or model.n_jobs)
             model.dependent = model._named_sets()
 

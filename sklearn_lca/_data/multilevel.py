@@ -4,7 +4,7 @@ The covariates of both levels are read as one list. The model knows which terms 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +52,10 @@ class Nesting(NamedTuple):
 class MultilevelSchema(Schema):
     nesting: Nesting = Nesting()  # noqa: RUF009
 
+    def wave(self, number: int) -> Schema:
+        """That of the same columns, for a model without cluster classes."""
+        return Schema(**_learnt(self))
+
     def compose(self, alpha: float = 0.0) -> Specification:
         spans = dict(zip(self.roles["covariates"], term_spans(self.covariate_levels), strict=True))
         size, of_people, of_clusters, shared_slopes = self.nesting
@@ -71,6 +75,10 @@ class MultilevelSchema(Schema):
     ) -> Rows:
         rows = super().complete(codes, table, weights, all_rows)
         return _in_clusters(rows, table, weights)
+
+
+def _learnt(schema: Schema) -> dict[str, Any]:
+    return {own.name: getattr(schema, own.name) for own in fields(Schema)}
 
 
 def open_clusters(
@@ -132,7 +140,6 @@ class MultilevelLearner:
     def learn(self, weights: np.ndarray | None) -> tuple[Schema, Rows, list[Warning]]:
         encoder = self._encoder
         plain, codes, warnings = encoder.learn(self.table, weights)
-        fields = {name: getattr(plain, name) for name in plain.__dataclass_fields__}
-        schema = MultilevelSchema(**fields, nesting=self._nesting)
+        schema = MultilevelSchema(**_learnt(plain), nesting=self._nesting)
         rows = schema.complete(codes, encoder.joined(self.table), weights)
         return schema, rows, warnings + encoder.inspection.warnings()

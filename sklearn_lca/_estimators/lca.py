@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._data.constraints import Equal, Fixed
 from .._data.effects import Effect
@@ -18,16 +17,15 @@ from .._data.roles import complete_roles, find_roles
 from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
-from .._kernels.threads import Threads, use_threads
+from .._kernels.threads import Threads
 from .._optimize.memetic import RunAll
 from .._optimize.search import is_tall
 from .._optimize.sizes import search_sizes
-from .._results.dependent_sets import set_search
 from .._results.estimation import Estimation
-from .._types import Categories, ColumnName, ColumnRefs, FeatureNames, MissingValues, Seed
-from .._validation import draw_seed, is_auto, make_rng
+from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
+from .._validation import draw_seed, is_auto
+from .dependent import WithDependentSets
 from .lazy_output import LazyOutput
-from .likelihood import LikelihoodMixture
 
 # The attributes in which 0.1.0 kept the fields of an ``Estimation``, in their order.
 _STORED_IN_0_1 = (
@@ -36,7 +34,7 @@ _STORED_IN_0_1 = (
 )
 
 
-class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
+class LatentClassAnalysis(LazyOutput, WithDependentSets):
     """Latent class analysis of categorical items, with missing answers.
 
     Maximises ``sum_i log sum_k w_k prod_j p_kj(x_ij)``, where the product runs over the items
@@ -302,36 +300,6 @@ class LatentClassAnalysis(LazyOutput, LikelihoodMixture):
         model.weights_ = weights
         model.n_parameters_ = schema.cells.count_parameters(len(weights))
         return model
-
-    @property
-    def dependent_(self) -> list[tuple[ColumnName, ...]]:
-        """The sets of dependent items, in the form that ``dependent`` takes."""
-        check_is_fitted(self)
-        return self._named_sets()
-
-    def _named_sets(self) -> list[tuple[ColumnName, ...]]:
-        schema = self._reader.schema
-        references = schema.item_references()
-        sets = schema.structure.all_sets(schema.cells.n_items)
-        return [tuple(references[number] for number in own) for own in sets]
-
-    def _fit_sample(self, sample: Sample) -> None:
-        self._find_dependent(sample, [self.n_components], self.random_state, self.n_jobs)
-        super()._fit_sample(sample)
-
-    def _find_dependent(
-        self, sample: Sample, sizes: Sequence[int], seed: Seed, n_jobs: int | None
-    ) -> None:
-        """Under "auto", take the sets that are best with any of these numbers of classes."""
-        if not is_auto(self.dependent):
-            return
-        self._check_size(max(sizes), 1, sample.patterns)
-        schema = self._reader.schema
-        with use_threads(n_jobs) as threads:
-            search = set_search(schema, sample.patterns, self.alpha, threads, make_rng(seed))
-            path = search.run(sizes)
-        self._structure = tuple(schema.structure.with_sets(path[-1].sets, schema.cells.n_items))
-        self._dependence_path = [*map(tuple, path)]
 
     def _can_share(self, sample: Sample) -> bool:
         """Only the default search is replaced, since other settings ask for particular starts."""

@@ -76,7 +76,9 @@ class LikelihoodMixture(Mixture):
         Report
             Text to print, with its tables as data in ``tables``.
         """
-        results, caveats = self._results, weight_warnings(self._weight_caveat, "report")
+        results = self._results
+        kind = "multilevel" if results.solution.n_cluster_classes else "report"
+        caveats = weight_warnings(self._weight_caveat, kind)
         warn_all(caveats)
         report = mixture_report(results, results.names(feature_names), caveats)
         return report.with_classes(self._class_names)

@@ -18,6 +18,7 @@ from .._data.survey import Survey
 from .._results.cluster_classes import refuse_few_clusters
 from .._results.mixture import MixtureResults
 from .._results.reordering import reorder_cluster_classes
+from .._results.weight_warnings import weight_warnings
 from .._rows.rows import Rows, concatenate_rows
 from .._tables.report import ResultTable
 from .._types import (
@@ -30,14 +31,14 @@ from .._types import (
     TableLike,
     Weights,
 )
-from .._validation import MAX_CLUSTER_CLASSES, check_flag, check_integer, is_auto
+from .._validation import MAX_CLUSTER_CLASSES, check_flag, check_integer
 from .attributes import to_attributes
-from .likelihood import LikelihoodMixture
+from .dependent import WithDependentSets
 
 Order = Sequence[int | str] | np.ndarray | None
 
 
-class MultilevelLCA(LikelihoodMixture):
+class MultilevelLCA(WithDependentSets):
     """Classes of people who sit in clusters, such as schools, and classes of those clusters.
 
     The people fall into latent classes, as in ``LatentClassAnalysis``. The clusters fall into
@@ -65,8 +66,9 @@ class MultilevelLCA(LikelihoodMixture):
         always differ.
     continuous, covariance_type, counts, families, effects, constraints : optional
         The kinds of items, and what acts on them, as in ``LatentClassAnalysis``.
-    dependent : list of tuples of columns, default=None
-        Sets of items that are related within each class.
+    dependent : list of tuples of columns, or "auto", default=None
+        Sets of items that are related within each class. With "auto", they are looked for in the
+        model without cluster classes.
     survey : Survey, default=None
         How the clusters were sampled. All people of a cluster must have the same weight, stratum
         and sampling unit. Weights that differ within a cluster have no sound method.
@@ -127,7 +129,7 @@ class MultilevelLCA(LikelihoodMixture):
         counts: ColumnRefs = None,
         families: Families = None,
         effects: Sequence[Effect] | None = None,
-        dependent: Sequence[ColumnRefs] | None = None,
+        dependent: Sequence[ColumnRefs] | str | None = None,
         constraints: Sequence[Fixed | Equal] | None = None,
         survey: Survey | None = None,
         n_init: int | str = "auto",
@@ -277,11 +279,6 @@ class MultilevelLCA(LikelihoodMixture):
         check_flag("shared_slopes", self.shared_slopes)
         if self.cluster is None:
             raise ValueError("Name the column of the clusters, as in cluster='school'.")
-        if is_auto(self.dependent):
-            raise ValueError(
-                "dependent='auto' searches a table without clusters. Fit LatentClassAnalysis with "
-                "it to the items, and pass that model's dependent_ as dependent."
-            )
 
     def _forget_fit(self) -> None:
         super()._forget_fit()
@@ -290,6 +287,7 @@ class MultilevelLCA(LikelihoodMixture):
     def _prepare(self, X: TableLike, sample_weight: Weights) -> Sample:
         sample = super()._prepare(X, sample_weight)
         self.n_clusters_ = int(sample.patterns.clusters.max()) + 1
+        sample.warnings += weight_warnings(self._weight_caveat, "multilevel")
         return sample
 
     def _refuse_unfit(self, sample: Sample) -> None:

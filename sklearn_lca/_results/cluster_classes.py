@@ -30,13 +30,14 @@ class ClusterRecord(TypedDict):
 
 def refuse_few_clusters(schema: Schema, patterns: Patterns) -> None:
     size, n_clusters = schema.compose().latent.n_cluster_classes, len(Clusters(patterns))
-    if n_clusters < size:
+    if n_clusters < max(size, 2):
+        remedy = "Use fewer cluster classes" if n_clusters > 1 else "Check that column"
         raise ValueError(
             advising(
                 f"The cluster column {schema.label()['cluster'][0]!r} has "
                 f"{counted(n_clusters, 'cluster')} with answers, which is too few for "
-                f"n_cluster_components={size}. Use fewer cluster classes. To compare a few known "
-                "groups, use LatentClassAnalysis(group=...).",
+                f"a multilevel model with n_cluster_components={size}. {remedy}. To compare a few "
+                "known groups, use LatentClassAnalysis(group=...).",
                 "n_cluster_components",
             )
         )

@@ -21,6 +21,8 @@ def set_search(
             f"dependent='auto' takes at most {MAX_WIDTH:,} categories and numeric items in all; "
             f"got {width:,}. List the sets in dependent."
         )
+    if patterns.clusters is not None:  # they hardly bear on how one person's answers are related
+        patterns, schema = patterns.without_clusters(), schema.wave(0)
 
     def compose(sets: Sets) -> Specification:
         structure = schema.structure.with_sets(sets, schema.cells.n_items)

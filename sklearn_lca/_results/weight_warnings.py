@@ -21,6 +21,10 @@ _CONSEQUENCES = {
         "AIC takes too many classes. Fit without weights, or set n_components to what the selector "
         "chooses for LatentClassAnalysis(survey=Survey(weight=...))"
     ),
+    "multilevel": (
+        "no result of a multilevel model holds, because they make each cluster seem larger than it "
+        "is. Fit without them, and put the columns that they were made from into covariates"
+    ),
     "report": (
         "the model's estimates hold, but not its information criteria, errors or p-values. "
         f"{_DECLARE}"
@@ -37,4 +41,5 @@ def weight_warnings(caveat: str | None, result: str) -> list[Warning]:
 
 
 def warn_of_weights(patterns: Patterns, result: str) -> None:
+    result = result if patterns.clusters is None else "multilevel"
     warn_all(weight_warnings(patterns.weighting.caveat, result))

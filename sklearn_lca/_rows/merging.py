@@ -26,7 +26,7 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
     cell_rank = _rank_cells(rows.codes, weights, cells, frequency)
     group, example = _group_rows(rows.codes, cell_rank, cells)
     group, example = _divide(group, example, (*rows.numeric.T, *rows.given.T))
-    if rows.clusters is not None:
+    if rows.clusters is not None and len(rows):
         rows = rows.replace(clusters=_rank_clusters(rows.clusters, group, weights))
         group, example = _number_keys(rows.clusters * len(example) + group)
     merged = np.bincount(group, weights, len(example)).astype(float)
@@ -35,11 +35,12 @@ def collapse(rows: Rows, weights: np.ndarray | None, cells: Cells) -> tuple[Patt
         patterns.people = merged
     patterns.cell_counts = frequency
     n_possible, agreement = np.inf, 0.0
-    if weights is not None and rows.are_categorical:
-        n_possible = min(cells.n_patterns, 2**62)
+    if weights is not None and rows.replace(clusters=None).are_categorical:
+        n_clusters = 1 if rows.clusters is None else int(rows.clusters.max(initial=0)) + 1
+        n_possible = min(cells.n_patterns * n_clusters, 2**62)
         shares = frequency / (patterns.total or 1)
         answers, matches = (np.bincount(cells.item, s, cells.n_items) for s in (shares, shares**2))
-        agreement = max(float(np.prod(matches + (1 - answers) ** 2)), 1e-300)
+        agreement = max(float(np.prod(matches + (1 - answers) ** 2)) / n_clusters, 1e-300)
     repeats = merged if weights is None else np.bincount(group)
     patterns.weighting = Weighting.of(weights, repeats, n_possible, agreement)
     if len(group) == len(counted):

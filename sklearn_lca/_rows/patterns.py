@@ -169,6 +169,11 @@ class Patterns(Rows):
         twin.workload *= factor
         return twin
 
+    def without_clusters(self) -> "Patterns":
+        twin = Patterns(self.replace(clusters=None), self.weights, self.cells, self.cell_rank)
+        twin.survey, twin.weighting, twin.unit = self.survey, self.weighting, self.unit
+        return twin
+
     def without_items(self) -> "Patterns":
         """For a kernel that gets all its features from the parts."""
         twin = Patterns(Rows(self.codes[:, :0]), self.weights, Cells([]), self.cell_rank[:0])

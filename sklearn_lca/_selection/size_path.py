@@ -94,6 +94,7 @@ class SizePath:
             self.pairs = suspect_pairs(fits, patterns, *map(sweep.sizes.index, self.support))
         self.allows_for_weights = patterns.weighting.inflation != 1 and not patterns.survey
         result = "scaled_selector" if self.allows_for_weights else "selector"
+        result = "multilevel" if sample.clusters else result
         self.caveats = [
             store(text_of(own)) for own in weight_warnings(patterns.weighting.caveat, result)
         ]

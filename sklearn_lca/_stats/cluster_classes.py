@@ -15,7 +15,7 @@ CLUSTER_STATISTICS = "cluster_bic", "cluster_relative_entropy"
 def assess_clusters(solution: Solution, patterns: Patterns) -> tuple[float, Classification]:
     """The relative entropy of the clusters' posteriors, and the clusters' classes."""
     posteriors, weights = solution.cluster_posteriors(patterns), cluster_weights(patterns)
-    highest = len(weights) * np.log(solution.n_cluster_classes)
+    highest = len(weights) * np.log(solution.n_cluster_classes) * (solution.n_classes > 1)
     relative = float(1 - weights @ entr(posteriors).sum(axis=1) / highest) if highest else np.nan
     tally = tally_classes(posteriors, weights, posteriors.argmax(axis=1))
     return relative, classify(*tally, solution.estimates["cluster_weight"][0])

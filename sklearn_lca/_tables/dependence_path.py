@@ -27,7 +27,9 @@ IGNORES_SEARCH = (
 )
 
 
-def path_sections(path: Sequence[Step], names: list[str]) -> list[Section]:
+def path_sections(
+    path: Sequence[Step], names: list[str], has_clusters: bool = False
+) -> list[Section]:
     """``names`` are those of the items."""
     if not path:
         return []
@@ -42,6 +44,8 @@ def path_sections(path: Sequence[Step], names: list[str]) -> list[Section]:
     notes = ["No set of items was freed.", _CRITERION]
     if sets := path[-1].sets:
         notes = [f"These sets were freed: {name_sets(sets, names)}.", IGNORES_SEARCH, _CRITERION]
+    if has_clusters:
+        notes.append("These fits have no cluster classes.")
     return [Section("Search for dependent items", notes, "dependence_search", table, _COLUMNS)]
 
 

@@ -81,7 +81,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         *_design_sections(model),
         Section("Fit", search, "fit", statistics, shown, n_labels=1),
         *warning_sections(caveats + model.warnings()),
-        *path_sections(model.dependence_path, item_names(names)),
+        *path_sections(model.dependence_path, item_names(names), n_kinds > 0),
         *estimate_sections(model, names),
         *_residual_sections(model, names),
     ]

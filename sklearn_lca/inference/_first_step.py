@@ -196,7 +196,7 @@ def describe_classes(step: Assignment) -> list[str]:
     if isinstance(step.first, ClusterStep):
         return [
             "The analysis is of the cluster classes, and each cluster counts as one row (Bennink, "
-            "Croon and Vermunt, 2015)."
+            "Croon and Vermunt, 2015). Small clusters say less of their class, like rows with gaps."
         ]
     if isinstance(step.first, PeopleStep):
         return [

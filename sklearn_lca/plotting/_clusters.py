@@ -20,7 +20,8 @@ class ClusterDisplay(Display):
     """A bar for each cluster class, which is divided by the shares of the people's classes.
 
     A second panel can show the clusters themselves in the same way, under their most probable
-    cluster class. It tells how alike the clusters of one class really are.
+    cluster class. Their shares are estimates, which lie closer to those of their cluster class than
+    the true ones do, especially if the clusters are small.
 
     Parameters
     ----------

@@ -108,7 +108,7 @@ class TwoLevel(TwoLevelEstimates):
         return theta[..., 0, self.upper_columns]
 
     def set_upper(self, theta: np.ndarray, upper: np.ndarray) -> None:
-        theta[..., self._of_clusters] = upper.reshape(*upper.shape[:-2], 1, -1)
+        theta[..., self._of_clusters] = upper.reshape(*upper.shape[:-2], 1, self.upper_places.size)
 
     def _coefficients(self, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the whitened terms, at the two levels. Each has an axis for the cluster classes."""
@@ -365,6 +365,9 @@ class TwoLevel(TwoLevelEstimates):
             CLUSTER_COEFFICIENT.name: logits[:, self._of_clusters],
             "coefficient": logits[:, self._of_people],
         }
+        if len(on_boundary) == 1 < self.n_cluster_classes:
+            for name in (CLUSTER_WEIGHT.name, CLUSTER_COEFFICIENT.name):
+                found[name] = np.full(found[name].shape, "unidentified")
         return np.hstack([found[own.name] for own in self.parameters])
 
     def _separated(self, theta: np.ndarray, patterns: Patterns) -> tuple[np.ndarray, np.ndarray]:
