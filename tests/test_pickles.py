@@ -30,6 +30,9 @@ STORED = {estimator_name(estimator): estimator for estimator in QUICK_ESTIMATORS
     "LatentTrajectoryAnalysis": sklearn_lca.LatentTrajectoryAnalysis(
         id="id", time="year", continuous=["y"], counts=["n"], random_effects="slope", **_QUICK
     ),
+    "MultilevelLCA": sklearn_lca.MultilevelLCA(
+        cluster="school", covariates=["age"], cluster_covariates=["size"], **_QUICK
+    ),
     "regression": sklearn_lca.LatentClassAnalysis(**_REGRESSION),
     "imputed_regression": sklearn_lca.MultipleImputationLCA(
         n_imputations=3, burn_in=5, thin=2, **_REGRESSION
@@ -47,7 +50,7 @@ STORED = {estimator_name(estimator): estimator for estimator in QUICK_ESTIMATORS
         **_QUICK,
     ),
 }
-RELABELLED = "imputed_regression", "weighted_modes", "structures"
+RELABELLED = "imputed_regression", "weighted_modes", "structures", "MultilevelLCA"
 
 
 def table_for(name, seed):
@@ -55,6 +58,11 @@ def table_for(name, seed):
         X = sklearn_lca.datasets.make_latent_trajectories(100, 5, 2, random_state=seed)[0]
         counts = np.random.default_rng(seed).poisson(2, len(X))
         return pd.DataFrame(np.add(X, [0, 2000, 0]), columns=["id", "year", "y"]).assign(n=counts)
+    if name == "MultilevelLCA":
+        X = sklearn_lca.datasets.make_multilevel_classes(40, 12, 5, 2, random_state=seed)[0]
+        table = pd.DataFrame(X, columns=["school", *"abcde"])
+        ages = np.random.default_rng(seed).normal(15, 2, len(X))
+        return table.assign(age=ages, size=100 + table["school"] % 7)
     if name == "structures":
         return make_structured(300, seed)[[*"abcdexyn", "site", "wt"]]
     table = make_mixed(200, seed)[0][["v", "w", "x", "y", "score", "z", "age"]]

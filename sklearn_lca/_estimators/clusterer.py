@@ -35,7 +35,7 @@ from .._results.estimation import conclude
 from .._results.mixture import MixtureResults
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
-from .._tables.clusters import Clusters, cluster_report
+from .._tables.clusters import FoundClusters, cluster_report
 from .._tables.report import Report
 from .._types import ColumnLike, FeatureNames, FeatureWeights, TableLike, Weights
 from .._validation import (
@@ -152,7 +152,9 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         modes = [[own[int(code)] for own, code in zip(labels, row, strict=True)] for row in codes]
         clusters = self._clusters["size"], self._clusters["cost"]
         starts = self._starts["tried"], self._starts["best"]
-        found = Clusters(modes, means, *clusters, self.inertia_, self.maf_, self._gamma, *starts)
+        found = FoundClusters(
+            modes, means, *clusters, self.inertia_, self.maf_, self._gamma, *starts
+        )
         names = schema.label(feature_names)
         is_weighted = bool((self._weights != 1).any())
         report = cluster_report(

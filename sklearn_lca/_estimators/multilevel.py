@@ -107,7 +107,7 @@ class MultilevelLCA(WithDependentSets):
     >>> model = MultilevelLCA(3, cluster=0, random_state=0).fit(X)
     >>> model.weights_by_cluster_class_.round(1)
     array([[0.7, 0.2, 0.2],
-           [0.2, 0.6, 0.2]])
+           [0.2, 0.7, 0.2]])
     """
 
     _predicts_lazily = False

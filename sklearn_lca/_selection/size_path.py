@@ -164,8 +164,11 @@ def _search_columns(fits: list[MixtureResults], patterns: Patterns) -> Columns:
     if fits[0].solution.n_cluster_classes:
         columns["n_cluster_components"] = np.full(len(fits), fits[0].solution.n_cluster_classes)
         columns |= {n: np.array([own.statistics[n] for own in found]) for n in CLUSTER_STATISTICS}
-        shares = (fit.solution.estimates["cluster_weight"].min() for fit in fits)
-        columns["smallest_cluster_class"] = np.fromiter(shares, float)
+        solutions = [fit.solution for fit in fits]
+        shares = [own.estimates["cluster_weight"].min() for own in solutions]
+        # Clusters cannot differ in their mix of a single class.
+        is_known = [own.n_classes > 1 or own.n_cluster_classes == 1 for own in solutions]
+        columns["smallest_cluster_class"] = np.where(is_known, shares, np.nan)
     if patterns.survey:
         columns["design_effect"] = np.array([own.design_effect for own in found])
         log_likelihoods = np.array([own.adjusted_log_likelihood for own in found])

@@ -20,7 +20,7 @@ _CLUSTER_COLUMNS = {
 }
 
 
-class Clusters(NamedTuple):
+class FoundClusters(NamedTuple):
     modes: list[list[Label]]  # of each cluster
     means: np.ndarray
     sizes: np.ndarray
@@ -33,7 +33,11 @@ class Clusters(NamedTuple):
 
 
 def cluster_report(
-    found: Clusters, sample: SampleSummary, names: Names, warnings: list[Warning], is_weighted: bool
+    found: FoundClusters,
+    sample: SampleSummary,
+    names: Names,
+    warnings: list[Warning],
+    is_weighted: bool,
 ) -> Report:
     sizes, costs = found.sizes, found.costs
     fit = {"cost": np.array([found.inertia]), "maf": np.array([found.maf])}
@@ -71,7 +75,7 @@ def cluster_report(
     return Report(f"{method} with {counted(len(sizes), 'cluster')}", sections)
 
 
-def _describe_fit(found: Clusters) -> list[str]:
+def _describe_fit(found: FoundClusters) -> list[str]:
     cost = "the number of cells that differ from their mode"
     if found.means.size:
         cost = f"the squared distance to the means, plus {found.gamma:.4g} for each mismatch"

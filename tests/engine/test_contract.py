@@ -16,6 +16,7 @@ from sklearn_lca import (
     Fixed,
     LatentClassAnalysis,
     LatentTrajectoryAnalysis,
+    MultilevelLCA,
     families,
 )
 from sklearn_lca._kernels.dense import one_hot
@@ -67,6 +68,10 @@ STRUCTURES = {
     "covariates": ({"covariates": ["age"]}, None),
     "groups": ({"covariates": ["age"], "group": "site", "invariant": ["a", "b", "c", "d"]}, None),
     "Markov chain": ({"covariates": ["age"]}, [[0], [], [0]]),
+    "clusters": (
+        {"covariates": ["age"], "cluster": "school", "cluster_covariates": ["size"]},
+        None,
+    ),
 }
 # Effects are the same code for every family, so two families stand for all under most structures.
 CASES = [
@@ -101,6 +106,10 @@ def make_table():
     table = (1.0 * table).mask(rng.random(table.shape) < 0.1)
     table["x"] = np.where(table["a"].isna(), np.nan, np.random.default_rng(1).normal(is_high))
     table[["dose", "arm"]] = np.random.default_rng(2).integers([3, 0], [6, 2], (N_ROWS, 2))
+    # Schools of two kinds, with people of most ages in each.
+    is_rich = np.random.default_rng(5).random(N_ROWS) < 0.2 + 0.6 * is_high
+    table["school"] = np.random.default_rng(3).integers(15, size=N_ROWS) + 15 * is_rich
+    table["size"] = np.random.default_rng(4).normal(np.arange(30) // 15)[table["school"]]
     return table.assign(
         age=age, site=rng.integers(2, size=N_ROWS), given=rng.integers(4, 7, N_ROWS)
     )
@@ -118,11 +127,13 @@ def fitted(emission, structure):
     if structure == "curves":
         return fitted_curves(CURVES[emission])
     (settings, terms), table = STRUCTURES[structure], make_table()
-    estimator = LatentClassAnalysis(**EMISSIONS[emission], **settings)
+    kind = MultilevelLCA if "cluster" in settings else LatentClassAnalysis
+    estimator = kind(**EMISSIONS[emission], **settings)
     for name, family in (estimator.families or {}).items():
         table = table.assign(**{name: valid_values(family, table[name].to_numpy())})
     has_column = any(own.column for own in (estimator.families or {}).values())
-    others = {"age": estimator.covariates, "site": estimator.group, "given": has_column}
+    others = {"age": estimator.covariates, "site": "group" in settings, "given": has_column}
+    others |= dict.fromkeys(["school", "size"], kind is MultilevelLCA)
     others |= dict.fromkeys(["dose", "arm"], estimator.effects)
     others["x"] = "x" in (estimator.continuous or ())
     table = table.drop(columns=[name for name, is_used in others.items() if not is_used])
@@ -245,8 +256,11 @@ def test_scores_and_information_match_finite_differences(case):
     np.testing.assert_allclose(slopes @ direction, change, atol=1e-3 * size)
 
     before, at, after = (own.posteriors(model.patterns)[1] for own in (down, top, up))
-    scores = information.scorer.scores(model.patterns)
-    np.testing.assert_allclose(scores @ direction, (after - before) / 2, atol=1e-2 * size)
+    scores = information.scorer.scores(top.with_clusters(model.patterns))
+    errors = scores @ direction - (after - before) / 2
+    if top.n_cluster_classes:  # only these are independent
+        errors = np.bincount(model.patterns.clusters, errors * model.patterns.weights)
+    np.testing.assert_allclose(errors, 0, atol=1e-2 * size)
     bend = (2 * at - before - after) @ model.patterns.weights
     assert direction @ information.observed @ direction == pytest.approx(bend, rel=1e-3)
 
@@ -276,8 +290,11 @@ def test_the_description_fits_the_estimates(case):
 def test_samples_have_the_model_s_means_and_scores_of_zero(case):
     (model, theta, _), rng = case, np.random.default_rng(1)
     solution, patterns = model.solution(theta), model.patterns
-    rows, classes = solution.draw(patterns.take(rng.integers(len(patterns), size=4000)), rng)
-    found = [Information(solution, patterns).scorer.scores(rows)]
+    given = patterns.take(rng.integers(len(patterns), size=4000))
+    if solution.n_cluster_classes:  # so that the rows are independent
+        given = given.replace(clusters=np.arange(4000), people=np.ones(4000))
+    rows, classes = solution.draw(given, rng)
+    found = [Information(solution, patterns).scorer.scores(solution.with_clusters(rows))]
     if not model.specification.has_curves:  # their means are tested through the estimator
         occasions = rows.occasions(model.specification.n_waves)
         cells = one_hot(occasions.codes, model.specification.cells).toarray()[:, 1:]
