@@ -1,16 +1,20 @@
 """The workloads, and how they are timed and printed."""
 
+import io
 import os
 import shutil
 import statistics
 import subprocess
+import tempfile
 import time
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 from sklearn_lca.datasets import load_symptoms, make_latent_classes
 
@@ -61,6 +65,20 @@ def make_table(name):
 def has_r_package(name):
     command = ["Rscript", "-e", f"loadNamespace('{name}')"]
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+
+
+def read_from_r(code):
+    """The data frame that some R code calls ``table``."""
+    command = ["Rscript", "-e", f"{code}\nwrite.csv(table, row.names = FALSE)"]
+    return pd.read_csv(io.BytesIO(subprocess.check_output(command)))
+
+
+def time_in_r(script, table, *arguments):
+    """The seconds and the log-likelihood that a script prints. Starting R is not timed."""
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder) / "table.csv", index=False)
+        command = ["Rscript", Path(__file__).with_name(script), path, *map(str, arguments)]
+        return map(float, subprocess.check_output(command).split()[-2:])
 
 
 def timed(function, *args, **kwargs):

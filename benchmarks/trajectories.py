@@ -1,27 +1,22 @@
 """Time trajectory models, beside lcmm if R has it: python -m benchmarks.trajectories [part ...]"""
 
-import io
-import subprocess
 import sys
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 from sklearn_lca import LatentTrajectoryAnalysis
 from sklearn_lca.datasets import make_latent_trajectories
 
-from .common import has_r_package, medians, print_header, print_row, timed
+from .common import has_r_package, medians, print_header, print_row, read_from_r, time_in_r, timed
 from .scale import peak
 
 _N_STARTS = 10
 _RANDOM = {None: "-1", "slope": "time"}  # as lcmm has it
 _PAQUID = """
 data(paquid, package = "lcmm")
-table <- with(paquid, data.frame(id = ID, time = (age - 75) / 10, y = IST))
-write.csv(na.omit(table), row.names = FALSE)
+table <- na.omit(with(paquid, data.frame(id = ID, time = (age - 75) / 10, y = IST)))
 """
 
 
@@ -45,19 +40,14 @@ def run_ours(table, n_classes, random_effects, seed):
 
 
 def run_lcmm(table, n_classes, random_effects, seed):
-    """Starting R and reading the file are not timed."""
-    with tempfile.TemporaryDirectory() as folder:
-        path, script = Path(folder) / "table.csv", Path(__file__).with_name("lcmm.R")
-        table.to_csv(path, index=False)
-        arguments = script, path, _RANDOM[random_effects], n_classes, _N_STARTS, seed
-        return map(float, subprocess.check_output(["Rscript", *map(str, arguments)]).split()[-2:])
+    return time_in_r("lcmm.R", table, _RANDOM[random_effects], n_classes, _N_STARTS, seed)
 
 
 def peer():
     if not has_r_package("lcmm"):
         print("R does not have lcmm, so the comparison is skipped.")
         return
-    paquid = pd.read_csv(io.BytesIO(subprocess.check_output(["Rscript", "-e", _PAQUID])))
+    paquid = read_from_r(_PAQUID)
     cases = {
         "PAQUID, 3 classes": (paquid, 3, None),
         "PAQUID, 2 classes with random slopes": (paquid, 2, "slope"),

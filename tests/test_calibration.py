@@ -11,7 +11,16 @@ from benchmarks.calibration.results import Result
 from benchmarks.calibration.suite import ANALYSES
 
 PAGE = (Path(__file__).parent.parent / "docs" / "calibration.md").read_text(encoding="utf-8")
-SMALLEST = "n = 300", "values", "rounded", "3 levels", "binomial", "few rows", "n = 150"
+SMALLEST = (
+    "n = 300",
+    "values",
+    "rounded",
+    "3 levels",
+    "binomial",
+    "few rows",
+    "n = 150",
+    "20 clusters",
+)
 
 
 @pytest.mark.parametrize("name", ANALYSES)

@@ -8,6 +8,7 @@ from . import (
     family_rows,
     imputation_rows,
     item_rows,
+    multilevel_rows,
     panel_model_rows,
     panel_rows,
     real_rows,
@@ -58,6 +59,7 @@ ANALYSES = {
     **_each(CONDITIONS, 100, *panel_rows.ANALYSES, *imputation_rows.ANALYSES),
     **_each(panel_model_rows.CASES, 200, *panel_model_rows.ANALYSES),
     **_each(trajectory_rows.CASES, 200, *trajectory_rows.ANALYSES),
+    **_each(multilevel_rows.CASES, 200, *multilevel_rows.ANALYSES),
 }
 # A published test that is known to reject too often, and what our defaults are set against.
 ONLY_MEASURED = ("VLMR", "real, Wald", "complete cases")
