@@ -73,12 +73,12 @@ def read_from_r(code):
     return pd.read_csv(io.BytesIO(subprocess.check_output(command)))
 
 
-def time_in_r(script, table, *arguments):
-    """The seconds and the log-likelihood that a script prints. Starting R is not timed."""
+def numbers_from_r(script, table, *arguments):
+    """Those on the last line that a script prints. It times itself, so R's start is left out."""
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder) / "table.csv", index=False)
         command = ["Rscript", Path(__file__).with_name(script), path, *map(str, arguments)]
-        return map(float, subprocess.check_output(command).split()[-2:])
+        return [*map(float, subprocess.check_output(command).splitlines()[-1].split())]
 
 
 def timed(function, *args, **kwargs):

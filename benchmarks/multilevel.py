@@ -10,7 +10,15 @@ import pandas as pd
 from sklearn_lca import MultilevelLCA
 from sklearn_lca.datasets import make_multilevel_classes
 
-from .common import has_r_package, medians, print_header, print_row, read_from_r, time_in_r, timed
+from .common import (
+    has_r_package,
+    medians,
+    numbers_from_r,
+    print_header,
+    print_row,
+    read_from_r,
+    timed,
+)
 from .scale import peak
 
 _N_STARTS = 20
@@ -45,7 +53,7 @@ def peer():
     }
     print_header("model", "glca", "ours", "ratio", "our log-likelihood, less theirs")
     for name, (table, settings) in cases.items():
-        theirs = medians(partial(time_in_r, "glca.R", table, 3, 2, _N_STARTS), 3, 10)
+        theirs = medians(partial(numbers_from_r, "glca.R", table, 3, 2, _N_STARTS), 3, 10)
         ours = medians(partial(run_ours, table, settings))
         times = f"{theirs[0]:.3g} s", f"{ours[0]:.2f} s", f"{theirs[0] / ours[0]:.0f}×"
         print_row(name, *times, f"{ours[1] - theirs[1]:z.3f}")

@@ -9,7 +9,15 @@ import pandas as pd
 from sklearn_lca import LatentTrajectoryAnalysis
 from sklearn_lca.datasets import make_latent_trajectories
 
-from .common import has_r_package, medians, print_header, print_row, read_from_r, time_in_r, timed
+from .common import (
+    has_r_package,
+    medians,
+    numbers_from_r,
+    print_header,
+    print_row,
+    read_from_r,
+    timed,
+)
 from .scale import peak
 
 _N_STARTS = 10
@@ -40,7 +48,7 @@ def run_ours(table, n_classes, random_effects, seed):
 
 
 def run_lcmm(table, n_classes, random_effects, seed):
-    return time_in_r("lcmm.R", table, _RANDOM[random_effects], n_classes, _N_STARTS, seed)
+    return numbers_from_r("lcmm.R", table, _RANDOM[random_effects], n_classes, _N_STARTS, seed)
 
 
 def peer():

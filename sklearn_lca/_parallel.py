@@ -1,7 +1,9 @@
 """Run independent jobs with joblib, under one progress bar."""
 
+import multiprocessing
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from time import perf_counter
 from typing import TypeVar
 
 from joblib import Parallel, delayed
@@ -11,6 +13,9 @@ from ._kernels.threads import Stop, joblib_setting, single_threaded_blas
 from ._progress import SILENT, Progress
 
 Result = TypeVar("Result")
+
+# Less work than this does not repay starting processes, or sending jobs to those that run already.
+_SECONDS_TO_START, _SECONDS_TO_SEND = 3.0, 0.2
 
 
 def count_workers(n_jobs: int | None, worthwhile: bool = True) -> int:
@@ -40,6 +45,23 @@ def run_jobs(
     finally:
         stop.is_asked = True  # after Ctrl-C or an error, joblib lets its threads run on
     return [results[number] for number in range(len(jobs))]
+
+
+def run_timed_jobs(
+    function: Callable[..., Result],
+    jobs: Sequence[tuple[object, ...]],
+    n_jobs: int | None,
+    progress: Progress = SILENT,
+) -> list[Result]:
+    """The same, but in this process until the time of the jobs shows that others would pay."""
+    results, start = list[Result](), perf_counter()
+    least = _SECONDS_TO_SEND if multiprocessing.active_children() else _SECONDS_TO_START
+    for n_done, job in enumerate(jobs):
+        seconds_left = (perf_counter() - start) / max(n_done, 1) * (len(jobs) - n_done)
+        if (n_workers := count_workers(n_jobs, seconds_left > least)) > 1:
+            return results + run_jobs(function, jobs[n_done:], n_workers, progress)
+        results += run_jobs(function, [job], 1, progress)
+    return results
 
 
 def _dispatch(

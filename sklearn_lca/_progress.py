@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 
@@ -18,6 +19,12 @@ class Progress:
         if n_done := min(n_done, self._end - self._n_done):
             self._n_done += n_done
             self._bar.update(n_done)
+
+    def in_steps(self, size: int, n_steps: int) -> "Progress":
+        """For work that counts for ``size`` here, and is done in fewer and larger steps."""
+        return Progress(
+            SimpleNamespace(update=lambda n: self.advance(n * -(-size // n_steps))), n_steps
+        )
 
     @contextmanager
     def stage(self, size: int) -> Iterator[None]:

@@ -60,7 +60,7 @@ def test_the_total_of_a_bar_never_changes(estimator, bars):
 def test_a_bar_counts_each_job(bars):
     EntropyClassSelector(quick_model(), 3, cv=2, verbose=1, refit="bic").fit(X)
     inference.bootstrap_lrt(quick_model().fit(X), X, n_bootstrap=5, verbose=1)
-    assert bars == [[(total, n) for n in range(total + 1)] for total in (12, 5)]
+    assert bars == [[(12, n) for n in range(13)], [(5, 0), (5, 5)]]  # the replicates are one batch
 
 
 @pytest.mark.parametrize(

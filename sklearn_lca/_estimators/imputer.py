@@ -1,6 +1,7 @@
 """Fill the gaps of a table from latent class models."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from .._data.sample import Sample
 from .._diagnostics.diagnostic import as_warning, diagnostic
 from .._impute.matching import Donors, find_donors, match_to_donors, thin_out
 from .._impute.mixed import draw_gaps
+from .._kernels.threads import count_threads
 from .._model.emissions.normal import NormalEmission
 from .._model.emissions.poisson import PoissonEmission
 from .._model.solution import Solution
+from .._parallel import run_jobs
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
 from .._rows.draws import checksum, invert_cdf
@@ -26,6 +29,7 @@ from .density import QUICK_SEARCH, SIZES, best_density, fit_sizes, is_degenerate
 from .lca import LatentClassAnalysis
 
 _MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 2, 3, 5) * 6, 100, 1e-4  # of the further models
+_TOL = 1e-5  # for each row, which is far less than AIC charges for a class
 _DONOR_ROWS = 10_000  # that are drawn, in proportion to their weights
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
 _ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp the data
@@ -177,18 +181,22 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
 
             def fit(size: int, seed: int = seed, **search: Any) -> LatentClassAnalysis:
                 model = LatentClassAnalysis(size, alpha=alpha, covariance_type=self.covariance_type)
-                self._lend_table(model.set_params(**(QUICK_SEARCH | search)), seed)
+                self._lend_table(model, seed).set_params(**(QUICK_SEARCH | search))
                 refuse_covariances(model, sample)
-                model._fit_sample(sample)
+                model._fit_as_density(sample)
                 progress.advance()
                 return model
 
-            self.model_ = best_density(fit_sizes(fit, sizes))
+            self.model_ = best_density(fit_sizes(partial(fit, tol=_TOL), sizes))
             self.models_ = [self.model_]
             # Each larger model overfits in a way of its own, which the mean evens out.
-            for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
-                size = min(multiple * self.model_.n_components, len(sample.patterns), _LARGEST)
-                model = fit(size, seed + number, n_init=1, tol=_ROUGH_TOL)
+            largest, best = min(len(sample.patterns), _LARGEST), self.model_.n_components
+            jobs = [
+                (min(multiple * best, largest), seed + number)
+                for number, multiple in enumerate(_MULTIPLES * is_averaged, 1)
+            ]
+            fit_roughly = partial(fit, n_init=1, tol=_ROUGH_TOL, n_jobs=1)
+            for model in run_jobs(fit_roughly, jobs, count_threads(self.n_jobs), prefer="threads"):
                 if is_degenerate(self.model_) or not is_degenerate(model):
                     self.models_.append(model)
         self._keep_scales(sample.patterns, np.random.default_rng(seed))

@@ -154,6 +154,20 @@ class LikelihoodMixture(Mixture):
             optima = search.run(model, starts)
             self._accept(model, search, optima, n_starts)
 
+    def _fit_as_density(self, sample: Sample) -> None:
+        """For a model whose classes nobody reads. It needs neither other optima nor residuals."""
+        n_starts, rng = self._settings.n_starts, make_rng(self.random_state)
+        self._check_size(self.n_components, n_starts, sample.patterns)
+        with use_threads(self.n_jobs) as threads:
+            model = self._model(sample.patterns, threads)
+            if model.can_collapse:  # only the full search knows what to do about that
+                self._fit_sample(sample)
+                return
+            starts = model.ranked.random_starts(n_starts, self.n_components, rng)
+            optima = Search(self._settings, rng).run_roughly(model.ranked, starts)[:1]
+            optima.theta = model.rank(optima.theta, undo=True)
+            self._conclude(model, optima, n_starts)
+
     def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
         self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)
         found, names = self._results.estimated, self._reader.schema.label()

@@ -237,6 +237,14 @@ def _assign_soft(joint: np.ndarray, weights: np.ndarray, rows: slice) -> np.ndar
     return shift
 
 
+def assign_with_weights(
+    weights: np.ndarray, joint: np.ndarray, shares: np.ndarray, rows: slice
+) -> np.ndarray:
+    """For models that each have their own weights of the rows, as ``(n_models, n_rows)``."""
+    own = weights[:, rows]
+    return np.multiply(_assign_soft(joint, own * shares, rows), own, dtype=float)
+
+
 def exponentiate(logs: np.ndarray) -> np.ndarray:
     """Turn ``(..., n_classes, n_rows)`` into ratios to each row's largest; return those largest."""
     shift = np.maximum.reduce(logs, -2)

@@ -15,6 +15,7 @@ from .._rows.patterns import Patterns, Totals
 
 _BATCH_ENTRIES = 2**21  # of the arrays by row, for the models that are worked on together
 _ROWS_PER_VALUE = 8
+_FEWEST_ENTRIES = 2**13  # models times rows, which repay a pass of their own
 _IMPOSSIBLE = -1e30  # as a log-probability, which single precision can still hold
 _LARGEST_TERM = 100.0  # of a log-density; a narrow class has larger ones, which nearly cancel
 
@@ -49,8 +50,13 @@ def make_single_precision(
     span = slice(1 + table.cells.size, 1 + table.cells.size + len(sizes))
 
     def e_step(theta: np.ndarray, natural: np.ndarray) -> Totals:
-        is_mild = (np.abs(natural[..., span]) * sizes).max() < _LARGEST_TERM
-        return (single if is_mild else exact)(theta, natural)
+        is_mild = (np.abs(natural[..., span]) * sizes).max(axis=(1, 2)) < _LARGEST_TERM
+        if is_mild.all() or is_mild.sum() * table.weights.size < _FEWEST_ENTRIES:
+            return (single if is_mild.all() else exact)(theta, natural)
+        mild, others = np.flatnonzero(is_mild), np.flatnonzero(~is_mild)
+        parts = single(theta[mild], natural[mild]), exact(theta[others], natural[others])
+        order = np.argsort(np.append(mild, others))
+        return tuple(np.concatenate(pair)[order] for pair in zip(*parts, strict=True))
 
     return e_step
 

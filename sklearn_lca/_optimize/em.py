@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from itertools import count
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Problem(Protocol):
 
     patterns: Patterns
     can_collapse: bool
+
+    def for_runs(self, tables: np.ndarray) -> Self: ...
 
     def em_step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
@@ -39,6 +41,7 @@ class Runs:
     # How many random starts, and how many splits, each run stands for once equals are merged.
     n_starts: np.ndarray
     n_splits: np.ndarray
+    table: np.ndarray  # the one that each run fits, if a model has several
 
     @classmethod
     def begin(cls, theta: np.ndarray, *, are_moves: bool = False) -> "Runs":
@@ -51,6 +54,7 @@ class Runs:
             slope=np.full(n, np.inf),
             n_starts=np.full(n, int(not are_moves)),
             n_splits=np.full(n, int(are_moves)),
+            table=np.zeros(n, np.intp),
         )
 
     def __len__(self) -> int:
@@ -76,10 +80,6 @@ class EarlyStopping:
     margin: float = np.inf
     look_ahead: float = 60  # rounds for which a run is credited with keeping up its present gain
 
-    def follow(self, model: Problem, objective: np.ndarray) -> None:
-        if self.margin < np.inf and not model.can_collapse:  # or the leader may be collapsing
-            self.to_beat = max(self.to_beat, np.fmax.reduce(objective) - self.margin)
-
     def note_finished(self, model: Problem, runs: "Runs") -> None:
         if self.margin > _FAR_BEHIND:
             self.to_beat = max(self.to_beat, far_behind(model, runs))
@@ -89,7 +89,11 @@ class EarlyStopping:
             )
             self.to_beat = max(self.to_beat, arrived.max() - self.margin)
 
-    def is_lost(self, objective: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    def is_lost(
+        self, model: Problem, objective: np.ndarray, gain: np.ndarray, tables: np.ndarray
+    ) -> np.ndarray:
+        if self.margin < np.inf and not model.can_collapse:  # or the leader may be collapsing
+            self.to_beat = max(self.to_beat, np.fmax.reduce(objective) - self.margin)
         return objective + self.look_ahead * gain < self.to_beat
 
 
@@ -146,7 +150,8 @@ def _advance(
     stop_early: bool,
     progress: Progress,
 ) -> None:
-    theta, n_iter = runs.theta[active], runs.n_iter[active]
+    theta, n_iter, tables = runs.theta[active], runs.n_iter[active], runs.table[active]
+    model = model.for_runs(tables)
     before, gain_before = np.full((2, len(active)), [[-np.inf], [np.inf]])
     longest_step = np.full(len(active), 4.0)
     for cycle in count(1):
@@ -161,9 +166,9 @@ def _advance(
                 slope, np.maximum(10 * expected, np.abs(gain) / 30) / model.patterns.total
             )
         converged = slope <= tol
-        stopping.follow(model, objective)
         failed = ~np.isfinite(objective)
-        done = converged | failed | stopping.is_lost(objective, recent_gain) | (n_iter >= max_iter)
+        is_lost = stopping.is_lost(model, objective, recent_gain, tables)
+        done = converged | failed | is_lost | (n_iter >= max_iter)
         if model.can_collapse and 3 * cycle % COLLAPSE_CHECKS == 0:  # a cycle has three steps
             done |= model.is_degenerate(theta)
         if done.any():
@@ -179,6 +184,7 @@ def _advance(
                 array[~done]
                 for array in (active, theta, once, objective, gain, n_iter, longest_step)
             )
+            model = model.for_runs(tables := runs.table[active])
         before, gain_before = objective, gain
         if n_iter.max() + 3 > max_iter:
             theta, n_iter = once, n_iter + 1

@@ -62,11 +62,15 @@ class LocalOptimizer:
 
     def initial_stage(self, model: Model, starts: Runs, stopping: EarlyStopping) -> Runs:
         """Bring runs near their optima in single precision, leaving iterations for the rest."""
-        tol = max(INITIAL_TOL, self.settings.tol)
         if self.settings.is_brief:
             return starts
+        return self.screen(model, self.approach(model, starts, stopping))
+
+    def approach(self, model: Model, starts: Runs, stopping: EarlyStopping) -> Runs:
+        """The same, without merging or dropping any."""
+        tol = max(INITIAL_TOL, self.settings.tol)
         if len(starts) == 1:
-            return self.screen(model, run_em(model, starts, _FIRST_STEPS, tol))
+            return run_em(model, starts, _FIRST_STEPS, tol)
         runs = run_em(model.single_precision, starts, _FIRST_STEPS, tol, stopping, stop_early=True)
         goes_on = ~runs.converged & (runs.n_iter >= _FIRST_STEPS) & np.isfinite(runs.objective)
         if goes_on.any():
@@ -75,7 +79,7 @@ class LocalOptimizer:
                 model.single_precision, runs[goes_on], most, tol, stopping, self.progress
             )
             runs = runs[~goes_on] + more
-        return self.screen(model, runs)
+        return runs
 
     def optimize(self, model: Model, starts: Runs, stopping: EarlyStopping | None = None) -> Runs:
         return self.screen(model, self._ascend(model, starts, _SEARCH_TOL, stopping))

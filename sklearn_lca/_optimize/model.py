@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property, partial
 from itertools import combinations
-from typing import TypeVar, cast
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -116,6 +116,10 @@ class Model:
     def on(self, patterns: Patterns) -> "Model":
         """The same model for some of its rows."""
         return Model(self.specification, patterns, self.threads)
+
+    def for_runs(self, tables: np.ndarray) -> Self:
+        """The model for a batch of runs on those tables. Only ``Tables`` has more than one."""
+        return self
 
     def with_sample(
         self, size: int, rng: np.random.Generator, function: Callable[["Model"], Result]

@@ -40,10 +40,14 @@ class NonDegenerateOptima:
     collapsed: Runs | None  # the highest of the runs that were dropped
 
 
+Found = dict[tuple[object, ...], NonDegenerateOptima]  # by the size and the forms of covariance
+FOUND = "optima without a collapse"  # where a table's ``derived`` may have such a dict
+
+
 class NonDegenerateSearch:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._found: dict[tuple[object, ...], NonDegenerateOptima] = {}
+    def __init__(self, settings: Settings, found: Found | None = None) -> None:
+        """``found`` may be shared with models that differ only in their form of covariance."""
+        self.settings, self._found = settings, {} if found is None else found
 
     def optima_if_heaped(self, model: Model, n_classes: int) -> NonDegenerateOptima | None:
         """None unless some of a first batch of starts collapse onto a heap."""

@@ -41,6 +41,7 @@ def _advance(
     stopping: EarlyStopping,
     progress: Progress,
 ) -> None:
+    model = model.for_runs(tables := runs.table[active])
     memory, n_rows = Memory(len(active), runs.theta[0].size), model.patterns.total
     steps_left, length = max_iter - runs.n_iter[active], np.ones((len(active), 1, 1))
     gain = recent = np.full(len(active), np.inf)
@@ -48,10 +49,8 @@ def _advance(
     recent = recent + 0 * objective  # NaN for a start that failed
     number = 0
     while True:
-        stopping.follow(model, objective)
-        goes_on = (
-            (recent > tol * n_rows) & ~stopping.is_lost(objective, recent) & (steps_left > number)
-        )
+        is_lost = stopping.is_lost(model, objective, recent, tables)
+        goes_on = (recent > tol * n_rows) & ~is_lost & (steps_left > number)
         if model.can_collapse and (number + 1) % COLLAPSE_CHECKS == 0:
             goes_on &= ~model.is_degenerate(model.squares(roots))
         if not goes_on.all():
@@ -70,6 +69,7 @@ def _advance(
             active, roots, objective, gradient, guess, length, gain, recent, steps_left = (
                 values[goes_on] for values in state
             )
+            model = model.for_runs(tables := runs.table[active])
         step = memory.direction(gradient, guess)
         length = np.fmin(length, LONGEST_MOVE / np.maximum.reduce(np.abs(step), 2, keepdims=True))
         step *= length

@@ -12,7 +12,7 @@ from . import moves
 from .clusters import ClusteredModel
 from .em import EarlyStopping, Runs, far_behind, valid_objective
 from .groups import GroupedModel
-from .local import LocalOptimizer
+from .local import LocalOptimizer, stop_all_but_best
 from .memetic import MemeticSearch
 from .model import Model
 from .nesting import as_finished, is_below
@@ -68,6 +68,14 @@ class Search(LocalOptimizer):
         if not model.patterns.is_local or is_tall(model.patterns, starts.shape[1]):
             return self._explore(model, starts)[0]
         return self.multistart(model, Runs.begin(starts), best_only=True)[0]
+
+    def run_roughly(self, model: Model, starts: np.ndarray) -> Runs:
+        """The same in single precision alone, for a tolerance that needs no more."""
+        if not model.patterns.is_local or is_tall(model.patterns, starts.shape[1]):
+            return self._explore(model, starts)[0]
+        rough = model.single_precision
+        runs = self.initial_stage(rough, Runs.begin(starts), stop_all_but_best(model))
+        return self.optimize(rough, runs[:1])
 
     def _from_no_covariates(self, model: Model, starts: np.ndarray) -> Runs:
         """The model without covariates is nested in this one, so its optimum is a start."""

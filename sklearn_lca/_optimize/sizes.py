@@ -13,7 +13,7 @@ from .em import Runs
 from .local import Settings
 from .memetic import Effort, MemeticSearch, RunAll, run_rounds
 from .model import Model
-from .non_degenerate import NonDegenerateSearch
+from .non_degenerate import FOUND, NonDegenerateSearch
 from .population import Population
 from .search import Search
 
@@ -49,7 +49,7 @@ def search_sizes(
 ) -> list[SizeSearch]:
     """The sizes at which classes collapse onto heaps get a search of their own kind."""
     optimizers = {size: Search(settings, np.random.default_rng([seed, size])) for size in sizes}
-    found, non_degenerate = {}, NonDegenerateSearch(settings)
+    found, non_degenerate = {}, NonDegenerateSearch(settings, model.patterns.derived.get(FOUND))
     for size, optimizer in optimizers.items():
         start = perf_counter()
         if (optima := optimizer.run_if_heaped(model, size, non_degenerate)) is not None:

@@ -1,9 +1,8 @@
 """The parametric bootstrap: tables drawn from a fitted model, and models refitted to them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +13,8 @@ from .._model.solution import Solution
 from .._optimize.local import Settings
 from .._optimize.model import Model
 from .._optimize.search import Search
-from .._parallel import count_workers, run_jobs
-from .._progress import Progress, progress_bar
+from .._parallel import run_timed_jobs
+from .._progress import progress_bar
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._types import Seed
@@ -25,7 +24,6 @@ from .mixture import MixtureResults
 MAX_DRAWN_ROWS = 20_000_000
 REFIT_STARTS = 4  # beside the model that the table was drawn from
 _REFIT_TOL = 1e-9
-_PARALLEL_SECONDS = 3.0  # less work does not repay starting processes
 
 Statistic = Callable[[np.random.Generator], ArrayLike]
 
@@ -108,35 +106,15 @@ class Refitted:
         return self.statistic(refit(self.solution, self.settings, table, REFIT_STARTS, rng), table)
 
 
-def run_refits(
-    function: Callable[..., ArrayLike],
-    jobs: Sequence[tuple[object, ...]],
-    n_jobs: int | None,
-    progress: Progress,
-) -> np.ndarray:
-    """Stack the results of jobs, the first two of which show whether processes would pay."""
-    start = perf_counter()
-    results = run_jobs(function, jobs[:2], 1, progress)
-    seconds = (perf_counter() - start) * len(jobs) / 2
-    n_workers = count_workers(n_jobs, seconds > _PARALLEL_SECONDS)
-    return np.array(results + run_jobs(function, jobs[2:], n_workers, progress))
-
-
-def replicate(
-    statistic: Statistic, n_replicates: int, seed: int, n_jobs: int | None, progress: Progress
-) -> np.ndarray:
-    """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
-    jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
-    return run_refits(statistic, jobs, n_jobs, progress)
-
-
 def bootstrap(
     statistic: Statistic, n_replicates: int, random_state: Seed, n_jobs: int | None, verbose: int
 ) -> np.ndarray:
-    """``replicate`` under a progress bar of its own, from the user's arguments."""
+    """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
     check_execution(n_jobs, verbose)
+    seed = draw_seed(random_state)
+    jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
     with progress_bar(verbose, "Bootstrap", "replicate", n_replicates) as progress:
-        return replicate(statistic, n_replicates, draw_seed(random_state), n_jobs, progress)
+        return np.array(run_timed_jobs(statistic, jobs, n_jobs, progress))
 
 
 def tail_share(replicates: np.ndarray, observed: ArrayLike) -> np.ndarray:

@@ -5,8 +5,9 @@ and every drawn table get the same search, and the models that were fitted at le
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .._model.solution import Solution
 from .._optimize import moves
 from .._optimize.local import Settings
 from .._optimize.model import Model
+from .._optimize.tables import Tables, best_of_each, can_batch
+from .._parallel import run_timed_jobs
+from .._progress import Progress
 from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
@@ -23,6 +27,7 @@ from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
 
 _LARGER_STARTS = 10
 _TOL = 1e-7
+_BATCH_TABLES, _BATCH_ENTRIES = 50, 2**21  # the most tables of a batch, and cells of all their rows
 
 
 class Ratio(ABC):
@@ -77,10 +82,37 @@ class MoreClasses(Ratio):
     patterns: Patterns
 
     def observed(self, rng: np.random.Generator) -> float:
-        return self._on(self.patterns, rng)
+        return self._on_each([self.patterns], [rng])[0]
 
     def __call__(self, rng: np.random.Generator) -> float:
-        return self._on(simulate(self.smaller, self.patterns, rng), rng)
+        return self.batch([rng])[0]
+
+    def batch(self, rngs: Sequence[np.random.Generator]) -> list[float]:
+        """A replicate for each stream of random numbers."""
+        return self._on_each([simulate(self.smaller, self.patterns, rng) for rng in rngs], rngs)
+
+    @property
+    def batch_size(self) -> int:
+        if not can_batch(Model.of(self.patterns, self.smaller.specification), self.n_classes):
+            return 1
+        n_entries = len(self.patterns) * (1 + self.patterns.cells.size)
+        return int(np.clip(_BATCH_ENTRIES // n_entries, 1, _BATCH_TABLES))
+
+    def _on_each(
+        self, tables: Sequence[Patterns], rngs: Sequence[np.random.Generator]
+    ) -> list[float]:
+        model = Model.of(self.patterns, self.smaller.specification)
+        if not can_batch(model, self.n_classes):
+            return [*map(self._on, tables, rngs)]
+        search, null = quick_search(self.settings, _TOL, rngs[0]), Tables(model, tables)
+        starts = [refit_starts(model, self.smaller, REFIT_STARTS, rng) for rng in rngs]
+        before = best_of_each(null, starts, search)
+        models, starts = zip(*map(partial(self._larger, model), before.theta, rngs), strict=True)
+        larger = null if models[0] is model else Tables(models[0], tables)
+        after = best_of_each(larger, starts, search)
+        gains = after.objective - larger.penalty(after.theta)
+        gains -= before.objective - null.penalty(before.theta)
+        return np.maximum(2 * gains, 0).tolist()
 
     def _on(self, table: Patterns, rng: np.random.Generator) -> float:
         null = Model.of(table, self.smaller.specification)
@@ -101,6 +133,25 @@ class MoreClasses(Ratio):
                 # Most of what such a model gains on noise comes from a small, narrow class.
                 groups.append(moves.add_small_class(model, theta, rng))
         return model, np.concatenate(groups)
+
+
+def replicate_ratios(
+    ratios: Sequence[MoreClasses],
+    n_replicates: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: Progress,
+) -> np.ndarray:
+    """A row of replicates for each ratio, which ``n_jobs`` cannot change."""
+    jobs: list[tuple[object, ...]] = []
+    for ratio in ratios:
+        rngs = [np.random.default_rng([seed, number]) for number in range(n_replicates)]
+        size = ratio.batch_size
+        jobs += [(ratio, rngs[first : first + size]) for first in range(0, n_replicates, size)]
+    steps = progress.in_steps(n_replicates * len(ratios), len(jobs))
+    # The largest models go first, so that no core is left with a long job at the end.
+    found = run_timed_jobs(MoreClasses.batch, jobs[::-1], n_jobs, steps)
+    return np.concatenate(found[::-1]).reshape(len(ratios), n_replicates)
 
 
 class MoreClusterClasses(MoreClasses):

@@ -15,12 +15,13 @@ from .._optimize.local import Settings
 from .._optimize.model import Model
 from .._optimize.optima import match_classes
 from .._optimize.quasi_newton import run_quasi_newton
+from .._parallel import run_timed_jobs
 from .._progress import progress_bar
 from .._rows.patterns import Patterns
 from .._rows.survey_design import SampleDesign, Units
 from .._types import Seed
 from .._validation import check_execution
-from .bootstrap import bootstrap, refit, run_refits
+from .bootstrap import bootstrap, refit
 
 MAX_JACKKNIFE = 20_000
 # One cluster of thousands moves the optimum by less than an ordinary tolerance would notice.
@@ -119,7 +120,7 @@ def _replicated(
     """
     check_execution(execution.n_jobs, execution.verbose)
     with progress_bar(execution.verbose, "Refitting", "replicate", len(jobs)) as progress:
-        found = run_refits(function, jobs, execution.n_jobs, progress)
+        found = np.array(run_timed_jobs(function, jobs, execution.n_jobs, progress))
     is_whole = _are_whole(found, refitter.solution)
     deviations = found[is_whole] - refitter.reweighted(refitter.patterns.weights)
     scales = scales[is_whole] * (scales.sum() / scales[is_whole].sum())

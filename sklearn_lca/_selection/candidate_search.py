@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from .._column_names import names_after
 from .._interface import Candidate
 from .._messages import collecting
+from .._optimize.non_degenerate import FOUND, Found
 from .._pipelines import (
     apply_leading_steps,
     final_step,
@@ -21,6 +22,8 @@ from .._pipelines import (
 )
 from .._progress import Progress
 from .._results.bootstrap import check_simulable
+from .._rows.draws import checksum
+from .._rows.patterns import Patterns
 from .._types import ColumnLike, TableLike
 from .._validation import draw_seed
 from .entropy import EntropyCriterion
@@ -44,6 +47,7 @@ class CandidateSearch:
     failures: Failures
     size_paths: list[SizePath] = field(default_factory=list)
     _tabulators: list[Callable[..., SizePath]] = field(default_factory=list)  # one for each path
+    _optima: dict[tuple[str, int], Found] = field(default_factory=dict)
     _seed: int | None = None
     _warned: set[str] = field(default_factory=set)
 
@@ -90,6 +94,13 @@ class CandidateSearch:
             if before != [own.objective for own in size_path.candidates]:
                 self.size_paths[place] = self._tabulators[place](sample=sample)
 
+    def _share_optima(self, setting: Setting, patterns: Patterns) -> None:
+        """On heaped values a form of covariance searches the simpler ones too. Once is enough."""
+        if patterns.is_local and patterns.numeric.size:
+            table = checksum(patterns.codes, patterns.numeric, patterns.given, patterns.weights)
+            key = setting.without("covariance_type"), table
+            patterns.derived[FOUND] = self._optima.setdefault(key, {})
+
     def _run_setting(
         self,
         setting: Setting,
@@ -128,8 +139,9 @@ class CandidateSearch:
             levels = Candidate(template).levels_by_row(sample)
             self.validation.run(setting, sweep, sample, levels, self._seed)
             held_out = [self.validation.means(name) for name in self.validation.names]
+        self._share_optima(setting, sample.patterns)
         with progress.stage(len(sizes)):
-            fitted = sweep.fit(Candidate(template), sample, self.failures, may_share=True)
+            fitted = sweep.fit(Candidate(template), sample, self.failures)
         if fitted:
             rule = selector.threshold_divisor, selector.noise_floor
             prior, decides = Candidate(template).imputation_prior, self.criterion == "entropy"

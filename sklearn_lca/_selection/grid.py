@@ -32,10 +32,9 @@ class Setting(NamedTuple):
     def is_seeded(self) -> bool:
         return parameter_path(self.estimator, "random_state") in self.params
 
-    @property
-    def without_cluster_classes(self) -> str:
-        """Equal for settings that differ only in the number of those."""
-        return repr({n: own for n, own in self.params.items() if not n.endswith(_UPPER_SIZE)})
+    def without(self, parameter: str) -> str:
+        """Equal for settings that differ only in that parameter."""
+        return repr({n: own for n, own in self.params.items() if not n.endswith(parameter)})
 
     @property
     def label(self) -> str:

@@ -1,15 +1,15 @@
 """Test each candidate of a sweep against the one before it."""
 
 from collections.abc import Collection
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._results.bootstrap import replicate, tail_share
+from .._results.bootstrap import tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreClasses, own_stream
+from .._results.ratios import MoreClasses, own_stream, replicate_ratios
 from .._rows.patterns import Patterns
 from .._stats.information import Information
 from .._stats.nested import vlmr
@@ -60,15 +60,24 @@ class RatioTests(NamedTuple):
     ) -> np.ndarray:
         """The p-values, and the statistics that the replicates were compared with."""
         p_values, statistics = found = np.full((2, len(fits)), np.nan)
-        for index, (smaller, larger) in enumerate(pairwise(fits), 1):
-            if _are_sound(smaller, larger):
-                n_classes = larger.solution.n_classes
-                ratio = MoreClasses(smaller.solution, n_classes, smaller.settings, patterns)
-                execution = sweep.seed, sweep.n_jobs, sweep.progress
-                replicates = replicate(ratio, self.n_bootstrap, *execution)
-                statistics[index] = ratio.observed(own_stream(sweep.seed))
-                p_values[index] = tail_share(replicates, statistics[index])
-            if not p_values[index] <= LEVEL and "blrt" not in self.asked:
+        ratios = {
+            index: MoreClasses(
+                smaller.solution, larger.solution.n_classes, smaller.settings, patterns
+            )
+            for index, (smaller, larger) in enumerate(pairwise(fits), 1)
+            if _are_sound(smaller, larger)
+        }
+        # A criterion needs no test after the first that does not reject.
+        stages = [[*ratios]] if "blrt" in self.asked else [[n] for n in range(1, len(fits))]
+        for places in takewhile(lambda own: own and own[0] in ratios, stages):
+            tested, execution = (
+                [ratios[n] for n in places],
+                (sweep.seed, sweep.n_jobs, sweep.progress),
+            )
+            replicates = replicate_ratios(tested, self.n_bootstrap, *execution)
+            statistics[places] = [ratio.observed(own_stream(sweep.seed)) for ratio in tested]
+            p_values[places] = tail_share(replicates.T, statistics[places])
+            if not p_values[places[-1]] <= LEVEL:
                 break
         return found
 

@@ -238,7 +238,7 @@ def choose_rows(size_paths: list[SizePath], n_rows: int) -> dict[str, int]:
             losses[rule][size_path.rows[pick]] = size_path.criteria["bic"][pick]
     rivals = defaultdict(list)
     for size_path in (own for own in size_paths if "cluster_bic" in own.columns):
-        rivals[size_path.setting.without_cluster_classes].append(size_path)
+        rivals[size_path.setting.without("n_cluster_components")].append(size_path)
     for paths, loss in product(rivals.values(), losses.values()):
         chosen = choose_cluster_classes(paths, loss)
         for other in (own for own in paths if own is not chosen):

@@ -11,7 +11,7 @@ import numpy as np
 from .._data.sample import Sample
 from .._interface import Candidate
 from .._kernels.threads import use_threads
-from .._parallel import count_workers, run_jobs
+from .._parallel import count_workers, run_jobs, run_timed_jobs
 from .._progress import Progress
 from .failures import Failures
 
@@ -38,12 +38,10 @@ class Sweep:
             return 1
         return count_workers(self.n_jobs, len(patterns) * patterns.cells.size >= _PARALLEL_WORK)
 
-    def fit(
-        self, template: Candidate, sample: Sample, failures: Failures, *, may_share: bool = False
-    ) -> list[Fitted]:
+    def fit(self, template: Candidate, sample: Sample, failures: Failures) -> list[Fitted]:
         """Fit copies of an estimator that has read the table, and return those that succeed.
 
-        If they ``may_share``, each size can start from the solutions of its neighbours.
+        With the default search, each size also starts from the solutions of its neighbours.
         """
         n_workers, given = self.count_workers(sample), template.estimator
         # A second thread lets the longest candidate use a core that the others have left.
@@ -52,14 +50,19 @@ class Sweep:
         candidates = [template.resized(size, **settings) for size in self.sizes]
         run_all = partial(run_jobs, n_workers=n_workers, progress=self.progress, prefer="threads")
         fitted = []
-        if may_share and len(candidates) > 1 and candidates[-1].can_share(sample):
+        if len(candidates) > 1 and candidates[-1].can_share(sample):
             n_threads = n_workers if n_workers > 1 else n_threads
             with use_threads(n_threads) as threads, failures.noted(len(candidates)):
                 times = template.fit_together(candidates, sample, threads, run_all)
                 fitted = [*map(Fitted, count(), candidates, times)]
         else:
             longest_first = [(own, sample, failures.are_raised) for own in reversed(candidates)]
-            for place, (found, seconds) in enumerate(run_all(_fit_timed, longest_first)[::-1]):
+            if n_workers == 1 and sample.patterns.is_local:
+                # On a small table threads would not pay, but processes may.
+                results = run_timed_jobs(_fit_timed, longest_first, self.n_jobs, self.progress)
+            else:
+                results = run_all(_fit_timed, longest_first)
+            for place, (found, seconds) in enumerate(results[::-1]):
                 if isinstance(found, Exception):
                     failures.note(found)
                 else:

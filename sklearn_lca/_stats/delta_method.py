@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack
 
 from .._rows.survey_design import Variance
 from .generic_rank import explain_flat
@@ -24,19 +24,50 @@ class Inverse(NamedTuple):
 
 def invert(information: Information, method: str = "observed") -> Inverse:
     scale = 1 / np.sqrt(np.abs(information.complete.diagonal()) + 1e-300)
-    scaling = np.outer(scale, scale)
-    outer = information.outer_product * scaling
-    values, vectors = np.linalg.eigh(outer)
-    least = _SINGULAR
-    if method != "outer_product":
-        # EM stops just short of a ridge, where the curvature along it is small but not zero. The
-        # scores are exactly dependent there, and so tell when to expect one.
-        is_singular = (values < _SINGULAR).sum() > information.n_lacking_scores
-        least = _FLAT_IF_SINGULAR if is_singular else _FLAT
-        values, vectors = np.linalg.eigh(information.observed * scaling)
+    if method == "outer_product":
+        return _invert(information.outer_product, scale, _SINGULAR)
+    if _is_above(information.observed, scale, _FLAT_IF_SINGULAR):
+        return _invert_definite(information.observed, scale)
+    # EM stops just short of a ridge, where the curvature along it is small but not zero. The scores
+    # are exactly dependent there, and so tell when to expect one.
+    values = np.linalg.eigvalsh(_scaled(information.outer_product, scale))
+    is_singular = (values < _SINGULAR).sum() > information.n_lacking_scores
+    return _invert(information.observed, scale, _FLAT_IF_SINGULAR if is_singular else _FLAT)
+
+
+def _scaled(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """A copy, in the order that LAPACK can overwrite."""
+    scaled = matrix * scale
+    scaled *= scale[:, None]
+    return scaled if scaled.flags.f_contiguous else scaled.T
+
+
+def _is_above(matrix: np.ndarray, scale: np.ndarray, least: float) -> bool:
+    """Whether all eigenvalues are. Cholesky's method tells far sooner than they can be found."""
+    shifted = _scaled(matrix, scale)
+    shifted[np.diag_indices(len(scale))] -= least
+    is_usable = len(scale) > 0 and bool(np.isfinite(shifted).all())
+    return is_usable and lapack.dpotrf(shifted, clean=False, overwrite_a=True)[1] == 0
+
+
+def _invert_definite(matrix: np.ndarray, scale: np.ndarray) -> Inverse:
+    root = lapack.dpotrf(_scaled(matrix, scale), clean=False, overwrite_a=True)[0]
+    inverse = lapack.dpotri(root, overwrite_c=True)[0].T
+    for row in range(len(inverse)):  # LAPACK fills one triangle
+        inverse[:row, row] = inverse[row, :row]
+    inverse *= scale
+    inverse *= scale[:, None]
+    return Inverse(inverse, scale, np.empty((len(scale), 0)))
+
+
+def _invert(matrix: np.ndarray, scale: np.ndarray, least: float) -> Inverse:
+    """Directions whose scaled eigenvalue is below ``least`` are flat."""
+    if _is_above(matrix, scale, least):
+        return _invert_definite(matrix, scale)
+    values, vectors = np.linalg.eigh(_scaled(matrix, scale))
     is_flat = values < least
-    kept = vectors[:, ~is_flat]
-    return Inverse(kept / values[~is_flat] @ kept.T * scaling, scale, vectors[:, is_flat])
+    kept = vectors[:, ~is_flat] * scale[:, None]
+    return Inverse(kept / values[~is_flat] @ kept.T, scale, vectors[:, is_flat])
 
 
 def jacobian(information: Information, k: int) -> np.ndarray:
@@ -110,17 +141,19 @@ def delta_method(
     logits, first_logit = [], flags.shape[1] - information.solution.n_logit_columns
     by_class = []
     for k in range(len(flags)):
-        slopes = jacobian(information, k)
-        both = np.pad(slopes, ((0, 0), (0, n_influences)))
-        both[shares, slopes.shape[1] + k * len(shares) + np.arange(len(shares))] = 1
-        errors[k] = np.sqrt(np.abs(((both @ covariance) * both).sum(axis=1)))
-        logits.append(both[first_logit:])
-        by_class.append(sparse.csr_array(both))
-        scaled = slopes * inverse.scale
-        drifts = np.linalg.norm(scaled @ inverse.flat, axis=1) > 0.01 * np.linalg.norm(
-            scaled, axis=1
-        )
-        flags[k, drifts & (flags[k] == "")] = "unidentified"
+        both = jacobian(information, k)
+        if n_influences:
+            both = np.pad(both, ((0, 0), (0, n_influences)))
+            both[shares, len(inverse.scale) + k * len(shares) + np.arange(len(shares))] = 1
+        logits.append(both[first_logit:].copy())
+        by_class.append(both := sparse.csr_array(both))
+        errors[k] = np.sqrt(np.abs(both.multiply(both @ covariance).sum(axis=1))).ravel()
+        if inverse.flat.size:
+            scaled = both[:, : len(inverse.scale)].toarray() * inverse.scale
+            moves, lengths = (
+                np.linalg.norm(own, axis=1) for own in (scaled @ inverse.flat, scaled)
+            )
+            flags[k, (moves > 0.01 * lengths) & (flags[k] == "")] = "unidentified"
     own_errors = specification.unpack(errors, are_features=False)[0]
     own, *others = specification.unpack(flags, are_features=False)
     theta = specification.cut(information.theta)[0]

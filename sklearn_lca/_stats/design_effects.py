@@ -1,9 +1,13 @@
 """How much a sample's design inflates what chance adds to a likelihood or to a residual."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
 
 from .._model.solution import Solution
 from .._rows.patterns import Patterns, row_blocks
+from .._rows.survey_design import Variance
 from .delta_method import invert
 from .dependence import class_residuals, column_of_residual
 from .information import MAX_PARAMETERS, Information
@@ -38,19 +42,9 @@ class Leftover:
 
     def __init__(self, patterns: Patterns, scores: np.ndarray) -> None:
         self._weights = patterns.weights
-        self._basis = self._orthonormal(np.column_stack([np.ones(len(patterns)), scores]))[0]
-
-    def _orthonormal(
-        self, values: np.ndarray, of: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Columns that span the same, and the share that each old one has in them.
-
-        What is mere rounding in the columns that the values came from is left out.
-        """
-        values = values / np.sqrt(self._weights @ (values if of is None else of) ** 2 + 1e-300)
-        variances, vectors = np.linalg.eigh((values.T * self._weights) @ values)
-        is_kept = variances > _NO_VARIANCE
-        return values @ (vectors[:, is_kept] / np.sqrt(variances[is_kept])), vectors[:, is_kept]
+        scores = np.column_stack([np.ones(len(patterns)), scores])
+        products = (scores.T * self._weights) @ scores
+        self._basis = scores @ _orthonormalise(products, products.diagonal())[0]
 
     def of(self, values: np.ndarray) -> np.ndarray:
         return values - self._basis @ (self._basis.T @ (values * self._weights[:, None]))
@@ -59,16 +53,38 @@ class Leftover:
         """The part of its own value that the fit takes from a row of each pattern."""
         return weights * (self._basis**2).sum(axis=1)
 
-    def standardised(self, values: np.ndarray, emphasis: np.ndarray | float = 1.0) -> np.ndarray:
-        """Those whose totals would be uncorrelated, and of mean variance one, in a simple sample.
+    def standardised_covariance(
+        self, values: sparse.csr_array, emphasis: np.ndarray, variance: Variance
+    ) -> np.ndarray:
+        """That of their totals, in units that make them uncorrelated in a simple sample.
 
-        ``emphasis`` says how much the variance of each of the given columns counts.
+        Their mean variance is then one. ``emphasis`` says how much that of each column counts.
         """
-        columns, shares = self._orthonormal(self.of(values), values)
-        if not shares.size:
-            return columns
-        variances, vectors = np.linalg.eigh((shares.T * emphasis) @ shares)
-        return columns @ (vectors * np.sqrt(np.maximum(variances, 0) / variances.mean()))
+        explained = (self._basis.T * self._weights) @ values
+
+        def blocks() -> Iterator[tuple[slice, np.ndarray]]:
+            for rows in row_blocks(*values.shape):
+                yield rows, values[rows].toarray() - self._basis[rows] @ explained
+
+        products = Variance.independent(self._weights).of_blocks(blocks())
+        rotation, shares = _orthonormalise(products, self._weights @ values.power(2))
+        if shares.size:
+            variances, vectors = np.linalg.eigh((shares.T * emphasis) @ shares)
+            rotation = rotation @ (vectors * np.sqrt(np.maximum(variances, 0) / variances.mean()))
+        return rotation.T @ variance.of_blocks(blocks()) @ rotation
+
+
+def _orthonormalise(products: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What makes columns with those sums of products orthonormal, and each one's share in them.
+
+    What is mere rounding in the columns that they came from, which have those ``squares``, is left
+    out.
+    """
+    lengths = np.sqrt(squares + 1e-300)
+    variances, vectors = np.linalg.eigh(products / lengths / lengths[:, None])
+    is_kept = variances > _NO_VARIANCE
+    shares = vectors[:, is_kept]
+    return shares / np.sqrt(variances[is_kept]) / lengths[:, None], shares
 
 
 def chance_inflation(patterns: Patterns, solution: Solution) -> float:

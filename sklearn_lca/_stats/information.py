@@ -1,6 +1,6 @@
 """The observed information of one fitted model, in its free coordinates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._rows.clusters import Clusters
 from .._rows.patterns import Patterns, Totals, row_blocks
 from .._rows.survey_design import Variance
 from .cluster_scorer import ClusterScorer
+from .item_scorer import ItemScorer, has_many_levels
 from .scorer import Coordinates, Scorer
 
 MAX_PARAMETERS = 5_000
@@ -52,7 +53,8 @@ class Information:
         ]
         is_implied, sources = map(specification.join, zip(*by_part, strict=True))
         self.coordinates = Coordinates(specification.join(self.on_boundary), is_implied, sources)
-        kind = ClusterScorer if solution.n_cluster_classes else Scorer
+        is_sparse = specification.is_plain and has_many_levels(specification.cells)
+        kind = ClusterScorer if solution.n_cluster_classes else ItemScorer if is_sparse else Scorer
         self.scorer = kind(self.solution, theta, self.coordinates)
         self._width = theta.size * max(len(theta) // 4, 1)  # of a row's largest arrays
         if specification.n_waves > 1:
@@ -93,27 +95,26 @@ class Information:
         return self.specification.latent.jacobians(own, self.patterns, self.of_latent)
 
     @cached_property
-    def complete(self) -> np.ndarray:
+    def complete(self) -> sparse.coo_array:
         """The information that there would be if the classes were known."""
-        coordinates = self.coordinates
-        prior, *others = self.specification.cut(coordinates.numbers)
-        # What is not free lands in one spare row and column.
-        information = np.zeros((coordinates.size + 1,) * 2)
-        own = self.of_latent.reshape(prior.size, -1)
-        np.add.at(information, np.ix_(prior.ravel(), prior.ravel()), own)
+        prior, *others = self.specification.cut(self.coordinates.numbers)
+        blocks = [(prior.ravel(), sparse.coo_array(self.of_latent.reshape(prior.size, -1)))]
         emissions = zip(self.model.emissions(self.theta), self._observed, others, strict=True)
         for (emission, theta), statistics, numbers in emissions:
+            curvatures: Iterable[np.ndarray]
             if emission.has_gaps:
                 job = partial(_information_of_rows, self.solution, emission, theta)
                 curvatures = self.patterns.sum_blocks(job, emission.n_columns**2 // 8)
             else:
-                curvatures = tuple(map(emission.information, theta, statistics, range(len(theta))))
-            for number, curvature in zip(numbers, curvatures, strict=True):
-                entries = sparse.coo_array(curvature)
-                np.add.at(information, (number[entries.row], number[entries.col]), entries.data)
-        return information[:-1, :-1]
+                curvatures = map(emission.information, theta, statistics, range(len(theta)))
+            blocks += zip(numbers, map(sparse.coo_array, curvatures), strict=True)
+        basis = self.coordinates.basis(np.concatenate([numbers for numbers, _ in blocks]))
+        return sparse.coo_array(basis.T @ sparse.block_diag([own for _, own in blocks]) @ basis)
 
     @cached_property
     def observed(self) -> np.ndarray:
-        (lost,) = self.patterns.sum_blocks(self.scorer.missing_information, self._width)
-        return self.complete - lost
+        is_sparse = isinstance(self.scorer, ItemScorer)
+        width = self.patterns.cells.n_items if is_sparse else self._width
+        (lost,) = self.patterns.sum_blocks(self.scorer.missing_information, width)
+        lost[self.complete.row, self.complete.col] -= self.complete.data
+        return np.negative(lost, out=lost)

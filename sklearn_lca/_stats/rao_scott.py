@@ -1,6 +1,7 @@
 """X², G² and bivariate residuals under a survey's design (Rao and Scott, 1984)."""
 
 import numpy as np
+from scipy import sparse
 
 from .._model.solution import Solution
 from .._rows.patterns import Patterns
@@ -39,10 +40,10 @@ def table_effects(solution: Solution, patterns: Patterns) -> np.ndarray:
     leftover = _after_fit(Information(solution, patterns), agreeing.shape[1], sizes)
     log_likelihoods = tested.log_probabilities(tested.patterns).clip(-300)
     # These are the scores of the saturated model, but for a factor in each column.
-    scores = agreeing.toarray() * np.exp(-log_likelihoods)[:, None]
+    scores = sparse.csr_array(agreeing.multiply(np.exp(-log_likelihoods)[:, None]))
     # X² divides by expected counts; observed ones would understate a rare cell's effect.
     observed_over_expected = patterns.weights @ scores / patterns.total
-    return patterns.variance.of(leftover.standardised(scores, observed_over_expected))
+    return leftover.standardised_covariance(scores, observed_over_expected, patterns.variance)
 
 
 def pair_effects(

@@ -1,5 +1,7 @@
 """The model that gives each complete pattern a probability of its own (Fuchs, 1982)."""
 
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
@@ -53,6 +55,9 @@ class _SaturatedModel:
 
     def __init__(self, patterns: Patterns) -> None:
         self.patterns, self.completions = patterns, completions(patterns)
+
+    def for_runs(self, tables: np.ndarray) -> Self:
+        return self
 
     def em_step(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found, counts = self.completions @ theta.ravel(), self.patterns.weights

@@ -93,26 +93,31 @@ class Ordinal(Family):
         below = special.log_expit(logits)
         terms[..., :-1] += below
         terms[..., 1:] += below - logits
-        terms[..., 1:-1] += np.log(-np.expm1(-_gaps(params)))
+        terms[..., 1:-1] += np.log(-np.expm1(-_bounded(np.diff(params["threshold"], prepend=0))))
         return terms
 
     def log_prob(self, params: Params, y: np.ndarray, given: np.ndarray) -> np.ndarray:
-        return self._log_probabilities(params)[..., np.arange(len(y)), y.astype(np.intp)]
+        if self.link == "adjacent":
+            return self._log_probabilities(params)[..., np.arange(len(y)), y.astype(np.intp)]
+        (lower, upper), shift = _thresholds_about(params, y), params["shift"]
+        ends = special.log_expit(upper - shift) + special.log_expit(shift - lower)
+        return ends + np.log(-np.expm1(-_bounded(upper - lower)))
 
     def gradient(self, params: Params, y: np.ndarray, given: np.ndarray) -> Params:
-        logits = self._logits(params)
-        places = np.arange(logits.shape[-1]) - y[:, None]  # 0 just above the answer, -1 just below
         if self.link == "adjacent":
             weights = np.exp(self._log_probabilities(params))
-            slopes = (places >= 0) - weights.cumsum(axis=-1)[..., :-1]
+            is_above = np.arange(weights.shape[-1] - 1) >= y[:, None]
+            slopes = is_above - weights.cumsum(axis=-1)[..., :-1]
             return {"shift": -slopes.sum(axis=-1), "threshold": slopes[..., 1:]}
-        up_to = special.expit(logits)
-        slopes = (places == 0) * (1 - up_to) - (places == -1) * up_to
+        (lower, upper), shift = _thresholds_about(params, y), params["shift"]
+        below, above = special.expit(lower - shift), special.expit(shift - upper)
         # A category between two thresholds also gains as those move apart.
-        widening = (places[:, 1:] == 0) / np.expm1(_gaps(params))
-        thresholds = slopes[..., 1:] + widening
-        thresholds[..., :-1] -= widening[..., 1:]
-        return {"shift": -slopes.sum(axis=-1), "threshold": thresholds}
+        widening = 1 / np.expm1(_bounded(upper - lower))
+        slopes = np.zeros((*shift.shape, params["threshold"].shape[-1] + 3))
+        rows, places = np.arange(len(y)), y.astype(np.intp)
+        slopes[..., rows, places] = -below - widening
+        slopes[..., rows, places + 1] = above + widening
+        return {"shift": below - above, "threshold": slopes[..., 2:-1]}
 
     def derive(self, params: Params) -> Params:
         return {"probability": np.exp(self._log_probabilities(params))}
@@ -125,6 +130,14 @@ class Ordinal(Family):
         return probabilities @ np.arange(probabilities.shape[-1])
 
 
-def _gaps(params: Params) -> np.ndarray:
-    """Between the neighbouring thresholds of the cumulative link."""
-    return np.clip(np.diff(params["threshold"], prepend=0), 1e-15, 500)
+def _bounded(gaps: np.ndarray) -> np.ndarray:
+    """Gaps between thresholds, kept where their exponentials and logarithms are finite."""
+    return np.clip(gaps, 1e-15, 500)
+
+
+def _thresholds_about(params: Params, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those below and above each answer. The first is zero, and the outer ones are infinite."""
+    free, rows, places = params["threshold"], np.arange(len(y)), y.astype(np.intp)
+    edges = np.empty((*free.shape[:-1], free.shape[-1] + 3))
+    edges[..., 0], edges[..., 1], edges[..., 2:-1], edges[..., -1] = -np.inf, 0, free, np.inf
+    return edges[..., rows, places], edges[..., rows, places + 1]

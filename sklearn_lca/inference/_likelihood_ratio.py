@@ -9,10 +9,17 @@ from .._messages import warn_all
 from .._model.solution import Solution
 from .._optimize.model import Model
 from .._optimize.search import Search
-from .._results.bootstrap import bootstrap, check_simulable, tail_share
+from .._progress import progress_bar
+from .._results.bootstrap import check_simulable, tail_share
 from .._results.mixture import MixtureResults
 from .._results.precision import require_invertible
-from .._results.ratios import MoreClasses, MoreClusterClasses, doubt_short_search, own_stream
+from .._results.ratios import (
+    MoreClasses,
+    MoreClusterClasses,
+    doubt_short_search,
+    own_stream,
+    replicate_ratios,
+)
 from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.information import Information
@@ -94,7 +101,8 @@ def bootstrap_lrt(
         smaller, n_classes, model.settings, patterns
     )
     compared = ratio.observed(own_stream(seed))
-    replicates = bootstrap(ratio, n_bootstrap, seed, n_jobs, verbose)
+    with progress_bar(verbose, "Bootstrap", "replicate", n_bootstrap) as progress:
+        (replicates,) = replicate_ratios([ratio], n_bootstrap, seed, n_jobs, progress)
     p_value = float(tail_share(replicates, compared))
     warn_all(doubt_short_search(statistic, compared, not model.estimated.is_seeded))
     result = LikelihoodRatioTest(statistic, p_value, n_classes, replicates)

@@ -12,6 +12,7 @@ from ._canvas import LITERAL, add_legend, inches, line_style, shorten, slant_lab
 _CLASS_PITCH = 1.2  # the stacked bars of one class are one wide
 _MOST_POINTS, _MOST_POLYTOMOUS = 30, 1 / 3  # for lines, if some items have several categories
 _PALETTES = "YlGnBu", "YlOrRd", "Purples", "Greys"  # one for each set of categories
+_MOST_NAMED = 150  # rows of a heat map that get their own name and figures
 _MOST_STACKED = 11  # categories that can be told apart by their shade
 
 
@@ -72,10 +73,12 @@ def make_panel(
         for name, size in zip(classes, sizes, strict=True)
     ]
     if kind == "heatmap":
-        pitch = 0.36 if len(shown.figures) > 1 else 0.24
+        pitch, n_rows = 0.36 if len(shown.figures) > 1 else 0.24, len(labels)
+        if n_rows > _MOST_NAMED:
+            n_rows = max(len(keys), _MOST_NAMED // 5)
         width = 1.6 + max(1.1 * len(classes), 2.5) + inches(labels)
         draw = partial(_draw_heatmap, shown, labels, headers)
-        return Subplot(draw, width, max(3.6, 1.2 + pitch * len(labels)))
+        return Subplot(draw, width, max(3.6, 1.2 + pitch * n_rows))
     if kind == "bars" and can_stack:
         labels = shorten(profiles.items[own[0]] for own in profiles.by_item)
         key_width = inches(shorten(category for own in keys for category in own))
@@ -211,7 +214,11 @@ def _draw_heatmap(profiles: ItemFigures, labels: list[str], classes: list[str], 
     low, high = profiles.limits or (-largest if is_signed else 0, largest)
     palette = "RdBu_r" if is_signed else "Blues"
     image = ax.imshow(estimates, palette, aspect="auto", vmin=low, vmax=high, interpolation="none")
-    for place in map(tuple, np.argwhere(~np.isnan(estimates))):
+    places = np.arange(len(labels), dtype=float)
+    if is_crowded := len(labels) > _MOST_NAMED:
+        places = np.array([own.mean() for own in profiles.by_item])
+        labels = shorten(profiles.items[own[0]] for own in profiles.by_item)
+    for place in () if is_crowded else map(tuple, np.argwhere(~np.isnan(estimates))):
         text, colour = f"{estimates[place]:z.2f}", image.to_rgba(estimates[place])
         if bounds and not np.isnan(bounds[0][place]):
             text += f"\n({bounds[0][place]:z.2f}, {bounds[1][place]:z.2f})"
@@ -219,7 +226,7 @@ def _draw_heatmap(profiles: ItemFigures, labels: list[str], classes: list[str], 
         ax.text(place[1], place[0], text, ha="center", va="center", color=ink, fontsize=8)
     for own in profiles.by_item[1:]:
         ax.axhline(own[0] - 0.5, color="white", linewidth=2)
-    ax.set_yticks(range(len(labels)), labels, fontsize=9, **LITERAL)
+    ax.set_yticks(places, labels, fontsize=9, **LITERAL)
     ax.set_xticks(range(len(classes)), classes, fontsize=9, **LITERAL)
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)

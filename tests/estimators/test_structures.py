@@ -160,7 +160,7 @@ def test_it_is_a_maximum_with_the_right_information(case):
         )
         return twin.posteriors(patterns)[1]
 
-    root = np.linalg.cholesky(np.linalg.inv(information.complete))
+    root = np.linalg.cholesky(np.linalg.inv(information.complete.toarray()))
     for step in rng.normal(0, 1e-3, (3, len(root))) @ root.T:
         up, down = by_row(step), by_row(-step)
         np.testing.assert_allclose(

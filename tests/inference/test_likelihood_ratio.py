@@ -40,7 +40,7 @@ def test_replicates_keep_gaps_and_covariates():
 
 
 def test_one_bar_and_the_same_result_in_parallel(capsys, monkeypatch):
-    monkeypatch.setattr("sklearn_lca._results.bootstrap._PARALLEL_SECONDS", 0)
+    monkeypatch.setattr("sklearn_lca._parallel._SECONDS_TO_START", 0)
     settings = {"n_bootstrap": 6, "random_state": 0}
     serial = bootstrap_lrt(fit(2), X, **settings)
     parallel = bootstrap_lrt(fit(2), X, n_jobs=2, verbose=1, **settings)

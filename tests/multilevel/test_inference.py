@@ -107,7 +107,7 @@ def test_the_bootstrap_test_takes_a_class_from_either_level():
 
 def test_three_step_errors_equal_the_influence_of_each_cluster_on_all_steps(monkeypatch):
     monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
-    X, classes, kinds = make_schools(24, 16, seed=3, gaps=0)
+    X, classes, kinds = make_schools(16, 24, seed=3, gaps=0)
     school, rng = X["school"], np.random.default_rng(0)
     variables = {"person": rng.normal(classes), "cluster": rng.normal(kinds)[school]}
     settings = {"survey": Survey(weight="w"), "n_init": 2, "refine": False, "tol": 1e-15}
@@ -124,9 +124,9 @@ def test_three_step_errors_equal_the_influence_of_each_cluster_on_all_steps(monk
         )
 
     with warnings.catch_warnings(action="ignore"):
-        base, errors = (analyse(np.ones(24), column) for column in ("estimate", "std_error"))
-        moved = np.array([analyse(1 + own, "estimate") for own in 0.01 * np.eye(24)])
-    expected = np.sqrt(24 / 23 * np.sum(((moved - base) / 0.01) ** 2, axis=0))
+        base, errors = (analyse(np.ones(16), column) for column in ("estimate", "std_error"))
+        moved = np.array([analyse(1 + own, "estimate") for own in 0.01 * np.eye(16)])
+    expected = np.sqrt(16 / 15 * np.sum(((moved - base) / 0.01) ** 2, axis=0))
     np.testing.assert_allclose(errors, expected, 0.02)
 
 

@@ -8,6 +8,7 @@ holds the intercepts as class shares at the mean of the covariates, since a shar
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -28,7 +29,7 @@ class MultinomialLogit:
     whitening: Whitening
     waves: Sequence[int] = (0,)  # whose classes it predicts
 
-    @property
+    @cached_property
     def columns(self) -> np.ndarray:
         return np.r_[self.shares, self.slopes]
 
