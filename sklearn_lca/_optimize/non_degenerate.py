@@ -40,7 +40,7 @@ class NonDegenerateOptima:
     collapsed: Runs | None  # the highest of the runs that were dropped
 
 
-Found = dict[tuple[object, ...], NonDegenerateOptima]  # by the size and the forms of covariance
+Found = dict[tuple[object, ...], NonDegenerateOptima]  # by size, dependent sets and covariance
 FOUND = "optima without a collapse"  # where a table's ``derived`` may have such a dict
 
 
@@ -73,7 +73,8 @@ class NonDegenerateSearch:
             (ungrouped(emission).structure, emission.is_tied)
             for emission in model.specification.numeric
         )
-        if (key := (n_classes, *forms)) not in self._found:
+        key = n_classes, tuple(model.specification.dependent_sets), *forms
+        if key not in self._found:
             self._found[key] = self._search(model.sized(n_classes), n_classes)
         return self._found[key]
 

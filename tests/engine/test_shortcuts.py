@@ -8,6 +8,7 @@ from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, datasets
 from sklearn_lca._optimize.em import Runs
 from sklearn_lca._optimize.local import LocalOptimizer, Settings
 from sklearn_lca._optimize.model import Model
+from sklearn_lca._optimize.non_degenerate import NonDegenerateSearch
 from sklearn_lca._optimize.tables import Tables, best_of_each
 from sklearn_lca._results.bootstrap import simulate
 from sklearn_lca._stats.delta_method import invert
@@ -75,3 +76,16 @@ def test_a_crowded_heat_map_names_only_the_items():
     assert [own.get_text() for own in display.ax_.get_yticklabels()] == [*"abcd"]
     np.testing.assert_allclose(display.ax_.images[0].get_array(), np.hstack(model.probabilities_).T)
     assert display.figure_.get_figheight() < 10
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_shared_optima_are_kept_apart_by_their_dependent_sets():
+    """Under dependent="auto", each form of covariance in a grid can find its own."""
+    X = datasets.make_latent_classes(200, 5, 2, random_state=0)[0]
+    search = NonDegenerateSearch(Settings(2, True, 1000, 1e-9))
+    for pair in (0, 1), (2, 3):
+        solution, patterns = fitted(X, 1, dependent=[pair], continuous=[4])
+        found = search._optima(Model.of(patterns, solution.specification), 1)
+        assert found.optima.objective[0] == pytest.approx(
+            patterns.weights @ solution.posteriors(patterns)[1]
+        )
