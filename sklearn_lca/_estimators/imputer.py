@@ -12,11 +12,9 @@ from .._data.sample import Sample
 from .._diagnostics.diagnostic import as_warning, diagnostic
 from .._impute.matching import Donors, find_donors, match_to_donors, thin_out
 from .._impute.mixed import draw_gaps
-from .._kernels.threads import count_threads
 from .._model.emissions.normal import NormalEmission
 from .._model.emissions.poisson import PoissonEmission
 from .._model.solution import Solution
-from .._parallel import run_jobs
 from .._progress import progress_bar
 from .._results.weight_warnings import weight_warnings
 from .._rows.draws import checksum, invert_cdf
@@ -181,7 +179,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
 
             def fit(size: int, seed: int = seed, **search: Any) -> LatentClassAnalysis:
                 model = LatentClassAnalysis(size, alpha=alpha, covariance_type=self.covariance_type)
-                self._lend_table(model, seed).set_params(**(QUICK_SEARCH | search))
+                self._lend_table(model.set_params(**(QUICK_SEARCH | search)), seed)
                 refuse_covariances(model, sample)
                 model._fit_as_density(sample)
                 progress.advance()
@@ -190,13 +188,9 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
             self.model_ = best_density(fit_sizes(partial(fit, tol=_TOL), sizes))
             self.models_ = [self.model_]
             # Each larger model overfits in a way of its own, which the mean evens out.
-            largest, best = min(len(sample.patterns), _LARGEST), self.model_.n_components
-            jobs = [
-                (min(multiple * best, largest), seed + number)
-                for number, multiple in enumerate(_MULTIPLES * is_averaged, 1)
-            ]
-            fit_roughly = partial(fit, n_init=1, tol=_ROUGH_TOL, n_jobs=1)
-            for model in run_jobs(fit_roughly, jobs, count_threads(self.n_jobs), prefer="threads"):
+            for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
+                size = min(multiple * self.model_.n_components, len(sample.patterns), _LARGEST)
+                model = fit(size, seed + number, n_init=1, tol=_ROUGH_TOL)
                 if is_degenerate(self.model_) or not is_degenerate(model):
                     self.models_.append(model)
         self._keep_scales(sample.patterns, np.random.default_rng(seed))

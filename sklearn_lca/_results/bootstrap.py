@@ -106,13 +106,16 @@ class Refitted:
         return self.statistic(refit(self.solution, self.settings, table, REFIT_STARTS, rng), table)
 
 
+def replicate_streams(seed: int, n_replicates: int) -> list[np.random.Generator]:
+    return [np.random.default_rng([seed, number]) for number in range(n_replicates)]
+
+
 def bootstrap(
     statistic: Statistic, n_replicates: int, random_state: Seed, n_jobs: int | None, verbose: int
 ) -> np.ndarray:
     """Stack a statistic over independent random streams, which ``n_jobs`` cannot change."""
     check_execution(n_jobs, verbose)
-    seed = draw_seed(random_state)
-    jobs = [(np.random.default_rng([seed, number]),) for number in range(n_replicates)]
+    jobs = [(rng,) for rng in replicate_streams(draw_seed(random_state), n_replicates)]
     with progress_bar(verbose, "Bootstrap", "replicate", n_replicates) as progress:
         return np.array(run_timed_jobs(statistic, jobs, n_jobs, progress))
 

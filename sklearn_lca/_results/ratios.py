@@ -4,7 +4,6 @@ On noise, a longer search finds a larger ratio. So the test keeps its level only
 and every drawn table get the same search, and the models that were fitted at length cannot be used.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,23 +22,11 @@ from .._rows.cells import Cells
 from .._rows.merging import collapse
 from .._rows.patterns import Patterns
 from .._rows.rows import Rows
-from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, simulate
+from .bootstrap import REFIT_STARTS, quick_search, refit, refit_starts, replicate_streams, simulate
 
 _LARGER_STARTS = 10
 _TOL = 1e-7
 _BATCH_TABLES, _BATCH_ENTRIES = 50, 2**21  # the most tables of a batch, and cells of all their rows
-
-
-class Ratio(ABC):
-    """Twice the gain in log-likelihood of one model over another that is nested in it."""
-
-    @abstractmethod
-    def observed(self, rng: np.random.Generator) -> float:
-        """On the user's table."""
-
-    @abstractmethod
-    def __call__(self, rng: np.random.Generator) -> float:
-        """On a table drawn from the nested model."""
 
 
 def explain_short_search(statistic: float, compared: float) -> str:
@@ -75,7 +62,9 @@ def _maximise(
 
 
 @dataclass
-class MoreClasses(Ratio):
+class MoreClasses:
+    """Twice the gain in log-likelihood over a smaller model, on the table and on replicates."""
+
     smaller: Solution
     n_classes: int
     settings: Settings
@@ -83,9 +72,6 @@ class MoreClasses(Ratio):
 
     def observed(self, rng: np.random.Generator) -> float:
         return self._on_each([self.patterns], [rng])[0]
-
-    def __call__(self, rng: np.random.Generator) -> float:
-        return self.batch([rng])[0]
 
     def batch(self, rngs: Sequence[np.random.Generator]) -> list[float]:
         """A replicate for each stream of random numbers."""
@@ -145,7 +131,7 @@ def replicate_ratios(
     """A row of replicates for each ratio, which ``n_jobs`` cannot change."""
     jobs: list[tuple[object, ...]] = []
     for ratio in ratios:
-        rngs = [np.random.default_rng([seed, number]) for number in range(n_replicates)]
+        rngs = replicate_streams(seed, n_replicates)
         size = ratio.batch_size
         jobs += [(ratio, rngs[first : first + size]) for first in range(0, n_replicates, size)]
     steps = progress.in_steps(n_replicates * len(ratios), len(jobs))
@@ -173,7 +159,7 @@ class MoreClusterClasses(MoreClasses):
 
 
 @dataclass
-class MoreParameters(Ratio):
+class MoreParameters:
     """Both models start from the restricted one, so neither start knows a table's own noise."""
 
     restricted: Solution

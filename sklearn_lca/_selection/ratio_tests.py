@@ -1,7 +1,7 @@
 """Test each candidate of a sweep against the one before it."""
 
 from collections.abc import Collection
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -67,13 +67,12 @@ class RatioTests(NamedTuple):
             for index, (smaller, larger) in enumerate(pairwise(fits), 1)
             if _are_sound(smaller, larger)
         }
-        # A criterion needs no test after the first that does not reject.
+        # A criterion needs no test after the first that does not reject, or that cannot be made.
         stages = [[*ratios]] if "blrt" in self.asked else [[n] for n in range(1, len(fits))]
-        for places in takewhile(lambda own: own and own[0] in ratios, stages):
-            tested, execution = (
-                [ratios[n] for n in places],
-                (sweep.seed, sweep.n_jobs, sweep.progress),
-            )
+        execution = sweep.seed, sweep.n_jobs, sweep.progress
+        for places in stages:
+            if not (tested := [ratios[n] for n in places if n in ratios]):
+                break
             replicates = replicate_ratios(tested, self.n_bootstrap, *execution)
             statistics[places] = [ratio.observed(own_stream(sweep.seed)) for ratio in tested]
             p_values[places] = tail_share(replicates.T, statistics[places])
