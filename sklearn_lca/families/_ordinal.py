@@ -107,8 +107,8 @@ class Ordinal(Family):
         if self.link == "adjacent":
             weights = np.exp(self._log_probabilities(params))
             is_above = np.arange(weights.shape[-1] - 1) >= y[:, None]
-            slopes = is_above - weights.cumsum(axis=-1)[..., :-1]
-            return {"shift": -slopes.sum(axis=-1), "threshold": slopes[..., 1:]}
+            steps: np.ndarray = is_above - weights.cumsum(axis=-1)[..., :-1]
+            return {"shift": -steps.sum(axis=-1), "threshold": steps[..., 1:]}
         (lower, upper), shift = _thresholds_about(params, y), params["shift"]
         below, above = special.expit(lower - shift), special.expit(shift - upper)
         # A category between two thresholds also gains as those move apart.
