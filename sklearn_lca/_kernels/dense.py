@@ -20,7 +20,7 @@ from .threads import Threads
 _CACHE_BYTES = 2**25  # larger tables rebuild their features block by block
 _BLOCK_ENTRIES = 2**18  # of the posteriors, so that they stay in the processor's cache
 _WAVE_BYTES, _CHAIN_ENTRIES = 2**17, 2**22  # the same for one wave of a panel, and for all
-_THREAD_ENTRIES = 2**17  # less work than this does not repay waking a thread
+_THREAD_ENTRIES = 2**18  # less work than this does not repay waking a thread
 _MAX_CHUNKS = 32
 _SPARSE_LEVELS = 24  # mean number of categories past which sparse products win
 _SPARSE_FEATURES, _DENSE_ENTRIES = 12, 2**25  # the same for each feature that a row has

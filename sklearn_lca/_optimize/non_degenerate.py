@@ -15,18 +15,19 @@ import numpy as np
 
 from .._model.specification import ungrouped
 from . import moves
-from .em import Runs, run_em
+from .em import EarlyStopping, Runs, run_em
 from .local import INITIAL_TOL, LocalOptimizer, Settings
 from .memetic import Effort, MemeticSearch
 from .model import Model
 from .nesting import as_finished, embed, is_below, simpler_models
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
+from .screening import Screening, keep_sound
 
 _SURVIVORS_PER_START = 2  # the random starts that should stay sound, for each of ``n_init``
 _MOST_PER_START, _WORK_PER_START = 150, 5e6  # limits on them; the second counts multiplications
-_SCREENING_STEPS, _N_SCREENINGS = 10, 8  # of EM, after each of which collapsed runs are dropped
 _N_PARENTS, _N_SPLITS = 3, 4  # the best optima of a nested model, and the splits of each class
+_MARGIN = 10.0  # a run that cannot come this close to a sound optimum is left where it stands
 _EFFORT = Effort(n_mutants=24, n_crossovers=24, max_rounds=10, patience=1, earned=0)
 
 
@@ -53,9 +54,10 @@ class NonDegenerateSearch:
         """None unless some of a first batch of starts collapse onto a heap."""
         optimizer = self._optimizer(n_classes)
         starts = model.random_starts(self.settings.n_starts, n_classes, optimizer.rng)
-        _survivors(model, Runs.begin(starts), optimizer)
-        if not optimizer.degenerate or not model.is_on_a_heap(optimizer.degenerate.theta[0]):
-            return None
+        screening = Screening(model, Runs.begin(starts), optimizer)
+        while not (optimizer.degenerate and model.is_on_a_heap(optimizer.degenerate.theta[0])):
+            if not screening.advance():
+                return None
         found = self._optima(model, n_classes)
         return NonDegenerateOptima(
             found.optima[:],
@@ -99,8 +101,7 @@ class NonDegenerateSearch:
             guides += [start[None] for start in starts]
         best_nested = as_finished(model, np.array(nested))[:1]
 
-        runs, n_starts = self._random_survivors(model, n_classes, optimizer, smaller.are_own)
-        runs += _survivors(model, Runs.begin(np.concatenate(guides), are_moves=True), optimizer)
+        runs, n_starts = self._survivors(model, np.concatenate(guides), optimizer, smaller.are_own)
         optima = _converged(model, runs, optimizer)
         if len(optima):
             search = _ScreenedSearch(optimizer, optima, Population.of(model, optima))
@@ -110,48 +111,34 @@ class NonDegenerateSearch:
             return NonDegenerateOptima(best_nested, False, n_starts, optimizer.degenerate)
         return NonDegenerateOptima(optima, True, n_starts, optimizer.degenerate)
 
-    def _random_survivors(
-        self, model: Model, n_classes: int, optimizer: LocalOptimizer, may_succeed: bool
+    def _survivors(
+        self, model: Model, guides: np.ndarray, optimizer: LocalOptimizer, may_succeed: bool
     ) -> tuple[Runs, int]:
-        """Few starts are spent where one class fewer had no sound optimum either."""
-        n_init, rng = self.settings.n_starts, optimizer.rng
-        starts = model.random_starts(wanted := _SURVIVORS_PER_START * n_init, n_classes, rng)
-        work = len(model.occasions) * model.specification.natural(starts[0]).size
+        """Of the guides and of random starts, with the number of the latter.
+
+        The random starts are doubled whenever too few are left. But few are spent where one class
+        fewer had no sound optimum either.
+        """
+        n_init, n_classes, rng = self.settings.n_starts, guides.shape[1], optimizer.rng
+        n_tried = wanted = _SURVIVORS_PER_START * n_init
+        work = len(model.occasions) * model.specification.natural(guides[0]).size
         most = int(n_init * min(_MOST_PER_START, _WORK_PER_START / work)) if may_succeed else wanted
-        runs, n_tried = _survivors(model, Runs.begin(starts), optimizer), wanted
-        while len(runs) < wanted and n_tried < most:
-            starts = model.random_starts(min(n_tried, most - n_tried), n_classes, rng)
-            runs += _survivors(model, Runs.begin(starts), optimizer)
-            n_tried += len(starts)
-        return runs, n_tried
-
-
-def _survivors(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
-    """Plain steps of EM, since an accelerated one can leap over a small basin."""
-    for _ in range(_N_SCREENINGS):
-        if len(runs):
-            with np.errstate(all="ignore"):
-                for _ in range(_SCREENING_STEPS):
-                    runs.theta, runs.objective = model.single_precision.em_step(runs.theta)
-            runs = _sound(model, runs, optimizer)
-    return runs
-
-
-def _sound(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
-    """The optimiser notes the highest of the others."""
-    runs = runs[np.isfinite(runs.objective)]
-    is_degenerate = model.is_degenerate(runs.theta)
-    if is_degenerate.any():
-        collapsed = runs[is_degenerate]
-        optimizer.screen(model, collapsed[[int(collapsed.objective.argmax())]])
-    return runs[~is_degenerate]
+        starts = Runs.begin(model.random_starts(wanted, n_classes, rng))
+        screening = Screening(model, starts + Runs.begin(guides, are_moves=True), optimizer)
+        while screening.advance():
+            if screening.n_starts < wanted and n_tried < most:
+                more = model.random_starts(min(n_tried, most - n_tried), n_classes, rng)
+                screening.add(Runs.begin(more))
+                n_tried += len(more)
+        return screening.survivors, n_tried
 
 
 def _converged(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
     """The distinct sound optima that the runs reach, which may be none."""
     if len(runs):
-        runs = run_em(model, runs, optimizer.settings.max_iter // 10, INITIAL_TOL / 10)
-        runs = _sound(model, runs, optimizer)
+        most, stopping = optimizer.settings.max_iter // 10, EarlyStopping(margin=_MARGIN)
+        runs = run_em(model, merge_equal(model, runs), most, INITIAL_TOL / 10, stopping)
+        runs = keep_sound(model, runs, optimizer)
     return merge_equal(model, runs) if len(runs) else runs
 
 
@@ -161,7 +148,7 @@ class _ScreenedSearch(MemeticSearch):
     def improve(self, model: Model, groups: list[np.ndarray]) -> bool:
         margin, best = SAME_OBJECTIVE * model.patterns.total, self.optima.objective[0]
         starts = Runs.begin(np.concatenate(groups), are_moves=True)
-        runs = _survivors(model, starts, self.optimizer)
+        runs = Screening(model, starts, self.optimizer, to_beat=best - margin).finish()
         runs = _converged(model, runs[runs.objective > best - margin], self.optimizer)
         self.optima = merge_equal(model, self.optima + runs)
         self.population = Population.of(model, self.optima)
