@@ -14,18 +14,13 @@ from .._data.header import Header
 from .._data.item_families import Families
 from .._data.labels import label_array
 from .._data.roles import complete_roles, find_roles
-from .._data.sample import Sample
 from .._data.schema import name_columns
 from .._data.survey import Survey
-from .._kernels.threads import Threads
-from .._optimize.memetic import RunAll
-from .._optimize.search import is_tall
-from .._optimize.sizes import search_sizes
 from .._results.estimation import Estimation
 from .._types import Categories, ColumnRefs, FeatureNames, MissingValues, Seed
-from .._validation import draw_seed, is_auto
 from .dependent import WithDependentSets
 from .lazy_output import LazyOutput
+from .shared_sweep import WithSharedSweep
 
 # The attributes in which 0.1.0 kept the fields of an ``Estimation``, in their order.
 _STORED_IN_0_1 = (
@@ -34,7 +29,7 @@ _STORED_IN_0_1 = (
 )
 
 
-class LatentClassAnalysis(LazyOutput, WithDependentSets):
+class LatentClassAnalysis(LazyOutput, WithDependentSets, WithSharedSweep):
     """Latent class analysis of categorical items, with missing answers.
 
     Maximises ``sum_i log sum_k w_k prod_j p_kj(x_ij)``, where the product runs over the items
@@ -300,24 +295,3 @@ class LatentClassAnalysis(LazyOutput, WithDependentSets):
         model.weights_ = weights
         model.n_parameters_ = schema.cells.count_parameters(len(weights))
         return model
-
-    def _can_share(self, sample: Sample) -> bool:
-        """Only the default search is replaced, since other settings ask for particular starts."""
-        is_default = self.refine and is_auto(self.n_init) and not self._settings.is_brief
-        is_guided = self.weights_init is not None or self.probabilities_init is not None
-        is_small = sample.patterns.is_local and not is_tall(sample.patterns, self.n_components)
-        structure = self._reader.schema.structure
-        is_general = not structure.free and not structure.restrictions  # those have their own moves
-        return is_default and is_small and is_general and not is_guided
-
-    def _fit_together(
-        self, sizes: list[Self], sample: Sample, threads: Threads, run_all: RunAll
-    ) -> list[float]:
-        # Even compiling the kernel is repaid on a third of the rows that a single fit needs.
-        model, largest = self._model(sample.patterns.reused(3), threads), sizes[-1].n_components
-        settings, seed = self._settings, draw_seed(sizes[0].random_state)
-        self._check_size(largest, settings.n_starts, sample.patterns)
-        searches = search_sizes(model, [own.n_components for own in sizes], settings, seed, run_all)
-        for own, search in zip(sizes, searches, strict=True):
-            own._accept(model, search.optimizer, search.optima, settings.n_starts)
-        return [search.seconds for search in searches]

@@ -34,11 +34,12 @@ from .._types import (
 from .._validation import MAX_CLUSTER_CLASSES, check_flag, check_integer
 from .attributes import to_attributes
 from .dependent import WithDependentSets
+from .shared_sweep import WithSharedSweep
 
 Order = Sequence[int | str] | np.ndarray | None
 
 
-class MultilevelLCA(WithDependentSets):
+class MultilevelLCA(WithDependentSets, WithSharedSweep):
     """Classes of people who sit in clusters, such as schools, and classes of those clusters.
 
     The people fall into latent classes, as in ``LatentClassAnalysis``. The clusters fall into

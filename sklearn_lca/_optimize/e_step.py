@@ -35,9 +35,13 @@ def _on_partition(
 
 
 def make_single_precision(
-    specification: Specification, patterns: Patterns, threads: Threads, exact: EStep, largest_term: float
+    specification: Specification,
+    patterns: Patterns,
+    threads: Threads,
+    exact: EStep,
+    largest_term: float,
 ) -> EStep:
-    """Twice as fast, and good enough far from the top. 
+    """Twice as fast, and good enough far from the top.
 
     A model whose log-density has a term beyond ``largest_term`` gets the exact step instead.
     """

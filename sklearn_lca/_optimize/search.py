@@ -49,7 +49,7 @@ class Search(LocalOptimizer):
         if model.specification.by_group and min(starts.shape[:2]) > 1:
             run = self._run_waves if model.specification.n_waves > 1 else self._run_groups
             return run(model, starts)
-        if model.specification.latent.n_cluster_classes and starts.shape[1] > 1:
+        if is_clustered(model, starts.shape[1]):
             return self._run_clusters(model, starts)
         if len(starts) > 1 and not self.is_guided:
             optima = self.run_if_heaped(model, starts.shape[1], NonDegenerateSearch(self.settings))
@@ -167,25 +167,33 @@ class Search(LocalOptimizer):
         return self.conclude(model, merge_equal(model, optima), pruned)
 
     def _run_clusters(self, model: Model, starts: np.ndarray) -> Runs:
-        """Half the starts give way to divisions of the clusters, under the best pooled models."""
-        ranked, starts, n_divided = model.ranked, model.rank(starts).copy(), len(starts) // 2
-        clustered = ClusteredModel(ranked)
-        if n_divided:
-            # Only heaped values need the full search here, since the model itself gets it below.
-            has_heaps = any(emission.has_heaps for emission in model.specification.numeric)
-            pooled = Search(
-                self.settings._replace(refine=self.settings.refine and has_heaps), self.rng
-            )
-            guides = pooled.run(clustered.pooled, clustered.to_pooled(starts)).theta
-            places = np.array_split(
-                1 + np.arange(n_divided), min(len(guides), _N_GUIDES, n_divided)
-            )
-            for guide, own in zip(guides, places, strict=False):
-                starts[own] = clustered.starts(guide, len(own), self.rng)
-        optima, pruned = self._explore(ranked, starts)
-        if self.settings.refine and model.specification.latent.n_cluster_classes > 1:
-            optima = redivide(MemeticSearch(self, optima, Population.of(ranked, optima)), clustered)
+        ranked = model.ranked
+        optima, pruned = self._explore(ranked, self.divide_clusters(ranked, model.rank(starts)))
+        optima = self.divide_clusters_anew(ranked, optima)
         return self.conclude(model, optima, pruned, may_retry=len(starts) > 1)
+
+    def divide_clusters(self, model: Model, starts: np.ndarray) -> np.ndarray:
+        """Half the starts give way to divisions of any clusters, under the best pooled models."""
+        n_divided = len(starts) // 2
+        if not n_divided or not is_clustered(model, starts.shape[1]):
+            return starts
+        starts, clustered = starts.copy(), ClusteredModel(model)
+        # Only heaped values need the full search here, since the model itself gets it afterwards.
+        has_heaps = any(emission.has_heaps for emission in model.specification.numeric)
+        pooled = Search(self.settings._replace(refine=self.settings.refine and has_heaps), self.rng)
+        guides = pooled.run(clustered.pooled, clustered.to_pooled(starts)).theta
+        places = np.array_split(1 + np.arange(n_divided), min(len(guides), _N_GUIDES, n_divided))
+        for guide, own in zip(guides, places, strict=False):
+            starts[own] = clustered.starts(guide, len(own), self.rng)
+        return starts
+
+    def divide_clusters_anew(self, model: Model, optima: Runs) -> Runs:
+        """The optima, with any that other divisions of the clusters lead to."""
+        has_divisions = model.specification.latent.n_cluster_classes > 1
+        if not (self.settings.refine and has_divisions and optima.theta.shape[1] > 1):
+            return optima
+        search = MemeticSearch(self, optima, Population.of(model, optima))
+        return redivide(search, ClusteredModel(model))
 
     def conclude(self, model: Model, optima: Runs, pruned: Runs, may_retry: bool = True) -> Runs:
         """Finish the runs of ``model.ranked``, and return them as the model's own."""
@@ -292,6 +300,11 @@ class Search(LocalOptimizer):
         run, self.degenerate = self.degenerate, None
         run.n_iter[:] = 0
         self.screen(model, self.optimize(model.allowing_collapse, run))
+
+
+def is_clustered(model: Model, n_classes: int) -> bool:
+    """Whether clusters can differ in their mix of the classes."""
+    return bool(model.specification.latent.n_cluster_classes) and n_classes > 1
 
 
 def is_tall(patterns: Patterns, n_classes: int) -> bool:

@@ -15,9 +15,11 @@ from .memetic import Effort, MemeticSearch, RunAll, run_rounds
 from .model import Model
 from .non_degenerate import FOUND, NonDegenerateSearch
 from .population import Population
-from .search import Search
+from .search import Search, is_clustered
 
 _EFFORT = Effort(n_crossovers=8, always_crosses=False, max_rounds=4, patience=2, earned=0)
+# A multilevel model has more optima. Its starts share their guides, so their agreement says little.
+_CLUSTERED_EFFORT = _EFFORT._replace(always_crosses=True, max_rounds=10, patience=4)
 _FEWEST_MUTANTS, _MUTANT_CLASSES = 4, 32  # of each kind; small sizes are cheap, and get more
 _AGREEMENT = 0.4  # if this share of the starts reach the best optimum, it needs no moves of its own
 
@@ -51,6 +53,8 @@ def search_sizes(
     optimizers = {size: Search(settings, np.random.default_rng([seed, size])) for size in sizes}
     found, non_degenerate = {}, NonDegenerateSearch(settings, model.patterns.derived.get(FOUND))
     for size, optimizer in optimizers.items():
+        if is_clustered(model, size):  # its starts come from such a search of the pooled model
+            continue
         start = perf_counter()
         if (optima := optimizer.run_if_heaped(model, size, non_degenerate)) is not None:
             population, seconds = Population.of(model, optima), perf_counter() - start
@@ -66,17 +70,21 @@ def search_sizes(
 def _begin(model: Model, size: int, optimizer: Search) -> SizeSearch:
     n_starts, start = optimizer.settings.n_starts, perf_counter()
     with model.threads.occupied():
-        starts = Runs.begin(model.random_starts(n_starts, size, optimizer.rng))
-        optima, pruned = optimizer.multistart(model, starts, best_only=True)
+        starts = model.random_starts(n_starts, size, optimizer.rng)
+        starts = optimizer.divide_clusters(model, starts)
+        optima, pruned = optimizer.multistart(model, Runs.begin(starts), best_only=True)
         population = Population.of(model, optima + pruned)
     search = SizeSearch(optimizer, optima, population, pruned, perf_counter() - start)
-    search.begin(_EFFORT._replace(n_mutants=max(_FEWEST_MUTANTS, _MUTANT_CLASSES // size)))
-    if optima.n_starts[0] >= _AGREEMENT * n_starts:
+    has_divisions = model.specification.latent.n_cluster_classes > 1 and size > 1
+    effort = _CLUSTERED_EFFORT if has_divisions else _EFFORT
+    search.begin(effort._replace(n_mutants=max(_FEWEST_MUTANTS, _MUTANT_CLASSES // size)))
+    if optima.n_starts[0] >= _AGREEMENT * n_starts and not has_divisions:
         search.rounds_left = 0
     return search
 
 
 def _finish(model: Model, search: SizeSearch) -> SizeSearch:
     with search.timed(model):
-        search.optima = search.optimizer.conclude(model, search.optima, search.pruned)
+        optima = search.optimizer.divide_clusters_anew(model.ranked, search.optima)
+        search.optima = search.optimizer.conclude(model, optima, search.pruned)
     return search
