@@ -1,11 +1,10 @@
 """Fill the gaps of a table from latent class models."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
 
 from .._data.containers.filling import convert
 from .._data.sample import Sample
@@ -26,7 +25,8 @@ from .base import CategoricalEstimator, output_library
 from .density import QUICK_SEARCH, SIZES, best_density, fit_sizes, is_degenerate, refuse_covariances
 from .lca import LatentClassAnalysis
 
-_MULTIPLES, _LARGEST, _ROUGH_TOL = (1, 2, 3, 5) * 6, 100, 1e-4  # of the further models
+# The further models: their sizes as multiples of the best, and how many there are of each.
+_MULTIPLES, _N_COPIES, _LARGEST, _ROUGH_TOL = (1, 2, 3, 5), 6, 100, 1e-4
 _TOL = 1e-5  # for each row, which is far less than AIC charges for a class
 _DONOR_ROWS = 10_000  # that are drawn, in proportion to their weights
 _ALPHA = 0.1  # no answer should be ruled out because a small class happened to lack it
@@ -174,25 +174,28 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         alpha = min(_ALPHA, _ALPHA_ROWS / sample.patterns.cells.n_levels.max(initial=1))
         sizes = SIZES if is_auto(self.n_components) else (int(self.n_components),)
         is_averaged = len(sizes) > 1 and not self.sample_posterior
-        n_fits = len(sizes) + len(_MULTIPLES) * is_averaged
+        n_fits = len(sizes) + len(_MULTIPLES) * _N_COPIES * is_averaged
         with progress_bar(self.verbose, "Fitting", "model", n_fits) as progress:
 
-            def fit(size: int, seed: int = seed, **search: Any) -> LatentClassAnalysis:
+            def fit(size: int, seeds: Sequence[int], **search: Any) -> list[LatentClassAnalysis]:
                 model = LatentClassAnalysis(size, alpha=alpha, covariance_type=self.covariance_type)
-                self._lend_table(model.set_params(**(QUICK_SEARCH | search)), seed)
-                refuse_covariances(model, sample)
-                model._fit_as_density(sample)
-                progress.advance()
-                return model
+                copies = [clone(model).set_params(**(QUICK_SEARCH | search)) for _ in seeds]
+                for own, own_seed in zip(copies, seeds, strict=True):
+                    self._lend_table(own, own_seed)
+                refuse_covariances(copies[0], sample)
+                copies[0]._fit_as_densities(copies, sample)
+                progress.advance(len(copies))
+                return copies
 
-            self.model_ = best_density(fit_sizes(partial(fit, tol=_TOL), sizes))
+            self.model_ = best_density(fit_sizes(lambda n: fit(n, [seed], tol=_TOL)[0], sizes))
             self.models_ = [self.model_]
             # Each larger model overfits in a way of its own, which the mean evens out.
-            for number, multiple in enumerate(_MULTIPLES * is_averaged, 1):
+            for number, multiple in enumerate(_MULTIPLES if is_averaged else (), 1):
                 size = min(multiple * self.model_.n_components, len(sample.patterns), _LARGEST)
-                model = fit(size, seed + number, n_init=1, tol=_ROUGH_TOL)
-                if is_degenerate(self.model_) or not is_degenerate(model):
-                    self.models_.append(model)
+                seeds = [seed + number + len(_MULTIPLES) * copy for copy in range(_N_COPIES)]
+                for model in fit(size, seeds, n_init=1, tol=_ROUGH_TOL):
+                    if is_degenerate(self.model_) or not is_degenerate(model):
+                        self.models_.append(model)
         self._keep_scales(sample.patterns, np.random.default_rng(seed))
 
     def _keep_scales(self, patterns: Patterns, rng: np.random.Generator) -> None:

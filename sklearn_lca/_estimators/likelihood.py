@@ -154,19 +154,25 @@ class LikelihoodMixture(Mixture):
             optima = search.run(model, starts)
             self._accept(model, search, optima, n_starts)
 
-    def _fit_as_density(self, sample: Sample) -> None:
-        """For a model whose classes nobody reads. It needs neither other optima nor residuals."""
-        n_starts, rng = self._settings.n_starts, make_rng(self.random_state)
-        self._check_size(self.n_components, n_starts, sample.patterns)
+    def _fit_as_densities(self, copies: Sequence[Self], sample: Sample) -> None:
+        """Fit copies that differ only in their seeds, and whose classes nobody reads.
+
+        They need neither other optima nor residuals, and they advance as one batch.
+        """
+        size, n_starts = self.n_components, self._settings.n_starts
+        self._check_size(size, n_starts, sample.patterns)
         with use_threads(self.n_jobs) as threads:
             model = self._model(sample.patterns, threads)
             if model.can_collapse:  # only the full search knows what to do about that
-                self._fit_sample(sample)
+                for own in copies:
+                    own._fit_sample(sample)
                 return
-            starts = model.ranked.random_starts(n_starts, self.n_components, rng)
-            optima = Search(self._settings, rng).run_roughly(model.ranked, starts)[:1]
-            optima.theta = model.rank(optima.theta, undo=True)
-            self._conclude(model, optima, n_starts)
+            rngs = [make_rng(own.random_state) for own in copies]
+            groups = [model.ranked.random_starts(n_starts, size, rng) for rng in rngs]
+            found = Search(self._settings, rngs[0]).run_roughly(model.ranked, groups)
+            for own, optimum in zip(copies, found, strict=True):
+                optimum.theta = model.rank(optimum.theta, undo=True)
+                own._conclude(model, optimum, n_starts)
 
     def _accept(self, model: Model, search: Search, optima: Runs, n_starts: int) -> None:
         self._conclude(model, optima, n_starts + search.n_extra_starts, search.n_failed)

@@ -1,7 +1,8 @@
 """The search for the best optimum of one number of classes."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .nesting import as_finished, is_below
 from .non_degenerate import NonDegenerateSearch
 from .optima import SAME_OBJECTIVE, merge_equal
 from .population import Population
+from .quasi_newton import run_quasi_newton
 from .refine import redivide, refine, refine_thoroughly, seek_rare_classes
 from .waves import FreePanel
 
@@ -65,17 +67,23 @@ class Search(LocalOptimizer):
 
     def run_quickly(self, model: Model, starts: np.ndarray) -> Runs:
         """The best optimum of some starts, precise enough to compare one model with another."""
-        if not model.patterns.is_local or is_tall(model.patterns, starts.shape[1]):
+        if begins_on_sample(model.patterns, starts.shape[1]):
             return self._explore(model, starts)[0]
         return self.multistart(model, Runs.begin(starts), best_only=True)[0]
 
-    def run_roughly(self, model: Model, starts: np.ndarray) -> Runs:
-        """The same in single precision alone, for a tolerance that needs no more."""
-        if not model.patterns.is_local or is_tall(model.patterns, starts.shape[1]):
-            return self._explore(model, starts)[0]
+    def run_roughly(self, model: Model, groups: list[np.ndarray]) -> list[Runs]:
+        """The best optimum of each group of starts, for a tolerance that single precision meets."""
+        if begins_on_sample(model.patterns, groups[0].shape[1]):
+            return [self._explore(model, starts)[0][:1] for starts in groups]
         rough = model.single_precision
-        runs = self.initial_stage(rough, Runs.begin(starts), stop_all_but_best(model))
-        return self.optimize(rough, runs[:1])
+        leaders = [
+            self.initial_stage(rough, Runs.begin(starts), stop_all_but_best(model))[:1]
+            for starts in groups
+        ]
+        runs = run_quasi_newton(
+            rough, reduce(add, leaders), self.settings.max_iter, self.settings.tol
+        )
+        return [runs[[place]] for place in range(len(runs))]
 
     def _from_no_covariates(self, model: Model, starts: np.ndarray) -> Runs:
         """The model without covariates is nested in this one, so its optimum is a start."""
@@ -101,7 +109,7 @@ class Search(LocalOptimizer):
         if n_classes == 1 or not settings.refine or settings.is_brief:
             return None
         search = partial(sound.optima_if_heaped, n_classes=n_classes)
-        is_sampled = not model.patterns.is_local or is_tall(model.patterns, n_classes)
+        is_sampled = begins_on_sample(model.patterns, n_classes)
         if is_sampled:
             found = ranked.with_sample(_sample_size(n_classes), np.random.default_rng(0), search)
         else:
@@ -307,8 +315,12 @@ def is_clustered(model: Model, n_classes: int) -> bool:
     return bool(model.specification.latent.n_cluster_classes) and n_classes > 1
 
 
+def begins_on_sample(patterns: Patterns, n_classes: int) -> bool:
+    return not patterns.is_local or is_tall(patterns, n_classes)
+
+
 def is_tall(patterns: Patterns, n_classes: int) -> bool:
-    """Whether a search begins on a sample."""
+    """Whether a table has too many distinct rows to try every start on all of them."""
     return len(patterns) > 3 * _sample_size(n_classes)
 
 
