@@ -16,7 +16,7 @@ from .._progress import Progress
 from .failures import Failures
 
 # Below this many patterns times cells, threads mostly wait for Python's global lock.
-_PARALLEL_WORK = 50_000
+_PARALLEL_WORK = 150_000
 
 
 class Fitted(NamedTuple):
