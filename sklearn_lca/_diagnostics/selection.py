@@ -13,19 +13,19 @@ SELECTION_MESSAGES = {
     ),
     "cause_ordered_answers": Message(
         ModelWarning,
-        "The answers to {names} follow a scale, so the classes may only be its levels. Treat "
-        "those items as ordered with the estimator's families={argument}.",
+        "The answers to {names} are ordered, so the classes may only be levels of one scale. "
+        "Treat those items as ordered with the estimator's families={argument}.",
     ),
     "cause_overdispersion": Message(
         ModelWarning,
-        "The counts {names} are overdispersed, and fewer classes fit better once that is allowed "
-        "for. Name them in the estimator's families, as in families={{{first!r}: "
-        "'negative_binomial'}}, and not in counts.",
+        "The counts {names} are overdispersed: they vary more than Poisson counts do. Fewer "
+        "classes fit better once that is allowed for. Take them out of counts and name them in "
+        "the estimator's families, as in families={{{first!r}: 'negative_binomial'}}.",
     ),
     "cause_related_items": Message(
         ModelWarning,
-        "Some items are related beyond the classes ({pairs}), and further classes may only stand "
-        "for that. Give the estimator dependent='auto'.",
+        "Some items are more closely related than the classes explain ({pairs}). Extra classes "
+        "may reflect only that, and not real groups. Give the estimator dependent='auto'.",
     ),
     "cause_skewness": Message(
         ModelWarning,
@@ -35,26 +35,29 @@ SELECTION_MESSAGES = {
     ),
     "degenerate_candidates": Message(
         ModelWarning,
-        "With {sizes} classes the solution is degenerate, so the choice may not show how many "
-        "classes there are. Such a candidate is chosen only if no sound one finds classes, and is "
+        "With {sizes} classes the solution is degenerate: a class's variance shrinks to almost "
+        "zero, which inflates the likelihood. The choice may therefore not show how many classes "
+        "there are. Such a candidate is chosen only if no other candidate finds classes. It is "
         "then judged as if no variance had collapsed. If many rows share one value of a "
-        "continuous item, treat it as categorical, or set covariance_type='tied_diag'.",
+        "continuous item, treat that item as categorical, or set covariance_type='tied_diag'.",
         parameters=("covariance_type",),
     ),
     "entropy_close_call": Message(
         ModelWarning,
-        "The choice by entropy is a close call, within Monte Carlo error: another random_state "
-        "may change it. Compare the other criteria in best_by_criterion_.",
+        "The choice by the entropy criterion is a close call. It lies within the simulation "
+        "error, so another random_state may change it. Compare it with the choices of the other "
+        "criteria in best_by_criterion_.",
     ),
     "entropy_undefined": Message(
         ModelWarning,
-        "The published entropy rule is not defined here, because {obstacle}. The choice is by "
-        "BIC; without threshold_divisor and noise_floor, the default rule applies.",
+        "The published entropy rule is not defined here, because {obstacle}. The choice is by BIC "
+        "instead. To use the default entropy criterion, leave out threshold_divisor and "
+        "noise_floor.",
     ),
     "failed_fits": Message(
         FitFailedWarning,
-        "{fits} failed. Such a score is {score}, and a candidate that failed on the whole table "
-        "is not chosen; error_score='raise' shows the traceback. {causes}",
+        "{fits} failed. The score of a failed fit is {score}. A candidate that failed on the "
+        "whole table is not chosen. Set error_score='raise' to see the traceback. {causes}",
     ),
     "far_above_bic": Message(
         ModelWarning,
@@ -68,8 +71,8 @@ SELECTION_MESSAGES = {
     "most_cluster_classes": Message(
         ModelWarning,
         "The choice has {size} cluster classes, the most that were tried, so more may fit better. "
-        "List more in param_grid, under 'n_cluster_components'. Large clusters can call for ever "
-        "more cluster classes, so also ask whether those can be interpreted.",
+        "List more in param_grid, under 'n_cluster_components'. With large clusters, the criteria "
+        "can keep favouring more cluster classes, so also check that you can interpret them.",
     ),
     "largest_candidate": Message(
         ModelWarning,
@@ -83,30 +86,32 @@ SELECTION_MESSAGES = {
     ),
     "no_model_passes": Message(
         ModelWarning,
-        "No model passes the tests.{stop} {closest} Raise {also}max_components, lower min_items "
-        "or the alphas, or choose by EntropyClassSelector.",
+        "No model passes the tests.{stop} {closest} Raise {also}max_components to try more "
+        "models. Or use EntropyClassSelector, which compares models and does not need one to pass "
+        "a test.",
     ),
     "rare_level_in_fold": Message(
         DataWarning,
-        "A group, a wave or a level of a covariate is so rare that a fold had it only among its "
-        "test rows. Those rows were used for training, and are not scored. Consider merging rare "
-        "levels.",
+        "A group, a wave or a level of a covariate is so rare that a cross-validation fold had it "
+        "only among its test rows. Those rows were used for training, and are not scored. "
+        "Consider merging rare levels.",
     ),
     "scorer_without_survey": Message(
         DataWarning,
-        "A scorer does not get the survey's weights. Leave scoring out, for the weighted "
-        "likelihood, or give a function of (estimator, X, y) that takes them from X.",
+        "The scorer does not get the survey's weights. Leave scoring out to score by the weighted "
+        "likelihood. Or pass a function of (estimator, X, y) that reads the weights from X.",
     ),
     "search_on_complete_rows": Message(
         DataWarning,
-        "The gaps hide too many patterns for the saturated model, so the model was fitted to all "
-        "rows and tested on the complete ones. These tests do not hold.",
+        "So many values are missing that the saturated model, which the tests compare with, is "
+        "too large to fit. The model was therefore fitted to all rows and tested on the complete "
+        "ones. These tests are not valid. Choose the model with EntropyClassSelector instead.",
     ),
     "search_on_sparse_table": Message(
         ModelWarning,
-        "The table is too sparse for the chi-square distribution, so these tests are unreliable. "
-        "Check the model with metrics.goodness_of_fit(n_bootstrap=500), or choose by "
-        "EntropyClassSelector.",
+        "The table is too sparse for the chi-square distribution: many possible combinations of "
+        "answers are rare or absent. These tests are therefore unreliable. Check the model with "
+        "metrics.goodness_of_fit(n_bootstrap=500), or choose it with EntropyClassSelector.",
     ),
     "settings_not_comparable": Message(
         ModelWarning,
@@ -116,6 +121,7 @@ SELECTION_MESSAGES = {
     ),
     "unweighted_scorer": Message(
         DataWarning,
-        "The scorer {scorer!r} takes no sample_weight, so each row counts once in it.",
+        "The scorer {scorer!r} takes no sample_weight, so each row counts once in it. For "
+        "weighted scores, use a scorer that takes sample_weight.",
     ),
 }
