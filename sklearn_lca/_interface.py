@@ -119,7 +119,10 @@ def read_training(
     elif not np.isclose(
         sample.patterns.weights @ model._costs(sample.patterns).min(0), model.inertia_
     ):
-        raise ValueError("Pass the same table and weights as to fit; these give another cost.")
+        raise ValueError(
+            "Pass the same table and weights as to fit. These give a different cost, so they are "
+            "not the same."
+        )
     return model._reader, sample
 
 

@@ -106,7 +106,10 @@ def check_weights(sample_weight: Weights, n_rows: int) -> np.ndarray | None:
             f"sample_weight must be the column itself, not its name; got {sample_weight!r}."
         )
     if hasattr(sample_weight, "__dask_graph__"):
-        raise ValueError("sample_weight is a Dask collection, but X is in memory.")
+        raise ValueError(
+            "sample_weight is a Dask collection, but X is in memory. Call sample_weight.compute() "
+            "first."
+        )
     try:
         if np.asarray(sample_weight).dtype.kind == "c":
             raise TypeError("found complex values")

@@ -70,7 +70,7 @@ def read_outcomes(
         if len(labels) > MAX_COVARIATE_LEVELS:
             raise ValueError(
                 f"Outcome {name!r} has {len(labels):,} categories, and at most "
-                f"{MAX_COVARIATE_LEVELS} are compared."
+                f"{MAX_COVARIATE_LEVELS} are compared. Merge some categories."
             )
         codes = apply_codes(column, weights, [labels], "ignore").codes
         indicators = np.where(codes < 0, np.nan, codes == np.arange(len(labels)))
@@ -88,7 +88,9 @@ def read_predictors(
     levels = _learn_levels(table, weights, inspection)
     for name, found in zip(names, levels, strict=True):
         if found is not None and len(found) < 2:
-            raise ValueError(f"{noun.title()} {name!r} is constant, so it has no coefficient.")
+            raise ValueError(
+                f"{noun.title()} {name!r} is constant, so it has no coefficient. Leave it out."
+            )
     design = read_design(table, weights, levels)[0]
     return design, design_names(names, levels), design_owners(names, levels), inspection.warnings()
 

@@ -43,8 +43,8 @@ class DesignColumns:
         self.counts = np.ones(table.shape[0]) if counts is None else counts
         if (fractions := self.counts[self.counts % 1 != 0]).size:
             raise ValueError(
-                "Beside a survey, sample_weight counts rows and must be whole; got "
-                f"{fractions[0]}. Put sampling weights in X, and name them in Survey(weight=...)."
+                f"With a survey, sample_weight counts rows and must be whole; got {fractions[0]}. "
+                "Put sampling weights in X, and name them in Survey(weight=...)."
             )
 
     def has(self, role: str) -> bool:
@@ -57,8 +57,8 @@ class DesignColumns:
         if not self._table.has([position]):
             name = self._table.names[position]
             raise ValueError(
-                f"X lacks {name!r}, which the model's survey names. Predictions can do "
-                "without the design, but this needs it."
+                f"X lacks {name!r}, which the model's survey names. Add that column to X. Only "
+                "predictions can be made without the survey's columns."
             )
         return identifier_column(self._table, position, self._missing)
 
@@ -159,16 +159,17 @@ class DesignColumns:
         cluster = design.cluster_of_row
         if cluster is not None and (cluster == cluster[0]).all():
             raise ValueError(
-                "All rows that count are in one cluster: the survey column "
-                f"{self._name('cluster')} is {self._labels('cluster', [row])[0]} for them. A "
-                "variance needs at least two."
+                f"All analysed rows are in one cluster: the survey column {self._name('cluster')} "
+                f"is {self._labels('cluster', [row])[0]} for them. Standard errors need at least "
+                "two clusters."
             )
         if design.counts.sum() < 2:
             raise ValueError("A survey needs at least two respondents with an answer and a weight.")
         if design.replicates is not None and np.allclose(design.replicates, design.weights, 1e-9):
             raise ValueError(
                 f"The replicate weights {self._name('replicate_weights')} do not differ from the "
-                "weight, so they give no variance."
+                "weight, so they give no variance. Check that replicate_weights names the right "
+                "columns."
             )
 
     def _caveats(self, design: SampleDesign, lone: np.ndarray) -> Iterator[str]:

@@ -23,7 +23,9 @@ from .labels import (
 from .tally import MAX_CATEGORIES, Tally, tally_column, used_labels
 
 UNKNOWN_POLICIES = ("warn", "ignore", "error")
-TAKE_FIRST = "In new rows, the estimator's handle_unknown='ignore' takes it for the first of those."
+TAKE_FIRST = (
+    "To treat it as the first of those in new rows, set the estimator's handle_unknown='ignore'."
+)
 
 
 class Encoded(NamedTuple):
@@ -63,7 +65,8 @@ def learn_levels(
 ) -> list[Label]:
     if clash := [level for level in declared or () if missing.label(level) is None]:
         raise ValueError(
-            f"{quoted(clash)} is in missing_values and in the categories of column {name!r}."
+            f"{quoted(clash)} is in missing_values and in the categories of column {name!r}. "
+            "Remove it from one of them."
         )
     inspection.add_item(name, tally, missing, declared)
     return tally.levels() if declared is None else declared
@@ -166,7 +169,10 @@ def _report_unknown(
         return
     message = f"Found unknown categories: {listing(found, '; ')}."
     if any(spelt_number(value) != value for values in unknown.values() for value in values):
-        message += " Numbers written as text do not match numbers; read the table as for fit."
+        message += (
+            " Numbers written as text do not match numbers. Give the columns the same types as in "
+            "fit."
+        )
     if handle_unknown == "error":
         raise ValueError(
             f"{message} Set the estimator's handle_unknown='warn' to treat them as missing."

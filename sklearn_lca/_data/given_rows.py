@@ -51,8 +51,8 @@ def read_given(schema: Schema, X: TableLike) -> tuple[Rows, dict[int, Factorised
     if is_lacking.any():
         names = quoted(schema.names[position] for position in columns)
         raise ValueError(
-            f"To draw a row, X needs all of {names}, but row {is_lacking.argmax()} lacks one. Drop "
-            "or fill the rows that have gaps there."
+            f"To draw a row, X needs all of {names}, but row {is_lacking.argmax()} lacks one. "
+            "Drop the rows that have missing values there, or fill those in."
         )
     rows = schema.complete(schema.codes(view, None)[0], view, None, all_rows=True)
     # Exposures are only read and checked beside an answer, and zero is a possible one.

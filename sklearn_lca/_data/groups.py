@@ -46,7 +46,8 @@ def read_groups(
             advising(
                 f"The group column {name!r} is missing (NaN, or in missing_values) in "
                 f"{counted(len(gaps), 'row')}, first in row {gaps[0]}. Give those rows a group of "
-                "their own, or drop them; under a survey, by a weight of 0.",
+                "their own, or drop them. In a survey, give them a weight of 0 instead of "
+                "dropping them.",
                 "missing_values",
             )
         )

@@ -192,9 +192,9 @@ class LongLearner:
         if totals.any() and not totals.all():
             time = name_times(self._times.labels)[totals.argmin()]
             raise ValueError(
-                f"The time {time} occurs only in rows that do not count, because their weight is "
-                "zero or they are outside the subpopulation. It would add a wave to the model, so "
-                "drop the rows of that time."
+                f"The time {time} occurs only in rows that are not analysed, because their weight "
+                "is zero or they are outside the subpopulation. It would add a wave to the model, "
+                "so drop the rows of that time."
             )
 
     def _doubts(self, visits: Visits) -> Iterator[Warning]:
@@ -213,7 +213,7 @@ def _check_size(n_waves: int, people: TableUnits, table: Table, times: Table) ->
             f"The time column {name!r} has only one value, and transitions need two or more waves. "
             "For one wave use LatentClassAnalysis."
         )
-    remedy = "If people have their own times, round those to the waves that they belong to"
+    remedy = "If people were seen on different dates, round those to the waves that they belong to"
     if n_waves > MAX_WAVES:
         raise ValueError(
             f"Each distinct value of the time column {name!r} is a wave. It has {n_waves:,}, and "

@@ -27,13 +27,13 @@ _VARIES = (
     "If it describes people, list it in covariates alone, or give cluster_covariates its mean."
 )
 _NO_METHOD = (
-    "Sampling weights of single people have no sound method in a multilevel model, because their "
-    "scale changes the cluster classes."
+    "A multilevel model cannot use sampling weights of single people, because the cluster classes "
+    "would depend on how the weights are scaled."
 )
 _WEIGHT_REMEDY = (
     "Fit without them, and put the columns that they were made from into covariates. If only the "
-    "clusters were sampled unequally, give each cluster's weight as survey=Survey(weight=...). For "
-    "weighted class sizes without cluster classes, use "
+    "clusters were sampled unequally, give each cluster's weight as survey=Survey(weight=...). "
+    "For weighted class sizes without cluster classes, use "
     "LatentClassAnalysis(survey=Survey(weight=..., cluster=...))."
 )
 

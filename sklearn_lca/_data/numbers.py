@@ -198,8 +198,8 @@ def refuse_gaps(
         for j in columns
     )
     raise ValueError(
-        f"{noun} {listing(found, '; ')}. The likelihood needs them all. Drop the "
-        f"{counted(n_rows, 'row')}, which can bias the slopes, or {remedy}"
+        f"{noun} {listing(found, '; ')}. The model cannot use rows in which these are missing. "
+        f"Drop the {counted(n_rows, 'row')}, which can bias the slopes, or {remedy}"
     )
 
 

@@ -123,7 +123,8 @@ def describe_chain(schema: PanelSchema, covariates: list[list[int]]) -> Panel:
     given = schema.options.model_options
     if given.slopes_by_origin and not any(covariates[1:]):
         raise ValueError(
-            "slopes_by_origin=True needs transition_covariates, which have the slopes."
+            "slopes_by_origin=True needs transition_covariates. Name some, or set "
+            "slopes_by_origin=False."
         )
     if given.stayers and len(covariates) < 3:
         raise ValueError(

@@ -42,7 +42,8 @@ def complete_roles(names: list[ColumnName], named: Roles, design: Roles | None =
     taken = Counter(position for positions in roles.values() for position in positions)
     if twice := sorted(position for position, count in taken.items() if count > 1):
         raise ValueError(
-            f"Columns are given a role more than once: {quoted(names[p] for p in twice)}."
+            f"Columns are given a role more than once: {quoted(names[p] for p in twice)}. Name "
+            "each column in only one parameter, such as covariates or continuous."
         )
     others = [role for role in OTHER_ROLES if roles.get(role)]
     if sum(len(roles[role]) for role in others) == len(names):
@@ -112,8 +113,8 @@ def item_numbers(parameter: str, columns: ColumnRefs, header: Header, roles: Rol
     positions = item_positions(parameter, columns, header)
     if others := [header.names[p] for p in positions if p not in roles["items"]]:
         raise ValueError(
-            f"{parameter} takes only categorical items without an order, on which no effect acts; "
-            f"got {quoted(others)}."
+            f"{parameter} takes only categorical items that are not ordinal and have no direct "
+            f"effect; got {quoted(others)}."
         )
     return [roles["items"].index(position) for position in positions]
 
@@ -138,5 +139,8 @@ def declared_by_column(
     declared = declared_categories(categories, names)
     for role in roles.keys() - {"items", "covariates", "group", "effects", "time"}:
         if clash := [names[p] for p in roles[role] if declared[p] is not None]:
-            raise ValueError(f"Columns are both {role} and in categories: {quoted(clash)}.")
+            raise ValueError(
+                f"Columns are both {role} and in categories: {quoted(clash)}. Remove them from "
+                "one of the two."
+            )
     return declared

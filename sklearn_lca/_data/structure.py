@@ -182,7 +182,8 @@ def read_structure(
     if both := sorted({p for own in tied for p in own} & {p for own in dependent for p in own}):
         raise ValueError(
             f"{quoted(names[p] for p in both)} cannot be both in constraints and in a dependent "
-            "set, whose table is free. Merge the set into one column, and constrain that."
+            "set, because the joint probabilities of a set cannot be constrained. Merge the set "
+            "into one column, and constrain that."
         )
     correlated = roles.get("continuous", []) * COVARIANCE_TYPES[model_options.covariance_type][0]
     if len(correlated) > MAX_CORRELATED:
@@ -263,8 +264,9 @@ def _read_sets(
             )
         elif not 0 < (n_cells := math.prod(cells.n_levels[own].tolist())) <= MAX_JOINT_CELLS:
             raise ValueError(
-                f"The joint table of {names(own)} would have {n_cells:,} cells, and a dependent "
-                f"set takes 1 to {MAX_JOINT_CELLS:,}. Leave items out of it, or merge categories."
+                f"The joint table of {names(own)} would have {n_cells:,} cells, one for each "
+                f"combination of answers. A dependent set can have 1 to {MAX_JOINT_CELLS:,}. "
+                "Leave items out of the set, or merge categories."
             )
     return sets
 
@@ -273,8 +275,8 @@ def _set_numbers(named: Any, header: Header, columns: list[int]) -> list[int]:
     positions = item_positions("dependent", named, header)
     if others := [header.names[p] for p in positions if p not in columns]:
         raise ValueError(
-            "dependent takes only continuous items and categorical ones without an order, on which "
-            f"no effect acts; got {quoted(others)}."
+            "dependent takes only continuous items and categorical ones that are not ordinal, and "
+            f"none with a direct effect; got {quoted(others)}."
         )
     return [*map(columns.index, positions)]
 

@@ -14,10 +14,9 @@ from .scales import sort_labels
 
 MAX_CATEGORIES = 10_000
 CONTINUOUS_REMEDY = (
-    "Drop an ID; pass frequencies of rows as sample_weight; name a weight or cluster in "
-    "survey=Survey(...) and a number of events in "
-    "counts=[...] of LatentClassAnalysis, and a measurement in continuous=[...] of that or "
-    "KPrototypes; or bin it (for example with KBinsDiscretizer)"
+    "Drop an ID, and name a measurement in continuous=[...] of LatentClassAnalysis or "
+    "KPrototypes. Numbers of events go in counts=[...], a survey's weight or cluster in "
+    "survey=Survey(...), and frequencies of rows in sample_weight"
 )
 
 

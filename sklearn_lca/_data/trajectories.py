@@ -268,7 +268,7 @@ def open_visits(
         times = (Clock() if visiting.wave_times else visiting.clock).read_column(column)
     visits = Visits.in_order(people, column, times, is_stacked=bool(visiting.waves))
     size = f"{counted(len(people), 'person', 'people')} with up to {visits.n_waves:,} visits"
-    remedy = "Thin out the visits of the people who have most"
+    remedy = "Keep fewer visits of the people who have the most"
     check_entries(8 * len(people) * visits.n_waves * min(table.shape[1], 8), size, remedy)
     people.one_row_each(table, covariates, "For something that changes over time, use effects.")
     table = people.filled(table, visiting.constant)

@@ -86,7 +86,10 @@ class TrajectoryLearner:
         encoder, table, visits = self._encoder, self.table, visits_of(self.table)
         one, codes, warnings = encoder.learn(table, visits.people.spread(weights))
         if constant := [encoder.names[position] for position in one.model_roles["items"]]:
-            raise ValueError(f"The outcomes {quoted(constant)} never vary, so they have no curves.")
+            raise ValueError(
+                f"The outcomes {quoted(constant)} never vary, so they have no curves. Leave them "
+                "out."
+            )
         fields = {name: vars(one)[name] for name in Schema.__dataclass_fields__}
         fields["options"] = self._options
         schema = TrajectorySchema(**fields, visiting=self._visiting)
@@ -157,8 +160,7 @@ def _describe_curves(schema: TrajectorySchema, rows: Rows) -> CurveOptions:
             advising(
                 "random_effects are for normal outcomes, and here the outcome is "
                 f"{families[0].title}. If it is a measurement, name it in continuous. Otherwise "
-                "set random_effects=None, so that the classes alone carry the differences between "
-                "people.",
+                "set random_effects=None.",
                 "random_effects",
             )
         )

@@ -108,8 +108,9 @@ def sets_of_first_wave(given: Any, waves: list[list[int]], header: Header) -> An
         positions = header.find("dependent", named)
         if len({wave_of[p] for p in positions if p in wave_of}) > 1:
             raise ValueError(
-                f"A dependent set lies within one wave; got {named!r:.200}. For answers that "
-                "resemble a person's earlier ones, use random_intercept=True."
+                "A dependent set lies within one wave, so it cannot name columns of several; got "
+                f"{named!r:.200}. For answers that resemble a person's earlier ones, use "
+                "random_intercept=True."
             )
         found[frozenset(header.first_wave.get(p, p) for p in positions)] = named
     return [*found.values()]

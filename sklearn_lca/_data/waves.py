@@ -37,7 +37,10 @@ def read_waves(waves: Any, header: Header) -> list[list[int]]:
     if len(waves) > MAX_WAVES:
         raise ValueError(f"There can be at most {MAX_WAVES:,} waves; got {len(waves):,}.")
     if any(isinstance(wave, set | frozenset) for wave in waves):
-        raise ValueError("The items of waves are matched by their order, and a set has none.")
+        raise ValueError(
+            "The items of waves are matched by their order, and a set has none. Give each wave as "
+            "a list."
+        )
     columns = [header.find("waves", wave) for wave in waves]
     if twice := [p for p, n in Counter(p for own in columns for p in own).items() if n > 1]:
         raise ValueError(f"waves names {quoted(names[p] for p in twice)} more than once.")
@@ -50,7 +53,7 @@ def require_same_items(waves: list[list[int]], names: list[ColumnName]) -> None:
             raise ValueError(
                 f"Every wave must have the same items, but wave 1 has {_show(waves[0], names)} "
                 f"and wave {number} has {_show(own, names)}. For an item that a wave did not ask, "
-                "add a column of gaps."
+                "add a column of missing values."
             )
 
 

@@ -32,8 +32,8 @@ def check_simulable(patterns: Patterns, instead: str) -> None:
     """Whether tables like this one can be drawn from a model."""
     if patterns.survey:
         raise ValueError(
-            "A parametric bootstrap draws independent rows from the model, so it has no form for a "
-            f"survey's design. {instead}."
+            "A parametric bootstrap draws independent rows from the model, so it cannot allow for "
+            f"a survey's design. {instead}."
         )
     check_drawable(patterns)
 

@@ -93,7 +93,10 @@ def _diagnose_groups(model: Model, n_classes: int, names: Names) -> Iterator[str
         by_copy = is_own @ emission.inner.parameters_by_column(n_classes)
         n_own += by_copy.reshape(latent.n_groups, -1).sum(axis=1)
     small = [
-        f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for {n_own[g]})"
+        (
+            f"{names['groups'][g]!r} ({counted(n_rows[g].round(6), 'row')} for "
+            f"{counted(n_own[g], 'parameter')})"
+        )
         for g in np.flatnonzero(n_rows.round(6) <= n_own)
     ]
     if small:

@@ -93,8 +93,8 @@ def _settle_method(method: str, survey: SampleDesign | None) -> str:
         )
     if survey and method in _OF_THE_MODEL:
         raise ValueError(
-            f"method={method!r} takes the rows for a simple random sample, and the model has a "
-            f"survey. Use method={usual!r}, the default."
+            f"method={method!r} assumes a simple random sample, and the model has a survey. Use "
+            f"method={usual!r}, the default."
         )
     lacks_clusters = has_replicates and survey is not None and survey.cluster_of_row is None
     if lacks_clusters and method in ("bootstrap", "jackknife"):

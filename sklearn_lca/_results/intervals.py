@@ -247,7 +247,7 @@ def near_a_bound(solution: Solution, found: Errors) -> np.ndarray:
 
 def explain_no_profile(model: MixtureResults, found: Errors) -> str | None:
     if not model.is_fitted:
-        return "its parameters were given, and are no maximum of the likelihood"
+        return "its parameters were given, and not estimated by maximum likelihood"
     if model.estimated.is_degenerate:
         return "its solution is degenerate"
     if found.is_robust and model.n_parameters > MAX_PARAMETERS:

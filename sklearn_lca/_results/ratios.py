@@ -34,8 +34,9 @@ def explain_short_search(statistic: float, compared: float) -> str:
     if np.isclose(statistic, compared, rtol=0.01, atol=0.05):
         return ""
     return (
-        f"The p-value is that of {compared:.2f} and not of {statistic:.2f}: it is the ratio found "
-        "by the short search that the replicates get too."
+        f"The p-value is that of {compared:.2f} and not of {statistic:.2f}. Each bootstrap sample "
+        "is fitted by a short search, so the statistic that is compared with them comes from the "
+        "same short search."
     )
 
 

@@ -131,7 +131,7 @@ def _are_whole(draws: np.ndarray, solution: Solution) -> np.ndarray:
     failed = (np.isnan(draws) & ~np.isnan(solution.packed)).any(axis=(1, 2))
     message = (
         f"In {failed.sum()} of {len(draws)} replicates a rare level of a covariate, or a rarely "
-        "observed item, was missed and could not be estimated."
+        "observed item, did not occur and could not be estimated."
     )
     if (~failed).sum() < 2:
         raise ValueError(f"{message} Merge such levels, or drop the item.")

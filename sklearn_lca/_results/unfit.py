@@ -104,8 +104,8 @@ def refuse_idle_predictors(schema: Schema, patterns: Patterns) -> None:
                 raise ValueError(
                     f"The predictors {quoted(terms[term] for term in idle)} are constant or "
                     f"collinear in the rows that have {name!r}, so their effects on it are not "
-                    "identified. Drop one; and give a categorical predictor as one column, since "
-                    "it is dummy-coded for you."
+                    "identified. Drop one of them. Pass a categorical predictor as one column, "
+                    "since it is dummy-coded for you."
                 )
 
 
@@ -142,6 +142,6 @@ def refuse_collinear(collinear: np.ndarray, names: list[str]) -> None:
         raise ValueError(
             f"The covariates {quoted(names[term] for term in collinear)} are constant or "
             "collinear, with each other or with any groups, so their coefficients are not "
-            "identified. Drop one; and give a categorical covariate as one column, since it is "
-            "dummy-coded for you."
+            "identified. Drop one of them. Pass a categorical covariate as one column, since it "
+            "is dummy-coded for you."
         )

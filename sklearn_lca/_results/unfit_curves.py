@@ -21,8 +21,8 @@ def refuse_unfit_curves(emission: CurveEmission, patterns: Patterns, names: Name
     is_next = np.diff(visits.units) == 0
     if is_next.sum() >= _MANY_STEPS and not np.diff(values)[is_next].any():
         raise ValueError(
-            f"Column {name!r} never changes within a person, so it is no outcome of a trajectory. "
-            "Name it in covariates, or leave it out of X."
+            f"Column {name!r} never changes within a person, so it cannot be the outcome of a "
+            "trajectory. Name it in covariates, or leave it out of X."
         )
     n_times = len(np.unique(emission.times(visits)))
     if (degree := max(emission.degree, family.second_degree)) >= n_times:

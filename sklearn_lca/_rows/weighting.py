@@ -104,9 +104,9 @@ class Weighting(NamedTuple):
         """The start of a warning, if the weights may be no counts."""
         if self.kind != "doubtful":
             return None
-        sign = "run large" if self.fraction is None else f"include {self.fraction}"
+        sign = "are large" if self.fraction is None else f"include {self.fraction}"
         return (
-            f"sample_weight is read as counts of rows, which takes the sum of the weights, "
-            f"{self.total:,.10g}, for the sample size. But the weights of these {self.n_rows:,} "
-            f"rows {sign}, as sampling weights would."
+            "sample_weight is read as counts of rows, so the sum of the weights, "
+            f"{self.total:,.10g}, is used as the sample size. But the weights of these "
+            f"{self.n_rows:,} rows {sign}, as sampling weights would."
         )

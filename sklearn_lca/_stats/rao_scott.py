@@ -32,8 +32,9 @@ def table_effects(solution: Solution, patterns: Patterns) -> np.ndarray:
     agreeing = completions(tested.patterns)
     if agreeing.shape[1] > MAX_PATTERNS:
         raise ValueError(
-            f"Under a survey, X² and G² take at most {MAX_PATTERNS:,} complete patterns that occur "
-            f"or that gaps could hide, and X has {agreeing.shape[1]:,}. Use bivariate_residuals."
+            f"Under a survey, X² and G² can handle at most {MAX_PATTERNS:,} combinations of "
+            f"answers, and X has {agreeing.shape[1]:,}. That counts every way to fill in the "
+            "missing values. Use bivariate_residuals."
         )
     # The tests take the sizes of known groups as given.
     sizes = np.eye(solution.n_groups)[patterns.groups] if solution.n_groups else None

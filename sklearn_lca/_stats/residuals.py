@@ -62,8 +62,8 @@ def residual_table(solution: Solution, patterns: Patterns, pairs: np.ndarray) ->
     table = {"n": n_rows.round(6), "dof": dof, "residual": statistics / dof}
     if patterns.survey and solution.n_cluster_classes:
         raise ValueError(
-            "The bivariate residuals of a multilevel model have no form for a survey's design. "
-            "Test a dependent set with compare."
+            "The bivariate residuals of a multilevel model cannot allow for a survey's design. "
+            "Instead, fit a model that lists the pair in dependent, and test it with compare."
         )
     if patterns.survey:
         effects, p_values = pair_effects(solution, patterns, pairs, dof)

@@ -229,9 +229,9 @@ def _as_two_dimensional(X: Any) -> Any:
             )
         if hasattr(X, "__dask_graph__"):
             raise ValueError(
-                "This needs a table in memory, and got a Dask collection. Call its compute() if "
-                "it fits, or that of a sample. Only LatentClassAnalysis, alone or in an "
-                "EntropyClassSelector, is fitted to a Dask DataFrame."
+                "This needs a table in memory, and got a Dask collection. Call its compute(), or "
+                "take a sample first if it is too large. Only LatentClassAnalysis, alone or in an "
+                "EntropyClassSelector, can be fitted to a Dask DataFrame."
             )
         if type(X).__name__ == "RecordBatch":
             X = nw.dependencies.get_pyarrow().table(X)
@@ -241,7 +241,7 @@ def _as_two_dimensional(X: Any) -> Any:
         if isinstance(frame, nw.LazyFrame):
             raise ValueError(
                 f"X is a lazy table ({type(X).__module__.partition('.')[0]}), and this needs one "
-                "in memory. Call its collect() first if it fits."
+                "in memory. Call its collect() first."
             )
         X = _rows_to_array(X) if isinstance(X, list | tuple) else np.asarray(X)
     if X.dtype.names and X.ndim == 1:

@@ -314,7 +314,7 @@ class CurveEmission(NumericEmission):
             )
 
     remedy_for_correlation = (
-        "Read the classes as slices of a continuum, and not as distinct kinds of people"
+        "Read the classes as ranges of one continuous trait, and not as distinct kinds of people"
     )
 
 

@@ -155,7 +155,8 @@ class DescribedEmission(NumericEmission):
             if n_lacking := np.isnan(given).sum():
                 raise ValueError(
                     f"Column {name!r} has a value in {counted(n_lacking, 'row')} whose "
-                    f"{family.column_field} is missing. Fill that in, or blank the value too."
+                    f"{family.column_field} is missing. Fill that in, or set the value to missing "
+                    "too."
                 )
             if (bad := np.flatnonzero(~family.is_valid(y, given))).size:
                 found, remedy = f"{y[bad[0]]:.15g}", "Correct it"

@@ -65,7 +65,7 @@ def infer_effects(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 class NormalCurves(CurveEmission):
     remedy_for_correlation = (
-        "Set random_effects='intercept' or 'slope', and choose the classes anew"
+        "Set random_effects='intercept' or 'slope', and choose the number of classes again"
     )
 
     def __init__(self, items: FamilyItems, options: CurveOptions, layout: Layout) -> None:
