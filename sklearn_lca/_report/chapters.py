@@ -69,8 +69,8 @@ class Analysis:
         self.results = results_of(self.model) if isinstance(self.model, Mixture) else None
         if self.results and not self.results.is_fitted:
             raise ValueError(
-                "This model was made from given parameters, so there is no fit to report. Its "
-                "summary() has to_html()."
+                "This model was made from given parameters, so there is no fit to report. Use "
+                "summary().to_html() to show its parameters."
             )
         self.estimator, self.classes = estimator, self.model.class_names_.tolist()
         self.warnings = [*(kept_warnings(self.reporter) or ()), *(kept_warnings(self.model) or ())]
@@ -133,7 +133,7 @@ class Analysis:
         table = {name: np.array([row[name] for row in rows]) for name in _COLUMNS}
         note = "These figures count respondents, without any sampling weights."
         notes = [note] if self.sample.patterns.weighting.kind != "frequency" else []
-        columns = Section("Answers and gaps", notes, "", table, _COLUMNS)
+        columns = Section("Answers and missing values", notes, "", table, _COLUMNS)
         return [
             self.opening,
             *self._from_summary("design"),
@@ -144,16 +144,22 @@ class Analysis:
         # A search repeats a model's warning with a sentence more, which then stands for both.
         found = [*dict.fromkeys(self.warnings)]
         found = [a for a in found if not any(a != b and b.startswith(a) for b in found)]
-        notes = [] if found else ["The fit and its intervals drew none."]
+        notes = [] if found else ["The fit and its intervals gave no warnings."]
         if kept_warnings(self.model) is None:
-            notes = ["This model was stored without any warnings about its table."]
+            notes = [
+                "This model was saved by an earlier release, which did not keep the warnings "
+                "about its data. Fit it again to see them."
+            ]
         return [Section("", found, "warnings"), Section("", notes)]
 
     def _fit(self) -> Chapter:
         parts: Chapter = [*self.search]
         if isinstance(self.reporter, EntropyClassSelector):
             display = SelectionDisplay if self.results else ScreeDisplay
-            caption = "The candidates. Rings mark choices, and the grey band the one followed."
+            caption = (
+                "The candidate models. A ring marks the choice of each criterion, and the grey "
+                "band marks the model that is reported."
+            )
             parts.insert(1, Figure(caption, partial(display.from_estimator, self.reporter)))
         heading = self.summary.heading
         parts += [replace(own, heading=heading) for own in self._from_summary("fit")]
@@ -183,7 +189,9 @@ class Analysis:
         assert self.results
         errors, design, df = self._errors(), self.sample.design, self.results.df
         self.intervals = set(errors.get("interval", ()))
-        notes = ["In brackets are 95% intervals, or why an estimate has none."]
+        notes = [
+            "The brackets hold 95% confidence intervals, or the reason why an estimate has none."
+        ]
         if {"profile", "wald"} <= self.intervals:
             notes[0] += " Those marked with a star come from the profile likelihood."
         elif "profile" in self.intervals:
@@ -225,7 +233,10 @@ class Analysis:
         with noting([]):
             found = classification_diagnostics(self.model, self.X, self.weights)
         entropy = self.results.statistics(self.sample.patterns)["relative_entropy"]
-        note = f"The relative entropy is {entropy:.3f}, where 1 is certainty."
+        note = (
+            f"The relative entropy is {entropy:.3f}. It runs from 0 to 1, and 1 means that the "
+            "class of every row is certain."
+        )
         table = {"class": as_text(self.classes)}
         table |= {f"class_{k}": column for k, column in enumerate(found.error_matrix.T)}
         shown = {"class": ("member of", "")}
@@ -235,7 +246,11 @@ class Analysis:
         unit = "people" if self._with_curves or self.results.solution.n_cluster_classes else "rows"
         sizes = size_section(found, self.results.solution.specification.n_waves, unit)
         sizes = replace(sizes, heading="", notes=[note, *sizes.notes]).with_classes(self.classes)
-        parts: Chapter = [sizes, Section("Probabilities of assignment", (), "", table, shown)]
+        legend = (
+            "Each row shows where the true members of a class are assigned. Values near 1 on the "
+            "diagonal mean that few are assigned wrongly."
+        )
+        parts: Chapter = [sizes, Section("Probabilities of assignment", [legend], "", table, shown)]
         return parts + self._from_summary("cluster_classes")
 
 

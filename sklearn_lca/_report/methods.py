@@ -122,7 +122,7 @@ def _partition(model: BaseEstimator) -> list[str]:
     method = "k-prototypes" if hasattr(model, "gamma_") else "k-modes"
     return [
         f"The rows were put into {counted(len(model.cluster_centers_), 'cluster')} by {method} "
-        "(Huang, 1998). A missing cell added nothing to the cost of its row."
+        "(Huang, 1998). A missing value added nothing to the cost of its row."
     ]
 
 
@@ -173,7 +173,10 @@ def _mixture(model: BaseEstimator, results: MixtureResults) -> list[str]:
         said.append(f"Indicator columns were read as {counted(len(questions), 'question')}.")
     if structure.sets:
         sets = counted(len(structure.sets), "set")
-        said.append(f"Within each class, {sets} of dependent items had a free joint table.")
+        said.append(
+            f"Within each class, {sets} of dependent items had a free joint table, with a "
+            "probability for each combination of answers."
+        )
     said += _dependence_search(results)
     if results.solution.n_groups:
         what = "first class sizes and the transitions" if n_waves > 1 else "class sizes"
@@ -224,7 +227,9 @@ def _chain(results: MixtureResults) -> list[str]:
     if moves := [f"{classes[a]} to {classes[b]} at {p:g}" for a, b, p in chain.options.fixed]:
         said.append(f"Some transitions were fixed: {'; '.join(moves)}.")
     if chain.options.slopes_by_origin:
-        said.append("The covariates of the transitions had their own slopes for each class left.")
+        said.append(
+            "The covariates of the transitions had their own slopes for each class of origin."
+        )
     if chain.options.has_stayers:
         said.append(
             "Some people were stayers, who never left their first class (Langeheine and van de "
@@ -254,11 +259,11 @@ def _dependence_search(results: MixtureResults) -> list[str]:
         return []
     method = (
         "Sets of dependent items were looked for by a stepwise search of this package's own. It "
-        "minimised AIC3 (Bozdogan, 1993) plus the charge that Foygel and Drton (2010) make for "
-        "each pair that is chosen."
+        "minimised AIC3 (Bozdogan, 1993) plus the penalty of Foygel and Drton (2010) for each "
+        "pair that is chosen."
     )
     if not (sets := results.dependence_path[-1].sets):
-        return [method, "It freed none."]
+        return [method, "It found no such set."]
     return [method, f"It freed {name_sets(sets, item_names(results.names()))}.", IGNORES_SEARCH]
 
 
@@ -291,21 +296,23 @@ def _estimation(results: MixtureResults, alpha: float) -> list[str]:
     ]
     if results.pooling:
         said.append(
-            f"From there the classes and any gaps were imputed {results.pooling.n_imputations} "
-            "times (Larose, Harel, Kordas and Dey, 2016), taking the gaps to be missing at random."
+            "Starting from that solution, the classes and any missing values were imputed "
+            f"{results.pooling.n_imputations} times (Larose, Harel, Kordas and Dey, 2016), "
+            "assuming that values were missing at random."
         )
         if results.names().get("continuous"):
             said.append("Continuous items were filled by predictive mean matching (Little, 1988).")
     elif results.solution.specification.has_curves:
         said.append(
-            "People entered with all the visits that they had (full information), which takes "
-            "missed visits and dropout to be missing at random. The report follows the GRoLTS "
-            "checklist (van de Schoot, Sijbrandij, Winter, Depaoli and Vermunt, 2017)."
+            "All observed visits of each person were used (full information maximum likelihood). "
+            "This assumes that missed visits and dropout are missing at random. The report "
+            "follows the GRoLTS checklist (van de Schoot, Sijbrandij, Winter, Depaoli and "
+            "Vermunt, 2017)."
         )
     elif results.sample.gaps["missing_cells"]:
         said.append(
-            "Incomplete rows entered with all the answers that they had (full information), which "
-            "takes the gaps to be missing at random."
+            "All observed answers of incomplete rows were used (full information maximum "
+            "likelihood). This assumes that the other answers are missing at random."
         )
     return said
 
@@ -342,8 +349,8 @@ def _own_statistics(results: MixtureResults) -> list[str]:
         )
     if results.sample.gaps["missing_cells"] and not specification.further_columns:
         said.append(
-            "With gaps, any p-value of X² is that of a form of the statistic that is this "
-            "package's own; G² is the usual one."
+            "Because some answers are missing, any p-value of X² comes from a form of the "
+            "statistic that is this package's own. G² is the usual statistic."
         )
     return said
 
@@ -361,8 +368,8 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
     elif found.criterion == "entropy":
         criterion = "the entropy criterion"
         said.append(
-            "That criterion is this package's own and is not published. It takes classes for as "
-            "long as they raise the likelihood by more than superfluous ones did in simulations."
+            "That criterion is this package's own and is not published. It adds classes for as "
+            "long as they raise the likelihood by more than unneeded classes did in simulations."
         )
     if len(upper := np.unique(found.results.get("n_cluster_components", ()))) > 1:
         numbers = in_words(f"{n:g}" for n in upper[np.isfinite(upper)])
@@ -378,8 +385,8 @@ def _selection(selector: EntropyClassSelector) -> list[str]:
         )
     if np.any(found.results.get("degenerate")):
         said.append(
-            "Candidates that are marked as degenerate had a collapsed class, or found no better "
-            "solution without one."
+            "Candidates that are marked as degenerate had a class with almost no variance, or "
+            "could not improve on a simpler model without such a class."
         )
     sizes = np.unique(found.results["n_components"]).tolist()
     tried = ", ".join(map(str, sizes))

@@ -9,6 +9,7 @@ from .._results.mixture import MixtureResults
 from .._rows.patterns import Patterns
 from .._stats.dependence import MAX_WIDTH, within_class_dependence
 from .._stats.panel_residuals import PanelItems
+from .._tables.legends import BIVARIATE_RESIDUAL, FIT_TESTS
 from .._tables.mixture import item_names
 from .._tables.report import as_text
 from .._tables.section import Section
@@ -44,7 +45,7 @@ def residual_chapter(
         parts.append(Section("", notes))
     if not specification.is_repeated:
         parts += _correlations(results, sample.patterns, names)
-    return parts or [Section("", ["No pair of items has a residual that this report computes."])]
+    return parts or [Section("", ["This report computes no residuals for these kinds of items."])]
 
 
 def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Section:
@@ -62,23 +63,25 @@ def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Secti
         "p": np.array([fit.chi2_p_value, fit.g2_p_value]),
     }
     shown = {name: (name, {"value": ".2f", "p": "p"}.get(name, "")) for name in table}
-    return Section(heading, (), "", table, shown)
+    return Section(heading, [FIT_TESTS], "", table, shown)
 
 
 def _bivariate_residuals(table: Columns, names: Names) -> Chapter:
     shown = {name: own for name, own in _PAIR.items() if name in table}
     shown["residual"], rows = ("residual", ".2f"), np.arange(len(table["residual"]))
     note = (
-        "A residual above about 4 suggests that the classes leave its pair related, though among "
-        "many pairs some exceed that by chance."
+        "A residual above about 4 suggests that the pair is related within classes. Among many "
+        "pairs, some exceed that by chance."
     )
     if "p_value" in table:
         shown["p_value"], rows = ("p", "p"), np.argsort(table["p_value"], kind="stable")
         note = (
-            "Go by the p-values, which are not adjusted for the number of pairs. A pair that "
-            "largely defines the classes has a small residual even if it is dependent."
+            "A small p-value suggests that the pair is related within classes. The p-values are "
+            "not adjusted for the number of pairs. Judge by them and not by the residuals, "
+            "because a pair that largely defines the classes has a small residual even if it is "
+            "dependent."
         )
-    notes = [_which(len(rows)) + note]
+    notes = [_which(len(rows)) + BIVARIATE_RESIDUAL, note]
     parts: Chapter = [
         Section("Bivariate residuals", notes, "", table, shown, rows=rows[:_PAIRS_SHOWN])
     ]
@@ -101,7 +104,10 @@ def _correlations(results: MixtureResults, patterns: Patterns, names: Names) -> 
     first, second, items = first[is_kept], second[is_kept], as_text(item_names(names))
     sizes = within_class_dependence(patterns, results.solution).correlation[first, second]
     table = {"item_a": items[first], "item_b": items[second], "size": sizes}
-    note = _which(len(sizes)) + "The model takes them for zero. Their sign is left out."
+    note = _which(len(sizes)) + (
+        "The model assumes that these correlations are zero, so lower is better. They are shown "
+        "without their sign."
+    )
     shown = {name: own for name, own in _PAIR.items() if name in table}
     rows, shown["size"] = np.argsort(-sizes)[:_PAIRS_SHOWN], ("correlation", ".2f")
     return [

@@ -78,7 +78,9 @@ def visit_sections(results: MixtureResults, sample: Sample, names: Names) -> lis
         "mean": ("mean time", ".2f"),
     }
     table["spread"], shown["spread"] = np.sqrt(spreads), ("SD of time", ".2f")
-    notes = ["Visits are counted within each person, and times as the checklist says."]
+    notes = [
+        "Visits are numbered within each person. Item 1 of the checklist gives the unit of time."
+    ]
     if len(people) > _MOST_VISITS:
         notes.append(f"These are the first {_MOST_VISITS} of {len(people):,}.")
     members = results.solution.posteriors(patterns)[0] * counts[:, None]
@@ -144,7 +146,7 @@ def checklist(results: MixtureResults, search: BaseEstimator, names: Names) -> C
 
     def if_varied(*parameters: str) -> str:
         if found := [name for name in parameters if name in varied]:
-            return f"Fit compares several values of {in_words(found)}."
+            return f"The Fit chapter compares several values of {in_words(found)}."
         return f"To do: give EntropyClassSelector a param_grid over {in_words(parameters)}."
 
     def if_searched(answer: str) -> str:
@@ -154,28 +156,35 @@ def checklist(results: MixtureResults, search: BaseEstimator, names: Names) -> C
     has_predictors = names["covariates"] or names["effect_terms"]
     answers = [
         ("1", "The metric of time", describe_time(results, names)),
-        ("2", "The mean and the spread of time at each visit", "Sample has them."),
+        ("2", "The mean and the spread of time at each visit", "See the Sample chapter."),
         ("3a", "Why values are missing", "To do: argue that they are missing at random."),
-        ("3b", "What dropout is related to", "Sample has it by class. To do: add other variables."),
-        ("3c", "How gaps were handled", "All observed values entered the likelihood."),
-        ("4", "The distribution of the outcomes", "Sample has it."),
-        ("5", "The software", "Methods names it."),
+        ("3b", "What dropout is related to", ("The Sample chapter gives follow-up by class. To "
+                                              "do: add other variables.")),
+        ("3c", "How missing values were handled", "All observed values were used in the "
+                                                  "likelihood."),
+        ("4", "The distribution of the outcomes", "See the Sample chapter."),
+        ("5", "The software", "See the Methods chapter."),
         ("6a", "Other forms of variation within classes", if_varied("random_effects")),
         ("6b", "Other variances between classes", if_varied(*_VARIANCE_SETTINGS)),
         ("7", "Other shapes of the curves", if_varied("degree")),
-        ("8", "How covariates were used", "Methods says so." if has_predictors else "None were."),
+        ("8", "How covariates were used", "See the Methods chapter." if has_predictors else "There "
+                                                                                            "were "
+                                                                                            "none."),
         ("9", "Starts and iterations", f"The fit had {counted(found.n_tried, 'start')}, and the "
          f"best ran for {counted(found.n_iter, 'step')}."),
-        ("10", "How models were compared", if_searched("Fit and Methods say so.")),
-        ("11", "All fitted models, with one class too", if_searched("Fit lists them.")),
-        ("12", "The class sizes of each model", if_searched("The figures of Fit have them.")),
-        ("13", "The entropy", "Classification has it."),
-        ("14a", "A plot of the mean curves", "Classes has it."),
-        ("14b", "That plot for each model", if_searched("Fit has them.")),
-        ("14c", "People's own lines by class", "Classes has them."),
-        ("15", "The estimates with their intervals", "Classes has them."),
-        ("16", "The code", "Methods lists the settings. To do: publish your script."),
+        ("10", "How models were compared", if_searched("See the Fit and Methods chapters.")),
+        ("11", "All fitted models, with one class too", if_searched("See the Fit chapter.")),
+        ("12", "The class sizes of each model", if_searched("See the figures in the Fit chapter.")),
+        ("13", "The entropy", "The Classification chapter gives the relative entropy."),
+        ("14a", "A plot of the mean curves", "See the Classes chapter."),
+        ("14b", "That plot for each model", if_searched("See the Fit chapter.")),
+        ("14c", "People's own lines by class", "See the Classes chapter."),
+        ("15", "The estimates with their intervals", "See the Classes chapter."),
+        ("16", "The code", "The Methods chapter lists the settings. To do: publish your script."),
     ]  # fmt: skip
     columns = map(as_text, zip(*answers, strict=True))
-    note = "This is the GRoLTS checklist. Only you can answer the items that are marked 'To do'."
+    note = (
+        "This is the GRoLTS checklist (Guidelines for Reporting on Latent Trajectory Studies). "
+        "Only you can answer the items that are marked 'To do'."
+    )
     return [Section("", [note], "", dict(zip(("item", "topic", "answer"), columns, strict=True)))]

@@ -25,22 +25,29 @@ _TEST_COLUMNS = {
 }
 _TESTS = {
     "wald": "The Wald test of means allows for unequal variances (Bakk and Vermunt, 2016).",
-    "score": "The score test (Rao, 1948) is for shares and very skewed numbers.",
+    "score": ("The score test (Rao, 1948) is used for shares and for very skewed outcomes."),
 }
+_OVERALL = "A small p means that the outcome differs between at least two classes."
+_BCH = (
+    "The BCH method (Bolck, Croon and Hagenaars) weights the rows to correct for errors in "
+    "assigning them to classes."
+)
 _SHARE_INTERVALS = (
-    "The intervals of shares are score intervals (Wilson, 1927). Adding the variance that the "
-    "unknown classes bring is this package's own step, and the textbook uses a Wald interval."
+    "The intervals of shares are score intervals (Wilson, 1927). They include the uncertainty "
+    "about class membership, by a step that is this package's own. The textbook method uses a "
+    "Wald interval."
 )
 _BY_ROW = (
-    "Rows differ in their gaps or covariates, so each row's weights allow for its own. That "
-    "extension of BCH is this package's own. The textbook figures use one matrix of classification "
-    "errors for all rows, which biases them if the outcome is related to those differences."
+    "Rows differ in their missing answers or covariates, so some are classified more surely than "
+    "others. Each row's weights allow for its own classification errors. That extension of BCH is "
+    "this package's own. The textbook figures use one matrix of classification errors for all "
+    "rows, which biases them if the outcome is related to those differences."
 )
 
 
 _EFFECT_SIZE = (
-    "The effect size d is the difference over the pooled standard deviation of the two classes "
-    "(Cohen, 1988)."
+    "The effect size d is the difference divided by the pooled standard deviation of the two "
+    "classes (Cohen, 1988)."
 )
 _REGRESSIONS = {
     "identity": "a linear regression",
@@ -59,7 +66,22 @@ _OUTCOME, _PAIR = (
 
 
 class ThreeStepReport(Report):
-    """A report that ``write_report`` can take in."""
+    """The result of ``inference.three_step_outcomes`` or ``inference.three_step_predictors``.
+
+    It is a ``Report``: print it, or read its ``tables``. To include it in an HTML report, pass it
+    to ``write_report`` as ``outcomes`` or ``predictors``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X, classes = datasets.make_latent_classes(300, 6, 2, random_state=0)
+    >>> model = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
+    >>> import numpy as np
+    >>> score = np.random.default_rng(0).normal(classes)
+    >>> report = inference.three_step_outcomes(model, X, score)
+    >>> report.tables["overall"]["p_value"] < 0.001
+    array([ True])
+    """
 
     kind: str  # the parameter of ``write_report`` that takes it
     methods: list[str]  # sentences for the methods of a paper
@@ -116,14 +138,16 @@ def outcome_report(
         method.append(_SHARE_INTERVALS)
     tests = [text for name, text in _TESTS.items() if name in overall["test"]]
     if found.covariates and "score" in overall["test"]:
-        tests.append("With covariates it is the generalised one of Boos (1992).")
+        tests.append("With covariates, the generalised score test of Boos (1992) is used.")
 
     heading = "Adjusted class means and shares" if found.covariates else "Class means and shares"
     of_all = _OUTCOME | {"n": ("rows", "count")} | _TEST_COLUMNS | textbook_p
     sections = [
         *warning_sections(warnings),
-        Section(heading, notes + method, "estimates", estimates, shown, grouped=True),
-        Section("Are all classes equal?", [" ".join(tests)], "overall", overall, of_all),
+        Section(heading, [*notes, _BCH, *method], "estimates", estimates, shown, grouped=True),
+        Section(
+            "Are all classes equal?", [" ".join([_OVERALL, *tests])], "overall", overall, of_all
+        ),
         _pair_section(found, level, textbook_p),
         *_difference_sections(found, level),
         *_ratio_sections(found, level),
@@ -224,7 +248,7 @@ def _slope_sections(found: OutcomeResults, level: float) -> list[Section]:
     shown |= interval_columns(level, "measure") | {"p_value": ("p", "p")}
     if any(table["flag"]):
         shown["flag"] = "note", ""
-    notes = [f"A slope changes {scales}."]
+    notes = [f"A slope is the change, for one unit of the covariate, in {scales}."]
     sections = [Section("Slopes of the covariates", notes, "slopes", table, shown, grouped=True)]
     if tests := found.tables.get("equal_slopes"):
         shown = _OUTCOME | {"covariate": ("covariate", ""), "score": ("statistic", ".2f")}
@@ -244,12 +268,15 @@ def predictor_report(
     of_moves: bool,
 ) -> Report:
     tests = {"predictor": ("predictor", "")} | _WALD_COLUMNS
+    note = (
+        "A small p means that the predictor is related to the classes, given any other predictors."
+    )
     logit = coefficient_section(as_columns(coefficients), level, method, joint.df)
     if of_moves:
         logit.heading, logit.reference = "Transitions, against staying", ""
     sections = [
         *warning_sections(warnings),
         replace(logit, joint=joint),
-        Section("Does the predictor matter?", (), "overall", as_columns(overall), tests),
+        Section("Does the predictor matter?", [note], "overall", as_columns(overall), tests),
     ]
     return Report("Predictors of the class, by stepwise maximum likelihood", sections)

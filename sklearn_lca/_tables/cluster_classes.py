@@ -9,6 +9,7 @@ from .._model.parameters import CLUSTER_COEFFICIENT, CLUSTER_WEIGHT, WEIGHT_BY_C
 from .._results.mixture import MixtureResults
 from .._stats.classification import Classification
 from .._types import Columns, Names
+from .legends import explain_assignment
 from .parameters import coefficient_section
 from .report import as_text
 from .section import Section
@@ -18,8 +19,9 @@ CLUSTER_FIT_COLUMNS = {
     "cluster_relative_entropy": ("cluster entropy", ".3f"),
 }
 CLUSTER_FIT_NOTE = (
-    "BIC counts the people, and compares numbers of classes. The cluster BIC counts the clusters, "
-    "and compares numbers of cluster classes. The cluster entropy is the relative entropy of those."
+    "BIC uses the number of people as the sample size. Use it to compare numbers of classes. The "
+    "cluster BIC uses the number of clusters. Use it to compare numbers of cluster classes. The "
+    "cluster entropy is the relative entropy of the cluster classes."
 )
 
 
@@ -53,7 +55,10 @@ def cluster_size_section(model: MixtureResults) -> Section:
         "avepp": ("AvePP", ".3f"),
         "occ": ("OCC", "odds"),
     }
-    note = f"About {found.error_rate:.1%} of the clusters are assigned wrongly."
+    note = (
+        f"{explain_assignment('clusters')} About {found.error_rate:.1%} of the clusters are "
+        "assigned wrongly."
+    )
     return Section(CLUSTER_WEIGHT.heading, [note], "cluster_classes", table, shown)
 
 
@@ -64,9 +69,9 @@ def cluster_sections(model: MixtureResults) -> list[Section]:
     shares = model.solution.estimates[WEIGHT_BY_CLUSTER_CLASS.name]
     table = {"cluster_class": cluster_class_labels(model)}
     table |= {f"class_{k}": row.copy() for k, row in enumerate(shares)}
-    note = "Each row gives the mix of people in one kind of cluster."
+    note = "Each row gives the shares of the people's classes within one cluster class."
     if model.solution.specification.latent.n_terms:
-        note += " The shares are means over the covariates of the table."
+        note += " The shares are averaged over the covariate values in the data."
     heading, key = WEIGHT_BY_CLUSTER_CLASS.heading, WEIGHT_BY_CLUSTER_CLASS.table_name
     return [cluster_size_section(model), Section(heading, [note], key, table, n_labels=1)]
 

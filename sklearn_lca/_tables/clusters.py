@@ -76,16 +76,25 @@ def cluster_report(
 
 
 def _describe_fit(found: FoundClusters) -> list[str]:
-    cost = "the number of cells that differ from their mode"
+    cost = "the number of answers that differ from their cluster's mode (its most common answer)"
     if found.means.size:
         cost = f"the squared distance to the means, plus {found.gamma:.4g} for each mismatch"
     tried, best = counted(found.n_starts, "start"), found.n_best_starts
     if best > 1:
         search = f"The lowest cost was replicated: reached by {best} of {tried}."
     elif best:
-        search = f"The lowest cost was not replicated: reached by 1 of {tried}."
+        search = (
+            f"The lowest cost was not replicated: reached by 1 of {tried}. A better solution may "
+            "exist, so raise n_init."
+        )
     else:
         search = (
-            f"The lowest cost was not replicated: moving centres improved on the best of {tried}."
+            f"The lowest cost was not replicated: moving centres improved on the best of {tried}. "
+            "A better solution may exist, so raise n_init."
         )
-    return [f"The cost is {cost}. MAF is the share of observed answers that match.", search]
+    return [
+        f"The cost is {cost}. Lower is better. MAF (matches accounted for) is the share of "
+        "observed answers that match their cluster's mode. Higher is better, but both improve "
+        "whenever clusters are added.",
+        search,
+    ]

@@ -17,9 +17,9 @@ _COLUMNS = {
     "criterion": ("criterion", ".1f"),
 }
 _CRITERION = (
-    "Each step lowered the criterion, which is AIC3 plus a charge for having chosen among all "
+    "Each step lowered the criterion, which is AIC3 plus a penalty for having chosen among all "
     "pairs of items. The search uses short fits, so its log-likelihoods can differ a little from "
-    "those of the final ones."
+    "those of the final fits."
 )
 IGNORES_SEARCH = (
     "Standard errors, intervals and tests take these sets as given and ignore the search, so they "
@@ -41,9 +41,17 @@ def path_sections(
             for name in ("log_likelihood", "n_parameters", "criterion")
         },
     }
-    notes = ["No set of items was freed.", _CRITERION]
+    notes = [
+        "No set of items was freed, so the model treats all items as independent within classes.",
+        _CRITERION,
+    ]
     if sets := path[-1].sets:
-        notes = [f"These sets were freed: {name_sets(sets, names)}.", IGNORES_SEARCH, _CRITERION]
+        notes = [
+            f"These sets were freed: {name_sets(sets, names)}. The items of such a set may be "
+            "related within a class.",
+            IGNORES_SEARCH,
+            _CRITERION,
+        ]
     if has_clusters:
         notes.append("These fits have no cluster classes.")
     return [Section("Search for dependent items", notes, "dependence_search", table, _COLUMNS)]

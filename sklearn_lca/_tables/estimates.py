@@ -26,6 +26,7 @@ from .._stats.classification import Classification
 from .._stats.tails import two_sided
 from .._types import Columns, Names
 from .cluster_classes import cluster_logit_section, cluster_sections, name_cluster_class
+from .legends import explain_assignment
 from .parameters import (
     by_parameter,
     coefficient_section,
@@ -105,7 +106,7 @@ def _item_sections(
             sections += filter(None, [_side_by_side(parameter, rows, nouns, names)])
     if len(sections) > 1:
         over = " and ".join(f"{noun}s" for noun in axes if any(in_groups[noun]))
-        notes.append(f"These are means over the {over} of each class's members.")
+        notes.append(f"These estimates are averaged over the {over} of each class's members.")
     return sections
 
 
@@ -194,8 +195,8 @@ def size_section(found: Classification, n_waves: int, unit: str = "rows") -> Sec
     sizes = {"class": np.arange(len(found.weights)), "weight": found.weights}
     sizes |= {"n_assigned": found.sizes, "avepp": found.avepp, "occ": found.occ}
     note = (
-        f"AvePP is the mean posterior of the {unit} assigned to a class, and OCC its odds over "
-        f"those of the weight. About {found.error_rate:.1%} of the {unit} are assigned wrongly."
+        f"{explain_assignment(unit)} About {found.error_rate:.1%} of the {unit} are assigned "
+        "wrongly."
     )
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
@@ -213,14 +214,20 @@ def describe_df(df: float) -> str:
 
 def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
     """The table of those that the fit kept, and where they come from."""
-    note, df = "The errors come from the observed information.", model.df
+    note, df = "The standard errors come from the observed information.", model.df
     if model.sample and model.sample.n_weighted_rows:
-        note = "The errors come from the observed information, and read the weights as counts."
+        note = (
+            "The standard errors come from the observed information, and read the weights as "
+            "counts."
+        )
     if df < np.inf:
-        note = f"The errors are linearised. {describe_df(df)}"
+        note = f"The standard errors come from Taylor linearisation. {describe_df(df)}"
     errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
-        note = "The fit kept no errors for this table. Call standard_errors."
+        note = (
+            "The fit stored no standard errors for this table. Call inference.standard_errors to "
+            "get them."
+        )
         errors = np.full(shape, np.nan), np.full(shape, "")
     limits = wald_limits(model.solution, *errors, 0.95, df)
     return error_table(model.solution, names, *errors, limits), note
@@ -259,9 +266,9 @@ def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) ->
     section = _error_section(parameter, errors, model.df)
     if parameter == TRAJECTORY:
         section.notes = [
-            "A curve gives a mean, the logarithm of a rate, or the log-odds of a categorical, "
-            "ordinal or binomial outcome. Its intercept is at time zero, with any predictors at "
-            f"zero. {note}",
+            "A curve gives the mean of a continuous outcome, the logarithm of the rate of a "
+            "count, or the log-odds of a categorical, ordinal or binomial outcome. Its intercept "
+            f"is its value at time zero, with any predictors at zero. {note}",
             describe_time(model, names),
         ]
     if parameter in (TRAJECTORY, ZERO_TRAJECTORY) and is_far_from_zero(model):
@@ -273,16 +280,18 @@ def _curve_section(model: MixtureResults, parameter: Parameter, names: Names) ->
 def _effect_section(errors: Columns, note: str, df: float, has_intercept: bool) -> Section:
     section = _error_section(EFFECT, errors, df)
     notes = [
-        "A slope changes the log-odds of a categorical, ordinal or binomial item, the logarithm of "
-        "a rate, or a mean. These items' other estimates hold at the means of the predictors, and "
-        f"their intercepts at zero. {note}"
+        "A slope is the change for one unit of the predictor. It is a change in the log-odds of a "
+        "categorical, ordinal or binomial item, in the logarithm of a rate, or in a mean. These "
+        "items' other estimates hold at the means of the predictors, and their intercepts hold "
+        f"where the predictors are zero. {note}"
     ]
     is_loading = np.char.startswith(section.table["term"], RANDOM_INTERCEPT) & has_intercept
     if is_loading.any():
         section.heading = "Loadings" if is_loading.all() else "Direct effects and loadings"
         notes.append(
-            "A loading is the slope of the random intercept, a standard normal number that each "
-            "person keeps over all waves. The items' other estimates are for a person at zero."
+            "The random intercept is a standard normal trait that each person keeps over all "
+            "waves. A loading is an item's slope on that trait. The items' other estimates are "
+            "for a person whose trait is zero."
         )
     section.notes, section.key = notes, "effects"
     return section
@@ -316,8 +325,8 @@ def logit_section(
         if latent.pinned:
             section.notes = [
                 *notes,
-                "Fixed transitions have no coefficients. Where the usual reference is fixed, the "
-                "first class that can be entered takes its place.",
+                "Fixed transitions have no coefficients. If the transition to the usual reference "
+                "class is fixed, the reference is the first class that can be entered.",
             ]
         if section.shown and any(table["wave"]):
             section.shown = {"wave": ("at wave", "")} | section.shown

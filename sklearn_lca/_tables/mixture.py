@@ -12,6 +12,7 @@ from .._model.parameters import COEFFICIENT, WEIGHT
 from .._results.mixture import MixtureResults
 from .._stats.criteria import UNADJUSTED, unadjusted_criteria
 from .._types import Columns, Names
+from . import legends
 from .cluster_classes import (
     CLUSTER_FIT_COLUMNS,
     CLUSTER_FIT_NOTE,
@@ -45,9 +46,9 @@ UNADJUSTED_COLUMNS = {
     f"{name}_unadjusted": (f"unadjusted {FIT_COLUMNS[name][0]}", ".1f") for name in UNADJUSTED
 }
 SURVEY_CRITERIA = (
-    "The criteria allow for the survey's design effect: AIC as in Lumley and Scott (2015), and the "
-    "others by this package's own extension of that. The unadjusted ones ignore the design, as "
-    "those of Mplus do."
+    "The criteria allow for the survey's design effect. AIC follows Lumley and Scott (2015), and "
+    "the others use this package's own extension of that method. The unadjusted ones ignore the "
+    "design, as those of Mplus do."
 )
 _DESIGN_COLUMNS = {
     **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
@@ -69,6 +70,7 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
         return Report(title, [origin, *estimate_sections(model, names)])
     statistics = {name: np.array([value]) for name, value in model.estimated.statistics.items()}
     search = _describe_search(model, advising("Raise n_init", "n_init"))
+    search += [f"{legends.CRITERIA} {legends.FIT_CRITERIA}", legends.RELATIVE_ENTROPY]
     shown = FIT_COLUMNS
     if n_kinds:
         shown, search = shown | CLUSTER_FIT_COLUMNS, [*search, CLUSTER_FIT_NOTE]
@@ -94,9 +96,10 @@ def pooled_report(model: MixtureResults, names: Names, warnings: list[Warning]) 
     pooled = pooling.table | labelled_table(model.solution, names, {})
     notes = [
         f"Pooled over {pooling.n_imputations} imputations, {pooling.thin} sweeps apart "
-        f"(autocorrelation {pooling.autocorrelation:z.2f}). FMI is the fraction of missing "
-        "information, which includes the unknown classes.",
-        *_describe_search(pooling.start, "Compare another random_state"),
+        f"(autocorrelation {pooling.autocorrelation:z.2f}). A sweep is one iteration of the "
+        "sampler. An autocorrelation near 0 means that the imputations are close to independent.",
+        f"{legends.FMI} The unknown classes count as missing data too.",
+        *_describe_search(pooling.start, "Fit with another random_state, and compare the results"),
     ]
     sections = [
         Section("", describe_data(model.sample, names)),
@@ -162,13 +165,15 @@ def describe_data(sample: SampleSummary, names: Names, n_waves: int = 1) -> list
             f"{counted(len(questions), 'question')}: {quoted(questions)}."
         )
     if columns := names.get("gap_columns"):
-        notes.append(f"These were read as marking gaps: {quoted(columns)}.")
+        notes.append(f"These columns were read as indicators of missing values: {quoted(columns)}.")
     if sample.weight_caveat:
         notes.append(
             f"The figures below are weighted; the weights sum to {figure(sample.n_samples)}."
         )
     elif sample.n_weighted_rows:
-        notes.append(f"These are sums of the weights of {counted(sample.n_weighted_rows, *unit)}.")
+        notes.append(
+            f"These counts are sums of the weights of {counted(sample.n_weighted_rows, *unit)}."
+        )
     if gaps["empty_rows"]:
         cells = counted(gaps["empty_rows"] * n_items, "more missing cell")
         cells = "" if "values" in gaps else f" ({cells})"
@@ -183,12 +188,16 @@ def _design_sections(model: MixtureResults) -> list[Section]:
     figures = {**design, "design_effect": model.estimated.design_effect}
     shown = {name: column for name, column in _DESIGN_COLUMNS.items() if figures[name] is not None}
     notes = [
-        "The design effect is the mean of those of the parameters. Figures below are weighted, "
+        "A design effect is the variance of an estimate under this design, divided by its "
+        "variance in a simple random sample of the same size. Above 1, the design loses "
+        "precision. The table gives the mean over all parameters. Figures below are weighted, "
         "with the weights scaled to a mean of one."
     ]
     if design["outside"]:
         outside = counted(design["outside"], "respondent")
-        notes.append(f"Of weight zero, and so only part of the design: {outside}.")
+        notes.append(
+            f"Not analysed because their weight is zero, but kept as part of the design: {outside}."
+        )
     table = {name: np.array([figures[name]]) for name in shown}
     return [Section("Sample design", notes + design["caveats"], "design", table, shown)]
 
@@ -205,16 +214,25 @@ def _describe_search(model: MixtureResults, remedy: str) -> list[str]:
     reached = f"reached by {n_starts} of {counted(found.n_tried, 'start')}"
     # The split search sets out from the best solution, so its returns there confirm nothing.
     if n_starts > 1:
-        notes = [f"The best log-likelihood was replicated: {reached}."]
+        notes = [
+            f"The best log-likelihood was replicated: {reached}. The more random starts reach it, "
+            "the less likely it is that a better solution was missed."
+        ]
     else:
-        origin = ", and found by the split search" if n_splits and not n_starts else ""
-        text = f"The best log-likelihood was not replicated: {reached}{origin}. {remedy}."
+        origin = (
+            ", and found by splitting classes and refitting" if n_splits and not n_starts else ""
+        )
+        text = (
+            f"The best log-likelihood was not replicated: {reached}{origin}. A better solution "
+            f"may exist. {remedy}."
+        )
         notes = [reworded(remedy, text)]
     if not found.is_seeded:
         notes.append(
             advising(
-                "Many starts collapsed onto heaped values and were replaced. That search does not "
-                "depend on random_state, so raise n_init to check it.",
+                "In many starts a class collapsed onto a value that many rows share, and those "
+                "starts were replaced. That search does not depend on random_state, so raise "
+                "n_init to check it.",
                 "n_init",
             )
         )
@@ -246,7 +264,10 @@ def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
     pairs = found[:, :2].astype(int)
     first, second = as_text(names["items"])[pairs.T]
     table = {"item": first, "other_item": second, "residual": found[:, 2]}
-    note = "The classes do not explain how these items are related. Try more classes, or:"
+    note = (
+        f"{legends.BIVARIATE_RESIDUAL} The classes do not explain how these items are related. Try "
+        "more classes, or let these items be related within classes:"
+    )
     sets = model.reader.schema.structure.all_sets(len(names["items"]))
     code = suggest_dependent(pairs.tolist(), sets, names)
     return [

@@ -10,12 +10,13 @@ from .section import Section
 _EXTREME, _FINEST = 1e4, 1e-3
 RATIO_NOTES = {
     "unbounded": (
-        "A ratio that is marked as unbounded has no finite estimate, because some cell of the "
-        "table is empty or nearly so. Do not report its value."
+        "A ratio that is marked as unbounded has no finite estimate, because some combination of "
+        "class and category has almost no rows. Do not report its value."
     ),
     "extreme": (
-        "A ratio that is marked as extreme lies beyond 10,000 or its inverse. Either some cell of "
-        "the table is nearly empty, or its covariate needs other units or another zero."
+        "A ratio that is marked as extreme is above 10,000 or below 1/10,000. Either some "
+        "combination of class and category has almost no rows, or its covariate needs other units "
+        "or centring."
     ),
     "small units": (
         "A ratio that is marked with small units is close to one because it is for one unit of "

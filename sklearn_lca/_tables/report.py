@@ -41,8 +41,8 @@ class Document:
         Parameters
         ----------
         digits : int, default=None
-            The decimals of the figures. Counts get none, and p-values at least three. By default
-            each table has enough for two significant digits of its standard errors.
+            The number of decimals. Counts get none, and p-values at least three. By default each
+            table gets enough to show two significant digits of its standard errors.
         """
         title = f"<h3>{html.escape(self.heading)}</h3>" if self.heading else ""
         return wrap_html(title + "".join(map(section_html, self._rounded(digits))))
@@ -66,13 +66,29 @@ class Document:
 
 
 class Report(Document, str):
-    """The text of a report. It shows as HTML in a notebook.
+    """The summary of a model or an analysis, as ``summary()`` returns it.
+
+    It is a string, so ``print`` shows it as text. A notebook shows it as HTML. Use ``to_html``,
+    ``to_markdown`` or ``to_latex`` to put it into a document.
 
     Attributes
     ----------
-    tables : dict of str to dict of ndarrays
-        Its tables, unrounded, each ready for ``pandas.DataFrame`` or ``polars.DataFrame``.
-        The ``to_latex`` of one, and the like, give it as the report shows it.
+    heading : str
+        Its title.
+    tables : dict of str to ResultTable
+        Its tables by name, with unrounded numbers. Pass one to ``pandas.DataFrame`` or
+        ``polars.DataFrame``, or export it alone with its own ``to_latex`` and the like.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> report = model.summary()
+    >>> report.heading
+    'Latent class model with 2 classes'
+    >>> report.tables["classes"]["weight"].round(2)
+    array([0.8, 0.2])
     """
 
     def __new__(cls, heading: str, sections: list[Section]) -> Self:
@@ -103,7 +119,21 @@ class Report(Document, str):
 
 
 class ResultTable(Document, Columns):
-    """A dict of equally long arrays that prints as a table, and as HTML in a notebook."""
+    """A table of results: a dict that maps each column's name to a NumPy array.
+
+    It prints as a table, and a notebook shows it as HTML. Pass it to ``pandas.DataFrame`` or
+    ``polars.DataFrame`` to sort or filter it. Use ``to_html``, ``to_markdown`` or ``to_latex`` to
+    put it into a document.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> table = model.parameters()
+    >>> table["estimate"][table["parameter"] == "weight"].round(2)
+    array([0.8, 0.2])
+    """
 
     heading = ""
     parameter = ""  # what all its rows are estimates of, if no column says so

@@ -10,6 +10,7 @@ from .._messages import counted
 from .._results.bootstrap import describe_p_value
 from .._stats.criteria import SWEEP_CRITERIA, unadjusted_criteria
 from .._types import Columns, Names, SearchResults
+from . import legends
 from .cluster_classes import CLUSTER_FIT_COLUMNS, CLUSTER_FIT_NOTE, count_cluster_classes
 from .mixture import FIT_COLUMNS, SURVEY_CRITERIA, UNADJUSTED_COLUMNS, item_names, suggest_dependent
 from .report import Report, as_text
@@ -54,32 +55,41 @@ _OTHER_COLUMNS = {
 }
 # Each is shown if the table has that column.
 _LEGEND = {
-    "aic": "Lower criteria are better.",
+    "aic": f"{legends.CRITERIA} {legends.SWEEP_CRITERIA}",
     "cluster_bic": CLUSTER_FIT_NOTE,
     "cmp": (
-        "A Bayes factor above 1 favours a size over the next, and cmP is the chance that it is the "
-        "right candidate; both come from BIC."
+        "A Bayes factor above 1 favours a number of classes over the next larger one. cmP is the "
+        "approximate probability that a candidate is the correct model, if one of them is. Both "
+        "come from BIC."
     ),
-    "vlmr_p": "A small VLMR p favours a size over the one before, as a rough guide only.",
+    "vlmr_p": (
+        "VLMR is the Vuong-Lo-Mendell-Rubin test. A small p favours a model over the one with one "
+        "class fewer. It rejects too often, so use it as a rough guide only."
+    ),
     "blrt_text": (
-        "A small BLRT p favours a size over the one before. It is shown as a bound if no "
-        "replicate of the bootstrap was as large as the statistic. That comes from the short "
-        "search that the replicates get too, so it can be less than twice the gain in log-lik."
+        "BLRT is the bootstrap likelihood-ratio test. A small p favours a model over the one with "
+        "one class fewer. It is shown as a bound if no bootstrap sample gave as large a "
+        "statistic. The statistic comes from the same short search that the bootstrap samples "
+        "get, so it can be less than twice the gain in log-lik."
     ),
+    "relative_entropy": legends.RELATIVE_ENTROPY,
+    "smallest_class": "Smallest is the share of the smallest class.",
     "replicated": (
-        "Replicated counts the starts that reached the best log-likelihood; if none did, it was "
-        "found by searching on from them."
+        "Replicated counts the random starts that reached the best log-likelihood. The more did, "
+        "the less likely it is that a better solution was missed. If none did, the best one was "
+        "found by improving on their solutions."
     ),
     "degenerate": (
-        "A degenerate candidate has a class that collapsed onto one value, or only repeats a "
-        "simpler model because all better solutions did. Its criteria are shown without the "
-        "likelihood that a collapse gains, by a rule of this package's own."
+        "A degenerate candidate has a class whose variance shrank to almost zero, which inflates "
+        "the likelihood. Or it only repeats a simpler model, because all better solutions had "
+        "such a class. Its criteria are shown with the inflation removed, by a rule of this "
+        "package's own."
     ),
     "design_effect": SURVEY_CRITERIA,
 }
 BIC_BY_DEFAULT = (
-    "The entropy criterion has no thresholds for clusters, families or effects, so BIC takes its "
-    "place as the default."
+    "The entropy criterion has no thresholds for multilevel models, items in families or direct "
+    "effects, so BIC takes its place as the default."
 )
 TWO_LEVEL_RULE = (
     "The people's classes were chosen first without cluster classes. Then the cluster classes were "
@@ -88,10 +98,18 @@ TWO_LEVEL_RULE = (
 )
 _ABSORBED = 2 / 3  # of a correlation
 _DEFAULT_RULE = (
-    "The entropy criterion is this package's own, and its thresholds were set by simulation. The "
-    "answers' entropy is minus the log-likelihood per row. The change is its fall with the next "
-    "candidate, and the threshold is a fall that superfluous classes seldom exceed."
+    "The answers' entropy is minus the log-likelihood per row. Change is how much it falls with "
+    "the next candidate. Threshold is a fall that unneeded classes seldom exceed, so a change "
+    "above it favours more classes. This entropy criterion is this package's own, and its "
+    "thresholds were set by simulation."
 )
+_OTHER_LEGEND = {
+    "icl": legends.OTHER_CRITERIA,
+    "design_effect": legends.DESIGN_EFFECT,
+    "entropy": legends.PATTERN_ENTROPY,
+    "sample_entropy": _DEFAULT_RULE,
+    "maf": legends.MAF,
+}
 
 
 class DependentPairs(TypedDict):
@@ -221,16 +239,18 @@ def selection_report(
         labels | {name: column for name, column in own.items() if name in derived.keys() - hidden}
         for own in (_FIT_TABLE, _OTHER_COLUMNS)
     )
-    legend = " ".join(note for name, note in _LEGEND.items() if name in derived.keys() - hidden)
-    rule = [_DEFAULT_RULE] if "sample_entropy" not in hidden else []
+    legend, other_legend = (
+        [note for name, note in own.items() if name in derived.keys() - hidden]
+        for own in (_LEGEND, _OTHER_LEGEND)
+    )
     layout: dict[str, Any] = {
         "grouped": has_settings,
         "n_labels": len(labels),
         "rows": np.concatenate([*rows_by_setting(results).values()]),
     }
     sections = [
-        Section("Fit table", [legend], "candidates", derived, fit_columns, **layout),
-        Section("Other criteria", rule, "", derived, other_columns, **layout),
+        Section("Fit table", legend, "candidates", derived, fit_columns, **layout),
+        Section("Other criteria", other_legend, "", derived, other_columns, **layout),
     ]
     if scores := _score_columns(results):
         heading = "Held-out scores (higher is better)"
@@ -269,7 +289,8 @@ def _choice_section(found: Selection) -> Section:
     if found.support and "setting" in found.results:
         choices["setting"] = found.results["setting"][[*found.rows.values()]]
         notes = [
-            "Rules that compare neighbours choose within each setting, and BIC among those.",
+            "Rules that compare each number of classes with the next choose within each setting. "
+            "BIC then chooses among the settings.",
             f"Within the chosen setting, the criteria support {_span(*found.support)}.",
         ]
     if len(set(found.results.get("n_cluster_components", ()))) > 1:
@@ -283,6 +304,8 @@ def _choice_section(found: Selection) -> Section:
             ].astype(int)
     if not found.is_published_rule and lacks_thresholds(found):
         notes.append(BIC_BY_DEFAULT)
+    elif "entropy" in sizes:
+        notes.append("Here, entropy means the entropy criterion, and not the relative entropy.")
     return Section(
         "Choice of each criterion", [*notes, *map(restore, found.caveats)], "choices", choices
     )
@@ -306,8 +329,8 @@ def _describe_range(found: Selection) -> str:
         return f"The criteria support {_span(*supported)}."
     strict = "ICL and AWE, which tend" if "awe" in found.sizes else "ICL, which tends"
     return (
-        f"The criteria support {_span(*supported)}; with AIC, which tends to take too many, and "
-        f"{strict} to take too few, {_span(*widest)}."
+        f"The criteria support {_span(*supported)}. That leaves out AIC, which tends to choose "
+        f"too many, and {strict} to choose too few. With them the range is {_span(*widest)}."
     )
 
 
@@ -333,14 +356,18 @@ def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool
     which = " for the clearest" if pairs["n_found"] > len(first) else ""
     note = (
         f"With {smaller}, {found} more closely related than the classes explain. The table gives "
-        f"the size of the correlation within classes (for categories, Cramér's V){which}."
+        f"the size of the correlation within classes (for categories, Cramér's V){which}. The "
+        "model assumes that it is 0."
     )
     advice, code = _remedy(pairs, names, takes_pairs)
     before, after = pairs["correlations"]
     if (after < _ABSORBED * before).any():
-        advice = f"Classes beyond {low} may only stand for this dependence. {advice}"
+        advice = (
+            f"Classes beyond {low} may only stand for this dependence, and not for real groups. "
+            f"{advice}"
+        )
     elif low < high:
-        advice = f"The classes beyond {low} do not absorb it. {advice}"
+        advice = f"The classes beyond {low} do not remove this dependence. {advice}"
     return [Section(heading, [note, advice], "dependence", table, shown, code=code)]
 
 

@@ -19,6 +19,7 @@ from .._stats.nested import VLMRTest
 from .._stats.tails import two_sided
 from .._types import Label
 from .estimates import size_section
+from .legends import FMI
 from .numbers import format_columns
 from .parameters import interval_columns
 from .plain import section_text
@@ -47,7 +48,7 @@ class SingleResult(Document):
 
     @property
     def table(self) -> ResultTable:
-        """Its figures with their labels, ready for ``pandas.DataFrame``."""
+        """The figures with their labels, as a table that ``pandas.DataFrame`` accepts."""
         return ResultTable.of(self._section())
 
 
@@ -116,6 +117,32 @@ class _WaldFields(NamedTuple):
 
 
 class WaldTest(StatisticalTest, _WaldFields):
+    """The result of ``inference.wald_test``, as a named tuple of its first three attributes.
+
+    Attributes
+    ----------
+    statistic : float
+        The Wald statistic.
+    df : int
+        Its degrees of freedom, which is the number of independent restrictions tested.
+    p_value : float
+        A small value is evidence against the hypothesis.
+    estimate, std_error : ndarray
+        The estimate of each contrast, and its standard error.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> errors = inference.standard_errors(model, X, intervals="wald")
+    >>> test = inference.wald_test(errors, {0: 1}, 0.5)  # does class 0 hold half of the rows?
+    >>> test.df, test.p_value < 0.001
+    (1, True)
+    """
+
     estimate: np.ndarray
     std_error: np.ndarray
 
@@ -143,6 +170,32 @@ class _ComparisonFields(NamedTuple):
 
 
 class Comparison(StatisticalTest, _ComparisonFields):
+    """The result of ``inference.compare``, as a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        The likelihood-ratio statistic: twice the gain in log-likelihood, scaled for any survey.
+    df : int
+        The number of parameters that the general model adds.
+    p_value : float
+        A small value favours the general model over the restricted one.
+    scaling : float
+        The correction for a survey's design. It is 1 without a survey.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X, _ = datasets.make_latent_classes(300, 5, 2, random_state=0)
+    >>> plain = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
+    >>> general = LatentClassAnalysis(2, dependent=[(0, 1)], n_init=2, random_state=0).fit(X)
+    >>> test = inference.compare(plain, general, X)
+    >>> test.df, test.p_value > 0.05
+    (2, True)
+    """
+
     @property
     def method(self) -> str:
         if self.scaling != 1:
@@ -158,6 +211,28 @@ class Comparison(StatisticalTest, _ComparisonFields):
 
 
 class BootstrapComparison(Comparison):
+    """The result of ``inference.compare`` with ``n_bootstrap``.
+
+    It has the fields of ``Comparison``, but its ``p_value`` comes from the bootstrap.
+
+    Attributes
+    ----------
+    n_bootstrap : int
+        The number of bootstrap samples.
+    compared_statistic : float
+        The statistic that was compared with those of the bootstrap samples. It comes from the
+        same short search as theirs, so it can differ from ``statistic``.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X, _ = datasets.make_latent_classes(300, 5, 2, random_state=0)
+    >>> plain = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
+    >>> general = LatentClassAnalysis(2, dependent=[(0, 1)], n_init=2, random_state=0).fit(X)
+    >>> inference.compare(plain, general, X, n_bootstrap=4, random_state=0).n_bootstrap
+    4
+    """
+
     n_bootstrap: int
     compared_statistic: float
 
@@ -188,6 +263,34 @@ class _RatioFields(NamedTuple):
 
 
 class LikelihoodRatioTest(StatisticalTest, _RatioFields):
+    """The result of ``inference.bootstrap_lrt``, as a named tuple of its first four attributes.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood over the model with one class fewer.
+    p_value : float
+        A small value favours the larger model. It is never below 1 / (n_bootstrap + 1).
+    n_components : int
+        The number of classes of the larger model.
+    replicates : ndarray of shape (n_bootstrap,)
+        The statistic in each bootstrap sample, which was drawn from the smaller model.
+    compared_statistic : float
+        The statistic that was compared with the replicates. It comes from the same short search
+        as they do, so it can differ from ``statistic``.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> test = inference.bootstrap_lrt(model, X, n_bootstrap=19, random_state=0)
+    >>> test.hypothesis, round(test.p_value, 2)
+    ('1 against 2 classes', 0.05)
+    """
+
     compared_statistic: float
     is_of_clusters = False
 
@@ -226,6 +329,30 @@ def name_sizes(n_classes: int, noun: str = "classes") -> str:
 
 
 class VLMRResult(StatisticalTest, VLMRTest):
+    """The result of ``inference.vlmr_test``, the Vuong-Lo-Mendell-Rubin test, as a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood over the model with one class fewer.
+    p_value : float
+        A small value favours the larger model.
+    mean, sd : float
+        The mean and the standard deviation of the distribution that the p-value comes from.
+    adjusted_statistic, adjusted_p_value : float
+        The adjusted test of Lo, Mendell and Rubin (2001).
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> inference.vlmr_test(model, X).p_value < 0.001
+    True
+    """
+
     @property
     def method(self) -> str:
         return (
@@ -239,8 +366,38 @@ class VLMRResult(StatisticalTest, VLMRTest):
             Line("adjusted LMR", self.adjusted_statistic, np.nan, self.adjusted_p_value),
         ]
 
+    def notes(self) -> list[str]:
+        return [
+            "VLMR is that test, and adjusted LMR is its adjusted form. A small p favours the model "
+            "with more classes."
+        ]
+
 
 class PooledTest(StatisticalTest, JointTest):
+    """The result of ``inference.pool_test``, as a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        The F statistic D1 of Li, Raghunathan and Rubin (1991).
+    df1 : int
+        Its numerator degrees of freedom, which is the number of estimates tested.
+    df2 : float
+        Its denominator degrees of freedom.
+    p_value : float
+        A small value is evidence that the estimates are not all zero.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca.inference import pool_test
+    >>> estimates = [[0.42, 0.10], [0.47, 0.05], [0.39, 0.16], [0.45, 0.12]]
+    >>> test = pool_test(estimates, [[[0.02, 0.005], [0.005, 0.03]]] * 4)
+    >>> test.df1, test.p_value < 0.05
+    (2, True)
+    """
+
     @property
     def method(self) -> str:
         return (
@@ -265,11 +422,44 @@ class _FitFields(NamedTuple):
 
 
 class GoodnessOfFit(StatisticalTest, _FitFields):
+    """The result of ``metrics.goodness_of_fit``, as a named tuple.
+
+    Both statistics compare the observed frequency of each combination of answers with the
+    frequency that the model expects. A small p-value means that the model fits poorly.
+
+    Attributes
+    ----------
+    chi2, g2 : float
+        Pearson's X² and the likelihood-ratio statistic G².
+    dof : int
+        Their degrees of freedom.
+    chi2_p_value, g2_p_value : float
+        Their p-values from the chi-square distribution, or NaN if that does not apply.
+    chi2_bootstrap_p_value, g2_bootstrap_p_value : float
+        Their bootstrap p-values, or NaN without ``n_bootstrap``.
+    n_tested, n_left_out : float
+        The numbers of rows that the test used and left out.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> fit = metrics.goodness_of_fit(model, X)
+    >>> fit.dof, fit.g2_p_value < 0.001  # two classes are too few
+    (20, True)
+    """
+
     n_bootstrap = 0
 
     @property
     def method(self) -> str:
-        return "The model's fit to the table of patterns was tested by X² and G²."
+        return (
+            "The model's fit to the frequencies of the response patterns was tested by Pearson's "
+            "X² and the likelihood-ratio statistic G²."
+        )
 
     def lines(self) -> list[Line]:
         lines = [
@@ -286,6 +476,26 @@ class GoodnessOfFit(StatisticalTest, _FitFields):
 
 
 class SurveyFit(GoodnessOfFit):
+    """The result of ``metrics.goodness_of_fit`` for a model with a survey.
+
+    It has the fields of ``GoodnessOfFit``. Its p-values allow for the survey's design.
+
+    Attributes
+    ----------
+    design_effect : float
+        The factor by which the design inflates the statistics, on average.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis, Survey, datasets, metrics
+    >>> answers, _ = datasets.make_latent_classes(1000, 4, 2, random_state=0)
+    >>> X = np.column_stack([answers, np.tile([1, 3], 500)])  # the last column is the weight
+    >>> model = LatentClassAnalysis(2, survey=Survey(weight=4), n_init=2, random_state=0).fit(X)
+    >>> bool(metrics.goodness_of_fit(model, X).design_effect > 1)
+    True
+    """
+
     design_effect: float
 
     def notes(self) -> list[str]:
@@ -296,6 +506,39 @@ class SurveyFit(GoodnessOfFit):
 
 
 class ClassificationDiagnostics(SingleResult, Classification):
+    """The result of ``metrics.classification_diagnostics``, as a named tuple.
+
+    Each row is assigned to its most probable class. These figures say how often that is right.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (n_components,)
+        The estimated share of each class.
+    sizes : ndarray of shape (n_components,)
+        The number of rows assigned to each class.
+    avepp : ndarray of shape (n_components,)
+        The average posterior probability of each class among the rows assigned to it. Nagin
+        (2005) suggests at least 0.7.
+    occ : ndarray of shape (n_components,)
+        The odds of correct classification: the odds of ``avepp`` divided by the odds of
+        ``weights``. Nagin (2005) suggests more than 5.
+    error_matrix : ndarray of shape (n_components, n_components)
+        Entry (j, k) is the probability that a true member of class j is assigned to class k.
+    error_rate : float
+        The expected share of rows that are assigned to the wrong class.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> found = metrics.classification_diagnostics(model, X)
+    >>> bool((found.avepp > 0.7).all()), found.error_matrix.shape
+    (True, (2, 2))
+    """
+
     class_names: Sequence[str] = ()
     n_waves, unit = 1, "rows"
 
@@ -305,19 +548,47 @@ class ClassificationDiagnostics(SingleResult, Classification):
 
 
 class PooledEstimates(SingleResult, Pooled):
-    """Each field has the shape of one estimate."""
+    """The result of ``inference.pool``, as a named tuple.
+
+    Each field has the shape of the estimate from one imputation.
+
+    Attributes
+    ----------
+    estimate, std_error : ndarray
+        The pooled estimate and its standard error.
+    lower, upper : ndarray
+        The limits of its confidence interval.
+    df : ndarray
+        The degrees of freedom of that interval.
+    fmi : ndarray
+        The fraction of missing information: the share of the estimate's variance that is due to
+        missing data.
+    variance, within_variance, between_variance : ndarray
+        The total variance, the mean variance within imputations, and the variance between them.
+    relative_increase : ndarray
+        The variance that the missing data add, divided by ``within_variance``.
+    table : ResultTable
+        The same figures as a table. ``to_html``, ``to_markdown`` and ``to_latex`` export it.
+
+    Examples
+    --------
+    >>> from sklearn_lca.inference import pool
+    >>> result = pool([0.42, 0.47, 0.39], [0.0021, 0.0024, 0.0019])
+    >>> print(f"{result.estimate:.3f} ({result.std_error:.3f})")
+    0.427 (0.066)
+    """
 
     axes: Sequence[Sequence[Label] | None] = ()  # the labels along each axis, if there are any
     level = 0.95
 
     @property
     def p_value(self) -> np.ndarray:
-        """Of each estimate against zero."""
+        """The two-sided p-value of the test that each estimate is zero."""
         return two_sided(self.estimate, self.std_error, self.df)
 
     @property
     def labels(self) -> list[Any]:
-        """Of each estimate in turn: its name or position, or a tuple of those."""
+        """The label of each estimate: its name or position, or a tuple of those."""
         given: Mapping[int, Sequence[Label] | None] = dict(enumerate(self.axes))
         axes = [given.get(axis) or range(size) for axis, size in enumerate(np.shape(self.estimate))]
         return [own[0] if len(own) == 1 else own for own in product(*axes)]
@@ -330,7 +601,7 @@ class PooledEstimates(SingleResult, Pooled):
         if np.ndim(self.estimate):
             texts = (", ".join(map(str, o)) if isinstance(o, tuple) else o for o in self.labels)
             table, shown = {"term": as_text(texts)} | table, {"term": ("term", "")} | shown
-        notes = ["Pooled by the rules of Rubin (1987). FMI is the fraction of missing information."]
+        notes = [f"Pooled by the rules of Rubin (1987). {FMI}"]
         return Section("", notes, "pooled", table, shown)
 
     def __repr__(self) -> str:

@@ -9,9 +9,9 @@ from .report import Report
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 FILLED = (
-    "The steps may have filled gaps, made a category of them, or dropped their columns. The model "
-    "takes a filled cell for a real answer, so its intervals do not allow for those gaps. It can "
-    "use incomplete rows as they are, if no step fills them."
+    "The steps may have filled in missing values, made a category of them, or dropped their "
+    "columns. The model treats a filled-in value as a real answer, so its intervals do not allow "
+    "for the missing data. It can use incomplete rows as they are, if no step fills them in."
 )
 
 

@@ -33,6 +33,6 @@ def describe_time(model: MixtureResults, names: Names) -> str:
         return said
     return (
         f"{said} Time zero lies far from those times, so the intercepts and their variance mean "
-        "little, and rounded coefficients do not give the curves back. To report them, count time "
-        "from a point within the study."
+        "little. Rounded coefficients will not reproduce the curves either. To report them, count "
+        "time from a point within the study."
     )

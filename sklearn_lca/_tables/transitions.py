@@ -73,31 +73,60 @@ def _transition_notes(
 ) -> list[str]:
     notes = []
     if parameter == TRANSITION:
-        notes.append(f"Each row gives the probabilities of the next class. {origin_of_errors}")
+        notes.append(
+            "Each row gives the probabilities of the next class, for people who are in the class "
+            f"under 'from'. {origin_of_errors}"
+        )
         if GROUP_TRANSITION.name in kinds:
-            notes.append("They are means over the groups of the members of the class left.")
+            notes.append(
+                "The probabilities are averaged over the groups, in proportion to their members "
+                "in the class that is left."
+            )
     if STAYER_SHARE.name in kinds:
-        notes.append("They are those of the movers.")
+        notes.append("The probabilities are those of the movers.")
     if "transition_coefficient" in kinds:
-        notes.append("They are means over the covariates of the members of the class left.")
+        notes.append(
+            "The probabilities are averaged over the covariates of the people in the class that "
+            "is left."
+        )
     if "boundary" in rows["flag"]:
-        notes.append("A probability on the boundary has no error.")
+        notes.append("A probability on the boundary (0 or 1) has no standard error.")
     if "fixed" in rows["flag"] and rows["class"].any():
-        notes.append("A probability with an error of zero is fixed by the constraints.")
+        notes.append("A probability with a standard error of zero is fixed by the constraints.")
     return notes
 
 
 def _stayer_section(rows: Columns) -> Section:
     shown = interval_columns(0.95)
     note = (
-        "Stayers never leave their first class. The others are movers, who follow the transitions "
-        "and so may stay too."
+        "Stayers never leave their first class. The others are movers. They follow the transition "
+        "probabilities, so a mover can also remain in a class."
     )
     return Section(STAYER_SHARE.heading, [note], "stayers", {n: rows[n][:1] for n in shown}, shown)
 
 
 class TransitionTable(ResultTable):
-    """A table with a row for each transition. As an array it is the same as its ``matrices``."""
+    """The result of ``transitions_at``: a ``ResultTable`` with a row for each transition.
+
+    Attributes
+    ----------
+    matrices : ndarray of shape (n_rows, n_waves - 1, n_components, n_components)
+        The same estimates as transition matrices, from the class of a row to that of a column.
+        ``numpy.asarray`` of the table gives these too.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentTransitionAnalysis, datasets
+    >>> answers, _ = datasets.make_latent_transitions(300, 4, 2, 2, random_state=0)
+    >>> X = np.column_stack([answers, np.linspace(0, 1, 300)])  # the last column is a covariate
+    >>> waves = [[0, 1, 2, 3], [4, 5, 6, 7]]
+    >>> model = LatentTransitionAnalysis(
+    ...     2, waves=waves, transition_covariates=[8], n_init=2, refine=False, random_state=0
+    ... ).fit(X)
+    >>> model.transitions_at(X[:3]).matrices.shape
+    (3, 1, 2, 2)
+    """
 
     parameter = TRANSITION.name
     matrices: np.ndarray

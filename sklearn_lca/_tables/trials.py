@@ -6,6 +6,7 @@ import numpy as np
 
 from .._messages import counted
 from .._types import Columns
+from .legends import FIT_TESTS
 from .mixture import FIT_COLUMNS, warning_sections
 from .report import Report
 from .section import Section
@@ -26,22 +27,39 @@ _TRIAL_COLUMNS = {
     "feasible": ("passes", ""),
 }
 _MAX_OPTIMA = 10
+_PHASES = (
+    "Phase A adds classes until a model passes both tests. If none does, phase B tries subsets of "
+    "the items. Phase C searches more thoroughly with one class fewer."
+)
 
 
 def search_report(search: Any, history: Columns, caveats: list[str], chosen: Report) -> Report:
     phase, dropped, best = history["phase"], history["dropped"], search.best_index_
     is_last = np.append(dropped[1:] != dropped[:-1], True) | (np.roll(phase, -1) == "C")
     is_shown = (phase != "B") | is_last | (np.arange(len(phase)) == best)
-    notes = ["Phase B shows each subset's largest model; history_ has all."] if "B" in phase else []
+    notes = (
+        [
+            "Phase B tries subsets of the items. Only the largest model of each subset is shown, "
+            "and history_ has all."
+        ]
+        if "B" in phase
+        else []
+    )
     if history["constrained"][best]:
-        notes.append("A limit binds, so the chosen model lies below the maximum of the likelihood.")
-    trials = Section("Trials", notes, "history", history, _TRIAL_COLUMNS, rows=is_shown)
+        notes.append(
+            "The chosen model was held to a limit on X² or G², so its likelihood is below the "
+            "maximum."
+        )
+    trials = Section(
+        "Trials", [_PHASES, *notes, FIT_TESTS], "history", history, _TRIAL_COLUMNS, rows=is_shown
+    )
     sections = [trials, *warning_sections(caveats)]
     if search.feasible_:
         n_optima, shown = len(search.optima_["count"]), _STATISTICS | {"n_starts": ("starts", "")}
         notes = (
             [f"The best {_MAX_OPTIMA} of {n_optima} are shown."] if n_optima > _MAX_OPTIMA else []
         )
+        notes.append("These solutions pass both tests. Starts is how many starts reached each.")
         rows = slice(_MAX_OPTIMA)
         sections.append(
             Section("Feasible optima", notes, "optima", search.optima_, shown, rows=rows)
