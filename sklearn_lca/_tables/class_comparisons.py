@@ -73,10 +73,10 @@ class ThreeStepReport(Report):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> X, classes = datasets.make_latent_classes(300, 6, 2, random_state=0)
     >>> model = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
-    >>> import numpy as np
     >>> score = np.random.default_rng(0).normal(classes)
     >>> report = inference.three_step_outcomes(model, X, score)
     >>> report.tables["overall"]["p_value"] < 0.001

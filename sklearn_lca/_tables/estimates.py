@@ -200,6 +200,8 @@ def size_section(found: Classification, n_waves: int, unit: str = "rows") -> Sec
     )
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
+    else:
+        note = f"The weight of a class is its estimated share of the {unit}. {note}"
     heading = "Class sizes" + (", over all waves" if n_waves > 1 else "")
     shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "weight", ".3f")}
     if found.sizes.sum() > 100 and (found.sizes % 1).any():
@@ -224,10 +226,7 @@ def _errors(model: MixtureResults, names: Names) -> tuple[Columns, str]:
         note = f"The standard errors come from Taylor linearisation. {describe_df(df)}"
     errors, shape = model.estimated.errors, model.solution.packed.shape
     if errors is None:
-        note = (
-            "The fit stored no standard errors for this table. Call inference.standard_errors to "
-            "get them."
-        )
+        note = "The fit stored no standard errors for this table. Call standard_errors to get them."
         errors = np.full(shape, np.nan), np.full(shape, "")
     limits = wald_limits(model.solution, *errors, 0.95, df)
     return error_table(model.solution, names, *errors, limits), note

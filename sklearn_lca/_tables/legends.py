@@ -23,7 +23,7 @@ RELATIVE_ENTROPY = (
 )
 PATTERN_ENTROPY = (
     "Pattern entropy measures how widely the model spreads its probability over all combinations "
-    "of answers. Change is how much it falls with the next candidate. The entropy rule adds "
+    "of answers. Change is its relative fall with the next candidate. The entropy rule adds "
     "classes until the change is below the threshold."
 )
 MAF = (

@@ -75,9 +75,9 @@ _LEGEND = {
     "relative_entropy": legends.RELATIVE_ENTROPY,
     "smallest_class": "Smallest is the share of the smallest class.",
     "replicated": (
-        "Replicated counts the random starts that reached the best log-likelihood. The more did, "
-        "the less likely it is that a better solution was missed. If none did, the best one was "
-        "found by improving on their solutions."
+        "Replicated counts the random starts that reached the best log-likelihood. A high count "
+        "makes it unlikely that a better solution was missed. A count of 0 means that the best "
+        "solution was found by improving on those of the starts."
     ),
     "degenerate": (
         "A degenerate candidate has a class whose variance shrank to almost zero, which inflates "

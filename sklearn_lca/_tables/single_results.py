@@ -229,8 +229,9 @@ class BootstrapComparison(Comparison):
     >>> X, _ = datasets.make_latent_classes(300, 5, 2, random_state=0)
     >>> plain = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
     >>> general = LatentClassAnalysis(2, dependent=[(0, 1)], n_init=2, random_state=0).fit(X)
-    >>> inference.compare(plain, general, X, n_bootstrap=4, random_state=0).n_bootstrap
-    4
+    >>> test = inference.compare(plain, general, X, n_bootstrap=2, random_state=0)
+    >>> test.n_bootstrap  # use several hundred in a real analysis
+    2
     """
 
     n_bootstrap: int
@@ -284,11 +285,11 @@ class LikelihoodRatioTest(StatisticalTest, _RatioFields):
     Examples
     --------
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
-    >>> X = datasets.load_caries().data
-    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
-    >>> test = inference.bootstrap_lrt(model, X, n_bootstrap=19, random_state=0)
+    >>> X, _ = datasets.make_latent_classes(300, 4, 2, random_state=0)
+    >>> model = LatentClassAnalysis(2, n_init=2, random_state=0).fit(X)
+    >>> test = inference.bootstrap_lrt(model, X, n_bootstrap=9, random_state=0)
     >>> test.hypothesis, round(test.p_value, 2)
-    ('1 against 2 classes', 0.05)
+    ('1 against 2 classes', 0.1)
     """
 
     compared_statistic: float

@@ -37,14 +37,7 @@ def search_report(search: Any, history: Columns, caveats: list[str], chosen: Rep
     phase, dropped, best = history["phase"], history["dropped"], search.best_index_
     is_last = np.append(dropped[1:] != dropped[:-1], True) | (np.roll(phase, -1) == "C")
     is_shown = (phase != "B") | is_last | (np.arange(len(phase)) == best)
-    notes = (
-        [
-            "Phase B tries subsets of the items. Only the largest model of each subset is shown, "
-            "and history_ has all."
-        ]
-        if "B" in phase
-        else []
-    )
+    notes = ["Phase B shows each subset's largest model; history_ has all."] if "B" in phase else []
     if history["constrained"][best]:
         notes.append(
             "The chosen model was held to a limit on X² or G², so its likelihood is below the "
