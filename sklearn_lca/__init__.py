@@ -1,4 +1,8 @@
-"""Latent class analysis and categorical clustering as scikit-learn estimators."""
+"""Find hidden groups in data, with latent class models that work as scikit-learn estimators.
+
+Start with ``LatentClassAnalysis`` to fit a model, and with ``EntropyClassSelector`` to choose its
+number of classes. ``write_report`` writes the whole analysis as an HTML page.
+"""
 
 from . import datasets, exceptions, families, inference, metrics, plotting
 from ._data.constraints import Equal, Fixed, FixedTransition

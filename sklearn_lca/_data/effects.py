@@ -20,9 +20,13 @@ _PLAIN_FAMILIES = {"items": Categorical(), "continuous": Normal(), "counts": Poi
 
 @dataclass(frozen=True)
 class Effect:
-    """Let some columns act on an item directly, and not only through the class.
+    """Let a column change the answers to an item, even among people of the same class.
 
-    The slopes are those of a regression within each class. They change the log-odds of a
+    For example, women may report crying more often than men who are in the same class. This is
+    called a direct effect, or differential item functioning. Pass it in the list ``effects`` of a
+    model.
+
+    The effect is the slope of a regression within each class. It changes the log-odds of a
     categorical, ordinal or binomial item, the logarithm of a count's rate, or the mean of a
     continuous or censored item.
 
@@ -31,13 +35,15 @@ class Effect:
     item : column, or list of columns
         The item that is acted on. If there are several, each has its own slopes.
     predictors : column, or list of columns
-        Columns that are no items. They may be in ``covariates`` too. Categorical ones, and text
-        other than numbers, are dummy-coded.
+        The columns that have the effect. They cannot be items, but they may be in ``covariates``
+        too. Categorical columns, and text other than numbers, are dummy-coded.
     by_class : bool, default=False
         Whether each class has its own slopes, as in a mixture of regressions.
 
     Examples
     --------
+    Column 1 raises the measurement in column 0 in one class, and lowers it in the other.
+
     >>> import numpy as np
     >>> from sklearn_lca import Effect, LatentClassAnalysis
     >>> rng = np.random.default_rng(0)

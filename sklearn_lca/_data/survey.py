@@ -8,32 +8,46 @@ from .._types import ColumnRefs
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """The columns of X that say how its rows were sampled, by name or by position.
+    """Describe how a survey was sampled, by naming its columns of weights, strata and clusters.
 
-    Given as ``survey`` to :class:`LatentClassAnalysis`, it is obeyed by every error, test and
-    criterion of that model. ``predict`` takes X with or without these columns.
+    Pass it as ``survey`` to :class:`LatentClassAnalysis` or another latent class model. The
+    estimates then use the weights. Standard errors, tests and information criteria allow for the
+    design. Give each column by its name or position in X. ``predict`` accepts X with or without
+    these columns.
 
     Parameters
     ----------
     weight : str or int, default=None
-        Sampling weights, of any scale. A zero puts a row outside the population that is analysed,
-        and keeps it in the design.
+        The sampling weights, on any scale. To analyse a subpopulation, give the other rows a weight
+        of zero. They then still count in the design.
     strata : str, int or list of those, default=None
-        The stratum of each row. Of several columns, each combination is a stratum.
+        The stratum of each row. If you give several columns, each combination of their values is a
+        stratum.
     cluster : str or int, default=None
-        The primary sampling unit. Its labels need only differ within a stratum.
+        The primary sampling unit of each row, such as a school. Different strata may reuse the same
+        labels.
     replicate_weights : list of str or int, default=None
-        Full weights, and not factors, as public files have them in place of strata and clusters.
+        The replicate weights that public data files provide in place of strata and clusters. They
+        must be full weights, and not factors by which to multiply ``weight``.
     replicate_scale : float or list of floats, default=None
-        What the squared deviation of each replicate is multiplied by; needed with those. For R
-        replicates it is (R - 1) / R for an unstratified jackknife, 1 for a paired one, and
-        1 / (R (1 - rho)²) for Fay's method.
+        The multiplier of each replicate's squared deviation in the variance. It is required with
+        ``replicate_weights``. For R replicates it is (R - 1) / R for an unstratified jackknife, 1
+        for a paired one, and 1 / (R (1 - rho)²) for Fay's method.
 
     Examples
     --------
-    >>> from sklearn_lca import LatentClassAnalysis, Survey
-    >>> LatentClassAnalysis(3, survey=Survey(weight="wt", cluster="school")).survey
-    Survey(weight='wt', cluster='school')
+    The two classes are equally common in the population, but the second was sampled at a quarter of
+    the rate. The weights in column 6 correct for that.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis, Survey, datasets
+    >>> X, classes = datasets.make_latent_classes(1000, 6, 2, weights=[0.8, 0.2], random_state=0)
+    >>> LatentClassAnalysis(2, random_state=0).fit(X).weights_.round(1)
+    array([0.8, 0.2])
+    >>> weighted = np.column_stack([X, np.where(classes == 1, 4, 1)])
+    >>> model = LatentClassAnalysis(2, survey=Survey(weight=6), random_state=0)
+    >>> model.fit(weighted).weights_.round(1)
+    array([0.5, 0.5])
     """
 
     weight: str | int | None = None

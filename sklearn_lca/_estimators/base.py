@@ -110,14 +110,15 @@ class CategoricalEstimator(TableEstimator):
     _covariate_levels: list[np.ndarray | None]
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None) -> Self:
-        """Fit the model.
+        """Fit the model to a table.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The answers, under any labels and with any gaps.
+            An array, dataframe or list of rows. Categories may be numbers or text, and answers may
+            be missing.
         y : ignored
-            Present for pipelines.
+            It is accepted only so that the estimator works in a pipeline.
         sample_weight : array-like of shape (n_rows,), default=None
             Frequencies: a weight of 3 is the same as three copies of the row.
 
@@ -151,8 +152,9 @@ class CategoricalEstimator(TableEstimator):
         size = f"{self._size_parameter}={n_classes}"
         if n_classes > max(_ANY_TABLE_CLASSES, len(patterns)):
             raise ValueError(
-                f"{size} is more than the {len(patterns):,} distinct rows of X. Above "
-                f"{_ANY_TABLE_CLASSES:,}, that is the limit."
+                f"{size} is more than the {len(patterns):,} distinct rows of X. A model with more "
+                f"than {_ANY_TABLE_CLASSES:,} classes cannot have more classes than distinct rows. "
+                "Use fewer classes."
             )
         width = 1 + patterns.cells.size + 2 * patterns.numeric.shape[1] + patterns.given.shape[1]
         check_entries(n_starts * n_classes * width, f"{n_starts:,} starts with {size}", "Use fewer")

@@ -79,12 +79,12 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
 
     @property
     def cluster_centroids_(self) -> np.ndarray:
-        """``cluster_centers_``, as the kmodes package calls it."""
+        """Another name for ``cluster_centers_``, as used by the kmodes package."""
         return self.cluster_centers_
 
     @property
     def cost_(self) -> float:
-        """``inertia_``, as the kmodes package calls it."""
+        """Another name for ``inertia_``, as used by the kmodes package."""
         return self.inertia_
 
     @property
@@ -104,11 +104,14 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         return Prices.of(gamma, self._weights, len(self.categories_))
 
     def transform(self, X: TableLike) -> np.ndarray:
-        """Return the cost of each row in each cluster: for k-modes, its mismatches."""
+        """Return the distance, or cost, from each row to each cluster's centre.
+
+        For k-modes, it is the number of columns in which the row differs from the centre.
+        """
         return self._costs(self._reader.rows(X)[0]).T.astype(float, order="C")
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the cheapest cluster of each row; in a tie, the largest."""
+        """Return the nearest cluster of each row. A tie goes to the largest cluster."""
         return self._assign(self._reader.rows_to_label(X, "with the largest cluster"))
 
     def _assign(self, rows: Rows) -> np.ndarray:
@@ -119,7 +122,10 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         return by_size[first_minimum(costs[by_size])]
 
     def predict_proba(self, X: TableLike) -> np.ndarray:
-        """Return cluster probabilities in proportion to ``exp(-sharpness_ * cost)``.
+        """Return the probability that each row belongs to each cluster.
+
+        The probabilities are proportional to ``exp(-sharpness_ * cost)``, where the cost is the
+        distance that ``transform`` returns.
 
         Parameters
         ----------
@@ -129,7 +135,7 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         Returns
         -------
         ndarray of shape (n_rows, n_clusters)
-            Each row sums to one, and is highest where ``predict`` points.
+            Each row sums to one, and is highest for the cluster that ``predict`` returns.
         """
         costs = self._costs(self._reader.rows(X)[0])
         odds = np.exp(-self.sharpness_ * (costs - costs.min(axis=0)).astype(float))
@@ -145,7 +151,10 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
         return self.labels_
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
-        """Report the fit, the sizes and the centres; see ``LatentClassAnalysis.summary``."""
+        """Return a printable report of the fit, and of the sizes and centres of the clusters.
+
+        The argument and the result are those of ``LatentClassAnalysis.summary``.
+        """
         schema = self._reader.schema
         labels = [[*levels.tolist(), None] for levels in schema.categories]
         codes, means = np.split(self._centres, [schema.cells.n_items], axis=1)
@@ -252,7 +261,8 @@ class Clusterer(Labelled, TransformerMixin, ClusterMixin, CategoricalEstimator):
             values, index_of_row, _ = items.column(item)
             raise ValueError(
                 f"init has {values[index_of_row[row]]!r} in column "
-                f"{schema.label()['items'][item]!r}, which is none of its categories."
+                f"{schema.label()['items'][item]!r}, which is none of its categories. Use values "
+                "that occur in that column of X."
             )
         return schema.complete(codes, table, None, all_rows=True)
 

@@ -17,7 +17,7 @@ class WithDependentSets(LikelihoodMixture):
 
     @property
     def dependent_(self) -> list[tuple[ColumnName, ...]]:
-        """The sets of dependent items, in the form that ``dependent`` takes."""
+        """The sets of items that are related within a class, in the form of ``dependent``."""
         check_is_fitted(self)
         return self._named_sets()
 

@@ -34,23 +34,26 @@ _ALPHA_ROWS = 1.0  # the most that it may add up to over an item, lest it swamp 
 
 
 class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEstimator):
-    """Fill missing answers from latent class models of all the columns.
+    """Fill in missing values, by predicting them from the other columns with latent class models.
 
-    This gives one completed table, for prediction. For inference, which needs the variation
-    between imputations, use :class:`MultipleImputationLCA`.
+    This gives one completed table, which suits prediction. Standard errors and tests must also
+    allow for the uncertainty of the filled values. For those, use :class:`MultipleImputationLCA`.
 
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        The number of classes. "auto" averages the predictions of many models, from the size that
-        AIC chooses (at most 50) to several times that.
+        The number of classes. "auto" averages the predictions of many models. The smallest has the
+        number of classes that Akaike's information criterion (AIC) chooses, which is at most 50.
+        The largest has several times as many.
     sample_posterior : bool, default=False
-        Whether to draw each row's missing answers, instead of taking the most probable ones.
-        Each call makes new draws; ``random_state`` fixes their sequence from ``fit`` on.
+        Whether to draw the missing answers at random from the model, instead of taking the most
+        probable ones. Each call makes new draws. ``random_state`` makes the sequence of draws after
+        ``fit`` repeatable.
     continuous, counts : list of columns, default=None
-        The numeric items, as in :class:`LatentClassAnalysis`. A gap gets its expected value,
-        rounded for a count and kept within the observed range. A drawn value of a continuous item
-        is one that occurs in its column, by predictive mean matching.
+        The numeric items, as in :class:`LatentClassAnalysis`. A missing value is replaced by its
+        expected value, which is rounded for a count and kept within the observed range. A random
+        draw for a continuous item is one of the observed values of its column, chosen by predictive
+        mean matching.
     covariance_type : {"diag", "tied_diag", "tied", "full"}, default="diag"
         As in :class:`LatentClassAnalysis`. With "tied" or "full", a continuous item is also
         predicted from the others within a class.
@@ -60,22 +63,24 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
     Attributes
     ----------
     model_ : LatentClassAnalysis
-        The model that AIC chose, which draws come from. Its classes are not meant to be
+        The model that AIC chose. Random draws come from it. Its classes are not meant to be
         interpreted.
     models_ : list of LatentClassAnalysis
-        Those whose predictions are averaged.
+        The models whose predictions are averaged.
     categories_ : list of ndarrays
-        The labels of each item.
+        The categories of each item.
 
     Examples
     --------
+    The first member of Congress has no recorded vote on one bill. The imputer predicts "n".
+
     >>> from sklearn_lca import LatentClassImputer
     >>> from sklearn_lca.datasets import load_house_votes
     >>> votes = load_house_votes().data
-    >>> votes[0, 9:12]
-    array(['y', None, 'y'], dtype=object)
-    >>> LatentClassImputer(random_state=0).fit_transform(votes)[0, 9:12]
-    array(['y', 'n', 'y'], dtype=object)
+    >>> votes[0, 9:12].tolist()
+    ['y', None, 'y']
+    >>> LatentClassImputer(3, random_state=0).fit_transform(votes)[0, 9:12].tolist()
+    ['y', 'n', 'y']
     """
 
     # As in an imputer that an earlier release stored.
@@ -124,7 +129,7 @@ class LatentClassImputer(OneToOneFeatureMixin, TransformerMixin, CategoricalEsti
         return hasattr(self, "model_")
 
     def transform(self, X: TableLike) -> TableLike:
-        """Return a copy of ``X`` with its gaps filled.
+        """Return a copy of ``X`` with its missing values filled in.
 
         Parameters
         ----------

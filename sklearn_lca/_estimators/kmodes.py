@@ -8,28 +8,32 @@ from .clusterer import Clusterer
 
 
 class KModes(Clusterer):
-    """Cluster categorical rows about their modes, with missing answers.
+    """Divide rows of categorical data into clusters of similar rows.
 
-    Minimises the number of cells that differ from the mode of their cluster. A missing cell
-    neither matches nor mismatches.
+    K-modes is the counterpart of k-means for categories. The centre of a cluster is its *mode*,
+    which holds the most common category of each column. The fit minimises the number of cells that
+    differ from the mode of their cluster. A missing cell counts as neither a match nor a mismatch.
 
     Parameters
     ----------
     n_clusters : int, default=8
         The number of clusters.
     init : {"k-modes++", "huang", "cao", "random"} or table, default="k-modes++"
-        How the starts are made: from rows that lie far apart, as Huang (1998) or Cao, Liang and
-        Bai (2009) do, or from a random partition. A table of shape (n_clusters, n_columns) gives
-        the modes in your own labels. It and "cao" make a single start.
+        How to choose the starting modes. "k-modes++" takes rows that lie far apart. "huang" and
+        "cao" follow Huang (1998) and Cao, Liang and Bai (2009). "random" starts from a random
+        division of the rows. You may also give the modes as a table of shape (n_clusters,
+        n_columns). With such a table or with "cao", there is only one start.
     n_init : int or "auto", default="auto"
         The number of starts; "auto" is 10.
     max_iter : int, default=100
-        The most steps that one start may take.
+        The largest number of iterations for one start.
     refine : bool, default=True
-        Whether to search on from the best start, by moving one mode to a badly matched row.
+        Whether to try to improve the best start, by moving one mode at a time to a row that is
+        badly matched.
     feature_weights : list of float or dict, default=None
-        What a mismatch in each column costs, in the order of X; or by column, with 1 for the rest.
-        A weight of 2 is the same as two copies of the column, in all costs and in MAF.
+        The cost of a mismatch in each column. Give a list in the order of the columns, or a dict
+        for some columns, which leaves the others at 1. A weight of 2 is the same as two copies of
+        the column, in all costs and in ``maf_``.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -42,15 +46,17 @@ class KModes(Clusterer):
     inertia_ : float
         The number of mismatched cells.
     maf_ : float
-        The matches accounted for: matched cells over observed cells.
+        The matches accounted for (MAF), which is the share of the observed cells that match their
+        cluster's mode. 1 is a perfect fit.
     sharpness_ : float
-        The b of ``predict_proba``, estimated by maximum likelihood.
+        How quickly ``predict_proba`` falls with each further mismatch. It is estimated by maximum
+        likelihood.
     categories_ : list of ndarrays
-        The labels of each item.
+        The categories of each item.
     n_iter_ : int
-        The steps that the returned solution took.
+        The number of iterations that the returned solution took.
     converged_ : bool
-        Whether its cost had stopped falling.
+        Whether the cost of that solution had stopped falling.
 
     Examples
     --------

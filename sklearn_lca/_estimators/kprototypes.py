@@ -19,11 +19,12 @@ from .clusterer import Clusterer
 
 
 class KPrototypes(Clusterer):
-    """Cluster rows of categorical and continuous columns, with missing values (Huang, 1998).
+    """Divide rows with both categorical and continuous columns into clusters of similar rows.
 
-    The cost of a row is its squared distance from its cluster's means, plus ``gamma`` for each
-    category that differs from the mode. A missing cell costs nothing. Continuous columns are used
-    as they are, so put them on one scale first.
+    K-prototypes (Huang, 1998) combines k-means and k-modes. The fit minimises the total cost of the
+    rows. A row's cost is its squared distance from its cluster's means, plus ``gamma`` for each
+    category that differs from the cluster's most common one. A missing cell costs nothing.
+    Continuous columns are not standardised, so put them on one scale first.
 
     Parameters
     ----------
@@ -32,11 +33,12 @@ class KPrototypes(Clusterer):
     continuous : list of columns, default=None
         The names or positions of the continuous columns. The rest are categorical.
     gamma : float, default=None
-        The cost of a mismatch; by default half the mean standard deviation of those columns.
+        The cost of a mismatch in a categorical column. By default it is half the mean standard
+        deviation of the continuous columns.
     init, n_init, max_iter, refine : optional
         As in :class:`KModes`.
     feature_weights : list of float or dict, default=None
-        As in :class:`KModes`; that of a continuous column multiplies its squared distance.
+        As in :class:`KModes`. The weight of a continuous column multiplies its squared distance.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -94,6 +96,7 @@ class KPrototypes(Clusterer):
 
     @property
     def gamma_(self) -> float:
+        """The cost of a mismatch in a categorical column that the fit used."""
         return self._gamma
 
     def score(

@@ -19,7 +19,10 @@ class Labelled(ClassNamePrefixFeaturesOutMixin):
 
     @property
     def class_names_(self) -> np.ndarray:
-        """What reports and plots call the classes; ``class_names_[predict(X)]`` names the rows'."""
+        """The names of the classes, as reports and plots show them.
+
+        ``class_names_[predict(X)]`` gives the name of each row's class.
+        """
         check_is_fitted(self)
         numbered = [f"{self._noun} {k}" for k in range(self._n_features_out)]
         return np.array(self._class_names or numbered, object)
@@ -29,20 +32,23 @@ class Labelled(ClassNamePrefixFeaturesOutMixin):
     ) -> Self:
         """Return a fitted copy whose classes are in another order, or have names.
 
-        Both reach reports, plots, tables of errors, three-step analyses and
-        ``get_feature_names_out``. ``predict`` still gives numbers, and a new fit forgets both.
+        The new order and names appear in reports, plots, tables of standard errors, three-step
+        analyses and ``get_feature_names_out``. ``predict`` still returns numbers. Fitting the copy
+        again discards both the order and the names.
 
         Parameters
         ----------
         order : list of int or str, default=None
-            The new class ``i`` is the old class ``order[i]``. Class 0 is a logit's reference.
+            The new class ``i`` is the old class ``order[i]``. Class 0 is the reference class of any
+            regression on covariates.
         names : list of str, default=None
-            In the new order. By default, each class keeps any name that it has.
+            The names of the classes, in the new order. By default, each class keeps any name that
+            it has.
 
         Returns
         -------
         estimator
-            The model itself is left as it was.
+            The copy. The original model is not changed.
         """
         numbers = read_order(order, self.class_names_.tolist())
         twin = deepcopy(self)
@@ -59,6 +65,6 @@ class Labelled(ClassNamePrefixFeaturesOutMixin):
         raise NotImplementedError
 
     def get_feature_names_out(self, input_features: FeatureNames = None) -> np.ndarray:
-        """Return the names of the columns of ``transform``: those of the classes, if given."""
+        """Return the column names of ``transform``, which use any names from ``relabel``."""
         numbered = super().get_feature_names_out(input_features)
         return np.array(self._class_names, object) if self._class_names else numbered

@@ -16,7 +16,11 @@ class LazyOutput:
 
     @available_if(lambda self: hasattr(self, "predict_proba"))
     def transform(self: BaseEstimator, X: TableLike) -> Any:
-        """Return features for a later step: class probabilities, or a partition's costs."""
+        """Return features for a later step of a pipeline, with a column for each class.
+
+        A latent class model gives the probability of each class. A selector that chose a clustering
+        gives the distance to each cluster's centre.
+        """
         if not is_dask_frame(X):
             return super().transform(X)  # type: ignore[misc]
         wants_frame, lazy = _wants_frame(self), self.predict_proba(X)
@@ -27,7 +31,7 @@ class LazyOutput:
     def fit_transform(
         self: BaseEstimator, X: TableLike, y: ColumnLike | None = None, **params: object
     ) -> Any:
-        """Fit to ``X``, and return its ``transform``."""
+        """Fit the model to ``X``, and return ``transform(X)``."""
         if not is_dask_frame(X):
             return super().fit_transform(X, y, **params)  # type: ignore[misc]
         _wants_frame(self)
@@ -38,7 +42,8 @@ def _wants_frame(transformer: BaseEstimator) -> bool:
     library = output_library(transformer)
     if library not in ("default", "pandas"):
         raise ValueError(
-            f"The result for a Dask table stays lazy, which a {library} table cannot. Use "
-            "set_output(transform='pandas') for a Dask DataFrame, or 'default' for a Dask array."
+            f"The result for a Dask table stays lazy, and a {library} table cannot hold a lazy "
+            "result. Use set_output(transform='pandas') for a Dask DataFrame, or 'default' for a "
+            "Dask array."
         )
     return library == "pandas"

@@ -64,7 +64,7 @@ class LikelihoodMixture(Mixture):
     _numeric_kinds = NormalEmission, PoissonEmission
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
-        """Report the fit, the class sizes and the response probabilities.
+        """Return a printable report of the fit, the class sizes and each class's answers.
 
         Parameters
         ----------
@@ -74,7 +74,7 @@ class LikelihoodMixture(Mixture):
         Returns
         -------
         Report
-            Text to print, with its tables as data in ``tables``.
+            Print it to read it. Its attribute ``tables`` holds the same figures as data.
         """
         results = self._results
         kind = "multilevel" if results.solution.n_cluster_classes else "report"

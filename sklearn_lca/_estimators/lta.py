@@ -48,11 +48,17 @@ from .likelihood import LikelihoodMixture
 
 
 class LatentTransitionAnalysis(LikelihoodMixture):
-    """Latent classes at each wave of a panel, joined by a Markov chain.
+    """Find hidden groups in repeated surveys, and estimate how people move between them.
 
-    It takes a long table, with a row for each person and time; name its ``id`` and ``time``. It
-    also takes a wide table, with a row for each person; list its ``waves``. Any answer, or a whole
-    wave, may be missing. That is valid when the gaps depend only on what was observed.
+    Use it for a *panel*, in which the same people answer the same items at several times, or
+    *waves*. Each person is in one latent class at each wave. The class at a wave depends on the
+    class at the wave before, so the classes form a Markov chain. A *step* is the passage from one
+    wave to the next.
+
+    The table may be long or wide. A long table has a row for each person and time, and you name its
+    ``id`` and ``time``. A wide table has a row for each person, and you list its ``waves``. Any
+    answer, or a whole wave, may be missing. This is valid when being missing depends only on what
+    was observed.
 
     Parameters
     ----------
@@ -62,29 +68,36 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         The columns of a long table that name the person and the time. Each distinct time is a
         wave. Times may be numbers, dates or ordered labels, and the rows may be in any order.
     waves : list of lists of columns, default=None
-        In a wide table, the columns of each wave in the order of time. Items are matched by their
-        place in a list. Other parameters may name an item by any of its columns, or as the report
-        does.
+        The columns of each wave of a wide table, in the order of time. List the items in the same
+        order for every wave. In other parameters, you may name an item by any of its columns, or by
+        the name that the summary gives it.
     invariant : bool or list of columns, default=True
-        Whether the items have the same parameters at all waves, or those that do.
+        Whether the items have the same parameters at all waves, so that the classes keep their
+        meaning. A list names the items that do.
     stationary : bool, default=False
-        Whether all steps have the same transitions, and the same slopes of any covariates.
+        Whether all steps share the same transition probabilities and the same slopes of any
+        covariates.
     group : column, default=None
-        Known groups, each with its own first shares and its own transitions.
+        A column of known groups. Each has its own class shares at the first wave, and its own
+        transition probabilities.
     invariant_groups : bool or list of columns, default=True
-        Whether the items have the same parameters in all groups, or those that do.
+        Whether the items have the same parameters in all groups. A list names the items that do.
     covariates : list of columns, default=None
-        Columns that predict the class at the first wave, through a multinomial logit.
+        Columns that predict the class at the first wave, by multinomial logistic regression.
     transition_covariates : list of columns, or a list of those for each step, default=None
-        Columns that predict the class entered. In a long table a step takes their values at the
-        wave that it enters. They may be missing for the steps after a person's last answer.
+        Columns that predict which class a person moves to. In a long table, a step uses their
+        values at the later of its two waves. They may be missing for the steps after a person's
+        last answer.
     slopes_by_origin : bool, default=False
-        Whether those have their own slopes for each class left.
+        Whether the slopes of ``transition_covariates`` depend on the class that a person comes
+        from.
     stayers : bool, default=False
-        Whether some people never leave their first class. It needs three waves or more.
+        Whether to fit a mover-stayer model, in which some people never leave their first class. It
+        needs three waves or more.
     random_intercept : bool, default=False
-        Whether each person has a normal number that shifts their answers to all items at all
-        waves, so that lasting differences between people are not taken for classes.
+        Whether each person has a normally distributed tendency that shifts their answers to all
+        items at all waves. This keeps lasting differences between people from being mistaken for
+        classes.
     continuous, counts : list of columns, default=None
         The items that are normal or Poisson within a class. In a wide table, list their columns of
         all waves.
@@ -92,9 +105,9 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         As in ``LatentClassAnalysis``. Items depend on each other only within a wave, and
         ``dependent`` must list its sets.
     constraints : list of Fixed, Equal and FixedTransition, default=None
-        They hold at every wave and in every group.
+        Probabilities that you fix or make equal. They apply at every wave and in every group.
     n_init, refine, max_iter, tol, alpha, weights_init, probabilities_init : optional
-        The search, as in ``LatentClassAnalysis``; the last two are for the first wave.
+        They control the fit, as in ``LatentClassAnalysis``. The last two refer to the first wave.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in ``LatentClassAnalysis``. An item has the categories of all its waves.
 
@@ -103,19 +116,22 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     weights_ : ndarray of shape (n_components,)
         The share of each class at the first wave, largest first.
     wave_weights_ : ndarray of shape (n_waves, n_components)
-        The same at each wave.
+        The share of each class at each wave.
     transitions_ : ndarray of shape (n_waves - 1, n_components, n_components)
-        For each step, the probability of going from each class to each. With covariates or groups
-        it is the mean over the members of the class left. With stayers it is that of the movers.
+        ``transitions_[t, a, b]`` is the probability of moving from class ``a`` at wave ``t`` to
+        class ``b`` at the next wave. With covariates or groups, it is the average over the members
+        of class ``a``. With ``stayers``, it describes only the people who can move.
     times_ : ndarray of shape (n_waves,)
         The time of each wave; only for a long table.
     groups_, group_shares_, group_weights_, group_wave_weights_, group_transitions_ : ndarrays
-        The known groups and their shares of the people; and the figures above for each of them.
+        The labels of any known groups, and their shares of the people. The others give
+        ``weights_``, ``wave_weights_`` and ``transitions_`` for each group.
     stayer_share_ : float
         The share of the people who never move; only with ``stayers``.
     loadings_ : dict
-        From each item to the slope of the random intercept; only with ``random_intercept``. An
-        unordered item of over two categories has one for each category but its first.
+        For each item, how strongly the random intercept shifts it; only with ``random_intercept``.
+        An unordered item with more than two categories has a loading for each category except the
+        first.
     probabilities_, categories_ : lists of ndarrays
         For each categorical item of a wave, as in ``LatentClassAnalysis``; likewise ``means_``,
         ``variances_``, ``covariances_``, ``rates_``, ``family_parameters_`` and ``effects_``.
@@ -130,20 +146,26 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         are against going to class 0, or with ``slopes_by_origin`` against staying. Known groups
         add a first axis. A fixed transition has a zero here.
     transition_coef_, transition_covariate_names_ : lists of ndarrays
-        For each step, the slopes as (n_components, n_terms), and what their columns stand for.
-        ``slopes_by_origin`` adds a first axis for the class left.
+        For each step, the slopes in an array of shape (n_components, n_terms), and the names of its
+        columns. ``slopes_by_origin`` adds a first axis for the class that a person comes from.
     log_likelihood_, n_parameters_, n_samples_, converged_, n_iter_, optima_ : various
         As in ``LatentClassAnalysis``, and ``n_failed_starts_`` too. ``n_samples_`` counts people.
 
     Examples
     --------
+    In this simulated panel, people answer four items at each of three waves. About 77% of them are
+    still in the same class at the second wave.
+
     >>> from sklearn_lca import LatentTransitionAnalysis
     >>> from sklearn_lca.datasets import make_latent_transitions
     >>> X, classes = make_latent_transitions(1000, 4, 2, 3, random_state=0)
     >>> waves = [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10, 11]]
     >>> model = LatentTransitionAnalysis(2, waves=waves, random_state=0).fit(X)
-    >>> model.transitions_.shape, model.predict(X).shape
-    ((2, 2, 2), (1000, 3))
+    >>> model.transitions_[0].round(2)
+    array([[0.77, 0.23],
+           [0.23, 0.77]])
+    >>> model.predict(X)[0].tolist()  # the first person's class at each wave
+    [0, 0, 0]
     """
 
     _predicts_lazily = False
@@ -249,13 +271,18 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return self._by_row(super().predict_proba(X), X)
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the most probable class of each row of a long table, or wave of a wide one."""
+        """Return each person's most probable class at each wave.
+
+        A long table gets one class for each row. A wide table gets an array of shape (n_people,
+        n_waves).
+        """
         return self._by_row(super().predict(X), X)
 
     def predict_path(self, X: TableLike) -> np.ndarray:
-        """Return each person's most probable sequence of classes, shaped as by ``predict``.
+        """Return each person's most probable sequence of classes over the waves.
 
-        ``predict`` gets more single waves right, but can join them by an impossible transition.
+        The result has the same shape as that of ``predict``, which looks at each wave separately.
+        ``predict`` gets more single waves right, but its sequence can contain an impossible move.
         """
         rows, solution = self._rows_to_label(X), self._solution(self._reader.schema)
         blocks = map(rows.take, solution.row_blocks(rows))
@@ -263,7 +290,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return self._by_row(np.vstack(paths), X)
 
     def predict_units(self, X: TableLike) -> ResultTable:
-        """Return a table with a row for each person, which covers the waves that they missed too.
+        """Return a table of each person's classes at all waves, including any that they missed.
 
         Parameters
         ----------
@@ -293,7 +320,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return ResultTable(table | {n: np.concatenate([own[n] for own in parts]) for n in parts[0]})
 
     def transitions_at(self, table: TableLike, *, level: float = 0.95) -> ResultTable:
-        """Return the transitions of people with given covariates, with intervals.
+        """Return the transition probabilities of people with given covariates, with intervals.
 
         Parameters
         ----------
@@ -301,7 +328,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
             A row for each kind of person, with the ``transition_covariates`` and any ``group``.
             Other columns are ignored. For a long table, a row's values hold at every step.
         level : float, default=0.95
-            The confidence level. The intervals are Wald's, on the logit scale.
+            The confidence level. The intervals are Wald intervals, computed on the logit scale.
 
         Returns
         -------
@@ -330,7 +357,7 @@ class LatentTransitionAnalysis(LikelihoodMixture):
         return visits.people.share_equally(scores)
 
     def transform(self, X: TableLike) -> np.ndarray:
-        """Return the posteriors as features for a later step, with a row for each row of ``X``."""
+        """Return the class probabilities as features, with a row for each row of ``X``."""
         chances = self.predict_proba(X)
         return chances.reshape(len(chances), -1)
 
@@ -345,11 +372,11 @@ class LatentTransitionAnalysis(LikelihoodMixture):
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw people with all their answers, and return their classes too, as ``predict`` would.
+        """Simulate people from the model, and return their answers and their classes.
 
         The arguments are those of ``LatentClassAnalysis.sample``, and ``n_samples`` counts people.
-        For a long table, a given ``X`` needs the ``id`` and ``time`` too, and each of its rows gets
-        answers.
+        The classes have the same shape as the result of ``predict``. For a long table, any ``X``
+        that you give needs the ``id`` and ``time`` too, and each of its rows gets answers.
         """
         schema, rows, classes, columns, visits = self._draw(n_samples, random_state, X)
         classes = classes.reshape(len(rows), -1)

@@ -61,7 +61,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     def labels_(self) -> np.ndarray:
         """The most probable class of each training row, as ``predict`` gives it.
 
-        A row that took no part in the fit has -1 if it lacks a covariate or a known group.
+        A row that took no part in the fit gets -1 if its covariate or known group is missing.
         """
         check_is_fitted(self)
         if self._labels is None:
@@ -128,12 +128,14 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         return map_to_array(getattr(deepcopy(self), method), X, empty)
 
     def predict_proba(self, X: TableLike) -> np.ndarray:
-        """Return the posterior probability of each class, given the answers that a row has.
+        """Return the probability that each row belongs to each class, given its answers.
+
+        These are also called the posterior probabilities.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            Rows with the columns seen in ``fit``. A row without answers gets the class weights.
+            Rows with the columns seen in ``fit``. A row without any answers gets the class shares.
 
         Returns
         -------
@@ -149,7 +151,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         return self._solution(self._reader.schema).posteriors(rows)[0]
 
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the most probable class of each row; one without answers draws a warning."""
+        """Return the most probable class of each row. It warns of rows without any answers."""
         if is_dask_frame(X) and self._predicts_lazily:
             return self._lazily("predict", X, np.empty(0, np.intp))
         return self._posteriors(self._rows_to_label(X)).argmax(axis=-1)
@@ -172,7 +174,7 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
         return self.labels_
 
     def transform(self, X: TableLike) -> np.ndarray:
-        """Return the posteriors of ``predict_proba`` as features for a later step."""
+        """Return the class probabilities of ``predict_proba``, as features for a later step."""
         return self.predict_proba(X)
 
     def score_samples(self, X: TableLike) -> np.ndarray:
@@ -200,14 +202,14 @@ class Mixture(Labelled, TransformerMixin, DensityMixin, CategoricalEstimator):
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw complete rows from the model.
+        """Simulate new rows from the model, without missing answers.
 
         Parameters
         ----------
         n_samples : int, default=1
             How many rows to draw.
         random_state : int, RandomState or Generator, default=None
-            By default, that of the estimator.
+            The seed. By default it is that of the estimator.
         X : table, default=None
             The covariates, groups, predictors and exposures for which to draw, with a row for each
             new row. Other columns are ignored. A model with covariates or effects needs it.

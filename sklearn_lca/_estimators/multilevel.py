@@ -40,14 +40,15 @@ Order = Sequence[int | str] | np.ndarray | None
 
 
 class MultilevelLCA(WithDependentSets, WithSharedSweep):
-    """Classes of people who sit in clusters, such as schools, and classes of those clusters.
+    """Find hidden groups of people, and hidden types of the schools or other clusters they are in.
 
-    The people fall into latent classes, as in ``LatentClassAnalysis``. The clusters fall into
-    *cluster classes*, which differ in their mix of the people's classes (Vermunt, 2003). The items
-    mean the same in all clusters. The table has a row for each person, in any order.
+    This is multilevel latent class analysis (Vermunt, 2003). The people fall into latent classes,
+    as in ``LatentClassAnalysis``. The clusters fall into *cluster classes*, which differ in their
+    mix of the people's classes. The items mean the same in all clusters. The table has a row for
+    each person, in any order.
 
-    The people of a cluster tell something about each other's classes. So the predictions for a row
-    depend on the other rows of its cluster in the same table.
+    People in the same cluster give information about each other's classes. So the prediction for a
+    row depends on the other rows of its cluster in the same table.
 
     Parameters
     ----------
@@ -58,23 +59,23 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
     n_cluster_components : int, default=2
         The number of cluster classes. With 1, the model is that of ``LatentClassAnalysis``.
     covariates : list of columns, default=None
-        Columns that predict a person's class, through a multinomial logit.
+        Columns that predict a person's class, by multinomial logistic regression.
     cluster_covariates : list of columns, default=None
-        Columns that predict a cluster's class. A cluster has one value of each, which may stand in
-        all of its rows or in one.
+        Columns that predict a cluster's class. A cluster has one value of each. You may repeat that
+        value in all rows of the cluster, or give it in just one.
     shared_slopes : bool, default=True
         Whether the slopes of ``covariates`` are the same in all cluster classes. The intercepts
         always differ.
     continuous, covariance_type, counts, families, effects, constraints : optional
-        The kinds of items, and what acts on them, as in ``LatentClassAnalysis``.
+        As in ``LatentClassAnalysis``.
     dependent : list of tuples of columns, or "auto", default=None
         Sets of items that are related within each class. With "auto", they are looked for in the
         model without cluster classes.
     survey : Survey, default=None
         How the clusters were sampled. All people of a cluster must have the same weight, stratum
-        and sampling unit. Weights that differ within a cluster have no sound method.
+        and sampling unit. Weights that differ within a cluster are not supported.
     n_init, refine, max_iter, tol, alpha : optional
-        The search and any smoothing, as in ``LatentClassAnalysis``.
+        They control the fit and any smoothing, as in ``LatentClassAnalysis``.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in ``LatentClassAnalysis``.
 
@@ -94,7 +95,7 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
     cluster_intercept_, cluster_coef_ : ndarrays with a row for each cluster class
         The log-odds of each cluster class against the first; only with ``cluster_covariates``.
     covariate_names_, cluster_covariate_names_ : ndarrays
-        What the columns of ``coef_`` and ``cluster_coef_`` stand for.
+        The names of the columns of ``coef_`` and ``cluster_coef_``.
     n_samples_, n_clusters_ : float and int
         The numbers of people with an answer, and of their clusters.
     probabilities_, means_, labels_, log_likelihood_, n_parameters_, optima_ : various
@@ -102,10 +103,13 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
 
     Examples
     --------
+    Column 0 names each person's school. Each row of the result is a type of school, and shows its
+    mix of the three classes of people.
+
     >>> from sklearn_lca import MultilevelLCA
     >>> from sklearn_lca.datasets import make_multilevel_classes
     >>> X, _, _ = make_multilevel_classes(100, 30, random_state=0)
-    >>> model = MultilevelLCA(3, cluster=0, random_state=0).fit(X)
+    >>> model = MultilevelLCA(3, cluster=0, n_init=5, refine=False, random_state=0).fit(X)
     >>> model.weights_by_cluster_class_.round(1)
     array([[0.7, 0.2, 0.2],
            [0.2, 0.7, 0.2]])
@@ -173,7 +177,7 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
 
     @property
     def cluster_class_names_(self) -> np.ndarray:
-        """What reports and plots call the cluster classes."""
+        """The names of the cluster classes, as reports and plots show them."""
         check_is_fitted(self)
         numbered = [f"cluster class {w}" for w in range(len(self.cluster_weights_))]
         return np.array(self._cluster_class_names or numbered, object)
@@ -195,7 +199,7 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
         return super().predict_proba(X)
 
     def predict_units(self, X: TableLike, sample_weight: Weights = None) -> ResultTable:
-        """Return a table with a row for each cluster.
+        """Return a table of each cluster's most probable cluster class, with the probabilities.
 
         Parameters
         ----------
@@ -208,7 +212,8 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
         -------
         dict of ndarrays
             ``cluster`` has the labels in sorted order. ``class`` is the most probable cluster
-            class, and ``probability_0`` and the rest are the posteriors.
+            class. ``probability_0``, ``probability_1`` and so on give the probability of each
+            cluster class.
         """
         reader = self._reader
         rows, labels = reader.rows(X, sample_weight)[0], reader.clusters(X).labels
@@ -217,9 +222,10 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
         return ResultTable(table | {f"probability_{w}": own for w, own in enumerate(members.T)})
 
     def score_samples(self, X: TableLike) -> np.ndarray:
-        """Return each row's part of its cluster's log-likelihood, which those parts add up to.
+        """Return each row's contribution to the log-likelihood of its cluster.
 
-        It is lower for a person whose answers are unusual in a cluster of that kind.
+        The contributions of a cluster's rows add up to its log-likelihood. A value is lower for a
+        person whose answers are unusual in a cluster of that kind.
         """
         return super().score_samples(X)
 
@@ -279,7 +285,10 @@ class MultilevelLCA(WithDependentSets, WithSharedSweep):
         )
         check_flag("shared_slopes", self.shared_slopes)
         if self.cluster is None:
-            raise ValueError("Name the column of the clusters, as in cluster='school'.")
+            raise ValueError(
+                "MultilevelLCA needs to know each person's cluster. Name the column of the "
+                "clusters, as in cluster='school'."
+            )
 
     def _forget_fit(self) -> None:
         super()._forget_fit()

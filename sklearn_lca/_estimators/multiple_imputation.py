@@ -68,38 +68,46 @@ _COPIES = 10  # of the table, at the peak of an imputation row by row
 
 
 class MultipleImputationLCA(LazyOutput, Mixture):
-    """Latent class analysis in which the classes and the missing answers are imputed.
+    """Fill in missing answers several times with a latent class model, and pool the results.
 
-    Data augmentation runs from the maximum-likelihood solution. Each thinned state completes
-    the table, and the estimates from the completed tables are pooled by Rubin's rules (Larose,
-    Harel, Kordas and Dey, 2016). Predictions and scores come from the pooled model, and
-    average over any gaps in the covariates.
+    Multiple imputation makes several completed copies of a table. The copies differ as much as the
+    missing values are uncertain. Use ``impute`` to get them for an analysis of your own. The
+    estimator also reports the latent class model itself, with standard errors, in ``pooled_``.
+
+    The method is that of Larose, Harel, Kordas and Dey (2016). A Markov chain (data augmentation)
+    starts at the maximum-likelihood solution. Each iteration draws the classes, the missing answers
+    and the parameters. Every ``thin`` iterations, it saves a completed table. The estimates from
+    those tables are combined by Rubin's rules. Predictions and scores come from that pooled model,
+    and average over any missing covariates.
 
     Parameters
     ----------
     n_components : int or "auto", default=2
-        The number of classes. "auto" takes as many as AIC chooses, up to 50. Use it when you want
-        the completed tables and not the classes, since too few classes lose associations.
+        The number of classes. "auto" takes as many as Akaike's information criterion (AIC) chooses,
+        up to 50. Use "auto" when you want the completed tables and not the classes, because too few
+        classes weaken the associations between columns.
     n_imputations : int, default=20
         The number of completed tables.
     burn_in : int, default=100
-        The sweeps that are discarded at the start.
+        The number of iterations to discard at the start of the chain.
     thin : int or "auto", default="auto"
-        The sweeps between imputations. "auto" doubles it from 8, to at most 256, until
-        successive imputations are nearly uncorrelated.
+        The number of iterations between two imputations. "auto" starts at 8 and doubles it, to at
+        most 256, until successive imputations are nearly uncorrelated.
     prior : float or "auto", default="auto"
-        The Dirichlet pseudo-count of each class, and of each category within a class. "auto" is
-        0.5 up to four categories. Beyond that the estimates share a count of 2 among the
-        categories, and the draws take the count up to 0.5 that suits the item best.
+        The count that the Dirichlet prior adds to each class, and to each category within a class.
+        "auto" is 0.5 for an item of up to four categories. For a larger item, the estimates spread
+        a total count of 2 over the categories. The draws then use the count, up to 0.5, that fits
+        the item best.
     continuous, counts, covariates : list of columns, default=None
-        As in :class:`LatentClassAnalysis`, but covariates may have gaps too. Those are filled with
-        values that occur in their column, in a way that agrees with the logit of the classes.
-        A continuous item is filled with values that occur in its column too, by predictive mean
-        matching.
+        As in :class:`LatentClassAnalysis`, but covariates may have missing values too. Those are
+        filled with observed values of their column, in a way that agrees with the regression of the
+        class on the covariates. A continuous item is also filled with observed values of its
+        column, chosen by predictive mean matching.
     covariance_type : {"auto", "diag", "tied_diag", "tied", "full"}, default="auto"
-        As in :class:`LatentClassAnalysis`. "auto" is "diag" for a given number of classes. With
-        ``n_components="auto"`` it is "tied", or "full" if AIC3 prefers several classes that each
-        have their own covariances. It stays "diag" if the table cannot estimate covariances.
+        As in :class:`LatentClassAnalysis`. If you give the number of classes, "auto" is "diag".
+        With ``n_components="auto"`` it is "tied", or "full" if AIC3 prefers several classes that
+        each have their own covariances. AIC3 is AIC with a penalty of 3 for each parameter. It
+        stays "diag" if the covariances cannot be estimated from the table.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in :class:`LatentClassAnalysis`.
 
@@ -108,35 +116,42 @@ class MultipleImputationLCA(LazyOutput, Mixture):
     weights_, probabilities_, categories_ : ndarray and lists of ndarrays
         The pooled model, laid out as in :class:`LatentClassAnalysis`.
     means_, variances_, covariances_, rates_, intercept_, coef_, covariate_names_ : ndarrays
-        The same, if it has such columns.
+        The pooled estimates for any continuous items, counts and covariates.
     n_components_, covariance_type_ : int and str
-        Those that were given or chosen.
+        The number of classes and the form of the covariances, as they were given or chosen.
     pooled_ : dict of ndarrays
-        A row for each parameter: ``parameter``, ``class``, ``item``, ``category``,
-        ``estimate``, ``std_error``, the 95% interval from ``lower`` to ``upper``, ``df``, and
-        ``fmi``, the fraction of missing information. Means, covariances and coefficients have a
-        ``p_value``. It prints as a table, and has ``to_html``, ``to_markdown`` and ``to_latex``.
+        A table with a row for each parameter. ``parameter``, ``class``, ``item`` and ``category``
+        identify the row. It has the ``estimate``, its ``std_error``, a 95% interval from ``lower``
+        to ``upper``, and the degrees of freedom ``df``. ``fmi`` is the fraction of missing
+        information, which is the share of the estimate's variance that comes from not observing the
+        classes and the missing answers. Means, covariances and coefficients have a ``p_value``. The
+        table can be printed, and has ``to_html``, ``to_markdown`` and ``to_latex``.
     entropies_ : ndarray of shape (n_imputations,)
-        The pattern entropy of the model estimated from each completed table.
+        The pattern entropy of the model estimated from each completed table. It measures how widely
+        the model spreads its probability over all possible rows of answers.
     log_likelihood_ : float
-        That of the pooled model, and so a little below the maximum.
+        The log-likelihood of the pooled model, which is a little below the maximum.
     em_model_ : LatentClassAnalysis
         The maximum-likelihood solution at which the chain began. It has no covariates.
     thin_ : int
-        The thinning that was used.
+        The number of iterations between imputations that was used.
     autocorrelation_ : float
-        The correlation between successive imputations, in the class and the kind of parameter
-        that mix worst. Above 0.4 it draws a warning.
+        The correlation between successive imputations, for the class and the kind of parameter
+        where it is highest. It should be near zero, and above 0.4 there is a warning.
 
     Examples
     --------
+    A tenth of these simulated answers are missing. Make five completed copies of the table.
+
+    >>> import numpy as np
     >>> from sklearn_lca import MultipleImputationLCA
-    >>> from sklearn_lca.datasets import load_house_votes
-    >>> votes = load_house_votes().data
-    >>> imputer = MultipleImputationLCA("auto", n_imputations=5, random_state=0)
-    >>> tables = imputer.fit(votes).impute(votes)
-    >>> len(tables), sorted(set(tables[0].ravel()))
-    (5, ['n', 'y'])
+    >>> from sklearn_lca.datasets import make_latent_classes
+    >>> X, _ = make_latent_classes(500, 6, 2, weights=[0.7, 0.3], missing_rate=0.1, random_state=0)
+    >>> imputer = MultipleImputationLCA(2, n_imputations=5, random_state=0).fit(X)
+    >>> [int(np.isnan(table).sum()) for table in imputer.impute(X)]  # the cells still missing
+    [0, 0, 0, 0, 0]
+    >>> imputer.weights_.round(1)  # the pooled class shares
+    array([0.7, 0.3])
     """
 
     # As in a model that an earlier release stored.
@@ -202,10 +217,11 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         return self.em_model_.covariance_type
 
     def impute(self, X: TableLike, return_classes: bool = False) -> Any:
-        """Return completed copies of a table, the same ones at every call with that table.
+        """Return copies of a table with the missing values filled in.
 
-        For the training table these are the very imputations behind ``pooled_``. Each row gets
-        one draw, so expand a table of counts first.
+        The same table gives the same copies at every call. For the training table, they are the
+        imputations from which ``pooled_`` was computed. Each row gets one draw, so if your rows
+        have frequencies, repeat each row that many times first.
 
         Parameters
         ----------
@@ -236,16 +252,19 @@ class MultipleImputationLCA(LazyOutput, Mixture):
         return (tables, np.array(classes)) if return_classes else tables
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
-        """Report the pooled estimates with their intervals; see ``LatentClassAnalysis.summary``."""
+        """Return a printable report of the pooled estimates and their intervals.
+
+        The argument and the result are those of ``LatentClassAnalysis.summary``.
+        """
         results = self._results
         report = pooled_report(results, results.names(feature_names), self._model_warnings())
         return report.with_classes(self._class_names)
 
     @property
     def pooled_(self) -> ResultTable:
-        """The pooled estimates, as a table. The model stores its columns as a plain dict."""
+        """The estimates combined over the imputations, as a table with errors and intervals."""
         if "pooled_" not in vars(self):
-            raise AttributeError("pooled_ exists only once the model is fitted.")
+            raise AttributeError("pooled_ exists only once the model is fitted. Call fit first.")
         return with_p_values(vars(self)["pooled_"])
 
     @pooled_.setter
@@ -303,8 +322,9 @@ class MultipleImputationLCA(LazyOutput, Mixture):
             check_integer("thin", self.thin)
         if (n_sweeps := most_sweeps(self.n_imputations, self.burn_in, self._thin)) > _MAX_SWEEPS:
             raise ValueError(
-                f"burn_in={self.burn_in}, thin={self.thin!r} and n_imputations="
-                f"{self.n_imputations} ask for {n_sweeps:,} sweeps; the limit is {_MAX_SWEEPS:,}."
+                f"burn_in={self.burn_in}, thin={self.thin!r} and "
+                f"n_imputations={self.n_imputations} ask for {n_sweeps:,} iterations; the limit is "
+                f"{_MAX_SWEEPS:,}. Lower one of the three."
             )
         if not is_auto(self.prior):
             check_number("prior", self.prior, positive=True)

@@ -27,13 +27,17 @@ MAX_DEGREE = 8
 
 
 class LatentTrajectoryAnalysis(LikelihoodMixture):
-    """Classes of people, in each of which one or more outcomes follow a curve over time.
+    """Find hidden groups of people who change in a similar way over time.
 
-    Without ``random_effects`` it is a group-based trajectory model (Nagin, 2005). With them it is a
-    growth mixture model (Verbeke and Lesaffre, 1996). It takes a long table, with a row for each
-    person and visit; name its ``id`` and ``time``. It also takes a wide table, with a row for each
-    person; list its ``waves`` and ``times``. People may have their own times, miss visits and drop
-    out. That is valid when the gaps depend only on what was observed.
+    In each latent class, one or more outcomes follow a polynomial curve. Without
+    ``random_effects``, all members of a class share its curve. This is a group-based trajectory
+    model (Nagin, 2005). With ``random_effects``, each person's curve varies around that of their
+    class. This is a growth mixture model (Verbeke and Lesaffre, 1996).
+
+    The table may be long or wide. A long table has a row for each person and visit, and you name
+    its ``id`` and ``time``. A wide table has a row for each person, and you list its ``waves`` and
+    ``times``. People may be seen at different times, miss visits and drop out. This is valid when
+    being missing depends only on what was observed.
 
     Parameters
     ----------
@@ -45,47 +49,54 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         Labels such as "week 8" count by their number, and others as equal steps. With ``degree=0``
         the time may be left out.
     waves : list of lists of columns, default=None
-        In a wide table, the columns of each wave. They are matched by their place in a list, and
-        may include predictors and exposures. Other parameters may name them by any one column.
+        The columns of each wave of a wide table, in the same order for every wave. They may include
+        predictors and exposures. In other parameters, you may name a variable by any one of its
+        columns.
     times : list, default=None
-        In a wide table, the time of each wave; or the names of the columns that hold each person's.
+        The time of each wave of a wide table. If people have their own times, give the names of the
+        columns that hold them.
     degree : int or list of int, default=2
-        The degree of the polynomial in time, from 0 to 8. A list gives one for each class.
+        The degree of the polynomial in time, from 0 to 8. 1 is a straight line, and 2 is a
+        parabola. A list gives a degree for each class.
     continuous, counts : list of columns, default=None
-        The outcomes that are normal or Poisson. A column without any role is a categorical outcome.
+        The outcomes that have a normal or a Poisson distribution. A column that no parameter names
+        is a categorical outcome.
     families : family or dict, default=None
         Other distributions of the outcomes, as in ``LatentClassAnalysis``.
     random_effects : {None, "intercept", "slope"}, default=None
-        What each person has of their own around the curve of their class, for normal outcomes.
-        "slope" includes the intercept.
+        How a person's curve may differ from that of their class, for normal outcomes. "intercept"
+        gives each person their own level. "slope" gives them their own level and slope.
     random_covariance : {"shared", "proportional", "class"}, default="shared"
         Whether the classes have the same covariance of the random effects, multiples of one
         covariance, or each their own.
     residual_variance : {"shared", "class", "time", "class_time"}, default="shared"
-        What the residual variance of a normal outcome differs by. A censored outcome takes the
-        first two.
+        Whether a normal outcome has one residual variance, or one for each class, each time, or
+        each class at each time. A censored outcome allows only "shared" and "class".
     covariates : list of columns, default=None
-        Columns that predict the class, through a multinomial logit. Each person has one value.
+        Columns that predict the class, by multinomial logistic regression. Each person must have
+        one value of each.
     effects : list of Effect, default=None
         Columns that act on an outcome directly. They may change over time.
     survey : Survey, default=None
-        The design of the sample of people.
+        How the people were sampled. See :class:`Survey`.
     n_init, refine, max_iter, tol : optional
-        The search, as in ``LatentClassAnalysis``.
+        They control the fit, as in ``LatentClassAnalysis``.
     categories, missing_values, handle_unknown, n_jobs, random_state, verbose : optional
         As in ``LatentClassAnalysis``.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_components,)
-        The share of each class, largest first. Classes keep the places of a list of degrees.
+        The share of each class, largest first. If ``degree`` is a list, each class keeps the
+        position of its degree in that list.
     trajectory_coef_ : dict of ndarrays of shape (n_components, degree + 1)
         For each outcome, the coefficients of the raw powers of time, with the intercept first. An
         unordered outcome of over two categories has a middle axis for those after its first.
         If time zero lies far from the data, these lose precision, though the fit does not. Then
         take the curves from ``trajectories``, or count time from a point within the study.
     zero_coef_ : dict of ndarrays
-        The same for the log-odds of an extra zero, if a zero-inflated family has a degree.
+        The coefficients of time for the log-odds of an extra zero, if a zero-inflated family has a
+        ``degree``.
     random_covariances_ : dict of ndarrays of shape (n_components, n_effects, n_effects)
         For each normal outcome, the covariance of the random intercept at time zero and any slope.
     residual_variances_ : dict of ndarrays of shape (n_components,) or (n_components, n_times)
@@ -102,15 +113,17 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
 
     Examples
     --------
+    In these simulated data, one class stays near 0 and the other rises from 2 to nearly 6.
+
     >>> from sklearn_lca import LatentTrajectoryAnalysis
-    >>> from sklearn_lca.datasets import load_gapminder
-    >>> X = load_gapminder(as_frame=True).data
-    >>> model = LatentTrajectoryAnalysis(
-    ...     2, id="country", time="year", continuous=["life_expectancy"], random_effects="slope",
-    ...     random_state=0,
-    ... ).fit(X)
-    >>> round(model.log_likelihood_, 2), model.trajectory_coef_["life_expectancy"].shape
-    (-3971.21, (2, 3))
+    >>> from sklearn_lca.datasets import make_latent_trajectories
+    >>> X, classes = make_latent_trajectories(200, 6, 2, weights=[0.7, 0.3], random_state=0)
+    >>> model = LatentTrajectoryAnalysis(2, id=0, time=1, continuous=[2], degree=1, random_state=0)
+    >>> model.fit(X).weights_.round(2)
+    array([0.63, 0.37])
+    >>> model.trajectories(times=[0, 5])["estimate"].reshape(2, 2).round(1)  # a row for each class
+    array([[-0.1, -0.1],
+           [ 2. ,  5.7]])
     """
 
     _predicts_lazily = False
@@ -193,7 +206,7 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         return self._by_row(super().predict(X), X)
 
     def predict_units(self, X: TableLike) -> ResultTable:
-        """Return a table with a row for each person.
+        """Return a table of each person's most probable class and class probabilities.
 
         Parameters
         ----------
@@ -203,8 +216,9 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         Returns
         -------
         dict of ndarrays
-            ``id`` has the people in sorted order, or the numbers of a wide table's rows. ``class``
-            is the most probable class, and ``probability_0`` and the rest are the posteriors.
+            ``id`` has the people in sorted order, or the row numbers of a wide table. ``class`` is
+            the most probable class. ``probability_0``, ``probability_1`` and so on give the
+            probability of each class.
         """
         members = self._posteriors(self._rows_to_label(X))
         table = {"id": self._ids(X, len(members)), "class": members.argmax(axis=1)}
@@ -244,10 +258,11 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
         return ResultTable(table)
 
     def forecast(self, X: TableLike, times: Any) -> ResultTable:
-        """Return what each person is expected to have at some times, given their visits so far.
+        """Predict each person's outcomes at given times, from their visits so far.
 
-        It is the mean of the classes' curves, weighted by the person's class probabilities. With
-        ``random_effects`` it includes the person's expected intercept and slope.
+        The prediction is the mean of the curves of the classes, weighted by the person's class
+        probabilities. With ``random_effects``, it includes the person's expected intercept and
+        slope.
 
         Parameters
         ----------
@@ -289,11 +304,13 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, X: TableLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw people with all their outcomes, and return their classes too, as ``predict`` would.
+        """Simulate people from the model, and return their outcomes and their classes.
 
         The arguments are those of ``LatentClassAnalysis.sample``. ``n_samples`` counts people, who
-        are seen at ``times_``. A given ``X`` holds the visits to draw for: the ``id`` and ``time``,
-        and any covariates, predictors and exposures. A model with any of the last three needs it.
+        are seen at ``times_``. The classes have the same shape as the result of ``predict``.
+
+        To choose the visits, give an ``X`` with the ``id`` and ``time``. If the model has
+        covariates, predictors or exposures, you must give an ``X`` that holds those too.
         """
         check_integer("n_samples", n_samples)
         rng = make_rng(self.random_state if random_state is None else random_state)
@@ -336,14 +353,19 @@ class LatentTrajectoryAnalysis(LikelihoodMixture):
                 "and time='age'. For a wide table, list waves and times in their place."
             )
         if (self.id if is_long else self.waves) is None:
-            raise ValueError("time needs id too." if is_long else "times needs waves too.")
+            raise ValueError(
+                "time needs id too. Name the column of the person, as in id='person'."
+                if is_long
+                else "times needs waves too. List the columns of each wave in waves."
+            )
         needs_time = (
             max(degrees) or self.random_effects == "slope" or "time" in self.residual_variance
         )
         if is_long and self.time is None and needs_time:
             raise ValueError(
-                "Name the column of the times in time. Only a model with degree=0, no random slope "
-                "and no variances by time can do without it."
+                "This model needs the time of each visit. Name the column of the times in time, as "
+                "in time='age'. Only a model with degree=0, no random slope and no variances by "
+                "time can do without it."
             )
 
     def _check_size(self, n_classes: int, n_starts: int, patterns: Patterns) -> None:

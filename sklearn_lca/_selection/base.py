@@ -26,8 +26,8 @@ from .._types import ColumnLike, FeatureNames, TableLike, Weights
 def keeps_best(search: BaseEstimator) -> bool:
     if not getattr(search, "refit", True):
         raise AttributeError(
-            "With refit=False there is no best_estimator_ to predict or to be examined. Set "
-            "refit, or take a candidate from estimators_."
+            "With refit=False there is no best_estimator_ to predict with or to examine. Fit again "
+            "with refit=True, or take a candidate from estimators_."
         )
     return True
 
@@ -97,7 +97,7 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
 
     @property
     def class_names_(self) -> np.ndarray:
-        """Those of the chosen model."""
+        """The names of the chosen model's classes."""
         return self._best_model.class_names_
 
     @property
@@ -149,7 +149,7 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
         sample_weight: Weights = None,
         **params: object,
     ) -> np.ndarray:
-        """Search, and return the most probable class of each row under the chosen model."""
+        """Run the search, and return each row's most probable class under the chosen model."""
         labels = getattr(self.fit(X, y, sample_weight, **params), "labels_", None)
         if labels is None or (labels >= 0).all():
             return self.predict(X)
@@ -167,4 +167,5 @@ class TransformingSearch(TransformerMixin, ModelSearch):
     """scikit-learn wraps this ``transform`` for ``set_output``, beneath ``LazyOutput``."""
 
     def transform(self, X: TableLike) -> np.ndarray:
+        """Return the result of the chosen model's ``transform``."""
         return np.asarray(self._best_model.transform(self._model_input(X)))

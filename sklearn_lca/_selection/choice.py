@@ -60,9 +60,15 @@ def choose_by_callable(
     if not is_integer(row):
         raise TypeError(f"refit must return a row of cv_results_, as an integer; got {row!r}.")
     if not 0 <= row < len(has_failed):
-        raise IndexError(f"refit returned row {row}, but cv_results_ has {len(has_failed)} rows.")
+        raise IndexError(
+            f"refit returned row {row}, but cv_results_ has {len(has_failed)} rows. Return a row "
+            "number, counting from 0."
+        )
     if has_failed[row]:
-        raise ValueError(f"refit returned row {row}, whose fit failed: {results['params'][row]}.")
+        raise ValueError(
+            f"refit returned row {row}, whose fit failed: {results['params'][row]}. Make it return "
+            "the row of a model that could be fitted."
+        )
     return int(row)
 
 
@@ -72,10 +78,10 @@ def resolve_choice(choice: object, found: Selection, has_failed: np.ndarray) -> 
     if isinstance(choice, str):
         names = [name for name in found.rows if name not in BY_THE_ANALYST]
         if choice not in names:
-            advice = " Fit the selector with that test in tests." if choice in TESTS else ""
+            advice = " Fit the selector again with that test in tests." if choice in TESTS else ""
             raise ValueError(
-                f"The selector has the choices of {listing(map(repr, names), limit=99)}; got "
-                f"{choice!r}.{advice}"
+                "choice must name a criterion that the selector computed. It has the choices of "
+                f"{listing(map(repr, names), limit=99)}; got {choice!r}.{advice}"
             )
         return choice, found.rows[choice]
     if is_integer(choice):
@@ -92,7 +98,10 @@ def resolve_choice(choice: object, found: Selection, has_failed: np.ndarray) -> 
         raise ValueError(f"No candidate matches {choice!r}. The candidates are {candidates}.")
     rows = np.flatnonzero(matches & ~has_failed)
     if not len(rows):
-        raise ValueError(f"The fit of the candidate {choice!r} failed, so it cannot be chosen.")
+        raise ValueError(
+            f"The fit of the candidate {choice!r} failed, so it cannot be chosen. Choose another, "
+            "or fit again with error_score='raise' to see the cause."
+        )
     is_degenerate = results.get("degenerate", has_failed)[rows]
     is_upper = "cluster_bic" in results and not np.ptp(results["n_components"][rows])
     losses = as_judged(results)["cluster_bic" if is_upper else "bic"][rows]

@@ -35,18 +35,21 @@ class SearchWithChoice(TransformingSearch):
     _caveats_by_criterion: Mapping[str, list[StoredDiagnostic]] = MappingProxyType({})
 
     def choose(self, choice: int | str | Mapping[str, object]) -> Self:
-        """Return a fitted copy that follows another choice. Nothing is refitted.
+        """Switch to another of the fitted models, and return a copy of the selector that uses it.
 
-        The copy predicts with that candidate, and its summary and report say who chose it. If you
-        fit the copy again, it chooses by its own parameters. A ``refit`` of False becomes the name
-        of the criterion, so that the copy has a ``best_estimator_``.
+        Nothing is fitted again. The copy predicts with that model, and its summary and report say
+        how it was chosen. If you fit the copy again, it chooses by its own parameters. If ``refit``
+        was False, the copy has the name of the criterion there, so that it has a
+        ``best_estimator_``.
 
         Parameters
         ----------
         choice : int, str or dict
-            A number of classes; a key of ``best_by_criterion_``, such as "bic"; or some of the
-            parameters of a candidate, as in ``cv_results_["params"]``. If several candidates
-            match, the one with the lowest BIC is taken; among cluster classes, the cluster BIC.
+            A number of classes, or a key of ``best_by_criterion_`` such as "bic". It may also be a
+            dict with some of the parameters of a candidate, as in ``cv_results_["params"]``. If
+            several candidates match, the one with the lowest Bayesian information criterion (BIC)
+            is taken. Numbers of cluster classes are compared by a BIC whose sample size is the
+            number of clusters.
 
         Returns
         -------

@@ -28,8 +28,8 @@ _BLIND_SPLITTERS = tuple(
     )
 )
 _DIVIDES = (
-    "cv would divide {} between training and test rows, which favours too many classes. "
-    "Give a number of folds, or a splitter of groups such as GroupKFold, and no groups."
+    "cv would divide {} between training and test rows, which favours too many classes. Give a "
+    "number of folds, or a splitter of groups such as GroupKFold. Do not pass groups to fit."
 )
 
 
@@ -130,7 +130,7 @@ class Folds:
         _check_number(cv, units, None, None)
         if getattr(cv, "n_splits", 0) > len(units) and isinstance(cv, KFold):
             found = self._clusters.many.format(len(units))
-            raise ValueError(f"cv makes {cv.n_splits} folds, and {found}.")
+            raise ValueError(f"cv makes {cv.n_splits} folds, and {found}. Use fewer folds.")
         sides = ((np.isin(clusters, units[side]) for side in fold) for fold in cv.split(units))
         return [(self._whole(train), self._whole(test)) for train, test in sides]
 
@@ -152,7 +152,10 @@ class Folds:
 
 def _check_number(cv: Any, *data: object) -> None:
     if hasattr(cv, "get_n_splits") and (n_folds := cv.get_n_splits(*data)) > MAX_FOLDS:
-        raise ValueError(f"cv may give at most {MAX_FOLDS:,} folds; {cv!r:.100} gives {n_folds:,}.")
+        raise ValueError(
+            f"cv may give at most {MAX_FOLDS:,} folds; {cv!r:.100} gives {n_folds:,}. Use fewer "
+            "folds."
+        )
 
 
 def _count(rows: np.ndarray) -> FoldPart:

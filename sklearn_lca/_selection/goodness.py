@@ -36,44 +36,52 @@ _PARALLEL_FITS = 24  # fewer do not repay starting processes
 
 
 class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
-    """Find the fewest classes, on the most items, that pass both X² and G².
+    """Find the smallest number of classes that fits the data, dropping items if none does.
 
-    This is the method of Fuchs and Neumaier. Phase A adds classes until the likelihood can be
-    maximised subject to both tests. If none will do, Phase B drops one item, then two, and so on.
-    Phase C searches harder at one class fewer, and then at the chosen number.
+    A model fits if it passes two tests: Pearson's chi-square test (X²) and the likelihood-ratio
+    test (G²). Both compare how often each pattern of answers occurs with how often the model
+    expects it.
+
+    The method is that of Fuchs and Neumaier, and has three phases. Phase A adds classes until the
+    likelihood can be maximised subject to passing both tests. If no number of classes passes, Phase
+    B drops one item, then two, and so on. Phase C searches more thoroughly with one class fewer,
+    and then with the chosen number.
 
     Parameters
     ----------
     estimator : LatentClassAnalysis, default=None
-        Carries settings such as ``missing_values`` and ``n_init``.
+        The model to fit. Put settings such as ``missing_values`` and ``n_init`` on it.
     alpha_chi2, alpha_g2 : float, default=0.05
-        The levels of the two tests. 0 drops a test.
+        The significance levels of the two tests. 0 turns a test off.
     max_components : int, default=10
-        The most classes to try, within what the items can identify.
+        The largest number of classes to try. The search stops sooner if the items cannot identify
+        so many.
     min_items : int, default=3
         The fewest items to keep.
     max_subsets : int, default=200
-        The most subsets that Phase B may try. It begins no size that it could not finish.
+        The largest number of subsets of items that Phase B may try. It drops a further item only if
+        it can try all subsets of that size within this limit.
     n_jobs : int, default=None
         How many subsets to try at once; -1 uses all cores. It does not change the result.
     random_state : int, RandomState or Generator, default=None
-        Seeds every fit; by default, that of ``estimator``.
+        The seed of every fit. By default it is that of ``estimator``.
     verbose : int, default=0
         1 shows a progress bar.
 
     Attributes
     ----------
     feasible_ : bool
-        Whether a model passed. If not, a warning says so and the closest fit stands in.
+        Whether any model passed. If none did, there is a warning and the closest fit is used.
     best_estimator_ : LatentClassAnalysis
-        The chosen model. It takes the kept columns; the search itself takes all.
+        The chosen model. It expects only the columns that were kept, whereas the methods of the
+        search expect all columns.
     best_n_components_ : int
         Its number of classes.
     support_ : ndarray of bool, of shape (n_columns,)
         Which columns were kept.
     optima_ : dict of ndarrays
-        The distinct feasible optima of the chosen size, laid out as in
-        :class:`LatentClassAnalysis`, with their ``chi2`` and ``g2``.
+        The distinct solutions with the chosen number of classes that pass the tests. They are laid
+        out as in :class:`LatentClassAnalysis`, with their ``chi2`` and ``g2`` added.
     history_ : dict of ndarrays
         One row for each subset and number of classes that was tried.
     best_index_ : int
@@ -81,11 +89,13 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
 
     Examples
     --------
+    Three classes fit the five dentists' ratings, and no dentist has to be dropped.
+
     >>> from sklearn_lca import GoodnessOfFitSearch
     >>> from sklearn_lca.datasets import load_caries
     >>> search = GoodnessOfFitSearch(random_state=0).fit(load_caries().data)
-    >>> search.best_n_components_, search.optima_["chi2"][:1].round(2)
-    (3, array([21.35]))
+    >>> search.best_n_components_, search.support_.tolist()
+    (3, [True, True, True, True, True])
     """
 
     def __init__(
@@ -117,14 +127,15 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         return tags
 
     def fit(self, X: TableLike, y: ColumnLike | None = None, sample_weight: Weights = None) -> Self:
-        """Run the three phases.
+        """Search for the smallest model that passes both tests.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The answers. Gaps are treated as in :func:`~sklearn_lca.metrics.goodness_of_fit`.
+            The answers. Missing ones are treated as in
+            :func:`~sklearn_lca.metrics.goodness_of_fit`.
         y : ignored
-            Present for pipelines.
+            It is accepted only so that the search works in a pipeline.
         sample_weight : array-like of shape (n_rows,), default=None
             Frequencies: a weight of 3 is the same as three copies of the row.
 
@@ -141,7 +152,10 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
     def _search(self, X: TableLike, y: ColumnLike | None, sample_weight: Weights) -> None:
         template = self._check_parameters()
         if sparse.issparse(X):
-            raise ValueError("This search is for few items, not sparse matrices. Use X.toarray().")
+            raise ValueError(
+                "GoodnessOfFitSearch is meant for a few items, and does not take sparse matrices. "
+                "Pass X.toarray()."
+            )
         table, candidate = self._note_columns(X), Candidate(template)
         sample = candidate.read(X, sample_weight)
         self._pass_on(sample.fit_warnings(y))
@@ -185,8 +199,9 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             )
         if estimator.survey is not None:
             raise ValueError(
-                "This search has no form for a survey. Choose by EntropyClassSelector, and test "
-                "its choice with metrics.goodness_of_fit; both obey the design."
+                "GoodnessOfFitSearch cannot allow for a survey design. Choose the number of "
+                "classes with EntropyClassSelector, and test its choice with "
+                "metrics.goodness_of_fit. Both allow for the design."
             )
         unsupported = (
             *Candidate(estimator).options.columns,
@@ -199,8 +214,9 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
         given = [name for name in unsupported if getattr(estimator, name) is not None]
         if given := given + (["alpha"] if estimator.alpha else []):
             raise ValueError(
-                f"X² and G² need a plain maximum-likelihood model of categorical items, but the "
-                f"estimator sets {listing(given)}. EntropyClassSelector takes such a model."
+                "X² and G² need a plain maximum-likelihood model of categorical items, but the "
+                f"estimator sets {listing(given)}. Remove those settings, or use "
+                "EntropyClassSelector, which accepts them."
             )
         return clone(estimator)
 
@@ -312,12 +328,15 @@ class GoodnessOfFitSearch(TransformerMixin, ModelSearch):
             )
             size = counted(chosen.n_classes, "class", "classes")
             closest = (
-                f"The closest fit, which stands in, has {size} on all items"
-                f"{' but ' + dropped if dropped else ''}: X² = {chi2:.5g} (limit "
+                f"The closest fit, which is used instead, has {size} on all "
+                f"items{' but ' + dropped if dropped else ''}: X² = {chi2:.5g} (limit "
                 f"{chi2_limit:.5g}) and G² = {g2:.5g} (limit {chosen.limits.g2:.5g})."
             )
             if np.isinf(chosen.excess):
-                closest = "No fit left both rows and degrees of freedom for a test."
+                closest = (
+                    "No model could be tested, because none had both rows to test and degrees of "
+                    "freedom left."
+                )
             yield make_warning(
                 "no_model_passes",
                 stop=stop * bool(n_untried),

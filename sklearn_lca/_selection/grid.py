@@ -61,13 +61,13 @@ class Grid:
         if not 0 < (n_candidates := len(grids) * len(self.sizes)) <= MAX_CANDIDATES:
             raise ValueError(
                 f"param_grid and n_components must make 1 to {MAX_CANDIDATES:,} candidates; they "
-                f"make {n_candidates:,}."
+                f"make {n_candidates:,}. Change how many values they list."
             )
         for grid in grids.param_grid:
             if size_name in grid:
                 raise ValueError(
                     f"param_grid sets {size_name!r}. Give those values as the selector's own "
-                    "n_components, which it crosses with the grid."
+                    "n_components, which are tried with every setting of the grid."
                 )
             self._add(estimator, grid, size_name)
         self.size_of_row = np.array([params[size_name] for params in self.params])
@@ -88,8 +88,8 @@ class Grid:
             candidate = clone(estimator).set_params(**clone(params, safe=False))
             if _check_estimator(candidate) != size_name:
                 raise ValueError(
-                    f"param_grid cannot mix latent class models with partitions; got {params!r}. "
-                    "Run a selector for each."
+                    "param_grid cannot mix latent class models with KModes or KPrototypes; got "
+                    f"{params!r}. Run a selector for each."
                 )
             self.settings.append(Setting(params, candidate, np.array(own)))
 

@@ -46,71 +46,91 @@ _DEFAULT_FOLDS = 5
 
 
 class EntropyClassSelector(LazyOutput, SearchWithChoice):
-    """Fit a model for each number of classes, and choose one.
+    """Choose the number of classes, by fitting a model for each number and comparing them.
+
+    After ``fit``, the selector predicts with the chosen model. ``summary()`` shows the table of all
+    candidates, and what each criterion would choose.
+
+    The default criterion looks at the entropy of the answers, which is minus the log-likelihood per
+    row. It adds classes while they lower that entropy by more than an unneeded class would by
+    chance. This rule is the package's own and is not published. It does not use the "entropy" that
+    Mplus prints, which is :func:`~sklearn_lca.metrics.relative_entropy` here.
 
     Parameters
     ----------
     estimator : estimator or Pipeline, default=None
-        A ``LatentClassAnalysis`` (the default), another latent class model of this package,
-        ``KModes`` or ``KPrototypes``, or a pipeline that ends in one.
-        Settings such as ``missing_values`` go on this estimator. A partition is scored by the
-        latent class model that it induces.
+        The model to fit, by default a ``LatentClassAnalysis``. It may be another latent class model
+        of this package, ``KModes``, ``KPrototypes``, or a pipeline that ends in one of those. Put
+        settings such as ``missing_values`` on this estimator. A clustering is scored by the latent
+        class model that its clusters imply.
     n_components : int or iterable of int, default=8
-        The candidates; an integer ``m`` means 1 to ``m``.
+        The numbers of classes to try. An integer ``m`` means 1 to ``m``.
     criterion : str, default="entropy"
-        What to choose by, unless ``cv`` is given. "entropy" takes further classes while they lower
-        the entropy of the answers by more than superfluous ones would; this rule is the package's
-        own. "aic", "aic3", "bic", "sabic", "caic", "icl" and "awe" take their lowest value. "vlmr"
-        and "blrt" add classes while that test rejects at 5%.
+        How to choose, unless ``cv`` is given.
+
+        - "entropy" is the rule described above.
+        - "aic", "aic3", "bic", "sabic", "caic" and "icl" choose the lowest value of that criterion.
+          :func:`~sklearn_lca.metrics.information_criteria` explains each.
+        - "awe" chooses the lowest approximate weight of evidence, which penalises parameters more
+          heavily than BIC does.
+        - "vlmr" and "blrt" add classes for as long as that test is significant at 5%.
     tests : tuple of str, default=()
-        The tests of each size against the one before it, for the fit table: "vlmr", as Mplus gives
-        it, and "blrt", the bootstrap likelihood-ratio test.
+        Tests of each candidate against the one before it, to add to the table. "vlmr" is the
+        Vuong-Lo-Mendell-Rubin test, as Mplus gives it. "blrt" is the bootstrap likelihood-ratio
+        test. A small p-value favours the larger model.
     n_bootstrap : int, default=99
         The number of replicates of each bootstrap test. Its p-value is at least
         ``1 / (n_bootstrap + 1)``.
     threshold_divisor, noise_floor : float, default=None
-        Giving either makes "entropy" follow :func:`~sklearn_lca.metrics.entropy_rule`, on pattern
-        entropies averaged over imputations; the other is then 2 or 1.5. ``noise_floor=0`` is the
-        published rule. Where it is not defined, the selector says so and chooses by BIC.
+        If you give either, "entropy" follows :func:`~sklearn_lca.metrics.entropy_rule` instead.
+        That rule compares pattern entropies, averaged over imputations. The one that you leave out
+        is then 2 for ``threshold_divisor``, or 1.5 for ``noise_floor``. ``noise_floor=0`` gives the
+        published rule. Where the rule is not defined, the selector says so and chooses by BIC.
     cv : int, splitter or iterable of (train, test) row numbers, default=None
-        If given, the choice is by held-out score. An integer makes that many shuffled folds; it
-        is 5 if ``scoring`` or ``return_train_score`` needs any.
+        If given, the selector chooses by cross-validation. An integer makes that many shuffled
+        folds. Five folds are used if ``scoring`` or ``return_train_score`` needs folds and ``cv``
+        is None.
     param_grid : dict or list of dicts, default=None
-        Values of the estimator's other parameters, crossed with the sizes. "entropy" and tests
-        choose a size within each setting, and BIC chooses among those. A ``MultilevelLCA`` is
-        tried with 1 to 4 cluster classes, or up to its own number, unless this lists
-        ``n_cluster_components``. A BIC that counts the clusters chooses among those.
+        Values of the estimator's other parameters, each of which is tried with every number of
+        classes. "entropy" and the tests choose a number of classes for each setting, and BIC
+        chooses among those winners. A ``MultilevelLCA`` is tried with 1 to 4 cluster classes, or up
+        to its own number, unless the grid lists ``n_cluster_components``. The number of cluster
+        classes is chosen by a BIC whose sample size is the number of clusters.
     scoring : str, callable, list or dict, default=None
         As in ``GridSearchCV``; by default, the log-likelihood per row.
     refit : bool, str or callable, default=True
-        The name of a score or a criterion that decides, or a function that takes ``cv_results_``
-        and returns a row. With False there is no ``best_estimator_``.
+        The name of the score or criterion that decides. It may also be a function that takes
+        ``cv_results_`` and returns a row number. With False there is no ``best_estimator_``.
     error_score : "raise" or float, default=np.nan
-        The score of a fit that fails, with a warning. If all fail, the error is raised.
+        The score to record, with a warning, for a fit that fails. If all fits fail, the error is
+        raised.
     return_train_score : bool, default=False
         Whether to score the training rows of each fold too.
     n_jobs : int, default=None
         How many candidates to fit at once; -1 uses all cores. It does not change the result.
     random_state : int, RandomState or Generator, default=None
-        Seeds every candidate and the folds; by default, that of ``estimator``.
+        The seed of every fit and of the folds. By default it is that of ``estimator``.
     verbose : int, default=0
         1 shows a progress bar.
 
     Attributes
     ----------
     cv_results_ : dict of ndarrays
-        One row for each candidate, with its likelihood, entropies and criteria, and the keys that
-        ``GridSearchCV`` gives. ``params`` is a list, and ``setting`` its text without the size.
+        A table with a row for each candidate. It has the log-likelihood, the information criteria
+        and the keys that ``GridSearchCV`` gives. The column ``entropy`` is the pattern entropy, and
+        ``relative_entropy`` is the entropy that Mplus prints. ``params`` lists the parameters of
+        each candidate. ``setting`` gives them as text, without the number of classes.
     best_estimator_ : estimator or Pipeline
         The chosen model, fitted to all rows.
     best_n_components_ : int
         Its number of classes.
     best_params_ : dict
-        That and its setting, as an argument for ``estimator.set_params``.
+        The parameters of the chosen model, as arguments for ``estimator.set_params``.
     best_index_ : int
         Its row in ``cv_results_``.
     best_score_ : float
-        Its value of the criterion that chose it; for "entropy", its pattern entropy if it has one.
+        Its value of the criterion that chose it. For "entropy", this is its
+        :func:`~sklearn_lca.metrics.pattern_entropy`, if it has one.
     best_by_criterion_ : dict of str to int
         The number of classes that each criterion would choose; "cv" is the held-out score.
     criterion_ : str
@@ -123,11 +143,13 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
 
     Examples
     --------
+    Five dentists' ratings of X-rays need three classes, and BIC agrees.
+
     >>> from sklearn_lca import EntropyClassSelector
     >>> from sklearn_lca.datasets import load_caries
-    >>> selector = EntropyClassSelector(n_components=4, random_state=0)
-    >>> selector.fit(load_caries().data).best_n_components_
-    3
+    >>> selector = EntropyClassSelector(n_components=4, random_state=0).fit(load_caries().data)
+    >>> selector.best_n_components_, selector.best_by_criterion_["bic"]
+    (3, 3)
     """
 
     # As in a selector that an earlier release stored.
@@ -191,13 +213,15 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The answers, under any labels and with any gaps.
+            An array, dataframe or list of rows. Categories may be numbers or text, and answers may
+            be missing.
         y : array-like of shape (n_rows,), default=None
-            Only handed to the steps of a pipeline, the splitter and the scorers.
+            It is only passed on to the steps of a pipeline, the splitter and the scorers.
         sample_weight : array-like of shape (n_rows,), default=None
             Frequencies: a weight of 3 is the same as three copies of the row.
         groups : array-like of shape (n_rows,), default=None
-            For the splitter. An integer ``cv`` then keeps each group within one fold.
+            Group labels for cross-validation. An integer ``cv`` then keeps each group within one
+            fold.
 
         Returns
         -------
@@ -273,9 +297,9 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
             or not all(isinstance(s.estimator, LatentClassAnalysis) for s in grid.settings)
         ):
             raise ValueError(
-                "On a Dask table the selector takes a bare LatentClassAnalysis, and entropy or an "
-                "information criterion. For cv, scoring, tests, a Pipeline or another estimator, "
-                "use a sample."
+                "On a Dask table the selector takes only a bare LatentClassAnalysis, and chooses "
+                "only by 'entropy' or an information criterion. For cv, scoring, tests, a Pipeline "
+                "or another estimator, use a sample of the rows that fits in memory."
             )
         return sample_weight
 
@@ -400,7 +424,9 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         return self._best_model.score_samples(self._model_input(X))
 
     def summary(self, *, feature_names: FeatureNames = None) -> Report:
-        """Report the candidates, the range that the criteria support, and the chosen model.
+        """Return a printable report that compares the candidates and describes the chosen model.
+
+        It also gives the range of numbers of classes that the criteria support.
 
         Parameters
         ----------
@@ -410,7 +436,7 @@ class EntropyClassSelector(LazyOutput, SearchWithChoice):
         Returns
         -------
         Report
-            Text to print, with its tables as data in ``tables``.
+            Print it to read it. Its attribute ``tables`` holds the same figures as data.
         """
         found = self._selection
         pipeline = self.estimators_[found.rows[found.criterion]]
