@@ -44,21 +44,24 @@ def write_report(
     comparisons: Tests = None,
     feature_names: FeatureNames = None,
 ) -> Path:
-    """Write the whole analysis as one HTML file that needs no other.
+    """Write the whole analysis as one self-contained HTML file, to read in a browser or to share.
 
-    It has what Nylund-Gibson and Choi (2018) and van Lissa, Garnier-Villarreal and Anadria (2024)
-    ask a paper to report: the sample and its gaps, the fit table, the profiles with their
-    intervals, the quality of the classification, residuals, every warning, and the methods.
-    Warnings go into the file, and are not issued again. Without matplotlib it has no figures.
-    For a trajectory model it ends with the GRoLTS checklist (van de Schoot and others, 2017).
+    The report describes the sample and its missing answers, the fit of the models, the answers of
+    each class with intervals, the quality of the classification, the residuals and the methods.
+    This is what Nylund-Gibson and Choi (2018) and van Lissa, Garnier-Villarreal and Anadria (2024)
+    ask a paper to report. For a trajectory model, it ends with the checklist of the Guidelines for
+    Reporting on Latent Trajectory Studies (GRoLTS; van de Schoot and others, 2017).
+
+    Every warning is written into the file, and is not issued again. If matplotlib is not installed,
+    the figures are left out.
 
     Parameters
     ----------
     estimator : estimator
         A fitted model or selector, or a search or pipeline that holds one.
     X : table of shape (n_rows, n_columns)
-        The table that it was fitted to. The file holds none of its rows. For a trajectory model,
-        however, one figure draws the lines of some people, without their ids.
+        The table that the model was fitted to. The file holds none of its rows, with one exception.
+        For a trajectory model, a figure draws the outcomes of some people, without their ids.
     path : str or path
         The file, which is replaced if it exists.
     sample_weight : array-like of shape (n_rows,), default=None
@@ -75,6 +78,17 @@ def write_report(
     -------
     Path
         Where it was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, write_report
+    >>> X, _ = datasets.make_latent_classes(500, 4, 2, random_state=0)
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = write_report(model, X, f"{folder}/report.html").read_text(encoding="utf-8")
+    >>> "Methods" in page
+    True
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must name a file; got {path!r:.60}.")

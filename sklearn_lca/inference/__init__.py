@@ -1,4 +1,7 @@
-"""Inference from fitted models and from completed tables."""
+"""Standard errors, hypothesis tests, and analyses that relate the classes to other variables.
+
+It also has the functions that combine results after multiple imputation.
+"""
 
 from ._comparison import compare
 from ._effects import effect_tests

@@ -51,34 +51,44 @@ def compare(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> Comparison:
-    """Test a model against one that has the same classes and items, and further parameters.
+    """Test whether a model with extra parameters fits better than a simpler version of it.
+
+    This is the likelihood-ratio test of nested models. Use it, for example, to test a covariate, or
+    whether items work alike in all groups. A small p-value favours the general model. Both models
+    must have the same items and the same number of classes. To test the number of classes, use
+    :func:`bootstrap_lrt`.
 
     Parameters
     ----------
     restricted, general : estimators
-        Models that were fitted to the same rows, or searches or pipelines that hold them.
+        The simpler model, and the model with extra parameters. They must be fitted to the same
+        rows. Each may also be a search or pipeline that holds a model.
     X : table of shape (n_rows, n_columns)
-        The table of the general model. If the restricted one was fitted to fewer columns, it gets
-        those of its names, or in a table without names the first ones.
+        The table that the general model was fitted to. If the restricted model has fewer columns,
+        they are picked by name. In a table without names, it gets the first columns.
     sample_weight : array-like of shape (n_rows,), default=None
         The frequencies that both were fitted with.
     n_bootstrap : int, default=0
-        If positive, the p-value comes from so many tables drawn from the restricted model. A
-        warning says when the chi-square distribution will not do.
+        If positive, the p-value comes from this many tables, simulated from the restricted model. A
+        warning tells you when the usual chi-square p-value is unreliable.
     n_jobs, random_state, verbose : optional
         For the bootstrap, as in the estimators.
 
     Returns
     -------
     namedtuple
-        ``statistic``, twice the gain in log-likelihood over ``scaling``; ``df``; and ``p_value``,
-        which is small if the restricted model is not enough. Under a survey ``scaling`` is that of
-        Satorra and Bentler (2001), and the p-value comes from F on the design's degrees of freedom.
-        Otherwise it is 1. A bootstrap adds ``compared_statistic``, as in :func:`bootstrap_lrt`.
-        The attribute ``hypothesis`` names the settings in which the models differ.
+        ``statistic`` is twice the gain in log-likelihood, divided by ``scaling``. ``df`` is its
+        degrees of freedom, and ``p_value`` is small if the restricted model fits worse. The
+        attribute ``hypothesis`` names the settings in which the models differ.
+
+        ``scaling`` is 1 without a survey design. With one, it is the correction of Satorra and
+        Bentler (2001), and the p-value comes from an F distribution on the design's degrees of
+        freedom. A bootstrap adds ``compared_statistic``, as in :func:`bootstrap_lrt`.
 
     Examples
     --------
+    Being a predator does not significantly predict the class of an animal.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> zoo = datasets.load_zoo(as_frame=True).data
     >>> X = zoo[["hair", "eggs", "toothed", "airborne", "predator"]]
@@ -117,7 +127,9 @@ def compare(
             raise ValueError(message)
         warn(make_warning("general_below_restricted", message=message))
     if n_bootstrap:
-        check_simulable(patterns, "Leave n_bootstrap out, for the scaled test")
+        check_simulable(
+            patterns, "Leave n_bootstrap out to get the scaled test, which allows for it"
+        )
     warn_all(
         map(as_warning, dict.fromkeys(small.estimated.diagnostics + large.estimated.diagnostics))
     )
@@ -197,14 +209,17 @@ def _open(estimator: BaseEstimator, X: TableLike) -> tuple[MixtureResults, Table
     elif names is not None and len(names) != table.shape[1]:
         raise ValueError(
             f"Both models must be fitted to columns of X, but one has {quoted(names)} and X has "
-            f"{quoted(table.names)}."
+            f"{quoted(table.names)}. Pass the table that the general model was fitted to."
         )
     model, X = results_for(estimator, X)
     if not model.is_fitted:
-        raise ValueError("compare needs fitted models, and one was made from given parameters.")
+        raise ValueError(
+            "compare needs fitted models, and one was made from given parameters. Fit both models "
+            "to X."
+        )
     if model.pooling and model.reader.schema.roles["covariates"]:
         raise ValueError(
-            "A MultipleImputationLCA has no maximum of the likelihood with its covariates, so "
+            "A MultipleImputationLCA does not maximise the likelihood with its covariates, so "
             "compare cannot test them. Its summary() has a p-value for each coefficient, and "
             "inference.pool_test tests several at once. To compare the models of the items alone, "
             "pass its em_model_."

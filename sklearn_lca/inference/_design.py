@@ -41,7 +41,10 @@ def read_design(table: Table, step: Assignment, noun: str) -> tuple[Design, list
     n_lost = float(step.n_rows @ (~design.is_complete & step.has_class))
     design.values[~step.has_class] = np.nan
     if not design.is_complete.any():
-        raise ValueError(f"Every row lacks some {noun}, so there is nothing to regress.")
+        raise ValueError(
+            f"Every row lacks some {noun}, so there is nothing to regress. Leave out the {noun} "
+            "with the most missing values, or impute them first."
+        )
     refuse_collinear(design.whitening.collinear, terms)
     if n_lost:
         lost = counted(n_lost, "row lacks", "rows lack")

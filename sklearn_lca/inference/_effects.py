@@ -42,10 +42,15 @@ def effect_tests(
     missing_values: MissingValues = None,
     feature_names: FeatureNames = None,
 ) -> ResultTable:
-    """Test each direct effect of some predictors that the model does not have.
+    """Find items that a variable such as sex affects directly, even within a class.
 
-    These are score tests, so the effects are not fitted. A predictor may go with the classes
-    without acting on any item. So the model is first refitted with all of them as covariates.
+    Such a direct effect is also called differential item functioning. There is a test for each pair
+    of an item and a predictor whose effect the model does not have yet. A small
+    ``adjusted_p_value`` suggests adding that :class:`~sklearn_lca.Effect` to the model.
+
+    These are score tests, so the effects need not be fitted. A predictor may be related to the
+    classes without affecting any item directly. To allow for that, the model is first refitted with
+    all predictors as covariates.
 
     Parameters
     ----------
@@ -54,27 +59,31 @@ def effect_tests(
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     predictors : list of columns, or a column or table with n_rows rows
-        The names or positions of columns of X that are no items, or else the values themselves.
-        Categoricals, and text other than numbers, are dummy-coded.
+        The names or positions of columns of X that are not items, or else the values themselves.
+        Categorical columns, and text other than numbers, are dummy-coded.
     sample_weight : array-like of shape (n_rows,), default=None
         The frequencies that it was fitted with.
     by_class : bool, default=False
         Whether to test a slope for each class, and not one for all classes.
     missing_values : value, list of values or dict, default=None
-        The codes for a gap among predictors that are given as values. Gaps are refused.
+        Codes that mean a missing value, for predictors that are given as values. A missing value
+        raises an error.
     feature_names : list of str, default=None
         Names for the columns of a table that had none.
 
     Returns
     -------
     dict of ndarrays
-        A row for each ``item`` and ``predictor``, with the clearest first. ``statistic`` is about
-        what twice the log-likelihood would gain, on ``df`` degrees of freedom. ``p_value`` is that
-        of one test, and ``adjusted_p_value`` allows for the number of tests (Holm, 1979). Items
-        that are correlated, in a dependent set or constrained take no effects, and have no row.
+        A table with a row for each ``item`` and ``predictor``, strongest evidence first.
+        ``statistic`` is about twice the gain in log-likelihood that the effect would bring, and has
+        ``df`` degrees of freedom. ``p_value`` is for that test alone. ``adjusted_p_value`` allows
+        for the number of tests (Holm, 1979). Items that are correlated, in a dependent set or
+        constrained cannot have direct effects, so they have no row.
 
     Examples
     --------
+    In these simulated data, women answer 1 to item 4 more often than men of the same class.
+
     >>> import numpy as np
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> X, _ = datasets.make_latent_classes(1000, 6, 2, random_state=0)
@@ -138,7 +147,8 @@ def _from_columns(
     schema, given = model.reader.schema, model.reader.open_table(X)
     if is_list(columns) and len(columns) > given.shape[1]:
         raise ValueError(
-            f"X has {given.shape[0]:,} rows, but the predictors have {len(columns):,}."
+            f"X has {given.shape[0]:,} rows, but the predictors have {len(columns):,}. Give the "
+            "predictors one row for each row of X."
         )
     header, table = Header(schema.names, given.native), schema.view(given)
     header.first_columns = {p: own.columns[0] for own in schema.questions for p in own.columns}
@@ -169,7 +179,7 @@ def _standardise(name: str, design: np.ndarray, weights: np.ndarray) -> np.ndarr
             "those rows, or impute them first."
         )
     if not np.ptp(design, axis=0).all():
-        raise ValueError(f"Predictor {name!r} is constant, so it can have no effect.")
+        raise ValueError(f"Predictor {name!r} is constant, so it can have no effect. Leave it out.")
     centred = design - np.average(design, 0, weights)
     return centred / np.sqrt(np.average(centred**2, 0, weights))
 

@@ -23,7 +23,7 @@ _FEW_CELLS = 10
 _FLAG_MEANINGS = {
     "boundary": "on the boundary (such as a probability of 0, or a variance at its floor)",
     "unidentified": "not identified",
-    "separation": "lost to separation",
+    "separation": "affected by separation",
 }
 
 
@@ -41,34 +41,45 @@ def standard_errors(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> ResultTable:
-    """Return a standard error and an interval for every parameter of a model.
+    """Return the standard error and a confidence interval for every parameter of a model.
 
     Parameters
     ----------
     estimator : estimator
-        A fitted latent class model, or a search or pipeline that holds one. An imputation model
-        gives its pooled errors, with the further columns ``df``, ``fmi`` and ``p_value``.
+        A fitted latent class model, or a search or pipeline that holds one. A
+        ``MultipleImputationLCA`` gives its pooled errors. Its table also has ``df``, ``p_value``
+        and ``fmi``, the fraction of missing information.
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that it was fitted with.
     method : str, default="auto"
-        "observed" information; the "outer_product" of the scores, as in poLCA; or the "sandwich" of
-        the two, which linearises a survey's design, and without one reads ``sample_weight`` as
-        sampling weights. The others refit the model: the "bootstrap" to resampled rows or clusters,
-        the "jackknife" without each in turn, and "replicates" under a survey's replicate weights.
-        "auto" is "replicates" if there are any, "sandwich" for another survey, or else "observed".
-        In a multilevel model, all methods take the clusters for the independent units.
+        How to compute the standard errors.
+
+        - "auto" is "replicates" if there are replicate weights, "sandwich" for any other survey
+          design, and otherwise "observed".
+        - "observed" uses the observed information matrix.
+        - "outer_product" uses the outer product of the scores, as poLCA does.
+        - "sandwich" combines those two into robust errors. With a survey design, this is Taylor
+          linearisation. Without one, it treats ``sample_weight`` as sampling weights.
+        - "bootstrap" refits the model to resampled rows or clusters.
+        - "jackknife" refits the model without each row or cluster in turn.
+        - "replicates" refits the model with each of a survey's replicate weights.
+
+        In a multilevel model, all methods treat the clusters as the independent units.
     intervals : {"auto", "profile", "wald", "percentile"}, default="auto"
-        A "profile" interval holds all values that a likelihood-ratio test would keep. A "wald"
-        interval is the textbook's, as Mplus prints it: the estimate plus and minus about two
-        errors, on the logit scale for shares. "percentile" needs ``method="bootstrap"``. "auto"
-        takes the profile for class shares and variances, and wherever the Wald interval or the
-        bootstrap's percentiles cannot be trusted.
+        How to compute the confidence intervals.
+
+        - "profile" gives all values that a likelihood-ratio test would not reject.
+        - "wald" gives the textbook interval, as Mplus prints it. At 95%, it is the estimate plus
+          and minus about two standard errors, on the logit scale for shares.
+        - "percentile" gives the percentiles of the bootstrap, and needs ``method="bootstrap"``.
+        - "auto" uses profile intervals for class shares and variances, and wherever the Wald
+          interval or the percentiles would be unreliable.
     level : float, default=0.95
-        The confidence level. Under a survey, intervals use Student's t.
+        The confidence level. With a survey design, intervals use Student's t distribution.
     n_bootstrap : int, default=500
-        The number of replicates, for that method.
+        The number of resamples for ``method="bootstrap"``.
     feature_names : list of str, default=None
         Names for the columns of X. They follow the columns through the steps of a pipeline.
     n_jobs, random_state, verbose : optional
@@ -77,16 +88,24 @@ def standard_errors(
     Returns
     -------
     dict of ndarrays
-        A row for each parameter: ``parameter``, ``class``, ``item``, ``category``, ``estimate``,
-        ``std_error``, ``lower``, ``upper``, ``flag``, and the kind of ``interval``. With known
-        groups it also has ``group``, which is empty for what holds in all. A multilevel model has
-        ``cluster_class``, and the class -1 for the parameters of its clusters. A covariance has its
-        second item under ``category``. An estimate that is flagged "boundary", "unidentified" or
-        "separation" has NaN for its error, and draws a warning. Only one on the boundary has an
-        interval, from the profile likelihood. :func:`wald_test` tests hypotheses on the rows.
+        A table with a row for each parameter. ``parameter``, ``class``, ``item`` and ``category``
+        identify the row. A covariance has its second item under ``category``. The results are
+        ``estimate``, ``std_error``, the limits ``lower`` and ``upper``, and the kind of
+        ``interval``. Pass the table to :func:`wald_test` to test your own hypotheses.
+
+        ``flag`` marks estimates whose standard error is NaN, and these also cause a warning.
+        "boundary" is an estimate at the end of its range, such as a probability of 0. It still has
+        a profile interval. "unidentified" means that the data do not determine the estimate.
+        "separation" means that a slope has no finite estimate. Those two have no interval.
+
+        Known groups add ``group``, which is empty for parameters that all groups share. A
+        multilevel model adds ``cluster_class``, and has the class -1 for the parameters of its
+        clusters.
 
     Examples
     --------
+    The first two rows are the shares of the classes.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> X = datasets.load_caries().data
     >>> table = inference.standard_errors(LatentClassAnalysis(2, random_state=0).fit(X), X)

@@ -118,12 +118,16 @@ def read_first_step(
     sample = model.read_training(X, sample_weight)
     answered = sample.patterns.occasions(n_waves).has_answer().reshape(-1, n_waves)
     if not answered[:, waves].all(axis=1).any():
-        raise ValueError(f"Nobody has answers at all of wave={wave!r}, so their class is unknown.")
+        raise ValueError(
+            f"Nobody has answers at all of wave={wave!r}, so their class is unknown. Choose "
+            "another wave."
+        )
     require_invertible(model, "Use fewer classes or items.")
     if sampling_weights and sample.patterns.survey and sample_weight is not None:
         raise ValueError(
             "sampling_weights=True is for a model without a survey. This one takes its sampling "
-            "weights from Survey(weight=...), and reads sample_weight as counts."
+            "weights from Survey(weight=...), and reads sample_weight as counts. Leave "
+            "sampling_weights out."
         )
     if sampling_weights:
         sample.declare_sampling_weights()
@@ -156,8 +160,10 @@ def read_first_step(
                 "out with a FixedTransition."
             )
         raise ValueError(
-            f"A three-step analysis needs at least two classes that assignment can tell apart; "
-            f"the rows assigned to each are {sizes.astype(int).tolist()}."
+            "A three-step analysis needs at least two classes that assignment can tell apart. The "
+            f"numbers of rows assigned to the classes are {sizes.astype(int).tolist()}. Fit a "
+            "model with at least two classes, each of which is the most probable class of some "
+            "rows."
         )
     warn_all(map(as_warning, model.estimation.diagnostics if model.estimation else []))
     warn_of_weights(patterns, "three_step")

@@ -1,4 +1,4 @@
-"""Tests of one class fewer: by the bootstrap (McLachlan, 1987), and by Vuong's theory."""
+"""Test the number of classes, by the bootstrap (McLachlan, 1987) or by Vuong's theory."""
 
 from sklearn.base import BaseEstimator
 
@@ -47,11 +47,15 @@ def bootstrap_lrt(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> LikelihoodRatioTest:
-    """Test one class fewer against the model's own number.
+    """Test whether a model fits better than one with one class fewer, by simulation.
 
-    Each replicate is drawn from the smaller model, with every row keeping its gaps and its
-    covariates, and both models are fitted to it by a short search. The table itself gets the same
-    short search, because a longer one would find more in noise and reject too often.
+    This is the bootstrap likelihood-ratio test (BLRT). A small p-value means that the extra class
+    is needed.
+
+    Each replicate is a table simulated from the smaller model, in which every row keeps its
+    covariates and its pattern of missing answers. Both models are fitted to it with a short search
+    for the best solution. For the p-value, your own table gets the same short search. A longer
+    search would find larger gains by chance, and the test would reject too often.
 
     Parameters
     ----------
@@ -60,9 +64,10 @@ def bootstrap_lrt(
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     sample_weight : array-like of shape (n_rows,), default=None
-        Frequencies, in whole numbers.
+        How many people each row stands for, in whole numbers.
     unit : {"person", "cluster"}, default="person"
-        In a multilevel model, whose classes are tested. The other level keeps its number.
+        In a multilevel model, whether to test the classes of the people or of the clusters. The
+        other level keeps its number of classes.
     n_bootstrap : int, default=99
         The number of replicates. The p-value is at least ``1 / (n_bootstrap + 1)``.
     n_jobs, random_state, verbose : optional
@@ -71,13 +76,18 @@ def bootstrap_lrt(
     Returns
     -------
     namedtuple
-        ``statistic``, twice the gain in log-likelihood; ``p_value``, which is small if the smaller
-        model is not enough; ``n_components`` of the larger one; and the statistic's ``replicates``.
-        The attribute ``compared_statistic`` is what the short search found on the table, and what
-        the replicates are compared with. It is ``statistic`` unless that search missed the optimum.
+        ``statistic`` is twice the gain in log-likelihood from the extra class. ``p_value`` is small
+        if the smaller model is not enough. ``n_components`` is the number of classes of the larger
+        model. ``replicates`` holds the statistic of each simulated table.
+
+        The replicates are compared with the attribute ``compared_statistic``, which is what the
+        short search found on your table. It equals ``statistic`` unless that search missed the best
+        solution.
 
     Examples
     --------
+    The third class is needed. Use more replicates in a real analysis.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> X = datasets.load_caries().data
     >>> model = LatentClassAnalysis(3, random_state=0).fit(X)
@@ -118,31 +128,39 @@ def vlmr_test(
     *,
     random_state: Seed = 0,
 ) -> VLMRResult:
-    """Test one class fewer against the model, as Vuong (1989) and Lo, Mendell and Rubin (2001).
+    """Test whether a model fits better than one with one class fewer, without simulation.
 
-    It needs no bootstrap, and obeys a survey's design. But its theory does not hold for a
-    superfluous class, so it rejects a true smaller model well over 5% of the time. Under a survey
-    with a design effect, the default variant errs the other way and hardly ever does.
+    This is the Vuong-Lo-Mendell-Rubin (VLMR) test, after Vuong (1989) and Lo, Mendell and Rubin
+    (2001). A small p-value favours the larger model.
+
+    It is faster than :func:`bootstrap_lrt`, and it allows for a survey design. But its theory does
+    not hold when the extra class is not needed. So it rejects a correct smaller model well over 5%
+    of the time. In a survey with a design effect, the default ``method`` has the opposite fault,
+    and hardly ever rejects a correct smaller model.
 
     Parameters
     ----------
     estimator, X, sample_weight : various
         As in :func:`bootstrap_lrt`.
     method : {"mplus", "vuong"}, default="mplus"
-        Whether the reference distribution is built on the sandwich, as in TECH11 of Mplus, or on
-        the observed information, as in Vuong's paper and in Latent GOLD.
+        How to compute the distribution that the statistic is compared with. "mplus" uses the robust
+        (sandwich) covariance, as TECH11 of Mplus does. "vuong" uses the observed information, as
+        Vuong's paper and Latent GOLD do.
     random_state : int, RandomState or Generator, default=0
-        Seeds the search for the smaller model.
+        The seed for fitting the smaller model.
 
     Returns
     -------
     namedtuple
-        ``statistic``, twice the gain in log-likelihood, and its ``p_value``; the ``mean`` and
-        ``sd`` of the reference distribution; and Lo, Mendell and Rubin's ``adjusted_statistic``
-        and ``adjusted_p_value``.
+        ``statistic`` is twice the gain in log-likelihood from the extra class, and ``p_value`` is
+        its p-value. ``mean`` and ``sd`` describe the distribution that it is compared with.
+        ``adjusted_statistic`` and ``adjusted_p_value`` have the adjustment of Lo, Mendell and
+        Rubin.
 
     Examples
     --------
+    The test favours three classes over two.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> X = datasets.load_caries().data
     >>> test = inference.vlmr_test(LatentClassAnalysis(3, random_state=0).fit(X), X)
@@ -171,13 +189,14 @@ def _read_training(
     patterns = model.read(X, sample_weight)
     if model.solution.n_classes < 2 or not model.is_fitted:
         raise ValueError(
-            f"{test} tests K - 1 against K classes, so it needs a model with at least 2 "
-            f"that was fitted to X; got {estimator!r}."
+            f"{test} compares a model with one that has one class fewer, so it needs a model with "
+            f"at least 2 classes that was fitted to X; got {estimator!r}."
         )
     if model.is_of_clusters(unit):
         if model.solution.n_cluster_classes < 2:
             raise ValueError(
-                f"{test} tests one cluster class fewer, so it needs a model with at least 2."
+                f"{test} tests one cluster class fewer, so it needs a model with at least 2 "
+                "cluster classes. Raise n_cluster_components."
             )
         model.require_training(patterns)
         return model, patterns

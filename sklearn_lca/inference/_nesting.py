@@ -26,7 +26,8 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
     if sizes[0] != sizes[1]:
         raise ValueError(
             f"The models have {sizes[0]} and {sizes[1]} classes, and such a likelihood ratio is "
-            "not chi-square distributed. Use vlmr_test, or without a survey bootstrap_lrt."
+            "not chi-square distributed. To test the number of classes, use vlmr_test, or "
+            "bootstrap_lrt if there is no survey design."
         )
     sizes = [model.solution.n_cluster_classes for model in (restricted, general)]
     if sizes[0] != sizes[1]:
@@ -121,7 +122,8 @@ def require_same_rows(
     if not is_same or bool(first) != bool(second):
         raise ValueError(
             "The models are fitted to different data: their answers, missing_values or survey "
-            "differ, so their likelihoods cannot be compared."
+            "differ, so their likelihoods cannot be compared. Fit both to the same rows, with the "
+            "same missing_values and survey."
         )
     is_counted = general.pattern_of_row >= 0
     pattern_of = np.empty(len(general.patterns), np.intp)
@@ -279,5 +281,5 @@ def require_nested(
     if len({sum(map(len, own.reader.schema.categories)) for own in (restricted, general)}) > 1:
         raise ValueError(
             "The models list different categories, and one that nobody chose cannot be tested. "
-            "Give both the same."
+            "Give both models the same categories."
         )

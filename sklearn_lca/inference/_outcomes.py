@@ -42,17 +42,24 @@ def three_step_outcomes(
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
-    """Compare distal outcomes between the classes, by the BCH method.
+    """Test whether the classes differ on outcomes that were not part of the model.
 
-    Means are compared by the robust Wald test of Bakk and Vermunt (2016). Shares, and outcomes
-    with only two values, are compared by a score test. So is a number that is too skewed for the
-    size of its classes, with a warning.
+    Such a variable, for example later income, is called a distal outcome. Comparing it between the
+    predicted classes would understate the differences, because some rows are assigned to the wrong
+    class. This function corrects for those errors by the method of Bolck, Croon and Hagenaars
+    (BCH). The three steps are to fit the model, assign the rows, and compare the classes. The
+    classes stay as they were fitted.
+
+    Means are compared by the robust Wald test of Bakk and Vermunt (2016). Shares, and outcomes with
+    only two values, are compared by a score test. A numeric outcome that is too skewed for the size
+    of the classes also gets the score test, with a warning.
 
     With ``covariates``, each outcome is regressed on them and on the class. The means and shares
-    are then those that each class would have with the covariates of the whole sample.
+    are then those that each class would have if its covariates were like those of the whole sample.
 
-    Where rows differ in their gaps or covariates, each row's weights allow for its own. That
-    extension is this package's own, so the figures of the textbook method stand beside it.
+    If rows differ in their missing answers or covariates, each row gets a correction that allows
+    for its own. That extension is this package's own, so the results of the textbook method are
+    shown beside it.
 
     Parameters
     ----------
@@ -61,50 +68,61 @@ def three_step_outcomes(
     X : table of shape (n_rows, n_columns)
         The table that it was fitted to.
     outcomes : column or table with n_rows rows
-        In the order of ``X``. Numbers give class means, also if written as text; other text and
-        categoricals give class shares. Each outcome uses the rows that have it.
+        The outcomes, with rows in the order of ``X``. For numbers, even if they are written as
+        text, you get the mean of each class. For other text and for categorical columns, you get
+        the share of each category. Each outcome uses the rows in which it is not missing.
     sample_weight : array-like of shape (n_rows,), default=None
         The weights that the model was fitted with.
     covariates : column or table with n_rows rows, default=None
-        What to adjust for, in the order of ``X``. Categoricals, and text other than numbers, are
-        dummy-coded. Rows that lack a covariate are left out of this step, with a warning.
+        Variables to adjust for, with rows in the order of ``X``. Categorical columns, and text
+        other than numbers, are dummy-coded. Rows with a missing covariate are left out of this
+        step, with a warning.
     by_class : bool or list of str, default=False
-        Whether each class has its own slopes; or the names of the covariates for which it does.
+        Whether the covariates have their own slopes in each class. A list names those that do.
     wave : int or pair of int, default=-1
-        For a panel, the position of the wave whose classes are compared; by default the last. A
-        pair such as ``(0, 1)`` compares the transitions between two waves. Beside a long table, a
-        person's outcome or covariate stands in all of their rows or in one.
+        For a latent transition model, the position of the wave whose classes are compared. The
+        default is the last. A pair such as ``(0, 1)`` compares the transitions between two waves.
+        With a long table, give a person's outcome or covariate in all of their rows or in just one.
     unit : {"person", "cluster"}, default="person"
-        In a multilevel model, whose classes are compared. A cluster's outcome or covariate stands
-        in all of its rows or in one.
+        In a multilevel model, whether to compare the classes of the people or of the clusters. Give
+        a cluster's outcome or covariate in all of its rows or in just one.
     categorical : bool or list of str, default=False
-        Whether to read numbers as categories too; or the names of the outcomes to read so.
+        Whether to treat numeric outcomes as categories. A list names the outcomes to treat so.
     counts : bool, list of str or "auto", default="auto"
-        The same for counts, which get rate ratios and are adjusted on the log scale. "auto"
-        takes whole numbers for counts if they begin at zero and their skewness exceeds 0.5.
+        Whether to treat numeric outcomes as counts, or a list of the outcomes to treat so. Counts
+        get rate ratios, and are adjusted on the log scale. "auto" treats whole numbers as counts if
+        they begin at zero and their skewness exceeds 0.5.
     missing_values : value, list of values or dict of those by column, default=None
         Further codes that mean a missing outcome or covariate. Those of the model do not apply.
     sampling_weights : bool, default=False
-        Whether the weights are sampling weights, not frequencies. It changes only the errors.
-        A model with a ``survey`` needs no such setting.
+        Whether ``sample_weight`` holds sampling weights, and not frequencies. This changes only the
+        standard errors. Leave it out for a model with a ``survey``.
     level : float, default=0.95
         The confidence level.
 
     Returns
     -------
     Report
-        Its ``tables`` are ``"estimates"``, and the tests ``"overall"`` and ``"pairwise"``. Each
-        pair has the ``difference`` of its first class from its second, with an interval. Shares
-        add the table ``"odds_ratios"``, and with over two categories ``"differences"``. Counts add
-        ``"rate_ratios"``, covariates ``"slopes"``, and
-        ``by_class`` the tests ``"equal_slopes"``.
+        A report to print. Its attribute ``tables`` holds these tables:
 
-        The tests have a ``wald`` and a ``score`` statistic, and ``test`` names the one behind the
+        - ``"estimates"`` has the mean or the shares of each class.
+        - ``"overall"`` tests whether any classes differ.
+        - ``"pairwise"`` tests each pair of classes. ``difference`` is the first class minus the
+          second, and has an interval.
+        - ``"odds_ratios"`` is added for shares, and ``"differences"`` if there are more than two
+          categories.
+        - ``"rate_ratios"`` is added for counts.
+        - ``"slopes"`` is added for ``covariates``, and the tests ``"equal_slopes"`` for
+          ``by_class``.
+
+        Each test has a ``wald`` and a ``score`` statistic, and ``test`` says which of them gave the
         ``p_value``. Columns that begin with ``textbook`` use one matrix of classification errors
-        for all rows, with Wald's test and interval.
+        for all rows, with the Wald test and interval.
 
     Examples
     --------
+    The classes are found from votes alone. Democrats make up 98% of class 0 and 22% of class 1.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> votes, party = datasets.load_house_votes(return_X_y=True)
     >>> model = LatentClassAnalysis(2, random_state=0).fit(votes)
@@ -114,7 +132,10 @@ def three_step_outcomes(
     """
     check_number("level", level, positive=True, below=1)
     if covariates is None and (np.iterable(by_class) or by_class):
-        raise ValueError("by_class gives each class its own slopes, so it needs covariates.")
+        raise ValueError(
+            "by_class gives each class its own slopes, so it needs covariates. Pass covariates, or "
+            "leave by_class out."
+        )
     step = read_first_step(estimator, X, sample_weight, sampling_weights, wave, unit)
     first, given = step.first, {"outcome": outcomes}
     if covariates is not None:
@@ -174,11 +195,15 @@ def bch_weights(
     wave: Wave = -1,
     unit: str = "person",
 ) -> np.ndarray:
-    """Return each row's BCH weight for each class, to fit a model of your own.
+    """Return weights that let you use the classes in a regression or other model of your own.
 
-    Repeat each row once for each class, and fit the model to that long table under these weights.
-    Some are negative, and those of a row sum to one. Cluster the errors by row. Such errors take
-    the latent class model as known, which those of :func:`three_step_outcomes` do not.
+    These are the weights of Bolck, Croon and Hagenaars (BCH). They correct for rows that are
+    assigned to the wrong class. Each row has a weight for each class. A row's weights sum to one,
+    and some are negative.
+
+    To use them, repeat each row once for each class, and fit your model to that table with these
+    weights. Use standard errors that are clustered by the original row. Such errors ignore the
+    uncertainty of the latent class model, whereas those of :func:`three_step_outcomes` include it.
 
     Parameters
     ----------
@@ -189,13 +214,15 @@ def bch_weights(
     Returns
     -------
     ndarray of shape (n_rows, n_classes)
-        If all rows answer the same items, these are the weights that Mplus saves. A row that did
-        not count in the fit, such as one without any answer, has zeros. In a long table, all rows
-        of a person have that person's weights, and likewise for a cluster. Transitions have a
-        column for each pair of classes, in which the class entered changes fastest.
+        The weights. If all rows answer the same items, they are those that Mplus saves. A row that
+        did not count in the fit, such as one without any answer, has zeros. In a long table, all
+        rows of a person have that person's weights, and the same holds for a cluster. For a pair of
+        waves, there is a column for each pair of classes, in the order (0, 0), (0, 1) and so on.
 
     Examples
     --------
+    The weighted share of Democrats in each class is that of :func:`three_step_outcomes`.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
     >>> votes, party = datasets.load_house_votes(return_X_y=True)
     >>> weights = inference.bch_weights(LatentClassAnalysis(2, random_state=0).fit(votes), votes)
@@ -237,7 +264,8 @@ def _is_count(outcome: Outcome, is_declared: bool | None, weights: np.ndarray) -
         if is_declared and values.min() < 0:
             raise ValueError(
                 f"In a count no value can be negative, but outcome {outcome.name!r} has "
-                f"{values.min():g}."
+                f"{values.min():g}. If that is a code for a missing value, list it in "
+                "missing_values. Otherwise leave the outcome out of counts."
             )
         return bool(is_declared)
     if values.min() != 0 or (values % 1).any():
@@ -284,7 +312,10 @@ def _count_fewest(name: str, first: FirstStep, n_rows: np.ndarray) -> float:
     """The respondents with the outcome in the class that has fewest."""
     fewest = np.bincount(first.labels[first.pattern_of_row], n_rows, len(first.sizes)).min()
     if not fewest:
-        raise ValueError(f"Outcome {name!r} is missing for all who are assigned to some class.")
+        raise ValueError(
+            f"Outcome {name!r} is missing for all who are assigned to some class. Leave that "
+            "outcome out, or use fewer classes."
+        )
     return float(fewest)
 
 

@@ -72,21 +72,25 @@ def pool_fits(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> ResultTable:
-    """Fit a model to each of several completed tables, and pool the fits by Rubin's rules.
+    """Fit a latent class model to each of several imputed tables, and combine the estimates.
 
-    The classes of the fits are lined up first, so that all have the same reference class.
+    Use it after multiple imputation. The estimates are combined by Rubin's rules, so the standard
+    errors include the uncertainty of the imputed values. The classes of the fits are matched first,
+    so that all have the same reference class.
 
     Parameters
     ----------
     estimator : estimator
         A ``LatentClassAnalysis`` or ``LatentTransitionAnalysis``, fitted or not, or a pipeline that
-        ends in one. A ``MultipleImputationLCA`` stands for the same model by maximum likelihood.
+        ends in one. If you pass a ``MultipleImputationLCA``, the same model is fitted by maximum
+        likelihood.
     tables : list of tables
-        At least two, from any program, with the same rows and columns. Items may keep their gaps.
+        At least two imputed tables, from any program, with the same rows and columns. The items may
+        still have missing answers.
     sample_weight : array-like of shape (n_rows,), default=None
-        Frequencies, the same for all tables.
+        How many people each row stands for, which is the same in all tables.
     method, level, feature_names : optional
-        As in :func:`standard_errors`, so by default the variances obey any survey's design.
+        As in :func:`standard_errors`. By default, the variances allow for any survey design.
     n_jobs : int, default=None
         How many tables to fit at once; -1 uses all cores. It does not change the result.
     random_state, verbose : optional
@@ -95,18 +99,22 @@ def pool_fits(
     Returns
     -------
     dict of ndarrays
-        The table of :func:`standard_errors`, with ``df`` and ``fmi``, the fraction of missing
-        information. An estimate is on the boundary only if it is so in all tables.
+        The table of :func:`standard_errors`, with two more columns. ``df`` is the degrees of
+        freedom. ``fmi`` is the fraction of missing information, which is the share of an estimate's
+        variance that is due to the imputed values. An estimate is flagged "boundary" only if it is
+        on the boundary in all tables.
 
     Examples
     --------
+    The covariate in column 5 has missing values. Its true slope for class 1 is 1.
+
     >>> import numpy as np
     >>> from sklearn_lca import LatentClassAnalysis, MultipleImputationLCA, datasets, inference
     >>> items, classes = datasets.make_latent_classes(500, 5, 2, random_state=0)
     >>> X = np.c_[items, np.random.default_rng(0).normal(classes)]
     >>> X[:100, 5] = np.nan
-    >>> imputer = MultipleImputationLCA(covariates=[5], n_imputations=5, random_state=0)
-    >>> model = LatentClassAnalysis(covariates=[5], random_state=0)
+    >>> imputer = MultipleImputationLCA(covariates=[5], n_imputations=3, burn_in=20, random_state=0)
+    >>> model = LatentClassAnalysis(covariates=[5], n_init=3, refine=False, random_state=0)
     >>> table = inference.pool_fits(model, imputer.fit(X).impute(X))
     >>> print(table["item"][-1], table["estimate"][-1].round())
     x5 1.0
@@ -149,7 +157,7 @@ def _as_likelihood(estimator: BaseEstimator) -> BaseEstimator:
     if not isinstance(model, LikelihoodMixture):
         raise ValueError(
             "pool_fits needs a latent class or latent transition model, or a pipeline that ends in "
-            f"one; got {estimator!r:.200}. Of a search, pass the best_estimator_."
+            f"one; got {estimator!r:.200}. If you have a search, pass its best_estimator_."
         )
     return estimator
 
@@ -158,7 +166,8 @@ def _open_tables(given: Iterable[TableLike]) -> list[Table]:
     is_one = hasattr(given, "columns") or getattr(given, "ndim", 3) != 3
     if is_one or not isinstance(given, Iterable):
         raise ValueError(
-            "tables must be a list of completed tables. Split a long one by its imputations."
+            "tables must be a list of completed tables. If the imputations are stacked in one "
+            "table, split it into one table for each."
         )
     tables = [*map(Table, given.values() if isinstance(given, Mapping) else given)]
     if len(tables) < 2:
@@ -167,7 +176,7 @@ def _open_tables(given: Iterable[TableLike]) -> list[Table]:
         if table.shape != tables[0].shape:
             raise ValueError(
                 f"The tables must have one shape, but table 0 is {tables[0].shape} and table "
-                f"{number} is {table.shape}."
+                f"{number} is {table.shape}. Pass completed copies of the same table."
             )
         if pairs := [
             pair for pair in zip(tables[0].names, table.names, strict=True) if len({*pair}) > 1

@@ -16,7 +16,11 @@ def pool(
     *,
     level: float = 0.95,
 ) -> PooledEstimates:
-    """Pool estimates by Rubin's rules.
+    """Combine the estimates from several imputed tables into one, with its standard error.
+
+    After multiple imputation, run any analysis on each completed table and pass the results here.
+    They are combined by Rubin's rules. The pooled estimate is their mean. Its variance includes how
+    much they differ between the tables.
 
     Parameters
     ----------
@@ -26,21 +30,32 @@ def pool(
     variances : array-like of the same shape
         Their squared standard errors.
     complete_df : float or array-like, default=None
-        The degrees of freedom that the analysis would have without gaps, such as rows minus
-        coefficients. If given, the Barnard-Rubin correction is applied.
+        The degrees of freedom that the analysis would have without missing values, such as the
+        number of rows minus the number of coefficients. If it is given, the small-sample correction
+        of Barnard and Rubin is applied.
     level : float, default=0.95
         The confidence level.
 
     Returns
     -------
     namedtuple
-        ``estimate``, ``std_error``, ``lower``, ``upper``, ``df`` and ``fmi`` (the fraction of
-        missing information); the total ``variance``, ``within_variance``, ``between_variance``
-        and ``relative_increase``. It also has the attributes ``p_value``, of a test against zero,
-        and ``labels``; and ``table``, which holds them all.
+        A result with these fields:
+
+        - ``estimate`` and ``std_error`` are the pooled estimate and its standard error.
+        - ``lower`` and ``upper`` are the confidence limits, on ``df`` degrees of freedom.
+        - ``fmi`` is the fraction of missing information, which is the share of the variance that is
+          due to the missing values. The higher it is, the more imputations you need.
+        - ``variance`` is the total variance. It is made from the mean variance in a table,
+          ``within_variance``, and the variance of the estimates, ``between_variance``.
+        - ``relative_increase`` is the proportion by which the missing values raise the variance.
+
+        Its attribute ``p_value`` tests the estimate against zero. ``labels`` has the names of the
+        estimates, and ``table`` holds all of these figures.
 
     Examples
     --------
+    Combine one estimate, and its squared standard error, from each of three tables.
+
     >>> from sklearn_lca.inference import pool
     >>> result = pool([0.42, 0.47, 0.39], [0.0021, 0.0024, 0.0019])
     >>> print(f"{result.estimate:.3f} ({result.std_error:.3f})")
@@ -69,22 +84,26 @@ def pool(
 def pool_test(
     estimates: Figures, covariances: Figures, complete_df: float | None = None
 ) -> PooledTest:
-    """Test that several pooled estimates are all zero, by the statistic D1.
+    """Test whether several coefficients are all zero, from their estimates in imputed tables.
+
+    Use it after multiple imputation, for example to test all dummy variables of a categorical
+    predictor together. It is the pooled Wald test known as D1. A small p-value means that at least
+    one coefficient differs from zero.
 
     Parameters
     ----------
     estimates : array-like of shape (n_imputations, n_tested)
-        From each completed table. Series and dicts are matched by their labels.
+        The coefficients from each completed table. Series and dicts are matched by their labels.
     covariances : array-like of shape (n_imputations, n_tested, n_tested)
         Their covariance matrices. Dataframes are matched to the estimates by their labels.
     complete_df : float, default=None
-        The degrees of freedom that the analysis would have without gaps. If given, the correction
-        of Reiter (2007) is applied.
+        The degrees of freedom that the analysis would have without missing values. If it is given,
+        the small-sample correction of Reiter (2007) is applied.
 
     Returns
     -------
     namedtuple
-        ``statistic``, which is F on ``df1`` and ``df2`` degrees of freedom, and its ``p_value``.
+        The F ``statistic``, its degrees of freedom ``df1`` and ``df2``, and its ``p_value``.
 
     Examples
     --------

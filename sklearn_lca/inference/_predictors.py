@@ -30,16 +30,20 @@ def three_step_predictors(
     sampling_weights: bool = False,
     level: float = 0.95,
 ) -> Report:
-    """Regress the class on predictors, by maximum likelihood with the classes held as fitted.
+    """Test which variables predict a person's class, without changing the fitted classes.
 
-    Without gaps this is the three-step estimator of Vermunt (2010), and with them the two-step
-    one of Bakk and Kuha (2018), which uses each row's own answers. If the model has covariates or
-    known groups, they stay in the regression, so the predictors are adjusted for them. Of a
-    panel, only the groups stay.
+    It fits a multinomial logistic regression of the class on the predictors. Unlike a regression on
+    the predicted classes, it allows for the uncertainty about each person's class. Unlike
+    ``covariates`` in the model, the predictors cannot alter what the classes mean.
 
-    In a multilevel model, the log-odds of people's classes are those over all clusters together.
+    Without missing answers, this is the three-step maximum-likelihood estimator of Vermunt (2010).
+    With them, it is the two-step estimator of Bakk and Kuha (2018), which uses each row's own
+    answers. If the model has covariates or known groups, they stay in the regression, so the
+    predictors are adjusted for them. For a latent transition model, only the groups stay.
 
-    With a pair of waves, the later class is regressed on the predictors within each earlier class.
+    In a multilevel model, the log-odds of the people's classes refer to all clusters together.
+
+    If ``wave`` is a pair, the later class is regressed on the predictors within each earlier class.
     The coefficients are then the log-odds of each move against staying.
 
     Parameters
@@ -47,14 +51,30 @@ def three_step_predictors(
     estimator, X, sample_weight, wave, unit, missing_values, sampling_weights, level : various
         As in :func:`three_step_outcomes`.
     predictors : column or table with n_rows rows
-        In the order of ``X``. Categoricals, and text other than numbers, are dummy-coded.
-        Rows that lack a predictor are left out of this step, with a warning.
+        The predictors, with rows in the order of ``X``. Categorical columns, and text other than
+        numbers, are dummy-coded. Rows with a missing predictor are left out of this step, with a
+        warning.
 
     Returns
     -------
     Report
-        Its ``tables`` are ``"coefficients"``, the log-odds against class 0 with odds ratios, and
-        ``"overall"``, a Wald test of each predictor. :func:`wald_test` tests other hypotheses.
+        A report to print, with two ``tables``. ``"coefficients"`` has the log-odds of each class
+        against class 0, and the odds ratios. An odds ratio above 1 means that higher values of the
+        predictor make that class more likely, relative to class 0. ``"overall"`` has a Wald test of
+        each predictor. Use :func:`wald_test` for other hypotheses.
+
+    Examples
+    --------
+    In these simulated data, each unit of the predictor adds 1 to the log-odds of class 1.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, inference
+    >>> X, classes = datasets.make_latent_classes(1000, 6, 2, random_state=0)
+    >>> stress = np.random.default_rng(0).normal(classes)
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> report = inference.three_step_predictors(model, X, stress)
+    >>> print(report.tables["coefficients"]["estimate"][-1].round(1))
+    1.2
     """
     check_number("level", level, positive=True, below=1)
     step = read_first_step(

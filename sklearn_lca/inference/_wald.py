@@ -18,29 +18,35 @@ _NO_VARIANCE = 1e-7  # a contrast's error, as a share of what its terms would gi
 
 
 def wald_test(result: ResultTable | Report, contrast: Any, value: ArrayLike = 0.0) -> WaldTest:
-    """Test a linear hypothesis on the rows of a table of estimates.
+    """Test your own hypothesis about the estimates, such as that two of them are equal.
 
-    The test uses the covariance behind the table's standard errors, so it obeys their method and
-    any survey. Near a probability of 0 or 1 a Wald test is rough, and :func:`compare` is better.
+    You state the hypothesis as a *contrast*, which is a weighted sum of the estimates in a table.
+    For example, the factors 1 and -1 test whether two estimates are equal. A small p-value is
+    evidence against the hypothesis.
+
+    The test uses the same covariance matrix as the table's standard errors, so it follows their
+    method and any survey design. A Wald test is inaccurate for probabilities near 0 or 1. Use
+    :func:`compare` for those.
 
     Parameters
     ----------
     result : table or Report
-        What :func:`standard_errors` or a three-step analysis returned. A report stands for its
-        ``"estimates"`` or ``"coefficients"``. Its table ``"slopes"`` can be passed too.
+        What :func:`standard_errors` or a three-step analysis returned. For a report, the table
+        ``"estimates"`` or ``"coefficients"`` is used. You may also pass its table ``"slopes"``.
     contrast : array-like or dict, or a list of those
-        A factor for each row of the table; or a dict from the numbers of some rows to their
-        factors. A list of several is tested jointly.
+        A factor for each row of the table, or a dict from some row numbers to their factors. A list
+        of several contrasts is tested jointly.
     value : float or array-like, default=0.0
         What each contrast equals under the hypothesis.
 
     Returns
     -------
     namedtuple
-        The chi-square ``statistic``, its ``df`` and its ``p_value``. Contrasts that follow from
-        the others add nothing to ``df``. Under a survey the p-value comes from F on the design's
-        degrees of freedom (Korn and Graubard, 1990). The attributes ``estimate`` and ``std_error``
-        have an entry for each contrast, and ``hypothesis`` names the rows that were tested.
+        The chi-square ``statistic``, its degrees of freedom ``df``, and its ``p_value``. Contrasts
+        that follow from the others add nothing to ``df``. With a survey design, the p-value comes
+        from an F distribution on the design's degrees of freedom (Korn and Graubard, 1990). The
+        attributes ``estimate`` and ``std_error`` have an entry for each contrast. ``hypothesis``
+        names the rows that were tested.
 
     Examples
     --------
@@ -77,12 +83,16 @@ def wald_test(result: ResultTable | Report, contrast: Any, value: ArrayLike = 0.
     variances, directions = np.linalg.eigh(covariance / np.outer(errors, errors))
     gaps, varies = (estimates - values) / errors @ directions, variances > _REDUNDANT
     if (np.abs(gaps[~varies]) > 1e-3 * (1 + np.abs(gaps).max())).any():
-        raise ValueError("The contrasts contradict each other or the model: they cannot all hold.")
+        raise ValueError(
+            "The contrasts contradict each other or the model: they cannot all hold. Check their "
+            "factors and value."
+        )
     statistic, df = float(gaps[varies] ** 2 @ (1 / variances[varies])), int(varies.sum())
     design_df = float(np.min(joint.df))
     if df > design_df:
         raise ValueError(
-            f"The design has {design_df:g} degrees of freedom, too few to test {df} contrasts."
+            f"The design has {design_df:g} degrees of freedom, too few to test {df} contrasts. "
+            "Test fewer contrasts at a time."
         )
     test = WaldTest(statistic, df, wald_tail(statistic, df, design_df))
     test.estimate, test.std_error = estimates, errors
@@ -120,7 +130,9 @@ def _table_of(result: object) -> ResultTable:
         if isinstance(table, ResultTable) and table.joint:
             return table
     if isinstance(result, Mapping) and "fmi" in result:
-        raise ValueError("Estimates that are pooled over imputations are tested with pool_test.")
+        raise ValueError(
+            "wald_test cannot test estimates that are pooled over imputations. Use pool_test."
+        )
     raise ValueError(
         "result must be what standard_errors or a three-step analysis returned, or the table of "
         "estimates, slopes or coefficients of such an analysis. A copy, a dataframe or a summary "

@@ -1,4 +1,4 @@
-"""Statistics of a fitted model: information criteria, entropies, fit and classification."""
+"""Judge a fitted model: how well it fits, and how clearly it separates the classes."""
 
 from ._absolute_fit import goodness_of_fit, identifiability
 from ._diagnostics import bivariate_residuals, classification_diagnostics

@@ -1,4 +1,4 @@
-"""Absolute fit, and identifiability."""
+"""Check whether a model fits the data, and whether its parameters are identified."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -31,7 +31,7 @@ from .._tables.single_results import GoodnessOfFit, SurveyFit
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
-_TOO_MANY_GAPS = "The gaps hide too many patterns for the saturated model"
+_TOO_MANY_GAPS = "The missing answers could be filled in too many ways to compute X² and G²"
 _MAX_RANK_PARAMETERS = 2_000
 
 
@@ -57,38 +57,57 @@ def goodness_of_fit(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> GoodnessOfFit:
-    """Test the model against the saturated one, by Pearson's X² and by G².
+    """Test whether a model reproduces how often each pattern of answers occurs.
 
-    With gaps the saturated model is fitted to all rows by EM, and both statistics are those that
-    Mplus prints. The p-values of X² then come from this package's own form of it, which holds under
-    any gaps that are missing at random; for the textbook's, refer ``chi2`` to ``dof``. Under a
-    survey both are divided by their mean design effect, and the p-values are those of Rao and
-    Scott's second-order correction.
+    It gives Pearson's chi-square (X²) and the likelihood-ratio statistic (G²). A small p-value
+    means that the model does not fit, and may need more classes. If many patterns are rare, the
+    chi-square p-values are unreliable. There is then a warning, and you should set ``n_bootstrap``.
 
     Parameters
     ----------
     estimator : estimator
         A fitted latent class model, or a search or pipeline that holds one.
     X : table of shape (n_rows, n_columns)
-        The table that it was fitted to. If its gaps can be filled in more than four million ways,
-        only the complete rows are tested, with a warning and without chi-square p-values.
+        The table that the model was fitted to. If its missing answers could be filled in more than
+        four million ways, only the complete rows are tested. There is then a warning, and there are
+        no chi-square p-values.
     sample_weight : array-like of shape (n_rows,), default=None
-        Frequencies.
+        How many people each row stands for.
     n_bootstrap : int, default=0
-        How many tables to draw from the model and refit, for p-values that hold on sparse tables.
+        The number of tables to simulate from the model and refit. This gives p-values that remain
+        valid when many patterns are rare.
     n_jobs, random_state, verbose : optional
         For the bootstrap, as in the estimators.
 
     Returns
     -------
     namedtuple
-        ``chi2``, ``g2`` and ``dof``; ``chi2_p_value`` and ``g2_p_value``, NaN without degrees of
-        freedom; ``chi2_bootstrap_p_value`` and ``g2_bootstrap_p_value``, NaN unless asked for;
-        and the numbers of rows ``n_tested`` and ``n_left_out``. Under a survey it also has the
-        attribute ``design_effect``.
+        A result with these fields:
+
+        - ``chi2`` and ``g2`` are the statistics, and ``dof`` is their degrees of freedom.
+        - ``chi2_p_value`` and ``g2_p_value`` are NaN if no degrees of freedom are left.
+        - ``chi2_bootstrap_p_value`` and ``g2_bootstrap_p_value`` are NaN unless you set
+          ``n_bootstrap``.
+        - ``n_tested`` and ``n_left_out`` count the rows.
+
+        With a survey design, it also has the attribute ``design_effect``.
+
+    Notes
+    -----
+    Both statistics compare the model with the saturated model, which gives every pattern its own
+    probability. With missing answers, the saturated model is fitted to all rows by the
+    expectation-maximisation (EM) algorithm. Both statistics are then those that Mplus prints. The
+    p-values of X² then come from this package's own form of the statistic, which is valid whenever
+    answers are missing at random. For the textbook p-value, compare ``chi2`` with a chi-square
+    distribution on ``dof`` degrees of freedom.
+
+    With a survey design, both statistics are divided by their mean design effect. The p-values then
+    use the second-order correction of Rao and Scott.
 
     Examples
     --------
+    The p-value is above 0.05, so the test does not reject three classes.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
     >>> X = datasets.load_caries().data
     >>> fit = metrics.goodness_of_fit(LatentClassAnalysis(3, random_state=0).fit(X), X)
@@ -102,11 +121,13 @@ def goodness_of_fit(
     model.require_one_wave("X² (like G²)", "compare, bootstrap_lrt or BIC")
     model.require_categorical("X² (like G²)", "bivariate_residuals, bootstrap_lrt or BIC")
     if n_bootstrap:
-        check_simulable(patterns, "Leave n_bootstrap out, for the tests of Rao and Scott")
+        check_simulable(patterns, "Leave n_bootstrap out to get the tests of Rao and Scott")
     tested = Tested(model.solution, patterns)
     benchmark = Benchmark(tested.patterns)
     if patterns.survey and not benchmark.keeps_gaps:
-        raise ValueError(f"{_TOO_MANY_GAPS}. Use bivariate_residuals.")
+        raise ValueError(
+            f"{_TOO_MANY_GAPS}. Use bivariate_residuals, which checks one pair of items at a time."
+        )
     if not len(benchmark.patterns):
         raise ValueError(f"{_TOO_MANY_GAPS}, and X has no complete row. Use bivariate_residuals.")
     dof = _degrees_of_freedom(model, benchmark, tested.patterns)
@@ -212,35 +233,55 @@ def _measure(keeps_gaps: bool, solution: Solution, patterns: Patterns) -> Discre
 
 
 def identifiability(estimator: BaseEstimator) -> Identifiability:
-    """Check whether the distribution of the answers determines a model's parameters.
+    """Check whether the items hold enough information to estimate so many classes.
 
-    For a fitted model, items that no row answered together count as never seen together.
+    A model is *identified* if the distribution of the answers determines its parameters. If it is
+    not, different estimates fit equally well, and you should use fewer classes or more items. The
+    check is local, so it looks only at parameters close to the estimates. For a fitted model, it
+    takes into account that some items may never have been answered together.
 
     Parameters
     ----------
     estimator : estimator
-        A fitted latent class model of at most 2,000 parameters, or what holds one.
+        A fitted latent class model of at most 2,000 parameters, or a search or pipeline that holds
+        one.
 
     Returns
     -------
     namedtuple
-        ``identified``, whether the ``rank`` of the Jacobian at the estimates equals
-        ``n_parameters``; ``dof``; ``counting_bound``, the most classes that leave ``dof`` at zero
-        or more; and if all items are binary ``binary_bound``, the most that are sure to be
-        identified (Allman, Matias and Rhodes, 2009).
+        A result with these fields:
+
+        - ``identified`` is True if ``rank`` equals ``n_parameters``.
+        - ``rank`` is the number of parameters that the answers can determine. It is the rank of the
+          Jacobian matrix at the estimates.
+        - ``dof`` is the degrees of freedom that the model leaves.
+        - ``counting_bound`` is the largest number of classes for which ``dof`` is not negative.
+        - ``binary_bound`` is the largest number of classes that is sure to be identified (Allman,
+          Matias and Rhodes, 2009). It is None unless all items are binary.
+
+    Examples
+    --------
+    Five yes/no items identify two classes. They could not identify more than five.
+
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(datasets.load_caries().data)
+    >>> check = metrics.identifiability(model)
+    >>> print(check.identified, check.n_parameters, check.counting_bound)
+    True 11 5
     """
     model = results_of(estimator)
     model.require_categorical("This check", "standard_errors, which flags what is unidentified")
     if structure := model.solution.specification.structure:
         raise ValueError(
-            f"The bounds of this check do not hold for a model with {structure}. Its fit warns if "
-            "it is not identified, and standard_errors flags what is not."
+            f"The bounds of this check do not hold for a model with {structure}. Such a model "
+            "warns during fit if it is not identified. Use standard_errors to see which parameters "
+            "are affected."
         )
     cells, n_parameters = model.reader.schema.cells, model.n_parameters
     if n_parameters > _MAX_RANK_PARAMETERS:
         raise ValueError(
             f"The rank is computed for at most {_MAX_RANK_PARAMETERS:,} parameters; got "
-            f"{n_parameters:,}."
+            f"{n_parameters:,}. Check a model with fewer classes or items."
         )
     estimation, table = model.maximum.estimation, model.solution.table
     answered = estimation.limiting_forms if estimation else None

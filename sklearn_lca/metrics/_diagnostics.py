@@ -1,4 +1,4 @@
-"""Local dependence, and the quality of the classification."""
+"""Find items that stay related within a class, and measure how well rows are classified."""
 
 from collections.abc import Callable
 from functools import partial
@@ -44,26 +44,31 @@ def bivariate_residuals(
     random_state: Seed = None,
     verbose: int = 0,
 ) -> ResultTable:
-    """Measure the association that the classes leave between each pair of categorical items.
+    """Find pairs of categorical items that are more related than the classes can explain.
 
-    A residual is Pearson's statistic of the pair's table against the model, over its degrees of
-    freedom. It is not chi-square distributed, so p-values come from a bootstrap (Oberski, van
-    Kollenburg and Vermunt, 2013). Under a survey each is divided by its design effect, and its
-    p-value is that of Rao and Scott.
+    A latent class model assumes that items are independent within a class. A large residual shows a
+    pair for which that fails. A common rule of thumb is to look at residuals above 3.84. To allow
+    for such a pair, list it in the model's ``dependent``, or add a class.
 
-    In a panel, every item at every wave is paired with every other, within its wave and across
-    the waves. Ordinal items and those with effects are included.
+    The residual is Pearson's statistic for the pair's cross-table against the model, divided by its
+    degrees of freedom. It does not follow a chi-square distribution, so p-values come from a
+    bootstrap (Oberski, van Kollenburg and Vermunt, 2013). With a survey design, each residual is
+    divided by its design effect, and its p-value is that of Rao and Scott.
+
+    In a latent transition model, every item at every wave is paired with every other, within its
+    wave and across the waves. There, ordinal items and items with direct effects are included.
 
     Parameters
     ----------
     estimator : estimator
         A fitted latent class model, or a search or pipeline that holds one.
     X : table of shape (n_rows, n_columns)
-        The answers. A gap enters a table as its expectation, given the rest of the row.
+        The answers. A missing answer is spread over the categories by its probabilities, given the
+        rest of the row.
     sample_weight : array-like of shape (n_rows,), default=None
-        Frequencies.
+        How many people each row stands for.
     n_bootstrap : int, default=0
-        How many tables to draw from the model and refit, for p-values.
+        The number of tables to simulate from the model and refit, to get p-values.
     feature_names : list of str, default=None
         Names for the columns of X. They follow the columns through the steps of a pipeline.
     n_jobs, random_state, verbose : optional
@@ -72,17 +77,34 @@ def bivariate_residuals(
     Returns
     -------
     dict of ndarrays
-        A row for each pair, largest first: ``item_a``, ``item_b``, ``n``, ``dof``, ``residual``
-        (NaN if no row has both, 0 within a ``dependent`` set) and, with a bootstrap, ``p_value``. A
-        survey adds ``design_effect`` and ``p_value``, which are NaN for a table that the model must
-        fit exactly. A panel adds ``wave_a`` and ``wave_b``.
+        A table with a row for each pair, largest residual first. Its columns are ``item_a``,
+        ``item_b``, the number of rows ``n``, the degrees of freedom ``dof``, and ``residual``. The
+        residual is NaN if no row has both items, and 0 within a ``dependent`` set.
+
+        A bootstrap adds ``p_value``. A survey design adds ``design_effect`` and ``p_value``, which
+        are NaN for a pair that the model must fit exactly. A latent transition model adds
+        ``wave_a`` and ``wave_b``.
+
+    Examples
+    --------
+    Two classes do not explain how often these two dentists agree.
+
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> X = datasets.load_caries(as_frame=True).data
+    >>> table = metrics.bivariate_residuals(LatentClassAnalysis(2, random_state=0).fit(X), X)
+    >>> print(table["item_a"][0], table["item_b"][0], table["residual"][0].round(1))
+    dentist1 dentist3 16.3
     """
     check_integer("n_bootstrap", n_bootstrap, 0, MAX_REPLICATES)
     (model, X), feature_names = results_for(estimator, X), names_for(estimator, feature_names)
     model = model.maximum
     patterns, names = model.read(X, sample_weight), model.names(feature_names)
     if n_bootstrap:
-        check_simulable(patterns, "Leave n_bootstrap out: those of one wave come with p-values")
+        check_simulable(
+            patterns,
+            "Leave n_bootstrap out. With a survey design, the residuals of a single wave already "
+            "have p-values",
+        )
     is_panel = model.solution.specification.n_waves > 1
     table, pairs = (_of_panel if is_panel else _of_one_wave)(model, patterns, names)
     warn_of_weights(patterns, "tests")
@@ -126,7 +148,7 @@ def _of_panel(
 ) -> tuple[Columns, np.ndarray]:
     if patterns.survey:
         raise ValueError(
-            "The bivariate residuals of a panel have no form for a survey's design. Test a "
+            "The bivariate residuals of a panel cannot allow for a survey's design. Test a "
             "dependent set or a direct effect with compare, or look at each wave with a "
             "LatentClassAnalysis."
         )
@@ -155,19 +177,40 @@ def _pair_statistics(
 def classification_diagnostics(
     estimator: BaseEstimator, X: TableLike, sample_weight: Weights = None, *, unit: str = "person"
 ) -> ClassificationDiagnostics:
-    """Describe how cleanly rows fall into their most probable class.
+    """Measure how reliably rows can be assigned to their most probable class.
 
-    The arguments are those of :func:`information_criteria`. With ``unit="cluster"`` it describes
-    the clusters of a multilevel model, and their classes.
+    Parameters
+    ----------
+    estimator, X, sample_weight : various
+        As in :func:`information_criteria`.
+    unit : {"person", "cluster"}, default="person"
+        In a multilevel model, whether to describe the classes of the people or of the clusters.
 
     Returns
     -------
     namedtuple
-        For each class: the model's ``weights``; ``sizes``, the rows assigned to it; ``avepp``,
-        their mean posterior; and ``occ``, the odds of that over the odds of the weight. Nagin
-        (2005) asks for an AvePP above 0.7 and an OCC above 5. ``error_matrix[k, s]`` is the
-        probability that a member of class k is assigned to s, and ``error_rate`` the expected
-        share of wrong assignments.
+        A result with these fields, of which the first four have an entry for each class:
+
+        - ``weights`` is the share of the class in the model.
+        - ``sizes`` is the number of rows that are assigned to the class.
+        - ``avepp`` is the average posterior probability (AvePP), which is the mean probability of
+          the class among those rows. Nagin (2005) recommends more than 0.7.
+        - ``occ`` is the odds of correct classification (OCC), which is the odds of ``avepp``
+          divided by the odds of ``weights``. 1 is no better than chance, and Nagin recommends more
+          than 5.
+        - ``error_matrix[k, s]`` is the probability that a member of class k is assigned to class s.
+        - ``error_rate`` is the expected share of rows that are assigned to the wrong class.
+
+    Examples
+    --------
+    Both classes pass the limit of 0.7, and few teeth are expected to be misclassified.
+
+    >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(X)
+    >>> quality = metrics.classification_diagnostics(model, X)
+    >>> quality.avepp.round(2).tolist(), round(quality.error_rate, 2)
+    ([0.95, 0.94], 0.05)
     """
     model, X = results_for(estimator, X)
     patterns = model.read(X, sample_weight, takes_dask=True)

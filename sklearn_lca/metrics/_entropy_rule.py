@@ -25,37 +25,46 @@ def entropy_rule(
     parameters_per_class: int | None = None,
     absolute: bool = False,
 ) -> EntropyChoice:
-    """Choose the first number of classes after which the pattern entropy stops falling.
+    """Choose the number of classes at which the pattern entropy stops falling.
 
-    The change at K is ``(H[K] - H[K + 1]) / H[K + 1]``. Its threshold is the larger of
-    ``sigma / threshold_divisor`` and ``noise_floor * q / (n * H[K + 1])``, where sigma is the
-    standard deviation of all changes but the first two. The defaults give the published rule.
+    This is the rule of Larose, Harel, Kordas and Dey (2016), for entropies that you have already
+    computed with :func:`pattern_entropy`. It is not the default rule of ``EntropyClassSelector``.
+
+    Let ``H[K]`` be the pattern entropy with K classes. The change at K is
+    ``(H[K] - H[K + 1]) / H[K + 1]``. The rule chooses the first K whose change is below a
+    threshold. The threshold is the larger of ``sigma / threshold_divisor`` and
+    ``noise_floor * q / (n * H[K + 1])``. Here sigma is the standard deviation of all changes except
+    the first two. The defaults give the published rule.
 
     Parameters
     ----------
     entropies : array-like of shape (n_candidates,)
-        The mean entropies over imputations, for consecutive numbers of classes.
+        The pattern entropies for consecutive numbers of classes, each averaged over imputations.
     smallest : int, default=1
         The number of classes of the first candidate.
     threshold_divisor : float, default=2.0
-        The paper's t. A larger one chooses more classes.
+        The constant that the paper calls t. A larger value chooses more classes.
     noise_floor : float, default=0.0
-        The floor, in units of q / n. With fewer than five candidates it decides alone.
+        Sets a minimum for the threshold, in units of q / n, so that changes due to chance do not
+        count. With fewer than five candidates, this minimum is the whole threshold.
     n_samples : float, default=None
-        The number of rows n; needed for a floor.
+        The number of rows, n. It is required with ``noise_floor``.
     parameters_per_class : int, default=None
-        The parameters q that one more class adds; needed for a floor.
+        The number of parameters, q, that one more class adds. It is required with ``noise_floor``.
     absolute : bool, default=False
         Whether to use the size of each change, so that a rise counts like a fall.
 
     Returns
     -------
     namedtuple
-        ``n_components``, the choice; ``found``, False if no change was below its threshold and
-        the largest candidate stands in; ``changes`` and ``thresholds``, NaN for the last.
+        ``n_components`` is the chosen number of classes. ``found`` is False if no change was below
+        its threshold, and the largest candidate is then returned. ``changes`` and ``thresholds``
+        have an entry for each candidate, which is NaN for the last.
 
     Examples
     --------
+    These pattern entropies of 1 to 6 classes hardly fall after the fourth.
+
     >>> from sklearn_lca.metrics import entropy_rule
     >>> entropy_rule([6.0, 5.0, 4.5, 4.2, 4.19, 4.19]).n_components
     4

@@ -10,10 +10,14 @@ from .._stats.alignment import profiles
 
 
 def match_classes(reference: BaseEstimator, model: BaseEstimator) -> np.ndarray:
-    """Return the order that lines a model's classes up with another's, for ``relabel``.
+    """Find which class of one model corresponds to each class of another.
 
-    The classes are matched by their profiles on the items that both models have, which are known
-    by name, as their categories are by label. Some order is always the closest, so look at both.
+    Two fits may find the same classes under different numbers. Pass the result to ``model.relabel``
+    to number them as in ``reference``.
+
+    Classes are matched by their answers to the items that both models have. Items are recognised by
+    name, and categories by label. The closest match is returned even if it is poor, so compare the
+    two models yourself as well.
 
     Parameters
     ----------
@@ -27,6 +31,8 @@ def match_classes(reference: BaseEstimator, model: BaseEstimator) -> np.ndarray:
 
     Examples
     --------
+    After relabelling, models of two halves of the data agree on the class of most rows.
+
     >>> from sklearn_lca import LatentClassAnalysis, datasets, metrics
     >>> X = datasets.load_house_votes().data
     >>> first = LatentClassAnalysis(2, random_state=0).fit(X[:200]).relabel([1, 0])
@@ -39,14 +45,16 @@ def match_classes(reference: BaseEstimator, model: BaseEstimator) -> np.ndarray:
     sizes = [len(next(iter(own.values()))) for own in found]
     if sizes[0] != sizes[1]:
         raise ValueError(
-            f"The models must have as many classes; they have {sizes[0]} and {sizes[1]}."
+            f"The models must have the same number of classes; they have {sizes[0]} and "
+            f"{sizes[1]}. Refit one of them."
         )
     shared = {key[:2] for key in found[0].keys() & found[1].keys()}
     if not shared:
         items = (quoted(dict.fromkeys(item for _, item, _ in own)) for own in found)
         raise ValueError(
             "The models have no item in common, with the same name and categories: one has "
-            f"{', and the other '.join(items)}."
+            f"{', and the other '.join(items)}. Give the same items the same column names and "
+            "labels."
         )
     # A category that one sample lacks has a probability of zero there.
     keys = [key for key in found[0] | found[1] if key[:2] in shared]
