@@ -1,4 +1,4 @@
-"""Bundled tables, and simulated ones with a known truth."""
+"""Example data: real tables that come with the package, and simulated ones with known classes."""
 
 from ._bundled import (
     load_caries,

@@ -33,7 +33,9 @@ _DESCRIPTIONS = {
 def load_house_votes(
     *, return_X_y: bool = False, as_frame: bool = False
 ) -> Bunch | tuple[Any, Any]:
-    """Load 16 votes ("y" or "n") of 435 US representatives in 1984; 392 cells are missing.
+    """Load how the 435 members of the US House of Representatives voted on 16 issues in 1984.
+
+    Each vote is "y" or "n", and 392 of them are missing. The target is the member's party.
 
     Parameters
     ----------
@@ -45,41 +47,106 @@ def load_house_votes(
     Returns
     -------
     Bunch
-        ``data``, with one row per case; ``target``, known groups that are no item (here the
-        party), or None; ``feature_names``; and ``DESCR``, which credits the source.
+        ``data`` is the table, with a row for each case. ``target`` has known groups that are not
+        among the items, or is None if there are none. ``feature_names`` names the columns, and
+        ``DESCR`` credits the source.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_house_votes
+    >>> votes, party = load_house_votes(return_X_y=True)
+    >>> votes.shape, party[0], votes[0, :3].tolist()
+    ((435, 16), 'republican', ['n', 'y', 'n'])
     """
     return _load("house_votes", "party", return_X_y, as_frame)
 
 
 def load_caries(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load five dentists' ratings of 3,869 X-rays. Used like :func:`load_house_votes`."""
+    """Load five dentists' ratings of 3,869 dental X-rays, as sound (0) or decayed (1).
+
+    There is no target. The arguments and the result are those of :func:`load_house_votes`.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_caries
+    >>> load_caries().data.mean(axis=0).round(2)  # how often each dentist reports decay
+    array([0.09, 0.22, 0.13, 0.12, 0.42])
+    """
     return _load("caries", None, return_X_y, as_frame)
 
 
 def load_five_items(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load 1,163 responses to five binary items. Used like :func:`load_house_votes`."""
+    """Load 1,163 responses to five binary items, from Kotz, Read and Banks (1999).
+
+    There is no target. The arguments and the result are those of :func:`load_house_votes`.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_five_items
+    >>> load_five_items().data.shape
+    (1163, 5)
+    """
     return _load("five_items", None, return_X_y, as_frame)
 
 
 def load_symptoms(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load 7,161 responses to eight binary items. Used like :func:`load_house_votes`."""
+    """Load 7,161 responses to eight binary items of an epidemiological mail survey.
+
+    There is no target. The arguments and the result are those of :func:`load_house_votes`.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_symptoms
+    >>> load_symptoms().data.shape
+    (7161, 8)
+    """
     return _load("symptoms", None, return_X_y, as_frame)
 
 
 def load_zoo(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load 16 traits of 101 animals, named in ``row_names``. Used like :func:`load_house_votes`."""
+    """Load 16 traits of 101 animals, such as whether they have hair or lay eggs.
+
+    The target is the type of animal. The arguments and the result are those of
+    :func:`load_house_votes`. The result also has the names of the animals in ``row_names``.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_zoo
+    >>> zoo = load_zoo()
+    >>> print(zoo.data.shape, zoo.row_names[0], zoo.target[0])
+    (101, 16) aardvark mammal
+    """
     return _load("zoo", "type", return_X_y, as_frame)
 
 
 def load_soybean(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load 35 items on 683 plants; 2,337 cells are missing. Used like :func:`load_house_votes`."""
+    """Load 35 categorical observations of each of 683 diseased soybean plants.
+
+    The target is the disease, and 2,337 cells are missing. The arguments and the result are those
+    of :func:`load_house_votes`.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_soybean
+    >>> X, disease = load_soybean(return_X_y=True)
+    >>> X.shape, len(set(disease))
+    ((683, 35), 19)
+    """
     return _load("soybean", "disease", return_X_y, as_frame)
 
 
 def load_gapminder(*, return_X_y: bool = False, as_frame: bool = False) -> Bunch | tuple[Any, Any]:
-    """Load the life expectancy of 142 countries in 12 years. Used like :func:`load_house_votes`.
+    """Load the life expectancy in 142 countries, every five years from 1952 to 2007.
 
-    It is a long table, with the columns ``country``, ``year`` and ``life_expectancy``.
+    The table has a row for each country and year, and the columns ``country``, ``year`` and
+    ``life_expectancy``. The target is the continent. The arguments and the result are those of
+    :func:`load_house_votes`.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import load_gapminder
+    >>> load_gapminder().data[:2].tolist()
+    [['Afghanistan', 1952, 28.801], ['Afghanistan', 1957, 30.332]]
     """
     return _load("gapminder", "continent", return_X_y, as_frame)
 
@@ -100,7 +167,10 @@ def _load(
         try:
             import pandas as pd
         except ImportError:
-            raise ImportError("as_frame=True needs pandas, which is not installed.") from None
+            raise ImportError(
+                "as_frame=True needs pandas, which is not installed. Run pip install pandas, or "
+                "leave as_frame out to get an array."
+            ) from None
         data = pd.DataFrame(data, columns=list(columns))
         data = data.infer_objects() if name == "gapminder" else data
         target = None if target is None else pd.Series(target, name=target_name)

@@ -35,10 +35,10 @@ def make_latent_classes(
     return_model: bool = False,
     random_state: Seed = None,
 ) -> tuple[Any, ...]:
-    """Simulate answers from latent classes.
+    """Simulate categorical answers from known classes, to try out or check a method.
 
-    Each class favours one category of each item, and the classes are made to favour different
-    ones as far as the items allow.
+    Each class favours one category of each item. As far as the items allow, different classes
+    favour different categories.
 
     Parameters
     ----------
@@ -51,16 +51,18 @@ def make_latent_classes(
     n_categories : int or list of int, default=2
         The number of categories, for all items or for each.
     weights : array-like of shape (n_components,), default=None
-        The class shares. By default they fall evenly, the last being half the first.
+        The share of each class. By default the shares fall in equal steps, and the last is half the
+        first.
     separation : float, default=0.7
-        The probability, below 1, that an answer is the favoured one by design; otherwise it is
-        drawn from all categories alike. For binary items 0.7 gives 0.85 against 0.15.
+        How distinct the classes are, from 0 to below 1. With this probability, an answer is the
+        category that the class favours. Otherwise it is drawn from all categories with equal
+        chances. For binary items, 0.7 gives probabilities of 0.85 and 0.15.
     missing_rate : float, default=0.0
         The share of cells that are missing completely at random.
     return_model : bool, default=False
         Whether to return the true model as well.
     random_state : int, RandomState or Generator, default=None
-        Seeds the model and the rows.
+        The seed of the model and the rows.
 
     Returns
     -------
@@ -70,6 +72,13 @@ def make_latent_classes(
         The true class of each row.
     model : LatentClassAnalysis
         The true model, if ``return_model`` is set.
+
+    Examples
+    --------
+    >>> from sklearn_lca.datasets import make_latent_classes
+    >>> X, classes, truth = make_latent_classes(500, 6, 2, return_model=True, random_state=0)
+    >>> X.shape, truth.weights_.round(2).tolist()
+    ((500, 6), [0.67, 0.33])
     """
     check_integer("n_samples", n_samples)
     check_integer("n_items", n_items)
@@ -113,7 +122,9 @@ def make_latent_transitions(
     missing_rate: float = 0.0,
     random_state: Seed = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Simulate a panel whose people move between the classes of :func:`make_latent_classes`.
+    """Simulate people who answer the same items at several waves, and may change class.
+
+    The classes and their answers are those of :func:`make_latent_classes`.
 
     Parameters
     ----------
@@ -122,8 +133,9 @@ def make_latent_transitions(
     n_waves : int, default=3
         The number of waves.
     persistence : float, default=0.6
-        The probability, below 1, of keeping one's class at a step by design; otherwise the next is
-        drawn from all classes alike.
+        How stable the classes are, from 0 to below 1. With this probability, a person keeps their
+        class at the next wave. Otherwise their next class is drawn from all classes with equal
+        chances, so it may still be the same.
     n_categories, weights, separation, missing_rate, random_state : optional
         As in :func:`make_latent_classes`; ``weights`` are for the first wave.
 
@@ -133,6 +145,15 @@ def make_latent_transitions(
         The items of the first wave, then those of the second, and so on.
     classes : ndarray of shape (n_samples, n_waves)
         The true classes.
+
+    Examples
+    --------
+    With two classes, about 0.6 + 0.4 / 2 of the people stay in their class.
+
+    >>> from sklearn_lca.datasets import make_latent_transitions
+    >>> X, classes = make_latent_transitions(1000, 4, 2, n_waves=3, random_state=0)
+    >>> print(X.shape, (classes[:, 0] == classes[:, 1]).mean().round(1))
+    (1000, 12) 0.8
     """
     check_integer("n_waves", n_waves, 2, MAX_WAVES)
     check_number("persistence", persistence, below=1)
@@ -165,7 +186,9 @@ def make_latent_trajectories(
     missing_rate: float = 0.0,
     random_state: Seed = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Simulate a long table of one normal outcome, which follows a curve in each class.
+    """Simulate repeated measurements of people, whose outcome follows the curve of their class.
+
+    The table has a row for each person and visit. The outcome is normal around the curve.
 
     Parameters
     ----------
@@ -181,7 +204,8 @@ def make_latent_trajectories(
     noise : float, default=1.0
         The standard deviation of the residuals.
     jitter : float, default=0.0
-        Each time is moved at random by up to half of this, which must be below 1.
+        How irregular the times are, from 0 to below 1. Each time is moved at random by up to half
+        of this.
     dropout : float, default=0.0
         The probability of leaving for good, before each visit after the first.
     missing_rate : float, default=0.0
@@ -195,6 +219,15 @@ def make_latent_trajectories(
         The person, the time and the outcome, with a row for each visit that took place.
     classes : ndarray of shape (n_rows,)
         The true class of each row's person.
+
+    Examples
+    --------
+    The first person is seen at the times 0, 1 and 2.
+
+    >>> from sklearn_lca.datasets import make_latent_trajectories
+    >>> X, classes = make_latent_trajectories(100, n_visits=3, random_state=0)
+    >>> X.shape, X[:3, :2].tolist()
+    ((300, 3), [[0.0, 0.0], [0.0, 1.0], [0.0, 2.0]])
     """
     check_integer("n_samples", n_samples)
     check_integer("n_visits", n_visits)
@@ -239,9 +272,11 @@ def make_multilevel_classes(
     missing_rate: float = 0.0,
     random_state: Seed = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Simulate people of the classes of :func:`make_latent_classes`, in clusters of a few kinds.
+    """Simulate people in schools or other clusters, which differ in their mix of classes.
 
-    The cluster classes are equally likely, and each favours the class of people with its number.
+    The classes of the people are those of :func:`make_latent_classes`. Each cluster belongs to a
+    cluster class, and those are equally likely. Cluster class 0 favours people of class 0, cluster
+    class 1 favours class 1, and so on.
 
     Parameters
     ----------
@@ -252,8 +287,9 @@ def make_multilevel_classes(
     n_items, n_components, n_cluster_components : int
         The numbers of items, of classes, and of cluster classes. The last is at most the second.
     contrast : float, default=0.5
-        The probability, below 1, that a person is put into the favoured class by design. The
-        others are drawn from all classes alike.
+        How much the cluster classes differ, from 0 to below 1. With this probability, a person is
+        in the class that their cluster favours. Otherwise their class is drawn from all classes
+        with equal chances.
     n_categories, separation, missing_rate, random_state : optional
         As in :func:`make_latent_classes`.
 
@@ -265,6 +301,15 @@ def make_multilevel_classes(
         The true class of each person.
     cluster_classes : ndarray of shape (n_clusters,)
         The true class of each cluster.
+
+    Examples
+    --------
+    Twenty schools have 30 pupils each. The table has the school and six items.
+
+    >>> from sklearn_lca.datasets import make_multilevel_classes
+    >>> X, classes, cluster_classes = make_multilevel_classes(20, 30, random_state=0)
+    >>> X.shape, classes.shape, cluster_classes.shape
+    ((600, 7), (600,), (20,))
     """
     check_integer("n_clusters", n_clusters, maximum=MAX_ENTRIES)
     sizes: Any = cluster_size if np.ndim(cluster_size) else [cluster_size]

@@ -1,4 +1,8 @@
-"""The distributions that an item can have within a class, for the parameter ``families``."""
+"""Distributions for items of different kinds, such as ratings, counts and measurements.
+
+A *family* says how an item is distributed within a class. Pass one for each such item to a model,
+as in ``families={"visits": NegativeBinomial()}``.
+"""
 
 from ._binomial import Binomial as Binomial
 from ._categorical import Categorical as Categorical

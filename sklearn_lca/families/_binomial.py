@@ -21,13 +21,28 @@ SUCCESS_PROBABILITY = Parameter(
 
 @dataclass(frozen=True)
 class Binomial(Family):
-    """Successes in independent trials, with a ``success_probability`` in each class.
+    """For items that count successes in a known number of trials, such as correct answers.
+
+    Each class has its own ``success_probability``. The trials are independent within a class.
 
     Parameters
     ----------
     trials : column
         The column that holds each row's number of trials. If all rows have ten, add a column of
         tens and name that.
+
+    Examples
+    --------
+    Column 0 counts the successes in the 20 trials of column 1.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import Binomial
+    >>> successes = np.random.default_rng(0).binomial(20, np.repeat([0.2, 0.8], [300, 200]))
+    >>> X = np.column_stack([successes, np.full(500, 20)])
+    >>> model = LatentClassAnalysis(2, families={0: Binomial(trials=1)}, random_state=0).fit(X)
+    >>> model.family_parameters_["x0"]["success_probability"].round(1)
+    array([0.2, 0.8])
     """
 
     trials: ColumnName

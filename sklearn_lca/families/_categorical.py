@@ -18,9 +18,20 @@ _UNSEEN = 0.1  # values, for a category that the values for a start lack
 
 @dataclass(frozen=True)
 class Categorical(Family):
-    """Each category has its own probability in each class. Items are so by default.
+    """For items whose answers are categories without an order. This is the default family.
 
-    A direct effect acts on the ``log_odds`` of each category against the first.
+    Each category has its own probability in each class. A direct effect changes the ``log_odds`` of
+    each category against the first.
+
+    Examples
+    --------
+    >>> from sklearn_lca import LatentClassAnalysis, datasets
+    >>> from sklearn_lca.families import Categorical
+    >>> X = datasets.load_caries().data
+    >>> model = LatentClassAnalysis(2, families=Categorical(), random_state=0).fit(X)
+    >>> model.probabilities_[0].round(2)  # the first item, with a row for each class
+    array([[0.99, 0.01],
+           [0.6 , 0.4 ]])
     """
 
     parameters: ClassVar[tuple[Parameter, ...]] = PROBABILITY._replace(is_derived=True), LOG_ODDS

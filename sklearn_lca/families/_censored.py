@@ -16,16 +16,31 @@ _LEAST_HEAP = 0.05  # the share of rows at an extreme value from which it looks 
 
 @dataclass(frozen=True)
 class Censored(Family):
-    """A normal value that is recorded as a limit whenever it lies beyond that (Tobin, 1958).
+    """For measurements that pile up at the lowest or highest value of their scale.
 
-    Each class has the ``mean`` and the ``variance`` of the value before it is censored, so a mean
-    can lie outside the limits. Under a tied ``covariance_type`` the classes share the variance.
+    An example is a laboratory value with a detection limit. The true value is normal within a
+    class, but it is recorded as the limit whenever it lies beyond it (Tobin, 1958). Each class has
+    the ``mean`` and the ``variance`` of the true value, so a mean can lie outside the limits. With
+    a tied ``covariance_type``, the classes share the variance.
 
     Parameters
     ----------
     lower, upper : float, default=None
-        The lowest and the highest value of the scale. A value at a limit counts for the whole tail
-        beyond it. None means that there is no such limit.
+        The lowest and the highest value of the scale. A value at a limit means "this or beyond".
+        None means that there is no such limit.
+
+    Examples
+    --------
+    Values below 0 are recorded as 0. The model still recovers the true means of 0 and 6.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import Censored
+    >>> true = np.random.default_rng(0).normal(np.repeat([0, 6], [300, 200]))
+    >>> X = np.maximum(true, 0).reshape(-1, 1)
+    >>> model = LatentClassAnalysis(2, families=Censored(lower=0), random_state=0).fit(X)
+    >>> [round(mean) for mean in model.family_parameters_["x0"]["mean"]]
+    [0, 6]
     """
 
     lower: float | None = None

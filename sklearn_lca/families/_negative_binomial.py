@@ -16,15 +16,32 @@ DISPERSION = Parameter("dispersion", "positive", "Dispersions")
 
 @dataclass(frozen=True)
 class NegativeBinomial(Family):
-    """Overdispersed counts, with a ``rate`` and a ``dispersion`` in each class.
+    """For counts that vary more within a class than Poisson counts would (overdispersion).
 
-    The mean is ``rate * exposure``, and the variance ``mean + dispersion * mean**2``. A dispersion
-    of zero gives a Poisson count. R calls its reciprocal the size, or theta.
+    Each class has a ``rate`` and a ``dispersion``. The mean is ``rate * exposure``, and the
+    variance is ``mean + dispersion * mean**2``. A dispersion of zero gives a Poisson count. R calls
+    ``1 / dispersion`` the size, or theta.
 
     Parameters
     ----------
     exposure : column, default=None
-        The time or size over which each row's events were counted.
+        The column that holds the time or size over which each row's events were counted. By default
+        it is 1 for all rows.
+
+    Examples
+    --------
+    The true rates are 2 and 20, and the true dispersion is 0.5.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import NegativeBinomial
+    >>> rates = np.repeat([2, 20], [300, 200])[:, None]
+    >>> X = np.random.default_rng(0).negative_binomial(2, 2 / (2 + rates), size=(500, 2))
+    >>> model = LatentClassAnalysis(2, families=NegativeBinomial(), n_init=5, random_state=0).fit(X)
+    >>> model.family_parameters_["x0"]["rate"].round()
+    array([ 2., 20.])
+    >>> model.family_parameters_["x0"]["dispersion"].round(1)
+    array([0.6, 0.5])
     """
 
     exposure: ColumnName | None = None

@@ -11,7 +11,20 @@ from .._model.parameters import MEAN, VARIANCE, Parameter
 
 @dataclass(frozen=True)
 class Normal(Family):
-    """A mean and a variance in each class. It is the same as naming a column in ``continuous``."""
+    """For measurements, such as height, that have a normal distribution within each class.
+
+    Each class has a mean and a variance. It is the same as naming a column in ``continuous``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import Normal
+    >>> X = np.random.default_rng(0).normal(np.repeat([10, 16], [300, 200])).reshape(-1, 1)
+    >>> model = LatentClassAnalysis(2, families=Normal(), random_state=0).fit(X)
+    >>> model.means_[:, 0].round()
+    array([10., 16.])
+    """
 
     parameters: ClassVar[tuple[Parameter, ...]] = MEAN, VARIANCE
 

@@ -26,17 +26,36 @@ _UNSEEN = 0.1  # values, for a category that the values for a start lack
 
 @dataclass(frozen=True)
 class Ordinal(Family):
-    """Ordered categories, with one set of thresholds and a ``shift`` for each class.
+    """For ordered categories, such as a rating from "never" to "always".
 
-    With L categories and K classes an item has L + K - 2 parameters, where a categorical one has
-    K (L - 1). The first ``threshold`` is zero, and a class with a higher shift answers higher. The
-    ``probability`` of each category follows from those.
+    The classes differ only in how high they tend to answer. All classes share one ``threshold``
+    between each pair of neighbouring categories, and the first threshold is zero. Each class has a
+    ``shift``, and a class with a higher shift answers higher. The ``probability`` of each category
+    follows from those.
+
+    This needs fewer parameters than an unordered item. With L categories and K classes, it has L +
+    K - 2 in place of K (L - 1).
 
     Parameters
     ----------
     link : {"cumulative", "adjacent"}, default="cumulative"
-        What ``threshold[c] - shift`` is. It is the logit of an answer up to category c (McCullagh,
-        1980), or the log-odds of category c against the next one (Goodman, 1979).
+        The meaning of ``threshold[c] - shift``. With "cumulative", it is the log-odds of an answer
+        in category c or below (McCullagh, 1980). With "adjacent", it is the log-odds of category c
+        against the next one (Goodman, 1979).
+
+    Examples
+    --------
+    Three items are rated from 0 to 3. Class 0 tends to answer low, and class 1 high.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import Ordinal
+    >>> level = np.repeat([0, 4], [300, 200])[:, None]
+    >>> X = np.digitize(np.random.default_rng(0).logistic(level, size=(500, 3)), [0, 2, 4])
+    >>> model = LatentClassAnalysis(2, families=Ordinal(), n_init=5, random_state=0).fit(X)
+    >>> model.probabilities_[0].round(1)
+    array([[0.5, 0.4, 0.1, 0. ],
+           [0. , 0.1, 0.3, 0.5]])
     """
 
     link: str = "cumulative"

@@ -14,15 +14,30 @@ from .._types import ColumnName
 
 @dataclass(frozen=True)
 class Poisson(Family):
-    """Counts with a ``rate`` in each class.
+    """For counts of events, such as visits to a doctor.
 
-    The mean and the variance are ``rate * exposure``. Without an exposure, it is the same as naming
-    a column in ``counts``.
+    Each class has its own ``rate``. Within a class, the mean and the variance are both
+    ``rate * exposure``. Without an exposure, it is the same as naming a column in ``counts``.
 
     Parameters
     ----------
     exposure : column, default=None
-        The time or size over which each row's events were counted.
+        The column that holds the time or size over which each row's events were counted. By default
+        it is 1 for all rows.
+
+    Examples
+    --------
+    Column 0 counts visits over the years in column 1. The true rates are 1 and 6 a year.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import Poisson
+    >>> rng = np.random.default_rng(0)
+    >>> years = rng.integers(2, 6, size=500)
+    >>> X = np.column_stack([rng.poisson(years * np.repeat([1, 6], [300, 200])), years])
+    >>> model = LatentClassAnalysis(2, families={0: Poisson(exposure=1)}, random_state=0).fit(X)
+    >>> model.family_parameters_["x0"]["rate"].round()
+    array([1., 6.])
     """
 
     exposure: ColumnName | None = None

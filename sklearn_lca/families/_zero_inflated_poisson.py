@@ -19,17 +19,35 @@ ZERO_PROBABILITY = Parameter(
 
 @dataclass(frozen=True)
 class ZeroInflatedPoisson(Family):
-    """Counts that are zero with a ``zero_probability``, and otherwise Poisson with a ``rate``.
+    """For counts that are zero more often than Poisson counts would be.
 
-    Each class has both. The mean is ``(1 - zero_probability) * rate * exposure`` (Lambert, 1992).
+    With the probability ``zero_probability``, the count is an extra zero. Otherwise it is a Poisson
+    count with a ``rate``. Each class has both parameters. The mean is
+    ``(1 - zero_probability) * rate * exposure`` (Lambert, 1992).
 
     Parameters
     ----------
     exposure : column, default=None
-        The time or size over which each row's events were counted.
+        The column that holds the time or size over which each row's events were counted. By default
+        it is 1 for all rows.
     degree : int, default=0
-        That of the polynomial in time for the logit of an extra zero. A model without time takes
-        only 0.
+        In a trajectory model, the degree of the polynomial in time for the log-odds of an extra
+        zero. In other models it must be 0.
+
+    Examples
+    --------
+    The true rates are 3 and 12, and 30% of the counts are extra zeros.
+
+    >>> import numpy as np
+    >>> from sklearn_lca import LatentClassAnalysis
+    >>> from sklearn_lca.families import ZeroInflatedPoisson
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.poisson(np.repeat([3, 12], [300, 200])[:, None], size=(500, 2))
+    >>> X[rng.random(X.shape) < 0.3] = 0
+    >>> model = LatentClassAnalysis(2, families=ZeroInflatedPoisson(), n_init=5, random_state=0)
+    >>> found = model.fit(X).family_parameters_["x0"]
+    >>> found["rate"].round(), found["zero_probability"].round(1)
+    (array([ 3., 11.]), array([0.3, 0.3]))
     """
 
     exposure: ColumnName | None = None

@@ -17,11 +17,14 @@ _MOST_NAMED, _MOST_DRAWN = 50, 300  # clusters
 
 
 class ClusterDisplay(Display):
-    """A bar for each cluster class, which is divided by the shares of the people's classes.
+    """Plot the types of school or other cluster that a multilevel model found.
 
-    A second panel can show the clusters themselves in the same way, under their most probable
-    cluster class. Their shares are estimates, which lie closer to those of their cluster class than
-    the true ones do, especially if the clusters are small.
+    Each cluster class is a bar, divided by the shares of the people's classes in it. Make the plot
+    with :meth:`from_estimator`.
+
+    A second panel can show the single clusters in the same way, grouped by their most probable
+    cluster class. Their shares are estimates. They lie closer to those of their cluster class than
+    the true shares do, especially if the clusters are small.
 
     Parameters
     ----------
@@ -42,12 +45,16 @@ class ClusterDisplay(Display):
 
     Examples
     --------
+    >>> import matplotlib.pyplot as plt
     >>> from sklearn_lca import MultilevelLCA, datasets
     >>> from sklearn_lca.plotting import ClusterDisplay
-    >>> X, _, _ = datasets.make_multilevel_classes(40, 30, random_state=0)
-    >>> model = MultilevelLCA(3, cluster=0, random_state=0).fit(X)
-    >>> len(ClusterDisplay.from_estimator(model, X).ax_)
-    2
+    >>> X, _, _ = datasets.make_multilevel_classes(40, 30, 6, 2, random_state=0)
+    >>> model = MultilevelLCA(2, cluster=0, random_state=0).fit(X)
+    >>> display = ClusterDisplay.from_estimator(model)
+    >>> display.weights_by_cluster_class.round(1)  # the parts of the two bars
+    array([[0.7, 0.3],
+           [0.3, 0.7]])
+    >>> plt.close(display.figure_)
     """
 
     def __init__(
@@ -79,19 +86,20 @@ class ClusterDisplay(Display):
         estimator : estimator
             A fitted ``MultilevelLCA``, or a search or pipeline that holds one.
         X : table, default=None
-            If given, its clusters are drawn too. A cluster's mix is the mean of its people's
-            posteriors. Of more than 300 clusters, 300 are drawn at even steps.
+            If given, the single clusters of this table are drawn too. A cluster's mix is the mean
+            of its people's class probabilities. If there are more than 300 clusters, 300 evenly
+            spaced ones are drawn.
         sample_weight : array-like of shape (n_rows,), default=None
             How many people each row stands for.
         name_clusters : bool, default=True
-            Whether to write the clusters' labels under them, if they are at most 50.
+            Whether to write each cluster's label under it. This is done for at most 50 clusters.
         ax : matplotlib Axes, default=None
-            Where to draw; by default a new figure of a fitting size.
+            Where to draw; by default a new figure of a suitable size.
 
         Returns
         -------
         ClusterDisplay
-            With the ``figure_`` to save or show.
+            The display. Use its ``figure_`` to save or show the plot.
         """
         model, reaching = results_for(estimator, X)
         solution, clusters = model.solution, None

@@ -36,24 +36,39 @@ Place = dict[str, str]  # a "group", a "wave" or both
 
 
 class ProfileDisplay(Display):
-    """What each class or cluster answers, as lines, bars or a heat map.
+    """Plot the typical answers of each class or cluster, as lines, bars or a heat map.
 
-    Each kind of numeric item gets a panel of its own; continuous ones are in standard units.
-    Known groups, or the waves of a panel, get a panel of their class shares; or if their items
-    differ, each its own profiles.
+    Use this plot to see what the classes mean and to name them. Make it with
+    :meth:`from_estimator`.
+
+    Each kind of numeric item gets its own panel. Continuous items are standardised. Known groups,
+    or the waves of a latent transition model, get a panel of their class shares. If the items
+    differ between them, each gets its own profiles instead.
 
     Parameters
     ----------
     table : dict of ndarrays
-        Laid out like the result of ``inference.standard_errors``; the intervals are optional.
+        The estimates, laid out like the result of ``inference.standard_errors``. The intervals are
+        optional.
     members : dict of ndarrays, default=None
-        Values to draw behind the means, under ``item``, ``class``, ``group`` and ``value``, and
-        for a panel ``wave``.
+        Observed values to draw behind the means. The columns are ``item``, ``class``, ``group`` and
+        ``value``, and for a latent transition model also ``wave``.
 
     Attributes
     ----------
     ax_, figure_ : matplotlib Axes and Figure
         Where it was drawn; ``ax_`` is an array if there are several panels.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import LatentClassAnalysis, datasets
+    >>> from sklearn_lca.plotting import ProfileDisplay
+    >>> model = LatentClassAnalysis(2, random_state=0).fit(datasets.load_caries().data)
+    >>> display = ProfileDisplay.from_estimator(model)
+    >>> [text.get_text() for text in display.ax_.get_legend().get_texts()]
+    ['class 0 (80%)', 'class 1 (20%)']
+    >>> plt.close(display.figure_)
     """
 
     members: Columns | None = None
@@ -81,25 +96,27 @@ class ProfileDisplay(Display):
         estimator : estimator
             A fitted latent class model or clustering, or a search or pipeline that holds one.
         X, sample_weight : optional
-            What it was fitted to. Only ``intervals`` and ``show_data`` need them.
+            The table and weights that it was fitted to. Only ``intervals`` and ``show_data`` need
+            them.
         kind : {"auto", "lines", "bars", "heatmap"}, default="auto"
-            Bars are stacked for items of several categories, and otherwise stand side by side.
-            "auto" takes lines for numeric items and for mostly binary ones. For others it takes
-            stacked bars, or a heat map if their categories are too many for a legend.
+            The kind of plot. Bars are stacked for items with several categories, and otherwise
+            stand side by side. "auto" draws lines if the items are numeric or mostly binary.
+            Otherwise it draws stacked bars, or a heat map if there are too many categories for a
+            legend.
         intervals : bool, default=False
-            Whether to draw 95% intervals. Clusters have none.
+            Whether to draw 95% confidence intervals. ``KModes`` and ``KPrototypes`` have none.
         show_data : bool, default=False
             Whether to draw the values of continuous items behind the means, in the colour of each
-            row's most probable class. Of a longer table, 2,000 rows are drawn at random.
+            row's most probable class. At most 2,000 rows are drawn, chosen at random.
         feature_names : list of str, default=None
             Names for the columns of X. They follow the columns through the steps of a pipeline.
         ax : matplotlib Axes, default=None
-            Where to draw; by default a new figure of a fitting size.
+            Where to draw; by default a new figure of a suitable size.
 
         Returns
         -------
         ProfileDisplay
-            With the ``figure_`` to save or show.
+            The display. Use its ``figure_`` to save or show the plot.
         """
         check_flag("intervals", intervals)
         check_flag("show_data", show_data)
@@ -108,8 +125,8 @@ class ProfileDisplay(Display):
         if isinstance(model, Clusterer):
             if intervals:
                 raise ValueError(
-                    "A clustering has no model of sampling, and so no intervals. Fit a "
-                    "LatentClassAnalysis for those."
+                    "KModes and KPrototypes are not statistical models, so they have no intervals. "
+                    "Leave intervals out, or fit a LatentClassAnalysis."
                 )
             solution, names = cluster_profiles(model, reaching, sample_weight, labels)
         else:
@@ -126,7 +143,10 @@ class ProfileDisplay(Display):
         if not show_data:
             return cls(table).plot(ax, kind=kind)
         if MEAN.name not in table["parameter"]:
-            raise ValueError("show_data=True draws continuous items, and the model has none.")
+            raise ValueError(
+                "show_data=True draws continuous items, and the model has none. Leave show_data "
+                "out."
+            )
         members = _sample_members(*assigned_rows(model, reaching, sample_weight), names)
         return cls(table, members).plot(ax, kind=kind)
 

@@ -17,7 +17,12 @@ _NOTABLE = 3.84  # the usual rule of thumb, below which the map stays pale
 
 
 class ResidualDisplay(Display):
-    """The association that the classes leave between each pair of items.
+    """Plot a heat map of the pairs of items that are more related than the classes can explain.
+
+    Each cell shows the bivariate residual of a pair, from
+    :func:`~sklearn_lca.metrics.bivariate_residuals`. A dark cell is a pair that stays related
+    within a class. If there are p-values, a star marks those of 0.05 or less. Make the plot with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -30,6 +35,17 @@ class ResidualDisplay(Display):
     ----------
     ax_, figure_ : matplotlib Axes and Figure
         Where it was drawn.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import LatentClassAnalysis, datasets
+    >>> from sklearn_lca.plotting import ResidualDisplay
+    >>> X = datasets.load_caries(as_frame=True).data
+    >>> display = ResidualDisplay.from_estimator(LatentClassAnalysis(2, random_state=0).fit(X), X)
+    >>> print(display.table["item_a"][0], display.table["item_b"][0])  # the darkest cell
+    dentist1 dentist3
+    >>> plt.close(display.figure_)
     """
 
     def __init__(self, table: Columns, items: list[str]) -> None:
@@ -45,7 +61,10 @@ class ResidualDisplay(Display):
         ax: Any = None,
         **options: Any,
     ) -> Self:
-        """Draw in ``ax`` or a new figure. The rest goes to ``metrics.bivariate_residuals``."""
+        """Draw the bivariate residuals of a fitted model, in ``ax`` or in a new figure.
+
+        All other arguments are passed to :func:`~sklearn_lca.metrics.bivariate_residuals`.
+        """
         table = bivariate_residuals(estimator, X, sample_weight, **options)
         names = results_of(estimator).names(names_for(estimator, options.get("feature_names")))
         return cls(*drawn_pairs(table, names)).plot(ax)

@@ -104,19 +104,25 @@ class _SweepDisplay(Display):
 
 
 class SelectionDisplay(_SweepDisplay):
-    """The information criteria, and the entropy changes against their thresholds.
+    """Plot the criteria for choosing the number of classes, from a fitted selector.
 
-    Held-out likelihoods and tests get a panel if there are any. A ring marks each
-    criterion's choice, and a grey band the one that was followed. With a ``param_grid``, each
-    setting has a curve of the criterion that compared them. A multilevel model also gets the
-    cluster BIC of each number of cluster classes.
+    Make the plot with :meth:`from_estimator`. The first panel shows the information criteria, for
+    which lower is better. The second shows how much one more class lowers the entropy of the
+    answers, which is minus the log-likelihood per row. A fall above the dashed threshold favours
+    that extra class. If the selector follows the published entropy rule, this panel shows the fall
+    in pattern entropy instead. Cross-validation scores and tests get further panels if there are
+    any.
+
+    A ring marks each criterion's choice, and a grey band marks the choice that was followed. With a
+    ``param_grid``, each setting has a curve of the criterion that compared the settings. A
+    multilevel model also gets a panel that compares the numbers of cluster classes.
 
     Parameters
     ----------
     results, choices, chosen_by : dict, dict and str
         A selector's ``cv_results_``, ``best_by_criterion_`` and ``criterion_``.
     chosen_rows : dict of str to int, default=None
-        The row that each criterion chose; only a grid needs it.
+        The row of ``results`` that each criterion chose. It is needed only with a ``param_grid``.
     scores_likelihood : bool, default=True
         Whether the held-out score is the log-likelihood.
 
@@ -124,6 +130,18 @@ class SelectionDisplay(_SweepDisplay):
     ----------
     ax_, figure_ : matplotlib Axes and Figure
         Where it was drawn; ``ax_`` is an array if there are several panels.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import EntropyClassSelector, datasets
+    >>> from sklearn_lca.plotting import SelectionDisplay
+    >>> X, _ = datasets.make_latent_classes(500, 6, 2, random_state=0)
+    >>> selector = EntropyClassSelector(n_components=3, random_state=0).fit(X)
+    >>> display = SelectionDisplay.from_estimator(selector)
+    >>> display.choices["bic"]  # where the curve of BIC has its ring
+    2
+    >>> plt.close(display.figure_)
     """
 
     def plot(self, ax: Any = None) -> Self:
@@ -213,9 +231,26 @@ class SelectionDisplay(_SweepDisplay):
 
 
 class ScreeDisplay(_SweepDisplay):
-    """The MAF of k-modes, or the cost of k-prototypes, against the number of clusters.
+    """Plot how the fit of k-modes or k-prototypes improves with the number of clusters.
 
-    Its parameters and attributes are those of :class:`SelectionDisplay`.
+    Look for the point at which the curve flattens. For k-modes, it shows the matches accounted for
+    (MAF), which is the share of cells that match their cluster's mode. For k-prototypes, it shows
+    the total cost, for which lower is better.
+
+    Make the plot with :meth:`from_estimator`. Its parameters and attributes are those of
+    :class:`SelectionDisplay`.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import EntropyClassSelector, KModes, datasets
+    >>> from sklearn_lca.plotting import ScreeDisplay
+    >>> X, _ = datasets.make_latent_classes(300, 8, 2, random_state=0)
+    >>> selector = EntropyClassSelector(KModes(), n_components=4, random_state=0).fit(X)
+    >>> display = ScreeDisplay.from_estimator(selector)
+    >>> display.results["maf"].round(2)  # the curve flattens after two clusters
+    array([0.57, 0.85, 0.86, 0.88])
+    >>> plt.close(display.figure_)
     """
 
     def plot(self, ax: Any = None) -> Self:

@@ -1,4 +1,4 @@
-"""The curves of the classes, with what their members were seen to have."""
+"""Plot the curves of the classes over time, beside the observed outcomes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, cast
@@ -18,7 +18,9 @@ _N_POINTS, _MOST_PANELS = 101, 120
 
 
 class TrajectoryDisplay(Display):
-    """The mean curve of each class with its band, in a panel for each outcome.
+    """Plot how each class changes over time, as its mean curve with a confidence band.
+
+    Each outcome gets its own panel. Make the plot with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -34,12 +36,24 @@ class TrajectoryDisplay(Display):
     time_name : str, default="time"
         The label of the horizontal axis.
     ticks : dict, default=None
-        From times to their labels, if those are neither numbers nor dates.
+        A label for each time, if the times are neither numbers nor dates.
 
     Attributes
     ----------
     ax_, figure_ : matplotlib Axes and Figure
         Where it was drawn; ``ax_`` is an array if there are several panels.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import LatentTrajectoryAnalysis, datasets
+    >>> from sklearn_lca.plotting import TrajectoryDisplay
+    >>> X, _ = datasets.make_latent_trajectories(200, 6, 2, weights=[0.7, 0.3], random_state=0)
+    >>> model = LatentTrajectoryAnalysis(2, id=0, time=1, continuous=[2], degree=1, random_state=0)
+    >>> display = TrajectoryDisplay.from_estimator(model.fit(X), X)
+    >>> [text.get_text() for text in display.ax_.get_legend().get_texts()]
+    ['class 0 (63%)', 'class 1 (37%)']
+    >>> plt.close(display.figure_)
     """
 
     def __init__(
@@ -73,23 +87,23 @@ class TrajectoryDisplay(Display):
         estimator : estimator
             A fitted ``LatentTrajectoryAnalysis``, or a search or pipeline that holds one.
         X, sample_weight : optional
-            With a table, each class's observed means are drawn as points. People count by their
-            class probabilities. If there are over 50 distinct times, they are put into ten groups.
-            The points are not adjusted for any predictors, nor for dropout.
+            If you give a table, the observed means of each class are drawn as points. People are
+            weighted by their class probabilities. If there are more than 50 distinct times, they
+            are put into ten groups. The points are not adjusted for predictors or for dropout.
         show_people : bool, default=False
-            Whether to give each class a panel, with the lines of the people who are assigned to it.
-            Of a larger class, 100 are drawn at random. It needs ``X``.
+            Whether to give each class a panel, with a line for each person who is assigned to it.
+            At most 100 people are drawn in a class, chosen at random. It needs ``X``.
         level : float, default=0.95
             The confidence level of the bands, which holds at each single time.
         feature_names : list of str, default=None
             Names for the columns of X.
         ax : matplotlib Axes, default=None
-            Where to draw; by default a new figure of a fitting size.
+            Where to draw; by default a new figure of a suitable size.
 
         Returns
         -------
         TrajectoryDisplay
-            With the ``figure_`` to save or show.
+            The display. Use its ``figure_`` to save or show the plot.
         """
         check_flag("show_people", show_people)
         check_number("level", level, positive=True, below=1)

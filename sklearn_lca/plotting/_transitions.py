@@ -19,10 +19,11 @@ _MOST_GROUPS = 24
 
 
 class TransitionDisplay(Display):
-    """The classes of each wave, joined by bands as wide as the share of people who go that way.
+    """Plot how people move between classes from one wave to the next, as a flow diagram.
 
-    A band has the colour of the class that it leaves, and those who stay are paler.
-    Known groups get a panel each.
+    Bands join the classes of consecutive waves. The width of a band is the share of people who make
+    that move. It has the colour of the class that they come from, and is paler for those who stay.
+    Known groups get a panel each. Make the plot with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -42,6 +43,19 @@ class TransitionDisplay(Display):
     ----------
     ax_, figure_ : matplotlib Axes and Figure
         Where it was drawn; ``ax_`` is an array if there are several groups.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_lca import LatentTransitionAnalysis, datasets
+    >>> from sklearn_lca.plotting import TransitionDisplay
+    >>> X, _ = datasets.make_latent_transitions(500, 4, 2, 2, random_state=0)
+    >>> model = LatentTransitionAnalysis(2, waves=[[0, 1, 2, 3], [4, 5, 6, 7]], random_state=0)
+    >>> display = TransitionDisplay.from_estimator(model.fit(X), wave_names=["2020", "2024"])
+    >>> display.wave_weights.round(2)  # the sizes of the classes in each year
+    array([[0.68, 0.32],
+           [0.59, 0.41]])
+    >>> plt.close(display.figure_)
     """
 
     group_names: Sequence[str] | None = None
@@ -66,7 +80,9 @@ class TransitionDisplay(Display):
         by_group: bool = True,
         ax: Any = None,
     ) -> Self:
-        """Draw the flows of a fitted model. Any stayers are among those who stay.
+        """Draw the moves between classes of a fitted model.
+
+        In a mover-stayer model, the people who never move are included among those who stay.
 
         Parameters
         ----------
@@ -77,12 +93,12 @@ class TransitionDisplay(Display):
         by_group : bool, default=True
             Whether to draw each known group by itself, or all people together.
         ax : matplotlib Axes, default=None
-            Where to draw; by default a new figure of a fitting size.
+            Where to draw; by default a new figure of a suitable size.
 
         Returns
         -------
         TransitionDisplay
-            With the ``figure_`` to save or show.
+            The display. Use its ``figure_`` to save or show the plot.
         """
         model = results_of(estimator)
         if model.solution.specification.n_waves == 1:
