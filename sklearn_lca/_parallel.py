@@ -15,7 +15,8 @@ from ._progress import SILENT, Progress
 Result = TypeVar("Result")
 
 # Less work than this does not repay starting processes, or sending jobs to those that run already.
-_SECONDS_TO_START, _SECONDS_TO_SEND = 3.0, 0.2
+# Starting takes a second or two, and the estimate is high because the longest jobs come first.
+_SECONDS_TO_START, _SECONDS_TO_SEND = 8.0, 0.2
 
 
 def count_workers(n_jobs: int | None, worthwhile: bool = True) -> int:
