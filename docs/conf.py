@@ -4,8 +4,18 @@ import sklearn_lca
 
 project = "sklearn-lca"
 release = sklearn_lca.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
-exclude_patterns = ["_build"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build", "examples"]
+html_theme = "furo"
+html_title = f"sklearn-lca {release}"
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "auto_examples",
+    "abort_on_example_error": True,
+    "capture_repr": (),  # a script shows only what it prints and draws
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
 myst_heading_anchors = 3
 numpydoc_show_class_members = False
 autodoc_typehints = "none"

@@ -10,7 +10,7 @@ from benchmarks.calibration.judging import judge
 from benchmarks.calibration.results import Result
 from benchmarks.calibration.suite import ANALYSES
 
-PAGE = (Path(__file__).parent.parent / "docs" / "calibration.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parent.parent / "docs/evidence/calibration.md").read_text(encoding="utf-8")
 SMALLEST = (
     "n = 300",
     "values",
