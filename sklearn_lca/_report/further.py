@@ -8,7 +8,7 @@ import numpy as np
 from .._results.mixture import MixtureResults
 from .._tables.class_comparisons import ThreeStepReport
 from .._tables.report import ResultTable
-from .._tables.single_results import StatisticalTest, section_of_tests
+from .._tables.statistical_tests import StatisticalTest, section_of_tests
 from .parts import Chapter
 
 Tests = StatisticalTest | Sequence[StatisticalTest] | Mapping[str, StatisticalTest] | None

@@ -230,6 +230,13 @@ def _ratio_sections(found: OutcomeResults, level: float) -> list[Section]:
             notes = []
             if name == "odds_ratio" and found.by_class:
                 notes.append("These ratios, and their tests, hold at the means of the covariates.")
+            holds_one = (table["lower"] < 0) & (table["upper"] > 0)
+            if (holds_one & (table["p_value"] < 1 - level)).any():
+                notes.append(
+                    "An interval includes 1 although its p is small. The interval is a Wald "
+                    "interval, which is too wide if a class has almost no events. The p comes "
+                    "from the test of the pair, so go by that."
+                )
             heading, shown = f"{name.replace('_', ' ').capitalize()}s", _labels(table) | _PAIR
             section = Section(heading, notes, f"{name}s", table, shown, grouped=True)
             sections.append(

@@ -85,12 +85,12 @@ def _describe_fit(found: FoundClusters) -> list[str]:
     elif best:
         search = (
             f"The lowest cost was not replicated: reached by 1 of {tried}. A better solution may "
-            "exist, so raise n_init."
+            "exist, so raise the estimator's n_init."
         )
     else:
         search = (
             f"The lowest cost was not replicated: moving centres improved on the best of {tried}. "
-            "A better solution may exist, so raise n_init."
+            "A better solution may exist, so raise the estimator's n_init."
         )
     return [
         f"The cost is {cost}. Lower is better. MAF (matches accounted for) is the share of "

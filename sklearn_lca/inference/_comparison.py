@@ -17,7 +17,7 @@ from .._results.weight_warnings import warn_of_weights
 from .._stats.information import MAX_PARAMETERS, Information
 from .._stats.nested import BOOTSTRAP_EXCESS, CHI_SQUARE_EXCESS, difference_scaling, leverage_excess
 from .._stats.tails import f_tail
-from .._tables.single_results import BootstrapComparison, Comparison
+from .._tables.statistical_tests import BootstrapComparison, Comparison
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer, draw_seed
 from ._nesting import (

@@ -24,7 +24,7 @@ from .._results.weight_warnings import warn_of_weights
 from .._rows.patterns import Patterns
 from .._stats.information import Information
 from .._stats.nested import VLMR_METHODS, vlmr
-from .._tables.single_results import LikelihoodRatioTest, VLMRResult, name_sizes
+from .._tables.statistical_tests import LikelihoodRatioTest, VLMRResult, name_sizes
 from .._types import Seed, TableLike, Weights
 from .._validation import (
     MAX_REPLICATES,

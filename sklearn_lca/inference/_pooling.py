@@ -4,7 +4,8 @@ import numpy as np
 
 from .._data.containers.labelled import line_up, line_up_matrices
 from .._impute.rubin import joint_test, rubins_rules
-from .._tables.single_results import PooledEstimates, PooledTest
+from .._tables.single_results import PooledEstimates
+from .._tables.statistical_tests import PooledTest
 from .._types import Figures
 from .._validation import check_number
 

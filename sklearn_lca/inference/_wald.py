@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._messages import counted, listing
 from .._stats.tails import wald_tail
 from .._tables.report import Report, ResultTable
-from .._tables.single_results import WaldTest
+from .._tables.statistical_tests import WaldTest
 from .._validation import is_integer
 
 _LABELS, _MOST_TERMS = ("parameter", "outcome", "item", "term", "category", "group", "wave"), 6

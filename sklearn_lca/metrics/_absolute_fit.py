@@ -27,7 +27,7 @@ from .._stats.information import BOUNDARY_ROWS
 from .._stats.rao_scott import table_effects
 from .._stats.saturated import count_saturated_parameters
 from .._stats.tails import rao_scott_tail
-from .._tables.single_results import GoodnessOfFit, SurveyFit
+from .._tables.statistical_tests import GoodnessOfFit, SurveyFit
 from .._types import Seed, TableLike, Weights
 from .._validation import MAX_REPLICATES, check_integer
 
