@@ -33,7 +33,8 @@ def _finish_example(picture):
         from PIL import Image
         pyplot = sys.modules["matplotlib.pyplot"]
         pyplot.figure(pyplot.get_fignums()[0]).savefig("drawn.png", dpi=90)
-        Image.open("drawn.png").convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(picture)
+        drawn = Image.open("drawn.png").convert("RGB")
+        drawn.quantize(128, Image.Quantize.MAXCOVERAGE).save(picture)
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
 """
@@ -96,5 +97,7 @@ if __name__ == "__main__":
     if options.update:  # otherwise Sphinx runs them
         paths += sorted(DOCS.glob("examples/*.py"))
     with ThreadPoolExecutor(2) as pool:
-        faults = [*filter(None, pool.map(partial(check, update=options.update), options.paths or paths))]
+        faults = [
+            *filter(None, pool.map(partial(check, update=options.update), options.paths or paths))
+        ]
     sys.exit("\n".join(faults) or None)

@@ -12,26 +12,28 @@ import matplotlib.pyplot as plt
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_lca import LatentClassAnalysis
 from sklearn_lca.datasets import load_soybean
 
 symptoms, disease = load_soybean(return_X_y=True, as_frame=True)
 folds = StratifiedKFold(3, shuffle=True, random_state=0)
-classifier = LogisticRegression(C=100, max_iter=1000)
+classifier = make_pipeline(StandardScaler(with_mean=False), LogisticRegression(max_iter=1000))
 
 # %%
 # Nobody will interpret these classes, so a short search is enough. ``alpha`` smooths the
 # probabilities, which helps with rare symptoms. A symptom that a training fold lacks is ignored.
 settings = {"alpha": 0.1, "n_init": 5, "refine": False, "handle_unknown": "ignore"}
-sizes, accuracies = [2, 5, 10, 20], []
+sizes, accuracies = [2, 5, 10, 15], []
 for size in sizes:
     pipeline = make_pipeline(LatentClassAnalysis(size, random_state=0, **settings), classifier)
-    accuracies.append(cross_val_score(pipeline, symptoms, disease, cv=folds).mean())
+    accuracies.append(
+        cross_val_score(pipeline, symptoms, disease, cv=folds, error_score="raise").mean()
+    )
 
 all_columns = make_pipeline(OneHotEncoder(handle_unknown="ignore"), classifier)
-baseline = cross_val_score(all_columns, symptoms, disease, cv=folds).mean()
+baseline = cross_val_score(all_columns, symptoms, disease, cv=folds, error_score="raise").mean()
 
 # %%
 # More classes keep more of what tells the diseases apart. They do not reach the accuracy of all the

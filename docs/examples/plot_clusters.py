@@ -2,8 +2,8 @@
 Kinds of school
 ===============
 
-Do schools differ in their mix of pupils? A multilevel model finds classes of pupils, and at the same
-time classes of schools. The selector chooses both numbers.
+Do schools differ in their mix of pupils? A multilevel model finds classes of pupils, and at the
+same time classes of schools. The selector chooses both numbers.
 """
 
 # %%

@@ -26,9 +26,9 @@ print(selector.fit(wines).best_params_)
 ProfileDisplay.from_estimator(selector, wines, show_data=True)
 
 # %%
-# A lower BIC is better. The forms that allow for correlations need fewer classes.
+# Each line is a form of the covariances, and a lower BIC is better.
 SelectionDisplay.from_estimator(selector)
 
 # %%
-# The table compares the classes with the grapes.
+# The classes are the grapes, but for a few wines.
 print(pd.crosstab(grape.rename("grape"), selector.predict(wines), colnames=["class"]))

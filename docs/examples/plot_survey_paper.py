@@ -7,7 +7,7 @@ the tables and the figure of such a paper. Every standard error allows for the s
 """
 
 # %%
-# The survey is simulated. It has 60 schools of 50 pupils in ten regions, and 9 stands for a refusal.
+# The survey is simulated. It has 60 schools of 50 pupils in ten regions. A refusal is coded 9.
 import numpy as np
 import pandas as pd
 

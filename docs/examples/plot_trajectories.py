@@ -28,7 +28,7 @@ model = LatentTrajectoryAnalysis(
 TrajectoryDisplay.from_estimator(model, table, show_people=True)
 
 # %%
-# The model never saw the continents. Yet the countries whose life expectancy fell are in Africa,
-# nearly all of them, where the AIDS epidemic struck hardest.
+# The model never saw the continents. Yet most countries of class 2, whose life expectancy fell, are
+# in Africa.
 is_first = table["year"] == 1952
 print(pd.crosstab(continent[is_first], model.predict(table)[is_first], colnames=["class"]))
