@@ -3,6 +3,7 @@
 import sklearn_lca
 
 project = "sklearn-lca"
+copyright = "The sklearn-lca developers"
 release = sklearn_lca.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
 exclude_patterns = ["_build", "examples"]
