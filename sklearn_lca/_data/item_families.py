@@ -178,8 +178,8 @@ def require_order(name: ColumnName, tally: Tally) -> None:
             advising(
                 f"Column {name!r} is ordinal, but the order of its labels is not known: "
                 f"{quoted(tally.levels())}. List them from low to high, as in "
-                f"categories={{{name!r}: [...]}}. Put any label that is off the scale in "
-                "missing_values.",
+                f"categories={{{name!r}: [...]}}. If all items have this scale, one list serves "
+                "them all. Put any label that is off the scale in missing_values.",
                 "missing_values",
                 "categories",
             )

@@ -69,10 +69,10 @@ INFERENCE_MESSAGES = {
     ),
     "fit_test_on_complete_rows": Message(
         DataWarning,
-        "So many values are missing that the saturated model, which the test compares with, is "
-        "too large to fit. X² and G² therefore use only the complete rows, and have no chi-square "
+        "The items allow too many combinations of answers to test the rows with missing values. "
+        "X² and G² therefore use only the complete rows, and have no chi-square "
         "p-values. Set n_bootstrap to get a p-value for X². It is valid if the values are missing "
-        "completely at random.",
+        "completely at random. With so many items, bivariate_residuals is the better check.",
     ),
     "flagged_estimates": Message(
         ModelWarning,
@@ -191,9 +191,9 @@ INFERENCE_MESSAGES = {
         ModelWarning,
         "The standard errors understate how uncertain the classes are. The profile-likelihood "
         "intervals of the class shares differ much from those that the standard errors imply. The "
-        "standard errors of this analysis depend on those of the classes, so its intervals and "
-        "tests are unreliable. In simulations of such data, a 95% interval held the true value in "
-        "as few as half of the samples. Use fewer classes or more items.",
+        "intervals of this analysis are therefore unreliable, and probably too narrow. In "
+        "simulations from real tables they held the true value in as few as 77% of samples, while "
+        "the overall tests kept their level. Use fewer classes, or report this as a limitation.",
     ),
     "weak_pooled_classes": Message(
         ModelWarning,

@@ -77,7 +77,9 @@ SELECTION_MESSAGES = {
     "largest_candidate": Message(
         ModelWarning,
         "The choice by {name} is the largest candidate ({size}), so more classes may be better. "
-        "Widen the range of n_components.",
+        "Widen the range of n_components once. If the choice stays at the top, people may differ "
+        "by degrees, so that more classes always fit better. Then take the choice of BIC, or the "
+        "most classes that you can interpret.",
     ),
     "largest_candidate_explained": Message(
         ModelWarning,

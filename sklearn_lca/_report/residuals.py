@@ -49,7 +49,7 @@ def residual_chapter(
 
 
 def _absolute_fit(model: BaseEstimator, X: TableLike, weights: Weights) -> Section:
-    heading, doubts = "Against the saturated model", list[str]()
+    heading, doubts = "Observed and expected frequencies", list[str]()
     lead = []
     with noting(doubts, _LEFT_OUT):
         fit = goodness_of_fit(model, X, weights)

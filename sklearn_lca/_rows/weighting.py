@@ -86,6 +86,11 @@ class Weighting(NamedTuple):
         return "doubtful" if self.fraction is not None or run_large else "frequency"
 
     @property
+    def is_tabulated(self) -> bool:
+        """Whether the rows are plainly the patterns of a frequency table, with their counts."""
+        return self.is_aggregated and self.fraction is None
+
+    @property
     def n_effective(self) -> float:
         """The rows of equal weight that would say as much (Kish, 1965).
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin
@@ -38,6 +38,17 @@ class ModelSearch(MetaEstimatorMixin, TableEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_")
+
+    if not TYPE_CHECKING:  # or every misspelt attribute would pass
+
+        def __getattr__(self, name: str) -> Any:
+            best = vars(self).get("best_estimator_")
+            is_own = name.startswith("_") or hasattr(type(self), name)
+            if best is None or is_own or not hasattr(best, name):
+                return object.__getattribute__(self, name)  # which raises the usual error
+            raise AttributeError(
+                f"{name} belongs to the model that was chosen. Use best_estimator_.{name}."
+            )
 
     def get_metadata_routing(self) -> MetadataRequest:
         """Return the requests for metadata; those that were not set follow the estimator's."""

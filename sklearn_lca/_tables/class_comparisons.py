@@ -37,6 +37,10 @@ _SHARE_INTERVALS = (
     "about class membership, by a step that is this package's own. The textbook method uses a "
     "Wald interval."
 )
+_WHICH_TO_REPORT = (
+    "Report the first estimate. The textbook figures are those of the standard BCH method, for "
+    "comparison with other programs."
+)
 _BY_ROW = (
     "Rows differ in their missing answers or covariates, so some are classified more surely than "
     "others. Each row's weights allow for its own classification errors. That extension of BCH is "
@@ -130,10 +134,11 @@ def outcome_report(
         notes = [*notes, "SD is the standard deviation of the outcome within the class."]
     textbook_p = {}
     if not is_uniform:
-        shown["textbook_estimate"] = "textbook", "measure"
-        shown["textbook_std_error"] = "its error", "measure"
+        shown["textbook_estimate"] = "textbook estimate", "measure"
+        shown["textbook_std_error"] = "its std. error", "measure"
         textbook_p["textbook_p_value"] = "textbook p", "p"
         method.append(_BY_ROW)
+        notes = [*notes, _WHICH_TO_REPORT]
     if "wilson" in estimates["interval"]:
         method.append(_SHARE_INTERVALS)
     tests = [text for name, text in _TESTS.items() if name in overall["test"]]
@@ -161,7 +166,11 @@ def outcome_report(
     )
     if not np.isnan(found.tables["pairwise"]["effect_size"]).all():
         tests.append(_EFFECT_SIZE)
-    return Report("Distal outcomes, by the BCH method", sections), [opening, *method, *tests]
+    return Report("Outcomes by class, corrected by the BCH method", sections), [
+        opening,
+        *method,
+        *tests,
+    ]
 
 
 def _labels(table: Columns, *further: str) -> dict[str, tuple[str, str]]:
@@ -227,7 +236,7 @@ def _ratio_sections(found: OutcomeResults, level: float) -> list[Section]:
     sections = []
     for name in ("odds_ratio", "rate_ratio"):
         if table := found.tables.get(f"{name}s"):
-            notes = []
+            notes = ["A ratio above 1 means more in the class than in the one that it is against."]
             if name == "odds_ratio" and found.by_class:
                 notes.append("These ratios, and their tests, hold at the means of the covariates.")
             holds_one = (table["lower"] < 0) & (table["upper"] > 0)

@@ -42,7 +42,7 @@ from .transitions import transition_sections
 
 _CLASS_COLUMNS = {
     "class": ("class", ""),
-    "weight": ("weight", ".3f"),
+    "weight": ("share", ".3f"),
     "n_assigned": ("assigned", "count"),
     "avepp": ("AvePP", ".3f"),
     "occ": ("OCC", "odds"),
@@ -201,9 +201,12 @@ def size_section(found: Classification, n_waves: int, unit: str = "rows") -> Sec
     if n_waves > 1:
         note = f"Each wave of each person counts as a row here. {note}"
     else:
-        note = f"The weight of a class is its estimated share of the {unit}. {note}"
+        note = (
+            f"The share of a class is its estimated size. Assigned counts the {unit} for which it "
+            f"is the most probable class. {note}"
+        )
     heading = "Class sizes" + (", over all waves" if n_waves > 1 else "")
-    shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "weight", ".3f")}
+    shown = _CLASS_COLUMNS | {"weight": ("share of all waves" if n_waves > 1 else "share", ".3f")}
     if found.sizes.sum() > 100 and (found.sizes % 1).any():
         shown["n_assigned"] = "assigned", ",.1f"
     return Section(heading, [note], "classes", sizes, shown)

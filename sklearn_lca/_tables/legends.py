@@ -11,7 +11,7 @@ FIT_CRITERIA = (
 )
 SWEEP_CRITERIA = (
     "AIC is Akaike's criterion, and CAIC the consistent AIC. BIC is the Bayesian criterion, and "
-    "SABIC the sample-size adjusted BIC. AWE is the approximate weight of evidence."
+    "SABIC the sample-size adjusted BIC, or aBIC. AWE is the approximate weight of evidence."
 )
 OTHER_CRITERIA = (
     "AIC3 is a stricter form of AIC. ICL (integrated completed likelihood) is BIC plus a penalty "

@@ -50,6 +50,10 @@ SURVEY_CRITERIA = (
     "the others use this package's own extension of that method. The unadjusted ones ignore the "
     "design, as those of Mplus do."
 )
+_KNOWN_GROUPS = (
+    "These figures take each row's group as given. Mplus counts the known groups among the "
+    "classes, so its log-likelihood, criteria and entropy differ from these."
+)
 _DESIGN_COLUMNS = {
     **{name: (name, ",") for name in ("respondents", "strata", "clusters", "replicates")},
     "df": ("degrees of freedom", ","),
@@ -74,6 +78,8 @@ def mixture_report(model: MixtureResults, names: Names, caveats: list[Warning]) 
     shown = FIT_COLUMNS
     if n_kinds:
         shown, search = shown | CLUSTER_FIT_COLUMNS, [*search, CLUSTER_FIT_NOTE]
+    if model.solution.n_groups:
+        search.append(_KNOWN_GROUPS)
     if model.sample.design:
         sizes = statistics["n_parameters"], model.sample.n_samples
         statistics |= unadjusted_criteria(statistics["log_likelihood"], *sizes)
@@ -259,17 +265,22 @@ def suggest_dependent(
 
 def _residual_sections(model: MixtureResults, names: Names) -> list[Section]:
     found = model.estimated.dependent_pairs
-    if found is None or not len(found) or model.dependence_path:  # a search has weighed them
+    if found is None or not len(found):
         return []
     pairs = found[:, :2].astype(int)
     first, second = as_text(names["items"])[pairs.T]
     table = {"item": first, "other_item": second, "residual": found[:, 2]}
+    heading = "Large bivariate residuals"
+    if model.dependence_path:
+        note = (
+            f"{legends.BIVARIATE_RESIDUAL} These pairs are still related. The search for dependent "
+            "items found that joining them is not worth the extra parameters."
+        )
+        return [Section(heading, [note], "residuals", table, None, ".2f")]
     note = (
         f"{legends.BIVARIATE_RESIDUAL} The classes do not explain how these items are related. Try "
         "more classes, or let these items be related within classes:"
     )
     sets = model.reader.schema.structure.all_sets(len(names["items"]))
     code = suggest_dependent(pairs.tolist(), sets, names)
-    return [
-        Section("Large bivariate residuals", [note], "residuals", table, None, ".2f", code=code)
-    ]
+    return [Section(heading, [note], "residuals", table, None, ".2f", code=code)]

@@ -3,6 +3,7 @@
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,11 @@ class Document:
     sections: list[Section]
 
     def _rounded(self, digits: int | None) -> list[Section]:
+        if isinstance(digits, str | PathLike):
+            raise ValueError(
+                f"digits must be an integer; got {digits!r}. This method returns text and writes "
+                "no file. To save the text, use pathlib.Path(name).write_text(text, 'utf-8')."
+            )
         if digits is not None:
             check_integer("digits", digits, 0, _MOST_DIGITS)
         return [replace(section, digits=digits) for section in self.sections]

@@ -76,7 +76,8 @@ _LEGEND = {
     "smallest_class": "Smallest is the share of the smallest class.",
     "replicated": (
         "Replicated counts the random starts that reached the best log-likelihood. A high count "
-        "makes it unlikely that a better solution was missed. A count of 0 means that the best "
+        "makes it unlikely that a better solution was missed. If the model that you report has "
+        "fewer than 2, fit it again with more starts. A count of 0 means that the best "
         "solution was found by improving on those of the starts."
     ),
     "degenerate": (
@@ -88,8 +89,8 @@ _LEGEND = {
     "design_effect": SURVEY_CRITERIA,
 }
 BIC_BY_DEFAULT = (
-    "The entropy criterion has no thresholds for multilevel models, items in families or direct "
-    "effects, so BIC takes its place as the default."
+    "The entropy criterion has no thresholds for trajectories, multilevel models, items in "
+    "families or direct effects, so BIC takes its place as the default."
 )
 TWO_LEVEL_RULE = (
     "The people's classes were chosen first without cluster classes. Then the cluster classes were "
@@ -224,6 +225,8 @@ def selection_report(
     hidden = {"sample_entropy" if found.is_published_rule else "entropy"}
     if found.is_published_rule and np.isnan(results["entropy"]).all():
         hidden |= {"entropy", "entropy_change", "entropy_threshold"}
+    if not found.is_published_rule and np.isnan(results["entropy_threshold"]).all():
+        hidden |= {"sample_entropy", "entropy_change", "entropy_threshold"}
     if "cluster_bic" in results:  # the entropy criterion has no part in such a choice
         hidden |= {
             "entropy",
@@ -266,8 +269,10 @@ def selection_report(
         n_kinds = int(results["n_cluster_components"][row])
         setting = f" and {count_cluster_classes(n_kinds)}"
     criterion = name_criterion(found.criterion, found.scores_likelihood)
-    if found.criterion == "entropy" and not found.is_published_rule and lacks_thresholds(found):
-        criterion = name_criterion("bic")
+    if found.criterion == "entropy" and found.is_published_rule:
+        criterion = "the entropy rule of Larose and others"
+    elif found.criterion == "entropy":  # "by entropy" would read as the relative entropy
+        criterion = name_criterion("bic") if lacks_thresholds(found) else "the default criterion"
     return Report(f"{size}{setting}, chosen by {criterion}", sections)
 
 
@@ -305,7 +310,9 @@ def _choice_section(found: Selection) -> Section:
     if not found.is_published_rule and lacks_thresholds(found):
         notes.append(BIC_BY_DEFAULT)
     elif "entropy" in sizes:
-        notes.append("Here, entropy means the entropy criterion, and not the relative entropy.")
+        notes.append(
+            "Here, entropy is the name of the default criterion. It is not the relative entropy."
+        )
     return Section(
         "Choice of each criterion", [*notes, *map(restore, found.caveats)], "choices", choices
     )
@@ -344,7 +351,10 @@ def _pair_sections(pairs: DependentPairs | None, names: Names, takes_pairs: bool
     heading, (low, high) = "Dependence within classes", pairs["sizes"]
     smaller = counted(low, "class", "classes")
     if not pairs["n_found"]:
-        note = f"No pair of items is clearly dependent with {smaller}."
+        note = (
+            f"No pair of items is clearly dependent with {smaller}, by a rough test of all pairs "
+            "together. metrics.bivariate_residuals examines each single pair."
+        )
         return [Section(heading, [note])] if low < high else []
     first, second = as_text(item_names(names))[pairs["columns"]]
     table = {"item_a": first, "item_b": second}

@@ -182,6 +182,15 @@ class Comparison(StatisticalTest, _ComparisonFields):
         name = "likelihood ratio" if self.scaling == 1 else "scaled likelihood ratio"
         return [Line(name, self.statistic, self.df, self.p_value)]
 
+    def notes(self) -> list[str]:
+        notes = ["A small p favours the model with more parameters."]
+        if self.scaling != 1:
+            notes.append(
+                "The p-value comes from an F distribution on the design's degrees of freedom. It "
+                "is therefore larger than a chi-square table would give."
+            )
+        return notes
+
 
 class BootstrapComparison(Comparison):
     """The result of ``inference.compare`` with ``n_bootstrap``.
@@ -448,6 +457,9 @@ class GoodnessOfFit(StatisticalTest, _FitFields):
             ]
         return lines
 
+    def notes(self) -> list[str]:
+        return ["A small p means that the model fits poorly."]
+
 
 class SurveyFit(GoodnessOfFit):
     """The result of ``metrics.goodness_of_fit`` for a model with a survey.
@@ -473,7 +485,11 @@ class SurveyFit(GoodnessOfFit):
     design_effect: float
 
     def notes(self) -> list[str]:
-        return ["The p-values allow for the survey's design (Rao and Scott, 1984)."]
+        return [
+            *super().notes(),
+            "The p-values allow for the survey's design by the second-order correction of Rao and "
+            "Scott (1984). So they cannot be looked up in a chi-square table.",
+        ]
 
     def __repr__(self) -> str:
         return show_fields(self, design_effect=self.design_effect)

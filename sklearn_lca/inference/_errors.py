@@ -61,7 +61,8 @@ def standard_errors(
         - "observed" uses the observed information matrix.
         - "outer_product" uses the outer product of the scores, as poLCA does.
         - "sandwich" combines those two into robust errors. With a survey design, this is Taylor
-          linearisation. Without one, it treats ``sample_weight`` as sampling weights.
+          linearisation. Without one, it treats ``sample_weight`` as sampling weights,
+          unless the table plainly lists each pattern of answers with its count.
         - "bootstrap" refits the model to resampled rows or clusters.
         - "jackknife" refits the model without each row or cluster in turn.
         - "replicates" refits the model with each of a survey's replicate weights.

@@ -25,6 +25,8 @@ _FEWEST_ROWS = 10
 _SKEWED = 0.5  # from here on, whole numbers that begin at zero are taken for counts
 _MAX_COEFFICIENTS = 1_000
 
+_MOST_CODES = 9  # an outcome with no more whole values than this may be categorical
+
 
 def three_step_outcomes(
     estimator: BaseEstimator,
@@ -351,4 +353,13 @@ def _notes(outcome: Outcome, means: ClassMeans, n_missing: float) -> Iterator[st
     if is_outside.any() and (low < high or categories):
         kind = "shares" if categories else "means"
         ends = f"{low:g} to {high:g}"
-        yield f"Some {kind} of {name} lie outside {ends}, as BCH allows near those ends."
+        yield (
+            f"Some {kind} of {name} lie outside {ends}. The correction for wrong assignments can "
+            "push an estimate just past an end. Read it as that end, and report its interval."
+        )
+    distinct = np.unique(values[~np.isnan(values)])
+    if not categories and 2 < len(distinct) <= _MOST_CODES and not (distinct % 1).any():
+        yield (
+            f"{name} has only {len(distinct)} different values, and was averaged. If they are "
+            "codes of categories, name it in the argument categorical."
+        )

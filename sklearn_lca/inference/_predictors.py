@@ -120,7 +120,7 @@ def three_step_predictors(
     else:
         method.append(
             "Rows differ in their gaps or covariates, so this is the two-step estimator of Bakk "
-            "and Kuha (2018)."
+            "and Kuha (2018). Its slopes differ somewhat from those of the three-step estimator."
         )
     covariance = np.moveaxis(result.covariance.reshape(2 * result.values.shape), (0, 2), (1, 3))
     values = result.values.T.ravel()

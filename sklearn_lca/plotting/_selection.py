@@ -191,7 +191,7 @@ class SelectionDisplay(_SweepDisplay):
         low, high = ax.get_ylim()
         marks = np.outer([1, 10, 100, 1000], [0.5, 1, 2]).ravel() * linear
         ax.set_yticks([mark for mark in (*-marks, 0, *marks) if low <= mark <= high] or [0])
-        ax.set_ylabel("fall in entropy from one more class (log scale)")
+        ax.set_ylabel("gain from one more class, per row")
         return [change, (limit, "threshold")]
 
     def _grid(self, ax: Any) -> list[LegendEntry]:
