@@ -1,11 +1,13 @@
 """Choosing both numbers of classes, and showing the result."""
 
+import warnings
+
 import matplotlib
 import numpy as np
 import pytest
 from sklearn.model_selection import KFold
 
-from sklearn_lca import EntropyClassSelector, write_report
+from sklearn_lca import EntropyClassSelector, MultilevelLCA, write_report
 from sklearn_lca.plotting import ClusterDisplay
 from tests.multilevel.schools import ITEMS, TABLE, fitted, model
 
@@ -24,6 +26,26 @@ def test_the_selector_sweeps_both_levels():
     np.testing.assert_array_equal(
         selector.predict_units(X)["class"], best.predict_units(X)["class"]
     )
+
+
+def test_the_default_sweep_equals_separate_fits_with_any_number_of_jobs(monkeypatch):
+    monkeypatch.setattr("sklearn_lca._selection.sweep._PARALLEL_WORK", 0)
+    sweeps, fit_together = [], MultilevelLCA._fit_together
+
+    def noted(self, sizes, sample, threads, run_all):
+        sweeps.append(run_all.keywords["n_workers"])
+        return fit_together(self, sizes, sample, threads, run_all)
+
+    monkeypatch.setattr(MultilevelLCA, "_fit_together", noted)
+    settings = {"param_grid": {"n_cluster_components": [2]}, "random_state": 0}
+    one, two = (EntropyClassSelector(model(), 3, n_jobs=n, **settings).fit(X) for n in (1, 2))
+    assert sweeps == [1, 2] and one.best_params_ == two.best_params_
+    for first, second in zip(one.estimators_, two.estimators_, strict=True):
+        assert first.log_likelihood_ == second.log_likelihood_
+        np.testing.assert_array_equal(first.predict_proba(X), second.predict_proba(X))
+    with warnings.catch_warnings(action="ignore"):  # one class leaves the clusters all alike
+        apart = [own.log_likelihood_ for own in (model(1).fit(X), fitted("plain")[0])]
+    np.testing.assert_allclose(one.cv_results_["log_likelihood"][:2], apart, rtol=0, atol=1e-5)
 
 
 def test_clusters_that_do_not_differ_get_one_class():
