@@ -145,7 +145,7 @@ def test_the_file_needs_no_other_and_keeps_texts(write):
     assert {*ITEMS, *CATEGORIES, *CLASSES} <= {cell for row in page.rows for cell in row}
     assert page.row("2", "11")[0] == f"{selector.best_estimator_.log_likelihood_:.2f}"
     assert f"sklearn-lca {sklearn_lca.__version__}" in page.text
-    assert "drew none" in page.text and "Weights" not in page.text
+    assert "gave no warnings" in page.text and "Weights" not in page.text
     assert "The font lacks some characters" in page.text
 
 

@@ -76,7 +76,7 @@ def test_the_selector_finds_the_classes_behind_default_bins():
         for own in ("ordinal", "onehot")
     )
     found, expected = (
-        EntropyClassSelector(n_components=5, random_state=0).fit(X) for X in (bins, codes)
+        EntropyClassSelector(quick_model(), 5, random_state=0).fit(X) for X in (bins, codes)
     )
     assert found.best_n_components_ == 3
     np.testing.assert_allclose(found.cv_results_["bic"], expected.cv_results_["bic"])
@@ -106,7 +106,7 @@ def test_gaps_stay_gaps_and_are_imputed_as_one_answer(X):
 
 def test_an_answer_that_may_be_the_word_none_is_not_lost_in_silence():
     X = pd.get_dummies(RAW.replace({"x": "A lot", "y": "Little", "z": "None"}))
-    with pytest.warns(DataWarning, match="'q1_None'.* were read as marking gaps"):
+    with pytest.warns(DataWarning, match="'q1_None'.* indicators of missing values"):
         quick_model().fit(X)
     X = pd.get_dummies(RAW.replace({"x": "Mild", "y": "Severe", "z": "None"}))
     assert_same_fit(

@@ -45,7 +45,7 @@ def test_forgotten_weights(statistic):
 
 @pytest.mark.filterwarnings("ignore:.*largest candidate", "ignore:.*empty class")
 def test_weights_that_are_no_sample_size():
-    with pytest.warns(ModelWarning, match="sum of the weights, 1, for the sample size"):
+    with pytest.warns(ModelWarning, match="sum of the weights, 1, is used as the sample size"):
         EntropyClassSelector(n_components=2, criterion="bic").fit(X, sample_weight=COUNTS / 3869)
 
 
@@ -93,7 +93,7 @@ def test_an_interval_next_to_zero_stays_informative():
 @pytest.mark.parametrize("name", ["stratum", "SDMVPSU", "_PSU"])
 def test_a_design_column_that_was_not_declared(name):
     table = ROWS.assign(**{name: np.arange(len(ROWS)) % 30})
-    with pytest.warns(DataWarning, match=f"named like a survey's design.*'{name}'") as caught:
+    with pytest.warns(DataWarning, match=f"named like a survey's .*'{name}'") as caught:
         fit(table)
     assert len(caught) == 1
     LatentClassAnalysis(1, survey=Survey(cluster=name)).fit(table)
@@ -103,6 +103,6 @@ def test_a_design_column_that_was_not_declared(name):
 def test_sampling_weights_passed_as_y():
     weights = ROWS.assign(weight=np.linspace(0.5, 2, len(ROWS)))["weight"]
     for name in ("weights", "WT", "sampling_weight", "pweight"):
-        with pytest.warns(DataWarning, match=f"'{name}' weighs nothing"):
+        with pytest.warns(DataWarning, match=f"'{name}' was not used as weights"):
             fit(ROWS, weights.rename(name))
     assert fit(ROWS, weights).n_samples_ == len(ROWS)  # a pipeline may predict a body's weight

@@ -95,7 +95,7 @@ def test_scikit_learns_folds_bear_it_too(role):
     with pytest.warns(DataWarning, match="score leaves out 1 row"):
         scores = cross_val_score(model, X, cv=KFold(2), error_score="raise")
     assert scores[0] == pytest.approx(model.fit(X[300:]).score(X[:300].drop(index=7)))
-    with pytest.raises(ValueError, match="handle_unknown='ignore' takes it for the first"):
+    with pytest.raises(ValueError, match=r"as the first .*handle_unknown='ignore'"):
         model.predict(X)
     model.set_params(handle_unknown="ignore")
     np.testing.assert_allclose(model.predict_proba(X), model.predict_proba(X.replace("other", "f")))

@@ -121,7 +121,7 @@ def test_unidentified_models_warn(rows, n_classes, cause):
 def test_twin_and_empty_classes_warn():
     tables = [table[[0, 0]] for table in TRUTH.probabilities_]
     model = LatentClassAnalysis(refine=False, probabilities_init=tables)
-    with pytest.warns(ModelWarning, match="twins.*0 and 1"):
+    with pytest.warns(ModelWarning, match="same estimates.*0 and 1"):
         model.fit(X)
     with pytest.warns(ModelWarning, match="1 empty class"):
         model.set_params(weights_init=[1, 0]).fit(X)

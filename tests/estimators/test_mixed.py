@@ -127,7 +127,7 @@ def test_bad_columns_are_named(change, message):
 def test_separation_is_named():
     is_clear = (TABLE[ITEMS] == [1, 1, 1, 0, 0]).all(axis=1)
     table = TABLE[[*ITEMS, "age"]].assign(tell=is_clear & (TABLE.index % 4 == 0))
-    with pytest.warns(ModelWarning, match="separation: some values of 'tell' rule"):
+    with pytest.warns(ModelWarning, match="separation: some values of 'tell' "):
         model = fit(table, covariates=["age", "tell"])
     assert np.isnan(model.summary().tables["coefficients"]["std_error"]).tolist() == [
         False,
@@ -141,9 +141,9 @@ def test_a_level_too_rare_for_its_test_is_named():
     classes = fit(table, covariates=["age"]).predict(table)
     rows = [np.flatnonzero(classes == k) for k in (0, 1)]
     few = table.assign(rare=np.isin(np.arange(len(table)), [own[:3] for own in rows]))
-    with pytest.warns(ModelWarning, match="'rare'. Their p-values are unreliable"):
+    with pytest.warns(ModelWarning, match="rare level: 'rare'.*unreliable"):
         fit(few, covariates=["age", "rare"])
-    with pytest.warns(ModelWarning, match="'rare'. Their p-values are unreliable"):
+    with pytest.warns(ModelWarning, match="rare level: 'rare'.*unreliable"):
         inference.three_step_predictors(fit(few[ITEMS]), few[ITEMS], few[["rare"]])
     assert "unreliable" not in fit(pd.concat([few] * 4), covariates=["age", "rare"]).summary()
 

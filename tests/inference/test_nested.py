@@ -139,7 +139,7 @@ def test_the_bootstrap_says_when_the_rows_are_too_few_even_for_it():
     answers = make_latent_classes(500, 8, 3, n_categories=10, separation=0.4, random_state=0)[0]
     X = np.c_[answers, np.arange(500) % 2]
     models = [quick_model(n_components=3, group=8, invariant=own).fit(X) for own in (True, False)]
-    with pytest.warns(ModelWarning, match="n_bootstrap does not mend"):
+    with pytest.warns(ModelWarning, match="n_bootstrap does not correct"):
         inference.compare(*models, X, n_bootstrap=2, random_state=0)
 
 
@@ -151,7 +151,7 @@ def test_a_general_fit_below_the_restricted_one_is_refused_unless_the_bootstrap_
     general = min(fits, key=lambda model: model.log_likelihood_)
     with pytest.raises(ValueError, match="not at its maximum"):
         inference.compare(restricted, general, table)
-    with pytest.warns(ModelWarning, match="not at its maximum.*p-value holds"):
+    with pytest.warns(ModelWarning, match="not at its maximum.*p-value is still valid"):
         found = inference.compare(restricted, general, table, n_bootstrap=19, random_state=0)
     best = fit(table, covariates=[9], n_init=20).log_likelihood_
     expected = 2 * (best - restricted.log_likelihood_)

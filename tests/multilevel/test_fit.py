@@ -144,7 +144,7 @@ def test_a_grid_search_finds_the_cluster_classes():
         ({"cluster": "town"}, X, "town"),
         ({"cluster": None}, X, "Name the column"),
         ({"n_cluster_components": 101}, X, "n_cluster_components"),
-        ({"survey": Survey(weight="w")}, X.assign(w=TABLE["age"]), "no sound method"),
+        ({"survey": Survey(weight="w")}, X.assign(w=TABLE["age"]), "cannot use sampling weights"),
     ],
 )
 def test_mistakes_are_named(settings, table, message):
