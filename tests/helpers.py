@@ -58,12 +58,11 @@ def case_table(case):
 
 
 def naive_joint(X, weights, probabilities):
-    """P(row, class) by plain loops; X holds category numbers, or NaN."""
+    """P(row, class) item by item; X holds category numbers, or NaN."""
     joint = np.tile(weights, (len(X), 1))
-    for i, row in enumerate(X):
-        for value, table in zip(row, probabilities, strict=True):
-            if not np.isnan(value):
-                joint[i] *= table[:, int(value)]
+    for column, table in zip(np.transpose(X), probabilities, strict=True):
+        is_known = ~np.isnan(column)
+        joint[is_known] *= table[:, column[is_known].astype(int)].T
     return joint
 
 
@@ -92,17 +91,18 @@ def make_mixed(n_rows=600, seed=0):
 
 def naive_log_likelihoods(table, weights, probabilities, means, variances, logit):
     """Each row's log-likelihood under a model of the table of ``make_mixed``."""
-    joint = np.tile(weights, (len(table), 1))
+    table = {name: np.asarray(table[name]) for name in table}
+    joint = np.tile(weights, (len(table["v"]), 1))
     for name, shares in zip("vwxyz", probabilities, strict=True):
         joint *= np.vstack([shares.T, np.ones(len(weights))])[
-            np.nan_to_num(table[name].values, nan=2).astype(int)
+            np.nan_to_num(table[name], nan=2).astype(int)
         ]
     for name, mean, variance in zip(["score", "dose"], means.T, variances.T, strict=False):
-        densities = stats.norm.pdf(table[name].values[:, None], mean, np.sqrt(variance))
+        densities = stats.norm.pdf(table[name][:, None], mean, np.sqrt(variance))
         joint *= np.nan_to_num(densities, nan=1)
     if logit.size:
         design = np.c_[
-            np.ones(len(table)), table["age"], table[["group"]] == "b", table[["group"]] == "c"
+            np.ones(len(joint)), table["age"], table["group"] == "b", table["group"] == "c"
         ]
         joint *= special.softmax(design @ logit.T, axis=1) / weights
     return np.log(joint.sum(axis=1))

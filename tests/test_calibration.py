@@ -1,5 +1,6 @@
 """The calibration suite runs, can fail, and is what the manual shows."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from benchmarks.calibration.__main__ import replicate
 from benchmarks.calibration.judging import judge
 from benchmarks.calibration.results import Result
 from benchmarks.calibration.suite import ANALYSES
+from sklearn_lca._estimators.likelihood import LikelihoodMixture
+from sklearn_lca._optimize.local import Settings
 
 PAGE = (Path(__file__).parent.parent / "docs/evidence/calibration.md").read_text(encoding="utf-8")
 SMALLEST = (
@@ -21,13 +24,27 @@ SMALLEST = (
     "n = 150",
     "20 clusters",
 )
+FEW = {"N_TEST_REPLICATES": 2, "N_INTERVAL_REPLICATES": 5, "_N_BOOTSTRAP": 5, "_N_POOLED": 2}
+
+
+@pytest.fixture
+def little_effort(monkeypatch):
+    """Only the names of the rows matter here, so rough fits and few replicates will do."""
+    for name, module in [*sys.modules.items()]:
+        if name.startswith("benchmarks.calibration."):
+            for constant in vars(module).keys() & FEW:
+                monkeypatch.setattr(module, constant, FEW[constant])
+    monkeypatch.setattr(LikelihoodMixture, "_settings", Settings(2, False, 1000, 1e-7))
+    for limit in ("_WORK", "_WORK_FOR_SHARES"):
+        monkeypatch.setattr(f"sklearn_lca._results.intervals.{limit}", 0)
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_the_manual_has_every_row(name):
+def test_the_manual_has_every_row(name, little_effort, capsys):
     function, conditions, _ = ANALYSES[name]
     results = replicate(function, next(conditions[c] for c in SMALLEST if c in conditions), 0)
     assert results and not [result.row for result in results if f"| {result.row} |" not in PAGE]
+    assert not capsys.readouterr().err  # which would say that the analysis was cut short
 
 
 def results(kind, *n_hits, was_warned=False, row="row"):

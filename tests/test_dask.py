@@ -76,7 +76,7 @@ def test_weights_empty_partitions_and_warnings():
 
 def test_selector():
     lazy = dd.from_pandas(TABLE, 2)
-    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-8, **QUICK), 3)
+    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-7, **QUICK), 3)
     expected = selector.fit(TABLE).cv_results_["entropy_threshold"]
     assert (selector.fit(lazy).criterion_, selector.best_n_components_) == ("entropy", 2)
     np.testing.assert_allclose(selector.cv_results_["entropy_threshold"], expected, rtol=1e-3)
@@ -147,14 +147,14 @@ def test_a_table_of_counts_is_known_across_partitions():
         axis=0,
         return_counts=True,
     )
-    lazy = dd.from_pandas(pd.DataFrame(rows, columns=list("abcdef")).assign(w=counts), 4)
-    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-8, **QUICK), 3)
+    lazy = dd.from_pandas(pd.DataFrame(rows, columns=list("abcdef")).assign(w=counts), 2)
+    selector = EntropyClassSelector(LatentClassAnalysis(tol=1e-6, **QUICK), 3)
     assert selector.fit(lazy[list("abcdef")], None, lazy["w"]).best_n_components_ == 2
     with pytest.warns(ModelWarning, match="as sampling weights would"):
         assert selector.fit(lazy[list("abcdef")], None, lazy["w"] + 0.5).best_n_components_ == 2
 
 
-def test_a_degenerate_solution_is_judged_as_in_memory():
+def test_a_degenerate_solution_is_judged_as_in_memory(few_starts):
     rng = np.random.default_rng(1)
     table = pd.DataFrame(rng.integers(2, size=(300, 4)), columns=list("abcd"))
     table["s"] = np.clip(np.round(rng.normal(4.3, 1, 300) * 2) / 2, 1, 5)

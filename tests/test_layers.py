@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -30,10 +31,15 @@ LIBRARIES = {
 }
 
 
+@cache
+def parsed(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def imports(path):
     """The dotted name of everything that a file imports."""
     parents = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in ast.walk(parsed(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -68,7 +74,7 @@ def test_every_module_has_a_layer():
 
 
 def top_level_nodes():
-    return [node for path in MODULES for node in ast.parse(path.read_text(encoding="utf-8")).body]
+    return [node for path in MODULES for node in parsed(path).body]
 
 
 def test_no_two_classes_share_a_name():

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis, MultipleImputationLCA, inference
 from sklearn_lca._kernels.threads import checkpoint, count_threads, single_threaded_blas
 from sklearn_lca._parallel import count_workers, run_jobs
+from sklearn_lca.datasets import make_latent_classes
 from tests.helpers import QUICK_ESTIMATORS, estimator_name, make_survey, quick_model, run_python
 
 X = make_survey()
@@ -63,6 +64,39 @@ def test_a_bar_counts_each_job(bars):
     assert bars == [[(12, n) for n in range(13)], [(5, 0), (5, 5)]]  # the replicates are one batch
 
 
+@pytest.fixture
+def shared_arrays():
+    """Processes share even small arrays. With one setting, all tests use the same processes."""
+    with joblib.parallel_config(max_nbytes=100):
+        yield
+
+
+def test_processes_change_nothing_in_a_sweep(shared_arrays):
+    table, _ = make_latent_classes(500, 7, 2, n_categories=3, missing_rate=0.2, random_state=0)
+    selector = EntropyClassSelector(n_components=4, random_state=0, error_score="raise")
+    serial = clone(selector).fit(table)
+    with joblib.parallel_config("loky", n_jobs=2):
+        selector.fit(table)
+    for one, other in zip(serial.estimators_, selector.estimators_, strict=True):
+        assert one.log_likelihood_ == other.log_likelihood_
+        np.testing.assert_array_equal(one.weights_, other.weights_)
+
+
+def test_a_bootstrap_in_processes_has_one_bar_and_the_same_result(
+    shared_arrays, capsys, monkeypatch
+):
+    monkeypatch.setattr("sklearn_lca._parallel._SECONDS_TO_START", 0)
+    monkeypatch.setattr("sklearn_lca._parallel._SECONDS_TO_SEND", 0)
+    table, _ = make_latent_classes(300, 6, 2, missing_rate=0.1, random_state=0)
+    model = LatentClassAnalysis(random_state=0).fit(table)
+    settings = {"n_bootstrap": 6, "random_state": 0}
+    serial = inference.bootstrap_lrt(model, table, **settings)
+    parallel = inference.bootstrap_lrt(model, table, n_jobs=2, verbose=1, **settings)
+    np.testing.assert_allclose(parallel.replicates, serial.replicates, atol=1e-6)
+    shown = capsys.readouterr().err
+    assert shown.count("\n") == 1 and "6/6" in shown
+
+
 @pytest.mark.parametrize(
     ("setting", "hint", "is_here"),
     [
@@ -72,7 +106,7 @@ def test_a_bar_counts_each_job(bars):
         ({}, "threads", True),
     ],
 )
-def test_joblib_settings_override_our_preference(setting, hint, is_here):
+def test_joblib_settings_override_our_preference(setting, hint, is_here, shared_arrays):
     with joblib.parallel_config(n_jobs=2, **setting):
         assert count_workers(None) == 2
         assert (os.getpid() in run_jobs(os.getpid, [()] * 2, 2, prefer=hint)) == is_here

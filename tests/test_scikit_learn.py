@@ -30,16 +30,17 @@ from sklearn_lca.exceptions import DataWarning
 from tests.helpers import assert_same_mixture, estimator_name
 
 QUICK = LatentClassAnalysis(n_init=2, refine=False, random_state=0)
+ROUGH = clone(QUICK).set_params(tol=1e-4)  # on the checks' noise, a fit converges very slowly
 # The sparse checks take anything with predict_proba for a classifier, and demand two columns.
 ESTIMATORS = [
     LatentClassAnalysis(),
-    EntropyClassSelector(QUICK, [2]),
+    EntropyClassSelector(ROUGH, [2]),
     MultipleImputationLCA(n_imputations=3, thin=2, burn_in=5),
     LatentClassImputer(2),
-    KModes(2),
-    KPrototypes(2, continuous=[0], n_init=2),
-    clone(QUICK).set_params(continuous=[0]),
-    GoodnessOfFitSearch(QUICK, max_components=2, max_subsets=5),
+    KModes(2, n_init=2),
+    KPrototypes(2, continuous=[0], n_init=1),
+    clone(ROUGH).set_params(continuous=[0]),
+    GoodnessOfFitSearch(ROUGH, max_components=2, max_subsets=5),
 ]
 X, CLASSES = make_latent_classes(900, 9, 3, random_state=0)
 # scikit-learn's checks fit tiny tables of noise, which rightly draws warnings.
@@ -55,13 +56,13 @@ def declared_failures(estimator):
 
 @on_noise
 @estimator_checks.parametrize_with_checks(ESTIMATORS, expected_failed_checks=declared_failures)
-def test_estimator_checks(estimator, check):
+def test_estimator_checks(estimator, check, few_starts, no_check_for_weak_classes):
     check(estimator)
 
 
 @on_noise
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=estimator_name)
-def test_column_names_and_set_output(estimator):
+@pytest.mark.parametrize("estimator", [ROUGH, *ESTIMATORS[1:]], ids=estimator_name)
+def test_column_names_and_set_output(estimator, few_starts):
     checks = ["check_dataframe_column_names_consistency"]
     if hasattr(estimator, "transform"):
         checks += [
@@ -69,12 +70,11 @@ def test_column_names_and_set_output(estimator):
             "check_transformer_get_feature_names_out",
             "check_transformer_get_feature_names_out_pandas",
             "check_set_output_transform",
+            # Each library, and each way to ask for one.
             "check_set_output_transform_pandas",
-            "check_global_output_transform_pandas",
-            "check_set_output_transform_polars",
             "check_global_set_output_transform_polars",
         ]
-    if isinstance(estimator, MultipleImputationLCA):  # it inherits set_output, and is slow to fit
+    if isinstance(estimator, MultipleImputationLCA | KPrototypes):  # they inherit set_output
         checks = checks[:5]
     for check in checks:
         getattr(estimator_checks, check)(type(estimator).__name__, estimator)

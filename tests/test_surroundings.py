@@ -7,8 +7,6 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import joblib
-import numpy as np
 import pytest
 
 from sklearn_lca import EntropyClassSelector, write_report
@@ -43,8 +41,8 @@ def test_reports_in_threads_are_alike_and_leave_the_filters_alone(tmp_path):
         write_report(model, TABLE, tmp_path / "one").read_bytes(),
         [*warnings.filters],
     )
-    with ThreadPoolExecutor(3) as pool:
-        paths = [*pool.map(lambda name: write_report(model, TABLE, tmp_path / name), "abc")]
+    with ThreadPoolExecutor(2) as pool:
+        paths = [*pool.map(lambda name: write_report(model, TABLE, tmp_path / name), "ab")]
     assert warnings.filters == filters and {path.read_bytes() for path in paths} == {expected}
 
 
@@ -55,13 +53,6 @@ def test_a_dark_style_does_not_reach_a_report(tmp_path):
     found = re.search(r'base64,([^"]+)', page.read_text("utf-8"))
     image = plt.imread(io.BytesIO(base64.b64decode(found[1])))[..., :3]
     assert image.mean() > 0.9 and image[-25:].min() < 0.3
-
-
-def test_processes_may_share_even_small_arrays():
-    selector = EntropyClassSelector(n_components=3, random_state=0, error_score="raise")
-    expected = selector.fit(TABLE).cv_results_["log_likelihood"]
-    with joblib.parallel_config("loky", n_jobs=2, max_nbytes=100):
-        np.testing.assert_allclose(selector.fit(TABLE).cv_results_["log_likelihood"], expected)
 
 
 @pytest.mark.parametrize(

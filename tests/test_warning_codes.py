@@ -15,17 +15,25 @@ from sklearn_lca._diagnostics.diagnostic import CATALOGUE
 from sklearn_lca.exceptions import DataWarning
 
 PACKAGE = Path(sklearn_lca.__file__).parent
-NODES = [
-    node
-    for path in PACKAGE.rglob("*.py")
-    if path.parent.name != "_diagnostics"
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-]
-CALLS = [node for node in NODES if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)]
 
 
-def test_every_call_gives_the_details_that_its_message_needs():
-    calls = [call for call in CALLS if call.func.id in ("diagnostic", "make_warning")]
+@pytest.fixture(scope="module")
+def nodes():
+    return [
+        node
+        for path in PACKAGE.rglob("*.py")
+        if path.parent.name != "_diagnostics"
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    ]
+
+
+@pytest.fixture(scope="module")
+def calls(nodes):
+    return [own for own in nodes if isinstance(own, ast.Call) and isinstance(own.func, ast.Name)]
+
+
+def test_every_call_gives_the_details_that_its_message_needs(calls):
+    calls = [call for call in calls if call.func.id in ("diagnostic", "make_warning")]
     calls = [call for call in calls if isinstance(call.args[0], ast.Constant)]
     assert len(calls) > 80
     for call in calls:
@@ -34,12 +42,12 @@ def test_every_call_gives_the_details_that_its_message_needs():
         assert needed <= {keyword.arg for keyword in call.keywords}, code
 
 
-def test_every_message_is_used():
-    assert set(CATALOGUE) <= {node.value for node in NODES if isinstance(node, ast.Constant)}
+def test_every_message_is_used(nodes):
+    assert set(CATALOGUE) <= {node.value for node in nodes if isinstance(node, ast.Constant)}
 
 
-def test_no_warning_is_made_outside_the_catalogue():
-    assert not [call.func.id for call in CALLS if call.func.id.endswith("Warning")]
+def test_no_warning_is_made_outside_the_catalogue(calls):
+    assert not [call.func.id for call in calls if call.func.id.endswith("Warning")]
 
 
 @pytest.mark.parametrize("in_search", [False, True])

@@ -62,32 +62,45 @@ def types_of(table):
     return list(table.schema.types if isinstance(table, pa.Table) else table.dtypes)
 
 
+@pytest.fixture(scope="module")
+def reference():
+    """The model of the plain codes, and some tables of them beside their first imputations."""
+    model = clone(IMPUTATION).fit(CODES)
+    tables = CODES, CODES[CODES.isna().any(axis=1) & (CODES != 2).all(axis=1)][:8]
+    return model, [(codes, model.impute(codes)[0]) for codes in tables]
+
+
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize("name", TYPES)
-def test_fitted_and_imputed_in_their_own_type(name, container):
+def test_fitted_and_imputed_in_their_own_type(name, container, reference):
     def wrap(codes):
         return CONTAINERS[container](spelt(codes, *TYPES[name]))
 
-    table, reference = wrap(CODES), clone(IMPUTATION).fit(CODES)
-    model = clone(IMPUTATION).fit(table)
-    assert_same_mixture(model, reference)
-    for codes in (CODES, CODES[CODES.isna().any(axis=1) & (CODES != 2).all(axis=1)][:8]):
+    model = clone(IMPUTATION).fit(wrap(CODES))
+    assert_same_mixture(model, reference[0])
+    for codes, expected in reference[1]:
         given = wrap(codes)
         filled = model.impute(given)[0]
-        assert cells_of(filled) == cells_of(wrap(reference.impute(codes)[0]))
+        assert cells_of(filled) == cells_of(wrap(expected))
         assert types_of(filled) == types_of(given)
+
+
+@pytest.fixture(scope="module")
+def score_and_filling():
+    selector = EntropyClassSelector(quick_model(), [2], cv=2).fit(CODES)
+    filled = LatentClassImputer(2, random_state=0).fit_transform(CODES)
+    return selector.best_score_, pd.DataFrame(filled).add_prefix("q")
 
 
 @pytest.mark.parametrize("name", ["decimal", "dictionary of integers", "time", "string view"])
 @pytest.mark.parametrize("container", CONTAINERS)
-def test_in_folds_and_transforms(name, container):
+def test_in_folds_and_transforms(name, container, score_and_filling):
+    score, filled = score_and_filling
     table = CONTAINERS[container](spelt(CODES, *TYPES[name]))
     selector = EntropyClassSelector(quick_model(), [2], cv=2)
-    assert selector.fit(table).best_score_ == pytest.approx(selector.fit(CODES).best_score_)
+    assert selector.fit(table).best_score_ == pytest.approx(score)
     imputer = LatentClassImputer(2, random_state=0)
-    expected = cells_of(
-        spelt(pd.DataFrame(imputer.fit_transform(CODES)).add_prefix("q"), *TYPES[name])
-    )
+    expected = cells_of(spelt(filled, *TYPES[name]))
     assert imputer.fit_transform(table).T.tolist() == list(expected.values())
 
 

@@ -23,7 +23,9 @@ WAVES = np.reshape(PANEL.columns, (2, 5)).tolist()
 
 
 def panel_model(**settings):
-    return LatentTransitionAnalysis(**{"waves": WAVES, "n_init": 2, "random_state": 0} | settings)
+    return LatentTransitionAnalysis(
+        **{"waves": WAVES, "n_init": 2, "refine": False, "random_state": 0} | settings
+    )
 
 
 def saved(table, gap):
@@ -90,7 +92,7 @@ def test_an_item_that_one_group_was_not_asked(settings, tmp_path):
     if "continuous" in settings:
         X = X.assign(q1=rng.normal(3 * LEAN), score=rng.normal(LEAN))
     X.loc[X["site"] == "south", "q1"] = np.nan
-    with pytest.warns(ModelWarning, match="no answer to an item .*'q1' in 'south'"):
+    with pytest.warns(ModelWarning, match="no answer to it: 'q1' in 'south'"):
         model = quick_model(group="site", invariant=False, **settings).fit(X).relabel([1, 0])
     if "continuous" in settings:
         np.testing.assert_allclose(model.means_[:, 0], model.group_means_[0, :, 0])
@@ -104,7 +106,7 @@ def test_an_item_that_one_group_was_not_asked(settings, tmp_path):
 
 
 def test_an_item_that_a_wave_lacks_leaves_the_model_identified():
-    with pytest.warns(ModelWarning, match="Some waves have no answer") as caught:
+    with pytest.warns(ModelWarning, match="Some waves .* no answer") as caught:
         model = panel_model(invariant=False).fit(PANEL.assign(q5_2=np.nan))
     assert len(caught) == 1
     np.testing.assert_allclose(model.probabilities_[4], model.wave_probabilities_[4][0])
@@ -124,12 +126,13 @@ def narrow_tables(dtype):
 @pytest.mark.parametrize("dtype", ["UInt8", "Int8"])
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
 @pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
-def test_draws_fit_into_a_narrow_type(dtype, library):
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_draws_fit_into_a_narrow_type(dtype, library, few_starts):
     X = narrow_tables(dtype)
     if library != "pandas":
         X = pytest.importorskip("pyarrow").table(X)
         X = pytest.importorskip("polars").from_arrow(X) if library == "polars" else X
-    settings = {"n_imputations": 2, "burn_in": 5, "thin": 20, "random_state": 0}
+    settings = {"n_imputations": 2, "burn_in": 5, "thin": 2, "random_state": 0}
     model = MultipleImputationLCA(counts=["visits"], covariates=["dose"], **settings).fit(X)
     for table in model.impute(X):
         table = table if library == "pandas" else table.to_pandas()
@@ -158,7 +161,7 @@ def test_dates_are_not_taken_for_numbers_or_levels_in_silence(times):
     for role in ("continuous", "counts"):
         with pytest.raises(ValueError, match=r"^Column 'when' must hold numbers, but has dates"):
             quick_model(**{role: ["when"]}).fit(X)
-    with pytest.warns(DataWarning, match="each of its 14 values was taken as a level"):
+    with pytest.warns(DataWarning, match="14 values was treated as a level"):
         quick_model(covariates=["when"]).fit(X)
     with pytest.raises(ValueError, match=r"600 levels.*They are dates"):
         quick_model(covariates=["when"]).fit(X.assign(when=times + pd.to_timedelta(X.index, "s")))
@@ -172,6 +175,7 @@ def test_numbers_of_a_categorical_type_are_refused_with_the_cause():
 
 @pytest.mark.parametrize("unit", [1e-18, 1e9])
 @pytest.mark.parametrize("model", ["regression", "groups", "panel", "three steps"])
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_errors_do_not_depend_on_the_unit_of_a_covariate(model, unit):
     rng, found = np.random.default_rng(0), []
     seconds, area = 1.7e9 + 1e7 * rng.normal(LEAN), rng.choice(["east", "west"], 600)
@@ -187,7 +191,8 @@ def test_errors_do_not_depend_on_the_unit_of_a_covariate(model, unit):
             "groups": quick_model(covariates=["time"], group="area"),
             "panel": panel_model(transition_covariates=["area", "time"]),
         }[model]
-        found.append(inference.standard_errors(estimator.fit(X), X)["std_error"][-1] * scale)
+        errors = inference.standard_errors(estimator.fit(X), X, intervals="wald")
+        found.append(errors["std_error"][-1] * scale)
     assert found[1] == pytest.approx(found[0], rel=1e-3)
 
 

@@ -59,9 +59,14 @@ def every_role(name):
     )
 
 
+@pytest.fixture(scope="module")
+def by_name():
+    return every_role(lambda *names: names).fit(TABLE)
+
+
 @pytest.mark.parametrize("way", WAYS)
-def test_every_list_of_columns_takes_every_way_to_name_them(way):
-    (X, name), expected = WAYS[way], every_role(lambda *names: names).fit(TABLE)
+def test_every_list_of_columns_takes_every_way_to_name_them(way, by_name):
+    (X, name), expected = WAYS[way], by_name
     found = every_role(name).fit(X)
     assert found.log_likelihood_ == pytest.approx(expected.log_likelihood_)
     assert found.n_parameters_ == expected.n_parameters_

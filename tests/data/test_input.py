@@ -214,7 +214,7 @@ def test_uninformative_columns(value, cause, position):
     "values", [np.linspace(0, 1, 120), np.arange(120) % 40, [f"id{i}" for i in range(120)]]
 )
 def test_continuous_or_id_column_warns(values):
-    with pytest.warns(DataWarning, match="continuous or like an ID: 'extra'.*KBinsDiscretizer"):
+    with pytest.warns(DataWarning, match="continuous or like an ID: 'extra'.*continuous="):
         fit(frame().assign(extra=values))
 
 
@@ -224,7 +224,10 @@ def test_too_many_categories_are_refused():
 
 
 def test_thousands_of_items():
-    X, classes = make_latent_classes(100, 2000, 2, missing_rate=0.1, random_state=0)
+    rng = np.random.default_rng(0)
+    classes = rng.integers(2, size=100)
+    X = 1.0 * (rng.random((100, 2000)) < np.where(classes, 0.8, 0.2)[:, None])
+    X[rng.random(X.shape) < 0.1] = np.nan
     model = fit(X)
     assert np.mean(model.predict(X) == classes) in (0, 1)
     assert model.log_likelihood_ == pytest.approx(model.score_samples(X).sum())

@@ -49,7 +49,9 @@ RESULTS = {
 }
 OF_WHOLE_WEIGHTS = {
     "ratio": lambda X, w: inference.bootstrap_lrt(fit(X, w), X, w, n_bootstrap=1),
-    "imputation": lambda X, w: MultipleImputationLCA(random_state=0).fit(X, None, w),
+    "imputation": lambda X, w: MultipleImputationLCA(n_imputations=2, random_state=0).fit(
+        X, None, w
+    ),
 }
 
 
@@ -101,7 +103,7 @@ def test_the_remedies_draw_no_warning():
     weights = RNG.uniform(500, 5000, 1000)
     model = fit(X, weights)
     robust = inference.standard_errors(model, X, weights, method="sandwich")
-    with pytest.warns(ModelWarning, match=r"Survey\(weight.*or use method='sandwich'"):
+    with pytest.warns(ModelWarning, match=r"Survey\(weight.*method='sandwich'"):
         naive = inference.standard_errors(model, X, weights)
     assert (robust["std_error"] > 30 * naive["std_error"]).all()
 

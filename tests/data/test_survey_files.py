@@ -1,5 +1,7 @@
 """Worded scales, tick boxes, totals and other things that survey files hold."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -39,13 +41,18 @@ SCALES = [
 ]
 
 
+@cache
+def fit_codes(n_levels):
+    return quick_model().fit(make_survey(range(n_levels)))
+
+
 @pytest.mark.parametrize("spell", [str, str.upper, lambda text: text.lower().replace(" ", "_")])
 @pytest.mark.parametrize("scale", SCALES)
 def test_worded_scales_run_from_low_to_high(scale, spell):
     words = [spell(word) for word in scale.split(", ")]
     model = quick_model().fit(make_survey(words))
     assert levels_of(model) == [words] * 5
-    assert_same_mixture(model, quick_model().fit(make_survey(range(len(words)))))
+    assert_same_mixture(model, fit_codes(len(words)))
 
 
 @pytest.mark.parametrize(

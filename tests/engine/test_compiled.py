@@ -66,7 +66,8 @@ def test_numba_is_loaded_only_when_it_pays(monkeypatch):
     monkeypatch.delenv(SWITCH, raising=False)
     script = f"""
 import os, sys
-from sklearn_lca import KModes, datasets
+from sklearn_lca import EntropyClassSelector, KModes, datasets
+EntropyClassSelector().fit(datasets.load_house_votes().data)  # a small sweep must not load it
 X = datasets.make_latent_classes(40_000, 50, separation=0.3, random_state=0)[0]
 for rows, switch in ((500, ""), (None, "0"), (None, "")):
     os.environ["{SWITCH}"] = switch

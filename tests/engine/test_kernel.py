@@ -30,13 +30,14 @@ def test_step_matches_a_naive_loop(n_levels, cache_bytes, monkeypatch):
     monkeypatch.setattr(kernel, "_BLOCK_ENTRIES", 1)
     X, model = make_model(n_levels)
     starts = model.random_starts(2, 3, np.random.default_rng(0))
-    for variant, tolerance in ((model, 1e-9), (model.single_precision, 1e-4)):
-        for start, stepped, objective in zip(starts, *variant.em_step(starts), strict=True):
-            parameters = start[:, 0], model.patterns.cells.split(start[:, 1:])
-            weights, tables = naive_em_step(X, *parameters)
-            np.testing.assert_allclose(stepped, np.column_stack([weights, *tables]), atol=tolerance)
-            expected = np.log(naive_joint(X, *parameters).sum(axis=1)).sum()
-            assert objective == pytest.approx(expected, rel=tolerance / 100)
+    steps = {1e-9: model.em_step(starts), 1e-4: model.single_precision.em_step(starts)}
+    for n, start in enumerate(starts):
+        parameters = start[:, 0], model.patterns.cells.split(start[:, 1:])
+        weights, tables = naive_em_step(X, *parameters)
+        expected = np.log(naive_joint(X, *parameters).sum(axis=1)).sum()
+        for tolerance, (theta, objectives) in steps.items():
+            np.testing.assert_allclose(theta[n], np.c_[weights, *tables], atol=tolerance)
+            assert objectives[n] == pytest.approx(expected, rel=tolerance / 100)
 
 
 @pytest.mark.parametrize("n_items", [3, 150])

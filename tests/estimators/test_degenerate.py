@@ -25,7 +25,7 @@ def scale_means():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_heaped_value_does_not_become_a_class(seed):
     X, classes = scale_means()
-    with pytest.warns(ModelWarning, match="degenerate .* passed over: .* heaped value of 'x0'"):
+    with pytest.warns(ModelWarning, match="degenerate .* passed over.* one value of 'x0'"):
         model = LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=seed).fit(X)
     assert model.variances_.min() > 0.05 and "passed over" in model.summary()
     assert adjusted_rand_score(classes, model.predict(X)) > 0.6
@@ -36,7 +36,7 @@ def test_an_outlier_that_would_take_a_class_is_named():
     rng = np.random.default_rng(0)
     X = np.r_[rng.normal(0, 1, (200, 3)), rng.normal(3, 1, (200, 3))]
     X[0, 1] = 30
-    with pytest.warns(ModelWarning, match="passed over: .* Check 'x1' for outliers"):
+    with pytest.warns(ModelWarning, match="passed over.* Check 'x1' for outliers"):
         LatentClassAnalysis(3, continuous=[0, 1, 2], random_state=0).fit(X)
 
 
@@ -47,7 +47,7 @@ def test_a_real_class_is_kept_although_it_has_one_value(seed):
     estimator = LatentClassAnalysis(continuous=[6], n_init=3, tol=1e-7, random_state=seed)
     with pytest.warns(ModelWarning, match="degenerate") as caught:
         selector = EntropyClassSelector(estimator, 4).fit(X)
-    assert "onto a single value: 'x6' in class 0" in str(caught[-1].message)
+    assert "collapsed to almost zero: 'x6' in class 0" in str(caught[-1].message)
     assert selector.cv_results_["degenerate"].tolist() == [False] + [True] * 3
     assert selector.best_params_ == {"n_components": 2}
     assert adjusted_rand_score(classes, selector.predict(X)) > 0.95
@@ -71,7 +71,8 @@ def test_no_criterion_pays_for_a_collapsed_variance():
 @pytest.mark.parametrize(
     ("n_init", "n_classes", "verdict"), [(1, 2, "not"), (2, 8, "not"), (20, 2, "")]
 )
-def test_only_starts_replicate_an_optimum(n_init, n_classes, verdict):
+def test_only_starts_replicate_an_optimum(n_init, n_classes, verdict, monkeypatch):
+    monkeypatch.setattr("sklearn_lca._optimize.refine._MAX_SEARCHES", 2)
     model = LatentClassAnalysis(n_classes, n_init=n_init, random_state=1).fit(load_soybean().data)
     assert model.optima_["count"][0] == model.optima_["n_starts"][0] + model.optima_["n_splits"][0]
     assert model.optima_["n_splits"][0] >= (n_classes == 8)

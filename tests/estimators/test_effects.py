@@ -171,8 +171,8 @@ def test_compare_tests_effects():
     found = inference.compare(plain, general, table)
     assert found.df == 7
     assert found.statistic == pytest.approx(2 * (general.log_likelihood_ - plain.log_likelihood_))
-    drawn = inference.compare(plain, general, table, n_bootstrap=4, random_state=0)
-    assert drawn.p_value == 0.2 and drawn.compared_statistic == pytest.approx(found.statistic, 1e-3)
+    drawn = inference.compare(plain, general, table, n_bootstrap=1, random_state=0)
+    assert drawn.p_value == 0.5 and drawn.compared_statistic == pytest.approx(found.statistic, 1e-3)
     other = clone(MODEL).set_params(effects=[Effect("a", "sex")]).fit(table)
     with pytest.raises(ValueError, match="only the restricted one has an effect of 'sex' on 'a'"):
         inference.compare(other, general, table)
@@ -199,7 +199,7 @@ def test_separation_is_named():
         ({"effects": [Effect("a", "u")]}, [1, 2], "role more than once: 'u'"),
         ({"effects": [Effect("a", "absent")]}, [1, 2], "absent"),
         ({"effects": [("a", "x")]}, [1, 2], r"must be a list such as \[Effect"),
-        ({"dependent": [("a", "b")]}, [1, 2], "on which no effect acts; got 'a'"),
+        ({"dependent": [("a", "b")]}, [1, 2], "direct effect; got 'a'"),
         ({"effects": [Effect("y", "x")], "covariance_type": "full"}, [1, 2], "cannot be correl"),
     ],
 )

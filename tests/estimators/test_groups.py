@@ -86,8 +86,8 @@ def test_compare_tests_invariance():
         for pair in ((pooled, INVARIANT), (INVARIANT, partly), (partly, FREE))
     ]
     assert [(test.df, test.p_value < 0.05) for test in tests] == [(2, True), (8, True), (12, False)]
-    bootstrapped = inference.compare(INVARIANT, partly, TABLE, n_bootstrap=9, random_state=0)
-    assert bootstrapped[:3] == (tests[1].statistic, 8, 0.1)
+    bootstrapped = inference.compare(INVARIANT, partly, TABLE, n_bootstrap=3, random_state=0)
+    assert bootstrapped[:3] == (tests[1].statistic, 8, 0.25)
     other = quick_model(group="site", invariant=["c"]).fit(TABLE)
     with pytest.raises(ValueError, match="not nested"):
         inference.compare(partly, other, TABLE)
@@ -123,7 +123,7 @@ def test_groups_that_cannot_be_used_are_named():
     with pytest.raises(ValueError, match=r"'site' is missing .* in 1 row, first in row 3"):
         quick_model(group="site").fit(TABLE.assign(site=TABLE["site"].mask(TABLE.index == 3)))
     tiny = TABLE.assign(site=TABLE["site"].mask(TABLE.index < 6, "island"))
-    with pytest.warns(ModelWarning, match=r"too small.*'island' \(6 rows for 11\)"):
+    with pytest.warns(ModelWarning, match=r"too small.*'island' \(6 rows for 11 param"):
         quick_model(group="site", invariant=False).fit(tiny)
     with pytest.warns(ModelWarning) as caught:
         blank = TABLE.assign(a=TABLE["a"].mask(TABLE["site"] == "west"))

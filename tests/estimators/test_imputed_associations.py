@@ -36,7 +36,7 @@ X, WHOLE = correlated()
     [{"n_components": "auto"}, {"covariance_type": "full"}, {"covariance_type": "tied"}],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore:The data determine the classes only weakly")  # it has none
+@pytest.mark.usefixtures("few_starts", "no_check_for_weak_classes")  # it has no classes
 def test_completed_tables_have_the_covariances_of_the_whole_one(settings):
     model = MultipleImputationLCA(continuous=COLUMNS, **settings, **QUICK).fit(X)
     found = np.mean([np.cov(table.T) for table in model.impute(X)], axis=0)
@@ -99,6 +99,7 @@ def test_gaps_follow_the_conditional_normal_distribution():
 
 @pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
 @pytest.mark.parametrize("covariance_type", ["diag", "full"])
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_imputed_values_stay_on_the_scale_and_no_class_collapses(covariance_type):
     whole = likert_means(3)
     table = np.where(np.random.default_rng(0).random(whole.shape) < 0.2, np.nan, whole)

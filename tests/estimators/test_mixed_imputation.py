@@ -120,6 +120,7 @@ def test_a_prediction_averages_over_a_missing_covariate(model):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore:The data determine the classes only weakly")
+@pytest.mark.usefixtures("few_starts")
 def test_every_container_keeps_its_types():
     table = X[:300].assign(
         score=X["score"].round().astype("Int64"),
@@ -145,6 +146,7 @@ def test_every_container_keeps_its_types():
     assert found.dtype == np.float32 and (found == numbers).sum() == np.isfinite(numbers).sum()
 
 
+@pytest.mark.usefixtures("few_starts")
 def test_slow_mixing_warns_and_counts_are_copies():
     table = X[:300].assign(age=X["age"].where(X.index % 5 == 0))
     with pytest.warns(ConvergenceWarning, match="autocorrelated"):
@@ -154,6 +156,7 @@ def test_slow_mixing_warns_and_counts_are_copies():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.usefixtures("few_starts")
 def test_the_selector_judges_the_items_alone():
     selector = EntropyClassSelector(quick(), [2, 3, 4]).fit(X[:600])
     items = LatentClassAnalysis(3, **NUMBERS, random_state=0).fit(
@@ -188,6 +191,7 @@ def follow_the_error(model, table):
 
 @pytest.mark.filterwarnings("ignore:.*(overdispersed|leaves out)")  # two classes stand for three
 @pytest.mark.parametrize("survey", [None, Survey(cluster="psu"), Survey("wt", cluster="psu")])
+@pytest.mark.usefixtures("few_starts", "no_check_for_weak_classes")
 def test_the_error_for_missing_covariates_shows_lines_that_solve_it(survey):
     table = X[:400].fillna({"score": -99})
     if survey:

@@ -88,6 +88,7 @@ def test_it_is_the_same_model_under_other_numbers(case):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_reported_errors_are_those_against_the_new_reference(case):
     model, X = case
     twin = model.relabel(ORDER, NAMES)

@@ -40,6 +40,7 @@ def random_case(seed):
     columns = {"survey": ["wt", "psu"], "group": ["site"], "dependent": [], "constraints": []}
     used = [c for name in choices if name in params for c in columns.get(name, params[name])]
     table = table[ITEMS + used].dropna(how="all", subset=ITEMS)
+    table.attrs["seed"] = seed
     with warnings.catch_warnings(action="ignore"):
         return quick_model(tol=1e-12, **params).fit(table), table
 
@@ -172,9 +173,13 @@ def test_it_is_a_maximum_with_the_right_information(case):
 
 
 @pytest.mark.filterwarnings("ignore:.*boundary", "ignore:The rows are few", "ignore:The search for")
-def test_every_analysis_takes_it(case):
+@pytest.mark.usefixtures("no_check_for_weak_classes")
+def test_every_analysis_takes_it(case, monkeypatch):
+    monkeypatch.setattr("sklearn_lca._stats.reliability._MOST_DRAWS", 64)
     model, table = case
-    errors = pd.DataFrame(inference.standard_errors(model, table))
+    # Profiles are slow, so only the first case of each form of covariance gets them.
+    intervals = "auto" if table.attrs["seed"] < 4 else "wald"
+    errors = pd.DataFrame(inference.standard_errors(model, table, intervals=intervals))
     assert (errors["flag"] == "").mean() > 0.7 and (
         errors.query("flag == ''")["std_error"] > 0
     ).all()
@@ -187,6 +192,7 @@ def test_every_analysis_takes_it(case):
 
 
 @pytest.mark.filterwarnings("ignore:.*boundary", "ignore:The rows are few")
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_fitting_its_own_samples_recovers_the_parameters():
     table = make_structured(900, 0)[[*ITEMS, *MEASURES, "site"]]
     params = {"dependent": [("b", "a")], "constraints": CONSTRAINTS, "invariant": ["d", "e"]}
@@ -196,7 +202,7 @@ def test_fitting_its_own_samples_recovers_the_parameters():
     drawn = pd.DataFrame(model.sample(6000)[0], columns=table.columns)
     again = clone(model).fit(drawn)
     np.testing.assert_allclose(again.group_shares_, model.group_shares_, atol=0.03)
-    first, second = (inference.standard_errors(*own) for own in ((model, table), (again, drawn)))
+    first, second = model.parameters(), inference.standard_errors(again, drawn, intervals="wald")
     distances = (second["estimate"] - first["estimate"]) / np.where(
         second["flag"] == "", second["std_error"], np.nan
     )

@@ -39,7 +39,7 @@ FAMILIES = {
     "height": "normal",
     "calls": "poisson",
 }
-MODEL = LatentClassAnalysis(families=FAMILIES, n_init=4, random_state=0)
+MODEL = LatentClassAnalysis(families=FAMILIES, n_init=4, refine=False, random_state=0)
 
 
 @cache
@@ -68,7 +68,7 @@ def make_table(n_rows=500):
 
 @cache
 def fitted():
-    return clone(MODEL).fit(make_table()[0])
+    return clone(MODEL).set_params(refine=True).fit(make_table()[0])
 
 
 def test_weights_are_copies_of_rows():
@@ -99,6 +99,7 @@ def test_samples_come_from_the_model():
     assert (np.abs(drawn.mean() - table.mean()) < 0.1 * table.std()).all()
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_the_bootstrap_and_a_survey_agree_with_the_information():
     table = make_table()[0]
     observed = inference.standard_errors(fitted(), table, intervals="wald")["std_error"]
@@ -140,7 +141,7 @@ def test_a_dask_table_gives_the_same_fit():
     assert model.log_likelihood_ == pytest.approx(fitted().log_likelihood_, abs=1e-4)
 
 
-def test_three_steps_recover_an_outcome():
+def test_three_steps_recover_an_outcome(no_check_for_weak_classes):
     table, high = make_table()
     outcome = np.random.default_rng(1).normal(10 + high, 0.3)
     found = inference.three_step_outcomes(fitted(), table, outcome).tables["estimates"]
@@ -149,7 +150,7 @@ def test_three_steps_recover_an_outcome():
 
 def test_the_selector_chooses_by_bic_and_says_so(tmp_path):
     table = make_table()[0]
-    selector = EntropyClassSelector(MODEL, range(1, 4)).fit(table)
+    selector = EntropyClassSelector(clone(MODEL).set_params(tol=1e-7), range(1, 4)).fit(table)
     assert (selector.best_n_components_, selector.criterion_) == (2, "bic")
     assert "BIC takes its place" in " ".join(selector.summary().split())
     page = write_report(selector, table, tmp_path / "report.html").read_text(encoding="utf-8")
@@ -182,7 +183,11 @@ def test_a_grid_compares_families_of_the_same_answers():
     table = make_table()[0][["pain", "mood", "a", "right"]]
     grid = {"families": [None, "ordinal"]}
     selector = EntropyClassSelector(
-        LatentClassAnalysis(n_init=4), [1, 2, 3], param_grid=grid, criterion="bic", random_state=0
+        LatentClassAnalysis(n_init=4, refine=False),
+        [1, 2, 3],
+        param_grid=grid,
+        criterion="bic",
+        random_state=0,
     )
     assert selector.fit(table).best_params_ == {"families": "ordinal", "n_components": 2}
     search = GridSearchCV(clone(MODEL), {"n_components": [1, 2]}, cv=2).fit(make_table()[0])
@@ -235,7 +240,7 @@ def test_a_constant_item_is_left_out():
         ({"families": Ordinal}, {}, r"such as Ordinal\(\)"),
         ({"families": {"pian": "ordinal"}}, {}, "'pian', which is no column"),
         ({"counts": ["pain"]}, {}, "more than once: 'pain'"),
-        ({"dependent": [("pain", "a")]}, {}, "without an order, .* got 'pain'"),
+        ({"dependent": [("pain", "a")]}, {}, "not ordinal.* got 'pain'"),
     ],
 )
 @pytest.mark.filterwarnings("ignore")
@@ -257,7 +262,8 @@ def with_item(values, **others):
 
 
 def fit_item(family, table, **settings):
-    return LatentClassAnalysis(families={"y": family}, random_state=0, **settings).fit(table)
+    settings = {"n_init": 2, "refine": False, "random_state": 0} | settings
+    return LatentClassAnalysis(families={"y": family}, **settings).fit(table)
 
 
 @pytest.mark.parametrize("value", [3.0, np.nan])
@@ -272,7 +278,7 @@ def test_an_ordinal_item_without_two_categories_adds_nothing(value):
 
 def test_an_ordinal_item_may_have_many_categories_but_needs_its_lowest():
     table = with_item(np.arange(500) % 22)
-    assert fit_item("ordinal", table, n_init=1, refine=False).probabilities_[3].shape == (2, 22)
+    assert fit_item("ordinal", table, n_init=1).probabilities_[3].shape == (2, 22)
     with pytest.warns(DataWarning, match="'y' is ordinal .* nobody gave its lowest category"):
         fit_item("ordinal", with_item(1 + table["pain"]), categories={"y": [0, 1, 2, 3, 4]})
 
@@ -289,7 +295,7 @@ def test_float32_values_are_still_censored(limit):
 def test_a_heap_beside_the_limit_draws_a_warning(family):
     values = (make_table()[0]["score"] + np.log(0.5)).round(3)
     with pytest.warns(DataWarning, match="not taken as censored. If they are, set lower=-0.693"):
-        fit_item(family, with_item(values), n_init=1, refine=False)
+        fit_item(family, with_item(values), n_init=1)
 
 
 def test_one_count_over_several_exposures_is_no_constant():

@@ -31,12 +31,7 @@ OUTCOMES = pd.DataFrame(
 COVARIATES = pd.DataFrame({"age": AGE, "b": 1.0 * (GROUP == "b")})
 MODEL = LatentClassAnalysis(3, random_state=0).fit(X)
 WEIGHTS = bch_weights(MODEL, X)
-
-
-@pytest.fixture(autouse=True)
-def skip_the_check_for_weak_classes(monkeypatch):
-    """It only warns, and would take most of the time."""
-    monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
+pytestmark = pytest.mark.usefixtures("no_check_for_weak_classes")
 
 
 def test_confounding_is_removed_for_every_kind():

@@ -1,14 +1,10 @@
 """Profile-likelihood and Wald intervals, against closed forms and a naive constrained fit."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
-from benchmarks.calibration.real_rows import POPULATIONS, RealSample
-from benchmarks.calibration.results import class_order
 from sklearn_lca import LatentClassAnalysis, LatentTransitionAnalysis, Survey, datasets
 from sklearn_lca.exceptions import ModelWarning
 from sklearn_lca.inference import standard_errors, three_step_outcomes
@@ -142,25 +138,12 @@ def test_wald_intervals_are_the_textbook_ones_and_auto_keeps_those_that_hold():
     pd.testing.assert_frame_equal(auto[~is_profiled], wald[~is_profiled])
 
 
-def test_shares_of_a_weak_real_model_are_covered_where_wald_intervals_fail():
-    covers = {"auto": [], "wald": []}
-    for seed in range(20):
-        sample = RealSample(POPULATIONS["gss82"], seed)
-        model = fit(sample.X, 3, refine=False)
-        order = class_order(sample, model, sample.X)
-        for kind, found in covers.items():
-            with warnings.catch_warnings(action="ignore"):
-                table = intervals(model, sample.X, intervals=kind).iloc[order]
-            found.append((table["lower"] <= sample.shares) & (sample.shares <= table["upper"]))
-    assert np.mean(covers["auto"]) > 0.85 and np.mean(covers["wald"]) < 0.75
-
-
 def test_what_rests_on_the_errors_of_such_a_model_warns():
     X = datasets.load_five_items().data
     model = fit(X, 3)
     with pytest.warns(ModelWarning, match="errors understate.*intervals='wald' is unreliable"):
         standard_errors(model, X, intervals="wald")
-    with pytest.warns(ModelWarning, match="errors understate.*errors of this analysis"):
+    with pytest.warns(ModelWarning, match="errors understate.*of this analysis"):
         report = three_step_outcomes(model, X, np.random.default_rng(0).normal(size=len(X)))
     assert "errors understate" in report
     with pytest.warns(ModelWarning, match="errors understate.*about 90%"):

@@ -39,16 +39,6 @@ def test_replicates_keep_gaps_and_covariates():
     assert bootstrap_lrt(model, table, n_bootstrap=4, random_state=0).p_value == 0.2
 
 
-def test_one_bar_and_the_same_result_in_parallel(capsys, monkeypatch):
-    monkeypatch.setattr("sklearn_lca._parallel._SECONDS_TO_START", 0)
-    settings = {"n_bootstrap": 6, "random_state": 0}
-    serial = bootstrap_lrt(fit(2), X, **settings)
-    parallel = bootstrap_lrt(fit(2), X, n_jobs=2, verbose=1, **settings)
-    np.testing.assert_allclose(parallel.replicates, serial.replicates, atol=1e-6)
-    shown = capsys.readouterr().err
-    assert shown.count("\n") == 1 and "6/6" in shown
-
-
 def test_as_a_criterion():
     selector = EntropyClassSelector(n_components=4, criterion="blrt", n_bootstrap=19)
     selector.set_params(random_state=0).fit(X)

@@ -72,9 +72,10 @@ DESIGN = {
     ],
     ids=["groups", "constraints", "panel"],
 )
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_equal_tables_give_the_design_based_errors_of_one(model):
     found = inference.pool_fits(model, [SURVEYED] * 2)
-    expected = inference.standard_errors(model.fit(SURVEYED), SURVEYED)
+    expected = inference.standard_errors(model.fit(SURVEYED), SURVEYED, intervals="wald")
     assert found["flag"].tolist() == expected["flag"].tolist() and np.nanmax(found["df"]) < 19
     for name in ("estimate", "std_error"):
         np.testing.assert_allclose(found[name], expected[name], atol=1e-6)

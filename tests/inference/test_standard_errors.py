@@ -32,12 +32,14 @@ def test_outer_product_matches_polca(case):
 
 @pytest.mark.parametrize("continuous", [[], ["score", "dose"]])
 @pytest.mark.parametrize("covariates", [[], ["age", "group"]])
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_every_method_matches_finite_differences(continuous, covariates):
     table = make_mixed(300)[0]
+    columns = {name: own.to_numpy() for name, own in table.items()}
     weights = np.random.default_rng(0).integers(1, 4, len(table))
     given = table[[*"vwxyz", *continuous, *covariates]]
     model = fit(given, 2, weights, continuous=continuous, covariates=covariates)
-    result = standard_errors(model, given, weights)
+    result = standard_errors(model, given, weights, intervals="wald")
     is_free = (result["category"] != "0") & (result["parameter"] != "weight")
     is_free[1] = not covariates
     centre, steps = result["estimate"][is_free], 0.01 * result["std_error"][is_free]
@@ -53,14 +55,15 @@ def test_every_method_matches_finite_differences(continuous, covariates):
         logit = np.array([0 * part("coefficient"), part("coefficient")])
         moments = (part(kind).reshape(-1, 2).T for kind in ("mean", "variance"))
         sizes = np.array([1 - values[1], values[1]])
-        return naive_log_likelihoods(table, sizes, np.dstack([1 - ones, ones]), *moments, logit)
+        return naive_log_likelihoods(columns, sizes, np.dstack([1 - ones, ones]), *moments, logit)
 
     unit = np.eye(len(centre))
     scores = np.array([rows(e) - rows(-e) for e in unit]) / 2
-    single = np.array([weights @ (rows(e) + rows(-e) - 2 * rows(0 * e)) for e in unit])
+    top = rows(0 * steps)
+    single = np.array([weights @ (rows(e) + rows(-e) - 2 * top) for e in unit])
     hessian = np.diag(single)
     for i, j in zip(*np.triu_indices(len(unit), 1), strict=True):
-        both = weights @ (rows(unit[i] + unit[j]) + rows(-unit[i] - unit[j]) - 2 * rows(0 * steps))
+        both = weights @ (rows(unit[i] + unit[j]) + rows(-unit[i] - unit[j]) - 2 * top)
         hessian[i, j] = hessian[j, i] = (both - single[i] - single[j]) / 2
     bread = np.linalg.inv(-hessian)
     for method, covariance in {
@@ -68,8 +71,10 @@ def test_every_method_matches_finite_differences(continuous, covariates):
         "outer_product": np.linalg.inv(scores * weights @ scores.T),
         "sandwich": bread @ (scores * weights**2 @ scores.T) @ bread,
     }.items():
-        found = standard_errors(model, given, weights, method=method)["std_error"][is_free]
-        np.testing.assert_allclose(found, steps * np.sqrt(covariance.diagonal()), rtol=3e-3)
+        found = standard_errors(model, given, weights, method=method, intervals="wald")["std_error"]
+        np.testing.assert_allclose(
+            found[is_free], steps * np.sqrt(covariance.diagonal()), rtol=3e-3
+        )
 
 
 def test_one_class_gives_binomial_errors():

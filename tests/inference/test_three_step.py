@@ -1,4 +1,3 @@
-import itertools
 import warnings
 
 import numpy as np
@@ -75,16 +74,9 @@ def test_predictors_maximise_the_corrected_likelihood(rows):
     assert report.tables["overall"]["dof"].tolist() == [2, 4]
 
 
-@pytest.mark.parametrize(
-    ("analyse", "variant"),
-    [
-        *itertools.product([three_step_outcomes, three_step_predictors], ["complete", "gaps"]),
-        (three_step_outcomes, "covariate"),
-    ],
-)
-def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant, monkeypatch):
-    # This check for weak classes only warns, and would take most of the time.
-    monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
+@pytest.mark.parametrize("variant", ["complete", "gaps", "covariate"])
+def test_errors_equal_the_influence_of_each_row_on_all_steps(variant, no_check_for_weak_classes):
+    analyses = [three_step_outcomes, *[three_step_predictors] * (variant != "covariate")]
     rows = X.fillna(0).assign(z=TABLE["group"] == "b", old=TABLE["age"] > 52).to_numpy(float)
     rows = rows[:, [0, 1, 2, 3, *[4] * (variant == "covariate"), 5]]
     if variant == "gaps":
@@ -100,14 +92,15 @@ def test_errors_equal_the_influence_of_each_row_on_all_steps(analyse, variant, m
         model.fit(items, sample_weight=weights)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "sample_weight is read as counts")
-            return next(iter(analyse(model, items, rows[:, -1], weights).tables.values()))
+            reports = [analyse(model, items, rows[:, -1], weights) for analyse in analyses]
+        return [next(iter(report.tables.values())) for report in reports]
 
-    base = estimates(counts)
-    moved = np.array([estimates(counts + step)["estimate"] for step in 10 * np.eye(len(rows))])
-    influence = (moved - base["estimate"]) / 10
-    # With gaps the errors leave out how the rows' amplifiers move, which vanishes as n grows.
-    tolerance = 0.04 if (analyse, variant) == (three_step_outcomes, "gaps") else 5e-3
-    np.testing.assert_allclose(base["std_error"], np.sqrt(counts @ influence**2), tolerance)
+    moves = [estimates(counts + step) for step in 10 * np.eye(len(rows))]
+    for analyse, base, *moved in zip(analyses, estimates(counts), *moves, strict=True):
+        influence = np.array([own["estimate"] - base["estimate"] for own in moved]) / 10
+        # With gaps the errors leave out how the rows' amplifiers move, which vanishes as n grows.
+        tolerance = 0.04 if (analyse, variant) == (three_step_outcomes, "gaps") else 5e-3
+        np.testing.assert_allclose(base["std_error"], np.sqrt(counts @ influence**2), tolerance)
 
 
 @pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])

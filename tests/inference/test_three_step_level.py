@@ -26,14 +26,14 @@ def punch(X, rates, rng):
     return np.where(rng.random(X.shape) < rates[:, None] * (np.arange(6) > 0), np.nan, X)
 
 
-@pytest.mark.parametrize("analyse", [three_step_outcomes, three_step_predictors])
-def test_a_group_with_more_gaps_is_not_related_to_the_classes(analyse):
+def test_a_group_with_more_gaps_does_not_predict_the_classes(no_check_for_weak_classes):
+    """The short run of the calibration suite has the same group as an outcome."""
     p_values = []
     for seed in range(30):
         X, _, rng = draw(4000, seed)
         group = rng.integers(0, 2, 4000)
         X = punch(X, 0.7 * group, rng)
-        p_values.append(analyse(fit(X), X, group).tables["overall"]["p_value"][0])
+        p_values.append(three_step_predictors(fit(X), X, group).tables["overall"]["p_value"][0])
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
@@ -54,7 +54,7 @@ def test_class_means_are_unbiased_whatever_the_gaps_depend_on(cause):
 
 
 @pytest.mark.parametrize("shape", [lambda z, k: z, lambda z, k: z**2 + k, lambda z, k: z * k])
-def test_class_means_are_unbiased_for_a_model_with_covariates(shape):
+def test_class_means_are_unbiased_for_a_model_with_covariates(shape, no_check_for_weak_classes):
     rng = np.random.default_rng(0)
     z = rng.normal(size=10_000)
     classes = rng.random(10_000) < expit(2 * z - 0.5)

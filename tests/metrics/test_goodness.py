@@ -53,7 +53,7 @@ def test_lazarsfeld():
 
 @pytest.mark.parametrize("n_items", [100, 1200])
 def test_many_items(n_items):
-    X, _ = make_latent_classes(60, n_items, 2, separation=0.2, random_state=0)
+    X = np.random.default_rng(0).integers(2, size=(60, n_items))
     with pytest.warns(ModelWarning, match="too sparse"):
         result = metrics.goodness_of_fit(fit(X, 1), X)
     assert result.dof == 2**n_items - 1 - n_items and np.isfinite(result.g2)
@@ -92,7 +92,7 @@ def test_both_tests_keep_their_level_with_gaps(rates):
         X[:, 1:][np.random.default_rng([seed, 1]).random((3000, 4)) < rate] = np.nan
         model = LatentClassAnalysis(n_init=2, refine=False, random_state=0).fit(X)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "These gaps distort")
+            warnings.filterwarnings("ignore", "The missing values distort")
             p_values.append(metrics.goodness_of_fit(model, X)[3:5])
     assert min(stats.kstest(p, "uniform").pvalue for p in np.transpose(p_values)) > 0.01
 

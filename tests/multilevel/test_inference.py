@@ -33,6 +33,7 @@ def free_estimates(table):
     return (table["category"] == "1") | np.char.endswith(table["parameter"], "coefficient")
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_errors_equal_finite_differences_over_the_clusters():
     found, X = fitted("shared slopes")
     tables = {
@@ -43,23 +44,24 @@ def test_errors_equal_finite_differences_over_the_clusters():
     values = tables["observed"]["estimate"][rows]
     # Long steps would be wrong for the intercepts, which lie far from the data.
     steps = np.diag(2e-3 * errors[rows])
-    lengths = 2 * steps.diagonal()
+    lengths = steps.diagonal()
 
-    def scores(at):
-        ends = [[school_logs(found, X, at + own) for own in side] for side in (steps, -steps)]
-        return np.subtract(*ends).T / lengths
-
-    at_maximum = scores(values)
-    hessian = [(scores(values + own) - at_maximum).sum(axis=0) / own.sum() for own in steps]
-    inverse, outer = (
-        np.linalg.inv(np.add(hessian, np.transpose(hessian)) / -2),
-        at_maximum.T @ at_maximum,
+    up, down = (
+        np.array([school_logs(found, X, values + own) for own in side]) for side in (steps, -steps)
     )
+    scores, top = (up - down).T / (2 * lengths), school_logs(found, X, values).sum()
+    bends = np.diag((up + down).sum(axis=1) - 2 * top)
+    for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
+        step = steps[i] + steps[j]
+        both = sum(school_logs(found, X, values + own).sum() - top for own in (step, -step))
+        bends[i, j] = bends[j, i] = (both - bends[i, i] - bends[j, j]) / 2
+    inverse, outer = np.linalg.inv(-bends / np.outer(lengths, lengths)), scores.T @ scores
     expected = inverse, np.linalg.inv(outer), inverse @ outer @ inverse * 40 / 39
     for table, covariance in zip(tables.values(), expected, strict=True):
         np.testing.assert_allclose(table["std_error"][rows], covariance.diagonal() ** 0.5, 0.01)
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_resampling_keeps_a_cluster_together():
     """Copies of a school's pupils add little, but would halve the errors of independent rows."""
     X = make_schools(25, seed=1)[0][[*ITEMS, "school"]]
@@ -78,6 +80,7 @@ def test_resampling_keeps_a_cluster_together():
 
 
 @pytest.mark.parametrize("name", ["shared slopes", "own slopes"])
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_the_summary_of_a_relabelled_model_has_the_errors_of_its_coefficients(name):
     found, X = fitted(name)
     twin = found.relabel([1, 0], cluster_order=[1, 0])
@@ -105,27 +108,27 @@ def test_the_bootstrap_test_takes_a_class_from_either_level():
         assert (result.statistic, result.p_value) == pytest.approx((2 * gain, 0.2), 1e-4)
 
 
-def test_three_step_errors_equal_the_influence_of_each_cluster_on_all_steps(monkeypatch):
-    monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
+def test_three_step_errors_equal_the_influence_of_each_cluster_on_all_steps(
+    no_check_for_weak_classes,
+):
     X, classes, kinds = make_schools(16, 24, seed=3, gaps=0)
     school, rng = X["school"], np.random.default_rng(0)
     variables = {"person": rng.normal(classes), "cluster": rng.normal(kinds)[school]}
     settings = {"survey": Survey(weight="w"), "n_init": 2, "refine": False, "tol": 1e-15}
 
-    def analyse(weights, column):
+    def analyse(weights):
         weighted = X.assign(w=weights[school])
         found = model(**settings, **ROLES["shared slopes"]).fit(weighted)
-        return np.hstack(
-            [
-                next(iter(step(found, weighted, values, unit=unit).tables.values()))[column]
-                for unit, values in variables.items()
-                for step in (inference.three_step_outcomes, inference.three_step_predictors)
-            ]
-        )
+        tables = [
+            next(iter(step(found, weighted, values, unit=unit).tables.values()))
+            for unit, values in variables.items()
+            for step in (inference.three_step_outcomes, inference.three_step_predictors)
+        ]
+        return [np.hstack([own[column] for own in tables]) for column in ("estimate", "std_error")]
 
     with warnings.catch_warnings(action="ignore"):
-        base, errors = (analyse(np.ones(16), column) for column in ("estimate", "std_error"))
-        moved = np.array([analyse(1 + own, "estimate") for own in 0.01 * np.eye(16)])
+        base, errors = analyse(np.ones(16))
+        moved = np.array([analyse(1 + own)[0] for own in 0.01 * np.eye(16)])
     expected = np.sqrt(16 / 15 * np.sum(((moved - base) / 0.01) ** 2, axis=0))
     np.testing.assert_allclose(errors, expected, 0.02)
 

@@ -68,6 +68,11 @@ def model():
     return lta().fit(PLAIN)
 
 
+@pytest.fixture(scope="module")
+def stationary():
+    return lta(stationary=True).fit(PLAIN)
+
+
 EXPOSURES = {f"visits_{year}": families.Poisson(f"days_{year}") for year in YEARS}
 SETTINGS = {
     "groups under a survey": (
@@ -165,12 +170,11 @@ DATES = pd.to_datetime(["2020-01-31", "2020-02-29", "2020-03-31"])
     ],
     ids=str,
 )
-def test_times_may_be_numbers_dates_or_ordered_labels(model, times):
+def test_times_may_be_numbers_dates_or_ordered_labels(stationary, times):
     table = PLAIN.assign(year=pd.Series(times)[np.searchsorted(YEARS, PLAIN["year"])].array)
-    expected = lta(stationary=True).fit(PLAIN)
     found = lta(stationary=True).fit(table.assign(person="p" + table["person"].astype(str)))
-    np.testing.assert_allclose(found.wave_weights_, expected.wave_weights_)
-    np.testing.assert_allclose(found.predict_proba(table), expected.predict_proba(PLAIN))
+    np.testing.assert_allclose(found.wave_weights_, stationary.wave_weights_)
+    np.testing.assert_allclose(found.predict_proba(table), stationary.predict_proba(PLAIN))
 
 
 def test_other_containers_weights_and_codes_for_missing(model):
@@ -303,7 +307,7 @@ def test_a_time_of_one_person_is_no_trap():
     with pytest.warns(DataWarning, match="a wave or a level of a covariate is so rare"):
         selector = EntropyClassSelector(lta(stationary=True), [2], cv=3, random_state=0).fit(rare)
     assert np.isfinite(selector.cv_results_["mean_test_score"]).all()
-    with pytest.raises(ValueError, match="time 2022 occurs only in rows that do not count"):
+    with pytest.raises(ValueError, match="time 2022 occurs only in rows that are not analysed"):
         lta().fit(rare, sample_weight=1.0 * (rare["person"] >= 0))
     with pytest.raises(ValueError, match="reset_index"):
         lta().fit(PLAIN.set_index(["person", "year"]))

@@ -69,10 +69,11 @@ def test_errors_by_group_under_a_survey_agree_with_the_jackknife():
     np.testing.assert_allclose(linearised, jackknife, rtol=0.06)
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_transitions_at_has_the_errors_of_the_coefficients(by_origin, grouped):
     """With two classes, the chance of leaving is a logistic function of an origin's two terms."""
     table, given = (
-        inference.standard_errors(by_origin, FULL),
+        inference.standard_errors(by_origin, FULL, intervals="wald"),
         pd.DataFrame({"x": [1.5], "sex": "m"}),
     )
     is_own = (table["parameter"] == "transition_coefficient") & (table["category"] == "1")
@@ -210,7 +211,7 @@ def test_the_report_and_the_plots_show_each_group(by_origin, tmp_path):
         "Transitions by group",
         "Class entered, against staying",
         "x from high",
-        "their own slopes for each class left",
+        "their own slopes for each class of origin",
         "transitions differed between 2 known groups",
         "Bivariate residuals",
     ):

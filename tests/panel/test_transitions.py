@@ -39,6 +39,7 @@ def model():
     return lta().fit(X)
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_it_recovers_the_truth_within_its_errors(model):
     table = inference.standard_errors(model, X)
     moves = table["parameter"] == "transition"
@@ -46,7 +47,9 @@ def test_it_recovers_the_truth_within_its_errors(model):
     distances = (table["estimate"][moves] - [0.8, 0.2, 0.2, 0.8] * 2) / table["std_error"][moves]
     assert np.abs(distances).max() < 3 and table["std_error"][moves].max() < 0.04
     assert (model.predict(X) == CLASSES).mean() > 0.92 and model.n_parameters_ == 1 + 4 + 8
-    drawn = inference.standard_errors(model, X, method="bootstrap", n_bootstrap=60, random_state=0)
+    drawn = inference.standard_errors(
+        model, X, method="bootstrap", n_bootstrap=60, intervals="percentile", random_state=0
+    )
     np.testing.assert_allclose(drawn["std_error"], table["std_error"], rtol=0.35)
     shown = model.summary().tables["transitions"]
     np.testing.assert_allclose(shown["std_error_1"], table["std_error"][moves][1::2])
@@ -139,6 +142,7 @@ def test_samples_follow_the_model():
     assert set(drawn["a_3"]) == {"no", "yes"}
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_covariates_under_a_survey_and_after_dropout():
     rng = np.random.default_rng(0)
     table = X.assign(w=rng.uniform(1, 3, 1500), psu=np.arange(1500) // 50)
@@ -152,7 +156,7 @@ def test_covariates_under_a_survey_and_after_dropout():
     filled = table.fillna({"stress_2": 1990})
     assert clone(model).fit(filled).log_likelihood_ == pytest.approx(model.log_likelihood_)
     errors = [
-        inference.standard_errors(model, table, method=m)["std_error"]
+        inference.standard_errors(model, table, method=m, intervals="wald")["std_error"]
         for m in ("sandwich", "jackknife")
     ]
     np.testing.assert_allclose(*errors, rtol=0.04)
@@ -256,7 +260,7 @@ def test_a_level_with_next_to_no_moves_is_named():
     moved = np.flatnonzero(CLASSES[:, 1] != CLASSES[:, 2])
     people, steps = np.arange(1500), [[], ["rare"]]
     few = X.assign(rare=(people < 6) | np.isin(people, moved[:3]))
-    with pytest.warns(ModelWarning, match="'rare.*p-values are unreliable"):
+    with pytest.warns(ModelWarning, match="rare level: 'rare.*unreliable"):
         lta(transition_covariates=steps).fit(few)
     assert (
         "unreliable"

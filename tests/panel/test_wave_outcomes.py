@@ -17,6 +17,7 @@ def large():
     return panel, X, panel.fit(X, stationary=False, n_init=1), X["id"].to_numpy()
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_the_effect_of_a_wave_is_recovered_where_assigned_classes_lose_it(large):
     panel, X, model, people = large
     outcome = 1.0 * panel.classes[:, -1]
@@ -29,6 +30,7 @@ def test_the_effect_of_a_wave_is_recovered_where_assigned_classes_lose_it(large)
     assert found == pytest.approx(pd.Series(outcome).groupby(panel.classes[:, 0]).mean(), abs=0.02)
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_transitions_have_outcomes_and_predictors(large):
     panel, X, model, people = large
     outcome = (panel.classes[:, 0] < panel.classes[:, 1]) + 0.5 * panel.x
@@ -51,8 +53,7 @@ def test_transitions_have_outcomes_and_predictors(large):
 
 @pytest.mark.filterwarnings("ignore:sample_weight is read as counts")
 @pytest.mark.parametrize("has_gaps", [False, True])
-def test_errors_equal_the_influence_of_each_row_on_all_steps(has_gaps, monkeypatch):
-    monkeypatch.setattr("sklearn_lca.inference._first_step.is_far_from_quadratic", lambda *_: False)
+def test_errors_equal_the_influence_of_each_row_on_all_steps(has_gaps, no_check_for_weak_classes):
     panel = LongPanel(Case(3000), 0)
     rng, answers = np.random.default_rng(0), panel.answers[:, :2, :2].reshape(-1, 4)
     if has_gaps:

@@ -112,9 +112,9 @@ def test_without_repeats_it_changes_nothing():
         EntropyClassSelector(LatentClassAnalysis(dependent=own), 3, cv=2, random_state=0)
         for own in (None, "auto")
     )
+    first, second = (own.fit(questions(())).cv_results_ for own in (plain, auto))
     for name in ("log_likelihood", "mean_test_score"):
-        found = (own.fit(questions(())).cv_results_[name] for own in (plain, auto))
-        np.testing.assert_array_equal(*found)
+        np.testing.assert_array_equal(first[name], second[name])
     assert auto.best_estimator_.dependent_ == [] and "No set of items was freed" in auto.summary()
 
 

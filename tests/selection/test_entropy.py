@@ -45,7 +45,7 @@ def test_both_limits_as_classes_reach_the_distinct_rows():
 
 
 @pytest.mark.parametrize("estimator", [QUICK, MultipleImputationLCA(thin=10)], ids=["ml", "mi"])
-def test_default_finds_the_truth(estimator):
+def test_default_finds_the_truth(estimator, no_check_for_weak_classes):
     selector = EntropyClassSelector(estimator, 5, random_state=0).fit(X)
     assert (selector.criterion_, selector.best_n_components_) == ("entropy", 3)
     assert type(selector.best_estimator_) is type(estimator)
@@ -62,8 +62,9 @@ def test_default_finds_the_truth(estimator):
     "given",
     [{"noise_floor": 0}, {"threshold_divisor": 0.01}, {"threshold_divisor": 9, "noise_floor": 1}],
 )
-def test_either_setting_asks_for_the_published_rule(given):
-    selector = EntropyClassSelector(QUICK, 5, random_state=0, **given).fit(X)
+def test_either_setting_asks_for_the_published_rule(given, monkeypatch):
+    monkeypatch.setattr("sklearn_lca._selection.entropy._CHAIN_WORK", 1e7)  # for a close call
+    selector = EntropyClassSelector(ROUGH, 5, random_state=0, **given).fit(X)
     results, sizes = selector.cv_results_, {"n_samples": 900, "parameters_per_class": 10}
     rule = metrics.entropy_rule(results["entropy"], **sizes, **{"noise_floor": 1.5} | given)
     np.testing.assert_allclose(results["entropy_threshold"], rule.thresholds)

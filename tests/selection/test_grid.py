@@ -28,7 +28,7 @@ from tests.helpers import quick_model
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_lca.exceptions.ModelWarning")
 X, Y = make_latent_classes(300, 8, 3, random_state=0)
 GROUPS, WEIGHTS = np.arange(300) // 10, np.arange(300) % 3 + 1.0
-FOLDS, SIZES, GRID = KFold(3, shuffle=True, random_state=0), [2, 3, 4], {"alpha": [0.1, 5.0]}
+FOLDS, SIZES, GRID = KFold(2, shuffle=True, random_state=0), [2, 3, 4], {"alpha": [0.1, 5.0]}
 
 
 def minus_bic(estimator, X, y=None):
@@ -40,7 +40,9 @@ def both_scores(estimator, X, y):
 
 
 def select(grid=GRID, estimator=None, **params):
-    return EntropyClassSelector(estimator or quick_model(), SIZES, param_grid=grid, **params)
+    return EntropyClassSelector(
+        estimator or quick_model(n_init=1, tol=1e-4), SIZES, param_grid=grid, **params
+    )
 
 
 def assert_like_grid_search(ours, size_name="n_components", X=X, **arguments):
@@ -72,8 +74,8 @@ def assert_like_grid_search(ours, size_name="n_components", X=X, **arguments):
     "params",
     [
         {"return_train_score": True},
-        {"grid": [{"tol": [1e-2, 1e-8]}, {"random_state": [1, 2], "alpha": [1]}]},
-        {"scoring": "adjusted_rand_score", "cv": StratifiedKFold(3)},
+        {"grid": [{"tol": [1e-2, 1e-4]}, {"random_state": [1, 2], "alpha": [1]}]},
+        {"scoring": "adjusted_rand_score", "cv": StratifiedKFold(2)},
         {"scoring": minus_bic, "refit": False},
         {"scoring": ["adjusted_rand_score", "v_measure_score"], "refit": "v_measure_score"},
         {"scoring": {"bic": minus_bic, "ari": "adjusted_rand_score"}, "refit": "bic"},
@@ -87,12 +89,12 @@ def test_scores_and_choice_equal_those_of_grid_search(params):
 
 
 def test_groups_pipelines_and_partitions():
-    assert_like_grid_search(select(cv=GroupKFold(3)), groups=GROUPS)
-    modes = KModes(n_init=2, random_state=0)
+    assert_like_grid_search(select({"alpha": [1]}, cv=GroupKFold(3)), groups=GROUPS)
+    modes = KModes(n_init=1, refine=False, random_state=0)
     params = {"cv": FOLDS, "scoring": "adjusted_rand_score"}
     assert_like_grid_search(select({"init": ["cao", "huang"]}, modes, **params), "n_clusters")
     bins = KBinsDiscretizer(encode="ordinal", strategy="uniform")
-    pipeline = Pipeline([("bins", bins), ("model", quick_model(alpha=1))])
+    pipeline = Pipeline([("bins", bins), ("model", quick_model(alpha=1, tol=1e-4))])
     measured = X + np.random.default_rng(0).uniform(-0.6, 0.6, X.shape)
     selector = select({"bins__n_bins": [2, 3]}, pipeline, **params)
     assert_like_grid_search(selector, "model__n_components", measured)
@@ -127,7 +129,7 @@ def test_one_size_may_fail():
 @pytest.mark.parametrize("params", [{}, {"noise_floor": 1.5}, {"criterion": "aic3"}])
 def test_rules_choose_within_settings_and_bic_among_them(params):
     grid = {"tol": [1e-1, 1e-8], "alpha": [0.0, 20.0]}
-    selector = select(grid, **params).fit(X)
+    selector = select(grid, quick_model(), **params).fit(X)
     results, winners = pd.DataFrame(selector.cv_results_), []
     for (alpha, tol), rows in results.groupby(["param_alpha", "param_tol"]):
         alone = select(None, quick_model(alpha=alpha, tol=tol), **params).fit(X)

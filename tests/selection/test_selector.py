@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold, cross_val_score
@@ -45,9 +46,9 @@ def test_results_are_those_of_separate_fits():
 
 @pytest.mark.parametrize("criterion", ["aic", "aic3", "bic", "sabic", "caic", "icl"])
 def test_each_criterion_chooses_its_minimum(criterion):
-    selector = make_selector(n_components=[6, 1, 2, 3], criterion=criterion).fit(
-        load_frame("caries")
-    )
+    selector = make_selector(
+        clone(QUICK).set_params(tol=1e-6), [6, 1, 2, 3], criterion=criterion
+    ).fit(load_frame("caries"))
     best = selector.cv_results_["n_components"][selector.cv_results_[criterion].argmin()]
     assert selector.best_n_components_ == selector.best_by_criterion_[criterion] == best
 

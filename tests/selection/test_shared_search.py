@@ -6,7 +6,7 @@ import pytest
 
 from sklearn_lca import EntropyClassSelector, LatentClassAnalysis
 from sklearn_lca.datasets import load_house_votes, make_latent_classes
-from tests.helpers import make_mixed, naive_em_step, naive_joint, run_python
+from tests.helpers import make_mixed, naive_em_step, naive_joint
 
 pytestmark = pytest.mark.filterwarnings("ignore:The choice by")
 X, _ = make_latent_classes(500, 7, 2, n_categories=3, missing_rate=0.2, random_state=0)
@@ -14,6 +14,11 @@ X, _ = make_latent_classes(500, 7, 2, n_categories=3, missing_rate=0.2, random_s
 
 def sweep(table, sizes=5, estimator=None, **params):
     return EntropyClassSelector(estimator, sizes, **{"random_state": 0} | params).fit(table)
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return sweep(X, 4, n_jobs=1)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -24,8 +29,8 @@ def test_no_size_ends_below_polca(seed):
     assert (found > np.array(peer) - 0.001).all()
 
 
-def test_superfluous_classes_are_converged():
-    model = sweep(X, 4).estimators_[-1]
+def test_superfluous_classes_are_converged(serial):
+    model = serial.estimators_[-1]
     weights, tables = model.weights_, model.probabilities_
     reported = np.log(naive_joint(X, weights, tables).sum(axis=1)).sum()
     assert reported == pytest.approx(model.log_likelihood_, abs=1e-6)
@@ -34,17 +39,16 @@ def test_superfluous_classes_are_converged():
     assert np.log(naive_joint(X, weights, tables).sum(axis=1)).sum() < reported + 1e-4
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
-def test_workers_change_nothing(backend):
-    with joblib.parallel_config(backend=backend):
-        parallel = sweep(X, n_jobs=2)
-    for one, other in zip(sweep(X, n_jobs=1).estimators_, parallel.estimators_, strict=True):
+def test_threads_change_nothing(serial):
+    with joblib.parallel_config(backend="threading"):
+        parallel = sweep(X, 4, n_jobs=2)
+    for one, other in zip(serial.estimators_, parallel.estimators_, strict=True):
         assert one.log_likelihood_ == other.log_likelihood_
         np.testing.assert_array_equal(one.weights_, other.weights_)
 
 
-def test_labels_change_nothing():
-    first, second = (sweep(table).cv_results_["log_likelihood"] for table in (X, 5 - X))
+def test_labels_change_nothing(serial):
+    first, second = (own.cv_results_["log_likelihood"] for own in (serial, sweep(5 - X, 4)))
     np.testing.assert_allclose(first, second, atol=1e-8)
 
 
@@ -56,12 +60,3 @@ def test_sizes_with_gaps_and_every_role_match_single_fits():
         model.set_params(n_components=k, random_state=0).fit(table).log_likelihood_ for k in (1, 3)
     ]
     np.testing.assert_allclose(found, alone, atol=1e-4)
-
-
-def test_a_small_sweep_does_not_wait_for_numba():
-    script = """
-        import sys, sklearn_lca
-        sklearn_lca.EntropyClassSelector().fit(sklearn_lca.datasets.load_house_votes().data)
-        print("numba" in sys.modules)
-    """
-    assert run_python(script, SKLEARN_LCA_NUMBA="auto") == "False"

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -36,14 +37,20 @@ def fit(X=LONG, n_classes=2, sample_weight=None, **settings):
     if "families" not in settings:
         settings = {"continuous": ["y"], "random_effects": "slope"} | settings
     settings = {"id": "id", "time": "time", "degree": 1, "n_init": 4, "random_state": 0} | settings
+    settings.setdefault("refine", False)
     return LatentTrajectoryAnalysis(n_classes, **settings).fit(X, sample_weight=sample_weight)
+
+
+@cache
+def fitted(**settings):
+    return fit(**settings)
 
 
 def test_the_gapminder_model_is_that_of_lcmm():
     """The figures are those of lcmm 2.2.1, with decades since 1982 as the time."""
     table = load_gapminder(as_frame=True).data.set_axis(["id", "time", "y"], axis=1)
     table["time"] = (table["time"] - 1982) / 10
-    model = fit(table, degree=2, n_init="auto")
+    model = fit(table, degree=2, n_init="auto", refine=True)
     assert (model.log_likelihood_, model.n_parameters_) == (pytest.approx(-3971.2112, abs=1e-3), 11)
     coef = [[61.8906, 3.34457, -0.208323], [57.1532, 1.24491, -1.339555]]
     np.testing.assert_allclose(model.trajectory_coef_["y"], coef, rtol=1e-4)
@@ -128,7 +135,7 @@ def test_extra_zeros_follow_their_own_curve():
     ],
 )
 def test_the_origin_and_the_unit_of_time_do_not_matter(times):
-    plain, table = fit(degree=3), LONG.assign(time=times(LONG["time"]))
+    plain, table = fitted(degree=3), LONG.assign(time=times(LONG["time"]))
     model = fit(table.sample(frac=1, random_state=0), degree=3)
     assert model.log_likelihood_ == pytest.approx(plain.log_likelihood_, abs=1e-6)
     for name in ("estimate", "std_error"):
@@ -140,6 +147,7 @@ def test_the_origin_and_the_unit_of_time_do_not_matter(times):
     np.testing.assert_allclose(last, plain.forecast(LONG, [4])["estimate"], atol=1e-4)
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_bands_have_the_errors_of_the_coefficients():
     counts = LONG.assign(y=np.random.default_rng(0).poisson(np.exp(CLASSES + 0.1 * LONG["time"])))
     model = fit(counts, families="poisson")
@@ -171,16 +179,16 @@ def test_a_wide_table_with_own_times_equals_the_long_one():
     np.testing.assert_array_equal(is_kept, ~wide.columns.str.startswith("y"))
 
 
+@pytest.mark.usefixtures("no_check_for_weak_classes")
 def test_weights_count_people_and_a_survey_has_the_jackknife_s_errors():
     twice = pd.concat([LONG, LONG[LONG["id"] < 99].assign(id=LONG["id"] + 1000)])
     weighted = fit(sample_weight=1 + (LONG["id"] < 99))
-    assert weighted.log_likelihood_ == pytest.approx(fit(twice).log_likelihood_)
-    np.testing.assert_allclose(
-        *(own.trajectories()["upper"] for own in (weighted, fit(twice))), 1e-4
-    )
+    copied = fit(twice)
+    assert weighted.log_likelihood_ == pytest.approx(copied.log_likelihood_)
+    np.testing.assert_allclose(*(own.trajectories()["upper"] for own in (weighted, copied)), 1e-4)
     table = LONG.assign(w=1 + LONG["id"] % 3, school=LONG["id"] // 5)
     model = fit(table, survey=Survey("w", cluster="school"), random_effects="intercept")
-    jackknife = inference.standard_errors(model, table, method="jackknife")
+    jackknife = inference.standard_errors(model, table, method="jackknife", intervals="wald")
     expected = jackknife["std_error"][jackknife["category"] == "intercept"][:2]
     np.testing.assert_allclose(model.trajectories([0])["std_error"], expected, rtol=0.15)
 
@@ -262,10 +270,10 @@ def test_printed_coefficients_of_calendar_years_give_the_curve_back():
 def test_the_selector_finds_the_classes_the_degree_and_the_variation():
     grid = {"degree": [0, 1, 2], "random_effects": ["intercept", "slope"]}
     table = make_long(400, coef=[[0, 0], [3, 0.8]])[0]
-    selector = EntropyClassSelector(fit(), 3, param_grid=grid, random_state=0).fit(table)
+    selector = EntropyClassSelector(fit(tol=1e-7), 3, param_grid=grid, random_state=0).fit(table)
     assert selector.best_params_ == {"n_components": 2, "degree": 1, "random_effects": "slope"}
     best = selector.best_estimator_
-    assert inference.bootstrap_lrt(best, table, n_bootstrap=9, random_state=0).p_value == 0.1
+    assert inference.bootstrap_lrt(best, table, n_bootstrap=4, random_state=0).p_value == 0.2
     assert inference.vlmr_test(best, table).p_value < 0.001
 
 

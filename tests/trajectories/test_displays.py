@@ -39,11 +39,11 @@ def test_the_plot_refuses_what_it_cannot_draw():
 
 
 def test_the_report_answers_the_checklist(tmp_path):
-    selector = EntropyClassSelector(fit(), 3, param_grid={"degree": [0, 1]}).fit(LONG)
+    selector = EntropyClassSelector(fit(tol=1e-7), 3, param_grid={"degree": [0, 1]}).fit(LONG)
     page = write_report(selector, LONG, tmp_path / "report.html").read_text(encoding="utf-8")
     for words in (
         f"250 people and 1 item, with {len(LONG):,} observed values",
-        "Fit compares several values of degree.",
+        "The Fit chapter compares several values of degree.",
         "To do: give EntropyClassSelector a param_grid over random_effects.",
         "The candidate with 3 classes.",
         "A linear mixed-effects model with heterogeneity",
