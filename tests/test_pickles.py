@@ -33,6 +33,21 @@ STORED = {estimator_name(estimator): estimator for estimator in QUICK_ESTIMATORS
     "MultilevelLCA": sklearn_lca.MultilevelLCA(
         cluster="school", covariates=["age"], cluster_covariates=["size"], **_QUICK
     ),
+    "families": sklearn_lca.LatentClassAnalysis(
+        families={"a": "ordinal", "n": "negative_binomial", "x": sklearn_lca.families.Normal()},
+        effects=[sklearn_lca.Effect("x", "y", by_class=True)],
+        dependent="auto",
+        **_QUICK,
+    ),
+    "long_panel": sklearn_lca.LatentTransitionAnalysis(
+        id="id",
+        time="year",
+        continuous=["y"],
+        counts=["n"],
+        stationary=True,
+        stayers=True,
+        **_QUICK,
+    ),
     "regression": sklearn_lca.LatentClassAnalysis(**_REGRESSION),
     "imputed_regression": sklearn_lca.MultipleImputationLCA(
         n_imputations=3, burn_in=5, thin=2, **_REGRESSION
@@ -54,7 +69,7 @@ RELABELLED = "imputed_regression", "weighted_modes", "structures", "MultilevelLC
 
 
 def table_for(name, seed):
-    if name == "LatentTrajectoryAnalysis":
+    if name in ("LatentTrajectoryAnalysis", "long_panel"):
         X = sklearn_lca.datasets.make_latent_trajectories(100, 5, 2, random_state=seed)[0]
         counts = np.random.default_rng(seed).poisson(2, len(X))
         return pd.DataFrame(np.add(X, [0, 2000, 0]), columns=["id", "year", "y"]).assign(n=counts)
@@ -63,6 +78,8 @@ def table_for(name, seed):
         table = pd.DataFrame(X, columns=["school", *"abcde"])
         ages = np.random.default_rng(seed).normal(15, 2, len(X))
         return table.assign(age=ages, size=100 + table["school"] % 7)
+    if name == "families":
+        return make_structured(300, seed)[[*"abcdexyn"]].dropna(subset="y")
     if name == "structures":
         return make_structured(300, seed)[[*"abcdexyn", "site", "wt"]]
     table = make_mixed(200, seed)[0][["v", "w", "x", "y", "score", "z", "age"]]

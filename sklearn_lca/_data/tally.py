@@ -15,7 +15,8 @@ from .scales import sort_labels
 MAX_CATEGORIES = 10_000
 CONTINUOUS_REMEDY = (
     "Drop an ID, and name a measurement in continuous=[...] of LatentClassAnalysis or "
-    "KPrototypes. Numbers of events go in counts=[...], a survey's weight or cluster in "
+    "KPrototypes, or cut it into bins with KBinsDiscretizer. "
+    "Numbers of events go in counts=[...], a survey's weight or cluster in "
     "survey=Survey(...), and frequencies of rows in sample_weight"
 )
 

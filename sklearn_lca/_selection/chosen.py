@@ -118,6 +118,7 @@ class SearchWithChoice(TransformingSearch):
         caveats = [*setting["caveats"], *self._caveats_by_criterion.get(key, ())]
         if key not in BY_THE_ANALYST:
             name = name_criterion(key, scores_likelihood)
+            name = "the entropy criterion" if key == "entropy" else name
             caveats += map(store, choice_caveats(results, setting, row, name))
         self.criterion_ = key
         self.best_by_criterion_ = {name: int(results["n_components"][rows[name]]) for name in rows}

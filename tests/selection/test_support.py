@@ -39,7 +39,7 @@ def test_measures_get_their_correlation_within_the_classes():
     assert pairs["correlation_3"][0] == pytest.approx(np.corrcoef(noise.T)[0, 1], abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The choice by entropy has 7")
+@pytest.mark.filterwarnings("ignore:The choice by the entropy criterion has 7")
 def test_the_range_spans_the_criteria():
     selector = EntropyClassSelector(random_state=0).fit(load_frame("house_votes"))
     choices, text = selector.best_by_criterion_, " ".join(selector.summary().split())
