@@ -17,6 +17,7 @@ _BATCH_ENTRIES = 2**21  # of the arrays by row, for the models that are worked o
 _ROWS_PER_VALUE = 8
 _FEWEST_ENTRIES = 2**13  # models times rows, which repay a pass of their own
 _IMPOSSIBLE = -1e30  # as a log-probability, which single precision can still hold
+_LARGEST_TERM = 100.0  # of a log-density; a narrow class has larger ones, which nearly cancel
 
 # Of theta and its natural parameters. It gives the log-likelihoods, and then the statistics.
 EStep = Callable[[np.ndarray, np.ndarray], Totals]
@@ -35,16 +36,9 @@ def _on_partition(
 
 
 def make_single_precision(
-    specification: Specification,
-    patterns: Patterns,
-    threads: Threads,
-    exact: EStep,
-    largest_term: float,
+    specification: Specification, patterns: Patterns, threads: Threads, exact: EStep
 ) -> EStep:
-    """Twice as fast, and good enough far from the top.
-
-    A model whose log-density has a term beyond ``largest_term`` gets the exact step instead.
-    """
+    """Twice as fast, and good enough far from the top. It falls back where it would not be."""
     terms = specification.row_terms(specification.latent.occasions(patterns))
     if any(isinstance(own, FamilyTerms) and not _is_tabulated(own) for own in terms.values()):
         return exact  # the time goes into the family's own functions
@@ -56,7 +50,7 @@ def make_single_precision(
     span = slice(1 + table.cells.size, 1 + table.cells.size + len(sizes))
 
     def e_step(theta: np.ndarray, natural: np.ndarray) -> Totals:
-        is_mild = (np.abs(natural[..., span]) * sizes).max(axis=(1, 2)) < largest_term
+        is_mild = (np.abs(natural[..., span]) * sizes).max(axis=(1, 2)) < _LARGEST_TERM
         if is_mild.all() or is_mild.sum() * table.weights.size < _FEWEST_ENTRIES:
             return (single if is_mild.all() else exact)(theta, natural)
         mild, others = np.flatnonzero(is_mild), np.flatnonzero(~is_mild)

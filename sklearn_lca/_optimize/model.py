@@ -25,8 +25,6 @@ from .e_step import EStep, evaluate_terms, make_e_step, make_single_precision
 Result = TypeVar("Result")
 
 _RANKED_ROWS = 1_000_000  # more are not worth a copy
-# Of a log-density in single precision. A narrow class has larger terms, which nearly cancel.
-_LARGEST_TERM, _LARGEST_COARSE_TERM = 1e2, 1e4
 
 
 class Model:
@@ -74,20 +72,10 @@ class Model:
     @cached_property
     def single_precision(self) -> "Model":
         """The same model with a quicker E-step, where that is to be had."""
-        return self._rounded(_LARGEST_TERM)
-
-    @cached_property
-    def coarse(self) -> "Model":
-        """The same even for narrow classes, which is enough to see where a run is heading."""
-        return self._rounded(_LARGEST_COARSE_TERM)
-
-    def _rounded(self, largest_term: float) -> "Model":
         if not self.patterns.is_local:
             return self
         twin, arguments = copy(self), (self.specification, self.patterns, self.threads)
-        twin.run_e_step = make_single_precision(
-            *arguments, lambda *own: self.run_e_step(*own), largest_term
-        )
+        twin.run_e_step = make_single_precision(*arguments, lambda *own: self.run_e_step(*own))
         return twin
 
     @cached_property

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._model.specification import ungrouped
 from . import moves
-from .em import EarlyStopping, Runs, run_em
+from .em import Runs, run_em
 from .local import INITIAL_TOL, LocalOptimizer, Settings
 from .memetic import Effort, MemeticSearch
 from .model import Model
@@ -27,7 +27,6 @@ from .screening import Screening, keep_sound
 _SURVIVORS_PER_START = 2  # the random starts that should stay sound, for each of ``n_init``
 _MOST_PER_START, _WORK_PER_START = 150, 5e6  # limits on them; the second counts multiplications
 _N_PARENTS, _N_SPLITS = 3, 4  # the best optima of a nested model, and the splits of each class
-_MARGIN = 10.0  # a run that cannot come this close to a sound optimum is left where it stands
 _EFFORT = Effort(n_mutants=24, n_crossovers=24, max_rounds=10, patience=1, earned=0)
 
 
@@ -136,8 +135,7 @@ class NonDegenerateSearch:
 def _converged(model: Model, runs: Runs, optimizer: LocalOptimizer) -> Runs:
     """The distinct sound optima that the runs reach, which may be none."""
     if len(runs):
-        most, stopping = optimizer.settings.max_iter // 10, EarlyStopping(margin=_MARGIN)
-        runs = run_em(model, merge_equal(model, runs), most, INITIAL_TOL / 10, stopping)
+        runs = run_em(model, runs, optimizer.settings.max_iter // 10, INITIAL_TOL / 10)
         runs = keep_sound(model, runs, optimizer)
     return merge_equal(model, runs) if len(runs) else runs
 
@@ -148,7 +146,7 @@ class _ScreenedSearch(MemeticSearch):
     def improve(self, model: Model, groups: list[np.ndarray]) -> bool:
         margin, best = SAME_OBJECTIVE * model.patterns.total, self.optima.objective[0]
         starts = Runs.begin(np.concatenate(groups), are_moves=True)
-        runs = Screening(model, starts, self.optimizer, to_beat=best - margin).finish()
+        runs = Screening(model, starts, self.optimizer).finish()
         runs = _converged(model, runs[runs.objective > best - margin], self.optimizer)
         self.optima = merge_equal(model, self.optima + runs)
         self.population = Population.of(model, self.optima)

@@ -5,8 +5,8 @@ An accelerated step would be quicker, but it can leap over the small basin of a 
 
 import numpy as np
 
-from .em import EarlyStopping, Runs
-from .local import INITIAL_TOL, LocalOptimizer
+from .em import Runs
+from .local import LocalOptimizer
 from .model import Model
 
 _STEPS_PER_CHECK, _MOST_STEPS = 10, 80
@@ -15,14 +15,12 @@ _STEPS_PER_CHECK, _MOST_STEPS = 10, 80
 class Screening:
     """One batch of runs, which more may join on the way.
 
-    A run survives if it is still sound when it has converged or used up its steps. It is dropped
-    if it collapses, or if it has no prospect of reaching ``to_beat``.
+    A run survives if it is still sound after all its steps. None is stopped for being slow or far
+    behind, because the leaders often collapse later, and a slow run can still find a higher hill.
     """
 
-    def __init__(
-        self, model: Model, starts: Runs, optimizer: LocalOptimizer, to_beat: float = -np.inf
-    ) -> None:
-        self._model, self._optimizer, self._stopping = model, optimizer, EarlyStopping(to_beat)
+    def __init__(self, model: Model, starts: Runs, optimizer: LocalOptimizer) -> None:
+        self._model, self._optimizer = model, optimizer
         self._running, self.survivors = starts, starts[:0]
 
     @property
@@ -40,14 +38,10 @@ class Screening:
             return False
         with np.errstate(all="ignore"):
             for _ in range(_STEPS_PER_CHECK):
-                before = runs.objective
-                runs.theta, runs.objective = model.coarse.em_step(runs.theta)
-            runs.slope = np.abs(runs.objective - before) / model.patterns.total
+                runs.theta, runs.objective = model.single_precision.em_step(runs.theta)
         runs.n_iter += _STEPS_PER_CHECK
         runs = keep_sound(model, runs, self._optimizer)
-        gain = runs.slope * model.patterns.total
-        runs = runs[~self._stopping.is_lost(model, runs.objective, gain, runs.table)]
-        is_done = (runs.n_iter >= _MOST_STEPS) | (runs.slope < INITIAL_TOL)
+        is_done = runs.n_iter >= _MOST_STEPS
         self._running, self.survivors = runs[~is_done], self.survivors + runs[is_done]
         self.survivors.n_iter[:] = 0
         return True

@@ -4,7 +4,7 @@ import numpy as np
 
 from sklearn_lca import LatentClassAnalysis
 from sklearn_lca._optimize.em import Runs
-from sklearn_lca._optimize.local import INITIAL_TOL, LocalOptimizer, Settings
+from sklearn_lca._optimize.local import LocalOptimizer, Settings
 from sklearn_lca._optimize.screening import Screening
 
 
@@ -18,17 +18,13 @@ def heaped_model():
 
 
 def naive_screening(model, start):
-    """Where one start stops, in double precision, and why."""
-    theta, path = start[None], []
+    """Where one start stops, in double precision, and whether it has collapsed."""
+    theta = start[None]
     for n_steps in range(1, 81):
         theta, objective = model.em_step(theta)
-        path.append(objective[0])
-        if n_steps % 10 == 0:
-            if model.is_degenerate(theta)[0]:
-                return path[-1], "collapsed"
-            if abs(path[-1] - path[-2]) < INITIAL_TOL * model.patterns.total:
-                return path[-1], "converged"
-    return path[-1], "out of steps"
+        if n_steps % 10 == 0 and model.is_degenerate(theta)[0]:
+            return objective[0], True
+    return objective[0], False
 
 
 def test_the_survivors_are_those_of_a_naive_loop():
@@ -36,18 +32,16 @@ def test_the_survivors_are_those_of_a_naive_loop():
     starts = Runs.begin(model.random_starts(30, 3, rng))
     starts.n_splits[:] = range(30)  # carried along unchanged, so it can number the starts
     ends = [naive_screening(model, own) for own in starts.theta]
-    objectives, reasons = map(np.array, zip(*ends, strict=True))
-    assert set(reasons) == {"collapsed", "converged", "out of steps"}
+    objectives, collapsed = map(np.array, zip(*ends, strict=True))
+    assert 0 < collapsed.sum() < 30
 
     optimizer = LocalOptimizer(Settings(30, False, 1000, 1e-10), rng)
     screening = Screening(model, starts[:20], optimizer)
     screening.advance()
     screening.add(starts[20:])  # these get all their steps too
     survivors = screening.finish()
-    assert sorted(survivors.n_splits) == np.flatnonzero(reasons != "collapsed").tolist()
+    assert sorted(survivors.n_splits) == np.flatnonzero(~collapsed).tolist()
     assert screening.n_starts == len(survivors) and not survivors.n_iter.any()
-    # Single precision can change the check at which a run is seen to have converged.
-    allowed = np.where(reasons == "converged", 10 * INITIAL_TOL * 150, 1e-3)[survivors.n_splits]
-    assert (np.abs(survivors.objective - objectives[survivors.n_splits]) < allowed).all()
-    highest = objectives[reasons == "collapsed"].max()
+    np.testing.assert_allclose(survivors.objective, objectives[survivors.n_splits], atol=1e-3)
+    highest = objectives[collapsed].max()
     np.testing.assert_allclose(optimizer.degenerate.objective[0], highest, rtol=1e-4)
