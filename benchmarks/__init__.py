@@ -1,1 +1,1 @@
-"""Measurements of speed, search quality and statistical behaviour; see docs/evidence/performance.md."""
+"""Measurements of speed, search quality and statistical behaviour; see docs/evidence."""
