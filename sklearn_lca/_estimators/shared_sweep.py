@@ -5,7 +5,7 @@ from typing import Self
 from .._data.sample import Sample
 from .._kernels.threads import Threads
 from .._optimize.memetic import RunAll
-from .._optimize.search import is_tall
+from .._optimize.search import begins_on_sample
 from .._optimize.sizes import search_sizes
 from .._validation import draw_seed, is_auto
 from .likelihood import LikelihoodMixture
@@ -16,7 +16,7 @@ class WithSharedSweep(LikelihoodMixture):
         """Only the default search is replaced, since other settings ask for particular starts."""
         is_default = self.refine and is_auto(self.n_init) and not self._settings.is_brief
         is_guided = self.weights_init is not None or self.probabilities_init is not None
-        is_small = sample.patterns.is_local and not is_tall(sample.patterns, self.n_components)
+        is_small = not begins_on_sample(sample.patterns, self.n_components)
         structure = self._reader.schema.structure
         is_general = not structure.free and not structure.restrictions  # those have their own moves
         return is_default and is_small and is_general and not is_guided

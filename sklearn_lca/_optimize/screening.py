@@ -16,7 +16,7 @@ class Screening:
     """One batch of runs, which more may join on the way.
 
     A run survives if it is still sound after all its steps. None is stopped for being slow or far
-    behind, because the leaders often collapse later, and a slow run can still find a higher hill.
+    behind, because the leaders often collapse later, and a slow run can still end the highest.
     """
 
     def __init__(self, model: Model, starts: Runs, optimizer: LocalOptimizer) -> None:

@@ -197,8 +197,7 @@ class Search(LocalOptimizer):
 
     def divide_clusters_anew(self, model: Model, optima: Runs) -> Runs:
         """The optima, with any that other divisions of the clusters lead to."""
-        has_divisions = model.specification.latent.n_cluster_classes > 1
-        if not (self.settings.refine and has_divisions and optima.theta.shape[1] > 1):
+        if not (self.settings.refine and can_divide_clusters(model, optima.theta.shape[1])):
             return optima
         search = MemeticSearch(self, optima, Population.of(model, optima))
         return redivide(search, ClusteredModel(model))
@@ -311,8 +310,13 @@ class Search(LocalOptimizer):
 
 
 def is_clustered(model: Model, n_classes: int) -> bool:
-    """Whether clusters can differ in their mix of the classes."""
+    """Whether it is a multilevel model with several classes of people."""
     return bool(model.specification.latent.n_cluster_classes) and n_classes > 1
+
+
+def can_divide_clusters(model: Model, n_classes: int) -> bool:
+    """Whether there are also several cluster classes to divide them among."""
+    return model.specification.latent.n_cluster_classes > 1 and n_classes > 1
 
 
 def begins_on_sample(patterns: Patterns, n_classes: int) -> bool:

@@ -15,7 +15,7 @@ from .memetic import Effort, MemeticSearch, RunAll, run_rounds
 from .model import Model
 from .non_degenerate import FOUND, NonDegenerateSearch
 from .population import Population
-from .search import Search, is_clustered
+from .search import Search, can_divide_clusters, is_clustered
 
 _EFFORT = Effort(n_crossovers=8, always_crosses=False, max_rounds=4, patience=2, earned=0)
 # A multilevel model has more optima. Its starts share their guides, so their agreement says little.
@@ -75,7 +75,7 @@ def _begin(model: Model, size: int, optimizer: Search) -> SizeSearch:
         optima, pruned = optimizer.multistart(model, Runs.begin(starts), best_only=True)
         population = Population.of(model, optima + pruned)
     search = SizeSearch(optimizer, optima, population, pruned, perf_counter() - start)
-    has_divisions = model.specification.latent.n_cluster_classes > 1 and size > 1
+    has_divisions = can_divide_clusters(model, size)
     effort = _CLUSTERED_EFFORT if has_divisions else _EFFORT
     search.begin(effort._replace(n_mutants=max(_FEWEST_MUTANTS, _MUTANT_CLASSES // size)))
     if optima.n_starts[0] >= _AGREEMENT * n_starts and not has_divisions:

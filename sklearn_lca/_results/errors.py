@@ -43,7 +43,11 @@ def estimate_errors(
 ) -> Errors:
     solution, patterns, draws = model.solution, sample.patterns, None
     method = _settle_method(method, patterns.survey)
-    if method == "sandwich" and patterns.clusters is None and not patterns.weighting.is_tabulated:
+    if (
+        method == "sandwich"
+        and patterns.clusters is None
+        and not patterns.weighting.is_frequency_table
+    ):
         sample.declare_sampling_weights()
     information = Information(solution, patterns)
     if method == "outer_product" and information.n_lacking_scores:

@@ -86,7 +86,7 @@ class Weighting(NamedTuple):
         return "doubtful" if self.fraction is not None or run_large else "frequency"
 
     @property
-    def is_tabulated(self) -> bool:
+    def is_frequency_table(self) -> bool:
         """Whether the rows are plainly the patterns of a frequency table, with their counts."""
         return self.is_aggregated and self.fraction is None
 

@@ -46,17 +46,14 @@ def count_restrictions(restricted: MixtureResults, general: MixtureResults) -> i
             "model's table, or it is read as an item. Compare different families by BIC."
         )
     if general.n_parameters <= restricted.n_parameters:
-        is_tie = general.n_parameters == restricted.n_parameters
-        is_one_step = is_tie and restricted.solution.specification.n_waves == 2
+        hint = ""
+        if general.n_parameters < restricted.n_parameters:
+            hint = " Swap the two models."
+        elif restricted.solution.specification.n_waves == 2:
+            hint = " Two waves have one step, so stationary=True restricts nothing."
         raise ValueError(
             f"The restricted model comes first and must have fewer parameters; these have "
-            f"{restricted.n_parameters} and {general.n_parameters}."
-            + ("" if is_tie else " Swap the two models.")
-            + (
-                " Two waves have one step, so stationary=True restricts nothing."
-                if is_one_step
-                else ""
-            )
+            f"{restricted.n_parameters} and {general.n_parameters}.{hint}"
         )
     return general.n_parameters - restricted.n_parameters
 

@@ -357,8 +357,10 @@ def _notes(outcome: Outcome, means: ClassMeans, n_missing: float) -> Iterator[st
             f"Some {kind} of {name} lie outside {ends}. The correction for wrong assignments can "
             "push an estimate just past an end. Read it as that end, and report its interval."
         )
+    if categories:
+        return
     distinct = np.unique(values[~np.isnan(values)])
-    if not categories and 2 < len(distinct) <= _MOST_CODES and not (distinct % 1).any():
+    if 2 < len(distinct) <= _MOST_CODES and not (distinct % 1).any():
         yield (
             f"{name} has only {len(distinct)} different values, and was averaged. If they are "
             "codes of categories, name it in the argument categorical."
